@@ -1,0 +1,58 @@
+// A network as a list of links: taken out of the rows, and searched for triangles.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <numeric>
+#include <vector>
+
+#include "../rules/rows.hpp"
+
+namespace adn {
+
+using Triple = std::array<u32, 3>;
+
+// (source, target, contacts) with source < target, sorted.
+inline std::vector<Triple> list_links(const Row* rows, const Block* blocks, u64 nodes) {
+  std::vector<Triple> links;
+  for (u32 node = 0; node < nodes; ++node) {
+    const Block* row = blocks + rows[node].first;
+    const size_t first = links.size();
+    for (u32 slot = 0; slot < rows[node].degree; ++slot) {
+      const u32 contacts = 1 + sum_at(row, slot) - sum_before(row, slot);
+      if (node < id_at(row, slot)) links.push_back({node, id_at(row, slot), contacts});
+    }
+    std::sort(links.begin() + first, links.end());
+  }
+  return links;
+}
+
+// Calls `visit` with the three links of every triangle. Each link points to its end of higher
+// degree, so that no node has many links out.
+template <class Visit>
+void for_each_triangle(const u32* source, const u32* target, u64 links, u64 nodes, Visit visit) {
+  std::vector<u32> degree(nodes), start(nodes + 2), head(links), link(links), link_to(nodes, NONE);
+  for (u64 k = 0; k < links; ++k) ++degree[source[k]], ++degree[target[k]];
+  const auto tail = [&](u64 k) {
+    const u32 u = source[k], v = target[k];
+    return std::pair(degree[u], u) < std::pair(degree[v], v) ? u : v;
+  };
+  for (u64 k = 0; k < links; ++k) ++start[tail(k) + 2];
+  std::partial_sum(start.begin(), start.end(), start.begin());
+  for (u64 k = 0; k < links; ++k) {
+    const u32 from = tail(k), place = start[from + 1]++;
+    head[place] = source[k] ^ target[k] ^ from;
+    link[place] = u32(k);
+  }
+  for (u32 u = 0; u < nodes; ++u) {
+    for (u32 a = start[u]; a < start[u + 1]; ++a) link_to[head[a]] = link[a];
+    for (u32 a = start[u]; a < start[u + 1]; ++a) {
+      for (u32 b = start[head[a]]; b < start[head[a] + 1]; ++b) {
+        if (link_to[head[b]] != NONE) visit(Triple{link[a], link[b], link_to[head[b]]});
+      }
+    }
+    for (u32 a = start[u]; a < start[u + 1]; ++a) link_to[head[a]] = NONE;
+  }
+}
+
+}  // namespace adn

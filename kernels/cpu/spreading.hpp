@@ -1,0 +1,120 @@
+// The process rule, run in order on one thread: under the model, or over recorded events.
+#pragma once
+
+#include <algorithm>
+#include <tuple>
+#include <vector>
+
+#include "../rules/process.hpp"
+
+namespace adn {
+
+// Sets the clocks and totals from the initial states. Every executor starts from here.
+inline void begin_process(Realisation& r) {
+  Process& p = r.process;
+  const u32 start = u32(p.start);
+  for (u32 node = 0; node < r.model.nodes; ++node) {
+    const u32 state = p.state[node];
+    if (p.spontaneous) p.expiry[node] = expiry_of(p, r.stream, node, state, start);
+    p.visited[node] = is_carrier(p, state);
+    ++p.totals[state];
+    p.totals[carrier_column(p)] += p.visited[node];
+  }
+  p.totals[visited_column(p)] = p.totals[carrier_column(p)];
+  p.half_step = NONE;
+  p.peak_step = start;
+  note_carriers(p, r.model.nodes, p.totals[carrier_column(p)], start);
+  if (p.sample_steps[0] == start) std::copy_n(p.totals, columns(p), p.samples + p.sample++);
+}
+
+template <class Witness>
+void close_stretch(Realisation& r, const Spreading<Witness>& spreading, u32 steps) {
+  Process& p = r.process;
+  const u32 nodes = u32(r.model.nodes), end = spreading.base + steps;
+  for (u32 first = 0; p.spontaneous && first < nodes; first += 32) {
+    u32 due = 0;
+    for (u32 k = 0; k < std::min(32u, nodes - first); ++k)
+      due |= u32(p.expiry[first + k] <= end) << k;
+    for (; due; due &= due - 1) spreading.catch_up(first + __builtin_ctz(due), end);
+  }
+  u64 sample = 0;
+  for (u32 column = 0; column < columns(p); ++column) {
+    sample = settle_column(p, nodes, column, spreading.base, steps);
+  }
+  p.sample = sample;
+}
+
+struct StateChange {
+  u32 step, node, other, before, after, cause;
+};
+
+// Runs the process over events that come in order of step, in pieces of any size.
+class Follower {
+ public:
+  Follower(Realisation& r, bool keeps_changes) : r_(r), keeps_changes_(keeps_changes) {}
+
+  // Applies `count` events, and settles the stretches that end by step `finished`.
+  // Returns the changes of the stretches that it settled, in their true order.
+  std::vector<StateChange> follow(const Record* records, u64 count, u64 finished) {
+    for (u64 k = 0; k < count; ++k, ++r_.progress.event) {
+      if (records[k].step <= r_.process.start) continue;
+      if (records[k].step > r_.progress.step + STRETCH) settle_through(records[k].step - 1);
+      spreading().apply(records[k], r_.progress.event);
+      changed_ |= (records[k].kind & DELETED) != 0;  // restarts a clock, even in the same state
+    }
+    settle_through(finished);
+    std::vector<StateChange> settled(changes_.begin(), changes_.begin() + settled_);
+    changes_.erase(changes_.begin(), changes_.begin() + settled_);
+    settled_ = 0;
+    return settled;
+  }
+
+ private:
+  struct Recorder {
+    Follower& owner;
+    void operator()(u32 step, u32 node, u32 other, u32 before, u32 after, Cause cause) const {
+      owner.changed_ = true;
+      if (owner.keeps_changes_) owner.changes_.push_back({step, node, other, before, after, cause});
+    }
+  };
+
+  Spreading<Recorder> spreading() {
+    return {r_.process, r_.stream, u32(r_.progress.step), {*this}};
+  }
+
+  void settle_through(u64 finished) {
+    Process& p = r_.process;
+    u64& base = r_.progress.step;
+    while (base < r_.schedule.steps) {
+      const u64 end = least(base + STRETCH, r_.schedule.steps);
+      if (end > finished) return;
+      // A real log has long silences: a stretch in which nothing is due costs nothing.
+      if (changed_ || next_due_ <= end || p.sample_steps[p.sample] <= end) {
+        close_stretch(r_, spreading(), u32(end - base));
+        next_due_ = p.spontaneous ? *std::min_element(p.expiry, p.expiry + r_.model.nodes) : NONE;
+        order_changes();
+      }
+      changed_ = false;
+      base = end;
+    }
+  }
+
+  // Within a step: contacts and deletions as they came, then spontaneous changes by node.
+  void order_changes() {
+    const auto key = [](const StateChange& c) {
+      return std::tuple(c.step, c.cause == BY_ITSELF ? c.node + 1 : 0);
+    };
+    std::stable_sort(changes_.begin() + settled_, changes_.end(),
+                     [&](const StateChange& a, const StateChange& b) { return key(a) < key(b); });
+    settled_ = changes_.size();
+  }
+
+  Realisation& r_;
+  const bool keeps_changes_;
+  bool changed_ = false;
+  u64 next_due_ = 0;
+  std::vector<StateChange> changes_;
+  size_t settled_ = 0;
+};
+
+}  // namespace adn

@@ -1,0 +1,40 @@
+// The few things that the host compiler and NVRTC spell differently.
+#pragma once
+
+#ifdef __CUDACC__
+#define ADN_RULE __device__ __forceinline__
+#else
+#define ADN_RULE inline
+#endif
+
+namespace adn {
+
+// NVRTC has no <cstdint>, and CUDA's atomics take `long long`, not `long`.
+using u8 = unsigned char;
+using i32 = int;
+using u32 = unsigned int;
+using u64 = unsigned long long;
+
+constexpr u32 NONE = 0xffffffffu;
+
+ADN_RULE u64 high_product(u64 a, u64 b) {
+#ifdef __CUDACC__
+  return __umul64hi(a, b);
+#else
+  return static_cast<u64>(static_cast<unsigned __int128>(a) * b >> 64);
+#endif
+}
+
+ADN_RULE u64 least(u64 a, u64 b) { return a < b ? a : b; }
+
+// Adds to a counter that other threads of the same realisation may be adding to.
+template <class T>
+ADN_RULE void add_to(T& counter, T amount) {
+#ifdef ADN_BLOCK_EXECUTOR
+  atomicAdd(&counter, amount);
+#else
+  counter += amount;
+#endif
+}
+
+}  // namespace adn

@@ -1,0 +1,136 @@
+// The one rule of every contact process.
+//
+// A node draws how long it will stay when it enters a state, and catches up with its spontaneous
+// transitions only when an event touches it or a stretch ends. Each change is booked under the step
+// at which it was due, so totals are exact at every step whatever the order of catching up.
+#pragma once
+
+#include "realisation.hpp"
+
+namespace adn {
+
+constexpr u64 CERTAIN = 1ull << 63;
+
+ADN_RULE u32 carrier_column(const Process& p) { return u32(p.states); }
+ADN_RULE u32 visited_column(const Process& p) { return u32(p.states) + 1; }
+ADN_RULE u32 columns(const Process& p) { return u32(p.states) + 2; }
+ADN_RULE bool is_carrier(const Process& p, u32 state) { return p.carriers >> state & 1; }
+
+// When a node that enters a state in `step` leaves it: after a geometric wait of 1 step or more,
+// found one binary digit at a time.
+ADN_RULE u32 expiry_of(const Process& p, const Stream& stream, u32 node, u32 state, u32 step) {
+  const u32* own = p.offsets + p.states * p.states + state;
+  if (own[0] == own[1]) return NONE;
+  const u64 bits = draw(stream, u64(step) << 32 | node, WAIT).low;
+  u64 stays = ~0ull;
+  u32 wait = 0;
+  for (u32 digit = p.wait_bits[state]; digit--;) {
+    const u64 longer = high_product(stays, p.survival[state * WAIT_BITS + digit]);
+    const u64 survives = 0ull - u64(bits < longer);
+    stays ^= (stays ^ longer) & survives;
+    wait = 2 * wait - u32(survives);
+  }
+  return step + 1 + wait;
+}
+
+enum Cause : u32 { BY_CONTACT, BY_DELETION, BY_ITSELF };
+
+struct NoWitness {
+  ADN_RULE void operator()(u32, u32, u32, u32, u32, Cause) const {}
+};
+
+// The process during the stretch that follows step `base`. The witness is told of each change:
+// (step, node, the other end or NONE, state before, state after, cause).
+template <class Witness = NoWitness>
+struct Spreading {
+  const Process& p;
+  const Stream& stream;
+  u32 base;
+  Witness witness;
+
+  ADN_RULE void book(u32 column, u32 step, i32 amount) const {
+    add_to(p.changes[column * STRETCH + (step - base - 1)], amount);
+  }
+
+  ADN_RULE void enter(u32 node, u32 state, u32 step, u32 other, Cause cause) const {
+    const u32 before = p.state[node];
+    p.state[node] = u8(state);
+    if (p.spontaneous) p.expiry[node] = expiry_of(p, stream, node, state, step);
+    if (state == before) return;
+    witness(step, node, other, before, state, cause);
+    book(before, step, -1);
+    book(state, step, 1);
+    book(carrier_column(p), step, i32(is_carrier(p, state)) - i32(is_carrier(p, before)));
+    if (is_carrier(p, state) & !p.visited[node]) {
+      p.visited[node] = 1;
+      book(visited_column(p), step, 1);
+    }
+  }
+
+  // Makes the spontaneous transitions that were due by the end of `step`.
+  ADN_RULE void catch_up(u32 node, u32 step) const {
+    while (p.expiry[node] <= step) {
+      const u32 due = p.expiry[node];
+      const Transition* exit = p.transitions + p.offsets[p.states * p.states + p.state[node]];
+      if (exit->bound != CERTAIN) {
+        const u64 bits = draw(stream, u64(due) << 32 | node, WAIT).high >> 1;
+        while (bits >= exit->bound) ++exit;
+      }
+      enter(node, exit->source, due, NONE, BY_ITSELF);
+    }
+  }
+
+  ADN_RULE void meet(u32 source, u32 target, u32 step, u64 event) const {
+    const u32* pair = p.offsets + p.state[source] * p.states + p.state[target];
+    if (pair[0] == pair[1]) return;
+    const Transition *made = p.transitions + pair[0], *end = p.transitions + pair[1];
+    if (made->bound != CERTAIN) {
+      const u64 bits = draw(stream, event, CONTACT).low >> 1;
+      while (made != end && bits >= made->bound) ++made;
+      if (made == end) return;
+    }
+    if (made->source != p.state[source]) enter(source, made->source, step, target, BY_CONTACT);
+    if (made->target != p.state[target]) enter(target, made->target, step, source, BY_CONTACT);
+  }
+
+  // Reads and writes only the two nodes of the record.
+  ADN_RULE void apply(const Record& record, u64 event) const {
+    const u32 source = record.source, step = record.step;
+    if (record.kind & DELETED) {
+      if (p.spontaneous) catch_up(source, step - 1);
+      enter(source, p.reinserted[p.state[source]], step, NONE, BY_DELETION);
+    }
+    if (!(record.kind & (CREATED | REINFORCED))) return;
+    if (p.spontaneous) {
+      catch_up(source, step - 1);
+      catch_up(record.target, step - 1);
+    }
+    meet(source, record.target, step, event);
+  }
+};
+
+ADN_RULE void note_carriers(Process& p, u64 nodes, u32 carriers, u32 step) {
+  if (p.half_step == NONE && 2 * u64(carriers) >= nodes) p.half_step = step;
+  if (carriers > p.peak) {
+    p.peak = carriers;
+    p.peak_step = step;
+  }
+}
+
+// Adds up one column's bookings, once every node has caught up with the end of the stretch.
+// Returns the next sample, which is the same for every column.
+ADN_RULE u64 settle_column(Process& p, u64 nodes, u32 column, u32 base, u32 steps) {
+  i32* changes = p.changes + column * STRETCH;
+  u32 total = p.totals[column];
+  u64 sample = p.sample;
+  for (u32 step = base + 1; step <= base + steps; ++step, ++changes) {
+    total += u32(*changes);
+    *changes = 0;
+    if (column == carrier_column(p)) note_carriers(p, nodes, total, step);
+    if (p.sample_steps[sample] == step) p.samples[sample++ * columns(p) + column] = total;
+  }
+  p.totals[column] = total;
+  return sample;
+}
+
+}  // namespace adn

@@ -1,0 +1,72 @@
+// Every draw is Philox4x32-10 of (seed, realisation, index, purpose): no state is carried.
+#pragma once
+
+#include "portability.hpp"
+
+namespace adn {
+
+// Mirrored by gpu_adn/backends/stream.py. The numbers are part of the stream.
+enum Purpose : u32 {
+  ACTIVITY = 0,  // index: node
+  COUNT = 1,     // index: step
+  PICK = 2,      // index: event
+  CLOSURE = 3,   // index: event
+  DELETION = 4,  // index: first event of the pick
+  INITIAL = 5,   // index: attempt
+  CONTACT = 6,   // index: event
+  WAIT = 7,      // index: step * 2^32 + node
+};
+
+struct Stream {
+  u64 seed;
+  u64 realisation;
+};
+
+struct Bits {
+  u64 low;   // words 0 and 1
+  u64 high;  // words 2 and 3
+};
+
+constexpr u32 PHILOX_ROUNDS = 10;
+constexpr u32 PHILOX_M0 = 0xD2511F53u, PHILOX_M1 = 0xCD9E8D57u;
+constexpr u32 PHILOX_W0 = 0x9E3779B9u, PHILOX_W1 = 0xBB67AE85u;
+
+ADN_RULE Bits draw(const Stream& stream, u64 index, Purpose purpose) {
+  u32 c0 = u32(index), c1 = u32(index >> 32), c2 = u32(stream.realisation), c3 = purpose;
+  u32 k0 = u32(stream.seed), k1 = u32(stream.seed >> 32);
+  for (u32 round = 0; round < PHILOX_ROUNDS; ++round) {
+    const u64 p0 = u64(PHILOX_M0) * c0, p1 = u64(PHILOX_M1) * c2;
+    c0 = u32(p1 >> 32) ^ c1 ^ k0;
+    c1 = u32(p1);
+    c2 = u32(p0 >> 32) ^ c3 ^ k1;
+    c3 = u32(p0);
+    k0 += PHILOX_W0;
+    k1 += PHILOX_W1;
+  }
+  return {u64(c1) << 32 | c0, u64(c3) << 32 | c2};
+}
+
+// Uniform on [0, count), from 64 or from 32 random bits.
+ADN_RULE u64 below(u64 bits, u64 count) { return high_product(bits, count); }
+ADN_RULE u64 below(u32 bits, u64 count) { return high_product(u64(bits) << 32, count); }
+
+// Walker's alias method: a column is its own outcome with probability keep / 2^32.
+struct AliasColumn {
+  u32 keep;
+  u32 other;
+};
+
+struct AliasTable {
+  const AliasColumn* columns;
+  u64 size;
+};
+
+ADN_RULE u32 outcome(const AliasTable& table, u64 bits) {
+  const u32 own = u32(below(bits, table.size));
+  const AliasColumn column = table.columns[own];
+  // A mask, as compilers turn the conditional into a branch that cannot be predicted.
+  const u32 kept = 0u - u32(u32(bits * table.size >> 32) < column.keep);
+  return (own & kept) | (column.other & ~kept);
+}
+
+}  // namespace adn

@@ -1,0 +1,142 @@
+// All that one realisation consists of. The host owns the memory and fills these views; every
+// member of a view is 64 bits wide, and cpu/module.cpp tells Python where each one lies.
+#pragma once
+
+#include "random.hpp"
+
+namespace adn {
+
+constexpr u32 FRACTION_BITS = 20;  // of delta and of the memory strength
+constexpr u32 STRETCH = 256;       // most steps whose events are counted at once
+
+struct Model {
+  u64 nodes;
+  u64 contacts;
+  u64 remembers;  // 0 in the memoryless model
+  u64 closes_triangles;
+  u64 focal_from_neighbour;
+  u64 p_triangle;  // times 2^32
+  u64 delta;
+  u64 delta_inverse;  // (2^64 - 1) / delta, or 0
+  const u64* memory;
+  u64 memory_stride;  // 0 when all nodes share one strength
+};
+
+struct Schedule {
+  u64 steps;
+  AliasTable picks;   // an active node, or `nodes` for a deletion
+  AliasTable counts;  // busy picks in a step, less `fewest`
+  u64 fewest;
+  const u64* activity;  // times 2^32
+};
+
+// A node's links lie in consecutive blocks, oldest first. Slots past its degree hold anything.
+constexpr u32 BLOCK_SLOTS = 16;
+struct Block {
+  u32 ids[BLOCK_SLOTS];
+  u32 sums[BLOCK_SLOTS];  // reinforcements of the row's links, up to and including this one
+};
+
+struct Row {
+  u32 first;  // block
+  u32 degree;
+  u32 capacity;
+  u32 reinforcements;
+};
+
+struct Network {
+  Row* rows;
+  Block* blocks;
+  u64 blocks_used;
+  u64 blocks_held;
+};
+
+enum Kind : u32 { CREATED = 1, REINFORCED = 2, DELETED = 4 };
+
+// What one event did. With DELETED, the source was deleted before any contact.
+struct Record {
+  u32 step;
+  u32 source;
+  u32 target;
+  u32 kind;
+};
+
+struct Transition {
+  u64 bound;  // cumulative probability, times 2^63
+  u32 source;
+  u32 target;
+};
+
+constexpr u32 WAIT_BITS = 31;
+
+struct Process {
+  u64 states;  // 0 when there is no process
+  u64 start;
+  u64 carriers;     // a bit for each state
+  u64 spontaneous;  // whether any state changes on its own
+  // Entry source * states + target starts the transitions of a pair; states^2 + s those of s.
+  const u32* offsets;
+  const Transition* transitions;
+  const u64* survival;  // [state][k]: the chance to stay for 2^k steps, times 2^64
+  const u8* wait_bits;  // [state]: how many of those are not 0
+  const u8* reinserted;
+  u8* state;
+  u8* visited;
+  u32* expiry;  // the step at whose end the node leaves its state
+  // A column for each state, then carriers, then visited nodes.
+  i32* changes;             // [column][step of the stretch]
+  u32* totals;              // [column], at the start of the stretch
+  u32* samples;             // [sample][column]
+  const u32* sample_steps;  // ends with NONE
+  u64 sample;
+  u64 half_step;  // NONE until half of the nodes are carriers
+  u64 peak;
+  u64 peak_step;
+};
+
+// Mirrored by gpu_adn/backends/task.py.
+enum Tally : u32 {
+  LINK_ENDS,
+  ZERO_OVERLAP_ENDS,
+  REINFORCEMENT_ENDS,
+  CLUSTERING_HIGH,
+  CLUSTERING_LOW,
+  CREATED_SO_FAR,
+  REINFORCED_SO_FAR,
+  TALLIES
+};
+
+struct Measures {
+  const u32* sample_steps;  // ends with NONE
+  u64* tallies;             // [sample][Tally]
+  u32* marks;               // a bit for each node and thread; all clear between nodes
+  u64 node_cost;            // of measuring one node, in events
+};
+
+enum Status : u64 { RUNNING = 0, DONE = 1, OUT_OF_BLOCKS = 2, OUT_OF_RANGE = 3 };
+
+struct Progress {
+  u64 status;
+  u64 step;           // finished steps; the current stretch starts here
+  u64 stretch_event;  // events before the current stretch
+  u64 event;
+  u64 sample;
+  u64 measured;  // nodes, in the current sample
+  u64 created;
+  u64 reinforced;
+  u64 rounds;  // of the block executor
+};
+
+struct Realisation {
+  Stream stream;
+  Model model;
+  Schedule schedule;
+  Network network;
+  Process process;
+  Measures measures;
+  Progress progress;
+  Record* log;  // the events of the latest slice, or null
+  u64* claims;  // of the block executor
+};
+
+}  // namespace adn
