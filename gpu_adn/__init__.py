@@ -1,0 +1,73 @@
+"""Ensembles of activity-driven social networks, and spreading on them.
+
+Names load on first use, so that the command line starts without xarray.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from gpu_adn import measures as measures
+    from gpu_adn.description.config import read_config as read_config
+    from gpu_adn.description.config import read_process as read_process
+    from gpu_adn.description.model import CommunityModel as CommunityModel
+    from gpu_adn.description.model import MemorylessModel as MemorylessModel
+    from gpu_adn.description.model import MemoryModel as MemoryModel
+    from gpu_adn.description.presets import SEIR as SEIR
+    from gpu_adn.description.presets import SI as SI
+    from gpu_adn.description.presets import SIR as SIR
+    from gpu_adn.description.presets import SIS as SIS
+    from gpu_adn.description.presets import Rumour as Rumour
+    from gpu_adn.description.presets import Walk as Walk
+    from gpu_adn.description.process import Process as Process
+    from gpu_adn.errors import BackendError as BackendError
+    from gpu_adn.errors import Error as Error
+    from gpu_adn.errors import InputError as InputError
+    from gpu_adn.errors import StoreError as StoreError
+    from gpu_adn.running.simulate import estimate as estimate
+    from gpu_adn.running.simulate import simulate as simulate
+    from gpu_adn.running.summary import summarise as summarise
+    from gpu_adn.running.verify import verify as verify
+    from gpu_adn.store.reader import info as info
+    from gpu_adn.store.reader import open_store as open_store
+    from gpu_adn.store.reader import read_changes as read_changes
+    from gpu_adn.store.reader import read_events as read_events
+    from gpu_adn.store.reader import read_network as read_network
+
+_PACKAGES = ("measures", "figures", "export")
+_NAMES = {
+    "description.config": ("read_config", "read_process"),
+    "description.model": ("CommunityModel", "MemoryModel", "MemorylessModel"),
+    "description.presets": ("SI", "SIS", "SIR", "SEIR", "Rumour", "Walk"),
+    "description.process": ("Process",),
+    "errors": ("Error", "InputError", "BackendError", "StoreError"),
+    "figures.overview": ("plot",),
+    "figures.comparison": ("compare",),
+    "fitting.fit": ("fit",),
+    "logs.measuring": ("measure_log",),
+    "logs.nulls": ("null_model",),
+    "logs.reading": ("read_log",),
+    "logs.spreading": ("spread",),
+    "paper.reproduce": ("reproduce_paper",),
+    "running.simulate": ("simulate", "estimate"),
+    "running.summary": ("summarise",),
+    "running.verify": ("verify",),
+    "store.reader": ("info", "open_store", "read_network", "read_events", "read_changes"),
+}
+_HOMES = {name: module for module, names in _NAMES.items() for name in names}
+__all__ = [*_HOMES, *_PACKAGES]
+__version__: str
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name == "__version__":
+            return importlib.import_module("importlib.metadata").version("gpu-adn")
+        if name in _PACKAGES:
+            return importlib.import_module(f"gpu_adn.{name}")
+        if name in _HOMES:
+            return getattr(importlib.import_module(f"gpu_adn.{_HOMES[name]}"), name)
+        raise AttributeError(f"module 'gpu_adn' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

@@ -1,0 +1,3 @@
+from gpu_adn.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""Back ends turn tasks into integer tallies. All of them give the same bits."""

@@ -1,0 +1,74 @@
+"""The CPU back end: one realisation to a thread, in compiled slices."""
+
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpu_adn import _native
+from gpu_adn.backends.sizing import BLOCK_BYTES
+from gpu_adn.backends.state import ModelState, Status, out_of_range
+from gpu_adn.backends.task import Outcome, Task
+
+SLICE_SECONDS = 0.05
+LOG_RECORDS = 1 << 17
+HUGE_PAGE = 1 << 21
+
+
+@dataclass
+class CpuLane:
+    """None of these settings changes a result."""
+
+    path: str | None = None  # of `_native.vector_paths()`; by default the fastest
+    capacity: int | None = None
+    budget: int | None = None  # events in a slice; by default as many as take SLICE_SECONDS
+
+    def run(self, tasks: Iterator[Task], share: int) -> Iterator[tuple[Task, Outcome]]:
+        pool = _blocks(0)
+        for task in tasks:
+            state = ModelState(task, self.capacity)
+            # Spare blocks cost nothing until they are touched.
+            if len(pool) < 3 * state["network.blocks_used"]:
+                pool = _blocks(3 * state["network.blocks_used"])
+            held = len(pool) if self.capacity is None else state["network.blocks_used"]
+            state.update("network", blocks=pool, blocks_held=held)
+            self._finish(task, state)
+            outcome = state.outcome(state.arrays["network.blocks"])
+            del state
+            yield task, outcome
+
+    def _finish(self, task: Task, state: ModelState) -> None:
+        path = _native.vector_paths().index(self.path) if self.path else 0
+        state["measures.marks"] = np.zeros(state["model.nodes"] // 32 + 1, np.uint32)
+        most = self.budget or (LOG_RECORDS if task.wants_records else 1 << 22)
+        log = None
+        if task.wants_records:
+            state["log"] = log = np.empty((most, 4), np.uint32)
+        budget = self.budget or min(most, 1 << 15)
+        while state["progress.status"] != Status.DONE:
+            first, began = state["progress.event"], time.perf_counter()
+            _native.advance(state.words, budget, path)
+            pace = SLICE_SECONDS / max(time.perf_counter() - began, SLICE_SECONDS / 8)
+            budget = self.budget or max(16, min(most, int(budget * pace)))
+            records = None if log is None else log[: state["progress.event"] - first]
+            task.watch(state["progress.step"], records)
+            if state["progress.status"] == Status.OUT_OF_BLOCKS:
+                _enlarge(state)
+            elif state["progress.status"] == Status.OUT_OF_RANGE:
+                raise out_of_range()
+
+
+def _blocks(count: int) -> np.ndarray:
+    """Aligned to a huge page, and large enough that NumPy asks the system for such pages."""
+    size = max(count * BLOCK_BYTES, 2 * HUGE_PAGE)
+    memory = np.empty(size + HUGE_PAGE, np.uint8)
+    first = -memory.ctypes.data % HUGE_PAGE
+    return memory[first : first + size].view(np.uint32).reshape(-1, BLOCK_BYTES // 4)
+
+
+def _enlarge(state: ModelState) -> None:
+    used, held = state["network.blocks_used"], 2 * state["network.blocks_held"]
+    blocks = _blocks(held)
+    blocks[:used] = state.arrays["network.blocks"][:used]
+    state.update("network", blocks=blocks, blocks_held=held)

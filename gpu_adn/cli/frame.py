@@ -1,0 +1,67 @@
+"""What all commands share: errors without tracebacks, and a prompt end on a signal."""
+
+import os
+import re
+import signal
+import sys
+import threading
+from typing import Any, NoReturn
+
+import click
+
+from gpu_adn.errors import Error, InputError
+
+
+class Terminated(KeyboardInterrupt):
+    """SIGTERM, which ends a command as Ctrl-C does."""
+
+
+class Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+    def main(self, *arguments: Any, **options: Any) -> Any:
+        for stream in (sys.stdout, sys.stderr):
+            if hasattr(stream, "reconfigure"):  # the paper's symbols, in any locale
+                stream.reconfigure(errors="replace")
+        return super().main(*arguments, **options)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        previous = signal.signal(signal.SIGTERM, _terminate)
+        try:
+            return super().invoke(ctx)
+        except Error as error:
+            command = self.commands.get(ctx.invoked_subcommand or "", self)
+            _leave(
+                f"Error: {_with_flags(str(error), command)}",
+                2 if isinstance(error, InputError) else 1,
+            )
+        except KeyboardInterrupt as stop:
+            resumes = ctx.invoked_subcommand in ("run", "paper")
+            advice = " Finished parts are kept: run the same command to go on." if resumes else ""
+            _leave(f"\nStopped.{advice}", 143 if isinstance(stop, Terminated) else 130)
+        finally:
+            signal.signal(signal.SIGTERM, previous)
+
+
+def _terminate(number: int, frame: object) -> None:
+    raise Terminated
+
+
+def _with_flags(message: str, command: click.Command) -> str:
+    flags = {flag for option in command.params for flag in option.opts}
+
+    def spelled(match: re.Match[str]) -> str:
+        flag = "--" + match[1].replace("_", "-")
+        return flag if flag in flags else match[1]
+
+    return re.sub(r"`([^`]+)`", spelled, message)
+
+
+def _leave(message: str, code: int) -> NoReturn:
+    click.echo(message, err=True)
+    if any(thread.name == "gpu-adn" for thread in threading.enumerate()):
+        # Python cannot shut down cleanly around a thread that is inside a kernel.
+        sys.stdout.flush()
+        os._exit(code)
+    sys.exit(code)

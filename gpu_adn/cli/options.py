@@ -1,0 +1,118 @@
+"""Options that describe a model or a process. Each gives the config key of the same name."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import click
+
+from gpu_adn.description import presets
+from gpu_adn.description.model import MODELS, PARAMETERS
+from gpu_adn.errors import InputError
+
+Decorator = Callable[[Callable], Callable]
+
+
+def parsed(text: str) -> Any:
+    """A number if the text is one, or a list if it has commas. The library checks the value."""
+    if "," in text:
+        return [parsed(word) for word in text.removesuffix(",").split(",")]
+    for kind in (int, float):
+        try:
+            return kind(text)
+        except ValueError:
+            continue
+    return text.strip()
+
+
+def parsed_list(text: str) -> list:
+    return parsed(text if "," in text else text + ",")
+
+
+def option(name: str, metavar: str, meaning: str, default: object, **more: Any) -> Decorator:
+    """Its value is None unless it is given, so that it overrides a config file only then."""
+    more.setdefault("type", parsed)
+    flag = "--" + name.replace("_", "-")
+    return click.option(flag, name, metavar=metavar, help=f"{meaning} [default: {default}]", **more)
+
+
+def together(options: Sequence[Decorator]) -> Decorator:
+    def decorate(function: Callable) -> Callable:
+        for decorator in reversed(options):
+            function = decorator(function)
+        return function
+
+    return decorate
+
+
+def settings_from(options: dict[str, Any]) -> dict[str, Any]:
+    """The options that were given, in the order in which they were typed."""
+    settings: dict[str, Any] = {}
+    for name, value in options.items():
+        if name == "set":
+            settings |= dict(map(_assignment, value))
+        elif value is not None:
+            settings[name] = value
+    return settings
+
+
+def _assignment(text: str) -> tuple[str, Any]:
+    name, sign, value = text.partition("=")
+    if not sign:
+        raise InputError(f"`set` is {text!r}. Write NAME=VALUE, as in transmission=0.5.")
+    return name.strip().replace("-", "_"), parsed(value)
+
+
+def _parameter_option(name: str) -> Decorator:
+    parameter = PARAMETERS[name]
+    defaults = {
+        label: getattr(model(), name)
+        for label, model in MODELS.items()
+        if name in model.parameter_names()
+    }
+    others = [f"; {label} model: {v:g}" for label, v in defaults.items() if v != parameter.default]
+    metavar = {int: "N", float: "X", str: "WHO"}[type(parameter.default)]
+    meaning = f"{parameter.symbol}: {parameter.meaning}"
+    return option(name, metavar, meaning, f"{parameter.default}{''.join(others)}")
+
+
+model_options = together(
+    [
+        option("model", "NAME", f"One of {', '.join(MODELS)}.", "community", type=str),
+        *map(_parameter_option, PARAMETERS),
+        option("activities", "FILE", "a_i: Your own, one to a line.", "drawn", type=str),
+        option("node_memory", "FILE", "c_i: One for each node, in place of c.", "none", type=str),
+    ]
+)
+process_options = together(
+    [
+        option(
+            "process",
+            "NAME",
+            f"One of {', '.join(presets.PRESETS)}, or FILE.toml.",
+            "none",
+            type=str,
+        ),
+        option("process_start", "N", "Steps before the process starts.", "a third of the steps"),
+        option("initial", "N", "Random nodes that start it.", 1),
+        option("initial_fraction", "X", "Or that share of the nodes.", "none"),
+        option("initial_most_active", "N", "Or so many of the most active.", "none"),
+        option("initial_nodes", "LIST", "Or these nodes.", "none", type=parsed_list),
+        option("transmission", "X", "β: Probability that a contact passes it on.", 1),
+        option(
+            "recovery",
+            "X",
+            "μ: Probability of recovery in a step; for a rumour, of stifling on a contact.",
+            f"{presets.RECOVERY}; rumour: {presets.STIFLING}",
+        ),
+        option("incubation", "X", "Probability in a step that E turns I.", presets.INCUBATION),
+        option(
+            "set", "NAME=X", "A parameter of your own process.", "none", type=str, multiple=True
+        ),
+    ]
+)
+backend_options = together(
+    [
+        option("backend", "NAME", "One of auto, cuda, cpu, reference.", "auto", type=str),
+        option("threads", "N", "Threads of the cpu back end.", "every usable core"),
+    ]
+)

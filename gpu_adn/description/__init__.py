@@ -1,0 +1,1 @@
+"""What to simulate. Descriptions are frozen, and validated when they are built."""

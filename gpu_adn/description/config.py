@@ -1,0 +1,232 @@
+"""A job as flat settings: the keys of a config file, which are also the flags of `gpu-adn run`."""
+
+import dataclasses
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from gpu_adn.description.checks import MOST_NODES, Number, OneOf, Whole, is_list, shown
+from gpu_adn.description.files import PathLike, read_numbers, read_toml
+from gpu_adn.description.job import Job
+from gpu_adn.description.model import MODELS, PARAMETERS, Model
+from gpu_adn.description.presets import PRESETS
+from gpu_adn.description.process import Process
+from gpu_adn.errors import InputError, unknown
+
+Settings = dict[str, Any]
+
+PASSED_ON = ("realisations", "seed", "keep", "measures", "times", "process_times")
+PASSED_ON += ("out", "backend", "threads", "devices")  # type: ignore[assignment]
+PER_NODE = {"activities": "activities", "node_memory": "memory"}
+INITIAL = ("initial", "initial_fraction", "initial_most_active", "initial_nodes")
+OF_PROCESS = ("process_start", *INITIAL)
+PRESET_PARAMETERS = ("transmission", "recovery", "incubation")
+KEYS = ("model", "steps", "process", "points", *PARAMETERS, *PER_NODE, *OF_PROCESS, *PASSED_ON)
+
+
+def read_config(path: PathLike) -> dict[str, Any]:
+    """Reads a config file as arguments for `simulate`: `simulate(**read_config("job.toml"))`."""
+    return arguments_of(read_settings(path))
+
+
+def read_process(path: PathLike) -> Process:
+    """Reads a process from a TOML file whose keys are the attributes of `Process`."""
+    table = read_toml(path)
+    try:
+        return _process_from({"name": Path(path).stem} | table)
+    except InputError as error:
+        raise InputError(f"In {path}: {error}") from None
+
+
+def read_settings(path: PathLike) -> Settings:
+    """Input files that the settings name are found beside the config file."""
+    table = read_toml(path)
+    if isinstance(table.get("sweep"), Mapping):
+        table |= table.pop("sweep")
+    settings = {key.replace("-", "_"): value for key, value in table.items()}
+    if len(settings) < len(table):
+        raise InputError(f"{path} has a key twice, with '-' and with '_'. Keep one.")
+    for key in ("process", *PER_NODE):
+        if isinstance(value := settings.get(key), str) and value.lower() not in PRESETS:
+            beside = Path(path).parent / Path(value.replace("\\", "/")).expanduser()
+            settings[key] = str(beside) if beside.exists() or beside.suffix else value
+    return settings
+
+
+def overridden(settings: Settings, overrides: Settings) -> Settings:
+    """An override also displaces the other ways of giving the same thing."""
+    displaced = set(overrides)
+    for group in (INITIAL, ("memory", "node_memory")):
+        if displaced & set(group):
+            displaced |= set(group)
+    kept = {key: v for key, v in settings.items() if key in overrides or key not in displaced}
+    if is_list(kept.get("points")) and all(isinstance(p, Mapping) for p in kept["points"]):
+        points = [{k: v for k, v in p.items() if k not in displaced} for p in kept.pop("points")]
+        kept |= {"points": points} if any(points) else {}
+    return kept | overrides
+
+
+def arguments_of(settings: Settings, *, zipped: bool = False) -> dict[str, Any]:
+    """The arguments of `simulate`. A list sweeps its key; `zipped` pairs the lists into points."""
+    values = dict(settings)
+    process = named_process(values.pop("process", None))
+    own = list(process.parameters) if process else []
+    for key in values:
+        if key in (*PRESET_PARAMETERS, *OF_PROCESS) and process is None:
+            raise InputError(f"`{key}` has no effect without a process. Add `process`.")
+        if key not in (*KEYS, *PRESET_PARAMETERS, *own):
+            raise unknown("key", key, [*KEYS, *(own or PRESET_PARAMETERS)])
+    arguments = {key: values.pop(key) for key in PASSED_ON if key in values}
+    kind = MODELS[OneOf(tuple(MODELS))("model", values.pop("model", "community"))]
+    each = {name: _per_node(values.pop(key)) for key, name in PER_NODE.items() if key in values}
+    if "memory" in each and "memory" in values:
+        raise InputError("`memory` and `node_memory` both set the memory strength. Leave one out.")
+    kind.refuse_unused([key for key in values if key in PARAMETERS], "activities" in each)
+    values, listed = _with_plain_initial(values)
+    points = values.pop("points", None)
+    lists = {key: value for key, value in values.items() if is_list(value)}
+    # A swept parameter takes its first value here, as its default may not suit the others.
+    first = points[0] if is_list(points) and points and isinstance(points[0], Mapping) else {}
+    values |= {key: value[0] for key, value in lists.items() if len(value)}
+    values |= {key: value for key, value in first.items() if key in PARAMETERS or key in own}
+    arguments["sweep"] = _sweep(lists, points, zipped)
+    arguments["model"] = kind(**{k: values.pop(k) for k in PARAMETERS if k in values} | each)
+    if "steps" in values:
+        arguments["steps"] = values.pop("steps")
+    if process is not None:
+        if "process_start" in values:
+            values["start"] = values.pop("process_start")
+        arguments["process"] = process.varied(**values, **listed)
+    return arguments
+
+
+def named_process(given: Any) -> Process | None:
+    """A preset by its name, a TOML file by its path, or a table."""
+    if given is None or given == "none":
+        return None
+    if isinstance(given, Mapping):
+        return _process_from(given)
+    if isinstance(given, str) and given.lower() in PRESETS:
+        return PRESETS[given.lower()]()
+    if isinstance(given, str) and (Path(given).suffix or Path(given).is_file()):
+        return read_process(given)
+    raise unknown("`process`", given, [*PRESETS, "FILE.toml"])
+
+
+def settings_of(job: Job) -> Settings:
+    """The settings that rerun a job, with no default left unsaid."""
+    settings: Settings = {"model": job.model.name, **_model_settings(job.model)}
+    settings |= {"steps": job.steps, "realisations": job.realisations, "seed": job.seed}
+    settings |= {"keep": list(job.keep), "measures": list(job.measures)}
+    settings |= {"times": job.times, "process_times": job.process_times}
+    if job.process is not None:
+        first = job.points[0]
+        follows_steps = job.process.start is None and "steps" in job.sweep.values
+        settings |= _process_settings(job.process)
+        settings["process_start"] = None if follows_steps else first.start
+    for name, values in job.sweep.values.items():
+        for key in INITIAL if name == "initial" else [name]:
+            settings.pop(key, None)
+        if job.sweep.is_grid:
+            settings |= _initial_setting(list(values)) if name == "initial" else {name: values}
+    if not job.sweep.is_grid:
+        settings["points"] = job.sweep.points()
+    return {
+        key: list(value) if isinstance(value, tuple) else value
+        for key, value in settings.items()
+        if value is not None
+    }
+
+
+def config_text(job: Job) -> str:
+    return tomli_w.dumps(settings_of(job))
+
+
+def _model_settings(model: Model) -> Settings:
+    keys = {name: key for key, name in PER_NODE.items()}
+    return {
+        keys[name] if np.ndim(value) else name: value.tolist() if np.ndim(value) else value
+        for name, value in model.values().items()
+    }
+
+
+def _process_settings(process: Process) -> Settings:
+    """The table, or the name of a preset, and beside it all that can be swept."""
+    shape = ("name", "states", "transitions", "carriers", "reinserted")
+    table = {name: getattr(process, name) for name in shape}
+    state, selection = next(iter(process.selections.items()))
+    beside = {**process.parameters, **_initial_setting(selection)}
+    if process.name in PRESETS and not isinstance(process.initial, Mapping):
+        preset = PRESETS[process.name]()
+        if repr(table) == repr({name: getattr(preset, name) for name in shape}):
+            return {"process": process.name} | beside
+    table |= {"parameters": dict(process.parameters), "initial": process.selections}
+    table["initial"][state] = selection
+    return {"process": table} | beside
+
+
+def _initial_setting(selection: Any) -> Settings:
+    """`selection` is one selection, or a list of them to sweep."""
+    if isinstance(selection, tuple):
+        return {"initial_nodes": selection}
+    sample = selection[0] if isinstance(selection, list) else selection
+    return {"initial_fraction" if isinstance(sample, float) else "initial": selection}
+
+
+def _with_plain_initial(values: Settings) -> tuple[Settings, Settings]:
+    """Turns the several keys into `initial`. A list of nodes is set apart: it is not a sweep."""
+    given = [key for key in INITIAL if key in values]
+    if len(given) > 1:
+        raise InputError(f"`{given[0]}` and `{given[1]}` both choose initial nodes. Leave one out.")
+    if given == ["initial_nodes"]:
+        nodes = values.pop("initial_nodes")
+        return values, {"initial": nodes if is_list(nodes) else [nodes]}
+
+    def selection(key: str, value: Any) -> Any:
+        if is_list(value):
+            return [selection(key, item) for item in value]
+        if key == "initial_fraction":
+            return Number(1e-9, 1)(key, value)
+        if key == "initial" and isinstance(value, str):
+            return value
+        if key == "initial" and isinstance(value, float) and 0 < value < 1:
+            raise InputError(f"`initial` is {value}, but counts nodes. Use `initial_fraction`.")
+        count = Whole(1, MOST_NODES)(key, value)
+        return count if key == "initial" else f"{count} most active"
+
+    pairs = [("initial", selection(k, v)) if k in given else (k, v) for k, v in values.items()]
+    return dict(pairs), {}
+
+
+def _sweep(lists: Settings, points: Any, zipped: bool) -> Any:
+    if points is not None and lists:
+        raise InputError(
+            f"`{next(iter(lists))}` is a list, but the job also has points. "
+            "Put its values into the points, or give it one value."
+        )
+    if not zipped or not lists:
+        return lists if points is None else points
+    if len({len(values) for values in lists.values()}) > 1:
+        sizes = ", ".join(f"`{key}` has {len(values)}" for key, values in lists.items())
+        raise InputError(f"`zip` needs lists of one length, but {sizes}.")
+    return [dict(zip(lists, row, strict=True)) for row in zip(*lists.values(), strict=True)]
+
+
+def _per_node(value: Any) -> Any:
+    if not isinstance(value, str) and not is_list(value):
+        raise InputError(f"{shown(value)} is not a value for each node. Give a list or a file.")
+    return read_numbers(value) if isinstance(value, str) else value
+
+
+def _process_from(table: Mapping[str, Any]) -> Process:
+    known = [field.name for field in dataclasses.fields(Process)]
+    for key in table:
+        if key not in known:
+            raise unknown("key of a process", key, known)
+    for key in ("states", "transitions"):
+        if key not in table:
+            raise InputError(f"The process has no {key!r}. Add them.")
+    return Process(**table)

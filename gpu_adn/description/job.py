@@ -1,0 +1,207 @@
+"""A whole job, and the points that it consists of."""
+
+import dataclasses
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gpu_adn.description import sampling
+from gpu_adn.description.checks import MOST_STEPS, OneOf, Whole, shown
+from gpu_adn.description.initial import check_fit
+from gpu_adn.description.model import MODELS, PARAMETERS, Model
+from gpu_adn.description.process import Process
+from gpu_adn.description.sweep import Sweep, SweepLike
+from gpu_adn.errors import InputError, unknown
+
+STEPS = 150_000
+REALISATIONS = 100
+KEEP = OneOf(("networks", "events"))
+SEED = Whole(0, 2**64 - 1)
+PROCESS_SETTINGS = ("process_start", "initial")
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """One combination of parameters. Its process, if any, has a definite start."""
+
+    index: tuple[int, ...]
+    swept: dict[str, Any]
+    model: Model
+    process: Process | None
+    steps: int
+    own_times: tuple[int, ...] | None = None
+    own_process_times: tuple[int, ...] | None = None
+
+    @property
+    def start(self) -> int:
+        return (self.process.start or 0) if self.process else 0
+
+    @cached_property
+    def times(self) -> np.ndarray:
+        return sampling.network_times(self.steps, self.own_times)
+
+    @cached_property
+    def process_times(self) -> np.ndarray:
+        return sampling.process_times(self.steps - self.start, self.own_process_times)
+
+    def value_of(self, name: str) -> Any:
+        if name in PARAMETERS:
+            return getattr(self.model, name)
+        if self.process is None or name == "steps":
+            return self.steps
+        if name == "initial":
+            return next(iter(self.process.selections.values()))
+        return self.start if name == "process_start" else self.process.parameters[name]
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """All that decides the contents of a store. Build it with `describe`."""
+
+    model: Model
+    process: Process | None
+    sweep: Sweep
+    steps: int
+    realisations: int
+    seed: int | None
+    keep: tuple[str, ...]
+    measures: tuple[str, ...]
+    times: tuple[int, ...] | None
+    process_times: tuple[int, ...] | None
+    points: tuple[Point, ...]
+
+    def point_at(self, values: dict[str, Any]) -> Point:
+        """The one point that has these values of the swept parameters, or this `point` number."""
+        found = list(self.points)
+        for name, value in values.items():
+            if name == "point" and not self.sweep.is_grid:
+                found = [point for point in found if point.index == (value,)]
+            elif name in self.sweep.values:
+                found = [point for point in found if point.swept[name] == value]
+            else:
+                raise unknown("swept parameter", name, {*self.sweep.values, *self.sweep.dims})
+        if len(found) != 1:
+            swept = "; ".join(f"{name}: {shown(v)}" for name, v in self.sweep.values.items())
+            raise InputError(
+                f"{len(found)} points of the sweep match {values}. "
+                f"Choose one value of each of these. {swept}"
+            )
+        return found[0]
+
+
+def describe(
+    model: Model,
+    *,
+    sweep: SweepLike = None,
+    process: Process | None = None,
+    steps: int = STEPS,
+    realisations: int = REALISATIONS,
+    seed: int | None = None,
+    keep: str | Iterable[str] = (),
+    measures: tuple[str, ...] = (),
+    times: Any = None,
+    process_times: Any = None,
+) -> Job:
+    """Checks every point of a job, before anything runs."""
+    if not isinstance(model, tuple(MODELS.values())):
+        raise InputError(f"`model` is {shown(model)}. Give one such as CommunityModel(nodes=1000).")
+    if process is not None and not isinstance(process, Process):
+        raise InputError(f"`process` is {shown(process)}. Give one such as SI(start=1000).")
+    given = Sweep.of(sweep)
+    _check_swept(given, model, process)
+    indices = np.ndindex(given.shape)
+    points = [
+        _point(index, values, model, process, steps)
+        for index, values in zip(indices, given.points(), strict=True)
+    ]
+    if times is not None:
+        times = sampling.checked_times("times", times, max(point.steps for point in points))
+    if process_times is not None:
+        if process is None:
+            raise _needs_process("process_times")
+        longest = max(point.steps - point.start for point in points)
+        process_times = sampling.checked_times("process_times", process_times, longest)
+    points = [
+        dataclasses.replace(
+            point,
+            swept={name: point.value_of(name) for name in given.values},
+            own_times=times,
+            own_process_times=process_times,
+        )
+        for point in points
+    ]
+    return Job(
+        model=model,
+        process=process,
+        sweep=_in_plain_values(given, points),
+        steps=points[0].steps,
+        realisations=Whole(1, 100_000_000)("realisations", realisations),
+        seed=None if seed is None else SEED("seed", seed),
+        keep=KEEP.several("keep", keep or ()),
+        measures=measures,
+        times=times,
+        process_times=process_times,
+        points=tuple(points),
+    )
+
+
+def _needs_process(name: str) -> InputError:
+    return InputError(f"`{name}` has no effect without a process. Add `process`, or leave it out.")
+
+
+def _check_swept(sweep: Sweep, model: Model, process: Process | None) -> None:
+    of_process = [*PROCESS_SETTINGS, *process.parameters] if process else []
+    for name in sweep.values:
+        if name in PARAMETERS:
+            model.refuse_unused([name], own_activities=model.activities is not None)
+            if np.ndim(getattr(model, name)):
+                raise InputError(f"`{name}` is both given for each node and swept. Leave one out.")
+        elif process is None and name in (*PROCESS_SETTINGS, "transmission", "recovery"):
+            raise _needs_process(name)
+        elif name not in ("steps", *of_process):
+            known = [*model.parameter_names(), "steps", *of_process]
+            raise unknown("parameter to sweep", name, known)
+
+
+def _point(
+    index: tuple[int, ...],
+    values: dict[str, Any],
+    model: Model,
+    process: Process | None,
+    steps: int,
+) -> Point:
+    values = dict(values)
+    steps = Whole(1, MOST_STEPS)("steps", values.pop("steps", steps))
+    if of_model := {name: values.pop(name) for name in PARAMETERS if name in values}:
+        model = dataclasses.replace(model, **of_model)
+    if process is not None:
+        start = values.pop("process_start", steps // 3 if process.start is None else process.start)
+        process = process.varied(start=start, **values)
+        if (process.start or 0) >= steps:
+            raise InputError(
+                f"`process_start` is {process.start:,}, but the run ends at step {steps:,}. "
+                "Start earlier, or raise `steps`."
+            )
+        check_fit(list(process.selections.values()), model.nodes)
+    return Point(index, {}, model, process, steps)
+
+
+def _in_plain_values(sweep: Sweep, points: list[Point]) -> Sweep:
+    """The sweep with each value as its check returned it, so that 1 and 1.0 are the same job."""
+    columns = {}
+    for axis, name in enumerate(sweep.values):
+        by_place = {
+            point.index[axis if sweep.is_grid else 0]: point.swept[name] for point in points
+        }
+        columns[name] = tuple(by_place.values())
+        if len({type(value) for value in columns[name]}) > 1:
+            raise InputError(
+                f"The sweep of `{name}` mixes kinds of value: {shown(columns[name])}. Use only "
+                "whole numbers, or only fractions (write 1.0 for all nodes)."
+            )
+    plain = Sweep(columns, sweep.is_grid)
+    plain.refuse_repeats()
+    return plain

@@ -1,0 +1,33 @@
+"""Errors that a user can act on. The command line prints them without a traceback.
+
+A message names the value, the cause and the remedy. It puts a parameter in backticks, as
+`p_triangle`, which the command line shows as its flag.
+"""
+
+import difflib
+from collections.abc import Iterable
+
+
+class Error(Exception):
+    """The base of every error that gpu-adn raises on purpose."""
+
+
+class InputError(Error, ValueError):
+    """A value, a file or a combination of options that cannot be used."""
+
+
+class BackendError(Error, RuntimeError):
+    """A back end, a device or a cluster cannot do the work."""
+
+
+class StoreError(Error):
+    """A store cannot be read, written or resumed."""
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
+    """The error for a name that is not among the known ones, with the nearest of them."""
+    names = {option.lower(): option for option in known}
+    listing = ", ".join(names.values())
+    nearest = difflib.get_close_matches(str(name).lower(), names, n=1, cutoff=0.5)
+    remedy = f"Did you mean {names[nearest[0]]!r}?" if nearest else f"Choose from: {listing}."
+    return InputError(f"Unknown {kind} {name!r}. {remedy if names else 'There are none.'}")

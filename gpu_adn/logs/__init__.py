@@ -1,0 +1,1 @@
+"""Real contact logs: reading, measuring, shuffling and spreading on them."""

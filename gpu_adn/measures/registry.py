@@ -1,0 +1,56 @@
+"""The measures that a run takes of each final network only when asked."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from gpu_adn.description.checks import OneOf
+from gpu_adn.measures import distributions, modularity, triangles
+from gpu_adn.measures.distributions import COUNT_EDGES, WEIGHT_EDGES, bins
+
+
+@dataclass(frozen=True)
+class Measure:
+    """`axes` gives the coordinates for at most so many nodes and so heavy a link.
+
+    The function may return only the first bins of them; the others hold 0.
+    """
+
+    function: Callable[[xr.Dataset], xr.Dataset]
+    variables: tuple[str, ...]
+    axes: Callable[[int, float], dict[str, np.ndarray]]
+
+
+MEASURES = {
+    measure.function.__name__: measure
+    for measure in (
+        Measure(
+            distributions.degree_distribution,
+            ("degree_distribution",),
+            lambda nodes, weight: bins("degree", COUNT_EDGES, nodes - 1),
+        ),
+        Measure(
+            distributions.weight_distribution,
+            ("weight_distribution",),
+            lambda nodes, weight: bins("weight", WEIGHT_EDGES, weight),
+        ),
+        Measure(
+            triangles.overlap_by_weight,
+            ("overlap_by_weight",),
+            lambda nodes, weight: {"cumulative_weight": triangles.CUMULATIVE_WEIGHT},
+        ),
+        Measure(
+            triangles.clustering_under_removal,
+            ("clustering_under_removal",),
+            lambda nodes, weight: {"removed": triangles.REMOVED},
+        ),
+        Measure(
+            modularity.communities,
+            ("modularity", "community_sizes"),
+            lambda nodes, weight: bins("community_size", COUNT_EDGES[1:], nodes),
+        ),
+    )
+}
+MEASURE_NAMES = OneOf(tuple(MEASURES))

@@ -1,0 +1,122 @@
+"""Clustering and overlap. Ties are averaged over, so no curve depends on the order of the links."""
+
+import numpy as np
+import xarray as xr
+
+from gpu_adn import _native
+from gpu_adn.measures.network import Links
+from gpu_adn.variables import labelled
+
+QUANTILES = 20
+CUMULATIVE_WEIGHT = (2 * np.arange(QUANTILES) + 1) / (2 * QUANTILES)
+REMOVALS = 50
+REMOVED = np.arange(REMOVALS + 1) / REMOVALS
+
+
+def basics(network: xr.Dataset) -> xr.Dataset:
+    """`mean_degree`, `clustering`, `mean_weight` and `zero_overlap`."""
+    links = Links.of(network)
+    common, count = _native.count_common(*links)[:, 0], len(links.source)
+    values = {
+        "mean_degree": 2 * count / links.nodes,
+        "clustering": np.mean(links.per_node(common) * _per_pair(links.per_node())),
+        "mean_weight": network["weight"].values.sum() / (count or np.nan),
+        "zero_overlap": np.sum(common == 0) / (count or np.nan),
+    }
+    return labelled(values)
+
+
+def overlaps(links: Links) -> np.ndarray:
+    """O = n / ((k_i - 1) + (k_j - 1) - n) for n common neighbours, and 0 if there are no others."""
+    common, degrees = _native.count_common(*links)[:, 0], links.per_node()
+    return common / np.maximum(degrees[links.source] + degrees[links.target] - 2 - common, 1)
+
+
+def overlap_by_weight(network: xr.Dataset) -> xr.Dataset:
+    """Mean overlap in each twentieth of the links, weakest first.
+
+    Links of one weight share their mean among the twentieths that they span.
+    """
+    links = Links.of(network)
+    means = np.full(QUANTILES, np.nan)
+    if count := len(links.source):
+        _, group, sizes = np.unique(network["weight"].values, False, True, True)
+        sums = np.bincount(group, overlaps(links))
+        edges = np.arange(QUANTILES + 1) * count / QUANTILES
+        ends = np.cumsum(sizes)
+        inside = np.clip(edges[:, None] - (ends - sizes), 0, sizes)
+        means = (np.diff(inside, axis=0) * (sums / sizes)).sum(axis=1) * QUANTILES / count
+    return labelled({"overlap_by_weight": means}, {"cumulative_weight": CUMULATIVE_WEIGHT})
+
+
+def clustering_under_removal(network: xr.Dataset) -> xr.Dataset:
+    """Mean clustering as links are removed, lowest overlap first, ranked on the intact network.
+
+    Where the cut falls among links of one overlap, each of them goes with the same probability,
+    and the value is the exact expectation.
+    """
+    links = Links.of(network)
+    curve = np.zeros(len(REMOVED))
+    triangles = _native.list_triangles(*links)
+    if len(triangles):
+        _, rank, sizes = np.unique(overlaps(links), False, True, True)
+        ends, rank = np.cumsum(sizes), rank.astype(np.int32)
+        weakest = rank[triangles].min(axis=1)
+        order = np.argsort(weakest)
+        triangles, weakest = triangles[order], weakest[order]
+        whole, counted = np.zeros(links.nodes), len(triangles)
+        for place in reversed(range(REMOVALS)):
+            cut = place * len(rank) / REMOVALS
+            tie = int(np.searchsorted(ends, cut, side="right"))
+            first, end = np.searchsorted(weakest, [tie, tie + 1])
+            whole += _at_corners(links, triangles[end:counted])
+            counted = int(end)
+            stays = (ends[tie] - cut) / sizes[tie]
+            curve[place] = _expected_clustering(
+                links, rank - tie, stays, whole, triangles[first:end]
+            )
+    return labelled({"clustering_under_removal": curve}, {"removed": REMOVED})
+
+
+def _per_pair(degrees: np.ndarray) -> np.ndarray:
+    """1 / (k (k - 1)), or 0 under two neighbours."""
+    return (degrees > 1) / np.maximum(degrees * (degrees - 1.0), 1)
+
+
+def _at_corners(links: Links, triangles: np.ndarray) -> np.ndarray:
+    """Twice the triangles at each node."""
+    return links.per_node(np.bincount(triangles.ravel(), minlength=len(links.source)))
+
+
+def _expected_clustering(
+    links: Links, level: np.ndarray, stays: float, whole: np.ndarray, doubtful: np.ndarray
+) -> float:
+    """Links above level 0 stay, and those at 0 do with probability `stays`.
+
+    `whole` counts the triangles that surely stay, and `doubtful` lists those with a link at 0.
+    """
+    sure, tied = links.per_node(level > 0), links.per_node(level == 0).astype(np.int64)
+    total = np.sum(whole * _mean_per_pair(sure, tied, stays))
+    at_stake = level[doubtful] == 0
+    chance = np.array([1, stays, stays * stays, stays * stays * stays])[at_stake.sum(axis=1)]
+    for a, b in ((0, 1), (0, 2), (1, 2)):
+        u, v = links.source[doubtful[:, a]], links.target[doubtful[:, a]]
+        shares_u = (u == links.source[doubtful[:, b]]) | (u == links.target[doubtful[:, b]])
+        corner = np.where(shares_u, u, v)
+        own = at_stake[:, a].astype(np.int64) + at_stake[:, b]  # tied links that it must keep
+        total += 2 * np.sum(chance * _mean_per_pair(sure[corner] + own, tied[corner] - own, stays))
+    return float(total / links.nodes)
+
+
+def _mean_per_pair(sure: np.ndarray, tied: np.ndarray, stays: float) -> np.ndarray:
+    """The mean of `_per_pair(k)` for k = sure + Binomial(tied, stays)."""
+    means = _per_pair(sure)
+    waiting, law = np.flatnonzero(tied), np.ones(1)
+    while len(waiting):
+        law = np.append(law * (1 - stays), 0) + np.append(0, law * stays)
+        done = tied[waiting] == len(law) - 1
+        degrees, which = np.unique(sure[waiting[done]], return_inverse=True)
+        kept = _per_pair(degrees[:, None] + np.arange(len(law)))
+        means[waiting[done]] = (kept * law).sum(axis=1)[which]
+        waiting = waiting[~done]
+    return means

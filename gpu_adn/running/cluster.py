@@ -1,0 +1,178 @@
+"""Parts as Dask tasks. Workers write their own parts, so only counts return to the client."""
+
+import contextlib
+import importlib.metadata
+import logging
+import secrets
+import time
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+from gpu_adn.backends.choice import worker_backend
+from gpu_adn.errors import BackendError, Error, StoreError
+from gpu_adn.running.parts import POLL_SECONDS, run_parts, work_of
+from gpu_adn.running.resources import lanes_that_fit
+from gpu_adn.store.layout import Part
+from gpu_adn.store.metadata import Header, root_attributes
+from gpu_adn.store.place import Place
+from gpu_adn.store.writer import Writer
+
+GPU_REALISATIONS = 1000  # in a task, to fill a device
+CHECK_SECONDS = 2.0
+
+
+@contextlib.contextmanager
+def connected(client: Any) -> Iterator[Any]:
+    """The user's client, or one of our own for a scheduler's address."""
+    if not isinstance(client, str):
+        if client is not None and not hasattr(client, "scheduler_info"):
+            raise BackendError(f"`client` is {client!r}. Give a dask.distributed.Client.")
+        yield client
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise BackendError("A scheduler needs Dask. Install the extra 'cluster'.") from None
+    try:
+        own = Client(client, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise BackendError(
+            f"No Dask scheduler answers at {client}: {error}. Check the address, as in tcp://host:8786."
+        ) from None
+    with own:
+        yield own
+
+
+def check_workers(client: Any, backend: str) -> dict[str, str]:
+    """The back end of each worker. Workers that join later are checked by their first task."""
+    if not client.nthreads():
+        logging.getLogger("gpu_adn").warning("Waiting for the cluster's first worker.")
+        client.wait_for_workers(1)
+    # A function of the standard library, which a worker has whatever its gpu-adn.
+    versions = client.run(importlib.metadata.version, "gpu-adn", on_error="return")
+    for worker, version in versions.items():
+        _check_version(worker, version if isinstance(version, str) else None, _version())
+    return _on_every_worker(client, _backend_name, backend)
+
+
+def run_on_cluster(
+    client: Any,
+    place: Place,
+    header: Header,
+    parts: Sequence[Part],
+    backend: str,
+    report: Callable[[float], None],
+) -> None:
+    from distributed import KilledWorker, as_completed
+
+    _on_every_worker(client, _check_access, place.address, header)
+    workers = list(_on_every_worker(client, _backend_name, backend).values())
+    together = 1
+    if set(workers) == {"cuda"}:
+        together = max(
+            1, min(GPU_REALISATIONS // header.layout.part_size, len(parts) // len(workers))
+        )
+    groups = [parts[first : first + together] for first in range(0, len(parts), together)]
+    numbers = {point: number for number, point in enumerate(header.layout.job.points)}
+    orders = [[(numbers[part.point], part.realisations) for part in group] for group in groups]
+    # A task, not scattered data, so that it can be made again if the workers that hold it die.
+    job = client.submit(_Assignment, place.address, header, backend, _version(), pure=False)
+    futures = client.map(_run_order, orders, job=job, pure=False)
+    try:
+        done, finished = 0.0, as_completed(futures, loop=client.loop)
+        while not finished.is_empty():
+            if finished.has_ready():
+                done += next(finished).result()
+            else:
+                time.sleep(POLL_SECONDS / 10)
+            report(done)
+    except KilledWorker as error:
+        raise BackendError(
+            "Several workers died on the same part, perhaps for lack of memory. Finished parts are "
+            "kept: give the workers more, and run the job again."
+        ) from error
+    except Error:
+        raise
+    except Exception as error:
+        raise BackendError(
+            f"The cluster failed: {error!r}. Finished parts are kept: run the job again."
+        ) from error
+    finally:
+        with contextlib.suppress(Exception):  # the scheduler may be gone
+            client.cancel([future for future in futures if not future.done()])
+
+
+class _Assignment:
+    """What all tasks of a run share."""
+
+    def __init__(self, address: str, header: Header, backend: str, version: str) -> None:
+        self.address, self.header, self.backend, self.version = address, header, backend, version
+        self._writer: Writer | None = None
+
+    def __reduce__(self) -> tuple:
+        return _Assignment, (self.address, self.header, self.backend, self.version)
+
+    def writer(self) -> Writer:
+        if self._writer is None:
+            _check_version("A new one", _version(), self.version)
+            _check_access(self.address, self.header)
+            self._writer = Writer(Place(self.address), self.header.layout)
+        return self._writer
+
+
+def _run_order(order: list[tuple[int, range]], job: _Assignment) -> float:
+    """One thread, or one device: Dask gives a worker as many tasks as it has threads."""
+    writer, checked = job.writer(), -CHECK_SECONDS
+    parts = [Part(writer.layout.job.points[number], block) for number, block in order]
+
+    def check(done: float) -> None:
+        """A task outlives its client, and must not write into a store that has been replaced."""
+        nonlocal checked
+        if time.monotonic() > checked + CHECK_SECONDS:
+            _check_identity(writer.place, job.header)
+            checked = time.monotonic()
+
+    check(0)
+    run_parts(parts, writer, worker_backend(job.backend).lanes, check)
+    return sum(work_of(part.point) * len(part.realisations) for part in parts)
+
+
+def _on_every_worker(client: Any, function: Callable, *arguments: Any) -> dict[str, Any]:
+    answers = client.run(function, *arguments, on_error="return")
+    for worker, answer in answers.items():
+        if isinstance(answer, Exception):
+            raise BackendError(f"On worker {worker}: {answer}") from answer
+    return answers
+
+
+def _version() -> str:
+    return importlib.metadata.version("gpu-adn")
+
+
+def _check_version(worker: str, theirs: str | None, ours: str) -> None:
+    if theirs != ours:
+        found = f"gpu-adn {theirs}" if theirs else "no gpu-adn"
+        raise BackendError(
+            f"A worker ({worker}) has {found}, and this machine has {ours}. "
+            "Install the same on all."
+        )
+
+
+def _backend_name(backend: str) -> str:
+    return worker_backend(backend).name
+
+
+def _check_identity(place: Place, header: Header) -> None:
+    if (root_attributes(place) or {}).get("identity") != header.identity:
+        raise StoreError(
+            f"The store {place.name} cannot be seen from here. Put `out` on a file system that all "
+            "workers share, or at a URL."
+        )
+
+
+def _check_access(address: str, header: Header) -> None:
+    place, probe = Place(address), f".gpu-adn-probe-{secrets.token_hex(8)}"
+    _check_identity(place, header)
+    place.write(probe, b"")
+    place.remove(probe)
+    lanes_that_fit(header.layout, 1, in_memory=False)

@@ -1,0 +1,144 @@
+"""A job with its place and its back end: checked in full before any file is made."""
+
+import dataclasses
+import datetime
+import importlib.metadata
+import platform
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import xarray as xr
+
+from gpu_adn.backends.choice import choose_backend
+from gpu_adn.backends.sizing import size_of
+from gpu_adn.backends.task import Backend
+from gpu_adn.description.config import KEYS
+from gpu_adn.description.job import Job, describe
+from gpu_adn.description.model import Model
+from gpu_adn.errors import BackendError, InputError
+from gpu_adn.measures.registry import MEASURE_NAMES
+from gpu_adn.running import cluster, resources
+from gpu_adn.running.parts import run_parts, work_of
+from gpu_adn.running.progress import progress_bar
+from gpu_adn.store.layout import TABLES, Layout
+from gpu_adn.store.opening import Opening, inspect, publish
+from gpu_adn.store.place import Place
+from gpu_adn.store.reader import dataset_at
+from gpu_adn.store.writer import Writer
+from gpu_adn.variables import AXES, VARIABLES
+
+RESERVED = {*KEYS, *VARIABLES, *AXES, *TABLES, "start", "store", "sweep", "self", "zip", "config"}
+RESERVED |= {"row", "field", "entry", "bound", "span", "table"}
+
+
+@dataclass
+class Plan:
+    job: Job
+    place: Place
+    overwrite: bool
+    opening: Opening
+    backend: Backend
+    asked_backend: str
+    client: Any
+
+    @classmethod
+    def of(
+        cls,
+        model: Model,
+        *,
+        measures: str | Iterable[str] = (),
+        out: Any = None,
+        overwrite: bool = False,
+        backend: str = "auto",
+        threads: int | None = None,
+        devices: Sequence[int] | None = None,
+        client: Any = None,
+        **description: Any,
+    ) -> "Plan":
+        job = describe(
+            model, measures=MEASURE_NAMES.several("measures", measures or ()), **description
+        )
+        for name in RESERVED.intersection(job.process.parameters if job.process else ()):
+            raise InputError(f"The process has a parameter {name!r}, a name in use. Rename it.")
+        place = Place(out)
+        if client is None:
+            fitting = resources.lanes_that_fit(Layout.of(job), 4096, in_memory=out is None)
+            opening = inspect(place, job, overwrite)
+            chosen = choose_backend(backend, threads, devices, most_threads=fitting)
+        else:
+            if out is None or threads is not None or devices is not None:
+                raise InputError(
+                    "On a cluster, give `out`, which workers write to, and leave out `threads` and "
+                    "`devices`, which are set where the workers are started."
+                )
+            opening = inspect(place, job, overwrite)
+            kinds = Counter(cluster.check_workers(client, backend).values())
+            detail = ", ".join(f"{count} {name}" for name, count in kinds.items())
+            chosen = Backend("cluster", f"workers: {detail}", ())
+        return cls(job, place, overwrite, opening, chosen, backend, client)
+
+    @property
+    def missing(self) -> int:
+        return sum(len(part.realisations) for part in self.opening.missing)
+
+    def run(self, progress: bool | None = None) -> xr.Dataset:
+        if self.opening.missing or self.opening.is_stale:
+            with self.place.locked():
+                # Another run may have come and gone since the first look.
+                self.opening = inspect(self.place, self.job, self.overwrite)
+                try:
+                    self._run_missing(progress)
+                except MemoryError as error:
+                    raise BackendError(
+                        "Memory ran out. Finished parts are kept: free some, or lower `threads`, "
+                        "and run the job again."
+                    ) from error
+        dataset = dataset_at(self.place)
+        return dataset.isel(realisation=slice(self.job.realisations))
+
+    def _run_missing(self, progress: bool | None) -> None:
+        header, parts = self.opening.header, self.opening.missing
+        header = dataclasses.replace(header, runs=(*header.runs, _provenance(self.backend)))
+        publish(self.place, header, self.opening.is_new)
+        if not parts:
+            return
+        total = sum(work_of(part.point) * len(part.realisations) for part in parts)
+        label = f"{self.backend.name}, seed {header.layout.job.seed}"
+        with progress_bar(total, label, progress) as report:
+            if self.client is None:
+                run_parts(parts, Writer(self.place, header.layout), self.backend.lanes, report)
+            else:
+                backend = self.asked_backend
+                cluster.run_on_cluster(self.client, self.place, header, parts, backend, report)
+
+    def estimate(self) -> dict[str, Any]:
+        layout = self.opening.header.layout
+        counts: Counter = Counter()
+        for part in self.opening.missing:
+            counts[part.point] += len(part.realisations)
+        lanes = sum(self.client.nthreads().values()) if self.client else len(self.backend.lanes)
+        lanes = max(1, min(lanes, self.missing))
+        largest = max(resources.lane_memory(layout, point) for point in layout.job.points)
+        work = sum(work_of(point) * count for point, count in counts.items())
+        timed = self.backend.name == "cpu" or self.client is not None
+        return {
+            "realisations": self.missing,
+            "events": sum(size_of(point).events * count for point, count in counts.items()),
+            "memory": resources.BASE_BYTES + largest * (1 if self.client else lanes),
+            "disk": sum(resources.stored_bytes(layout, point) * n for point, n in counts.items()),
+            "seconds": work and work * resources.seconds_per_work(layout) / (lanes if timed else 1),
+            "timed_on": self.backend.name if timed else "one core of the cpu back end",
+        }
+
+
+def _provenance(backend: Backend) -> dict[str, str]:
+    libraries = ("gpu-adn", "numpy", "zarr", "igraph")
+    return {
+        "date": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
+        "backend": f"{backend.name} ({backend.detail})",
+        "platform": f"{platform.system()} {platform.machine()}",
+        "python": platform.python_version(),
+        **{name: importlib.metadata.version(name) for name in libraries},
+    }

@@ -1,0 +1,27 @@
+"""The progress bar."""
+
+import contextlib
+import sys
+from collections.abc import Callable, Iterator
+
+from tqdm import tqdm
+
+FORMAT = "{desc} {percentage:3.0f}%|{bar}| {elapsed} so far, {remaining} left"
+
+
+@contextlib.contextmanager
+def progress_bar(total: float, label: str, shown: bool | None) -> Iterator[Callable[[float], None]]:
+    """Gives a function to call with the work done. By default it shows where a person looks."""
+    in_notebook = type(sys.stdout).__module__.startswith("ipykernel")
+    if shown is None:
+        shown = in_notebook or (sys.stderr is not None and sys.stderr.isatty())
+    file = sys.stdout if in_notebook else sys.stderr
+    with tqdm(
+        total=total, desc=label, disable=not shown, bar_format=FORMAT, file=file, smoothing=0.05
+    ) as bar:
+
+        def report(done: float) -> None:
+            bar.update(min(done, total) - bar.n)
+
+        yield report
+        report(total)

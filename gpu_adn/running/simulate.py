@@ -1,0 +1,85 @@
+"""The two calls that take a job."""
+
+import os
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import xarray as xr
+
+from gpu_adn.description.job import REALISATIONS, STEPS
+from gpu_adn.description.model import Model
+from gpu_adn.description.process import Process
+from gpu_adn.description.sweep import SweepLike
+from gpu_adn.running.cluster import connected
+from gpu_adn.running.plan import Plan
+
+
+def simulate(
+    model: Model,
+    *,
+    sweep: SweepLike = None,
+    process: Process | None = None,
+    steps: int = STEPS,
+    realisations: int = REALISATIONS,
+    seed: int | None = None,
+    keep: str | Iterable[str] = (),
+    measures: str | Iterable[str] = (),
+    times: Sequence[int] | None = None,
+    process_times: Sequence[int] | None = None,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    backend: str = "auto",
+    threads: int | None = None,
+    devices: Sequence[int] | None = None,
+    client: Any = None,
+    progress: bool | None = None,
+) -> xr.Dataset:
+    """Runs an ensemble. Realisation r of a seed has the same bits however it is run.
+
+    Args:
+        model: A `CommunityModel`, `MemoryModel` or `MemorylessModel`.
+        sweep: Values by parameter, each of which becomes a dimension; or a list of points, each a
+            mapping, along the dimension `point`. Any parameter of the model or the process can be
+            swept, and so can `steps`, `process_start` and `initial`.
+        process: What spreads over the contacts, such as `SI(start=50_000)`.
+        steps: T, the length of a realisation. A step is N picks of a node.
+        realisations: How many to run at each point.
+        seed: From 0 to 2^64 - 1. By default that of the store at `out`, or else a random one.
+        keep: `"networks"` for final networks and activities, `"events"` for every event, or both.
+        measures: Costlier measures of each final network, by their names in `gpu_adn.measures`,
+            or `"all"`.
+        times: Steps at which to sample the network. The last step is always sampled.
+        process_times: Steps, counted from its start, at which to sample the process.
+        out: A path or URL for the store. If it holds the same job, only what is missing is run.
+            By default results stay in memory.
+        overwrite: Replace a gpu-adn store at `out`.
+        backend: `"auto"`, `"cuda"`, `"cpu"` or `"reference"`.
+        threads: For the CPU. By default every usable core.
+        devices: GPUs by number. By default every visible one.
+        client: A `dask.distributed.Client`, or a scheduler's address, to run on a cluster.
+        progress: Whether to show a bar. By default in a terminal or a notebook.
+
+    Returns:
+        The results. With `out`, they are read from the store as they are used.
+
+    Raises:
+        InputError: A value cannot be used, or `out` holds something else. Nothing has been run.
+        BackendError: The back end or the cluster cannot do the work.
+        StoreError: The store cannot be written. Finished parts are kept.
+    """
+    options = dict(locals())
+    del options["progress"]
+    with connected(options.pop("client")) as reached:
+        return Plan.of(**options, client=reached).run(progress)
+
+
+def estimate(model: Model, **options: Any) -> dict[str, Any]:
+    """What `simulate` would take for the same arguments. It checks them, and writes nothing.
+
+    Returns:
+        The `realisations` left to run, their `events`, peak `memory` and `disk` in bytes, and
+            `seconds`, scaled up from a short run on what `timed_on` names.
+    """
+    options.pop("progress", None)
+    with connected(options.pop("client", None)) as reached:
+        return Plan.of(model, **options, client=reached).estimate()

@@ -1,0 +1,1 @@
+"""Results in Zarr. docs/store.md describes the format."""

@@ -1,0 +1,149 @@
+"""The arrays of a job's store, and the parts in which they are written."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gpu_adn.backends.follower import CAUSES
+from gpu_adn.backends.sizing import size_of
+from gpu_adn.description.job import Job, Point
+from gpu_adn.measures.registry import MEASURES
+from gpu_adn.variables import OF_NETWORK, OF_PROCESS, VARIABLES
+
+# A table's fields, and what it holds.
+TABLES = {
+    "networks": (("source", "target", "contacts"), "Final links, sorted, with source < target."),
+    "events": (
+        ("step", "source", "target", "kind"),
+        "Events in order. Kind 1 creates a link, 2 reinforces one and 4 deletes the source.",
+    ),
+    "changes": (
+        ("step", "node", "other", "before", "after", "cause"),
+        f"Changes of state in order. States count from 0, and so do the causes {CAUSES}.",
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Part:
+    """Realisations of one point that lie in one chunk, and are written together."""
+
+    point: Point
+    realisations: range
+
+    @property
+    def region(self) -> tuple[int | slice, ...]:
+        return (*self.point.index, slice(self.realisations.start, self.realisations.stop))
+
+
+@dataclass(frozen=True)
+class Table:
+    """A ragged table. Its rows are far longer than their entries, and the rest is never written."""
+
+    together: int  # realisations in a row
+    chunk: int
+    capacity: int
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """A store records its `part_size` and `tables`, so the way that they are chosen may change."""
+
+    job: Job
+    part_size: int
+    tables: dict[str, Table]
+
+    @classmethod
+    def of(cls, job: Job) -> "Layout":
+        part_size = _part_size(job)
+        sizes = [size_of(point) for point in job.points]
+        events = max(size.events for size in sizes)
+        most = max(_most_events(point) for point in job.points)
+        tables = {}
+        if "networks" in job.keep:
+            links = max(size.links for size in sizes)
+            pairs = max(math.comb(point.model.nodes, 2) for point in job.points)
+            tables["networks"] = _table(part_size, links, min(most, pairs))
+        if "events" in job.keep:
+            tables["events"] = _table(1, events, 2 * most)
+        if "events" in job.keep and job.process:
+            picks = max(point.steps * point.model.nodes for point in job.points)
+            tables["changes"] = _table(1, events, 3 * most + picks)
+        return cls(job, part_size, tables)
+
+    @cached_property
+    def variables(self) -> list[str]:
+        """All but `completed`."""
+        names = [*OF_NETWORK, *(OF_PROCESS if self.job.process else ())]
+        names += ["activity"] if "networks" in self.job.keep else []
+        return names + [name for asked in self.job.measures for name in MEASURES[asked].variables]
+
+    @cached_property
+    def axes(self) -> dict[str, np.ndarray]:
+        """The coordinates of the dimensions after `realisation`, which all points share."""
+        job, points = self.job, self.job.points
+        nodes = max(point.model.nodes for point in points)
+        axes = {"time": np.unique(np.concatenate([point.times for point in points]))}
+        if job.process:
+            axes["process_time"] = np.unique(np.concatenate([p.process_times for p in points]))
+            axes["state"] = np.array(job.process.states, object)
+        if "networks" in job.keep:
+            axes["node"] = np.arange(nodes)
+        for name in job.measures:
+            weight = max(2 + p.model.weight_step * _most_contacts(p) for p in points)
+            axes |= MEASURES[name].axes(nodes, weight)
+        return axes
+
+    def tail(self, variable: str) -> tuple[int, ...]:
+        """The shape of one realisation."""
+        return tuple(len(self.axes[dim]) for dim in VARIABLES[variable].dims)
+
+    def placed(self, point: Point, variable: str, values: list) -> np.ndarray:
+        """Some realisations' values, moved from the point's own axes to the shared ones."""
+        dims = VARIABLES[variable].dims
+        if not dims:
+            return np.array(values, np.float64)
+        block = np.full((len(values), *self.tail(variable)), np.nan)
+        if dims[0] in ("time", "process_time"):
+            own = point.times if dims[0] == "time" else point.process_times
+            block[:, np.searchsorted(self.axes[dims[0]], own)] = values
+            return block
+        for row, value in zip(block, values, strict=True):
+            row[: len(value)] = value
+            row[len(value) :] = np.nan if dims[0] == "node" or np.isnan(value[0]) else 0
+        return block
+
+    def parts(self, point: Point, realisations: int) -> Iterator[Part]:
+        for first in range(0, realisations, self.part_size):
+            yield Part(point, range(first, min(first + self.part_size, realisations)))
+
+
+def _part_size(job: Job) -> int:
+    """About a second of work, but larger where a sweep would make too many files."""
+    work = max(size_of(point).events + point.steps + 3e4 for point in job.points)
+    held = 8 * max(len(point.times) + len(point.process_times) for point in job.points) * 8
+    if "networks" in job.keep:
+        held += max(int(12 * size_of(p).links) + 8 * p.model.nodes for p in job.points)
+    fewest = 20 if len(job.points) > 20 else 10
+    for size in (100, 50, 20, 10, 5, 2):
+        if size * work <= (4e7 if size > fewest else 2**31) and size * held <= 2**27:
+            return size
+    return 1
+
+
+def _most_events(point: Point) -> int:
+    """A bound that the drawn activities pass with a probability under 1e-50."""
+    slots = point.steps * point.model.contacts
+    return min(slots * point.model.nodes, math.ceil(5 * size_of(point).events) + 600 * slots)
+
+
+def _most_contacts(point: Point) -> int:
+    return min(_most_events(point), 2**31)
+
+
+def _table(together: int, expected: float, most: int) -> Table:
+    chunk = 2 ** min(17, max(10, math.ceil(math.log2(1 + 2 * together * expected))))
+    return Table(together, chunk, min(together * most // chunk + 1, 2**35) * chunk)

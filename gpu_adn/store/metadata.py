@@ -1,0 +1,176 @@
+"""A store's metadata and coordinates: all that is written before the first part."""
+
+import dataclasses
+import json
+import tomllib
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import zarr
+from zarr.codecs import BloscCodec, Crc32cCodec
+from zarr.storage import MemoryStore
+
+from gpu_adn.backends.stream import STREAM_VERSION
+from gpu_adn.backends.task import NONE
+from gpu_adn.description.config import arguments_of, config_text
+from gpu_adn.description.job import describe
+from gpu_adn.description.model import PARAMETERS
+from gpu_adn.errors import InputError, StoreError
+from gpu_adn.store.layout import TABLES, Layout, Table
+from gpu_adn.store.place import Place
+from gpu_adn.variables import AXES, VARIABLES
+
+FORMAT = "gpu-adn"
+FORMAT_VERSION = 1
+ROOT = "zarr.json"
+COORDINATE_CHUNK = 1 << 16  # fixed, so that extending a store changes no chunk's shape
+
+
+@dataclass(frozen=True)
+class Header:
+    """What the root's attributes say."""
+
+    layout: Layout
+    identity: str  # tells a store from an earlier one at the same place
+    runs: tuple[dict[str, str], ...] = ()
+    stream_version: int = STREAM_VERSION
+
+    def attributes(self) -> dict[str, Any]:
+        layout = self.layout
+        tables = {name: dataclasses.asdict(table) for name, table in layout.tables.items()}
+        return {
+            "format": FORMAT,
+            "format_version": FORMAT_VERSION,
+            "stream_version": self.stream_version,
+            "model": layout.job.model.name,
+            **({"process": layout.job.process.name} if layout.job.process else {}),
+            "seed": str(layout.job.seed),  # a JSON number would lose its last digits
+            "config": config_text(layout.job),
+            "layout": json.dumps({"part_size": layout.part_size, "tables": tables}),
+            "provenance": json.dumps(self.runs),
+            "identity": self.identity,
+        }
+
+
+def root_attributes(place: Place) -> dict[str, Any] | None:
+    """None if the place holds no store of ours."""
+    try:
+        attributes = json.loads(place.read(ROOT) or b"")["attributes"]
+        return attributes if attributes["format"] == FORMAT else None
+    except (ValueError, KeyError, TypeError):
+        return None
+
+
+def header_from(attributes: dict[str, Any], name: str) -> Header:
+    version = attributes.get("format_version")
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise StoreError(
+            f"{name} has format version {version}, and this gpu-adn reads up to {FORMAT_VERSION}. "
+            "Upgrade gpu-adn."
+        )
+    try:
+        arguments = arguments_of(tomllib.loads(attributes["config"]))
+        job = describe(measures=tuple(arguments.pop("measures")), **arguments)
+        recorded = json.loads(attributes["layout"])
+        tables = {name: Table(**table) for name, table in recorded["tables"].items()}
+        return Header(
+            layout=Layout(job, recorded["part_size"], tables),
+            identity=attributes["identity"],
+            runs=tuple(json.loads(attributes["provenance"])),
+            stream_version=attributes["stream_version"],
+        )
+    except (InputError, ValueError, KeyError, TypeError) as error:
+        raise StoreError(
+            f"The attributes of {name} are damaged ({error}). Restore its {ROOT} from a copy."
+        ) from error
+
+
+def read_header(place: Place) -> Header:
+    if (attributes := root_attributes(place)) is None:
+        raise StoreError(f"{place.name} is not a store written by gpu-adn. Check the path.")
+    return header_from(attributes, place.name)
+
+
+def coordinates(layout: Layout) -> dict[str, tuple[tuple[str, ...], np.ndarray, dict]]:
+    """The dimensions, values and attributes of each, by its path."""
+    job, sweep = layout.job, layout.job.sweep
+    shared = {}
+    for name, values in sweep.values.items():
+        array = np.array(values, object if isinstance(values[0], str) else None)
+        about = {"description": PARAMETERS[name].meaning} if name in PARAMETERS else {}
+        shared[name] = (name,) if sweep.is_grid else ("point",), array, about
+    counted = {"realisation": np.arange(job.realisations)}
+    counted |= {} if sweep.is_grid else {"point": np.arange(len(job.points))}
+    shared |= {name: ((name,), values, AXES[name].attrs) for name, values in counted.items()}
+    found = shared | {
+        name: (AXES[name].dims, v, AXES[name].attrs) for name, v in layout.axes.items()
+    }
+    for table in layout.tables:
+        found |= {f"{table}/{name}": entry for name, entry in shared.items()}
+        found[f"{table}/field"] = ("field",), np.array(TABLES[table][0], object), {}
+        found[f"{table}/bound"] = ("bound",), np.array(["start", "stop"], object), {}
+    return found
+
+
+def skeleton(header: Header) -> dict[str, bytes]:
+    """The files of an empty store, with the root's last."""
+    layout, job = header.layout, header.layout.job
+    files: dict[str, Any] = {}
+    store = MemoryStore(files)
+    root = zarr.create_group(store, zarr_format=3, attributes=header.attributes())
+    for name, table in layout.tables.items():
+        about = {"description": TABLES[name][1], "realisations_per_row": table.together}
+        root.create_group(name, attributes=about)
+    axes = coordinates(layout)
+    for path, (dims, values, attrs) in axes.items():
+        text = values.dtype == object
+        chunks = {"chunks": (len(values) if text else COORDINATE_CHUNK,)}
+        _array(root, path, dims, values.shape, str if text else values.dtype, attrs, **chunks)[
+            :
+        ] = values
+
+    def by_part(path: str, tail: dict[str, int], dtype: str, fill: Any, attrs: dict) -> None:
+        dims = (*job.sweep.dims, "realisation", *tail)
+        others = [p for p, axis in axes.items() if axis[0][0] in dims and p not in dims]
+        if labels := " ".join(p for p in others if "/" not in p):
+            attrs = attrs | {"coordinates": labels}
+        shape = (*job.sweep.shape, job.realisations, *tail.values())
+        chunks = (*(1 for _ in job.sweep.shape), layout.part_size, *tail.values())
+        _array(root, path, dims, shape, dtype, attrs, chunks=chunks, fill_value=fill)
+
+    for name in layout.variables:
+        tail = dict(zip(VARIABLES[name].dims, layout.tail(name), strict=True))
+        by_part(name, tail, "float64", np.nan, VARIABLES[name].attrs)
+    by_part("completed", {}, "bool", False, VARIABLES["completed"].attrs)
+    for name, table in layout.tables.items():
+        about = {"description": "Where a realisation's entries lie in its row, or -1."}
+        by_part(f"{name}/span", {"bound": 2}, "int64", -1, about)
+        rows, fields = -(-job.realisations // table.together), len(TABLES[name][0])
+        dims = (*job.sweep.dims, "row", "field", "entry")
+        shape = (*job.sweep.shape, rows, fields, table.capacity)
+        chunk = (*(1 for _ in job.sweep.shape), 1, fields, table.chunk)
+        _array(root, f"{name}/table", dims, shape, "uint32", {}, chunks=chunk, fill_value=NONE)
+    with warnings.catch_warnings():
+        # xarray warns on opening a store that lacks this, and Zarr only on writing it.
+        warnings.filterwarnings("ignore", "Consolidated metadata")
+        zarr.consolidate_metadata(store)
+    return {key: files[key].to_bytes() for key in sorted(files, key=lambda key: key == ROOT)}
+
+
+def _array(
+    root: zarr.Group, path: str, dims: tuple, shape: tuple, dtype: Any, attrs: dict, **options: Any
+) -> zarr.Array:
+    return root.create_array(
+        path,
+        shape=shape,
+        dtype=dtype,
+        dimension_names=dims,
+        attributes=attrs,
+        # The checksum catches a damaged chunk, and "." saves a folder for each part.
+        compressors=[BloscCodec(cname="zstd", clevel=1, shuffle="shuffle"), Crc32cCodec()],
+        chunk_key_encoding={"name": "default", "separator": "."},
+        config={"write_empty_chunks": True},
+        **options,
+    )

@@ -1,0 +1,156 @@
+"""Where a store lies: a folder, a URL or memory, reached through Zarr's own stores."""
+
+import contextlib
+import errno
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import filelock
+import zarr
+from zarr.abc.store import Store
+from zarr.core.buffer import default_buffer_prototype
+from zarr.core.sync import collect_aiterator, sync
+from zarr.storage import FsspecStore, LocalStore, MemoryStore
+
+from gpu_adn.description.checks import shown
+from gpu_adn.errors import Error, InputError, StoreError
+
+LOCK = ".gpu-adn.lock"
+# What Zarr and its codecs raise on a damaged chunk.
+DAMAGE = (ValueError, RuntimeError, TypeError, IndexError)
+REMEDIES = {
+    errno.ENOSPC: "Free some space and run the same command again: finished parts are kept.",
+    errno.EDQUOT: "Free some quota and run the same command again: finished parts are kept.",
+    errno.EFBIG: "Raise the file size limit and run the same command again.",
+}
+
+
+class Place:
+    def __init__(self, address: str | os.PathLike[str] | None) -> None:
+        if not isinstance(address, str | os.PathLike | None) or address == "":
+            raise InputError(f"{shown(address)} is not a store's address. Give a path or a URL.")
+        self.name = "memory" if address is None else os.fspath(address).removeprefix("file://")
+        self.is_url = "://" in self.name
+        self.folder: Path | None = None
+        if address is not None and not self.is_url:
+            self.folder = Path(self.name).expanduser().absolute()
+        self.store = self._connect()
+        self.reader = self.store.with_read_only(True)  # never creates the folder
+
+    def _connect(self) -> Store:
+        if not self.is_url:
+            return LocalStore(self.folder) if self.folder else MemoryStore()
+        try:
+            return FsspecStore.from_url(self.name)
+        except ImportError as error:
+            raise StoreError(
+                f"Cannot reach {self.name}: {error}. For s3:// install the extra 's3'; for other "
+                "kinds of URL, fsspec and its package for that kind."
+            ) from None
+        except ValueError as error:
+            raise InputError(f"Cannot use {self.name}: {error}. Check the URL.") from None
+
+    @property
+    def address(self) -> str | None:
+        """The same from any working directory."""
+        if self.folder:
+            return str(self.folder)
+        return self.name if self.is_url else None
+
+    def __deepcopy__(self, memo: Any) -> "Place":
+        return self  # xarray copies a Dataset's encoding deeply
+
+    @contextlib.contextmanager
+    def errors(self, action: str) -> Iterator[None]:
+        """Reports a fault of the medium. Each remote service has exceptions of its own."""
+        try:
+            yield
+        except Error:
+            raise
+        except Exception as error:
+            if not self.is_url and not isinstance(error, OSError):
+                raise
+            check = "the URL, the bucket and your credentials" if self.is_url else "its permissions"
+            remedy = REMEDIES.get(
+                getattr(error, "errno", 0), f"Check {check}, or use another place."
+            )
+            cause = getattr(error, "strerror", None) or error
+            raise StoreError(f"Cannot {action} {self.name}: {cause}. {remedy}") from error
+
+    def read(self, key: str) -> bytes | None:
+        with self.errors("read"):
+            try:
+                found = sync(self.reader.get(key, default_buffer_prototype()))
+            except FileNotFoundError:
+                return None
+        return None if found is None else found.to_bytes()
+
+    def holds(self, key: str) -> bool:
+        with self.errors("read"):
+            return sync(self.reader.exists(key))
+
+    def names(self, prefix: str = "") -> list[str]:
+        with self.errors("read"):
+            if self.folder and (self.folder / prefix).is_dir():
+                return [entry.name for entry in (self.folder / prefix).iterdir()]
+            return [name for name in collect_aiterator(self.reader.list_dir(prefix)) if name]
+
+    def write(self, key: str, data: bytes) -> None:
+        with self.errors("write to"):
+            sync(self.store.set(key, default_buffer_prototype().buffer.from_bytes(data)))
+
+    def remove(self, key: str) -> None:
+        with self.errors("write to"):
+            sync(self.store.delete(key))
+
+    def remove_tree(self, prefix: str) -> None:
+        with self.errors("write to"):
+            sync(self.store.delete_dir(prefix))
+
+    def array(self, path: str, *, writable: bool = False) -> zarr.Array:
+        with self.errors("read"):
+            store = self.store if writable else self.reader
+            array = zarr.open_array(store, path=path, mode="r+" if writable else "r", zarr_format=3)
+        # With every chunk written, a missing one is known to be lost.
+        config: Any = {"write_empty_chunks": True}
+        return zarr.Array(zarr.AsyncArray(array.metadata, array.store_path, config))
+
+    def size(self) -> tuple[int, int]:
+        """Files and bytes."""
+        with self.errors("read"):
+            if self.folder:
+                sizes = [path.stat().st_size for path in self.folder.rglob("*") if path.is_file()]
+            elif isinstance(self.store, FsspecStore):
+                found = sync(self.store.fs._find(self.store.path, detail=True))
+                sizes = [entry["size"] for entry in found.values()]
+            else:
+                keys = collect_aiterator(self.reader.list())
+                sizes = [sync(self.reader.getsize(key)) for key in keys]
+        return len(sizes), sum(sizes)
+
+    @contextlib.contextmanager
+    def locked(self) -> Iterator[None]:
+        """Keeps other runs out of a folder. The system drops the lock when its owner dies.
+
+        A URL has no lock. Two runs of one job are safe there, as they write the same bytes.
+        """
+        if self.folder is None:
+            yield
+            return
+        lock = filelock.FileLock(self.folder / LOCK)
+        with self.errors("write to"):
+            self.folder.mkdir(parents=True, exist_ok=True)
+            try:
+                lock.acquire(blocking=False)
+            except filelock.Timeout:
+                raise StoreError(
+                    f"Another run is writing to {self.name}. Wait for it to end, or stop it."
+                ) from None
+            except NotImplementedError:
+                pass  # a file system without locks, which is as safe as a URL
+        try:
+            yield
+        finally:
+            lock.release()

@@ -1,0 +1,107 @@
+"""Every variable and axis of a result, declared once. All variables but `completed` are float64."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import xarray as xr
+
+
+@dataclass(frozen=True)
+class Variable:
+    dims: tuple[str, ...]  # in a store, these follow the swept dimensions and `realisation`
+    long_name: str
+    description: str
+    units: str = ""
+
+    @property
+    def attrs(self) -> dict[str, str]:
+        units = {"units": self.units} if self.units else {}
+        return {"long_name": self.long_name, "description": self.description, **units}
+
+
+TIME, PROCESS_TIME = ("time",), ("process_time",)
+
+OF_NETWORK = {
+    "mean_degree": Variable(TIME, "mean degree", "Links per node, times two."),
+    "clustering": Variable(
+        TIME, "clustering", "Mean local clustering; a node with under two neighbours counts as 0."
+    ),
+    "created": Variable(TIME, "links created", "Contacts so far that created a link.", "events"),
+    "reinforced": Variable(
+        TIME, "links reinforced", "Contacts so far that reinforced a link.", "events"
+    ),
+    "created_fraction": Variable(
+        TIME, "share creating a link", "Share of the contacts since the previous sample."
+    ),
+    "mean_weight": Variable((), "mean weight", "Mean link weight of the final network."),
+    "zero_overlap": Variable(
+        (), "share with no overlap", "Share of the final links whose ends share no neighbour."
+    ),
+}
+OF_PROCESS = {
+    "state_fraction": Variable(
+        (*PROCESS_TIME, "state"), "share of nodes", "Share of the nodes in each state."
+    ),
+    "visited": Variable(
+        PROCESS_TIME, "nodes reached", "Nodes that have been carriers so far.", "nodes"
+    ),
+    "t50": Variable(
+        (), "t50", "Steps from the start until half of the nodes are carriers, or NaN.", "steps"
+    ),
+    "peak": Variable((), "peak", "Largest share of carriers at the end of any step."),
+    "peak_time": Variable((), "time of the peak", "Steps from the start to the peak.", "steps"),
+    "final_size": Variable((), "final size", "Share of the nodes that have ever been carriers."),
+}
+ON_REQUEST = {
+    "activity": Variable(("node",), "activity", "Probability that a picked node is active."),
+    "degree_distribution": Variable(("degree",), "P(k)", "Share of the nodes in each bin."),
+    "weight_distribution": Variable(("weight",), "P(w)", "Share of the links in each bin."),
+    "overlap_by_weight": Variable(
+        ("cumulative_weight",), "mean overlap", "Mean overlap in each twentieth of links by weight."
+    ),
+    "clustering_under_removal": Variable(
+        ("removed",), "clustering", "Clustering as links are removed, lowest overlap first."
+    ),
+    "modularity": Variable((), "modularity", "Weighted modularity of the Leiden partition."),
+    "community_sizes": Variable(
+        ("community_size",), "communities", "Communities of that partition in each bin of size."
+    ),
+}
+COMPLETED = Variable((), "completed", "Whether all of the realisation is stored.")
+VARIABLES = OF_NETWORK | OF_PROCESS | ON_REQUEST | {"completed": COMPLETED}
+
+AXES = {
+    "point": Variable(("point",), "point", "Number of the point in a sweep that is no grid."),
+    "realisation": Variable(("realisation",), "realisation", "Number of the realisation."),
+    "time": Variable(TIME, "time", "Steps since the start of the run.", "steps"),
+    "process_time": Variable(
+        PROCESS_TIME, "process time", "Steps since the start of the process.", "steps"
+    ),
+    "state": Variable(("state",), "state", "Name of the state."),
+    "node": Variable(("node",), "node", "Number of the node."),
+    "degree": Variable(("degree",), "degree", "Lower edge of the bin."),
+    "degree_width": Variable(("degree",), "bin width", "Divide by it for a density."),
+    "weight": Variable(("weight",), "weight", "Lower edge of the bin."),
+    "weight_width": Variable(("weight",), "bin width", "Divide by it for a density."),
+    "cumulative_weight": Variable(
+        ("cumulative_weight",), "cumulative weight", "Share of the links that are weaker."
+    ),
+    "removed": Variable(("removed",), "share of links removed", "Share of the links removed."),
+    "community_size": Variable(("community_size",), "community size", "Lower edge of the bin."),
+    "community_size_width": Variable(
+        ("community_size",), "bin width", "Divide by it for a density."
+    ),
+}
+
+
+def labelled(values: Mapping[str, Any], axes: Mapping[str, Any] | None = None) -> xr.Dataset:
+    """Variables and axes under their declared names. A single value has no dimension."""
+
+    def entry(declared: Variable, value: Any) -> tuple:
+        return declared.dims if getattr(value, "ndim", 0) else (), value, declared.attrs
+
+    return xr.Dataset(
+        {name: entry(VARIABLES[name], value) for name, value in values.items()},
+        {name: entry(AXES[name], value) for name, value in (axes or {}).items()},
+    )

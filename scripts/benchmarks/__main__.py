@@ -1,0 +1,28 @@
+"""Prints the sections named on the command line, or the usual ones, as Markdown tables."""
+
+import importlib
+import platform
+import sys
+from pathlib import Path
+
+from gpu_adn.backends.choice import choose_backend
+
+USUAL = ("speed", "processes", "scale", "gpu", "logs", "fitting", "peers")
+SECTIONS = (*USUAL, "full_size")
+
+
+def processor() -> str:
+    path = Path("/proc/cpuinfo")
+    lines = path.read_text().splitlines() if path.exists() else []
+    names = (line.split(":")[1].strip() for line in lines if line.startswith("model name"))
+    return next(names, platform.processor())
+
+
+for name in set(sys.argv[1:]) - set(SECTIONS):
+    sys.exit(f"There is no section {name!r}. Choose from: {', '.join(SECTIONS)}.")
+print(f"{processor()}; {choose_backend('cpu').detail}; Python {platform.python_version()}")
+for name in sys.argv[1:] or USUAL:
+    section = importlib.import_module(f"scripts.benchmarks.{name}")
+    print(f"\n| {section.__doc__.splitlines()[0].rstrip('.')} | Result | Target |\n|---|---|---|")
+    for row in section.rows():
+        print(row, flush=True)

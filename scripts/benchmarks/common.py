@@ -1,0 +1,65 @@
+"""What the sections of the benchmark share. A section is a module whose `rows()` yields results."""
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Row:
+    what: str
+    value: float
+    unit: str = ""
+    at_least: float | None = None
+    at_most: float | None = None
+
+    def __str__(self) -> str:
+        verdict = ""
+        if self.at_least is not None:
+            verdict = f"at least {self.at_least:g}: {_word(self.value >= self.at_least)}"
+        if self.at_most is not None:
+            verdict = f"at most {self.at_most:g}: {_word(self.value <= self.at_most)}"
+        value = f"{self.value:,.0f}" if self.value >= 100 else f"{self.value:.3g}"
+        return f"| {self.what} | {value} {self.unit}".rstrip() + f" | {verdict} |"
+
+
+def _word(met: bool) -> str:
+    return "met" if met else "MISSED"
+
+
+def fastest(repeats: int = 3, **calls: Callable[[], object]) -> dict[str, float]:
+    """The best seconds of each call. They take turns, so that all meet the same noise."""
+    best = dict.fromkeys(calls, float("inf"))
+    for _ in range(repeats):
+        for name, call in calls.items():
+            began = time.perf_counter()
+            call()
+            best[name] = min(best[name], time.perf_counter() - began)
+    return best
+
+
+@dataclass(frozen=True)
+class Usage:
+    seconds: float
+    megabytes: float  # resident, at the peak
+    output: str
+
+
+# A child's peak memory starts from its parent's, so a small process stands between.
+LAUNCHER = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+
+
+def python(*arguments: object) -> Usage:
+    """Runs Python in a process of its own, as in python("-m", "gpu_adn", "run", ...)."""
+    line = [sys.executable, "-c", LAUNCHER, sys.executable, *map(str, arguments)]
+    began = time.perf_counter()
+    printed = subprocess.run(line, check=True, stdout=subprocess.PIPE, text=True).stdout
+    output, _, peak = printed.rstrip().rpartition(os.linesep)
+    return Usage(time.perf_counter() - began, int(peak) * 1024 / 1e6, output)

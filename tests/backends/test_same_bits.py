@@ -1,0 +1,94 @@
+"""The CPU back end against the reference."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import gpu_adn as adn
+from gpu_adn import _native
+from gpu_adn.backends.cpu import CpuLane
+from gpu_adn.backends.reference import ReferenceLane
+from tests.support import PRESETS, assert_same_bits, assert_same_results, point_of, points, recorded
+
+PATHS = _native.vector_paths()
+
+
+def assert_every_path_agrees(point, seed=1, realisation=0, **tuning):
+    expected = recorded(ReferenceLane(), [point], seed, [realisation])
+    for path in PATHS:
+        assert_same_bits(recorded(CpuLane(path, **tuning), [point], seed, [realisation]), expected)
+    return expected[0]
+
+
+@settings(max_examples=300)
+@given(
+    points(),
+    st.integers(0, 2**64 - 1),
+    st.integers(0, 10**8 - 1),
+    st.sampled_from([None, 1, 3]),
+    st.sampled_from([None, 1, 37]),
+)
+def test_any_point_has_the_bits_of_the_reference(point, seed, realisation, capacity, budget):
+    assert_every_path_agrees(point, seed, realisation, capacity=capacity, budget=budget)
+
+
+@pytest.mark.parametrize("process", PRESETS, ids=lambda process: process.name)
+def test_every_preset_has_the_bits_of_the_reference(process):
+    model = adn.CommunityModel(nodes=120, epsilon=0.1, p_delete=0.004)
+    found = assert_every_path_agrees(point_of(model, process=process.varied(initial=5), steps=700))
+    assert found["samples"][-1, -1] > 20  # it did spread
+
+
+@pytest.mark.parametrize("kind", [adn.CommunityModel, adn.MemoryModel, adn.MemorylessModel])
+def test_a_saturated_network_loses_no_link_as_its_rows_grow(kind):
+    strength = {} if kind is adn.MemorylessModel else {"memory": 1e6}
+    model = kind(nodes=50, epsilon=1, p_delete=0, **strength)
+    found = assert_every_path_agrees(point_of(model, steps=400), capacity=1)
+    assert len(found["links"]) == 50 * 49 // 2
+
+
+def test_the_papers_network_has_the_bits_of_the_reference():
+    point = point_of(adn.CommunityModel(), process=adn.SI(start=500, initial=50), steps=3000)
+    assert_every_path_agrees(point)
+
+
+def test_a_network_of_over_65536_nodes_has_the_bits_of_the_reference():
+    model = adn.CommunityModel(nodes=70_000, epsilon=0.1, p_delete=0.01)
+    found = assert_every_path_agrees(point_of(model, steps=4, times=[]))
+    assert found["links"].max() > 65_536
+
+
+JOB = {"steps": 300, "realisations": 7, "seed": 5}
+MODEL = adn.CommunityModel(nodes=60, epsilon=0.05, p_delete=0.01)
+
+
+@pytest.mark.parametrize(
+    "options", [{"threads": 2}, {"threads": 3}, {"threads": 16}, {"backend": "reference"}]
+)
+def test_threads_and_back_ends_give_one_result(options):
+    job = JOB | {"process": adn.SIS(recovery=0.02), "keep": "all", "measures": "all"}
+    expected = adn.simulate(MODEL, **job, backend="cpu", threads=1)
+    found = adn.simulate(MODEL, **job, **{"backend": "cpu"} | options)
+    assert_same_results(found, expected)
+    assert adn.read_events(found, 6).equals(adn.read_events(expected, 6))
+    assert adn.read_network(found, 6).equals(adn.read_network(expected, 6))
+
+
+@pytest.mark.parametrize("process", PRESETS, ids=lambda process: process.name)
+def test_a_process_never_changes_the_network(process):
+    bare = adn.simulate(MODEL, **JOB, keep="events")
+    found = adn.simulate(MODEL, **JOB, keep="events", process=process)
+    assert_same_results(found[list(bare.data_vars)], bare)
+    assert adn.read_events(found, 3).equals(adn.read_events(bare, 3))
+
+
+def test_extra_outputs_samples_and_realisations_change_nothing():
+    job = JOB | {"process": adn.SIR(recovery=0.01)}
+    plain = adn.simulate(MODEL, **job)
+    more = {"realisations": 130, "times": range(301), "process_times": range(201)}
+    rich = adn.simulate(MODEL, **job | more, keep="all", measures="all")
+    names = [name for name in plain.data_vars if name != "created_fraction"]
+    shared = rich[names].sel({dim: plain[dim] for dim in ("realisation", "time", "process_time")})
+    assert_same_results(shared, plain[names])
+    assert len(np.unique(plain.clustering[:, -1])) == 7

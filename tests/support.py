@@ -1,0 +1,145 @@
+"""What many tests share."""
+
+import dataclasses
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import strategies as st
+
+import gpu_adn as adn
+from gpu_adn.backends.stream import Stream
+from gpu_adn.backends.task import Task
+from gpu_adn.description.job import describe
+
+ROOT = Path(__file__).parent.parent
+COMMAND = [sys.executable, "-m", "gpu_adn"]
+
+
+def outside_file(name):
+    """A data file that is not part of the project. Set GPU_ADN_TEST_DATA to their folder."""
+    path = Path(os.environ.get("GPU_ADN_TEST_DATA", ROOT.parent / "shared")) / name
+    if not path.exists():
+        pytest.skip(f"{name} is outside data, and is not present")
+    return path
+
+
+def command(*arguments, **options):
+    """Runs gpu-adn in a process of its own."""
+    line = [*COMMAND, *map(str, arguments)]
+    return subprocess.run(line, capture_output=True, text=True, timeout=600, **options)
+
+
+def point_of(model, **options):
+    (point,) = describe(model, **options).points
+    return point
+
+
+def recorded(lane, points, seed=1, realisations=(0,)):
+    """All that a lane gives for each point and realisation, as plain values that compare."""
+    logs = {}
+    for point in points:
+        for realisation in realisations:
+            log = []
+
+            def watch(step, records, log=log):
+                log.append(records.copy())
+
+            logs[Task(point, Stream(seed, realisation), True, True, watch)] = log
+    outcomes = dict(lane.run(iter(logs), len(logs)))
+    return [_flat(outcomes[task], log) for task, log in logs.items()]
+
+
+def _flat(outcome, log):
+    values = dataclasses.asdict(outcome)
+    return {"records": np.concatenate(log), **(values.pop("spread") or {}), **values}
+
+
+def assert_same_bits(found, expected):
+    assert len(found) == len(expected) > 0
+    for ours, theirs in zip(found, expected, strict=True):
+        assert ours.keys() == theirs.keys()
+        for name in theirs:
+            np.testing.assert_array_equal(ours[name], theirs[name], err_msg=name)
+
+
+def assert_same_results(found, expected):
+    """Equal variables and coordinates. Attributes such as the date may differ."""
+    assert set(found.variables) == set(expected.variables)
+    for name in expected.variables:
+        assert found[name].variable.equals(expected[name].variable), name
+
+
+chances = st.sampled_from([0.0, 1.0, 0.5, 0.05]) | st.floats(0.001, 1)
+
+
+@st.composite
+def models(draw):
+    """Small, busy models, with every edge of every parameter."""
+    nodes = draw(st.sampled_from([2, 3, 5, 17, 40]) | st.integers(2, 70))
+    kind = draw(st.sampled_from([adn.CommunityModel] * 4 + [adn.MemoryModel, adn.MemorylessModel]))
+    strengths = st.sampled_from([1, 0, 0.3, 20, 1e6])
+
+    def each(values):
+        return st.lists(values, min_size=nodes, max_size=nodes)
+
+    values = {
+        "contacts": st.sampled_from([1, 1, 2, 5]),
+        "p_delete": st.sampled_from([0.003, 0, 0.02, 0.3, 1]),
+        "p_triangle": chances,
+        "delta": st.sampled_from([1, 0, 0.3, 2.5, 1e-4, 1000]),
+        "memory": strengths | each(strengths),
+        "focal_from": st.sampled_from(["active", "neighbour"]),
+    }
+    if draw(st.integers(0, 4)):
+        values["gamma"] = st.sampled_from([2.8, 1, 0, 0.5, 100])
+        values["epsilon"] = st.sampled_from([0.3, 0.05, 1])
+        values["eta"] = st.sampled_from([1, 0.6])
+    else:
+        values["activities"] = each(chances)
+    names = {*kind.parameter_names(), "activities"}
+    return kind(nodes=nodes, **{name: draw(v) for name, v in values.items() if name in names})
+
+
+@st.composite
+def tables(draw):
+    """Processes with arbitrary transitions."""
+    states = list("ABCDE")[: draw(st.integers(2, 5))]
+    state = st.sampled_from(states)
+    forms = st.sampled_from(["{} + {} -> {} + {}", "{} > {} -> {} > {}", "{} -> {}"])
+    rules = st.builds(str.format, forms, state, state, state, state)
+    listed = draw(st.lists(rules, min_size=1, max_size=8))
+    scale = draw(st.sampled_from([1, 0.2]))
+    table = {
+        "states": states,
+        "initial": {states[1]: draw(st.sampled_from([1, 0.4, (0,)])), states[-1]: "1 most active"},
+        "reinserted": draw(state | st.dictionaries(state, state)),
+        "carriers": draw(st.lists(state, max_size=3, unique=True)),
+    }
+    try:
+        return adn.Process(transitions=dict.fromkeys(listed, scale), **table)
+    except adn.InputError:
+        return adn.Process(transitions=dict.fromkeys(listed, scale / len(listed)), **table)
+
+
+PRESETS = [
+    adn.SI(transmission=0.4),
+    adn.SIS(transmission=0.7, recovery=0.1),
+    adn.SIR(recovery=0.05),
+    adn.SEIR(incubation=0.3, recovery=0.04, initial=0.3),
+    adn.Rumour(recovery=0.2),
+    adn.Walk(),
+]
+
+
+@st.composite
+def points(draw):
+    steps = draw(st.sampled_from([40, 1, 7, 90, 300]))
+    model = draw(models())
+    steps = min(steps, 1 + 6000 // (model.nodes * model.contacts))
+    process = draw(st.none() | st.sampled_from(PRESETS) | tables())
+    process = process and process.varied(start=draw(st.integers(0, steps - 1)))
+    return point_of(model, process=process, steps=steps)
