@@ -1,4 +1,4 @@
-"""Every variable and axis of a result, declared once. All variables but `completed` are float64."""
+"""Every variable and axis of a result, declared once. A store holds float64, but for `completed`."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -54,7 +54,11 @@ OF_PROCESS = {
     "final_size": Variable((), "final size", "Share of the nodes that have ever been carriers."),
 }
 ON_REQUEST = {
-    "activity": Variable(("node",), "activity", "Probability that a picked node is active."),
+    "activity": Variable(
+        ("node",),
+        "activity",
+        "Probability that a picked node is active; in a log, the share of contacts that it starts.",
+    ),
     "degree_distribution": Variable(("degree",), "P(k)", "Share of the nodes in each bin."),
     "weight_distribution": Variable(("weight",), "P(w)", "Share of the links in each bin."),
     "overlap_by_weight": Variable(
@@ -68,8 +72,29 @@ ON_REQUEST = {
         ("community_size",), "communities", "Communities of that partition in each bin of size."
     ),
 }
+OF_LOG = {
+    "nodes": Variable((), "nodes", "Nodes that have a contact."),
+    "events": Variable((), "events", "Contacts."),
+    "links": Variable((), "links", "Pairs of nodes that have a contact, either way."),
+    "p_new": Variable(
+        ("neighbours",), "p(n)", "Share of the contacts started with n neighbours that add a link."
+    ),
+    "p_new_events": Variable(
+        ("neighbours",), "contacts", "Contacts started by a node with n neighbours.", "events"
+    ),
+    "inter_event_distribution": Variable(
+        ("inter_event_time",), "P(τ)", "Share of the inter-event times in each bin."
+    ),
+    "mean_inter_event_time": Variable(
+        (), "mean inter-event time", "Mean time between successive contacts that a node starts."
+    ),
+    "burstiness": Variable((), "burstiness", "(σ − μ) / (σ + μ) of all inter-event times."),
+    "node_burstiness": Variable(
+        ("node",), "burstiness", "That of a node's own inter-event times; NaN with under two."
+    ),
+}
 COMPLETED = Variable((), "completed", "Whether all of the realisation is stored.")
-VARIABLES = OF_NETWORK | OF_PROCESS | ON_REQUEST | {"completed": COMPLETED}
+VARIABLES = OF_NETWORK | OF_PROCESS | ON_REQUEST | OF_LOG | {"completed": COMPLETED}
 
 AXES = {
     "point": Variable(("point",), "point", "Number of the point in a sweep that is no grid."),
@@ -79,7 +104,7 @@ AXES = {
         PROCESS_TIME, "process time", "Steps since the start of the process.", "steps"
     ),
     "state": Variable(("state",), "state", "Name of the state."),
-    "node": Variable(("node",), "node", "Number of the node."),
+    "node": Variable(("node",), "node", "Number of the node; in a log, its id."),
     "degree": Variable(("degree",), "degree", "Lower edge of the bin."),
     "degree_width": Variable(("degree",), "bin width", "Divide by it for a density."),
     "weight": Variable(("weight",), "weight", "Lower edge of the bin."),
@@ -91,6 +116,13 @@ AXES = {
     "community_size": Variable(("community_size",), "community size", "Lower edge of the bin."),
     "community_size_width": Variable(
         ("community_size",), "bin width", "Divide by it for a density."
+    ),
+    "neighbours": Variable(("neighbours",), "neighbours", "Degree just before the contact."),
+    "inter_event_time": Variable(
+        ("inter_event_time",), "inter-event time", "Lower edge of the bin."
+    ),
+    "inter_event_time_width": Variable(
+        ("inter_event_time",), "bin width", "Divide by it for a density."
     ),
 }
 
