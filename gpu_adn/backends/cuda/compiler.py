@@ -1,0 +1,128 @@
+"""Compiles the kernel to a cubin with NVRTC, which needs neither a driver nor a toolkit."""
+
+import contextlib
+import hashlib
+import os
+import re
+import secrets
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from gpu_adn import _native
+from gpu_adn.backends.cuda.faults import missing_extra
+from gpu_adn.errors import BackendError, InputError
+
+# Beside the compiled module, so that both executors come from the same rules.
+KERNELS = Path(_native.__file__).parent / "kernels"
+MAIN_SOURCE = "block.cu"
+DIGEST_BYTES = hashlib.sha256().digest_size
+
+
+@dataclass(frozen=True)
+class Kernel:
+    cubin: bytes
+    registers: int  # of a thread
+    spilled_bytes: int  # stores and loads
+    shared_bytes: int  # of a block
+
+
+def nvrtc_version() -> tuple[int, int]:
+    major, minor = _call("Version")
+    return major, minor
+
+
+def architectures() -> list[int]:
+    """Those that NVRTC compiles for, such as 90 for compute capability 9.0."""
+    return sorted(_call("GetSupportedArchs")[0])
+
+
+def architecture_named(name: str) -> int:
+    known = {f"sm_{number}": number for number in architectures()}
+    if name not in known:
+        raise InputError(
+            f"`arch` is {name!r}, which NVRTC {nvrtc_version()[0]} does not compile for. "
+            f"Choose from: {', '.join(known)}."
+        )
+    return known[name]
+
+
+def compile_kernel(architecture: int) -> Kernel:
+    cubin, log = _compile(_sources(), _options(architecture))
+
+    def total(words: str) -> int:
+        return sum(map(int, re.findall(rf"(\d+) {words}", log)))
+
+    return Kernel(cubin, total("registers"), total("bytes spill"), total("bytes smem"))
+
+
+def cubin_for(architecture: int) -> bytes:
+    """Kept on disk, as compiling takes seconds. A damaged or unwritable cache is passed over."""
+    sources, options = _sources(), _options(architecture)
+    key = hashlib.sha256(repr((sources, options, nvrtc_version())).encode()).hexdigest()
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
+    path = Path(home, "gpu-adn", f"sm_{architecture}-{key[:32]}")
+    with contextlib.suppress(OSError):
+        kept = path.read_bytes()
+        if hashlib.sha256(kept[DIGEST_BYTES:]).digest() == kept[:DIGEST_BYTES]:
+            return kept[DIGEST_BYTES:]
+    cubin, _ = _compile(sources, options)
+    with contextlib.suppress(OSError):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        partial = path.with_suffix(f".{secrets.token_hex(8)}")
+        partial.write_bytes(hashlib.sha256(cubin).digest() + cubin)
+        partial.replace(path)
+    return cubin
+
+
+def _sources() -> dict[str, bytes]:
+    """By bare name. NVRTC is given no path, so it sees no file that the cache's key does not."""
+    paths = [*sorted(KERNELS.glob("rules/*.hpp")), KERNELS / "cuda" / MAIN_SOURCE]
+    return {path.name: path.read_bytes().replace(b'"../rules/', b'"') for path in paths}
+
+
+def _options(architecture: int) -> list[bytes]:
+    options = [f"--gpu-architecture=sm_{architecture}", "--std=c++17", "--ptxas-options=-v"]
+    if nvrtc_version() >= (12, 9):
+        options.append("--no-cache")  # a hit in the driver's cache leaves the log empty
+    return [option.encode() for option in options]
+
+
+def _compile(sources: dict[str, bytes], options: list[bytes]) -> tuple[bytes, str]:
+    headers = {name.encode(): text for name, text in sources.items() if name != MAIN_SOURCE}
+    main = sources[MAIN_SOURCE], MAIN_SOURCE.encode()
+    (program,) = _call("CreateProgram", *main, len(headers), [*headers.values()], [*headers])
+    try:
+        (status,) = _nvrtc().nvrtcCompileProgram(program, len(options), options)
+        log = _output("ProgramLog", program).rstrip(b"\0").decode(errors="replace")
+        if status:
+            raise BackendError(
+                f"NVRTC {nvrtc_version()[0]} cannot compile the kernel ({status.name}). Reinstall "
+                f"the CUDA extra; if that does not help, send us this log.\n{log}"
+            )
+        return _output("CUBIN", program), log
+    finally:
+        _call("DestroyProgram", program)
+
+
+def _output(kind: str, program: Any) -> bytes:
+    buffer = bytearray(_call(f"Get{kind}Size", program)[0])
+    _call(f"Get{kind}", program, buffer)
+    return bytes(buffer)
+
+
+def _call(name: str, *arguments: Any) -> list:
+    status, *results = getattr(_nvrtc(), f"nvrtc{name}")(*arguments)
+    if status:
+        raise BackendError(f"nvrtc{name} failed with {status.name}. Reinstall the CUDA extra.")
+    return results
+
+
+def _nvrtc() -> Any:
+    try:
+        from cuda.bindings import nvrtc
+
+        nvrtc.nvrtcVersion()  # the library itself loads at the first call
+    except (ImportError, RuntimeError) as error:
+        raise missing_extra("NVRTC", error) from error
+    return nvrtc

@@ -1,0 +1,57 @@
+"""From the GPUs that a user asks for to lanes on devices that have passed the self-check."""
+
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import psutil
+
+from gpu_adn.backends.cuda.cards import Card, visible_cards
+from gpu_adn.backends.cuda.check import self_check
+from gpu_adn.backends.cuda.device import CupyDevice, Device
+from gpu_adn.backends.cuda.faults import NoDevice
+from gpu_adn.backends.cuda.lane import HOST_BYTES, CudaLane
+from gpu_adn.backends.task import Backend
+from gpu_adn.errors import InputError
+
+_checked: dict[Card, Device] = {}
+_lock = threading.Lock()
+
+
+def cuda_backend(devices: list[int] | None) -> Backend:
+    """On the GPUs with these numbers, or on every visible one that the kernel compiles for."""
+    cards = visible_cards()
+    opened, unfit = [], []
+    for card in cards if devices is None else _numbered(cards, devices):
+        try:
+            opened.append(checked_device(card))
+        except NoDevice as error:
+            unfit.append(error)
+    if unfit and (devices or not opened):
+        raise unfit[0]
+    detail = ", ".join(f"GPU {device.card.number}: {device.card.name}" for device in opened)
+    detail += "".join(f"; {error.cause}" for error in unfit)
+    host_bytes = min(HOST_BYTES, psutil.virtual_memory().available / 4 / len(opened))
+    return Backend("cuda", detail, tuple(CudaLane(device, host_bytes) for device in opened))
+
+
+def checked_device(card: Card) -> Device:
+    """Loads the kernel and runs the self-check, once in a process."""
+    with _lock:
+        if card not in _checked:
+            # On a thread of its own, so that the caller's current device and stream stay theirs.
+            with ThreadPoolExecutor(1) as thread:
+                device = thread.submit(CupyDevice, card).result()
+                thread.submit(self_check, device).result()
+            _checked[card] = device
+        return _checked[card]
+
+
+def _numbered(cards: list[Card], numbers: list[int]) -> list[Card]:
+    if not numbers or len(set(numbers)) < len(numbers):
+        raise InputError(f"`devices` is {numbers}. List one GPU or more, each once.")
+    if max(numbers) >= len(cards):
+        raise InputError(
+            f"`devices` names GPU {max(numbers)}, which is not visible. "
+            f"Choose from: {', '.join(map(str, cards))}."
+        )
+    return [cards[number] for number in numbers]
