@@ -1,3 +1,77 @@
+"""gpu-adn plot, gpu-adn paper and gpu-adn compare."""
+
+from typing import Any
+
 import click
 
-COMMANDS: list[click.Command] = []
+import gpu_adn
+from gpu_adn.cli import text
+from gpu_adn.cli.log_options import LOG_OPTIONS, log_from, log_options
+from gpu_adn.cli.options import backend_options, option, settings_from
+from gpu_adn.errors import InputError
+
+FIGURE_HELP = "The figure: a .png, .pdf or .svg file."
+
+
+@click.command()
+@click.argument("store")
+@option("out", "FILE", FIGURE_HELP, "NAME.png beside NAME.zarr", type=str)
+def plot(store: str, out: str | None) -> None:
+    """Draw what suits a store, with ensemble bands.
+
+    A sweep of one parameter adds the last values against it, and a sweep of two adds phase
+    diagrams.
+    """
+    from gpu_adn.figures.files import usual_path
+
+    path = usual_path(store) if out is None else out
+    gpu_adn.plot(store, path)
+    click.echo(f"Wrote {path}")
+
+
+@click.command()
+@option(
+    "out", "DIR", "Folder for the figures, claims and stores.", "none; it is required", type=str
+)
+@click.option("--quick", is_flag=True, help="Use 1,000 nodes. [default: the paper's 10,000]")
+@option("realisations", "N", "Realisations at each point.", "100; with --quick, 6")
+@option("seed", "N", "From 0 to 2^64 - 1.", "that of the earlier run there, or else 1")
+@backend_options
+@click.option("--overwrite", is_flag=True, help="Simulate afresh. [default: resume and redraw]")
+@option("data", "LOG", "A contact log to draw over the model.", "none", type=str)
+@log_options
+def paper(out: str | None, data: str | None, **options: Any) -> None:
+    """Reproduce the paper's five figures, and test its claims.
+
+    The same command again simulates only what is missing, and redraws.
+    """
+    if out is None:
+        raise InputError("`out` is missing. Say which folder to write to, as in `out` paper.")
+    log = None if data is None else log_from(data, options)
+    for name in LOG_OPTIONS:
+        if options.pop(name, None):
+            raise InputError(f"`{name}` has no effect without a log. Add `data`, or leave it out.")
+    done = gpu_adn.reproduce_paper(out, data=log, **settings_from(options))
+    click.echo(text.table(done["claims"][["verdict", "claim"]].to_numpy().tolist()))
+    click.echo(f"\nSimulated {done['simulated']:,} realisations, and wrote:")
+    click.echo("\n".join(map(str, done["files"])))
+
+
+@click.command()
+@click.argument("log")
+@click.argument("store")
+@option("out", "FILE", FIGURE_HELP, "NAME-compared.png beside NAME.zarr", type=str)
+@log_options
+def compare(log: str, store: str, out: str | None, **options: Any) -> None:
+    """Draw a contact log over a store, in the paper's panels.
+
+    For every panel, run the store with --keep networks or with --measures all.
+    """
+    from gpu_adn.figures.files import usual_path
+
+    path = usual_path(store, "-compared") if out is None else out
+    figure = gpu_adn.compare(log_from(log, options), store, path)
+    click.echo("\n".join([*figure.get_suptitle().splitlines()[1:], f"Wrote {path}"]))
+
+
+COMMANDS: list[click.Command] = [plot, paper, compare]

@@ -1,0 +1,65 @@
+"""A contact log over the model, in the paper's panels."""
+
+import textwrap
+
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from gpu_adn.description.files import PathLike
+from gpu_adn.figures import ensemble, files, overlays, style
+from gpu_adn.figures.likeness import CURVES, NUMBERS, as_logged
+from gpu_adn.figures.overview import begun, caption
+from gpu_adn.figures.panels import against, curves, histogram
+from gpu_adn.logs.measuring import measure_log
+from gpu_adn.logs.reading import LogLike
+from gpu_adn.store.reader import StoreLike
+
+REMEDY = "A run that keeps its networks has every panel, like with like."
+CHARACTERS_PER_INCH = 11
+
+
+def compare(log: LogLike, store: StoreLike, out: PathLike | None = None) -> Figure:
+    """Draws a log's measures, in black, over those of a store's final networks.
+
+    The panels are mean degree, clustering, the share of links with no overlap and mean weight; and,
+    if the store has those measures or keeps its networks, P(k), P(w), overlap against weight and
+    clustering under removal. As in a log, the model's nodes with no link are left out and its
+    weights count contacts. Where the store does not allow that, the figure's title says so.
+
+    Args:
+        log: A path, a DataFrame, or what `read_log` returned.
+        store: A path, a URL or a Dataset, which may be narrowed with `sel`.
+        out: A PNG, PDF or SVG file to write, as for `plot`.
+    """
+    path = None if out is None else files.figure_path(out)
+    dataset, job = begun(store)
+    data = measure_log(log)
+    model, notes = as_logged(dataset, job)
+    names = [*NUMBERS, *(name for name in CURVES if name in model)]
+    columns = {4: 2, 5: 3, 6: 3}.get(len(names), 4)
+    figure, axes = style.sheet(len(names), columns, on_screen=path is None)
+    for name, ax in zip(names, axes, strict=True):
+        (_number if name in NUMBERS else _curve)(model, data[name], ax)
+    if len(ensemble.varied(model)) > 1:  # the first panels then have curves of their own
+        axes = axes[len(NUMBERS) :]
+    style.share_legend(figure, axes)
+    width = int(figure.get_figwidth() * CHARACTERS_PER_INCH)
+    remarks = textwrap.wrap(" ".join([*notes, REMEDY]), width) if notes else []
+    figure.suptitle("\n".join([caption(model, job), *remarks]))
+    if path:
+        files.save(figure, path)
+    return figure
+
+
+def _number(model: xr.Dataset, measured: xr.DataArray, ax: Axes) -> None:
+    swept = bool(ensemble.swept_dims(model))
+    (against if swept else histogram)(model, str(measured.name), ax=ax)
+    overlays.level(ax, float(measured), overlays.LOG_LABEL, upright=not swept)
+    style.legend(ax)
+
+
+def _curve(model: xr.Dataset, measured: xr.DataArray, ax: Axes) -> None:
+    curves(model, str(measured.name), ax=ax, label=None if ensemble.swept_dims(model) else "model")
+    overlays.circles(ax, measured)
+    style.legend(ax)

@@ -1,0 +1,115 @@
+"""What is drawn of an ensemble: its points, and the spread over the completed realisations."""
+
+import math
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+import xarray as xr
+
+from gpu_adn.errors import InputError, unknown
+from gpu_adn.store.place import DAMAGE
+from gpu_adn.store.reader import StoreLike, damaged, open_store, place_of
+from gpu_adn.variables import ON_REQUEST, VARIABLES
+
+Lazy = TypeVar("Lazy", xr.DataArray, xr.Dataset)
+BLOCK_VALUES = 2**22  # read at once, so that a store need not fit in memory
+
+
+def opened(store: StoreLike) -> xr.Dataset:
+    """With `realisation` and `completed`, and without swept dimensions of one value."""
+    dataset = open_store(store)
+    if "realisation" not in dataset.dims:
+        dataset = dataset.expand_dims("realisation")
+    if "completed" not in dataset:
+        dataset = dataset.assign(completed=("realisation", [True] * dataset.sizes["realisation"]))
+    return dataset.squeeze([dim for dim in swept_dims(dataset) if dataset.sizes[dim] == 1])
+
+
+def swept_dims(dataset: xr.Dataset) -> list[str]:
+    return [str(dim) for dim in dataset["completed"].dims if dim != "realisation"]
+
+
+def varied(dataset: xr.Dataset) -> list[str]:
+    """The parameters in which the points differ."""
+    if "point" not in dataset.dims:
+        return swept_dims(dataset)
+    along = {str(name): c.values for name, c in dataset.coords.items() if c.dims == ("point",)}
+    return [name for name in along if name != "point" and len(set(along[name])) > 1]
+
+
+def variable_of(dataset: xr.Dataset, name: str) -> xr.DataArray:
+    held = [str(key) for key in dataset.data_vars if key in VARIABLES and key != "completed"]
+    if name in held:
+        return dataset[name]
+    if name not in VARIABLES or name == "completed":
+        raise unknown("`variable`", name, held)
+    needs = "that among its `measures`" if name in ON_REQUEST else "a `process`"
+    needs = "`keep` networks" if name == "activity" else needs
+    raise InputError(f"These results have no {name!r}. It takes a run with {needs}.")
+
+
+def last_values(dataset: xr.Dataset, name: str) -> xr.DataArray:
+    """A variable at the end of each point's run, which differs if the length is swept."""
+    array = variable_of(dataset, name)
+    if "time" in array.dims:
+        last = dataset["steps"] if "steps" in dataset.coords else array["time"].max()
+        array = array.sel(time=last, method="nearest")
+    elif "process_time" in array.dims:
+        array = _last_known(dataset, array)
+    if own := [dim for dim in array.dims if dim not in dataset["completed"].dims]:
+        raise InputError(
+            f"{name!r} has a value for each {own[0]}, and this panel shows one number a point. "
+            f"Choose one with sel({own[0]}=...), or draw it with curves."
+        )
+    return array
+
+
+def _last_known(dataset: xr.Dataset, array: xr.DataArray) -> xr.DataArray:
+    if not {"steps", "process_start"} & {*dataset.coords}:
+        return array.isel(process_time=-1)
+    known = read(dataset, array.isel(realisation=0)).notnull()
+    return array.isel(process_time=(known * known["process_time"]).argmax("process_time"))
+
+
+def read(dataset: xr.Dataset, array: Lazy) -> Lazy:
+    try:
+        return array.compute()
+    except DAMAGE as error:
+        raise damaged(place_of(dataset), getattr(array, "name", "A variable")) from error
+
+
+def finished(dataset: xr.Dataset, array: xr.DataArray, part: slice = slice(None)) -> xr.DataArray:
+    """Some realisations of a variable, with NaN for those that are not completed."""
+    values, done = (read(dataset, a.isel(realisation=part)) for a in (array, dataset["completed"]))
+    return values.where(done.variable)
+
+
+def spread_of(
+    dataset: xr.Dataset,
+    array: xr.DataArray,
+    prepare: Callable[[xr.DataArray], xr.DataArray] = lambda block: block,
+) -> xr.Dataset:
+    """The `mean`, and `low` and `high`: a standard deviation off, within the values that occur."""
+    realisations = array.sizes["realisation"]
+    step = math.ceil(BLOCK_VALUES * realisations / array.size)
+    count, total, squares, least, most = np.array([0, 0, 0, np.inf, -np.inf])
+    for first in range(0, realisations, step):
+        block = prepare(finished(dataset, array, slice(first, first + step)))
+        values = block.transpose("realisation", ...).values
+        count = count + np.isfinite(values).sum(axis=0)
+        total = total + np.nansum(values, axis=0)
+        squares = squares + np.nansum(values**2, axis=0)
+        least = np.fmin(least, np.fmin.reduce(values))
+        most = np.fmax(most, np.fmax.reduce(values))
+    mean = total / np.where(count, count, np.nan)
+    deviation = np.sqrt(np.maximum(squares - total * mean, 0) / np.maximum(count - 1, 1))
+    low, high = np.maximum(mean - deviation, least), np.minimum(mean + deviation, most)
+    like = block.isel(realisation=0, drop=True)
+    columns = {"mean": mean, "low": low, "high": high}
+    return xr.Dataset({name: like.copy(data=values) for name, values in columns.items()})
+
+
+def evenly(count: int, most: int) -> list[int]:
+    """Up to `most` of `count` places, with the first and the last among them."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(int).tolist()

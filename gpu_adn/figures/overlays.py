@@ -1,0 +1,24 @@
+"""Real data over the model's curves: black circles and dashed lines, as in the paper."""
+
+import xarray as xr
+from matplotlib.axes import Axes
+
+from gpu_adn.figures.densities import BINNED, density
+from gpu_adn.figures.words import guarded
+
+LOG_LABEL = "contact log"
+
+
+def level(ax: Axes, value: float, label: str, *, dashes: str = "--", upright: bool = False) -> None:
+    draw = ax.axvline if upright else ax.axhline
+    draw(value, color="black", linestyle=dashes, linewidth=1.1, label=guarded(label))
+    ax.autoscale()  # a level just inside the limits would otherwise lie on the frame
+
+
+def circles(ax: Axes, measured: xr.DataArray) -> None:
+    (axis,) = measured.dims
+    values = density(measured)
+    if axis in BINNED:
+        values = values.where(values > 0)
+    look = {"markersize": 4, "markerfacecolor": "none", "markeredgewidth": 0.9}
+    ax.plot(values[axis].values, values.values, "ok", label=LOG_LABEL, **look)

@@ -1,0 +1,149 @@
+"""One figure of whatever a store holds."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from gpu_adn.description.files import PathLike
+from gpu_adn.description.job import Job
+from gpu_adn.errors import StoreError
+from gpu_adn.figures import ensemble, files, style
+from gpu_adn.figures.networks import network
+from gpu_adn.figures.panels import against, curves, histogram
+from gpu_adn.figures.phases import phase_diagram
+from gpu_adn.figures.words import counted, plain, settings_text
+from gpu_adn.store.reader import PLACE, StoreLike, job_of, read_network
+
+Panel = Callable[..., Axes]  # takes `ax`
+
+TIME_COURSES = ("mean_degree", "clustering", "created_fraction")
+MEASURED = (
+    "degree_distribution",
+    "weight_distribution",
+    "overlap_by_weight",
+    "clustering_under_removal",
+    "community_sizes",
+)
+OF_NETWORKS = ("mean_degree", "clustering", "zero_overlap", "modularity")
+OF_OUTBREAKS = ("t50", "peak", "peak_time", "final_size")
+MOST_STATE_PANELS = 3
+MOST_PICTURED = 2_000  # nodes; and ten times as many links
+
+
+def plot(store: StoreLike, out: PathLike | None = None) -> Figure:
+    """Draws what suits a store: time courses, measures and the process, with ensemble bands.
+
+    A sweep of one parameter adds the last values against it, and a sweep of two or more adds phase
+    diagrams. Only completed realisations count.
+
+    Args:
+        store: A path, a URL or a Dataset, which may be narrowed with `sel`.
+        out: A PNG, PDF or SVG file to write. It replaces only a file that gpu-adn wrote. By
+            default nothing is written, and `matplotlib.pyplot.show` shows the figure.
+
+    Raises:
+        InputError: `out` cannot be used.
+        StoreError: The store cannot be read, or has no completed realisation.
+    """
+    path = None if out is None else files.figure_path(out)
+    dataset, job = begun(store)
+    by_point = _curve_panels(dataset)
+    panels = [*by_point, *_process_panels(dataset, job)]
+    with_points = len(panels) if ensemble.swept_dims(dataset) else len(by_point)
+    panels += [*_last_value_panels(dataset, job), *_picture(dataset, job)]
+    figure, axes = style.sheet(len(panels), _columns(len(panels)), on_screen=path is None)
+    for panel, ax in zip(panels, axes, strict=True):
+        panel(ax=ax)
+    style.share_legend(figure, axes[:with_points])
+    figure.suptitle(caption(dataset, job))
+    if path:
+        files.save(figure, path)
+    return figure
+
+
+def begun(store: StoreLike) -> tuple[xr.Dataset, Job]:
+    dataset = ensemble.opened(store)
+    job = job_of(dataset)
+    if not ensemble.read(dataset, dataset["completed"]).any():
+        raise StoreError("No realisation of this store is finished. Run its job again, then draw.")
+    return dataset, job
+
+
+def caption(dataset: xr.Dataset, job: Job) -> str:
+    done = dataset["completed"].values
+    fixed = {"nodes": job.model.nodes} if "nodes" not in job.sweep.values else {}
+    fixed |= {name: dataset[name] for name in job.sweep.values if _is_fixed(dataset, name)}
+    process = [f"process {plain(job.process.name)}"] if job.process else []
+    amount = counted(done.shape[-1], "realisation") + (" a point" if done.ndim > 1 else "")
+    if not done.all():
+        amount = f"{done.sum():,} of {done.size:,} realisations finished"
+    what = [f"{job.model.name.capitalize()} model", settings_text(fixed, fixed), *process]
+    bands = "; mean ± standard deviation" if done.shape[-1] > 1 else ""
+    return f"{', '.join(filter(None, what))}: {amount}{bands}"
+
+
+def _is_fixed(dataset: xr.Dataset, name: str) -> bool:
+    return name in dataset.coords and not dataset[name].ndim
+
+
+def _columns(panels: int) -> int:
+    return 4 if panels > 12 or (panels % 4 == 0 and panels % 3) else min(3, panels)
+
+
+def _curve_panels(dataset: xr.Dataset) -> list[Panel]:
+    held = [name for name in (*TIME_COURSES, *MEASURED) if name in dataset]
+    return [partial(curves, dataset, name) for name in held]
+
+
+def _process_panels(dataset: xr.Dataset, job: Job) -> list[Panel]:
+    """A sweep has a panel for each state, as its colours go to the points."""
+    if job.process is None or "state_fraction" not in dataset:
+        return []
+    views = [dataset]
+    if "state" in dataset.dims and ensemble.swept_dims(dataset):
+        held = dataset["state"].values.tolist()
+        ranked = [state for state in (*job.process.carriers, *held[::-1]) if state in held]
+        shown = list(dict.fromkeys(ranked))[: min(MOST_STATE_PANELS, max(1, len(held) - 1))]
+        views = [dataset.sel(state=state) for state in held if state in shown]
+    panels: list[Panel] = [partial(curves, view, "state_fraction") for view in views]
+    return panels + ([partial(curves, dataset, "visited")] if "visited" in dataset else [])
+
+
+def _last_value_panels(dataset: xr.Dataset, job: Job) -> list[Panel]:
+    dims = ensemble.swept_dims(dataset)
+    names = [*(OF_NETWORKS if _varies_network(dataset, job) else ["modularity"]), *OF_OUTBREAKS]
+    names = [name for name in names if name in dataset]
+    if len(dims) < 2:
+        return [partial(against if dims else histogram, dataset, name) for name in names]
+    return [partial(_phases, dataset, name) for name in names]
+
+
+def _varies_network(dataset: xr.Dataset, job: Job) -> bool:
+    return bool({*ensemble.varied(dataset)} & {*job.model.parameter_names(), "steps"})
+
+
+def _phases(dataset: xr.Dataset, variable: str, ax: Axes) -> Axes:
+    """Over the first two parameters, at the values of the others that are furthest on."""
+    plane, others = np.split(np.array(ensemble.swept_dims(dataset), object), [2])
+    done = dataset["completed"].sum([*plane, "realisation"])
+    place = np.unravel_index(done.values.argmax(), done.shape)
+    view = dataset.isel(dict(zip(others, place, strict=True)))
+    phase_diagram(view, variable, ax=ax)
+    notes = [settings_text(view, others), ax.get_title("right")]
+    style.subtitle(ax, "; ".join(filter(None, notes)))
+    return ax
+
+
+def _picture(dataset: xr.Dataset, job: Job) -> list[Panel]:
+    """The first kept network, if the run has one point and it is small enough to see."""
+    if "networks" not in job.keep or len(job.points) > 1 or PLACE not in dataset.encoding:
+        return []
+    if job.points[0].model.nodes > MOST_PICTURED:
+        return []
+    realisation = int(dataset["realisation"][dataset["completed"].values.argmax()])
+    kept = read_network(dataset, realisation)
+    return [partial(network, kept)] if kept.sizes["link"] <= 10 * MOST_PICTURED else []

@@ -1,0 +1,140 @@
+"""How lines, legends and sheets of panels look."""
+
+import math
+import string
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.legend import Legend
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+
+from gpu_adn.figures.words import GUARD, guarded, scientific
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart. Dashes and markers repeat the
+# distinction for print in grey. Black is kept for real data.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#777777")
+DASHES = ("-", (0, (5, 1.5)), "-.", (0, (1, 1)), (0, (8, 1, 1, 1, 1, 1)), (0, (3, 1)), "-")
+MARKERS = ("o", "s", "^", "D", "v", "P", "X")
+MOST_CURVES = len(COLOURS)
+FEW = 12  # points of a curve, up to which each is marked
+PANEL_INCHES = (4.0, 3.2)
+HEADING_INCHES = 0.3
+LOG_SPAN = 50  # positive values further apart than this factor get a logarithmic axis
+
+
+def axes_or_new(ax: Axes | None) -> Axes:
+    if ax is not None:
+        return ax
+    import matplotlib.pyplot as plt  # picks a back end, which figures for files do without
+
+    return plt.subplots(layout="constrained")[1]
+
+
+def sheet(panels: int, columns: int, *, on_screen: bool = False) -> tuple[Figure, list[Axes]]:
+    """A figure of lettered panels. Only one that is meant for a screen is known to pyplot."""
+    rows = math.ceil(panels / columns)
+    size = (PANEL_INCHES[0] * columns, PANEL_INCHES[1] * rows + HEADING_INCHES)
+    if on_screen:
+        import matplotlib.pyplot as plt
+
+        figure = plt.figure(figsize=size, layout="constrained")
+    else:
+        figure = Figure(figsize=size, layout="constrained")
+    grid = figure.add_gridspec(rows, columns)
+    axes = [figure.add_subplot(grid[place]) for place in range(panels)]
+    for ax, letter in zip(axes, string.ascii_lowercase, strict=False):
+        ax.set_title(f"({letter})", loc="left", y=1, fontweight="bold", fontsize="medium")
+        ax.spines[["top", "right"]].set_visible(False)
+    return figure, axes
+
+
+def fix_margins(figure: Figure, left: float, right: float, top: float, bottom: float) -> None:
+    """In inches around each panel. With known contents this saves seconds of finding a layout."""
+    width, height = PANEL_INCHES[0] - left - right, PANEL_INCHES[1] - top - bottom
+    figure.set_layout_engine(None)
+    wide, high = figure.get_size_inches()
+    figure.subplots_adjust(
+        left=left / wide,
+        right=1 - right / wide,
+        top=1 - (top + HEADING_INCHES) / high,
+        bottom=bottom / high,
+        wspace=(left + right) / width,
+        hspace=(top + bottom) / height,
+    )
+
+
+def subtitle(ax: Axes, text: str) -> None:
+    ax.set_title(text, loc="right", y=1, fontsize="small")
+
+
+def band(ax: Axes, x: Any, spread: Any, label: str, *, joined: bool = True) -> None:
+    """The `mean` of a spread as the next line of the axes, from `low` to `high` around it."""
+    x, mean, low, high = map(np.asarray, (x, spread["mean"], spread["low"], spread["high"]))
+    known = np.isfinite(mean)
+    x, mean, low, high = x[known], mean[known], low[known], high[known]
+    turn = sum(line.get_color() in COLOURS for line in ax.lines) % MOST_CURVES
+    colour = COLOURS[turn]
+    ax.plot(
+        x,
+        mean,
+        color=colour,
+        linestyle=DASHES[turn] if joined else "none",
+        marker=MARKERS[turn] if len(x) <= FEW or not joined else "none",
+        markersize=4,
+        label=guarded(label),
+    )
+    if joined and len(x) > 1:
+        ax.fill_between(x, low, high, color=colour, alpha=0.18, linewidth=0)
+    else:
+        ax.vlines(x, low, high, color=colour, alpha=0.5)
+
+
+def legend(ax: Axes, title: str | None = None, **options: Any) -> None:
+    """Of all labelled lines so far. It keeps the title of the legend that it replaces."""
+    if earlier := ax.get_legend():
+        title = title or earlier.get_title().get_text()
+    if ax.get_legend_handles_labels()[0]:
+        sizes = {"fontsize": "small", "title_fontsize": "small", "handlelength": 2.6}
+        unguard(ax.legend(title=title, frameon=False, labelspacing=0.25, **sizes, **options))
+
+
+def unguard(key: Legend) -> None:
+    for text in key.get_texts():
+        text.set_text(text.get_text().removeprefix(GUARD))
+
+
+def share_legend(figure: Figure, axes: list[Axes]) -> None:
+    """Moves the legends of panels that show the same curves to one below the figure."""
+    entries: dict[tuple[str, str], Any] = {}
+    title = ""
+    for ax in axes:
+        if key := ax.get_legend():
+            for line, label in zip(*ax.get_legend_handles_labels(), strict=True):
+                entries.setdefault((label, line.get_linestyle()), line)
+            title = key.get_title().get_text() or title
+            key.remove()
+    if entries:
+        labels = [label for label, _ in entries]
+        characters = figure.get_figwidth() * 13
+        columns = max(1, int(characters // (10 + max(map(len, labels)))))
+        options = {"loc": "outside lower center", "frameon": False, "handlelength": 3}
+        unguard(figure.legend(entries.values(), labels, title=title, ncols=columns, **options))
+
+
+def make_logarithmic(axis: Axis) -> None:
+    """With a tick at each decade, or three if there are few. An empty axis stays as it is."""
+    low, high = axis.get_minpos(), axis.get_data_interval()[1]
+    if not low <= high:
+        return
+    axis.axes.set(**{f"{axis.axis_name}scale": "log"})
+    short = max(high, 1 / low) < 1000
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,), numticks=8))
+    axis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:g}" if short else scientific(x)))
+    axis.set_minor_locator(NullLocator())
+
+
+def spans_decades(values: np.ndarray) -> bool:
+    return len(values) > 2 and 0 < values.min() * LOG_SPAN <= values.max()

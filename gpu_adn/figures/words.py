@@ -1,0 +1,89 @@
+"""Names and values as they are written in a figure."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from gpu_adn.variables import AXES, VARIABLES
+
+SYMBOLS = {
+    "nodes": "$N$",
+    "p_triangle": r"$p_\Delta$",
+    "delta": r"$\delta$",
+    "p_delete": "$p_d$",
+    "memory": "$c$",
+    "gamma": r"$\gamma$",
+    "epsilon": r"$\epsilon$",
+    "eta": r"$\eta$",
+    "contacts": "$m$",
+}
+TITLES = {
+    "mean_degree": r"mean degree $\langle k \rangle$",
+    "clustering": "clustering $C$",
+    "clustering_under_removal": "clustering $C$",
+    "degree": "degree $k$",
+    "degree_distribution": "$P(k)$",
+    "weight": "weight $w$",
+    "weight_distribution": "$P(w)$",
+    "overlap_by_weight": r"mean overlap $\langle O \rangle$",
+    "cumulative_weight": r"cumulative weight $P_\mathrm{cum}(w)$",
+    "removed": "share of links removed $f_O$",
+    "community_sizes": "communities of that size",
+    "process_time": "time since the start (steps)",
+    "t50": r"$t_{50\%}$ (steps)",
+    "peak": "peak share of carriers",
+    "visited": "nodes reached",
+    "p_triangle": r"triangle probability $p_\Delta$",
+    "delta": r"reinforcement $\delta$",
+    "p_delete": "deletion probability $p_d$",
+}
+RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+# Matplotlib leaves a label that starts with an underscore out of legends.
+GUARD = "\N{ZERO WIDTH SPACE}"
+
+
+def plain(text: object) -> str:
+    """A user's text, which Matplotlib must not read as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def guarded(label: str) -> str:
+    return GUARD + label if label.startswith("_") else label
+
+
+def title_of(name: str) -> str:
+    """For the axis that shows a variable, a coordinate or a parameter."""
+    if name in TITLES:
+        return TITLES[name]
+    if declared := VARIABLES.get(name) or AXES.get(name):
+        return declared.long_name + (f" ({declared.units})" if declared.units else "")
+    return f"{name} {SYMBOLS.get(name, '')}".rstrip()
+
+
+def value_text(value: Any) -> str:
+    value = np.asarray(value).item()
+    if isinstance(value, int):
+        return f"{value:,}"
+    if not isinstance(value, float):
+        return plain(value)
+    return scientific(value) if 0 < abs(value) < 1e-3 else f"{value:.6g}"
+
+
+def scientific(value: float) -> str:
+    """Such as 5×10⁻⁵, in plain characters, as typeset mathematics is slow to draw."""
+    digits, power = f"{value:.5e}".split("e")
+    factor = "" if float(digits) == 1 else f"{float(digits):g}×"
+    return f"{factor}10{str(int(power)).translate(RAISED)}"
+
+
+def settings_text(values: Mapping[Any, Any], names: Iterable[str]) -> str:
+    """Such as "δ = 1, N = 500". A state goes by its name alone."""
+    return ", ".join(
+        ("" if name == "state" else f"{SYMBOLS.get(name, name)} = ") + value_text(values[name])
+        for name in names
+    )
+
+
+def counted(number: int, thing: str) -> str:
+    return f"{number:,} {thing}{'' if number == 1 else 's'}"

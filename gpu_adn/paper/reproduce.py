@@ -1,0 +1,139 @@
+"""The whole paper from one call."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from gpu_adn.description.files import PathLike
+from gpu_adn.description.model import CommunityModel
+from gpu_adn.description.presets import SI
+from gpu_adn.figures import ensemble, files
+from gpu_adn.logs.measuring import measure_log
+from gpu_adn.logs.reading import LogLike
+from gpu_adn.paper import design, drawing, report
+from gpu_adn.paper.claims import judge
+from gpu_adn.running.plan import Plan
+from gpu_adn.store.metadata import root_attributes
+from gpu_adn.store.place import Place
+
+SEED = 1
+FIGURES = ("time-courses", "networks", "general-measures", "correlations", "spreading")
+FORMATS = ("png", "pdf")
+
+
+def reproduce_paper(
+    out: PathLike,
+    *,
+    quick: bool = False,
+    data: LogLike | None = None,
+    realisations: int | None = None,
+    seed: int | None = None,
+    overwrite: bool = False,
+    backend: str = "auto",
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> dict[str, Any]:
+    """Runs the paper's sweeps, draws its five figures as PNG and PDF, and judges its claims.
+
+    The same call again simulates only what is missing, and redraws.
+
+    Args:
+        out: A folder for the stores, the figures and the claims. No file in it is replaced unless
+            gpu-adn wrote it.
+        quick: Use 1,000 nodes in place of 10,000. Its files have names of their own.
+        data: A contact log to draw over the model: a path, a DataFrame, or what `read_log` gives.
+        realisations: At each point. By default 100, or 6 if `quick`.
+        seed: By default that of the earlier run in the folder, or else 1.
+        overwrite: Simulate afresh, in place of an earlier run.
+        backend: As for `simulate`.
+        threads: As for `simulate`.
+        progress: As for `simulate`.
+
+    Returns:
+        `claims` (a DataFrame with each `claim`, its `verdict` and `criterion`, and the `mean`,
+            `error` and `count` of the decisive `quantity`), `files` (the paths written), `results`
+            (the Dataset of all points) and `simulated` (the realisations that this call ran).
+    """
+    folder, size = files.local_path(out), design.QUICK if quick else design.FULL
+    figure_paths, claims_path = _paths(folder, "-quick" if quick else "")
+    options = {"overwrite": overwrite, "backend": backend, "threads": threads}
+    plans = _plans(folder, size, realisations, seed, options)
+    measured = None if data is None else measure_log(data)
+    *sweeps, networks = (plan.run(progress) for plan in plans)
+    results = _joined(sweeps)
+    sheets = drawing.Sheets(results, size.nodes, measured)
+    pictures = partial(drawing.pictures, networks)
+    drawers = (
+        sheets.time_courses,
+        pictures,
+        sheets.general_measures,
+        sheets.correlations,
+        sheets.spreading,
+    )
+    for draw, paths in zip(drawers, figure_paths, strict=True):
+        figure = draw()
+        for path in paths:
+            files.save(figure, path)
+    claims = judge(results)
+    files.write(claims_path, report.page(claims, results, size.nodes).encode())
+    return {
+        "claims": claims,
+        "files": [*(path for paths in figure_paths for path in paths), claims_path],
+        "results": results,
+        "simulated": sum(plan.missing for plan in plans),
+    }
+
+
+def _paths(folder: Path, ending: str) -> tuple[list[list[Path]], Path]:
+    """Of each figure, and of the claims, once it is known that all can be written."""
+    figures = [
+        [folder / f"figure{number}-{name}{ending}.{kind}" for kind in FORMATS]
+        for number, name in enumerate(FIGURES, 1)
+    ]
+    claims = folder / f"claims{ending}.md"
+    for path in [*(path for paths in figures for path in paths), claims]:
+        files.check_writable(path)
+    return figures, claims
+
+
+def _plans(
+    folder: Path, size: design.Size, realisations: int | None, seed: int | None, options: dict
+) -> list[Plan]:
+    """The sweeps and then the pictured networks, all checked before any runs."""
+    stores = {name: folder / f"{size.name}-{name}.zarr" for name in (*design.STORES, "networks")}
+    if seed is None:
+        earlier = (root_attributes(Place(store)) for store in stores.values())
+        seed = next((int(found["seed"]) for found in earlier if found), SEED)
+    sweeps = [
+        Plan.of(
+            CommunityModel(nodes=size.nodes),
+            sweep=[setting._asdict() for setting in points],
+            process=SI(start=design.SI_START),
+            measures=measures,
+            realisations=size.realisations if realisations is None else realisations,
+            seed=seed,
+            out=stores[name],
+            **options,
+        )
+        for name, (points, measures) in design.STORES.items()
+    ]
+    pictures = Plan.of(
+        CommunityModel(nodes=design.PICTURE_NODES),
+        sweep=[setting._asdict() for setting in design.PICTURES],
+        steps=design.PICTURE_STEPS,
+        keep="networks",
+        realisations=1,
+        seed=seed,
+        out=stores["networks"],
+        **options,
+    )
+    return [*sweeps, pictures]
+
+
+def _joined(sweeps: list[xr.Dataset]) -> xr.Dataset:
+    """All points in memory. A measure that was not taken at a point is NaN there."""
+    loaded = [ensemble.read(sweep, sweep).drop_vars("point") for sweep in sweeps]
+    joined = xr.concat(loaded, "point", "all", "minimal", "override", join="exact")
+    return joined.drop_attrs(deep=False).assign_attrs(seed=sweeps[0].attrs["seed"])
