@@ -22,6 +22,8 @@ class Purpose(IntEnum):
     INITIAL = 5
     CONTACT = 6
     WAIT = 7
+    SHUFFLE = 8
+    REWIRE = 9
 
 
 def philox(counter: tuple, key: tuple[int, int]) -> tuple:

@@ -1,3 +1,81 @@
+"""gpu-adn fit."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
 import click
 
-COMMANDS: list[click.Command] = []
+from gpu_adn.cli import text
+from gpu_adn.cli.log_options import log_from, log_options
+from gpu_adn.cli.options import option
+from gpu_adn.cli.spreading import spread
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+FIXABLE = ("p_triangle", "delta", "p_delete", "memory", "focal_from")
+
+
+@click.command()
+@click.argument("log")
+@log_options
+@option("out", "FILE", "The config file to write.", "the log's name with -fit.toml, here", type=str)
+@option(
+    "search",
+    "LIST",
+    "Which of p_triangle, delta, p_delete and memory to fit, or all.",
+    "the first three",
+    type=str,
+)
+@option("p_triangle", "X", "p_Δ: Hold it at this value.", "searched")
+@option("delta", "X", "δ: Hold it at this value.", "searched")
+@option("p_delete", "X", "p_d: Hold it at this value.", "searched")
+@option("memory", "X", "c: Hold the memory strength at this value.", 1)
+@option("focal_from", "WHO", "Who makes the focal link: active or neighbour.", "active")
+@option("seed", "N", "From 0 to 2^64 - 1.", "a random one")
+@option("threads", "N", "Simulations to run at once.", "every usable core")
+@click.option("--overwrite", is_flag=True, help="Replace an earlier fit. [default: refuse]")
+def fit(log: str, out: str | None, mutual: bool, **options: Any) -> None:
+    """Fit the community model to a contact log.
+
+    The nodes and their activities come from the log. It reports how near the model comes, and
+    writes a config file for 'gpu-adn run --config'.
+    """
+    from gpu_adn.fitting.fit import fit as fit_log
+
+    if out is None:
+        out = f"{Path(Path(log).name.removesuffix('.gz')).stem}-fit.toml"
+    options["mutual"] = False  # activities need every contact, so the fit picks the links itself
+    contacts = log_from(log, options)
+    given = {name: value for name, value in options.items() if value is not None}
+    fixed = {name: given.pop(name) for name in FIXABLE if name in given}
+    result = fit_log(contacts, mutual=mutual, fixed=fixed, out=out, **given)
+    facts = {
+        "nodes": f"{result.attrs['nodes']:,}, of which {result.attrs['silent_nodes']:,} are silent",
+        "steps": f"{result.attrs['steps']:,}, each of {result.attrs['step']}",
+        "seed": result.attrs["seed"],
+        "config": out,
+    }
+    parts = [_parameters(result), _statistics(result), result.attrs["verdict"], text.facts(facts)]
+    click.echo("\n\n".join(parts))
+
+
+def _parameters(result: "xr.Dataset") -> str:
+    table = result[["estimate", "low", "high", "pinned_down"]].to_dataframe()
+    rows = [
+        [str(name), f"{estimate:g}", f"{low:g} to {high:g}", "yes" if pinned else "no"]
+        for name, estimate, low, high, pinned in table.itertuples()
+    ]
+    return text.table([["parameter", "estimate", "interval", "pinned down"], *rows])
+
+
+def _statistics(result: "xr.Dataset") -> str:
+    table = result[["observed", "modelled", "scatter", "matched"]].to_dataframe()
+    rows = [
+        [str(name), f"{observed:.3f}", f"{mean:.3f} ± {scatter:.3f}", "yes" if matched else "no"]
+        for name, observed, mean, scatter, matched in table.itertuples()
+    ]
+    return text.table([["statistic", "log", "model", "matched"], *rows])
+
+
+COMMANDS: list[click.Command] = [fit, spread]

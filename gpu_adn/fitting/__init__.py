@@ -1,0 +1,1 @@
+"""Fits the community model to a contact log."""

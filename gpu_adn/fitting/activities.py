@@ -1,0 +1,67 @@
+"""The nodes behind a log, and how many contacts each is expected to make."""
+
+import math
+
+import numpy as np
+from scipy.special import gammaln, xlogy
+
+from gpu_adn import _native
+from gpu_adn.fitting.statistics import two_way
+from gpu_adn.logs.nulls import Contacts
+
+RATES = np.linspace(0, 10, 101) ** 2  # a count beyond them is its own rate, to within a tenth
+ITERATIONS = 200
+MOST_SILENT = 4  # for each node of the log
+LINKS_THAT_REACH_ALL = 10  # for each node
+
+
+def expected_contacts(contacts: Contacts) -> np.ndarray:
+    """For the log's nodes, and then for those that stayed silent."""
+    made = np.bincount(contacts.source, minlength=contacts.nodes)
+    if not two_way(contacts).any():  # then its columns do not say who started a contact
+        return (made + np.bincount(contacts.target, minlength=contacts.nodes)) / 2
+    silent = _silent_nodes(contacts, passive=int(np.sum(made == 0)))
+    return np.roll(_rates(np.append(np.zeros(silent, int), made)), -silent)
+
+
+def _silent_nodes(contacts: Contacts, passive: int) -> int:
+    """A node that makes no contact is seen only if a focal link falls on it.
+
+    F such links miss it with probability exp(-F / N). So the `passive` nodes, which were seen in
+    that way, stand for passive / (exp(F / N) - 1) that were not.
+    """
+    low, high = (end.astype(np.uint32) for end in contacts.links[1])
+    if len(low) > LINKS_THAT_REACH_ALL * contacts.nodes:
+        return 0
+    # Links are numbered in order of first use, so the highest of a triangle's closed it.
+    closing = np.unique(_native.list_triangles(low, high, contacts.nodes).max(axis=1))
+    focal, silent = len(low) - len(closing), 0.0
+    for _ in range(ITERATIONS):
+        missed = passive / math.expm1(focal / (contacts.nodes + silent))
+        silent = min(missed, MOST_SILENT * contacts.nodes)
+    return round(silent)
+
+
+def _rates(counts: np.ndarray) -> np.ndarray:
+    """Rates whose Poisson counts are distributed as these, in their order and with their sum.
+
+    The counts themselves would not do: a simulation would add its noise to theirs.
+    """
+    rates = counts.astype(np.float64)
+    small = np.flatnonzero(counts <= RATES[-1])
+    if total := counts[small].sum():
+        ranked = small[np.argsort(counts[small], kind="stable")]
+        quantiles = (np.arange(len(small)) + 0.5) / len(small)
+        rates[ranked] = RATES[np.searchsorted(np.cumsum(_mixture(counts[small])), quantiles)]
+        rates[small] *= total / rates[small].sum()
+    return rates
+
+
+def _mixture(counts: np.ndarray) -> np.ndarray:
+    """The share of the nodes at each of RATES, by expectation maximisation."""
+    values, nodes = np.unique(counts, return_counts=True)
+    chances = np.exp(xlogy(values[:, None], RATES) - RATES - gammaln(values[:, None] + 1))
+    shares = np.full(len(RATES), 1 / len(RATES))
+    for _ in range(ITERATIONS):
+        shares *= (nodes / (chances @ shares)) @ chances / len(counts)
+    return shares

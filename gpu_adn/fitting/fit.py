@@ -1,0 +1,151 @@
+"""From a contact log to the parameters of the community model."""
+
+import itertools
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gpu_adn.backends.stream import Stream
+from gpu_adn.description.files import PathLike
+from gpu_adn.errors import InputError
+from gpu_adn.fitting import report
+from gpu_adn.fitting.activities import expected_contacts
+from gpu_adn.fitting.search import search as searched_for
+from gpu_adn.fitting.space import MOST_DELETIONS, USUALLY_SEARCHED, Space, checked_choices
+from gpu_adn.fitting.statistics import simulated_contacts, statistics_of, two_way
+from gpu_adn.logs.clock import Clock
+from gpu_adn.logs.links import ends_of
+from gpu_adn.logs.nulls import Contacts, chosen_seed
+from gpu_adn.logs.reading import LogLike, read_log
+from gpu_adn.running.pool import on_threads, thread_count
+from gpu_adn.running.progress import progress_bar
+
+FEWEST_LINKS = 20
+MOST_STEPS = 1_000_000  # so that the fitted model runs quickly
+BYTES_PER_CONTACT = 100
+# For each round: the contacts to which a large log's model is thinned, and the nodes that it keeps
+# for each unit of mean degree, as chance closes more triangles among fewer nodes.
+ROUNDS = ((1e5, 30), (1e5, 30), (3e5, 100), (3e5, 100), (2e6, 500))
+CONTACTS_PER_ROUND = 4e6  # small logs are noisy, and get more simulations
+
+
+def fit(
+    log: LogLike,
+    *,
+    mutual: bool = False,
+    search: str | Iterable[str] = USUALLY_SEARCHED,
+    fixed: Mapping[str, Any] | None = None,
+    seed: int | None = None,
+    out: PathLike | None = None,
+    overwrite: bool = False,
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> xr.Dataset:
+    """Fits the community model to a log. The nodes and their activities come from the log.
+
+    The model's events are measured just as the log is: every link ever used counts, and no node
+    that stayed silent.
+
+    Args:
+        log: A path, a DataFrame, or what `read_log` returned.
+        mutual: Compare only the links used both ways, in the log and in the model alike.
+        search: Which of `p_triangle`, `delta`, `p_delete` and `memory` to fit.
+        fixed: Values for any of those, which are then not searched, and for `focal_from`. What is
+            neither searched nor fixed has the paper's value, but `p_delete` is 0.
+        seed: From 0 to 2^64 - 1. By default a random one, which `attrs["seed"]` reports.
+        out: Where to write the config file, for `read_config` and `gpu-adn run --config`.
+        overwrite: Replace an earlier fit at `out`. Nothing else is ever replaced.
+        threads: By default every usable core. Results do not depend on it.
+        progress: Whether to show a bar. By default in a terminal or a notebook.
+
+    Returns:
+        Along `parameter`: the `estimate`, its interval from `low` to `high`, and `pinned_down`.
+            Along `statistic`: `observed`, `modelled`, the model's `scatter`, and `matched`. Along
+            `node`: `activity`. The attributes hold the `verdict` in words, and the `config`.
+
+    Raises:
+        InputError: A value cannot be used, the log is too small, or `out` is taken.
+        StoreError: The config file cannot be written.
+    """
+    searched, held = checked_choices(search, fixed)
+    seed = chosen_seed(seed)
+    path = None if out is None else report.free_path(out, overwrite)
+    log = read_log(log)
+    contacts, clock = Contacts.of(log), Clock.of(log)
+    _check_size(contacts, mutual)
+    counts = expected_contacts(contacts)
+    length, steps = _step(clock, counts)
+    space = Space(counts, steps, searched, held)
+    observed = statistics_of(contacts, mutual)
+    rounds = _rounds(space, mean_degree=2 * len(contacts.links[1][0]) / contacts.nodes)
+    checks = int(np.clip(2e7 / len(log), 5, 20))
+    work = sum(count * thinned.counts.sum() for thinned, count in [*rounds, (space, checks)])
+    threads = thread_count(threads, BYTES_PER_CONTACT * len(log))
+    with progress_bar(work, "Fitting", progress) as advance:
+        simulate = _Simulator(seed, mutual, threads, advance)
+        plan = [(partial(simulate, thinned), count) for thinned, count in rounds]
+        found = searched_for(plan, observed, len(searched))
+        modelled = simulate(space, np.tile(found.place, (checks, 1)))
+    facts = {"seed": str(seed), "step": clock.told(length), "mutual": int(mutual)}
+    result = report.result_of(space, found, observed, modelled, ends_of(log)[2], facts)
+    if path:
+        report.write(path, result.attrs["config"], overwrite)
+    return result
+
+
+@dataclass
+class _Simulator:
+    """Each simulation is the next realisation of the seed."""
+
+    seed: int
+    mutual: bool
+    threads: int
+    advance: Callable[[float], None]
+    done: float = 0
+    realisations: Iterable[int] = field(default_factory=itertools.count)
+
+    def __call__(self, space: Space, places: np.ndarray) -> np.ndarray:
+        def measure(run: tuple[np.ndarray, int]) -> np.ndarray:
+            model, stream = space.model(run[0]), Stream(self.seed, run[1])
+            return statistics_of(simulated_contacts(model, space.steps, stream), self.mutual)
+
+        rows = []
+        for row in on_threads(measure, zip(places, self.realisations, strict=False), self.threads):
+            rows.append(row)
+            self.done += space.counts.sum()
+            self.advance(self.done)
+        return np.array(rows)
+
+
+def _check_size(contacts: Contacts, mutual: bool) -> None:
+    links = int(two_way(contacts).sum()) if mutual else len(contacts.links[1][0])
+    if links < FEWEST_LINKS:
+        raise InputError(
+            f"The log has {links} links{' used both ways' * mutual}, too few to fit. Give one with "
+            f"at least {FEWEST_LINKS}{', or leave out `mutual`' * mutual}."
+        )
+
+
+def _step(clock: Clock, counts: np.ndarray) -> tuple[float, int]:
+    """The length of a step, a power of ten that keeps every probability under 1, and the steps."""
+    if not clock.span:
+        raise InputError("All contacts of the log share one time. Check its column `time`.")
+    length = clock.usual_step(MOST_STEPS)
+    while (steps := int(clock.span / length) + 1) < max(counts.max(), MOST_DELETIONS):
+        length /= 10
+    return length, steps
+
+
+def _rounds(space: Space, mean_degree: float) -> list[tuple[Space, int]]:
+    """The models that each round simulates, and how many of them."""
+    terms = (len(space.searched) + 1) * (len(space.searched) + 2) // 2
+    rounds = []
+    for contacts, per_degree in ROUNDS:
+        thinned = space.quicker(int(max(contacts / space.counts.mean(), per_degree * mean_degree)))
+        count = np.clip(CONTACTS_PER_ROUND / thinned.counts.sum(), 3 * terms, 12 * terms)
+        rounds.append((thinned, int(count)))
+    return rounds

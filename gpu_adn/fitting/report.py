@@ -1,0 +1,140 @@
+"""What a fit found: its tables, its verdict in words, and its config file."""
+
+import os
+import textwrap
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import tomli_w
+import xarray as xr
+
+from gpu_adn.description.checks import shown
+from gpu_adn.description.files import PathLike
+from gpu_adn.errors import InputError, StoreError
+from gpu_adn.fitting.search import Found
+from gpu_adn.fitting.space import Space
+from gpu_adn.fitting.statistics import STATISTICS
+from gpu_adn.variables import VARIABLES
+
+HEADING = "# The community model, fitted to a contact log by gpu-adn."
+WIDEST_PINNED = 0.25  # an interval, as a share of the range that is searched
+NEAR_DEVIATIONS, NEAR_SHARE, NEAR_ANYWAY = 3, 0.05, 0.005
+MEANINGS = {
+    "estimate": "The value that fits best.",
+    "low": "Two standard errors below the estimate.",
+    "high": "Two standard errors above the estimate.",
+    "pinned_down": "Whether the interval is narrow, and the best value within the search.",
+    "observed": "In the log.",
+    "modelled": "Mean over logs that the fitted model generates.",
+    "scatter": "Standard deviation among those logs.",
+    "matched": "Whether the model comes within three such deviations, 5% or 0.005 of the log.",
+}
+
+
+def result_of(
+    space: Space,
+    found: Found,
+    observed: np.ndarray,
+    modelled: np.ndarray,
+    ids: pd.Index,
+    facts: dict[str, Any],
+) -> xr.Dataset:
+    """`modelled` has a row for each realisation of the fitted model."""
+    mean, scatter = modelled.mean(axis=0), modelled.std(axis=0, ddof=1)
+    near = np.maximum(NEAR_DEVIATIONS * scatter, NEAR_SHARE * observed).clip(NEAR_ANYWAY)
+    compared = {"observed": observed, "modelled": mean, "scatter": scatter}
+    tables = {
+        "parameter": _parameters(space, found),
+        "statistic": compared | {"matched": np.abs(mean - observed) <= near},
+    }
+    variables = {
+        name: (dim, values, {"description": MEANINGS[name]})
+        for dim, table in tables.items()
+        for name, values in table.items()
+    }
+    variables["activity"] = "node", space.activities[: len(ids)], VARIABLES["activity"].attrs
+    axes = {"parameter": [*space.searched], "statistic": [*STATISTICS], "node": ids.to_numpy()}
+    sizes = {"nodes": len(space.counts), "silent_nodes": len(space.counts) - len(ids)}
+    result = xr.Dataset(variables, axes, sizes | {"steps": space.steps, **facts})
+    result.attrs["verdict"] = "\n".join([_on_statistics(result), _on_parameters(result)])
+    return result.assign_attrs(config=_config(space, found, result.attrs))
+
+
+def _parameters(space: Space, found: Found) -> dict[str, Any]:
+    """A model that misses the log by more than its noise leaves its parameters less sure."""
+    reach = 2 * found.error * max(1, found.misfit)
+    low, high = np.clip([found.place - reach, found.place + reach], 0, 1)
+    # p_triangle ends at 1 by its nature, and the others only because the search does.
+    cut_off = (high == 1) & (np.array(space.searched) != "p_triangle")
+    places = {"estimate": found.place, "low": low, "high": high}
+    values = {name: list(space.values(place).values()) for name, place in places.items()}
+    return values | {"pinned_down": (high - low <= WIDEST_PINNED) & ~cut_off}
+
+
+def _on_statistics(result: xr.Dataset) -> str:
+    missed = result["statistic"].values[~result["matched"].values]
+    if not len(missed):
+        return f"The model matches the log in all {len(STATISTICS)} statistics."
+    remedy = "" if "memory" in result["parameter"] else " Searching memory too may bring it nearer."
+    return (
+        f"The model cannot match this log: the best fit misses {', '.join(missed)}. "
+        f"Its parameters are a compromise, not a measurement.{remedy}"
+    )
+
+
+def _on_parameters(result: xr.Dataset) -> str:
+    loose = result["parameter"].values[~result["pinned_down"].values]
+    if not len(loose):
+        return "The log pins down every parameter that was searched."
+    return f"The log does not pin down {', '.join(loose)}: other values fit about as well."
+
+
+def _config(space: Space, found: Found, facts: dict[str, Any]) -> str:
+    values = space.model(found.place).values()
+    activities = [float(f"{activity:.6g}") for activity in values.pop("activities")]
+    settings = {"model": "community", **values, "steps": space.steps, "activities": activities}
+    notes = f"{facts['verdict']} A step is {facts['step']}. The fit's seed is {facts['seed']}."
+    comments = textwrap.fill(notes, 100, initial_indent="# ", subsequent_indent="# ")
+    return f"{HEADING}\n{comments}\n{tomli_w.dumps(settings)}"
+
+
+def free_path(out: PathLike, overwrite: bool) -> Path:
+    """Where the config file goes, once it is known that it can go there."""
+    if not isinstance(out, str | os.PathLike) or not os.fspath(out):
+        raise InputError(f"`out` is {shown(out)}. Give the path of a file, such as fitted.toml.")
+    path = Path(out).expanduser()
+    if os.path.lexists(path) and not _is_fit(path):
+        raise InputError(f"{path} is there already, and is not a fit. Choose another `out`.")
+    if os.path.lexists(path) and not overwrite:
+        raise InputError(
+            f"{path} holds an earlier fit. Choose another `out`, or replace it with `overwrite`."
+        )
+    if not (os.access(path.parent, os.W_OK) and path.parent.is_dir()):
+        raise InputError(
+            f"Cannot write {path}, as {path.parent.absolute()} is not a folder that you may write "
+            "to. Choose another `out`."
+        )
+    return path
+
+
+def write(path: Path, config: str, overwrite: bool) -> None:
+    try:
+        with path.open("w" if overwrite else "x", encoding="utf-8") as file:
+            file.write(config)
+    except OSError as error:
+        raise StoreError(
+            f"Cannot write {path}: {error.strerror}. Check the free space and the permissions, or "
+            "choose another `out`."
+        ) from None
+
+
+def _is_fit(path: Path) -> bool:
+    try:
+        if not path.is_file():
+            return False
+        with path.open("rb") as file:
+            return HEADING.encode() in file.read(2 * len(HEADING))
+    except OSError:
+        return False

@@ -1,0 +1,103 @@
+"""Least squares on noisy statistics, in the unit cube.
+
+No two simulations vary smoothly with a parameter, so the optimiser runs on a smooth surface laid
+through many of them. Each round lays a new surface, in a box around the best place so far.
+"""
+
+import itertools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import least_squares
+from scipy.stats import qmc
+
+# The statistics at each of several places, as [place][statistic].
+Simulator = Callable[[np.ndarray], np.ndarray]
+
+SLACK = 0.005  # added to the noise of each statistic, so that no very precise one decides alone
+SHRINKING = 0.55
+NARROWEST = 0.06
+
+
+@dataclass(frozen=True)
+class Found:
+    place: np.ndarray
+    error: np.ndarray  # standard, of a log that came from the model
+    misfit: float  # the residuals in units of their noise; about 1 if the model matches
+
+
+@dataclass(frozen=True)
+class Surface:
+    """A quadratic for each statistic."""
+
+    coefficients: np.ndarray
+    covariance: np.ndarray  # of the statistics about it
+
+    @classmethod
+    def through(cls, places: np.ndarray, values: np.ndarray) -> "Surface":
+        terms = _terms(places)
+        coefficients = np.linalg.lstsq(terms, values)[0]
+        residuals = values - terms @ coefficients
+        return cls(coefficients, residuals.T @ residuals / (len(terms) - terms.shape[1]))
+
+    def __call__(self, place: np.ndarray) -> np.ndarray:
+        return _terms(place) @ self.coefficients
+
+    @property
+    def scale(self) -> np.ndarray:
+        return np.sqrt(np.diag(self.covariance) + SLACK**2)
+
+    def slopes(self, place: np.ndarray) -> np.ndarray:
+        """As [statistic][dimension]. A central difference is exact for a quadratic."""
+        shifts = np.eye(len(place))
+        return (self(place + shifts) - self(place - shifts)).T / 2
+
+
+def search(rounds: Sequence[tuple[Simulator, int]], target: np.ndarray, dimensions: int) -> Found:
+    """Each round has its simulator and its number of places.
+
+    Statistics are compared as log(1 + value): large ones by ratio, and small ones by difference.
+    """
+    target = np.log1p(target)
+    design = qmc.Halton(dimensions, scramble=False)
+    centre = reach = np.full(dimensions, 0.5)
+    for simulator, count in rounds:
+        low = np.clip(centre - reach, 0, 1 - 2 * reach)
+        high = low + 2 * reach
+        places = low + 2 * reach * design.random(count)
+        values = np.log1p(simulator(places))
+        surface = Surface.through(places, values)
+        nearest = places[np.abs((values - target) / surface.scale).sum(axis=1).argmin()]
+        found = _best(surface, target, nearest, (low, high))
+        centre = found.place
+        hemmed = ((centre < low + 0.1 * reach) & (low > 0)) | (
+            (centre > high - 0.1 * reach) & (high < 1)
+        )
+        narrower = np.clip(np.maximum(SHRINKING * reach, 2 * found.error), NARROWEST, reach)
+        reach = np.where(hemmed, reach, narrower)
+    return found
+
+
+def _best(surface: Surface, target: np.ndarray, start: np.ndarray, box: tuple) -> Found:
+    """The soft loss keeps a statistic that is out of reach from spoiling all the others."""
+    scale = surface.scale
+    result = least_squares(
+        lambda place: (surface(place) - target) / scale,
+        start,
+        bounds=box,
+        loss="soft_l1",
+        f_scale=2,
+    )
+    slopes = surface.slopes(result.x) / scale[:, None]
+    covariance = (surface.covariance + SLACK**2 * np.eye(len(scale))) / np.outer(scale, scale)
+    # The 1 stands for the cube itself, which is all that limits a parameter with no effect.
+    inverse = np.linalg.inv(slopes.T @ slopes + np.eye(len(start)))
+    variance = inverse @ (slopes.T @ covariance @ slopes + np.eye(len(start))) @ inverse
+    misfit = np.sqrt(np.sum(result.fun**2) / (len(scale) - len(start)))
+    return Found(result.x, np.sqrt(np.diag(variance)), float(misfit))
+
+
+def _terms(places: np.ndarray) -> np.ndarray:
+    factors = [np.ones(places.shape[:-1]), *np.moveaxis(places, -1, 0)]
+    return np.stack([a * b for a, b in itertools.combinations_with_replacement(factors, 2)], -1)

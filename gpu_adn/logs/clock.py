@@ -1,0 +1,79 @@
+"""A log's times as steps."""
+
+import contextlib
+import datetime
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from gpu_adn.description.checks import MOST_STEPS, Number, shown
+from gpu_adn.errors import InputError
+
+StepLike = float | str | datetime.timedelta | np.timedelta64
+LENGTH = Number(1e-12, 1e18)
+FEWEST_STEPS = 1000  # by default, of a log whose times have fractions
+
+
+@dataclass(frozen=True)
+class Clock:
+    """Lengths are in the log's own unit of time, or in seconds if it has dates."""
+
+    elapsed: np.ndarray  # since the first contact
+    dated: bool
+
+    @classmethod
+    def of(cls, log: pd.DataFrame) -> "Clock":
+        elapsed = log["time"] - log["time"].iloc[0]
+        dated = elapsed.dtype.kind == "m"
+        return cls((elapsed.dt.total_seconds() if dated else elapsed).to_numpy(float), dated)
+
+    @property
+    def span(self) -> float:
+        return float(self.elapsed[-1])
+
+    def usual_step(self, most_steps: int = MOST_STEPS) -> float:
+        """1, unless that makes too many steps or blurs fractions: then the nearest power of ten."""
+        if self.span >= most_steps:
+            return 10.0 ** (math.floor(math.log10(self.span / most_steps)) + 1)
+        if self.span < FEWEST_STEPS and np.any(self.elapsed % 1):
+            return 10.0 ** math.floor(math.log10(self.span / FEWEST_STEPS))
+        return 1.0
+
+    def checked_step(self, step: StepLike) -> float:
+        if isinstance(step, str | datetime.timedelta | np.timedelta64):
+            step = self._seconds(step)
+        length = LENGTH("step", step)
+        if self.span / length >= MOST_STEPS:
+            raise InputError(
+                f"`step` is {length:g}, which cuts the log into more than {MOST_STEPS:,} steps. "
+                f"Use {self.usual_step():g} or more."
+            )
+        return length
+
+    def steps(self, length: float) -> np.ndarray:
+        """The step of each contact. The first contact opens step 1."""
+        # In binary, 0.3 / 0.1 falls short of 3.
+        nudge = 1e-6 if length % 1 else 0
+        return np.floor(self.elapsed / length + nudge).astype(np.uint32) + 1
+
+    def told(self, length: float) -> str:
+        return f"{length:.15g} " + ("s" if self.dated else "in the log's unit of time")
+
+    def _seconds(self, step: str | datetime.timedelta | np.timedelta64) -> float:
+        if isinstance(step, str):
+            with contextlib.suppress(ValueError):
+                return float(step)  # pandas would take it for nanoseconds
+        if not self.dated:
+            raise InputError(
+                f"`step` is {shown(step)}, but the log's times are numbers of no known unit. "
+                "Give a number in that unit, such as 3600 for an hour of seconds."
+            )
+        try:
+            return pd.Timedelta(step).total_seconds()
+        except (ValueError, OverflowError):
+            raise InputError(
+                f"`step` is {shown(step)}, which is not a length of time. "
+                "Give seconds, or a length such as '20s', '5min', '1h' or '7D'."
+            ) from None

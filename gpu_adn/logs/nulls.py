@@ -1,0 +1,146 @@
+"""Null models of a log. Each leaves the column of times as it is, and changes who met whom."""
+
+import secrets
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from gpu_adn.backends.stream import Purpose, Stream
+from gpu_adn.description.checks import OneOf, Whole
+from gpu_adn.description.job import SEED
+from gpu_adn.logs.links import ends_of, link_keys
+from gpu_adn.logs.reading import LogLike, read_log
+
+Ends = tuple[np.ndarray, np.ndarray]
+DRAWS_AT_ONCE = 1 << 14  # so that Philox's rounds stay in the cache
+SWAPS_PER_LINK = 10
+MOST_ROUNDS = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Contacts:
+    """Who contacts whom, in order of time, with the nodes numbered from 0."""
+
+    source: np.ndarray
+    target: np.ndarray
+    nodes: int
+
+    @classmethod
+    def of(cls, log: pd.DataFrame) -> "Contacts":
+        source, target, ids = ends_of(log)
+        return cls(source.astype(np.uint32), target.astype(np.uint32), len(ids))
+
+    @cached_property
+    def links(self) -> tuple[np.ndarray, Ends]:
+        """The link of each contact, and the lower and the higher end of each link."""
+        link, keys = pd.factorize(link_keys(self.source, self.target, self.nodes))
+        return link, np.divmod(keys, self.nodes)
+
+
+def null_model(
+    log: LogLike, kind: str, *, seed: int | None = None, realisation: int = 0
+) -> pd.DataFrame:
+    """A random log that keeps some features of a real one and destroys the others.
+
+    Args:
+        log: A log from `read_log`, or a path or a DataFrame that it reads with no options.
+        kind: `"times"` shuffles the time stamps among the contacts. `"timelines"` shuffles whole
+            timelines among the links. `"links"` rewires the links, keeping every degree, and deals
+            the timelines out to the new links.
+        seed: From 0 to 2^64 - 1. By default a random one, which `attrs["seed"]` reports.
+        realisation: Which sample of that seed. It is the one that `spread` uses in that
+            realisation.
+
+    Returns:
+        `time`, `source` and `target`, as `read_log` gives them.
+    """
+    shuffle = NULLS[OneOf(tuple(NULLS))("kind", kind)]
+    stream = Stream(chosen_seed(seed), Whole(0, 2**32 - 1)("realisation", realisation))
+    log = read_log(log)
+    source, target = (
+        pd.Categorical.from_codes(end, dtype=log["source"].dtype)
+        for end in shuffle(Contacts.of(log), stream)
+    )
+    sample = pd.DataFrame({"time": log["time"].array, "source": source, "target": target})
+    sample.attrs = {"null": kind, "seed": stream.seed, "realisation": stream.realisation}
+    return sample
+
+
+def chosen_seed(seed: int | None) -> int:
+    return secrets.randbits(48) if seed is None else SEED("seed", seed)
+
+
+def shuffled_times(contacts: Contacts, stream: Stream) -> Ends:
+    order, _ = _shuffled(len(contacts.source), stream, Purpose.SHUFFLE)
+    return contacts.source[order], contacts.target[order]
+
+
+def shuffled_timelines(contacts: Contacts, stream: Stream) -> Ends:
+    return _dealt(contacts, contacts.links[1], stream)
+
+
+def rewired_links(contacts: Contacts, stream: Stream) -> Ends:
+    links = contacts.links[1]
+    count = len(links[0])
+    # The length of the chain comes from a trial round: a chain that stops by its own count of
+    # swaps favours the networks that are easy to swap.
+    _, moved = _swapped(links, contacts.nodes, stream, 0)
+    for turn in range(min(MOST_ROUNDS, SWAPS_PER_LINK * (count + 20) // (moved + 1) + 1)):
+        links, _ = _swapped(links, contacts.nodes, stream, turn + 1)
+    return _dealt(contacts, links, stream)
+
+
+NULLS: dict[str, Callable[[Contacts, Stream], Ends]] = {
+    "times": shuffled_times,
+    "timelines": shuffled_timelines,
+    "links": rewired_links,
+}
+
+
+def _dealt(contacts: Contacts, links: Ends, stream: Stream) -> Ends:
+    """Lays each timeline on one of `links`, either way round. A reply stays a reply."""
+    ends = np.column_stack(_shuffled_links(links, stream, Purpose.SHUFFLE)).astype(np.uint32)
+    place = 2 * contacts.links[0] + (contacts.source > contacts.target)
+    return ends.ravel()[place], ends.ravel()[place ^ 1]
+
+
+def _swapped(links: Ends, nodes: int, stream: Stream, turn: int) -> tuple[Ends, int]:
+    """Pairs the links at random and turns a-b, c-d into a-d, c-b. Counts the links that moved.
+
+    A pair swaps only if none of its four links, old or new, is among those of another pair. The
+    same pairing then undoes the round, so every network with these degrees is equally likely.
+    """
+    first, second = _shuffled_links(links, stream, Purpose.REWIRE, turn)
+    paired = len(first) // 2 * 2
+    offered = second[np.arange(paired) ^ 1]
+    keys = np.concatenate(
+        [link_keys(first, second, nodes), link_keys(first[:paired], offered, nodes)]
+    )
+    clashes = pd.Index(keys).duplicated(keep=False)
+    stuck = clashes[:paired] | clashes[len(first) :] | (first[:paired] == offered)
+    moving = np.flatnonzero(~np.repeat(stuck[::2] | stuck[1::2], 2))
+    second[moving] = offered[moving]
+    return (first, second), len(moving)
+
+
+def _shuffled_links(links: Ends, stream: Stream, purpose: Purpose, turn: int = 0) -> Ends:
+    order, coins = _shuffled(len(links[0]), stream, purpose, turn)
+    first, second = links[0][order], links[1][order]
+    return np.where(coins, second, first), np.where(coins, first, second)
+
+
+def _shuffled(
+    count: int, stream: Stream, purpose: Purpose, turn: int = 0
+) -> tuple[np.ndarray, np.ndarray]:
+    """A random order of `count` things, and a coin for each."""
+    indices = (turn << 32) + np.arange((count + 1) // 2)
+    pieces = np.split(indices, range(DRAWS_AT_ONCE, len(indices), DRAWS_AT_ONCE))
+    bits = np.concatenate([np.column_stack(stream.draws(p, purpose)).ravel() for p in pieces])
+    bits = bits[:count]
+    # With its place in its low bits no key ties, so the fastest sort gives one order everywhere.
+    width = count.bit_length()
+    keys = np.sort(bits >> width << width | np.arange(count, dtype=np.uint64))
+    return (keys & (1 << width) - 1).astype(np.int64), (bits & 1).astype(bool)

@@ -1,0 +1,146 @@
+"""The results of a process on a log: gathered under a store's names, and saved."""
+
+import json
+import math
+import os
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from gpu_adn.backends.stream import STREAM_VERSION
+from gpu_adn.description.files import PathLike
+from gpu_adn.description.job import Job
+from gpu_adn.errors import InputError
+from gpu_adn.measures.tallies import Values
+from gpu_adn.running.resources import free_memory
+from gpu_adn.store.layout import Layout
+from gpu_adn.store.metadata import ROOT, coordinates
+from gpu_adn.store.place import Place
+from gpu_adn.store.reader import changes_frame
+from gpu_adn.units import readable
+from gpu_adn.variables import OF_PROCESS, VARIABLES
+
+Outbreak = tuple[Values, np.ndarray | None]  # its variables, and its changes if they are kept
+FORMAT = "gpu-adn spread"
+BYTES_PER_CHANGE = 300  # while the table is built
+
+
+class Outbreaks:
+    """Every variable has the dimensions null, the swept ones, realisation, and then its own."""
+
+    def __init__(self, job: Job, nulls: tuple[str, ...], ids: pd.Index) -> None:
+        self.nulls = nulls
+        self._job, self._ids, self._layout = job, ids, Layout.of(job)
+        self._shape = (len(nulls), *job.sweep.shape, job.realisations)
+        shapes = {name: self._shape + self._layout.tail(name) for name in OF_PROCESS}
+        needed = 8 * sum(map(math.prod, shapes.values())) + 2000 * math.prod(self._shape)
+        self._spare = free_memory() - needed
+        if self._spare < 0:
+            raise InputError(
+                f"The results of `realisations` {job.realisations:,} need about {readable(needed)} "
+                "of memory, more than is free. Ask for fewer."
+            )
+        self._values = {name: np.empty(shape) for name, shape in shapes.items()}
+        self._changes: list[tuple[dict[str, Any], np.ndarray]] = []
+
+    def add(self, null: str, realisation: int, outbreaks: list[Outbreak]) -> None:
+        """One outbreak for each point."""
+        for point, (values, changes) in zip(self._job.points, outbreaks, strict=True):
+            place = (self.nulls.index(null), *point.index, realisation)
+            for name, array in self._values.items():
+                array[place] = self._layout.placed(point, name, [values[name]])[0]
+            if changes is not None:
+                self._keep({"null": null, **point.swept, "realisation": realisation}, changes)
+
+    def dataset(self, **attrs: str) -> xr.Dataset:
+        job = self._job
+        assert job.process is not None
+        dims = ("null", *job.sweep.dims, "realisation")
+        values = self._values | {"completed": np.ones(self._shape, bool)}
+        variables = {
+            name: (dims + VARIABLES[name].dims, array, VARIABLES[name].attrs)
+            for name, array in values.items()
+        }
+        axes = {name: axis for name, axis in coordinates(self._layout).items() if name != "time"}
+        about = {"description": "The null model, or none for the log itself."}
+        axes["null"] = ("null",), np.array(self.nulls, object), about
+        facts = {"format": FORMAT, "stream_version": STREAM_VERSION, "seed": str(job.seed)}
+        facts |= {"process": job.process.name, "carriers": ", ".join(job.process.carriers)}
+        facts |= {"nodes": job.model.nodes, "steps": job.steps, **attrs}
+        return xr.Dataset(variables | self._change_variables(job.process.states), axes, facts)
+
+    def _keep(self, labels: dict[str, Any], changes: np.ndarray) -> None:
+        self._changes.append((labels, changes))
+        self._spare -= BYTES_PER_CHANGE * len(changes)
+        if self._spare < 0:
+            raise InputError(
+                f"The changes of {len(self._changes):,} outbreaks fill the memory. "
+                "Lower `realisations`, or leave out `keep`."
+            )
+
+    def _change_variables(self, states: Any) -> dict[str, tuple]:
+        if not self._changes:
+            return {}
+        labels, changes = zip(*self._changes, strict=True)
+        runs = pd.DataFrame(labels)
+        frame = changes_frame(np.concatenate(changes), states)
+        names = np.array([*map(str, self._ids), ""], object)  # no other node is numbered -1
+        columns = {name: runs[name].to_numpy().repeat([*map(len, changes)]) for name in runs}
+        columns |= {name: frame[name].to_numpy() for name in frame}
+        columns |= {end: names[columns[end]] for end in ("node", "other")}
+        return {f"change_{n}": ("change", v, {"table": "changes"}) for n, v in columns.items()}
+
+
+def means_of(dataset: xr.Dataset) -> pd.DataFrame:
+    """What `summarise` gives for a store."""
+    names = [name for name, variable in OF_PROCESS.items() if not variable.dims]
+    table = dataset[names].reset_coords(drop=True).to_dataframe().reset_index()
+    swept = [dim for dim in dataset["completed"].dims if dim != "realisation"]
+    values = table.melt(swept, names).groupby([*swept, "variable"], sort=False)["value"]
+    means = values.agg(mean="mean", error="sem", count="count", undefined="size")
+    return means.assign(undefined=means["undefined"] - means["count"]).reset_index()
+
+
+def free_place(out: PathLike, overwrite: bool) -> Place:
+    place = Place(out)
+    _check_free(place, overwrite)
+    if place.folder:
+        above = next(folder for folder in place.folder.parents if os.path.lexists(folder))
+        if not (above.is_dir() and os.access(above, os.W_OK)):
+            raise InputError(
+                f"`out` is {place.name}, but {above} is not a folder that you may write to. "
+                "Choose another path."
+            )
+    return place
+
+
+def save(dataset: xr.Dataset, place: Place, overwrite: bool) -> None:
+    _check_free(place, overwrite)
+    with place.errors("write to"), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Consolidated metadata")
+        dataset.to_zarr(place.store, mode="w", zarr_format=3)
+
+
+def _check_free(place: Place, overwrite: bool) -> None:
+    is_file = place.folder and place.folder.exists() and not place.folder.is_dir()
+    if is_file or (place.names() and not _holds_only_outbreaks(place)):
+        raise InputError(
+            f"`out` is {place.name}, which holds something other than results of spread. "
+            "Choose a new path."
+        )
+    if place.names() and not overwrite:
+        raise InputError(
+            f"{place.name} holds earlier results. Choose another `out`, or replace them with "
+            "`overwrite`."
+        )
+
+
+def _holds_only_outbreaks(place: Place) -> bool:
+    try:
+        ours = json.loads(place.read(ROOT) or b"")["attributes"]["format"] == FORMAT
+    except (ValueError, KeyError, TypeError):
+        return False
+    return ours and all(name == ROOT or place.holds(f"{name}/{ROOT}") for name in place.names())

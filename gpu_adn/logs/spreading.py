@@ -1,0 +1,215 @@
+"""A process on a real log or its null models, under the rule that runs it on a model."""
+
+import dataclasses
+import itertools
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from gpu_adn.backends.follower import Follower
+from gpu_adn.backends.stream import Stream
+from gpu_adn.backends.task import REINFORCED
+from gpu_adn.description.checks import OneOf, is_list, shown
+from gpu_adn.description.files import PathLike
+from gpu_adn.description.job import PROCESS_SETTINGS, REALISATIONS, Job, Point, describe
+from gpu_adn.description.model import MemorylessModel
+from gpu_adn.description.presets import SI
+from gpu_adn.description.process import Process
+from gpu_adn.description.sweep import Sweep, SweepLike
+from gpu_adn.errors import InputError, unknown
+from gpu_adn.logs import outbreaks
+from gpu_adn.logs.clock import Clock, StepLike
+from gpu_adn.logs.nulls import NULLS, Contacts, chosen_seed
+from gpu_adn.logs.reading import LogLike, read_log
+from gpu_adn.measures.tallies import process_values
+from gpu_adn.running.pool import on_threads, thread_count
+from gpu_adn.running.progress import progress_bar
+
+NULL_NAMES = OneOf(("none", *NULLS))
+BYTES_PER_CONTACT = 80  # while a null sample is made
+
+
+def spread(
+    log: LogLike,
+    process: Process | None = None,
+    *,
+    null: str | Iterable[str] = "none",
+    step: StepLike | None = None,
+    initial_nodes: Iterable[Any] | None = None,
+    sweep: SweepLike = None,
+    realisations: int = REALISATIONS,
+    seed: int | None = None,
+    keep: str | Iterable[str] = (),
+    process_times: Sequence[int] | None = None,
+    out: PathLike | None = None,
+    overwrite: bool = False,
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> xr.Dataset:
+    """Runs a process over the contacts of a log, or of its null models.
+
+    Contacts act one after another: by time, and in the order of their rows if they share a time.
+
+    Args:
+        log: A log from `read_log`, or a path or a DataFrame that it reads with no options.
+        process: By default `SI()`. It starts before the first contact unless it has a `start`.
+            Numbers that its `initial` lists are ids of the log.
+        null: `"none"` for the log itself, or a kind that `null_model` takes. A list of them, or
+            `"all"`, adds the dimension `null`. Each realisation has a fresh sample.
+        step: The length of a step, in the log's unit of time. For dates it is in seconds, or a
+            length such as `"1h"`. By default 1. Spontaneous transitions have their probability in
+            each step, and results count time in steps.
+        initial_nodes: Ids of the nodes that start the process, in place of its `initial`.
+        sweep: As in `simulate`, of the process's parameters, `process_start` and `initial`.
+        realisations: How many to run at each point.
+        seed: From 0 to 2^64 - 1. By default a random one, which `attrs["seed"]` reports.
+        keep: `"changes"` adds who changed whose state and when, along the dimension `change`.
+        process_times: Steps, counted from its start, at which to sample the process.
+        out: A path or URL at which to save the results as Zarr.
+        overwrite: Replace earlier results of `spread` at `out`. Nothing else is ever replaced.
+        threads: By default every usable core. Results do not depend on it.
+        progress: Whether to show a bar. By default in a terminal or a notebook.
+
+    Returns:
+        `state_fraction`, `visited`, `t50`, `peak`, `peak_time` and `final_size`, with the
+            dimensions that they have in a store.
+
+    Raises:
+        InputError: A value cannot be used, or `out` is taken. Nothing has been run.
+        StoreError: The results cannot be saved.
+    """
+    process = _checked_process(process, sweep)
+    nulls = _checked_nulls(null)
+    keeps_changes = bool(OneOf(("changes",)).several("keep", keep or ()))
+    place = None if out is None else outbreaks.free_place(out, overwrite)
+    log = read_log(log)
+    clock, ids = Clock.of(log), log["source"].cat.categories
+    length = _usual_step(clock, process) if step is None else clock.checked_step(step)
+    steps = clock.steps(length)
+    if initial_nodes is not None and "initial" in Sweep.of(sweep).values:
+        raise InputError("`initial_nodes` is given, and `initial` is swept. Leave one out.")
+    _check_starts(process, sweep, int(steps[-1]))
+    job = describe(
+        MemorylessModel(nodes=len(ids)),  # stands for the number of nodes alone
+        process=_with_numbered_nodes(process, initial_nodes, ids),
+        sweep=sweep,
+        steps=int(steps[-1]),
+        realisations=realisations,
+        seed=chosen_seed(seed),
+        process_times=process_times,
+    )
+    results = outbreaks.Outbreaks(job, nulls, ids)
+    _Replay(job, Contacts.of(log), steps, keeps_changes).fill(results, threads, progress)
+    dataset = results.dataset(step=clock.told(length), origin=str(log["time"].iloc[0]))
+    if nulls == (null,):
+        dataset = dataset.squeeze("null")
+    if place is not None:
+        outbreaks.save(dataset, place, overwrite)
+    return dataset
+
+
+@dataclass(frozen=True, eq=False)
+class _Replay:
+    job: Job
+    contacts: Contacts
+    steps: np.ndarray
+    keeps_changes: bool
+
+    def fill(
+        self, results: outbreaks.Outbreaks, threads: int | None, progress: bool | None
+    ) -> None:
+        threads = thread_count(threads, BYTES_PER_CONTACT * len(self.steps))
+        real = self._sample(self.contacts.source, self.contacts.target)
+
+        def realise(run: tuple[str, int]) -> list[outbreaks.Outbreak]:
+            """All the points of a sweep share one null sample."""
+            stream = Stream(self.job.seed or 0, run[1])
+            sample = (
+                self._sample(*NULLS[run[0]](self.contacts, stream)) if run[0] in NULLS else real
+            )
+            return [self._outbreak(point, stream, *sample) for point in self.job.points]
+
+        runs = list(itertools.product(results.nulls, range(self.job.realisations)))
+        with progress_bar(len(runs), "Spreading", progress) as report:
+            for done, found in enumerate(on_threads(realise, runs, threads)):
+                results.add(*runs[done], found)
+                report(done + 1)
+
+    def _sample(self, source: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The records, and how many contacts each node makes, which says who is most active."""
+        records = np.column_stack([self.steps, source, target, np.full_like(source, REINFORCED)])
+        return records, np.bincount(source, minlength=self.contacts.nodes)
+
+    def _outbreak(
+        self, point: Point, stream: Stream, records: np.ndarray, activities: np.ndarray
+    ) -> outbreaks.Outbreak:
+        follower = Follower(point, stream, activities, keeps_changes=self.keeps_changes)
+        changes = follower.follow(records, point.steps)
+        return process_values(point, follower.spread()), changes if self.keeps_changes else None
+
+
+def _checked_process(process: Process | None, sweep: SweepLike) -> Process:
+    process = SI() if process is None else process
+    if not isinstance(process, Process):
+        raise InputError(f"`process` is {shown(process)}. Give one such as SIR(recovery=0.01).")
+    known = [*process.parameters, *PROCESS_SETTINGS]
+    for name in Sweep.of(sweep).values:
+        if name not in known:
+            raise unknown("parameter of the process to sweep", name, known)
+    return process.varied(start=process.start or 0)
+
+
+def _checked_nulls(null: str | Iterable[str]) -> tuple[str, ...]:
+    if not (nulls := NULL_NAMES.several("null", "none" if null is None else null)):
+        raise InputError(f"`null` is empty. Choose from: {', '.join(NULL_NAMES.options)}.")
+    return nulls
+
+
+def _usual_step(clock: Clock, process: Process) -> float:
+    """Any step but 1 must be asked for if it changes what a probability means."""
+    length = clock.usual_step()
+    if length != 1 and any("+" not in rule and rule.count(">") < 2 for rule in process.transitions):
+        raise InputError(
+            f"The log lasts {clock.told(clock.span)}, which steps of 1 do not suit, and the "
+            f"process has probabilities per step. Give `step`, such as {length:g}."
+        )
+    return length
+
+
+def _check_starts(process: Process, sweep: SweepLike, steps: int) -> None:
+    for start in Sweep.of(sweep).values.get("process_start", [process.start]):
+        if isinstance(start, int | float) and start >= steps:
+            raise InputError(
+                f"`process_start` is {start:,}, but the log ends at step {steps:,}. "
+                "Start earlier: it counts steps from the first contact."
+            )
+
+
+def _with_numbered_nodes(process: Process, initial_nodes: Any, ids: pd.Index) -> Process:
+    selections: dict[str, Any] = process.selections
+    if initial_nodes is not None:
+        several = is_list(initial_nodes) or isinstance(initial_nodes, set | frozenset)
+        selections[next(iter(selections))] = tuple(initial_nodes if several else [initial_nodes])
+    for state, selection in selections.items():
+        if isinstance(selection, tuple):
+            selections[state] = _numbers(selection, ids)
+    return dataclasses.replace(process, initial=selections)
+
+
+def _numbers(wanted: tuple, ids: pd.Index) -> list[int]:
+    """Ids are compared as text, as the command line cannot tell 7 from "7"."""
+    names = list(dict.fromkeys(map(str, wanted)))
+    number = {str(name): place for place, name in enumerate(ids)}
+    if not names:
+        raise InputError("`initial_nodes` is empty. List one id or more.")
+    for name in names:
+        if name not in number:
+            raise InputError(
+                f"The initial node {name!r} is not in the log, whose ids are such as "
+                f"{str(ids[0])!r} and {str(ids[-1])!r}. Give `initial_nodes` ids that it has."
+            )
+    return [number[name] for name in names]
