@@ -1,4 +1,4 @@
-"""Every variable and axis of a result, declared once. A store holds float64, but for `completed`."""
+"""Every variable and axis of a result, declared once."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -1,10 +1,10 @@
 """Options that say how to read a contact log. Each gives `read_log` the argument of its name."""
 
+import re
 from typing import TYPE_CHECKING, Any
 
 import click
 
-import gpu_adn
 from gpu_adn.cli.options import option, together
 
 if TYPE_CHECKING:
@@ -15,6 +15,10 @@ HOW = {
     "time": ("COL", "Column of the times: a header name, or a position from 1.", FOUND),
     "source": ("COL", "Column of who starts each contact.", FOUND),
     "target": ("COL", "Column of who is contacted.", FOUND),
+    "date_format": ("FORM", "One of dmy, mdy, ymd, unix, or a strptime pattern.", FOUND),
+    "decimal": ("MARK", "Decimal mark of the times: '.' or ','.", FOUND),
+    "encoding": ("NAME", "Encoding of the text, such as cp1251.", "Unicode, or else cp1252"),
+    "missing": ("LIST", "Ids that mean nobody.", "NA, NULL and the like, among numbers"),
 }
 LOG_OPTIONS = (*HOW, "mutual")
 
@@ -30,4 +34,9 @@ log_options = together(
 
 def log_from(path: str, options: dict[str, Any]) -> "pd.DataFrame":
     """Takes the log's options out of `options` and reads it, with its notes on standard error."""
-    return gpu_adn.read_log(path, **{name: options.pop(name) for name in LOG_OPTIONS})
+    from gpu_adn.logs.reading import read_log
+
+    log = read_log(path, quiet=True, **{name: options.pop(name) for name in LOG_OPTIONS})
+    for note in log.attrs["notes"]:
+        click.echo(re.sub(r"`(\w+)`", lambda m: "--" + m[1].replace("_", "-"), note), err=True)
+    return log

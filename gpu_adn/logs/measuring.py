@@ -44,7 +44,8 @@ def measure_log(log: LogLike, *, communities: bool = False) -> xr.Dataset:
         _new_contacts(source, target, first, order, started),
         _inter_event_times(log["time"].to_numpy(), order, started),
     ]
-    return xr.merge(parts, join="exact", compat="no_conflicts").assign_attrs(log.attrs)
+    notes = " ".join(log.attrs["notes"])
+    return xr.merge(parts, join="exact", compat="no_conflicts").assign_attrs(notes=notes)
 
 
 def _new_contacts(

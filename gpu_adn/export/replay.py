@@ -1,0 +1,69 @@
+"""The network of a stored realisation at any step, from its events."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gpu_adn.backends.task import DELETED
+from gpu_adn.description.checks import Whole
+from gpu_adn.logs.links import grouped, link_keys
+from gpu_adn.measures.network import simulated_network
+from gpu_adn.store.reader import Kept
+
+BATCH = 2**20  # contacts, at least, that are added to the links together
+
+
+def network_at(kept: Kept, step: Any) -> xr.Dataset:
+    model, last = kept.point.model, kept.point.steps
+    step = last if step is None else Whole(0, last)("step", step)
+    tables = kept.layout.tables
+    stored = step == last and ("networks" in tables or "events" not in tables)
+    links = kept.whole("networks") if stored else _links(kept, step)
+    return simulated_network(links, model.nodes, model.weight_step)
+
+
+def _links(kept: Kept, step: int) -> np.ndarray:
+    """Rows of (source, target, contacts). Memory follows the links, not the events."""
+    nodes = kept.point.model.nodes
+    keys = contacts = np.empty(0, np.int64)
+    waiting: list[np.ndarray] = []
+    for lasting in _lasting_contacts(kept, step):
+        waiting.append(link_keys(lasting[:, 1], lasting[:, 2], nodes))
+        if sum(map(len, waiting)) > max(len(keys), BATCH):
+            (keys, contacts), waiting = _added(keys, contacts, waiting), []
+    keys, contacts = _added(keys, contacts, waiting)
+    return np.column_stack([*np.divmod(keys, nodes), contacts])
+
+
+def _added(
+    keys: np.ndarray, contacts: np.ndarray, more: list[np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
+    keys = np.concatenate([keys, *more])
+    contacts = np.pad(contacts, (0, len(keys) - len(contacts)), constant_values=1)
+    order, starts = grouped(keys)
+    return keys[order[starts]], np.add.reduceat(contacts[order], starts)
+
+
+def _lasting_contacts(kept: Kept, step: int) -> Iterator[np.ndarray]:
+    """Those that follow the last deletion of both their ends."""
+    deleted_at = np.full(kept.point.model.nodes, -1)
+    for number, events in _events_until(kept, step):
+        deletion = events[:, 3] == DELETED
+        np.maximum.at(deleted_at, events[deletion, 1], number[deletion])
+    for number, events in _events_until(kept, step):
+        contact = events[:, 3] != DELETED
+        number, events = number[contact], events[contact]
+        yield events[(number > deleted_at[events[:, 1]]) & (number > deleted_at[events[:, 2]])]
+
+
+def _events_until(kept: Kept, step: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Pieces of the events, each with their numbers."""
+    passed = 0
+    for events in kept.pieces("events"):
+        count = int(np.searchsorted(events[:, 0], step, side="right"))
+        yield np.arange(passed, passed + count), events[:count]
+        if count < len(events):
+            return
+        passed += count

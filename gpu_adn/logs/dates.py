@@ -1,0 +1,134 @@
+"""Dates and times of day, as people write them.
+
+Cells of one shape share the place of their clock, and a log has few different days. So the
+clock's digits are read in bulk, and each day is parsed once.
+"""
+
+import datetime
+import functools
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from gpu_adn.logs.cells import as_bytes, by_shape, distinct
+
+ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+DATES = np.dtype("datetime64[ns]")
+NEVER = np.iinfo(np.int64).min  # NaT
+SECOND = 10**9
+MONTHS = "january february march april may june july august september october november december"
+FILLER = re.compile(r"\b(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|\b(?:at|of)\b|(?<=\d)(?:st|nd|rd|th)")
+CLOCK = re.compile(
+    rb"(?:(?<=0)T|(?<![0:]))(?P<hour>00?):(?P<minute>00)(?::(?P<second>00)(?:[.,](?P<part>0+))?)?"
+    rb"(?:(?:\s|\xe2\x80\xaf|\xc2\xa0)*(?P<half>[AP])\.?M\.?)?"
+    rb"(?P<zone>\s*(?:Z|UTC|GMT)?(?P<sign>[+-])(?P<east>00)(?::?(?P<east_minute>00))?"
+    rb"|\s*(?:Z|UTC|GMT))?(?![0:])",
+    re.IGNORECASE,
+)
+
+
+def clock_in(cell: str) -> re.Match[bytes] | None:
+    return CLOCK.search(re.sub(r"\d", "0", cell).encode(errors="replace"))
+
+
+def is_clock(cell: str) -> bool:
+    return bool((clock := clock_in(cell)) and clock[0] == clock.string)
+
+
+def is_date(cell: str) -> bool:
+    text = cell.encode(errors="replace")
+    if clock := clock_in(cell):
+        text = text[: clock.start()] + b" " + text[clock.end() :]
+    return any(_midnight(text, order) != NEVER for order in ORDERS)
+
+
+def read_dates(
+    cells: np.ndarray, orders: Sequence[str], stated: bool
+) -> tuple[list[np.ndarray], np.ndarray]:
+    """The cells as read in each order, NaT where that fails, and whether each has a time zone.
+
+    Reading ends at the first shape that is no date at all.
+    """
+    found = np.full((len(orders), len(cells)), NEVER)
+    zoned = np.zeros(len(cells), bool)
+    for shape, rows in by_shape(cells):
+        text, since = as_bytes(cells[rows]).copy(), np.zeros(1, np.int64)
+        if clock := CLOCK.search(shape):
+            since, zoned[rows] = _since_midnight(text, clock), bool(clock["zone"])
+            text[:, clock.start() : clock.end()] = ord(" ")
+        codes, days = distinct(text.view(cells.dtype)[:, 0])
+        if all(_midnight(days[0], order) == NEVER for order in orders):
+            break
+        for reading, order in zip(found, orders, strict=True):
+            midnights = np.array([_midnight(day, order, stated) for day in days])[codes]
+            valid = (midnights != NEVER) & (since != NEVER)
+            reading[rows] = np.where(valid, midnights + since, NEVER)
+    return list(found.view(DATES)), zoned
+
+
+def read_pattern(cells: np.ndarray, pattern: str) -> np.ndarray:
+    codes, texts = distinct(cells)
+    spelled = [text.decode().strip() for text in texts]
+    return in_utc(pd.to_datetime(spelled, format=pattern, errors="coerce", utc=True))[codes]
+
+
+def in_utc(dates: pd.DatetimeIndex) -> np.ndarray:
+    """NaT for the years that nanoseconds cannot hold."""
+    dates = dates.tz_convert(None) if dates.tz else dates
+    held = (dates >= np.datetime64("1678-01-01")) & (dates < np.datetime64("2262-01-01"))
+    return dates.where(held).to_numpy(DATES)
+
+
+def _since_midnight(text: np.ndarray, clock: re.Match[bytes]) -> np.ndarray:
+    """In nanoseconds, less the time zone's offset."""
+
+    def number(group: str) -> np.ndarray:
+        start, end = clock.span(group)
+        value = np.zeros(len(text), np.int32)
+        for digit in text.T[start:end][:9]:
+            value = value * 10 + (digit - ord("0"))
+        return value
+
+    hour, minute, second = number("hour"), number("minute"), number("second")
+    valid = (minute < 60) & (second <= 60) & (hour * 60 + minute <= 24 * 60)
+    if clock["half"]:
+        valid &= hour <= 12
+        hour = hour % 12 + (12 if clock["half"] in b"Pp" else 0)
+    if clock["sign"]:
+        minute -= (number("east") * 60 + number("east_minute")) * int(clock["sign"] + b"1")
+    since = ((hour * 60 + minute) * 60 + second) * np.int64(SECOND)
+    if clock["part"]:
+        since += number("part") * 10 ** max(9 - len(clock["part"]), 0)
+    return np.where(valid, since, NEVER)
+
+
+@functools.lru_cache(maxsize=2**16)
+def _midnight(text: bytes, order: str, stated: bool = True) -> int:
+    """Nanoseconds since 1970. `order` matters only where the text leaves it open."""
+    spelled = FILLER.sub(" ", text.decode(errors="replace").lower())
+    parts = re.findall(r"[0-9]+|[a-z]+|[^\s,./-]", spelled)
+    if len(parts) != 3:
+        return NEVER
+    if len(parts[0]) == 4 and parts[0].isdigit():
+        order = "ymd"
+    elif parts[0].isalpha():
+        order = "mdy"
+    elif len(parts[2]) == 4 and parts[1].isalpha():
+        order = "dmy"
+    elif order == "ymd" and not stated and (parts[1].isalpha() or "-" not in spelled):
+        return NEVER  # a short year comes first only in the manner of ISO 8601
+    year, month, day = (parts[order.index(letter)] for letter in "ymd")
+    named = [k for k, name in enumerate(MONTHS.split(), 1) if name.startswith(month)]
+    try:
+        date = datetime.date(_year(year), named[0] if len(named) == 1 else int(month), int(day))
+    except (ValueError, OverflowError):
+        return NEVER
+    days = (date - datetime.date(1970, 1, 1)).days
+    return days * 86_400 * SECOND if 1678 <= date.year < 2262 else NEVER
+
+
+def _year(digits: str) -> int:
+    year = int(digits)
+    return year if len(digits) != 2 else year + (1900 if year >= 69 else 2000)

@@ -1,0 +1,156 @@
+"""What the data says about its columns. A guess is made only where nothing else fits."""
+
+import itertools
+import re
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+from gpu_adn.logs.dates import is_date
+
+NUMBER = re.compile(r"[+-]?\.?\d(?:[\d.,'\u00a0\u202f]|(?<=\d) (?=\d{3}\b))*(?:[eE][+-]?\d+)?")
+SAMPLE = 20_000  # rows, from all parts of the log
+MOST_CANDIDATES = 16
+FEWEST_SORTED = 6  # rows, below which an order may be chance
+Scores = dict[tuple[int, ...], float]  # of pairs of columns
+
+
+def mostly(test: Callable[[str], object], cells: Sequence[str]) -> bool:
+    some = [cell for cell in cells[:: len(cells) // 50 + 1] if cell]
+    return 2 * sum(bool(test(cell)) for cell in some) > len(some)
+
+
+class Column:
+    def __init__(self, cells: Sequence[str]) -> None:
+        self.cells = cells
+        self.numeric = mostly(NUMBER.fullmatch, cells)
+        self.dated = mostly(is_date, cells)
+
+    @cached_property
+    def values(self) -> Sequence[str | float]:
+        return list(map(_number, self.cells)) if self.numeric else self.cells
+
+    @cached_property
+    def pool(self) -> set[str | float]:
+        return set(self.values) - {""}
+
+    @cached_property
+    def numbers(self) -> list[float]:
+        return [value for value in self.values if isinstance(value, float)]
+
+    @cached_property
+    def rises(self) -> bool:
+        numbers = self.numbers
+        return len(numbers) >= FEWEST_SORTED and len(self.pool) > 2 and numbers == sorted(numbers)
+
+    @cached_property
+    def fractional(self) -> bool:
+        return any(number % 1 for number in self.numbers)
+
+    @cached_property
+    def unix(self) -> bool:
+        """Whether it holds seconds or milliseconds since 1970, of the years 1995 to 2039."""
+        low, high = min(self.numbers, default=0), max(self.numbers, default=0)
+        return any(8e8 * unit < low and high < 2.2e9 * unit for unit in (1, 1e3))
+
+
+def _number(cell: str) -> str | float:
+    try:
+        return float(cell.replace(",", ".")) if cell[-1:].isdigit() else cell
+    except ValueError:
+        return cell
+
+
+def guess(columns: Sequence[Column], known: dict[str, int]) -> dict[str, int] | None:
+    """Completes the roles, or gives None."""
+    roles = dict(known)
+    free = [k for k, column in enumerate(columns) if k not in roles.values() and column.pool]
+    dated = [k for k in free if columns[k].dated]
+    numeric = [k for k in free if columns[k].numeric]
+    if "time" not in roles and len(only := dated or numeric) == 1:
+        roles["time"] = only[0]
+    given = [roles[end] for end in ("source", "target") if end in roles]
+    others = [k for k in free if k != roles.get("time") and k not in dated]
+    ends = tuple(given) if len(given) == 2 else _ends(columns, others, given, "time" in roles)
+    if ends is None:
+        return None
+    for end in ends:
+        if end not in given:
+            roles["target" if "source" in roles else "source"] = end
+    if "time" not in roles:
+        time = _time(columns, dated or [k for k in numeric if k not in ends])
+        if time is None or not (len(given) == 2 or _stands_out(columns, time, ends)):
+            return None
+        roles["time"] = time
+    return roles
+
+
+def _ends(
+    columns: Sequence[Column], free: list[int], given: list[int], timed: bool
+) -> tuple[int, ...] | None:
+    """The two ends draw on one pool of ids, and many of their pairs also occur reversed."""
+    if timed and len(free) + len(given) == 2:
+        return (*given, *free)
+    free = [k for k in free if not columns[k].fractional]
+    if len(free) > MOST_CANDIDATES:
+        return None
+    pairs = [(*given, *rest) for rest in itertools.combinations(free, 2 - len(given))]
+    if len(pairs) == 1:
+        return pairs[0]
+    shared: Scores = {(a, b): len(columns[a].pool & columns[b].pool) for a, b in pairs}
+    # Later columns of few values, such as the class of each end, are no rivals.
+    pairs = [p for p in pairs if not any(q < p and shared[q] > 3 * shared[p] for q in pairs)]
+    answered: Scores = {(a, b): _answered(columns[a], columns[b]) for a, b in pairs}
+    overlap: Scores = {
+        (a, b): shared[a, b] / len(columns[a].pool | columns[b].pool) for a, b in pairs
+    }
+    best = _clear_best(answered, times=3, least=5) or _clear_best(overlap, times=2, least=1e-3)
+    if best and shared[best] >= 2 and (shared[best] >= 20 or overlap[best] >= 0.3):
+        return best
+    if len(free) == 3 and not timed and columns[free[2]].rises:
+        first, second = columns[free[0]], columns[free[1]]
+        # An edge list. Nobody sorts time, source, target by target.
+        if first.pool & second.pool and not (first.rises or second.rises):
+            return free[0], free[1]
+    return None
+
+
+def _answered(first: Column, second: Column) -> int:
+    pairs = {(a, b) for a, b in zip(first.values, second.values, strict=True) if a != b}
+    return sum((b, a) in pairs for a, b in pairs) // 2
+
+
+def _clear_best(scores: Scores, times: float, least: float) -> tuple[int, ...] | None:
+    best = max(scores, key=scores.__getitem__, default=None)
+    if best is None or scores[best] < least:
+        return None
+    return best if all(times * s <= scores[best] for p, s in scores.items() if p != best) else None
+
+
+def _time(columns: Sequence[Column], free: list[int]) -> int | None:
+    free = [k for k in free if len(columns[k].pool) > 1] or free
+    if len(free) > 1:
+        # A column that only counts the rows is in order too.
+        unix = [k for k in free if columns[k].unix]
+        free = unix or [k for k in free if columns[k].rises]
+        if len(free) == 1 and not unix and _counts(columns[free[0]]):
+            return None
+    return free[0] if len(free) == 1 else None
+
+
+def _counts(column: Column) -> bool:
+    return len({b - a for a, b in itertools.pairwise(column.numbers)}) == 1
+
+
+def _stands_out(columns: Sequence[Column], time: int, ends: Sequence[int]) -> bool:
+    """Callers and callees may be different people, and then only the time's own look tells."""
+    when, first, second = (columns[k] for k in (time, *ends))
+    if first.unix != second.unix:
+        return False
+    if when.rises or when.unix or when.fractional or when.dated or not first.numeric:
+        return True
+    if _answered(first, second) >= 5:
+        return True
+    apart = not when.pool & (first.pool | second.pool)
+    varied = len(when.pool) > 2 * max(len(first.pool), len(second.pool))
+    few = len(when.cells) < FEWEST_SORTED
+    return (varied and not (first.rises or second.rises)) or (few and apart)

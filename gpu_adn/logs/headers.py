@@ -1,0 +1,63 @@
+"""What the names in a header say about its columns."""
+
+import re
+from collections.abc import Sequence
+
+ROLES = ("time", "source", "target")
+
+
+def _words(text: str) -> set[str]:
+    return set(text.split())
+
+
+OF_TIME = _words("call contact event message sms at of on utc gmt local s sec secs seconds ms")
+OF_ENDS = _words(
+    "id no nr num number name node user person party phone email address msisdn subscriber agent "
+    "vertex participant individual hash"
+)
+# A name has a role if it holds one of the first words, and otherwise only the second.
+MEANINGS = {
+    "time": (
+        _words(
+            "time timestamp stamp datetime date day t ts step timestep when start started begin "
+            "sent created unix unixtime epoch starttime onset zeit datum uhrzeit fecha hora heure"
+        ),
+        OF_TIME,
+    ),
+    "source": (
+        _words("source src from caller calling sender origin originator originating ego initiator"),
+        OF_ENDS,
+    ),
+    "target": (
+        _words(
+            "target tgt dst dest destination to callee called recipient receiver receiving alter "
+            "terminating"
+        ),
+        OF_ENDS,
+    ),
+}
+# These could head any table, so they count only beside a named time.
+PAIRS = (("i", "j"), ("u", "v"), ("a", "b"), ("1", "2"))
+
+
+def words_of(name: str) -> set[str]:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", re.sub(r"[(\[].*", "", name))
+    return set(re.findall(r"[^\W\d_]+|\d+", spaced.lower()))
+
+
+def named_for(names: Sequence[str]) -> dict[str, list[int]]:
+    """For each role, the columns whose name suggests it."""
+    words = [words_of(name) for name in names]
+    found = {
+        role: [k for k, held in enumerate(words) if held & telling and held <= telling | others]
+        for role, (telling, others) in MEANINGS.items()
+    }
+    for pair in PAIRS:
+        ends = [[k for k, held in enumerate(words) if _is_end(held, word)] for word in pair]
+        if found["time"] and all(ends) and not (found["source"] or found["target"]):
+            found["source"], found["target"] = ends
+    return found
+
+
+def _is_end(words: set[str], word: str) -> bool:
+    return words - OF_ENDS == {word} and (word.isalpha() or len(words) > 1)

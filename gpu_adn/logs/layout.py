@@ -1,0 +1,237 @@
+"""Finds the delimiter, the header and the first row of data from the start of a text file."""
+
+import csv
+import itertools
+import re
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from gpu_adn.errors import InputError
+from gpu_adn.logs.dates import clock_in, is_clock, is_date
+from gpu_adn.logs.guessing import NUMBER, mostly
+from gpu_adn.logs.headers import named_for
+
+SPACES = " "  # any run of spaces and tabs
+DELIMITERS = ("\t", ";", ",", "|", SPACES)
+MARKERS = ("#", "%")
+ROWS = 200  # that are looked at, not counting comments
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+    text: str  # of its first line
+    fault: str = ""
+
+    @property
+    def filled(self) -> int:
+        """The cells up to the last one that is not empty."""
+        return max((k for k, cell in enumerate(self.cells, 1) if cell), default=0)
+
+    def cut(self, width: int) -> "Row":
+        return self._replace(cells=(self.cells + [""] * width)[:width])
+
+
+@dataclass(frozen=True)
+class Layout:
+    delimiter: str
+    width: int  # cells in a row
+    filled: int  # of which any further ones are empty
+    header: Row | None
+    start: int  # the line at which the data start
+    head: list[Row]
+    titles: int
+
+
+def is_comment(text: str) -> bool:
+    """A letter right after the marker could also begin an id or a header's first name."""
+    return text.startswith(MARKERS) and not text[1:2].isalpha()
+
+
+def split(lines: Iterable[tuple[int, str]], delimiter: str) -> Iterator[Row]:
+    """The rows of numbered lines. A comment has no cells, and blank rows are left out."""
+    lines = iter(lines)
+    for number, line in lines:
+        text = line.strip()
+        if is_comment(text.removeprefix('"')):
+            yield Row(number, [], text)
+            continue
+        cells, fault = _cells(line, lines, delimiter)
+        if fault or any(cells):
+            yield Row(number, cells, text, fault)
+
+
+def _cells(line: str, more: Iterator[tuple[int, str]], delimiter: str) -> tuple[list[str], str]:
+    if delimiter == SPACES:
+        line = line.replace("\t", " ").strip(" ")
+    if '"' not in line:
+        cells = line.split(delimiter)
+        return [cell.strip() for cell in cells if cell or delimiter != SPACES], ""
+    taken = [line + "\n"]
+
+    def onwards() -> Iterator[str]:
+        yield taken[0]
+        for _, following in more:
+            taken.append(following + "\n")
+            yield taken[-1]
+        taken.append("")
+
+    try:
+        cells = next(csv.reader(onwards(), delimiter=delimiter, skipinitialspace=True))
+        if len(taken) > 1:  # a stray quote would swallow the next rows
+            next(csv.reader(taken, delimiter=delimiter, skipinitialspace=True, strict=True))
+    except csv.Error:
+        return [], "opens a quote that does not close with its cell"
+    return [cell.strip() for cell in cells], ""
+
+
+def find_layout(text: str, name: str, wanted: Collection[str]) -> Layout:
+    """`wanted` holds the names of columns that the user gave."""
+    lines = _first_lines(text)
+    delimiter = _delimiter(lines)
+    rows = list(_tolerant(lines, delimiter))
+    table = [row for row in rows if row.cells]
+    if not table:
+        raise no_rows(name)
+    width = _usual_width(table)
+    usual = [row for row in table if len(row.cells) == width]
+    last = usual[len(usual) // 2 :]
+    timely = [k for k in range(width) if mostly(_is_timely, [row.cells[k] for row in last])]
+    data = [row for row in table if _fits(row, timely)]
+    body = _body(table, data, width)
+    header = _header([row for row in rows if row.line < body], usual, delimiter, wanted)
+    start = header.line + 1 if header else _start(rows, data, width)
+    below = [row for row in table if row.line >= start]
+    if not below:
+        raise no_rows(name)
+    head = [row for row in below if len(row.cells) == width] or below
+    filled = max(min(width, 3), *(row.filled for row in head))
+    if header:
+        header = _aligned(header, head)
+        if header.filled > width or filled > len(header.cells):  # the rows will be reported
+            width, filled = len(header.cells), 0
+        header, filled = header.cut(width), max(filled, header.filled)
+    titles = sum(row.line < start for row in rows) - bool(header)
+    return Layout(delimiter, width, filled, header, start, [r.cut(width) for r in head], titles)
+
+
+def _start(rows: list[Row], data: list[Row], width: int) -> int:
+    """Without a header. A broken row just before the first sound one is no title."""
+    if not data:
+        return rows[0].line
+    ids = {cell for row in data for cell in row.cells if cell}
+    start = rows.index(data[0])
+    while start and len((row := rows[start - 1]).cells) == width and ids.intersection(row.cells):
+        start -= 1
+    return rows[start].line
+
+
+def no_rows(name: str) -> InputError:
+    return InputError(f"{name} has no rows of data. Give a time, a source and a target in each.")
+
+
+def _first_lines(text: str) -> list[tuple[int, str]]:
+    lines, rows = [], 0
+    for number, line in enumerate(re.finditer(r"(.*)\n", text), 1):
+        lines.append((number, line[1]))
+        rows += bool(line[1].strip()) and not is_comment(line[1].strip())
+        if rows == ROWS:
+            break
+    return lines
+
+
+def _tolerant(lines: list[tuple[int, str]], delimiter: str) -> Iterator[Row]:
+    """A quote that does not close, as in a title, costs its own line only."""
+    for row in split(lines, delimiter):
+        yield row
+        if row.fault:
+            yield from _tolerant(lines[row.line :], delimiter)
+            return
+
+
+def _is_timely(cell: str) -> bool:
+    return bool(NUMBER.fullmatch(cell) or is_date(cell) or is_clock(cell))
+
+
+def _usual_width(rows: list[Row]) -> int:
+    """Of equally common widths, that of the later rows: titles come first."""
+    counts = Counter(len(row.cells) for row in reversed(rows))
+    wide = [width for width in counts if width >= 3]
+    return max(wide or counts, key=counts.__getitem__)
+
+
+def _delimiter(lines: list[tuple[int, str]]) -> str:
+    """The one that gives the most rows of one width, with a number or a date in them."""
+
+    def score(delimiter: str) -> tuple[bool, bool, float]:
+        rows = [row for row in _tolerant(lines, delimiter) if row.cells]
+        width = _usual_width(rows) if rows else 0
+        usual = [row for row in rows if len(row.cells) == width]
+        timely = 2 * sum(any(map(_is_timely, row.cells)) for row in usual[-20:]) >= len(usual[-20:])
+        most = width >= 3 and 3 * len(usual) >= len(rows)
+        # Names and dates hold spaces too, so spaces must do clearly better.
+        return most, most and timely, len(usual) * (width > 1) * (0.6 if delimiter == SPACES else 1)
+
+    return max(DELIMITERS, key=score)
+
+
+def _fits(row: Row, timely: list[int]) -> bool:
+    """Whether it has numbers or dates in at least half of the columns that usually do."""
+    found = sum(k < len(row.cells) and _is_timely(row.cells[k]) for k in timely)
+    if not timely:
+        return any(character.isdigit() for character in row.text)
+    return 2 * found >= len(timely)
+
+
+def _body(table: list[Row], data: list[Row], width: int) -> int:
+    """The line from which the rows are surely data: two full ones follow each other there."""
+    full = {row.line for row in data if len(row.cells) == width and sum(map(bool, row.cells)) >= 3}
+    for row, following in itertools.pairwise(table):
+        if row.line in full and following.line in full:
+            return row.line
+    return min(full, default=table[-1].line + 1)
+
+
+def _header(
+    above: list[Row], usual: list[Row], delimiter: str, wanted: Collection[str]
+) -> Row | None:
+    """The row with the most telling names; of equals, the last."""
+    best, most = None, 0
+    for row in above:
+        commented = row.text.startswith(MARKERS)
+        names = _names(row, delimiter, len(usual[0].cells)) if commented else row.cells
+        telling = sum(map(bool, named_for(names).values())) + sum(n in wanted for n in names)
+        as_wide = len(names) == len(usual[0].cells)
+        later = [other for other in usual if other.line > row.line and other.cells != row.cells]
+        recurs = as_wide and any(n and n == o.cells[k] for o in later for k, n in enumerate(names))
+        if sum(map(bool, names)) < 3 or (any(map(_is_timely, names)) and telling < 3):
+            continue
+        if (recurs and telling < 3) or (telling < 2 and (commented or not as_wide)):
+            continue
+        if not as_wide and (commented or (delimiter == SPACES and telling < 3)):
+            continue
+        if (score := 1 + telling + 2 * (as_wide and not commented)) >= most:
+            best, most = row._replace(cells=names), score
+    return best
+
+
+def _names(row: Row, delimiter: str, width: int) -> list[str]:
+    """Of a header behind a comment's marker. A lone # may also head a column of row numbers."""
+    names = _cells(row.text.lstrip("#% "), iter(()), delimiter)[0]
+    return ["#", *names] if delimiter == "\t" and len(names) == width - 1 else names
+
+
+def _aligned(header: Row, head: list[Row]) -> Row:
+    """Gives a blank name to R's row numbers, and to a clock that a space parts from its day."""
+    names = list(header.cells)
+    if head and len(names) < len(head[0].cells):
+        first = head[0].cells
+        for k in range(1, len(first)):
+            if is_clock(first[k]) and is_date(first[k - 1]) and not clock_in(first[k - 1]):
+                names.insert(k, "")
+        numbered = all(row.cells[0] == str(k) for k, row in enumerate(head[:5], 1))
+        if numbered and len(names) == head[0].filled - 1:
+            names.insert(0, "")
+    return header._replace(cells=names)

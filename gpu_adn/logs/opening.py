@@ -1,0 +1,173 @@
+"""A text file, however it is compressed and encoded, as blocks of whole lines in UTF-8."""
+
+import bz2
+import codecs
+import contextlib
+import gzip
+import lzma
+import os
+import stat
+import zipfile
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO, NamedTuple
+
+import numpy as np
+
+from gpu_adn.description.files import MARKS, PathLike
+from gpu_adn.errors import InputError
+from gpu_adn.logs import limits
+
+BLOCK = 2**22
+# The five bytes that Windows-1252 leaves undefined keep their number, so no two ids become one.
+WESTERN = "".join(bytes([k]).decode("cp1252", "ignore") or chr(k) for k in range(256))
+WORKBOOK = "is a spreadsheet's workbook. Save the sheet as CSV."
+
+
+class Block(NamedTuple):
+    text: bytes  # ends with a line feed
+    lines: range  # their numbers, from 1
+
+
+@contextlib.contextmanager
+def opened(path: PathLike) -> Iterator[IO[bytes]]:
+    try:
+        file = Path(path).expanduser()
+        if not stat.S_ISREG(file.stat().st_mode):
+            raise InputError(f"{path} is a folder, a pipe or a device. Give the log's file.")
+        with file.open("rb") as raw:
+            yield raw
+    except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
+        if cause := getattr(error, "strerror", None):
+            raise InputError(f"Cannot read {path}: {cause}. Check the path.") from None
+        raise InputError(f"{path} is damaged or cut short: {error}. Copy it again.") from None
+
+
+class TextFile:
+    def __init__(self, path: PathLike, encoding: str | None) -> None:
+        self.path, self.encoding = path, encoding
+        self.guessed_code_page = False
+        try:
+            "".encode(encoding or "utf-8")
+        except (LookupError, TypeError, UnicodeError):
+            raise InputError(
+                f"`encoding` is {encoding!r}, which is unknown. Give a name such as cp1250."
+            ) from None
+
+    def blocks(self) -> Iterator[Block]:
+        line, rest = 1, b""
+        for piece in self._pieces():
+            text, rest = _whole_lines(rest + piece) if piece else (_last_line(rest), b"")
+            lines = range(line, line + np.count_nonzero(np.frombuffer(text, np.uint8) == 10))
+            self._check(text, lines, rest)
+            if text:
+                yield Block(self._in_utf8(text), lines)
+            line = lines.stop
+
+    def _check(self, text: bytes, lines: range, rest: bytes) -> None:
+        if b"\0" in text or b"\0" in rest:
+            line = lines.start + text.partition(b"\0")[0].count(b"\n")
+            raise InputError(
+                f"Line {line:,} of {self.path} is not text. Save the log as CSV or Parquet."
+            )
+        if len(rest) > limits.LONGEST_LINE:
+            raise InputError(
+                f"Line {lines.stop:,} of {self.path} is over {limits.LONGEST_LINE:,} bytes long. "
+                "Write one contact on each line."
+            )
+
+    def _pieces(self) -> Iterator[bytes]:
+        """The last one is empty. Text in a known encoding comes as UTF-8."""
+        with opened(self.path) as raw, self._unpacked(raw) as stream:
+            piece = stream.read(BLOCK)
+            self._check_size(piece, raw)
+            encoding = _marked(piece) or self.encoding
+            decoder = encoding and codecs.getincrementaldecoder(encoding)()
+            piece, size = piece.removeprefix(codecs.BOM_UTF8), 0
+            while piece:
+                limits.check_size(str(self.path), 0, size := size + len(piece))
+                try:
+                    yield decoder.decode(piece).encode() if decoder else piece
+                except UnicodeError:
+                    raise InputError(
+                        f"{self.path} is not in {encoding}. Give its `encoding`, or save it as "
+                        "UTF-8."
+                    ) from None
+                piece = stream.read(BLOCK)
+        yield b""
+
+    def _check_size(self, first: bytes, raw: IO[bytes]) -> None:
+        """Judges the whole file by its first piece, so that a refusal is quick."""
+        pieces = os.fstat(raw.fileno()).st_size / max(raw.tell(), 1)
+        rows = pieces * (first.count(b"\n") or first.count(b"\r"))
+        limits.check_size(str(self.path), rows, pieces * len(first))
+        limits.check_memory(str(self.path), rows)
+
+    def _unpacked(self, raw: IO[bytes]) -> contextlib.AbstractContextManager:
+        start = raw.read(6)
+        raw.seek(0)
+        for magic, module in ((b"\x1f\x8b", gzip), (b"BZh", bz2), (b"\xfd7zXZ", lzma)):
+            if start.startswith(magic):
+                return module.open(raw)
+        if start.startswith(b"\xd0\xcf\x11\xe0"):
+            raise InputError(f"{self.path} {WORKBOOK}")
+        return self._only_member(raw) if start.startswith(b"PK\3\4") else raw
+
+    def _only_member(self, raw: IO[bytes]) -> IO[bytes]:
+        archive = zipfile.ZipFile(raw)
+        names = [name for name in archive.namelist() if name[-1:] != "/" and "__MACOSX" not in name]
+        if {"[Content_Types].xml", "mimetype"} & set(names):
+            raise InputError(f"{self.path} {WORKBOOK}")
+        with contextlib.suppress(RuntimeError):  # a password, or an unknown compression
+            if len(names) == 1:
+                return archive.open(names[0])
+        raise InputError(f"{self.path} is an archive, not of one plain file. Unpack the log.")
+
+    def _in_utf8(self, text: bytes) -> bytes:
+        if text.isascii():
+            return text
+        try:
+            return text.decode().replace("\ufeff", "").encode()
+        except UnicodeError:
+            self.guessed_code_page = True
+        if text.decode(errors="ignore").isascii() or text.count(b"\n") < 2:
+            return codecs.charmap_decode(text, "strict", WESTERN)[0].encode()
+        # Files that were joined or edited can mix UTF-8 with a code page.
+        return b"".join(map(self._in_utf8, text.splitlines(keepends=True)))
+
+
+def _marked(start: bytes) -> str | None:
+    """The encoding that the first bytes show."""
+    for mark, name in [*MARKS, (codecs.BOM_UTF8, "utf-8")]:
+        if start.startswith(mark):
+            return name
+    if start[:2].count(0) == 1:
+        return "utf-16-be" if start[0] == 0 else "utf-16-le"
+    return None
+
+
+def _whole_lines(text: bytes) -> tuple[bytes, bytes]:
+    """The lines that are complete, with plain ends, and what is left."""
+    complete = text.rstrip(b"\r")  # a line feed may follow in the next piece
+    pending = text[len(complete) :]
+    if b"\r" in complete:
+        if b"\n" in complete:
+            complete = complete.replace(b"\r\n", b"\n")
+        if b"\r" in complete:
+            complete = complete.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    end = _outside_quotes(complete, complete.rfind(b"\n") + 1)
+    return complete[:end], complete[end:] + pending
+
+
+def _outside_quotes(text: bytes, end: int) -> int:
+    """Moves the end of a block back to a line's end that is not inside a quoted cell."""
+    quotes, earlier = text.count(b'"', 0, end) if b'"' in text else 0, end
+    while quotes % 2 and earlier and end - earlier < limits.LONGEST_LINE // 10:
+        start = text.rfind(b"\n", 0, earlier - 1) + 1
+        quotes, earlier = quotes - text.count(b'"', start, earlier), start
+    return end if quotes % 2 or len(text) < BLOCK // 8 else earlier
+
+
+def _last_line(rest: bytes) -> bytes:
+    return rest.rstrip(b"\r\n\x1a") + b"\n" if rest.strip(b"\r\n\x1a") else b""

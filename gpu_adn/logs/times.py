@@ -1,0 +1,204 @@
+"""The times of a log. Every way to read them is followed until a row rules it out."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from gpu_adn.errors import InputError
+from gpu_adn.logs import dates
+from gpu_adn.logs.cells import Where, as_bytes, by_shape
+
+MARKS = {".": "a decimal point", ",": "a decimal comma"}
+SPACERS = (" ", "'", "\u00a0", "\u202f", "\u2019")  # between thousands
+NUMBERS = {
+    mark: re.compile(
+        rf"[+-]?(?:0+|0{{1,3}}(?P<spacer>[{other}{''.join(SPACERS)}])000(?:(?P=spacer)000)*"
+        rf"|(?=[{mark}]0))(?P<fraction>(?:[{mark}]0*)?(?:[eE][+-]?0+)?)"
+    )
+    for mark, other in (".,", ",.")
+}
+LARGEST = 2**62  # so that no gap overflows
+
+
+class Times:
+    """Collects a log's times, a block at a time."""
+
+    def __init__(self, date_format: str | None, decimal: str | None, where: Where) -> None:
+        _check_options(date_format, decimal)
+        self.date_format, self.where = date_format, where
+        self.notes: list[str] = []
+        marks = [decimal] if decimal else list(MARKS)
+        ways = [*marks, *dates.ORDERS] if date_format is None else [date_format]
+        self._ways: dict[str, list[np.ndarray]] = {
+            way: [] for way in (marks if date_format == "unix" else ways)
+        }
+        self._rows = 0
+        self._zoned: bool | None = None
+        self._open: str | None = None  # the first cell on which the ways disagree
+        self._open_row = 0
+
+    @property
+    def takes_numbers(self) -> bool:
+        return any(way in MARKS for way in self._ways)
+
+    def add(self, cells: np.ndarray) -> None:
+        """Takes text, or numbers if `takes_numbers`, or dates."""
+        if not len(cells):
+            return
+        readings = self._read(cells)
+        faults = {way: _first_fault(values) for way, values in readings.items()}
+        sound = {way: values for way, values in readings.items() if faults[way] == len(cells)}
+        if not sound:
+            raise self._broken(cells, max(faults.values()))
+        first = next(iter(sound.values()))
+        for way, values in sound.items():
+            differs = np.flatnonzero(values != first) if values is not first else []
+            self._ways[way].append(values if len(differs) else first)
+            if len(differs) and self._open is None:
+                row = int(differs[0])
+                self._open = cells[row].decode().strip()
+                self._open_row = self._rows + row
+        self._ways = {way: self._ways[way] for way in sound}
+        self._rows += len(cells)
+
+    def result(self, point_is_decimal: bool = False) -> np.ndarray:
+        way, blocks = next(iter(self._ways.items()))
+        settled = self._open is None or len(self._ways) == 1
+        if not settled and not (point_is_decimal and way == "." and "." in str(self._open)):
+            raise self._ambiguous()
+        times = np.concatenate(blocks)
+        blocks.clear()
+        if len(self._ways) == 1 and (how := (dates.ORDERS | MARKS).get(way)) and way != ".":
+            self.notes.append(f"Read the times with {'the ' * (way in dates.ORDERS)}{how}.")
+        if self._zoned:
+            self.notes.append("Turned the times into UTC.")
+        if times.dtype.kind == "M":
+            return times
+        if times.dtype.kind == "f" and (abs(times) <= 2**53).all() and not (times % 1).any():
+            times = times.astype(np.int64)
+        if self.date_format == "unix":
+            return self._from_unix(times)
+        self._note_packed_dates(times)
+        return times
+
+    def _read(self, cells: np.ndarray) -> dict[str, np.ndarray]:
+        if cells.dtype.kind != "S":
+            ways = [way for way in self._ways if way in MARKS or cells.dtype.kind == "M"]
+            return dict.fromkeys(ways, cells)
+        readings = _read_numbers(cells, [way for way in self._ways if way in MARKS])
+        if any(_first_fault(values[:1]) for values in readings.values()):
+            return readings
+        if orders := [way for way in self._ways if way in dates.ORDERS]:
+            found, zoned = dates.read_dates(cells, orders, self.date_format is not None)
+            self._zoned = zoned[0] if self._zoned is None else self._zoned
+            for order, values in zip(orders, found, strict=True):
+                values[zoned != self._zoned] = np.datetime64("NaT")
+                readings[order] = values
+        if self.date_format and "%" in self.date_format:
+            readings[self.date_format] = dates.read_pattern(cells, self.date_format)
+        return readings
+
+    def _from_unix(self, seconds: np.ndarray) -> np.ndarray:
+        for row in np.flatnonzero(abs(seconds) > 9e9)[:1]:
+            raise InputError(
+                f"{self.where(row)} has the time {seconds[row]}, which is too large for seconds "
+                "since 1970. Leave out `date_format`."
+            )
+        whole = np.floor(seconds)
+        micro = whole.astype(np.int64) * 10**6 + np.rint((seconds - whole) * 1e6).astype(np.int64)
+        return (micro * 1000).view(dates.DATES)
+
+    def _note_packed_dates(self, times: np.ndarray) -> None:
+        some = times[:: len(times) // 100 + 1].astype(str)
+        pattern = {8: "%Y%m%d", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}.get(len(some[0]))
+        if pattern and some[0][:2] in ("19", "20"):
+            found = dates.read_pattern(some.astype(bytes), pattern)
+            if not np.isnat(found).any():
+                self.notes.append(
+                    f"Read times such as {some[0]} as plain numbers. If they are dates, give "
+                    f"`date_format` {pattern}."
+                )
+
+    def _broken(self, cells: np.ndarray, row: int) -> InputError:
+        place = self.where(self._rows + row)
+        value = cells[row].decode().strip() if cells.dtype.kind == "S" else str(cells[row])
+        if not value:
+            return InputError(f"{place} has no time. Fill it in, or remove the row.")
+        cause = "is not a time like those before it"
+        if not self._rows + row:
+            cause = "is not a usable number or date"
+        if self.date_format:
+            cause = f"does not fit {self.date_format}"
+        return InputError(
+            f"{place} has the time {value[:60]!r}, which {cause}. Correct or remove the row, name "
+            "another column with `time`, or give `date_format` a pattern such as '%d.%m.%Y %H.%M'."
+        )
+
+    def _ambiguous(self) -> InputError:
+        start = f"{self.where(self._open_row)} has the time {self._open!r}, and no row shows"
+        if self.takes_numbers:
+            return InputError(
+                f"{start} whether that has decimals or thousands. Give `decimal` as '.' or ','."
+            )
+        ways = " or ".join(f"{way} ({dates.ORDERS[way]})" for way in self._ways)
+        return InputError(f"{start} which part is the day. Give `date_format` as {ways}.")
+
+
+def _check_options(date_format: str | None, decimal: str | None) -> None:
+    if decimal not in (None, *MARKS):
+        raise InputError(f"`decimal` is {decimal!r}. Give '.' or ','.")
+    if date_format in (None, "unix", *dates.ORDERS):
+        return
+    try:
+        if "%" in date_format:  # type: ignore[operator]
+            pd.to_datetime(["0"], format=date_format, errors="coerce")
+            return
+    except (ValueError, TypeError, re.error):
+        pass
+    raise InputError(
+        f"`date_format` is {date_format!r}. Give dmy, mdy, ymd, unix, or a strptime pattern such "
+        "as '%d.%m.%Y %H.%M'."
+    )
+
+
+def _first_fault(values: np.ndarray) -> int:
+    """The first row that is no time, or their number if all are."""
+    sound = ~np.isnat(values) if values.dtype.kind == "M" else abs(values) < LARGEST
+    return len(values) if sound.all() else int(sound.argmin())
+
+
+def _read_numbers(cells: np.ndarray, marks: list[str]) -> dict[str, np.ndarray]:
+    """The cells as read with each decimal mark, NaN from the first shape that fails."""
+    parts: dict[str, list] = {mark: [] for mark in marks}
+    alive = list(marks)
+    for shape, rows in by_shape(cells) if marks else ():
+        spelled = shape.decode().strip()
+        for mark in list(alive):
+            if match := NUMBERS[mark].fullmatch(spelled):
+                parts[mark].append((rows, _converted(cells[rows], match, mark)))
+            else:
+                alive.remove(mark)
+        if not alive:
+            break
+    readings = {}
+    for mark, found in parts.items():
+        whole = mark in alive and all(values.dtype.kind == "i" for _, values in found)
+        readings[mark] = np.zeros(len(cells), np.int64) if whole else np.full(len(cells), np.nan)
+        for rows, values in found:
+            readings[mark][rows] = values
+    return readings
+
+
+def _converted(cells: np.ndarray, shape: re.Match[str], mark: str) -> np.ndarray:
+    """Of cells of one shape."""
+    text = as_bytes(cells)
+    kept = np.flatnonzero(np.isin(text[0], list(b"0123456789eE+-" + mark.encode())))
+    digits = text.take(kept, axis=1)
+    digits[:, text[0, kept] == ord(",")] = ord(".")
+    plain = digits.view(f"S{len(kept)}")[:, 0]
+    whole = not shape["fraction"] and len(kept) < 20 and (len(kept) < 19 or (plain < b"9").all())
+    values = plain.astype(np.int64 if whole else np.float64)
+    if shape["spacer"] and (padded := digits[:, 0] == ord("0")).any():
+        return np.where(padded, np.nan, values)  # 0,500 has no thousands
+    return values
