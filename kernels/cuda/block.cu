@@ -70,43 +70,51 @@ ADN_RULE void commit_event(Shared& s, const Change& change, u64 event, u32 steps
   if (process_runs(r)) spreading_of(r).apply(record, event);
 }
 
-// Runs events up to `stop`, or until one cannot be made to fit. Returns the next event.
-ADN_RULE u64 run_rounds(Shared& s, u64 next, u64 stop, u32 steps, u64& round) {
+// How far the current call of `run_rounds` has got. It counts from the realisation's progress,
+// since 64-bit counters would take registers that planning needs.
+struct Advance {
+  u32 events;
+  u32 rounds;
+};
+
+// Runs the next `count` events, or stops at one that cannot be made to fit.
+ADN_RULE Advance run_rounds(Shared& s, u32 count, u32 steps) {
   Realisation& r = s.r;
   const u32 position = threadIdx.x;
+  Advance done{};
   u32 created = 0, reinforced = 0;
-  while (next < stop) {
-    const u32 window = u32(least(stop - next, blockDim.x));
-    const u64 key = key_of(round++, position);
+  while (done.events < count) {
+    const u32 window = u32(least(count - done.events, blockDim.x));
+    const auto key = [&] { return key_of(r.progress.rounds + done.rounds, position); };
+    const auto event = [&] { return r.progress.event + done.events + position; };
     Change change{};
     u32 node = 0;
-    bool fitting = true;
     if (position < window) {
-      change = plan_event(r, next + position, node);
-      fitting = fits(r.network, change);
-      for_each_written(r.network, change, [&](u32 written) { atomicMin(&r.claims[written], key); });
+      change = plan_event(r, event(), node);
+      for_each_written(r.network, change,
+                       [&](u32 written) { atomicMin(&r.claims[written], key()); });
     }
     __syncthreads();  // all claims are in
-    if (position < window) {
-      // Only the first event may move rows, and it does so in a round of its own.
-      if (!fitting || in_conflict(r, change, node, key)) atomicMin(&s.first_conflict, key);
+    // Only the first event may move rows, and it does so in a round of its own.
+    if (position < window && (!fits(r.network, change) || in_conflict(r, change, node, key()))) {
+      atomicMin(&s.first_conflict, key());
     }
     __syncthreads();  // the first conflict is known, and no thread still reads a row
-    const u32 clear = u32(least(s.first_conflict - (key - position), window));
+    const u32 clear = u32(least(s.first_conflict - (key() - position), window));
     if (position < clear) {
-      commit_event(s, change, next + position, steps);
+      commit_event(s, change, event(), steps);
       created += change.kind & CREATED;
       reinforced += (change.kind & REINFORCED) != 0;
     } else if (position == 0) {
       r.progress.status = make_fit(r.network, change);
     }
     __syncthreads();  // the commits are done
+    done = {done.events + clear, done.rounds + 1};
     if (clear == 0 && r.progress.status != RUNNING) break;
-    next += clear;
   }
   add_to(r.progress.created, u64(created));
   add_to(r.progress.reinforced, u64(reinforced));
-  return next;
+  return done;
 }
 
 ADN_RULE void count_events(Shared& s, u32 steps) {
@@ -143,16 +151,15 @@ ADN_RULE u32 run_stretch(Shared& s, u32 budget) {
   Realisation& r = s.r;
   const u32 steps = steps_in_stretch(r);
   count_events(s, steps);
-  u64 round = r.progress.rounds;
-  const u64 next = run_rounds(s, r.progress.event,
-                              least(s.ends[steps - 1], r.progress.event + budget), steps, round);
-  const bool finished = next == s.ends[steps - 1], spreads = process_runs(r);
-  const u64 sample = finished && spreads ? close_stretch(r, steps) : r.process.sample;
-  const u32 work = u32(next - r.progress.event) + stretch_cost(r, steps);
+  const Advance done =
+      run_rounds(s, u32(least(s.ends[steps - 1] - r.progress.event, budget)), steps);
+  const bool finished = r.progress.event + done.events == s.ends[steps - 1];
+  const u64 sample = finished && process_runs(r) ? close_stretch(r, steps) : r.process.sample;
+  const u32 work = done.events + stretch_cost(r, steps);
   __syncthreads();  // no thread still reads the progress of this stretch
   if (threadIdx.x == 0) {
-    r.progress.event = next;
-    r.progress.rounds = round;
+    r.progress.event += done.events;
+    r.progress.rounds += done.rounds;
     r.process.sample = sample;
     if (finished) note_stretch_done(r, steps);
   }
@@ -171,7 +178,7 @@ ADN_RULE u32 measure(Realisation& r, u32 budget) {
 }  // namespace adn
 
 // Advances each realisation by about `budget` events' worth of work, and never by more events.
-extern "C" __global__ void __launch_bounds__(adn::MOST_THREADS)
+extern "C" __global__ void __launch_bounds__(adn::MOST_THREADS, 1)
     advance(adn::Realisation* realisations, unsigned int budget) {
   using namespace adn;
   __shared__ Shared s;

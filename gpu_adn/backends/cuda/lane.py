@@ -1,9 +1,9 @@
 """Runs tasks on one device: in batches that fill it, and in launches that are short."""
 
-import time
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
+from time import perf_counter
 
 import numpy as np
 
@@ -71,8 +71,8 @@ class CudaLane:
         logs = any(resident.task.wants_records for resident in batch)
         most = LOG_RECORDS if logs else MOST_EVENTS
         budget, running = min(most, self.budget or FIRST_EVENTS), batch
+        structs = self._move_in(batch)
         try:
-            structs = self._move_in(batch)
             while running:
                 seconds = self._launch(structs, running, budget)
                 if self.budget is None:
@@ -83,7 +83,7 @@ class CudaLane:
                         yield resident.task, outcome
         finally:
             # A notebook keeps the latest traceback, which must not keep the device's memory.
-            structs = None
+            del structs
             for resident in batch:
                 resident.release()
 
@@ -102,9 +102,9 @@ class CudaLane:
         words = np.stack([resident.state.words for resident in running])
         with self.device.selected():
             upload(structs, words)
-            began = time.perf_counter()
+            began = perf_counter()
             self.device.launch(structs, len(running), self.threads, budget)
-            seconds = time.perf_counter() - began
+            seconds = perf_counter() - began
             words = download(structs, words.shape, words.dtype)
         for resident, row in zip(running, words, strict=True):
             resident.state.words[:] = row

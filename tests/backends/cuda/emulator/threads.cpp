@@ -69,8 +69,7 @@ static void launch(Realisation& r, unsigned count, unsigned budget) {
   for (std::thread& thread : threads) thread.join();
 }
 
-int main(int count, char** arguments) {
-  if (count < 3) return 0;  // shows that the sanitiser can start here
+int main(int, char** arguments) {
   const unsigned threads = atoi(arguments[1]), budget = atoi(arguments[2]);
   for (pthread_barrier_t& barrier : barriers) pthread_barrier_init(&barrier, nullptr, threads);
   Realisation r;

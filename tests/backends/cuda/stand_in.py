@@ -1,0 +1,239 @@
+"""Runs gpu-adn on real CuPy, over a driver that is not real: its GPUs are emulated devices.
+
+It needs a process of its own, which calls `install` before anything imports CuPy. The driver is
+stricter than a real one: an access outside the current device's memory fails.
+"""
+
+import ctypes
+import functools
+import gc
+import os
+import re
+import struct
+import sys
+import threading
+from dataclasses import dataclass
+
+import numpy as np
+from click.testing import CliRunner
+from cupy_backends.cuda.api import driver, runtime
+
+from gpu_adn import _native
+from gpu_adn.backends.cuda import opening
+from gpu_adn.backends.cuda.cards import Card
+from gpu_adn.backends.cuda.faults import DeviceFull
+from gpu_adn.backends.task import Tally
+from gpu_adn.cli import main
+from tests.backends.cuda.emulation import BUILDS, EmulatedDevice, EmulatedPointer
+from tests.backends.cuda.interception import intercept
+
+# From CUDA's driver_types.h.
+OUT_OF_MEMORY, INSUFFICIENT_DRIVER, NO_DEVICE, LAUNCH_TIMEOUT = 2, 35, 100, 702
+HOST_TO_DEVICE, DEVICE_TO_HOST = 1, 2
+
+POINTERS = ("network.rows", "network.blocks", "measures.marks", "measures.tallies", "claims")
+
+
+def architecture_of(cubin):
+    """From the ELF header, whose flags hold it one byte higher from ABI version 8."""
+    assert cubin[:4] == b"\x7fELF"
+    return cubin[49] if cubin[8] >= 8 else cubin[48]
+
+
+def parameter_sizes(cubin):
+    """From the kernel's EIATTR_KPARAM_INFO entries."""
+    entries = re.findall(rb"\x04\x17\x0c\x00\0\0\0\0(.{8})", cubin, re.DOTALL)
+    fields = (struct.unpack("<HHI", entry) for entry in entries)
+    return [size for _, size in sorted({(ordinal, bits >> 18) for ordinal, _, bits in fields})]
+
+
+class Driver:
+    """Methods go by CuPy's names.
+
+    `faults` maps a device's number to "wrong" sums, a kernel that does "nothing", or a "timeout"
+    once the self-check is over. `claimed` is as for an emulated device.
+    """
+
+    def __init__(self, capabilities=(75,), version=13000, memory=10**9, claimed=0, faults=()):
+        self.version, self.faults = version, dict(faults)
+        self.devices = [
+            EmulatedDevice(n, claimed=claimed, card=Card(n, f"Stand-in {n}", c, memory, 8))
+            for n, c in enumerate(capabilities)
+        ]
+        self.touched = set()
+        self._thread = threading.local()
+        self._allocated, self._modules = {}, [None]
+
+    @property
+    def current(self):
+        self.touched.add(self.getDevice())
+        return self.devices[self.getDevice()]
+
+    def ending(self, code, output):
+        launches = [device.launches for device in self.devices]
+        refusals = sum(device.refusals for device in self.devices)
+        return Ending(code, output, self.touched, launches, refusals, len(self._allocated))
+
+    def driverGetVersion(self):
+        return self.version
+
+    def getDeviceCount(self):
+        if self.version < 13000:
+            raise runtime.CUDARuntimeError(INSUFFICIENT_DRIVER)
+        if not self.devices:
+            raise runtime.CUDARuntimeError(NO_DEVICE)
+        return len(self.devices)
+
+    def getDeviceProperties(self, number):
+        card = self.devices[number].card
+        return {
+            "name": card.name.encode(),
+            "major": card.capability // 10,
+            "minor": card.capability % 10,
+            "totalGlobalMem": card.memory,
+            "multiProcessorCount": card.multiprocessors,
+        }
+
+    def getDevice(self):
+        return getattr(self._thread, "device", 0)
+
+    def setDevice(self, number):
+        self._thread.device = number
+        self.touched.add(number)
+
+    def _ensure_context(self):
+        self.touched.add(self.getDevice())
+
+    def deviceSynchronize(self):
+        if self.faults.get(self.getDevice()) == "timeout" and _is_lane():
+            raise runtime.CUDARuntimeError(LAUNCH_TIMEOUT)
+
+    def streamIsCapturing(self, stream):
+        return False
+
+    def memGetInfo(self):
+        return self.current.free_bytes(), self.current.card.memory
+
+    def malloc(self, size):
+        try:
+            pointer = self.current.allocate(size)
+        except DeviceFull:
+            raise runtime.CUDARuntimeError(OUT_OF_MEMORY) from None
+        self._allocated[pointer.ptr] = pointer
+        return pointer.ptr
+
+    def free(self, address):
+        del self._allocated[address]
+
+    def memcpy(self, target, source, size, kind):
+        if kind == HOST_TO_DEVICE:
+            self._pointer(target).copy_from_host(source, size)
+        elif kind == DEVICE_TO_HOST:
+            self._pointer(source).copy_to_host(target, size)
+        else:
+            self._pointer(target).copy_from_device(self._pointer(source), size)
+
+    def memset(self, target, byte, size):
+        self._pointer(target).memset(byte, size)
+
+    def moduleLoadData(self, cubin):
+        built_for, card = architecture_of(cubin), self.current.card
+        assert card.capability // 10 * 10 <= built_for <= card.capability
+        self._modules.append((self.current, cubin))
+        return len(self._modules) - 1
+
+    def moduleGetFunction(self, module, name):
+        assert f".text.{name}\0".encode() in self._modules[module][1]
+        return module
+
+    def moduleUnload(self, module):
+        self._modules[module] = None
+
+    def launchKernel(self, function, *configuration):
+        blocks, gy, gz, threads, by, bz, shared, stream, arguments, extra = configuration
+        device, cubin = self._modules[function]
+        assert device is self.current, "the kernel was loaded on another device"
+        assert (gy, gz, by, bz, shared, stream, extra) == (1, 1, 1, 1, 0, 0, 0)
+        sizes = parameter_sizes(cubin)
+        assert sizes == self._thread.sizes, "the arguments do not match the compiled kernel's"
+        places = (ctypes.c_void_p * len(sizes)).from_address(arguments)
+        address, budget = (
+            int.from_bytes(ctypes.string_at(place, size), sys.byteorder)
+            for place, size in zip(places, sizes, strict=True)
+        )
+        self._run(self._pointer(address), blocks, threads, budget)
+
+    def note_arguments(self, arguments):
+        """A driver is never told their sizes. CuPy passes a Python number as 8 bytes."""
+        self._thread.sizes = [np.asarray(argument).nbytes for argument in arguments]
+
+    def _run(self, realisations, blocks, threads, budget):
+        words = np.empty((blocks, _native.WORDS), np.uint64)
+        realisations.copy_to_host(words.ctypes.data, words.nbytes)
+        for member in POINTERS:
+            for address in words[:, _native.LAYOUT[member]]:
+                self._pointer(int(address))
+        fault = self.faults.get(self.getDevice())
+        if fault != "nothing":
+            self.current.launch(realisations, blocks, threads, budget)
+        if fault == "wrong":
+            tallies = int(words[0, _native.LAYOUT["measures.tallies"]])
+            ctypes.c_uint64.from_address(tallies + 8 * Tally.LINK_ENDS).value += 1
+
+    def _pointer(self, address):
+        for allocation in self.current.allocations:
+            if allocation.holds(address, 1):
+                return EmulatedPointer(allocation, address)
+        raise AssertionError(f"{address:#x} is not in the memory of {self.current.card}")
+
+
+def _is_lane():
+    return threading.current_thread().name == "gpu-adn"
+
+
+@dataclass
+class Ending:
+    code: int
+    output: str
+    touched: set[int]  # devices on which a context would have been made
+    launches: list[list[int]]  # the blocks of each launch, by device
+    refusals: int
+    allocations_left: int
+
+
+def install():
+    os.environ["XDG_CACHE_HOME"] = str(BUILDS)
+    for module in (runtime, driver):
+        names = set(module.__pyx_capi__) & set(vars(Driver))
+        intercept(module, {name: functools.partial(_ask, name) for name in names})
+    import cupy
+
+    class Module(cupy.cuda.Module):
+        def get_function(self, name):
+            return functools.partial(_launch, super().get_function(name))
+
+    cupy.cuda.Module = Module
+
+
+def run(folder, lines, machine):
+    """Runs command lines in turn, as one fresh process would on a machine with this `Driver`."""
+    global _driver
+    _driver = Driver(**machine)
+    os.chdir(folder)
+    try:
+        results = [CliRunner().invoke(main, line, catch_exceptions=False) for line in lines]
+        code, output = results[-1].exit_code, "".join(result.output for result in results)
+        return _driver.ending(code, output)
+    finally:
+        results = None
+        opening._checked.clear()
+        gc.collect()  # so that kernels are unloaded by the driver that loaded them
+
+
+def _ask(name, *arguments):
+    return getattr(_driver, name)(*arguments)
+
+
+def _launch(function, grid, block, arguments):
+    _driver.note_arguments(arguments)
+    function(grid, block, arguments)

@@ -1,0 +1,167 @@
+"""The command, from its options to the store, on real CuPy over the stand-in driver."""
+
+import multiprocessing
+import pickle
+import re
+import sys
+from concurrent.futures import ProcessPoolExecutor
+
+import pytest
+
+import gpu_adn as adn
+from gpu_adn.backends.cuda import NoDevice
+from tests.support import assert_same_results
+
+stand_in = pytest.importorskip(
+    "tests.backends.cuda.stand_in", reason="needs a CUDA extra", exc_type=ModuleNotFoundError
+)
+
+RUN = "run --out run.zarr --nodes 80 --epsilon 0.05 --steps 100 --realisations 6 --seed 4"
+CUDA = f"{RUN} --backend cuda"
+MODEL, JOB = (
+    adn.CommunityModel(nodes=80, epsilon=0.05),
+    {"steps": 100, "realisations": 6, "seed": 4},
+)
+
+
+@pytest.fixture(scope="module")
+def process():
+    context = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(1, context, initializer=stand_in.install) as pool:
+        yield pool
+
+
+@pytest.fixture
+def on_machine(process, tmp_path):
+    return lambda *lines, **machine: process.submit(stand_in.run, tmp_path, lines, machine).result()
+
+
+def assert_stored_as_on_the_cpu(folder, **job):
+    found = adn.open_store(folder / "run.zarr")
+    expected = adn.simulate(MODEL, **JOB, **job, backend="cpu")
+    assert_same_results(found, expected)
+    return found, expected
+
+
+def test_two_devices_fill_a_store_with_the_cpus_bits(on_machine, tmp_path):
+    more = "--p-triangle 0,1 --process sir --recovery 0.02 --keep networks,events"
+    ending = on_machine(f"{CUDA} {more}", capabilities=[75, 120])
+    assert ending.code == 0, ending.output
+    assert "cuda (GPU 0: Stand-in 0, GPU 1: Stand-in 1)" in ending.output
+    assert [max(launches) for launches in ending.launches] == [6, 6]
+    assert ending.allocations_left == 0
+    job = {"sweep": {"p_triangle": [0, 1]}, "process": adn.SIR(recovery=0.02), "keep": "all"}
+    stores = assert_stored_as_on_the_cpu(tmp_path, **job)
+    for read in (adn.read_events, adn.read_network, adn.read_changes):
+        found, expected = (read(store, 5, p_triangle=1) for store in stores)
+        assert found.equals(expected)
+
+
+def test_a_run_outlives_an_out_of_memory_fault(on_machine, tmp_path):
+    ending = on_machine(f"{CUDA} --keep events", claimed=10**9 - 2_500_000)
+    assert ending.code == 0, ending.output
+    assert ending.refusals > 0
+    assert ending.launches[0][-1] <= 3
+    assert_stored_as_on_the_cpu(tmp_path, keep="events")
+
+
+def test_auto_takes_a_gpu_and_says_why(on_machine):
+    assert "cuda (GPU 0: Stand-in 0), as a usable GPU is present" in on_machine(RUN).output
+
+
+def test_a_device_that_is_not_chosen_is_left_alone(on_machine):
+    ending = on_machine(f"{RUN} --devices 1", capabilities=[75, 75])
+    assert (ending.code, ending.touched) == (0, {1})
+
+
+def test_a_card_that_is_too_old_is_left_out_by_name(on_machine):
+    ending = on_machine(CUDA, capabilities=[37, 75])
+    assert (ending.code, ending.touched) == (0, {1})
+    assert "GPU 0 (Stand-in 0) has compute capability 3.7, too old" in ending.output
+
+
+def test_a_later_card_runs_the_cubin_of_its_generation(on_machine):
+    assert on_machine(CUDA, capabilities=[79]).code == 0
+
+
+MISSING = {
+    "driver": ({"version": 0}, "no NVIDIA driver is installed", "Install it"),
+    "new driver": ({"version": 11080}, "the driver is for CUDA 11.8, too old", "Update the driver"),
+    "device": ({"capabilities": []}, "no GPU is visible", "CUDA_VISIBLE_DEVICES"),
+    "new card": ({"capabilities": [37]}, "capability 3.7, too old", "'cuda12'|5.0 or later"),
+    "known card": ({"capabilities": [990]}, "capability 99.0, too new", "newest CUDA extra"),
+}
+
+
+@pytest.mark.parametrize("missing", MISSING)
+def test_cuda_names_what_is_missing_and_auto_turns_to_the_cpu(on_machine, tmp_path, missing):
+    machine, cause, remedy = MISSING[missing]
+    refused = on_machine(CUDA, **machine)
+    assert refused.code == 1
+    assert re.search(f"{cause}.*({remedy})", refused.output)
+    assert not list(tmp_path.iterdir())
+    assert re.search(f"back end +cpu .*, as .*{cause}", on_machine(RUN, **machine).output)
+
+
+def test_without_the_extra_cuda_names_it_and_auto_turns_to_the_cpu(cli, tmp_path, monkeypatch):
+    for name in ("cupy", "cuda.bindings"):
+        monkeypatch.setitem(sys.modules, name, None)
+    refused = cli(CUDA)
+    assert refused.exit_code == 1
+    assert "no CUDA extra is installed. Install one extra: 'cuda13', or 'cuda12'" in refused.output
+    assert not list(tmp_path.iterdir())
+    for line in (RUN, "doctor"):
+        result = cli(line)
+        assert result.exit_code == 0
+        assert "as no CUDA extra is installed" in result.output
+
+
+@pytest.mark.parametrize(
+    ("devices", "message"),
+    [("2", "names GPU 2, which is not visible. Choose from: GPU 0"), ("0,0", "each once")],
+)
+def test_a_bad_choice_of_devices_is_refused(on_machine, tmp_path, devices, message):
+    ending = on_machine(f"{RUN} --devices {devices}")
+    assert (ending.code, ending.touched) == (2, set())
+    assert message in ending.output
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("fault", "finding"), [("wrong", "crowded, tallies, row 0"), ("nothing", "not finished after")]
+)
+def test_a_failed_self_check_stops_even_auto_with_a_report(on_machine, tmp_path, fault, finding):
+    ending = on_machine(RUN, faults={0: fault})
+    assert ending.code == 1
+    for words in ("fails the self-check", "capability 7.5", "driver: CUDA 13.0", "NVRTC", finding):
+        assert words in ending.output
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_device_is_checked_once_in_a_process(on_machine):
+    assert on_machine("doctor", "doctor").launches == on_machine("doctor").launches != [[]]
+
+
+def test_a_device_that_fails_in_a_run_is_named(on_machine):
+    ending = on_machine(CUDA, faults={0: "timeout"})
+    assert ending.code == 1
+    assert "GPU 0 (Stand-in 0) failed: cudaErrorLaunchTimeout" in ending.output
+
+
+def test_the_doctor_reports_on_each_device(on_machine):
+    ending = on_machine("doctor", capabilities=[75, 37, 75], faults={2: "wrong"})
+    assert ending.code == 1
+    lines = (
+        r"CPU path +\w+.*driver +CUDA 13.0",
+        r"GPU 0: Stand-in 0, compute capability 7.5, 1 GB, 8 multiprocessors\n  Self-check passed",
+        r"GPU 1: [^\n]*\n  Not used, as [^\n]* too old",
+        r"GPU 2: [^\n]*\n  Self-check failed.*send us this report",
+    )
+    for line in lines:
+        assert re.search(line, ending.output, re.DOTALL), line
+
+
+def test_a_workers_refusal_reaches_the_client_unchanged():
+    error = NoDevice("no GPU is visible", "Ask for one.")
+    received = pickle.loads(pickle.dumps(error))
+    assert (str(received), received.cause) == (str(error), "no GPU is visible")
