@@ -3,8 +3,10 @@
 
 #ifdef __CUDACC__
 #define ADN_RULE __device__ __forceinline__
+#define ADN_KEEP_LOOP _Pragma("unroll 1")  // where unrolling makes the kernel spill registers
 #else
 #define ADN_RULE inline
+#define ADN_KEEP_LOOP
 #endif
 
 namespace adn {

@@ -24,6 +24,7 @@ ADN_RULE u32 expiry_of(const Process& p, const Stream& stream, u32 node, u32 sta
   const u64 bits = draw(stream, u64(step) << 32 | node, WAIT).low;
   u64 stays = ~0ull;
   u32 wait = 0;
+  ADN_KEEP_LOOP
   for (u32 digit = p.wait_bits[state]; digit--;) {
     const u64 longer = high_product(stays, p.survival[state * WAIT_BITS + digit]);
     const u64 survives = 0ull - u64(bits < longer);

@@ -34,9 +34,7 @@ constexpr u32 PHILOX_W0 = 0x9E3779B9u, PHILOX_W1 = 0xBB67AE85u;
 ADN_RULE Bits draw(const Stream& stream, u64 index, Purpose purpose) {
   u32 c0 = u32(index), c1 = u32(index >> 32), c2 = u32(stream.realisation), c3 = purpose;
   u32 k0 = u32(stream.seed), k1 = u32(stream.seed >> 32);
-#ifdef __CUDACC__
-#pragma unroll 1  // unrolled, the keys of all rounds stay in registers, and the kernel spills
-#endif
+  ADN_KEEP_LOOP
   for (u32 round = 0; round < PHILOX_ROUNDS; ++round) {
     const u64 p0 = u64(PHILOX_M0) * c0, p1 = u64(PHILOX_M1) * c2;
     c0 = u32(p1 >> 32) ^ c1 ^ k0;
