@@ -4,7 +4,6 @@ from typing import Any
 
 import click
 
-import gpu_adn
 from gpu_adn.cli import text
 from gpu_adn.cli.log_options import LOG_OPTIONS, log_from, log_options
 from gpu_adn.cli.options import backend_options, option, settings_from
@@ -22,10 +21,10 @@ def plot(store: str, out: str | None) -> None:
     A sweep of one parameter adds the last values against it, and a sweep of two adds phase
     diagrams.
     """
-    from gpu_adn.figures.files import usual_path
+    from gpu_adn.figures import files, overview
 
-    path = usual_path(store) if out is None else out
-    gpu_adn.plot(store, path)
+    path = files.usual_path(store) if out is None else out
+    overview.plot(store, path)
     click.echo(f"Wrote {path}")
 
 
@@ -33,8 +32,10 @@ def plot(store: str, out: str | None) -> None:
 @option(
     "out", "DIR", "Folder for the figures, claims and stores.", "none; it is required", type=str
 )
-@click.option("--quick", is_flag=True, help="Use 1,000 nodes. [default: the paper's 10,000]")
-@option("realisations", "N", "Realisations at each point.", "100; with --quick, 6")
+@click.option(
+    "--quick", is_flag=True, help="A draft with 1,000 nodes. [default: the paper's 10,000]"
+)
+@option("realisations", "N", "Realisations at each point.", "100; with --quick, 4")
 @option("seed", "N", "From 0 to 2^64 - 1.", "that of the earlier run there, or else 1")
 @backend_options
 @click.option("--overwrite", is_flag=True, help="Simulate afresh. [default: resume and redraw]")
@@ -51,7 +52,10 @@ def paper(out: str | None, data: str | None, **options: Any) -> None:
     for name in LOG_OPTIONS:
         if options.pop(name, None):
             raise InputError(f"`{name}` has no effect without a log. Add `data`, or leave it out.")
-    done = gpu_adn.reproduce_paper(out, data=log, **settings_from(options))
+
+    from gpu_adn.paper.reproduce import reproduce_paper
+
+    done = reproduce_paper(out, data=log, **settings_from(options))
     click.echo(text.table(done["claims"][["verdict", "claim"]].to_numpy().tolist()))
     click.echo(f"\nSimulated {done['simulated']:,} realisations, and wrote:")
     click.echo("\n".join(map(str, done["files"])))
@@ -67,10 +71,10 @@ def compare(log: str, store: str, out: str | None, **options: Any) -> None:
 
     For every panel, run the store with --keep networks or with --measures all.
     """
-    from gpu_adn.figures.files import usual_path
+    from gpu_adn.figures import comparison, files
 
-    path = usual_path(store, "-compared") if out is None else out
-    figure = gpu_adn.compare(log_from(log, options), store, path)
+    path = files.usual_path(store, "-compared") if out is None else out
+    figure = comparison.compare(log_from(log, options), store, path)
     click.echo("\n".join([*figure.get_suptitle().splitlines()[1:], f"Wrote {path}"]))
 
 

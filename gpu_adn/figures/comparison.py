@@ -35,13 +35,15 @@ def compare(log: LogLike, store: StoreLike, out: PathLike | None = None) -> Figu
     path = None if out is None else files.figure_path(out)
     dataset, job = begun(store)
     data = measure_log(log)
-    model, notes = as_logged(dataset, job)
+    model, notes = as_logged(ensemble.of_network(dataset), job)
     names = [*NUMBERS, *(name for name in CURVES if name in model)]
     columns = {4: 2, 5: 3, 6: 3}.get(len(names), 4)
     figure, axes = style.sheet(len(names), columns, on_screen=path is None)
     for name, ax in zip(names, axes, strict=True):
         (_number if name in NUMBERS else _curve)(model, data[name], ax)
     if len(ensemble.varied(model)) > 1:  # the first panels then have curves of their own
+        for ax in axes[1 : len(NUMBERS)]:
+            ax.legend().remove()
         axes = axes[len(NUMBERS) :]
     style.share_legend(figure, axes)
     width = int(figure.get_figwidth() * CHARACTERS_PER_INCH)

@@ -7,9 +7,11 @@ from typing import TypeVar
 import numpy as np
 import xarray as xr
 
+from gpu_adn.description.job import Job
+from gpu_adn.description.model import PARAMETERS
 from gpu_adn.errors import InputError, unknown
 from gpu_adn.store.place import DAMAGE
-from gpu_adn.store.reader import StoreLike, damaged, open_store, place_of
+from gpu_adn.store.reader import PLACE, StoreLike, damaged, open_store, place_of, read_network
 from gpu_adn.variables import ON_REQUEST, VARIABLES
 
 Lazy = TypeVar("Lazy", xr.DataArray, xr.Dataset)
@@ -20,7 +22,8 @@ def opened(store: StoreLike) -> xr.Dataset:
     """With `realisation` and `completed`, and without swept dimensions of one value."""
     dataset = open_store(store)
     if "realisation" not in dataset.dims:
-        dataset = dataset.expand_dims("realisation")
+        encoding, dataset = dataset.encoding, dataset.expand_dims("realisation", axis=-1)
+        dataset.encoding = encoding
     if "completed" not in dataset:
         dataset = dataset.assign(completed=("realisation", [True] * dataset.sizes["realisation"]))
     return dataset.squeeze([dim for dim in swept_dims(dataset) if dataset.sizes[dim] == 1])
@@ -36,6 +39,22 @@ def varied(dataset: xr.Dataset) -> list[str]:
         return swept_dims(dataset)
     along = {str(name): c.values for name, c in dataset.coords.items() if c.dims == ("point",)}
     return [name for name in along if name != "point" and len(set(along[name])) > 1]
+
+
+def narrowed(dataset: xr.Dataset, dims: list[str]) -> xr.Dataset:
+    """At one place along these dimensions: the first of those with the most realisations done."""
+    done = read(dataset, dataset["completed"])
+    counts = done.sum([dim for dim in done.dims if dim not in dims])
+    place = np.unravel_index(counts.values.argmax(), counts.shape)
+    return dataset.isel(dict(zip(counts.dims, place, strict=True)))
+
+
+def of_network(dataset: xr.Dataset) -> xr.Dataset:
+    """Without the dimensions of the process, which never changes the network under it."""
+    shaping = {*PARAMETERS, "steps"}
+    if "point" in dataset.dims and shaping.intersection(varied(dataset)):
+        return dataset
+    return narrowed(dataset, [dim for dim in swept_dims(dataset) if dim not in shaping])
 
 
 def variable_of(dataset: xr.Dataset, name: str) -> xr.DataArray:
@@ -68,7 +87,7 @@ def last_values(dataset: xr.Dataset, name: str) -> xr.DataArray:
 def _last_known(dataset: xr.Dataset, array: xr.DataArray) -> xr.DataArray:
     if not {"steps", "process_start"} & {*dataset.coords}:
         return array.isel(process_time=-1)
-    known = read(dataset, array.isel(realisation=0)).notnull()
+    known = spread_of(dataset, array)["mean"].notnull()
     return array.isel(process_time=(known * known["process_time"]).argmax("process_time"))
 
 
@@ -108,6 +127,20 @@ def spread_of(
     like = block.isel(realisation=0, drop=True)
     columns = {"mean": mean, "low": low, "high": high}
     return xr.Dataset({name: like.copy(data=values) for name, values in columns.items()})
+
+
+def keeps_networks(dataset: xr.Dataset, job: Job) -> bool:
+    """Whether they can be read, which takes the store and the name of each point."""
+    named = {"realisation", *job.sweep.dims} <= {*dataset.coords}
+    return "networks" in job.keep and PLACE in dataset.encoding and named
+
+
+def kept_network(dataset: xr.Dataset, job: Job, place: tuple[int, ...]) -> xr.Dataset:
+    """Of the realisation at this place in `completed`."""
+    at = dataset["completed"][place]
+    return read_network(
+        dataset, **{name: at[name].item() for name in ("realisation", *job.sweep.dims)}
+    )
 
 
 def evenly(count: int, most: int) -> list[int]:

@@ -22,8 +22,8 @@ METADATA: dict[str, dict[str, str | None]] = {
     ".pdf": {"Creator": MARK, "CreationDate": None},
     ".svg": {"Creator": MARK, "Date": None},
 }
-DOTS_PER_INCH = 200
-TRUETYPE = 42  # journals refuse Matplotlib's usual Type 3 fonts
+# Dots an inch, and the type of font in a PDF.
+FOR_PRINT, DRAFT = (200, 42), (110, 3)
 
 
 def is_foreign(path: Path) -> bool:
@@ -79,10 +79,12 @@ def usual_path(store: str, ending: str = "") -> Path:
     return next(path for path in paths if not is_foreign(path))
 
 
-def save(figure: Figure, path: Path) -> None:
+def save(figure: Figure, path: Path, *, draft: bool = False) -> None:
+    """A draft is written sooner, with fewer dots and with fonts that a journal would refuse."""
     suffix, content = path.suffix.lower(), io.BytesIO()
-    with matplotlib.rc_context({"pdf.fonttype": TRUETYPE, "svg.hashsalt": MARK}):
-        figure.savefig(content, format=suffix[1:], dpi=DOTS_PER_INCH, metadata=METADATA[suffix])
+    dots, font_type = DRAFT if draft else FOR_PRINT
+    with matplotlib.rc_context({"pdf.fonttype": font_type, "svg.hashsalt": MARK}):
+        figure.savefig(content, format=suffix[1:], dpi=dots, metadata=METADATA[suffix])
     write(path, content.getvalue())
 
 

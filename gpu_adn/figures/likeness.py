@@ -8,7 +8,6 @@ import xarray as xr
 from gpu_adn import measures
 from gpu_adn.description.job import Job
 from gpu_adn.figures import ensemble
-from gpu_adn.store.reader import PLACE, read_network
 
 NUMBERS = ("mean_degree", "clustering", "zero_overlap", "mean_weight")
 CURVES = {
@@ -29,7 +28,8 @@ def as_logged(dataset: xr.Dataset, job: Job) -> tuple[xr.Dataset, list[str]]:
     numbers = {name: ensemble.last_values(dataset, name) for name in NUMBERS}
     stored = dataset[["completed", *(name for name in CURVES if name in dataset)]].assign(numbers)
     counts_contacts = all(point.model.weight_step == 1 for point in job.points)
-    if not (counts_contacts and CURVES.keys() <= {*dataset}) and _can_remeasure(dataset, job):
+    suffices = counts_contacts and CURVES.keys() <= {*dataset}
+    if not suffices and ensemble.keeps_networks(dataset, job):
         return _remeasured(dataset, job), []
     notes = [] if counts_contacts else ["The model's weights are not counts of contacts, as δ ≠ 1."]
     if missing := [name for name in CURVES if name not in dataset]:
@@ -43,20 +43,14 @@ def as_logged(dataset: xr.Dataset, job: Job) -> tuple[xr.Dataset, list[str]]:
     ), notes
 
 
-def _can_remeasure(dataset: xr.Dataset, job: Job) -> bool:
-    return "networks" in job.keep and PLACE in dataset.encoding
-
-
 def _remeasured(dataset: xr.Dataset, job: Job) -> xr.Dataset:
     """From the first kept networks of each point."""
     done = ensemble.read(dataset, dataset["completed"])
     each = math.ceil(MOST_NETWORKS * done.sizes["realisation"] / done.size)
-    done = done.isel(realisation=slice(each))
-    places = [tuple(place) for place in np.argwhere(done.values)]
-    found = []
-    for place in places:
-        at = {name: done[place][name].item() for name in ("realisation", *job.sweep.dims)}
-        found.append(_measured(read_network(dataset, **at)))
+    first = {"realisation": np.flatnonzero(done.any(ensemble.swept_dims(dataset)))[:each]}
+    dataset, done = dataset.isel(first), done.isel(first)
+    places = map(tuple, np.argwhere(done.values))
+    found = [_measured(ensemble.kept_network(dataset, job, place)) for place in places]
     along = xr.concat(found, "network", "all", "minimal", "override", join="outer", fill_value=0)
     numbers = np.cumsum(done.values).reshape(done.shape) - 1
     return along.isel(network=done.copy(data=numbers)).assign(completed=done)
@@ -64,6 +58,7 @@ def _remeasured(dataset: xr.Dataset, job: Job) -> xr.Dataset:
 
 def _measured(network: xr.Dataset) -> xr.Dataset:
     _, ends = np.unique([network["source"], network["target"]], return_inverse=True)
-    logged = measures.weighted_network(*ends.reshape(2, -1), network["contacts"].values)
+    source, target = ends.reshape(2, -1)
+    logged = measures.weighted_network(source, target, network["contacts"].values)
     parts = [measures.basics(logged), *(measure(logged) for measure in CURVES.values())]
     return xr.merge(parts, join="exact", compat="no_conflicts").reset_coords(drop=True)

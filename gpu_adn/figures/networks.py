@@ -68,7 +68,7 @@ def draw_links(ax: Axes, network: xr.Dataset, scale: LogNorm) -> LineCollection:
     lines = LineCollection(paths, linewidths=0.4 + 0.8 * shades, cmap=SHADES, norm=scale)
     lines.set_array(scale.inverse(shades))
     ax.add_collection(lines)
-    ax.scatter(*places.T, s=3, color=style.COLOURS[1], linewidths=0, zorder=3)
+    ax.scatter(places[:, 0], places[:, 1], s=3, color=style.COLOURS[1], linewidths=0, zorder=3)
     ax.margins(0.02)
     ax.set_aspect("equal", adjustable="datalim")
     ax.set_axis_off()

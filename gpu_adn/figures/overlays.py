@@ -20,5 +20,6 @@ def circles(ax: Axes, measured: xr.DataArray) -> None:
     values = density(measured)
     if axis in BINNED:
         values = values.where(values > 0)
-    look = {"markersize": 4, "markerfacecolor": "none", "markeredgewidth": 0.9}
-    ax.plot(values[axis].values, values.values, "ok", label=LOG_LABEL, **look)
+    ax.plot(
+        values[axis].values, values.values, "ok", markersize=4, fillstyle="none", label=LOG_LABEL
+    )

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from functools import partial
 
-import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -16,12 +15,14 @@ from gpu_adn.figures.networks import network
 from gpu_adn.figures.panels import against, curves, histogram
 from gpu_adn.figures.phases import phase_diagram
 from gpu_adn.figures.words import counted, plain, settings_text
-from gpu_adn.store.reader import PLACE, StoreLike, job_of, read_network
+from gpu_adn.store.reader import StoreLike, job_of
 
 Panel = Callable[..., Axes]  # takes `ax`
 
-TIME_COURSES = ("mean_degree", "clustering", "created_fraction")
-MEASURED = (
+CURVES = (
+    "mean_degree",
+    "clustering",
+    "created_fraction",
     "degree_distribution",
     "weight_distribution",
     "overlap_by_weight",
@@ -51,14 +52,23 @@ def plot(store: StoreLike, out: PathLike | None = None) -> Figure:
     """
     path = None if out is None else files.figure_path(out)
     dataset, job = begun(store)
-    by_point = _curve_panels(dataset)
-    panels = [*by_point, *_process_panels(dataset, job)]
-    with_points = len(panels) if ensemble.swept_dims(dataset) else len(by_point)
-    panels += [*_last_value_panels(dataset, job), *_picture(dataset, job)]
+    networks = ensemble.of_network(dataset)
+    courses: list[Panel] = [partial(curves, networks, name) for name in CURVES if name in dataset]
+    spreading = _process_panels(dataset, job)
+    panels = [
+        *courses,
+        *spreading,
+        *_last_value_panels(dataset, networks, job),
+        *_picture(networks, job),
+    ]
     figure, axes = style.sheet(len(panels), _columns(len(panels)), on_screen=path is None)
     for panel, ax in zip(panels, axes, strict=True):
         panel(ax=ax)
-    style.share_legend(figure, axes[:with_points])
+    if ensemble.swept_dims(dataset):
+        alike = ensemble.swept_dims(networks) == ensemble.swept_dims(dataset)
+        for ax in [] if alike else axes[: len(courses)]:
+            style.subtitle(ax, "whatever the process")
+        style.share_legend(figure, axes[0 if alike else len(courses) : len(courses + spreading)])
     figure.suptitle(caption(dataset, job))
     if path:
         files.save(figure, path)
@@ -75,7 +85,7 @@ def begun(store: StoreLike) -> tuple[xr.Dataset, Job]:
 
 def caption(dataset: xr.Dataset, job: Job) -> str:
     done = dataset["completed"].values
-    fixed = {"nodes": job.model.nodes} if "nodes" not in job.sweep.values else {}
+    fixed: dict[str, object] = {"nodes": job.model.nodes} if "nodes" not in job.sweep.values else {}
     fixed |= {name: dataset[name] for name in job.sweep.values if _is_fixed(dataset, name)}
     process = [f"process {plain(job.process.name)}"] if job.process else []
     amount = counted(done.shape[-1], "realisation") + (" a point" if done.ndim > 1 else "")
@@ -94,11 +104,6 @@ def _columns(panels: int) -> int:
     return 4 if panels > 12 or (panels % 4 == 0 and panels % 3) else min(3, panels)
 
 
-def _curve_panels(dataset: xr.Dataset) -> list[Panel]:
-    held = [name for name in (*TIME_COURSES, *MEASURED) if name in dataset]
-    return [partial(curves, dataset, name) for name in held]
-
-
 def _process_panels(dataset: xr.Dataset, job: Job) -> list[Panel]:
     """A sweep has a panel for each state, as its colours go to the points."""
     if job.process is None or "state_fraction" not in dataset:
@@ -113,25 +118,30 @@ def _process_panels(dataset: xr.Dataset, job: Job) -> list[Panel]:
     return panels + ([partial(curves, dataset, "visited")] if "visited" in dataset else [])
 
 
-def _last_value_panels(dataset: xr.Dataset, job: Job) -> list[Panel]:
-    dims = ensemble.swept_dims(dataset)
-    names = [*(OF_NETWORKS if _varies_network(dataset, job) else ["modularity"]), *OF_OUTBREAKS]
-    names = [name for name in names if name in dataset]
-    if len(dims) < 2:
-        return [partial(against if dims else histogram, dataset, name) for name in names]
-    return [partial(_phases, dataset, name) for name in names]
+def _last_value_panels(dataset: xr.Dataset, networks: xr.Dataset, job: Job) -> list[Panel]:
+    """Without what a time course already shows, and without what no realisation has."""
+    swept = bool(ensemble.swept_dims(networks))
+    shown = [(networks, name) for name in (OF_NETWORKS if swept else ["modularity"])]
+    shown += [(dataset, name) for name in OF_OUTBREAKS]
+    if job.process and ensemble.swept_dims(dataset) and "state" in dataset.dims:
+        first = [state for state in job.process.carriers if state in dataset["state"]][:1]
+        shown += [(dataset.sel(state=state), "state_fraction") for state in first]
+    return [
+        partial((histogram, against, _phases)[min(2, len(ensemble.swept_dims(view)))], view, name)
+        for view, name in shown
+        if name in view and _has_values(view, name)
+    ]
 
 
-def _varies_network(dataset: xr.Dataset, job: Job) -> bool:
-    return bool({*ensemble.varied(dataset)} & {*job.model.parameter_names(), "steps"})
+def _has_values(dataset: xr.Dataset, name: str) -> bool:
+    mean = ensemble.spread_of(dataset, ensemble.last_values(dataset, name))["mean"]
+    return bool(mean.notnull().any())
 
 
 def _phases(dataset: xr.Dataset, variable: str, ax: Axes) -> Axes:
-    """Over the first two parameters, at the values of the others that are furthest on."""
-    plane, others = np.split(np.array(ensemble.swept_dims(dataset), object), [2])
-    done = dataset["completed"].sum([*plane, "realisation"])
-    place = np.unravel_index(done.values.argmax(), done.shape)
-    view = dataset.isel(dict(zip(others, place, strict=True)))
+    """Over the first two parameters, at one value of each of the others."""
+    others = ensemble.swept_dims(dataset)[2:]
+    view = ensemble.narrowed(dataset, others)
     phase_diagram(view, variable, ax=ax)
     notes = [settings_text(view, others), ax.get_title("right")]
     style.subtitle(ax, "; ".join(filter(None, notes)))
@@ -139,11 +149,10 @@ def _phases(dataset: xr.Dataset, variable: str, ax: Axes) -> Axes:
 
 
 def _picture(dataset: xr.Dataset, job: Job) -> list[Panel]:
-    """The first kept network, if the run has one point and it is small enough to see."""
-    if "networks" not in job.keep or len(job.points) > 1 or PLACE not in dataset.encoding:
+    """The first kept network, if no other point has another and it is small enough to see."""
+    if not ensemble.keeps_networks(dataset, job) or ensemble.swept_dims(dataset):
         return []
-    if job.points[0].model.nodes > MOST_PICTURED:
+    if dataset.sizes.get("node", 0) > MOST_PICTURED:
         return []
-    realisation = int(dataset["realisation"][dataset["completed"].values.argmax()])
-    kept = read_network(dataset, realisation)
+    kept = ensemble.kept_network(dataset, job, (int(dataset["completed"].values.argmax()),))
     return [partial(network, kept)] if kept.sizes["link"] <= 10 * MOST_PICTURED else []

@@ -41,7 +41,10 @@ def curves(
     if axis is None or axis not in array.dims:
         raise InputError(f"{variable!r} is one number a realisation here. Draw it with against.")
     states = ["state"] if "state" in array.dims else []
-    places, title = chosen_places(dataset, states)
+    places, title = _chosen_places(dataset, states)
+    names = ensemble.varied(dataset)
+    numbered = ["point"] if "point" in dataset.indexes and len(names) > 1 else []
+    names = [*numbered, *names, *states]
     ax = style.axes_or_new(ax)
     logarithmic = axis in BINNED or (axis in TIMES and _has_early_samples(array[axis].values))
     for place in places:
@@ -51,15 +54,14 @@ def curves(
             spread = _above_zero(spread)
         elif logarithmic:
             spread = spread.isel({axis: spread[axis].values > 0})
-        names = [*ensemble.varied(dataset), *states]
         style.band(ax, spread[axis], spread, _joined(label, settings_text(point, names)))
     if logarithmic:
         style.make_logarithmic(ax.xaxis)
     if axis in BINNED:
         style.make_logarithmic(ax.yaxis)
-    ax.set(xlabel=title_of(axis), ylabel=value_title(array))
+    ax.set(xlabel=title_of(axis), ylabel=_value_title(array))
     style.legend(ax, title)
-    note_if_empty(ax)
+    _note_if_empty(ax)
     return ax
 
 
@@ -101,14 +103,14 @@ def against(
         )
         text = settings_text(line.to_dict("records")[0], others)
         style.band(ax, x, line, _joined(label, text), joined=joined)
-    ax.set(xlabel=title_of(parameter), ylabel=value_title(array))
+    ax.set(xlabel=title_of(parameter), ylabel=last_title(array))
     if joined:
         _mark_numbers(ax, table[parameter].unique())
     else:
         mark_places(ax.xaxis, table[parameter].unique())
         ax.set_xlim(-0.5, table[parameter].nunique() - 0.5)
     style.legend(ax, _shown_of(len(lines)))
-    note_if_empty(ax)
+    _note_if_empty(ax)
     return ax
 
 
@@ -121,16 +123,23 @@ def histogram(dataset: xr.Dataset, variable: str, ax: Axes) -> Axes:
         low, high = known.min(), known.max()
         margin = 0 if high - low > 1e-9 * high else 0.05 * high or 0.05
         bins = min(40, 5 + math.isqrt(len(known)))
-        ax.hist(known, bins, (low - margin, high + margin), color=style.COLOURS[0], rwidth=0.92)
+        ax.hist(
+            known,
+            bins,
+            range=(low - margin, high + margin),
+            color=style.COLOURS[0],
+            ec=style.COLOURS[0],
+            rwidth=0.85,
+        )
     if missing := int(dataset["completed"].sum()) - len(known):
         style.subtitle(ax, f"{missing:,} with no value")
-    ax.set(xlabel=value_title(array), ylabel="realisations")
+    ax.set(xlabel=last_title(array), ylabel="realisations")
     ax.xaxis.set_major_locator(MaxNLocator(5))
     ax.yaxis.set_major_locator(MaxNLocator(integer=True))
     return ax
 
 
-def chosen_places(dataset: xr.Dataset, more: list[str]) -> tuple[list[dict], str | None]:
+def _chosen_places(dataset: xr.Dataset, more: list[str]) -> tuple[list[dict], str | None]:
     """Where each curve lies along the swept dimensions and `more`, and a title if some are left."""
     dims = [*ensemble.swept_dims(dataset), *more]
     begun = ensemble.read(dataset, dataset["completed"]).any("realisation").values
@@ -140,21 +149,25 @@ def chosen_places(dataset: xr.Dataset, more: list[str]) -> tuple[list[dict], str
     return [dict(zip(dims, place, strict=True)) for place in chosen], _shown_of(len(places))
 
 
-def value_title(array: xr.DataArray) -> str:
+def _value_title(array: xr.DataArray) -> str:
     if "state" in array.coords and "state" not in array.dims and array.name == "state_fraction":
         return f"share of nodes in state {value_text(array['state'])}"
     return title_of(str(array.name))
 
 
+def last_title(array: xr.DataArray) -> str:
+    return ("last " if array.name == "state_fraction" else "") + _value_title(array)
+
+
 def mark_places(axis: Axis, values: np.ndarray) -> None:
     """Labels the places 0, 1, ... of an axis with values, or with some if they would overlap."""
     labels = [value_text(value) for value in values]
-    room = 36 // (2 + min(9, max(map(len, labels)))) if axis.axis_name == "x" else 10
+    room = 36 // (2 + min(9, max(map(len, labels)))) if axis is axis.axes.xaxis else 10
     stride = math.ceil(len(labels) / (room + 1))
     axis.set_ticks(range(0, len(labels), stride), labels[::stride])
 
 
-def note_if_empty(ax: Axes) -> None:
+def _note_if_empty(ax: Axes) -> None:
     if not any(np.size(line.get_xdata()) for line in ax.lines):
         ax.text(0.5, 0.5, "no realisation has a value", ha="center", transform=ax.transAxes)
 

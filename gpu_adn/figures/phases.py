@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 
 from gpu_adn.errors import InputError
 from gpu_adn.figures import ensemble, style
-from gpu_adn.figures.panels import mark_places, value_title
+from gpu_adn.figures.panels import last_title, mark_places
 from gpu_adn.figures.words import title_of
 from gpu_adn.store.reader import StoreLike
 
@@ -38,7 +38,7 @@ def phase_diagram(store: StoreLike, variable: str, *, ax: Axes | None = None) ->
     cells = np.ma.masked_invalid(mean.values)
     edges = [np.arange(mean.sizes[dim] + 1) - 0.5 for dim in dims]
     mesh = ax.pcolormesh(*edges, cells, cmap=colours)
-    bar = ax.figure.colorbar(mesh, ax=ax, label=value_title(array))
+    bar = ax.figure.colorbar(mesh, ax=ax, label=last_title(array))
     if not cells.count():
         bar.set_ticks([])
     if cells.count() < cells.size:

@@ -5,6 +5,7 @@ import string
 from typing import Any
 
 import numpy as np
+from matplotlib.artist import getp
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
@@ -97,7 +98,11 @@ def legend(ax: Axes, title: str | None = None, **options: Any) -> None:
     if earlier := ax.get_legend():
         title = title or earlier.get_title().get_text()
     if ax.get_legend_handles_labels()[0]:
-        sizes = {"fontsize": "small", "title_fontsize": "small", "handlelength": 2.6}
+        sizes: dict[str, Any] = {
+            "fontsize": "small",
+            "title_fontsize": "small",
+            "handlelength": 2.6,
+        }
         unguard(ax.legend(title=title, frameon=False, labelspacing=0.25, **sizes, **options))
 
 
@@ -113,14 +118,18 @@ def share_legend(figure: Figure, axes: list[Axes]) -> None:
     for ax in axes:
         if key := ax.get_legend():
             for line, label in zip(*ax.get_legend_handles_labels(), strict=True):
-                entries.setdefault((label, line.get_linestyle()), line)
+                entries.setdefault((label, getp(line, "linestyle")), line)
             title = key.get_title().get_text() or title
             key.remove()
     if entries:
         labels = [label for label, _ in entries]
         characters = figure.get_figwidth() * 13
         columns = max(1, int(characters // (10 + max(map(len, labels)))))
-        options = {"loc": "outside lower center", "frameon": False, "handlelength": 3}
+        options: dict[str, Any] = {
+            "loc": "outside lower center",
+            "frameon": False,
+            "handlelength": 3,
+        }
         unguard(figure.legend(entries.values(), labels, title=title, ncols=columns, **options))
 
 
@@ -129,7 +138,7 @@ def make_logarithmic(axis: Axis) -> None:
     low, high = axis.get_minpos(), axis.get_data_interval()[1]
     if not low <= high:
         return
-    axis.axes.set(**{f"{axis.axis_name}scale": "log"})
+    (axis.axes.set_xscale if axis is axis.axes.xaxis else axis.axes.set_yscale)("log")
     short = max(high, 1 / low) < 1000
     axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,), numticks=8))
     axis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:g}" if short else scientific(x)))

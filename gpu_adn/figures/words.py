@@ -18,6 +18,7 @@ SYMBOLS = {
     "eta": r"$\eta$",
     "contacts": "$m$",
 }
+LEADS = {"state": "", "point": "point "}
 TITLES = {
     "mean_degree": r"mean degree $\langle k \rangle$",
     "clustering": "clustering $C$",
@@ -80,7 +81,7 @@ def scientific(value: float) -> str:
 def settings_text(values: Mapping[Any, Any], names: Iterable[str]) -> str:
     """Such as "δ = 1, N = 500". A state goes by its name alone."""
     return ", ".join(
-        ("" if name == "state" else f"{SYMBOLS.get(name, name)} = ") + value_text(values[name])
+        LEADS.get(name, f"{SYMBOLS.get(name, name)} = ") + value_text(values[name])
         for name in names
     )
 

@@ -24,7 +24,7 @@ class Size:
 
 
 FULL = Size("full", 10_000, REALISATIONS)
-QUICK = Size("quick", 1_000, 6)
+QUICK = Size("quick", 1_000, 4)
 SI_START = 50_000
 PHONE_MEAN_DEGREE = 2 * 16_783_865 / 6_243_322  # the links and customers that the paper states
 

@@ -65,15 +65,13 @@ class Sheets:
         return figure
 
     def spreading(self) -> Figure:
-        figure, axes = self._sheet(4)
+        figure, axes = self._sheet(4, ", less outbreaks that never reach half")
         lines = {"p_triangle": design.SI_ALONG_P_TRIANGLE, "delta": design.SI_ALONG_DELTA}
         for top, bottom, (parameter, line) in zip(axes[:2], axes[2:], lines.items(), strict=True):
             sweep = design.select(self.results, line)
-            reached = sweep.where(sweep["t50"].notnull())
+            infected = sweep["state_fraction"].sel(state="I").where(sweep["t50"].notnull())
             curves(
-                sweep.assign(state_fraction=reached["state_fraction"]).sel(state="I"),
-                "state_fraction",
-                ax=top,
+                infected.to_dataset().assign(completed=sweep["completed"]), "state_fraction", ax=top
             )
             top.set(ylabel="share infected $i(t)$", ylim=(0, 1))
             top.set_xlim(OUTBREAK_VISIBLE_FROM, float(sweep["process_time"][-1]))
@@ -82,12 +80,14 @@ class Sheets:
                 _finish(ax, line)
         return figure
 
-    def _sheet(self, panels: int) -> tuple[Figure, list[Axes]]:
+    def _sheet(self, panels: int, remark: str = "") -> tuple[Figure, list[Axes]]:
         figure, axes = style.sheet(panels, 2)
-        style.fix_margins(figure, left=0.8, right=0.15, top=0.3, bottom=0.55)
+        style.fix_margins(figure, left=0.85, right=0.2, top=0.3, bottom=0.55)
         size = settings_text({"nodes": self.nodes}, ["nodes"])
         amount = counted(self.results.sizes["realisation"], "realisation")
-        figure.suptitle(f"{size}; mean ± standard deviation of {amount}", y=0.99, fontsize="medium")
+        figure.suptitle(
+            f"{size}; mean ± standard deviation of {amount}{remark}", y=0.99, fontsize="medium"
+        )
         return figure, axes
 
     def _last_values(self, ax: Axes, name: str, parameter: str, lines: list[list[Setting]]) -> None:

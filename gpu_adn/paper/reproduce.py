@@ -1,10 +1,12 @@
 """The whole paper from one call."""
 
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
+from matplotlib.figure import Figure
 
 from gpu_adn.description.files import PathLike
 from gpu_adn.description.model import CommunityModel
@@ -42,9 +44,9 @@ def reproduce_paper(
     Args:
         out: A folder for the stores, the figures and the claims. No file in it is replaced unless
             gpu-adn wrote it.
-        quick: Use 1,000 nodes in place of 10,000. Its files have names of their own.
+        quick: Make a draft with 1,000 nodes in place of 10,000. Its files have their own names.
         data: A contact log to draw over the model: a path, a DataFrame, or what `read_log` gives.
-        realisations: At each point. By default 100, or 6 if `quick`.
+        realisations: At each point. By default 100, or 4 if `quick`.
         seed: By default that of the earlier run in the folder, or else 1.
         overwrite: Simulate afresh, in place of an earlier run.
         backend: As for `simulate`.
@@ -57,7 +59,7 @@ def reproduce_paper(
             (the Dataset of all points) and `simulated` (the realisations that this call ran).
     """
     folder, size = files.local_path(out), design.QUICK if quick else design.FULL
-    figure_paths, claims_path = _paths(folder, "-quick" if quick else "")
+    figure_paths, claims_path = _paths(folder, size)
     options = {"overwrite": overwrite, "backend": backend, "threads": threads}
     plans = _plans(folder, size, realisations, seed, options)
     measured = None if data is None else measure_log(data)
@@ -65,7 +67,7 @@ def reproduce_paper(
     results = _joined(sweeps)
     sheets = drawing.Sheets(results, size.nodes, measured)
     pictures = partial(drawing.pictures, networks)
-    drawers = (
+    drawers: tuple[Callable[[], Figure], ...] = (
         sheets.time_courses,
         pictures,
         sheets.general_measures,
@@ -75,7 +77,7 @@ def reproduce_paper(
     for draw, paths in zip(drawers, figure_paths, strict=True):
         figure = draw()
         for path in paths:
-            files.save(figure, path)
+            files.save(figure, path, draft=quick)
     claims = judge(results)
     files.write(claims_path, report.page(claims, results, size.nodes).encode())
     return {
@@ -86,8 +88,9 @@ def reproduce_paper(
     }
 
 
-def _paths(folder: Path, ending: str) -> tuple[list[list[Path]], Path]:
+def _paths(folder: Path, size: design.Size) -> tuple[list[list[Path]], Path]:
     """Of each figure, and of the claims, once it is known that all can be written."""
+    ending = "" if size is design.FULL else f"-{size.name}"
     figures = [
         [folder / f"figure{number}-{name}{ending}.{kind}" for kind in FORMATS]
         for number, name in enumerate(FIGURES, 1)

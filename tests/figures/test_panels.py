@@ -1,0 +1,137 @@
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+import xarray as xr
+
+import gpu_adn as adn
+from gpu_adn.figures import against, curves, ensemble, network, phase_diagram
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+@pytest.fixture(scope="module")
+def grid(small):
+    sweep = {"p_triangle": [1, 0, 0.5], "delta": [0, 2]}
+    return small(sweep=sweep, process=adn.SI(), measures="degree_distribution")
+
+
+def course(values, **more):
+    """Clustering by realisation and time."""
+    variables = {"clustering": (("realisation", "time"), np.array(values, float)), **more}
+    return xr.Dataset(variables, {"time": [1, 2]})
+
+
+def entries(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def band_at(ax, x):
+    corners = ax.collections[0].get_paths()[0].vertices
+    heights = corners[corners[:, 0] == x, 1]
+    return heights.min(), heights.max()
+
+
+def test_each_panel_returns_the_axes_that_it_was_given(grid):
+    axes = plt.subplots(1, 4)[1]
+    assert curves(grid, "clustering", ax=axes[0]) is axes[0]
+    assert against(grid, "clustering", ax=axes[1]) is axes[1]
+    assert phase_diagram(grid, "clustering", ax=axes[2]) is axes[2]
+    assert network(adn.measures.weighted_network([0], [1]), ax=axes[3]) is axes[3]
+
+
+@pytest.mark.parametrize("block", [2**22, 2])
+def test_a_band_is_one_deviation_within_the_values_that_occur(monkeypatch, block):
+    monkeypatch.setattr(ensemble, "BLOCK_VALUES", block)
+    ax = curves(course([[0, 0], [2, 0], [4, 0], [6, 0], [8, 10]]), "clustering")
+    assert list(ax.lines[0].get_ydata()) == [4, 2]
+    assert band_at(ax, 1) == pytest.approx((4 - 10**0.5, 4 + 10**0.5))
+    assert band_at(ax, 2) == pytest.approx((0, 2 + 20**0.5))
+
+
+def test_only_completed_realisations_count():
+    results = course([[1, 1], [3, 5], [99, 99]], completed=("realisation", [True, True, False]))
+    assert list(curves(results, "clustering").lines[0].get_ydata()) == [2, 3]
+
+
+def test_a_distribution_is_a_density_on_logarithmic_axes():
+    weights = [1, 1, 2, 3, 4, 7, 7, 8]
+    star = adn.measures.weighted_network([0] * 8, range(1, 9), weights)
+    ax = curves(adn.measures.weight_distribution(star), "weight_distribution")
+    assert (ax.get_xscale(), ax.get_yscale()) == ("log", "log")
+    assert ax.lines[0].get_xdata() == pytest.approx(np.sqrt([1, 2 * 3, 4 * 7, 8 * 15]))
+    assert ax.lines[0].get_ydata() == pytest.approx([2 / 8, 2 / 8 / 2, 3 / 8 / 4, 1 / 8 / 8])
+
+
+def test_last_values_are_sorted_with_a_line_for_each_other_value(grid):
+    ax = against(grid, "mean_degree", "p_triangle")
+    means = grid["mean_degree"].sel(time=150, p_triangle=[0, 0.5, 1]).mean("realisation")
+    assert entries(ax) == [r"$\delta$ = 0", r"$\delta$ = 2"]
+    assert list(ax.lines[1].get_xdata()) == [0, 0.5, 1]
+    assert ax.lines[1].get_ydata() == pytest.approx(means.sel(delta=2).values)
+
+
+def test_each_point_ends_at_its_own_last_step_when_steps_are_swept(small):
+    swept = small(sweep={"steps": [30, 90]}, process=adn.SI()).sel(state="I")
+    alone = [small(steps=steps, process=adn.SI()).sel(state="I") for steps in (30, 90)]
+    for name in ("mean_degree", "state_fraction"):
+        expected = [run[name].values[:, -1].mean() for run in alone]
+        assert against(swept, name).lines[0].get_ydata() == pytest.approx(expected)
+
+
+def test_a_phase_diagram_has_the_first_parameter_along_x(grid):
+    ax = phase_diagram(grid, "clustering")
+    means = grid["clustering"].sel(time=150, p_triangle=[0, 0.5, 1]).mean("realisation")
+    np.testing.assert_allclose(ax.collections[0].get_array(), means.values.T)
+    assert [label.get_text() for label in ax.get_xticklabels()] == ["0", "0.5", "1"]
+    assert "delta" in ax.get_ylabel()
+
+
+def test_a_legend_says_when_curves_are_left_out(grid):
+    ax = curves(grid, "state_fraction")
+    assert len({line.get_color() for line in ax.lines}) == len(ax.lines) == 7
+    assert ax.get_legend().get_title().get_text() == "7 of 12 curves"
+
+
+def test_a_second_call_takes_the_next_colour():
+    ax = curves(course([[1, 2]]), "clustering", label="one")
+    curves(course([[2, 3]]), "clustering", ax=ax, label="two")
+    assert entries(ax) == ["one", "two"]
+    assert ax.lines[0].get_color() != ax.lines[1].get_color()
+
+
+def test_state_names_stay_text(small):
+    process = adn.Process(states=["_calm", "$x^$"], transitions={"$x^$ -> _calm": 0.1})
+    ax = curves(small(process=process), "state_fraction")
+    ax.figure.canvas.draw()  # as mathematics, the second name is a syntax error
+    assert entries(ax) == ["_calm", r"\$x^\$"]
+
+
+def test_stronger_ties_are_darker_and_the_picture_repeats():
+    path = adn.measures.weighted_network([0, 1, 2], [1, 2, 3], [50, 1, 8], nodes=6)
+    first, second = network(path), network(path)
+    links, nodes = first.collections
+    places = nodes.get_offsets()
+    assert len(places) == 4
+    np.testing.assert_array_equal(places, second.collections[1].get_offsets())
+    brightness = links.to_rgba(links.get_array())[:, 0]
+    starts = [path.vertices[0] for path in links.get_paths()]
+    np.testing.assert_array_equal([starts[k] for k in np.argsort(brightness)], places[[0, 2, 1]])
+
+
+@pytest.mark.parametrize(
+    ("draw", "message"),
+    [
+        (lambda grid: curves(grid, "clusterng"), "Did you mean 'clustering'"),
+        (lambda grid: curves(grid, "overlap_by_weight"), "`measures`"),
+        (lambda grid: curves(grid, "t50"), "Draw it with against"),
+        (lambda grid: against(grid, "state_fraction"), r"sel\(state="),
+        (lambda grid: against(grid, "t50", "dleta"), "Did you mean 'delta'"),
+        (lambda grid: against(grid.sel(delta=0, p_triangle=0), "t50"), "one point"),
+        (lambda grid: phase_diagram(grid.sel(delta=0), "t50"), "vary along p_triangle"),
+        (lambda grid: network(adn.measures.weighted_network([0], [10**5])), "too many"),
+    ],
+)
+def test_a_panel_that_cannot_be_drawn_is_refused_before_a_figure_opens(grid, draw, message):
+    with pytest.raises(adn.InputError, match=message):
+        draw(grid)
+    assert not plt.get_fignums()
