@@ -10,7 +10,7 @@ from gpu_adn.cli.options import option, parsed_list, process_options, settings_f
 from gpu_adn.description.config import INITIAL, OF_PROCESS, arguments_of, named_process
 from gpu_adn.description.job import REALISATIONS
 from gpu_adn.description.presets import PRESETS
-from gpu_adn.errors import InputError, unknown
+from gpu_adn.errors import InputError
 
 PASSED_ON = ("null", "step", "realisations", "seed", "keep", "process_times", "out", "threads")
 
@@ -76,7 +76,7 @@ def _process_arguments(settings: dict[str, Any]) -> dict[str, Any]:
     if (process := named_process(settings.setdefault("process", "si"))) is None:
         raise InputError("`process` is none, so there is nothing to run. Choose one, such as si.")
     for name in settings.keys() - {"process", *OF_PROCESS, *process.parameters}:
-        raise unknown(f"parameter of the process {process.name!r}:", name, process.parameters)
+        process.varied(**{name: settings[name]})  # refuses what a run would take for the model's
     ids = settings.pop("initial_nodes", None)
     for name in settings.keys() & INITIAL if ids is not None else ():
         raise InputError(f"`{name}` and `initial_nodes` both choose initial nodes. Leave one out.")

@@ -52,7 +52,8 @@ def fit(
 
     Args:
         log: A path, a DataFrame, or what `read_log` returned.
-        mutual: Compare only the links used both ways, in the log and in the model alike.
+        mutual: Compare only the links used both ways, in the log and in the model alike. It is
+            implied for a log that was read with `mutual`, but the whole log gives a better fit.
         search: Which of `p_triangle`, `delta`, `p_delete` and `memory` to fit.
         fixed: Values for any of those, which are then not searched, and for `focal_from`. What is
             neither searched nor fixed has the paper's value, but `p_delete` is 0.
@@ -76,8 +77,10 @@ def fit(
     path = None if out is None else report.free_path(out, overwrite)
     log = read_log(log)
     contacts, clock = Contacts.of(log), Clock.of(log)
+    mutual = bool(mutual) or "one_way" in log.attrs["left_out"]
     _check_size(contacts, mutual)
-    counts = expected_contacts(contacts)
+    # Who made the one-way contacts that reading left out is no longer known, so all share them.
+    counts = expected_contacts(contacts) + log.attrs["left_out"].get("one_way", 0) / contacts.nodes
     length, steps = _step(clock, counts)
     space = Space(counts, steps, searched, held)
     observed = statistics_of(contacts, mutual)

@@ -64,8 +64,8 @@ def null_model(
         pd.Categorical.from_codes(end, dtype=log["source"].dtype)
         for end in shuffle(Contacts.of(log), stream)
     )
-    sample = pd.DataFrame({"time": log["time"].array, "source": source, "target": target})
-    sample.attrs = {"null": kind, "seed": stream.seed, "realisation": stream.realisation}
+    sample = log.assign(source=source, target=target)
+    sample.attrs |= {"null": kind, "seed": stream.seed, "realisation": stream.realisation}
     return sample
 
 

@@ -106,7 +106,7 @@ def spread(
     _Replay(job, Contacts.of(log), steps, keeps_changes).fill(results, threads, progress)
     dataset = results.dataset(step=clock.told(length), origin=str(log["time"].iloc[0]))
     if nulls == (null,):
-        dataset = dataset.squeeze("null")
+        dataset = dataset.squeeze("null", drop=True).assign_attrs(null=null)
     if place is not None:
         outbreaks.save(dataset, place, overwrite)
     return dataset
