@@ -20,7 +20,7 @@ SEED = 0x0123456789ABCDEF
 BUDGET = 1000
 MOST_LAUNCHES = 1000  # a sound device needs under a tenth of these
 
-# In the small networks nearly all events conflict. In the wide one, whole warps commit together.
+# In the small networks nearly all events conflict. In the wide one, dozens commit together.
 CASES = {
     "crowded": (CommunityModel(nodes=24, epsilon=0.2, p_delete=0.02), SIS(recovery=0.05), 100),
     "wide": (CommunityModel(nodes=3000, epsilon=0.01, p_delete=0.002), SI(initial=0.3), 150),

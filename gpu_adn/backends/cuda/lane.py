@@ -76,7 +76,7 @@ class CudaLane:
             while running:
                 seconds = self._launch(structs, running, budget)
                 if self.budget is None:
-                    budget = _paced(budget, seconds, most)
+                    budget = min(most, _paced(budget, seconds, running))
                 launched, running = running, []
                 for resident in launched:
                     if outcome := self._attend(resident, running, waiting):
@@ -141,7 +141,11 @@ class CudaLane:
         )
 
 
-def _paced(budget: int, seconds: float, most: int) -> int:
-    """It rises slowly, since a display's watchdog ends a launch that takes a few seconds."""
-    factor = LAUNCH_SECONDS / max(seconds, LAUNCH_SECONDS / 2)
-    return max(FEWEST_EVENTS, min(most, int(budget * factor)))
+def _paced(budget: int, seconds: float, launched: list[Resident]) -> int:
+    """It rises slowly, since a display's watchdog ends a launch that takes a few seconds.
+
+    It does not rise after a launch that was quick because most realisations stopped early.
+    """
+    spent = sum(resident.state["progress.status"] == Status.RUNNING for resident in launched)
+    rise = 2 if 2 * spent > len(launched) else 1
+    return max(FEWEST_EVENTS, int(budget * LAUNCH_SECONDS / max(seconds, LAUNCH_SECONDS / rise)))

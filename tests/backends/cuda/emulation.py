@@ -88,7 +88,7 @@ class EmulatedDevice:
         self.card = card or Card(0, "emulated", 0, memory, multiprocessors=8)
         self.claimed = claimed
         self.allocations = weakref.WeakSet()
-        self.launches = []  # the blocks of each
+        self.launches, self.budgets = [], []  # the blocks and the budget of each
         self.barriers = self.refusals = 0
         self._random = random.Random(seed)
 
@@ -113,4 +113,5 @@ class EmulatedDevice:
         barriers = _launcher()(realisations.ptr, budget, count, threads, seed)
         assert barriers >= 0, "the threads of a block did not all reach the same barrier"
         self.launches.append(count)
+        self.budgets.append(budget)
         self.barriers += barriers

@@ -93,15 +93,18 @@ def test_a_watch_that_raises_stops_the_work_and_frees_the_device():
 
 @pytest.mark.parametrize("events_a_second", [3000, 40_000])
 def test_launches_settle_at_a_tenth_of_a_second(monkeypatch, events_a_second):
-    seconds = []
-
-    class Clocked(EmulatedDevice):
-        def launch(self, realisations, count, threads, budget):
-            super().launch(realisations, count, threads, budget)
-            seconds.append(budget / events_a_second)
-
-    monkeypatch.setattr(lane, "perf_counter", lambda: sum(seconds))
+    device = EmulatedDevice()
+    monkeypatch.setattr(lane, "perf_counter", lambda: sum(device.budgets) / events_a_second)
     point = point_of(adn.CommunityModel(nodes=2000), steps=4000)
-    list(CudaLane(Clocked()).run(iter(tasks(1, point)), 1))
-    assert seconds[-1] == pytest.approx(0.1, rel=0.01)
-    assert all(later <= 2 * earlier for earlier, later in itertools.pairwise(seconds))
+    list(CudaLane(device).run(iter(tasks(1, point)), 1))
+    assert device.budgets[-1] / events_a_second == pytest.approx(0.1, rel=0.01)
+    assert all(later <= 2 * earlier for earlier, later in itertools.pairwise(device.budgets))
+
+
+def test_launches_cut_short_by_full_rows_do_not_lengthen_the_next(monkeypatch):
+    device = EmulatedDevice()
+    monkeypatch.setattr(lane, "perf_counter", lambda: 0)
+    point = point_of(adn.MemorylessModel(nodes=100, epsilon=1), steps=3, times=[])
+    list(CudaLane(device, capacity=1).run(iter(tasks(1, point)), 1))
+    assert len(device.budgets) > 2
+    assert len(set(device.budgets)) == 1

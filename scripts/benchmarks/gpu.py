@@ -1,0 +1,91 @@
+"""The GPU kernel.
+
+Counts come from the compiler and from the tests' emulation, which says nothing about speed.
+Times are given only where there is a real GPU.
+"""
+
+import functools
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+import gpu_adn as adn
+from gpu_adn._native import LAYOUT, WORDS
+from gpu_adn.backends.choice import usable_cores
+from gpu_adn.backends.cpu import CpuLane
+from gpu_adn.backends.cuda import NoDevice, compiler, cuda_backend
+from gpu_adn.backends.cuda.device import Device, Pointer, download
+from gpu_adn.backends.cuda.lane import THREADS, CudaLane
+from gpu_adn.backends.stream import Stream
+from gpu_adn.backends.task import Lane, Task
+from gpu_adn.description.job import describe
+from scripts.benchmarks.common import Row, fastest
+from tests.backends.cuda.emulation import EmulatedDevice
+
+(POINT,) = describe(adn.CommunityModel(), process=adn.SI(start=50_000)).points
+ARCHITECTURES = (75, 80, 86, 89, 90, 100, 120)
+BLOCK_SIZES = (32, 64, 128, 256)
+ENSEMBLES = (10, 100, 1000)
+
+
+def rows() -> Iterator[Row]:
+    yield from _emulated()
+    yield from _compiled()
+    try:
+        lane = cuda_backend(None).lanes[0]
+    except NoDevice as missing:
+        yield Row(f"GPUs timed, as {missing.cause}", 0)
+    else:
+        yield from _timed(lane.device)
+
+
+class _Counting(EmulatedDevice):
+    """Reads the counters of the one realisation that it runs."""
+
+    def launch(self, realisations: Pointer, count: int, threads: int, budget: int) -> None:
+        super().launch(realisations, count, threads, budget)
+        words = download(realisations, (WORDS,), np.uint64)
+        self.events, self.rounds = words[[LAYOUT["progress.event"], LAYOUT["progress.rounds"]]]
+        self.used = self.card.memory - self.free_bytes()
+
+
+def _emulated() -> Iterator[Row]:
+    device = _Counting()
+    _tallies([CudaLane(device, budget=1 << 15)], 1)
+    events = device.events / device.rounds
+    yield Row(f"Events committed a round, {THREADS} threads (emulated)", events, at_least=35)
+    yield Row("Barriers a round (emulated)", device.barriers / device.rounds)
+    yield Row("Device memory for a realisation (emulated)", device.used / 1e6, "MB", at_most=4)
+
+
+def _compiled() -> Iterator[Row]:
+    kernels = [compiler.compile_kernel(architecture) for architecture in ARCHITECTURES]
+    over = f"most of sm_{ARCHITECTURES[0]} to sm_{ARCHITECTURES[-1]}"
+    yield Row(f"Registers a thread, {over}", max(k.registers for k in kernels), at_most=64)
+    yield Row(f"Spills, {over}", max(k.spilled_bytes for k in kernels), "bytes", at_most=0)
+    yield Row("Shared memory a block", max(k.shared_bytes for k in kernels), "bytes")
+
+
+def _timed(device: Device) -> Iterator[Row]:
+    lanes = {f"{device.card.name}, {n} threads": CudaLane(device, threads=n) for n in BLOCK_SIZES}
+    expected = _tallies([CpuLane()], 2)
+    for name, lane in lanes.items():
+        if not np.array_equal(_tallies([lane], 2), expected):
+            raise SystemExit(f"{name}: the results differ from the CPU's.")
+    cores = usable_cores()
+    runners = {name: [lane] for name, lane in lanes.items()}
+    runners[f"CPU, {cores} threads"] = [CpuLane() for _ in range(cores)]
+    for count in ENSEMBLES:
+        calls = {name: functools.partial(_tallies, own, count) for name, own in runners.items()}
+        for name, seconds in fastest(1, **calls).items():
+            yield Row(f"{count:,} realisations: {name}", seconds, "s")
+
+
+def _tallies(lanes: list[Lane], count: int) -> list[np.ndarray]:
+    tasks = [Task(POINT, Stream(1, realisation)) for realisation in range(count)]
+    waiting = iter(tasks)
+    with ThreadPoolExecutor(len(lanes)) as pool:
+        finished = pool.map(lambda lane: list(lane.run(waiting, count)), lanes)
+        outcomes = dict(pair for pairs in finished for pair in pairs)
+    return [outcomes[task].tallies for task in tasks]
