@@ -76,7 +76,7 @@ def read_numbers(path: PathLike) -> np.ndarray:
         for number, line in enumerate(read_text(path).split("\n"), 1)
         if (text := line.partition("#")[0].replace('"', "").strip().rstrip(",;").strip())
     ]
-    while lines and re.search(r"[^\d\s.,;eE+\-]", lines[0][1]) and _is_header(lines[0][1]):
+    while lines and _is_header(lines[0][1]):
         lines.pop(0)
     if not lines:
         raise InputError(f"{path} holds no numbers. Write one on each line, a line for each node.")
@@ -99,6 +99,8 @@ def read_numbers(path: PathLike) -> np.ndarray:
 
 def _is_header(line: str) -> bool:
     """Words only: a mistyped first number must be reported, not skipped."""
+    if line == ",0":  # what pandas writes above a column with no name
+        return True
     words = re.split(r"[\s,;]+", line.lower())
     return not any(re.match(r"[+-]?(\.?\d|nan?$|inf$|n/a$|null$)", word) for word in words)
 

@@ -1,6 +1,7 @@
 """The progress bar."""
 
 import contextlib
+import shutil
 import sys
 from collections.abc import Callable, Iterator
 
@@ -16,8 +17,16 @@ def progress_bar(total: float, label: str, shown: bool | None) -> Iterator[Calla
     if shown is None:
         shown = in_notebook or (sys.stderr is not None and sys.stderr.isatty())
     file = sys.stdout if in_notebook else sys.stderr
+    # Left to itself, tqdm shows nothing on a terminal that reports no size.
+    size = {"ncols": min(100, shutil.get_terminal_size().columns - 1), "nrows": 20}
     with tqdm(
-        total=total, desc=label, disable=not shown, bar_format=FORMAT, file=file, smoothing=0.05
+        total=total,
+        desc=label,
+        disable=not shown,
+        bar_format=FORMAT,
+        file=file,
+        smoothing=0.05,
+        **size,
     ) as bar:
 
         def report(done: float) -> None:

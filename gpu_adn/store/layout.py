@@ -13,6 +13,8 @@ from gpu_adn.description.job import Job, Point
 from gpu_adn.measures.registry import MEASURES
 from gpu_adn.variables import OF_NETWORK, OF_PROCESS, VARIABLES
 
+LONGEST_CHUNK = 1 << 17  # entries of a table
+
 # A table's fields, and what it holds.
 TABLES = {
     "networks": (("source", "target", "contacts"), "Final links, sorted, with source < target."),
@@ -145,5 +147,5 @@ def _most_contacts(point: Point) -> int:
 
 
 def _table(together: int, expected: float, most: int) -> Table:
-    chunk = 2 ** min(17, max(10, math.ceil(math.log2(1 + 2 * together * expected))))
+    chunk = min(LONGEST_CHUNK, 2 ** max(10, math.ceil(math.log2(1 + 2 * together * expected))))
     return Table(together, chunk, min(together * most // chunk + 1, 2**35) * chunk)

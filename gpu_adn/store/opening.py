@@ -107,7 +107,7 @@ def damaged_coordinates(place: Place, layout: Layout) -> list[str]:
 
 
 def _refuse_foreign(place: Place, overwrite: bool) -> None:
-    if place.folder and place.folder.exists() and not place.folder.is_dir():
+    if place.is_file():
         raise InputError(f"`out` is {place.name}, which is a file. Choose a new path.")
     names = set(place.names())
     # A kill may leave the marker itself half written, under a longer name.

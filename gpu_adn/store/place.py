@@ -43,7 +43,8 @@ class Place:
         if not self.is_url:
             return LocalStore(self.folder) if self.folder else MemoryStore()
         try:
-            return FsspecStore.from_url(self.name)
+            # Others write there too, so a remembered listing would be wrong.
+            return FsspecStore.from_url(self.name, {"use_listings_cache": False})
         except ImportError as error:
             raise StoreError(
                 f"Cannot reach {self.name}: {error}. For s3:// install the extra 's3'; for other "
@@ -90,6 +91,12 @@ class Place:
     def holds(self, key: str) -> bool:
         with self.errors("read"):
             return sync(self.reader.exists(key))
+
+    def is_file(self) -> bool:
+        with self.errors("read"):
+            if isinstance(self.store, FsspecStore):
+                return sync(self.store.fs._isfile(self.store.path))
+            return bool(self.folder and self.folder.exists() and not self.folder.is_dir())
 
     def names(self, prefix: str = "") -> list[str]:
         with self.errors("read"):

@@ -51,6 +51,8 @@ class Writer:
         return RowWriter(self.place, self._arrays[f"{table}/table"], row, start)
 
     def commit(self, part: Part, results: list[Result]) -> None:
+        if self._is_done(part):  # a late twin must not cut off what an extension has added since
+            return
         blocks = {
             name: self.layout.placed(part.point, name, [r.values[name] for r in results])
             for name in self.layout.variables
@@ -62,6 +64,13 @@ class Writer:
                 blocks["networks/span"] = self._write_networks(part, results)
             for path, block in (blocks | {"completed": np.ones(len(results), bool)}).items():
                 self._write(self._arrays[path], part, block)
+
+    def _is_done(self, part: Part) -> bool:
+        with self.place.errors("read"):
+            try:
+                return bool(np.all(self._arrays["completed"][part.region]))
+            except DAMAGE:
+                return False
 
     def _write(self, array: zarr.Array, part: Part, block: np.ndarray) -> None:
         try:

@@ -1,0 +1,178 @@
+// What a capable researcher would write for the paper's point, to measure gpu-adn against.
+// Neither baseline takes a measure or runs a process. Both get a fast generator.
+//
+//   baselines appendix|events|floor NODES STEPS SEED     prints seconds and the mean degree
+#include <algorithm>
+#include <chrono>
+#include <cmath>
+#include <cstdint>
+#include <cstdio>
+#include <random>
+#include <string>
+#include <vector>
+
+#include "../../kernels/cpu/paths.hpp"
+
+namespace {
+
+constexpr double GAMMA = 2.8, EPSILON = 1e-3, P_TRIANGLE = 0.5, DELTA = 1, P_DELETE = 5e-5;
+
+// SplitMix64.
+struct Generator {
+  using result_type = uint64_t;
+  uint64_t state;
+  static constexpr uint64_t min() { return 0; }
+  static constexpr uint64_t max() { return UINT64_MAX; }
+  uint64_t operator()() {
+    uint64_t z = state += 0x9e3779b97f4a7c15;
+    z = (z ^ z >> 30) * 0xbf58476d1ce4e5b9;
+    z = (z ^ z >> 27) * 0x94d049bb133111eb;
+    return z ^ z >> 31;
+  }
+  double uniform() { return double(int64_t((*this)() >> 11)) * 0x1p-53; }
+  int below(int count) { return int(((*this)() >> 32) * count >> 32); }
+};
+
+struct Link {
+  int node;
+  float weight;
+};
+
+struct Simulation {
+  int nodes;
+  Generator random;
+  std::vector<double> activity;
+  std::vector<std::vector<Link>> links;
+
+  Simulation(int nodes, uint64_t seed) : nodes(nodes), random{seed}, activity(nodes), links(nodes) {
+    const double lowest = std::pow(EPSILON, 1 - GAMMA);
+    for (double& a : activity)
+      a = std::pow(lowest + random.uniform() * (1 - lowest), 1 / (1 - GAMMA));
+  }
+
+  Link* find(int i, int j) {
+    for (Link& link : links[i]) {
+      if (link.node == j) return &link;
+    }
+    return nullptr;
+  }
+
+  void contact(int i, int j) {
+    if (Link* link = find(i, j)) {
+      find(j, i)->weight = link->weight += DELTA;
+    } else {
+      links[i].push_back({j, 1});
+      links[j].push_back({i, 1});
+    }
+  }
+
+  int by_weight(int i, int skipped) {
+    double total = 0;
+    for (const Link& link : links[i]) total += link.node == skipped ? 0 : link.weight;
+    double point = random.uniform() * total;
+    int chosen = -1;
+    for (const Link& link : links[i]) {
+      if (link.node == skipped) continue;
+      chosen = link.node;
+      if ((point -= link.weight) < 0) break;
+    }
+    return chosen;
+  }
+
+  void focal_closure(int i, int excluded) {
+    if (int(links[i].size()) + 1 + (excluded >= 0) >= nodes) return;
+    int v = i;
+    while (v == i || v == excluded || find(i, v)) v = random.below(nodes);
+    contact(i, v);
+  }
+
+  void activate(int i) {
+    const double degree = links[i].size();
+    if (random.uniform() * (degree + 1) < degree) return contact(i, by_weight(i, -1));
+    const int k = degree ? by_weight(by_weight(i, -1), i) : -1;
+    if (k >= 0 && (find(i, k) || random.uniform() < P_TRIANGLE)) return contact(i, k);
+    focal_closure(i, k);
+  }
+
+  void remove(int i) {
+    for (const Link& link : links[i]) {
+      *find(link.node, i) = links[link.node].back();
+      links[link.node].pop_back();
+    }
+    links[i].clear();
+  }
+
+  // Every pick, as in the paper's appendix.
+  void run_appendix(int steps) {
+    for (int64_t pick = int64_t(steps) * nodes; pick--;) {
+      const int i = random.below(nodes);
+      if (random.uniform() < P_DELETE) remove(i);
+      if (random.uniform() < activity[i]) activate(i);
+    }
+  }
+
+  std::vector<double> busy_sums() const {
+    std::vector<double> sums;
+    double sum = 0;
+    for (double a : activity) sums.push_back(sum += P_DELETE + a - P_DELETE * a);
+    return sums;
+  }
+
+  // Only the busy picks, each found by binary search.
+  void run_events(int steps) {
+    const std::vector<double> sums = busy_sums();
+    std::binomial_distribution<int> busy(nodes, sums.back() / nodes);
+    while (steps--) {
+      for (int picks = busy(random); picks--;) {
+        const double point = random.uniform() * sums.back();
+        const int i = int(std::upper_bound(sums.begin(), sums.end() - 1, point) - sums.begin());
+        const double a = activity[i];
+        const bool deleted = random.uniform() * (P_DELETE + a - P_DELETE * a) < P_DELETE;
+        if (deleted) remove(i);
+        if (!deleted || random.uniform() < a) activate(i);
+      }
+    }
+  }
+
+  // No model: for as many events, a Philox draw and one write to the row of each end.
+  template <class Path>
+  void run_floor(int steps) {
+    std::vector<adn::Block> rows(nodes);
+    adn::BatchBits bits;
+    const adn::u64 events = adn::u64(busy_sums().back() * steps);
+    for (adn::u64 first = 0; first < events; first += adn::BATCH) {
+      Path::draw_batch({random.state, 0}, first, adn::BATCH, adn::PICK, bits);
+      for (adn::u32 k = 0; k < adn::BATCH; ++k) {
+        ++rows[adn::below(bits.low[k], nodes)].sums[bits.low[k] % 16];
+        ++rows[adn::below(bits.high[k], nodes)].sums[bits.high[k] % 16];
+      }
+    }
+    asm volatile("" : : "r"(rows.data()) : "memory");
+  }
+};
+
+void run_floor(Simulation& simulation, int steps) {
+#ifdef __x86_64__
+  const std::string path = adn::usable_paths().front().name;
+  if (path == "avx512") return simulation.run_floor<adn::Avx512>(steps);
+  if (path == "avx2") return simulation.run_floor<adn::Avx2>(steps);
+#endif
+  simulation.run_floor<adn::Portable>(steps);
+}
+
+}  // namespace
+
+int main(int count, char** words) {
+  if (count != 5) return 2;
+  const std::string program = words[1];
+  const int steps = std::stoi(words[3]);
+  const auto began = std::chrono::steady_clock::now();
+  Simulation simulation(std::stoi(words[2]), std::stoull(words[4]));
+  if (program == "appendix") simulation.run_appendix(steps);
+  if (program == "events") simulation.run_events(steps);
+  if (program == "floor") run_floor(simulation, steps);
+  const std::chrono::duration<double> seconds = std::chrono::steady_clock::now() - began;
+  double ends = 0;
+  for (const std::vector<Link>& row : simulation.links) ends += row.size();
+  std::printf("%f %f\n", seconds.count(), ends / simulation.nodes);
+}

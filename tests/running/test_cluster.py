@@ -1,0 +1,110 @@
+"""A real Dask cluster of several processes, on loopback."""
+
+import os
+import signal
+import threading
+import time
+
+import pytest
+import xarray as xr
+
+import gpu_adn as adn
+from gpu_adn.running import cluster
+from gpu_adn.store.metadata import read_header
+from gpu_adn.store.place import Place
+from tests.running.jobs import FLAGS, assert_undisturbed, run
+from tests.support import assert_same_results
+
+distributed = pytest.importorskip("distributed")
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with (
+        distributed.LocalCluster(n_workers=2, **options) as local,
+        distributed.Client(local, set_as_default=False) as client,
+    ):
+        yield client
+
+
+def test_workers_write_the_bits_of_a_local_run(client, tmp_path, monkeypatch):
+    monkeypatch.setattr("gpu_adn.store.writer.Writer.commit", None)  # in this process only
+    found = run(tmp_path, client=client)
+    monkeypatch.undo()
+    assert_undisturbed(found)
+    assert "cluster (workers: 2 cpu)" in found.attrs["provenance"]
+
+
+def test_the_command_resumes_a_local_store_on_a_scheduler(client, cli, tmp_path):
+    run(tmp_path / "run.zarr", realisations=120)
+    result = cli(f"run --out run.zarr {FLAGS} --scheduler {client.scheduler.address}")
+    assert "120 of them already stored" in result.stdout
+    assert_undisturbed(adn.open_store("run.zarr"))
+
+
+def test_a_killed_worker_loses_nothing(client, tmp_path):
+    victim = next(iter(client.run(os.getpid).values()))
+    model = adn.CommunityModel(nodes=1000)
+    job = {"steps": 40_000, "realisations": 20, "seed": 1, "sweep": {"delta": [0, 1, 2, 3, 4, 5]}}
+    done_at_kill = []
+
+    def kill():
+        while not (done := list(tmp_path.glob("completed/c.*"))):
+            time.sleep(0.005)
+        os.kill(victim, signal.SIGKILL)
+        done_at_kill.append(len(done))
+
+    threading.Thread(target=kill, daemon=True).start()
+    found = adn.simulate(model, **job, client=client, out=tmp_path)
+    assert done_at_kill[0] < 6
+    assert_same_results(found, adn.simulate(model, **job))
+    client.wait_for_workers(2)
+
+
+def test_a_task_run_twice_changes_nothing(tmp_path):
+    run(tmp_path)
+    job = cluster._Assignment(str(tmp_path), read_header(Place(tmp_path)), "cpu", adn.__version__)
+    (tmp_path / "completed/c.0").unlink()  # its worker died just before the end
+    for realisations in (range(100), range(100), range(120, 200), range(100, 120)):
+        cluster._run_order([(0, realisations)], job)
+        assert_undisturbed(adn.open_store(tmp_path))
+
+
+def test_a_task_that_outlives_its_store_writes_nothing(tmp_path):
+    run(tmp_path, seed=1, realisations=3)
+    job = cluster._Assignment(str(tmp_path), read_header(Place(tmp_path)), "cpu", adn.__version__)
+    cluster._run_order([(0, range(3))], job)
+    run(tmp_path, overwrite=True)
+    with pytest.raises(adn.StoreError):
+        cluster._run_order([(0, range(3))], job)
+    assert_undisturbed(adn.open_store(tmp_path))
+
+
+def test_a_worker_with_another_version_is_caught_before_any_file(client, tmp_path):
+    record = tmp_path / "gpu_adn-0.0.1.dist-info"
+    record.mkdir()
+    (record / "METADATA").write_text("Name: gpu-adn\nVersion: 0.0.1\n")
+    one = [*client.nthreads()][:1]
+    client.run(exec, f"import sys; sys.path.insert(0, {str(tmp_path)!r})", workers=one)
+    try:
+        with pytest.raises(adn.BackendError, match=r"has gpu-adn 0\.0\.1"):
+            run(tmp_path / "run.zarr", client=client)
+    finally:
+        client.run(exec, "import sys; del sys.path[0]", workers=one)
+    assert not (tmp_path / "run.zarr").exists()
+
+
+@pytest.mark.skipif(not os.path.exists("/proc/self/cwd"), reason="needs Linux")  # noqa: PTH110
+def test_a_worker_that_cannot_see_the_store_is_caught_before_the_work(
+    client, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(adn.BackendError, match="cannot be seen"):
+        run("/proc/self/cwd/run.zarr", client=client)  # another folder in each process
+    assert not xr.open_zarr(tmp_path / "run.zarr").completed.any()
+
+
+def test_a_cluster_needs_a_store(client):
+    with pytest.raises(adn.InputError, match="give `out`"):
+        run(client=client)

@@ -1,0 +1,60 @@
+"""A store on a real S3-compatible server, on loopback."""
+
+import pytest
+import xarray as xr
+
+import gpu_adn as adn
+from tests.running.jobs import FLAGS, assert_undisturbed, run
+
+s3fs = pytest.importorskip("s3fs")
+moto_server = pytest.importorskip("moto.server")
+
+
+@pytest.fixture(scope="module")
+def bucket():
+    server = moto_server.ThreadedMotoServer("127.0.0.1", 0, verbose=False)
+    server.start()
+    settings = {
+        "AWS_ENDPOINT_URL": f"http://127.0.0.1:{server.get_host_and_port()[1]}",
+        "AWS_ACCESS_KEY_ID": "test",
+        "AWS_SECRET_ACCESS_KEY": "test",
+        "AWS_DEFAULT_REGION": "us-east-1",
+        "AWS_EC2_METADATA_DISABLED": "true",
+        "NO_PROXY": "127.0.0.1",
+    }
+    with pytest.MonkeyPatch.context() as patches:
+        for name, value in settings.items():
+            patches.setenv(name, value)
+        files = s3fs.S3FileSystem(use_listings_cache=False)
+        files.mkdir("results")
+        yield files
+    server.stop()
+
+
+def test_a_store_at_a_url_is_written_extended_verified_and_repaired(bucket, cli):
+    url = "s3://results/deep/run.zarr"
+    run(url, realisations=120)
+    assert "120 of them already stored" in cli(f"run --out {url} {FLAGS}").stdout
+    assert xr.open_zarr(url).completed.all()
+    assert adn.info(url)["files"] == len(bucket.find(url))
+    bucket.rm(f"{url}/t50/c.1")
+    assert adn.verify(url, sample=1)["marked"] == 100
+    assert_undisturbed(run(url))
+
+
+def test_overwrite_at_a_url_replaces_only_a_store_of_ours(bucket):
+    bucket.pipe({"results/mine/notes.txt": b"mine", "results/file": b"mine"})
+    for url in ("s3://results/mine", "s3://results/file"):
+        with pytest.raises(adn.InputError, match="Choose a new path"):
+            run(url, overwrite=True)
+    assert bucket.cat("results/mine/notes.txt") == bucket.cat("results/file") == b"mine"
+    run("s3://results/ours", seed=1, realisations=2, sweep={"delta": [0, 1]})
+    assert run("s3://results/ours", realisations=2, overwrite=True).attrs["seed"] == "9"
+    assert not bucket.find("results/ours/delta")
+
+
+def test_a_missing_bucket_is_named(bucket, cli):
+    result = cli(f"run --out s3://absent/run.zarr {FLAGS}")
+    assert result.exit_code == 1
+    assert "s3://absent/run.zarr" in result.stderr
+    assert "bucket" in result.stderr
