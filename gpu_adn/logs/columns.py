@@ -8,9 +8,10 @@ from numbers import Integral
 from gpu_adn.errors import InputError, unknown
 from gpu_adn.logs.dates import clock_in, is_clock, is_date
 from gpu_adn.logs.guessing import Column, guess, mostly
-from gpu_adn.logs.headers import ROLES, named_for
+from gpu_adn.logs.headers import ROLES, is_other_thing, named_for
 
 Cells = Sequence[Sequence[str]]  # [column][row]
+SAMPLES = (4000, 100_000)  # the larger is for logs whose ids seldom recur
 AFTER_CLOCK = re.compile(r"[AP]M|[+-]\d\d:?\d\d|UTC|GMT", re.IGNORECASE)
 
 
@@ -21,7 +22,7 @@ class Table:
     name: str
     header: Sequence[str]  # empty if it has none
     head: Cells
-    sample: Callable[[], Cells]  # from all parts, which may take a pass over the file
+    sample: Callable[[int], Cells]  # at most so many rows, from all parts of the log
 
     def label(self, column: int) -> str:
         named = self.header and self.header[column]
@@ -106,13 +107,21 @@ def _from_header(table: Table, known: dict[str, int]) -> dict[str, int]:
 
 
 def _from_data(table: Table, known: dict[str, int]) -> dict[str, int]:
-    sample = list(table.sample())
-    for k in range(len(sample)):
-        for part in _with_clock(table, k):
-            if part != k and (_is_day(table, k) or k == known.get("time")):
-                sample[part] = [""]
-    if roles := guess(list(map(Column, sample)), known):
-        return roles
+    # A day speaks for its clock.
+    spoken_for = {
+        part
+        for k in range(len(table.head))
+        if k == known.get("time") or _is_day(table, k)
+        for part in _with_clock(table, k)
+        if part != k
+    }
+    spoken_for |= {k for k, name in enumerate(table.header) if is_other_thing(name)} - {
+        *known.values()
+    }
+    for rows in SAMPLES:
+        sample = [[""] if k in spoken_for else cells for k, cells in enumerate(table.sample(rows))]
+        if roles := guess(list(map(Column, sample)), known):
+            return roles
     wanted = [f"`{role}`" for role in ROLES if role not in known]
     raise InputError(
         f"Cannot tell which column of {table.name} is which: {table.listing()}. "

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from gpu_adn.logs.cells import as_bytes, by_shape, distinct
+from gpu_adn.logs.cells import as_bytes, assembled, by_shape, distinct, distinct_in_runs
 
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 DATES = np.dtype("datetime64[ns]")
@@ -51,21 +51,25 @@ def read_dates(
 
     Reading ends at the first shape that is no date at all.
     """
-    found = np.full((len(orders), len(cells)), NEVER)
+    parts: dict[str, list] = {order: [] for order in orders}
     zoned = np.zeros(len(cells), bool)
     for shape, rows in by_shape(cells):
         text, since = as_bytes(cells[rows]).copy(), np.zeros(1, np.int64)
         if clock := CLOCK.search(shape):
             since, zoned[rows] = _since_midnight(text, clock), bool(clock["zone"])
             text[:, clock.start() : clock.end()] = ord(" ")
-        codes, days = distinct(text.view(cells.dtype)[:, 0])
+        codes, days = distinct_in_runs(text.view(cells.dtype)[:, 0])
         if all(_midnight(days[0], order) == NEVER for order in orders):
             break
-        for reading, order in zip(found, orders, strict=True):
-            midnights = np.array([_midnight(day, order, stated) for day in days])[codes]
-            valid = (midnights != NEVER) & (since != NEVER)
-            reading[rows] = np.where(valid, midnights + since, NEVER)
-    return list(found.view(DATES)), zoned
+        read = {}  # the orders mostly agree
+        for order in orders:
+            table = tuple(_midnight(day, order, stated) for day in days)
+            if table not in read:
+                midnights = np.array(table)[codes]
+                valid = (midnights != NEVER) & (since != NEVER)
+                read[table] = np.where(valid, midnights + since, NEVER)
+            parts[order].append((rows, read[table]))
+    return [assembled(parts[order], len(cells), NEVER).view(DATES) for order in orders], zoned
 
 
 def read_pattern(cells: np.ndarray, pattern: str) -> np.ndarray:

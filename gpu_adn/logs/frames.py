@@ -1,5 +1,7 @@
 """Reads a log that is a DataFrame or a Parquet file."""
 
+import datetime
+
 import numpy as np
 import pandas as pd
 
@@ -9,7 +11,6 @@ from gpu_adn.logs import limits
 from gpu_adn.logs.cells import packed
 from gpu_adn.logs.columns import Cells, Table
 from gpu_adn.logs.dates import in_utc
-from gpu_adn.logs.guessing import SAMPLE
 from gpu_adn.logs.layout import ROWS, no_rows
 from gpu_adn.logs.opening import opened
 
@@ -56,10 +57,17 @@ class FrameLog:
     def where(self, row: int) -> str:
         return f"Row {row + 1:,} of {self.name}"
 
-    def _sample(self) -> Cells:
-        return _cells(self.frame.iloc[:: len(self.frame) // SAMPLE + 1])
+    def _sample(self, most: int) -> Cells:
+        return _cells(self.frame.iloc[:: len(self.frame) // most + 1])
 
-    def spellings(self, position: int) -> tuple[np.ndarray, np.ndarray]:
+    def ids(self, position: int) -> tuple[np.ndarray, np.ndarray | None]:
+        """What `Ids.add_end` takes."""
+        column = self.frame.iloc[:, position]
+        if column.dtype.kind == "i" and not column.hasnans:
+            return column.to_numpy(np.int64), None
+        return self._spellings(position)
+
+    def _spellings(self, position: int) -> tuple[np.ndarray, np.ndarray]:
         """The number of each row's value, and the different values as text."""
         column = self.frame.iloc[:, position]
         try:
@@ -75,7 +83,7 @@ class FrameLog:
         return codes, packed(texts, lambda k: self.where(int(np.argmax(codes == k))))
 
     def text(self, position: int) -> np.ndarray:
-        codes, spellings = self.spellings(position)
+        codes, spellings = self._spellings(position)
         return spellings[codes]
 
     def times(self, position: int, numbers: bool) -> np.ndarray:
@@ -102,6 +110,8 @@ def _with_index_last(frame: pd.DataFrame) -> pd.DataFrame:
 def _text(value: object) -> str:
     if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
         return str(int(value))
+    if isinstance(value, datetime.datetime) and str(value).endswith(" 00:00:00"):
+        return str(value.date())  # its clock may be in another column
     # Escaped, since a byte string would drop a final NUL.
     text = value.decode(errors="backslashreplace") if isinstance(value, bytes) else str(value)
     return text.replace("\0", "\\0")

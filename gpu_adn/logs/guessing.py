@@ -1,6 +1,7 @@
 """What the data says about its columns. A guess is made only where nothing else fits."""
 
 import itertools
+import random
 import re
 from collections.abc import Callable, Sequence
 from functools import cached_property
@@ -8,8 +9,8 @@ from functools import cached_property
 from gpu_adn.logs.dates import is_date
 
 NUMBER = re.compile(r"[+-]?\.?\d(?:[\d.,'\u00a0\u202f]|(?<=\d) (?=\d{3}\b))*(?:[eE][+-]?\d+)?")
-SAMPLE = 20_000  # rows, from all parts of the log
 MOST_CANDIDATES = 16
+FEWEST_ANSWERED = 5
 FEWEST_SORTED = 6  # rows, below which an order may be chance
 Scores = dict[tuple[int, ...], float]  # of pairs of columns
 
@@ -43,6 +44,11 @@ class Column:
         return len(numbers) >= FEWEST_SORTED and len(self.pool) > 2 and numbers == sorted(numbers)
 
     @cached_property
+    def counts(self) -> bool:
+        """Whether it could merely number the rows."""
+        return self.rises and len({b - a for a, b in itertools.pairwise(self.numbers)}) == 1
+
+    @cached_property
     def fractional(self) -> bool:
         return any(number % 1 for number in self.numbers)
 
@@ -71,7 +77,8 @@ def guess(columns: Sequence[Column], known: dict[str, int]) -> dict[str, int] | 
     given = [roles[end] for end in ("source", "target") if end in roles]
     others = [k for k in free if k != roles.get("time") and k not in dated]
     ends = tuple(given) if len(given) == 2 else _ends(columns, others, given, "time" in roles)
-    if ends is None:
+    forced = len(others) + len(given) == 2
+    if ends is None or any(columns[k].counts for k in ends if k not in given and not forced):
         return None
     for end in ends:
         if end not in given:
@@ -88,8 +95,6 @@ def _ends(
     columns: Sequence[Column], free: list[int], given: list[int], timed: bool
 ) -> tuple[int, ...] | None:
     """The two ends draw on one pool of ids, and many of their pairs also occur reversed."""
-    if timed and len(free) + len(given) == 2:
-        return (*given, *free)
     free = [k for k in free if not columns[k].fractional]
     if len(free) > MOST_CANDIDATES:
         return None
@@ -103,7 +108,7 @@ def _ends(
     overlap: Scores = {
         (a, b): shared[a, b] / len(columns[a].pool | columns[b].pool) for a, b in pairs
     }
-    best = _clear_best(answered, times=3, least=5) or _clear_best(overlap, times=2, least=1e-3)
+    best = _clear_best(answered, times=3, least=1) or _clear_best(overlap, times=2, least=1e-3)
     if best and shared[best] >= 2 and (shared[best] >= 20 or overlap[best] >= 0.3):
         return best
     if len(free) == 3 and not timed and columns[free[2]].rises:
@@ -115,8 +120,15 @@ def _ends(
 
 
 def _answered(first: Column, second: Column) -> int:
-    pairs = {(a, b) for a, b in zip(first.values, second.values, strict=True) if a != b}
-    return sum((b, a) in pairs for a, b in pairs) // 2
+    """The pairs that occur both ways, or 0 if chance would give a third as many."""
+
+    def count(seconds: Sequence[str | float]) -> int:
+        pairs = {(a, b) for a, b in zip(first.values, seconds, strict=True) if a != b}
+        return sum((b, a) in pairs for a, b in pairs) // 2
+
+    found = count(second.values)
+    shuffled = random.Random(0).sample(second.values, len(second.values))
+    return found if found >= FEWEST_ANSWERED and found > 3 * count(shuffled) else 0
 
 
 def _clear_best(scores: Scores, times: float, least: float) -> tuple[int, ...] | None:
@@ -127,18 +139,14 @@ def _clear_best(scores: Scores, times: float, least: float) -> tuple[int, ...] |
 
 
 def _time(columns: Sequence[Column], free: list[int]) -> int | None:
+    """Of several, the only one in Unix time, or else the widest if it alone is in order."""
     free = [k for k in free if len(columns[k].pool) > 1] or free
-    if len(free) > 1:
-        # A column that only counts the rows is in order too.
-        unix = [k for k in free if columns[k].unix]
-        free = unix or [k for k in free if columns[k].rises]
-        if len(free) == 1 and not unix and _counts(columns[free[0]]):
-            return None
+    if len(free) > 1 and not any(columns[k].unix for k in free):
+        widest = max(free, key=lambda k: max(columns[k].numbers, default=0))
+        rising = [k for k in free if columns[k].rises]
+        return widest if rising == [widest] and not columns[widest].counts else None
+    free = [k for k in free if columns[k].unix] or free
     return free[0] if len(free) == 1 else None
-
-
-def _counts(column: Column) -> bool:
-    return len({b - a for a, b in itertools.pairwise(column.numbers)}) == 1
 
 
 def _stands_out(columns: Sequence[Column], time: int, ends: Sequence[int]) -> bool:
@@ -146,11 +154,15 @@ def _stands_out(columns: Sequence[Column], time: int, ends: Sequence[int]) -> bo
     when, first, second = (columns[k] for k in (time, *ends))
     if first.unix != second.unix:
         return False
-    if when.rises or when.unix or when.fractional or when.dated or not first.numeric:
+    if when.unix or when.fractional or when.dated or not first.numeric:
         return True
-    if _answered(first, second) >= 5:
+    variety = len(when.pool) / max(len(first.pool), len(second.pool))
+    ticks = len(when.pool) > 0.95 * len(when.cells)
+    one_pool = len(first.pool & second.pool) >= max(50, 0.5 * len(first.pool | second.pool))
+    edge_list = len(columns) == 3 and time == 2 and one_pool
+    if when.rises and (variety > 1.5 or ticks or edge_list):
         return True
     apart = not when.pool & (first.pool | second.pool)
-    varied = len(when.pool) > 2 * max(len(first.pool), len(second.pool))
-    few = len(when.cells) < FEWEST_SORTED
-    return (varied and not (first.rises or second.rises)) or (few and apart)
+    if apart and len(when.cells) < FEWEST_SORTED:
+        return True
+    return bool(_answered(first, second)) or (variety > 2 and not (first.rises or second.rises))

@@ -36,6 +36,10 @@ MEANINGS = {
         OF_ENDS,
     ),
 }
+OF_OTHER_THINGS = _words(
+    "duration dur length weight count cost price amount size bytes rating rssi type kind status "
+    "direction text body subject city"
+)
 # These could head any table, so they count only beside a named time.
 PAIRS = (("i", "j"), ("u", "v"), ("a", "b"), ("1", "2"))
 
@@ -57,6 +61,10 @@ def named_for(names: Sequence[str]) -> dict[str, list[int]]:
         if found["time"] and all(ends) and not (found["source"] or found["target"]):
             found["source"], found["target"] = ends
     return found
+
+
+def is_other_thing(name: str) -> bool:
+    return bool(words_of(name) & OF_OTHER_THINGS)
 
 
 def _is_end(words: set[str], word: str) -> bool:

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable
 from decimal import Decimal
 
 import numpy as np
@@ -13,8 +13,11 @@ from gpu_adn.logs.cells import Where, as_bytes, distinct
 
 # Among numbers these mean that the id is missing. Among names they could be names.
 MISSING = {"na", "n/a", "#n/a", "<na>", "nan", "null", "none", "nil", "\\n", "-", "?", "."}
+MISSING |= {"#ref!", "#value!", "#name?"}
+MOST_COMPARED = 100_000  # ids among which look-alikes are sought
 INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}|[1-8][0-9]{18}")
 NUMERAL = re.compile(r"[+-]?[0-9]+|-?[0-9]+[.,]0+|-?[0-9](?:[.,][0-9]+)?[eE]\+[0-9]{1,2}")
+PUNCTUATION = re.compile(r"\W+")
 UNPRINTABLE = re.compile(r"[\x00-\x08\x0a-\x1f\ufffe\uffff]")
 # A spreadsheet takes these for formulas. An apostrophe in front keeps them text.
 FORMULA = re.compile(r"'*[=+\-@]")
@@ -42,34 +45,61 @@ class Ids:
         self.missing = None if missing is None else {"", *(str(word).strip() for word in missing)}
         self.where = where
         self.notes: list[str] = []
-        self._codes: tuple[list[np.ndarray], ...] = ([], [])
+        # For each end and block: integers, or places among the spellings so far.
+        self._ends: tuple[list[tuple[np.ndarray, bool]], ...] = ([], [])
         self._spellings: list[np.ndarray] = []
         self._count = 0
 
-    def add(self, end: int, codes: np.ndarray, spellings: np.ndarray) -> None:
-        """Takes sources (`end` 0) or targets, as places among their different spellings."""
-        self._codes[end].append((codes + self._count).astype(np.uint32))
+    def add(self, source: np.ndarray, target: np.ndarray) -> None:
+        """Takes integers or byte strings."""
+        if source.dtype.kind == target.dtype.kind == "S":
+            codes, spellings = distinct(np.concatenate([source, target]))
+            for blocks, half in zip(
+                self._ends, np.split(self._placed(codes, spellings), 2), strict=True
+            ):
+                blocks.append((half, True))
+            return
+        for end, cells in enumerate((source, target)):
+            self.add_end(end, *(distinct(cells) if cells.dtype.kind == "S" else (cells, None)))
+
+    def add_end(self, end: int, values: np.ndarray, spellings: np.ndarray | None) -> None:
+        """Takes sources (`end` 0) or targets: integers, or places among `spellings`."""
+        if spellings is not None:
+            values = self._placed(values, spellings)
+        elif -(2**31) <= values.min() <= values.max() < 2**31:
+            values = values.astype(np.int32)
+        self._ends[end].append((values, spellings is not None))
+
+    def _placed(self, codes: np.ndarray, spellings: np.ndarray) -> np.ndarray:
         self._spellings.append(spellings)
         self._count += len(spellings)
+        return (codes + (self._count - len(spellings))).astype(np.uint32)
 
-    def result(self, from_csv: bool = False) -> tuple[np.ndarray, np.ndarray, pd.Index]:
+    def result(self, from_csv: bool) -> tuple[np.ndarray, np.ndarray, pd.Index]:
         """The source and the target of each row, -1 if missing, as places among the sorted ids."""
+        if not self._spellings and self.missing is None:
+            return _numbered([[values for values, _ in blocks] for blocks in self._ends])
+        places = [[self._spelled(*block) for block in blocks] for blocks in self._ends]
         spelling_of, spellings = distinct(np.concatenate(self._spellings))
-        self._spellings.clear()
-        ends = [np.concatenate([spelling_of[c].astype(np.int32) for c in of]) for of in self._codes]
-        for blocks in self._codes:
-            blocks.clear()
+        self._ends, self._spellings = (), []
 
         def place(spelling: int) -> str:
-            return self.where(int(np.argmax((ends[0] == spelling) | (ends[1] == spelling))))
+            source, target = (_looked_up(spelling_of == spelling, blocks) for blocks in places)
+            return self.where(int(np.argmax(source | target)))
 
         numbers = _as_integers(spellings) if self.missing is None else None
         if numbers is None:
             nodes, ids = self._named(_cleaned(spellings, from_csv, place), place)
         else:
             nodes, ids = pd.factorize(pd.Index(numbers), sort=True)
-        nodes = nodes.astype(np.int32)
-        return nodes[ends[0]], nodes[ends[1]], ids
+        table = narrowed(nodes, len(ids))[spelling_of]
+        return _looked_up(table, places[0]), _looked_up(table, places[1]), ids
+
+    def _spelled(self, values: np.ndarray, already: bool) -> np.ndarray:
+        if already:
+            return values
+        codes, numbers = pd.factorize(values)
+        return self._placed(codes, numbers.astype(bytes))
 
     def _named(self, names: list[str], place: Callable[[int], str]) -> tuple[np.ndarray, pd.Index]:
         missing = self.missing or {""}
@@ -83,6 +113,10 @@ class Ids:
         if 10 * len(words) < len(names):
             names = [_whole(name, k, place) for k, name in enumerate(names)]
         ids = pd.Index(sorted(set(names) - missing), dtype=object)
+        if len(ids) <= MOST_COMPARED and (alike := _look_alikes(ids.tolist())):
+            self.notes.append(
+                f"Took ids such as {alike[0]!r} and {alike[1]!r} for different nodes."
+            )
         return ids.get_indexer(pd.Index(names, dtype=object)), ids
 
 
@@ -96,11 +130,43 @@ def typed(ids: pd.Index) -> tuple[np.ndarray, pd.Index]:
     return np.arange(len(ids)), pd.Index(names)
 
 
+def narrowed(nodes: np.ndarray, count: int) -> np.ndarray:
+    return nodes.astype(np.min_scalar_type(-count - 2))
+
+
+def occurring(ends: Iterable[np.ndarray], count: int) -> np.ndarray:
+    """Whether each number below `count` is among them. Looking is faster than marking."""
+    occurs = np.zeros(count, bool)
+    for end in ends:
+        for start in range(0, len(end), 2**16):
+            some = end[start : start + 2**16]
+            occurs[some[~occurs.take(some)]] = True
+    return occurs
+
+
+def _looked_up(table: np.ndarray, blocks: list[np.ndarray]) -> np.ndarray:
+    return np.concatenate([table.take(block) for block in blocks])
+
+
+def _numbered(ends: list[list[np.ndarray]]) -> tuple[np.ndarray, np.ndarray, pd.Index]:
+    blocks = [*ends[0], *ends[1]]
+    low, high = min(block.min() for block in blocks), int(max(block.max() for block in blocks))
+    if low < 0 or high > sum(map(len, blocks)):
+        codes, ids = pd.factorize(np.concatenate(blocks), size_hint=2**14)
+        places, ids = pd.factorize(pd.Index(ids, dtype=np.int64), sort=True)
+        source, target = np.split(narrowed(places, len(ids)).take(codes), 2)
+        return source, target, ids
+    occurs = occurring(blocks, high + 1)
+    ids = pd.Index(np.flatnonzero(occurs))
+    table = narrowed(np.cumsum(occurs) - 1, len(ids))
+    return _looked_up(table, ends[0]), _looked_up(table, ends[1]), ids
+
+
 def _as_integers(spellings: np.ndarray) -> np.ndarray | None:
-    """The usual case, without a Python string for each id."""
+    """Where all are plain digits, no id needs a Python string."""
     text = as_bytes(spellings)
     digits = text - np.uint8(ord("0"))
-    padded = (digits[:, 0] == 0) & (text[:, 1] != 0)
+    padded = (digits[:, :1] == 0) & (text[:, 1:2] != 0)
     if padded.any() or not text[:, 0].all() or text[:, 18:].any() or text[digits > 9].any():
         return None
     return spellings.astype(np.int64)
@@ -115,6 +181,16 @@ def _cleaned(spellings: np.ndarray, from_csv: bool, place: Callable[[int], str])
             "character. Correct it, or the quotes around it."
         )
     return list(map(unguarded, names)) if from_csv else names
+
+
+def _look_alikes(ids: list[str]) -> tuple[str, str] | None:
+    """Two ids that differ only in case, spaces, punctuation or leading zeros."""
+    seen: dict[str, str] = {}
+    for name in ids:
+        plain = name if name.isdigit() else PUNCTUATION.sub("", unicodedata.normalize("NFKC", name))
+        if plain and (other := seen.setdefault(plain.casefold().lstrip("0"), name)) != name:
+            return other, name
+    return None
 
 
 def _whole(name: str, spelling: int, place: Callable[[int], str]) -> str:

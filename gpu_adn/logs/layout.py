@@ -16,6 +16,8 @@ from gpu_adn.logs.headers import named_for
 SPACES = " "  # any run of spaces and tabs
 DELIMITERS = ("\t", ";", ",", "|", SPACES)
 MARKERS = ("#", "%")
+# What a spreadsheet writes in place of a value. A row that starts so is broken, and no comment.
+FAILED_CELL = re.compile(r"#(?:N/A|[A-Z/0]+[!?]|#{3,}(?=[,;\t]\w))")
 ROWS = 200  # that are looked at, not counting comments
 
 
@@ -47,7 +49,7 @@ class Layout:
 
 def is_comment(text: str) -> bool:
     """A letter right after the marker could also begin an id or a header's first name."""
-    return text.startswith(MARKERS) and not text[1:2].isalpha()
+    return text.startswith(MARKERS) and not text[1:2].isalpha() and not FAILED_CELL.match(text)
 
 
 def split(lines: Iterable[tuple[int, str]], delimiter: str) -> Iterator[Row]:
@@ -65,7 +67,7 @@ def split(lines: Iterable[tuple[int, str]], delimiter: str) -> Iterator[Row]:
 
 def _cells(line: str, more: Iterator[tuple[int, str]], delimiter: str) -> tuple[list[str], str]:
     if delimiter == SPACES:
-        line = line.replace("\t", " ").strip(" ")
+        line = line.replace("\t", " ").strip(" \r")
     if '"' not in line:
         cells = line.split(delimiter)
         return [cell.strip() for cell in cells if cell or delimiter != SPACES], ""
@@ -101,8 +103,10 @@ def find_layout(text: str, name: str, wanted: Collection[str]) -> Layout:
     timely = [k for k in range(width) if mostly(_is_timely, [row.cells[k] for row in last])]
     data = [row for row in table if _fits(row, timely)]
     body = _body(table, data, width)
-    header = _header([row for row in rows if row.line < body], usual, delimiter, wanted)
-    start = header.line + 1 if header else _start(rows, data, width)
+    header = _header([row for row in rows if row.line < body][-ROWS:], usual, delimiter, wanted)
+    start = _start(rows, data, width)
+    if header:
+        start = next((row.line for row in rows if row.line > header.line), header.line + 1)
     below = [row for row in table if row.line >= start]
     if not below:
         raise no_rows(name)
@@ -135,8 +139,9 @@ def no_rows(name: str) -> InputError:
 def _first_lines(text: str) -> list[tuple[int, str]]:
     lines, rows = [], 0
     for number, line in enumerate(re.finditer(r"(.*)\n", text), 1):
-        lines.append((number, line[1]))
-        rows += bool(line[1].strip()) and not is_comment(line[1].strip())
+        if text := line[1].strip():
+            lines.append((number, line[1]))
+            rows += not is_comment(text)
         if rows == ROWS:
             break
     return lines
@@ -147,7 +152,7 @@ def _tolerant(lines: list[tuple[int, str]], delimiter: str) -> Iterator[Row]:
     for row in split(lines, delimiter):
         yield row
         if row.fault:
-            yield from _tolerant(lines[row.line :], delimiter)
+            yield from _tolerant([line for line in lines if line[0] > row.line], delimiter)
             return
 
 

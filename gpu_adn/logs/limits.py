@@ -8,7 +8,7 @@ MOST_ROWS = 1_000_000_000
 MOST_BYTES = 200 * 10**9  # of text, once decompressed
 LONGEST_LINE = 10**6
 LONGEST_CELL = 1000  # bytes of an id or a time
-BYTES_PER_ROW = 60  # at the peak of reading and measuring
+BYTES_EACH = 60  # for a row or a triangle, at the peak of reading and measuring
 SMALLER = "Give a shorter period, or a part of the nodes."
 
 
@@ -25,9 +25,9 @@ def check_size(name: str, rows: float, size: float = 0) -> None:
         )
 
 
-def check_memory(name: str, rows: float) -> None:
-    if (needed := rows * BYTES_PER_ROW) > (free := free_memory()):
+def check_memory(name: str, count: float, of: str = "rows") -> None:
+    if (needed := count * BYTES_EACH) > (free := free_memory()):
         raise InputError(
-            f"{name} has about {rows:,.0f} rows, which need about {readable(needed)} of memory, "
+            f"{name} has about {count:,.0f} {of}, which need about {readable(needed)} of memory, "
             f"and {readable(free)} is free. {SMALLER}"
         )

@@ -3,12 +3,15 @@
 import numpy as np
 import xarray as xr
 
-from gpu_adn import measures
+from gpu_adn import _native, measures
+from gpu_adn.logs.limits import check_memory
 from gpu_adn.logs.links import aggregated, ends_of, grouped
 from gpu_adn.logs.reading import LogLike, read_log
+from gpu_adn.measures.network import Links
 from gpu_adn.variables import labelled
 
 FEWEST_GAPS = 2
+FEW_TRIANGLES = 2e7
 
 
 def measure_log(log: LogLike, *, communities: bool = False) -> xr.Dataset:
@@ -29,6 +32,7 @@ def measure_log(log: LogLike, *, communities: bool = False) -> xr.Dataset:
     log = read_log(log)
     source, target, ids = ends_of(log)
     network, first = aggregated(source, target, len(ids))
+    _check_triangles(Links.of(network))
     counts = {"nodes": len(ids), "events": len(log), "links": len(first)}
     order, _ = grouped(source)
     started = np.bincount(source, minlength=len(ids))
@@ -46,6 +50,13 @@ def measure_log(log: LogLike, *, communities: bool = False) -> xr.Dataset:
     ]
     notes = " ".join(log.attrs["notes"])
     return xr.merge(parts, join="exact", compat="no_conflicts").assign_attrs(notes=notes)
+
+
+def _check_triangles(links: Links) -> None:
+    """Removing links takes a list of all triangles. They are counted only if they could be many."""
+    degrees = links.per_node()
+    if np.minimum(degrees[links.source], degrees[links.target]).sum() / 3 > FEW_TRIANGLES:
+        check_memory("The log's network", _native.count_common(*links).sum() / 3, "triangles")
 
 
 def _new_contacts(

@@ -6,6 +6,7 @@ import contextlib
 import gzip
 import lzma
 import os
+import re
 import stat
 import zipfile
 import zlib
@@ -19,14 +20,15 @@ from gpu_adn.description.files import MARKS, PathLike
 from gpu_adn.errors import InputError
 from gpu_adn.logs import limits
 
-BLOCK = 2**22
+BLOCK = 2**20  # bytes, at least
+BLOCK_LINES = 2**16  # which pandas reads fastest, as they stay in the cache
 # The five bytes that Windows-1252 leaves undefined keep their number, so no two ids become one.
 WESTERN = "".join(bytes([k]).decode("cp1252", "ignore") or chr(k) for k in range(256))
 WORKBOOK = "is a spreadsheet's workbook. Save the sheet as CSV."
 
 
 class Block(NamedTuple):
-    text: bytes  # ends with a line feed
+    text: bytes  # each line ends with LF or CRLF
     lines: range  # their numbers, from 1
 
 
@@ -85,6 +87,7 @@ class TextFile:
             encoding = _marked(piece) or self.encoding
             decoder = encoding and codecs.getincrementaldecoder(encoding)()
             piece, size = piece.removeprefix(codecs.BOM_UTF8), 0
+            length = min(max(BLOCK * BLOCK_LINES // (piece.count(b"\n") + 1), BLOCK), 8 * BLOCK)
             while piece:
                 limits.check_size(str(self.path), 0, size := size + len(piece))
                 try:
@@ -94,7 +97,7 @@ class TextFile:
                         f"{self.path} is not in {encoding}. Give its `encoding`, or save it as "
                         "UTF-8."
                     ) from None
-                piece = stream.read(BLOCK)
+                piece = stream.read(length)
         yield b""
 
     def _check_size(self, first: bytes, raw: IO[bytes]) -> None:
@@ -131,10 +134,11 @@ class TextFile:
             return text.decode().replace("\ufeff", "").encode()
         except UnicodeError:
             self.guessed_code_page = True
-        if text.decode(errors="ignore").isascii() or text.count(b"\n") < 2:
+        if text.decode(errors="ignore").isascii():
             return codecs.charmap_decode(text, "strict", WESTERN)[0].encode()
         # Files that were joined or edited can mix UTF-8 with a code page.
-        return b"".join(map(self._in_utf8, text.splitlines(keepends=True)))
+        mixed = text.decode(errors="surrogateescape")
+        return re.sub("[\udc80-\udcff]", lambda m: WESTERN[ord(m[0]) & 255], mixed).encode()
 
 
 def _marked(start: bytes) -> str | None:
@@ -148,21 +152,22 @@ def _marked(start: bytes) -> str | None:
 
 
 def _whole_lines(text: bytes) -> tuple[bytes, bytes]:
-    """The lines that are complete, with plain ends, and what is left."""
-    complete = text.rstrip(b"\r")  # a line feed may follow in the next piece
-    pending = text[len(complete) :]
-    if b"\r" in complete:
-        if b"\n" in complete:
-            complete = complete.replace(b"\r\n", b"\n")
-        if b"\r" in complete:
-            complete = complete.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    end = _outside_quotes(complete, complete.rfind(b"\n") + 1)
-    return complete[:end], complete[end:] + pending
+    """The lines that are complete, and what is left."""
+    if b"\r" in text:
+        complete = text.rstrip(b"\r")  # a line feed may follow in the next piece
+        codes = np.frombuffer(complete, np.uint8)
+        if ((codes[:-1] == 13) & (codes[1:] != 10)).any():
+            plain = complete.replace(b"\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+            text = plain + text[len(complete) :]
+    end = _outside_quotes(text, text.rfind(b"\n") + 1)
+    return text[:end], text[end:]
 
 
 def _outside_quotes(text: bytes, end: int) -> int:
     """Moves the end of a block back to a line's end that is not inside a quoted cell."""
-    quotes, earlier = text.count(b'"', 0, end) if b'"' in text else 0, end
+    if b'"' not in text:
+        return end
+    quotes, earlier = int(np.count_nonzero(np.frombuffer(text, np.uint8, end) == 34)), end
     while quotes % 2 and earlier and end - earlier < limits.LONGEST_LINE // 10:
         start = text.rfind(b"\n", 0, earlier - 1) + 1
         quotes, earlier = quotes - text.count(b'"', start, earlier), start

@@ -11,13 +11,12 @@ import pandas as pd
 
 from gpu_adn.description.checks import shown
 from gpu_adn.errors import InputError
-from gpu_adn.logs.cells import distinct
 from gpu_adn.logs.columns import Columns, choose
 from gpu_adn.logs.frames import FrameLog, is_parquet, read_parquet
 from gpu_adn.logs.headers import ROLES
-from gpu_adn.logs.ids import Ids, typed
+from gpu_adn.logs.ids import Ids, narrowed, occurring, typed
 from gpu_adn.logs.layout import SPACES, no_rows
-from gpu_adn.logs.links import ends_of, on_mutual_links
+from gpu_adn.logs.links import ends_of, grouped, on_mutual_links
 from gpu_adn.logs.opening import TextFile
 from gpu_adn.logs.text import TextLog, joined
 from gpu_adn.logs.times import Times
@@ -111,13 +110,14 @@ class _Rows:
         return cls("the log", log["time"].to_numpy(), *ends_of(log), *history)
 
     def take(self, rows: np.ndarray) -> None:
-        self.time = self.time[rows]
-        self.source, self.target = self.source[rows], self.target[rows]
+        rows = rows.astype(np.intp, copy=False)
+        self.time = self.time.take(rows)
+        self.source, self.target = self.source.take(rows), self.target.take(rows)
 
     def leave_out(self, cause: str, rows: np.ndarray) -> None:
         self.left_out[cause] = int(np.count_nonzero(rows))
         if self.left_out[cause]:
-            self.take(~rows)
+            self.take(np.flatnonzero(~rows))
         if not len(self.time):
             remedy = "Check `source` and `target`."
             if cause == "one_way":
@@ -126,15 +126,12 @@ class _Rows:
 
     def contacts(self) -> pd.DataFrame:
         if (self.time[1:] < self.time[:-1]).any():
-            self.take(np.argsort(self.time, kind="stable"))
+            self.take(_stable_order(self.time))
             self.notes.append("Sorted the rows by time.")
-        occurs = _occurs(self.source, self.target, len(self.ids))
-        places, ids = typed(self.ids[occurs])
-        node = np.zeros(len(occurs), np.int32)
-        node[occurs] = places
+        ids = self._number_again()
         nodes = pd.CategoricalDtype(ids)
         ends = {
-            end: pd.Categorical.from_codes(node[codes], dtype=nodes, validate=False)
+            end: pd.Categorical.from_codes(codes, dtype=nodes, validate=False)
             for end, codes in (("source", self.source), ("target", self.target))
         }
         log = pd.DataFrame({"time": self.time, **ends}, copy=False)
@@ -145,15 +142,32 @@ class _Rows:
         log.attrs = {"columns": self.columns, "left_out": self.left_out, "notes": notes}
         return log
 
+    def _number_again(self) -> pd.Index:
+        """Keeps the ids that still occur, and returns them."""
+        occurs = np.ones(len(self.ids), bool)
+        if any(self.left_out.values()):
+            occurs = occurring((self.source, self.target), len(self.ids))
+        places, ids = typed(self.ids[occurs])
+        if not np.array_equal(places, np.arange(len(occurs))):
+            node = np.zeros(len(occurs), np.int64)
+            node[occurs] = places
+            self.source, self.target = map(
+                narrowed(node, len(ids)).take, (self.source, self.target)
+            )
+        return ids
+
     def _losses(self) -> str:
         counts = [f"{n:,} {LEFT_OUT[cause][n > 1]}" for cause, n in self.left_out.items() if n]
         return f" Left out {', '.join(counts)}." if counts else ""
 
 
-def _occurs(source: np.ndarray, target: np.ndarray, nodes: int) -> np.ndarray:
-    occurs = np.zeros(nodes, bool)
-    occurs[source] = occurs[target] = True
-    return occurs
+def _stable_order(time: np.ndarray) -> np.ndarray:
+    if time.dtype.kind == "f":
+        return np.argsort(time, kind="stable")
+    ticks = time.view(np.int64) - time.view(np.int64).min()
+    if ticks.min() < 0:  # dates that are centuries apart
+        return np.argsort(time, kind="stable")
+    return grouped(ticks // np.gcd.reduce(ticks) if time.dtype.kind == "M" else ticks)[0]
 
 
 def _is_read(log: object) -> bool:
@@ -174,7 +188,7 @@ def _is_read(log: object) -> bool:
         and time.is_monotonic_increasing
         and min(source.min(), target.min()) >= 0
         and not (source == target).any()
-        and _occurs(source, target, len(ids)).all()
+        and occurring((source, target), len(ids)).all()
     )
 
 
@@ -213,10 +227,9 @@ def _read(
 def _collect_text(log: TextLog, columns: Columns, times: Times, ids: Ids) -> np.ndarray | None:
     """Fills `times` and `ids`. Of a simulation's events, it returns which are deletions."""
     deleted, rows = [], 0
-    for cells in log.read(columns, times.takes_numbers):
+    for cells in log.read(columns, times):
         times.add(joined([cells[k] for k in columns.time]))
-        ids.add(0, *distinct(cells[columns.source]))
-        ids.add(1, *distinct(cells[columns.target]))
+        ids.add(cells[columns.source], cells[columns.target])
         rows += len(cells[columns.source])
         if columns.kind is not None:
             deleted.append(cells[columns.kind] == b"deleted")
@@ -230,6 +243,6 @@ def _collect_frame(log: FrameLog, columns: Columns, times: Times, ids: Ids) -> n
         times.add(log.times(columns.time[0], times.takes_numbers))
     else:
         times.add(joined([log.text(k) for k in columns.time]))
-    ids.add(0, *log.spellings(columns.source))
-    ids.add(1, *log.spellings(columns.target))
+    ids.add_end(0, *log.ids(columns.source))
+    ids.add_end(1, *log.ids(columns.target))
     return None if columns.kind is None else log.text(columns.kind) == b"deleted"

@@ -17,28 +17,30 @@ from gpu_adn.errors import InputError
 from gpu_adn.logs import limits
 from gpu_adn.logs.cells import as_bytes, packed
 from gpu_adn.logs.columns import Cells, Columns, Table
-from gpu_adn.logs.guessing import SAMPLE
-from gpu_adn.logs.layout import MARKERS, SPACES, Row, find_layout, split
+from gpu_adn.logs.ids import INTEGER
+from gpu_adn.logs.layout import FAILED_CELL, MARKERS, SPACES, Row, find_layout, split
 from gpu_adn.logs.opening import Block, TextFile
+from gpu_adn.logs.times import Times
 
 WIDEST = 128  # bytes of a cell, beyond which a block is read line by line
+# Before 3.1, pandas gets the last digit of a float right only on request.
+OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+EXACT_FLOATS = {"float_precision": "round_trip"} if OLD_PANDAS else {}
 
 
 class TextLog:
     def __init__(self, file: TextFile, wanted: Sequence[str]) -> None:
         self.file, self.name = file, str(file.path)
-        blocks = file.blocks()
-        first = list(itertools.islice(blocks, 1))
-        if first and len(first[0].text) < 2**19:  # its last line may have come apart
-            first += blocks
-        text = b"".join(block.text for block in first).decode()
+        text = b"".join(block.text for block in itertools.islice(file.blocks(), 2)).decode()
         self.layout = layout = find_layout(text, self.name, wanted)
         header = layout.header.cells if layout.header else []
         self.table = Table(self.name, header, _columns(layout.head), self._sample)
         self.comments = layout.titles
         self._lines: list[range | np.ndarray] = []  # of each block's rows
         self._before = [0]  # rows before each block
-        self._sizes: dict[int, int | None] = {}  # bytes of each chosen column; None for integers
+        self._sizes: dict[int, int] = {}  # bytes of each chosen column
+        self._numeric: set[int] = set()  # those of them that pandas may read as numbers
+        self._mark: str | None = None  # the decimal mark, once it is certain
 
     @property
     def notes(self) -> list[str]:
@@ -60,14 +62,17 @@ class TextLog:
         block = bisect.bisect_right(self._before, row) - 1
         return f"Line {self._lines[block][row - self._before[block]]:,} of {self.name}"
 
-    def read(self, columns: Columns, integers: bool) -> Iterator[dict[int, np.ndarray]]:
-        """The chosen columns of each block, as bytes. The time may be `integers` instead."""
-        chosen = [*columns.time, columns.source, columns.target]
-        chosen += [] if columns.kind is None else [columns.kind]
+    def read(self, columns: Columns, times: Times) -> Iterator[dict[int, np.ndarray]]:
+        """The chosen columns of each block: as numbers where that loses nothing, else as bytes."""
+        time, ends = columns.time[0], [columns.source, columns.target]
+        chosen = [*columns.time, *ends, *([] if columns.kind is None else [columns.kind])]
         self._sizes = {k: self._size_of(k) for k in chosen}
-        if integers and all(cell.isdigit() for cell in self.table.head[columns.time[0]]):
-            self._sizes[columns.time[0]] = None
+        tried = [*ends, *[time] * times.takes_numbers]
+        self._numeric = {k for k in tried if all(map(INTEGER.fullmatch, self.table.head[k]))}
         for block in self._body():
+            if times.mark and not self._mark:
+                self._mark = times.mark
+                self._numeric.add(time)
             lines, cells = self._in_bulk(block, columns) or self._by_line(block, columns)
             self._lines.append(lines)
             self._before.append(self._before[-1] + len(lines))
@@ -84,18 +89,18 @@ class TextLog:
         for text, lines in self.file.blocks():
             if (above := self.layout.start - lines.start) > 0:
                 text, lines = text.split(b"\n", above)[-1], lines[above:]
-            if text.endswith(b"\n\n"):
-                kept = text.rstrip(b"\n") + b"\n"
-                text, lines = kept, lines[: len(lines) - (len(text) - len(kept))]
+            if text.endswith((b"\n\n", b"\n\r\n")):
+                kept = text.rstrip(b"\r\n") + b"\n"
+                text, lines = kept, lines[: kept.count(b"\n")]
             if lines:
                 yield Block(text, lines)
 
-    def _sample(self) -> Cells:
+    def _sample(self, most: int) -> Cells:
         """Rows at even distances through the file."""
         stride, passed = 1, 0
         taken: list[str] = []
         for text, lines in self._body():
-            while (passed + len(lines)) // stride > SAMPLE:
+            while (passed + len(lines)) // stride > most:
                 stride, taken = 2 * stride, taken[::2]
             ends = np.flatnonzero(np.frombuffer(text, np.uint8) == 10)
             starts, first = np.append(0, ends[:-1] + 1), -passed % stride
@@ -112,47 +117,58 @@ class TextLog:
         return len(row.cells) >= filled and not any(row.cells[self.layout.width :])
 
     def _in_bulk(self, block: Block, columns: Columns) -> tuple[range, dict] | None:
-        text, header = block.text, self.layout.header
-        if _has_comment(text) or (header and header.text.encode() in text):
+        text, header, time = block.text, self.layout.header, columns.time[0]
+        if _has_comment(text) or (header and _holds(text, header.text.encode())):
             return None
+        if self._numeric - {time} and _has_padded_number(text):
+            self._numeric &= {time}
         while (frame := self._frame(block)) is not None:
-            cells = {k: _array(frame[k], size) for k, size in self._sizes.items()}
-            tight = [k for k, size in self._sizes.items() if _is_cut(cells[k], size)]
-            if not tight:
-                plain = self._is_plain(block, frame, cells[columns.time[0]])
-                return (block.lines, cells) if plain else None
-            if any(self._sizes[k] == WIDEST for k in tight):
+            cells = {k: self._column(frame, k) for k in self._sizes}
+            fractions = {time} if self._mark and cells[time].dtype == np.float64 else set()
+            other = {k for k in self._numeric if cells[k].dtype != np.int64} - fractions
+            cut = [k for k, column in cells.items() if _is_cut(column)]
+            if not other and not cut:
+                return (block.lines, cells) if self._is_plain(block, frame, cells[time]) else None
+            if any(self._sizes[k] == WIDEST for k in cut):
                 break
-            self._sizes |= {k: (self._sizes[k] or 16) + 8 for k in tight}
+            self._numeric -= other
+            self._sizes |= {k: self._sizes[k] + 8 for k in cut}
         return None
 
     def _frame(self, block: Block) -> pd.DataFrame | None:
         layout = self.layout
         # Every column is parsed, since `usecols` would hide a row with too many cells.
-        sizes = dict.fromkeys(range(layout.width), 1) | self._sizes
+        textual = set(range(layout.width)) - self._numeric
         try:
             frame = pd.read_csv(
                 io.BytesIO(block.text),
                 sep=r"\s+" if layout.delimiter == SPACES else layout.delimiter,
                 header=None,
-                dtype={k: f"S{size}" for k, size in sizes.items() if size},
+                dtype={k: f"S{self._sizes.get(k, 1)}" for k in textual} or None,
+                decimal="." if self._mark in (None, layout.delimiter) else self._mark,
                 na_filter=False,
-                skipinitialspace=True,
+                skipinitialspace=layout.delimiter != SPACES
+                and _holds(block.text, layout.delimiter.encode() + b" "),
                 low_memory=False,
+                **EXACT_FLOATS,
             )
         except (pd.errors.ParserError, pd.errors.EmptyDataError):
             return None
         return frame if frame.shape == (len(block.lines), layout.width) else None
+
+    def _column(self, frame: pd.DataFrame, k: int) -> np.ndarray:
+        kind = None if k in self._numeric else f"S{self._sizes.get(k, 1)}"
+        return np.asarray(frame[k].to_numpy(), kind)
 
     def _is_plain(self, block: Block, frame: pd.DataFrame, time: np.ndarray) -> bool:
         """pandas pads a short row with empty cells, and keeps a row of bare delimiters."""
         if _has_gap(time):
             return False
         last, delimiter = self.layout.width - 1, self.layout.delimiter
-        if not _has_gap(_array(frame[last], self._sizes.get(last, 1))):
+        if not _has_gap(self._column(frame, last)):
             return True
-        expected = last * len(block.lines)
-        return delimiter != SPACES and block.text.count(delimiter.encode()) == expected
+        delimiters = np.count_nonzero(np.frombuffer(block.text, np.uint8) == ord(delimiter))
+        return delimiter != SPACES and bool(delimiters == last * len(block.lines))
 
     def _by_line(self, block: Block, columns: Columns) -> tuple[np.ndarray, dict]:
         layout, rows = self.layout, []
@@ -160,8 +176,8 @@ class TextLog:
         numbered = zip(block.lines, block.text.decode().split("\n"), strict=False)
         for row in split(numbered, layout.delimiter):
             fits = self._fits(row)
-            could_be_id = fits and 0 in (columns.source, columns.target)
-            marked = row.text.startswith(MARKERS) and not could_be_id
+            is_cell = 0 in (columns.source, columns.target) or FAILED_CELL.match(row.text)
+            marked = row.text.startswith(MARKERS) and not (fits and is_cell)
             if not row.fault and (not row.cells or marked or row.text == repeated):
                 self.comments += 1
             elif fits:
@@ -203,12 +219,22 @@ def _has_comment(text: bytes) -> bool:
     return False
 
 
-def _array(column: pd.Series, size: int | None) -> np.ndarray:
-    return np.asarray(column.to_numpy(), f"S{size}" if size else None)
+def _holds(text: bytes, line: bytes) -> bool:
+    """The search for a single byte is far faster, and mostly settles it."""
+    return all(byte in text for byte in set(line)) and line in text
 
 
-def _is_cut(cells: np.ndarray, size: int | None) -> bool:
-    return bool(as_bytes(cells)[:, -1].any()) if size else cells.dtype != np.int64
+def _has_padded_number(text: bytes) -> bool:
+    """Whether some id could be 007 or +7, which must not become 7."""
+    codes = np.frombuffer(b"\n" + text, np.uint8)
+    padded = codes[1:-1] == ord("0")
+    padded &= codes[2:] - np.uint8(ord("0")) < 10
+    padded &= codes[:-2] - np.uint8(ord(".")) >= 12  # neither a digit nor a point goes before
+    return b"+" in text or bool(padded.any())
+
+
+def _is_cut(cells: np.ndarray) -> bool:
+    return cells.dtype.kind == "S" and bool(as_bytes(cells)[:, -1].any())
 
 
 def _has_gap(cells: np.ndarray) -> bool:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from gpu_adn.errors import InputError
 from gpu_adn.logs import dates
-from gpu_adn.logs.cells import Where, as_bytes, by_shape
+from gpu_adn.logs.cells import Where, as_bytes, assembled, by_shape
 
 MARKS = {".": "a decimal point", ",": "a decimal comma"}
 SPACERS = (" ", "'", "\u00a0", "\u202f", "\u2019")  # between thousands
@@ -18,6 +18,7 @@ NUMBERS = {
     )
     for mark, other in (".,", ",.")
 }
+SERIAL_DAYS = (32_874, 51_136)  # 1990 to 2040, as a spreadsheet counts
 LARGEST = 2**62  # so that no gap overflows
 
 
@@ -42,6 +43,11 @@ class Times:
     def takes_numbers(self) -> bool:
         return any(way in MARKS for way in self._ways)
 
+    @property
+    def mark(self) -> str | None:
+        """The decimal mark, once it is certain."""
+        return next((mark for mark in MARKS if list(self._ways) == [mark]), None)
+
     def add(self, cells: np.ndarray) -> None:
         """Takes text, or numbers if `takes_numbers`, or dates."""
         if not len(cells):
@@ -53,10 +59,10 @@ class Times:
             raise self._broken(cells, max(faults.values()))
         first = next(iter(sound.values()))
         for way, values in sound.items():
-            differs = np.flatnonzero(values != first) if values is not first else []
-            self._ways[way].append(values if len(differs) else first)
-            if len(differs) and self._open is None:
-                row = int(differs[0])
+            same = values is first or np.array_equal(values, first)
+            self._ways[way].append(first if same else values)
+            if not same and self._open is None:
+                row = int(np.argmax(values != first))
                 self._open = cells[row].decode().strip()
                 self._open_row = self._rows + row
         self._ways = {way: self._ways[way] for way in sound}
@@ -75,11 +81,15 @@ class Times:
             self.notes.append("Turned the times into UTC.")
         if times.dtype.kind == "M":
             return times
-        if times.dtype.kind == "f" and (abs(times) <= 2**53).all() and not (times % 1).any():
+        if (
+            times.dtype.kind == "f"
+            and (abs(times) <= 2**53).all()
+            and (np.floor(times) == times).all()
+        ):
             times = times.astype(np.int64)
         if self.date_format == "unix":
             return self._from_unix(times)
-        self._note_packed_dates(times)
+        self._note_hidden_dates(times)
         return times
 
     def _read(self, cells: np.ndarray) -> dict[str, np.ndarray]:
@@ -109,7 +119,9 @@ class Times:
         micro = whole.astype(np.int64) * 10**6 + np.rint((seconds - whole) * 1e6).astype(np.int64)
         return (micro * 1000).view(dates.DATES)
 
-    def _note_packed_dates(self, times: np.ndarray) -> None:
+    def _note_hidden_dates(self, times: np.ndarray) -> None:
+        if SERIAL_DAYS[0] < times.min() <= times.max() < SERIAL_DAYS[1]:
+            self.notes.append("The times are plain numbers. A spreadsheet's dates count days.")
         some = times[:: len(times) // 100 + 1].astype(str)
         pattern = {8: "%Y%m%d", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}.get(len(some[0]))
         if pattern and some[0][:2] in ("19", "20"):
@@ -164,6 +176,8 @@ def _check_options(date_format: str | None, decimal: str | None) -> None:
 
 def _first_fault(values: np.ndarray) -> int:
     """The first row that is no time, or their number if all are."""
+    if values.dtype.kind != "M" and -LARGEST < values.min() <= values.max() < LARGEST:
+        return len(values)
     sound = ~np.isnat(values) if values.dtype.kind == "M" else abs(values) < LARGEST
     return len(values) if sound.all() else int(sound.argmin())
 
@@ -181,13 +195,7 @@ def _read_numbers(cells: np.ndarray, marks: list[str]) -> dict[str, np.ndarray]:
                 alive.remove(mark)
         if not alive:
             break
-    readings = {}
-    for mark, found in parts.items():
-        whole = mark in alive and all(values.dtype.kind == "i" for _, values in found)
-        readings[mark] = np.zeros(len(cells), np.int64) if whole else np.full(len(cells), np.nan)
-        for rows, values in found:
-            readings[mark][rows] = values
-    return readings
+    return {mark: assembled(found, len(cells), np.nan) for mark, found in parts.items()}
 
 
 def _converted(cells: np.ndarray, shape: re.Match[str], mark: str) -> np.ndarray:
