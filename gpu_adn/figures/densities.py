@@ -25,6 +25,7 @@ def density(counts: xr.DataArray) -> xr.DataArray:
         inside = (edges[:-1] <= lower) & (lower < edges[1:])
         used = inside.any(axis=0)
         middles = np.sqrt(edges[:-1] * (edges[1:] - 1))[used]
-        shares = xr.DataArray((inside / np.diff(edges))[:, used], dims=(axis, "bin"))
-        counts = xr.dot(counts, shares, dim=axis).rename(bin=axis).assign_coords({axis: middles})
+        shares = xr.DataArray((inside / np.diff(edges))[:, used], dims=(axis, "wider bin"))
+        counts = xr.dot(counts, shares, dim=axis).rename({"wider bin": axis})
+        counts = counts.assign_coords({axis: middles})
     return counts

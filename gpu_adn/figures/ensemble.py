@@ -15,6 +15,8 @@ from gpu_adn.store.reader import PLACE, StoreLike, damaged, open_store, place_of
 from gpu_adn.variables import ON_REQUEST, VARIABLES
 
 Lazy = TypeVar("Lazy", xr.DataArray, xr.Dataset)
+# With spaces, so that no parameter of a user's process has one of these names.
+MEAN, LOW, HIGH = "ensemble mean", "band from", "band to"
 BLOCK_VALUES = 2**22  # read at once, so that a store need not fit in memory
 
 
@@ -87,7 +89,7 @@ def last_values(dataset: xr.Dataset, name: str) -> xr.DataArray:
 def _last_known(dataset: xr.Dataset, array: xr.DataArray) -> xr.DataArray:
     if not {"steps", "process_start"} & {*dataset.coords}:
         return array.isel(process_time=-1)
-    known = spread_of(dataset, array)["mean"].notnull()
+    known = spread_of(dataset, array)[MEAN].notnull()
     return array.isel(process_time=(known * known["process_time"]).argmax("process_time"))
 
 
@@ -109,7 +111,7 @@ def spread_of(
     array: xr.DataArray,
     prepare: Callable[[xr.DataArray], xr.DataArray] = lambda block: block,
 ) -> xr.Dataset:
-    """The `mean`, and `low` and `high`: a standard deviation off, within the values that occur."""
+    """The mean, and a band one standard deviation around it, within the values that occur."""
     realisations = array.sizes["realisation"]
     step = math.ceil(BLOCK_VALUES * realisations / array.size)
     count, total, squares, least, most = np.array([0, 0, 0, np.inf, -np.inf])
@@ -125,7 +127,7 @@ def spread_of(
     deviation = np.sqrt(np.maximum(squares - total * mean, 0) / np.maximum(count - 1, 1))
     low, high = np.maximum(mean - deviation, least), np.minimum(mean + deviation, most)
     like = block.isel(realisation=0, drop=True)
-    columns = {"mean": mean, "low": low, "high": high}
+    columns = {MEAN: mean, LOW: low, HIGH: high}
     return xr.Dataset({name: like.copy(data=values) for name, values in columns.items()})
 
 

@@ -51,9 +51,11 @@ def _remeasured(dataset: xr.Dataset, job: Job) -> xr.Dataset:
     dataset, done = dataset.isel(first), done.isel(first)
     places = map(tuple, np.argwhere(done.values))
     found = [_measured(ensemble.kept_network(dataset, job, place)) for place in places]
-    along = xr.concat(found, "network", "all", "minimal", "override", join="outer", fill_value=0)
+    along = xr.concat(
+        found, "kept network", "all", "minimal", "override", join="outer", fill_value=0
+    )
     numbers = np.cumsum(done.values).reshape(done.shape) - 1
-    return along.isel(network=done.copy(data=numbers)).assign(completed=done)
+    return along.isel({"kept network": done.copy(data=numbers)}).assign(completed=done)
 
 
 def _measured(network: xr.Dataset) -> xr.Dataset:

@@ -64,11 +64,13 @@ def plot(store: StoreLike, out: PathLike | None = None) -> Figure:
     figure, axes = style.sheet(len(panels), _columns(len(panels)), on_screen=path is None)
     for panel, ax in zip(panels, axes, strict=True):
         panel(ax=ax)
-    if ensemble.swept_dims(dataset):
-        alike = ensemble.swept_dims(networks) == ensemble.swept_dims(dataset)
-        for ax in [] if alike else axes[: len(courses)]:
+    of_networks, of_process = axes[: len(courses)], axes[len(courses) : len(courses + spreading)]
+    if ensemble.swept_dims(networks) != ensemble.swept_dims(dataset):
+        style.share_legend(figure, of_process)
+        for ax in of_networks:
             style.subtitle(ax, "whatever the process")
-        style.share_legend(figure, axes[0 if alike else len(courses) : len(courses + spreading)])
+    elif ensemble.swept_dims(dataset):
+        style.share_legend(figure, of_networks + of_process)
     figure.suptitle(caption(dataset, job))
     if path:
         files.save(figure, path)
@@ -134,7 +136,7 @@ def _last_value_panels(dataset: xr.Dataset, networks: xr.Dataset, job: Job) -> l
 
 
 def _has_values(dataset: xr.Dataset, name: str) -> bool:
-    mean = ensemble.spread_of(dataset, ensemble.last_values(dataset, name))["mean"]
+    mean = ensemble.spread_of(dataset, ensemble.last_values(dataset, name))[ensemble.MEAN]
     return bool(mean.notnull().any())
 
 

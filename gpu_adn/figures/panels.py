@@ -13,6 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from gpu_adn.errors import InputError, unknown
 from gpu_adn.figures import ensemble, style
 from gpu_adn.figures.densities import BINNED, density
+from gpu_adn.figures.ensemble import LOW, MEAN
 from gpu_adn.figures.words import plain, settings_text, title_of, value_text
 from gpu_adn.store.reader import StoreLike
 from gpu_adn.variables import VARIABLES
@@ -201,8 +202,8 @@ def _has_early_samples(times: np.ndarray) -> bool:
 
 def _above_zero(spread: xr.Dataset) -> xr.Dataset:
     """A band that reaches 0 would fill a logarithmic axis, so it ends a decade under the mean."""
-    spread = spread.where(spread["mean"] > 0)
-    return spread.assign(low=np.maximum(spread["low"], spread["mean"] / 10))
+    spread = spread.where(spread[MEAN] > 0)
+    return spread.assign({LOW: np.maximum(spread[LOW], spread[MEAN] / 10)})
 
 
 def _shown_of(count: int) -> str | None:

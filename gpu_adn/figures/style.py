@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
+from gpu_adn.figures.ensemble import HIGH, LOW, MEAN
 from gpu_adn.figures.words import GUARD, guarded, scientific
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Dashes and markers repeat the
@@ -72,8 +73,8 @@ def subtitle(ax: Axes, text: str) -> None:
 
 
 def band(ax: Axes, x: Any, spread: Any, label: str, *, joined: bool = True) -> None:
-    """The `mean` of a spread as the next line of the axes, from `low` to `high` around it."""
-    x, mean, low, high = map(np.asarray, (x, spread["mean"], spread["low"], spread["high"]))
+    """A spread as the next line of the axes, with its band."""
+    x, mean, low, high = map(np.asarray, (x, spread[MEAN], spread[LOW], spread[HIGH]))
     known = np.isfinite(mean)
     x, mean, low, high = x[known], mean[known], low[known], high[known]
     turn = sum(line.get_color() in COLOURS for line in ax.lines) % MOST_CURVES
@@ -83,7 +84,7 @@ def band(ax: Axes, x: Any, spread: Any, label: str, *, joined: bool = True) -> N
         mean,
         color=colour,
         linestyle=DASHES[turn] if joined else "none",
-        marker=MARKERS[turn] if len(x) <= FEW or not joined else "none",
+        marker=MARKERS[turn] if len(known) <= FEW or len(x) == 1 or not joined else "none",
         markersize=4,
         label=guarded(label),
     )

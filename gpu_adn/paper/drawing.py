@@ -52,6 +52,8 @@ class Sheets:
             self._measure(row[0], name, design.along_p_triangle())
             self._measure(row[1], name, design.along_delta(1.0))
         _clear_of_curves(axes[:2])
+        for ax in axes[2:]:
+            style.legend(ax, loc="lower left")
         return figure
 
     def correlations(self) -> Figure:
@@ -65,7 +67,7 @@ class Sheets:
         return figure
 
     def spreading(self) -> Figure:
-        figure, axes = self._sheet(4, ", less outbreaks that never reach half")
+        figure, axes = self._sheet(4, ", without outbreaks that never reach half")
         lines = {"p_triangle": design.SI_ALONG_P_TRIANGLE, "delta": design.SI_ALONG_DELTA}
         for top, bottom, (parameter, line) in zip(axes[:2], axes[2:], lines.items(), strict=True):
             sweep = design.select(self.results, line)
@@ -134,5 +136,6 @@ def _clear_of_curves(axes: list[Axes]) -> None:
     """Makes room for the legend above curves that fill their panel."""
     for ax in axes:
         low, high = ax.get_ylim()
-        ax.set_ylim(low, low + (high - low) * 1.3)
+        rows = max(3, (len(ax.lines) + 1) // 2)
+        ax.set_ylim(low, high + (high - low) * 0.1 * rows)
         style.legend(ax, loc="upper center", ncols=2, columnspacing=1)

@@ -106,6 +106,12 @@ def test_state_names_stay_text(small):
     assert entries(ax) == ["_calm", r"\$x^\$"]
 
 
+def test_a_parameter_may_have_any_name(small):
+    process = adn.Process(states=["a", "b"], transitions={"b -> a": "low"}, parameters={"low": 0})
+    results = small(process=process, sweep={"low": [0, 1]}).sel(state="b")
+    assert against(results, "state_fraction").lines[0].get_xydata()[1].tolist() == [1, 0]
+
+
 def test_stronger_ties_are_darker_and_the_picture_repeats():
     path = adn.measures.weighted_network([0, 1, 2], [1, 2, 3], [50, 1, 8], nodes=6)
     first, second = network(path), network(path)
