@@ -61,6 +61,7 @@ struct PlainRows {
 
   static ADN_RULE u32 count_marked(const Block* row, u32 degree, const u32* marks) {
     u32 count = 0;
+    ADN_KEEP_LOOP
     for (u32 slot = 0; slot < degree; ++slot) {
       const u32 node = id_at(row, slot);
       count += marks[node / 32] >> node % 32 & 1;
