@@ -7,6 +7,8 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from gpu_adn import export as export
+    from gpu_adn import figures as figures
     from gpu_adn import measures as measures
     from gpu_adn.description.config import read_config as read_config
     from gpu_adn.description.config import read_process as read_process
@@ -24,6 +26,14 @@ if TYPE_CHECKING:
     from gpu_adn.errors import Error as Error
     from gpu_adn.errors import InputError as InputError
     from gpu_adn.errors import StoreError as StoreError
+    from gpu_adn.figures.comparison import compare as compare
+    from gpu_adn.figures.overview import plot as plot
+    from gpu_adn.fitting.fit import fit as fit
+    from gpu_adn.logs.measuring import measure_log as measure_log
+    from gpu_adn.logs.nulls import null_model as null_model
+    from gpu_adn.logs.reading import read_log as read_log
+    from gpu_adn.logs.spreading import spread as spread
+    from gpu_adn.paper.reproduce import reproduce_paper as reproduce_paper
     from gpu_adn.running.simulate import estimate as estimate
     from gpu_adn.running.simulate import simulate as simulate
     from gpu_adn.running.summary import summarise as summarise

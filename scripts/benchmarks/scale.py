@@ -1,0 +1,81 @@
+"""Scale."""
+
+import tempfile
+from collections.abc import Iterator
+from functools import partial
+from unittest import mock
+
+from distributed import Client, LocalCluster
+
+import gpu_adn as adn
+from gpu_adn.description.job import describe
+from gpu_adn.store.layout import Layout
+from scripts.benchmarks.common import Row, Usage, fastest, python
+from scripts.benchmarks.speed import ensemble
+
+# Time and memory of the simulation alone, which the start of Python would otherwise hide.
+ONE_REALISATION = """
+import resource, sys, time, psutil
+import gpu_adn as adn
+job = {"process": adn.SI(), "realisations": 1, "backend": "cpu", "seed": 1, "progress": False}
+adn.simulate(adn.CommunityModel(nodes=2), steps=3, **job)
+began, before = time.perf_counter(), psutil.Process().memory_info().rss
+adn.simulate(adn.CommunityModel(nodes=int(sys.argv[1])), **job)
+print(time.perf_counter() - began, 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before)
+"""
+
+
+def rows() -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as folder:
+        yield from _nodes()
+        yield from _memory(folder)
+        yield _files(folder)
+        yield _cluster(folder)
+
+
+def _nodes() -> Iterator[Row]:
+    sizes = (10_000, 100_000, 1_000_000)
+    seconds, memory = zip(
+        *(map(float, python("-c", ONE_REALISATION, nodes).output.split()) for nodes in sizes),
+        strict=True,
+    )
+    for k in (1, 2):
+        step = f"{sizes[k]:,} nodes over {sizes[k - 1]:,}"
+        yield Row(f"Time, {step}", seconds[k] / seconds[k - 1], "×", at_most=20)
+    yield Row(f"Memory, {step}", memory[2] / memory[1], "×", at_most=11)
+
+
+def _run(folder: str, flags: str) -> Usage:
+    out = tempfile.mkdtemp(dir=folder)
+    return python("-m", "gpu_adn", "run", "--out", out, "--backend", "cpu", *flags.split())
+
+
+def _memory(folder: str) -> Iterator[Row]:
+    small = "--nodes 200 --steps 3000 --process si --realisations"
+    few, many = (_run(folder, f"{small} {count}").megabytes for count in (100, 10_000))
+    yield Row("Memory, 10,000 small realisations over 100", many / few, "×", at_most=1.5)
+    kept = "--realisations 1 --keep events --process sis --initial 5 --steps"
+    short, long = (_run(folder, f"{kept} {steps}").megabytes for steps in (150_000, 1_500_000))
+    yield Row("Memory with events kept, ten times the steps", long / short, "×", at_most=1.1)
+
+
+def _files(folder: str) -> Row:
+    """Small points, in parts of the size that the paper's point would have."""
+    sweep = {"p_triangle": [k / 9 for k in range(10)], "delta": range(10)}
+    paper = Layout.of(describe(adn.CommunityModel(), sweep=sweep, process=adn.SI()))
+    with mock.patch("gpu_adn.store.layout._part_size", return_value=paper.part_size):
+        job = {"process": adn.SI(), "steps": 30, "out": f"{folder}/sweep", "progress": False}
+        adn.simulate(adn.CommunityModel(nodes=20), sweep=sweep, backend="cpu", **job)
+    files = adn.info(f"{folder}/sweep")["files"]
+    return Row("Files of 100 points by 100 realisations", files, at_most=10_000)
+
+
+def _cluster(folder: str) -> Row:
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
+        best = fastest(
+            2,
+            workers=partial(ensemble, folder, 60, client=client, threads=None),
+            threads=partial(ensemble, folder, 60, threads=2),
+        )
+    return Row("Two Dask workers over two threads", best["threads"] / best["workers"], "×", 0.8)

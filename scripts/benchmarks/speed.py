@@ -1,0 +1,54 @@
+"""The main job."""
+
+import os
+import subprocess
+import tempfile
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import gpu_adn as adn
+from scripts.benchmarks.common import Row, fastest, python
+
+REALISATIONS = 20
+
+
+def ensemble(folder: str, realisations: int = REALISATIONS, **options: object) -> None:
+    """The paper's point, with the default measures and the store."""
+    job = {"process": adn.SI(start=50_000), "threads": 1, "backend": "cpu", "seed": 1} | options
+    out = tempfile.mkdtemp(dir=folder)
+    adn.simulate(adn.CommunityModel(), **job, realisations=realisations, out=out, progress=False)
+
+
+def rows() -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as folder:
+        program, source = f"{folder}/baselines", Path(__file__).with_name("baselines.cpp")
+        compiler = os.environ.get("CXX", "c++")
+        subprocess.run([compiler, "-O2", "-std=c++17", source, "-o", program], check=True)
+
+        def baseline(name: str, realisations: int) -> None:
+            for seed in range(realisations):
+                line = [program, name, "10000", "150000", str(seed)]
+                degree = float(subprocess.check_output(line).split()[1])
+                if name != "floor" and abs(degree - 5.86) > 0.3:
+                    raise RuntimeError(f"The baseline {name} gives a mean degree of {degree}.")
+
+        ensemble(folder, 1)  # loads the libraries
+        # Each lasts several seconds, so that none gains more than another from a quiet moment.
+        counts = {"appendix": 1, "events": 5, "floor": 50}
+        best = fastest(
+            one=partial(ensemble, folder),
+            two=partial(ensemble, folder, threads=2),
+            **{name: partial(baseline, name, count) for name, count in counts.items()},
+        )
+        each = {name: seconds / counts.get(name, REALISATIONS) for name, seconds in best.items()}
+        yield Row("A realisation on one core, with SI, measures and the store", each["one"], "s")
+        yield Row("Speed over plain event-driven C++", each["events"] / each["one"], "×", 4)
+        yield Row("Speed over the appendix's loop in C++", each["appendix"] / each["one"], "×", 25)
+        yield Row("Time over the floor", each["one"] / each["floor"], "×")
+        yield Row("Two threads over one", each["one"] / each["two"], "×", 1.8)
+        flags = ["--out", f"{folder}/all", "--process", "si", "--backend", "cpu"]
+        whole = python("-m", "gpu_adn", "run", *flags)
+        yield Row("The whole ensemble, from the command line", whole.seconds, "s")
+        yield Row("Its peak memory", whole.megabytes, "MB", at_most=400)
+        yield Row("`gpu-adn --help`", python("-m", "gpu_adn", "--help").seconds, "s")

@@ -1,0 +1,108 @@
+"""Runs every example of the README and the manual, page by page, in an empty folder."""
+
+import functools
+import os
+import re
+import subprocess
+import sys
+import types
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import nbclient
+import nbformat
+import pytest
+
+import gpu_adn as adn
+from tests.support import ROOT, assert_same_results
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r'^```(\w+)(?: title="([^"]+)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
+# The checkout's own commands, cut down: the main job to two realisations, and the tests to none.
+SHORTENED = {
+    r"^scripts/gpu-adn (.*)": r"gpu-adn \1 --realisations 2",
+    r"^scripts/(test|benchmark)\b.*": rf"bash -n {ROOT}/scripts/\1",
+}
+
+
+@pytest.fixture
+def local_clusters(monkeypatch):
+    """In place of the clusters that need GPUs or SLURM."""
+    from distributed import LocalCluster
+
+    class Cluster(LocalCluster):
+        def __init__(self, queue=None, cores=1, memory=None, walltime=None):
+            super().__init__(1, 2, processes=False, host="127.0.0.1", dashboard_address=None)
+
+        def scale(self, n=None, jobs=None):
+            return super().scale(jobs or n)
+
+    for module, name in (("dask_cuda", "LocalCUDACluster"), ("dask_jobqueue", "SLURMCluster")):
+        monkeypatch.setitem(sys.modules, module, types.SimpleNamespace(**{name: Cluster}))
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if "```" in p.read_text()], ids=lambda p: p.name)
+def test_every_example_runs(page, tmp_path, monkeypatch, request):
+    text, names, ran = page.read_text(), {}, 0
+    if "dask_cuda" in text:
+        request.getfixturevalue("local_clusters")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+    for language, title, code in BLOCK.findall(text):
+        ran += language != "text"
+        if title:
+            Path(title).write_text(code)
+        elif language == "python":
+            exec(compile(code, page.name, "exec"), names)
+            plt.close("all")
+        elif language == "bash":
+            line = functools.reduce(lambda s, r: re.sub(*r, s, flags=re.M), SHORTENED.items(), code)
+            done = subprocess.run(["bash", "-ec", line], capture_output=True, text=True)
+            assert done.returncode == 0, done.stderr
+        else:
+            assert language == "text", f"no test runs a {language} block"
+    assert ran
+
+
+def test_the_reference_page_lists_every_public_name():
+    listed = re.findall(r"^::: gpu_adn\.(\w+)", (ROOT / "docs/api.md").read_text(), re.MULTILINE)
+    assert sorted(listed) == sorted(adn.__all__)
+    assert all(getattr(adn, name).__doc__ for name in listed)
+
+
+INTERRUPTED_CELL = """
+import glob, os, signal, threading, time
+import gpu_adn as adn
+
+def interrupt():
+    while not glob.glob("run.zarr/completed/c.*[0-9]"):
+        time.sleep(0.005)
+    os.kill(os.getpid(), signal.SIGINT)
+
+job = dict(model=adn.CommunityModel(nodes=3000), sweep={"delta": range(8)}, realisations=2, seed=1)
+threading.Thread(target=interrupt).start()
+adn.simulate(**job, out="run.zarr", backend="cpu", threads=1)
+"""
+
+
+def test_a_notebook_shows_progress_and_plots_and_resumes_after_an_interruption(
+    tmp_path, monkeypatch
+):
+    monkeypatch.delenv("MPLBACKEND")
+    cells = [
+        INTERRUPTED_CELL,
+        'print(adn.info("run.zarr")["completed"])',
+        'results = adn.simulate(**job, out="run.zarr")',
+        "adn.plot(results)",
+    ]
+    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(cell) for cell in cells])
+    where = {"metadata": {"path": tmp_path}}
+    nbclient.NotebookClient(notebook, allow_errors=True, resources=where).execute()
+    stopped, counted, resumed, plotted = (cell.outputs for cell in notebook.cells)
+    assert stopped[-1].ename == "KeyboardInterrupt"
+    assert 0 < int(counted[0].text) < 16
+    assert "100%" in "".join(output.text for output in resumed)
+    assert sum("image/png" in output.get("data", {}) for output in plotted) == 1
+    job = {"sweep": {"delta": range(8)}, "realisations": 2, "seed": 1}
+    expected = adn.simulate(adn.CommunityModel(nodes=3000), **job)
+    assert_same_results(adn.open_store(tmp_path / "run.zarr"), expected)
