@@ -15,7 +15,7 @@ from gpu_adn.errors import InputError
 from gpu_adn.fitting import report
 from gpu_adn.fitting.activities import expected_contacts
 from gpu_adn.fitting.search import search as searched_for
-from gpu_adn.fitting.space import MOST_DELETIONS, USUALLY_SEARCHED, Space, checked_choices
+from gpu_adn.fitting.space import USUALLY_SEARCHED, Space, checked_choices, most_deletions
 from gpu_adn.fitting.statistics import simulated_contacts, statistics_of, two_way
 from gpu_adn.logs.clock import Clock
 from gpu_adn.logs.links import ends_of
@@ -29,7 +29,7 @@ MOST_STEPS = 1_000_000  # so that the fitted model runs quickly
 BYTES_PER_CONTACT = 100
 # For each round: the contacts to which a large log's model is thinned, and the nodes that it keeps
 # for each unit of mean degree, as chance closes more triangles among fewer nodes.
-ROUNDS = ((1e5, 30), (1e5, 30), (3e5, 100), (3e5, 100), (2e6, 500))
+ROUNDS = ((1e5, 50), (1e5, 100), (3e5, 150), (3e5, 200), (2e6, 500))
 CONTACTS_PER_ROUND = 4e6  # small logs are noisy, and get more simulations
 
 
@@ -138,7 +138,7 @@ def _step(clock: Clock, counts: np.ndarray) -> tuple[float, int]:
     if not clock.span:
         raise InputError("All contacts of the log share one time. Check its column `time`.")
     length = clock.usual_step(MOST_STEPS)
-    while (steps := int(clock.span / length) + 1) < max(counts.max(), MOST_DELETIONS):
+    while (steps := int(clock.span / length) + 1) < max(counts.max(), most_deletions(counts)):
         length /= 10
     return length, steps
 
@@ -149,6 +149,6 @@ def _rounds(space: Space, mean_degree: float) -> list[tuple[Space, int]]:
     rounds = []
     for contacts, per_degree in ROUNDS:
         thinned = space.quicker(int(max(contacts / space.counts.mean(), per_degree * mean_degree)))
-        count = np.clip(CONTACTS_PER_ROUND / thinned.counts.sum(), 3 * terms, 12 * terms)
+        count = np.clip(CONTACTS_PER_ROUND / thinned.counts.sum(), 3 * terms, 8 * terms)
         rounds.append((thinned, int(count)))
     return rounds

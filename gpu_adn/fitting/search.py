@@ -15,7 +15,7 @@ from scipy.stats import qmc
 # The statistics at each of several places, as [place][statistic].
 Simulator = Callable[[np.ndarray], np.ndarray]
 
-SLACK = 0.005  # added to the noise of each statistic, so that no very precise one decides alone
+SPARE_ROUNDS = 2  # repeats of the last, while the best place lies against its box
 SHRINKING = 0.55
 NARROWEST = 0.06
 
@@ -35,18 +35,19 @@ class Surface:
     covariance: np.ndarray  # of the statistics about it
 
     @classmethod
-    def through(cls, places: np.ndarray, values: np.ndarray) -> "Surface":
+    def through(cls, places: np.ndarray, values: np.ndarray, slack: np.ndarray) -> "Surface":
         terms = _terms(places)
         coefficients = np.linalg.lstsq(terms, values)[0]
         residuals = values - terms @ coefficients
-        return cls(coefficients, residuals.T @ residuals / (len(terms) - terms.shape[1]))
+        noise = residuals.T @ residuals / (len(terms) - terms.shape[1])
+        return cls(coefficients, noise + np.diag(slack**2))
 
     def __call__(self, place: np.ndarray) -> np.ndarray:
         return _terms(place) @ self.coefficients
 
     @property
     def scale(self) -> np.ndarray:
-        return np.sqrt(np.diag(self.covariance) + SLACK**2)
+        return np.sqrt(np.diag(self.covariance))
 
     def slopes(self, place: np.ndarray) -> np.ndarray:
         """As [statistic][dimension]. A central difference is exact for a quadratic."""
@@ -60,20 +61,24 @@ def search(rounds: Sequence[tuple[Simulator, int]], target: np.ndarray, dimensio
     Statistics are compared as log(1 + value): large ones by ratio, and small ones by difference.
     """
     target = np.log1p(target)
+    # Added to the noise of each statistic, so that no very precise one decides alone.
+    slack = np.clip(0.02 * target, 0.0005, 0.005)
     design = qmc.Halton(dimensions, scramble=False)
     centre = reach = np.full(dimensions, 0.5)
-    for simulator, count in rounds:
+    for number, (simulator, count) in enumerate([*rounds, *[rounds[-1]] * SPARE_ROUNDS], 1):
         low = np.clip(centre - reach, 0, 1 - 2 * reach)
         high = low + 2 * reach
         places = low + 2 * reach * design.random(count)
         values = np.log1p(simulator(places))
-        surface = Surface.through(places, values)
+        surface = Surface.through(places, values, slack)
         nearest = places[np.abs((values - target) / surface.scale).sum(axis=1).argmin()]
         found = _best(surface, target, nearest, (low, high))
         centre = found.place
         hemmed = ((centre < low + 0.1 * reach) & (low > 0)) | (
             (centre > high - 0.1 * reach) & (high < 1)
         )
+        if number >= len(rounds) and not hemmed.any():
+            break
         narrower = np.clip(np.maximum(SHRINKING * reach, 2 * found.error), NARROWEST, reach)
         reach = np.where(hemmed, reach, narrower)
     return found
@@ -90,7 +95,7 @@ def _best(surface: Surface, target: np.ndarray, start: np.ndarray, box: tuple) -
         f_scale=2,
     )
     slopes = surface.slopes(result.x) / scale[:, None]
-    covariance = (surface.covariance + SLACK**2 * np.eye(len(scale))) / np.outer(scale, scale)
+    covariance = surface.covariance / np.outer(scale, scale)
     # The 1 stands for the cube itself, which is all that limits a parameter with no effect.
     inverse = np.linalg.inv(slopes.T @ slopes + np.eye(len(start)))
     variance = inverse @ (slopes.T @ covariance @ slopes + np.eye(len(start))) @ inverse

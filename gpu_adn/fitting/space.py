@@ -15,7 +15,6 @@ from gpu_adn.errors import InputError, unknown
 USUALLY_SEARCHED = ("p_triangle", "delta", "p_delete")
 SEARCHABLE = OneOf((*USUALLY_SEARCHED, "memory"))
 FIXABLE = (*SEARCHABLE.options, "focal_from")
-MOST_DELETIONS = 50  # of one node, in the course of the log
 
 
 @dataclass(frozen=True)
@@ -32,13 +31,9 @@ class Range:
         return float(f"{value:.3g}") if matters else 0.0
 
 
-def ranges(steps: int) -> dict[str, Range]:
-    return {
-        "p_triangle": Range(1, knee=1e6),
-        "delta": Range(100, knee=0.2),
-        "p_delete": Range(MOST_DELETIONS / steps, knee=0.2 / steps),
-        "memory": Range(100, knee=0.02),
-    }
+def most_deletions(counts: np.ndarray) -> float:
+    """Of a node in the course of a log. With one for each contact, little memory is left."""
+    return max(10, float(counts.mean()))
 
 
 def checked_choices(
@@ -68,13 +63,22 @@ class Space:
     fixed: dict[str, Any]
 
     @property
+    def ranges(self) -> dict[str, Range]:
+        return {
+            "p_triangle": Range(1, knee=1e6),
+            "delta": Range(100, knee=0.2),
+            "p_delete": Range(most_deletions(self.counts) / self.steps, knee=0.2 / self.steps),
+            "memory": Range(100, knee=0.02),
+        }
+
+    @property
     def activities(self) -> np.ndarray:
         activities = self.counts / self.steps
-        return np.where(activities < ACTIVITY.finest, 0, activities)
+        return np.where(activities < ACTIVITY.finest, 0, activities.clip(max=1))
 
     def values(self, place: np.ndarray) -> dict[str, float]:
         """The searched parameters at a place in the unit cube."""
-        known = ranges(self.steps)
+        known = self.ranges
         return {n: known[n].at(share) for n, share in zip(self.searched, place, strict=True)}
 
     def model(self, place: np.ndarray) -> CommunityModel:
@@ -85,9 +89,12 @@ class Space:
         """The same models with no more steps than they need, and at most so many nodes."""
         counts = self.counts
         if nodes < len(counts):
-            starts = np.arange(nodes + 1) * len(counts) // nodes
-            counts = np.add.reduceat(np.sort(counts), starts[:-1]) / np.diff(starts)
+            sums = np.append(0, np.cumsum(np.sort(counts)))
+            cuts = np.interp(np.linspace(0, len(counts), nodes + 1), np.arange(len(sums)), sums)
+            counts = np.diff(cuts) * nodes / len(counts)
         deletions = self.fixed.get("p_delete", 0) * self.steps
-        steps = min(self.steps, math.ceil(10 * max(counts.max(), deletions, MOST_DELETIONS)))
+        steps = min(
+            self.steps, math.ceil(10 * max(counts.max(), deletions, most_deletions(counts)))
+        )
         fixed = self.fixed | ({"p_delete": deletions / steps} if deletions else {})
         return dataclasses.replace(self, counts=counts, steps=steps, fixed=fixed)

@@ -13,6 +13,7 @@ from gpu_adn.measures import basics, weighted_network
 STATISTICS = {
     "mean_degree": "Links per node, times two.",
     "clustering": "Mean local clustering.",
+    "cohort_clustering": "Clustering among links of about the same age, taken two for each node.",
     "zero_overlap": "Share of the links whose ends share no neighbour.",
     "single_contact": "Share of the links with one contact.",
     "weight_spread": "Standard deviation of the logarithm of a link's contacts.",
@@ -32,16 +33,25 @@ def statistics_of(contacts: Contacts, mutual: bool) -> np.ndarray:
     early = np.bincount(link[: len(link) // 2], minlength=len(counts))[kept]
     counts = counts[kept]
     ends = np.stack([low[kept], high[kept]])
-    numbers = np.cumsum(np.bincount(ends.ravel()) > 0) - 1
-    network = basics(weighted_network(*numbers[ends]))
+    ends, nodes = _renumbered(ends)
+    network = basics(weighted_network(*ends))
+    # Links come in order of first use. Over many lifetimes, chance triangles hide the real ones.
+    apart, _ = _renumbered(ends + np.arange(len(counts)) // (2 * nodes) * nodes)
     lasting = (counts > early)[early > 1]
     values = {
+        "cohort_clustering": basics(weighted_network(*apart))["clustering"],
         "single_contact": np.mean(counts == 1),
         "weight_spread": np.log(counts).std(),
         "late_links": np.mean(early == 0),
         "lasting_links": lasting.sum() / max(len(lasting), 1),
     }
     return np.array([values[name] if name in values else network[name] for name in STATISTICS])
+
+
+def _renumbered(ends: np.ndarray) -> tuple[np.ndarray, int]:
+    """Without the nodes that have no link, and how many are left."""
+    linked = np.cumsum(np.bincount(ends.ravel()) > 0)
+    return linked[ends] - 1, int(linked[-1])
 
 
 def two_way(contacts: Contacts) -> np.ndarray:

@@ -13,7 +13,7 @@ from scripts.benchmarks.common import Row, fastest, python
 
 DATA = Path(os.environ.get("GPU_ADN_TEST_DATA", Path(__file__).parents[3] / "shared"))
 # Nodes, steps and p_delete of the logs from which p_triangle is recovered.
-SIZES = ((5000, 2000, 2e-4), (1000, 20_000, 0), (1000, 60_000, 5e-5))
+SIZES = ((5000, 2000, 2e-4), (1000, 20_000, 0), (1000, 60_000, 5e-5), (1000, 30_000, 5e-4))
 
 
 def rows() -> Iterator[Row]:

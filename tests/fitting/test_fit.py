@@ -32,7 +32,7 @@ def log():
     return generated(8000, nodes=1000, p_triangle=0.6, p_delete=0)
 
 
-@pytest.mark.parametrize(("p_triangle", "p_delete"), [(0.1, 0), (0.5, 3e-4), (0.85, 1e-4)])
+@pytest.mark.parametrize(("p_triangle", "p_delete"), [(0.1, 0), (0.5, 1e-3), (0.85, 1e-4)])
 def test_the_parameters_of_a_generated_log_are_recovered(p_triangle, p_delete):
     result = adn.fit(generated(8000, nodes=2000, p_triangle=p_triangle, p_delete=p_delete), seed=1)
     assert estimates(result)["p_triangle"] == pytest.approx(p_triangle, abs=0.05)
@@ -95,7 +95,7 @@ def test_the_command_says_that_real_messages_do_not_match_and_writes_a_config_th
     result = cli("fit", outside_file("contact-logs/sms.csv"))
     assert result.exit_code == 0
     assert "cannot match this log: the best fit misses mean_degree" in result.stdout
-    assert "mean_degree     2.454" in result.stdout
+    assert ["mean_degree", "2.454"] in [line.split()[:2] for line in result.stdout.splitlines()]
     assert cli("run --config sms-fit.toml --realisations 1 --out run.zarr").exit_code == 0
 
 

@@ -28,6 +28,7 @@ def test_the_statistics_of_a_small_log_are_those_counted_on_paper():
         {
             "mean_degree": 2,
             "clustering": (1 + 1 + 1 / 3) / 4,
+            "cohort_clustering": (1 + 1 + 1 / 3) / 4,
             "zero_overlap": 1 / 4,
             "single_contact": 2 / 4,
             "weight_spread": np.std(np.log([4, 2, 1, 1])),
@@ -35,6 +36,14 @@ def test_the_statistics_of_a_small_log_are_those_counted_on_paper():
             "lasting_links": 1 / 2,
         }
     )
+
+
+def test_cohort_clustering_counts_only_triangles_within_a_cohort_of_links():
+    links = list(nx.complete_graph(6).edges)[::-1]
+    cohorts = nx.disjoint_union(nx.Graph(links[:12]), nx.Graph(links[12:]))
+    found = named(contacts_of(links + links[::-1]))
+    assert found["clustering"] == pytest.approx(1)
+    assert found["cohort_clustering"] == pytest.approx(nx.average_clustering(cohorts))
 
 
 def test_mutual_statistics_of_real_calls_are_the_known_ones():
