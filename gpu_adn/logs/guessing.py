@@ -44,6 +44,10 @@ class Column:
         return len(numbers) >= FEWEST_SORTED and len(self.pool) > 2 and numbers == sorted(numbers)
 
     @cached_property
+    def constant(self) -> bool:
+        return len(self.pool) == 1 and len(self.cells) >= FEWEST_SORTED
+
+    @cached_property
     def counts(self) -> bool:
         """Whether it could merely number the rows."""
         return self.rises and len({b - a for a, b in itertools.pairwise(self.numbers)}) == 1
@@ -71,7 +75,7 @@ def guess(columns: Sequence[Column], known: dict[str, int]) -> dict[str, int] | 
     roles = dict(known)
     free = [k for k, column in enumerate(columns) if k not in roles.values() and column.pool]
     dated = [k for k in free if columns[k].dated]
-    numeric = [k for k in free if columns[k].numeric]
+    numeric = [k for k in free if columns[k].numeric and not columns[k].constant]
     if "time" not in roles and len(only := dated or numeric) == 1:
         roles["time"] = only[0]
     given = [roles[end] for end in ("source", "target") if end in roles]
@@ -108,15 +112,28 @@ def _ends(
     overlap: Scores = {
         (a, b): shared[a, b] / len(columns[a].pool | columns[b].pool) for a, b in pairs
     }
-    best = _clear_best(answered, times=3, least=1) or _clear_best(overlap, times=2, least=1e-3)
-    if best and shared[best] >= 2 and (shared[best] >= 20 or overlap[best] >= 0.3):
+    if best := _clear_best(answered, times=3):
         return best
+    if (best := _clear_best(overlap, times=2)) and shared[best] >= 2:
+        enough = shared[best] >= 20 or overlap[best] >= 0.3
+        rivals = len(free) + len(given) > (2 if timed else 3)
+        alike = not rivals or _span_alike(*(columns[k] for k in best))
+        if overlap[best] >= 0.5 or (enough and alike):
+            return best
     if len(free) == 3 and not timed and columns[free[2]].rises:
         first, second = columns[free[0]], columns[free[1]]
         # An edge list. Nobody sorts time, source, target by target.
         if first.pool & second.pool and not (first.rises or second.rises):
             return free[0], free[1]
     return None
+
+
+def _span_alike(first: Column, second: Column) -> bool:
+    """Durations may coincide with many ids, but seldom span the same range."""
+    if not (first.numbers and second.numbers):
+        return not (first.numeric or second.numeric)
+    lows, highs = zip(*((min(c.numbers), max(c.numbers)) for c in (first, second)), strict=True)
+    return min(highs) - max(lows) >= 0.8 * (max(highs) - min(lows))
 
 
 def _answered(first: Column, second: Column) -> int:
@@ -131,16 +148,15 @@ def _answered(first: Column, second: Column) -> int:
     return found if found >= FEWEST_ANSWERED and found > 3 * count(shuffled) else 0
 
 
-def _clear_best(scores: Scores, times: float, least: float) -> tuple[int, ...] | None:
+def _clear_best(scores: Scores, times: float) -> tuple[int, ...] | None:
     best = max(scores, key=scores.__getitem__, default=None)
-    if best is None or scores[best] < least:
+    if best is None or not scores[best]:
         return None
     return best if all(times * s <= scores[best] for p, s in scores.items() if p != best) else None
 
 
 def _time(columns: Sequence[Column], free: list[int]) -> int | None:
     """Of several, the only one in Unix time, or else the widest if it alone is in order."""
-    free = [k for k in free if len(columns[k].pool) > 1] or free
     if len(free) > 1 and not any(columns[k].unix for k in free):
         widest = max(free, key=lambda k: max(columns[k].numbers, default=0))
         rising = [k for k in free if columns[k].rises]
@@ -163,6 +179,6 @@ def _stands_out(columns: Sequence[Column], time: int, ends: Sequence[int]) -> bo
     if when.rises and (variety > 1.5 or ticks or edge_list):
         return True
     apart = not when.pool & (first.pool | second.pool)
-    if apart and len(when.cells) < FEWEST_SORTED:
+    if apart and (len(when.cells) < FEWEST_SORTED or (when.rises and time == 0)):
         return True
     return bool(_answered(first, second)) or (variety > 2 and not (first.rises or second.rises))

@@ -83,13 +83,13 @@ class TextFile:
         """The last one is empty. Text in a known encoding comes as UTF-8."""
         with opened(self.path) as raw, self._unpacked(raw) as stream:
             piece = stream.read(BLOCK)
-            self._check_size(piece, raw)
             encoding = _marked(piece) or self.encoding
             decoder = encoding and codecs.getincrementaldecoder(encoding)()
             piece, size = piece.removeprefix(codecs.BOM_UTF8), 0
-            length = min(max(BLOCK * BLOCK_LINES // (piece.count(b"\n") + 1), BLOCK), 8 * BLOCK)
+            line = len(piece) / max(piece.count(b"\n") or piece.count(b"\r"), 1)
+            length = int(min(max(line * BLOCK_LINES, BLOCK), 8 * BLOCK))
             while piece:
-                limits.check_size(str(self.path), 0, size := size + len(piece))
+                self._check_size(size := size + len(piece), line, raw)
                 try:
                     yield decoder.decode(piece).encode() if decoder else piece
                 except UnicodeError:
@@ -100,12 +100,12 @@ class TextFile:
                 piece = stream.read(length)
         yield b""
 
-    def _check_size(self, first: bytes, raw: IO[bytes]) -> None:
-        """Judges the whole file by its first piece, so that a refusal is quick."""
-        pieces = os.fstat(raw.fileno()).st_size / max(raw.tell(), 1)
-        rows = pieces * (first.count(b"\n") or first.count(b"\r"))
-        limits.check_size(str(self.path), rows, pieces * len(first))
-        limits.check_memory(str(self.path), rows)
+    def _check_size(self, size: int, line: float, raw: IO[bytes]) -> None:
+        """Judges the whole file by the bytes so far and a line's length, to refuse it early."""
+        whole = size * max(os.fstat(raw.fileno()).st_size / max(raw.tell(), 1), 1)
+        limits.check_size(str(self.path), whole / line, whole)
+        if size < 32 * BLOCK:  # later on, the rows read have taken their part of what was free
+            limits.check_memory(str(self.path), whole / line)
 
     def _unpacked(self, raw: IO[bytes]) -> contextlib.AbstractContextManager:
         start = raw.read(6)

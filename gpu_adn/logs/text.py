@@ -103,8 +103,9 @@ class TextLog:
             while (passed + len(lines)) // stride > most:
                 stride, taken = 2 * stride, taken[::2]
             ends = np.flatnonzero(np.frombuffer(text, np.uint8) == 10)
-            starts, first = np.append(0, ends[:-1] + 1), -passed % stride
-            spans = zip(starts[first::stride].tolist(), ends[first::stride].tolist(), strict=True)
+            chosen = np.arange(-passed % stride, len(ends), stride)
+            starts = np.where(chosen, ends[chosen - 1] + 1, 0)
+            spans = zip(starts.tolist(), ends[chosen].tolist(), strict=True)
             taken += [text[start:end].decode() for start, end in spans]
             passed += len(lines)
         layout, names = self.layout, self.table.header
@@ -139,16 +140,17 @@ class TextLog:
         layout = self.layout
         # Every column is parsed, since `usecols` would hide a row with too many cells.
         textual = set(range(layout.width)) - self._numeric
+        spaced = layout.delimiter == SPACES
+        padding = (b' "', layout.delimiter.encode() + b" ")
         try:
             frame = pd.read_csv(
                 io.BytesIO(block.text),
-                sep=r"\s+" if layout.delimiter == SPACES else layout.delimiter,
+                sep=r"\s+" if spaced and not _is_single_spaced(block.text) else layout.delimiter,
                 header=None,
                 dtype={k: f"S{self._sizes.get(k, 1)}" for k in textual} or None,
                 decimal="." if self._mark in (None, layout.delimiter) else self._mark,
                 na_filter=False,
-                skipinitialspace=layout.delimiter != SPACES
-                and _holds(block.text, layout.delimiter.encode() + b" "),
+                skipinitialspace=not spaced and any(_holds(block.text, p) for p in padding),
                 low_memory=False,
                 **EXACT_FLOATS,
             )
@@ -222,6 +224,13 @@ def _has_comment(text: bytes) -> bool:
 def _holds(text: bytes, line: bytes) -> bool:
     """The search for a single byte is far faster, and mostly settles it."""
     return all(byte in text for byte in set(line)) and line in text
+
+
+def _is_single_spaced(text: bytes) -> bool:
+    """pandas splits at single spaces nearly twice as fast as at runs of them."""
+    blank = np.frombuffer(text, np.uint8) <= ord(" ")
+    doubled = np.count_nonzero(blank[1:] & blank[:-1])
+    return not (blank[0] or b"\t" in text or doubled > (b"\r" in text and text.count(b"\r")))
 
 
 def _has_padded_number(text: bytes) -> bool:

@@ -103,7 +103,7 @@ class Times:
             found, zoned = dates.read_dates(cells, orders, self.date_format is not None)
             self._zoned = zoned[0] if self._zoned is None else self._zoned
             for order, values in zip(orders, found, strict=True):
-                values[zoned != self._zoned] = np.datetime64("NaT")
+                values[zoned != self._zoned] = np.datetime64("NaT", "ns")
                 readings[order] = values
         if self.date_format and "%" in self.date_format:
             readings[self.date_format] = dates.read_pattern(cells, self.date_format)
@@ -121,7 +121,7 @@ class Times:
 
     def _note_hidden_dates(self, times: np.ndarray) -> None:
         if SERIAL_DAYS[0] < times.min() <= times.max() < SERIAL_DAYS[1]:
-            self.notes.append("The times are plain numbers. A spreadsheet's dates count days.")
+            self.notes.append("If these times are a spreadsheet's dates, their unit is a day.")
         some = times[:: len(times) // 100 + 1].astype(str)
         pattern = {8: "%Y%m%d", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}.get(len(some[0]))
         if pattern and some[0][:2] in ("19", "20"):

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import gpu_adn as adn
+from tests.support import outside_file
 
 
 def chosen(log, **options):
@@ -44,6 +45,11 @@ def test_columns_are_found_from_the_data(tmp_path, order):
     assert chosen(tmp_path / "log") == positions(order)
 
 
+def test_a_thin_sample_of_a_real_log_is_still_clear():
+    table = pd.read_csv(outside_file("contact-logs/SFHH_tij.dat.gz"), sep=r"\s+", header=None)
+    assert chosen(table[::300]) == (1, 2, 3)
+
+
 @pytest.mark.parametrize("order", ["tij", "ijt", "ijtd", "ntij", "tdij"])
 def test_a_guess_is_right_or_is_not_made(order):
     made = 0
@@ -63,6 +69,7 @@ def test_a_guess_is_right_or_is_not_made(order):
     ("text", "message"),
     [
         ("1 2 3\n2 3 1\n3 1 2\n", "`time`, `source`, `target`"),
+        ("a,b,1\n" * 9, "`time`"),
         ("start,sent,from,to\n1,2,a,b\n", r"column 1 \(start\) or column 2 \(sent\).*`time`"),
         ("t,caller id,caller name,callee\n1,2,a,b\n", "`source`"),
         ("timestamp,caller,duration\n1,2,3\n2,3,2\n", "Give `target`"),

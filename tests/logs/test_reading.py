@@ -58,6 +58,8 @@ FORMS = {
     "tabs": CSV.replace(",", "\t"),
     "bars": CSV.replace(",", "|"),
     "spaces": each_line(CSV, '  {}   "{}" \t"{}" '),
+    "single spaces": each_line(CSV, '{} "{}" "{}"').replace("\n", "\r\n"),
+    "padded, with a blank row": CSV.replace(",", ", ") + " , , \n",
     "padded": each_line(CSV, ' {} , "{}", {} '),
     "quoted": each_line(CSV, '"{}","{}","{}"'),
     "trailing delimiters": each_line(CSV, "{},{},{},,") + ",,,,\n",
