@@ -2,6 +2,7 @@ import numpy as np
 
 LAYOUT: dict[str, int]
 WORDS: int
+MEASURED_TOGETHER: int
 STRETCH: int
 BLOCK_SLOTS: int
 

@@ -1,31 +1,18 @@
 """Which back end runs a job, and on what."""
 
-import contextlib
-import math
-import os
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 
 from gpu_adn import _native
 from gpu_adn.backends.cpu import CpuLane
 from gpu_adn.backends.cuda import NoDevice, cuda_backend
+from gpu_adn.backends.machine import usable_cores
 from gpu_adn.backends.reference import ReferenceLane
 from gpu_adn.backends.task import Backend
 from gpu_adn.description.checks import OneOf, Whole, is_list
 from gpu_adn.errors import InputError
 
 BACKENDS = OneOf(("auto", "cuda", "cpu", "reference"))
-
-
-def usable_cores() -> int:
-    """Respects the affinity mask and a container's quota."""
-    affinity = getattr(os, "sched_getaffinity", None)
-    cores = len(affinity(0)) if affinity else os.cpu_count() or 1
-    with contextlib.suppress(OSError, ValueError):
-        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-        cores = min(cores, math.ceil(int(quota) / int(period)))
-    return cores
 
 
 def choose_backend(

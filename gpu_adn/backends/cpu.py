@@ -40,7 +40,9 @@ class CpuLane:
 
     def _finish(self, task: Task, state: ModelState) -> None:
         path = _native.vector_paths().index(self.path) if self.path else 0
-        state["measures.marks"] = np.zeros(state["model.nodes"] // 32 + 1, np.uint32)
+        nodes = state["model.nodes"]
+        marks = np.zeros((_native.MEASURED_TOGETHER, nodes // 32 + 1), np.uint32)
+        state.update("measures", marks=marks, closed=np.zeros(nodes, np.uint64))
         most = self.budget or (LOG_RECORDS if task.wants_records else 1 << 22)
         log = None
         if task.wants_records:

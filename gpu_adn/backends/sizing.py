@@ -57,7 +57,7 @@ def size_of(point: Point) -> Size:
         mean_square_degree=float(degrees**2 @ shares),
         links=model.nodes * float(degrees @ shares) / 2,
         row_bytes=row_bytes,
-        memory=1.5 * row_bytes + 70 * model.nodes + 8e6,
+        memory=1.5 * row_bytes + 80 * model.nodes + 8e6,
     )
 
 

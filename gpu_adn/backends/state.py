@@ -25,7 +25,7 @@ class Status(IntEnum):
 
 def out_of_range() -> BackendError:
     return BackendError(
-        "A node has repeated its contacts 2,147,483,647 times, the most that is counted. "
+        "A node has repeated its contacts 2,000,000,000 times, the most that is counted. "
         "Lower `steps` or the activities, or raise `p_delete`."
     )
 
@@ -62,8 +62,8 @@ class State:
 class ModelState(State):
     """A realisation before its first step.
 
-    The executor adds `network.blocks` and `network.blocks_held`, `measures.marks`, and `log` and
-    `claims` if it needs them. Rows start with `capacity` slots, by default sized from activity.
+    The executor adds `network.blocks` and `network.blocks_held`, its own scratch arrays, and
+    `log` if it is wanted. Rows start with `capacity` slots, by default sized from activity.
     """
 
     def __init__(self, task: Task, capacity: int | None = None) -> None:
@@ -92,13 +92,10 @@ class ModelState(State):
         return Outcome(self.arrays["measures.tallies"], self.spread(), self.activities, links)
 
     def _add_model(self, model: FixedModel) -> None:
-        plain = ("contacts", "remembers", "closes_triangles", "focal_from_neighbour", "p_triangle")
         self.update(
             "model",
-            **{name: getattr(model, name) for name in plain},
-            delta=model.delta,
+            **{name: value for name, value in vars(model).items() if name != "p_delete"},
             delta_inverse=(2**64 - 1) // model.delta if model.delta else 0,
-            memory=model.memory,
             memory_stride=len(model.memory) > 1,
         )
 

@@ -1,6 +1,5 @@
 """A picture of a weighted network."""
 
-import random
 
 import matplotlib
 import numpy as np
@@ -12,7 +11,7 @@ from matplotlib.colors import ListedColormap, LogNorm
 
 from gpu_adn.errors import InputError
 from gpu_adn.figures import style
-from gpu_adn.measures.modularity import GENERATOR
+from gpu_adn.measures.modularity import seeded_igraph
 from gpu_adn.measures.network import Links
 
 MOST_NODES = 20_000
@@ -77,15 +76,9 @@ def draw_links(ax: Axes, network: xr.Dataset, scale: LogNorm) -> LineCollection:
 
 def _layout(nodes: int, ends: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Fruchterman and Reingold's, in which a stronger tie pulls harder."""
-    import igraph  # slow to import, and most figures do not need it
-
     if not nodes:
         return np.empty((0, 2))
-    with GENERATOR:
-        igraph.set_random_number_generator(random.Random(0))
-        try:
-            graph = igraph.Graph(nodes, ends)
-            pulls = np.sqrt(np.log2(1 + weights))
-            return np.array(graph.layout_fruchterman_reingold(pulls, LAYOUT_ROUNDS).coords)
-        finally:
-            igraph.set_random_number_generator(random)
+    with seeded_igraph() as igraph:
+        graph = igraph.Graph(nodes, ends)
+        pulls = np.sqrt(np.log2(1 + weights))
+        return np.array(graph.layout_fruchterman_reingold(pulls, LAYOUT_ROUNDS).coords)

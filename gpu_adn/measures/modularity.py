@@ -1,7 +1,10 @@
 """Communities, by igraph's Leiden method."""
 
+import contextlib
 import random
 import threading
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -10,24 +13,30 @@ from gpu_adn.measures.distributions import COUNT_EDGES, histogram
 from gpu_adn.measures.network import Links
 from gpu_adn.variables import labelled
 
-# igraph has one generator for the whole program.
-GENERATOR = threading.Lock()
+_generator = threading.Lock()
+
+
+@contextlib.contextmanager
+def seeded_igraph() -> Iterator[Any]:
+    """The igraph module, with its one generator held and freshly seeded."""
+    import igraph  # slow to import, and most runs do not need it
+
+    with _generator:
+        igraph.set_random_number_generator(random.Random(0))
+        try:
+            yield igraph
+        finally:
+            igraph.set_random_number_generator(random)
 
 
 def partition(network: xr.Dataset) -> tuple[np.ndarray, float]:
     """The community of each node, and the modularity. The same network gives the same result."""
-    import igraph  # slow to import, and most runs do not need it
-
     links, weights = Links.of(network), network["weight"].values
     if not len(weights):
         return np.arange(links.nodes), np.nan
-    graph = igraph.Graph(links.nodes, np.column_stack([links.source, links.target]))
-    with GENERATOR:
-        igraph.set_random_number_generator(random.Random(0))
-        try:
-            found = graph.community_leiden("modularity", weights=weights, n_iterations=3)
-        finally:
-            igraph.set_random_number_generator(random)
+    with seeded_igraph() as igraph:
+        graph = igraph.Graph(links.nodes, np.column_stack([links.source, links.target]))
+        found = graph.community_leiden("modularity", weights=weights, n_iterations=3)
     return np.array(found.membership), graph.modularity(found.membership, weights=weights)
 
 

@@ -95,28 +95,28 @@ def _expected_clustering(
 
     `whole` counts the triangles that surely stay, and `doubtful` lists those with a link at 0.
     """
-    sure, tied = links.per_node(level > 0), links.per_node(level == 0).astype(np.int64)
-    total = np.sum(whole * _mean_per_pair(sure, tied, stays))
+    sure, tied = (links.per_node(chosen).astype(np.int64) for chosen in (level > 0, level == 0))
     at_stake = level[doubtful] == 0
     chance = np.array([1, stays, stays * stays, stays * stays * stays])[at_stake.sum(axis=1)]
+    # Each term is a node, the tied links that it must keep, and how much that counts.
+    closed = np.flatnonzero(whole)
+    terms = [(closed, np.zeros_like(closed), whole[closed])]
     for a, b in ((0, 1), (0, 2), (1, 2)):
         u, v = links.source[doubtful[:, a]], links.target[doubtful[:, a]]
         shares_u = (u == links.source[doubtful[:, b]]) | (u == links.target[doubtful[:, b]])
-        corner = np.where(shares_u, u, v)
-        own = at_stake[:, a].astype(np.int64) + at_stake[:, b]  # tied links that it must keep
-        total += 2 * np.sum(chance * _mean_per_pair(sure[corner] + own, tied[corner] - own, stays))
-    return float(total / links.nodes)
+        own = at_stake[:, a].astype(np.int64) + at_stake[:, b]
+        terms.append((np.where(shares_u, u, v), own, 2 * chance))
+    node, kept, weight = map(np.concatenate, zip(*terms, strict=True))
+    means = _mean_per_pair(sure[node] + kept, tied[node] - kept, stays)
+    return float(np.sum(weight * means)) / links.nodes
 
 
 def _mean_per_pair(sure: np.ndarray, tied: np.ndarray, stays: float) -> np.ndarray:
     """The mean of `_per_pair(k)` for k = sure + Binomial(tied, stays)."""
-    means = _per_pair(sure)
-    waiting, law = np.flatnonzero(tied), np.ones(1)
-    while len(waiting):
-        law = np.append(law * (1 - stays), 0) + np.append(0, law * stays)
-        done = tied[waiting] == len(law) - 1
-        degrees, which = np.unique(sure[waiting[done]], return_inverse=True)
-        kept = _per_pair(degrees[:, None] + np.arange(len(law)))
-        means[waiting[done]] = (kept * law).sum(axis=1)[which]
-        waiting = waiting[~done]
+    by_sure = _per_pair(np.arange((sure + tied).max(initial=0) + 1))
+    means, waiting = by_sure[sure], np.flatnonzero(tied)
+    for count in range(1, tied.max(initial=0) + 1):
+        by_sure = by_sure[:-1] * (1 - stays) + by_sure[1:] * stays  # with one more tied link
+        means[waiting] = by_sure[sure[waiting]]
+        waiting = waiting[tied[waiting] > count]
     return means

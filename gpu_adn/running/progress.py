@@ -18,7 +18,7 @@ def progress_bar(total: float, label: str, shown: bool | None) -> Iterator[Calla
         shown = in_notebook or (sys.stderr is not None and sys.stderr.isatty())
     file = sys.stdout if in_notebook else sys.stderr
     # Left to itself, tqdm shows nothing on a terminal that reports no size.
-    size = {"ncols": min(100, shutil.get_terminal_size().columns - 1), "nrows": 20}
+    size: dict = {"ncols": min(100, shutil.get_terminal_size().columns - 1), "nrows": 20}
     with tqdm(
         total=total,
         desc=label,

@@ -1,14 +1,11 @@
 """What a job needs, in memory, disk and time."""
 
-import contextlib
 import dataclasses
 import math
 import time
-from pathlib import Path
-
-import psutil
 
 from gpu_adn.backends.cpu import CpuLane
+from gpu_adn.backends.machine import free_memory
 from gpu_adn.backends.sizing import size_of
 from gpu_adn.backends.stream import Stream
 from gpu_adn.backends.task import Outcome, Task
@@ -21,19 +18,6 @@ from gpu_adn.units import readable
 
 BASE_BYTES = 150e6  # Python and the libraries
 PROBE_EVENTS = 3e6
-LIMIT_FILES = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
-
-
-def free_memory() -> float:
-    """Respects a container's limit and `ulimit -v`."""
-    process = psutil.Process()
-    used, free = process.memory_info(), psutil.virtual_memory().available
-    for path in LIMIT_FILES:
-        with contextlib.suppress(OSError, ValueError):
-            free = min(free, int(Path(path).read_text()) - used.rss)
-    if hasattr(psutil, "RLIMIT_AS") and (limit := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
-        free = min(free, limit - used.vms)
-    return max(free, 0)
 
 
 def lane_memory(layout: Layout, point: Point) -> float:

@@ -9,7 +9,12 @@
 
 namespace adn {
 
-struct Avx2 {
+struct Avx2 : Portable {
+  template <class Loop>
+  ADN_AVX2 __attribute__((noinline, flatten)) static void apart(Loop loop) {
+    loop();
+  }
+
   ADN_AVX2 static __m256i load(const u32* slots) {
     return _mm256_load_si256(reinterpret_cast<const __m256i*>(slots));
   }

@@ -9,7 +9,12 @@
 
 namespace adn {
 
-struct Avx512 {
+struct Avx512 : Portable {
+  template <class Loop>
+  ADN_AVX512 __attribute__((noinline, flatten)) static void apart(Loop loop) {
+    loop();
+  }
+
   ADN_AVX512 static __m512i load(const u32* slots) { return _mm512_load_si512(slots); }
   ADN_AVX512 static __m512i all(u32 value) { return _mm512_set1_epi32(i32(value)); }
 
@@ -77,13 +82,31 @@ struct Avx512 {
     }
   }
 
+  ADN_AVX512 static __m512i high(__m512i pairs) {
+    return _mm512_maskz_shuffle_epi32(0xffff, pairs, _MM_PERM_CDAB);
+  }
+
+  ADN_AVX512 static void pick_batch(const AliasTable table, const BatchBits& bits, u32 count,
+                                    u32* picked) {
+    const __m512i size = all(u32(table.size));
+    for (u32 k = 0; k < count; k += 8) {
+      const __m512i drawn = _mm512_load_si512(bits.low + k);
+      const __m512i carry =
+          _mm512_maskz_srli_epi64(0xff, _mm512_maskz_mul_epu32(0xff, drawn, size), 32);
+      const __m512i point =
+          _mm512_add_epi64(_mm512_maskz_mul_epu32(0xff, high(drawn), size), carry);
+      const __m512i own = _mm512_maskz_srli_epi64(0xff, point, 32);
+      const __m512i column = _mm512_mask_i64gather_epi64(all(0), 0xff, own, table.columns, 8);
+      const __m512i chosen =
+          _mm512_mask_mov_epi32(high(column), _mm512_cmplt_epu32_mask(point, column), own);
+      _mm512_mask_cvtepi64_storeu_epi32(picked + k, 0xff, chosen);
+    }
+  }
+
   // A counter word sits in the low half of a 64-bit lane; the high half is never read.
   ADN_AVX512 static void draw_batch(const Stream& stream, u64 first, u32 count, Purpose purpose,
                                     BatchBits& out) {
     constexpr u32 GROUPS = LANES / 8;
-    const auto high = [](__m512i v) ADN_AVX512 {
-      return _mm512_maskz_shuffle_epi32(0xffff, v, _MM_PERM_CDAB);
-    };
     for (u32 i = 0; i < count; i += LANES) {
       __m512i c0[GROUPS], c1[GROUPS], c2[GROUPS], c3[GROUPS];
       for (u32 g = 0; g < GROUPS; ++g) {

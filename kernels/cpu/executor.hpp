@@ -1,12 +1,12 @@
 // Runs one realisation on one thread, event by event.
 //
 // The time goes on cache misses and mispredicted branches, so events pass in batches through short
-// loops: draw, pick the actors, choose their neighbours, then apply. Each loop fetches the rows
-// that the next one needs. A choice made ahead is made again if its node has changed since.
+// loops: draw, pick the actors, change the network, then spread.
 #pragma once
 
-#include "../rules/measures.hpp"
 #include "../rules/network.hpp"
+#include "arrears.hpp"
+#include "measuring.hpp"
 #include "portable.hpp"
 #include "spreading.hpp"
 
@@ -23,17 +23,16 @@ class Executor {
     progress.status = RUNNING;
     while (budget && progress.status == RUNNING) {
       budget -= least(budget, sample_is_due(r_) ? measure(budget) : run_stretch(budget));
-      if (is_finished(r_)) progress.status = DONE;
+      if (is_finished(r_) && progress.status == RUNNING) progress.status = DONE;
     }
   }
 
  private:
-  static constexpr u32 WINDOW = 32;
-  static constexpr u32 STAMPS = 8192;
+  static constexpr u32 AHEAD = 12;  // events between fetching an actor's row and using it
 
   u64 measure(u64 budget) {
     const u32 first = u32(r_.progress.measured), end = measurable_end(r_, budget, 1);
-    measure_nodes<Path>(r_, first, end, 1, r_.measures.marks);
+    Path::apart([&] { measure_in_order<Path>(r_, first, end); });
     note_measured(r_, end);
     return (end - first) * r_.measures.node_cost;
   }
@@ -42,22 +41,21 @@ class Executor {
     Progress& progress = r_.progress;
     const u32 steps = steps_in_stretch(r_);
     const u64 begin = progress.event, end = count_events(steps), stop = least(end, begin + budget);
-    const Process process = r_.process;
-    const Spreading<> spreading{process, r_.stream, u32(progress.step), {}};
-    const bool spreads = process_runs(r_);
-    for (u32 step = 0; progress.event < stop && progress.status == RUNNING;) {
+    step_ = 0;
+    while (progress.event < stop && progress.status == RUNNING) {
       const u64 first = progress.event;
-      Record* records = log_ ? log_ : records_;
-      const u32 count = run_batch(u32(least(stop - first, BATCH)), records);
-      if (log_) log_ += count;
-      for (u32 k = 0; (spreads || log_) && k < count; ++k) {
-        while (ends_[step] <= first + k) ++step;
-        records[k].step = spreading.base + 1 + step;
-        if (spreads) spreading.apply(records[k], first + k);
-      }
+      const u32 count = u32(least(stop - first, BATCH));
+      Path::apart([&] {
+        Path::draw_batch(r_.stream, first, count, PICK, picks_);
+        Path::draw_batch(r_.stream, first, count, CLOSURE, closures_);
+      });
+      Path::apart([&] { pick(first, count); });
+      Path::apart([&] { change_network(count); });
+      if (log_) write_log(first, u32(progress.event - first));
+      if (process_runs(r_)) Path::apart([&] { spread(first, u32(progress.event - first)); });
     }
     if (progress.event == end) {
-      if (spreads) close_stretch(r_, spreading, steps);
+      if (process_runs(r_)) Path::apart([&] { close_stretch(r_, spreading(), steps); });
       note_stretch_done(r_, steps);
     }
     return progress.event - begin + stretch_cost(r_, steps);
@@ -71,102 +69,142 @@ class Executor {
     return end;
   }
 
-  void pick_actors(u64 first, u32 count) {
-    const AliasTable table = r_.schedule.picks;
+  // Leaves the outcome of each event's pick as its source.
+  void pick(u64 first, u32 count) {
     const u64 contacts = r_.model.contacts;
     if (contacts > 1) {
       u64 position = first % contacts, bits = draw(r_.stream, first - position, PICK).low;
-      for (u32 k = 0; k < count; ++k, position = (position + 1) % contacts) {
-        if (position == 0) bits = picks_.low[k];
-        actors_[k] = actor_of(r_, first + k, first + k - position, outcome(table, bits));
+      for (u32 k = 0; k < count; ++k, position = position + 1 < contacts ? position + 1 : 0) {
+        picks_.low[k] = bits = position ? bits : picks_.low[k];
       }
-      return;
     }
-    // Deletions are set aside, so that the main loop has no branch.
-    const Row* rows = r_.network.rows;
-    const u32 nodes = u32(r_.model.nodes);
-    u32 deletions[BATCH], found = 0;
-    for (u32 k = 0; k < count; ++k) {
-      const u32 picked = outcome(table, picks_.low[k]);
-      actors_[k] = {picked, false, true};
-      __builtin_prefetch(rows + picked);
-      deletions[found] = k;
-      found += picked == nodes;
-    }
-    while (found--) {
-      const u64 event = first + deletions[found];
-      actors_[deletions[found]] = actor_of(r_, event, event, nodes);
-    }
+    Path::pick_batch(r_.schedule.picks, picks_, count, sources_);
   }
 
-  static void fetch_row(const Network& network, u32 node) {
-    const Block* block = blocks_of(network, network.rows[node]);
-    __builtin_prefetch(block->ids);
-    __builtin_prefetch(block->sums);
+  // Stops short of `count` only if the status says why.
+  void change_network(u32 count) {
+    std::fill_n(kinds_, BATCH, REINFORCED);
+    for (u32 k = 0; k < AHEAD; ++k) fetch_actor(r_.network, r_.model.nodes, k);
+    const bool usual = r_.model.remembers && r_.model.delta == UNIT && r_.model.memory_stride == 0;
+    u32 k = 0;
+    for (;; ++k) {
+      if (usual) {
+        Path::apart([=, &k] { k = run_routine<true>(k, count); });
+      } else {
+        Path::apart([=, &k] { k = run_routine<false>(k, count); });
+      }
+      if (k == count || !apply(k)) break;
+    }
+    settle();
+    r_.progress.event += k;
+    r_.progress.reinforced += k;
   }
 
-  // Returns how many events it applied: fewer than `count` only if the status says why.
-  u32 run_batch(u32 count, Record* records) {
-    Path::draw_batch(r_.stream, r_.progress.event, count, PICK, picks_);
-    Path::draw_batch(r_.stream, r_.progress.event, count, CLOSURE, closures_);
-    pick_actors(r_.progress.event, count);
-    const Model model = r_.model;
+  void fetch_actor(const Network& network, u64 nodes, u32 k) const {
+    fetch_row(network, u32(least(sources_[k], nodes - 1)));
+  }
+
+  // Most events are a contact with a neighbour. Returns the first from `k` on that may not be one.
+  template <bool USUAL>
+  u32 run_routine(u64 k, u64 count) {
+    Model model = r_.model;
+    if (USUAL) model.delta = UNIT, model.memory_stride = 0;  // tells the compiler
     const Network network = r_.network;
-    u32 done = 0, created = 0, idle = 0;
-    for (u32 k = 0; k < least(count, WINDOW); ++k) fetch_row(network, actors_[k].node);
-    while (done < count && r_.progress.status == RUNNING) {
-      const u32 end = u32(least(done + WINDOW, count));
-      for (u32 k = done; model.remembers && k < end; ++k) {
-        const Row& row = network.rows[actors_[k].node];
-        choices_[k] = choose<Path>(model, network, actors_[k].node, picks_.high[k]);
-        chosen_[k] = id_at(blocks_of(network, row), choices_[k].slot) & (0u - (row.degree > 0));
-        __builtin_prefetch(network.rows + chosen_[k]);
-      }
-      for (u32 k = done; k < end; ++k) fetch_row(network, chosen_[k]);
-      const u8 stamp = ++stamp_;
-      for (; done < end; ++done) {
-        const Actor actor = actors_[done];
-        fetch_row(network, actors_[done + WINDOW].node);
-        Choice choice = choices_[done];
-        if (stamps_[actor.node % STAMPS] == stamp && model.remembers) {
-          choice = choose<Path>(model, network, actor.node, picks_.high[done]);
-        }
-        const auto apply = [&](const Change& change) {
-          if (!fits(network, change) && (r_.progress.status = make_fit(r_.network, change))) {
-            return false;
-          }
-          for_each_written(network, change, [&](u32 node) { stamps_[node % STAMPS] = stamp; });
-          commit<Path>(network, change);
-          records[done] = {0, change.source, change.target, change.kind};
-          created += change.kind & CREATED;
-          idle += !(change.kind & (CREATED | REINFORCED));
-          return true;
-        };
-        // Two calls, so that the routine one is compiled for a reinforcement alone.
-        const Bits closure{closures_.low[done], closures_.high[done]};
-        if (is_routine(model, actor, choice)) {
-          if (!apply(reinforcement<Path>(network, actor.node, choice.slot, actor.node))) break;
-        } else if (!apply(plan<Path>(model, network, actor, choice, closure))) {
-          break;
-        }
-      }
+    const u64 routine = USUAL || model.remembers ? model.nodes : 0;
+    Arrears::End* owed = arrears_.end;
+    for (; k < count; ++k) {
+      fetch_actor(network, model.nodes, k + AHEAD);
+      const u32 i = sources_[k];
+      if (i >= routine) break;
+      const Row& row = network.rows[i];
+      const u64 bits = picks_.high[k];
+      if (explores(model, row, i, bits) || arrears_.concern(i)) break;
+      if (row.reinforcements >= MOST_REINFORCEMENTS) break;
+      const u32 slot = slot_by_weight<Path>(model, network, row, bits);
+      const u32 j = id_at(blocks_of(network, row), slot);
+      reinforce_end<Path>(network, i, slot);
+      fetch_row(network, j);
+      owed = arrears_.add(owed, j, i);
+      targets_[k] = j;
     }
-    r_.progress.event += done;
-    r_.progress.created += created;
-    r_.progress.reinforced += done - created - idle;
-    return done;
+    arrears_.end = owed;
+    return u32(k);
+  }
+
+  void settle() {
+    Path::apart([this] {
+      if (!arrears_.settle<Path>(r_.network)) r_.progress.status = OUT_OF_RANGE;
+    });
+  }
+
+  // Any event, by the full rules.
+  bool apply(u32 k) {
+    const Model& model = r_.model;
+    Network& network = r_.network;
+    const Bits closure{closures_.low[k], closures_.high[k]};
+    fetch_row(network, u32(below(closure.high, model.nodes)));  // about where a stranger would be
+    const Actor actor = actor_of(r_, r_.progress.event + k, sources_[k]);
+    if (actor.deleted) {
+      for_each_written(network, {DELETED, actor.node, NONE, 0, 0, actor.node},
+                       [&](u32 node) { fetch_row(network, node); });
+    }
+    Change change;
+    for (;;) {
+      change = plan<Path>(model, network, actor, picks_.high[k], closure);
+      const bool stale = arrears_.concern(actor.node) | arrears_.concern(change.via);
+      if (stale | actor.deleted) settle();
+      if (!stale) break;
+    }
+    if (!fits(network, change)) {
+      if (const Status status = make_fit(network, change))
+        return r_.progress.status = status, false;
+    }
+    commit<Path>(network, change);
+    sources_[k] = change.source, targets_[k] = change.target, kinds_[k] = Kind(change.kind);
+    r_.progress.created += change.kind & CREATED;
+    r_.progress.reinforced -= !(change.kind & REINFORCED);
+    return true;
+  }
+
+  // Events must be asked for in order.
+  u32 step_of(u64 event) {
+    while (ends_[step_] <= event) ++step_;
+    return u32(r_.progress.step) + 1 + step_;
+  }
+
+  Record record_of(u64 first, u32 k) {
+    return {step_of(first + k), sources_[k], targets_[k], kinds_[k]};
+  }
+
+  void write_log(u64 first, u32 count) {
+    const u32 step = step_;
+    for (u32 k = 0; k < count; ++k) *log_++ = record_of(first, k);
+    if (process_runs(r_)) step_ = step;
+  }
+
+  Spreading<> spreading() const { return {r_.process, r_.stream, u32(r_.progress.step), {}}; }
+
+  void spread(u64 first, u32 count) {
+    if (!count) return;
+    const Process process = r_.process;
+    const Spreading<> rule{process, r_.stream, u32(r_.progress.step), {}};
+    const u32 step = step_, last = step_of(first + count - 1);
+    step_ = step;
+    for (u32 k = 0; k < count; ++k) {
+      if (!rule.may_act({last, sources_[k], targets_[k], kinds_[k]})) continue;
+      rule.apply(record_of(first, k), first + k);
+    }
   }
 
   Realisation& r_;
   Record* log_;
   BatchBits picks_, closures_;
   u64 ends_[STRETCH];
-  Actor actors_[BATCH + WINDOW] = {};
-  Choice choices_[BATCH] = {};
-  u32 chosen_[BATCH] = {};
-  Record records_[BATCH];
-  u8 stamps_[STAMPS] = {};  // by node, modulo: the latest window that wrote to it
-  u8 stamp_ = 0;
+  u32 step_ = 0;  // of the stretch, for `step_of`
+  alignas(64) u32 sources_[BATCH + LANES] = {};
+  u32 targets_[BATCH];
+  Kind kinds_[BATCH];
+  Arrears arrears_;
 };
 
 }  // namespace adn

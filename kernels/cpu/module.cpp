@@ -56,7 +56,8 @@ nb::dict layout() {
   AT(process.reinserted), AT(process.state), AT(process.visited), AT(process.expiry);
   AT(process.changes), AT(process.totals), AT(process.samples), AT(process.sample_steps);
   AT(process.half_step), AT(process.peak), AT(process.peak_step);
-  AT(measures.sample_steps), AT(measures.tallies), AT(measures.marks), AT(measures.node_cost);
+  AT(measures.sample_steps), AT(measures.tallies), AT(measures.marks), AT(measures.closed),
+      AT(measures.node_cost);
   AT(progress.status), AT(progress.step), AT(progress.event), AT(progress.rounds);
   AT(log), AT(claims);
 #undef AT
@@ -67,6 +68,7 @@ void bind_executor(nb::module_& m) {
   static const std::vector<VectorPath> paths = usable_paths();
   m.attr("LAYOUT") = layout();
   m.attr("WORDS") = sizeof(Realisation) / sizeof(u64);
+  m.attr("MEASURED_TOGETHER") = MEASURED_TOGETHER;
   m.attr("STRETCH") = STRETCH;
   m.attr("BLOCK_SLOTS") = BLOCK_SLOTS;
   m.def("vector_paths", [] {

@@ -13,7 +13,23 @@ struct alignas(64) BatchBits {
   u64 high[BATCH];
 };
 
+inline void fetch_row(const Network& network, u32 node) {
+  const Block* block = blocks_of(network, network.rows[node]);
+  __builtin_prefetch(block->ids);
+  __builtin_prefetch(block->sums);
+}
+
 struct Portable : PlainRows {
+  // Compiles a loop as a function of its own, which then has all the registers to itself.
+  template <class Loop>
+  __attribute__((noinline, flatten)) static void apart(Loop loop) {
+    loop();
+  }
+
+  static void pick_batch(const AliasTable table, const BatchBits& bits, u32 count, u32* picked) {
+    for (u32 k = 0; k < count; ++k) picked[k] = outcome(table, bits.low[k]);
+  }
+
   static void draw_batch(const Stream& stream, u64 first, u32 count, Purpose purpose,
                          BatchBits& out) {
     for (u32 i = 0; i < count; ++i) {

@@ -29,13 +29,11 @@ ADN_RULE u64 key_of(u64 round, u32 position) {
 
 ADN_RULE Change plan_event(const Realisation& r, u64 event, u32& node) {
   const Bits own = draw(r.stream, event, PICK);
-  const u64 first = r.model.contacts == 1 ? event : event - event % r.model.contacts;
+  const u64 first = first_of_pick(r, event);
   const u64 pick = first == event ? own.low : draw(r.stream, first, PICK).low;
-  const Actor actor = actor_of(r, event, first, outcome(r.schedule.picks, pick));
+  const Actor actor = actor_of(r, event, outcome(r.schedule.picks, pick));
   node = actor.node;
-  const Choice choice =
-      r.model.remembers ? choose<PlainRows>(r.model, r.network, node, own.high) : Choice{};
-  return plan<PlainRows>(r.model, r.network, actor, choice, draw(r.stream, event, CLOSURE));
+  return plan<PlainRows>(r.model, r.network, actor, own.high, draw(r.stream, event, CLOSURE));
 }
 
 ADN_RULE bool in_conflict(const Realisation& r, const Change& change, u32 node, u64 key) {

@@ -7,43 +7,53 @@ namespace adn {
 
 ADN_RULE u64 mark_words(u64 nodes) { return (nodes + 31) / 32; }
 
-// Adds every `stride`th node of [first, end) to the current sample. `marks` is the caller's own.
-template <class Rows>
-ADN_RULE void measure_nodes(const Realisation& r, u32 first, u32 end, u32 stride, u32* marks) {
-  const Network& network = r.network;
+struct NodeSums {
   u64 ends = 0, zero_overlap = 0, reinforcements = 0, high = 0, low = 0;
-  for (u32 node = first; node < end; node += stride) {
-    const Row row = network.rows[node];
-    const Block* blocks = blocks_of(network, row);
+
+  // `closed` counts the ordered pairs of the node's neighbours that are linked.
+  ADN_RULE void add(const Row& row, u64 closed) {
     ends += row.degree;
     reinforcements += row.reinforcements;
-    if (row.degree < 2) {
-      zero_overlap += row.degree;
-      continue;
-    }
-    for (u32 slot = 0; slot < row.degree; ++slot) {
-      marks[id_at(blocks, slot) / 32] |= 1u << id_at(blocks, slot) % 32;
-    }
-    u64 closed = 0;  // ordered pairs of neighbours that are linked
-    for (u32 slot = 0; slot < row.degree; ++slot) {
-      const Row& other = network.rows[id_at(blocks, slot)];
-      const u32 common = Rows::count_marked(blocks_of(network, other), other.degree, marks);
-      closed += common;
-      zero_overlap += common == 0;
-    }
-    for (u32 slot = 0; slot < row.degree; ++slot) marks[id_at(blocks, slot) / 32] = 0;
     // One correctly rounded division, the same on every device; the sum is then exact.
-    const double share = double(closed) / double(u64(row.degree) * (row.degree - 1));
+    const long long pairs = u64(row.degree) * (row.degree - 1) + (row.degree < 2);
+    const double share = double(static_cast<long long>(closed)) / double(pairs);
     const u64 clustering = u64(static_cast<long long>(share * double(1ull << 62)));
     high += clustering >> 32;
     low += u32(clustering);
   }
-  u64* tallies = r.measures.tallies + r.progress.sample * TALLIES;
-  add_to(tallies[LINK_ENDS], ends);
-  add_to(tallies[ZERO_OVERLAP_ENDS], zero_overlap);
-  add_to(tallies[REINFORCEMENT_ENDS], reinforcements);
-  add_to(tallies[CLUSTERING_HIGH], high);
-  add_to(tallies[CLUSTERING_LOW], low);
+
+  ADN_RULE void book(const Realisation& r) const {
+    u64* tallies = r.measures.tallies + r.progress.sample * TALLIES;
+    add_to(tallies[LINK_ENDS], ends);
+    add_to(tallies[ZERO_OVERLAP_ENDS], zero_overlap);
+    add_to(tallies[REINFORCEMENT_ENDS], reinforcements);
+    add_to(tallies[CLUSTERING_HIGH], high);
+    add_to(tallies[CLUSTERING_LOW], low);
+  }
+};
+
+// Adds every `stride`th node of [first, end) to the current sample. `marks` is the caller's own.
+template <class Rows>
+ADN_RULE void measure_nodes(const Realisation& r, u32 first, u32 end, u32 stride, u32* marks) {
+  const Network& network = r.network;
+  NodeSums sums;
+  for (u32 node = first; node < end; node += stride) {
+    const Row row = network.rows[node];
+    const Block* blocks = blocks_of(network, row);
+    for (u32 slot = 0; slot < row.degree; ++slot) {
+      marks[id_at(blocks, slot) / 32] |= 1u << id_at(blocks, slot) % 32;
+    }
+    u64 closed = 0;
+    for (u32 slot = 0; slot < row.degree; ++slot) {
+      const Row& other = network.rows[id_at(blocks, slot)];
+      const u32 common = Rows::count_marked(blocks_of(network, other), other.degree, marks);
+      closed += common;
+      sums.zero_overlap += common == 0;
+    }
+    for (u32 slot = 0; slot < row.degree; ++slot) marks[id_at(blocks, slot) / 32] = 0;
+    sums.add(row, closed);
+  }
+  sums.book(r);
 }
 
 // How far the current sample can get on a budget: at least `fewest` nodes, if so many are left.

@@ -1,4 +1,4 @@
-// The model's rules. `choose` and `plan` only read; `commit` writes what was planned.
+// The model's rules. `plan` only reads; `commit` writes what was planned.
 #pragma once
 
 #include "rows.hpp"
@@ -10,35 +10,36 @@ namespace adn {
 struct Ticket {
   bool on_link;
   u32 link;
-  u32 reinforcement;  // 0 if on a link
+  u32 reinforcement;  // anything if on a link
 };
 
 ADN_RULE Ticket ticket(const Model& model, u32 links, u32 reinforcements, u32 bits) {
-  const u64 base = u64(links) << FRACTION_BITS;
+  if (model.delta == UNIT) {  // the same result, in a third of the instructions
+    const u32 point = u32(u64(bits) * (links + reinforcements) >> 32);
+    return {point < links, point, point - links};
+  }
+  const u64 base = links * UNIT;
   const u64 point = below(bits, base + reinforcements * model.delta);
   const bool on_link = point < base;
   const u64 rest = (point - base) & (u64(on_link) - 1);
   // rest / delta, exactly: the product is short by at most 1.
   u64 rank = high_product(rest, model.delta_inverse);
   rank += rest - rank * model.delta > model.delta - 1;
-  return {on_link, u32(point >> FRACTION_BITS), u32(rank)};
+  return {on_link, u32(point / UNIT), u32(rank)};
 }
 
-// All that an active node decides from its own row alone.
-struct Choice {
-  bool explores;
-  u32 slot;  // of a neighbour chosen by weight; 0 if there is none
-};
+// Whether the active node seeks a new link, from the low word of its bits.
+ADN_RULE bool explores(const Model& model, const Row& row, u32 node, u64 bits) {
+  const u64 known = row.degree * UNIT;
+  return below(u32(bits), known + model.memory[node * model.memory_stride]) >= known;
+}
 
+// A neighbour by weight, from the high word. The row must have one.
 template <class Rows>
-ADN_RULE Choice choose(const Model& model, const Network& network, u32 node, u64 bits) {
-  const Row& row = network.rows[node];
-  const u64 known = u64(row.degree) << FRACTION_BITS;
-  const bool explores = below(u32(bits), known + model.memory[node * model.memory_stride]) >= known;
+ADN_RULE u32 slot_by_weight(const Model& model, const Network& network, const Row& row, u64 bits) {
   const Ticket drawn = ticket(model, row.degree, row.reinforcements, u32(bits >> 32));
   const u32 by_use = Rows::search(blocks_of(network, row), row.degree, drawn.reinforcement);
-  const u32 on_link = 0u - u32(drawn.on_link | (row.degree == 0));
-  return {explores, (drawn.link & on_link) | (by_use & ~on_link)};
+  return either(drawn.on_link, drawn.link, by_use);
 }
 
 // A neighbour of j other than i, by weight.
@@ -51,8 +52,7 @@ ADN_RULE u32 other_neighbour(const Model& model, const Network& network, u32 j, 
   const Ticket drawn = ticket(model, row.degree - 1, row.reinforcements - own, bits);
   const u32 rank = drawn.reinforcement + own * (drawn.reinforcement >= before);
   const u32 by_use = Rows::search(blocks, row.degree, rank);
-  const u32 on_link = 0u - u32(drawn.on_link);
-  return id_at(blocks, ((drawn.link + (drawn.link >= skipped)) & on_link) | (by_use & ~on_link));
+  return id_at(blocks, either(drawn.on_link, drawn.link + (drawn.link >= skipped), by_use));
 }
 
 ADN_RULE u32 anyone_but(const Model& model, u32 i, u64 bits) {
@@ -137,24 +137,22 @@ ADN_RULE Change cyclic_closure(const Model& model, const Network& network, u32 i
   return focal_closure<Rows>(model, network, i, j, k, bits.high);
 }
 
-// Whether the event is the commonest one: a contact with the chosen neighbour.
-ADN_RULE bool is_routine(const Model& model, const Actor& actor, const Choice& choice) {
-  return model.remembers && actor.active && !actor.deleted && !choice.explores;
-}
-
+// `own` is the high half of the event's PICK draw.
 template <class Rows>
-ADN_RULE Change plan(const Model& model, const Network& network, const Actor& actor,
-                     const Choice& choice, const Bits& closure) {
+ADN_RULE Change plan(const Model& model, const Network& network, const Actor& actor, u64 own,
+                     const Bits& closure) {
   const u32 i = actor.node;
-  if (is_routine(model, actor, choice)) return reinforcement<Rows>(network, i, choice.slot, i);
   if (!actor.active) return {actor.deleted ? DELETED : 0u, i, NONE, 0, 0, i};
   if (actor.deleted) return {DELETED | CREATED, i, anyone_but(model, i, closure.high), 0, 0, i};
   if (!model.remembers) return contact<Rows>(network, i, anyone_but(model, i, closure.high), i);
   const Row& row = network.rows[i];
+  if (!explores(model, row, i, own)) {
+    return reinforcement<Rows>(network, i, slot_by_weight<Rows>(model, network, row, own), i);
+  }
   if (row.degree == 0 || !model.closes_triangles) {
     return focal_closure<Rows>(model, network, i, i, NONE, closure.high);
   }
-  const u32 j = id_at(blocks_of(network, row), choice.slot);
+  const u32 j = id_at(blocks_of(network, row), slot_by_weight<Rows>(model, network, row, own));
   return cyclic_closure<Rows>(model, network, i, j, closure);
 }
 
@@ -168,8 +166,8 @@ ADN_RULE void for_each_written(const Network& network, const Change& change, Vis
   }
 }
 
-// The vector paths compare running sums as signed numbers.
-constexpr u32 MOST_REINFORCEMENTS = 0x7fffffffu;
+// The vector paths compare running sums as signed numbers, and check once in many events.
+constexpr u32 MOST_REINFORCEMENTS = 2000000000;
 
 ADN_RULE bool fits(const Network& network, const Change& change) {
   if (!(change.kind & (CREATED | REINFORCED))) return true;

@@ -29,6 +29,9 @@ ADN_RULE u64 high_product(u64 a, u64 b) {
 
 ADN_RULE u64 least(u64 a, u64 b) { return a < b ? a : b; }
 
+// By a mask, as compilers turn a conditional into a branch that cannot be predicted.
+ADN_RULE u32 either(bool first, u32 a, u32 b) { return b ^ ((a ^ b) & (0u - u32(first))); }
+
 // Adds to a counter that other threads of the same realisation may be adding to.
 template <class T>
 ADN_RULE void add_to(T& counter, T amount) {

@@ -94,6 +94,15 @@ struct Spreading {
     if (made->target != p.state[target]) enter(target, made->target, step, source, BY_CONTACT);
   }
 
+  // False only if `apply` would do nothing. The record's step may be later than the true one.
+  ADN_RULE bool may_act(const Record& record) const {
+    const u32 source = record.source, target = record.target;
+    if (record.kind != CREATED && record.kind != REINFORCED) return true;
+    const u32* pair = p.offsets + p.state[source] * p.states + p.state[target];
+    if (pair[0] != pair[1]) return true;
+    return p.spontaneous && least(p.expiry[source], p.expiry[target]) < record.step;
+  }
+
   // Reads and writes only the two nodes of the record.
   ADN_RULE void apply(const Record& record, u64 event) const {
     const u32 source = record.source, step = record.step;

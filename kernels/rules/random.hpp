@@ -65,9 +65,7 @@ struct AliasTable {
 ADN_RULE u32 outcome(const AliasTable& table, u64 bits) {
   const u32 own = u32(below(bits, table.size));
   const AliasColumn column = table.columns[own];
-  // A mask, as compilers turn the conditional into a branch that cannot be predicted.
-  const u32 kept = 0u - u32(u32(bits * table.size >> 32) < column.keep);
-  return (own & kept) | (column.other & ~kept);
+  return either(u32(bits * table.size >> 32) < column.keep, own, column.other);
 }
 
 }  // namespace adn

@@ -6,8 +6,8 @@
 
 namespace adn {
 
-constexpr u32 FRACTION_BITS = 20;  // of delta and of the memory strength
-constexpr u32 STRETCH = 256;       // most steps whose events are counted at once
+constexpr u64 UNIT = 1 << 20;  // of delta and of the memory strength
+constexpr u32 STRETCH = 256;   // most steps whose events are counted at once
 
 struct Model {
   u64 nodes;
@@ -109,7 +109,8 @@ enum Tally : u32 {
 struct Measures {
   const u32* sample_steps;  // ends with NONE
   u64* tallies;             // [sample][Tally]
-  u32* marks;               // a bit for each node and thread; all clear between nodes
+  u32* marks;               // several sets of a bit for each node; all clear between nodes
+  u64* closed;              // of the CPU executor: a sum for each node; all 0 between samples
   u64 node_cost;            // of measuring one node, in events
 };
 

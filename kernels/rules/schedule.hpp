@@ -17,9 +17,14 @@ ADN_RULE u64 events_in_step(const Realisation& r, u64 bits) {
   return (r.schedule.fewest + outcome(r.schedule.counts, bits)) * r.model.contacts;
 }
 
-// The actor of `event`, whose pick began at event `first` with the given outcome.
-ADN_RULE Actor actor_of(const Realisation& r, u64 event, u64 first, u32 picked) {
+ADN_RULE u64 first_of_pick(const Realisation& r, u64 event) {
+  return r.model.contacts == 1 ? event : event - event % r.model.contacts;
+}
+
+// The actor of `event`, given the outcome of its pick.
+ADN_RULE Actor actor_of(const Realisation& r, u64 event, u32 picked) {
   if (picked != r.model.nodes) return {picked, false, true};
+  const u64 first = first_of_pick(r, event);
   const Bits bits = draw(r.stream, first, DELETION);
   const u32 node = u32(below(bits.low, r.model.nodes));
   return {node, event == first, u32(bits.high) < r.schedule.activity[node]};

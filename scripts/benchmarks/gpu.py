@@ -12,11 +12,11 @@ import numpy as np
 
 import gpu_adn as adn
 from gpu_adn._native import LAYOUT, WORDS
-from gpu_adn.backends.choice import usable_cores
 from gpu_adn.backends.cpu import CpuLane
 from gpu_adn.backends.cuda import NoDevice, compiler, cuda_backend
 from gpu_adn.backends.cuda.device import Device, Pointer, download
 from gpu_adn.backends.cuda.lane import THREADS, CudaLane
+from gpu_adn.backends.machine import usable_cores
 from gpu_adn.backends.stream import Stream
 from gpu_adn.backends.task import Lane, Task
 from gpu_adn.description.job import describe

@@ -21,7 +21,8 @@ job = {"process": adn.SI(), "realisations": 1, "backend": "cpu", "seed": 1, "pro
 adn.simulate(adn.CommunityModel(nodes=2), steps=3, **job)
 began, before = time.perf_counter(), psutil.Process().memory_info().rss
 adn.simulate(adn.CommunityModel(nodes=int(sys.argv[1])), **job)
-print(time.perf_counter() - began, 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before)
+peak = 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+print(time.perf_counter() - began, peak - before)
 """
 
 

@@ -3,13 +3,12 @@
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
-import psutil
-
 from gpu_adn.backends.cuda.cards import Card, visible_cards
 from gpu_adn.backends.cuda.check import self_check
 from gpu_adn.backends.cuda.device import CupyDevice, Device
 from gpu_adn.backends.cuda.faults import NoDevice
 from gpu_adn.backends.cuda.lane import HOST_BYTES, CudaLane
+from gpu_adn.backends.machine import free_memory
 from gpu_adn.backends.task import Backend
 from gpu_adn.errors import InputError
 
@@ -30,7 +29,7 @@ def cuda_backend(devices: list[int] | None) -> Backend:
         raise unfit[0]
     detail = ", ".join(f"GPU {device.card.number}: {device.card.name}" for device in opened)
     detail += "".join(f"; {error.cause}" for error in unfit)
-    host_bytes = min(HOST_BYTES, psutil.virtual_memory().available / 4 / len(opened))
+    host_bytes = min(HOST_BYTES, free_memory() / 4 / len(opened))
     return Backend("cuda", detail, tuple(CudaLane(device, host_bytes) for device in opened))
 
 
