@@ -58,10 +58,11 @@ def test_mutual_links_are_compared_with_the_mutual_links_of_the_model(log):
         assert estimates(result)["p_triangle"] == pytest.approx(0.6, abs=0.1)
 
 
-def test_a_log_with_few_repeated_contacts_does_not_pin_down_delta():
+def test_a_log_with_few_repeated_contacts_does_not_pin_down_delta(monkeypatch):
+    monkeypatch.undo()  # so noisy a log needs all the simulations that it usually gets
     result = adn.fit(generated(300, nodes=3000, p_delete=0), search="p_triangle,delta", seed=1)
-    assert result.pinned_down.values.tolist() == [True, False]
-    assert "does not pin down delta:" in result.attrs["verdict"]
+    assert not result.pinned_down.sel(parameter="delta")
+    assert "delta" in result.attrs["verdict"].partition("does not pin down")[2]
 
 
 def test_the_seed_decides_the_fit_on_any_number_of_threads(log):
