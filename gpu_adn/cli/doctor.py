@@ -1,5 +1,7 @@
 """gpu-adn doctor."""
 
+import re
+
 import click
 
 from gpu_adn.cli import text
@@ -46,7 +48,7 @@ def _devices() -> None:
     from gpu_adn.backends.cuda.opening import checked_device
 
     def unusable(error: NoDevice) -> str:
-        return f"{error.cause}. {error.remedy}".replace("`backend`", "--backend")
+        return re.sub(r"`(\w+)`", r"--\1", f"{error.cause}. {error.remedy}")
 
     try:
         cards = visible_cards()

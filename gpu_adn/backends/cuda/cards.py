@@ -12,6 +12,8 @@ from gpu_adn.backends.cuda.faults import NoDevice, missing_extra
 from gpu_adn.units import readable
 
 NO_DEVICE = 100  # cudaErrorNoDevice
+# Installed over 'cuda13' it would change nothing: NVRTC 13 stays, and is loaded first.
+OLDER_EXTRA = "the extra 'cuda12' in a new environment, without 'cuda13'"
 LIBRARIES = ("gpu-adn", "numpy", "xarray", "zarr", "cupy-cuda12x", "cupy-cuda13x", "cuda-bindings")
 
 
@@ -43,7 +45,7 @@ class Card:
         if self.capability > known[0]:
             age, remedy = "new", "Install the newest CUDA extra, and upgrade its packages."
         elif major > 12:
-            age, remedy = "old", "Install the extra 'cuda12' in place of 'cuda13'."
+            age, remedy = "old", f"Install {OLDER_EXTRA}."
         else:
             age, remedy = "old", f"Use a card of {known[0] / 10} or later, or `backend` cpu."
         raise NoDevice(
@@ -107,7 +109,7 @@ def _check_driver(version: int) -> None:
         )
     needed = compiler.nvrtc_version()[0]
     if version // 1000 < needed:
-        other = ", or install the extra 'cuda12' in its place" if version // 1000 == 12 else ""
+        other = f", or install {OLDER_EXTRA}" if version // 1000 == 12 else ""
         raise NoDevice(
             f"the driver is for {_cuda_name(version)}, too old for the extra 'cuda{needed}'",
             f"Update the driver{other}.",

@@ -8,6 +8,7 @@ import numpy as np
 from gpu_adn.backends.cpu import CpuLane
 from gpu_adn.backends.cuda.cards import versions
 from gpu_adn.backends.cuda.device import Device
+from gpu_adn.backends.cuda.faults import DeviceFull, occupied
 from gpu_adn.backends.cuda.lane import CudaLane
 from gpu_adn.backends.stream import Stream
 from gpu_adn.backends.task import Lane, Task
@@ -42,6 +43,8 @@ def self_check(device: Device) -> None:
         faults = list(_differences(_results(CudaLane(device, capacity=1, budget=BUDGET)), expected))
     except _Stuck:
         faults = [f"not finished after {MOST_LAUNCHES:,} launches"]
+    except DeviceFull:
+        raise occupied(device.card, "no room for the self-check") from None
     except BackendError as error:
         faults = [str(error)]
     if faults:

@@ -8,10 +8,12 @@ import numpy as np
 
 from gpu_adn.backends.cuda.cards import Card, load_cupy
 from gpu_adn.backends.cuda.compiler import cubin_for
-from gpu_adn.backends.cuda.faults import DeviceFull
+from gpu_adn.backends.cuda.faults import DeviceFull, occupied
 from gpu_adn.errors import BackendError
 
+# The runtime and the driver number these alike.
 OUT_OF_MEMORY = 2  # cudaErrorMemoryAllocation
+UNAVAILABLE = 46  # cudaErrorDevicesUnavailable, as when another process has exclusive use
 
 
 class Pointer(Protocol):
@@ -46,10 +48,15 @@ class CupyDevice:
         self.card = card
         self._cuda = load_cupy().cuda
         cubin = cubin_for(card.architecture())
-        with self.selected():
-            module = self._cuda.Module()
-            module.load(cubin)
-            self._advance = module.get_function("advance")
+        try:
+            with self.selected():  # makes the context, which itself takes memory
+                module = self._cuda.Module()
+                module.load(cubin)
+                self._advance = module.get_function("advance")
+        except BackendError as error:
+            if getattr(error.__cause__, "status", None) in (OUT_OF_MEMORY, UNAVAILABLE):
+                raise occupied(card, error.__cause__) from error
+            raise
 
     @contextmanager
     def selected(self) -> Iterator[None]:

@@ -18,6 +18,13 @@ class DeviceFull(BackendError):
     """A device has refused an allocation, and can still be used."""
 
 
+def occupied(card: object, sign: object) -> NoDevice:
+    return NoDevice(
+        f"{card} is busy or full ({sign})",
+        "See with nvidia-smi what holds it, or choose another with `devices`.",
+    )
+
+
 def missing_extra(library: str, error: Exception) -> NoDevice:
     if isinstance(error, ModuleNotFoundError):
         cause = "no CUDA extra is installed"

@@ -12,7 +12,6 @@ from gpu_adn.backends.cuda.faults import DeviceFull
 from gpu_adn.backends.cuda.resident import LOG_RECORDS, Resident, aligned
 from gpu_adn.backends.state import Status, out_of_range
 from gpu_adn.backends.task import Outcome, Task
-from gpu_adn.errors import BackendError
 from gpu_adn.units import readable
 
 THREADS = 64
@@ -131,10 +130,10 @@ class CudaLane:
                 waiting.append(resident)
         return None
 
-    def _too_large(self, resident: Resident) -> BackendError:
+    def _too_large(self, resident: Resident) -> DeviceFull:
         with self.device.selected():
             free = self.device.free_bytes()
-        return BackendError(
+        return DeviceFull(
             f"One realisation with `nodes` {resident.state['model.nodes']:,} needs "
             f"{readable(resident.device_bytes)} on {self.device.card}, which has {readable(free)} "
             "free. Free some, lower `nodes` or `steps`, or use `backend` cpu."

@@ -17,7 +17,7 @@ _lock = threading.Lock()
 
 
 def cuda_backend(devices: list[int] | None) -> Backend:
-    """On the GPUs with these numbers, or on every visible one that the kernel compiles for."""
+    """On the GPUs with these numbers, or on every visible one that can be used."""
     cards = visible_cards()
     opened, unfit = [], []
     for card in cards if devices is None else _numbered(cards, devices):
@@ -38,11 +38,21 @@ def checked_device(card: Card) -> Device:
     with _lock:
         if card not in _checked:
             # On a thread of its own, so that the caller's current device and stream stay theirs.
-            with ThreadPoolExecutor(1) as thread:
-                device = thread.submit(CupyDevice, card).result()
-                thread.submit(self_check, device).result()
-            _checked[card] = device
+            thread = ThreadPoolExecutor(1)
+            opening = thread.submit(_open, card)
+            try:
+                _checked[card] = opening.result()
+            finally:
+                # Ctrl-C waits neither for the compiler nor for a device that hangs.
+                thread.shutdown(wait=opening.done())
         return _checked[card]
+
+
+def _open(card: Card) -> Device:
+    threading.current_thread().name = "gpu-adn"  # by which the command knows not to wait for it
+    device = CupyDevice(card)
+    self_check(device)
+    return device
 
 
 def _numbered(cards: list[Card], numbers: list[int]) -> list[Card]:

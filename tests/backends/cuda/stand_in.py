@@ -28,7 +28,7 @@ from tests.backends.cuda.emulation import BUILDS, EmulatedDevice, EmulatedPointe
 from tests.backends.cuda.interception import intercept
 
 # From CUDA's driver_types.h.
-OUT_OF_MEMORY, INSUFFICIENT_DRIVER, NO_DEVICE, LAUNCH_TIMEOUT = 2, 35, 100, 702
+OUT_OF_MEMORY, INSUFFICIENT_DRIVER, UNAVAILABLE, NO_DEVICE, LAUNCH_TIMEOUT = 2, 35, 46, 100, 702
 HOST_TO_DEVICE, DEVICE_TO_HOST = 1, 2
 
 POINTERS = ("network.rows", "network.blocks", "measures.marks", "measures.tallies", "claims")
@@ -51,7 +51,8 @@ class Driver:
     """Methods go by CuPy's names.
 
     `faults` maps a device's number to "wrong" sums, a kernel that does "nothing", or a "timeout"
-    once the self-check is over. `claimed` is as for an emulated device.
+    once the self-check is over; or to a device that is "taken" by another process, too "full" for a
+    context, or "nearly full", with room for nothing else. `claimed` is as for an emulated device.
     """
 
     def __init__(self, capabilities=(75,), version=13000, memory=10**9, claimed=0, faults=()):
@@ -98,6 +99,8 @@ class Driver:
         return getattr(self._thread, "device", 0)
 
     def setDevice(self, number):
+        if status := {"taken": UNAVAILABLE, "full": OUT_OF_MEMORY}.get(self.faults.get(number)):
+            raise runtime.CUDARuntimeError(status)
         self._thread.device = number
         self.touched.add(number)
 
@@ -105,7 +108,7 @@ class Driver:
         self.touched.add(self.getDevice())
 
     def deviceSynchronize(self):
-        if self.faults.get(self.getDevice()) == "timeout" and _is_lane():
+        if self.faults.get(self.getDevice()) == "timeout" and self.current.card in opening._checked:
             raise runtime.CUDARuntimeError(LAUNCH_TIMEOUT)
 
     def streamIsCapturing(self, stream):
@@ -115,6 +118,8 @@ class Driver:
         return self.current.free_bytes(), self.current.card.memory
 
     def malloc(self, size):
+        if self.faults.get(self.getDevice()) == "nearly full":
+            raise runtime.CUDARuntimeError(OUT_OF_MEMORY)
         try:
             pointer = self.current.allocate(size)
         except DeviceFull:
@@ -185,10 +190,6 @@ class Driver:
             if allocation.holds(address, 1):
                 return EmulatedPointer(allocation, address)
         raise AssertionError(f"{address:#x} is not in the memory of {self.current.card}")
-
-
-def _is_lane():
-    return threading.current_thread().name == "gpu-adn"
 
 
 @dataclass

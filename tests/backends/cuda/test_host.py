@@ -3,13 +3,17 @@
 import multiprocessing
 import pickle
 import re
+import signal
 import sys
+import threading
+import time
 from concurrent.futures import ProcessPoolExecutor
 
 import pytest
 
 import gpu_adn as adn
-from gpu_adn.backends.cuda import NoDevice
+from gpu_adn.backends.cuda import NoDevice, opening
+from gpu_adn.backends.cuda.cards import Card
 from tests.support import assert_same_results
 
 stand_in = pytest.importorskip(
@@ -80,6 +84,37 @@ def test_a_card_that_is_too_old_is_left_out_by_name(on_machine):
     assert "GPU 0 (Stand-in 0) has compute capability 3.7, too old" in ending.output
 
 
+@pytest.mark.parametrize("fault", ["taken", "full", "nearly full"])
+def test_a_card_that_others_occupy_is_left_out_by_name(on_machine, fault):
+    machine = {"capabilities": [75, 75], "faults": {0: fault}}
+    for line, code in ((f"{RUN} --devices 0,1", 1), ("doctor", 0), (CUDA, 0)):
+        ending = on_machine(line, **machine)
+        assert ending.code == code, ending.output
+        assert "GPU 0 (Stand-in 0) is busy or full" in ending.output
+        assert "`" not in ending.output
+    assert "cuda (GPU 1: Stand-in 1;" in ending.output
+
+
+def test_ctrl_c_does_not_wait_for_a_device_to_open(monkeypatch):
+    released, names = threading.Event(), []
+
+    def hang(card):
+        time.sleep(0.2)  # until the caller waits
+        names.append(threading.current_thread().name)
+        signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+        released.wait(10)
+        threading.current_thread().name = "ended"  # or a later command would not exit cleanly
+        names.append("ended")
+
+    monkeypatch.setattr(opening, "CupyDevice", hang)
+    monkeypatch.setattr(opening, "self_check", lambda device: None)
+    with pytest.raises(KeyboardInterrupt):
+        opening.checked_device(Card(0, "hanging", 75, 10**9, 8))
+    seen = names.copy()
+    released.set()
+    assert seen == ["gpu-adn"]
+
+
 def test_a_later_card_runs_the_cubin_of_its_generation(on_machine):
     assert on_machine(CUDA, capabilities=[79]).code == 0
 
@@ -88,6 +123,7 @@ MISSING = {
     "driver": ({"version": 0}, "no NVIDIA driver is installed", "Install it"),
     "new driver": ({"version": 11080}, "the driver is for CUDA 11.8, too old", "Update the driver"),
     "device": ({"capabilities": []}, "no GPU is visible", "CUDA_VISIBLE_DEVICES"),
+    "free device": ({"faults": {0: "taken"}}, "is busy or full", "nvidia-smi"),
     "new card": ({"capabilities": [37]}, "capability 3.7, too old", "'cuda12'|5.0 or later"),
     "known card": ({"capabilities": [990]}, "capability 99.0, too new", "newest CUDA extra"),
 }
