@@ -9,9 +9,10 @@ import numpy as np
 import tomli_w
 
 from gpu_adn.description.checks import MOST_NODES, Number, OneOf, Whole, is_list, shown
-from gpu_adn.description.files import PathLike, read_numbers, read_toml
+from gpu_adn.description.files import PathLike, read_toml
 from gpu_adn.description.job import Job
 from gpu_adn.description.model import MODELS, PARAMETERS, Model
+from gpu_adn.description.node_values import read_numbers
 from gpu_adn.description.presets import PRESETS
 from gpu_adn.description.process import Process
 from gpu_adn.errors import InputError, unknown
@@ -52,7 +53,7 @@ def read_settings(path: PathLike) -> Settings:
     for key in ("process", *PER_NODE):
         if isinstance(value := settings.get(key), str) and value.lower() not in PRESETS:
             beside = Path(path).parent / Path(value.replace("\\", "/")).expanduser()
-            settings[key] = str(beside) if beside.exists() or beside.suffix else value
+            settings[key] = str(beside) if beside.is_file() or beside.suffix else value
     return settings
 
 

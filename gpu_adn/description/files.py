@@ -1,4 +1,4 @@
-"""Small text files as editors and spreadsheets save them: TOML, and a number for each node."""
+"""Small text files, as editors and spreadsheets save them."""
 
 import codecs
 import os
@@ -6,8 +6,6 @@ import re
 import tomllib
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from gpu_adn.errors import InputError
 
@@ -33,6 +31,8 @@ def read_text(path: PathLike) -> str:
     encodings = [name for mark, name in MARKS if data.startswith(mark)][:1]
     if not encodings and 0 in data[:2]:
         encodings = ["utf-16-be" if data[0] == 0 else "utf-16-le"]
+    if not encodings and re.search(rb"[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}", data):
+        encodings = ["utf-8"]  # so that one stray byte does not garble every other accent
     for encoding in encodings or ["utf-8", "cp1252"]:
         try:
             text = data.decode(encoding)
@@ -40,7 +40,7 @@ def read_text(path: PathLike) -> str:
             continue
         if "\0" not in text:
             return re.sub(r"\r\r?\n?", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
-    raise InputError(f"{path} is not a text file. Save it as plain text, in UTF-8.")
+    raise InputError(f"{path} is not text in one encoding. Save it as plain text, in UTF-8.")
 
 
 def read_toml(path: PathLike) -> dict[str, Any]:
@@ -52,6 +52,8 @@ def read_toml(path: PathLike) -> dict[str, Any]:
         if "\\" in text:
             remedy += " Put a Windows path in single quotes."
         raise InputError(f"{path} is not valid TOML: {error}. {remedy}") from None
+    if not table:
+        raise InputError(f"{path} sets nothing. Check that it is the file you meant.")
     for key, value in table.items():
         if isinstance(value, str) and re.search(r"[\x00-\x1f]", value):
             raise InputError(
@@ -59,55 +61,3 @@ def read_toml(path: PathLike) -> dict[str, Any]:
                 "Put a Windows path in single quotes."
             )
     return table
-
-
-def read_numbers(path: PathLike) -> np.ndarray:
-    """A number for each node: a .npy file, or text with one to a line.
-
-    The text may have a header, comments, and a first column that counts the nodes.
-    """
-    if Path(path).suffix.lower() == ".npy":
-        try:
-            return np.load(Path(path).expanduser())
-        except (OSError, ValueError, EOFError) as error:
-            raise InputError(f"Cannot read {path} as a NumPy array: {error}") from None
-    lines = [
-        (number, text)
-        for number, line in enumerate(read_text(path).split("\n"), 1)
-        if (text := line.partition("#")[0].replace('"', "").strip().rstrip(",;").strip())
-    ]
-    while lines and _is_header(lines[0][1]):
-        lines.pop(0)
-    if not lines:
-        raise InputError(f"{path} holds no numbers. Write one on each line, a line for each node.")
-    cells = _without_counter([text for _, text in lines])
-    # With no point anywhere, and no group of three digits to mistake it for, a comma is decimal.
-    decimal_comma = not any("." in cell for cell in cells) and not all(
-        re.fullmatch(r"\d+|[1-9]\d{0,2},\d{3}", cell) for cell in cells
-    )
-    values = np.empty(len(cells))
-    for place, cell in enumerate(cells):
-        try:
-            values[place] = float(cell.replace(",", ".") if decimal_comma else cell)
-        except ValueError:
-            number, text = lines[place]
-            raise InputError(
-                f"Line {number} of {path} is {text[:60]!r}. Write one number on each line."
-            ) from None
-    return values
-
-
-def _is_header(line: str) -> bool:
-    """Words only: a mistyped first number must be reported, not skipped."""
-    if line == ",0":  # what pandas writes above a column with no name
-        return True
-    words = re.split(r"[\s,;]+", line.lower())
-    return not any(re.match(r"[+-]?(\.?\d|nan?$|inf$|n/a$|null$)", word) for word in words)
-
-
-def _without_counter(lines: list[str]) -> list[str]:
-    rows = [re.split(r"\s*[,;]\s*|\s+", line, maxsplit=1) for line in lines]
-    for first in (0, 1):
-        if all(len(row) == 2 and row[0] == str(n) for n, row in enumerate(rows, first)):
-            return [row[1] for row in rows]
-    return lines

@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import gpu_adn as adn
-from gpu_adn.description.files import read_numbers
+from gpu_adn.description.node_values import read_numbers
 from tests.support import assert_same_results
 
 CONFIG = """# Zoë's job
@@ -120,6 +120,7 @@ def test_files_are_found_beside_the_config(cli):
         ",0\n0,0.5\n1,0.25\n2,0.001\n",
         "1;0,5\n2;0,25\n3;0,001\n",
         "0,5\n0,25\n0,001\n",
+        "activity,node,note\n0.5,0,a\n\n0.25,1,b\n0.001,2,c\n",
     ],
 )
 def test_numbers_are_read_as_people_save_them(tmp_path, text):
@@ -127,7 +128,20 @@ def test_numbers_are_read_as_people_save_them(tmp_path, text):
     assert read_numbers(tmp_path / "a.csv").tolist() == [0.5, 0.25, 0.001]
 
 
-@pytest.mark.parametrize("text", ["0.5\noops\n", "0.5x\n0.1\n", "1,000\n7,500\n", "0.1 0.2\n", ""])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0.5\noops\n",
+        "0.5x\n0.1\n",
+        "1,000\n7,500\n",
+        "0.1 0.2\n",
+        "",
+        "0.5\n\n0.1\n",
+        "a\n#N/A\n0.1\n",
+        "a\n\n0.1\n",
+        "1,0.5\n0,0.1\n",
+    ],
+)
 def test_numbers_are_never_guessed(tmp_path, text):
     (tmp_path / "a.csv").write_text(text)
     with pytest.raises(adn.InputError, match=r"a\.csv"):
