@@ -28,6 +28,12 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     """The error for a name that is not among the known ones, with the nearest of them."""
     names = {option.lower(): option for option in known}
     listing = ", ".join(names.values())
-    nearest = difflib.get_close_matches(str(name).lower(), names, n=1, cutoff=0.5)
-    remedy = f"Did you mean {names[nearest[0]]!r}?" if nearest else f"Choose from: {listing}."
+    nearest = difflib.get_close_matches(str(name).lower(), names, n=1, cutoff=0.6)
+    remedy = f"Choose from: {listing}."
+    if nearest:
+        remedy = f"Did you mean {names[nearest[0]]!r}? {remedy if len(names) < 8 else ''}".strip()
     return InputError(f"Unknown {kind} {name!r}. {remedy if names else 'There are none.'}")
+
+
+def installing(extra: str) -> str:
+    return f'Install the extra {extra!r}: in the clone of gpu-adn, pip install ".[{extra}]"'

@@ -5,22 +5,24 @@ Commands import the library only when they run, so that `--help` answers at once
 
 import click
 
-from gpu_adn.cli import doctor, figures, fitting, logs
+from gpu_adn.cli import doctor, figures, fitting, logs, run, spreading, stores
 from gpu_adn.cli.frame import Commands
-from gpu_adn.cli.run import run
-from gpu_adn.cli.stores import info, verify
 
 
 @click.group(
     cls=Commands,
     commands=[
-        run,
-        info,
-        verify,
-        *figures.COMMANDS,
-        *logs.COMMANDS,
-        *fitting.COMMANDS,
-        *doctor.COMMANDS,
+        run.run,
+        stores.info,
+        stores.verify,
+        figures.plot,
+        figures.paper,
+        logs.measure,
+        figures.compare,
+        fitting.fit,
+        spreading.spread,
+        logs.export,
+        doctor.doctor,
     ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )

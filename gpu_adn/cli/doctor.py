@@ -68,6 +68,3 @@ def _devices() -> None:
             failures.append(str(error))
     if failures:
         raise BackendError("\n".join(failures))
-
-
-COMMANDS: list[click.Command] = [doctor]

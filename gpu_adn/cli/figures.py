@@ -76,6 +76,3 @@ def compare(log: str, store: str, out: str | None, **options: Any) -> None:
     path = files.usual_path(store, "-compared") if out is None else out
     figure = comparison.compare(log_from(log, options), store, path)
     click.echo("\n".join([*figure.get_suptitle().splitlines()[1:], f"Wrote {path}"]))
-
-
-COMMANDS: list[click.Command] = [plot, paper, compare]

@@ -8,7 +8,6 @@ import click
 from gpu_adn.cli import text
 from gpu_adn.cli.log_options import log_from, log_options
 from gpu_adn.cli.options import option
-from gpu_adn.cli.spreading import spread
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -76,6 +75,3 @@ def _statistics(result: "xr.Dataset") -> str:
         for name, observed, mean, scatter, matched in table.itertuples()
     ]
     return text.table([["statistic", "log", "model", "matched"], *rows])
-
-
-COMMANDS: list[click.Command] = [fit, spread]

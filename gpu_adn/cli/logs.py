@@ -108,6 +108,3 @@ def _swept(assignments: tuple[str, ...], taken: dict[str, Any]) -> dict[str, Any
             )
         point[name] = parsed(value)
     return point
-
-
-COMMANDS: list[click.Command] = [measure, export]

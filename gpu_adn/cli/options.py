@@ -1,5 +1,6 @@
 """Options that describe a model or a process. Each gives the config key of the same name."""
 
+import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -14,6 +15,8 @@ Decorator = Callable[[Callable], Callable]
 
 def parsed(text: str) -> Any:
     """A number if the text is one, or a list if it has commas. The library checks the value."""
+    if re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+", text) and ",0" in text:
+        raise click.BadParameter(f"a comma makes {text} a list. Write {text.replace(',', '')}.")
     if "," in text:
         return [parsed(word) for word in text.removesuffix(",").split(",")]
     for kind in (int, float):

@@ -51,7 +51,8 @@ def spread(log: str, overwrite: bool, **options: Any) -> None:
     A comma list, such as --transmission 0.1,0.5, sweeps that parameter. Contacts that share a time
     act in the order of their rows.
     """
-    from gpu_adn.logs import outbreaks, spreading
+    from gpu_adn.logs import spreading
+    from gpu_adn.running.summary import summarise
 
     given = {name: value for name in PASSED_ON if (value := options.pop(name)) is not None}
     if "keep" in given and "out" not in given:
@@ -65,7 +66,7 @@ def spread(log: str, overwrite: bool, **options: Any) -> None:
         "seed": result.attrs["seed"],
         "store": given.get("out", "none; --out saves the results"),
     }
-    click.echo(f"{text.summary(outbreaks.means_of(result))}\n\n{text.facts(facts)}")
+    click.echo(f"{text.summary(summarise(result))}\n\n{text.facts(facts)}")
 
 
 # An option declared twice keeps its first place and its last meaning, which is the one for logs.

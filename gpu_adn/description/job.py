@@ -86,8 +86,8 @@ class Job:
         if len(found) != 1:
             swept = "; ".join(f"{name}: {shown(v)}" for name, v in self.sweep.values.items())
             raise InputError(
-                f"{len(found)} points of the sweep match {values}. "
-                f"Choose one value of each of these. {swept}"
+                f"{len(found)} points of the sweep match. Choose one value of each parameter, as "
+                f"NAME=VALUE (on the command line, after --point). {swept}"
             )
         return found[0]
 
@@ -110,6 +110,8 @@ def describe(
         raise InputError(f"`model` is {shown(model)}. Give one such as CommunityModel(nodes=1000).")
     if process is not None and not isinstance(process, Process):
         raise InputError(f"`process` is {shown(process)}. Give one such as SI(start=1000).")
+    if isinstance(seed, str) and seed.isdecimal():  # as a result's attributes hold it
+        seed = int(seed)
     given = Sweep.of(sweep)
     _check_swept(given, model, process)
     indices = np.ndindex(given.shape)

@@ -40,7 +40,7 @@ def write(
     *,
     format: str | None = None,
     step: Step = None,
-    realisation: int = 0,
+    realisation: int | None = None,
     overwrite: bool = False,
     **point: Any,
 ) -> None:

@@ -16,7 +16,7 @@ OF_LINKS = ("weight", "contacts")
 
 
 def to_networkx(
-    data: Data, /, *, step: Step = None, realisation: int = 0, **point: Any
+    data: Data, /, *, step: Step = None, realisation: int | None = None, **point: Any
 ) -> "networkx.Graph":
     """A NetworkX graph whose nodes are the ids, and whose edges have `weight` and `contacts`.
 
@@ -38,7 +38,7 @@ def to_networkx(
 
 
 def to_igraph(
-    data: Data, /, *, step: Step = None, realisation: int = 0, **point: Any
+    data: Data, /, *, step: Step = None, realisation: int | None = None, **point: Any
 ) -> "igraph.Graph":
     """An igraph graph with each id as text in `name`, whose edges have `weight` and `contacts`.
 
@@ -56,7 +56,7 @@ def to_igraph(
 
 
 def to_scipy(
-    data: Data, /, *, step: Step = None, realisation: int = 0, **point: Any
+    data: Data, /, *, step: Step = None, realisation: int | None = None, **point: Any
 ) -> "scipy.sparse.csr_array":
     """The symmetric matrix of the weights, with a row for each node in sorted order of the ids.
 

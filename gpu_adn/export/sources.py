@@ -24,7 +24,7 @@ Step = float | str | datetime.datetime | np.datetime64 | None
 PIECE = 2**18  # rows of a log that are written together
 
 
-def to_pandas(data: Data, /, *, realisation: int = 0, **point: Any) -> pd.DataFrame:
+def to_pandas(data: Data, /, *, realisation: int | None = None, **point: Any) -> pd.DataFrame:
     """The events in order, as `read_events` gives those of a store and `read_log` those of a log.
 
     Args:
@@ -38,7 +38,7 @@ def to_pandas(data: Data, /, *, realisation: int = 0, **point: Any) -> pd.DataFr
 
 
 def to_network(
-    data: Data, /, *, step: Step = None, realisation: int = 0, **point: Any
+    data: Data, /, *, step: Step = None, realisation: int | None = None, **point: Any
 ) -> xr.Dataset:
     """The undirected network at the end of a step, in the form that `gpu_adn.measures` takes.
 
@@ -53,6 +53,8 @@ def to_network(
         `source`, `target`, `weight` and `contacts` along `link`. The ends are places in `node`,
             which lists every node of the run or the log, with a link at that step or not.
     """
+    if isinstance(data, xr.Dataset) and "link" in data.dims and step is None:
+        return data  # a network already
     if is_store(data):
         return network_at(Kept.find(data, realisation, point), step)
     log = _log(data, realisation, point)
@@ -62,7 +64,9 @@ def to_network(
     return network.assign_coords(node=ids.to_numpy())
 
 
-def event_pieces(data: Data, realisation: int, point: dict[str, Any]) -> Iterator[pd.DataFrame]:
+def event_pieces(
+    data: Data, realisation: int | None, point: dict[str, Any]
+) -> Iterator[pd.DataFrame]:
     """What `to_pandas` gives, in at least one piece. A store is never loaded whole."""
     if is_store(data):
         pieces = Kept.find(data, realisation, point).pieces("events")
@@ -85,8 +89,8 @@ def is_store(data: Data) -> bool:
     return isinstance(data, xr.Dataset)
 
 
-def _log(data: Any, realisation: int, point: dict[str, Any]) -> pd.DataFrame:
-    if names := [*point, *["realisation"] * (realisation != 0)]:
+def _log(data: Any, realisation: int | None, point: dict[str, Any]) -> pd.DataFrame:
+    if names := [*point, *["realisation"] * bool(realisation)]:
         raise InputError(
             f"`{names[0]}` chooses among the runs of a store, and this is a log. Leave it out."
         )

@@ -13,7 +13,7 @@ from gpu_adn.figures.overview import begun, caption
 from gpu_adn.figures.panels import against, curves, histogram
 from gpu_adn.logs.measuring import measure_log
 from gpu_adn.logs.reading import LogLike
-from gpu_adn.store.reader import StoreLike
+from gpu_adn.store.reader import StoreLike, job_of
 
 REMEDY = "A run that keeps its networks has every panel, like with like."
 CHARACTERS_PER_INCH = 11
@@ -33,7 +33,8 @@ def compare(log: LogLike, store: StoreLike, out: PathLike | None = None) -> Figu
         out: A PNG, PDF or SVG file to write, as for `plot`.
     """
     path = None if out is None else files.figure_path(out)
-    dataset, job = begun(store)
+    dataset, _ = begun(store)
+    job = job_of(dataset)
     data = measure_log(log)
     model, notes = as_logged(ensemble.of_network(dataset), job)
     names = [*NUMBERS, *(name for name in CURVES if name in model)]

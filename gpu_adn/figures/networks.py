@@ -1,6 +1,5 @@
 """A picture of a weighted network."""
 
-
 import matplotlib
 import numpy as np
 import xarray as xr

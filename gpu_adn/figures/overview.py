@@ -1,6 +1,7 @@
 """One figure of whatever a store holds."""
 
-from collections.abc import Callable
+import json
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import xarray as xr
@@ -15,6 +16,7 @@ from gpu_adn.figures.networks import network
 from gpu_adn.figures.panels import against, curves, histogram
 from gpu_adn.figures.phases import phase_diagram
 from gpu_adn.figures.words import counted, plain, settings_text
+from gpu_adn.store.metadata import SPREAD_FORMAT
 from gpu_adn.store.reader import StoreLike, job_of
 
 Panel = Callable[..., Axes]  # takes `ax`
@@ -42,7 +44,8 @@ def plot(store: StoreLike, out: PathLike | None = None) -> Figure:
     diagrams. Only completed realisations count.
 
     Args:
-        store: A path, a URL or a Dataset, which may be narrowed with `sel`.
+        store: A path, a URL or a Dataset, which may be narrowed with `sel`. It may also hold
+            the results of `spread`.
         out: A PNG, PDF or SVG file to write. It replaces only a file that gpu-adn wrote. By
             default nothing is written, and `matplotlib.pyplot.show` shows the figure.
 
@@ -54,12 +57,13 @@ def plot(store: StoreLike, out: PathLike | None = None) -> Figure:
     dataset, job = begun(store)
     networks = ensemble.of_network(dataset)
     courses: list[Panel] = [partial(curves, networks, name) for name in CURVES if name in dataset]
-    spreading = _process_panels(dataset, job)
+    carriers = _carriers(dataset, job)
+    spreading = _process_panels(dataset, carriers)
     panels = [
         *courses,
         *spreading,
-        *_last_value_panels(dataset, networks, job),
-        *_picture(networks, job),
+        *_last_value_panels(dataset, networks, carriers),
+        *(_picture(networks, job) if job else []),
     ]
     figure, axes = style.sheet(len(panels), _columns(len(panels)), on_screen=path is None)
     for panel, ax in zip(panels, axes, strict=True):
@@ -77,25 +81,39 @@ def plot(store: StoreLike, out: PathLike | None = None) -> Figure:
     return figure
 
 
-def begun(store: StoreLike) -> tuple[xr.Dataset, Job]:
+def begun(store: StoreLike) -> tuple[xr.Dataset, Job | None]:
+    """Results of a process on a log have no job."""
     dataset = ensemble.opened(store)
-    job = job_of(dataset)
+    job = None if dataset.attrs.get("format") == SPREAD_FORMAT else job_of(dataset)
     if not ensemble.read(dataset, dataset["completed"]).any():
         raise StoreError("No realisation of this store is finished. Run its job again, then draw.")
     return dataset, job
 
 
-def caption(dataset: xr.Dataset, job: Job) -> str:
+def caption(dataset: xr.Dataset, job: Job | None) -> str:
     done = dataset["completed"].values
-    fixed: dict[str, object] = {"nodes": job.model.nodes} if "nodes" not in job.sweep.values else {}
-    fixed |= {name: dataset[name] for name in job.sweep.values if _is_fixed(dataset, name)}
-    process = [f"process {plain(job.process.name)}"] if job.process else []
+    swept = job.sweep.values if job else {}
+    nodes = job.model.nodes if job else dataset.attrs["nodes"]
+    fixed: dict[str, object] = {"nodes": nodes} if "nodes" not in swept else {}
+    fixed |= {name: dataset[name] for name in swept if _is_fixed(dataset, name)}
+    process = [f"process {plain(dataset.attrs['process'])}"] if "process" in dataset.attrs else []
     amount = counted(done.shape[-1], "realisation") + (" a point" if done.ndim > 1 else "")
-    if not done.all():
+    if done.dtype != bool:
+        amount = "reduced over realisations"
+    elif not done.all():
         amount = f"{done.sum():,} of {done.size:,} realisations finished"
-    what = [f"{job.model.name.capitalize()} model", settings_text(fixed, fixed), *process]
+    subject = f"{job.model.name.capitalize()} model" if job else "Contact log"
+    if (null := dataset.attrs.get("null", "none")) != "none":
+        subject += f" with {null} shuffled"
+    what = [subject, settings_text(fixed, fixed), *process]
     bands = "; mean ± standard deviation" if done.shape[-1] > 1 else ""
     return f"{', '.join(filter(None, what))}: {amount}{bands}"
+
+
+def _carriers(dataset: xr.Dataset, job: Job | None) -> Sequence[str]:
+    if job is None:
+        return json.loads(dataset.attrs["carriers"])
+    return job.process.carriers if job.process else ()
 
 
 def _is_fixed(dataset: xr.Dataset, name: str) -> bool:
@@ -106,27 +124,29 @@ def _columns(panels: int) -> int:
     return 4 if panels > 12 or (panels % 4 == 0 and panels % 3) else min(3, panels)
 
 
-def _process_panels(dataset: xr.Dataset, job: Job) -> list[Panel]:
+def _process_panels(dataset: xr.Dataset, carriers: Sequence[str]) -> list[Panel]:
     """A sweep has a panel for each state, as its colours go to the points."""
-    if job.process is None or "state_fraction" not in dataset:
+    if "state_fraction" not in dataset:
         return []
     views = [dataset]
     if "state" in dataset.dims and ensemble.swept_dims(dataset):
         held = dataset["state"].values.tolist()
-        ranked = [state for state in (*job.process.carriers, *held[::-1]) if state in held]
+        ranked = [state for state in (*carriers, *held[::-1]) if state in held]
         shown = list(dict.fromkeys(ranked))[: min(MOST_STATE_PANELS, max(1, len(held) - 1))]
         views = [dataset.sel(state=state) for state in held if state in shown]
     panels: list[Panel] = [partial(curves, view, "state_fraction") for view in views]
     return panels + ([partial(curves, dataset, "visited")] if "visited" in dataset else [])
 
 
-def _last_value_panels(dataset: xr.Dataset, networks: xr.Dataset, job: Job) -> list[Panel]:
+def _last_value_panels(
+    dataset: xr.Dataset, networks: xr.Dataset, carriers: Sequence[str]
+) -> list[Panel]:
     """Without what a time course already shows, and without what no realisation has."""
     swept = bool(ensemble.swept_dims(networks))
     shown = [(networks, name) for name in (OF_NETWORKS if swept else ["modularity"])]
     shown += [(dataset, name) for name in OF_OUTBREAKS]
-    if job.process and ensemble.swept_dims(dataset) and "state" in dataset.dims:
-        first = [state for state in job.process.carriers if state in dataset["state"]][:1]
+    if ensemble.swept_dims(dataset) and "state" in dataset.dims:
+        first = [state for state in carriers if state in dataset["state"]][:1]
         shown += [(dataset.sel(state=state), "state_fraction") for state in first]
     return [
         partial((histogram, against, _phases)[min(2, len(ensemble.swept_dims(view)))], view, name)

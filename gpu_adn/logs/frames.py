@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gpu_adn.description.files import PathLike
-from gpu_adn.errors import InputError
+from gpu_adn.errors import InputError, installing
 from gpu_adn.logs import limits
 from gpu_adn.logs.cells import packed
 from gpu_adn.logs.columns import Cells, Table
@@ -16,7 +16,7 @@ from gpu_adn.logs.opening import opened
 
 
 def needs_extra(what: str, package: str) -> InputError:
-    return InputError(f"{what} needs {package}. Install it with: pip install 'gpu-adn[export]'")
+    return InputError(f"{what} needs {package}. {installing('export')}")
 
 
 def is_parquet(path: PathLike) -> bool:

@@ -1,7 +1,7 @@
 """How large a log may be."""
 
+from gpu_adn.backends.machine import free_memory
 from gpu_adn.errors import InputError
-from gpu_adn.running.resources import free_memory
 from gpu_adn.units import readable
 
 MOST_ROWS = 1_000_000_000

@@ -10,21 +10,20 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from gpu_adn.backends.machine import free_memory
 from gpu_adn.backends.stream import STREAM_VERSION
 from gpu_adn.description.files import PathLike
 from gpu_adn.description.job import Job
 from gpu_adn.errors import InputError
 from gpu_adn.measures.tallies import Values
-from gpu_adn.running.resources import free_memory
 from gpu_adn.store.layout import Layout
-from gpu_adn.store.metadata import ROOT, coordinates
+from gpu_adn.store.metadata import FORMAT_VERSION, ROOT, SPREAD_FORMAT, coordinates, root_attributes
 from gpu_adn.store.place import Place
 from gpu_adn.store.reader import changes_frame
 from gpu_adn.units import readable
 from gpu_adn.variables import OF_PROCESS, VARIABLES
 
 Outbreak = tuple[Values, np.ndarray | None]  # its variables, and its changes if they are kept
-FORMAT = "gpu-adn spread"
 BYTES_PER_CHANGE = 300  # while the table is built
 
 
@@ -67,8 +66,9 @@ class Outbreaks:
         axes = {name: axis for name, axis in coordinates(self._layout).items() if name != "time"}
         about = {"description": "The null model, or none for the log itself."}
         axes["null"] = ("null",), np.array(self.nulls, object), about
-        facts = {"format": FORMAT, "stream_version": STREAM_VERSION, "seed": str(job.seed)}
-        facts |= {"process": job.process.name, "carriers": ", ".join(job.process.carriers)}
+        facts = {"format": SPREAD_FORMAT, "format_version": FORMAT_VERSION}
+        facts |= {"stream_version": STREAM_VERSION, "seed": str(job.seed)}
+        facts |= {"process": job.process.name, "carriers": json.dumps(job.process.carriers)}
         facts |= {"nodes": job.model.nodes, "steps": job.steps, **attrs}
         return xr.Dataset(variables | self._change_variables(job.process.states), axes, facts)
 
@@ -94,16 +94,6 @@ class Outbreaks:
         return {f"change_{n}": ("change", v, {"table": "changes"}) for n, v in columns.items()}
 
 
-def means_of(dataset: xr.Dataset) -> pd.DataFrame:
-    """What `summarise` gives for a store."""
-    names = [name for name, variable in OF_PROCESS.items() if not variable.dims]
-    table = dataset[names].reset_coords(drop=True).to_dataframe().reset_index()
-    swept = [dim for dim in dataset["completed"].dims if dim != "realisation"]
-    values = table.melt(swept, names).groupby([*swept, "variable"], sort=False)["value"]
-    means = values.agg(mean="mean", error="sem", count="count", undefined="size")
-    return means.assign(undefined=means["undefined"] - means["count"]).reset_index()
-
-
 def free_place(out: PathLike, overwrite: bool) -> Place:
     place = Place(out)
     _check_free(place, overwrite)
@@ -125,8 +115,7 @@ def save(dataset: xr.Dataset, place: Place, overwrite: bool) -> None:
 
 
 def _check_free(place: Place, overwrite: bool) -> None:
-    is_file = place.folder and place.folder.exists() and not place.folder.is_dir()
-    if is_file or (place.names() and not _holds_only_outbreaks(place)):
+    if place.is_file() or (place.names() and not _holds_only_outbreaks(place)):
         raise InputError(
             f"`out` is {place.name}, which holds something other than results of spread. "
             "Choose a new path."
@@ -139,8 +128,5 @@ def _check_free(place: Place, overwrite: bool) -> None:
 
 
 def _holds_only_outbreaks(place: Place) -> bool:
-    try:
-        ours = json.loads(place.read(ROOT) or b"")["attributes"]["format"] == FORMAT
-    except (ValueError, KeyError, TypeError):
-        return False
+    ours = root_attributes(place, SPREAD_FORMAT) is not None
     return ours and all(name == ROOT or place.holds(f"{name}/{ROOT}") for name in place.names())

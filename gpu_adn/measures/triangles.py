@@ -1,5 +1,7 @@
 """Clustering and overlap. Ties are averaged over, so no curve depends on the order of the links."""
 
+from typing import NamedTuple
+
 import numpy as np
 import xarray as xr
 
@@ -56,26 +58,34 @@ def clustering_under_removal(network: xr.Dataset) -> xr.Dataset:
     and the value is the exact expectation.
     """
     links = Links.of(network)
-    curve = np.zeros(len(REMOVED))
+    overlap = overlaps(links)
+    order = np.argsort(overlap, kind="stable")
+    links, overlap = Links(links.source[order], links.target[order], links.nodes), overlap[order]
     triangles = _native.list_triangles(*links)
-    if len(triangles):
-        _, rank, sizes = np.unique(overlaps(links), False, True, True)
-        ends, rank = np.cumsum(sizes), rank.astype(np.int32)
-        weakest = rank[triangles].min(axis=1)
-        order = np.argsort(weakest)
-        triangles, weakest = triangles[order], weakest[order]
-        whole, counted = np.zeros(links.nodes), len(triangles)
-        for place in reversed(range(REMOVALS)):
-            cut = place * len(rank) / REMOVALS
-            tie = int(np.searchsorted(ends, cut, side="right"))
-            first, end = np.searchsorted(weakest, [tie, tie + 1])
-            whole += _at_corners(links, triangles[end:counted])
-            counted = int(end)
-            stays = (ends[tie] - cut) / sizes[tie]
-            curve[place] = _expected_clustering(
-                links, rank - tie, stays, whole, triangles[first:end]
-            )
+    weakest = np.minimum(np.minimum(triangles[:, 0], triangles[:, 1]), triangles[:, 2])
+    order = np.argsort(weakest, kind="stable")
+    triangles, weakest = triangles[order], weakest[order].astype(np.int64)
+    # From the last cut to the first, links and triangles join those that surely stay.
+    curve, (sure, whole) = np.zeros(len(REMOVED)), np.zeros((2, links.nodes), np.int64)
+    end, last = len(overlap), len(triangles)
+    for place in reversed(range(REMOVALS if len(triangles) else 0)):
+        cut, joined, closed = place * len(overlap) / REMOVALS, end, last
+        start = int(np.searchsorted(overlap, overlap[int(cut)]))
+        end = int(np.searchsorted(overlap, overlap[start], "right"))
+        first, last = np.searchsorted(weakest, [start, end])
+        sure += _ends(links, slice(end, joined))
+        whole += _ends(links, triangles[last:closed].ravel())
+        tie = _Tie(end, (end - cut) / (end - start), _ends(links, slice(start, end)))
+        curve[place] = _expected_clustering(links, tie, sure, whole, triangles[first:last])
     return labelled({"clustering_under_removal": curve}, {"removed": REMOVED})
+
+
+class _Tie(NamedTuple):
+    """The links of the overlap at which a cut falls."""
+
+    end: int  # the links from here on surely stay
+    stays: float
+    at_node: np.ndarray
 
 
 def _per_pair(degrees: np.ndarray) -> np.ndarray:
@@ -83,21 +93,16 @@ def _per_pair(degrees: np.ndarray) -> np.ndarray:
     return (degrees > 1) / np.maximum(degrees * (degrees - 1.0), 1)
 
 
-def _at_corners(links: Links, triangles: np.ndarray) -> np.ndarray:
-    """Twice the triangles at each node."""
-    return links.per_node(np.bincount(triangles.ravel(), minlength=len(links.source)))
+def _ends(links: Links, chosen: slice | np.ndarray) -> np.ndarray:
+    return Links(links.source[chosen], links.target[chosen], links.nodes).per_node()
 
 
 def _expected_clustering(
-    links: Links, level: np.ndarray, stays: float, whole: np.ndarray, doubtful: np.ndarray
+    links: Links, tie: _Tie, sure: np.ndarray, whole: np.ndarray, doubtful: np.ndarray
 ) -> float:
-    """Links above level 0 stay, and those at 0 do with probability `stays`.
-
-    `whole` counts the triangles that surely stay, and `doubtful` lists those with a link at 0.
-    """
-    sure, tied = (links.per_node(chosen).astype(np.int64) for chosen in (level > 0, level == 0))
-    at_stake = level[doubtful] == 0
-    chance = np.array([1, stays, stays * stays, stays * stays * stays])[at_stake.sum(axis=1)]
+    """Each node has `sure` links and `whole` / 2 triangles that stay, whatever the tie does."""
+    at_stake = doubtful < tie.end
+    chance = np.cumprod([1, tie.stays, tie.stays, tie.stays])[at_stake.sum(axis=1)]
     # Each term is a node, the tied links that it must keep, and how much that counts.
     closed = np.flatnonzero(whole)
     terms = [(closed, np.zeros_like(closed), whole[closed])]
@@ -107,7 +112,7 @@ def _expected_clustering(
         own = at_stake[:, a].astype(np.int64) + at_stake[:, b]
         terms.append((np.where(shares_u, u, v), own, 2 * chance))
     node, kept, weight = map(np.concatenate, zip(*terms, strict=True))
-    means = _mean_per_pair(sure[node] + kept, tied[node] - kept, stays)
+    means = _mean_per_pair(sure[node] + kept, tie.at_node[node] - kept, tie.stays)
     return float(np.sum(weight * means)) / links.nodes
 
 

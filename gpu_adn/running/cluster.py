@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from gpu_adn.backends.choice import worker_backend
-from gpu_adn.errors import BackendError, Error, StoreError
+from gpu_adn.errors import BackendError, Error, StoreError, installing
 from gpu_adn.running.parts import POLL_SECONDS, run_parts, work_of
 from gpu_adn.running.resources import lanes_that_fit
 from gpu_adn.store.layout import Part
@@ -32,7 +32,7 @@ def connected(client: Any) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
-        raise BackendError("A scheduler needs Dask. Install the extra 'cluster'.") from None
+        raise BackendError(f"A scheduler needs Dask. {installing('cluster')}") from None
     try:
         own = Client(client, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -5,9 +5,8 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
-from gpu_adn.backends.machine import usable_cores
+from gpu_adn.backends.machine import free_memory, usable_cores
 from gpu_adn.description.checks import Whole
-from gpu_adn.running.resources import free_memory
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

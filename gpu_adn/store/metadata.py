@@ -23,7 +23,10 @@ from gpu_adn.store.place import Place
 from gpu_adn.variables import AXES, VARIABLES
 
 FORMAT = "gpu-adn"
+SPREAD_FORMAT = "gpu-adn spread"  # results of a process on a log, which have no job to resume
+COPY = "copy"  # results that xarray has saved again: our attributes on another layout
 FORMAT_VERSION = 1
+CHUNK_KEYS: Any = {"name": "default", "configuration": {"separator": "."}}
 ROOT = "zarr.json"
 COORDINATE_CHUNK = 1 << 16  # fixed, so that extending a store changes no chunk's shape
 
@@ -54,22 +57,31 @@ class Header:
         }
 
 
-def root_attributes(place: Place) -> dict[str, Any] | None:
-    """None if the place holds no store of ours."""
+def root_attributes(place: Place, kind: str = FORMAT) -> dict[str, Any] | None:
+    """None if the place holds no store of that kind."""
     try:
-        attributes = json.loads(place.read(ROOT) or b"")["attributes"]
-        return attributes if attributes["format"] == FORMAT else None
+        root = json.loads(place.read(ROOT) or b"")
+        found = root["attributes"]["format"]
     except (ValueError, KeyError, TypeError):
         return None
+    if found == FORMAT and root["attributes"].get("format_version") == FORMAT_VERSION:
+        arrays = (root.get("consolidated_metadata") or {}).get("metadata", {})
+        keys = arrays.get("completed", {}).get("chunk_key_encoding")
+        found = FORMAT if keys == CHUNK_KEYS else COPY
+    return root["attributes"] if found == kind else None
 
 
-def header_from(attributes: dict[str, Any], name: str) -> Header:
+def refuse_newer(attributes: dict[str, Any], name: str) -> None:
     version = attributes.get("format_version")
     if isinstance(version, int) and version > FORMAT_VERSION:
         raise StoreError(
             f"{name} has format version {version}, and this gpu-adn reads up to {FORMAT_VERSION}. "
             "Upgrade gpu-adn."
         )
+
+
+def header_from(attributes: dict[str, Any], name: str) -> Header:
+    refuse_newer(attributes, name)
     try:
         arguments = arguments_of(tomllib.loads(attributes["config"]))
         job = describe(measures=tuple(arguments.pop("measures")), **arguments)
@@ -89,6 +101,12 @@ def header_from(attributes: dict[str, Any], name: str) -> Header:
 
 def read_header(place: Place) -> Header:
     if (attributes := root_attributes(place)) is None:
+        if root_attributes(place, COPY):
+            raise StoreError(f"{place.name} is a copy that xarray saved. This takes the original.")
+        if root_attributes(place, SPREAD_FORMAT):
+            raise StoreError(
+                f"{place.name} holds results of spread. This takes the store of a run."
+            )
         raise StoreError(f"{place.name} is not a store written by gpu-adn. Check the path.")
     return header_from(attributes, place.name)
 
@@ -170,7 +188,7 @@ def _array(
         attributes=attrs,
         # The checksum catches a damaged chunk, and "." saves a folder for each part.
         compressors=[BloscCodec(cname="zstd", clevel=1, shuffle="shuffle"), Crc32cCodec()],
-        chunk_key_encoding={"name": "default", "separator": "."},
+        chunk_key_encoding=CHUNK_KEYS,
         config={"write_empty_chunks": True},
         **options,
     )

@@ -15,7 +15,7 @@ from zarr.core.sync import collect_aiterator, sync
 from zarr.storage import FsspecStore, LocalStore, MemoryStore
 
 from gpu_adn.description.checks import shown
-from gpu_adn.errors import Error, InputError, StoreError
+from gpu_adn.errors import Error, InputError, StoreError, installing
 
 LOCK = ".gpu-adn.lock"
 # What Zarr and its codecs raise on a damaged chunk.
@@ -46,10 +46,8 @@ class Place:
             # Others write there too, so a remembered listing would be wrong.
             return FsspecStore.from_url(self.name, {"use_listings_cache": False})
         except ImportError as error:
-            raise StoreError(
-                f"Cannot reach {self.name}: {error}. For s3:// install the extra 's3'; for other "
-                "kinds of URL, fsspec and its package for that kind."
-            ) from None
+            remedy = installing("s3") if self.name.startswith("s3") else "Install what it names."
+            raise StoreError(f"Cannot reach {self.name}: {error}. {remedy}") from None
         except ValueError as error:
             raise InputError(f"Cannot use {self.name}: {error}. Check the URL.") from None
 

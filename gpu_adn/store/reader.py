@@ -11,13 +11,22 @@ import xarray as xr
 
 from gpu_adn.backends.follower import CAUSES
 from gpu_adn.backends.task import NONE
-from gpu_adn.description.checks import Whole
+from gpu_adn.description.checks import Whole, shown
 from gpu_adn.description.config import config_text, settings_of
 from gpu_adn.description.job import Job, Point
 from gpu_adn.errors import InputError, StoreError
 from gpu_adn.measures.network import simulated_network
 from gpu_adn.store.layout import TABLES, Layout
-from gpu_adn.store.metadata import FORMAT, FORMAT_VERSION, header_from, read_header
+from gpu_adn.store.metadata import (
+    COPY,
+    FORMAT,
+    FORMAT_VERSION,
+    SPREAD_FORMAT,
+    header_from,
+    read_header,
+    refuse_newer,
+    root_attributes,
+)
 from gpu_adn.store.opening import read_completed
 from gpu_adn.store.place import DAMAGE, Place
 from gpu_adn.store.tables import read_row
@@ -34,7 +43,10 @@ def open_store(store: StoreLike) -> xr.Dataset:
     if isinstance(store, xr.Dataset):
         return store
     place = Place(store)
-    read_header(place)
+    if other := root_attributes(place, SPREAD_FORMAT) or root_attributes(place, COPY):
+        refuse_newer(other, place.name)
+    else:
+        read_header(place)
     return dataset_at(place)
 
 
@@ -64,7 +76,9 @@ def place_of(store: StoreLike) -> Place:
 
 def job_of(dataset: xr.Dataset) -> Job:
     if dataset.attrs.get("format") != FORMAT:
-        raise InputError("This Dataset lacks gpu-adn's attributes. Give one that a run returned.")
+        raise InputError(
+            "This Dataset lacks the attributes of a run. Give one that a run returned."
+        )
     return header_from(dataset.attrs, "the Dataset").layout.job
 
 
@@ -111,10 +125,17 @@ class Kept:
     realisation: int
 
     @classmethod
-    def find(cls, store: StoreLike, realisation: int, swept: dict[str, Any]) -> "Kept":
+    def find(cls, store: StoreLike, realisation: int | None, swept: dict[str, Any]) -> "Kept":
         place = place_of(store)
         layout = read_header(place).layout
-        realisation = Whole(0, layout.job.realisations - 1)("realisation", realisation)
+        if realisation is not None:
+            swept = swept | {
+                "realisation": Whole(0, layout.job.realisations - 1)("realisation", realisation)
+            }
+        if isinstance(store, xr.Dataset):
+            swept = _within_selection(store, layout.job, swept)
+        realisation = swept.get("realisation", 0)
+        swept = {name: value for name, value in swept.items() if name != "realisation"}
         kept = cls(place, layout, layout.job.point_at(swept), realisation)
         if not kept.read("completed"):
             raise StoreError(
@@ -134,7 +155,7 @@ class Kept:
         if table not in self.layout.tables:
             needs = {"networks": "`keep` networks", "events": "`keep` events"}
             raise InputError(
-                f"{self.place.name} holds no {table}. Run its job again, into a new store, with "
+                f"The store holds no {table}. Run its job again, into a new store, with "
                 f"{needs.get(table, '`keep` events and a process')}."
             )
         start, stop = self.read(f"{table}/span").tolist()
@@ -153,12 +174,30 @@ class Kept:
         )
 
 
-def read_network(store: StoreLike, realisation: int = 0, **point: Any) -> xr.Dataset:
+def _within_selection(dataset: xr.Dataset, job: Job, asked: dict[str, Any]) -> dict[str, Any]:
+    """A Dataset narrowed by `sel` settles what was not asked for, and rules out what it dropped."""
+    settled = {}
+    for name in {"realisation", *job.sweep.dims, *job.sweep.values}:
+        if name not in dataset.coords:
+            if name == "realisation" and name not in asked:
+                raise InputError("This Dataset has no realisations left. Give `realisation`.")
+            continue
+        held = np.atleast_1d(dataset[name].values).tolist()
+        if name in asked and asked[name] not in held:
+            raise InputError(
+                f"`{name}` is {shown(asked[name])}, and this Dataset has {shown(held)}. Choose one."
+            )
+        if len(held) == 1 or (name == "realisation" and held):
+            settled[name] = held[0]
+    return settled | asked
+
+
+def read_network(store: StoreLike, realisation: int | None = None, **point: Any) -> xr.Dataset:
     """The final network of one realisation of a run with `keep="networks"`.
 
     Args:
         store: A path, a URL, or the Dataset that `simulate` returned.
-        realisation: Its number.
+        realisation: Its number. By default the first, or the one that the Dataset is narrowed to.
         **point: In a sweep, the value of each swept parameter.
 
     Returns:
@@ -171,7 +210,7 @@ def read_network(store: StoreLike, realisation: int = 0, **point: Any) -> xr.Dat
     return network.assign(activity=("node", activities, VARIABLES["activity"].attrs))
 
 
-def read_events(store: StoreLike, realisation: int = 0, **point: Any) -> pd.DataFrame:
+def read_events(store: StoreLike, realisation: int | None = None, **point: Any) -> pd.DataFrame:
     """The events of one realisation of a run with `keep="events"`, in order.
 
     Returns:
@@ -181,7 +220,7 @@ def read_events(store: StoreLike, realisation: int = 0, **point: Any) -> pd.Data
     return events_frame(Kept.find(store, realisation, point).whole("events"))
 
 
-def read_changes(store: StoreLike, realisation: int = 0, **point: Any) -> pd.DataFrame:
+def read_changes(store: StoreLike, realisation: int | None = None, **point: Any) -> pd.DataFrame:
     """Who changed whose state and when, in a run with a process and `keep="events"`.
 
     Returns:

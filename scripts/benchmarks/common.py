@@ -30,15 +30,15 @@ def _word(met: bool) -> str:
     return "met" if met else "MISSED"
 
 
-def fastest(repeats: int = 3, **calls: Callable[[], object]) -> dict[str, float]:
-    """The best seconds of each call. They take turns, so that all meet the same noise."""
-    best = dict.fromkeys(calls, float("inf"))
+def timed(repeats: int = 3, **calls: Callable[[], object]) -> dict[str, float]:
+    """The mean seconds of each call. They take turns, so that all meet the same noise."""
+    means = dict.fromkeys(calls, 0.0)
     for _ in range(repeats):
         for name, call in calls.items():
             began = time.perf_counter()
             call()
-            best[name] = min(best[name], time.perf_counter() - began)
-    return best
+            means[name] += (time.perf_counter() - began) / repeats
+    return means
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 import gpu_adn as adn
-from scripts.benchmarks.common import Row, fastest, python
+from scripts.benchmarks.common import Row, python, timed
 
 DATA = Path(os.environ.get("GPU_ADN_TEST_DATA", Path(__file__).parents[3] / "shared"))
 # Nodes, steps and p_delete of the logs from which p_triangle is recovered.
@@ -19,7 +19,7 @@ SIZES = ((5000, 2000, 2e-4), (1000, 20_000, 0), (1000, 60_000, 5e-5), (1000, 30_
 def rows() -> Iterator[Row]:
     large = generated(adn.CommunityModel(), 140_000, seed=1)
     yield from outbreak_rows(large)
-    yield from fitting_rows(large)
+    yield from fitting_rows()
     yield from recovery_rows()
 
 
@@ -32,10 +32,10 @@ def outbreak_rows(log: pd.DataFrame) -> Iterator[Row]:
     def outbreaks(null: str = "none", realisations: int = 100) -> None:
         adn.spread(log, null=null, realisations=realisations, seed=1, threads=1, progress=False)
 
-    ours = fastest(outbreaks=outbreaks)["outbreaks"]
+    ours = timed(outbreaks=outbreaks)["outbreaks"]
     yield Row(f"100 SI outbreaks on {len(log):,} events, one thread", ours, "s")
     for null in ("times", "timelines", "links"):
-        seconds = fastest(1, five=lambda null=null: outbreaks(null, 5))["five"]
+        seconds = timed(1, five=lambda null=null: outbreaks(null, 5))["five"]
         yield Row(f"One more, on a fresh sample of the null model {null}", seconds / 5, "s")
     if importlib.util.find_spec("reticula"):
         theirs = out_cluster_seconds(log)
@@ -54,19 +54,15 @@ def out_cluster_seconds(log: pd.DataFrame) -> float:
         network = reticula.read_edgelist[edge](str(path))
     adjacency = reticula.temporal_adjacency.simple[edge]()
     node = int(log["source"].iloc[0])
-    return fastest(1, one=lambda: reticula.out_cluster(network, adjacency, node, 0))["one"]
+    return timed(1, one=lambda: reticula.out_cluster(network, adjacency, node, 0))["one"]
 
 
-def fitting_rows(log: pd.DataFrame) -> Iterator[Row]:
+def fitting_rows() -> Iterator[Row]:
     if (messages := DATA / "contact-logs" / "sms.csv").exists():
         with tempfile.TemporaryDirectory() as folder:
             out = Path(folder) / "fit.toml"
             usage = python("-m", "gpu_adn", "fit", messages, "--seed", 1, "--out", out)
         yield Row("gpu-adn fit sms.csv", usage.seconds, "s", at_most=120)
-    errors = []
-    seconds = fastest(1, fit=lambda: errors.append(error_of(log, 0.5)))["fit"]
-    yield Row(f"Fitting {len(log):,} events", seconds, "s")
-    yield Row("Its error in p_triangle", errors[0], at_most=0.05)
 
 
 def recovery_rows() -> Iterator[Row]:

@@ -20,7 +20,7 @@ from gpu_adn.backends.machine import usable_cores
 from gpu_adn.backends.stream import Stream
 from gpu_adn.backends.task import Lane, Task
 from gpu_adn.description.job import describe
-from scripts.benchmarks.common import Row, fastest
+from scripts.benchmarks.common import Row, timed
 from tests.backends.cuda.emulation import EmulatedDevice
 
 (POINT,) = describe(adn.CommunityModel(), process=adn.SI(start=50_000)).points
@@ -78,7 +78,7 @@ def _timed(device: Device) -> Iterator[Row]:
     runners[f"CPU, {cores} threads"] = [CpuLane() for _ in range(cores)]
     for count in ENSEMBLES:
         calls = {name: functools.partial(_tallies, own, count) for name, own in runners.items()}
-        for name, seconds in fastest(1, **calls).items():
+        for name, seconds in timed(1, **calls).items():
             yield Row(f"{count:,} realisations: {name}", seconds, "s")
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 
 import gpu_adn as adn
 from gpu_adn.logs import limits
-from scripts.benchmarks.common import Row, fastest, python
+from scripts.benchmarks.common import Row, python, timed
 
 STEPS = 135_000  # which give 3 million contacts at the paper's point
 WHOLE_JOB = """
@@ -53,8 +53,8 @@ def other_forms(log: pd.DataFrame, folder: Path) -> Iterator[tuple[str, Path]]:
 
 
 def reading(name: str, path: Path, **bare: object) -> Iterator[Row]:
-    seconds = fastest(
-        5, pandas=lambda: pd.read_csv(path, **bare), ours=lambda: adn.read_log(path, quiet=True)
+    seconds = timed(
+        3, pandas=lambda: pd.read_csv(path, **bare), ours=lambda: adn.read_log(path, quiet=True)
     )
     yield Row(f"Reading: {name}", seconds["ours"], "s")
     yield Row("... over pandas.read_csv", seconds["ours"] / seconds["pandas"], "×", at_most=2)
@@ -67,7 +67,7 @@ def against_reticula(path: Path) -> Iterator[Row]:
 
         read = ret.read_edgelist[ret.directed_temporal_edge[ret.int64, ret.int64]]
         calls["reticula"] = functools.partial(read, str(path))
-    seconds = fastest(**calls)
+    seconds = timed(**calls)
     if "reticula" not in seconds:
         yield Row("Reading and measuring (Reticula is not installed)", seconds["ours"], "s")
         return
@@ -76,11 +76,11 @@ def against_reticula(path: Path) -> Iterator[Row]:
 
 
 def scaling(small: Path, large: Path) -> Iterator[Row]:
-    runs = [[python("-c", WHOLE_JOB, path) for path in (small, large)] for _ in range(2)]
-    few, many = (min(float(run.output) for run in of) for of in zip(*runs, strict=True))
+    runs = [python("-c", WHOLE_JOB, path) for path in (small, large, small)]
+    few, many = (float(runs[0].output) + float(runs[2].output)) / 2, float(runs[1].output)
     yield Row("Reading and measuring ten times the contacts and nodes", many, "s")
     yield Row("... over the time for 3 million", many / few, "×", at_most=13)
-    yield Row("... peak memory", runs[0][1].megabytes, "MB", at_most=3000)
+    yield Row("... peak memory", runs[1].megabytes, "MB", at_most=3000)
 
 
 def refusal(path: Path) -> Row:

@@ -15,7 +15,7 @@ from ndlib.models.dynamic import DynSIModel
 from ndlib.models.ModelConfig import Configuration
 
 import gpu_adn as adn
-from scripts.benchmarks.common import Row, fastest
+from scripts.benchmarks.common import Row, timed
 from scripts.benchmarks.speed import ensemble
 
 NODES, STEPS = 10_000, 150_000
@@ -24,13 +24,13 @@ NDLIB_STEPS = 1000
 
 def rows() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
-        ours = fastest(2, ours=partial(ensemble, folder, 10))["ours"] / 10
+        ours = timed(2, ours=partial(ensemble, folder, 10))["ours"] / 10
     base = reticula.random_gnp_graph[reticula.int64](NODES, 5.86 / NODES, _generator())
-    seconds = fastest(1, reticula=partial(_reticula, base), networkx=_networkx)
+    seconds = timed(1, reticula=partial(_reticula, base), networkx=_networkx)
     yield Row("Reticula: 3 million events on a fixed network", seconds["reticula"] / ours, "×")
     yield Row("NetworkX: the model, skipping idle picks", seconds["networkx"] / ours, "×")
     model = _ndlib_model()
-    stepped = fastest(1, ndlib=model.execute_snapshots)["ndlib"]
+    stepped = timed(1, ndlib=model.execute_snapshots)["ndlib"]
     scaled = stepped * (STEPS - 50_000) / NDLIB_STEPS
     yield Row(f"NDlib: SI on given events, scaled from {NDLIB_STEPS:,} steps", scaled / ours, "×")
 

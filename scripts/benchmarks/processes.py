@@ -1,24 +1,31 @@
-"""Time with a process, over the time with none."""
+"""Simulation time with a process, over that with none."""
 
-import tempfile
 from collections.abc import Iterator
 from functools import partial
+from itertools import count
 
+import gpu_adn as adn
+from gpu_adn.backends.cpu import CpuLane
+from gpu_adn.backends.stream import Stream
+from gpu_adn.backends.task import Task
+from gpu_adn.description.job import describe
 from gpu_adn.description.presets import PRESETS
-from scripts.benchmarks.common import Row, fastest
-from scripts.benchmarks.speed import ensemble
+from scripts.benchmarks.common import Row, timed
+
+
+def realisations(process: adn.Process | None) -> Iterator:
+    (point,) = describe(adn.CommunityModel(), process=process).points
+    return CpuLane().run((Task(point, Stream(1, number)) for number in count()), 1)
 
 
 def rows() -> Iterator[Row]:
     # Five initial nodes, so that no outbreak is cheap by dying early.
     processes = {name: preset(start=50_000, initial=5) for name, preset in PRESETS.items()}
-    with tempfile.TemporaryDirectory() as folder:
-        calls = {
-            name: partial(ensemble, folder, 10, process=process)
-            for name, process in ({"none": None} | processes).items()
-        }
-        best = fastest(5, **calls)
+    calls = {
+        name: partial(next, realisations(p)) for name, p in ({"none": None} | processes).items()
+    }
+    means = timed(20, **calls)
     for name in processes:
         yield Row(
-            f"`{name}`", best[name] / best["none"], "×", at_most=1.15 if name == "si" else 1.5
+            f"`{name}`", means[name] / means["none"], "×", at_most=1.15 if name == "si" else 1.5
         )

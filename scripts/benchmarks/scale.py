@@ -10,7 +10,7 @@ from distributed import Client, LocalCluster
 import gpu_adn as adn
 from gpu_adn.description.job import describe
 from gpu_adn.store.layout import Layout
-from scripts.benchmarks.common import Row, Usage, fastest, python
+from scripts.benchmarks.common import Row, Usage, python, timed
 from scripts.benchmarks.speed import ensemble
 
 # Time and memory of the simulation alone, which the start of Python would otherwise hide.
@@ -74,9 +74,10 @@ def _files(folder: str) -> Row:
 def _cluster(folder: str) -> Row:
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
-        best = fastest(
+        ensemble(folder, 20, client=client, threads=None, steps=50_001)  # loads the libraries
+        means = timed(
             2,
-            workers=partial(ensemble, folder, 60, client=client, threads=None),
-            threads=partial(ensemble, folder, 60, threads=2),
+            workers=partial(ensemble, folder, 40, client=client, threads=None),
+            threads=partial(ensemble, folder, 40, threads=2),
         )
-    return Row("Two Dask workers over two threads", best["threads"] / best["workers"], "×", 0.8)
+    return Row("Two Dask workers over two threads", means["threads"] / means["workers"], "×", 0.8)

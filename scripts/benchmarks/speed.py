@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 
 import gpu_adn as adn
-from scripts.benchmarks.common import Row, fastest, python
+from scripts.benchmarks.common import Row, python, timed
 
 REALISATIONS = 20
 
@@ -34,14 +34,14 @@ def rows() -> Iterator[Row]:
                     raise RuntimeError(f"The baseline {name} gives a mean degree of {degree}.")
 
         ensemble(folder, 1)  # loads the libraries
-        # Each lasts several seconds, so that none gains more than another from a quiet moment.
-        counts = {"appendix": 1, "events": 5, "floor": 50}
-        best = fastest(
+        counts = {"appendix": 1, "events": 5, "floor": 20}
+        means = timed(
             one=partial(ensemble, folder),
             two=partial(ensemble, folder, threads=2),
-            **{name: partial(baseline, name, count) for name, count in counts.items()},
+            **{name: partial(baseline, name, count) for name, count in counts.items() if count > 1},
         )
-        each = {name: seconds / counts.get(name, REALISATIONS) for name, seconds in best.items()}
+        means |= timed(1, appendix=partial(baseline, "appendix", 1))
+        each = {name: seconds / counts.get(name, REALISATIONS) for name, seconds in means.items()}
         yield Row("A realisation on one core, with SI, measures and the store", each["one"], "s")
         yield Row("Speed over plain event-driven C++", each["events"] / each["one"], "×", 4)
         yield Row("Speed over the appendix's loop in C++", each["appendix"] / each["one"], "×", 25)

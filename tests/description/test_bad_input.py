@@ -22,7 +22,7 @@ import gpu_adn as adn
         ("--eta 1e-7", "--eta times --epsilon"),
         ("--nodes 1", "--nodes is 1"),
         ("--nodes 10.5", "--nodes is 10.5"),
-        ("--nodes 10,000", "--nodes is 0"),
+        ("--nodes 10,000", "Write 10000"),
         ("--nodes 200000000 --model memoryless", "of memory"),
         ("--steps 0", "--steps is 0"),
         ("--realisations 0", "--realisations is 0"),

@@ -228,3 +228,16 @@ def test_the_command_refuses_flags_that_would_have_no_effect(cli, flags, message
     result = cli(f"spread log.csv {flags}")
     assert result.exit_code == 2
     assert message in result.stderr
+
+
+def test_saved_results_are_drawn_and_summarised(cli):
+    rows = "".join(f"{time},{time % 7},{7 + time % 5}\n" for time in range(200))
+    with open("log.csv", "w") as file:  # noqa: PTH123
+        file.write("time,source,target\n" + rows)
+    cli("spread log.csv --null none,times --realisations 6 --seed 1 --out spread.zarr")
+    assert "Wrote" in cli("plot spread.zarr").stdout
+    results = adn.open_store("spread.zarr")
+    assert adn.plot(results).get_suptitle().startswith("Contact log")
+    means = adn.summarise("spread.zarr").query("variable == 't50'").set_index("null")["mean"]
+    assert means.to_dict() == pytest.approx(results.t50.mean("realisation").to_series().to_dict())
+    assert "results of spread" in cli("info spread.zarr").stderr

@@ -152,7 +152,7 @@ def test_reading_names_what_is_not_there(tmp_path):
         (lambda: adn.read_network(found, delta=0), "holds no networks"),
         (lambda: adn.read_changes(found, delta=0), "and a process"),
         (lambda: adn.read_events(found), "Choose one value"),
-        (lambda: adn.read_events(found, delta=3), "0 points"),
+        (lambda: adn.read_events(found, delta=3), "`delta` is 3"),
         (lambda: adn.read_events(found, 2, delta=0), "`realisation` is 2"),
         (lambda: adn.info(tmp_path / "none"), "not a store"),
     ]:
@@ -181,3 +181,25 @@ def test_a_store_of_format_1_opens_whole_and_can_be_extended(tmp_path):
         assert read(old, 1, delta=0.5).equals(read(new, 1, delta=0.5))
     assert adn.simulate(**job | {"realisations": 3}, out=tmp_path / "old").completed.sum() == 6
     assert adn.verify(tmp_path / "old", sample=6)["faults"] == []
+
+
+def test_a_selection_reads_its_own_realisation_and_point():
+    found = adn.simulate(MODEL, **JOB | {"steps": 50}, sweep={"delta": [0, 1]})
+    expected = adn.read_events(found, 2, delta=1)
+    assert not expected.equals(adn.read_events(found, 0, delta=1))
+    assert adn.read_events(found.sel(realisation=2, delta=1)).equals(expected)
+    assert adn.export.to_pandas(found.sel(realisation=[2], delta=[1])).equals(expected)
+    with pytest.raises(adn.InputError, match="this Dataset has"):
+        adn.read_events(found.sel(delta=0), delta=1)
+    assert set(adn.summarise(found.isel(realisation=1))["count"]) == {1}
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated")
+def test_a_copy_saved_by_xarray_opens_but_is_never_written_to(tmp_path):
+    job = JOB | {"steps": 20}
+    adn.simulate(MODEL, **job).to_zarr(tmp_path / "copy")
+    assert adn.open_store(tmp_path / "copy").completed.all()
+    with pytest.raises(adn.StoreError, match="a copy that xarray saved"):
+        adn.verify(tmp_path / "copy")
+    with pytest.raises(adn.InputError, match="Choose a new path"):
+        adn.simulate(MODEL, **job, out=tmp_path / "copy", overwrite=True)
