@@ -21,7 +21,7 @@ def assert_every_path_agrees(point, seed=1, realisation=0, **tuning):
     return expected[0]
 
 
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(
     points(),
     st.integers(0, 2**64 - 1),

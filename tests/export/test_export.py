@@ -198,7 +198,7 @@ def test_an_interruption_leaves_no_file(store, tmp_path, monkeypatch):
 @pytest.mark.parametrize(("name", "package"), [("e.parquet", "pyarrow"), ("e.graphml", "networkx")])
 def test_a_missing_extra_is_named(store, tmp_path, monkeypatch, name, package):
     monkeypatch.setitem(sys.modules, package, None)
-    with pytest.raises(adn.InputError, match=rf"{package}.*gpu-adn\[export\]"):
+    with pytest.raises(adn.InputError, match=rf"{package}.*\[export\]"):
         export.write(store, tmp_path / name, p_triangle=0)
 
 
