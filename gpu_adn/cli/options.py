@@ -119,3 +119,10 @@ backend_options = together(
         option("threads", "N", "Threads of the cpu back end.", "every usable core"),
     ]
 )
+process_times_option = option(
+    "process_times",
+    "LIST",
+    "Steps from its start that sample the process.",
+    "twenty a decade, and hundredths",
+    type=parsed_list,
+)

@@ -11,6 +11,7 @@ from gpu_adn.cli.options import (
     option,
     parsed_list,
     process_options,
+    process_times_option,
     settings_from,
 )
 from gpu_adn.description.config import arguments_of, overridden, read_settings
@@ -37,13 +38,7 @@ MEASURES_HELP = (
 @option(
     "times", "LIST", "Steps that sample the network.", "ten a decade, and tenths", type=parsed_list
 )
-@option(
-    "process_times",
-    "LIST",
-    "Steps from its start that sample the process.",
-    "twenty a decade, and hundredths",
-    type=parsed_list,
-)
+@process_times_option
 @backend_options
 @option("devices", "LIST", "GPUs by number.", "every visible one", type=parsed_list)
 @option("scheduler", "ADDRESS", "Run on this Dask cluster.", "this machine", type=str)

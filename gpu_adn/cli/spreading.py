@@ -6,7 +6,12 @@ import click
 
 from gpu_adn.cli import text
 from gpu_adn.cli.log_options import log_from, log_options
-from gpu_adn.cli.options import option, parsed_list, process_options, settings_from
+from gpu_adn.cli.options import (
+    option,
+    process_options,
+    process_times_option,
+    settings_from,
+)
 from gpu_adn.description.config import INITIAL, OF_PROCESS, arguments_of, named_process
 from gpu_adn.description.job import REALISATIONS
 from gpu_adn.description.presets import PRESETS
@@ -35,13 +40,7 @@ PASSED_ON = ("null", "step", "realisations", "seed", "keep", "process_times", "o
 @option("realisations", "N", "Realisations at each point.", REALISATIONS)
 @option("seed", "N", "From 0 to 2^64 - 1.", "a random one")
 @option("keep", "changes", "Also save who changed whose state.", "not kept", type=str)
-@option(
-    "process_times",
-    "LIST",
-    "Steps from its start that sample the process.",
-    "twenty a decade, and hundredths",
-    type=parsed_list,
-)
+@process_times_option
 @option("out", "STORE", "Path or URL at which to save Zarr.", "print a summary only", type=str)
 @option("threads", "N", "Realisations to run at once.", "every usable core")
 @click.option("--overwrite", is_flag=True, help="Replace earlier results. [default: refuse]")
