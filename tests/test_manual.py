@@ -18,8 +18,9 @@ from tests.support import ROOT, assert_same_results
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r'^```(\w+)(?: title="([^"]+)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
-# The checkout's own commands, cut down: the main job to two realisations, and the tests to none.
+# Long commands are cut down: ensembles to two realisations, and these tests to a syntax check.
 SHORTENED = {
+    r"^gpu-adn paper .*--quick.*": "gpu-adn paper --out paper --quick --realisations 2",
     r"^scripts/gpu-adn (.*)": r"gpu-adn \1 --realisations 2",
     r"^scripts/(test|benchmark)\b.*": rf"bash -n {ROOT}/scripts/\1",
 }
@@ -32,7 +33,8 @@ def local_clusters(monkeypatch):
 
     class Cluster(LocalCluster):
         def __init__(self, queue=None, cores=1, memory=None, walltime=None):
-            super().__init__(1, 2, processes=False, host="127.0.0.1", dashboard_address=None)
+            options = {"protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": None}
+            super().__init__(n_workers=1, threads_per_worker=2, processes=False, **options)
 
         def scale(self, n=None, jobs=None):
             return super().scale(jobs or n)
@@ -93,7 +95,7 @@ def test_a_notebook_shows_progress_and_plots_and_resumes_after_an_interruption(
         INTERRUPTED_CELL,
         'print(adn.info("run.zarr")["completed"])',
         'results = adn.simulate(**job, out="run.zarr")',
-        "adn.plot(results)",
+        "figure = adn.plot(results)",
     ]
     notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(cell) for cell in cells])
     where = {"metadata": {"path": tmp_path}}

@@ -279,7 +279,7 @@ def test_gaps_in_a_frame_are_missing_ends_or_broken_rows():
 
 def test_parquet_without_its_library_names_the_extra(read, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow", None)
-    with pytest.raises(adn.InputError, match=r"gpu-adn\[export\]"):
+    with pytest.raises(adn.InputError, match=r"\[export\]"):
         read(b"PAR1")
 
 

@@ -112,10 +112,10 @@ def test_the_papers_whole_run_has_the_cpus_bits_at_35_events_a_round_in_4_mb(dev
 def test_a_count_that_would_overflow_stops_the_run(device, monkeypatch):
     def nearly_full(*arguments):
         resident = Resident(*arguments)
-        resident.state.arrays["network.rows"][:, 3] = 2**31 - 3
+        resident.state.arrays["network.rows"][:, 3] = 2_000_000_000 - 2
         return resident
 
     monkeypatch.setattr(lane, "Resident", nearly_full)
     task = Task(point_of(adn.MemorylessModel(nodes=2, epsilon=1), steps=10), Stream(1, 0))
-    with pytest.raises(adn.BackendError, match="2,147,483,647 times"):
+    with pytest.raises(adn.BackendError, match="2,000,000,000 times"):
         list(CudaLane(device).run(iter([task]), 1))
