@@ -38,8 +38,12 @@ class Arrears {
     for (const End *next = ends_, *last = std::exchange(end, ends_); next != last; ++next) {
       const auto [owner, neighbour] = *next;
       owed_[owner % FLAGS] = false;
-      most = std::max(most, network.rows[owner].reinforcements);
-      reinforce_end<Rows>(network, owner, slot_of<Rows>(network, owner, neighbour));
+      const Row row = network.rows[owner];
+      most = std::max(most, network.rows[owner].reinforcements++);
+      by_length(row, [&, other = neighbour](bool) {
+        Block* blocks = blocks_of(network, row);
+        Rows::reinforce(blocks, row.degree, Rows::find(blocks, row.degree, other));
+      });
     }
     return most < MOST_REINFORCEMENTS;
   }

@@ -30,6 +30,10 @@ class Executor {
  private:
   static constexpr u32 AHEAD = 12;  // events between fetching an actor's row and using it
 
+  static bool is_usual(const Model& m) {
+    return m.remembers && !m.focal_from_neighbour && m.delta == UNIT && !m.memory_stride;
+  }
+
   u64 measure(u64 budget) {
     const u32 first = u32(r_.progress.measured), end = measurable_end(r_, budget, 1);
     Path::apart([&] { measure_in_order<Path>(r_, first, end); });
@@ -50,7 +54,11 @@ class Executor {
         Path::draw_batch(r_.stream, first, count, CLOSURE, closures_);
       });
       Path::apart([&] { pick(first, count); });
-      Path::apart([&] { change_network(count); });
+      if (is_usual(r_.model)) {
+        Path::apart([&] { change_network<true>(count); });
+      } else {
+        Path::apart([&] { change_network<false>(count); });
+      }
       if (log_) write_log(first, u32(progress.event - first));
       if (process_runs(r_)) Path::apart([&] { spread(first, u32(progress.event - first)); });
     }
@@ -81,51 +89,48 @@ class Executor {
     Path::pick_batch(r_.schedule.picks, picks_, count, sources_);
   }
 
-  // Stops short of `count` only if the status says why.
+  // Stops short of `count` only if the status says why. The USUAL model has its own code.
+  template <bool USUAL>
   void change_network(u32 count) {
-    std::fill_n(kinds_, BATCH, REINFORCED);
-    for (u32 k = 0; k < AHEAD; ++k) fetch_actor(r_.network, r_.model.nodes, k);
-    const bool usual = r_.model.remembers && r_.model.delta == UNIT && r_.model.memory_stride == 0;
-    u32 k = 0;
-    for (;; ++k) {
-      if (usual) {
-        Path::apart([=, &k] { k = run_routine<true>(k, count); });
-      } else {
-        Path::apart([=, &k] { k = run_routine<false>(k, count); });
-      }
-      if (k == count || !apply(k)) break;
+    Model model = r_.model;
+    const u64 strength = model.memory[0];
+    if (USUAL) {
+      model.remembers = 1, model.focal_from_neighbour = 0;
+      model.delta = UNIT, model.memory = &strength, model.memory_stride = 0;
     }
+    const Network network = r_.network;
+    std::fill_n(kinds_, BATCH, REINFORCED);
+    for (u32 k = 0; k < count + AHEAD; ++k) {
+      firsts_[k] = network.rows[std::min(sources_[k], u32(model.nodes) - 1)].first;
+    }
+    for (u32 k = 0; k < AHEAD; ++k) fetch_block(network.blocks + firsts_[k]);
+    u32 k = 0;
+    while ((k = run_routine(model, network, k, count)) < count && apply(model, network, k)) ++k;
     settle();
     r_.progress.event += k;
     r_.progress.reinforced += k;
   }
 
-  void fetch_actor(const Network& network, u64 nodes, u32 k) const {
-    fetch_row(network, u32(least(sources_[k], nodes - 1)));
-  }
-
   // Most events are a contact with a neighbour. Returns the first from `k` on that may not be one.
-  template <bool USUAL>
-  u32 run_routine(u64 k, u64 count) {
-    Model model = r_.model;
-    if (USUAL) model.delta = UNIT, model.memory_stride = 0;  // tells the compiler
-    const Network network = r_.network;
-    const u64 routine = USUAL || model.remembers ? model.nodes : 0;
+  u32 run_routine(const Model& model, const Network& network, u64 k, u64 count) {
     Arrears::End* owed = arrears_.end;
     for (; k < count; ++k) {
-      fetch_actor(network, model.nodes, k + AHEAD);
+      fetch_block(network.blocks + firsts_[k + AHEAD]);
       const u32 i = sources_[k];
-      if (i >= routine) break;
-      const Row& row = network.rows[i];
+      if (i == u32(model.nodes) || !model.remembers) break;
+      const Row row = network.rows[i];
       const u64 bits = picks_.high[k];
       if (explores(model, row, i, bits) || arrears_.concern(i)) break;
       if (row.reinforcements >= MOST_REINFORCEMENTS) break;
-      const u32 slot = slot_by_weight<Path>(model, network, row, bits);
-      const u32 j = id_at(blocks_of(network, row), slot);
-      reinforce_end<Path>(network, i, slot);
+      const u32 j = targets_[k] = by_length(row, [&](bool is_short) {
+        const u32 slot = slot_by_weight<Path>(model, network, row, bits);
+        Block* blocks = blocks_of(network, row);
+        Path::reinforce(blocks, row.degree, slot);
+        return is_short ? blocks->ids[slot] : id_at(blocks, slot);
+      });
+      network.rows[i].reinforcements = row.reinforcements + 1;
       fetch_row(network, j);
       owed = arrears_.add(owed, j, i);
-      targets_[k] = j;
     }
     arrears_.end = owed;
     return u32(k);
@@ -138,11 +143,9 @@ class Executor {
   }
 
   // Any event, by the full rules.
-  bool apply(u32 k) {
-    const Model& model = r_.model;
-    Network& network = r_.network;
+  bool apply(const Model& model, const Network& network, u32 k) {
     const Bits closure{closures_.low[k], closures_.high[k]};
-    fetch_row(network, u32(below(closure.high, model.nodes)));  // about where a stranger would be
+    __builtin_prefetch(network.rows + below(closure.high, model.nodes));  // near any stranger
     const Actor actor = actor_of(r_, r_.progress.event + k, sources_[k]);
     if (actor.deleted) {
       for_each_written(network, {DELETED, actor.node, NONE, 0, 0, actor.node},
@@ -156,8 +159,11 @@ class Executor {
       if (!stale) break;
     }
     if (!fits(network, change)) {
-      if (const Status status = make_fit(network, change))
-        return r_.progress.status = status, false;
+      const Status status = make_fit(r_.network, change);
+      if (status != RUNNING) {
+        r_.progress.status = status;
+        return false;
+      }
     }
     commit<Path>(network, change);
     sources_[k] = change.source, targets_[k] = change.target, kinds_[k] = Kind(change.kind);
@@ -190,9 +196,10 @@ class Executor {
     const Spreading<> rule{process, r_.stream, u32(r_.progress.step), {}};
     const u32 step = step_, last = step_of(first + count - 1);
     step_ = step;
-    for (u32 k = 0; k < count; ++k) {
-      if (!rule.may_act({last, sources_[k], targets_[k], kinds_[k]})) continue;
-      rule.apply(record_of(first, k), first + k);
+    for (u64 k = 0;; ++k) {
+      while (k < count && !rule.may_act({last, sources_[k], targets_[k], kinds_[k]})) ++k;
+      if (k == count) return;
+      Path::apart([this, first, k] { spreading().apply(record_of(first, u32(k)), first + k); });
     }
   }
 
@@ -202,6 +209,7 @@ class Executor {
   u64 ends_[STRETCH];
   u32 step_ = 0;  // of the stretch, for `step_of`
   alignas(64) u32 sources_[BATCH + LANES] = {};
+  u32 firsts_[BATCH + AHEAD];  // of the actors' rows, only to fetch them
   u32 targets_[BATCH];
   Kind kinds_[BATCH];
   Arrears arrears_;

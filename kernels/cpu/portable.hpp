@@ -13,10 +13,19 @@ struct alignas(64) BatchBits {
   u64 high[BATCH];
 };
 
-inline void fetch_row(const Network& network, u32 node) {
-  const Block* block = blocks_of(network, network.rows[node]);
+inline void fetch_block(const Block* block) {
   __builtin_prefetch(block->ids);
   __builtin_prefetch(block->sums);
+}
+
+inline void fetch_row(const Network& network, u32 node) {
+  fetch_block(blocks_of(network, network.rows[node]));
+}
+
+// Compiles `use` twice, so that the copy for a row of one block has no loop.
+template <class Use>
+auto by_length(const Row& row, Use use) {
+  return __builtin_expect(row.degree <= BLOCK_SLOTS, true) ? use(true) : use(false);
 }
 
 struct Portable : PlainRows {
