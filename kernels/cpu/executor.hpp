@@ -30,6 +30,8 @@ class Executor {
  private:
   static constexpr u32 AHEAD = 12;  // events between fetching an actor's row and using it
 
+  static constexpr u64 CACHED_BLOCKS = (16 << 20) / sizeof(Block);
+
   static bool is_usual(const Model& m) {
     return m.remembers && !m.focal_from_neighbour && m.delta == UNIT && !m.memory_stride;
   }
@@ -104,11 +106,37 @@ class Executor {
       firsts_[k] = network.rows[std::min(sources_[k], u32(model.nodes) - 1)].first;
     }
     for (u32 k = 0; k < AHEAD; ++k) fetch_block(network.blocks + firsts_[k]);
+    if (network.blocks_used > CACHED_BLOCKS && model.remembers) rehearse(model, network, count);
     u32 k = 0;
     while ((k = run_routine(model, network, k, count)) < count && apply(model, network, k)) ++k;
     settle();
     r_.progress.event += k;
     r_.progress.reinforced += k;
+  }
+
+  // In a network far larger than the cache, each step from a node to the next waits on memory.
+  // This takes those steps for a whole batch at once, and only fetches what they lead to.
+  void rehearse(const Model& model, const Network& network, u32 count) {
+    u32 explorers[BATCH], found = 0;
+    for (u32 k = 0; k < count; ++k) fetch_block(network.blocks + firsts_[k]);
+    for (u32 k = 0; k < count; ++k) {
+      const u32 i = std::min(sources_[k], u32(model.nodes) - 1);
+      const Row row = network.rows[i];
+      const u32 slot = row.degree ? slot_by_weight<Path>(model, network, row, picks_.high[k]) : 0;
+      targets_[k] = row.degree ? id_at(blocks_of(network, row), slot) : i;
+      __builtin_prefetch(network.rows + targets_[k]);
+      explorers[found] = k;
+      found += (i == sources_[k]) & explores(model, row, i, picks_.high[k]);
+    }
+    for (u32 k = 0; k < count; ++k) fetch_row(network, targets_[k]);
+    for (u32 n = 0; n < found; ++n) {
+      const u32 k = explorers[n];
+      const Bits closure{closures_.low[k], closures_.high[k]};
+      const Actor actor{sources_[k], false, true};
+      const u32 target = plan<Path>(model, network, actor, picks_.high[k], closure).target;
+      __builtin_prefetch(network.rows + (explorers[n] = std::min(target, u32(model.nodes) - 1)));
+    }
+    for (u32 n = 0; n < found; ++n) fetch_row(network, explorers[n]);
   }
 
   // Most events are a contact with a neighbour. Returns the first from `k` on that may not be one.

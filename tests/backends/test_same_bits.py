@@ -54,8 +54,8 @@ def test_the_papers_network_has_the_bits_of_the_reference():
     assert_every_path_agrees(point)
 
 
-def test_a_network_of_over_65536_nodes_has_the_bits_of_the_reference():
-    model = adn.CommunityModel(nodes=70_000, epsilon=0.1, p_delete=0.01)
+def test_a_network_larger_than_the_cache_has_the_bits_of_the_reference():
+    model = adn.CommunityModel(nodes=140_000, epsilon=0.1, p_delete=0.01)
     found = assert_every_path_agrees(point_of(model, steps=4, times=[]))
     assert found["links"].max() > 65_536
 
