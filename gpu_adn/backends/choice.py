@@ -6,7 +6,7 @@ from dataclasses import replace
 from gpu_adn import _native
 from gpu_adn.backends.cpu import CpuLane
 from gpu_adn.backends.cuda import NoDevice, cuda_backend
-from gpu_adn.backends.machine import usable_cores
+from gpu_adn.backends.machine import wanted_threads
 from gpu_adn.backends.reference import ReferenceLane
 from gpu_adn.backends.task import Backend
 from gpu_adn.description.checks import OneOf, Whole, is_list
@@ -23,7 +23,7 @@ def choose_backend(
 ) -> Backend:
     """`most_threads` is how many realisations fit in memory at once."""
     name = BACKENDS("backend", name)
-    threads = usable_cores() if threads is None else Whole(1, 4096)("threads", threads)
+    threads = wanted_threads(threads)
     threads = min(threads, most_threads)
     if devices is not None and name not in ("auto", "cuda"):
         raise InputError(f"`devices` chooses GPUs, but `backend` is {name!r}. Leave one out.")

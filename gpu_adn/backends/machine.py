@@ -7,6 +7,8 @@ from pathlib import Path
 
 import psutil
 
+from gpu_adn.description.checks import Whole
+
 LIMIT_FILES = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
@@ -18,6 +20,10 @@ def usable_cores() -> int:
         quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
         cores = min(cores, math.ceil(int(quota) / int(period)))
     return cores
+
+
+def wanted_threads(threads: int | None) -> int:
+    return usable_cores() if threads is None else Whole(1, 4096)("threads", threads)
 
 
 def free_memory() -> float:

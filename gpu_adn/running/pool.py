@@ -5,8 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
-from gpu_adn.backends.machine import free_memory, usable_cores
-from gpu_adn.description.checks import Whole
+from gpu_adn.backends.machine import free_memory, wanted_threads
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -14,7 +13,7 @@ Result = TypeVar("Result")
 
 def thread_count(threads: int | None, bytes_each: float) -> int:
     """As many as are asked for, or as there are cores, and no more than fit in memory."""
-    wanted = usable_cores() if threads is None else Whole(1, 4096)("threads", threads)
+    wanted = wanted_threads(threads)
     return max(1, min(wanted, int(free_memory() // bytes_each)))
 
 
