@@ -11,6 +11,7 @@ import pytest
 from hypothesis import strategies as st
 
 import gpu_adn as adn
+from gpu_adn.backends.lanes import outcomes
 from gpu_adn.backends.stream import Stream
 from gpu_adn.backends.task import Task
 from gpu_adn.description.job import describe
@@ -49,8 +50,7 @@ def recorded(lane, points, seed=1, realisations=(0,)):
                 log.append(records.copy())
 
             logs[Task(point, Stream(seed, realisation), True, True, watch)] = log
-    outcomes = dict(lane.run(iter(logs), len(logs)))
-    return [_flat(outcomes[task], log) for task, log in logs.items()]
+    return list(map(_flat, outcomes(lane, list(logs)), logs.values()))
 
 
 def _flat(outcome, log):

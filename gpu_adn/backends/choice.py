@@ -5,18 +5,21 @@ from dataclasses import replace
 
 from gpu_adn import _native
 from gpu_adn.backends.cpu import CpuLane
-from gpu_adn.backends.cuda import NoDevice, cuda_backend
-from gpu_adn.backends.machine import wanted_threads
+from gpu_adn.backends.cuda import NoDevice, cuda_backend, visible_cards
+from gpu_adn.backends.lanes import Backend
+from gpu_adn.backends.machine import usable_cores, wanted_threads
 from gpu_adn.backends.reference import ReferenceLane
-from gpu_adn.backends.task import Backend
+from gpu_adn.backends.weighing import Load, gpu_portion
 from gpu_adn.description.checks import OneOf, Whole, is_list
 from gpu_adn.errors import InputError
 
 BACKENDS = OneOf(("auto", "cuda", "cpu", "reference"))
+FEEDERS = 2  # cores that a GPU needs: one to launch, and one to set up and store
 
 
 def choose_backend(
     name: str,
+    load: Load,
     threads: int | None = None,
     devices: Sequence[int] | int | None = None,
     most_threads: int = 4096,
@@ -28,18 +31,32 @@ def choose_backend(
     if devices is not None and name not in ("auto", "cuda"):
         raise InputError(f"`devices` chooses GPUs, but `backend` is {name!r}. Leave one out.")
     if name == "reference":
-        return Backend(name, "NumPy, 1 thread", (ReferenceLane(),))
+        return _reference_backend()
     if name == "cpu":
         return cpu_backend(threads)
     if devices is not None:
         listed: Sequence = devices if is_list(devices) else [devices]  # type: ignore[assignment]
-        return cuda_backend([Whole(0, 1023)("devices", device) for device in listed])
+        return cuda_backend([Whole(0, 1023)("devices", device) for device in listed], threads)
     if name == "cuda":
-        return cuda_backend(None)
+        return cuda_backend(None, threads)
     try:
-        return replace(cuda_backend(None), reason="a usable GPU is present")
+        return _weighed(load, threads)
     except NoDevice as missing:
         return replace(cpu_backend(threads), reason=missing.cause)
+
+
+def _weighed(load: Load, threads: int) -> Backend:
+    cards = visible_cards()
+    beside = 0 if load.busy_host else max(0, threads - FEEDERS * len(cards))
+    if not (portion := gpu_portion(load, cards, threads, beside)):
+        return replace(cpu_backend(threads), reason="the job is too small to be faster on a GPU")
+    gpus = cuda_backend(None, threads - beside, portion)
+    reason = "the job is large enough to be faster on a GPU"
+    if not beside:
+        return replace(gpus, reason=reason)
+    cores = cpu_backend(beside)
+    detail = f"{gpus.detail}; and the CPU: {cores.detail}"
+    return Backend(gpus.name, detail, gpus.lanes + cores.lanes, reason)
 
 
 def cpu_backend(threads: int) -> Backend:
@@ -51,8 +68,12 @@ def worker_backend(name: str) -> Backend:
     """One lane. dask-cuda shows each worker every GPU, with its own first."""
     if BACKENDS("backend", name) in ("auto", "cuda"):
         try:
-            return cuda_backend([0])
+            return cuda_backend([0], max(1, usable_cores() // len(visible_cards())))
         except NoDevice:
             if name == "cuda":
                 raise
-    return choose_backend("cpu" if name == "auto" else name, threads=1)
+    return _reference_backend() if name == "reference" else cpu_backend(1)
+
+
+def _reference_backend() -> Backend:
+    return Backend("reference", "NumPy, 1 thread", (ReferenceLane(),))

@@ -1,15 +1,15 @@
 """The CPU back end: one realisation to a thread, in compiled slices."""
 
 import time
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from gpu_adn import _native
-from gpu_adn.backends.sizing import BLOCK_BYTES
-from gpu_adn.backends.state import ModelState, Status, out_of_range
-from gpu_adn.backends.task import Outcome, Task
+from gpu_adn.backends.lanes import Queue
+from gpu_adn.backends.sizing import BLOCK_BYTES, expected_degrees, row_blocks
+from gpu_adn.backends.state import ModelState, Status, activities_of, out_of_range
+from gpu_adn.backends.task import Task
 
 SLICE_SECONDS = 0.05
 LOG_RECORDS = 1 << 17
@@ -24,25 +24,23 @@ class CpuLane:
     capacity: int | None = None
     budget: int | None = None  # events in a slice; by default as many as take SLICE_SECONDS
 
-    def run(self, tasks: Iterator[Task], share: int) -> Iterator[tuple[Task, Outcome]]:
+    def run(self, queue: Queue) -> None:
         pool = _blocks(0)
-        for task in tasks:
-            state = ModelState(task, self.capacity)
+        while task := queue.take():
+            state = first_state(task, self.capacity)
             # Spare blocks cost nothing until they are touched.
             if len(pool) < 3 * state["network.blocks_used"]:
                 pool = _blocks(3 * state["network.blocks_used"])
             held = len(pool) if self.capacity is None else state["network.blocks_used"]
-            state.update("network", blocks=pool, blocks_held=held)
+            add_memory(state, held, pool)
             self._finish(task, state)
-            outcome = state.outcome(state.arrays["network.blocks"])
-            del state
-            yield task, outcome
+            network = state.arrays["network.rows"], state.arrays["network.blocks"]
+            outcome = state.outcome(_native.list_links(*network) if task.wants_links else None)
+            del state, network
+            task.finish(outcome)
 
     def _finish(self, task: Task, state: ModelState) -> None:
         path = _native.vector_paths().index(self.path) if self.path else 0
-        nodes = state["model.nodes"]
-        marks = np.zeros((_native.MEASURED_TOGETHER, nodes // 32 + 1), np.uint32)
-        state.update("measures", marks=marks, closed=np.zeros(nodes, np.uint64))
         most = self.budget or (LOG_RECORDS if task.wants_records else 1 << 22)
         log = None
         if task.wants_records:
@@ -55,10 +53,34 @@ class CpuLane:
             budget = self.budget or max(16, min(most, int(budget * pace)))
             records = None if log is None else log[: state["progress.event"] - first]
             task.watch(state["progress.step"], records)
-            if state["progress.status"] == Status.OUT_OF_BLOCKS:
+            if state["progress.status"] == Status.OUT_OF_ROOM:
                 _enlarge(state)
             elif state["progress.status"] == Status.OUT_OF_RANGE:
                 raise out_of_range()
+
+
+def first_state(task: Task, capacity: int | None = None) -> ModelState:
+    """With rows of `capacity` slots, by default sized from activity, and no blocks for them yet."""
+    point, activities = task.point, activities_of(task.point.model, task.stream)
+    state = ModelState(task, activities)
+    rows = np.zeros((len(activities), 4), np.uint32)  # first, degree, capacity, reinforcements
+    if capacity is None:
+        memory = getattr(point.model, "memory", 0)
+        blocks = row_blocks(expected_degrees(point, activities, float(activities.mean()), memory))
+    else:
+        blocks = np.full(len(rows), -(-capacity // _native.BLOCK_SLOTS))
+    rows[1:, 0] = np.cumsum(blocks[:-1])
+    rows[:, 2] = capacity or blocks * _native.BLOCK_SLOTS
+    state.update("network", rows=rows, blocks_used=int(blocks.sum()))
+    return state
+
+
+def add_memory(state: ModelState, held: int, pool: np.ndarray | None = None) -> None:
+    """Gives it `held` blocks, new ones or a pool's, and what a sample needs."""
+    nodes = state["model.nodes"]
+    marks = np.zeros((_native.MEASURED_TOGETHER, nodes // 32 + 1), np.uint32)
+    state.update("measures", marks=marks, closed=np.zeros(nodes, np.uint64))
+    state.update("network", blocks=_blocks(held) if pool is None else pool, blocks_held=held)
 
 
 def _blocks(count: int) -> np.ndarray:

@@ -19,7 +19,7 @@ from gpu_adn.errors import BackendError
 class Status(IntEnum):
     RUNNING = 0
     DONE = 1
-    OUT_OF_BLOCKS = 2
+    OUT_OF_ROOM = 2
     OUT_OF_RANGE = 3
 
 
@@ -55,26 +55,23 @@ class State:
     def spread(self) -> Spread | None:
         if not self["process.states"]:
             return None
-        steps = (self[f"process.{name}"] for name in ("half_step", "peak", "peak_step"))
+        steps = (self[f"process.course.{name}"] for name in ("half_step", "peak", "peak_step"))
         return Spread(self.arrays["process.samples"], *steps)
 
 
 class ModelState(State):
     """A realisation before its first step.
 
-    The executor adds `network.blocks` and `network.blocks_held`, its own scratch arrays, and
-    `log` if it is wanted. Rows start with `capacity` slots, by default sized from activity.
+    The executor adds the network in its own layout, its scratch arrays, and `log` if it is wanted.
     """
 
-    def __init__(self, task: Task, capacity: int | None = None) -> None:
+    def __init__(self, task: Task, activities: np.ndarray) -> None:
         point = task.point
         super().__init__(task.stream, point.model.nodes, point.steps)
         model = _fixed_model(point)
-        activities = activities_of(point.model, task.stream)
         self.activities = activities if task.wants_links else None
         self._add_model(model)
         self._add_schedule(model, scaled(activities, ONE))
-        self._add_rows(point, activities, capacity)
         self.update(
             "measures",
             sample_steps=np.append(point.times, NONE).astype(np.uint32),
@@ -84,11 +81,7 @@ class ModelState(State):
         if point.process:
             add_process(self, point, task.stream, activities)
 
-    def outcome(self, blocks: np.ndarray | None) -> Outcome:
-        """`blocks` are needed only if the task wants links."""
-        links = None
-        if self.activities is not None and blocks is not None:
-            links = _native.list_links(self.arrays["network.rows"], blocks)
+    def outcome(self, links: np.ndarray | None) -> Outcome:
         return Outcome(self.arrays["measures.tallies"], self.spread(), self.activities, links)
 
     def _add_model(self, model: FixedModel) -> None:
@@ -106,18 +99,6 @@ class ModelState(State):
         self.update("schedule.picks", columns=picks, size=len(picks))
         self.update("schedule.counts", columns=counts, size=len(counts))
         self.update("schedule", fewest=busy.fewest, activity=activities)
-
-    def _add_rows(self, point: Point, activities: np.ndarray, capacity: int | None) -> None:
-        rows = np.zeros((len(activities), 4), np.uint32)  # first, degree, capacity, reinforcements
-        if capacity is None:
-            memory = getattr(point.model, "memory", 0)
-            degrees = sizing.expected_degrees(point, activities, float(activities.mean()), memory)
-            blocks = sizing.row_blocks(degrees)
-        else:
-            blocks = np.full(len(rows), -(-capacity // _native.BLOCK_SLOTS))
-        rows[1:, 0] = np.cumsum(blocks[:-1])
-        rows[:, 2] = capacity or blocks * _native.BLOCK_SLOTS
-        self.update("network", rows=rows, blocks_used=int(blocks.sum()))
 
 
 def activities_of(model: Model, stream: Stream) -> np.ndarray:

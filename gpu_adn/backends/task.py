@@ -1,9 +1,8 @@
 """What a back end is given, and what it gives back."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Protocol
 
 import numpy as np
 
@@ -30,7 +29,8 @@ class Tally(IntEnum):
 
 
 # Called after each slice of work, with the steps finished and, if they are wanted, the slice's
-# records, which are valid only during the call. It raises to stop the work.
+# records, which are valid only during the call. It raises to stop the work. Any thread may
+# make the calls, but those of one task come in order.
 Watch = Callable[[int, np.ndarray | None], None]
 
 
@@ -43,6 +43,7 @@ class Task:
     wants_links: bool = False
     wants_records: bool = False
     watch: Watch = lambda step, records: None
+    finish: Callable[["Outcome"], None] = lambda outcome: None  # called once, after every watch
 
 
 @dataclass(frozen=True)
@@ -61,18 +62,3 @@ class Outcome:
     spread: Spread | None
     activities: np.ndarray | None  # these two only if the task wants links
     links: np.ndarray | None  # sorted rows of (source, target, contacts), with source < target
-
-
-class Lane(Protocol):
-    """One thread's means of running tasks: a core or a device."""
-
-    def run(self, tasks: Iterator[Task], share: int) -> Iterator[tuple[Task, Outcome]]:
-        """Runs tasks until none is left. Other lanes draw on them too: hold `share` at most."""
-
-
-@dataclass(frozen=True)
-class Backend:
-    name: str
-    detail: str  # what it runs on
-    lanes: tuple[Lane, ...]
-    reason: str = ""  # why it was chosen, if the user left that open

@@ -32,14 +32,16 @@ def doctor(arch: str | None) -> None:
 
 
 def _compiled(names: list[str]) -> None:
-    from gpu_adn.backends.cuda.compiler import architecture_named, compile_kernel
+    from gpu_adn.backends.cuda.compiler import WORDS, architecture_named, compile_kernel
 
     for architecture in [architecture_named(name.strip()) for name in names]:
-        kernel = compile_kernel(architecture)
-        click.echo(
-            f"sm_{architecture}: {kernel.registers} registers a thread, {kernel.spilled_bytes} "
-            f"bytes of spills, {kernel.shared_bytes:,} bytes of shared memory a block"
-        )
+        for word in WORDS:
+            kernel = compile_kernel(architecture, word)
+            click.echo(
+                f"sm_{architecture}: {kernel.registers} registers a thread, {kernel.spilled_bytes} "
+                f"bytes of spills, {kernel.shared_bytes:,} bytes of shared memory a block, with "
+                f"slots of {8 * word.itemsize} bits"
+            )
 
 
 def _devices() -> None:

@@ -116,7 +116,7 @@ process_options = together(
 backend_options = together(
     [
         option("backend", "NAME", "One of auto, cuda, cpu, reference.", "auto", type=str),
-        option("threads", "N", "Threads of the cpu back end.", "every usable core"),
+        option("threads", "N", "Threads on the CPU, also beside a GPU.", "every usable core"),
     ]
 )
 process_times_option = option(

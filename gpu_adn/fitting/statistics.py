@@ -3,6 +3,7 @@
 import numpy as np
 
 from gpu_adn.backends.cpu import CpuLane
+from gpu_adn.backends.lanes import outcomes
 from gpu_adn.backends.stream import Stream
 from gpu_adn.backends.task import CREATED, REINFORCED, Task
 from gpu_adn.description.job import describe
@@ -71,6 +72,6 @@ def simulated_contacts(model: Model, steps: int, stream: Stream) -> Contacts:
             pieces.append(np.stack([records[:, 1][made], records[:, 2][made]]))
 
     (point,) = describe(model, steps=steps, times=[]).points
-    list(CpuLane().run(iter([Task(point, stream, wants_records=True, watch=watch)]), 1))
+    outcomes(CpuLane(), [Task(point, stream, wants_records=True, watch=watch)])
     source, target = np.concatenate(pieces, axis=1)
     return Contacts(source, target, model.nodes)

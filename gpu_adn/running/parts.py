@@ -1,18 +1,23 @@
 """Hands out the realisations of some parts, and commits each part when its last one is back."""
 
+import functools
+import logging
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from gpu_adn.backends.follower import Follower
+from gpu_adn.backends.lanes import Lane, Queue, Retired, Stopped
 from gpu_adn.backends.sizing import size_of
 from gpu_adn.backends.state import activities_of
 from gpu_adn.backends.stream import Stream
-from gpu_adn.backends.task import Lane, Outcome, Task
-from gpu_adn.description.job import Point
+from gpu_adn.backends.task import Outcome, Task
+from gpu_adn.backends.weighing import Load
+from gpu_adn.description.job import Job, Point
 from gpu_adn.measures.tallies import values_of
 from gpu_adn.store.layout import Part
 from gpu_adn.store.tables import stored_events
@@ -27,22 +32,40 @@ def work_of(point: Point) -> float:
     return size_of(point).events + point.steps
 
 
+def load_of(job: Job, parts: Sequence[Part]) -> Load:
+    realisations: Counter[Point] = Counter()
+    for part in parts:
+        realisations[part.point] += len(part.realisations)
+    return Load(realisations, busy_host=bool(job.measures or job.keep))
+
+
 def run_parts(
     parts: Sequence[Part], sink: Sink, lanes: Sequence[Lane], report: Callable[[float], None]
 ) -> None:
     """Runs each lane on a thread. The calling thread reports the work done, and takes Ctrl-C."""
-    feed = _Feed(parts, sink)
-    realisations = sum(len(part.realisations) for part in parts)
-    share = -(-realisations // len(lanes))
+    feed, lanes = _Feed(parts, sink), list(lanes)
+    # A lane that retires may hand back tasks when the others have already found the queue empty.
+    while feed.queue.left:
+        _run_lanes(lanes, feed, report)
+
+
+def _run_lanes(lanes: list[Lane], feed: "_Feed", report: Callable[[float], None]) -> None:
+    """Takes those that retire off the list. The last one may not."""
     failures: list[BaseException] = []
-    ended = threading.Semaphore(0)
+    ended, lock = threading.Semaphore(0), threading.Lock()
 
     def serve(lane: Lane) -> None:
         try:
-            for task, outcome in lane.run(feed, share):
-                feed.deliver(task, outcome)
-        except _Stopped:
+            lane.run(feed.queue)
+        except Stopped:
             pass
+        except Retired as error:
+            with lock:
+                lanes.remove(lane)
+                if lanes:
+                    logging.getLogger("gpu_adn").warning("The run goes on without a GPU. %s", error)
+                else:
+                    failures.append(error)
         except BaseException as error:
             failures.append(error)
         finally:
@@ -50,7 +73,7 @@ def run_parts(
 
     threads = [
         threading.Thread(target=serve, args=(lane,), daemon=True, name="gpu-adn")
-        for lane in lanes[:realisations]
+        for lane in lanes[: feed.queue.left]
     ]
     try:
         for thread in threads:
@@ -59,18 +82,15 @@ def run_parts(
         while running and not failures:
             running -= ended.acquire(timeout=POLL_SECONDS)
             report(feed.done)
-    finally:
-        feed.stop()
+        if failures:
+            raise failures[0]
+    except BaseException:
+        feed.queue.stop()
         # A lane deep in one long call is left behind. It writes nothing more.
         deadline = time.monotonic() + PATIENCE_SECONDS
         for thread in filter(threading.Thread.is_alive, threads):
             thread.join(max(0, deadline - time.monotonic()))
-    if failures:
-        raise failures[0]
-
-
-class _Stopped(Exception):
-    pass
+        raise
 
 
 @dataclass
@@ -82,44 +102,39 @@ class _Open:
 
 
 class _Feed:
-    """An iterator of tasks that any thread may draw on."""
+    """Makes the tasks, and takes their outcomes, on any thread."""
 
     def __init__(self, parts: Sequence[Part], sink: Sink) -> None:
         self.sink, self.done = sink, 0.0
         self._lock = threading.Lock()
-        self._stopped = False
-        self._waiting = ((held, r) for held in map(_Open, parts) for r in held.part.realisations)
+        makers = (
+            functools.partial(self._task, held, realisation)
+            for held in map(_Open, parts)
+            for realisation in held.part.realisations
+        )
+        self.queue = Queue(makers, sum(len(part.realisations) for part in parts))
 
-    def __iter__(self) -> Iterator[Task]:
-        return self
+    def advance(self, work: float) -> None:
+        self.queue.check()
+        self.done += work  # a lost update would only nudge the progress bar
 
-    def __next__(self) -> Task:
-        with self._lock:
-            self.advance(0)
-            held, realisation = next(self._waiting)
-        job, point = self.sink.layout.job, held.part.point
+    def _task(self, held: _Open, realisation: int) -> Task:
+        job = self.sink.layout.job
         assert job.seed is not None
         stream = Stream(job.seed, realisation)
+        watcher = _Watcher(self, held, stream)
         return Task(
-            point,
+            held.part.point,
             stream,
             wants_links="networks" in job.keep or bool(job.measures),
             wants_records="events" in job.keep,
-            watch=_Watcher(self, held, stream),
+            watch=watcher,
+            finish=functools.partial(self._deliver, watcher, realisation),
         )
 
-    def advance(self, work: float) -> None:
-        if self._stopped:
-            raise _Stopped
-        self.done += work  # a lost update would only nudge the progress bar
-
-    def stop(self) -> None:
-        self._stopped = True
-
-    def deliver(self, task: Task, outcome: Outcome) -> None:
-        watcher, layout = task.watch, self.sink.layout
-        assert isinstance(watcher, _Watcher)
-        values = values_of(task.point, outcome, layout.job.measures)
+    def _deliver(self, watcher: "_Watcher", realisation: int, outcome: Outcome) -> None:
+        layout, part, results = self.sink.layout, watcher.held.part, watcher.held.results
+        values = values_of(part.point, outcome, layout.job.measures)
         self.advance(0)
         for row in watcher.rows.values():
             row.flush()
@@ -128,9 +143,8 @@ class _Feed:
             links=outcome.links if "networks" in layout.tables else None,
             streamed={name: row.end for name, row in watcher.rows.items()},
         )
-        part, results = watcher.held.part, watcher.held.results
         with self._lock:
-            results[task.stream.realisation] = result
+            results[realisation] = result
             if len(results) < len(part.realisations):
                 return
         self.sink.commit(part, [results.pop(r) for r in part.realisations])

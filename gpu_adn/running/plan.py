@@ -12,15 +12,15 @@ from typing import Any
 import xarray as xr
 
 from gpu_adn.backends.choice import choose_backend
+from gpu_adn.backends.lanes import Backend
 from gpu_adn.backends.sizing import size_of
-from gpu_adn.backends.task import Backend
 from gpu_adn.description.config import KEYS
 from gpu_adn.description.job import Job, describe
 from gpu_adn.description.model import Model
 from gpu_adn.errors import BackendError, InputError
 from gpu_adn.measures.registry import MEASURE_NAMES
 from gpu_adn.running import cluster, resources
-from gpu_adn.running.parts import run_parts, work_of
+from gpu_adn.running.parts import load_of, run_parts, work_of
 from gpu_adn.running.progress import progress_bar
 from gpu_adn.store.layout import TABLES, Layout
 from gpu_adn.store.opening import Opening, inspect, publish
@@ -66,7 +66,8 @@ class Plan:
         if client is None:
             fitting = resources.lanes_that_fit(Layout.of(job), 4096, in_memory=out is None)
             opening = inspect(place, job, overwrite)
-            chosen = choose_backend(backend, threads, devices, most_threads=fitting)
+            load = load_of(job, opening.missing)
+            chosen = choose_backend(backend, load, threads, devices, most_threads=fitting)
         else:
             if out is None or threads is not None or devices is not None:
                 raise InputError(
@@ -115,9 +116,7 @@ class Plan:
 
     def estimate(self) -> dict[str, Any]:
         layout = self.opening.header.layout
-        counts: Counter = Counter()
-        for part in self.opening.missing:
-            counts[part.point] += len(part.realisations)
+        counts = load_of(self.job, self.opening.missing).realisations
         lanes = sum(self.client.nthreads().values()) if self.client else len(self.backend.lanes)
         lanes = max(1, min(lanes, self.missing))
         largest = max(resources.lane_memory(layout, point) for point in layout.job.points)

@@ -5,10 +5,11 @@ import math
 import time
 
 from gpu_adn.backends.cpu import CpuLane
+from gpu_adn.backends.lanes import outcomes
 from gpu_adn.backends.machine import free_memory
 from gpu_adn.backends.sizing import size_of
 from gpu_adn.backends.stream import Stream
-from gpu_adn.backends.task import Outcome, Task
+from gpu_adn.backends.task import Task
 from gpu_adn.description.job import Point, describe
 from gpu_adn.errors import InputError
 from gpu_adn.measures.tallies import values_of
@@ -85,7 +86,8 @@ def seconds_per_work(layout: Layout) -> float:
     reduced = dataclasses.replace(model, nodes=nodes, **each)
     (probe,) = describe(reduced, process=process, steps=steps).points
     began = time.perf_counter()
-    outcome = _run(Task(probe, Stream(0, 0), wants_links=bool(layout.job.measures)))
+    task = Task(probe, Stream(0, 0), wants_links=bool(layout.job.measures))
+    (outcome,) = outcomes(CpuLane(), [task])
     values_of(probe, outcome, layout.job.measures)
     seconds = (time.perf_counter() - began) / work_of(probe)
     # Larger networks miss the caches more, longer rows take longer to search, and kept events
@@ -93,11 +95,6 @@ def seconds_per_work(layout: Layout) -> float:
     seconds *= 1 + 0.5 * math.log10(max(1, size.row_bytes / max(size_of(probe).row_bytes, 2e6)))
     seconds *= (100 + size.mean_degree) / (100 + size_of(probe).mean_degree)
     return seconds * (3 if "events" in layout.tables else 1)
-
-
-def _run(task: Task) -> Outcome:
-    ((_, outcome),) = CpuLane().run(iter([task]), 1)
-    return outcome
 
 
 def _summary_bytes(layout: Layout) -> int:

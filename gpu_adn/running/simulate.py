@@ -54,7 +54,8 @@ def simulate(
             By default results stay in memory.
         overwrite: Replace a gpu-adn store at `out`.
         backend: `"auto"`, `"cuda"`, `"cpu"` or `"reference"`.
-        threads: For the CPU. By default every usable core.
+        threads: For the CPU, and for setting up and storing beside a GPU. By default every usable
+            core.
         devices: GPUs by number. By default every visible one.
         client: A `dask.distributed.Client`, or a scheduler's address, to run on a cluster.
         progress: Whether to show a bar. By default in a terminal or a notebook.

@@ -15,7 +15,7 @@ from gpu_adn.description.checks import Whole
 from gpu_adn.description.job import Point
 from gpu_adn.errors import StoreError
 from gpu_adn.measures.registry import MEASURES
-from gpu_adn.running.parts import run_parts, work_of
+from gpu_adn.running.parts import load_of, run_parts, work_of
 from gpu_adn.running.progress import progress_bar
 from gpu_adn.running.resources import lanes_that_fit
 from gpu_adn.store.damage import damage_in, unfinish
@@ -65,7 +65,7 @@ def verify(
     chosen = [divmod(flat, job.realisations) for flat in sorted(drawn)]
     if parts := [Part(job.points[point], range(r, r + 1)) for point, r in chosen]:
         fitting = lanes_that_fit(layout, 4096, in_memory=False)
-        lanes = choose_backend(backend, threads, most_threads=fitting).lanes
+        lanes = choose_backend(backend, load_of(job, parts), threads, most_threads=fitting).lanes
         comparer = _Comparer(place, layout, _comparable(header))
         with progress_bar(sum(work_of(p.point) for p in parts), "recomputing", progress) as report:
             run_parts(parts, comparer, lanes, report)

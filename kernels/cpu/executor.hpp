@@ -4,8 +4,8 @@
 // loops: draw, pick the actors, change the network, then spread.
 #pragma once
 
-#include "../rules/network.hpp"
 #include "arrears.hpp"
+#include "changes.hpp"
 #include "measuring.hpp"
 #include "portable.hpp"
 #include "spreading.hpp"
@@ -36,8 +36,12 @@ class Executor {
     return m.remembers && !m.focal_from_neighbour && m.delta == UNIT && !m.memory_stride;
   }
 
+  static u32 slot_by_weight(const Model& model, const Network& network, const Row& row, u64 bits) {
+    return by_weight(model, RowReader<Path>(network, row), bits).slot;
+  }
+
   u64 measure(u64 budget) {
-    const u32 first = u32(r_.progress.measured), end = measurable_end(r_, budget, 1);
+    const u32 first = u32(r_.progress.measured), end = measurable_end(r_, budget);
     Path::apart([&] { measure_in_order<Path>(r_, first, end); });
     note_measured(r_, end);
     return (end - first) * r_.measures.node_cost;
@@ -122,18 +126,18 @@ class Executor {
     for (u32 k = 0; k < count; ++k) {
       const u32 i = std::min(sources_[k], u32(model.nodes) - 1);
       const Row row = network.rows[i];
-      const u32 slot = row.degree ? slot_by_weight<Path>(model, network, row, picks_.high[k]) : 0;
+      const u32 slot = row.degree ? slot_by_weight(model, network, row, picks_.high[k]) : 0;
       targets_[k] = row.degree ? id_at(blocks_of(network, row), slot) : i;
       __builtin_prefetch(network.rows + targets_[k]);
       explorers[found] = k;
-      found += (i == sources_[k]) & explores(model, row, i, picks_.high[k]);
+      found += (i == sources_[k]) & explores(model, row.degree, i, picks_.high[k]);
     }
     for (u32 k = 0; k < count; ++k) fetch_row(network, targets_[k]);
     for (u32 n = 0; n < found; ++n) {
       const u32 k = explorers[n];
       const Bits closure{closures_.low[k], closures_.high[k]};
       const Actor actor{sources_[k], false, true};
-      const u32 target = plan<Path>(model, network, actor, picks_.high[k], closure).target;
+      const u32 target = plan(model, Reader<Path>{network}, actor, picks_.high[k], closure).target;
       __builtin_prefetch(network.rows + (explorers[n] = std::min(target, u32(model.nodes) - 1)));
     }
     for (u32 n = 0; n < found; ++n) fetch_row(network, explorers[n]);
@@ -148,10 +152,10 @@ class Executor {
       if (i == u32(model.nodes) || !model.remembers) break;
       const Row row = network.rows[i];
       const u64 bits = picks_.high[k];
-      if (explores(model, row, i, bits) || arrears_.concern(i)) break;
+      if (explores(model, row.degree, i, bits) || arrears_.concern(i)) break;
       if (row.reinforcements >= MOST_REINFORCEMENTS) break;
       const u32 j = targets_[k] = by_length(row, [&](bool is_short) {
-        const u32 slot = slot_by_weight<Path>(model, network, row, bits);
+        const u32 slot = slot_by_weight(model, network, row, bits);
         Block* blocks = blocks_of(network, row);
         Path::reinforce(blocks, row.degree, slot);
         return is_short ? blocks->ids[slot] : id_at(blocks, slot);
@@ -176,12 +180,12 @@ class Executor {
     __builtin_prefetch(network.rows + below(closure.high, model.nodes));  // near any stranger
     const Actor actor = actor_of(r_, r_.progress.event + k, sources_[k]);
     if (actor.deleted) {
-      for_each_written(network, {DELETED, actor.node, NONE, 0, 0, actor.node},
-                       [&](u32 node) { fetch_row(network, node); });
+      const RowReader<Path> row(network, network.rows[actor.node]);
+      for (u32 slot = 0; slot < row.degree; ++slot) fetch_row(network, row.id(slot));
     }
     Change change;
     for (;;) {
-      change = plan<Path>(model, network, actor, picks_.high[k], closure);
+      change = plan(model, Reader<Path>{network}, actor, picks_.high[k], closure);
       const bool stale = arrears_.concern(actor.node) | arrears_.concern(change.via);
       if (stale | actor.deleted) settle();
       if (!stale) break;

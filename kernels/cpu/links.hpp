@@ -6,7 +6,7 @@
 #include <numeric>
 #include <vector>
 
-#include "../rules/rows.hpp"
+#include "rows.hpp"
 
 namespace adn {
 

@@ -14,6 +14,11 @@ namespace adn {
 
 constexpr u32 MEASURED_TOGETHER = 32;  // nodes, each with its own marks
 
+// How far the current sample can get on a budget: a node at least.
+inline u32 measurable_end(const Realisation& r, u64 budget) {
+  return u32(least(r.model.nodes, r.progress.measured + budget / r.measures.node_cost + 1));
+}
+
 template <class Path>
 void measure_in_order(const Realisation& r, u32 first, u32 end) {
   const Network network = r.network;
@@ -61,11 +66,11 @@ void measure_in_order(const Realisation& r, u32 first, u32 end) {
     }
     for (u32 k = 0; k < ends; ++k) marks_of(owners[k])[neighbours[k] / 32] = 0;
     for (u32 node = first; node < stop; ++node) {
-      sums.add(network.rows[node], closed[node]);
+      sums.add(network.rows[node].degree, network.rows[node].reinforcements, closed[node]);
       closed[node] = 0;
     }
   }
-  sums.book(r);
+  sums.book(r.measures, r.progress.sample);
 }
 
 }  // namespace adn

@@ -51,15 +51,16 @@ nb::dict layout() {
   AT(schedule.steps), AT(schedule.picks.columns), AT(schedule.picks.size);
   AT(schedule.counts.columns), AT(schedule.counts.size), AT(schedule.fewest), AT(schedule.activity);
   AT(network.rows), AT(network.blocks), AT(network.blocks_used), AT(network.blocks_held);
+  AT(packing.chunks), AT(packing.chunks_used), AT(packing.chunks_held), AT(packing.count_bits);
   AT(process.states), AT(process.start), AT(process.carriers), AT(process.spontaneous);
   AT(process.offsets), AT(process.transitions), AT(process.survival), AT(process.wait_bits);
   AT(process.reinserted), AT(process.state), AT(process.visited), AT(process.expiry);
   AT(process.changes), AT(process.totals), AT(process.samples), AT(process.sample_steps);
-  AT(process.half_step), AT(process.peak), AT(process.peak_step);
+  AT(process.course.half_step), AT(process.course.peak), AT(process.course.peak_step);
   AT(measures.sample_steps), AT(measures.tallies), AT(measures.marks), AT(measures.closed),
       AT(measures.node_cost);
   AT(progress.status), AT(progress.step), AT(progress.event), AT(progress.rounds);
-  AT(log), AT(claims);
+  AT(launch.began), AT(launch.ended), AT(launch.work), AT(log);
 #undef AT
   return words;
 }

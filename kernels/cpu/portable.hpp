@@ -1,7 +1,7 @@
 // The CPU executor's operations for any processor.
 #pragma once
 
-#include "../rules/rows.hpp"
+#include "rows.hpp"
 
 namespace adn {
 

@@ -21,9 +21,8 @@ inline void begin_process(Realisation& r) {
     p.totals[carrier_column(p)] += p.visited[node];
   }
   p.totals[visited_column(p)] = p.totals[carrier_column(p)];
-  p.half_step = NONE;
-  p.peak_step = start;
-  note_carriers(p, r.model.nodes, p.totals[carrier_column(p)], start);
+  p.course = {NONE, 0, start};
+  note_carriers(p.course, r.model.nodes, p.totals[carrier_column(p)], start);
   if (p.sample_steps[0] == start) std::copy_n(p.totals, columns(p), p.samples + p.sample++);
 }
 
@@ -39,7 +38,9 @@ void close_stretch(Realisation& r, const Spreading<Witness>& spreading, u32 step
   }
   u64 sample = 0;
   for (u32 column = 0; column < columns(p); ++column) {
-    sample = settle_column(p, nodes, column, spreading.base, steps);
+    i32* changes = p.changes + column * STRETCH;
+    sample = settle_column(p, nodes, column, changes, spreading.base, steps);
+    std::fill_n(changes, steps, 0);
   }
   p.sample = sample;
 }

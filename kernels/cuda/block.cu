@@ -1,199 +1,152 @@
 // Runs one realisation in each block, with the result of running its events in order.
 //
-// In a round, each thread plans one of the next events against the state at the start of the round,
-// and claims the nodes that it would write. All events before the first one that touches an earlier
-// event's claim are committed together. The rest are planned again.
-//
 // Every branch around a barrier depends only on values that all threads of the block hold alike.
 #define ADN_BLOCK_EXECUTOR
 
-#include "../rules/measures.hpp"
-#include "../rules/network.hpp"
-#include "../rules/process.hpp"
+#include "contagion.hpp"
+#include "rounds.hpp"
+#include "sampling.hpp"
 
 namespace adn {
 
-constexpr u32 MOST_THREADS = 1024;  // also holds the compiler to 64 registers a thread
-
 struct Shared {
   Realisation r;
-  u64 ends[STRETCH];  // events up to the end of each step of the stretch
-  u64 first_conflict;
   u64 logged_from;
+  u64 deadline;
+  bool late;
+  Stretch stretch;
+  union {
+    struct {
+      Event events[BATCH];
+      Round round;
+    } batch;
+    Columns columns;
+    Tile tile;
+  };
 };
 
-// Keys fall from round to round, so an old claim loses to any new one and is never cleared.
-ADN_RULE u64 key_of(u64 round, u32 position) {
-  return (~0ull / MOST_THREADS - 1 - round) * MOST_THREADS + position;
-}
+template <class Word>
+class Executor {
+ public:
+  ADN_RULE Executor(Shared& s, u32 budget) : s_(s), r_(s.r), budget_(budget) {}
 
-ADN_RULE Change plan_event(const Realisation& r, u64 event, u32& node) {
-  const Bits own = draw(r.stream, event, PICK);
-  const u64 first = first_of_pick(r, event);
-  const u64 pick = first == event ? own.low : draw(r.stream, first, PICK).low;
-  const Actor actor = actor_of(r, event, outcome(r.schedule.picks, pick));
-  node = actor.node;
-  return plan<PlainRows>(r.model, r.network, actor, own.high, draw(r.stream, event, CLOSURE));
-}
-
-ADN_RULE bool in_conflict(const Realisation& r, const Change& change, u32 node, u64 key) {
-  bool taken = r.claims[node] < key || r.claims[change.via] < key;
-  for_each_written(r.network, change, [&](u32 written) { taken |= r.claims[written] < key; });
-  return taken;
-}
-
-ADN_RULE u32 step_of(const Shared& s, u64 event, u32 steps) {
-  u32 low = 0;
-  for (u32 high = steps - 1; low < high;) {
-    const u32 middle = (low + high) / 2;
-    if (s.ends[middle] <= event) {
-      low = middle + 1;
-    } else {
-      high = middle;
+  ADN_RULE void advance() {
+    while (goes_on() && !is_finished(r_)) {
+      if (sample_is_due(r_)) {
+        measure();
+      } else {
+        run_stretch();
+      }
     }
   }
-  return u32(s.r.progress.step) + 1 + low;
-}
 
-ADN_RULE Spreading<> spreading_of(const Realisation& r) {
-  return {r.process, r.stream, u32(r.progress.step), {}};
-}
+ private:
+  ADN_RULE bool goes_on() const { return budget_ && !s_.late && r_.progress.status == RUNNING; }
 
-ADN_RULE void commit_event(Shared& s, const Change& change, u64 event, u32 steps) {
-  const Realisation& r = s.r;
-  commit<PlainRows>(r.network, change);
-  if (!r.log && !process_runs(r)) return;
-  const Record record{step_of(s, event, steps), change.source, change.target, change.kind};
-  if (r.log) r.log[event - s.logged_from] = record;
-  if (process_runs(r)) spreading_of(r).apply(record, event);
-}
+  // For all threads, when none still reads the progress. Thread 0 has just updated it.
+  ADN_RULE void spend(u32 work) {
+    budget_ -= fewer(budget_, work);
+    if (threadIdx.x == 0) r_.launch.work += work, s_.late = now() >= s_.deadline;
+    __syncthreads();  // the progress is set
+  }
 
-// How far the current call of `run_rounds` has got. It counts from the realisation's progress,
-// since 64-bit counters would take registers that planning needs.
-struct Advance {
-  u32 events;
-  u32 rounds;
+  ADN_RULE void measure() {
+    Sampler<Word> sampler(r_, s_.tile);
+    const u64 sample = r_.progress.sample;
+    while (goes_on() && r_.progress.sample == sample) spend(sampler.step());
+    sampler.book(sample);
+  }
+
+  ADN_RULE void run_stretch() {
+    const u32 steps = steps_in_stretch(r_);
+    s_.stretch.count(r_, steps);
+    const u64 end = s_.stretch.ends[steps - 1];
+    while (goes_on() && r_.progress.event < end) {
+      run_batch(u32(least(end - r_.progress.event, fewer(budget_, BATCH))));
+    }
+    if (r_.progress.event < end) return;
+    const u64 sample = process_runs(r_) ? close_stretch(r_, s_.columns, steps) : r_.process.sample;
+    const u32 cost = stretch_cost(r_, steps);
+    __syncthreads();  // no thread still reads the progress of this stretch
+    if (threadIdx.x == 0) r_.process.sample = sample, note_stretch_done(r_, steps);
+    spend(cost);
+  }
+
+  ADN_RULE void run_batch(u32 count) {
+    Event* events = s_.batch.events;
+    Round& round = s_.batch.round;
+    const u64 first = r_.progress.event;
+    share(count, [&](u32 k) { events[k].drawn = draw_event(r_, first + k); });
+    round.claims.clear();
+    if (threadIdx.x == 0) round.reset();
+    __syncthreads();  // the batch is drawn
+    const u32 done = change_network(count);
+    record(done);
+    if (done && process_runs(r_)) spread(r_, s_.stretch, round, events, done);
+    __syncthreads();  // no thread still reads the progress of this batch
+    if (threadIdx.x == 0) r_.progress.event += done;
+    spend(done);
+  }
+
+  // Returns how many events it has run. A round plans about twice as many as rounds commit.
+  ADN_RULE u32 change_network(u32 count) {
+    Rounds<Word> rounds(r_, s_.batch.round);
+    u32 done = 0;
+    while (done < count && r_.progress.status == RUNNING) {
+      const u32 wanted = (2 * usual_ + WARP) / WARP * WARP;
+      const u32 window = fewer(fewer(wanted, count - done), fewer(blockDim.x, MOST_WINDOW));
+      const u32 clear = rounds.run(s_.batch.events + done, window, r_.progress.event + done);
+      done += clear;
+      if (done < count) usual_ = (3 * usual_ + clear) / 4;
+    }
+    return done;
+  }
+
+  ADN_RULE void record(u32 count) {
+    u32 created = 0, reinforced = 0;
+    ADN_KEEP_LOOP
+    for (u32 k = threadIdx.x; k - lane() < count; k += blockDim.x) {
+      Record record = k < count ? s_.batch.events[k].record : Record{};
+      created += __popc(__ballot_sync(ALL_LANES, record.kind & CREATED));
+      reinforced += __popc(__ballot_sync(ALL_LANES, record.kind & REINFORCED));
+      if (r_.log && k < count) {
+        record.step = s_.stretch.step_of(r_, r_.progress.event + k);
+        r_.log[r_.progress.event + k - s_.logged_from] = record;
+      }
+    }
+    if (lane() == 0) {
+      add_to(r_.progress.created, u64(created));
+      add_to(r_.progress.reinforced, u64(reinforced));
+    }
+  }
+
+  Shared& s_;
+  Realisation& r_;
+  u32 budget_;
+  u32 usual_ = MOST_WINDOW / 4;  // events that a round commits
 };
-
-// Runs the next `count` events, or stops at one that cannot be made to fit.
-ADN_RULE Advance run_rounds(Shared& s, u32 count, u32 steps) {
-  Realisation& r = s.r;
-  const u32 position = threadIdx.x;
-  Advance done{};
-  u32 created = 0, reinforced = 0;
-  while (done.events < count) {
-    const u32 window = u32(least(count - done.events, blockDim.x));
-    const auto key = [&] { return key_of(r.progress.rounds + done.rounds, position); };
-    const auto event = [&] { return r.progress.event + done.events + position; };
-    Change change{};
-    u32 node = 0;
-    if (position < window) {
-      change = plan_event(r, event(), node);
-      for_each_written(r.network, change,
-                       [&](u32 written) { atomicMin(&r.claims[written], key()); });
-    }
-    __syncthreads();  // all claims are in
-    // Only the first event may move rows, and it does so in a round of its own.
-    if (position < window && (!fits(r.network, change) || in_conflict(r, change, node, key()))) {
-      atomicMin(&s.first_conflict, key());
-    }
-    __syncthreads();  // the first conflict is known, and no thread still reads a row
-    const u32 clear = u32(least(s.first_conflict - (key() - position), window));
-    if (position < clear) {
-      commit_event(s, change, event(), steps);
-      created += change.kind & CREATED;
-      reinforced += (change.kind & REINFORCED) != 0;
-    } else if (position == 0) {
-      r.progress.status = make_fit(r.network, change);
-    }
-    __syncthreads();  // the commits are done
-    done = {done.events + clear, done.rounds + 1};
-    if (clear == 0 && r.progress.status != RUNNING) break;
-  }
-  add_to(r.progress.created, u64(created));
-  add_to(r.progress.reinforced, u64(reinforced));
-  return done;
-}
-
-ADN_RULE void count_events(Shared& s, u32 steps) {
-  const Realisation& r = s.r;
-  for (u32 k = threadIdx.x; k < steps; k += blockDim.x) {
-    s.ends[k] = events_in_step(r, draw(r.stream, r.progress.step + 1 + k, COUNT).low);
-  }
-  __syncthreads();  // every step is counted
-  if (threadIdx.x == 0) {
-    u64 end = r.progress.stretch_event;
-    for (u32 k = 0; k < steps; ++k) s.ends[k] = end += s.ends[k];
-  }
-  __syncthreads();  // the counts are summed
-}
-
-// Returns the process's next sample, to thread 0.
-ADN_RULE u64 close_stretch(Realisation& r, u32 steps) {
-  const u32 base = u32(r.progress.step);
-  if (r.process.spontaneous) {
-    for (u32 node = threadIdx.x; node < r.model.nodes; node += blockDim.x) {
-      spreading_of(r).catch_up(node, base + steps);
-    }
-    __syncthreads();  // every change is booked
-  }
-  u64 sample = 0;
-  for (u32 column = threadIdx.x; column < columns(r.process); column += blockDim.x) {
-    sample = settle_column(r.process, r.model.nodes, column, base, steps);
-  }
-  return sample;
-}
-
-// This and `measure` return the work done, in events, and leave thread 0 updating the progress.
-ADN_RULE u32 run_stretch(Shared& s, u32 budget) {
-  Realisation& r = s.r;
-  const u32 steps = steps_in_stretch(r);
-  count_events(s, steps);
-  const Advance done =
-      run_rounds(s, u32(least(s.ends[steps - 1] - r.progress.event, budget)), steps);
-  const bool finished = r.progress.event + done.events == s.ends[steps - 1];
-  const u64 sample = finished && process_runs(r) ? close_stretch(r, steps) : r.process.sample;
-  const u32 work = done.events + stretch_cost(r, steps);
-  __syncthreads();  // no thread still reads the progress of this stretch
-  if (threadIdx.x == 0) {
-    r.progress.event += done.events;
-    r.progress.rounds += done.rounds;
-    r.process.sample = sample;
-    if (finished) note_stretch_done(r, steps);
-  }
-  return work;
-}
-
-ADN_RULE u32 measure(Realisation& r, u32 budget) {
-  const u32 first = u32(r.progress.measured), end = measurable_end(r, budget, blockDim.x);
-  u32* marks = r.measures.marks + threadIdx.x * mark_words(r.model.nodes);
-  measure_nodes<PlainRows>(r, first + threadIdx.x, end, blockDim.x, marks);
-  __syncthreads();  // no thread still reads the progress of this sample
-  if (threadIdx.x == 0) note_measured(r, end);
-  return u32(least(budget, (end - first) * r.measures.node_cost));
-}
 
 }  // namespace adn
 
 // Advances each realisation by about `budget` events' worth of work, and never by more events.
+// A block also stops soon after it has run for `nanoseconds`. ADN_WORD is the type of the slots.
 extern "C" __global__ void __launch_bounds__(adn::MOST_THREADS, 1)
-    advance(adn::Realisation* realisations, unsigned int budget) {
+    advance(adn::Realisation* realisations, unsigned int budget, unsigned int nanoseconds) {
   using namespace adn;
   __shared__ Shared s;
-  Realisation& r = s.r;
   if (threadIdx.x == 0) {
-    r = realisations[blockIdx.x];
-    r.progress.status = RUNNING;
-    s.first_conflict = ~0ull;
-    s.logged_from = r.progress.event;
+    s.r = realisations[blockIdx.x];
+    s.r.progress.status = RUNNING;
+    s.logged_from = s.r.progress.event;
+    s.r.launch = {now(), 0, 0};
+    s.deadline = s.r.launch.began + nanoseconds;
+    s.late = false;
   }
-  for (;;) {
-    __syncthreads();  // thread 0 has set the progress
-    if (budget == 0 || r.progress.status != RUNNING || is_finished(r)) break;
-    budget -= u32(least(budget, sample_is_due(r) ? measure(r, budget) : run_stretch(s, budget)));
-  }
+  __syncthreads();  // the realisation is loaded
+  Executor<ADN_WORD>(s, budget).advance();
   if (threadIdx.x == 0) {
-    realisations[blockIdx.x] = r;
-    if (is_finished(r)) realisations[blockIdx.x].progress.status = DONE;
+    realisations[blockIdx.x] = s.r;
+    realisations[blockIdx.x].launch.ended = now();
+    if (is_finished(s.r)) realisations[blockIdx.x].progress.status = DONE;
   }
 }

@@ -4,9 +4,11 @@
 #ifdef __CUDACC__
 #define ADN_RULE __device__ __forceinline__
 #define ADN_KEEP_LOOP _Pragma("unroll 1")  // where unrolling makes the kernel spill registers
+#define ADN_UNROLL _Pragma("unroll")       // where an array has to stay in registers
 #else
 #define ADN_RULE inline
 #define ADN_KEEP_LOOP
+#define ADN_UNROLL
 #endif
 
 namespace adn {
@@ -24,6 +26,14 @@ ADN_RULE u64 high_product(u64 a, u64 b) {
   return __umul64hi(a, b);
 #else
   return static_cast<u64>(static_cast<unsigned __int128>(a) * b >> 64);
+#endif
+}
+
+ADN_RULE u64 high_product(u32 a, u64 b) {
+#ifdef __CUDACC__
+  return u64(a) * u32(b >> 32) + __umulhi(a, u32(b));
+#else
+  return high_product(u64(a) << 32, b);
 #endif
 }
 

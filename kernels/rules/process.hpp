@@ -119,27 +119,31 @@ struct Spreading {
   }
 };
 
-ADN_RULE void note_carriers(Process& p, u64 nodes, u32 carriers, u32 step) {
-  if (p.half_step == NONE && 2 * u64(carriers) >= nodes) p.half_step = step;
-  if (carriers > p.peak) {
-    p.peak = carriers;
-    p.peak_step = step;
+ADN_RULE void note_carriers(Course& course, u64 nodes, u32 carriers, u32 step) {
+  if (course.half_step == NONE && 2 * u64(carriers) >= nodes) course.half_step = step;
+  if (carriers > course.peak) {
+    course.peak = carriers;
+    course.peak_step = step;
   }
 }
 
-// Adds up one column's bookings, once every node has caught up with the end of the stretch.
-// Returns the next sample, which is the same for every column.
-ADN_RULE u64 settle_column(Process& p, u64 nodes, u32 column, u32 base, u32 steps) {
-  i32* changes = p.changes + column * STRETCH;
+// Adds up one column's bookings, once every node has caught up with the end of the stretch. The
+// caller clears them. Returns the next sample, which is the same for every column.
+ADN_RULE u64 settle_column(Process& p, u64 nodes, u32 column, const i32* changes, u32 base,
+                           u32 steps) {
+  const bool of_carriers = column == carrier_column(p);
+  Course course = of_carriers ? p.course : Course{};
   u32 total = p.totals[column];
   u64 sample = p.sample;
-  for (u32 step = base + 1; step <= base + steps; ++step, ++changes) {
-    total += u32(*changes);
-    *changes = 0;
-    if (column == carrier_column(p)) note_carriers(p, nodes, total, step);
-    if (p.sample_steps[sample] == step) p.samples[sample++ * columns(p) + column] = total;
+  for (u32 step = base + 1, due = p.sample_steps[sample]; step <= base + steps; ++step) {
+    total += u32(*changes++);
+    if (of_carriers) note_carriers(course, nodes, total, step);
+    if (step != due) continue;
+    p.samples[sample * columns(p) + column] = total;
+    due = p.sample_steps[++sample];
   }
   p.totals[column] = total;
+  if (of_carriers) p.course = course;
   return sample;
 }
 

@@ -34,7 +34,6 @@ constexpr u32 PHILOX_W0 = 0x9E3779B9u, PHILOX_W1 = 0xBB67AE85u;
 ADN_RULE Bits draw(const Stream& stream, u64 index, Purpose purpose) {
   u32 c0 = u32(index), c1 = u32(index >> 32), c2 = u32(stream.realisation), c3 = purpose;
   u32 k0 = u32(stream.seed), k1 = u32(stream.seed >> 32);
-  ADN_KEEP_LOOP
   for (u32 round = 0; round < PHILOX_ROUNDS; ++round) {
     const u64 p0 = u64(PHILOX_M0) * c0, p1 = u64(PHILOX_M1) * c2;
     c0 = u32(p1 >> 32) ^ c1 ^ k0;
@@ -49,7 +48,7 @@ ADN_RULE Bits draw(const Stream& stream, u64 index, Purpose purpose) {
 
 // Uniform on [0, count), from 64 or from 32 random bits.
 ADN_RULE u64 below(u64 bits, u64 count) { return high_product(bits, count); }
-ADN_RULE u64 below(u32 bits, u64 count) { return high_product(u64(bits) << 32, count); }
+ADN_RULE u64 below(u32 bits, u64 count) { return high_product(bits, count); }
 
 // Walker's alias method: a column is its own outcome with probability keep / 2^32.
 struct AliasColumn {

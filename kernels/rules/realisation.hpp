@@ -30,25 +30,20 @@ struct Schedule {
   const u64* activity;  // times 2^32
 };
 
-// A node's links lie in consecutive blocks, oldest first. Slots past its degree hold anything.
-constexpr u32 BLOCK_SLOTS = 16;
-struct Block {
-  u32 ids[BLOCK_SLOTS];
-  u32 sums[BLOCK_SLOTS];  // reinforcements of the row's links, up to and including this one
-};
-
-struct Row {
-  u32 first;  // block
-  u32 degree;
-  u32 capacity;
-  u32 reinforcements;
-};
-
+// The network in the CPU executor's layout: see cpu/rows.hpp.
 struct Network {
-  Row* rows;
-  Block* blocks;
+  struct Row* rows;
+  struct Block* blocks;
   u64 blocks_used;
   u64 blocks_held;
+};
+
+// The network in the block executor's layout: see cuda/packed.hpp.
+struct Packing {
+  void* chunks;
+  u64 chunks_used;
+  u64 chunks_held;
+  u64 count_bits;
 };
 
 enum Kind : u32 { CREATED = 1, REINFORCED = 2, DELETED = 4 };
@@ -68,6 +63,13 @@ struct Transition {
 };
 
 constexpr u32 WAIT_BITS = 31;
+
+// Of the number of carriers.
+struct Course {
+  u64 half_step;  // NONE until half of the nodes are carriers
+  u64 peak;
+  u64 peak_step;
+};
 
 struct Process {
   u64 states;  // 0 when there is no process
@@ -89,9 +91,7 @@ struct Process {
   u32* samples;             // [sample][column]
   const u32* sample_steps;  // ends with NONE
   u64 sample;
-  u64 half_step;  // NONE until half of the nodes are carriers
-  u64 peak;
-  u64 peak_step;
+  Course course;
 };
 
 // Mirrored by gpu_adn/backends/task.py.
@@ -109,12 +109,12 @@ enum Tally : u32 {
 struct Measures {
   const u32* sample_steps;  // ends with NONE
   u64* tallies;             // [sample][Tally]
-  u32* marks;               // several sets of a bit for each node; all clear between nodes
+  u32* marks;               // sets of a bit for each node; all clear between nodes
   u64* closed;              // of the CPU executor: a sum for each node; all 0 between samples
   u64 node_cost;            // of measuring one node, in events
 };
 
-enum Status : u64 { RUNNING = 0, DONE = 1, OUT_OF_BLOCKS = 2, OUT_OF_RANGE = 3 };
+enum Status : u64 { RUNNING = 0, DONE = 1, OUT_OF_ROOM = 2, OUT_OF_RANGE = 3 };
 
 struct Progress {
   u64 status;
@@ -125,7 +125,17 @@ struct Progress {
   u64 measured;  // nodes, in the current sample
   u64 created;
   u64 reinforced;
-  u64 rounds;  // of the block executor
+  // Of the block executor.
+  u64 rounds;
+  u64 measured_ends;  // of the next node to measure, if its row is a long one,
+  u64 closed;         // and their sum so far
+};
+
+// The block executor's latest turn, on the device's clock.
+struct Launch {
+  u64 began;
+  u64 ended;
+  u64 work;  // in events, with what samples and stretches cost
 };
 
 struct Realisation {
@@ -133,11 +143,12 @@ struct Realisation {
   Model model;
   Schedule schedule;
   Network network;
+  Packing packing;
   Process process;
   Measures measures;
   Progress progress;
+  Launch launch;
   Record* log;  // the events of the latest slice, or null
-  u64* claims;  // of the block executor
 };
 
 }  // namespace adn

@@ -5,10 +5,11 @@ import platform
 import sys
 from pathlib import Path
 
-from gpu_adn.backends.choice import choose_backend
+from gpu_adn.backends.choice import cpu_backend
+from gpu_adn.backends.machine import usable_cores
 
-USUAL = ("speed", "processes", "scale", "gpu", "logs", "fitting", "peers")
-SECTIONS = (*USUAL, "full_size")
+USUAL = ("speed", "processes", "scale", "gpu", "gpu_host", "logs", "fitting", "peers")
+SECTIONS = (*USUAL, "simulated_gpu", "full_size")
 
 
 def processor() -> str:
@@ -20,7 +21,7 @@ def processor() -> str:
 
 for name in set(sys.argv[1:]) - set(SECTIONS):
     sys.exit(f"There is no section {name!r}. Choose from: {', '.join(SECTIONS)}.")
-print(f"{processor()}; {choose_backend('cpu').detail}; Python {platform.python_version()}")
+print(f"{processor()}; {cpu_backend(usable_cores()).detail}; Python {platform.python_version()}")
 for name in sys.argv[1:] or USUAL:
     section = importlib.import_module(f"scripts.benchmarks.{name}")
     print(f"\n| {section.__doc__.splitlines()[0].rstrip('.')} | Result | Target |\n|---|---|---|")

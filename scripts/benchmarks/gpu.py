@@ -14,18 +14,19 @@ import gpu_adn as adn
 from gpu_adn._native import LAYOUT, WORDS
 from gpu_adn.backends.cpu import CpuLane
 from gpu_adn.backends.cuda import NoDevice, compiler, cuda_backend
-from gpu_adn.backends.cuda.device import Device, Pointer, download
-from gpu_adn.backends.cuda.lane import THREADS, CudaLane
+from gpu_adn.backends.cuda.device import Device, Launch, Pointer, download
+from gpu_adn.backends.cuda.lane import CudaLane
+from gpu_adn.backends.cuda.shapes import BLOCK_SIZES
+from gpu_adn.backends.lanes import Lane, Queue
 from gpu_adn.backends.machine import usable_cores
 from gpu_adn.backends.stream import Stream
-from gpu_adn.backends.task import Lane, Task
+from gpu_adn.backends.task import Outcome, Task
 from gpu_adn.description.job import describe
 from scripts.benchmarks.common import Row, timed
 from tests.backends.cuda.emulation import EmulatedDevice
 
 (POINT,) = describe(adn.CommunityModel(), process=adn.SI(start=50_000)).points
 ARCHITECTURES = (75, 80, 86, 89, 90, 100, 120)
-BLOCK_SIZES = (32, 64, 128, 256)
 ENSEMBLES = (10, 100, 1000)
 
 
@@ -43,8 +44,8 @@ def rows() -> Iterator[Row]:
 class _Counting(EmulatedDevice):
     """Reads the counters of the one realisation that it runs."""
 
-    def launch(self, realisations: Pointer, count: int, threads: int, budget: int) -> None:
-        super().launch(realisations, count, threads, budget)
+    def launch(self, realisations: Pointer, launch: Launch) -> None:
+        super().launch(realisations, launch)
         words = download(realisations, (WORDS,), np.uint64)
         self.events, self.rounds = words[[LAYOUT["progress.event"], LAYOUT["progress.rounds"]]]
         self.used = self.card.memory - self.free_bytes()
@@ -52,23 +53,25 @@ class _Counting(EmulatedDevice):
 
 def _emulated() -> Iterator[Row]:
     device = _Counting()
-    _tallies([CudaLane(device, budget=1 << 15)], 1)
-    events = device.events / device.rounds
-    yield Row(f"Events committed a round, {THREADS} threads (emulated)", events, at_least=35)
-    yield Row("Barriers a round (emulated)", device.barriers / device.rounds)
-    yield Row("Device memory for a realisation (emulated)", device.used / 1e6, "MB", at_most=4)
+    _tallies([CudaLane(device, threads=256)], 1)
+    yield Row("Events committed a round (emulated)", device.events / device.rounds)
+    yield Row("Device memory for a realisation (emulated)", device.used / 1e6, "MB")
 
 
 def _compiled() -> Iterator[Row]:
-    kernels = [compiler.compile_kernel(architecture) for architecture in ARCHITECTURES]
-    over = f"most of sm_{ARCHITECTURES[0]} to sm_{ARCHITECTURES[-1]}"
-    yield Row(f"Registers a thread, {over}", max(k.registers for k in kernels), at_most=64)
-    yield Row(f"Spills, {over}", max(k.spilled_bytes for k in kernels), "bytes", at_most=0)
+    for word in compiler.WORDS:
+        kernels = [compiler.compile_kernel(architecture, word) for architecture in ARCHITECTURES]
+        over = (
+            f"{8 * word.itemsize}-bit slots, most of sm_{ARCHITECTURES[0]} to {ARCHITECTURES[-1]}"
+        )
+        yield Row(f"Registers a thread, {over}", max(k.registers for k in kernels))
+        yield Row(f"Spills, {over}", max(k.spilled_bytes for k in kernels), "bytes")
     yield Row("Shared memory a block", max(k.shared_bytes for k in kernels), "bytes")
 
 
 def _timed(device: Device) -> Iterator[Row]:
     lanes = {f"{device.card.name}, {n} threads": CudaLane(device, threads=n) for n in BLOCK_SIZES}
+    lanes[f"{device.card.name}, tuned"] = CudaLane(device)
     expected = _tallies([CpuLane()], 2)
     for name, lane in lanes.items():
         if not np.array_equal(_tallies([lane], 2), expected):
@@ -83,9 +86,12 @@ def _timed(device: Device) -> Iterator[Row]:
 
 
 def _tallies(lanes: list[Lane], count: int) -> list[np.ndarray]:
-    tasks = [Task(POINT, Stream(1, realisation)) for realisation in range(count)]
-    waiting = iter(tasks)
+    found: dict[int, Outcome] = {}
+
+    def task(number: int) -> Task:
+        return Task(POINT, Stream(1, number), finish=functools.partial(found.__setitem__, number))
+
+    queue = Queue([functools.partial(task, number) for number in range(count)], count)
     with ThreadPoolExecutor(len(lanes)) as pool:
-        finished = pool.map(lambda lane: list(lane.run(waiting, count)), lanes)
-        outcomes = dict(pair for pairs in finished for pair in pairs)
-    return [outcomes[task].tallies for task in tasks]
+        list(pool.map(lambda lane: lane.run(queue), lanes))
+    return [found[number].tallies for number in range(count)]

@@ -6,6 +6,7 @@ from itertools import count
 
 import gpu_adn as adn
 from gpu_adn.backends.cpu import CpuLane
+from gpu_adn.backends.lanes import outcomes
 from gpu_adn.backends.stream import Stream
 from gpu_adn.backends.task import Task
 from gpu_adn.description.job import describe
@@ -15,7 +16,7 @@ from scripts.benchmarks.common import Row, timed
 
 def realisations(process: adn.Process | None) -> Iterator:
     (point,) = describe(adn.CommunityModel(), process=process).points
-    return CpuLane().run((Task(point, Stream(1, number)) for number in count()), 1)
+    return (outcomes(CpuLane(), [Task(point, Stream(1, number))]) for number in count())
 
 
 def rows() -> Iterator[Row]:

@@ -7,9 +7,8 @@ from hypothesis import strategies as st
 
 import gpu_adn as adn
 from gpu_adn import _native
-from gpu_adn.backends.cpu import CpuLane
+from gpu_adn.backends.cpu import CpuLane, first_state
 from gpu_adn.backends.reference import ReferenceLane
-from gpu_adn.backends.state import ModelState
 from tests.support import PRESETS, assert_same_bits, assert_same_results, point_of, points, recorded
 
 PATHS = _native.vector_paths()
@@ -98,10 +97,10 @@ def test_extra_outputs_samples_and_realisations_change_nothing():
 @pytest.mark.parametrize("full", [0, 1], ids=["caller", "callee"])
 def test_a_count_that_would_overflow_stops_the_run(monkeypatch, full):
     def nearly_full(*arguments):
-        state = ModelState(*arguments)
+        state = first_state(*arguments)
         state.arrays["network.rows"][full, 3] = 2_000_000_000 - 2
         return state
 
-    monkeypatch.setattr("gpu_adn.backends.cpu.ModelState", nearly_full)
+    monkeypatch.setattr("gpu_adn.backends.cpu.first_state", nearly_full)
     with pytest.raises(adn.BackendError, match="2,000,000,000 times"):
         recorded(CpuLane(), [point_of(adn.MemoryModel(activities=[1, 0], memory=0), steps=20)])

@@ -2,6 +2,7 @@
 
 import contextlib
 import importlib.metadata
+import os
 import platform
 from dataclasses import dataclass
 from typing import Any
@@ -11,10 +12,14 @@ from gpu_adn.backends.cuda import compiler
 from gpu_adn.backends.cuda.faults import NoDevice, missing_extra
 from gpu_adn.units import readable
 
-NO_DEVICE = 100  # cudaErrorNoDevice
+NOT_INITIALISED, NO_DEVICE = 3, 100  # cudaErrorInitializationError, cudaErrorNoDevice
+TEGRA = (53, 62, 72, 87, 101, 110)  # their cubins load on no other card
+SPAWN = "Start workers with multiprocessing.get_context('spawn'), or use `backend` cpu in them."
 # Installed over 'cuda13' it would change nothing: NVRTC 13 stays, and is loaded first.
 OLDER_EXTRA = "the extra 'cuda12' in a new environment, without 'cuda13'"
 LIBRARIES = ("gpu-adn", "numpy", "xarray", "zarr", "cupy-cuda12x", "cupy-cuda13x", "cuda-bindings")
+
+_users: set[int] = set()  # the processes that have started CUDA: a forked child inherits them
 
 
 @dataclass(frozen=True)
@@ -39,6 +44,7 @@ class Card:
         """What to compile for. A cubin also runs on the later cards of its generation."""
         known = compiler.architectures()
         fitting = [a for a in known if a // 10 == self.capability // 10 and a <= self.capability]
+        fitting = [a for a in fitting if a == self.capability or a not in TEGRA]
         if fitting:
             return fitting[-1]
         major = compiler.nvrtc_version()[0]
@@ -64,12 +70,18 @@ def load_cupy() -> Any:
 
 def visible_cards() -> list[Card]:
     """One or more, or else `NoDevice` says what is missing."""
+    if _users - {os.getpid()}:
+        raise NoDevice("this process was forked from one that had already used CUDA", SPAWN)
     runtime = load_cupy().cuda.runtime
     try:
         _check_driver(runtime.driverGetVersion())
         count = runtime.getDeviceCount()
+        _users.add(os.getpid())
         cards = [_card(number, runtime.getDeviceProperties(number)) for number in range(count)]
     except runtime.CUDARuntimeError as error:
+        if error.status == NOT_INITIALISED:
+            cause = f"CUDA does not start ({error}), as after a fork from a process that used it"
+            raise NoDevice(cause, f"Check that nvidia-smi works. {SPAWN}") from error
         if error.status != NO_DEVICE:
             remedy = "Check that nvidia-smi works; a driver that was just updated needs a reboot."
             raise NoDevice(f"the NVIDIA driver does not start ({error})", remedy) from error

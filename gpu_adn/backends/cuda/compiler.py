@@ -9,6 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from gpu_adn import _native
 from gpu_adn.backends.cuda.faults import missing_extra
 from gpu_adn.errors import BackendError, InputError
@@ -16,6 +18,7 @@ from gpu_adn.errors import BackendError, InputError
 # Beside the compiled module, so that both executors come from the same rules.
 KERNELS = Path(_native.__file__).parent / "kernels"
 MAIN_SOURCE = "block.cu"
+WORDS = {np.dtype(np.uint32): "u32", np.dtype(np.uint64): "u64"}  # a kernel for each type of slot
 DIGEST_BYTES = hashlib.sha256().digest_size
 
 
@@ -47,8 +50,8 @@ def architecture_named(name: str) -> int:
     return known[name]
 
 
-def compile_kernel(architecture: int) -> Kernel:
-    cubin, log = _compile(_sources(), _options(architecture))
+def compile_kernel(architecture: int, word: np.dtype) -> Kernel:
+    cubin, log = _compile(sources(), _options(architecture, word))
 
     def total(words: str) -> int:
         return sum(map(int, re.findall(rf"(\d+) {words}", log)))
@@ -56,17 +59,31 @@ def compile_kernel(architecture: int) -> Kernel:
     return Kernel(cubin, total("registers"), total("bytes spill"), total("bytes smem"))
 
 
-def cubin_for(architecture: int) -> bytes:
+def cubins_for(architecture: int) -> dict[np.dtype, bytes]:
+    return {word: _cubin_for(architecture, word) for word in WORDS}
+
+
+def sources() -> dict[str, bytes]:
+    """By bare name. NVRTC is given no path, so it sees no file that the cache's key does not."""
+    paths = sorted([*KERNELS.glob("rules/*"), *KERNELS.glob("cuda/*")])
+    return {path.name: path.read_bytes().replace(b'"../rules/', b'"') for path in paths}
+
+
+def source_options(word: np.dtype) -> list[str]:
+    return ["--std=c++17", f"-DADN_WORD={WORDS[word]}"]
+
+
+def _cubin_for(architecture: int, word: np.dtype) -> bytes:
     """Kept on disk, as compiling takes seconds. A damaged or unwritable cache is passed over."""
-    sources, options = _sources(), _options(architecture)
-    key = hashlib.sha256(repr((sources, options, nvrtc_version())).encode()).hexdigest()
+    texts, options = sources(), _options(architecture, word)
+    key = hashlib.sha256(repr((texts, options, nvrtc_version())).encode()).hexdigest()
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
     path = Path(home, "gpu-adn", f"sm_{architecture}-{key[:32]}")
     with contextlib.suppress(OSError):
         kept = path.read_bytes()
         if hashlib.sha256(kept[DIGEST_BYTES:]).digest() == kept[:DIGEST_BYTES]:
             return kept[DIGEST_BYTES:]
-    cubin, _ = _compile(sources, options)
+    cubin, _ = _compile(texts, options)
     with contextlib.suppress(OSError):
         path.parent.mkdir(parents=True, exist_ok=True)
         partial = path.with_suffix(f".{secrets.token_hex(8)}")
@@ -75,22 +92,16 @@ def cubin_for(architecture: int) -> bytes:
     return cubin
 
 
-def _sources() -> dict[str, bytes]:
-    """By bare name. NVRTC is given no path, so it sees no file that the cache's key does not."""
-    paths = [*sorted(KERNELS.glob("rules/*.hpp")), KERNELS / "cuda" / MAIN_SOURCE]
-    return {path.name: path.read_bytes().replace(b'"../rules/', b'"') for path in paths}
-
-
-def _options(architecture: int) -> list[bytes]:
-    options = [f"--gpu-architecture=sm_{architecture}", "--std=c++17", "--ptxas-options=-v"]
+def _options(architecture: int, word: np.dtype) -> list[bytes]:
+    options = [f"--gpu-architecture=sm_{architecture}", "--ptxas-options=-v", *source_options(word)]
     if nvrtc_version() >= (12, 9):
         options.append("--no-cache")  # a hit in the driver's cache leaves the log empty
     return [option.encode() for option in options]
 
 
-def _compile(sources: dict[str, bytes], options: list[bytes]) -> tuple[bytes, str]:
-    headers = {name.encode(): text for name, text in sources.items() if name != MAIN_SOURCE}
-    main = sources[MAIN_SOURCE], MAIN_SOURCE.encode()
+def _compile(texts: dict[str, bytes], options: list[bytes]) -> tuple[bytes, str]:
+    headers = {name.encode(): text for name, text in texts.items() if name != MAIN_SOURCE}
+    main = texts[MAIN_SOURCE], MAIN_SOURCE.encode()
     (program,) = _call("CreateProgram", *main, len(headers), [*headers.values()], [*headers])
     try:
         (status,) = _nvrtc().nvrtcCompileProgram(program, len(options), options)

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
-from typing import Protocol
+from dataclasses import dataclass
+from typing import Any, Protocol
 
 import numpy as np
 
 from gpu_adn.backends.cuda.cards import Card, load_cupy
-from gpu_adn.backends.cuda.compiler import cubin_for
-from gpu_adn.backends.cuda.faults import DeviceFull, occupied
+from gpu_adn.backends.cuda.compiler import cubins_for
+from gpu_adn.backends.cuda.faults import DeviceFull, NoDevice, occupied
 from gpu_adn.errors import BackendError
 
 # The runtime and the driver number these alike.
@@ -24,8 +25,16 @@ class Pointer(Protocol):
     def __add__(self, offset: int) -> "Pointer": ...
     def copy_from_host(self, address: int, size: int, /) -> None: ...
     def copy_to_host(self, address: int, size: int, /) -> None: ...
-    def copy_from_device(self, source: "Pointer", size: int, /) -> None: ...
     def memset(self, byte: int, size: int, /) -> None: ...
+
+
+@dataclass(frozen=True)
+class Launch:
+    word: np.dtype  # of the slots; each has its own kernel
+    blocks: int
+    threads: int
+    budget: int  # events of a block, at most
+    nanoseconds: int  # after which a block stops
 
 
 class Device(Protocol):
@@ -39,24 +48,35 @@ class Device(Protocol):
     def allocate(self, size: int) -> Pointer:
         """Raises `DeviceFull` if there is no room."""
 
-    def launch(self, realisations: Pointer, count: int, threads: int, budget: int) -> None:
-        """Returns when the kernel has finished."""
+    def launch(self, realisations: Pointer, launch: Launch) -> None:
+        """May return before the kernel has run."""
+
+    def wait(self) -> None:
+        """Until every launch has ended."""
 
 
 class CupyDevice:
     def __init__(self, card: Card) -> None:
         self.card = card
         self._cuda = load_cupy().cuda
-        cubin = cubin_for(card.architecture())
+        self._errors = self._cuda.runtime.CUDARuntimeError, self._cuda.driver.CUDADriverError
+        architecture = card.architecture()
+        cubins = cubins_for(architecture)
         try:
-            with self.selected():  # makes the context, which itself takes memory
-                module = self._cuda.Module()
-                module.load(cubin)
-                self._advance = module.get_function("advance")
-        except BackendError as error:
-            if getattr(error.__cause__, "status", None) in (OUT_OF_MEMORY, UNAVAILABLE):
-                raise occupied(card, error.__cause__) from error
-            raise
+            self._cuda.Device(card.number).use()  # makes the context, which itself takes memory
+            self._kernels = {word: self._loaded(cubin) for word, cubin in cubins.items()}
+        except self._errors as error:
+            if error.status in (OUT_OF_MEMORY, UNAVAILABLE):
+                raise occupied(card, error) from error
+            raise NoDevice(
+                f"the kernel, compiled for sm_{architecture}, does not load on {card} ({error})",
+                "Upgrade the driver and the packages of the CUDA extra, or use `backend` cpu.",
+            ) from error
+
+    def _loaded(self, cubin: bytes) -> Any:
+        module = self._cuda.Module()
+        module.load(cubin)
+        return module.get_function("advance")
 
     @contextmanager
     def selected(self) -> Iterator[None]:
@@ -65,18 +85,17 @@ class CupyDevice:
         try:
             self._cuda.Device(self.card.number).use()
             yield
-        except (self._cuda.runtime.CUDARuntimeError, self._cuda.driver.CUDADriverError) as error:
+        except self._errors as error:
             raise BackendError(
-                f"{self.card} failed: {error}. See with nvidia-smi whether it is busy or full, or "
-                "choose another with `devices`. Then run the job again in a new process: finished "
-                "parts are kept."
+                f"{self.card} failed: {error}. Check it with nvidia-smi, or choose another with "
+                "`devices`. Then run the job again in a new process: finished parts are kept."
             ) from error
 
     def free_bytes(self) -> int:
         return self._cuda.runtime.memGetInfo()[0]
 
     def allocate(self, size: int) -> Pointer:
-        # Not from CuPy's pool, which would keep a finished batch from other programs.
+        # Not from CuPy's pool, which would keep a finished run's memory from other programs.
         try:
             return self._cuda.MemoryPointer(self._cuda.Memory(size), 0)
         except self._cuda.runtime.CUDARuntimeError as error:
@@ -84,8 +103,12 @@ class CupyDevice:
                 raise DeviceFull from None
             raise
 
-    def launch(self, realisations: Pointer, count: int, threads: int, budget: int) -> None:
-        self._advance((count,), (threads,), (np.uint64(realisations.ptr), np.uint32(budget)))
+    def launch(self, realisations: Pointer, launch: Launch) -> None:
+        limits = np.uint32(launch.budget), np.uint32(launch.nanoseconds)
+        arguments = np.uint64(realisations.ptr), *limits
+        self._kernels[launch.word]((launch.blocks,), (launch.threads,), arguments)
+
+    def wait(self) -> None:
         self._cuda.runtime.deviceSynchronize()
 
 

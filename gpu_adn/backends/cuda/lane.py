@@ -1,26 +1,34 @@
-"""Runs tasks on one device: in batches that fill it, and in launches that are short."""
+"""Keeps one device busy with short launches, between which realisations enter and leave.
 
+The lane's own thread only copies and launches. Helpers set realisations up, pass their records on
+and finish them, while the kernel runs.
+"""
+
+import functools
+import itertools
+import math
+import threading
 from collections import deque
-from collections.abc import Iterator
 from dataclasses import dataclass
-from time import perf_counter
 
 import numpy as np
 
-from gpu_adn.backends.cuda.device import Device, Pointer, download, upload
+from gpu_adn._native import LAYOUT, WORDS
+from gpu_adn.backends.cuda.device import Device, Launch, Pointer, download, upload
 from gpu_adn.backends.cuda.faults import DeviceFull
-from gpu_adn.backends.cuda.resident import LOG_RECORDS, Resident, aligned
-from gpu_adn.backends.state import Status, out_of_range
-from gpu_adn.backends.task import Outcome, Task
+from gpu_adn.backends.cuda.helpers import Call, Helpers
+from gpu_adn.backends.cuda.resident import LOG_RECORDS, Resident
+from gpu_adn.backends.cuda.room import Room
+from gpu_adn.backends.cuda.shapes import MOST_BLOCKS, Tuner
+from gpu_adn.backends.lanes import Queue, Retired
+from gpu_adn.backends.state import Status
 from gpu_adn.units import readable
 
-THREADS = 64
-# A multiprocessor holds 1,024 threads of 64 registers. Twice as many keep it busy to the end.
-THREADS_PER_MULTIPROCESSOR = 2048
-DEVICE_SHARE = 0.8  # of the free memory; the rest is for rows that grow
 HOST_BYTES = 2e9
-LAUNCH_SECONDS = 0.1
-FEWEST_EVENTS, FIRST_EVENTS, MOST_EVENTS = 64, 1 << 10, 1 << 18  # of a realisation in a launch
+# A block's turn. A launch is a few turns at most, and a display's watchdog allows seconds.
+TURN_NANOSECONDS, TRIAL_NANOSECONDS = 40_000_000, 5_000_000
+MOST_EVENTS = 1 << 20  # of a realisation in a launch
+REMEDY = "Free some memory there, lower `nodes` or `steps`, or use `backend` cpu."
 
 
 @dataclass
@@ -28,123 +36,160 @@ class CudaLane:
     """None of these settings changes a result."""
 
     device: Device
-    host_bytes: float = HOST_BYTES  # that a batch may hold
-    threads: int = THREADS  # of a block
-    capacity: int | None = None
-    budget: int | None = None  # events in a launch; by default as many as take LAUNCH_SECONDS
+    helpers: int = 2  # threads
+    host_bytes: float = HOST_BYTES  # that its realisations may hold
+    portion: float = 1  # of the job that it may hold at once, as other lanes want some too
+    threads: int | None = None  # of a block; by default the fastest
+    budget: int = MOST_EVENTS
+    count_bits: int | None = None  # these two as for a Resident
+    spare: int | None = None
 
-    def run(self, tasks: Iterator[Task], share: int) -> Iterator[tuple[Task, Outcome]]:
-        filling = self.device.card.multiprocessors * THREADS_PER_MULTIPROCESSOR // self.threads
-        most = min(share, filling)
-        waiting: deque[Resident] = deque()  # drawn from `tasks`, and not on the device
-        while batch := self._gather(waiting, tasks, most):
-            try:
-                yield from self._run_batch(batch, waiting)
-            except DeviceFull:
-                if len(batch) == 1:
-                    raise self._too_large(batch[0]) from None
-                most = len(batch) // 2
-                waiting.extendleft(reversed(batch))
-
-    def _gather(self, waiting: deque[Resident], tasks: Iterator[Task], most: int) -> list[Resident]:
-        """As many as fit in memory, but at least one if any is left."""
+    def run(self, queue: Queue) -> None:
         with self.device.selected():
-            device_room, host_room = DEVICE_SHARE * self.device.free_bytes(), self.host_bytes
-        batch: list[Resident] = []
-        while len(batch) < most:
-            if not waiting:
-                if (task := next(tasks, None)) is None:
-                    break
-                waiting.append(Resident(task, self.threads, self.capacity))
-            device_room -= waiting[0].device_bytes
-            host_room -= waiting[0].host_bytes
-            if batch and min(device_room, host_room) < 0:
-                break
-            batch.append(waiting.popleft())
-        return batch
+            shift = _Shift(self, queue)
+            try:
+                shift.work()
+            finally:
+                shift.end()
 
-    def _run_batch(
-        self, batch: list[Resident], waiting: deque[Resident]
-    ) -> Iterator[tuple[Task, Outcome]]:
-        """Raises `DeviceFull` only before any work is done."""
-        logs = any(resident.task.wants_records for resident in batch)
-        most = LOG_RECORDS if logs else MOST_EVENTS
-        budget, running = min(most, self.budget or FIRST_EVENTS), batch
-        structs = self._move_in(batch)
+
+class _Shift:
+    """One run of a lane. A realisation is ordered, then ready, then running, and then leaves."""
+
+    def __init__(self, lane: CudaLane, queue: Queue) -> None:
+        self.lane, self.device, self.queue = lane, lane.device, queue
+        self.share = math.ceil(queue.count * lane.portion)
+        self.most = min(self.share, MOST_BLOCKS * self.device.card.multiprocessors)
+        self.helpers = Helpers(lane.helpers)
+        self.tuner = Tuner(self.device.card.multiprocessors)
+        self.room: Room | None = None
+        self.structs: Pointer | None = None
+        self.ready: deque[Resident] = deque()
+        self.running: list[Resident] = []
+        self.due: list[tuple[Resident, Call, int]] = []  # for the helpers, after the next launch
+        self.lock = threading.Lock()  # of the two counts, which helpers change
+        self.ordered = self.held_bytes = 0
+
+    def work(self) -> None:
         try:
-            while running:
-                seconds = self._launch(structs, running, budget)
-                if self.budget is None:
-                    budget = min(most, _paced(budget, seconds, running))
-                launched, running = running, []
-                for resident in launched:
-                    if outcome := self._attend(resident, running, waiting):
-                        yield resident.task, outcome
-        finally:
-            # A notebook keeps the latest traceback, which must not keep the device's memory.
-            del structs
-            for resident in batch:
-                resident.release()
+            self.structs = self.device.allocate(self.most * WORDS * 8)
+        except DeviceFull:
+            raise Retired(f"{self.device.card} is full. {REMEDY}") from None
+        self.room = Room(self.device)
+        while True:
+            self.queue.check()
+            self.helpers.check()
+            self._admit()
+            if self.running and self.helpers.held_bytes <= self.lane.host_bytes / 4:
+                self._launch()
+                continue
+            self._delegate()
+            if not self.helpers.wait() and not (self.running or self.ready or self.queue.left):
+                return
 
-    def _move_in(self, batch: list[Resident]) -> Pointer:
-        """Returns room for the structs. One allocation, as the driver rounds each up to 2 MB."""
-        head = aligned(len(batch) * batch[0].state.words.nbytes)
-        with self.device.selected():
-            structs = self.device.allocate(head + sum(each.device_bytes for each in batch))
-            place = structs + head
-            for resident in batch:
-                place = resident.move_in(place)
-        return structs
+    def end(self) -> None:
+        """A notebook keeps the latest traceback, which must not keep the device's memory."""
+        self.helpers.close()
+        for resident in self.running:
+            resident.place = None
+        self.room = self.structs = None
 
-    def _launch(self, structs: Pointer, running: list[Resident], budget: int) -> float:
-        """Returns the seconds that the kernel took."""
-        words = np.stack([resident.state.words for resident in running])
-        with self.device.selected():
-            upload(structs, words)
-            began = perf_counter()
-            self.device.launch(structs, len(running), self.threads, budget)
-            seconds = perf_counter() - began
-            words = download(structs, words.shape, words.dtype)
-        for resident, row in zip(running, words, strict=True):
-            resident.state.words[:] = row
-        return seconds
+    def _delegate(self) -> None:
+        """Keeps a successor ready for each running realisation, as many end in the same launch."""
+        for resident, call, size in self.due:
+            self.helpers.submit(resident, call, size)
+        self.due.clear()
+        wanted = min(self.share, 2 * self.most) - len(self.running) - len(self.ready)
+        for _ in range(min(wanted, self.queue.left) - self.ordered if self._has_memory() else 0):
+            self._count(ordered=1)
+            self.helpers.submit(object(), self._prepare)
 
-    def _attend(
-        self, resident: Resident, running: list[Resident], waiting: deque[Resident]
-    ) -> Outcome | None:
-        """Follows a launch. A realisation with no outcome yet joins one of the two queues."""
-        status = resident.state["progress.status"]
-        with self.device.selected():
-            resident.task.watch(resident.state["progress.step"], resident.new_records())
-            if status == Status.DONE:
-                return resident.outcome()
-            if status == Status.OUT_OF_RANGE:
-                raise out_of_range()
-            try:
-                if status == Status.OUT_OF_BLOCKS:
-                    resident.enlarge(self.device)
-                running.append(resident)
-            except DeviceFull:
-                # It cannot start again, since its watcher has had the records so far.
-                resident.move_out(with_blocks=True)
-                waiting.append(resident)
-        return None
+    def _has_memory(self) -> bool:
+        return self.held_bytes <= self.lane.host_bytes * 3 / 4
 
-    def _too_large(self, resident: Resident) -> DeviceFull:
-        with self.device.selected():
-            free = self.device.free_bytes()
-        return DeviceFull(
-            f"One realisation with `nodes` {resident.state['model.nodes']:,} needs "
-            f"{readable(resident.device_bytes)} on {self.device.card}, which has {readable(free)} "
-            "free. Free some, lower `nodes` or `steps`, or use `backend` cpu."
+    def _count(self, ordered: int = 0, held_bytes: int = 0) -> None:
+        with self.lock:
+            self.ordered += ordered
+            self.held_bytes += held_bytes
+
+    def _prepare(self) -> None:
+        if self._has_memory() and (task := self.queue.take()):
+            resident = Resident(task, self.lane.count_bits, self.lane.spare)
+            self._count(held_bytes=resident.host_bytes)
+            self.ready.append(resident)
+        self._count(ordered=-1)
+
+    def _admit(self) -> None:
+        assert self.room
+        while self.ready and len(self.running) < self.most:
+            resident = self.ready.popleft()
+            if (place := self.room.take(resident.device_bytes)) is None:
+                self.ready.appendleft(resident)
+                if not self.running:
+                    raise self._retired(resident)
+                return
+            self.running.append(resident)
+            resident.move_in(place)
+
+    def _launch(self) -> None:
+        assert self.structs
+        self.running.sort(key=lambda resident: resident.word)
+        blocks, logs = len(self.running), any(r.task.wants_records for r in self.running)
+        trying = self.lane.threads is None and self.tuner.is_trying(blocks)
+        shape = functools.partial(
+            Launch,
+            threads=self.lane.threads or self.tuner.threads(blocks),
+            budget=min(self.lane.budget, LOG_RECORDS if logs else MOST_EVENTS),
+            nanoseconds=TRIAL_NANOSECONDS if trying else TURN_NANOSECONDS,
         )
+        upload(self.structs, np.stack([resident.state.words for resident in self.running]))
+        first = 0
+        for word, alike in itertools.groupby(resident.word for resident in self.running):
+            count = len(list(alike))
+            self.device.launch(self.structs + first * WORDS * 8, shape(word=word, blocks=count))
+            first += count
+        self._delegate()
+        self.device.wait()
+        words = download(self.structs, (blocks, WORDS), np.uint64)
+        began, ended, work = (words[:, LAYOUT[f"launch.{n}"]] for n in ("began", "ended", "work"))
+        self.tuner.note(blocks, float(work.sum()), int(ended.max()) - int(began.min()))
+        for resident, row in zip(self.running, words, strict=True):
+            resident.state.words[:] = row
+            self._attend(resident)
+        self.running = [resident for resident in self.running if resident.place is not None]
 
+    def _attend(self, resident: Resident) -> None:
+        assert self.room
+        step, status = resident.state["progress.step"], resident.state["progress.status"]
+        records = resident.new_records()
+        watch = functools.partial(resident.task.watch, step, records)
+        self.due.append((resident, watch, 0 if records is None else records.nbytes))
+        if status != Status.RUNNING:
+            done = status == Status.DONE
+            self.room.give_back(resident.move_out(resident.task.wants_links or not done))
+            call = self._finish if done else self._make_room
+            self.due.append((resident, functools.partial(call, resident), 0))
 
-def _paced(budget: int, seconds: float, launched: list[Resident]) -> int:
-    """It rises slowly, since a display's watchdog ends a launch that takes a few seconds.
+    def _finish(self, resident: Resident) -> None:
+        resident.task.finish(resident.outcome())
+        self._count(held_bytes=-resident.host_bytes)
 
-    It does not rise after a launch that was quick because most realisations stopped early.
-    """
-    spent = sum(resident.state["progress.status"] == Status.RUNNING for resident in launched)
-    rise = 2 if 2 * spent > len(launched) else 1
-    return max(FEWEST_EVENTS, int(budget * LAUNCH_SECONDS / max(seconds, LAUNCH_SECONDS / rise)))
+    def _make_room(self, resident: Resident) -> None:
+        before = resident.host_bytes
+        resident.make_room()
+        self._count(held_bytes=resident.host_bytes - before)
+        self.ready.appendleft(resident)
+
+    def _retired(self, unfit: Resident) -> Retired:
+        """Finishes what the helpers have, and hands back the rest."""
+        self.share = 0
+        self._delegate()
+        while self.helpers.wait():
+            pass
+        for resident in self.ready:
+            self.queue.hand_back(resident.task, resident.state["progress.step"], resident.logged)
+        return Retired(
+            f"One realisation with `nodes` {unfit.state['model.nodes']:,} needs "
+            f"{readable(unfit.device_bytes)} on {self.device.card}, which has "
+            f"{readable(self.device.free_bytes())} free. {REMEDY}"
+        )

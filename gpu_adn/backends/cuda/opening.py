@@ -8,16 +8,19 @@ from gpu_adn.backends.cuda.check import self_check
 from gpu_adn.backends.cuda.device import CupyDevice, Device
 from gpu_adn.backends.cuda.faults import NoDevice
 from gpu_adn.backends.cuda.lane import HOST_BYTES, CudaLane
+from gpu_adn.backends.lanes import Backend
 from gpu_adn.backends.machine import free_memory
-from gpu_adn.backends.task import Backend
 from gpu_adn.errors import InputError
 
 _checked: dict[Card, Device] = {}
 _lock = threading.Lock()
 
 
-def cuda_backend(devices: list[int] | None) -> Backend:
-    """On the GPUs with these numbers, or on every visible one that can be used."""
+def cuda_backend(devices: list[int] | None, threads: int = 2, portion: float = 1) -> Backend:
+    """On the GPUs with these numbers, or on every visible one that can be used.
+
+    They share `threads` helpers, and hold at most `portion` of a job at once.
+    """
     cards = visible_cards()
     opened, unfit = [], []
     for card in cards if devices is None else _numbered(cards, devices):
@@ -30,7 +33,10 @@ def cuda_backend(devices: list[int] | None) -> Backend:
     detail = ", ".join(f"GPU {device.card.number}: {device.card.name}" for device in opened)
     detail += "".join(f"; {error.cause}" for error in unfit)
     host_bytes = min(HOST_BYTES, free_memory() / 4 / len(opened))
-    return Backend("cuda", detail, tuple(CudaLane(device, host_bytes) for device in opened))
+    helpers = -(-threads // len(opened))
+    each = portion / sum(device.card.multiprocessors for device in opened)
+    lanes = (CudaLane(d, helpers, host_bytes, each * d.card.multiprocessors) for d in opened)
+    return Backend("cuda", detail, tuple(lanes))
 
 
 def checked_device(card: Card) -> Device:

@@ -1,19 +1,19 @@
 """One realisation's memory, as it moves between the host and a device."""
 
+import copy
+
 import numpy as np
 
-from gpu_adn.backends.cuda.device import Device, Pointer, download, upload
-from gpu_adn.backends.sizing import BLOCK_BYTES
-from gpu_adn.backends.state import ModelState
+from gpu_adn.backends.cuda import packing
+from gpu_adn.backends.cuda.device import Pointer, download, upload
+from gpu_adn.backends.sizing import size_of
+from gpu_adn.backends.state import ModelState, Status, activities_of, out_of_range
 from gpu_adn.backends.task import Outcome, Task
 
 ALIGNMENT = 128  # a cache line
 RECORD_BYTES = 16
 LOG_RECORDS = 1 << 15
 WATCHER_BYTES = 5_000_000  # what the store buffers for a realisation whose events are kept
-BLOCKS = "network.blocks"
-# The byte that each scratch array starts with, and that may be put back between launches.
-SCRATCH = {"measures.marks": 0, "claims": 0xFF}
 
 
 def aligned(size: int) -> int:
@@ -21,79 +21,120 @@ def aligned(size: int) -> int:
 
 
 class Resident:
-    """The words of its struct stay on the host, and are copied for each launch."""
+    """Its arrays lie in one image, which moves in one copy. The words of its struct stay on the
+    host, and are copied for each launch. Only the methods that take or use its place touch the
+    device.
+    """
 
-    def __init__(self, task: Task, threads: int, capacity: int | None = None) -> None:
-        self.task, self.threads = task, threads
-        self.state = state = ModelState(task, capacity)
-        state["network.blocks_held"] = state["network.blocks_used"] * 5 // 4 + 1
-        self._pointers: dict[str, Pointer] = {}
-        self._logged = 0
+    def __init__(self, task: Task, count_bits: int | None = None, spare: int | None = None) -> None:
+        """`spare` is how many chunks it has for tails at first."""
+        self.task, nodes = task, task.point.model.nodes
+        self.state = state = ModelState(task, activities_of(task.point.model, task.stream))
+        state["measures.marks"] = np.zeros(-(-nodes // 32), np.uint32)
+        self._spare = spare or _tail_chunks(task)
+        count_bits = count_bits or packing.count_bits_for(nodes)
+        state.update(
+            "packing", chunks_used=nodes, chunks_held=nodes + self._spare, count_bits=count_bits
+        )
+        self.chunks: np.ndarray | None = None  # while it has links and is on the host
+        self.place: Pointer | None = None
+        self.logged = 0  # events
+        self._offsets, self._image = _joined(state.arrays)
+
+    @property
+    def word(self) -> np.dtype:
+        return packing.word_of(self.state["packing.count_bits"])
 
     def sizes(self) -> dict[str, int]:
-        """Bytes on the device, for each member that is a pointer."""
-        state, nodes = self.state, self.state["model.nodes"]
-        return {member: array.nbytes for member, array in state.arrays.items()} | {
-            BLOCKS: BLOCK_BYTES * state["network.blocks_held"],
-            "measures.marks": 4 * -(-nodes // 32) * self.threads,
-            "claims": 8 * nodes,
-            **({"log": RECORD_BYTES * LOG_RECORDS} if self.task.wants_records else {}),
-        }
+        """Bytes of the members that follow the image on the device."""
+        chunk = packing.CHUNK * self.word.itemsize
+        log = {"log": RECORD_BYTES * LOG_RECORDS} if self.task.wants_records else {}
+        return {"packing.chunks": chunk * self.state["packing.chunks_held"], **log}
 
     @property
     def device_bytes(self) -> int:
-        return sum(map(aligned, self.sizes().values()))
+        return self._image.nbytes + sum(map(aligned, self.sizes().values()))
 
     @property
     def host_bytes(self) -> int:
-        arrays = sum(array.nbytes for array in self.state.arrays.values())
-        return arrays + WATCHER_BYTES * self.task.wants_records
+        """With what it brings back at its end."""
+        network = self.sizes()["packing.chunks"] * self.task.wants_links
+        return self._image.nbytes + network + WATCHER_BYTES * self.task.wants_records
 
-    def move_in(self, place: Pointer) -> Pointer:
-        """Returns the place after its own."""
+    def move_in(self, place: Pointer) -> None:
+        self.place, end = place, self._image.nbytes
+        upload(place, self._image)
         for member, size in self.sizes().items():
-            self._point(member, place)
-            if member in self.state.arrays:
-                upload(place, self.state.arrays[member])
-            elif member in SCRATCH:
-                place.memset(SCRATCH[member], size)
-            place = place + aligned(size)
+            self._offsets[member], end = end, end + aligned(size)
+        for member, offset in self._offsets.items():
+            self.state[member] = place.ptr + offset
+        self._at("packing.chunks").memset(0, self.sizes()["packing.chunks"])
+        if self.chunks is not None:
+            upload(self._at("packing.chunks"), self.chunks)
+            self.chunks = None
+
+    def move_out(self, with_network: bool) -> Pointer:
+        """Returns its place. With its network, it can move in again elsewhere and go on."""
+        assert self.place is not None
+        self.place.copy_to_host(self._image.ctypes.data, self._image.nbytes)
+        if with_network:
+            shape = self.state["packing.chunks_used"], packing.CHUNK
+            self.chunks = download(self._at("packing.chunks"), shape, self.word)
+        place, self.place = self.place, None
         return place
-
-    def move_out(self, with_blocks: bool) -> None:
-        """With its blocks, it can move in again elsewhere and go on."""
-        self.state.arrays.pop(BLOCKS, None)
-        for member, array in self.state.arrays.items():
-            self.state[member] = download(self._pointers[member], array.shape, array.dtype)
-        if with_blocks:
-            shape = self.state["network.blocks_used"], BLOCK_BYTES // 4
-            self.state[BLOCKS] = download(self._pointers[BLOCKS], shape, np.uint32)
-        self.release()
-
-    def release(self) -> None:
-        self._pointers.clear()
-
-    def enlarge(self, device: Device) -> None:
-        """If the device is full, `sizes` asks for the larger room from then on."""
-        self.state["network.blocks_held"] += self.state["network.blocks_held"] // 2 + 1
-        larger = device.allocate(self.sizes()[BLOCKS])
-        used = BLOCK_BYTES * self.state["network.blocks_used"]
-        larger.copy_from_device(self._pointers[BLOCKS], used)
-        self._point(BLOCKS, larger)
 
     def new_records(self) -> np.ndarray | None:
         """Those of the latest launch."""
         if not self.task.wants_records:
             return None
-        first, self._logged = self._logged, self.state["progress.event"]
-        return download(self._pointers["log"], (self._logged - first, RECORD_BYTES // 4), np.uint32)
+        first, self.logged = self.logged, self.state["progress.event"]
+        return download(self._at("log"), (self.logged - first, RECORD_BYTES // 4), np.uint32)
+
+    def rows(self) -> packing.Rows:
+        assert self.chunks is not None
+        state = self.state
+        return packing.unpack(self.chunks, state["model.nodes"], state["packing.count_bits"])
+
+    def set_rows(self, rows: packing.Rows, count_bits: int) -> None:
+        """With these bits for a count, if they are enough."""
+        count_bits = packing.WIDE if rows.totals().max() >> count_bits else count_bits
+        self.chunks = packing.pack(rows, count_bits)
+        used = len(self.chunks)
+        self.state.update(
+            "packing", chunks_used=used, chunks_held=used + self._spare, count_bits=count_bits
+        )
+
+    def make_room(self) -> None:
+        """For a realisation that has stopped for want of chunks or of bits, and has moved out."""
+        count_bits = self.state["packing.count_bits"]
+        if self.state["progress.status"] == Status.OUT_OF_ROOM:
+            self._spare *= 2
+        elif count_bits == packing.WIDE:
+            raise out_of_range()
+        else:
+            count_bits = packing.WIDE
+        self.set_rows(self.rows(), count_bits)
 
     def outcome(self) -> Outcome:
-        self.move_out(with_blocks=self.task.wants_links)
-        outcome = self.state.outcome(self.state.arrays.get(BLOCKS))
-        self.state.arrays.clear()  # the batch still refers to it, and may for long
-        return outcome
+        """A copy, so that a result does not keep the image."""
+        links = self.rows().links() if self.task.wants_links else None
+        return copy.deepcopy(self.state.outcome(links))
 
-    def _point(self, member: str, place: Pointer) -> None:
-        self._pointers[member] = place
-        self.state[member] = place.ptr
+    def _at(self, member: str) -> Pointer:
+        assert self.place is not None
+        return self.place + self._offsets[member]
+
+
+def _tail_chunks(task: Task) -> int:
+    """A tail doubles when it is full, and stays when its node is deleted."""
+    return int(5 * size_of(task.point).links / packing.CHUNK) + 64
+
+
+def _joined(arrays: dict[str, np.ndarray]) -> tuple[dict[str, int], np.ndarray]:
+    """Replaces each array by a view of one image. Returns where they lie, and the image."""
+    ends = np.cumsum([aligned(array.nbytes) for array in arrays.values()]).tolist()
+    offsets, image = dict(zip(arrays, [0, *ends], strict=False)), np.zeros(ends[-1], np.uint8)
+    for member, array in arrays.items():
+        arrays[member] = np.ndarray(array.shape, array.dtype, image, offsets[member])
+        arrays[member][...] = array
+    return offsets, image

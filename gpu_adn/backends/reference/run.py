@@ -1,11 +1,11 @@
 """One realisation, step by step."""
 
 from collections import Counter
-from collections.abc import Iterator
 
 import numpy as np
 
 from gpu_adn.backends.fixed import FixedModel
+from gpu_adn.backends.lanes import Queue
 from gpu_adn.backends.reference.network import Network
 from gpu_adn.backends.reference.schedule import Event, draw_activities, events_by_step
 from gpu_adn.backends.reference.spreading import Spreading
@@ -14,9 +14,9 @@ from gpu_adn.backends.task import CREATED, DELETED, NONE, REINFORCED, Outcome, T
 
 
 class ReferenceLane:
-    def run(self, tasks: Iterator[Task], share: int) -> Iterator[tuple[Task, Outcome]]:
-        for task in tasks:
-            yield task, run(task)
+    def run(self, queue: Queue) -> None:
+        while task := queue.take():
+            task.finish(run(task))
 
 
 def run(task: Task) -> Outcome:

@@ -15,35 +15,38 @@ import numpy as np
 from filelock import FileLock
 
 from gpu_adn.backends.cuda.cards import Card
+from gpu_adn.backends.cuda.compiler import source_options
 from gpu_adn.backends.cuda.faults import DeviceFull
 
 ROOT = Path(__file__).parents[3]
 KERNELS = ROOT / "kernels"
 EMULATOR = Path(__file__).parent / "emulator"
 BUILDS = ROOT / "build" / "emulation"
-LIBRARY = ("-O2", "-shared", "-fPIC")
+LIBRARY = ("-O2", "-fno-strict-aliasing", "-shared", "-fPIC", "-fvisibility=hidden")
 
 
-def built(source, *flags):
+def built(source, *flags, kernels=KERNELS):
     """Compiled once for each state of the sources, whichever process asks first."""
-    inputs = [*KERNELS.glob("rules/*"), *KERNELS.glob("cuda/*"), *EMULATOR.glob("*.hpp"), source]
-    key = repr(([path.read_bytes() for path in sorted(inputs)], flags))
+    inputs = [*kernels.glob("rules/*"), *kernels.glob("cuda/*"), *EMULATOR.glob("*.hpp"), source]
+    key = repr(([path.read_bytes() for path in sorted(inputs, key=lambda path: path.name)], flags))
     target = BUILDS / f"{source.stem}-{hashlib.sha256(key.encode()).hexdigest()[:16]}"
     BUILDS.mkdir(parents=True, exist_ok=True)
     with FileLock(target.with_suffix(".lock")):
         if not target.exists():
             partial = target.with_suffix(".partial")
-            compiler = [os.environ.get("CXX", "c++"), "-std=c++17", f"-I{KERNELS}", *flags]
+            compiler = [os.environ.get("CXX", "c++"), "-std=c++17", f"-I{kernels}", *flags]
             subprocess.run([*compiler, source, "-o", partial], check=True)
             partial.replace(target)
     return target
 
 
 @functools.cache
-def _launcher():
-    launch = ctypes.CDLL(built(EMULATOR / "fibers.cpp", *LIBRARY)).launch
-    launch.argtypes, launch.restype = [ctypes.c_void_p, *4 * [ctypes.c_uint]], ctypes.c_long
-    return launch
+def library(word, *flags, kernels=KERNELS):
+    path = built(EMULATOR / "fibers.cpp", *LIBRARY, *source_options(word), *flags, kernels=kernels)
+    loaded = ctypes.CDLL(path)
+    loaded.launch.argtypes = [ctypes.c_void_p, *5 * [ctypes.c_uint]]
+    loaded.launch.restype = ctypes.c_char_p
+    return loaded
 
 
 class Allocation:
@@ -70,9 +73,6 @@ class EmulatedPointer:
     def copy_to_host(self, address, size):
         ctypes.memmove(address, self._checked(size), size)
 
-    def copy_from_device(self, source, size):
-        source.copy_to_host(self._checked(size), size)
-
     def memset(self, byte, size):
         ctypes.memset(self._checked(size), byte, size)
 
@@ -84,12 +84,12 @@ class EmulatedPointer:
 class EmulatedDevice:
     """`claimed` bytes seem free and cannot be had, as when another program gets there first."""
 
-    def __init__(self, seed=0, memory=10**9, claimed=0, card=None):
+    def __init__(self, seed=0, memory=10**9, claimed=0, card=None, kernels=KERNELS):
         self.card = card or Card(0, "emulated", 0, memory, multiprocessors=8)
-        self.claimed = claimed
+        self.claimed, self.kernels = claimed, kernels
         self.allocations = weakref.WeakSet()
-        self.launches, self.budgets = [], []  # the blocks and the budget of each
-        self.barriers = self.refusals = 0
+        self.launches = []
+        self.refusals = 0
         self._random = random.Random(seed)
 
     def selected(self):
@@ -106,12 +106,18 @@ class EmulatedDevice:
         self.allocations.add(allocation)
         return EmulatedPointer(allocation, allocation.start)
 
-    def launch(self, realisations, count, threads, budget):
-        assert count > 0
-        assert 0 < threads <= 1024
-        seed = self._random.getrandbits(31)
-        barriers = _launcher()(realisations.ptr, budget, count, threads, seed)
-        assert barriers >= 0, "the threads of a block did not all reach the same barrier"
-        self.launches.append(count)
-        self.budgets.append(budget)
-        self.barriers += barriers
+    @property
+    def blocks(self):
+        return [launch.blocks for launch in self.launches]
+
+    def launch(self, realisations, launch):
+        assert launch.blocks > 0
+        assert launch.threads in range(32, 513, 32)
+        self.launches.append(launch)
+        settings = launch.blocks, launch.threads, launch.budget, launch.nanoseconds
+        run = library(launch.word, kernels=self.kernels).launch
+        fault = run(realisations.ptr, *settings, self._random.getrandbits(31))
+        assert not fault, fault.decode()
+
+    def wait(self):
+        """A launch here has ended when it returns."""

@@ -7,6 +7,7 @@ stricter than a real one: an access outside the current device's memory fails.
 import ctypes
 import functools
 import gc
+import multiprocessing
 import os
 import re
 import struct
@@ -19,8 +20,11 @@ from click.testing import CliRunner
 from cupy_backends.cuda.api import driver, runtime
 
 from gpu_adn import _native
-from gpu_adn.backends.cuda import opening
+from gpu_adn.backends.cuda import cards, opening
 from gpu_adn.backends.cuda.cards import Card
+from gpu_adn.backends.cuda.check import self_check
+from gpu_adn.backends.cuda.compiler import cubins_for
+from gpu_adn.backends.cuda.device import Launch
 from gpu_adn.backends.cuda.faults import DeviceFull
 from gpu_adn.backends.task import Tally
 from gpu_adn.cli import main
@@ -28,10 +32,13 @@ from tests.backends.cuda.emulation import BUILDS, EmulatedDevice, EmulatedPointe
 from tests.backends.cuda.interception import intercept
 
 # From CUDA's driver_types.h.
-OUT_OF_MEMORY, INSUFFICIENT_DRIVER, UNAVAILABLE, NO_DEVICE, LAUNCH_TIMEOUT = 2, 35, 46, 100, 702
+OUT_OF_MEMORY, NOT_INITIALISED, INSUFFICIENT_DRIVER, UNAVAILABLE, NO_DEVICE = 2, 3, 35, 46, 100
+NO_BINARY_FOR_GPU, LAUNCH_TIMEOUT = 209, 702
 HOST_TO_DEVICE, DEVICE_TO_HOST = 1, 2
 
-POINTERS = ("network.rows", "network.blocks", "measures.marks", "measures.tallies", "claims")
+POINTERS = ("packing.chunks", "measures.marks", "measures.tallies", "schedule.picks.columns")
+
+_cubins = functools.cache(cubins_for)
 
 
 def architecture_of(cubin):
@@ -47,18 +54,27 @@ def parameter_sizes(cubin):
     return [size for _, size in sorted({(ordinal, bits >> 18) for ordinal, _, bits in fields})]
 
 
+class DriverError(driver.CUDADriverError):
+    def __init__(self, status):
+        """CuPy's own asks the real driver for the words."""
+        self.status = status
+
+
 class Driver:
     """Methods go by CuPy's names.
 
     `faults` maps a device's number to "wrong" sums, a kernel that does "nothing", or a "timeout"
     once the self-check is over; or to a device that is "taken" by another process, too "full" for a
-    context, or "nearly full", with room for nothing else. `claimed` is as for an emulated device.
+    context, or "nearly full", with room for nothing else; or to one on which the kernel does "not
+    load". `claimed` is as for an emulated device, by number. Only if `checked` is a device put
+    through the self-check, which takes seconds here.
     """
 
-    def __init__(self, capabilities=(75,), version=13000, memory=10**9, claimed=0, faults=()):
+    def __init__(self, capabilities=(75,), version=13000, claimed=(), faults=(), checked=False):
+        self.checked, self.pid = checked, None
         self.version, self.faults = version, dict(faults)
         self.devices = [
-            EmulatedDevice(n, claimed=claimed, card=Card(n, f"Stand-in {n}", c, memory, 8))
+            EmulatedDevice(n, 10**9, dict(claimed).get(n, 0), Card(n, f"Stand-in {n}", c, 10**9, 8))
             for n, c in enumerate(capabilities)
         ]
         self.touched = set()
@@ -71,7 +87,7 @@ class Driver:
         return self.devices[self.getDevice()]
 
     def ending(self, code, output):
-        launches = [device.launches for device in self.devices]
+        launches = [device.blocks for device in self.devices]
         refusals = sum(device.refusals for device in self.devices)
         return Ending(code, output, self.touched, launches, refusals, len(self._allocated))
 
@@ -81,6 +97,9 @@ class Driver:
     def getDeviceCount(self):
         if self.version < 13000:
             raise runtime.CUDARuntimeError(INSUFFICIENT_DRIVER)
+        if self.pid not in (None, os.getpid()):
+            raise runtime.CUDARuntimeError(NOT_INITIALISED)
+        self.pid = os.getpid()
         if not self.devices:
             raise runtime.CUDARuntimeError(NO_DEVICE)
         return len(self.devices)
@@ -136,7 +155,7 @@ class Driver:
         elif kind == DEVICE_TO_HOST:
             self._pointer(source).copy_to_host(target, size)
         else:
-            self._pointer(target).copy_from_device(self._pointer(source), size)
+            raise AssertionError(f"a copy of kind {kind}")
 
     def memset(self, target, byte, size):
         self._pointer(target).memset(byte, size)
@@ -144,6 +163,8 @@ class Driver:
     def moduleLoadData(self, cubin):
         built_for, card = architecture_of(cubin), self.current.card
         assert card.capability // 10 * 10 <= built_for <= card.capability
+        if self.faults.get(card.number) == "not load":
+            raise DriverError(NO_BINARY_FOR_GPU)
         self._modules.append((self.current, cubin))
         return len(self._modules) - 1
 
@@ -162,25 +183,26 @@ class Driver:
         sizes = parameter_sizes(cubin)
         assert sizes == self._thread.sizes, "the arguments do not match the compiled kernel's"
         places = (ctypes.c_void_p * len(sizes)).from_address(arguments)
-        address, budget = (
+        address, *limits = (
             int.from_bytes(ctypes.string_at(place, size), sys.byteorder)
             for place, size in zip(places, sizes, strict=True)
         )
-        self._run(self._pointer(address), blocks, threads, budget)
+        (word,) = (word for word, own in _cubins(architecture_of(cubin)).items() if own == cubin)
+        self._run(self._pointer(address), Launch(word, blocks, threads, *limits))
 
     def note_arguments(self, arguments):
         """A driver is never told their sizes. CuPy passes a Python number as 8 bytes."""
         self._thread.sizes = [np.asarray(argument).nbytes for argument in arguments]
 
-    def _run(self, realisations, blocks, threads, budget):
-        words = np.empty((blocks, _native.WORDS), np.uint64)
+    def _run(self, realisations, launch):
+        words = np.empty((launch.blocks, _native.WORDS), np.uint64)
         realisations.copy_to_host(words.ctypes.data, words.nbytes)
         for member in POINTERS:
             for address in words[:, _native.LAYOUT[member]]:
                 self._pointer(int(address))
         fault = self.faults.get(self.getDevice())
         if fault != "nothing":
-            self.current.launch(realisations, blocks, threads, budget)
+            self.current.launch(realisations, launch)
         if fault == "wrong":
             tallies = int(words[0, _native.LAYOUT["measures.tallies"]])
             ctypes.c_uint64.from_address(tallies + 8 * Tally.LINK_ENDS).value += 1
@@ -217,18 +239,35 @@ def install():
 
 
 def run(folder, lines, machine):
-    """Runs command lines in turn, as one fresh process would on a machine with this `Driver`."""
+    """Runs command lines in turn, as one fresh process would on a machine with this `Driver`.
+
+    The line "fork" runs the rest in a forked child, and "other library" starts CUDA without us.
+    """
     global _driver
     _driver = Driver(**machine)
+    opening.self_check = self_check if _driver.checked else lambda device: None
     os.chdir(folder)
     try:
-        results = [CliRunner().invoke(main, line, catch_exceptions=False) for line in lines]
-        code, output = results[-1].exit_code, "".join(result.output for result in results)
+        code, output = _invoked(lines)
         return _driver.ending(code, output)
     finally:
-        results = None
         opening._checked.clear()
+        cards._users.clear()
         gc.collect()  # so that kernels are unloaded by the driver that loaded them
+
+
+def _invoked(lines):
+    code, output = 0, ""
+    for number, line in enumerate(lines):
+        if line == "fork":
+            with multiprocessing.get_context("fork").Pool(1) as child:
+                return child.apply(_invoked, [lines[number + 1 :]])
+        if line == "other library":
+            _driver.getDeviceCount()
+            continue
+        result = CliRunner().invoke(main, line, catch_exceptions=False)
+        code, output = result.exit_code, output + result.output
+    return code, output
 
 
 def _ask(name, *arguments):

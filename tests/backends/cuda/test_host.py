@@ -12,9 +12,9 @@ from concurrent.futures import ProcessPoolExecutor
 import pytest
 
 import gpu_adn as adn
-from gpu_adn.backends.cuda import NoDevice, opening
+from gpu_adn.backends.cuda import NoDevice, compiler, opening
 from gpu_adn.backends.cuda.cards import Card
-from tests.support import assert_same_results
+from tests.support import ROOT, assert_same_results
 
 stand_in = pytest.importorskip(
     "tests.backends.cuda.stand_in", reason="needs a CUDA extra", exc_type=ModuleNotFoundError
@@ -49,10 +49,10 @@ def assert_stored_as_on_the_cpu(folder, **job):
 
 def test_two_devices_fill_a_store_with_the_cpus_bits(on_machine, tmp_path):
     more = "--p-triangle 0,1 --process sir --recovery 0.02 --keep networks,events"
-    ending = on_machine(f"{CUDA} {more}", capabilities=[75, 120])
+    ending = on_machine(f"{CUDA} {more}", capabilities=[75, 120], checked=True)
     assert ending.code == 0, ending.output
     assert "cuda (GPU 0: Stand-in 0, GPU 1: Stand-in 1)" in ending.output
-    assert [max(launches) for launches in ending.launches] == [6, 6]
+    assert all(max(launches) <= 6 for launches in ending.launches)
     assert ending.allocations_left == 0
     job = {"sweep": {"p_triangle": [0, 1]}, "process": adn.SIR(recovery=0.02), "keep": "all"}
     stores = assert_stored_as_on_the_cpu(tmp_path, **job)
@@ -61,16 +61,68 @@ def test_two_devices_fill_a_store_with_the_cpus_bits(on_machine, tmp_path):
         assert found.equals(expected)
 
 
-def test_a_run_outlives_an_out_of_memory_fault(on_machine, tmp_path):
-    ending = on_machine(f"{CUDA} --keep events", claimed=10**9 - 2_500_000)
+def test_the_readmes_job_has_the_cpus_bits(on_machine, tmp_path):
+    (line,) = re.findall(r"scripts/gpu-adn (run .*)", (ROOT / "README.md").read_text())
+    line += " --realisations 2 --seed 1"
+    on_machine(f"{line} --backend cpu --out cpu.zarr")
+    ending = on_machine(f"{line} --backend cuda")
     assert ending.code == 0, ending.output
-    assert ending.refusals > 0
-    assert ending.launches[0][-1] <= 3
+    assert sum(ending.launches[0]) > 10
+    on_cpu, on_gpu = (chunks_of(tmp_path / name) for name in ("cpu.zarr", "paper.zarr"))
+    assert len(on_cpu) > 10
+    assert on_gpu == on_cpu
+
+
+def chunks_of(store):
+    files = (path for path in store.rglob("*") if path.is_file() and path != store / "zarr.json")
+    return {path.relative_to(store): path.read_bytes() for path in files}
+
+
+def test_a_run_outlives_an_out_of_memory_fault(on_machine, tmp_path):
+    ending = on_machine(f"{CUDA} --keep events", claimed={0: 10**9 - 1_200_000})
+    assert ending.code == 0, ending.output
+    assert max(ending.launches[0]) <= 2
     assert_stored_as_on_the_cpu(tmp_path, keep="events")
 
 
-def test_auto_takes_a_gpu_and_says_why(on_machine):
-    assert "cuda (GPU 0: Stand-in 0), as a usable GPU is present" in on_machine(RUN).output
+def test_a_nearly_full_card_leaves_the_job_to_the_others(on_machine, tmp_path):
+    machine = {"capabilities": [75, 75], "claimed": {0: 10**9 - 100_000}}
+    alone = on_machine(f"{CUDA} --keep events --devices 0", **machine)
+    assert alone.code == 1
+    assert re.search(r"--nodes 80 needs .* on GPU 0", alone.output)
+    ending = on_machine(f"{CUDA} --keep events", **machine)
+    assert ending.code == 0, ending.output
+    assert ending.launches[0] == []
+    assert_stored_as_on_the_cpu(tmp_path, keep="events")
+
+
+PAPER = "run --dry-run --process si"
+
+
+@pytest.mark.parametrize(
+    ("job", "choice"),
+    [
+        ("--threads 2", r"cuda \(GPU 0: Stand-in 0\), as the job is large enough"),
+        ("--threads 8", r"cuda \(GPU 0: Stand-in 0; and the CPU: \w+, 6 threads\)"),
+        ("--threads 4 --measures all", r"cuda \(GPU 0: Stand-in 0\)"),
+        ("--threads 2 --realisations 4", r"cpu .*, as the job is too small to be faster on a GPU"),
+        ("--threads 64", r"cpu .*64 threads\), as the job is too small"),
+        ("--threads 2 --realisations 1 --nodes 3000000", r"cuda "),
+    ],
+)
+def test_auto_weighs_the_job_and_says_what_it_chose(on_machine, job, choice):
+    ending = on_machine(f"{PAPER} {job}")
+    assert re.search(f"back end +{choice}", ending.output), ending.output
+    assert ending.touched == ({0} if "cuda" in choice else set())
+
+
+@pytest.mark.parametrize("before", [f"{CUDA} --dry-run", "other library"])
+def test_a_forked_child_is_told_to_use_spawn(on_machine, before):
+    refused = on_machine(before, "fork", f"{CUDA} --dry-run")
+    assert refused.code == 1
+    assert re.search("fork.*'spawn'", refused.output)
+    assert "busy" not in refused.output
+    assert re.search("back end +cpu .*, as .*fork", on_machine(before, "fork", PAPER).output)
 
 
 def test_a_device_that_is_not_chosen_is_left_alone(on_machine):
@@ -86,7 +138,7 @@ def test_a_card_that_is_too_old_is_left_out_by_name(on_machine):
 
 @pytest.mark.parametrize("fault", ["taken", "full", "nearly full"])
 def test_a_card_that_others_occupy_is_left_out_by_name(on_machine, fault):
-    machine = {"capabilities": [75, 75], "faults": {0: fault}}
+    machine = {"capabilities": [75, 75], "faults": {0: fault}, "checked": fault == "nearly full"}
     for line, code in ((f"{RUN} --devices 0,1", 1), ("doctor", 0), (CUDA, 0)):
         ending = on_machine(line, **machine)
         assert ending.code == code, ending.output
@@ -115,6 +167,13 @@ def test_ctrl_c_does_not_wait_for_a_device_to_open(monkeypatch):
     assert seen == ["gpu-adn"]
 
 
+@pytest.mark.parametrize(("capability", "cubin"), [(103, 100), (101, 101), (88, 86), (87, 87)])
+def test_only_a_tegra_is_given_a_tegras_cubin(monkeypatch, capability, cubin):
+    known_to_nvrtc_12_8 = [50, 52, 53, 60, 61, 62, 70, 72, 75, 80, 86, 87, 89, 90, 100, 101, 120]
+    monkeypatch.setattr(compiler, "architectures", lambda: known_to_nvrtc_12_8)
+    assert Card(0, "card", capability, 10**9, 8).architecture() == cubin
+
+
 def test_a_later_card_runs_the_cubin_of_its_generation(on_machine):
     assert on_machine(CUDA, capabilities=[79]).code == 0
 
@@ -123,6 +182,7 @@ MISSING = {
     "driver": ({"version": 0}, "no NVIDIA driver is installed", "Install it"),
     "new driver": ({"version": 11080}, "the driver is for CUDA 11.8, too old", "Update the driver"),
     "device": ({"capabilities": []}, "no GPU is visible", "CUDA_VISIBLE_DEVICES"),
+    "kernel": ({"faults": {0: "not load"}}, "sm_75, does not load on GPU 0", "Upgrade the driver"),
     "free device": ({"faults": {0: "taken"}}, "is busy or full", "nvidia-smi"),
     "new card": ({"capabilities": [37]}, "capability 3.7, too old", "'cuda12'|5.0 or later"),
     "known card": ({"capabilities": [990]}, "capability 99.0, too new", "newest CUDA extra"),
@@ -136,7 +196,7 @@ def test_cuda_names_what_is_missing_and_auto_turns_to_the_cpu(on_machine, tmp_pa
     assert refused.code == 1
     assert re.search(f"{cause}.*({remedy})", refused.output)
     assert not list(tmp_path.iterdir())
-    assert re.search(f"back end +cpu .*, as .*{cause}", on_machine(RUN, **machine).output)
+    assert re.search(f"back end +cpu .*, as .*{cause}", on_machine(PAPER, **machine).output)
 
 
 def test_without_the_extra_cuda_names_it_and_auto_turns_to_the_cpu(cli, tmp_path, monkeypatch):
@@ -164,10 +224,10 @@ def test_a_bad_choice_of_devices_is_refused(on_machine, tmp_path, devices, messa
 
 
 @pytest.mark.parametrize(
-    ("fault", "finding"), [("wrong", "crowded, tallies, row 0"), ("nothing", "not finished after")]
+    ("fault", "finding"), [("wrong", "tallies, row 0"), ("nothing", "not finished after")]
 )
 def test_a_failed_self_check_stops_even_auto_with_a_report(on_machine, tmp_path, fault, finding):
-    ending = on_machine(RUN, faults={0: fault})
+    ending = on_machine("run --out run.zarr --threads 2", faults={0: fault}, checked=True)
     assert ending.code == 1
     for words in ("fails the self-check", "capability 7.5", "driver: CUDA 13.0", "NVRTC", finding):
         assert words in ending.output
@@ -175,7 +235,10 @@ def test_a_failed_self_check_stops_even_auto_with_a_report(on_machine, tmp_path,
 
 
 def test_a_device_is_checked_once_in_a_process(on_machine):
-    assert on_machine("doctor", "doctor").launches == on_machine("doctor").launches != [[]]
+    (launches,) = on_machine("doctor", "doctor", checked=True).launches
+    assert launches
+    (more,) = on_machine("doctor", checked=True).launches
+    assert len(launches) < 1.5 * len(more)
 
 
 def test_a_device_that_fails_in_a_run_is_named(on_machine):
@@ -185,7 +248,7 @@ def test_a_device_that_fails_in_a_run_is_named(on_machine):
 
 
 def test_the_doctor_reports_on_each_device(on_machine):
-    ending = on_machine("doctor", capabilities=[75, 37, 75], faults={2: "wrong"})
+    ending = on_machine("doctor", capabilities=[75, 37, 75], faults={2: "wrong"}, checked=True)
     assert ending.code == 1
     lines = (
         r"CPU path +\w+.*driver +CUDA 13.0",

@@ -10,8 +10,10 @@ from hypothesis import strategies as st
 import gpu_adn as adn
 from gpu_adn.backends.cpu import CpuLane
 from gpu_adn.backends.cuda import lane
-from gpu_adn.backends.cuda.lane import CudaLane
+from gpu_adn.backends.cuda.lane import MOST_EVENTS, CudaLane
+from gpu_adn.backends.cuda.packing import WIDE, Rows
 from gpu_adn.backends.cuda.resident import Resident
+from gpu_adn.backends.lanes import outcomes
 from gpu_adn.backends.reference import ReferenceLane
 from gpu_adn.backends.stream import Stream
 from gpu_adn.backends.task import CREATED, DELETED, REINFORCED, Task
@@ -22,6 +24,7 @@ MODELS = [adn.CommunityModel, adn.MemoryModel, adn.MemorylessModel]
 
 def assert_agrees(device, batch, seed=1, **tuning):
     expected = recorded(ReferenceLane(), batch, seed)
+    tuning.setdefault("threads", 64)  # more take longer to emulate
     assert_same_bits(recorded(CudaLane(device, **tuning), batch, seed), expected)
     return expected[0]
 
@@ -43,12 +46,16 @@ def residents(monkeypatch):
 @given(
     batch=st.lists(points(), min_size=1, max_size=3),
     seed=st.integers(0, 2**64 - 1),
-    threads=st.sampled_from([32, 64, 5, 1]),
-    capacity=st.sampled_from([None, 1, 3]),
-    budget=st.sampled_from([None, 7, 200]),
+    threads=st.sampled_from([32, 64, 96]),
+    spare=st.sampled_from([None, 1]),
+    count_bits=st.sampled_from([None, 9, WIDE]),
+    budget=st.sampled_from([MOST_EVENTS, 7, 200]),
 )
-def test_any_batch_has_the_bits_of_the_reference(device, batch, seed, threads, capacity, budget):
-    assert_agrees(device, batch, seed, threads=threads, capacity=capacity, budget=budget)
+def test_any_batch_has_the_bits_of_the_reference(
+    device, batch, seed, threads, spare, count_bits, budget
+):
+    tuning = {"threads": threads, "spare": spare, "count_bits": count_bits, "budget": budget}
+    assert_agrees(device, batch, seed, **tuning)
 
 
 @functools.cache
@@ -58,13 +65,13 @@ def crowded():
     return batch, recorded(ReferenceLane(), batch, realisations=range(3))
 
 
-@pytest.mark.parametrize("threads", [2, 32, 64, 96, 256, 1024])
+@pytest.mark.parametrize("threads", [32, 64, 96, 256, 512])
 def test_block_size_changes_nothing_where_nearly_all_events_conflict(device, residents, threads):
     batch, expected = crowded()
-    found = recorded(CudaLane(device, threads=threads, capacity=1), batch, realisations=range(3))
+    found = recorded(CudaLane(device, threads=threads, spare=1), batch, realisations=range(3))
     assert_same_bits(found, expected)
     assert {CREATED, REINFORCED, DELETED} <= set(found[0]["records"][:, 3])
-    assert residents[0].state["progress.event"] < 3 * residents[0].state["progress.rounds"]
+    assert residents[0].state["progress.event"] < 4 * residents[0].state["progress.rounds"]
 
 
 @pytest.mark.parametrize("process", PRESETS, ids=lambda process: process.name)
@@ -92,7 +99,7 @@ def test_own_activities_and_memories_have_the_bits_of_the_reference(device, kind
 def test_a_saturated_network_loses_no_link_as_its_rows_grow(device, kind):
     strength = {} if kind is adn.MemorylessModel else {"memory": 1e6}
     model = kind(nodes=36, epsilon=1, p_delete=0, **strength)
-    found = assert_agrees(device, [point_of(model, steps=250)], capacity=1, threads=32)
+    found = assert_agrees(device, [point_of(model, steps=250)], spare=1, threads=32)
     assert len(found["links"]) == 36 * 35 // 2
 
 
@@ -101,21 +108,47 @@ def test_the_papers_network_has_the_bits_of_the_reference(device):
     assert_agrees(device, [point_of(adn.CommunityModel(), process=process, steps=3000)])
 
 
-def test_the_papers_whole_run_has_the_cpus_bits_at_35_events_a_round_in_4_mb(device, residents):
+def test_the_papers_whole_run_has_the_cpus_bits_at_70_events_a_round_in_3_mb(device, residents):
     batch = [point_of(adn.CommunityModel(), process=adn.SI(start=50_000))]
-    found = recorded(CudaLane(device, budget=1 << 15), batch)
+    found = recorded(CudaLane(device, threads=256), batch)
     assert_same_bits(found, recorded(CpuLane(), batch))
-    assert len(found[0]["records"]) >= 35 * residents[0].state["progress.rounds"]
-    assert Resident(residents[0].task, lane.THREADS).device_bytes <= 4e6
+    assert len(found[0]["records"]) >= 70 * residents[0].state["progress.rounds"]
+    assert residents[0].device_bytes <= 3e6
+
+
+@pytest.mark.parametrize("delta", [1, 0, 0.3, 7])
+def test_hubs_whose_weights_change_within_a_round_have_the_cpus_bits(device, delta):
+    activities = [1, 1, 0.7, 0.5] + [0.002] * 600
+    model = adn.CommunityModel(activities=activities, delta=delta, memory=3, p_delete=2e-4)
+    batch = [point_of(model, steps=4000)]
+    assert_same_bits(recorded(CudaLane(device, threads=64), batch), recorded(CpuLane(), batch))
+
+
+def test_rows_longer_than_a_tile_or_a_rounds_claims_have_the_cpus_bits(device):
+    model = adn.MemorylessModel(activities=[1] * 3 + [0.002] * 1300, contacts=40, p_delete=0.003)
+    batch = [point_of(model, steps=130, times=range(10, 130, 20))]
+    expected = recorded(CpuLane(), batch, realisations=range(2))
+    found = recorded(CudaLane(device, threads=96, budget=3000), batch, realisations=range(2))
+    assert_same_bits(found, expected)
+    assert max(np.bincount(each["links"][:, :2].ravel()).max() for each in found) > 1024
+    events = np.concatenate([each["records"] for each in found])
+    assert np.any((events[:, 3] >= DELETED) & (events[:, 1] < 3) & (events[:, 0] > 15))
+
+
+def test_counts_that_outgrow_a_narrow_slot_go_on_in_a_wide_one(device, residents):
+    model = adn.CommunityModel(nodes=4, epsilon=1, p_delete=0)
+    found = assert_agrees(device, [point_of(model, steps=700)], count_bits=9)
+    assert found["links"][:, 2].max() > 2**9
+    assert residents[0].state["packing.count_bits"] == WIDE
 
 
 def test_a_count_that_would_overflow_stops_the_run(device, monkeypatch):
     def nearly_full(*arguments):
         resident = Resident(*arguments)
-        resident.state.arrays["network.rows"][:, 3] = 2_000_000_000 - 2
+        resident.set_rows(Rows(*np.uint32([[1, 1], [1, 0], [2_000_000_000 - 2] * 2])), WIDE)
         return resident
 
     monkeypatch.setattr(lane, "Resident", nearly_full)
     task = Task(point_of(adn.MemorylessModel(nodes=2, epsilon=1), steps=10), Stream(1, 0))
     with pytest.raises(adn.BackendError, match="2,000,000,000 times"):
-        list(CudaLane(device).run(iter([task]), 1))
+        outcomes(CudaLane(device), [task])

@@ -2,6 +2,7 @@
 
 import functools
 import os
+import re
 import subprocess
 
 import numpy as np
@@ -9,60 +10,133 @@ import pytest
 
 import gpu_adn as adn
 from gpu_adn import _native
-from gpu_adn.backends.cuda.resident import SCRATCH, Resident
-from gpu_adn.backends.reference import ReferenceLane
+from gpu_adn.backends.cpu import CpuLane
+from gpu_adn.backends.cuda.compiler import source_options
+from gpu_adn.backends.cuda.packing import CHUNK, WIDE, Rows
+from gpu_adn.backends.cuda.resident import Resident
+from gpu_adn.backends.lanes import outcomes
+from gpu_adn.backends.state import Status
 from gpu_adn.backends.stream import Stream
-from gpu_adn.backends.task import Task
-from tests.backends.cuda.emulation import EMULATOR, built
+from gpu_adn.backends.task import Tally, Task
+from tests.backends.cuda.emulation import EMULATOR, KERNELS, built
 from tests.support import point_of
 
-FLAGS = ("-O1", "-g", "-pthread", "-fno-sanitize-recover=all")
+FLAGS = ("-O1", "-g1", "-w", "-fno-strict-aliasing", "-pthread", "-fno-sanitize-recover=all")
 # The program never frees its arrays.
 OPTIONS = {"TSAN_OPTIONS": "halt_on_error=1", "ASAN_OPTIONS": "detect_leaks=0"}
+THREADS, BUDGET = 64, 2000
 CASES = {
-    "crowded": (adn.CommunityModel(nodes=12, epsilon=0.3, p_delete=0.03), adn.SIS(recovery=0.1)),
-    "sparse": (
-        adn.CommunityModel(nodes=200, epsilon=0.02, p_delete=0.005, focal_from="neighbour"),
-        adn.SEIR(incubation=0.2, recovery=0.05, initial=0.3),
+    "crowded": (
+        adn.CommunityModel(nodes=40, epsilon=0.3, p_delete=0.03),
+        adn.SIS(recovery=0.1, initial=0.5),
+        20,
     ),
-    "memory": (adn.MemoryModel(nodes=33, epsilon=0.05, contacts=3), adn.Walk(initial=5)),
-    "long rows": (adn.MemorylessModel(nodes=40, epsilon=0.2, p_delete=0.004), None),
+    "sparse": (
+        adn.CommunityModel(nodes=600, epsilon=0.02, p_delete=0.005, focal_from="neighbour"),
+        adn.SEIR(incubation=0.2, recovery=0.05, initial=0.3),
+        80,
+    ),
+    "memory": (adn.MemoryModel(nodes=33, epsilon=0.05, contacts=3), adn.Walk(initial=5), 30),
+    "long rows": (adn.MemorylessModel(nodes=60, epsilon=0.3, p_delete=0.004), None, 50),
 }
+SYNCS = [
+    (path.name, number)
+    for path in sorted(KERNELS.glob("cuda/*"))
+    for number, line in enumerate(path.read_text().splitlines(), 1)
+    if re.match(r" *__sync(threads|warp)\(", line)
+]
 
 
 @functools.cache
-def program(sanitisers):
+def program(sanitisers, word):
     flags = (*FLAGS, f"-fsanitize={sanitisers}")
     try:
         probe = built(EMULATOR / "probe.cpp", *flags)
         subprocess.run([probe], check=True, capture_output=True, env=os.environ | OPTIONS)
     except subprocess.CalledProcessError as error:
         pytest.skip(f"-fsanitize={sanitisers} does not work here: {error.stderr or error}")
-    return built(EMULATOR / "threads.cpp", *flags)
+    return built(EMULATOR / "threads.cpp", *flags, *source_options(word))
 
 
-def serialised(resident):
-    """With the sizes that the product gives each array."""
-    pieces = [resident.state.words.tobytes()]
-    for member, size in resident.sizes().items():
-        array = resident.state.arrays.get(member, np.full(size, SCRATCH.get(member, 0xCD), "u1"))
-        pieces += [np.array([_native.LAYOUT[member], size], np.uint64).tobytes(), array.tobytes()]
-    return b"".join(pieces)
+def task_of(case):
+    model, process, steps = CASES[case]
+    point = point_of(model, process=process, steps=steps, times=[steps // 2])
+    return Task(point, Stream(3, 0), wants_links=True, wants_records=True)
+
+
+def wheel(rim=1100):
+    """A hub that is linked to every node of a ring. It is sampled, and then its nodes are deleted."""
+    model = adn.MemoryModel(activities=[0] * (rim + 1), p_delete=1)
+    point = point_of(model, steps=1, times=[0])
+    resident, ring = Resident(Task(point, Stream(3, 0))), np.arange(rim)
+    spokes = np.column_stack([np.full(rim, rim), np.roll(ring, 1), np.roll(ring, -1)])
+    neighbours = np.append(spokes, ring).astype(np.uint32)
+    resident.set_rows(Rows(np.append([3] * rim, rim), neighbours, 0 * neighbours), 12)
+    return resident
+
+
+def launch(resident, sanitisers, omitted):
+    """With the sizes that the product gives each array. Returns what was reported."""
+    state = resident.state
+    arrays = state.arrays | {name: np.zeros(size, "u1") for name, size in resident.sizes().items()}
+    chunks = arrays["packing.chunks"].view(resident.word).reshape(-1, CHUNK)
+    if resident.chunks is not None:
+        chunks[: len(resident.chunks)] = resident.chunks
+    pieces = [state.words]
+    for member, array in arrays.items():
+        pieces += [np.array([_native.LAYOUT[member], array.nbytes], np.uint64), array]
+    line = [program(sanitisers, resident.word), *map(str, (THREADS, BUDGET, *omitted))]
+    given = b"".join(piece.tobytes() for piece in pieces)
+    ran = subprocess.run(
+        line, input=given, capture_output=True, env=os.environ | OPTIONS, timeout=300
+    )
+    if ran.returncode or ran.stderr:
+        return ran.stderr.decode() or f"exit code {ran.returncode}"
+    offset = 0
+    for array in (state.words, *arrays.values()):
+        array[...] = np.ndarray(array.shape, array.dtype, ran.stdout, offset)
+        offset += array.nbytes
+    resident.chunks = chunks[: state["packing.chunks_used"]]
+    return ""
+
+
+def report_of(resident, sanitisers, omitted=()):
+    while resident.state["progress.status"] != Status.DONE:
+        if report := launch(resident, sanitisers, omitted):
+            return report
+        if resident.state["progress.status"] in (Status.OUT_OF_ROOM, Status.OUT_OF_RANGE):
+            resident.make_room()
+    return ""
 
 
 @pytest.mark.parametrize("case", CASES)
 @pytest.mark.parametrize("sanitisers", ["thread", "address,undefined"])
 def test_the_kernel_is_clean(sanitisers, case):
-    model, process = CASES[case]
-    task = Task(point_of(model, process=process, steps=120), Stream(3, 0), wants_records=True)
-    threads, budget = 5, 150
-    ran = subprocess.run(
-        [program(sanitisers), str(threads), str(budget)],
-        input=serialised(Resident(task, threads, capacity=1)),
-        capture_output=True,
-        env=os.environ | OPTIONS,
-        timeout=300,
-    )
-    assert (ran.returncode, ran.stderr.decode()) == (0, "")
-    ((_, expected),) = ReferenceLane().run(iter([task]), 1)
-    np.testing.assert_array_equal(np.frombuffer(ran.stdout, np.uint64), expected.tallies.ravel())
+    task = task_of(case)
+    resident = Resident(task, WIDE if case == "long rows" else None, spare=4)
+    assert report_of(resident, sanitisers) == ""
+    (expected,) = outcomes(CpuLane(), [task])
+    np.testing.assert_array_equal(resident.outcome().tallies, expected.tallies)
+    np.testing.assert_array_equal(resident.outcome().links, expected.links)
+
+
+@pytest.mark.parametrize("sanitisers", ["thread", "address,undefined"])
+def test_a_long_row_is_sampled_and_deleted_cleanly(sanitisers):
+    resident = wheel(rim := 1100)
+    assert report_of(resident, sanitisers) == ""
+    first, _ = resident.outcome().tallies
+    assert (first[Tally.LINK_ENDS], first[Tally.ZERO_OVERLAP_ENDS]) == (4 * rim, 0)
+    clustering = (first[Tally.CLUSTERING_HIGH] + first[Tally.CLUSTERING_LOW] / 2**32) / 2**30
+    assert clustering == pytest.approx(rim * 2 / 3 + 2 / (rim - 1), rel=1e-12)
+    assert resident.rows().degrees[rim] == 0
+
+
+def test_the_kernels_barriers_are_found():
+    assert len(SYNCS) == sum(path.read_text().count("__sync") for path in KERNELS.glob("cuda/*"))
+
+
+@pytest.mark.parametrize("sync", SYNCS, ids="{0[0]}:{0[1]}".format)
+def test_without_any_one_barrier_or_syncwarp_there_is_a_race(sync):
+    residents = [Resident(task_of("crowded")), wheel(), Resident(task_of("sparse"))]
+    reports = (report_of(resident, "thread", sync) for resident in residents)
+    assert "data race" in next(filter(None, reports), "")

@@ -34,7 +34,8 @@ void* forwarder(size_t number, std::index_sequence<NUMBER...>) {
 
 }  // namespace
 
-extern "C" void* function_for(PyObject* handler, bool returns_int) {
+extern "C" __attribute__((visibility("default"))) void* function_for(PyObject* handler,
+                                                                     bool returns_int) {
   static size_t count = 0;
   const size_t number = count++;
   const auto numbers = std::make_index_sequence<MOST_FUNCTIONS>();

@@ -1,14 +1,14 @@
-// A program for the sanitisers: it runs one realisation with a real thread for each of the block's,
+// A program for the sanitisers: one launch of one block, with a real thread for each of its own,
 // and with each array in an allocation of its own, so that an overrun cannot hide in a neighbour.
 //
-//   threads THREADS BUDGET <realisation >tallies
+//   threads THREADS BUDGET [FILE LINE of a barrier to omit] <realisation >realisation
 //
-// The input is the struct, then for each array its word in the struct, its size and its bytes.
+// A realisation is the struct, then for each array its word in the struct, its size and its bytes.
 #include <pthread.h>
 
+#include <atomic>
 #include <cstdio>
 #include <cstdlib>
-#include <cstring>
 #include <thread>
 #include <vector>
 
@@ -19,65 +19,91 @@
 
 using namespace adn;
 
-// Used in turn. With one, TSan would take a fast thread's next arrival as ordering a slow one.
-static pthread_barrier_t barriers[2];
+// Two are used in turn. With one, TSan would take a fast thread's next arrival as ordering a slow
+// one's accesses.
+struct Barrier {
+  pthread_barrier_t turns[2];
 
-static void wait_at_barrier(int) {
+  void open_to(unsigned count) {
+    for (pthread_barrier_t& turn : turns) pthread_barrier_init(&turn, nullptr, count);
+  }
+};
+
+// The fibers check masks. Here, every operation is of a whole warp.
+struct Warp {
+  Barrier barrier;
+  std::atomic<uint64_t> offers[2][LANES], arrivals;
+};
+
+static Barrier block;
+static Warp warps_of_block[MOST_THREADS / LANES];
+
+static void wait_at_barrier(Site) {
   static thread_local unsigned passed = 0;
-  pthread_barrier_wait(&barriers[passed++ % 2]);
+  pthread_barrier_wait(&block.turns[passed++ % 2]);
+}
+
+static void wait_for_lanes(Site, unsigned) {
+  static thread_local unsigned passed = 0;
+  pthread_barrier_wait(&warps_of_block[warp()].barrier.turns[passed++ % 2]);
+}
+
+// With fences, which TSan does not see, so that it finds the races that only a shuffle hides.
+static const Offers& exchange(Site site, unsigned mask, uint64_t offer) {
+  static thread_local uint64_t meetings = 0;
+  static thread_local Offers copy;
+  if (mask != ALL_LANES) report(site, "only whole warps are emulated on threads");
+  Warp& own = warps_of_block[warp()];
+  auto& offers = own.offers[meetings++ % 2];
+  offers[lane()].store(offer, std::memory_order_relaxed);
+  std::atomic_thread_fence(std::memory_order_seq_cst);
+  own.arrivals.fetch_add(1, std::memory_order_relaxed);
+  while (own.arrivals.load(std::memory_order_relaxed) < meetings * LANES) std::this_thread::yield();
+  std::atomic_thread_fence(std::memory_order_seq_cst);
+  for (unsigned k = 0; k < LANES; ++k) copy[k] = offers[k].load(std::memory_order_relaxed);
+  return copy;
+}
+
+static void report(Site site, const char* fault) {
+  fprintf(stderr, "%s:%d: %s\n", site.file, site.line, fault);
+  abort();
 }
 
 static void before_atomic() {}
+static unsigned long long adn::now() { return 0; }
 
-static void* allocate(size_t size) {
-  void* memory;
-  if (posix_memalign(&memory, 64, size)) abort();
-  return memory;
-}
+struct Array {
+  u64 word, size;
+  void* bytes;
+};
 
-static void read_bytes(void* target, size_t size) {
-  if (fread(target, 1, size, stdin) != size) abort();
-}
-
-static void read_realisation(Realisation& r) {
-  read_bytes(&r, sizeof r);
-  for (u64 head[2]; fread(head, sizeof head, 1, stdin);) {
-    void* array = allocate(head[1]);
-    read_bytes(array, head[1]);
-    memcpy(reinterpret_cast<char*>(&r) + head[0] * sizeof(u64), &array, sizeof array);
+static std::vector<Array> read_realisation(Realisation& r) {
+  std::vector<Array> arrays;
+  if (!fread(&r, sizeof r, 1, stdin)) abort();
+  for (Array array; fread(&array, sizeof(u64), 2, stdin); arrays.push_back(array)) {
+    if (posix_memalign(&array.bytes, 64, array.size)) abort();
+    if (fread(array.bytes, 1, array.size, stdin) != array.size) abort();
+    memcpy(reinterpret_cast<char*>(&r) + array.word * sizeof(u64), &array.bytes, sizeof(void*));
   }
+  return arrays;
 }
 
-// By little, so that rows often end where the allocation does.
-static void enlarge(Network& network) {
-  network.blocks_held += 1 + network.blocks_held / 16;
-  void* larger = allocate(network.blocks_held * sizeof(Block));
-  memcpy(larger, network.blocks, network.blocks_used * sizeof(Block));
-  free(network.blocks);
-  network.blocks = static_cast<Block*>(larger);
-}
-
-static void launch(Realisation& r, unsigned count, unsigned budget) {
+int main(int count, char** arguments) {
+  const unsigned size = atoi(arguments[1]), budget = atoi(arguments[2]);
+  if (count > 3) omitted = {arguments[3], atoi(arguments[4])};
+  block.open_to(size);
+  for (Warp& warp : warps_of_block) warp.barrier.open_to(LANES);
+  Realisation r;
+  const std::vector<Array> arrays = read_realisation(r);
   std::vector<std::thread> threads;
-  for (unsigned thread = 0; thread < count; ++thread) {
+  for (unsigned thread = 0; thread < size; ++thread) {
     threads.emplace_back([=, &r] {
       threadIdx.x = thread;
-      blockDim.x = count;
-      advance(&r, budget);
+      blockDim.x = size;
+      advance(&r, budget, 1);
     });
   }
   for (std::thread& thread : threads) thread.join();
-}
-
-int main(int, char** arguments) {
-  const unsigned threads = atoi(arguments[1]), budget = atoi(arguments[2]);
-  for (pthread_barrier_t& barrier : barriers) pthread_barrier_init(&barrier, nullptr, threads);
-  Realisation r;
-  read_realisation(r);
-  while (r.progress.status != DONE) {
-    launch(r, threads, budget);
-    if (r.progress.status == OUT_OF_BLOCKS) enlarge(r.network);
-    if (r.progress.status == OUT_OF_RANGE) return 1;
-  }
-  fwrite(r.measures.tallies, sizeof(u64), r.progress.sample * TALLIES, stdout);
+  fwrite(&r, sizeof r, 1, stdout);
+  for (const Array& array : arrays) fwrite(array.bytes, 1, array.size, stdout);
 }

@@ -1,67 +1,80 @@
-// Operations on one node's row. The CPU executor has vector variants with the same results.
+// The CPU executor's layout of a row, and operations on it. Vector paths give the same results.
 #pragma once
 
-#include "realisation.hpp"
+#include "../rules/realisation.hpp"
 
 namespace adn {
 
+// A node's links lie in consecutive blocks, oldest first. Slots past its degree hold anything.
+constexpr u32 BLOCK_SLOTS = 16;
+struct Block {
+  u32 ids[BLOCK_SLOTS];
+  u32 sums[BLOCK_SLOTS];  // reinforcements of the row's links, up to and including this one
+};
+
+struct Row {
+  u32 first;  // block
+  u32 degree;
+  u32 capacity;
+  u32 reinforcements;
+};
+
 template <class B>
-ADN_RULE auto& id_at(B* row, u32 slot) {
+auto& id_at(B* row, u32 slot) {
   return row[slot / BLOCK_SLOTS].ids[slot % BLOCK_SLOTS];
 }
 
 template <class B>
-ADN_RULE auto& sum_at(B* row, u32 slot) {
+auto& sum_at(B* row, u32 slot) {
   return row[slot / BLOCK_SLOTS].sums[slot % BLOCK_SLOTS];
 }
 
-ADN_RULE u32 sum_before(const Block* row, u32 slot) {
+inline u32 sum_before(const Block* row, u32 slot) {
   const u32 any = slot > 0;
   return sum_at(row, slot - any) * any;
 }
 
-ADN_RULE u32 blocks_for(u32 slots) { return (slots + BLOCK_SLOTS - 1) / BLOCK_SLOTS; }
+inline u32 blocks_for(u32 slots) { return (slots + BLOCK_SLOTS - 1) / BLOCK_SLOTS; }
 
-ADN_RULE Block* blocks_of(const Network& network, const Row& row) {
+inline Block* blocks_of(const Network& network, const Row& row) {
   return network.blocks + row.first;
 }
 
 struct PlainRows {
   // The slot of a node; `degree` or more if it is no neighbour.
-  static ADN_RULE u32 find(const Block* row, u32 degree, u32 node) {
+  static u32 find(const Block* row, u32 degree, u32 node) {
     u32 slot = 0;
     while (slot < degree && id_at(row, slot) != node) ++slot;
     return slot;
   }
 
   // The slot that holds the row's reinforcement number `rank`, if there is one.
-  static ADN_RULE u32 search(const Block* row, u32 degree, u32 rank) {
+  static u32 search(const Block* row, u32 degree, u32 rank) {
     u32 slot = 0;
     while (slot < degree && sum_at(row, slot) <= rank) ++slot;
     return slot;
   }
 
-  static ADN_RULE void reinforce(Block* row, u32 degree, u32 slot) {
+  static void reinforce(Block* row, u32 degree, u32 slot) {
     for (; slot < degree; ++slot) ++sum_at(row, slot);
   }
 
   // Closes the gap, so that links stay in order of age. `own` is the link's reinforcements.
-  static ADN_RULE void remove(Block* row, u32 degree, u32 slot, u32 own) {
+  static void remove(Block* row, u32 degree, u32 slot, u32 own) {
     for (; slot + 1 < degree; ++slot) {
       id_at(row, slot) = id_at(row, slot + 1);
       sum_at(row, slot) = sum_at(row, slot + 1) - own;
     }
   }
 
-  static ADN_RULE u32 count_up_to(const Block* row, u32 degree, u32 node) {
+  static u32 count_up_to(const Block* row, u32 degree, u32 node) {
     u32 count = 0;
     for (u32 slot = 0; slot < degree; ++slot) count += id_at(row, slot) <= node;
     return count;
   }
 
-  static ADN_RULE u32 count_marked(const Block* row, u32 degree, const u32* marks) {
+  static u32 count_marked(const Block* row, u32 degree, const u32* marks) {
     u32 count = 0;
-    ADN_KEEP_LOOP
     for (u32 slot = 0; slot < degree; ++slot) {
       const u32 node = id_at(row, slot);
       count += marks[node / 32] >> node % 32 & 1;
@@ -71,7 +84,7 @@ struct PlainRows {
 };
 
 // Makes sure that a row can take one more link, by moving a full one to twice as many slots.
-ADN_RULE bool make_room(Network& network, u32 node) {
+inline bool make_room(Network& network, u32 node) {
   Row& row = network.rows[node];
   if (row.degree < row.capacity) return true;
   const u32 needed = blocks_for(2 * row.capacity);

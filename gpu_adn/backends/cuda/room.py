@@ -1,0 +1,48 @@
+"""A device's memory, as places that pass from one realisation to the next."""
+
+from gpu_adn.backends.cuda.device import Device, Pointer
+from gpu_adn.backends.cuda.faults import DeviceFull
+
+DEVICE_SHARE = 0.8  # of the free memory; the rest is left to a display and other programs
+
+
+class Room:
+    """Places are used again, since the driver is slow to give and to take memory."""
+
+    def __init__(self, device: Device) -> None:
+        self._device = device
+        self._limit = DEVICE_SHARE * device.free_bytes()
+        self._taken: dict[int, int] = {}  # sizes, by address
+        self._vacant: dict[int, list[Pointer]] = {}  # by size
+        self._taken_bytes = 0
+
+    def take(self, size: int) -> Pointer | None:
+        """None if there is no room now. A first place may have all that the device will give."""
+        step = 1 << max(0, size.bit_length() - 6)  # so that realisations of a point match
+        size = -(-size // step) * step
+        if self._vacant.get(size):
+            place = self._vacant[size].pop()
+        elif self._taken and self._taken_bytes + size > self._limit:
+            return None
+        else:
+            if self._taken_bytes + self._vacant_bytes() + size > self._limit:
+                self._vacant.clear()
+            try:
+                place = self._device.allocate(size)
+            except DeviceFull:
+                if self._vacant_bytes():
+                    self._vacant.clear()
+                    return self.take(size)
+                self._limit = self._taken_bytes
+                return None
+        self._taken[place.ptr] = size
+        self._taken_bytes += size
+        return place
+
+    def give_back(self, place: Pointer) -> None:
+        size = self._taken.pop(place.ptr)
+        self._taken_bytes -= size
+        self._vacant.setdefault(size, []).append(place)
+
+    def _vacant_bytes(self) -> int:
+        return sum(size * len(places) for size, places in self._vacant.items())

@@ -1,0 +1,91 @@
+"""Lanes, which run tasks, and the queue that they share."""
+
+import dataclasses
+import functools
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from gpu_adn.backends.task import Outcome, Task
+from gpu_adn.errors import BackendError
+
+
+class Stopped(Exception):
+    """The run is over, for a cause that is reported elsewhere."""
+
+
+class Retired(BackendError):
+    """A lane can do no more. It has handed its tasks back, so other lanes can finish the job."""
+
+
+class Queue:
+    """`count` tasks that any thread may draw on. Each is made by the thread that takes it."""
+
+    def __init__(self, makers: Iterable[Callable[[], Task]], count: int) -> None:
+        self.count = self.left = count
+        self._makers = iter(makers)
+        self._returned: deque[Callable[[], Task]] = deque()
+        self._lock = threading.Lock()
+        self._stopped = False
+
+    def take(self) -> Task | None:
+        self.check()
+        with self._lock:
+            if not self.left:
+                return None
+            self.left -= 1
+            make = self._returned.popleft() if self._returned else next(self._makers)
+        return make()
+
+    def hand_back(self, task: Task, step: int, events: int) -> None:
+        """It will start again. Its watch, which has got this far, is told only of what is new."""
+        with self._lock:
+            self.left += 1
+            self._returned.append(functools.partial(_restarted, task, step, events))
+
+    def stop(self) -> None:
+        self._stopped = True
+
+    def check(self) -> None:
+        if self._stopped:
+            raise Stopped
+
+
+class Lane(Protocol):
+    """One thread's means of running tasks: a core or a device."""
+
+    def run(self, queue: Queue) -> None:
+        """Returns when the queue is empty, and every task that it took is finished."""
+
+
+@dataclass(frozen=True)
+class Backend:
+    name: str
+    detail: str  # what it runs on
+    lanes: tuple[Lane, ...]
+    reason: str = ""  # why it was chosen, if the user left that open
+
+
+def outcomes(lane: Lane, tasks: Sequence[Task]) -> list[Outcome]:
+    """Runs tasks from the calling thread, and returns what their `finish` would be given."""
+    found: dict[int, Outcome] = {}
+    makers = [
+        functools.partial(dataclasses.replace, task, finish=functools.partial(found.__setitem__, k))
+        for k, task in enumerate(tasks)
+    ]
+    lane.run(Queue(makers, len(tasks)))
+    return [found[k] for k in range(len(tasks))]
+
+
+def _restarted(task: Task, seen_step: int, unwanted: int) -> Task:
+    def watch(step: int, records: np.ndarray | None) -> None:
+        nonlocal unwanted
+        if records is not None:
+            records, unwanted = records[unwanted:], max(0, unwanted - len(records))
+        task.watch(max(step, seen_step), records)
+
+    return dataclasses.replace(task, watch=watch)

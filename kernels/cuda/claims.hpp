@@ -1,0 +1,54 @@
+// Which events of a round write to which nodes. An event goes by its position in the round.
+#pragma once
+
+#include "chains.hpp"
+
+namespace adn {
+
+constexpr u32 MOST_WINDOW = 256;    // events in a round
+constexpr u32 MOST_REMOVALS = 256;  // links that its deletions take away
+
+// What the events before one do to a node.
+struct Earlier {
+  u32 reinforcements = 0;
+  bool changes = false;  // any that do not commute
+};
+
+// An event has a claim for each of its ends, and a deletion one more for each link that it removes.
+class Claims {
+ public:
+  ADN_RULE void clear() { chains_.clear(); }
+
+  ADN_RULE void add_end(u32 position, u32 end, u32 node, bool commutes) {
+    chains_.insert(MOST_REMOVALS + end * MOST_WINDOW + position, node, order(position) | commutes);
+  }
+
+  // A removal comes before the ends of its own event.
+  ADN_RULE void add_removal(u32 number, u32 position, u32 node) {
+    chains_.insert(number, node, order(position) - 2);
+  }
+
+  ADN_RULE u32 removal_node(u32 number) const { return chains_.key(number); }
+  ADN_RULE u32 removal_position(u32 number) const { return chains_.value(number) / 4; }
+
+  ADN_RULE Earlier before_event(u32 position, u32 node) { return before(order(position), node); }
+  ADN_RULE Earlier before_removal(u32 number) {
+    return before(chains_.value(number), removal_node(number));
+  }
+
+ private:
+  static ADN_RULE u32 order(u32 position) { return 4 * position + 2; }
+
+  ADN_RULE Earlier before(u32 bound, u32 node) {
+    u32 claims = 0, commuting = 0;
+    chains_.visit(node, [&](bool same, u32 value) {
+      const u32 earlier = same & (value < bound);
+      claims += earlier, commuting += earlier & value;
+    });
+    return {commuting, claims != commuting};
+  }
+
+  Chains<2048, MOST_REMOVALS + 2 * MOST_WINDOW> chains_;
+};
+
+}  // namespace adn

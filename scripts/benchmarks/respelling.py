@@ -1,0 +1,91 @@
+"""PTX that GPGPU-Sim can run. What it lacks is spelt with instructions that cost no less."""
+
+import itertools
+import re
+import struct
+from collections import Counter
+
+# The high half of a 64-bit product, from four products of halves.
+HIGH_PRODUCT = """
+mov.u64 %left, {a}; mov.u64 %right, {b};
+mov.b64 {{%half0, %half1}}, %left; mov.b64 {{%half2, %half3}}, %right;
+mul.wide.u32 %part0, %half0, %half2; mul.wide.u32 %part1, %half0, %half3;
+mul.wide.u32 %part2, %half1, %half2; mul.wide.u32 %part3, %half1, %half3;
+shr.u64 %part0, %part0, 32; add.s64 %part1, %part1, %part0;
+shr.u64 %part0, %part1, 32; and.b64 %part1, %part1, {low_word};
+add.s64 %part2, %part2, %part1; add.s64 %part3, %part3, %part0;
+shr.u64 %part2, %part2, 32; add.s64 {to}, %part3, %part2;
+"""
+# A double from 0 to 2^63 as an integer, which it would cut to 31 bits.
+TRUNCATION = """
+mov.b64 %left, {a}; shr.u64 %right, %left, 52; cvt.u32.u64 %half0, %right;
+shl.b64 %left, %left, 11; or.b64 %left, %left, {top_bit};
+sub.s32 %half0, 1085, %half0; min.s32 %half0, %half0, 63;
+shr.u64 %left, %left, 1; shr.u64 {to}, %left, %half0;
+"""
+SCRATCH = ".reg .b64 %left; .reg .b64 %right; .reg .b64 %part<4>; .reg .b32 %half<4>;"
+
+
+def respelt(ptx: str) -> str:
+    ptx = re.sub(r'^\.global [^\n]*_INTERNAL_[^\n]*|\.pragma "nounroll";', "", ptx, flags=re.M)
+    ptx = re.sub(r"mov\.u64 (\S+), %globaltimer;", r"mov.u64 \1, 0;", ptx)  # no launch is cut short
+    ptx = ptx.replace("bfind.shiftamt.u32", "clz.b32")  # the same, but for 0
+    ptx = re.sub(r"mul\.hi\.u64\s+(\S+), (\S+), (\S+);", _high_product, ptx)
+    ptx = re.sub(r"cvt\.rzi\.s64\.f64\s+(\S+), (\S+);", _truncation, ptx)
+    # A prefetch becomes a load that nothing waits for.
+    fetches = itertools.count()
+    ptx = re.sub(r"prefetch\.L1", lambda _: f"ld.u32 %fetched{next(fetches)},", ptx)
+    assert "cvta.shared" not in ptx  # so every generic address is a global one
+    ptx = re.sub(r"(?<=\t)(ld|st|atom)\.(?!shared|global|param)", r"\1.global.", ptx)
+    ptx = re.sub(r"(shfl\S+\s+%r\d+)\|%p\d+", r"\1", ptx)  # it would put the value in the flag
+    ptx = _without_unset_registers(ptx)
+    ptx, constants = _without_long_literals(ptx)
+    opening = f"{SCRATCH} .reg .b32 %fetched<{next(fetches) + 1}>; {constants}"
+    first = ptx.index("ld.param")
+    return ptx[:first] + _lines(opening) + "\n\t" + ptx[first:]
+
+
+def _high_product(match: re.Match) -> str:
+    to, a, b = match.groups()
+    return _lines(HIGH_PRODUCT.format(to=to, a=a, b=b, low_word=2**32 - 1))
+
+
+def _truncation(match: re.Match) -> str:
+    return _lines(TRUNCATION.format(to=match[1], a=match[2], top_bit=2**63))
+
+
+def _without_unset_registers(ptx: str) -> str:
+    """The compiler may store a register that it never sets, over which it then stores again."""
+    uses = Counter(re.findall(r"%r\d+", ptx))
+
+    def store(match: re.Match) -> str:
+        unset = (name for name in re.findall(r"%r\d+", match[0]) if uses[name] == 1)
+        return "".join(f"mov.u32 {name}, 0;\n\t" for name in unset) + match[0]
+
+    return re.sub(r"(?<=\t)st\.[^;]*;", store, ptx)
+
+
+def _without_long_literals(ptx: str) -> tuple[str, str]:
+    """It cuts every literal to 32 bits. Returns the PTX, and code that builds them in registers."""
+    registers: dict[int, str] = {}
+
+    def literal(match: re.Match) -> str:
+        value = int(match[0])
+        if value == struct.unpack("i", struct.pack("I", value % 2**32))[0]:
+            return match[0]
+        return registers.setdefault(value % 2**64, f"%long{len(registers)}")
+
+    def instruction(match: re.Match) -> str:
+        return re.sub(r"(?<=[\s,])-?\d+(?=[,;])", literal, match[0])
+
+    ptx = re.sub(r"^\s*[a-z.]+\.[bsu]64\s[^\n]*", instruction, ptx, flags=re.M)
+    code = [f".reg .b64 %long<{len(registers) + 1}>;"]
+    for value, register in registers.items():
+        halves = struct.unpack("<ii", struct.pack("<Q", value))
+        code += [f"mov.u32 %half{k}, {half};" for k, half in enumerate(halves)]
+        code.append(f"mov.b64 {register}, {{%half0, %half1}};")
+    return ptx, " ".join(code)
+
+
+def _lines(code: str) -> str:
+    return "\n\t".join(re.findall(r"\S[^;]*;", code))

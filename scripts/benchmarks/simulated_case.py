@@ -1,0 +1,139 @@
+"""One launch on the simulator, from a steady state, checked against the CPU.
+
+python -m scripts.benchmarks.simulated_case CASE THREADS RESULT_FILE
+"""
+
+import dataclasses
+import json
+import os
+import sys
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+import gpu_adn as adn
+from gpu_adn import _native
+from gpu_adn.backends import cpu
+from gpu_adn.backends.cuda.device import Launch, download, upload
+from gpu_adn.backends.cuda.lane import TURN_NANOSECONDS
+from gpu_adn.backends.cuda.packing import Rows
+from gpu_adn.backends.cuda.resident import Resident
+from gpu_adn.backends.state import ModelState, Status
+from gpu_adn.backends.stream import Stream
+from gpu_adn.backends.task import Task
+from gpu_adn.description.job import Point
+from gpu_adn.description.model import Model
+from gpu_adn.description.process import Process
+from scripts.benchmarks.simulator import MULTIPROCESSORS, Simulator, ptx_of
+
+STEPS, SAMPLED_STEP = 150_000, 53_000
+SETTLING_EVENTS = 117  # for each node: about SAMPLED_STEP steps
+COMPARED = ("process.state", "process.changes", "process.totals", "measures.tallies")
+
+
+@dataclass(frozen=True)
+class Case:
+    model: Model = field(default_factory=adn.CommunityModel)
+    process: Process = field(default_factory=lambda: adn.SI(start=50_000))
+    together: int = 1  # realisations on a multiprocessor
+    events: int = 6000  # of each; 0 for a sample of the network
+
+
+CASES = {
+    "paper": Case(),
+    "paper, 2 together": Case(together=2),
+    "paper, 4 together": Case(together=4),
+    "300,000 nodes": Case(adn.CommunityModel(nodes=300_000)),
+    "500 nodes": Case(adn.CommunityModel(nodes=500), events=2000),
+    "memoryless": Case(adn.MemorylessModel(), events=1000),
+    "delta 0.5": Case(adn.CommunityModel(delta=0.5)),
+    "SIS": Case(process=adn.SIS(start=50_000, recovery=1e-3, initial=0.5)),
+    "sample": Case(events=0),
+}
+
+
+def measured(case: Case, threads: int, folder: Path) -> dict[str, float]:
+    steps = STEPS if case.events else SAMPLED_STEP
+    point = Point((0,), {}, case.model, case.process, steps, own_times=(steps,))
+    tasks = [Task(point, Stream(1, k)) for k in range(case.together * MULTIPROCESSORS)]
+    states = [_settled(task, case) for task in tasks]
+    residents = [_resident(task, state) for task, state in zip(tasks, states, strict=True)]
+    (word,) = {resident.word for resident in residents}
+    simulator = Simulator(folder, ptx_of(word))
+    for resident in residents:
+        resident.move_in(simulator.allocate(resident.device_bytes))
+    before = np.stack([resident.state.words for resident in residents])
+    upload(structs := simulator.allocate(before.nbytes), before)
+    launch = Launch(word, len(tasks), threads, case.events or 2**31, TURN_NANOSECONDS)
+    counts = dataclasses.asdict(simulator.launch(structs, launch))
+    after = download(structs, before.shape, np.uint64)
+    for resident, state, words in zip(residents, states, after, strict=True):
+        resident.state.words[:] = words
+        resident.move_out(with_network=True)
+        _compare(resident, state)
+    made = (after - before).sum(axis=0)
+    units = int(made[_native.LAYOUT["progress.event"]]) or len(tasks)
+    counts["rounds"] = int(made[_native.LAYOUT["progress.rounds"]])
+    return {name: count / units for name, count in counts.items()}
+
+
+def _settled(task: Task, case: Case) -> ModelState:
+    """On the CPU. For a sample, it stops just before it."""
+    state = cpu.first_state(task)
+    cpu.add_memory(state, 8 * state["network.blocks_used"])
+    if case.events:
+        _advance(state, SETTLING_EVENTS * case.model.nodes)
+    else:
+        state["schedule.steps"], due = SAMPLED_STEP, state.arrays["measures.sample_steps"]
+        due[0] += 1
+        while state["progress.status"] != Status.DONE:
+            _native.advance(state.words, 1 << 22, 0)
+        due[0] -= 1
+    return state
+
+
+def _advance(state: ModelState, event: int) -> None:
+    while state["progress.event"] < event:
+        _native.advance(state.words, event - state["progress.event"], 0)
+        assert state["progress.status"] == Status.RUNNING
+
+
+def _resident(task: Task, state: ModelState) -> Resident:
+    resident = Resident(task)
+    count_bits = resident.state["packing.count_bits"]
+    resident.state.words[:] = state.words
+    for member, array in resident.state.arrays.items():
+        if member != "measures.marks":
+            array[...] = state.arrays[member]
+    resident.set_rows(_rows(state), count_bits)
+    return resident
+
+
+def _rows(state: ModelState) -> Rows:
+    first, degrees = state.arrays["network.rows"][:, :2].astype(np.int64).T
+    slots = np.arange(degrees.sum()) - np.repeat(np.cumsum(degrees) - degrees, degrees)
+    block, place = np.divmod(slots, _native.BLOCK_SLOTS)
+    halves = state.arrays["network.blocks"].reshape(-1, 2, _native.BLOCK_SLOTS)
+    neighbours, sums = halves[np.repeat(first, degrees) + block, :, place].T
+    return Rows(degrees, neighbours, np.where(slots, sums - np.roll(sums, 1), sums))
+
+
+def _compare(resident: Resident, state: ModelState) -> None:
+    if resident.state["progress.status"] == Status.DONE:
+        _native.advance(state.words, 1 << 40, 0)
+    else:
+        _advance(state, resident.state["progress.event"])
+    ours = vars(resident.rows()) | {name: resident.state.arrays[name] for name in COMPARED}
+    for name, expected in (vars(_rows(state)) | {n: state.arrays[n] for n in COMPARED}).items():
+        np.testing.assert_array_equal(ours[name], expected, f"{name} is not the CPU's")
+
+
+if __name__ == "__main__":
+    name, threads, result = sys.argv[1:]
+    try:
+        figures = measured(CASES[name], int(threads), Path(os.environ["GPGPU_SIM"]))
+        Path(result).write_text(json.dumps(figures))
+    except Exception:
+        sys.excepthook(*sys.exc_info())
+    os._exit(0)  # the simulator's thread would keep the process for ever

@@ -1,0 +1,76 @@
+"""The emulator and the self-check notice a kernel that is wrong."""
+
+import shutil
+
+import numpy as np
+import pytest
+
+import gpu_adn as adn
+from gpu_adn.backends.cpu import CpuLane
+from gpu_adn.backends.cuda.check import self_check
+from gpu_adn.backends.cuda.lane import CudaLane
+from tests.backends.cuda.emulation import EMULATOR, KERNELS, EmulatedDevice, library
+from tests.support import point_of, recorded
+
+NARROW = np.dtype(np.uint32)
+MISUSES = {
+    1: "not in its own mask",
+    2: "a lane of the mask never comes",
+    3: "not in the mask is read",
+    4: "do not agree",
+    5: "not all threads reach this barrier",
+}
+# The file, its text, and what replaces that.
+MUTANTS = {
+    "commits nothing unless events are kept": (
+        "cuda/rounds.hpp",
+        "if (position < clear) change_links",
+        "if (position < clear && r_.log) change_links",
+    ),
+    "ignores focal_from": ("rules/network.hpp", "model.focal_from_neighbour &&", "false &&"),
+    "forgets the marks of a long row": ("cuda/sampling.hpp", "from ? 0 : row.degree", "0"),
+    "never widens": ("cuda/packed.hpp", "(1ull << count_bits_) - more", "~0ull"),
+}
+
+
+def misused(kind):
+    values = np.zeros(32, np.uint32)
+    launch = library(NARROW, f'-DKERNEL="{EMULATOR / "misuse.cu"}"').launch
+    return launch(values.ctypes.data, 1, 32, kind, 0, 1), values
+
+
+def test_the_halves_of_a_warp_vote_and_shuffle_apart():
+    fault, values = misused(0)
+    lanes = np.arange(32)
+    assert fault is None
+    np.testing.assert_array_equal(values, np.where(lanes < 16, 0xAAAA, 0xAAAA0000) + (lanes ^ 1))
+
+
+@pytest.mark.parametrize("kind", MISUSES, ids=MISUSES.values())
+def test_a_wrong_mask_or_barrier_is_reported(kind):
+    assert MISUSES[kind] in misused(kind)[0].decode()
+
+
+def test_lanes_run_apart_so_that_a_missing_syncwarp_changes_the_result():
+    lines = (KERNELS / "cuda/contagion.hpp").read_text().splitlines()
+    numbers = [number for number, line in enumerate(lines, 1) if "__syncwarp" in line]
+    batch = [point_of(adn.MemoryModel(nodes=100, epsilon=0.1), process=adn.SI(), steps=40)]
+    (expected,) = recorded(CpuLane(), batch)
+    assert numbers
+    for number in numbers:
+        library(NARROW).omit(b"contagion.hpp", number)
+        try:
+            (found,) = recorded(CudaLane(EmulatedDevice(), threads=32), batch)
+        finally:
+            library(NARROW).omit(b"", 0)
+        assert not np.array_equal(found["samples"], expected["samples"])
+
+
+@pytest.mark.parametrize("mutant", MUTANTS)
+def test_the_self_check_refuses_a_kernel_that(mutant, tmp_path):
+    name, text, replacement = MUTANTS[mutant]
+    path = shutil.copytree(KERNELS, tmp_path / "kernels") / name
+    assert path.read_text().count(text) == 1
+    path.write_text(path.read_text().replace(text, replacement))
+    with pytest.raises(adn.BackendError, match="fails the self-check"):
+        self_check(EmulatedDevice(kernels=tmp_path / "kernels"))
