@@ -26,6 +26,7 @@ FORMAT = "gpu-adn"
 SPREAD_FORMAT = "gpu-adn spread"  # results of a process on a log, which have no job to resume
 COPY = "copy"  # results that xarray has saved again: our attributes on another layout
 FORMAT_VERSION = 1
+COMPRESSION: dict[str, Any] = {"cname": "zstd", "clevel": 1}
 CHUNK_KEYS: Any = {"name": "default", "configuration": {"separator": "."}}
 ROOT = "zarr.json"
 COORDINATE_CHUNK = 1 << 16  # fixed, so that extending a store changes no chunk's shape
@@ -187,7 +188,7 @@ def _array(
         dimension_names=dims,
         attributes=attrs,
         # The checksum catches a damaged chunk, and "." saves a folder for each part.
-        compressors=[BloscCodec(cname="zstd", clevel=1, shuffle="shuffle"), Crc32cCodec()],
+        compressors=[BloscCodec(**COMPRESSION, shuffle="shuffle"), Crc32cCodec()],
         chunk_key_encoding=CHUNK_KEYS,
         config={"write_empty_chunks": True},
         **options,

@@ -1,5 +1,6 @@
 """Where a store lies: a folder, a URL or memory, reached through Zarr's own stores."""
 
+import asyncio
 import contextlib
 import errno
 import os
@@ -105,6 +106,18 @@ class Place:
     def write(self, key: str, data: bytes) -> None:
         with self.errors("write to"):
             sync(self.store.set(key, default_buffer_prototype().buffer.from_bytes(data)))
+
+    def write_all(self, files: dict[str, bytes]) -> None:
+        """At once, in any order. It waits for every one, also if one fails."""
+
+        async def write() -> list:
+            buffer = default_buffer_prototype().buffer
+            writes = (self.store.set(key, buffer.from_bytes(data)) for key, data in files.items())
+            return await asyncio.gather(*writes, return_exceptions=True)
+
+        with self.errors("write to"):
+            for failure in filter(None, sync(write())):
+                raise failure
 
     def remove(self, key: str) -> None:
         with self.errors("write to"):

@@ -5,11 +5,14 @@ from typing import Protocol
 
 import numpy as np
 import zarr
+from numcodecs import Blosc
+from numcodecs.checksum32 import CRC32C
 
 from gpu_adn.description.job import Point
 from gpu_adn.errors import StoreError
 from gpu_adn.measures.tallies import Values
 from gpu_adn.store.layout import Layout, Part
+from gpu_adn.store.metadata import COMPRESSION
 from gpu_adn.store.place import DAMAGE, Place
 from gpu_adn.store.tables import RowWriter
 
@@ -62,15 +65,26 @@ class Writer:
         with self.place.errors("write to"):
             if "networks" in self.layout.tables:
                 blocks["networks/span"] = self._write_networks(part, results)
-            for path, block in (blocks | {"completed": np.ones(len(results), bool)}).items():
-                self._write(self._arrays[path], part, block)
+            self._write_all(part, blocks)
+            self._write_all(part, {"completed": np.ones(len(results), bool)})
 
     def _is_done(self, part: Part) -> bool:
+        if not self.place.holds(chunk_key(self._arrays["completed"], self.layout, part)):
+            return False
         with self.place.errors("read"):
             try:
                 return bool(np.all(self._arrays["completed"][part.region]))
             except DAMAGE:
                 return False
+
+    def _write_all(self, part: Part, blocks: dict[str, np.ndarray]) -> None:
+        arrays = [(self._arrays[path], block) for path, block in blocks.items()]
+        if len(part.realisations) < self.layout.part_size:
+            for array, block in arrays:
+                self._write(array, part, block)
+        else:
+            chunks = {chunk_key(a, self.layout, part): _encoded(a, block) for a, block in arrays}
+            self.place.write_all(chunks)
 
     def _write(self, array: zarr.Array, part: Part, block: np.ndarray) -> None:
         try:
@@ -98,6 +112,13 @@ class Writer:
             row.append(result.links)
         row.flush()
         return np.array(spans)
+
+
+def _encoded(array: zarr.Array, chunk: np.ndarray) -> bytes:
+    """The bytes that Zarr would write for a whole chunk, which it takes ten times as long to do."""
+    values = np.ascontiguousarray(chunk, np.dtype(array.dtype).newbyteorder("<"))
+    compressor = Blosc(**COMPRESSION, shuffle=Blosc.SHUFFLE)
+    return bytes(CRC32C(location="end").encode(compressor.encode(values)))
 
 
 def chunk_key(array: zarr.Array, layout: Layout, part: Part) -> str:

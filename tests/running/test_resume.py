@@ -6,21 +6,20 @@ import pytest
 import xarray as xr
 
 import gpu_adn as adn
-from gpu_adn.backends.cpu import CpuLane
+from gpu_adn.backends import cpu
 from tests.running.jobs import FLAGS, MODEL, assert_undisturbed, files_of, run
 
 
 @pytest.fixture
 def computed(monkeypatch):
     """The realisations that the CPU runs."""
-    seen, real = [], CpuLane.run
+    seen, real = [], cpu.first_state
 
-    def watched(lane, tasks, share):
-        for task, outcome in real(lane, tasks, share):
-            seen.append(task.stream.realisation)
-            yield task, outcome
+    def watched(task, capacity):
+        seen.append(task.stream.realisation)
+        return real(task, capacity)
 
-    monkeypatch.setattr(CpuLane, "run", watched)
+    monkeypatch.setattr(cpu, "first_state", watched)
     return seen
 
 

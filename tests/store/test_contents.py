@@ -9,6 +9,7 @@ import networkx as nx
 import numpy as np
 import pytest
 import xarray as xr
+import zarr
 
 import gpu_adn as adn
 from gpu_adn.store import layout
@@ -203,3 +204,16 @@ def test_a_copy_saved_by_xarray_opens_but_is_never_written_to(tmp_path):
         adn.verify(tmp_path / "copy")
     with pytest.raises(adn.InputError, match="Choose a new path"):
         adn.simulate(MODEL, **job, out=tmp_path / "copy", overwrite=True)
+
+
+def test_whole_parts_have_the_bytes_that_zarr_would_write(tmp_path):
+    job = {"steps": 50, "realisations": 100, "process": adn.SI(), "keep": "networks"}
+    adn.simulate(adn.CommunityModel(nodes=30, epsilon=0.1), **job, out=tmp_path / "run")
+    files = {path: path.read_bytes() for path in (tmp_path / "run").rglob("c.0*")}
+    for name in ("completed", "clustering", "state_fraction", "t50", "networks/span"):
+        array = zarr.open_array(tmp_path / "run" / name, mode="r+")
+        (chunk,) = (tmp_path / "run" / name).glob("c.0*")
+        values = array[:]
+        chunk.unlink()
+        array.with_config({"write_empty_chunks": True})[:] = values
+        assert chunk.read_bytes() == files[chunk], name

@@ -18,7 +18,8 @@ from gpu_adn.errors import BackendError, InputError
 # Beside the compiled module, so that both executors come from the same rules.
 KERNELS = Path(_native.__file__).parent / "kernels"
 MAIN_SOURCE = "block.cu"
-WORDS = {np.dtype(np.uint32): "u32", np.dtype(np.uint64): "u64"}  # a kernel for each type of slot
+# There is a kernel for each type of slot.
+WORDS: dict[np.dtype, str] = {np.dtype(np.uint32): "u32", np.dtype(np.uint64): "u64"}
 DIGEST_BYTES = hashlib.sha256().digest_size
 
 

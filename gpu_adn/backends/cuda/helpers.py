@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Callable, Hashable
 
 Call = Callable[[], None]
+PAUSE_SECONDS = 0.01
 
 
 class Helpers:
@@ -16,7 +17,8 @@ class Helpers:
         self._turns: deque[Hashable] = deque()  # the keys with a call that can be made now
         self._failure: BaseException | None = None
         self._closed = False
-        self._made = self._seen = 0
+        self._idle = threading.Event()
+        self._idle.set()
         self._most_threads = count
         self._threads: list[threading.Thread] = []
         self.held_bytes = 0  # by the calls that are not finished
@@ -28,7 +30,8 @@ class Helpers:
                 self._turns.append(key)
             self._calls[key].append((call, held_bytes))
             self.held_bytes += held_bytes
-            self._changed.notify_all()
+            self._idle.clear()
+            self._changed.notify()
         if len(self._threads) < min(self._most_threads, len(self._calls)):
             # The command knows by this name not to wait for it after Ctrl-C.
             self._threads.append(threading.Thread(target=self._serve, daemon=True, name="gpu-adn"))
@@ -38,13 +41,11 @@ class Helpers:
         if self._failure:
             raise self._failure
 
-    def wait(self) -> bool:
-        """Until a call has ended since the last wait. False if none has, and none is left."""
-        with self._changed:
-            self._changed.wait_for(lambda: self._made > self._seen or not self._calls)
-            self.check()
-            anything, self._seen = self._made > self._seen, self._made
-            return anything
+    def pause(self) -> bool:
+        """For a moment, or until no call is left. Returns whether none is."""
+        idle = self._idle.wait(PAUSE_SECONDS)
+        self.check()
+        return idle
 
     def close(self) -> None:
         """Drops the calls that have not begun, and waits for those that have."""
@@ -77,5 +78,5 @@ class Helpers:
             else:
                 del self._calls[key]
             self.held_bytes -= held_bytes
-            self._made += 1
-            self._changed.notify_all()
+            if not self._calls:
+                self._idle.set()

@@ -84,7 +84,7 @@ class _Shift:
                 self._launch()
                 continue
             self._delegate()
-            if not self.helpers.wait() and not (self.running or self.ready or self.queue.left):
+            if self.helpers.pause() and not (self.running or self.ready or self.queue.left):
                 return
 
     def end(self) -> None:
@@ -184,7 +184,7 @@ class _Shift:
         """Finishes what the helpers have, and hands back the rest."""
         self.share = 0
         self._delegate()
-        while self.helpers.wait():
+        while not self.helpers.pause():
             pass
         for resident in self.ready:
             self.queue.hand_back(resident.task, resident.state["progress.step"], resident.logged)

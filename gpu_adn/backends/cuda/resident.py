@@ -1,7 +1,5 @@
 """One realisation's memory, as it moves between the host and a device."""
 
-import copy
-
 import numpy as np
 
 from gpu_adn.backends.cuda import packing
@@ -116,9 +114,11 @@ class Resident:
         self.set_rows(self.rows(), count_bits)
 
     def outcome(self) -> Outcome:
-        """A copy, so that a result does not keep the image."""
+        """Of copies, so that a result does not keep the image."""
+        results = self.state.arrays.keys() & {"measures.tallies", "process.samples"}
         links = self.rows().links() if self.task.wants_links else None
-        return copy.deepcopy(self.state.outcome(links))
+        self.state.arrays |= {member: self.state.arrays[member].copy() for member in results}
+        return self.state.outcome(links)
 
     def _at(self, member: str) -> Pointer:
         assert self.place is not None

@@ -65,7 +65,7 @@ def task_of(case):
 
 
 def wheel(rim=1100):
-    """A hub that is linked to every node of a ring. It is sampled, and then its nodes are deleted."""
+    """A hub linked to every node of a ring. It is sampled, and then its nodes are deleted."""
     model = adn.MemoryModel(activities=[0] * (rim + 1), p_delete=1)
     point = point_of(model, steps=1, times=[0])
     resident, ring = Resident(Task(point, Stream(3, 0))), np.arange(rim)
