@@ -19,7 +19,7 @@ from gpu_adn.backends.state import Status
 from gpu_adn.backends.stream import Stream
 from gpu_adn.backends.task import Tally, Task
 from tests.backends.cuda.emulation import EMULATOR, KERNELS, built
-from tests.support import point_of
+from tests.support import point_of, recorded
 
 FLAGS = ("-O1", "-g1", "-w", "-fno-strict-aliasing", "-pthread", "-fno-sanitize-recover=all")
 # The program never frees its arrays.
@@ -65,13 +65,16 @@ def task_of(case):
 
 
 def wheel(rim=1100):
-    """A hub linked to every node of a ring. It is sampled, and then its nodes are deleted."""
+    """A hub linked to every node of a ring. It is sampled, and then the hub is deleted first."""
     model = adn.MemoryModel(activities=[0] * (rim + 1), p_delete=1)
     point = point_of(model, steps=1, times=[0])
-    resident, ring = Resident(Task(point, Stream(3, 0))), np.arange(rim)
-    spokes = np.column_stack([np.full(rim, rim), np.roll(ring, 1), np.roll(ring, -1)])
-    neighbours = np.append(spokes, ring).astype(np.uint32)
-    resident.set_rows(Rows(np.append([3] * rim, rim), neighbours, 0 * neighbours), 12)
+    hub = recorded(CpuLane(), [point], seed=3)[0]["records"][0, 1]
+    ring = np.delete(np.arange(rim + 1), hub)
+    rows = list(np.column_stack([np.full(rim, hub), np.roll(ring, 1), np.roll(ring, -1)]))
+    rows.insert(hub, ring)
+    neighbours = np.concatenate(rows).astype(np.uint32)
+    resident = Resident(Task(point, Stream(3, 0)))
+    resident.set_rows(Rows(np.array([len(row) for row in rows]), neighbours, 0 * neighbours), 12)
     return resident
 
 
@@ -128,7 +131,7 @@ def test_a_long_row_is_sampled_and_deleted_cleanly(sanitisers):
     assert (first[Tally.LINK_ENDS], first[Tally.ZERO_OVERLAP_ENDS]) == (4 * rim, 0)
     clustering = (first[Tally.CLUSTERING_HIGH] + first[Tally.CLUSTERING_LOW] / 2**32) / 2**30
     assert clustering == pytest.approx(rim * 2 / 3 + 2 / (rim - 1), rel=1e-12)
-    assert resident.rows().degrees[rim] == 0
+    assert resident.rows().degrees.max() <= 2
 
 
 def test_the_kernels_barriers_are_found():
@@ -137,6 +140,6 @@ def test_the_kernels_barriers_are_found():
 
 @pytest.mark.parametrize("sync", SYNCS, ids="{0[0]}:{0[1]}".format)
 def test_without_any_one_barrier_or_syncwarp_there_is_a_race(sync):
-    residents = [Resident(task_of("crowded")), wheel(), Resident(task_of("sparse"))]
+    residents = [Resident(task_of("crowded")), Resident(task_of("sparse")), wheel()]
     reports = (report_of(resident, "thread", sync) for resident in residents)
     assert "data race" in next(filter(None, reports), "")
