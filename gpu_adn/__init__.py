@@ -38,11 +38,11 @@ if TYPE_CHECKING:
     from gpu_adn.running.simulate import simulate as simulate
     from gpu_adn.running.summary import summarise as summarise
     from gpu_adn.running.verify import verify as verify
+    from gpu_adn.store.kept import read_changes as read_changes
+    from gpu_adn.store.kept import read_events as read_events
+    from gpu_adn.store.kept import read_network as read_network
     from gpu_adn.store.reader import info as info
     from gpu_adn.store.reader import open_store as open_store
-    from gpu_adn.store.reader import read_changes as read_changes
-    from gpu_adn.store.reader import read_events as read_events
-    from gpu_adn.store.reader import read_network as read_network
 
 _PACKAGES = ("measures", "figures", "export")
 _NAMES = {
@@ -62,7 +62,8 @@ _NAMES = {
     "running.simulate": ("simulate", "estimate"),
     "running.summary": ("summarise",),
     "running.verify": ("verify",),
-    "store.reader": ("info", "open_store", "read_network", "read_events", "read_changes"),
+    "store.reader": ("info", "open_store"),
+    "store.kept": ("read_network", "read_events", "read_changes"),
 }
 _HOMES = {name: module for module, names in _NAMES.items() for name in names}
 __all__ = [*_HOMES, *_PACKAGES]

@@ -103,7 +103,7 @@ def draw_memory(rumour: Pair, sir: Pair, sis: Pair, path: Path) -> None:
     axes[2].set_ylim(-0.001, 0.6)
     for ax, name in zip(axes, ("rumour", "SIR", "SIS"), strict=True):
         style.subtitle(ax, name)
-    files.save(figure, path)
+    files.save(figure, files.figure_file(path))
 
 
 def memory_table(rumour: Pair, sir: Pair, sis: Pair) -> str:

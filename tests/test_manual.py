@@ -96,15 +96,17 @@ def test_a_notebook_shows_progress_and_plots_and_resumes_after_an_interruption(
         'print(adn.info("run.zarr")["completed"])',
         'results = adn.simulate(**job, out="run.zarr")',
         "figure = adn.plot(results)",
+        "adn.plot(results)",
     ]
     notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(cell) for cell in cells])
     where = {"metadata": {"path": tmp_path}}
     nbclient.NotebookClient(notebook, allow_errors=True, resources=where).execute()
-    stopped, counted, resumed, plotted = (cell.outputs for cell in notebook.cells)
+    stopped, counted, resumed, *plots = (cell.outputs for cell in notebook.cells)
     assert stopped[-1].ename == "KeyboardInterrupt"
     assert 0 < int(counted[0].text) < 16
     assert "100%" in "".join(output.text for output in resumed)
-    assert sum("image/png" in output.get("data", {}) for output in plotted) == 1
+    for plotted in plots:
+        assert sum("image/png" in output.get("data", {}) for output in plotted) == 1
     job = {"sweep": {"delta": range(8)}, "realisations": 2, "seed": 1}
     expected = adn.simulate(adn.CommunityModel(nodes=3000), **job)
     assert_same_results(adn.open_store(tmp_path / "run.zarr"), expected)

@@ -10,12 +10,16 @@ from gpu_adn.cli.options import backend_options, option, settings_from
 from gpu_adn.errors import InputError
 
 FIGURE_HELP = "The figure: a .png, .pdf or .svg file."
+redraw_option = click.option(
+    "--overwrite/--no-overwrite", default=True, help="Replace an earlier figure. [default: yes]"
+)
 
 
 @click.command()
 @click.argument("store")
 @option("out", "FILE", FIGURE_HELP, "NAME.png beside NAME.zarr", type=str)
-def plot(store: str, out: str | None) -> None:
+@redraw_option
+def plot(store: str, out: str | None, overwrite: bool) -> None:
     """Draw what suits a store, with ensemble bands.
 
     A sweep of one parameter adds the last values against it, and a sweep of two adds phase
@@ -24,7 +28,7 @@ def plot(store: str, out: str | None) -> None:
     from gpu_adn.figures import files, overview
 
     path = files.usual_path(store) if out is None else out
-    overview.plot(store, path)
+    overview.plot(store, path, overwrite=overwrite)
     click.echo(f"Wrote {path}")
 
 
@@ -65,8 +69,9 @@ def paper(out: str | None, data: str | None, **options: Any) -> None:
 @click.argument("log")
 @click.argument("store")
 @option("out", "FILE", FIGURE_HELP, "NAME-compared.png beside NAME.zarr", type=str)
+@redraw_option
 @log_options
-def compare(log: str, store: str, out: str | None, **options: Any) -> None:
+def compare(log: str, store: str, out: str | None, overwrite: bool, **options: Any) -> None:
     """Draw a contact log over a store, in the paper's panels.
 
     For every panel, run the store with --keep networks or with --measures all.
@@ -74,5 +79,5 @@ def compare(log: str, store: str, out: str | None, **options: Any) -> None:
     from gpu_adn.figures import comparison, files
 
     path = files.usual_path(store, "-compared") if out is None else out
-    figure = comparison.compare(log_from(log, options), store, path)
+    figure = comparison.compare(log_from(log, options), store, path, overwrite=overwrite)
     click.echo("\n".join([*figure.get_suptitle().splitlines()[1:], f"Wrote {path}"]))

@@ -1,14 +1,17 @@
 """What all commands share: errors without tracebacks, and a prompt end on a signal."""
 
+import functools
 import os
 import re
 import signal
 import sys
 import threading
+import warnings
 from typing import Any, NoReturn
 
 import click
 
+from gpu_adn.backends.machine import check_address_space, memory_errors
 from gpu_adn.errors import Error, InputError
 
 
@@ -28,20 +31,28 @@ class Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         previous = signal.signal(signal.SIGTERM, _terminate)
+        overwrites = "--overwrite" in ctx.args
         try:
-            return super().invoke(ctx)
+            with warnings.catch_warnings(), memory_errors():
+                warnings.showwarning = functools.partial(self._warn, ctx)
+                check_address_space()
+                return super().invoke(ctx)
         except Error as error:
-            command = self.commands.get(ctx.invoked_subcommand or "", self)
-            _leave(
-                f"Error: {_with_flags(str(error), command)}",
-                2 if isinstance(error, InputError) else 1,
-            )
+            message = " ".join([str(error), *getattr(error, "__notes__", ())])
+            _leave(f"Error: {self._spelt(ctx, message)}", 2 if isinstance(error, InputError) else 1)
         except KeyboardInterrupt as stop:
+            again = "the command again without --overwrite" if overwrites else "the same command"
             resumes = ctx.invoked_subcommand in ("run", "paper")
-            advice = " Finished parts are kept: run the same command to go on." if resumes else ""
+            advice = f" Finished parts are kept: run {again} to go on." if resumes else ""
             _leave(f"\nStopped.{advice}", 143 if isinstance(stop, Terminated) else 130)
         finally:
             signal.signal(signal.SIGTERM, previous)
+
+    def _warn(self, ctx: click.Context, warning: Warning | str, *where: Any) -> None:
+        click.echo(f"Warning: {self._spelt(ctx, str(warning))}", err=True)
+
+    def _spelt(self, ctx: click.Context, message: str) -> str:
+        return _with_flags(message, self.commands.get(ctx.invoked_subcommand or "", self))
 
 
 def _terminate(number: int, frame: object) -> None:

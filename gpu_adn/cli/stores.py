@@ -38,5 +38,5 @@ def verify(store: str, **options: Any) -> None:
         click.echo("No fault found.")
         return
     click.echo("\n".join(report["faults"]))
-    click.echo(f"Marked {report['marked']:,} for repair. Run the job again to repair the store.")
+    click.echo(f"Marked {report['marked']:,} for repair. Run the job again to finish the store.")
     sys.exit(1)

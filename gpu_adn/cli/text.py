@@ -86,6 +86,8 @@ def store(about: Mapping[str, Any]) -> str:
         "size": f"{readable(about['bytes'])} in {about['files']:,} files",
         "versions": f"format {about['format_version']}, stream {about['stream_version']}",
     }
+    if about["lost"]:
+        state["lost"] = f"{', '.join(about['lost'][:3])}; run 'gpu-adn verify', then the job again"
     runs = [
         ", ".join(f"{key} {value}" for key, value in run.items()) for run in about["provenance"]
     ]

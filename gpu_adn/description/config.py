@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 import tomli_w
 
+from gpu_adn.description.arguments import takes_arguments
 from gpu_adn.description.checks import MOST_NODES, Number, OneOf, Whole, is_list, shown
 from gpu_adn.description.files import PathLike, read_toml
+from gpu_adn.description.initial import Share
 from gpu_adn.description.job import Job
 from gpu_adn.description.model import MODELS, PARAMETERS, Model
 from gpu_adn.description.node_values import read_numbers
@@ -28,11 +30,13 @@ PRESET_PARAMETERS = ("transmission", "recovery", "incubation")
 KEYS = ("model", "steps", "process", "points", *PARAMETERS, *PER_NODE, *OF_PROCESS, *PASSED_ON)
 
 
+@takes_arguments
 def read_config(path: PathLike) -> dict[str, Any]:
     """Reads a config file as arguments for `simulate`: `simulate(**read_config("job.toml"))`."""
     return arguments_of(read_settings(path))
 
 
+@takes_arguments
 def read_process(path: PathLike) -> Process:
     """Reads a process from a TOML file whose keys are the attributes of `Process`."""
     table = read_toml(path)
@@ -72,7 +76,7 @@ def overridden(settings: Settings, overrides: Settings) -> Settings:
 
 def arguments_of(settings: Settings, *, zipped: bool = False) -> dict[str, Any]:
     """The arguments of `simulate`. A list sweeps its key; `zipped` pairs the lists into points."""
-    values = dict(settings)
+    values = _without_restated_initial(settings)
     process = named_process(values.pop("process", None))
     own = list(process.parameters) if process else []
     for key in values:
@@ -109,7 +113,7 @@ def named_process(given: Any) -> Process | None:
     if given is None or given == "none":
         return None
     if isinstance(given, Mapping):
-        return _process_from(given)
+        return _process_from(_with_shares(given))
     if isinstance(given, str) and given.lower() in PRESETS:
         return PRESETS[given.lower()]()
     if isinstance(given, str) and (Path(given).suffix or Path(given).is_file()):
@@ -146,6 +150,36 @@ def config_text(job: Job) -> str:
     return tomli_w.dumps(settings_of(job))
 
 
+def name_first_initial_state(settings: Settings) -> None:
+    """For a store that does not list its variables: its sweep of `initial` varied that state."""
+    points = settings.get("points", [{}])
+    swept = "initial" in points[0] or any(is_list(settings.get(key)) for key in INITIAL[:2])
+    if swept and isinstance(table := settings.get("process"), dict):
+        table["initial_state"] = next(iter(table["initial"]))
+
+
+def _without_restated_initial(settings: Settings) -> Settings:
+    """The first release's configs repeat, beside a table, the nodes of the state it lists first."""
+    table = settings.get("process")
+    if isinstance(table, Mapping) and isinstance(initial := table.get("initial"), Mapping):
+        first = next(iter(initial.values()), None)
+        restated = _initial_setting(tuple(first) if isinstance(first, list) else first)
+        ((key, value),) = restated.items()
+        if settings.get(key) == (first if isinstance(value, tuple) else value):
+            return {name: value for name, value in settings.items() if name != key}
+    return dict(settings)
+
+
+def _with_shares(table: Mapping[str, Any]) -> Settings:
+    """A stored table has 1.0 only where every node was meant."""
+    if not isinstance(initial := table.get("initial"), Mapping):
+        return dict(table)
+    return {
+        **table,
+        "initial": {s: Share(n) if type(n) is float and n == 1 else n for s, n in initial.items()},
+    }
+
+
 def _model_settings(model: Model) -> Settings:
     keys = {name: key for key, name in PER_NODE.items()}
     return {
@@ -158,14 +192,13 @@ def _process_settings(process: Process) -> Settings:
     """The table, or the name of a preset, and beside it all that can be swept."""
     shape = ("name", "states", "transitions", "carriers", "reinserted")
     table = {name: getattr(process, name) for name in shape}
-    state, selection = next(iter(process.selections.items()))
-    beside = {**process.parameters, **_initial_setting(selection)}
+    beside = {**process.parameters, **_initial_setting(process.selections[process.seeded])}
     if process.name in PRESETS and not isinstance(process.initial, Mapping):
         preset = PRESETS[process.name]()
         if repr(table) == repr({name: getattr(preset, name) for name in shape}):
             return {"process": process.name} | beside
     table |= {"parameters": dict(process.parameters), "initial": process.selections}
-    table["initial"][state] = selection
+    table |= {"initial_state": process.initial_state} if process.initial_state else {}
     return {"process": table} | beside
 
 
@@ -190,7 +223,7 @@ def _with_plain_initial(values: Settings) -> tuple[Settings, Settings]:
         if is_list(value):
             return [selection(key, item) for item in value]
         if key == "initial_fraction":
-            return Number(1e-9, 1)(key, value)
+            return Share(Number(1e-9, 1)(key, value))
         if key == "initial" and isinstance(value, str):
             return value
         if key == "initial" and isinstance(value, float) and 0 < value < 1:

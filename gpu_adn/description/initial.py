@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from gpu_adn.description.checks import MOST_NODES, Number, Whole, is_list, shown
+from gpu_adn.description.arguments import is_same, warn
+from gpu_adn.description.checks import MOST_NODES, Number, Whole, is_list, refuse_quoted, shown
 from gpu_adn.errors import InputError
 
 # A number of random nodes, a fraction of them, a list of nodes, or "5 most active".
@@ -15,8 +16,23 @@ Selection = int | float | Sequence[int] | str
 MOST_ACTIVE = re.compile(r"\s*(\d{1,9})?\s*most[ _-]active\s*")
 
 
+class Share(float):
+    """A number that is known to be meant as a fraction of the nodes, even if it is 1."""
+
+
+def in_one_meaning(values: tuple) -> tuple:
+    """In a sweep, 1.0 is one node beside larger numbers, and every node beside smaller ones."""
+    numbers = [value for value in values if type(value) is float]
+    others = {value > 1 for value in numbers if not is_same(value, 1)}
+    if len(others) != 1:
+        return values
+    one = 1 if others == {True} else Share(1)
+    return tuple(one if type(value) is float and is_same(value, 1) else value for value in values)
+
+
 def checked_selection(value: Any) -> Selection:
     if isinstance(value, str):
+        refuse_quoted("initial", value)
         if not (match := MOST_ACTIVE.fullmatch(value)):
             raise InputError(
                 f"`initial` is {shown(value)}. Use a number of nodes, a fraction, a list of nodes, "
@@ -28,6 +44,12 @@ def checked_selection(value: Any) -> Selection:
         if not nodes or len(set(nodes)) < len(nodes):
             raise InputError(f"`initial` is {shown(nodes)}. List one node or more, each once.")
         return nodes
+    if isinstance(value, float) and is_same(float(value), 1):
+        if not isinstance(value, Share):
+            warn(
+                "`initial` is 1.0, which is a fraction and means every node. For one node, give 1."
+            )
+        return Share(1)
     if isinstance(value, Integral) or (isinstance(value, float) and value > 1):
         return Whole(1, MOST_NODES)("initial", value)
     return Number(1e-9, 1, why=" for a fraction, or a whole number of nodes")("initial", value)

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from gpu_adn.description import sampling
-from gpu_adn.description.checks import MOST_STEPS, OneOf, Whole, shown
+from gpu_adn.description.arguments import is_same
+from gpu_adn.description.checks import MOST_STEPS, OneOf, Whole, checked_seed, shown
 from gpu_adn.description.initial import check_fit
 from gpu_adn.description.model import MODELS, PARAMETERS, Model
 from gpu_adn.description.process import Process
@@ -19,7 +20,6 @@ from gpu_adn.errors import InputError, unknown
 STEPS = 150_000
 REALISATIONS = 100
 KEEP = OneOf(("networks", "events"))
-SEED = Whole(0, 2**64 - 1)
 PROCESS_SETTINGS = ("process_start", "initial")
 
 
@@ -53,7 +53,7 @@ class Point:
         if self.process is None or name == "steps":
             return self.steps
         if name == "initial":
-            return next(iter(self.process.selections.values()))
+            return self.process.selections[self.process.seeded]
         return self.start if name == "process_start" else self.process.parameters[name]
 
 
@@ -80,7 +80,7 @@ class Job:
             if name == "point" and not self.sweep.is_grid:
                 found = [point for point in found if point.index == (value,)]
             elif name in self.sweep.values:
-                found = [point for point in found if point.swept[name] == value]
+                found = [point for point in found if is_same(point.swept[name], value)]
             else:
                 raise unknown("swept parameter", name, {*self.sweep.values, *self.sweep.dims})
         if len(found) != 1:
@@ -110,8 +110,6 @@ def describe(
         raise InputError(f"`model` is {shown(model)}. Give one such as CommunityModel(nodes=1000).")
     if process is not None and not isinstance(process, Process):
         raise InputError(f"`process` is {shown(process)}. Give one such as SI(start=1000).")
-    if isinstance(seed, str) and seed.isdecimal():  # as a result's attributes hold it
-        seed = int(seed)
     given = Sweep.of(sweep)
     _check_swept(given, model, process)
     indices = np.ndindex(given.shape)
@@ -141,8 +139,8 @@ def describe(
         sweep=_in_plain_values(given, points),
         steps=points[0].steps,
         realisations=Whole(1, 100_000_000)("realisations", realisations),
-        seed=None if seed is None else SEED("seed", seed),
-        keep=KEEP.several("keep", keep or ()),
+        seed=None if seed is None else checked_seed(seed),
+        keep=KEEP.several("keep", keep),
         measures=measures,
         times=times,
         process_times=process_times,
@@ -199,7 +197,7 @@ def _in_plain_values(sweep: Sweep, points: list[Point]) -> Sweep:
             point.index[axis if sweep.is_grid else 0]: point.swept[name] for point in points
         }
         columns[name] = tuple(by_place.values())
-        if len({type(value) for value in columns[name]}) > 1:
+        if len({float if isinstance(value, float) else type(value) for value in columns[name]}) > 1:
             raise InputError(
                 f"The sweep of `{name}` mixes kinds of value: {shown(columns[name])}. Use only "
                 "whole numbers, or only fractions (write 1.0 for all nodes)."

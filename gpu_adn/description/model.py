@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
+from gpu_adn.description.arguments import take_fields
 from gpu_adn.description.checks import MOST_NODES, PROBABILITY, Number, OneOf, Whole, is_list
 from gpu_adn.errors import InputError, unknown
 
@@ -70,6 +71,7 @@ class Model:
         return super().__new__(cls)
 
     def __post_init__(self) -> None:
+        take_fields(self)
         each = {}
         if self.activities is not None:
             each["activities"] = ACTIVITY.each("activities", self.activities)

@@ -11,6 +11,8 @@ from gpu_adn.errors import InputError
 
 # A spreadsheet's errors, such as #N/A and #DIV/0!, are values and not comments.
 COMMENT = re.compile(r"(^|\s)#(?![A-Z/0]+[!?]|N/A).*")
+# What pandas writes above an index and a column with no name.
+NAMELESS = re.compile(r'"?(node|index|id)?"?[,;\t]"?0"?', re.IGNORECASE)
 VALUE = re.compile(r"[+-]?(\.?\d|nan?$|inf$|n/a$|null$)|#")
 
 
@@ -24,7 +26,8 @@ def read_numbers(path: PathLike) -> np.ndarray:
             return np.load(Path(path).expanduser())
         except (OSError, ValueError, EOFError) as error:
             raise InputError(f"Cannot read {path} as a NumPy array: {error}") from None
-    lines = _data_lines(read_text(path))
+    lines, header = _data_lines(read_text(path))
+    _refuse_doubtful(path, [line for line in lines.values() if line], header)
     cells = _column(path, lines)
     # With no point anywhere, and no group of three digits to mistake it for, a comma is decimal.
     decimal_comma = not any("." in cell for cell in cells.values()) and not all(
@@ -42,22 +45,41 @@ def read_numbers(path: PathLike) -> np.ndarray:
     return np.array(values)
 
 
-def _data_lines(text: str) -> dict[int, str]:
-    """By line number: all after the header, up to the last that holds anything."""
+def _refuse_doubtful(path: PathLike, lines: list[str], header: str) -> None:
+    """Two things that read as well one way as another, unless a header settles them."""
+    if len(lines) < 2:
+        return
+    first, *rest = (line.strip('"') for line in lines)
+    # pandas writes every float with a point or an exponent, so its 0 would be 0.0.
+    by_hand = "0" in rest and not all(map(str.isdecimal, rest))
+    if first == "0" and not (header or by_hand):
+        raise InputError(
+            f"{path} starts with 0, which may be the header that pandas writes. If it is, remove "
+            "it or save with header=False. If it is the first node's value, write it as 0.0."
+        )
+    pairs = [line.split(",") for line in lines if re.fullmatch(r"\d+,\d+", line)]
+    if "," not in header and len(pairs) == len(lines) and _counts([whole for whole, _ in pairs]):
+        raise InputError(
+            f"In {path}, {lines[1]!r} may be one number with a decimal comma, or a node and its "
+            "value. Use decimal points, or add a header such as node,value."
+        )
+
+
+def _data_lines(text: str) -> tuple[dict[int, str], str]:
+    """By number, the lines from the header to the last that holds anything; and the header."""
     lines: dict[int, str] = {}
-    started = headed = False
+    started, header = False, ""
     for number, line in enumerate(text.split("\n"), 1):
         kept = COMMENT.sub("", line).strip(" \xa0")
         words = [word for word in re.split(r'[\s,;"]+', kept.lower()) if word]
-        # pandas writes ",0" above a column with no name.
-        started |= kept != ",0" and any(map(VALUE.match, words))
+        started |= not NAMELESS.fullmatch(kept) and any(map(VALUE.match, words))
         if words and not started:
-            lines, headed = {}, True
-        elif words or ((started or headed) and "#" not in line):
+            lines, header = {}, kept
+        elif words or ((started or header) and "#" not in line):
             lines[number] = kept if words else ""
     while lines and not lines[last := next(reversed(lines))]:
         del lines[last]
-    return lines
+    return lines, header
 
 
 def _column(path: PathLike, lines: dict[int, str]) -> dict[int, str]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from gpu_adn.description.arguments import takes_arguments
 from gpu_adn.description.initial import Selection
 from gpu_adn.description.process import Process
 
@@ -11,6 +12,7 @@ INCUBATION = 1e-3
 STIFLING = 0.6
 
 
+@takes_arguments
 def SI(*, transmission: float = 1.0, initial: Selection = 1, start: int | None = None) -> Process:
     """The paper's process: a contact infects, either way, with probability `transmission`."""
     return Process(
@@ -18,11 +20,13 @@ def SI(*, transmission: float = 1.0, initial: Selection = 1, start: int | None =
         states=["S", "I"],
         transitions=INFECTION,
         parameters={"transmission": transmission},
+        carriers=["I"],
         initial=initial,
         start=start,
     )
 
 
+@takes_arguments
 def SIS(
     *,
     transmission: float = 1.0,
@@ -36,11 +40,13 @@ def SIS(
         states=["S", "I"],
         transitions=INFECTION | {"I -> S": "recovery"},
         parameters={"transmission": transmission, "recovery": recovery},
+        carriers=["I"],
         initial=initial,
         start=start,
     )
 
 
+@takes_arguments
 def SIR(
     *,
     transmission: float = 1.0,
@@ -54,11 +60,13 @@ def SIR(
         states=["S", "I", "R"],
         transitions=INFECTION | {"I -> R": "recovery"},
         parameters={"transmission": transmission, "recovery": recovery},
+        carriers=["I"],
         initial=initial,
         start=start,
     )
 
 
+@takes_arguments
 def SEIR(
     *,
     transmission: float = 1.0,
@@ -83,6 +91,7 @@ def SEIR(
     )
 
 
+@takes_arguments
 def Rumour(
     *,
     transmission: float = 1.0,
@@ -104,11 +113,13 @@ def Rumour(
             "spreader + stifler -> stifler + stifler": "recovery",
         },
         parameters={"transmission": transmission, "recovery": recovery},
+        carriers=["spreader"],
         initial=initial,
         start=start,
     )
 
 
+@takes_arguments
 def Walk(*, transmission: float = 1.0, initial: Selection = 1, start: int | None = None) -> Process:
     """A random walker that crosses a contact with probability `transmission`.
 
@@ -120,6 +131,7 @@ def Walk(*, transmission: float = 1.0, initial: Selection = 1, start: int | None
         transitions={"walker + empty -> empty + walker": "transmission"},
         parameters={"transmission": transmission},
         reinserted={"walker": "walker"},
+        carriers=["walker"],
         initial=initial,
         start=start,
     )

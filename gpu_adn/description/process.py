@@ -9,7 +9,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from gpu_adn.description.checks import MOST_STEPS, Number, Whole, is_list, shown
+from gpu_adn.description.arguments import plain, take_fields, takes_arguments, warn
+from gpu_adn.description.checks import MOST_STEPS, Number, Whole, is_list, refuse_quoted, shown
 from gpu_adn.description.initial import Selection, checked_selection
 from gpu_adn.errors import InputError, unknown
 
@@ -39,6 +40,8 @@ class Process:
             default the first state.
         start: Steps that pass before the process starts. By default a third of them.
         name: A label for figures and summaries.
+        initial_state: If `initial` names several states, the one that a sweep of it varies. By
+            default the first of them that is a carrier.
     """
 
     states: Sequence[str]
@@ -49,16 +52,19 @@ class Process:
     reinserted: str | Mapping[str, str] | None = None
     start: int | None = None
     name: str = "custom"
+    initial_state: str | None = None
 
     def __post_init__(self) -> None:
         def keep(name: str, value: Any) -> None:
             object.__setattr__(self, name, value)
 
+        take_fields(self)
         keep("states", _checked_states(self.states))
         keep("parameters", _checked_parameters(self.parameters))
         keep("transitions", self._checked_transitions())
         keep("carriers", self._checked_carriers())
         keep("initial", self._checked_initial())
+        keep("initial_state", self._checked_initial_state())
         keep("reinserted", self._checked_reinserted())
         keep("name", str(self.name))
         if self.start is not None:
@@ -94,17 +100,22 @@ class Process:
             return dict(self.initial)
         return {self.carriers[0]: self.initial}
 
+    @property
+    def seeded(self) -> str:
+        """The state whose initial nodes are meant where no state is named."""
+        return self.initial_state or self._usually_seeded()
+
     def after_deletion(self, state: str) -> str:
         if isinstance(self.reinserted, Mapping):
             return self.reinserted.get(state, self.states[0])
         return self.reinserted or self.states[0]
 
+    @takes_arguments
     def varied(self, **values: Any) -> "Process":
         """The same table with other parameters, `initial` or `start`."""
         own = {name: values.pop(name) for name in ("initial", "start") if name in values}
         if "initial" in own and not isinstance(own["initial"], Mapping):
-            first = next(iter(self.selections))
-            own["initial"] = self.selections | {first: own["initial"]}
+            own["initial"] = self.selections | {self.seeded: own["initial"]}
         for name in values:
             if name not in self.parameters:
                 used = ", ".join(self.parameters) or "none"
@@ -113,10 +124,19 @@ class Process:
                 )
         return dataclasses.replace(self, parameters={**self.parameters, **values}, **own)
 
+    def _usually_seeded(self) -> str:
+        ranked = (*self.carriers, *self.states[1:], self.states[0])
+        return next(state for state in ranked if state in self.selections)
+
+    def _checked_initial_state(self) -> str | None:
+        if self.initial_state is not None and self.initial_state not in list(self.selections):
+            raise unknown("`initial_state`", self.initial_state, self.selections)
+        return None if self.initial_state == self._usually_seeded() else self.initial_state
+
     def _known(self, state: Any, place: str) -> str:
-        if not isinstance(state, str) or state not in self.states:
+        if not isinstance(state := plain(state), str) or state not in self.states:
             raise InputError(f"In {place}: {unknown('state', state, self.states)}")
-        return state
+        return str(state)
 
     def _parsed(self, rule: str) -> tuple[States, States, bool]:
         sides = str(rule).replace("→", "->").split("->")
@@ -140,6 +160,7 @@ class Process:
                 "probability, as in {'I + S -> I + I': 0.5}."
             )
         for rule, given in self.transitions.items():
+            refuse_quoted(rule, given)
             if isinstance(given, str) and given not in self.parameters:
                 raise InputError(f"In {rule!r}: {unknown('parameter', given, self.parameters)}")
         for name in self.parameters:
@@ -153,6 +174,11 @@ class Process:
     def _checked_carriers(self) -> tuple[str, ...]:
         named = self.carriers if is_list(self.carriers) else [self.carriers]
         if not len(named) and isinstance(self.initial, Mapping):
+            if len(self.initial) > 1:
+                warn(
+                    f"`initial` names {', '.join(map(str, self.initial))}, so all of them count as "
+                    "cases. Give `carriers` to say which should."
+                )
             return tuple(self._known(state, "`initial`") for state in self.initial)
         return tuple(self._known(state, "`carriers`") for state in named) or (self.states[1],)
 
@@ -176,9 +202,9 @@ class Process:
 
 
 def _checked_states(states: Any) -> tuple[str, ...]:
-    if not is_list(states) or not all(isinstance(state, str) for state in states):
+    if not is_list(states) or not all(isinstance(plain(state), str) for state in states):
         raise InputError(f"`states` is {shown(states)}. Give a list of names, such as ['S', 'I'].")
-    names = tuple(str(state) for state in states)
+    names = tuple(str(plain(state)) for state in states)
     if not 2 <= len(names) <= MOST_STATES:
         raise InputError(f"`states` has {len(names)} names. Use from 2 to {MOST_STATES}.")
     for state in names:

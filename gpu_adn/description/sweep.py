@@ -8,7 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from gpu_adn.description.arguments import plain
 from gpu_adn.description.checks import is_list, shown
+from gpu_adn.description.initial import in_one_meaning
 from gpu_adn.errors import InputError
 
 MOST_POINTS = 100_000
@@ -25,6 +27,8 @@ class Sweep:
 
     @classmethod
     def of(cls, given: SweepLike) -> "Sweep":
+        if hasattr(given, "columns") and hasattr(given, "to_dict"):  # a DataFrame, a point to a row
+            given = given.to_dict("records")  # type: ignore[union-attr]
         if given is None or isinstance(given, Mapping):
             sweep = cls({_usual(name): _listed(name, v) for name, v in (given or {}).items()})
         elif is_list(given) and len(given) and all(isinstance(p, Mapping) and p for p in given):
@@ -82,4 +86,5 @@ def _listed(name: str, values: Any) -> tuple[Any, ...]:
     items = np.asarray(values).tolist() if hasattr(values, "__array__") else values
     if any(is_list(item) or isinstance(item, Mapping) or item is None for item in items):
         raise InputError(f"The sweep of `{name}` is {shown(values)}. Sweep single values only.")
-    return tuple(item.item() if isinstance(item, np.generic) else item for item in items)
+    items = tuple(map(plain, items))
+    return in_one_meaning(items) if name == "initial" else items

@@ -4,7 +4,6 @@ import contextlib
 import csv
 import gzip
 import itertools
-import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,6 +12,7 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 
+from gpu_adn.description.arguments import takes_arguments
 from gpu_adn.description.checks import OneOf
 from gpu_adn.description.files import PathLike
 from gpu_adn.errors import InputError
@@ -20,6 +20,7 @@ from gpu_adn.export.graphs import to_networkx
 from gpu_adn.export.sources import Data, Step, event_pieces
 from gpu_adn.logs.frames import needs_extra
 from gpu_adn.logs.ids import guarded
+from gpu_adn.store.outputs import Output, local_path
 
 FORMATS = {
     ".csv": "csv",
@@ -33,6 +34,7 @@ ENDS = ("source", "target")
 NOT_PLAIN = re.compile(r'\s|"|^[#%]')
 
 
+@takes_arguments
 def write(
     data: Data,
     out: PathLike,
@@ -56,7 +58,7 @@ def write(
         overwrite: Whether to replace a file that exists.
         **point: In a sweep, the value of each swept parameter.
     """
-    path = Path(out).expanduser()
+    path = local_path(out)
     format = _format_of(path, format)
     if step is not None and format != "graphml":
         raise InputError(f"`step` picks a network, and {format} holds events. Write GraphML.")
@@ -82,29 +84,15 @@ def _format_of(path: Path, given: str | None) -> str:
 
 @contextlib.contextmanager
 def _new_file(path: Path, overwrite: bool) -> Iterator[Any]:
-    partial = path.parent / f".gpu-adn-{os.urandom(6).hex()}.partial"
-    try:
-        _check_free(path, overwrite)
-        with partial.open("xb") as file:
-            packed = path.suffix.lower() == ".gz"
-            with gzip.GzipFile("", "wb", 6, file, mtime=0) if packed else file as stream:
-                yield stream
-        _check_free(path, overwrite)
-        partial.replace(path)
-    except OSError as error:
-        raise InputError(
-            f"Cannot write {path}: {error.strerror or error}. Check its folder and the free space."
-        ) from None
-    finally:
-        with contextlib.suppress(OSError):
-            partial.unlink()
-
-
-def _check_free(path: Path, overwrite: bool) -> None:
-    if path.exists() and not path.is_file():
-        raise InputError(f"{path} is a folder or a device. Give a file's name.")
-    if path.exists() and not overwrite:
-        raise InputError(f"{path} exists. Choose another name, or replace it with `overwrite`.")
+    """These formats hold no mark of ours, so `overwrite` replaces any plain file."""
+    with Output(path, "a file", overwrite).opened() as file:
+        packed = path.suffix.lower() == ".gz"
+        with (
+            gzip.GzipFile("", "wb", 6, file, mtime=0)
+            if packed
+            else contextlib.nullcontext(file) as stream
+        ):
+            yield stream
 
 
 def _with_ids(pieces: Iterator[pd.DataFrame], spell: Any = None) -> Iterator[pd.DataFrame]:

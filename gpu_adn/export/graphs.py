@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gpu_adn.description.arguments import takes_arguments
 from gpu_adn.export.sources import Data, Step, to_network
 from gpu_adn.logs.frames import needs_extra
 
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 OF_LINKS = ("weight", "contacts")
 
 
+@takes_arguments
 def to_networkx(
     data: Data, /, *, step: Step = None, realisation: int | None = None, **point: Any
 ) -> "networkx.Graph":
@@ -37,6 +39,7 @@ def to_networkx(
     return graph
 
 
+@takes_arguments
 def to_igraph(
     data: Data, /, *, step: Step = None, realisation: int | None = None, **point: Any
 ) -> "igraph.Graph":
@@ -55,6 +58,7 @@ def to_igraph(
     )
 
 
+@takes_arguments
 def to_scipy(
     data: Data, /, *, step: Step = None, realisation: int | None = None, **point: Any
 ) -> "scipy.sparse.csr_array":

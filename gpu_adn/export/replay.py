@@ -10,7 +10,7 @@ from gpu_adn.backends.task import DELETED
 from gpu_adn.description.checks import Whole
 from gpu_adn.logs.links import grouped, link_keys
 from gpu_adn.measures.network import simulated_network
-from gpu_adn.store.reader import Kept
+from gpu_adn.store.kept import Kept
 
 BATCH = 2**20  # contacts, at least, that are added to the links together
 

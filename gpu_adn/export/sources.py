@@ -12,18 +12,20 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from gpu_adn.description.arguments import takes_arguments
 from gpu_adn.description.checks import shown
 from gpu_adn.errors import InputError
 from gpu_adn.export.replay import network_at
 from gpu_adn.logs.links import aggregated, ends_of
 from gpu_adn.logs.reading import read_log
-from gpu_adn.store.reader import Kept, events_frame, read_events
+from gpu_adn.store.kept import Kept, events_frame, read_events
 
 Data: TypeAlias = str | os.PathLike[str] | xr.Dataset | pd.DataFrame
 Step = float | str | datetime.datetime | np.datetime64 | None
 PIECE = 2**18  # rows of a log that are written together
 
 
+@takes_arguments
 def to_pandas(data: Data, /, *, realisation: int | None = None, **point: Any) -> pd.DataFrame:
     """The events in order, as `read_events` gives those of a store and `read_log` those of a log.
 
@@ -37,6 +39,7 @@ def to_pandas(data: Data, /, *, realisation: int | None = None, **point: Any) ->
     return _log(data, realisation, point)
 
 
+@takes_arguments
 def to_network(
     data: Data, /, *, step: Step = None, realisation: int | None = None, **point: Any
 ) -> xr.Dataset:

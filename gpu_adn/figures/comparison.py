@@ -6,6 +6,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from gpu_adn.description.arguments import takes_arguments
 from gpu_adn.description.files import PathLike
 from gpu_adn.figures import ensemble, files, overlays, style
 from gpu_adn.figures.likeness import CURVES, NUMBERS, as_logged
@@ -19,7 +20,10 @@ REMEDY = "A run that keeps its networks has every panel, like with like."
 CHARACTERS_PER_INCH = 11
 
 
-def compare(log: LogLike, store: StoreLike, out: PathLike | None = None) -> Figure:
+@takes_arguments
+def compare(
+    log: LogLike, store: StoreLike, out: PathLike | None = None, *, overwrite: bool = True
+) -> Figure:
     """Draws a log's measures, in black, over those of a store's final networks.
 
     The panels are mean degree, clustering, the share of links with no overlap and mean weight; and,
@@ -31,8 +35,9 @@ def compare(log: LogLike, store: StoreLike, out: PathLike | None = None) -> Figu
         log: A path, a DataFrame, or what `read_log` returned.
         store: A path, a URL or a Dataset, which may be narrowed with `sel`.
         out: A PNG, PDF or SVG file to write, as for `plot`.
+        overwrite: As for `plot`.
     """
-    path = None if out is None else files.figure_path(out)
+    path = None if out is None else files.figure_file(out, overwrite)
     dataset, _ = begun(store)
     job = job_of(dataset)
     data = measure_log(log)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from typing import TypeVar
 
 import numpy as np
 import xarray as xr
@@ -10,11 +9,12 @@ import xarray as xr
 from gpu_adn.description.job import Job
 from gpu_adn.description.model import PARAMETERS
 from gpu_adn.errors import InputError, unknown
-from gpu_adn.store.place import DAMAGE
-from gpu_adn.store.reader import PLACE, StoreLike, damaged, open_store, place_of, read_network
+from gpu_adn.store.kept import Kept, read_network
+from gpu_adn.store.metadata import NotOriginal
+from gpu_adn.store.reader import StoreLike, open_store
+from gpu_adn.store.results import last_times, tidy
 from gpu_adn.variables import ON_REQUEST, VARIABLES
 
-Lazy = TypeVar("Lazy", xr.DataArray, xr.Dataset)
 # With spaces, so that no parameter of a user's process has one of these names.
 MEAN, LOW, HIGH = "ensemble mean", "band from", "band to"
 BLOCK_VALUES = 2**22  # read at once, so that a store need not fit in memory
@@ -22,12 +22,7 @@ BLOCK_VALUES = 2**22  # read at once, so that a store need not fit in memory
 
 def opened(store: StoreLike) -> xr.Dataset:
     """With `realisation` and `completed`, and without swept dimensions of one value."""
-    dataset = open_store(store)
-    if "realisation" not in dataset.dims:
-        encoding, dataset = dataset.encoding, dataset.expand_dims("realisation", axis=-1)
-        dataset.encoding = encoding
-    if "completed" not in dataset:
-        dataset = dataset.assign(completed=("realisation", [True] * dataset.sizes["realisation"]))
+    dataset = tidy(open_store(store))
     return dataset.squeeze([dim for dim in swept_dims(dataset) if dataset.sizes[dim] == 1])
 
 
@@ -45,7 +40,7 @@ def varied(dataset: xr.Dataset) -> list[str]:
 
 def narrowed(dataset: xr.Dataset, dims: list[str]) -> xr.Dataset:
     """At one place along these dimensions: the first of those with the most realisations done."""
-    done = read(dataset, dataset["completed"])
+    done = dataset["completed"]
     counts = done.sum([dim for dim in done.dims if dim not in dims])
     place = np.unravel_index(counts.values.argmax(), counts.shape)
     return dataset.isel(dict(zip(counts.dims, place, strict=True)))
@@ -74,8 +69,7 @@ def last_values(dataset: xr.Dataset, name: str) -> xr.DataArray:
     """A variable at the end of each point's run, which differs if the length is swept."""
     array = variable_of(dataset, name)
     if "time" in array.dims:
-        last = dataset["steps"] if "steps" in dataset.coords else array["time"].max()
-        array = array.sel(time=last, method="nearest")
+        array = array.sel(time=last_times(dataset)).drop_vars("time")
     elif "process_time" in array.dims:
         array = _last_known(dataset, array)
     if own := [dim for dim in array.dims if dim not in dataset["completed"].dims]:
@@ -93,16 +87,9 @@ def _last_known(dataset: xr.Dataset, array: xr.DataArray) -> xr.DataArray:
     return array.isel(process_time=(known * known["process_time"]).argmax("process_time"))
 
 
-def read(dataset: xr.Dataset, array: Lazy) -> Lazy:
-    try:
-        return array.compute()
-    except DAMAGE as error:
-        raise damaged(place_of(dataset), getattr(array, "name", "A variable")) from error
-
-
 def finished(dataset: xr.Dataset, array: xr.DataArray, part: slice = slice(None)) -> xr.DataArray:
     """Some realisations of a variable, with NaN for those that are not completed."""
-    values, done = (read(dataset, a.isel(realisation=part)) for a in (array, dataset["completed"]))
+    values, done = (a.isel(realisation=part).compute() for a in (array, dataset["completed"]))
     return values.where(done.variable)
 
 
@@ -132,17 +119,24 @@ def spread_of(
 
 
 def keeps_networks(dataset: xr.Dataset, job: Job) -> bool:
-    """Whether they can be read, which takes the store and the name of each point."""
-    named = {"realisation", *job.sweep.dims} <= {*dataset.coords}
-    return "networks" in job.keep and PLACE in dataset.encoding and named
+    """Whether they can be read, which takes the one store that all these results come from."""
+    if "networks" not in job.keep or not {"realisation", *job.sweep.dims} <= {*dataset.coords}:
+        return False
+    try:
+        for place in np.argwhere(dataset["completed"].values)[[0, -1]]:
+            Kept.find(_at(dataset, tuple(place)), None, {})
+    except (InputError, NotOriginal):
+        return False
+    return True
 
 
-def kept_network(dataset: xr.Dataset, job: Job, place: tuple[int, ...]) -> xr.Dataset:
+def kept_network(dataset: xr.Dataset, place: tuple[int, ...]) -> xr.Dataset:
     """Of the realisation at this place in `completed`."""
-    at = dataset["completed"][place]
-    return read_network(
-        dataset, **{name: at[name].item() for name in ("realisation", *job.sweep.dims)}
-    )
+    return read_network(_at(dataset, place))
+
+
+def _at(dataset: xr.Dataset, place: tuple[int, ...]) -> xr.Dataset:
+    return dataset.isel(dict(zip(dataset["completed"].dims, place, strict=True)))
 
 
 def evenly(count: int, most: int) -> list[int]:

@@ -37,7 +37,7 @@ def as_logged(dataset: xr.Dataset, job: Job) -> tuple[xr.Dataset, list[str]]:
     if "degree_distribution" not in dataset:
         return stored, [*notes, "The model's means include nodes with no link, which a log lacks."]
     linked = 1 - stored["degree_distribution"].sel(degree=0, drop=True)
-    linked = ensemble.read(dataset, linked.where(linked > 0))
+    linked = linked.where(linked > 0)
     return stored.assign(
         {name: stored[name] / linked for name in PER_NODE if name in stored}
     ), notes
@@ -45,12 +45,12 @@ def as_logged(dataset: xr.Dataset, job: Job) -> tuple[xr.Dataset, list[str]]:
 
 def _remeasured(dataset: xr.Dataset, job: Job) -> xr.Dataset:
     """From the first kept networks of each point."""
-    done = ensemble.read(dataset, dataset["completed"])
+    done = dataset["completed"]
     each = math.ceil(MOST_NETWORKS * done.sizes["realisation"] / done.size)
     first = {"realisation": np.flatnonzero(done.any(ensemble.swept_dims(dataset)))[:each]}
     dataset, done = dataset.isel(first), done.isel(first)
     places = map(tuple, np.argwhere(done.values))
-    found = [_measured(ensemble.kept_network(dataset, job, place)) for place in places]
+    found = [_measured(ensemble.kept_network(dataset, place)) for place in places]
     along = xr.concat(
         found, "kept network", "all", "minimal", "override", join="outer", fill_value=0
     )

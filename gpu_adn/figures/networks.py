@@ -8,6 +8,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colorbar import Colorbar
 from matplotlib.colors import ListedColormap, LogNorm
 
+from gpu_adn.description.arguments import takes_arguments
 from gpu_adn.errors import InputError
 from gpu_adn.figures import style
 from gpu_adn.measures.modularity import seeded_igraph
@@ -21,6 +22,7 @@ LEVELS = 24
 LAYOUT_ROUNDS = 250
 
 
+@takes_arguments
 def network(network: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     """Draws a network with darker links for stronger ties. Nodes with no link are left out.
 

@@ -8,6 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from gpu_adn.description.arguments import takes_arguments
 from gpu_adn.description.files import PathLike
 from gpu_adn.description.job import Job
 from gpu_adn.errors import StoreError
@@ -18,6 +19,7 @@ from gpu_adn.figures.phases import phase_diagram
 from gpu_adn.figures.words import counted, plain, settings_text
 from gpu_adn.store.metadata import SPREAD_FORMAT
 from gpu_adn.store.reader import StoreLike, job_of
+from gpu_adn.store.results import is_reduced
 
 Panel = Callable[..., Axes]  # takes `ax`
 
@@ -37,7 +39,8 @@ MOST_STATE_PANELS = 3
 MOST_PICTURED = 2_000  # nodes; and ten times as many links
 
 
-def plot(store: StoreLike, out: PathLike | None = None) -> Figure:
+@takes_arguments
+def plot(store: StoreLike, out: PathLike | None = None, *, overwrite: bool = True) -> Figure:
     """Draws what suits a store: time courses, measures and the process, with ensemble bands.
 
     A sweep of one parameter adds the last values against it, and a sweep of two or more adds phase
@@ -46,14 +49,15 @@ def plot(store: StoreLike, out: PathLike | None = None) -> Figure:
     Args:
         store: A path, a URL or a Dataset, which may be narrowed with `sel`. It may also hold
             the results of `spread`.
-        out: A PNG, PDF or SVG file to write. It replaces only a file that gpu-adn wrote. By
-            default nothing is written, and `matplotlib.pyplot.show` shows the figure.
+        out: A PNG, PDF or SVG file to write. By default nothing is written, and
+            `matplotlib.pyplot.show` shows the figure.
+        overwrite: Replace an earlier figure of gpu-adn's at `out`. Nothing else is ever replaced.
 
     Raises:
         InputError: `out` cannot be used.
         StoreError: The store cannot be read, or has no completed realisation.
     """
-    path = None if out is None else files.figure_path(out)
+    path = None if out is None else files.figure_file(out, overwrite)
     dataset, job = begun(store)
     networks = ensemble.of_network(dataset)
     courses: list[Panel] = [partial(curves, networks, name) for name in CURVES if name in dataset]
@@ -85,7 +89,7 @@ def begun(store: StoreLike) -> tuple[xr.Dataset, Job | None]:
     """Results of a process on a log have no job."""
     dataset = ensemble.opened(store)
     job = None if dataset.attrs.get("format") == SPREAD_FORMAT else job_of(dataset)
-    if not ensemble.read(dataset, dataset["completed"]).any():
+    if not dataset["completed"].any():
         raise StoreError("No realisation of this store is finished. Run its job again, then draw.")
     return dataset, job
 
@@ -98,13 +102,15 @@ def caption(dataset: xr.Dataset, job: Job | None) -> str:
     fixed |= {name: dataset[name] for name in swept if _is_fixed(dataset, name)}
     process = [f"process {plain(dataset.attrs['process'])}"] if "process" in dataset.attrs else []
     amount = counted(done.shape[-1], "realisation") + (" a point" if done.ndim > 1 else "")
-    if done.dtype != bool:
+    if is_reduced(dataset):
         amount = "reduced over realisations"
     elif not done.all():
         amount = f"{done.sum():,} of {done.size:,} realisations finished"
     subject = f"{job.model.name.capitalize()} model" if job else "Contact log"
     if (null := dataset.attrs.get("null", "none")) != "none":
         subject += f" with {null} shuffled"
+    if job and not {*ensemble.swept_dims(dataset)} <= {*job.sweep.dims}:
+        subject, fixed, process = "Several runs", {}, []  # the attributes are those of one
     what = [subject, settings_text(fixed, fixed), *process]
     bands = "; mean ± standard deviation" if done.shape[-1] > 1 else ""
     return f"{', '.join(filter(None, what))}: {amount}{bands}"
@@ -176,5 +182,5 @@ def _picture(dataset: xr.Dataset, job: Job) -> list[Panel]:
         return []
     if dataset.sizes.get("node", 0) > MOST_PICTURED:
         return []
-    kept = ensemble.kept_network(dataset, job, (int(dataset["completed"].values.argmax()),))
+    kept = ensemble.kept_network(dataset, (int(dataset["completed"].values.argmax()),))
     return [partial(network, kept)] if kept.sizes["link"] <= 10 * MOST_PICTURED else []

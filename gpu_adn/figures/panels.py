@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import MaxNLocator
 
+from gpu_adn.description.arguments import takes_arguments
 from gpu_adn.errors import InputError, unknown
 from gpu_adn.figures import ensemble, style
 from gpu_adn.figures.densities import BINNED, density
@@ -21,6 +22,7 @@ from gpu_adn.variables import VARIABLES
 TIMES = ("time", "process_time")
 
 
+@takes_arguments
 def curves(
     store: StoreLike, variable: str, *, ax: Axes | None = None, label: str | None = None
 ) -> Axes:
@@ -66,6 +68,7 @@ def curves(
     return ax
 
 
+@takes_arguments
 def against(
     store: StoreLike,
     variable: str,
@@ -143,7 +146,7 @@ def histogram(dataset: xr.Dataset, variable: str, ax: Axes) -> Axes:
 def _chosen_places(dataset: xr.Dataset, more: list[str]) -> tuple[list[dict], str | None]:
     """Where each curve lies along the swept dimensions and `more`, and a title if some are left."""
     dims = [*ensemble.swept_dims(dataset), *more]
-    begun = ensemble.read(dataset, dataset["completed"]).any("realisation").values
+    begun = dataset["completed"].any("realisation").values
     further = list(np.ndindex(*(dataset.sizes[dim] for dim in more)))
     places = [(*point, *rest) for point, rest in itertools.product(np.argwhere(begun), further)]
     chosen = [places[place] for place in ensemble.evenly(len(places), style.MOST_CURVES)]

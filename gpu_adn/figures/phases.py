@@ -4,6 +4,7 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 
+from gpu_adn.description.arguments import takes_arguments
 from gpu_adn.errors import InputError
 from gpu_adn.figures import ensemble, style
 from gpu_adn.figures.panels import last_title, mark_places
@@ -13,6 +14,7 @@ from gpu_adn.store.reader import StoreLike
 NO_VALUE = "0.85"
 
 
+@takes_arguments
 def phase_diagram(store: StoreLike, variable: str, *, ax: Axes | None = None) -> Axes:
     """Draws the mean of a variable's last value over a grid of two parameters, with a colour bar.
 

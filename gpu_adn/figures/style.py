@@ -27,6 +27,17 @@ HEADING_INCHES = 0.3
 LOG_SPAN = 50  # positive values further apart than this factor get a logarithmic axis
 
 
+class ShownOnce(Figure):
+    """A notebook shows a cell's value, and then every figure that pyplot still holds."""
+
+    def _repr_html_(self) -> str | None:
+        import matplotlib.pyplot as plt
+
+        if "inline" in plt.get_backend():
+            plt.close(self)
+        return super()._repr_html_()
+
+
 def axes_or_new(ax: Axes | None) -> Axes:
     if ax is not None:
         return ax
@@ -42,7 +53,7 @@ def sheet(panels: int, columns: int, *, on_screen: bool = False) -> tuple[Figure
     if on_screen:
         import matplotlib.pyplot as plt
 
-        figure = plt.figure(figsize=size, layout="constrained")
+        figure = plt.figure(figsize=size, layout="constrained", FigureClass=ShownOnce)
     else:
         figure = Figure(figsize=size, layout="constrained")
     grid = figure.add_gridspec(rows, columns)

@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from gpu_adn.backends.stream import Stream
+from gpu_adn.description.arguments import takes_arguments
 from gpu_adn.description.files import PathLike
 from gpu_adn.errors import InputError
 from gpu_adn.fitting import report
@@ -33,6 +34,7 @@ ROUNDS = ((1e5, 50), (1e5, 100), (3e5, 150), (3e5, 200), (2e6, 500))
 CONTACTS_PER_ROUND = 4e6  # small logs are noisy, and get more simulations
 
 
+@takes_arguments
 def fit(
     log: LogLike,
     *,
@@ -74,7 +76,7 @@ def fit(
     """
     searched, held = checked_choices(search, fixed)
     seed = chosen_seed(seed)
-    path = None if out is None else report.free_path(out, overwrite)
+    output = None if out is None else report.config_file(out, overwrite)
     log = read_log(log)
     contacts, clock = Contacts.of(log), Clock.of(log)
     mutual = bool(mutual) or "one_way" in log.attrs["left_out"]
@@ -95,8 +97,8 @@ def fit(
         modelled = simulate(space, np.tile(found.place, (checks, 1)))
     facts = {"seed": str(seed), "step": clock.told(length), "mutual": int(mutual)}
     result = report.result_of(space, found, observed, modelled, ends_of(log)[2], facts)
-    if path:
-        report.write(path, result.attrs["config"], overwrite)
+    if output:
+        output.write(result.attrs["config"].encode())
     return result
 
 

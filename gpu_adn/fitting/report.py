@@ -1,8 +1,6 @@
 """What a fit found: its tables, its verdict in words, and its config file."""
 
-import os
 import textwrap
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,12 +8,11 @@ import pandas as pd
 import tomli_w
 import xarray as xr
 
-from gpu_adn.description.checks import shown
 from gpu_adn.description.files import PathLike
-from gpu_adn.errors import InputError, StoreError
 from gpu_adn.fitting.search import Found
 from gpu_adn.fitting.space import Space
 from gpu_adn.fitting.statistics import STATISTICS
+from gpu_adn.store.outputs import Output
 from gpu_adn.variables import VARIABLES
 
 HEADING = "# The community model, fitted to a contact log by gpu-adn."
@@ -100,41 +97,5 @@ def _config(space: Space, found: Found, facts: dict[str, Any]) -> str:
     return f"{HEADING}\n{comments}\n{tomli_w.dumps(settings)}"
 
 
-def free_path(out: PathLike, overwrite: bool) -> Path:
-    """Where the config file goes, once it is known that it can go there."""
-    if not isinstance(out, str | os.PathLike) or not os.fspath(out):
-        raise InputError(f"`out` is {shown(out)}. Give the path of a file, such as fitted.toml.")
-    path = Path(out).expanduser()
-    if os.path.lexists(path) and not _is_fit(path):
-        raise InputError(f"{path} is there already, and is not a fit. Choose another `out`.")
-    if os.path.lexists(path) and not overwrite:
-        raise InputError(
-            f"{path} holds an earlier fit. Choose another `out`, or replace it with `overwrite`."
-        )
-    if not (os.access(path.parent, os.W_OK) and path.parent.is_dir()):
-        raise InputError(
-            f"Cannot write {path}, as {path.parent.absolute()} is not a folder that you may write "
-            "to. Choose another `out`."
-        )
-    return path
-
-
-def write(path: Path, config: str, overwrite: bool) -> None:
-    try:
-        with path.open("w" if overwrite else "x", encoding="utf-8") as file:
-            file.write(config)
-    except OSError as error:
-        raise StoreError(
-            f"Cannot write {path}: {error.strerror}. Check the free space and the permissions, or "
-            "choose another `out`."
-        ) from None
-
-
-def _is_fit(path: Path) -> bool:
-    try:
-        if not path.is_file():
-            return False
-        with path.open("rb") as file:
-            return HEADING.encode() in file.read(2 * len(HEADING))
-    except OSError:
-        return False
+def config_file(out: PathLike, overwrite: bool) -> Output:
+    return Output(out, "a fit", overwrite, HEADING)

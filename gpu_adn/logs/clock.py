@@ -13,6 +13,7 @@ from gpu_adn.errors import InputError
 
 StepLike = float | str | datetime.timedelta | np.timedelta64
 LENGTH = Number(1e-12, 1e18)
+OWN_UNIT = "in the log's unit of time"
 FEWEST_STEPS = 1000  # by default, of a log whose times have fractions
 
 
@@ -22,12 +23,15 @@ class Clock:
 
     elapsed: np.ndarray  # since the first contact
     dated: bool
+    error: float  # by which a difference of two times may be off, as they are kept in binary
 
     @classmethod
     def of(cls, log: pd.DataFrame) -> "Clock":
         elapsed = log["time"] - log["time"].iloc[0]
         dated = elapsed.dtype.kind == "m"
-        return cls((elapsed.dt.total_seconds() if dated else elapsed).to_numpy(float), dated)
+        largest = log["time"].abs().max() if elapsed.dtype.kind == "f" else 0
+        lengths = (elapsed.dt.total_seconds() if dated else elapsed).to_numpy(float)
+        return cls(lengths, dated, error=2 * math.ulp(largest))
 
     @property
     def span(self) -> float:
@@ -54,17 +58,17 @@ class Clock:
 
     def steps(self, length: float) -> np.ndarray:
         """The step of each contact. The first contact opens step 1."""
-        # In binary, 0.3 / 0.1 falls short of 3.
-        nudge = 1e-6 if length % 1 else 0
-        return np.floor(self.elapsed / length + nudge).astype(np.uint32) + 1
+        # In binary, 2.3 - 0.3 falls short of 2, and 0.3 / 0.1 of 3.
+        error = min(self.error / length, 0.25)
+        return np.floor(self.elapsed / length * (1 + 2**-50) + error).astype(np.uint32) + 1
 
     def told(self, length: float) -> str:
-        return f"{length:.15g} " + ("s" if self.dated else "in the log's unit of time")
+        return f"{length:.15g} " + ("s" if self.dated else OWN_UNIT)
 
     def _seconds(self, step: str | datetime.timedelta | np.timedelta64) -> float:
         if isinstance(step, str):
             with contextlib.suppress(ValueError):
-                return float(step)  # pandas would take it for nanoseconds
+                return float(step.removesuffix(OWN_UNIT))  # pandas would take it for nanoseconds
         if not self.dated:
             raise InputError(
                 f"`step` is {shown(step)}, but the log's times are numbers of no known unit. "

@@ -4,7 +4,10 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral
+from typing import Any
 
+from gpu_adn.description.arguments import plain, warn
+from gpu_adn.description.checks import is_list
 from gpu_adn.errors import InputError, unknown
 from gpu_adn.logs.dates import clock_in, is_clock, is_date
 from gpu_adn.logs.guessing import Column, guess, mostly
@@ -23,6 +26,7 @@ class Table:
     header: Sequence[str]  # empty if it has none
     head: Cells
     sample: Callable[[int], Cells]  # at most so many rows, from all parts of the log
+    labels: Sequence[object] = ()  # of a DataFrame's columns
 
     def label(self, column: int) -> str:
         named = self.header and self.header[column]
@@ -70,7 +74,17 @@ def choose(table: Table, given: Mapping[str, str | int | None]) -> Columns:
     return Columns(time, roles["source"], roles["target"], kind, note)
 
 
-def _find(table: Table, role: str, name: str | int) -> int:
+def _find(table: Table, role: str, name: Any) -> int:
+    if role == "time" and is_list(name) and len(name):  # as `attrs` report a date and its clock
+        name = plain(name[0])
+    if isinstance(name, float) and name.is_integer():
+        name = int(name)
+    labels = [str(label) for label in table.labels or table.header]
+    if isinstance(name, int) and str(name) in labels and labels.index(str(name)) + 1 != name > 0:
+        warn(
+            f"`{role}` is {name}, which is taken as a position from 1. The column labelled {name} "
+            f"is at position {labels.index(str(name)) + 1}."
+        )
     if isinstance(name, str):
         for form in (str, str.casefold):
             found = [k for k, held in enumerate(table.header) if form(held) == form(name.strip())]

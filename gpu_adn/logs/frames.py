@@ -52,7 +52,7 @@ class FrameLog:
         self.frame, self.name = frame, name
         named = not all(isinstance(label, int) for label in frame.columns)
         header = [str(label).strip() for label in frame.columns] if named else []
-        self.table = Table(name, header, _cells(frame.iloc[:ROWS]), self._sample)
+        self.table = Table(name, header, _cells(frame.iloc[:ROWS]), self._sample, [*frame.columns])
 
     def where(self, row: int) -> str:
         return f"Row {row + 1:,} of {self.name}"

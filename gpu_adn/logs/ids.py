@@ -8,6 +8,7 @@ from decimal import Decimal
 import numpy as np
 import pandas as pd
 
+from gpu_adn.description.arguments import plain
 from gpu_adn.errors import InputError
 from gpu_adn.logs.cells import Where, as_bytes, distinct
 
@@ -36,13 +37,19 @@ def unguarded(cell: str) -> str:
     return formula[1] if formula else cell
 
 
+def spelt(given: object) -> str:
+    """An id of the user's as text. A table with gaps turns 7 into 7.0."""
+    value = plain(given)
+    return str(int(value) if isinstance(value, float) and value.is_integer() else value)
+
+
 class Ids:
     """Collects the sources and targets of a log, a block at a time."""
 
     def __init__(self, missing: str | Collection[str] | None, where: Where) -> None:
         if missing is not None and (isinstance(missing, str) or not np.iterable(missing)):
-            missing = str(missing).split(",")
-        self.missing = None if missing is None else {"", *(str(word).strip() for word in missing)}
+            missing = spelt(missing).split(",")
+        self.missing = None if missing is None else {"", *(spelt(word).strip() for word in missing)}
         self.where = where
         self.notes: list[str] = []
         # For each end and block: integers, or places among the spellings so far.

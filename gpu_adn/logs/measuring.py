@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from gpu_adn import _native, measures
+from gpu_adn.description.arguments import takes_arguments
 from gpu_adn.logs.limits import check_memory
 from gpu_adn.logs.links import aggregated, ends_of, grouped
 from gpu_adn.logs.reading import LogLike, read_log
@@ -14,6 +15,7 @@ FEWEST_GAPS = 2
 FEW_TRIANGLES = 2e7
 
 
+@takes_arguments
 def measure_log(log: LogLike, *, communities: bool = False) -> xr.Dataset:
     """Measures a log as a simulation is measured, with a link's contacts as its weight.
 

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from gpu_adn.backends.stream import Purpose, Stream
-from gpu_adn.description.checks import OneOf, Whole
-from gpu_adn.description.job import SEED
+from gpu_adn.description.arguments import takes_arguments
+from gpu_adn.description.checks import OneOf, Whole, checked_seed
 from gpu_adn.logs.links import ends_of, link_keys
 from gpu_adn.logs.reading import LogLike, read_log
 
@@ -40,6 +40,7 @@ class Contacts:
         return link, np.divmod(keys, self.nodes)
 
 
+@takes_arguments
 def null_model(
     log: LogLike, kind: str, *, seed: int | None = None, realisation: int = 0
 ) -> pd.DataFrame:
@@ -70,7 +71,7 @@ def null_model(
 
 
 def chosen_seed(seed: int | None) -> int:
-    return secrets.randbits(48) if seed is None else SEED("seed", seed)
+    return secrets.randbits(48) if seed is None else checked_seed(seed)
 
 
 def shuffled_times(contacts: Contacts, stream: Stream) -> Ends:

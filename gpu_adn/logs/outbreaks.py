@@ -2,13 +2,14 @@
 
 import json
 import math
-import os
+import secrets
 import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from zarr.storage import MemoryStore
 
 from gpu_adn.backends.machine import free_memory
 from gpu_adn.backends.stream import STREAM_VERSION
@@ -16,10 +17,12 @@ from gpu_adn.description.files import PathLike
 from gpu_adn.description.job import Job
 from gpu_adn.errors import InputError
 from gpu_adn.measures.tallies import Values
+from gpu_adn.store.kept import changes_frame
 from gpu_adn.store.layout import Layout
-from gpu_adn.store.metadata import FORMAT_VERSION, ROOT, SPREAD_FORMAT, coordinates, root_attributes
-from gpu_adn.store.place import Place
-from gpu_adn.store.reader import changes_frame
+from gpu_adn.store.metadata import FORMAT_VERSION, SPREAD_FORMAT, coordinates, root_attributes
+from gpu_adn.store.opening import MARKER, clear
+from gpu_adn.store.outputs import check_folder, refuse_taken
+from gpu_adn.store.place import IDENTITY, ROOT, Place
 from gpu_adn.units import readable
 from gpu_adn.variables import OF_PROCESS, VARIABLES
 
@@ -98,35 +101,30 @@ def free_place(out: PathLike, overwrite: bool) -> Place:
     place = Place(out)
     _check_free(place, overwrite)
     if place.folder:
-        above = next(folder for folder in place.folder.parents if os.path.lexists(folder))
-        if not (above.is_dir() and os.access(above, os.W_OK)):
-            raise InputError(
-                f"`out` is {place.name}, but {above} is not a folder that you may write to. "
-                "Choose another path."
-            )
+        check_folder(place.folder)
     return place
 
 
 def save(dataset: xr.Dataset, place: Place, overwrite: bool) -> None:
+    """With every chunk, so that a missing one is known to be lost."""
     _check_free(place, overwrite)
-    with place.errors("write to"), warnings.catch_warnings():
+    files: dict[str, Any] = {}
+    with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Consolidated metadata")
-        dataset.to_zarr(place.store, mode="w", zarr_format=3)
+        dataset.to_zarr(MemoryStore(files), zarr_format=3, write_empty_chunks=True)
+    if place.names():
+        clear(place, {key.split("/")[0] for key in files})
+    place.write(MARKER, b"")
+    place.write(IDENTITY, secrets.token_hex(8).encode())
+    place.write_all({key: data.to_bytes() for key, data in files.items() if key != ROOT})
+    place.write_durably(ROOT, files[ROOT].to_bytes())
+    place.remove(MARKER)
 
 
 def _check_free(place: Place, overwrite: bool) -> None:
-    if place.is_file() or (place.names() and not _holds_only_outbreaks(place)):
-        raise InputError(
-            f"`out` is {place.name}, which holds something other than results of spread. "
-            "Choose a new path."
+    if place.is_file() or (names := place.names()):
+        ours = not place.is_file() and (
+            root_attributes(place, SPREAD_FORMAT) is not None
+            or (MARKER in names and root_attributes(place) is None)
         )
-    if place.names() and not overwrite:
-        raise InputError(
-            f"{place.name} holds earlier results. Choose another `out`, or replace them with "
-            "`overwrite`."
-        )
-
-
-def _holds_only_outbreaks(place: Place) -> bool:
-    ours = root_attributes(place, SPREAD_FORMAT) is not None
-    return ours and all(name == ROOT or place.holds(f"{name}/{ROOT}") for name in place.names())
+        refuse_taken(place.name, "a result of spread", ours=ours, overwrite=overwrite)

@@ -9,6 +9,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
+from gpu_adn.description.arguments import takes_arguments
 from gpu_adn.description.checks import shown
 from gpu_adn.errors import InputError
 from gpu_adn.logs.columns import Columns, choose
@@ -31,6 +32,7 @@ LEFT_OUT = {
 NEGATIVE = "Took -1 for an id. If it means nobody, list it in `missing`."
 
 
+@takes_arguments
 def read_log(
     log: LogLike,
     *,
@@ -74,7 +76,7 @@ def read_log(
     options = (*given.values(), date_format, decimal, missing)
     if _is_read(log) and all(option is None for option in options):
         assert isinstance(log, pd.DataFrame)
-        if not mutual or "one_way" in log.attrs["left_out"]:
+        if not mutual or ("one_way" in log.attrs["left_out"] and _is_mutual(log)):
             return log
         rows = _Rows.of(log)
     else:
@@ -170,12 +172,19 @@ def _stable_order(time: np.ndarray) -> np.ndarray:
     return grouped(ticks // np.gcd.reduce(ticks) if time.dtype.kind == "M" else ticks)[0]
 
 
+def _is_mutual(log: pd.DataFrame) -> bool:
+    source, target, ids = ends_of(log)
+    return bool(on_mutual_links(source, target, len(ids)).all())
+
+
 def _is_read(log: object) -> bool:
     """pandas hands `attrs` on to slices and changed copies, so the contents are checked too."""
     if not isinstance(log, pd.DataFrame) or not {"columns", "left_out", "notes"} <= {*log.attrs}:
         return False
     if tuple(log.columns) != ROLES or log.empty or not log.index.equals(pd.RangeIndex(len(log))):
         return False
+    if not any(note.startswith(f"Read {len(log):,} contact") for note in log.attrs["notes"]):
+        return False  # what they say was left out is not true of a part
     time, ends = log["time"], [log[end].array for end in ROLES[1:]]
     if time.dtype not in ("int64", "float64", "datetime64[ns]"):
         return False

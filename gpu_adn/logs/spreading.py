@@ -13,6 +13,7 @@ import xarray as xr
 from gpu_adn.backends.follower import Follower
 from gpu_adn.backends.stream import Stream
 from gpu_adn.backends.task import REINFORCED
+from gpu_adn.description.arguments import takes_arguments
 from gpu_adn.description.checks import OneOf, is_list, shown
 from gpu_adn.description.files import PathLike
 from gpu_adn.description.job import PROCESS_SETTINGS, REALISATIONS, Job, Point, describe
@@ -23,6 +24,7 @@ from gpu_adn.description.sweep import Sweep, SweepLike
 from gpu_adn.errors import InputError, unknown
 from gpu_adn.logs import outbreaks
 from gpu_adn.logs.clock import Clock, StepLike
+from gpu_adn.logs.ids import spelt
 from gpu_adn.logs.nulls import NULLS, Contacts, chosen_seed
 from gpu_adn.logs.reading import LogLike, read_log
 from gpu_adn.measures.tallies import process_values
@@ -33,6 +35,7 @@ NULL_NAMES = OneOf(("none", *NULLS))
 BYTES_PER_CONTACT = 80  # while a null sample is made
 
 
+@takes_arguments
 def spread(
     log: LogLike,
     process: Process | None = None,
@@ -84,7 +87,7 @@ def spread(
     """
     process = _checked_process(process, sweep)
     nulls = _checked_nulls(null)
-    keeps_changes = bool(OneOf(("changes",)).several("keep", keep or ()))
+    keeps_changes = bool(OneOf(("changes",)).several("keep", keep))
     place = None if out is None else outbreaks.free_place(out, overwrite)
     log = read_log(log)
     clock, ids = Clock.of(log), log["source"].cat.categories
@@ -105,7 +108,7 @@ def spread(
     results = outbreaks.Outbreaks(job, nulls, ids)
     _Replay(job, Contacts.of(log), steps, keeps_changes).fill(results, threads, progress)
     dataset = results.dataset(step=clock.told(length), origin=str(log["time"].iloc[0]))
-    if nulls == (null,):
+    if isinstance(null, str) and nulls == (null,):
         dataset = dataset.squeeze("null", drop=True).assign_attrs(null=null)
     if place is not None:
         outbreaks.save(dataset, place, overwrite)
@@ -192,8 +195,8 @@ def _check_starts(process: Process, sweep: SweepLike, steps: int) -> None:
 def _with_numbered_nodes(process: Process, initial_nodes: Any, ids: pd.Index) -> Process:
     selections: dict[str, Any] = process.selections
     if initial_nodes is not None:
-        several = is_list(initial_nodes) or isinstance(initial_nodes, set | frozenset)
-        selections[next(iter(selections))] = tuple(initial_nodes if several else [initial_nodes])
+        listed = initial_nodes if is_list(initial_nodes) else [initial_nodes]
+        selections[process.seeded] = tuple(listed)
     for state, selection in selections.items():
         if isinstance(selection, tuple):
             selections[state] = _numbers(selection, ids)
@@ -202,7 +205,7 @@ def _with_numbered_nodes(process: Process, initial_nodes: Any, ids: pd.Index) ->
 
 def _numbers(wanted: tuple, ids: pd.Index) -> list[int]:
     """Ids are compared as text, as the command line cannot tell 7 from "7"."""
-    names = list(dict.fromkeys(map(str, wanted)))
+    names = list(dict.fromkeys(map(spelt, wanted)))
     number = {str(name): place for place, name in enumerate(ids)}
     if not names:
         raise InputError("`initial_nodes` is empty. List one id or more.")

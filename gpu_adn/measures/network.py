@@ -7,10 +7,12 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from gpu_adn.description.arguments import takes_arguments
 from gpu_adn.description.checks import MOST_NODES, Whole
 from gpu_adn.errors import InputError
 
 
+@takes_arguments
 def weighted_network(
     source: ArrayLike,
     target: ArrayLike,
@@ -26,7 +28,7 @@ def weighted_network(
         weight: The weight of each link, 1 by default.
         nodes: Their number, if some after the last one linked have no link.
     """
-    u, v = np.asarray(source), np.asarray(target)
+    u, v = _numbers(source), _numbers(target)
     w = np.ones(u.shape) if weight is None else np.asarray(weight)
     if u.ndim != 1 or not u.shape == v.shape == w.shape:
         raise InputError("`source`, `target` and `weight` differ in length. Give each once a link.")
@@ -48,6 +50,13 @@ def weighted_network(
             "Drop loops, and add up the weights of repeated links."
         )
     return _network(nodes, source=low, target=high, weight=w[order].astype(np.float64))
+
+
+def _numbers(ends: ArrayLike) -> np.ndarray:
+    """Whole floats count, as a table with gaps or with a column of weights makes them."""
+    array = np.asarray(ends)
+    whole = array.dtype.kind == "f" and np.all((array == array.round()) & (abs(array) < 2**53))
+    return array.astype(np.int64) if whole else array
 
 
 def simulated_network(links: np.ndarray, nodes: int, weight_step: float) -> xr.Dataset:

@@ -8,16 +8,18 @@ from typing import Any
 import xarray as xr
 from matplotlib.figure import Figure
 
+from gpu_adn.description.arguments import takes_arguments
 from gpu_adn.description.files import PathLike
 from gpu_adn.description.model import CommunityModel
 from gpu_adn.description.presets import SI
-from gpu_adn.figures import ensemble, files
+from gpu_adn.figures import files
 from gpu_adn.logs.measuring import measure_log
 from gpu_adn.logs.reading import LogLike
 from gpu_adn.paper import design, drawing, report
 from gpu_adn.paper.claims import judge
 from gpu_adn.running.plan import Plan
 from gpu_adn.store.metadata import root_attributes
+from gpu_adn.store.outputs import Output, local_path
 from gpu_adn.store.place import Place
 
 SEED = 1
@@ -25,6 +27,7 @@ FIGURES = ("time-courses", "networks", "general-measures", "correlations", "spre
 FORMATS = ("png", "pdf")
 
 
+@takes_arguments
 def reproduce_paper(
     out: PathLike,
     *,
@@ -58,7 +61,7 @@ def reproduce_paper(
             `error` and `count` of the decisive `quantity`), `files` (the paths written), `results`
             (the Dataset of all points) and `simulated` (the realisations that this call ran).
     """
-    folder, size = files.local_path(out), design.QUICK if quick else design.FULL
+    folder, size = local_path(out), design.QUICK if quick else design.FULL
     figure_paths, claims_path = _paths(folder, size)
     options = {"overwrite": overwrite, "backend": backend, "threads": threads}
     plans = _plans(folder, size, realisations, seed, options)
@@ -79,26 +82,23 @@ def reproduce_paper(
         for path in paths:
             files.save(figure, path, draft=quick)
     claims = judge(results)
-    files.write(claims_path, report.page(claims, results, size.nodes).encode())
+    claims_path.write(report.page(claims, results, size.nodes).encode())
     return {
         "claims": claims,
-        "files": [*(path for paths in figure_paths for path in paths), claims_path],
+        "files": [file.path for group in (*figure_paths, [claims_path]) for file in group],
         "results": results,
         "simulated": sum(plan.missing for plan in plans),
     }
 
 
-def _paths(folder: Path, size: design.Size) -> tuple[list[list[Path]], Path]:
+def _paths(folder: Path, size: design.Size) -> tuple[list[list[Output]], Output]:
     """Of each figure, and of the claims, once it is known that all can be written."""
     ending = "" if size is design.FULL else f"-{size.name}"
     figures = [
-        [folder / f"figure{number}-{name}{ending}.{kind}" for kind in FORMATS]
+        [files.figure_file(folder / f"figure{number}-{name}{ending}.{kind}") for kind in FORMATS]
         for number, name in enumerate(FIGURES, 1)
     ]
-    claims = folder / f"claims{ending}.md"
-    for path in [*(path for paths in figures for path in paths), claims]:
-        files.check_writable(path)
-    return figures, claims
+    return figures, Output(folder / f"claims{ending}.md", "a table of claims", True, files.MARK)
 
 
 def _plans(
@@ -137,6 +137,6 @@ def _plans(
 
 def _joined(sweeps: list[xr.Dataset]) -> xr.Dataset:
     """All points in memory. A measure that was not taken at a point is NaN there."""
-    loaded = [ensemble.read(sweep, sweep).drop_vars("point") for sweep in sweeps]
+    loaded = [sweep.compute().drop_vars("point") for sweep in sweeps]
     joined = xr.concat(loaded, "point", "all", "minimal", "override", join="exact")
     return joined.drop_attrs(deep=False).assign_attrs(seed=sweeps[0].attrs["seed"])

@@ -13,8 +13,8 @@ from gpu_adn.errors import BackendError, Error, StoreError, installing
 from gpu_adn.running.parts import POLL_SECONDS, run_parts, work_of
 from gpu_adn.running.resources import lanes_that_fit
 from gpu_adn.store.layout import Part
-from gpu_adn.store.metadata import Header, root_attributes
-from gpu_adn.store.place import Place
+from gpu_adn.store.metadata import Header
+from gpu_adn.store.place import IDENTITY, OWN, Place
 from gpu_adn.store.writer import Writer
 
 GPU_REALISATIONS = 1000  # in a task, to fill a device
@@ -116,7 +116,7 @@ class _Assignment:
         if self._writer is None:
             _check_version("A new one", _version(), self.version)
             _check_access(self.address, self.header)
-            self._writer = Writer(Place(self.address), self.header.layout)
+            self._writer = Writer(Place(self.address), self.header)
         return self._writer
 
 
@@ -126,10 +126,10 @@ def _run_order(order: list[tuple[int, range]], job: _Assignment) -> float:
     parts = [Part(writer.layout.job.points[number], block) for number, block in order]
 
     def check(done: float) -> None:
-        """A task outlives its client, and must not write into a store that has been replaced."""
+        """A task outlives its client, and need not go on for a store that has been replaced."""
         nonlocal checked
         if time.monotonic() > checked + CHECK_SECONDS:
-            _check_identity(writer.place, job.header)
+            writer.chunks.check_writable()
             checked = time.monotonic()
 
     check(0)
@@ -162,17 +162,14 @@ def _backend_name(backend: str) -> str:
     return worker_backend(backend).name
 
 
-def _check_identity(place: Place, header: Header) -> None:
-    if (root_attributes(place) or {}).get("identity") != header.identity:
+def _check_access(address: str, header: Header) -> None:
+    place, probe = Place(address), f"{OWN}-probe-{secrets.token_hex(8)}"
+    if place.read(IDENTITY) != header.identity.encode():
         raise StoreError(
             f"The store {place.name} cannot be seen from here. Put `out` on a file system that all "
             "workers share, or at a URL."
         )
-
-
-def _check_access(address: str, header: Header) -> None:
-    place, probe = Place(address), f".gpu-adn-probe-{secrets.token_hex(8)}"
-    _check_identity(place, header)
     place.write(probe, b"")
-    place.remove(probe)
+    with contextlib.suppress(StoreError):  # a run needs no permission to delete
+        place.remove(probe)
     lanes_that_fit(header.layout, 1, in_memory=False)

@@ -13,17 +13,18 @@ import xarray as xr
 
 from gpu_adn.backends.choice import choose_backend
 from gpu_adn.backends.lanes import Backend
+from gpu_adn.backends.machine import memory_errors
 from gpu_adn.backends.sizing import size_of
 from gpu_adn.description.config import KEYS
 from gpu_adn.description.job import Job, describe
 from gpu_adn.description.model import Model
-from gpu_adn.errors import BackendError, InputError
+from gpu_adn.errors import InputError, StoreError
 from gpu_adn.measures.registry import MEASURE_NAMES
 from gpu_adn.running import cluster, resources
 from gpu_adn.running.parts import load_of, run_parts, work_of
 from gpu_adn.running.progress import progress_bar
 from gpu_adn.store.layout import TABLES, Layout
-from gpu_adn.store.opening import Opening, inspect, publish
+from gpu_adn.store.opening import Opening, begin, inspect, publish
 from gpu_adn.store.place import Place
 from gpu_adn.store.reader import dataset_at
 from gpu_adn.store.writer import Writer
@@ -31,6 +32,11 @@ from gpu_adn.variables import AXES, VARIABLES
 
 RESERVED = {*KEYS, *VARIABLES, *AXES, *TABLES, "start", "store", "sweep", "self", "zip", "config"}
 RESERVED |= {"row", "field", "entry", "bound", "span", "table"}
+LOADED_FILES, LOADED_BYTES = (
+    500,
+    100e6,
+)  # of a result that is read at once, and so outlives its store
+WITHOUT_OVERWRITE = "To go on, run it without `overwrite`, which would discard the finished parts."
 
 
 @dataclass
@@ -57,9 +63,7 @@ class Plan:
         client: Any = None,
         **description: Any,
     ) -> "Plan":
-        job = describe(
-            model, measures=MEASURE_NAMES.several("measures", measures or ()), **description
-        )
+        job = describe(model, measures=MEASURE_NAMES.several("measures", measures), **description)
         for name in RESERVED.intersection(job.process.parameters if job.process else ()):
             raise InputError(f"The process has a parameter {name!r}, a name in use. Rename it.")
         place = Place(out)
@@ -86,30 +90,43 @@ class Plan:
 
     def run(self, progress: bool | None = None) -> xr.Dataset:
         if self.opening.missing or self.opening.is_stale:
-            with self.place.locked():
-                # Another run may have come and gone since the first look.
-                self.opening = inspect(self.place, self.job, self.overwrite)
+            with self.place.locked(), memory_errors():
+                self._open()
                 try:
                     self._run_missing(progress)
-                except MemoryError as error:
-                    raise BackendError(
-                        "Memory ran out. Finished parts are kept: free some, or lower `threads`, "
-                        "and run the job again."
-                    ) from error
-        dataset = dataset_at(self.place)
-        return dataset.isel(realisation=slice(self.job.realisations))
+                except BaseException as error:
+                    if self.overwrite:
+                        error.add_note(WITHOUT_OVERWRITE)
+                    raise
+        dataset = dataset_at(self.place, self.opening.header)
+        dataset = dataset.isel(realisation=slice(self.job.realisations))
+        dataset["completed"].load()
+        if not dataset["completed"].all() or dataset.sizes["realisation"] < self.job.realisations:
+            raise StoreError(f"Another run has disturbed {self.place.name}. Run the job again.")
+        layout = self.opening.header.layout
+        files = len(self.job.points) * self.job.realisations / layout.part_size * len(dataset)
+        small = files <= LOADED_FILES and dataset.nbytes <= LOADED_BYTES
+        return dataset.load() if small or self.place.address is None else dataset
+
+    def _open(self) -> None:
+        """Another run may have come and gone since the first look, or be starting just now."""
+        self.opening = inspect(self.place, self.job, self.overwrite)
+        if self.opening.is_new and not begin(self.place, self.opening):
+            self.opening = inspect(self.place, self.job, overwrite=False)
+            if self.opening.is_new:
+                raise StoreError(f"Another run is replacing {self.place.name}. Wait for it to end.")
 
     def _run_missing(self, progress: bool | None) -> None:
         header, parts = self.opening.header, self.opening.missing
         header = dataclasses.replace(header, runs=(*header.runs, _provenance(self.backend)))
-        publish(self.place, header, self.opening.is_new)
+        publish(self.place, header)
         if not parts:
             return
         total = sum(work_of(part.point) * len(part.realisations) for part in parts)
         label = f"{self.backend.name}, seed {header.layout.job.seed}"
         with progress_bar(total, label, progress) as report:
             if self.client is None:
-                run_parts(parts, Writer(self.place, header.layout), self.backend.lanes, report)
+                run_parts(parts, Writer(self.place, header), self.backend.lanes, report)
             else:
                 backend = self.asked_backend
                 cluster.run_on_cluster(self.client, self.place, header, parts, backend, report)

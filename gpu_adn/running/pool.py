@@ -5,7 +5,12 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
-from gpu_adn.backends.machine import free_memory, wanted_threads
+from gpu_adn.backends.machine import (
+    check_address_space,
+    free_memory,
+    threads_that_fit,
+    wanted_threads,
+)
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -13,8 +18,8 @@ Result = TypeVar("Result")
 
 def thread_count(threads: int | None, bytes_each: float) -> int:
     """As many as are asked for, or as there are cores, and no more than fit in memory."""
-    wanted = wanted_threads(threads)
-    return max(1, min(wanted, int(free_memory() // bytes_each)))
+    check_address_space()
+    return min(wanted_threads(threads), threads_that_fit(bytes_each, free_memory()))
 
 
 def on_threads(

@@ -6,7 +6,7 @@ import time
 
 from gpu_adn.backends.cpu import CpuLane
 from gpu_adn.backends.lanes import outcomes
-from gpu_adn.backends.machine import free_memory
+from gpu_adn.backends.machine import check_address_space, free_memory, threads_that_fit
 from gpu_adn.backends.sizing import size_of
 from gpu_adn.backends.stream import Stream
 from gpu_adn.backends.task import Task
@@ -48,6 +48,7 @@ def stored_bytes(layout: Layout, point: Point) -> float:
 
 def lanes_that_fit(layout: Layout, lanes: int, in_memory: bool) -> int:
     """Refuses a job that cannot fit with even one."""
+    check_address_space()
     job, free = layout.job, free_memory()
     largest = max(job.points, key=lambda point: lane_memory(layout, point))
     needed = lane_memory(layout, largest)
@@ -66,7 +67,7 @@ def lanes_that_fit(layout: Layout, lanes: int, in_memory: bool) -> int:
             f"The results of `realisations` {job.realisations:,} need about {readable(held)} of "
             f"memory, and {readable(free)} is free. {remedy}, or ask for fewer."
         )
-    return min(lanes, int((free - held) // needed))
+    return min(lanes, threads_that_fit(needed, free - held))
 
 
 def seconds_per_work(layout: Layout) -> float:

@@ -6,6 +6,7 @@ from typing import Any
 
 import xarray as xr
 
+from gpu_adn.description.arguments import takes_arguments
 from gpu_adn.description.job import REALISATIONS, STEPS
 from gpu_adn.description.model import Model
 from gpu_adn.description.process import Process
@@ -14,6 +15,7 @@ from gpu_adn.running.cluster import connected
 from gpu_adn.running.plan import Plan
 
 
+@takes_arguments
 def simulate(
     model: Model,
     *,
@@ -61,7 +63,8 @@ def simulate(
         progress: Whether to show a bar. By default in a terminal or a notebook.
 
     Returns:
-        The results. With `out`, they are read from the store as they are used.
+        The results. With `out`, large ones are read from the store as they are used, which raises
+            `StoreError` once it has been replaced or removed.
 
     Raises:
         InputError: A value cannot be used, or `out` holds something else. Nothing has been run.
@@ -74,6 +77,7 @@ def simulate(
         return Plan.of(**options, client=reached).run(progress)
 
 
+@takes_arguments
 def estimate(model: Model, **options: Any) -> dict[str, Any]:
     """What `simulate` would take for the same arguments. It checks them, and writes nothing.
 

@@ -1,7 +1,6 @@
 """Checks that a store is whole, and that a sample of it is what its job gives."""
 
 import hashlib
-import importlib.metadata
 import random
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -11,6 +10,7 @@ import numpy as np
 
 from gpu_adn.backends.choice import choose_backend
 from gpu_adn.backends.stream import STREAM_VERSION
+from gpu_adn.description.arguments import takes_arguments
 from gpu_adn.description.checks import Whole
 from gpu_adn.description.job import Point
 from gpu_adn.errors import StoreError
@@ -18,17 +18,24 @@ from gpu_adn.measures.registry import MEASURES
 from gpu_adn.running.parts import load_of, run_parts, work_of
 from gpu_adn.running.progress import progress_bar
 from gpu_adn.running.resources import lanes_that_fit
+from gpu_adn.store.chunks import replaced
 from gpu_adn.store.damage import damage_in, unfinish
+from gpu_adn.store.kept import Kept
 from gpu_adn.store.layout import Layout, Part
 from gpu_adn.store.metadata import Header, read_header
-from gpu_adn.store.opening import damaged_coordinates, read_completed
+from gpu_adn.store.opening import damaged_metadata, publish
+from gpu_adn.store.parts import Parts
 from gpu_adn.store.place import Place
-from gpu_adn.store.reader import Kept, StoreLike, place_of
+from gpu_adn.store.reader import StoreLike, located
 from gpu_adn.store.writer import Result
+from gpu_adn.variables import ON_REQUEST
 
 SAMPLE = 5
+# igraph finds other communities in another release, or on another platform.
+NOT_REPRODUCIBLE = MEASURES["communities"].variables
 
 
+@takes_arguments
 def verify(
     store: StoreLike,
     *,
@@ -40,21 +47,22 @@ def verify(
     """Reads every completed part, and recomputes `sample` random realisations to compare exactly.
 
     A part with a fault is marked as not completed, so that running the job again repairs it.
+    Damaged metadata is rebuilt. An error in reading raises `StoreError`, and marks nothing.
 
     Returns:
         `faults`, a sentence for each, and the numbers of realisations `completed`, in `total`,
             `recomputed` and `marked` for repair.
     """
-    place, sample = place_of(store), Whole(0, 10**9)("sample", sample)
-    header = read_header(place)
-    layout, job = header.layout, header.layout.job
+    sample = Whole(0, 10**9)("sample", sample)
+    place, header = located(store)
+    stored, layout, job = header.parts(place), header.layout, header.layout.job
     if sample and header.stream_version != STREAM_VERSION:
         raise StoreError(
             f"{place.name} has stream version {header.stream_version} and this gpu-adn has "
             f"{STREAM_VERSION}, so it cannot be recomputed. Set `sample` to 0 to check its files."
         )
-    done = read_completed(place, layout)
-    faults = dict(damage_in(place, layout, done))
+    done = stored.all_completed()
+    faults = dict(damage_in(stored, done))
     sound = done.copy()
     for part in faults:
         sound[part.region] = False
@@ -66,28 +74,31 @@ def verify(
     if parts := [Part(job.points[point], range(r, r + 1)) for point, r in chosen]:
         fitting = lanes_that_fit(layout, 4096, in_memory=False)
         lanes = choose_backend(backend, load_of(job, parts), threads, most_threads=fitting).lanes
-        comparer = _Comparer(place, layout, _comparable(header))
+        comparer = _Comparer(stored, layout)
         with progress_bar(sum(work_of(p.point) for p in parts), "recomputing", progress) as report:
             run_parts(parts, comparer, lanes, report)
         faults |= comparer.faults
-    sentences = [
-        f"The coordinate {path} is damaged." for path in damaged_coordinates(place, layout)
-    ]
+    metadata = damaged_metadata(place, header)
+    sentences = [f"{key} is damaged." for key in metadata]
     sentences += [f"{_named(part)}: {fault}." for part, fault in faults.items()]
     marked = 0
     try:
-        marked = unfinish(place, layout, list(faults), done)
+        if sentences:
+            with place.locked():
+                _rebuild(place, header)
+                sentences += ["The metadata has been rebuilt."] if metadata else []
+                marked = unfinish(stored, faults, done)
     except StoreError as error:
-        sentences.append(f"They could not be marked for repair. {error}")
+        sentences.append(f"The store could not be repaired. {error}")
     counts = {"completed": int(done.sum()), "total": done.size, "recomputed": len(parts)}
     return {"faults": sentences, **counts, "marked": marked}
 
 
-def _comparable(header: Header) -> list[str]:
-    """Another release of igraph may find other communities."""
-    same = all(run.get("igraph") == importlib.metadata.version("igraph") for run in header.runs)
-    skipped = () if same else MEASURES["communities"].variables
-    return [name for name in header.layout.variables if name not in skipped]
+def _rebuild(place: Place, header: Header) -> None:
+    """From the header as it is now, since a run may have extended the store meanwhile."""
+    if (current := read_header(place)).identity != header.identity:
+        raise replaced(place)
+    publish(place, current)
 
 
 def _named(part: Part) -> str:
@@ -116,9 +127,8 @@ class _Digest:
 class _Comparer:
     """A sink that compares with the store instead of writing to it."""
 
-    place: Place
+    stored: Parts
     layout: Layout
-    variables: list[str]
     faults: dict[Part, str] = field(default_factory=dict)
     rows: dict[tuple, _Digest] = field(default_factory=dict)
 
@@ -127,10 +137,13 @@ class _Comparer:
 
     def commit(self, part: Part, results: list[Result]) -> None:
         (result,), (realisation,) = results, part.realisations
-        kept, differing = Kept(self.place, self.layout, part.point, realisation), []
-        for name in self.variables:
+        kept, differing = Kept(self.stored, part.point, realisation), []
+        for name in (name for name in self.layout.variables if name not in NOT_REPRODUCIBLE):
             (ours,) = self.layout.placed(part.point, name, [result.values[name]])
-            differing += [] if np.array_equal(ours, kept.read(name), equal_nan=True) else [name]
+            # The costlier measures add floats up, in an order that depends on the processor.
+            rounding = 1e-9 if name in ON_REQUEST else 0
+            same = np.allclose(ours, kept.read(name), rounding, atol=0, equal_nan=True)
+            differing += [] if same else [name]
         if result.links is not None:
             self.row("networks", part.point, realisation).append(result.links)
         for table in self.layout.tables:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -50,13 +51,27 @@ class Table:
     capacity: int
 
 
+@dataclass(frozen=True)
+class Array:
+    """One that has a chunk for each part."""
+
+    tail: dict[str, int]  # its dimensions after `realisation`, and their sizes
+    dtype: str
+    fill: Any
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.tail.values())
+
+
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """A store records its `part_size` and `tables`, so the way that they are chosen may change."""
+    """A store records all of this, so a later release may choose otherwise, or add variables."""
 
     job: Job
     part_size: int
     tables: dict[str, Table]
+    variables: tuple[str, ...]  # all but `completed`
 
     @classmethod
     def of(cls, job: Job) -> "Layout":
@@ -74,14 +89,20 @@ class Layout:
         if "events" in job.keep and job.process:
             picks = max(point.steps * point.model.nodes for point in job.points)
             tables["changes"] = _table(1, events, 3 * most + picks)
-        return cls(job, part_size, tables)
+        return cls(job, part_size, tables, variables_of(job))
 
     @cached_property
-    def variables(self) -> list[str]:
-        """All but `completed`."""
-        names = [*OF_NETWORK, *(OF_PROCESS if self.job.process else ())]
-        names += ["activity"] if "networks" in self.job.keep else []
-        return names + [name for asked in self.job.measures for name in MEASURES[asked].variables]
+    def arrays(self) -> dict[str, Array]:
+        """By path."""
+        tails = {
+            name: dict(zip(VARIABLES[name].dims, self.tail(name), strict=True))
+            for name in self.variables
+        }
+        return {
+            **{name: Array(tail, "float64", np.nan) for name, tail in tails.items()},
+            "completed": Array({}, "bool", False),
+            **{f"{table}/span": Array({"bound": 2}, "int64", -1) for table in self.tables},
+        }
 
     @cached_property
     def axes(self) -> dict[str, np.ndarray]:
@@ -121,6 +142,22 @@ class Layout:
     def parts(self, point: Point, realisations: int) -> Iterator[Part]:
         for first in range(0, realisations, self.part_size):
             yield Part(point, range(first, min(first + self.part_size, realisations)))
+
+    def all_parts(self) -> Iterator[Part]:
+        for point in self.job.points:
+            yield from self.parts(point, self.job.realisations)
+
+    def before(self, part: Part) -> Part | None:
+        """The realisations that come before a part in its chunk, if there are any."""
+        first = part.realisations.start
+        earlier = range(first - first % self.part_size, first)
+        return Part(part.point, earlier) if earlier else None
+
+
+def variables_of(job: Job) -> tuple[str, ...]:
+    names = [*OF_NETWORK, *(OF_PROCESS if job.process else ())]
+    names += ["activity"] if "networks" in job.keep else []
+    return (*names, *(name for asked in job.measures for name in MEASURES[asked].variables))
 
 
 def _part_size(job: Job) -> int:

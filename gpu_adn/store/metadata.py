@@ -1,5 +1,6 @@
 """A store's metadata and coordinates: all that is written before the first part."""
 
+import contextlib
 import dataclasses
 import json
 import tomllib
@@ -14,22 +15,31 @@ from zarr.storage import MemoryStore
 
 from gpu_adn.backends.stream import STREAM_VERSION
 from gpu_adn.backends.task import NONE
-from gpu_adn.description.config import arguments_of, config_text
+from gpu_adn.description.config import arguments_of, config_text, name_first_initial_state
 from gpu_adn.description.job import describe
 from gpu_adn.description.model import PARAMETERS
 from gpu_adn.errors import InputError, StoreError
-from gpu_adn.store.layout import TABLES, Layout, Table
-from gpu_adn.store.place import Place
+from gpu_adn.store.chunks import COMPRESSION, Chunks, Damaged
+from gpu_adn.store.layout import TABLES, Layout, Table, variables_of
+from gpu_adn.store.parts import Parts
+from gpu_adn.store.place import HEADER, ROOT, Place
 from gpu_adn.variables import AXES, VARIABLES
 
 FORMAT = "gpu-adn"
 SPREAD_FORMAT = "gpu-adn spread"  # results of a process on a log, which have no job to resume
 COPY = "copy"  # results that xarray has saved again: our attributes on another layout
 FORMAT_VERSION = 1
-COMPRESSION: dict[str, Any] = {"cname": "zstd", "clevel": 1}
 CHUNK_KEYS: Any = {"name": "default", "configuration": {"separator": "."}}
-ROOT = "zarr.json"
+# All that a store can hold if it does not list its variables.
+FIRST_VARIABLES = """mean_degree clustering created reinforced created_fraction mean_weight
+zero_overlap state_fraction visited t50 peak peak_time final_size activity degree_distribution
+weight_distribution overlap_by_weight clustering_under_removal modularity community_sizes"""
+SPAN = "Where a realisation's entries lie in its row, or -1."
 COORDINATE_CHUNK = 1 << 16  # fixed, so that extending a store changes no chunk's shape
+
+
+class NotOriginal(StoreError):
+    """A copy of the variables, which lacks the tables and cannot be written to."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +50,9 @@ class Header:
     identity: str  # tells a store from an earlier one at the same place
     runs: tuple[dict[str, str], ...] = ()
     stream_version: int = STREAM_VERSION
+
+    def parts(self, place: Place) -> Parts:
+        return Parts(Chunks(place, self.identity), self.layout)
 
     def attributes(self) -> dict[str, Any]:
         layout = self.layout
@@ -52,24 +65,47 @@ class Header:
             **({"process": layout.job.process.name} if layout.job.process else {}),
             "seed": str(layout.job.seed),  # a JSON number would lose its last digits
             "config": config_text(layout.job),
-            "layout": json.dumps({"part_size": layout.part_size, "tables": tables}),
+            "layout": json.dumps(
+                {"part_size": layout.part_size, "tables": tables, "variables": layout.variables}
+            ),
             "provenance": json.dumps(self.runs),
             "identity": self.identity,
         }
 
 
 def root_attributes(place: Place, kind: str = FORMAT) -> dict[str, Any] | None:
-    """None if the place holds no store of that kind."""
+    """None if the place holds no store of that kind. They may outlive the root."""
+    data = place.read(ROOT) or b""
+    if not (root := parsed(data)):
+        return _salvaged(place, data) if kind == FORMAT else None
     try:
-        root = json.loads(place.read(ROOT) or b"")
         found = root["attributes"]["format"]
-    except (ValueError, KeyError, TypeError):
+    except (KeyError, TypeError):
         return None
     if found == FORMAT and root["attributes"].get("format_version") == FORMAT_VERSION:
         arrays = (root.get("consolidated_metadata") or {}).get("metadata", {})
         keys = arrays.get("completed", {}).get("chunk_key_encoding")
         found = FORMAT if keys == CHUNK_KEYS else COPY
     return root["attributes"] if found == kind else None
+
+
+def parsed(data: bytes | None) -> dict[str, Any]:
+    """Empty if it is not a whole JSON object."""
+    try:
+        found = json.loads(data or b"")
+    except ValueError:
+        return {}
+    return found if isinstance(found, dict) else {}
+
+
+def _salvaged(place: Place, root: bytes) -> dict[str, Any] | None:
+    """From their copy, or else from the start of a root that is cut short."""
+    found = parsed(place.read(HEADER))
+    if not found and is_headless(place):
+        rest = root.decode(errors="replace").partition('"attributes":')[2]
+        with contextlib.suppress(ValueError):
+            found = json.JSONDecoder().raw_decode(rest.lstrip())[0]
+    return found if isinstance(found, dict) and found.get("format") == FORMAT else None
 
 
 def refuse_newer(attributes: dict[str, Any], name: str) -> None:
@@ -84,12 +120,18 @@ def refuse_newer(attributes: dict[str, Any], name: str) -> None:
 def header_from(attributes: dict[str, Any], name: str) -> Header:
     refuse_newer(attributes, name)
     try:
-        arguments = arguments_of(tomllib.loads(attributes["config"]))
+        settings, recorded = tomllib.loads(attributes["config"]), json.loads(attributes["layout"])
+        if "variables" not in recorded:
+            name_first_initial_state(settings)
+        arguments = arguments_of(settings)
         job = describe(measures=tuple(arguments.pop("measures")), **arguments)
-        recorded = json.loads(attributes["layout"])
         tables = {name: Table(**table) for name, table in recorded["tables"].items()}
+        first = [name for name in variables_of(job) if name in FIRST_VARIABLES.split()]
+        variables = tuple(recorded.get("variables", first))
+        if strange := sorted({*variables} - {*variables_of(job)}):
+            raise StoreError(f"{name} holds {strange[0]}, of a later release. Upgrade gpu-adn.")
         return Header(
-            layout=Layout(job, recorded["part_size"], tables),
+            layout=Layout(job, recorded["part_size"], tables, variables),
             identity=attributes["identity"],
             runs=tuple(json.loads(attributes["provenance"])),
             stream_version=attributes["stream_version"],
@@ -100,13 +142,30 @@ def header_from(attributes: dict[str, Any], name: str) -> Header:
         ) from error
 
 
+def is_headless(place: Place) -> bool:
+    """Whether it holds the arrays of a run, with no root that can be read."""
+    completed = parsed(place.read(f"completed/{ROOT}"))
+    return completed.get("chunk_key_encoding") == CHUNK_KEYS and not parsed(place.read(ROOT))
+
+
+def read_root(place: Place) -> bytes:
+    if not parsed(data := place.read(ROOT) or b""):
+        raise Damaged(place.name, ROOT)
+    return data
+
+
 def read_header(place: Place) -> Header:
     if (attributes := root_attributes(place)) is None:
         if root_attributes(place, COPY):
-            raise StoreError(f"{place.name} is a copy that xarray saved. This takes the original.")
+            raise NotOriginal(f"{place.name} is a copy that xarray saved. This takes the original.")
         if root_attributes(place, SPREAD_FORMAT):
             raise StoreError(
                 f"{place.name} holds results of spread. This takes the store of a run."
+            )
+        if is_headless(place):
+            raise StoreError(
+                f"The {ROOT} of {place.name} is damaged, and its job is not known without it. "
+                "Restore it from a copy, or run the job again with `overwrite`."
             )
         raise StoreError(f"{place.name} is not a store written by gpu-adn. Check the path.")
     return header_from(attributes, place.name)
@@ -150,22 +209,16 @@ def skeleton(header: Header) -> dict[str, bytes]:
             :
         ] = values
 
-    def by_part(path: str, tail: dict[str, int], dtype: str, fill: Any, attrs: dict) -> None:
-        dims = (*job.sweep.dims, "realisation", *tail)
+    for path, array in layout.arrays.items():
+        dims = (*job.sweep.dims, "realisation", *array.tail)
+        attrs = VARIABLES[path].attrs if path in VARIABLES else {"description": SPAN}
         others = [p for p, axis in axes.items() if axis[0][0] in dims and p not in dims]
         if labels := " ".join(p for p in others if "/" not in p):
             attrs = attrs | {"coordinates": labels}
-        shape = (*job.sweep.shape, job.realisations, *tail.values())
-        chunks = (*(1 for _ in job.sweep.shape), layout.part_size, *tail.values())
-        _array(root, path, dims, shape, dtype, attrs, chunks=chunks, fill_value=fill)
-
-    for name in layout.variables:
-        tail = dict(zip(VARIABLES[name].dims, layout.tail(name), strict=True))
-        by_part(name, tail, "float64", np.nan, VARIABLES[name].attrs)
-    by_part("completed", {}, "bool", False, VARIABLES["completed"].attrs)
+        shape = (*job.sweep.shape, job.realisations, *array.shape)
+        chunk = (*(1 for _ in job.sweep.shape), layout.part_size, *array.shape)
+        _array(root, path, dims, shape, array.dtype, attrs, chunks=chunk, fill_value=array.fill)
     for name, table in layout.tables.items():
-        about = {"description": "Where a realisation's entries lie in its row, or -1."}
-        by_part(f"{name}/span", {"bound": 2}, "int64", -1, about)
         rows, fields = -(-job.realisations // table.together), len(TABLES[name][0])
         dims = (*job.sweep.dims, "row", "field", "entry")
         shape = (*job.sweep.shape, rows, fields, table.capacity)

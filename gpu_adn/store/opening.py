@@ -1,10 +1,12 @@
 """Creating, resuming, extending and replacing a store. A kill at any moment leaves it usable.
 
-The root's metadata is written last and in one piece, so it is the point of commitment. Until then
-a marker shows that what lies in the place is ours.
+A store begins with its header, from which all its other metadata can be made again. Of two runs
+that begin one together, one writes the header and the other joins it. A store that is replaced
+loses its identity first, which stops its writers, and a marker shows that the remains are ours.
 """
 
 import dataclasses
+import json
 import secrets
 from dataclasses import dataclass
 
@@ -15,11 +17,21 @@ from gpu_adn.description.checks import shown
 from gpu_adn.description.config import settings_of
 from gpu_adn.description.job import Job
 from gpu_adn.errors import InputError, StoreError
+from gpu_adn.store.chunks import is_intact
+from gpu_adn.store.damage import read_whole
 from gpu_adn.store.layout import Layout, Part
-from gpu_adn.store.metadata import ROOT, Header, coordinates, header_from, root_attributes, skeleton
-from gpu_adn.store.place import DAMAGE, LOCK, Place
+from gpu_adn.store.metadata import (
+    Header,
+    header_from,
+    is_headless,
+    parsed,
+    root_attributes,
+    skeleton,
+)
+from gpu_adn.store.outputs import refuse_taken
+from gpu_adn.store.place import HEADER, IDENTITY, OWN, ROOT, Place
 
-MARKER = ".gpu-adn-creating"
+MARKER = f"{OWN}-creating"
 
 
 @dataclass(frozen=True)
@@ -30,58 +42,68 @@ class Opening:
     missing: list[Part]
     is_new: bool
     is_stale: bool  # whether its metadata must be written even if no part is missing
+    replaces: bool = False  # whether something must be cleared away first
 
 
 def inspect(place: Place, job: Job, overwrite: bool) -> Opening:
     """Refuses a place that the job may not write to. Changes nothing."""
-    attributes = root_attributes(place)
-    if attributes is None:
-        _refuse_foreign(place, overwrite)
+    if place.is_file():
+        raise InputError(f"`out` is {place.name}, which is a file. Choose a new path.")
+    # Listed first: a run that is beginning here writes its header before anything else.
+    names, attributes = set(place.names()), root_attributes(place)
+    used = any(not name.startswith(OWN) for name in names)
+    if attributes is None and used and MARKER not in names:
+        if is_headless(place) and not overwrite:
+            raise StoreError(
+                f"The {ROOT} of {place.name} is damaged, and its job is not known without it. "
+                "Restore it from a copy, or start afresh with `overwrite`."
+            )
+        refuse_taken(place.name, "a store", ours=is_headless(place), overwrite=overwrite)
     if attributes is None or overwrite:
         seed = secrets.randbits(48) if job.seed is None else job.seed
-        layout = Layout.of(dataclasses.replace(job, seed=seed))
-        parts = [part for point in job.points for part in layout.parts(point, job.realisations)]
-        return Opening(Header(layout, secrets.token_hex(8)), parts, is_new=True, is_stale=True)
+        header = Header(Layout.of(dataclasses.replace(job, seed=seed)), secrets.token_hex(8))
+        replaces = used or bool(names & {MARKER, HEADER})
+        return Opening(header, [*header.layout.all_parts()], True, True, replaces)
     found = header_from(attributes, place.name)
-    stored = found.layout.job
+    stored, parts = found.layout.job, found.parts(place)
     _refuse_other(place, found, job)
-    stale = job.realisations > stored.realisations or bool(damaged_coordinates(place, found.layout))
-    missing = missing_parts(found.layout, read_completed(place, found.layout), job.realisations)
+    stale = job.realisations > stored.realisations or bool(damaged_metadata(place, found))
+    missing = missing_parts(found.layout, parts.all_completed(), job.realisations)
+    for before in filter(None, map(found.layout.before, missing)):
+        read_whole(parts, before, found.layout.tables.keys() & {"networks"})
     grown = dataclasses.replace(stored, realisations=max(job.realisations, stored.realisations))
     layout = dataclasses.replace(found.layout, job=grown)
     return Opening(dataclasses.replace(found, layout=layout), missing, is_new=False, is_stale=stale)
 
 
-def publish(place: Place, header: Header, is_new: bool) -> None:
-    files = skeleton(header)
-    if is_new:
-        place.write(MARKER, b"")
-        _clear(place, {key.split("/")[0] for key in files})
-    for key, data in files.items():
-        if is_new or place.read(key) != data:
-            place.write(key, data)
+def begin(place: Place, opening: Opening) -> bool:
+    """Claims the place for a new store. False if another run has just done so."""
+    if opening.replaces:
+        clear(place, {key.split("/")[0] for key in skeleton(opening.header)})
+    return place.claim(HEADER, _header_file(opening.header))
+
+
+def publish(place: Place, header: Header) -> None:
+    """Writes the metadata that is missing or differs, the root last."""
+    _update(place, HEADER, _header_file(header))
+    _update(place, IDENTITY, header.identity.encode())
+    for key, data in skeleton(header).items():
+        _update(place, key, data)
     if place.holds(MARKER):
         place.remove(MARKER)
 
 
-def read_completed(place: Place, layout: Layout) -> np.ndarray:
-    """A part whose own chunk of `completed` is damaged counts as not done."""
-    job = layout.job
-    done = np.zeros((*job.sweep.shape, job.realisations), bool)
-    try:
-        array = place.array("completed")
-    except (StoreError, *DAMAGE):
-        return done
-    with place.errors("read"):
-        try:
-            done[...] = array[..., : job.realisations]
-        except DAMAGE:
-            for part in (p for point in job.points for p in layout.parts(point, job.realisations)):
-                try:
-                    done[part.region] = array[part.region]
-                except DAMAGE:
-                    done[part.region] = False
-    return done
+def clear(place: Place, needed: set[str]) -> None:
+    """Removes arrays and groups, and these names. Other files, such as a user's notes, stay."""
+    if not place.holds(IDENTITY):
+        place.write(IDENTITY, b"")  # so that a place that refuses deletions is left as it was
+    place.remove(IDENTITY)
+    place.write(MARKER, b"")
+    for key in (ROOT, HEADER):
+        place.remove(key)
+    for name in set(place.names()) - {ROOT}:
+        if name in needed or place.holds(f"{name}/{ROOT}"):
+            place.remove_tree(name)
 
 
 def missing_parts(layout: Layout, done: np.ndarray, realisations: int) -> list[Part]:
@@ -95,28 +117,22 @@ def missing_parts(layout: Layout, done: np.ndarray, realisations: int) -> list[P
     return parts
 
 
-def damaged_coordinates(place: Place, layout: Layout) -> list[str]:
-    damaged = []
-    for path, (_, values, _) in coordinates(layout).items():
-        try:
-            sound = np.array_equal(place.array(path)[: len(values)], values)
-        except (StoreError, *DAMAGE):
-            sound = False
-        damaged += [] if sound else [path]
-    return damaged
+def damaged_metadata(place: Place, header: Header) -> list[str]:
+    """The keys of the descriptions and coordinates that are missing or cannot be read."""
+
+    def is_sound(key: str, data: bytes) -> bool:
+        return bool(parsed(data)) if key.endswith(ROOT) else is_intact(data)
+
+    return [key for key in skeleton(header) if not is_sound(key, place.read(key) or b"")]
 
 
-def _refuse_foreign(place: Place, overwrite: bool) -> None:
-    if place.is_file():
-        raise InputError(f"`out` is {place.name}, which is a file. Choose a new path.")
-    names = set(place.names())
-    # A kill may leave the marker itself half written, under a longer name.
-    if MARKER in names or all(name == LOCK or name.startswith(MARKER) for name in names):
-        return
-    raise InputError(
-        f"`out` is {place.name}, which holds something that is not a gpu-adn store"
-        f"{', and `overwrite` replaces only those' if overwrite else ''}. Choose a new path."
-    )
+def _header_file(header: Header) -> bytes:
+    return json.dumps(header.attributes()).encode()
+
+
+def _update(place: Place, key: str, data: bytes) -> None:
+    if place.read(key) != data:
+        (place.write if "/" in key else place.write_durably)(key, data)
 
 
 def _refuse_other(place: Place, found: Header, job: Job) -> None:
@@ -150,13 +166,3 @@ def _refuse_other(place: Place, found: Header, job: Job) -> None:
 
 def _told(settings: dict, key: str) -> str:
     return shown(settings[key]) if key in settings else "not set"
-
-
-def _clear(place: Place, needed: set[str]) -> None:
-    """Removes arrays and groups. Other files, such as a user's notes, stay."""
-    names = set(place.names())
-    if ROOT in names:
-        place.remove(ROOT)
-    for name in names - {ROOT, LOCK, MARKER}:
-        if name in needed or place.holds(f"{name}/{ROOT}"):
-            place.remove_tree(name)

@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 import filelock
-import zarr
 from zarr.abc.store import Store
 from zarr.core.buffer import default_buffer_prototype
 from zarr.core.sync import collect_aiterator, sync
@@ -17,14 +16,21 @@ from zarr.storage import FsspecStore, LocalStore, MemoryStore
 
 from gpu_adn.description.checks import shown
 from gpu_adn.errors import Error, InputError, StoreError, installing
+from gpu_adn.store.outputs import replacing
 
-LOCK = ".gpu-adn.lock"
+ROOT = "zarr.json"
+# Our own files, beside Zarr's.
+OWN = ".gpu-adn"
+LOCK = f"{OWN}.lock"
+HEADER = f"{OWN}-header"  # the root's attributes again
+IDENTITY = f"{OWN}-identity"  # only the run that has this one may write
+NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
 # What Zarr and its codecs raise on a damaged chunk.
 DAMAGE = (ValueError, RuntimeError, TypeError, IndexError)
 REMEDIES = {
-    errno.ENOSPC: "Free some space and run the same command again: finished parts are kept.",
-    errno.EDQUOT: "Free some quota and run the same command again: finished parts are kept.",
-    errno.EFBIG: "Raise the file size limit and run the same command again.",
+    errno.ENOSPC: "Free some space and run the job again: finished parts are kept.",
+    errno.EDQUOT: "Free some quota and run the job again: finished parts are kept.",
+    errno.EFBIG: "Raise the file size limit and run the job again: finished parts are kept.",
 }
 
 
@@ -80,12 +86,15 @@ class Place:
             raise StoreError(f"Cannot {action} {self.name}: {cause}. {remedy}") from error
 
     def read(self, key: str) -> bytes | None:
-        with self.errors("read"):
-            try:
-                found = sync(self.reader.get(key, default_buffer_prototype()))
-            except FileNotFoundError:
-                return None
-        return None if found is None else found.to_bytes()
+        return sync(self.get(key))
+
+    async def get(self, key: str) -> bytes | None:
+        with self.errors("read"), contextlib.suppress(FileNotFoundError, NotADirectoryError):
+            if self.folder and key == IDENTITY:  # read so often that a thread for it would show
+                return (self.folder / key).read_bytes()
+            found = await self.reader.get(key, default_buffer_prototype())
+            return None if found is None else found.to_bytes()
+        return None
 
     def holds(self, key: str) -> bool:
         with self.errors("read"):
@@ -103,9 +112,35 @@ class Place:
                 return [entry.name for entry in (self.folder / prefix).iterdir()]
             return [name for name in collect_aiterator(self.reader.list_dir(prefix)) if name]
 
+    def keys(self, prefix: str) -> list[str]:
+        """All the files under a folder."""
+        with self.errors("read"):
+            return list(collect_aiterator(self.reader.list_prefix(prefix)))
+
     def write(self, key: str, data: bytes) -> None:
         with self.errors("write to"):
             sync(self.store.set(key, default_buffer_prototype().buffer.from_bytes(data)))
+
+    def write_durably(self, key: str, data: bytes) -> None:
+        """A power cut leaves the old file or the new one."""
+        if self.folder is None:
+            return self.write(key, data)
+        with self.errors("write to"), replacing(self.folder / key) as file:
+            file.write(data)
+        return None
+
+    def claim(self, key: str, data: bytes) -> bool:
+        """Writes a file unless there is one. Of several that try at once, one succeeds."""
+        with self.errors("write to"), contextlib.suppress(FileExistsError):
+            if self.holds(key):
+                return False
+            if isinstance(self.store, FsspecStore):
+                sync(self.store.fs._pipe_file(f"{self.store.path}/{key}", data, mode="create"))
+            elif self.folder:
+                _link_new(self.folder / key, data)
+            else:
+                self.write(key, data)
+        return self.read(key) == data
 
     def write_all(self, files: dict[str, bytes]) -> None:
         """At once, in any order. It waits for every one, also if one fails."""
@@ -120,20 +155,22 @@ class Place:
                 raise failure
 
     def remove(self, key: str) -> None:
-        with self.errors("write to"):
+        with self.errors("delete from"):
             sync(self.store.delete(key))
+        self._confirm(gone=not self.holds(key), key=key)
 
     def remove_tree(self, prefix: str) -> None:
-        with self.errors("write to"):
+        with self.errors("delete from"):
             sync(self.store.delete_dir(prefix))
+        self._confirm(gone=not self.names(prefix), key=prefix)
 
-    def array(self, path: str, *, writable: bool = False) -> zarr.Array:
-        with self.errors("read"):
-            store = self.store if writable else self.reader
-            array = zarr.open_array(store, path=path, mode="r+" if writable else "r", zarr_format=3)
-        # With every chunk written, a missing one is known to be lost.
-        config: Any = {"write_empty_chunks": True}
-        return zarr.Array(zarr.AsyncArray(array.metadata, array.store_path, config))
+    def _confirm(self, gone: bool, key: str) -> None:
+        """Some services report no error for a deletion that they refuse."""
+        if not gone:
+            raise StoreError(
+                f"Cannot delete {key} from {self.name}. Get the permission to delete there, or "
+                "use another place."
+            )
 
     def size(self) -> tuple[int, int]:
         """Files and bytes."""
@@ -152,12 +189,14 @@ class Place:
     def locked(self) -> Iterator[None]:
         """Keeps other runs out of a folder. The system drops the lock when its owner dies.
 
-        A URL has no lock. Two runs of one job are safe there, as they write the same bytes.
+        A URL has no lock, nor have some file systems. Two runs of one job are safe there, as they
+        write the same bytes, and a run whose store is replaced can write no more.
         """
         if self.folder is None:
             yield
             return
-        lock = filelock.FileLock(self.folder / LOCK)
+        # A soft lock would outlive a run that was killed on another host.
+        lock = filelock.FileLock(self.folder / LOCK, fallback_to_soft=False)
         with self.errors("write to"):
             self.folder.mkdir(parents=True, exist_ok=True)
             try:
@@ -166,9 +205,24 @@ class Place:
                 raise StoreError(
                     f"Another run is writing to {self.name}. Wait for it to end, or stop it."
                 ) from None
-            except NotImplementedError:
-                pass  # a file system without locks, which is as safe as a URL
+            except OSError as error:
+                if error.errno not in NO_LOCKS:
+                    raise
         try:
             yield
         finally:
             lock.release()
+
+
+def _link_new(path: Path, data: bytes) -> None:
+    whole = path.with_name(f"{OWN}-{os.urandom(6).hex()}.partial")
+    with replacing(whole) as file:
+        file.write(data)
+    try:
+        os.link(whole, path)
+    except FileExistsError:
+        raise
+    except OSError:  # a file system without links
+        whole.replace(path)
+    finally:
+        whole.unlink(missing_ok=True)

@@ -3,62 +3,72 @@
 from collections.abc import Iterator
 
 import numpy as np
-import zarr
 
 from gpu_adn.backends.task import DELETED, NONE
+from gpu_adn.description.job import Point
 from gpu_adn.errors import StoreError
-from gpu_adn.store.place import Place
+from gpu_adn.store.chunks import Chunks, Damaged, chunk_key
+from gpu_adn.store.layout import TABLES, Layout
+
+
+class StoredRow:
+    """The row of a table in which a realisation's entries lie."""
+
+    def __init__(
+        self, chunks: Chunks, layout: Layout, table: str, point: Point, realisation: int
+    ) -> None:
+        self.table, self.fields = layout.tables[table], len(TABLES[table][0])
+        self._chunks, self._path = chunks, f"{table}/table"
+        self._index = *point.index, realisation // self.table.together, 0
+
+    def pieces(self, start: int, stop: int) -> Iterator[np.ndarray]:
+        """Each is [entry][field]."""
+        if not 0 <= start <= stop:
+            raise Damaged(self._chunks.place.name, self._path.replace("/table", "/span"))
+        while start < stop:
+            number, first = divmod(start, self.table.chunk)
+            chunk = self._chunks.read(self._key(number), np.uint32).reshape(self.fields, -1)
+            piece = chunk[:, first : first + stop - start]
+            if chunk.shape[1] != self.table.chunk or piece[0, -1] == NONE:
+                raise Damaged(self._chunks.place.name, self._key(number), "damaged or cut short")
+            yield piece.T
+            start += piece.shape[1]
+
+    def write(self, number: int, pieces: list[np.ndarray]) -> None:
+        if (number + 1) * self.table.chunk > self.table.capacity:
+            raise StoreError(
+                f"{self._path} of {self._chunks.place.name} is full. Please report this."
+            )
+        chunk = np.full((self.fields, self.table.chunk), NONE, np.uint32)
+        np.concatenate([piece.T for piece in pieces], axis=1, out=chunk[:, : sum(map(len, pieces))])
+        self._chunks.write({self._key(number): chunk})
+
+    def _key(self, number: int) -> str:
+        return chunk_key(self._path, (*self._index, number))
 
 
 class RowWriter:
-    """Appends entries to one row of a table, from `start` on."""
+    """Appends entries to a row, from `start` on. What its chunk holds before that must be there."""
 
-    def __init__(self, place: Place, table: zarr.Array, row: tuple[int, ...], start: int) -> None:
-        self._place, self._table, self._row = place, table, row
-        self._chunk = table.chunks[-1]
-        self._written, self._held = start, 0
-        self._pieces: list[np.ndarray] = []
-
-    @property
-    def end(self) -> int:
-        return self._written + self._held
+    def __init__(self, row: StoredRow, start: int) -> None:
+        self._row, self._chunk = row, row.table.chunk
+        self._pieces = list(row.pieces(start - start % self._chunk, start))
+        self.end = start
 
     def append(self, entries: np.ndarray) -> None:
         while len(entries):
             room = self._chunk - self.end % self._chunk
             self._pieces.append(entries[:room])
-            self._held += len(self._pieces[-1])
+            self.end += len(self._pieces[-1])
             if self.end % self._chunk == 0:
                 self.flush()
             entries = entries[room:]
 
     def flush(self) -> None:
-        """Pads to the end of the chunk, so that what it held before need not be read."""
-        if not self._held:
-            return
-        stop = self.end + -self.end % self._chunk
-        if stop > self._table.shape[-1]:
-            raise StoreError(
-                f"{self._table.path} of {self._place.name} is full. Please report this."
-            )
-        block = np.full((self._table.shape[-2], stop - self._written), NONE, np.uint32)
-        np.concatenate([piece.T for piece in self._pieces], axis=1, out=block[:, : self._held])
-        with self._place.errors("write to"):
-            self._table[_region(self._row, self._written, stop)] = block
-        self._written, self._held, self._pieces = self.end, 0, []
-
-
-def read_row(
-    table: zarr.Array, row: tuple[int, ...], start: int, stop: int
-) -> Iterator[np.ndarray]:
-    """Entries in pieces of [entry][field]. Raises ValueError where a chunk is missing."""
-    while start < stop:
-        end = min(stop, start - start % table.chunks[-1] + table.chunks[-1])
-        block = np.asarray(table[_region(row, start, end)])
-        if block[0, -1] == NONE:
-            raise ValueError("a chunk is missing")
-        yield block.T
-        start = end
+        """Once, after the last entry."""
+        if self._pieces:
+            self._row.write((self.end - 1) // self._chunk, self._pieces)
+            self._pieces = []
 
 
 def stored_events(records: np.ndarray) -> np.ndarray:
@@ -70,7 +80,3 @@ def stored_events(records: np.ndarray) -> np.ndarray:
     events[:, 3] &= DELETED - 1
     events[(np.cumsum(copies) - copies)[deletes], 2:] = NONE, DELETED
     return events
-
-
-def _region(row: tuple[int, ...], start: int, stop: int) -> tuple[int | slice, ...]:
-    return (*row, slice(None), slice(start, stop))

@@ -23,15 +23,26 @@ shl.b64 %left, %left, 11; or.b64 %left, %left, {top_bit};
 sub.s32 %half0, 1085, %half0; min.s32 %half0, %half0, 63;
 shr.u64 %left, %left, 1; shr.u64 {to}, %left, %half0;
 """
-SCRATCH = ".reg .b64 %left; .reg .b64 %right; .reg .b64 %part<4>; .reg .b32 %half<4>;"
+# An integer from 0 as a double, which it would make 0.
+CONVERSION = """
+mov.b64 {{%half0, %half1}}, {a}; cvt.rn.f64.u32 %real, %half1; cvt.rn.f64.u32 {to}, %half0;
+mul.f64 %real, %real, 0d41F0000000000000; add.f64 {to}, {to}, %real;
+"""
+REPLACEMENTS = {
+    "mul.hi.u64": HIGH_PRODUCT,
+    "cvt.rzi.s64.f64": TRUNCATION,
+    "cvt.rn.f64.s64": CONVERSION,
+    "bfind.shiftamt.u32": "clz.b32 {to}, {a};",  # the same, but for 0
+}
+SCRATCH = """
+.reg .b64 %left; .reg .b64 %right; .reg .b64 %part<4>; .reg .b32 %half<4>; .reg .f64 %real;
+"""
 
 
 def respelt(ptx: str) -> str:
     ptx = re.sub(r'^\.global [^\n]*_INTERNAL_[^\n]*|\.pragma "nounroll";', "", ptx, flags=re.M)
     ptx = re.sub(r"mov\.u64 (\S+), %globaltimer;", r"mov.u64 \1, 0;", ptx)  # no launch is cut short
-    ptx = ptx.replace("bfind.shiftamt.u32", "clz.b32")  # the same, but for 0
-    ptx = re.sub(r"mul\.hi\.u64\s+(\S+), (\S+), (\S+);", _high_product, ptx)
-    ptx = re.sub(r"cvt\.rzi\.s64\.f64\s+(\S+), (\S+);", _truncation, ptx)
+    ptx = re.sub(rf"({'|'.join(REPLACEMENTS)})\s+([^;]*);", _replaced, ptx)
     # A prefetch becomes a load that nothing waits for.
     fetches = itertools.count()
     ptx = re.sub(r"prefetch\.L1", lambda _: f"ld.u32 %fetched{next(fetches)},", ptx)
@@ -45,13 +56,9 @@ def respelt(ptx: str) -> str:
     return ptx[:first] + _lines(opening) + "\n\t" + ptx[first:]
 
 
-def _high_product(match: re.Match) -> str:
-    to, a, b = match.groups()
-    return _lines(HIGH_PRODUCT.format(to=to, a=a, b=b, low_word=2**32 - 1))
-
-
-def _truncation(match: re.Match) -> str:
-    return _lines(TRUNCATION.format(to=match[1], a=match[2], top_bit=2**63))
+def _replaced(match: re.Match) -> str:
+    operands = dict(zip(("to", "a", "b"), match[2].split(", "), strict=False))
+    return _lines(REPLACEMENTS[match[1]].format(**operands, low_word=2**32 - 1, top_bit=2**63))
 
 
 def _without_unset_registers(ptx: str) -> str:

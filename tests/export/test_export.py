@@ -11,7 +11,7 @@ import pytest
 
 import gpu_adn as adn
 from gpu_adn.export import replay, sources
-from gpu_adn.store.reader import Kept
+from gpu_adn.store.kept import Kept
 
 export = adn.export
 MODEL = adn.CommunityModel(nodes=60, epsilon=0.05, p_delete=0.02, delta=0.5)
@@ -222,7 +222,7 @@ def test_the_command_exports_a_chosen_run_and_a_log(cli, store, tmp_path):
         ("--out e.graphml --point p_triangle=0 --step 201", "from 0 to 200"),
         ("--out e.csv --point p_triangle=0 --realisation 2", "from 0 to 1"),
         ("--out e.csv --point p_triangle=0 --mutual", "is a store"),
-        ("--out none/e.csv --point p_triangle=0", "Cannot write"),
+        ("--out /dev/null/e.csv --point p_triangle=0", "Cannot write"),
     ],
 )
 def test_the_command_refuses_with_the_cause_and_writes_nothing(

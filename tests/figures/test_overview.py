@@ -1,4 +1,3 @@
-import errno
 from pathlib import Path
 
 import pytest
@@ -68,7 +67,7 @@ def test_a_partly_done_store_says_how_much_is_drawn(small, tmp_path):
 def test_a_damaged_chunk_is_reported_with_its_remedy(small, tmp_path):
     small(out=tmp_path / "run.zarr")
     (tmp_path / "run.zarr/clustering/c.0.0").write_bytes(b"broken")
-    with pytest.raises(adn.StoreError, match=r"clustering of .*gpu-adn verify"):
+    with pytest.raises(adn.StoreError, match=r"clustering/c.0.0 of .*gpu-adn verify"):
         adn.plot(tmp_path / "run.zarr")
 
 
@@ -87,13 +86,13 @@ def test_a_users_file_is_never_replaced(cli, small):
     assert [cli("plot run.zarr").output for _ in range(2)] == ["Wrote run-2.png\n"] * 2
     refused = cli("plot run.zarr --out run.png")
     assert (refused.exit_code, Path("run.png").read_bytes()) == (2, theirs)
-    assert "choose another --out" in refused.output
+    assert "Choose a new path for --out" in refused.output
 
 
 @pytest.mark.parametrize("name", ["a.png", "a.PDF", "new/a.svg"])
 def test_every_format_is_known_again_as_ours(tmp_path, name):
-    files.save(Figure(), files.figure_path(tmp_path / name))
-    assert files.figure_path(tmp_path / name).exists()
+    files.save(Figure(), files.figure_file(tmp_path / name))
+    assert files.figure_file(tmp_path / name).path.exists()
 
 
 @pytest.mark.parametrize(
@@ -110,14 +109,3 @@ def test_bad_input_is_refused_and_nothing_is_written(cli, line, message):
     assert result.exit_code
     assert message in result.output
     assert list(Path().iterdir()) == [Path("notes")]
-
-
-def test_a_full_disk_leaves_no_partial_file(tmp_path, monkeypatch):
-    def fail(path, content):
-        path.touch()
-        raise OSError(errno.ENOSPC, "No space left on device")
-
-    monkeypatch.setattr(Path, "write_bytes", fail)
-    with pytest.raises(adn.StoreError, match="No space left"):
-        files.write(tmp_path / "a.png", b"figure")
-    assert not list(tmp_path.iterdir())

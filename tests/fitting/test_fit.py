@@ -118,7 +118,7 @@ def test_the_command_replaces_only_an_earlier_fit_and_only_when_asked(cli, log):
         ({"fixed": {"detla": 1}}, "Did you mean 'delta'"),
         ({"fixed": {"delta": -1}}, "`delta` is -1"),
         ({"search": "delta", "fixed": {"delta": 1}}, "No parameter is left"),
-        ({"out": "no/such/folder/fit.toml"}, "not a folder that you may write to"),
+        ({"out": f"{__file__}/fit.toml"}, "not a folder that you may write to"),
     ],
 )
 def test_unusable_values_are_refused(log, options, message):

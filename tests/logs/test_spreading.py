@@ -168,15 +168,19 @@ def test_results_in_which_nothing_changes_are_saved_too(busy, tmp_path):
 def test_only_earlier_results_are_replaced_and_only_when_asked(busy, tmp_path):
     out = tmp_path / "out.zarr"
     once(busy, out=out)
-    with pytest.raises(adn.InputError, match="earlier results"):
+    with pytest.raises(adn.InputError, match="replace it with `overwrite`"):
         once(busy, out=out)
     once(busy, adn.SIR(), out=out, overwrite=True)
     assert xr.open_zarr(out, chunks=None).attrs["process"] == "sir"
     (out / "notes.txt").write_text("mine")
-    for taken in (out, out / "notes.txt", tmp_path):
-        with pytest.raises(adn.InputError, match="something other"):
+    for taken in (out / "notes.txt", tmp_path):
+        with pytest.raises(adn.InputError, match="is not a result of spread"):
             once(busy, out=taken, overwrite=True)
+    assert "state_fraction" in once(busy, out=out, overwrite=True)
     assert (out / "notes.txt").read_text() == "mine"
+    next((out / "t50/c").rglob("0")).unlink()
+    with pytest.raises(adn.StoreError, match=r"t50 .* is missing"):
+        adn.summarise(out)
 
 
 @pytest.mark.parametrize(

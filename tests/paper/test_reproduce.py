@@ -34,7 +34,7 @@ def redrawn(folder):
     before, figures = stamps(folder), {}
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(
-            files, "save", lambda figure, path, draft: figures.update({path.stem: figure})
+            files, "save", lambda figure, path, draft: figures.update({path.path.stem: figure})
         )
         done = adn.reproduce_paper(folder, quick=True, realisations=2, data=LOG)
     return done, list(figures.values()), stamps(folder) == before
@@ -93,7 +93,8 @@ def test_a_full_run_shares_no_file_with_a_quick_one(folder):
     options = {"overwrite": False, "backend": "cpu", "threads": 1}
     stores = [plan.place.folder for plan in reproduce._plans(folder, design.FULL, 1, 1, options)]
     figures, claims = reproduce._paths(folder, design.FULL)
-    assert not any(path.exists() for path in [*stores, *chain(*figures), claims])
+    paths = [*stores, *(output.path for output in [*chain(*figures), claims])]
+    assert not any(path.exists() for path in paths)
 
 
 def test_another_seed_is_refused_with_its_remedy(folder, cli):

@@ -9,6 +9,7 @@ import signal
 import zarr.storage
 
 import gpu_adn as adn
+from gpu_adn.store.place import Place
 from tests.support import assert_same_results
 
 MODEL = adn.CommunityModel(nodes=30, epsilon=0.1, p_delete=0.01)
@@ -59,6 +60,14 @@ def disturb_writes(patch, after, fault):
             return await real(store, key, *rest)
 
         patch(zarr.storage.LocalStore, name, disturbed)
+
+    def durably(place, key, data, real=Place.write_durably):
+        if next(count) >= after:
+            with place.errors("write to"):
+                fault(place.folder / key)
+        real(place, key, data)
+
+    patch(Place, "write_durably", durably)
 
 
 def fill_disk(path):

@@ -81,6 +81,22 @@ def test_a_task_that_outlives_its_store_writes_nothing(tmp_path):
     assert_undisturbed(adn.open_store(tmp_path))
 
 
+def test_an_interrupted_job_writes_nothing_into_the_store_that_replaces_it(client, tmp_path):
+    job = {"steps": 30_000, "realisations": 20, "seed": 1, "sweep": {"delta": [0, 1, 2, 3]}}
+    old, new = (adn.CommunityModel(nodes=1000, p_triangle=p) for p in (0, 1))
+
+    def interrupt():
+        while not list(tmp_path.glob("completed/c.*")):
+            time.sleep(0.005)
+        signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+
+    threading.Thread(target=interrupt, daemon=True).start()
+    with pytest.raises(KeyboardInterrupt):
+        adn.simulate(old, **job, client=client, out=tmp_path)
+    found = adn.simulate(new, **job, client=client, out=tmp_path, overwrite=True)
+    assert_same_results(found, adn.simulate(new, **job))
+
+
 def test_a_worker_with_another_version_is_caught_before_any_file(client, tmp_path):
     record = tmp_path / "gpu_adn-0.0.1.dist-info"
     record.mkdir()

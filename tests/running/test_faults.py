@@ -1,6 +1,7 @@
 """Each fault ends with the undisturbed result or a clear error, and loses nothing finished."""
 
 import ctypes
+import errno
 import multiprocessing
 import os
 import random
@@ -13,6 +14,8 @@ import pytest
 import xarray as xr
 
 import gpu_adn as adn
+from gpu_adn.store.metadata import root_attributes
+from gpu_adn.store.place import Place
 from tests.running import jobs
 from tests.running.jobs import FLAGS, assert_truthful, assert_undisturbed, files_of, run
 from tests.support import COMMAND, assert_same_results, command
@@ -38,7 +41,7 @@ def test_a_kill_at_any_write_loses_nothing(tmp_path, before):
         if before != "nothing":
             shutil.copytree(tmp_path / "first", out)
         kills += killed(out, after, overwrite=before == "another job")
-        replaced = not (out / "zarr.json").exists() or xr.open_zarr(out).attrs["seed"] == "9"
+        replaced = (root_attributes(Place(out)) or {"seed": "9"})["seed"] == "9"
         if (out / "zarr.json").exists() and replaced:
             assert assert_truthful(out) >= (120 if before == "fewer realisations" else 0)
         assert_undisturbed(run(out, overwrite=not replaced))
@@ -93,6 +96,29 @@ def test_a_second_run_on_a_store_is_refused(tmp_path, cli):
         first.kill()
         first.communicate()
     assert adn.verify(tmp_path / "run.zarr", sample=2)["faults"] == []
+
+
+def test_after_a_stop_the_advice_leaves_out_overwrite(cli, monkeypatch):
+    def stop(path):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patches:
+        jobs.disturb_writes(patches.setattr, 75, jobs.fill_disk)
+        assert "without --overwrite" in cli(f"run --out a {FLAGS} --overwrite").stderr
+    monkeypatch.setattr("gpu_adn.running.plan.run_parts", lambda *arguments: stop(None))
+    said = cli(f"run --out b {FLAGS} --overwrite").stderr
+    assert ("without --overwrite" in said, "same command" in said) == (True, False)
+
+
+@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP])
+def test_without_flock_a_run_killed_on_another_host_resumes(tmp_path, monkeypatch, code):
+    def flock(*arguments):
+        raise OSError(code, os.strerror(code))
+
+    run(tmp_path, realisations=120)
+    (tmp_path / ".gpu-adn.lock").write_text("4242\nanother-host\n")  # as a soft lock is left
+    monkeypatch.setattr("fcntl.flock", flock)
+    assert_undisturbed(run(tmp_path))
 
 
 @pytest.mark.parametrize("after", [0, 20, 60, 75])
@@ -150,7 +176,9 @@ def flip(path):
         ("networks/span/c.0.0", os.remove, 100),
         ("completed/c.2", truncate, 0),
         ("time/c.0", truncate, 0),
-        ("visited/zarr.json", truncate, 230),
+        ("visited/zarr.json", truncate, 0),
+        ("zarr.json", truncate, 0),
+        ("zarr.json", os.remove, 0),
     ],
 )
 def test_verify_finds_a_harmed_file_and_a_rerun_repairs_it(cli, tmp_path, key, harm, marked):

@@ -1,10 +1,16 @@
 """A store on a real S3-compatible server, on loopback."""
 
+import errno
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
 import pytest
 import xarray as xr
 
 import gpu_adn as adn
+from gpu_adn.running import plan
 from tests.running.jobs import FLAGS, assert_undisturbed, run
+from tests.support import assert_same_results
 
 s3fs = pytest.importorskip("s3fs")
 moto_server = pytest.importorskip("moto.server")
@@ -51,6 +57,54 @@ def test_overwrite_at_a_url_replaces_only_a_store_of_ours(bucket):
     run("s3://results/ours", seed=1, realisations=2, sweep={"delta": [0, 1]})
     assert run("s3://results/ours", realisations=2, overwrite=True).attrs["seed"] == "9"
     assert not bucket.find("results/ours/delta")
+
+
+def test_overwrite_without_permission_to_delete_fails_and_leaves_the_store(
+    bucket, cli, monkeypatch
+):
+    async def refused(*arguments, **options):
+        """s3fs drops the errors of single keys."""
+
+    url = "s3://results/kept"
+    monkeypatch.setattr(s3fs.S3FileSystem, "_rm", refused)
+    run(url, realisations=120)
+    result = cli(f"run --out {url} {FLAGS} --delta 2 --overwrite")
+    assert (result.exit_code, "Cannot delete" in result.stderr) == (1, True)
+    assert_undisturbed(run(url))
+
+
+def test_two_runs_that_start_together_share_one_store(bucket, monkeypatch):
+    together, begin = threading.Barrier(2), plan.begin
+
+    def at_once(place, opening):
+        together.wait(60)
+        return begin(place, opening)
+
+    monkeypatch.setattr(plan, "begin", at_once)
+    with ThreadPoolExecutor(2) as pool:
+        runs = [pool.submit(run, "s3://results/both", seed=None) for _ in range(2)]
+        first, second = (each.result() for each in runs)
+    monkeypatch.undo()
+    assert first.attrs["identity"] == second.attrs["identity"]
+    assert_same_results(second, run(seed=first.attrs["seed"]))
+    assert adn.verify("s3://results/both")["faults"] == []
+
+
+@pytest.mark.parametrize("name", ["zarr.json", "t50/zarr.json", "t50/c.1", "completed/c.0"])
+def test_verify_marks_nothing_for_an_error_of_the_service(bucket, monkeypatch, name):
+    url, real = "s3://results/sound", s3fs.S3FileSystem._cat_file
+    run(url)
+
+    async def busy(files, path, *arguments, **options):
+        if path.endswith(f"sound/{name}"):
+            raise OSError(errno.EBUSY, "503 Slow Down")
+        return await real(files, path, *arguments, **options)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(s3fs.S3FileSystem, "_cat_file", busy)
+        with pytest.raises(adn.StoreError, match="503"):
+            adn.verify(url)
+    assert adn.info(url)["completed"] == 230
 
 
 def test_a_missing_bucket_is_named(bucket, cli):

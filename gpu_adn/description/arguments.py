@@ -1,0 +1,79 @@
+"""The one way in which public functions take their arguments.
+
+NumPy's and xarray's single values become Python's, and any collection becomes a list. The checks in
+`checks.py` then see only plain values, sequences and arrays.
+"""
+
+import functools
+import io
+import math
+import os
+import sys
+import warnings
+from collections.abc import Callable, Collection, Iterator, Mapping
+from pathlib import Path
+from typing import Any, ParamSpec, TypeVar
+
+import numpy as np
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+ROUNDING = 1e-13  # relative; many times what a step of linspace or geomspace is off by
+PACKAGE = str(Path(__file__).parents[1]) + os.sep
+
+
+def plain(value: Any) -> Any:
+    """Arrays, tables and Datasets stay as they are, with their labels."""
+    if type(value) in (int, float, str, bool, type(None)) or isinstance(value, type):
+        return value
+    if hasattr(value, "data_vars") or isinstance(value, bytes | range | io.IOBase):
+        return value
+    if hasattr(value, "__array__"):
+        if getattr(value, "ndim", None) != 0:
+            return value
+        single = np.asarray(value)
+        return single[()] if single.dtype.kind in "mM" else single.item()
+    if isinstance(value, Mapping):
+        return {plain(key): plain(item) for key, item in value.items()}
+    if isinstance(value, set | frozenset):
+        return sorted(map(plain, value), key=lambda item: (isinstance(item, str), _order(item)))
+    if isinstance(value, Collection | Iterator) and not isinstance(value, str):
+        return (tuple if isinstance(value, tuple) else list)(map(plain, value))
+    return value
+
+
+def takes_arguments(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """For every public function."""
+
+    @functools.wraps(function)
+    def converting(*positional: Any, **named: Any) -> Any:
+        return function(*map(plain, positional), **plain(named))
+
+    return converting
+
+
+def take_fields(instance: Any) -> None:
+    """For every public class, before it checks its fields."""
+    for name in instance.__dataclass_fields__.keys() & vars(instance).keys():
+        object.__setattr__(instance, name, plain(getattr(instance, name)))
+
+
+def is_same(a: Any, b: Any) -> bool:
+    """Numbers may differ by rounding, as 0.3 does from the 0.30000000000000004 of a grid."""
+    if not all(isinstance(value, int | float) for value in (a, b)):
+        return bool(np.ndim(b) == 0 and a == b)
+    if a == b or float not in (type(a), type(b)):
+        return a == b
+    return abs(a - b) < 1e-3 and math.isclose(a, b, rel_tol=ROUNDING)
+
+
+def warn(message: str) -> None:
+    """Of a released meaning that is easily mistaken. It points to the user's own line."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_code.co_filename.startswith((PACKAGE, "<string>")):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
+
+
+def _order(item: Any) -> Any:
+    return item if isinstance(item, int | float | str) else 0

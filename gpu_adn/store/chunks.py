@@ -1,0 +1,111 @@
+"""The chunks of one store. Nothing is read from, or left in, another that has taken its place.
+
+They are encoded here as their arrays' metadata says, since Zarr takes ten times as long over it,
+and reads a missing chunk as NaN.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numcodecs import Blosc
+from numcodecs.checksum32 import CRC32C
+from zarr.core.sync import sync
+
+from gpu_adn.errors import StoreError
+from gpu_adn.store.place import IDENTITY, ROOT, Place
+
+COMPRESSION: dict[str, Any] = {"cname": "zstd", "clevel": 1}
+CHECKSUM_BYTES = 4
+
+
+class Damaged(StoreError):
+    """A file of a store was read, and has proved to be lost or wrong."""
+
+    def __init__(self, name: str, key: str, state: str = "damaged") -> None:
+        super().__init__(
+            f"{key} of {name} is {state}. Run 'gpu-adn verify' on the store, then its job again."
+        )
+        self.name, self.key, self.state = name, key, state
+
+    def __reduce__(self) -> tuple:  # Dask sends errors from its workers
+        return Damaged, (self.name, self.key, self.state)
+
+
+def chunk_key(path: str, index: Sequence[int]) -> str:
+    return f"{path}/c." + ".".join(map(str, index))
+
+
+def is_intact(data: bytes) -> bool:
+    body, checksum = data[:-CHECKSUM_BYTES], int.from_bytes(data[-CHECKSUM_BYTES:], "little")
+    return bool(body) and CRC32C.checksum(body) == checksum
+
+
+def replaced(place: Place) -> StoreError:
+    return StoreError(
+        f"The store {place.name} has been replaced or removed since it was opened. Open it again. "
+        "To keep the values of a result, call its load() first."
+    )
+
+
+@dataclass(frozen=True)
+class Chunks:
+    place: Place
+    identity: str
+
+    def read(self, key: str, dtype: Any) -> np.ndarray:
+        """A chunk that should be there, flat."""
+        data = sync(self.get(key))
+        return np.frombuffer(Blosc().decode(data[:-CHECKSUM_BYTES]), _little(dtype))
+
+    async def get(self, key: str) -> bytes:
+        """It is read twice before it is called damaged, as a transfer can be cut short."""
+        data = await self.place.get(key)
+        if not (sound := data is not None and is_intact(data)):
+            data = await self.place.get(key)
+            sound = data is not None and is_intact(data)
+        # Only now, since a store that is being replaced loses its identity first.
+        if not await self._is_there():
+            raise replaced(self.place)
+        if data is None or not sound:
+            state = "damaged: it is missing" if data is None else "damaged or cut short"
+            raise Damaged(self.place.name, key, state)
+        return data
+
+    def write(self, chunks: dict[str, np.ndarray]) -> None:
+        """Whole chunks, in any order. If the store was replaced meanwhile, they are taken back."""
+        files = {key: _encoded(values) for key, values in chunks.items()}
+        self.check_writable()
+        try:
+            self.place.write_all(files)
+        finally:
+            if not self._is_writable():
+                for key, data in files.items():
+                    if self.place.read(key) == data:
+                        self.place.remove(key)
+                raise replaced(self.place)
+
+    def check_writable(self) -> None:
+        if not self._is_writable():
+            raise replaced(self.place)
+
+    def _is_writable(self) -> bool:
+        return self.place.read(IDENTITY) == self.identity.encode()
+
+    async def _is_there(self) -> bool:
+        """A store may lack the file, which only a run adds."""
+        identity = self.identity.encode()
+        return await self.place.get(IDENTITY) == identity or identity in (
+            await self.place.get(ROOT) or b""
+        )
+
+
+def _little(dtype: Any) -> np.dtype:
+    return np.dtype(dtype).newbyteorder("<")
+
+
+def _encoded(values: np.ndarray) -> bytes:
+    values = np.ascontiguousarray(values, _little(values.dtype))
+    body = Blosc(**COMPRESSION, shuffle=Blosc.SHUFFLE).encode(values)
+    return body + CRC32C.checksum(body).to_bytes(CHECKSUM_BYTES, "little")

@@ -1,0 +1,216 @@
+"""Reads one realisation of what a store keeps, without loading the rest."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from gpu_adn.backends.follower import CAUSES
+from gpu_adn.backends.task import NONE
+from gpu_adn.description.arguments import is_same, takes_arguments
+from gpu_adn.description.checks import Whole, shown
+from gpu_adn.description.job import Job, Point
+from gpu_adn.errors import InputError, StoreError
+from gpu_adn.measures.network import simulated_network
+from gpu_adn.store.layout import TABLES, Layout, Part
+from gpu_adn.store.parts import Parts
+from gpu_adn.store.reader import StoreLike, located
+from gpu_adn.store.results import OWN_AXES
+from gpu_adn.store.tables import StoredRow
+from gpu_adn.variables import OF_PROCESS, VARIABLES
+
+KINDS = ("created", "reinforced", "deleted")
+# The variables that best tell one realisation from another, of its network and of its process.
+TELLING = ("created", "reinforced", "mean_degree", "clustering", "state_fraction", "visited")
+WITNESSES = 2
+
+
+@dataclass(frozen=True)
+class Kept:
+    """The variables and tables of one completed realisation."""
+
+    parts: Parts
+    point: Point
+    realisation: int
+
+    @classmethod
+    def find(cls, store: StoreLike, realisation: int | None, swept: dict[str, Any]) -> "Kept":
+        place, header = located(store)
+        job = header.layout.job
+        if realisation is not None:
+            swept = swept | {"realisation": Whole(0, 2**32)("realisation", realisation)}
+        if isinstance(store, xr.Dataset):
+            store, swept = _selected(store, job, swept)
+        realisation = swept.get("realisation", 0)
+        swept = {name: value for name, value in swept.items() if name != "realisation"}
+        try:
+            number = Whole(0, job.realisations - 1)("realisation", realisation)
+            kept = cls(header.parts(place), job.point_at(swept), number)
+        except InputError:
+            if isinstance(store, xr.Dataset) and _names_one_run(store, job, swept):
+                raise _not_its_own(place.name) from None
+            raise
+        if not kept.parts.completed(kept._part).all():
+            raise StoreError(
+                f"Realisation {realisation} of {place.name} is not finished. Run its job again."
+            )
+        if isinstance(store, xr.Dataset) and not kept._is_in(store):
+            raise _not_its_own(place.name)
+        return kept
+
+    @property
+    def layout(self) -> Layout:
+        return self.parts.layout
+
+    def read(self, path: str) -> np.ndarray:
+        return self.parts.read(path, self._part)[0].copy()
+
+    def pieces(self, table: str) -> Iterator[np.ndarray]:
+        """The entries a chunk at a time, each piece [entry][field]."""
+        if table not in self.layout.tables:
+            needs = {"networks": "`keep` networks", "events": "`keep` events"}
+            raise InputError(
+                f"The store holds no {table}. Run its job again, into a new store, with "
+                f"{needs.get(table, '`keep` events and a process')}."
+            )
+        row = StoredRow(self.parts.chunks, self.layout, table, self.point, self.realisation)
+        yield from row.pieces(*self.read(f"{table}/span").tolist())
+
+    def whole(self, table: str) -> np.ndarray:
+        return np.concatenate(
+            [np.empty((0, len(TABLES[table][0])), np.uint32), *self.pieces(table)]
+        )
+
+    @property
+    def _part(self) -> Part:
+        return Part(self.point, range(self.realisation, self.realisation + 1))
+
+    def _is_in(self, selection: xr.Dataset) -> bool:
+        """A joined Dataset knows only its first store, so its values must be found there too."""
+        if "realisation" not in selection.coords:
+            return True
+        names = dict.fromkeys(n for n in (*TELLING, *self.layout.variables) if n in selection)
+        usable = [
+            name
+            for name in names
+            if name in self.layout.variables and {*VARIABLES[name].dims} <= {*selection.coords}
+        ]
+        of_process = [name for name in usable if name in OF_PROCESS]
+        of_network = [name for name in usable if name not in OF_PROCESS]
+        witnesses = of_network[:WITNESSES] + of_process[:WITNESSES]
+        return all(self._agrees(selection[name]) for name in witnesses)
+
+    def _agrees(self, theirs: xr.DataArray) -> bool:
+        dims = VARIABLES[str(theirs.name)].dims
+        axes = {dim: self.layout.axes[dim] for dim in dims}
+        ours = xr.DataArray(self.read(str(theirs.name)), axes, dims)
+        theirs = theirs.expand_dims([dim for dim in dims if dim not in theirs.dims])
+        ours, theirs = xr.align(ours, theirs.reset_coords(drop=True), join="right")
+        return bool(((abs(ours - theirs) <= 1e-6 * abs(ours)) | theirs.isnull()).all())
+
+
+def _names_one_run(selection: xr.Dataset, job: Job, swept: dict[str, Any]) -> bool:
+    return {"realisation", *swept} <= {*selection.coords} and not {*job.sweep.dims} & {
+        *selection.dims
+    }
+
+
+def _not_its_own(name: str) -> InputError:
+    return InputError(
+        f"This selection is not that realisation of {name}, the only store that the Dataset knows. "
+        "It comes from another run, or was renumbered or changed. Give that run's own result or "
+        "its path."
+    )
+
+
+def _selected(
+    dataset: xr.Dataset, job: Job, asked: dict[str, Any]
+) -> tuple[xr.Dataset, dict[str, Any]]:
+    """Narrows a Dataset to what is asked. It settles the rest, and rules out what it lacks."""
+    if "realisation" not in dataset.coords and "realisation" not in asked:
+        raise InputError("This Dataset has no realisations left. Give `realisation`.")
+    names = [n for n in (*job.sweep.values, *job.sweep.dims, "realisation") if n in dataset.coords]
+    if "realisation" not in asked and dataset["realisation"].size:
+        asked = asked | {"realisation": dataset["realisation"].values.flat[0].item()}
+    for name in (name for name in names if name in asked):
+        held = np.atleast_1d(dataset[name].values).tolist()
+        places = [place for place, value in enumerate(held) if is_same(value, asked[name])]
+        if not places:
+            raise InputError(
+                f"`{name}` is {shown(asked[name])}, and this Dataset has {shown(held)}. Choose one."
+            )
+        dataset = dataset.isel(dict.fromkeys(dataset[name].dims, places))
+    open_dims = [str(dim) for dim in dataset.dims if dim not in OWN_AXES]
+    for dim in (dim for dim in open_dims if dataset.sizes[dim] != 1):
+        if dim not in job.sweep.dims or dim in asked:
+            raise InputError(
+                f"This Dataset has {dataset.sizes[dim]} runs along {dim!r} that match, as it was "
+                "joined from several. Choose one with isel, or give that run's own result."
+            )
+    dataset = dataset.squeeze([dim for dim in open_dims if dataset.sizes[dim] == 1])
+    return dataset, {name: dataset[name].item() for name in names if not dataset[name].ndim} | asked
+
+
+@takes_arguments
+def read_network(store: StoreLike, realisation: int | None = None, **point: Any) -> xr.Dataset:
+    """The final network of one realisation of a run with `keep="networks"`.
+
+    Args:
+        store: A path, a URL, or the Dataset that `simulate` returned.
+        realisation: Its number. By default the first, or the one that the Dataset is narrowed to.
+        **point: In a sweep, the value of each swept parameter.
+
+    Returns:
+        `source`, `target`, `weight` and `contacts` along `link`, and `activity` along `node`.
+    """
+    kept = Kept.find(store, realisation, point)
+    model = kept.point.model
+    network = simulated_network(kept.whole("networks"), model.nodes, model.weight_step)
+    activities = kept.read("activity")[: model.nodes]
+    return network.assign(activity=("node", activities, VARIABLES["activity"].attrs))
+
+
+@takes_arguments
+def read_events(store: StoreLike, realisation: int | None = None, **point: Any) -> pd.DataFrame:
+    """The events of one realisation of a run with `keep="events"`, in order.
+
+    Returns:
+        `step`, `source`, `target` and `kind`: created, reinforced or deleted. A deletion removes
+            all links of its source, and has target -1.
+    """
+    return events_frame(Kept.find(store, realisation, point).whole("events"))
+
+
+@takes_arguments
+def read_changes(store: StoreLike, realisation: int | None = None, **point: Any) -> pd.DataFrame:
+    """Who changed whose state and when, in a run with a process and `keep="events"`.
+
+    Returns:
+        `step`, `node`, `other` (the other end of the contact, or -1), the states `before` and
+            `after`, and `cause`: contact, deletion or spontaneous.
+    """
+    kept = Kept.find(store, realisation, point)
+    changes = kept.whole("changes")
+    return changes_frame(changes, kept.point.process.states if kept.point.process else ())
+
+
+def events_frame(events: np.ndarray) -> pd.DataFrame:
+    frame = _numbers(events, TABLES["events"][0][:3])
+    return frame.assign(kind=pd.Categorical.from_codes(events[:, 3].astype(np.int8) >> 1, KINDS))
+
+
+def changes_frame(changes: np.ndarray, states: Any) -> pd.DataFrame:
+    fields = TABLES["changes"][0]
+    names = zip(fields[3:], changes.T[3:].astype(np.int8), (states, states, CAUSES), strict=True)
+    labels = {name: pd.Categorical.from_codes(codes, known) for name, codes, known in names}
+    return _numbers(changes, fields[:3]).assign(**labels)
+
+
+def _numbers(entries: np.ndarray, fields: tuple[str, ...]) -> pd.DataFrame:
+    columns = {name: entries[:, k].astype(np.int64) for k, name in enumerate(fields)}
+    for column in columns.values():
+        column[column == NONE] = -1
+    return pd.DataFrame(columns, copy=False)

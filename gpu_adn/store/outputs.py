@@ -1,0 +1,104 @@
+"""The one policy for all that is written to a path of the user's.
+
+Missing folders are made. What is there already is replaced only with `overwrite`, and never if it
+can be told that gpu-adn did not write it. A file appears whole or not at all.
+"""
+
+import contextlib
+import os
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import IO
+
+from gpu_adn.description.checks import shown
+from gpu_adn.description.files import PathLike
+from gpu_adn.errors import InputError, StoreError
+
+MARKED_WITHIN = 2**16  # bytes from the start of a file, or from its end
+
+
+def local_path(out: PathLike) -> Path:
+    if not isinstance(out, str | os.PathLike) or not os.fspath(out) or "://" in os.fspath(out):
+        raise InputError(f"`out` is {shown(out)}. Give a path on this machine.")
+    return Path(out).expanduser()
+
+
+def refuse_taken(name: object, what: str, *, ours: bool, overwrite: bool) -> None:
+    """For a place where something is there already. `what` is the kind of output that is wanted."""
+    if not ours:
+        raise InputError(
+            f"{name} is there already, and is not {what} that gpu-adn wrote. Choose a new path "
+            "for `out`."
+        )
+    if not overwrite:
+        raise InputError(f"{name} exists. Choose another `out`, or replace it with `overwrite`.")
+
+
+def check_folder(path: Path) -> None:
+    """That the folders above a path can be written to, or made."""
+    folder = next(folder for folder in path.absolute().parents if os.path.lexists(folder))
+    if not (folder.is_dir() and os.access(folder, os.W_OK)):
+        raise InputError(
+            f"Cannot write {path}, as {folder} is not a folder that you may write to. "
+            "Choose another `out`."
+        )
+
+
+class Output:
+    """A file that may be written. Formats that can hold a `mark` show by it who wrote them."""
+
+    def __init__(self, out: PathLike, what: str, overwrite: bool, mark: str = "") -> None:
+        self.path = local_path(out)
+        self._what, self._overwrite, self._mark = what, overwrite, mark
+        self._check()
+
+    @contextlib.contextmanager
+    def opened(self) -> Iterator[IO[bytes]]:
+        try:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            with replacing(self.path, self._check) as file:
+                yield file
+        except OSError as error:
+            raise StoreError(
+                f"Cannot write {self.path}: {error.strerror or error}. Check the free space and "
+                "the permissions, or choose another `out`."
+            ) from None
+
+    def write(self, content: bytes) -> None:
+        with self.opened() as file:
+            file.write(content)
+
+    def _check(self) -> None:
+        if os.path.lexists(self.path):
+            ours = is_marked(self.path, self._mark)
+            refuse_taken(self.path, self._what, ours=ours, overwrite=self._overwrite)
+        check_folder(self.path)
+
+
+def is_marked(path: Path, mark: str) -> bool:
+    """Whether it is a plain file that holds these words."""
+    try:
+        if not path.is_file():
+            return False
+        with path.open("rb") as file:
+            start = file.read(MARKED_WITHIN)
+            file.seek(max(0, path.stat().st_size - MARKED_WITHIN))
+            return mark.encode() in start + file.read()
+    except OSError:
+        return False
+
+
+@contextlib.contextmanager
+def replacing(path: Path, check: Callable[[], None] = lambda: None) -> Iterator[IO[bytes]]:
+    """A file that takes the place of `path` once it is on the disk, and `check` has passed."""
+    partial = path.with_name(f".gpu-adn-{os.urandom(6).hex()}.partial")
+    try:
+        with partial.open("xb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        check()
+        partial.replace(path)
+    finally:
+        with contextlib.suppress(OSError):
+            partial.unlink()

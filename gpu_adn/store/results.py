@@ -1,0 +1,70 @@
+"""Results that xarray may have filtered, joined, reordered or saved again, in one plain form."""
+
+import numpy as np
+import xarray as xr
+
+from gpu_adn.errors import InputError
+from gpu_adn.variables import AXES
+
+OWN_AXES = [name for name in AXES if name not in ("point", "realisation")]
+
+
+def tidy(dataset: xr.Dataset) -> xr.Dataset:
+    """With `completed` true or false, along the points and then `realisation`, and axes in order.
+
+    Results that are reduced over the realisations have one, and no coordinate for it.
+    """
+    encoding = dataset.encoding
+    if "realisation" not in dataset.dims:
+        if "realisation" in dataset.coords and dataset["realisation"].ndim:
+            raise InputError(
+                f"In this Dataset, `realisation` lies along {dataset['realisation'].dims[0]!r}. "
+                "Make it a dimension again, as unstack and swap_dims do."
+            )
+        dataset = dataset.expand_dims("realisation", axis=-1)
+    if "completed" not in dataset:
+        dataset = dataset.assign(completed=_with_values(dataset))
+    completed = dataset["completed"].compute()
+    if spread := [dim for dim in completed.dims if dim in OWN_AXES]:
+        raise InputError(
+            f"In this Dataset, `completed` varies along {spread[0]!r}, as after where() or "
+            "concat() along it. Filter by one value for each realisation, or narrow with sel()."
+        )
+    if completed.dtype != bool:  # where() and merge() fill with NaN
+        completed = completed.fillna(0).astype(float) > 0
+    points = [dim for dim in completed.dims if dim != "realisation"]
+    dataset = dataset.assign(completed=completed.transpose(*points, "realisation"))
+    unnamed = [dim for dim in points if dim not in dataset.coords]
+    dataset = dataset.assign_coords({dim: np.arange(dataset.sizes[dim]) for dim in unnamed})
+    for name in {*OWN_AXES} & {*dataset.indexes} - {"state"}:
+        if not dataset.indexes[name].is_monotonic_increasing:
+            dataset = dataset.sortby(name)
+    dataset.encoding = encoding
+    return dataset
+
+
+def is_reduced(dataset: xr.Dataset) -> bool:
+    """Whether a mean or the like has been taken over the realisations."""
+    return "realisation" not in dataset.coords and dataset.sizes.get("realisation", 1) == 1
+
+
+def last_times(dataset: xr.Dataset) -> xr.DataArray:
+    """The last step that was sampled in each point of a tidy Dataset. Runs may differ in length."""
+    times = dataset["time"]
+    if "steps" in dataset.coords:
+        places = np.searchsorted(times.values, dataset["steps"].values, "right") - 1
+        return dataset["steps"].copy(data=times.values[places.clip(0)]).reset_coords(drop=True)
+    last = times.max()
+    if "mean_degree" not in dataset:
+        return last
+    degrees, done = dataset["mean_degree"], dataset["completed"]
+    if (degrees.sel(time=last).notnull() | ~done).all():
+        return last
+    known = (degrees.notnull() & done).any("realisation")
+    return times.where(known).max("time").fillna(last).astype(int).reset_coords(drop=True)
+
+
+def _with_values(dataset: xr.Dataset) -> xr.DataArray:
+    """What stands for `completed` in a choice of variables. What is not computed is NaN."""
+    dims = {dim: size for dim, size in dataset.sizes.items() if dim not in (*OWN_AXES, "change")}
+    return xr.DataArray(np.ones(tuple(dims.values()), bool), dims=tuple(dims))
