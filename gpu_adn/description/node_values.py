@@ -13,6 +13,8 @@ from gpu_adn.errors import InputError
 COMMENT = re.compile(r"(^|\s)#(?![A-Z/0]+[!?]|N/A).*")
 # What pandas writes above an index and a column with no name.
 NAMELESS = re.compile(r'"?(node|index|id)?"?[,;\t]"?0"?', re.IGNORECASE)
+# A header with several columns, or with a name for the nodes' numbers.
+OF_COUNTER = re.compile(r'[,;\t]|^"?(node|index|id)s?"?$', re.IGNORECASE)
 VALUE = re.compile(r"[+-]?(\.?\d|nan?$|inf$|n/a$|null$)|#")
 
 
@@ -29,6 +31,10 @@ def read_numbers(path: PathLike) -> np.ndarray:
     lines, header = _data_lines(read_text(path))
     _refuse_doubtful(path, [line for line in lines.values() if line], header)
     cells = _column(path, lines)
+    if OF_COUNTER.search(header) and len(cells) > 2 and _only_counts(cells, lines):
+        raise InputError(
+            f"Under its header {header[:60]!r}, {path} only counts the nodes. Fill in their values."
+        )
     # With no point anywhere, and no group of three digits to mistake it for, a comma is decimal.
     decimal_comma = not any("." in cell for cell in cells.values()) and not all(
         re.fullmatch(r"\d+|[1-9]\d{0,2},\d{3}", cell) for cell in cells.values()
@@ -102,6 +108,11 @@ def _column(path: PathLike, lines: dict[int, str]) -> dict[int, str]:
         # A counter shows that an empty line stands for no node.
         return found if counters else {number: found.get(number, "") for number in lines}
     return {number: line.strip('\t",;') for number, line in lines.items()}
+
+
+def _only_counts(cells: dict[int, str], lines: dict[int, str]) -> bool:
+    alone = all(lines[number].strip('\t",; ') == cell for number, cell in cells.items())
+    return alone and _counts(list(cells.values()))
 
 
 def _counts(column: list[str]) -> bool:

@@ -32,10 +32,8 @@ from gpu_adn.variables import AXES, VARIABLES
 
 RESERVED = {*KEYS, *VARIABLES, *AXES, *TABLES, "start", "store", "sweep", "self", "zip", "config"}
 RESERVED |= {"row", "field", "entry", "bound", "span", "table"}
-LOADED_FILES, LOADED_BYTES = (
-    500,
-    100e6,
-)  # of a result that is read at once, and so outlives its store
+# Of a result that is read at once, and so outlives its store.
+LOADED_FILES, LOADED_BYTES = 500, 100e6
 WITHOUT_OVERWRITE = "To go on, run it without `overwrite`, which would discard the finished parts."
 
 

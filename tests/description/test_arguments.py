@@ -218,3 +218,10 @@ def test_mutual_acts_on_the_rows_of_a_slice():
     changed = whole.assign(target=whole.target.where(whole.time < 3, 2))
     assert len(adn.read_log(changed, mutual=True)) == 2
     assert adn.read_log(whole, mutual=True) is whole
+
+
+@pytest.mark.parametrize("line", ["{},", "{}"])
+def test_a_column_that_counts_the_nodes_is_not_taken_for_their_missing_values(tmp_path, line):
+    (tmp_path / "v.csv").write_text("\n".join(["node,memory", *map(line.format, range(4))]))
+    with pytest.raises(adn.InputError, match="only counts the nodes"):
+        read_numbers(tmp_path / "v.csv")

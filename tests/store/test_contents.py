@@ -211,9 +211,10 @@ def test_whole_parts_have_the_bytes_that_zarr_would_write(tmp_path):
     adn.simulate(adn.CommunityModel(nodes=30, epsilon=0.1), **job, out=tmp_path / "run")
     files = {path: path.read_bytes() for path in (tmp_path / "run").rglob("c.0*")}
     for name in ("completed", "clustering", "state_fraction", "t50", "networks/span"):
-        array = zarr.open_array(tmp_path / "run" / name, mode="r+")
+        with zarr.config.set({"array.write_empty_chunks": True}):
+            array = zarr.open_array(tmp_path / "run" / name, mode="r+")
         (chunk,) = (tmp_path / "run" / name).glob("c.0*")
         values = array[:]
         chunk.unlink()
-        array.with_config({"write_empty_chunks": True})[:] = values
+        array[:] = values
         assert chunk.read_bytes() == files[chunk], name

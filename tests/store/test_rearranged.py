@@ -84,7 +84,7 @@ def test_a_joined_dataset_never_gives_one_runs_tables_for_anothers(other):
     runs = result(), result(**other)
     along, beside = (xr.concat(runs, dim, data_vars="all") for dim in ("realisation", "run"))
     renumbered = along.assign_coords(realisation=range(12))
-    for second in (along.isel(realisation=7), beside.isel(run=1), renumbered.sel(realisation=7)):
+    for second in (along.isel(realisation=8), beside.isel(run=1), renumbered.sel(realisation=8)):
         with pytest.raises(adn.InputError, match="comes from another run"):
             adn.read_changes(second)
     for joined in (along, beside):
