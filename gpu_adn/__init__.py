@@ -12,16 +12,6 @@ if TYPE_CHECKING:
     from gpu_adn import measures as measures
     from gpu_adn.description.config import read_config as read_config
     from gpu_adn.description.config import read_process as read_process
-    from gpu_adn.description.model import CommunityModel as CommunityModel
-    from gpu_adn.description.model import MemorylessModel as MemorylessModel
-    from gpu_adn.description.model import MemoryModel as MemoryModel
-    from gpu_adn.description.presets import SEIR as SEIR
-    from gpu_adn.description.presets import SI as SI
-    from gpu_adn.description.presets import SIR as SIR
-    from gpu_adn.description.presets import SIS as SIS
-    from gpu_adn.description.presets import Rumour as Rumour
-    from gpu_adn.description.presets import Walk as Walk
-    from gpu_adn.description.process import Process as Process
     from gpu_adn.errors import BackendError as BackendError
     from gpu_adn.errors import Error as Error
     from gpu_adn.errors import InputError as InputError
@@ -33,7 +23,17 @@ if TYPE_CHECKING:
     from gpu_adn.logs.nulls import null_model as null_model
     from gpu_adn.logs.reading import read_log as read_log
     from gpu_adn.logs.spreading import spread as spread
+    from gpu_adn.models.contact.community import CommunityModel as CommunityModel
+    from gpu_adn.models.contact.memory import MemoryModel as MemoryModel
+    from gpu_adn.models.contact.memoryless import MemorylessModel as MemorylessModel
     from gpu_adn.paper.reproduce import reproduce_paper as reproduce_paper
+    from gpu_adn.processes.presets import SEIR as SEIR
+    from gpu_adn.processes.presets import SI as SI
+    from gpu_adn.processes.presets import SIR as SIR
+    from gpu_adn.processes.presets import SIS as SIS
+    from gpu_adn.processes.presets import Rumour as Rumour
+    from gpu_adn.processes.presets import Walk as Walk
+    from gpu_adn.processes.process import Process as Process
     from gpu_adn.running.simulate import estimate as estimate
     from gpu_adn.running.simulate import simulate as simulate
     from gpu_adn.running.summary import summarise as summarise
@@ -47,9 +47,11 @@ if TYPE_CHECKING:
 _PACKAGES = ("measures", "figures", "export")
 _NAMES = {
     "description.config": ("read_config", "read_process"),
-    "description.model": ("CommunityModel", "MemoryModel", "MemorylessModel"),
-    "description.presets": ("SI", "SIS", "SIR", "SEIR", "Rumour", "Walk"),
-    "description.process": ("Process",),
+    "models.contact.community": ("CommunityModel",),
+    "models.contact.memory": ("MemoryModel",),
+    "models.contact.memoryless": ("MemorylessModel",),
+    "processes.presets": ("SI", "SIS", "SIR", "SEIR", "Rumour", "Walk"),
+    "processes.process": ("Process",),
     "errors": ("Error", "InputError", "BackendError", "StoreError"),
     "figures.overview": ("plot",),
     "figures.comparison": ("compare",),

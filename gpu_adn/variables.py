@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import xarray as xr
 
@@ -13,6 +13,9 @@ class Variable:
     long_name: str
     description: str
     units: str = ""
+    # Where it appears: its last value in a summary, its curve in a plot, and its last value in a
+    # plot, which for a tally of the network is only against a swept parameter.
+    shown: tuple[Literal["summary", "curve", "last"], ...] = ()
 
     @property
     def attrs(self) -> dict[str, str]:
@@ -23,20 +26,33 @@ class Variable:
 TIME, PROCESS_TIME = ("time",), ("process_time",)
 
 OF_NETWORK = {
-    "mean_degree": Variable(TIME, "mean degree", "Links per node, times two."),
+    "mean_degree": Variable(
+        TIME, "mean degree", "Links per node, times two.", shown=("summary", "curve", "last")
+    ),
     "clustering": Variable(
-        TIME, "clustering", "Mean local clustering; a node with under two neighbours counts as 0."
+        TIME,
+        "clustering",
+        "Mean local clustering; a node with under two neighbours counts as 0.",
+        shown=("summary", "curve", "last"),
     ),
     "created": Variable(TIME, "links created", "Contacts so far that created a link.", "events"),
     "reinforced": Variable(
         TIME, "links reinforced", "Contacts so far that reinforced a link.", "events"
     ),
     "created_fraction": Variable(
-        TIME, "share creating a link", "Share of the contacts since the previous sample."
+        TIME,
+        "share creating a link",
+        "Share of the contacts since the previous sample.",
+        shown=("summary", "curve"),
     ),
-    "mean_weight": Variable((), "mean weight", "Mean link weight of the final network."),
+    "mean_weight": Variable(
+        (), "mean weight", "Mean link weight of the final network.", shown=("summary",)
+    ),
     "zero_overlap": Variable(
-        (), "share with no overlap", "Share of the final links whose ends share no neighbour."
+        (),
+        "share with no overlap",
+        "Share of the final links whose ends share no neighbour.",
+        shown=("summary", "last"),
     ),
 }
 OF_PROCESS = {
@@ -47,11 +63,28 @@ OF_PROCESS = {
         PROCESS_TIME, "nodes reached", "Nodes that have been carriers so far.", "nodes"
     ),
     "t50": Variable(
-        (), "t50", "Steps from the start until half of the nodes are carriers, or NaN.", "steps"
+        (),
+        "t50",
+        "Steps from the start until half of the nodes are carriers, or NaN.",
+        "steps",
+        shown=("summary", "last"),
     ),
-    "peak": Variable((), "peak", "Largest share of carriers at the end of any step."),
-    "peak_time": Variable((), "time of the peak", "Steps from the start to the peak.", "steps"),
-    "final_size": Variable((), "final size", "Share of the nodes that have ever been carriers."),
+    "peak": Variable(
+        (), "peak", "Largest share of carriers at the end of any step.", shown=("summary", "last")
+    ),
+    "peak_time": Variable(
+        (),
+        "time of the peak",
+        "Steps from the start to the peak.",
+        "steps",
+        shown=("summary", "last"),
+    ),
+    "final_size": Variable(
+        (),
+        "final size",
+        "Share of the nodes that have ever been carriers.",
+        shown=("summary", "last"),
+    ),
 }
 ON_REQUEST = {
     "activity": Variable(
@@ -59,17 +92,32 @@ ON_REQUEST = {
         "activity",
         "Probability that a picked node is active; in a log, the share of contacts that it starts.",
     ),
-    "degree_distribution": Variable(("degree",), "P(k)", "Share of the nodes in each bin."),
-    "weight_distribution": Variable(("weight",), "P(w)", "Share of the links in each bin."),
+    "degree_distribution": Variable(
+        ("degree",), "P(k)", "Share of the nodes in each bin.", shown=("curve",)
+    ),
+    "weight_distribution": Variable(
+        ("weight",), "P(w)", "Share of the links in each bin.", shown=("curve",)
+    ),
     "overlap_by_weight": Variable(
-        ("cumulative_weight",), "mean overlap", "Mean overlap in each twentieth of links by weight."
+        ("cumulative_weight",),
+        "mean overlap",
+        "Mean overlap in each twentieth of links by weight.",
+        shown=("curve",),
     ),
     "clustering_under_removal": Variable(
-        ("removed",), "clustering", "Clustering as links are removed, lowest overlap first."
+        ("removed",),
+        "clustering",
+        "Clustering as links are removed, lowest overlap first.",
+        shown=("curve",),
     ),
-    "modularity": Variable((), "modularity", "Weighted modularity of the Leiden partition."),
+    "modularity": Variable(
+        (), "modularity", "Weighted modularity of the Leiden partition.", shown=("summary", "last")
+    ),
     "community_sizes": Variable(
-        ("community_size",), "communities", "Communities of that partition in each bin of size."
+        ("community_size",),
+        "communities",
+        "Communities of that partition in each bin of size.",
+        shown=("curve",),
     ),
 }
 OF_LOG = {
@@ -125,6 +173,10 @@ AXES = {
         ("inter_event_time",), "bin width", "Divide by it for a density."
     ),
 }
+
+
+def shown_as(kind: str, among: Mapping[str, Variable] = VARIABLES) -> list[str]:
+    return [name for name, variable in among.items() if kind in variable.shown]
 
 
 def labelled(values: Mapping[str, Any], axes: Mapping[str, Any] | None = None) -> xr.Dataset:

@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 
 import gpu_adn as adn
 from gpu_adn.backends.lanes import outcomes
-from gpu_adn.backends.stream import Stream
 from gpu_adn.backends.task import Task
+from gpu_adn.core.stream import Stream
 from gpu_adn.description.job import describe
 
 ROOT = Path(__file__).parent.parent

@@ -5,8 +5,9 @@ import pytest
 from tests.support import ROOT
 
 # A package may import only those before it.
-ORDER = ["errors", "units", "variables", "_native", "description", "backends", "measures", "store"]
-ORDER += ["running", "logs", "export", "fitting", "figures", "paper", "cli"]
+ORDER = ["errors", "units", "variables", "core", "models", "processes", "description", "_native"]
+ORDER += ["backends", "measures", "store", "running", "logs", "export", "fitting", "figures"]
+ORDER += ["paper", "cli"]
 
 
 def imported(path):
@@ -27,7 +28,7 @@ def test_imports_point_one_way(package):
 
 
 def test_the_reference_calls_nothing_compiled():
-    waiting, seen = list((ROOT / "gpu_adn/backends/reference").glob("*.py")), set()
+    waiting, seen = [ROOT / "gpu_adn/backends/reference.py"], set()
     while waiting:
         seen.add(path := waiting.pop())
         names = [name for name in imported(path) if name.startswith("gpu_adn.")]

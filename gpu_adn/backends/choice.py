@@ -1,17 +1,18 @@
 """Which back end runs a job, and on what."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from gpu_adn import _native
 from gpu_adn.backends.cpu import CpuLane
 from gpu_adn.backends.cuda import NoDevice, cuda_backend, visible_cards
 from gpu_adn.backends.lanes import Backend
-from gpu_adn.backends.machine import usable_cores, wanted_threads
 from gpu_adn.backends.reference import ReferenceLane
 from gpu_adn.backends.weighing import Load, gpu_portion
-from gpu_adn.description.checks import OneOf, Whole, is_list
+from gpu_adn.core.checks import OneOf, Whole, is_list
+from gpu_adn.core.machine import usable_cores, wanted_threads
 from gpu_adn.errors import InputError
+from gpu_adn.models.model import Model
 
 BACKENDS = OneOf(("auto", "cuda", "cpu", "reference"))
 FEEDERS = 2  # cores that a GPU needs: one to launch, and one to set up and store
@@ -36,9 +37,11 @@ def choose_backend(
         return cpu_backend(threads)
     if devices is not None:
         listed: Sequence = devices if is_list(devices) else [devices]  # type: ignore[assignment]
-        return cuda_backend([Whole(0, 1023)("devices", device) for device in listed], threads)
+        return cuda_backend(
+            [Whole(0, 1023)("devices", device) for device in listed], load.models, threads
+        )
     if name == "cuda":
-        return cuda_backend(None, threads)
+        return cuda_backend(None, load.models, threads)
     try:
         return _weighed(load, threads)
     except NoDevice as missing:
@@ -50,7 +53,7 @@ def _weighed(load: Load, threads: int) -> Backend:
     beside = 0 if load.busy_host else max(0, threads - FEEDERS * len(cards))
     if not (portion := gpu_portion(load, cards, threads, beside)):
         return replace(cpu_backend(threads), reason="the job is too small to be faster on a GPU")
-    gpus = cuda_backend(None, threads - beside, portion)
+    gpus = cuda_backend(None, load.models, threads - beside, portion)
     reason = "the job is large enough to be faster on a GPU"
     if not beside:
         return replace(gpus, reason=reason)
@@ -64,11 +67,11 @@ def cpu_backend(threads: int) -> Backend:
     return Backend("cpu", detail, tuple(CpuLane() for _ in range(threads)))
 
 
-def worker_backend(name: str) -> Backend:
+def worker_backend(name: str, models: Iterable[Model] = ()) -> Backend:
     """One lane. dask-cuda shows each worker every GPU, with its own first."""
     if BACKENDS("backend", name) in ("auto", "cuda"):
         try:
-            return cuda_backend([0], max(1, usable_cores() // len(visible_cards())))
+            return cuda_backend([0], models, max(1, usable_cores() // len(visible_cards())))
         except NoDevice:
             if name == "cuda":
                 raise

@@ -8,8 +8,9 @@ import numpy as np
 from gpu_adn import _native
 from gpu_adn.backends.lanes import Queue
 from gpu_adn.backends.sizing import BLOCK_BYTES, expected_degrees, row_blocks
-from gpu_adn.backends.state import ModelState, Status, activities_of, out_of_range
+from gpu_adn.backends.state import ModelState, activities_of, out_of_range
 from gpu_adn.backends.task import Task
+from gpu_adn.core.records import Status
 
 SLICE_SECONDS = 0.05
 LOG_RECORDS = 1 << 17
@@ -40,7 +41,7 @@ class CpuLane:
             task.finish(outcome)
 
     def _finish(self, task: Task, state: ModelState) -> None:
-        path = _native.vector_paths().index(self.path) if self.path else 0
+        executor = executor_of(state, self.path)
         most = self.budget or (LOG_RECORDS if task.wants_records else 1 << 22)
         log = None
         if task.wants_records:
@@ -48,7 +49,7 @@ class CpuLane:
         budget = self.budget or min(most, 1 << 15)
         while state["progress.status"] != Status.DONE:
             first, began = state["progress.event"], time.perf_counter()
-            _native.advance(state.words, budget, path)
+            executor.advance(state.words, budget)
             pace = SLICE_SECONDS / max(time.perf_counter() - began, SLICE_SECONDS / 8)
             budget = self.budget or max(16, min(most, int(budget * pace)))
             records = None if log is None else log[: state["progress.event"] - first]
@@ -59,14 +60,17 @@ class CpuLane:
                 raise out_of_range()
 
 
+def executor_of(state: ModelState, path: str | None = None) -> _native.Executor:
+    return _native.Executor(path or _native.vector_paths()[0], *state.parts.kinds)
+
+
 def first_state(task: Task, capacity: int | None = None) -> ModelState:
     """With rows of `capacity` slots, by default sized from activity, and no blocks for them yet."""
-    point, activities = task.point, activities_of(task.point.model, task.stream)
+    point, activities = task.point, activities_of(task.point, task.stream, task.recorded)
     state = ModelState(task, activities)
     rows = np.zeros((len(activities), 4), np.uint32)  # first, degree, capacity, reinforcements
     if capacity is None:
-        memory = getattr(point.model, "memory", 0)
-        blocks = row_blocks(expected_degrees(point, activities, float(activities.mean()), memory))
+        blocks = row_blocks(expected_degrees(point, state.parts, activities))
     else:
         blocks = np.full(len(rows), -(-capacity // _native.BLOCK_SLOTS))
     rows[1:, 0] = np.cumsum(blocks[:-1])
@@ -77,7 +81,7 @@ def first_state(task: Task, capacity: int | None = None) -> ModelState:
 
 def add_memory(state: ModelState, held: int, pool: np.ndarray | None = None) -> None:
     """Gives it `held` blocks, new ones or a pool's, and what a sample needs."""
-    nodes = state["model.nodes"]
+    nodes = state["nodes"]
     marks = np.zeros((_native.MEASURED_TOGETHER, nodes // 32 + 1), np.uint32)
     state.update("measures", marks=marks, closed=np.zeros(nodes, np.uint64))
     state.update("network", blocks=_blocks(held) if pool is None else pool, blocks_held=held)

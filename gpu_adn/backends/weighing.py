@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from gpu_adn.backends.cuda.cards import Card
 from gpu_adn.backends.sizing import size_of
 from gpu_adn.description.job import Point
+from gpu_adn.models.model import Model
 
 # Events a second at the paper's point, with its samples. A block's are from the simulated card.
 CORE_SPEED, BLOCK_SPEED = 12e6, 6e6
@@ -23,6 +24,10 @@ class Load:
     @property
     def count(self) -> int:
         return self.realisations.total()
+
+    @property
+    def models(self) -> list[Model]:
+        return [point.model for point in self.realisations]
 
     def seconds(self, each: Callable[[Point], float]) -> tuple[float, float]:
         """Of all realisations in turn, and of the longest."""

@@ -32,11 +32,17 @@ def doctor(arch: str | None) -> None:
 
 
 def _compiled(names: list[str]) -> None:
-    from gpu_adn.backends.cuda.compiler import WORDS, architecture_named, compile_kernel
+    from gpu_adn.backends.cuda.compiler import (
+        SLOT_TYPES,
+        Variant,
+        architecture_named,
+        compile_kernel,
+    )
+    from gpu_adn.models import DEFAULT_MODEL
 
     for architecture in [architecture_named(name.strip()) for name in names]:
-        for word in WORDS:
-            kernel = compile_kernel(architecture, word)
+        for word in SLOT_TYPES:
+            kernel = compile_kernel(architecture, Variant(word, DEFAULT_MODEL().parts().kinds))
             click.echo(
                 f"sm_{architecture}: {kernel.registers} registers a thread, {kernel.spilled_bytes} "
                 f"bytes of spills, {kernel.shared_bytes:,} bytes of shared memory a block, with "

@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 
 import click
 
-from gpu_adn.backends.machine import check_address_space, memory_errors
+from gpu_adn.core.machine import check_address_space, memory_errors
 from gpu_adn.errors import Error, InputError
 
 

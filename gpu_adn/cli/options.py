@@ -1,14 +1,16 @@
 """Options that describe a model or a process. Each gives the config key of the same name."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import click
 
-from gpu_adn.description import presets
-from gpu_adn.description.model import MODELS, PARAMETERS
+from gpu_adn.core.checks import OneOf, Whole
 from gpu_adn.errors import InputError
+from gpu_adn.models import DEFAULT_MODEL
+from gpu_adn.models.model import FIELDS, MODELS
+from gpu_adn.processes import presets
 
 Decorator = Callable[[Callable], Callable]
 
@@ -65,25 +67,25 @@ def _assignment(text: str) -> tuple[str, Any]:
     return name.strip().replace("-", "_"), parsed(value)
 
 
-def _parameter_option(name: str) -> Decorator:
-    parameter = PARAMETERS[name]
-    defaults = {
-        label: getattr(model(), name)
-        for label, model in MODELS.items()
-        if name in model.parameter_names()
-    }
-    others = [f"; {label} model: {v:g}" for label, v in defaults.items() if v != parameter.default]
-    metavar = {int: "N", float: "X", str: "WHO"}[type(parameter.default)]
-    meaning = f"{parameter.symbol}: {parameter.meaning}"
-    return option(name, metavar, meaning, f"{parameter.default}{''.join(others)}")
+def _options_of(name: str) -> Iterator[Decorator]:
+    field = FIELDS[name]
+    if field.check:
+        users = {label: m for label, m in MODELS.items() if name in m.parameter_names()}
+        defaults = {label: getattr(model(), name) for label, model in users.items()}
+        others = [f"; {label} model: {v:g}" for label, v in defaults.items() if v != field.default]
+        default = "none" if field.default is None else field.default
+        metavar = {Whole: "N", OneOf: "NAME"}.get(type(field.check), "X")
+        meaning = f"{field.symbol}: {field.meaning}".removeprefix(": ")
+        yield option(name, metavar, meaning, f"{default}{''.join(others)}")
+    if field.listed:
+        meaning = f"{field.symbol}_i: " * bool(field.symbol) + field.listed.meaning
+        yield option(field.listed.key, "FILE", meaning, "none", type=str)
 
 
 model_options = together(
     [
-        option("model", "NAME", f"One of {', '.join(MODELS)}.", "community", type=str),
-        *map(_parameter_option, PARAMETERS),
-        option("activities", "FILE", "a_i: Your own, one to a line.", "drawn", type=str),
-        option("node_memory", "FILE", "c_i: One for each node, in place of c.", "none", type=str),
+        option("model", "NAME", f"One of {', '.join(MODELS)}.", DEFAULT_MODEL.name, type=str),
+        *(each for name in FIELDS for each in _options_of(name)),
     ]
 )
 process_options = together(

@@ -14,10 +14,11 @@ from gpu_adn.cli.options import (
 )
 from gpu_adn.description.config import INITIAL, OF_PROCESS, arguments_of, named_process
 from gpu_adn.description.job import REALISATIONS
-from gpu_adn.description.presets import PRESETS
 from gpu_adn.errors import InputError
+from gpu_adn.processes.presets import PRESETS
 
-PASSED_ON = ("null", "step", "realisations", "seed", "keep", "process_times", "out", "threads")
+PASSED_ON = ["null", "step", "realisations", "seed", "keep", "process_times", "out"]
+PASSED_ON += ["backend", "threads"]
 
 
 @click.command()
@@ -42,6 +43,7 @@ PASSED_ON = ("null", "step", "realisations", "seed", "keep", "process_times", "o
 @option("keep", "changes", "Also save who changed whose state.", "not kept", type=str)
 @process_times_option
 @option("out", "STORE", "Path or URL at which to save Zarr.", "print a summary only", type=str)
+@option("backend", "NAME", "One of auto, cuda, cpu, reference.", "auto, the CPU", type=str)
 @option("threads", "N", "Realisations to run at once.", "every usable core")
 @click.option("--overwrite", is_flag=True, help="Replace earlier results. [default: refuse]")
 def spread(log: str, overwrite: bool, **options: Any) -> None:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from gpu_adn.description.checks import shown
+from gpu_adn.core.checks import shown
 from gpu_adn.units import duration, readable
 
 if TYPE_CHECKING:

@@ -8,26 +8,26 @@ from typing import Any
 import numpy as np
 import tomli_w
 
-from gpu_adn.description.arguments import takes_arguments
-from gpu_adn.description.checks import MOST_NODES, Number, OneOf, Whole, is_list, shown
-from gpu_adn.description.files import PathLike, read_toml
-from gpu_adn.description.initial import Share
+from gpu_adn.core.arguments import takes_arguments
+from gpu_adn.core.checks import MOST_NODES, Number, OneOf, Whole, is_list, shown
+from gpu_adn.core.files import PathLike, read_toml
 from gpu_adn.description.job import Job
-from gpu_adn.description.model import MODELS, PARAMETERS, Model
-from gpu_adn.description.node_values import read_numbers
-from gpu_adn.description.presets import PRESETS
-from gpu_adn.description.process import Process
 from gpu_adn.errors import InputError, unknown
+from gpu_adn.models import DEFAULT_MODEL
+from gpu_adn.models.model import FIELDS, MODELS, PARAMETERS, Model
+from gpu_adn.processes.initial import Share
+from gpu_adn.processes.presets import PRESETS
+from gpu_adn.processes.process import Process
 
 Settings = dict[str, Any]
 
 PASSED_ON = ("realisations", "seed", "keep", "measures", "times", "process_times")
 PASSED_ON += ("out", "backend", "threads", "devices")  # type: ignore[assignment]
-PER_NODE = {"activities": "activities", "node_memory": "memory"}
+LISTED = {field.listed.key: name for name, field in FIELDS.items() if field.listed}
 INITIAL = ("initial", "initial_fraction", "initial_most_active", "initial_nodes")
 OF_PROCESS = ("process_start", *INITIAL)
 PRESET_PARAMETERS = ("transmission", "recovery", "incubation")
-KEYS = ("model", "steps", "process", "points", *PARAMETERS, *PER_NODE, *OF_PROCESS, *PASSED_ON)
+KEYS = ("model", "steps", "process", "points", *PARAMETERS, *LISTED, *OF_PROCESS, *PASSED_ON)
 
 
 @takes_arguments
@@ -54,7 +54,7 @@ def read_settings(path: PathLike) -> Settings:
     settings = {key.replace("-", "_"): value for key, value in table.items()}
     if len(settings) < len(table):
         raise InputError(f"{path} has a key twice, with '-' and with '_'. Keep one.")
-    for key in ("process", *PER_NODE):
+    for key in ("process", *LISTED):
         if isinstance(value := settings.get(key), str) and value.lower() not in PRESETS:
             beside = Path(path).parent / Path(value.replace("\\", "/")).expanduser()
             settings[key] = str(beside) if beside.is_file() or beside.suffix else value
@@ -64,7 +64,7 @@ def read_settings(path: PathLike) -> Settings:
 def overridden(settings: Settings, overrides: Settings) -> Settings:
     """An override also displaces the other ways of giving the same thing."""
     displaced = set(overrides)
-    for group in (INITIAL, ("memory", "node_memory")):
+    for group in (INITIAL, *LISTED.items()):
         if displaced & set(group):
             displaced |= set(group)
     kept = {key: v for key, v in settings.items() if key in overrides or key not in displaced}
@@ -85,11 +85,12 @@ def arguments_of(settings: Settings, *, zipped: bool = False) -> dict[str, Any]:
         if key not in (*KEYS, *PRESET_PARAMETERS, *own):
             raise unknown("key", key, [*KEYS, *(own or PRESET_PARAMETERS)])
     arguments = {key: values.pop(key) for key in PASSED_ON if key in values}
-    kind = MODELS[OneOf(tuple(MODELS))("model", values.pop("model", "community"))]
-    each = {name: _per_node(values.pop(key)) for key, name in PER_NODE.items() if key in values}
-    if "memory" in each and "memory" in values:
-        raise InputError("`memory` and `node_memory` both set the memory strength. Leave one out.")
-    kind.refuse_unused([key for key in values if key in PARAMETERS], "activities" in each)
+    kind = MODELS[OneOf(tuple(MODELS))("model", values.pop("model", DEFAULT_MODEL.name))]
+    for key, name in LISTED.items():
+        if key != name and key in values and name in values:
+            raise InputError(f"`{name}` and `{key}` set the same thing. Leave one out.")
+    each = {name: _listed(name, values.pop(key)) for key, name in LISTED.items() if key in values}
+    kind.refuse_unused([key for key in values if key in PARAMETERS], each)
     values, listed = _with_plain_initial(values)
     points = values.pop("points", None)
     lists = {key: value for key, value in values.items() if is_list(value)}
@@ -181,7 +182,7 @@ def _with_shares(table: Mapping[str, Any]) -> Settings:
 
 
 def _model_settings(model: Model) -> Settings:
-    keys = {name: key for key, name in PER_NODE.items()}
+    keys = {name: key for key, name in LISTED.items()}
     return {
         keys[name] if np.ndim(value) else name: value.tolist() if np.ndim(value) else value
         for name, value in model.values().items()
@@ -249,10 +250,13 @@ def _sweep(lists: Settings, points: Any, zipped: bool) -> Any:
     return [dict(zip(lists, row, strict=True)) for row in zip(*lists.values(), strict=True)]
 
 
-def _per_node(value: Any) -> Any:
+def _listed(name: str, value: Any) -> Any:
+    listed = FIELDS[name].listed
+    assert listed
     if not isinstance(value, str) and not is_list(value):
-        raise InputError(f"{shown(value)} is not a value for each node. Give a list or a file.")
-    return read_numbers(value) if isinstance(value, str) else value
+        what = "a value for each node" if listed.per_node else "a list of values"
+        raise InputError(f"`{listed.key}` is {shown(value)}, not {what}. Give a list or a file.")
+    return listed.read(value) if isinstance(value, str) else value
 
 
 def _process_from(table: Mapping[str, Any]) -> Process:

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from gpu_adn.core.arguments import is_same
+from gpu_adn.core.checks import MOST_STEPS, OneOf, Whole, checked_seed, shown
 from gpu_adn.description import sampling
-from gpu_adn.description.arguments import is_same
-from gpu_adn.description.checks import MOST_STEPS, OneOf, Whole, checked_seed, shown
-from gpu_adn.description.initial import check_fit
-from gpu_adn.description.model import MODELS, PARAMETERS, Model
-from gpu_adn.description.process import Process
 from gpu_adn.description.sweep import Sweep, SweepLike
 from gpu_adn.errors import InputError, unknown
+from gpu_adn.models.model import PARAMETERS, Model
+from gpu_adn.processes.initial import check_fit
+from gpu_adn.processes.process import Process
 
 STEPS = 150_000
 REALISATIONS = 100
@@ -106,7 +106,7 @@ def describe(
     process_times: Any = None,
 ) -> Job:
     """Checks every point of a job, before anything runs."""
-    if not isinstance(model, tuple(MODELS.values())):
+    if not isinstance(model, Model):
         raise InputError(f"`model` is {shown(model)}. Give one such as CommunityModel(nodes=1000).")
     if process is not None and not isinstance(process, Process):
         raise InputError(f"`process` is {shown(process)}. Give one such as SI(start=1000).")
@@ -156,7 +156,7 @@ def _check_swept(sweep: Sweep, model: Model, process: Process | None) -> None:
     of_process = [*PROCESS_SETTINGS, *process.parameters] if process else []
     for name in sweep.values:
         if name in PARAMETERS:
-            model.refuse_unused([name], own_activities=model.activities is not None)
+            model.refuse_unused([name], model.lists())
             if np.ndim(getattr(model, name)):
                 raise InputError(f"`{name}` is both given for each node and swept. Leave one out.")
         elif process is None and name in (*PROCESS_SETTINGS, "transmission", "recovery"):

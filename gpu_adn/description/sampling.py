@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from gpu_adn.description.checks import MOST_STEPS, Whole, is_list, shown
+from gpu_adn.core.checks import MOST_STEPS, Whole, is_list, shown
 from gpu_adn.errors import InputError
 
 # Renard's preferred numbers: round, and evenly spaced on a logarithmic axis.

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from gpu_adn.description.arguments import plain
-from gpu_adn.description.checks import is_list, shown
-from gpu_adn.description.initial import in_one_meaning
+from gpu_adn.core.arguments import plain
+from gpu_adn.core.checks import is_list, shown
 from gpu_adn.errors import InputError
+from gpu_adn.processes.initial import in_one_meaning
 
 MOST_POINTS = 100_000
 

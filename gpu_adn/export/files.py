@@ -12,9 +12,9 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 
-from gpu_adn.description.arguments import takes_arguments
-from gpu_adn.description.checks import OneOf
-from gpu_adn.description.files import PathLike
+from gpu_adn.core.arguments import takes_arguments
+from gpu_adn.core.checks import OneOf
+from gpu_adn.core.files import PathLike
 from gpu_adn.errors import InputError
 from gpu_adn.export.graphs import to_networkx
 from gpu_adn.export.sources import Data, Step, event_pieces

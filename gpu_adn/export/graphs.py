@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gpu_adn.description.arguments import takes_arguments
+from gpu_adn.core.arguments import takes_arguments
 from gpu_adn.export.sources import Data, Step, to_network
 from gpu_adn.logs.frames import needs_extra
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gpu_adn.backends.task import DELETED
-from gpu_adn.description.checks import Whole
+from gpu_adn.core.checks import Whole
+from gpu_adn.core.records import DELETED
 from gpu_adn.logs.links import grouped, link_keys
 from gpu_adn.measures.network import simulated_network
 from gpu_adn.store.kept import Kept

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gpu_adn.description.arguments import takes_arguments
-from gpu_adn.description.checks import shown
+from gpu_adn.core.arguments import takes_arguments
+from gpu_adn.core.checks import shown
 from gpu_adn.errors import InputError
 from gpu_adn.export.replay import network_at
 from gpu_adn.logs.links import aggregated, ends_of

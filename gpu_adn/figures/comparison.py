@@ -6,8 +6,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from gpu_adn.description.arguments import takes_arguments
-from gpu_adn.description.files import PathLike
+from gpu_adn.core.arguments import takes_arguments
+from gpu_adn.core.files import PathLike
 from gpu_adn.figures import ensemble, files, overlays, style
 from gpu_adn.figures.likeness import CURVES, NUMBERS, as_logged
 from gpu_adn.figures.overview import begun, caption

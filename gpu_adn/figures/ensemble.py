@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from gpu_adn.description.job import Job
-from gpu_adn.description.model import PARAMETERS
 from gpu_adn.errors import InputError, unknown
+from gpu_adn.models.model import PARAMETERS
 from gpu_adn.store.kept import Kept, read_network
 from gpu_adn.store.metadata import NotOriginal
 from gpu_adn.store.reader import StoreLike, open_store

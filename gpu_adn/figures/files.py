@@ -8,7 +8,7 @@ from pathlib import Path
 import matplotlib
 from matplotlib.figure import Figure
 
-from gpu_adn.description.files import PathLike
+from gpu_adn.core.files import PathLike
 from gpu_adn.errors import InputError
 from gpu_adn.store.outputs import Output, is_marked, local_path
 from gpu_adn.store.place import Place

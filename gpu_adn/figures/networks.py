@@ -8,7 +8,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colorbar import Colorbar
 from matplotlib.colors import ListedColormap, LogNorm
 
-from gpu_adn.description.arguments import takes_arguments
+from gpu_adn.core.arguments import takes_arguments
 from gpu_adn.errors import InputError
 from gpu_adn.figures import style
 from gpu_adn.measures.modularity import seeded_igraph

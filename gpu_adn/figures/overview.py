@@ -8,8 +8,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from gpu_adn.description.arguments import takes_arguments
-from gpu_adn.description.files import PathLike
+from gpu_adn.core.arguments import takes_arguments
+from gpu_adn.core.files import PathLike
 from gpu_adn.description.job import Job
 from gpu_adn.errors import StoreError
 from gpu_adn.figures import ensemble, files, style
@@ -20,21 +20,10 @@ from gpu_adn.figures.words import counted, plain, settings_text
 from gpu_adn.store.metadata import SPREAD_FORMAT
 from gpu_adn.store.reader import StoreLike, job_of
 from gpu_adn.store.results import is_reduced
+from gpu_adn.variables import OF_NETWORK, OF_PROCESS, ON_REQUEST, shown_as
 
 Panel = Callable[..., Axes]  # takes `ax`
 
-CURVES = (
-    "mean_degree",
-    "clustering",
-    "created_fraction",
-    "degree_distribution",
-    "weight_distribution",
-    "overlap_by_weight",
-    "clustering_under_removal",
-    "community_sizes",
-)
-OF_NETWORKS = ("mean_degree", "clustering", "zero_overlap", "modularity")
-OF_OUTBREAKS = ("t50", "peak", "peak_time", "final_size")
 MOST_STATE_PANELS = 3
 MOST_PICTURED = 2_000  # nodes; and ten times as many links
 
@@ -60,7 +49,9 @@ def plot(store: StoreLike, out: PathLike | None = None, *, overwrite: bool = Tru
     path = None if out is None else files.figure_file(out, overwrite)
     dataset, job = begun(store)
     networks = ensemble.of_network(dataset)
-    courses: list[Panel] = [partial(curves, networks, name) for name in CURVES if name in dataset]
+    courses: list[Panel] = [
+        partial(curves, networks, name) for name in shown_as("curve") if name in dataset
+    ]
     carriers = _carriers(dataset, job)
     spreading = _process_panels(dataset, carriers)
     panels = [
@@ -149,8 +140,9 @@ def _last_value_panels(
 ) -> list[Panel]:
     """Without what a time course already shows, and without what no realisation has."""
     swept = bool(ensemble.swept_dims(networks))
-    shown = [(networks, name) for name in (OF_NETWORKS if swept else ["modularity"])]
-    shown += [(dataset, name) for name in OF_OUTBREAKS]
+    names = shown_as("last", (OF_NETWORK if swept else {}) | ON_REQUEST)
+    shown = [(networks, name) for name in names]
+    shown += [(dataset, name) for name in shown_as("last", OF_PROCESS)]
     if ensemble.swept_dims(dataset) and "state" in dataset.dims:
         first = [state for state in carriers if state in dataset["state"]][:1]
         shown += [(dataset.sel(state=state), "state_fraction") for state in first]

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import MaxNLocator
 
-from gpu_adn.description.arguments import takes_arguments
+from gpu_adn.core.arguments import takes_arguments
 from gpu_adn.errors import InputError, unknown
 from gpu_adn.figures import ensemble, style
 from gpu_adn.figures.densities import BINNED, density

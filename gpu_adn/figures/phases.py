@@ -4,7 +4,7 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 
-from gpu_adn.description.arguments import takes_arguments
+from gpu_adn.core.arguments import takes_arguments
 from gpu_adn.errors import InputError
 from gpu_adn.figures import ensemble, style
 from gpu_adn.figures.panels import last_title, mark_places

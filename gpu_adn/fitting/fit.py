@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gpu_adn.backends.stream import Stream
-from gpu_adn.description.arguments import takes_arguments
-from gpu_adn.description.files import PathLike
+from gpu_adn.core.arguments import takes_arguments
+from gpu_adn.core.files import PathLike
+from gpu_adn.core.stream import Stream
 from gpu_adn.errors import InputError
 from gpu_adn.fitting import report
 from gpu_adn.fitting.activities import expected_contacts

@@ -8,7 +8,7 @@ import pandas as pd
 import tomli_w
 import xarray as xr
 
-from gpu_adn.description.files import PathLike
+from gpu_adn.core.files import PathLike
 from gpu_adn.fitting.search import Found
 from gpu_adn.fitting.space import Space
 from gpu_adn.fitting.statistics import STATISTICS

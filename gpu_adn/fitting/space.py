@@ -8,9 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from gpu_adn.description.checks import PROBABILITY, OneOf, shown
-from gpu_adn.description.model import ACTIVITY, PARAMETERS, CommunityModel
+from gpu_adn.core.checks import PROBABILITY, OneOf, shown
 from gpu_adn.errors import InputError, unknown
+from gpu_adn.models.activities import ACTIVITY
+from gpu_adn.models.contact.community import CommunityModel
+from gpu_adn.models.model import PARAMETERS
 
 USUALLY_SEARCHED = ("p_triangle", "delta", "p_delete")
 SEARCHABLE = OneOf((*USUALLY_SEARCHED, "memory"))
@@ -45,7 +47,7 @@ def checked_choices(
     for name in fixed or {}:
         if name not in FIXABLE:
             raise unknown("parameter to fix", name, FIXABLE)
-    held = {name: PARAMETERS[name].check(name, value) for name, value in (fixed or {}).items()}
+    held = {name: PARAMETERS[name].checked(name, value) for name, value in (fixed or {}).items()}
     searched = tuple(name for name in SEARCHABLE.several("search", search) if name not in held)
     if not searched:
         raise InputError("No parameter is left to fit. Add one to `search`, or fix fewer.")

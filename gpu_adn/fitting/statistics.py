@@ -4,12 +4,13 @@ import numpy as np
 
 from gpu_adn.backends.cpu import CpuLane
 from gpu_adn.backends.lanes import outcomes
-from gpu_adn.backends.stream import Stream
-from gpu_adn.backends.task import CREATED, REINFORCED, Task
+from gpu_adn.backends.task import Task
+from gpu_adn.core.records import CREATED, REINFORCED
+from gpu_adn.core.stream import Stream
 from gpu_adn.description.job import describe
-from gpu_adn.description.model import Model
 from gpu_adn.logs.nulls import Contacts
 from gpu_adn.measures import basics, weighted_network
+from gpu_adn.models.model import Model
 
 STATISTICS = {
     "mean_degree": "Links per node, times two.",

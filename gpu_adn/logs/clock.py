@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from gpu_adn.description.checks import MOST_STEPS, Number, shown
+from gpu_adn.core.checks import MOST_STEPS, Number, shown
 from gpu_adn.errors import InputError
 
 StepLike = float | str | datetime.timedelta | np.timedelta64

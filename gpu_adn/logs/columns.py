@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
-from gpu_adn.description.arguments import plain, warn
-from gpu_adn.description.checks import is_list
+from gpu_adn.core.arguments import plain, warn
+from gpu_adn.core.checks import is_list
 from gpu_adn.errors import InputError, unknown
 from gpu_adn.logs.dates import clock_in, is_clock, is_date
 from gpu_adn.logs.guessing import Column, guess, mostly

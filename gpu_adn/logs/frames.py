@@ -5,7 +5,7 @@ import datetime
 import numpy as np
 import pandas as pd
 
-from gpu_adn.description.files import PathLike
+from gpu_adn.core.files import PathLike
 from gpu_adn.errors import InputError, installing
 from gpu_adn.logs import limits
 from gpu_adn.logs.cells import packed

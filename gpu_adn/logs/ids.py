@@ -8,7 +8,7 @@ from decimal import Decimal
 import numpy as np
 import pandas as pd
 
-from gpu_adn.description.arguments import plain
+from gpu_adn.core.arguments import plain
 from gpu_adn.errors import InputError
 from gpu_adn.logs.cells import Where, as_bytes, distinct
 

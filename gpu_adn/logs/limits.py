@@ -1,6 +1,6 @@
 """How large a log may be."""
 
-from gpu_adn.backends.machine import free_memory
+from gpu_adn.core.machine import free_memory
 from gpu_adn.errors import InputError
 from gpu_adn.units import readable
 

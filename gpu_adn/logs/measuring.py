@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from gpu_adn import _native, measures
-from gpu_adn.description.arguments import takes_arguments
+from gpu_adn.core.arguments import takes_arguments
 from gpu_adn.logs.limits import check_memory
 from gpu_adn.logs.links import aggregated, ends_of, grouped
 from gpu_adn.logs.reading import LogLike, read_log

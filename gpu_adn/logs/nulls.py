@@ -8,9 +8,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from gpu_adn.backends.stream import Purpose, Stream
-from gpu_adn.description.arguments import takes_arguments
-from gpu_adn.description.checks import OneOf, Whole, checked_seed
+from gpu_adn.core.arguments import takes_arguments
+from gpu_adn.core.checks import OneOf, Whole, checked_seed
+from gpu_adn.core.stream import Purpose, Stream
 from gpu_adn.logs.links import ends_of, link_keys
 from gpu_adn.logs.reading import LogLike, read_log
 

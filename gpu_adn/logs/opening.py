@@ -16,7 +16,7 @@ from typing import IO, NamedTuple
 
 import numpy as np
 
-from gpu_adn.description.files import MARKS, PathLike
+from gpu_adn.core.files import MARKS, PathLike
 from gpu_adn.errors import InputError
 from gpu_adn.logs import limits
 

@@ -3,6 +3,7 @@
 import json
 import math
 import secrets
+import threading
 import warnings
 from typing import Any
 
@@ -11,10 +12,10 @@ import pandas as pd
 import xarray as xr
 from zarr.storage import MemoryStore
 
-from gpu_adn.backends.machine import free_memory
-from gpu_adn.backends.stream import STREAM_VERSION
-from gpu_adn.description.files import PathLike
-from gpu_adn.description.job import Job
+from gpu_adn.core.files import PathLike
+from gpu_adn.core.machine import free_memory
+from gpu_adn.core.stream import STREAM_VERSION
+from gpu_adn.description.job import Job, Point
 from gpu_adn.errors import InputError
 from gpu_adn.measures.tallies import Values
 from gpu_adn.store.kept import changes_frame
@@ -26,7 +27,6 @@ from gpu_adn.store.place import IDENTITY, ROOT, Place
 from gpu_adn.units import readable
 from gpu_adn.variables import OF_PROCESS, VARIABLES
 
-Outbreak = tuple[Values, np.ndarray | None]  # its variables, and its changes if they are kept
 BYTES_PER_CHANGE = 300  # while the table is built
 
 
@@ -46,16 +46,21 @@ class Outbreaks:
                 "of memory, more than is free. Ask for fewer."
             )
         self._values = {name: np.empty(shape) for name, shape in shapes.items()}
-        self._changes: list[tuple[dict[str, Any], np.ndarray]] = []
+        self._changes: dict[tuple, tuple[dict[str, Any], np.ndarray]] = {}  # by their order
+        self.count, self._lock = 0, threading.Lock()
 
-    def add(self, null: str, realisation: int, outbreaks: list[Outbreak]) -> None:
-        """One outbreak for each point."""
-        for point, (values, changes) in zip(self._job.points, outbreaks, strict=True):
-            place = (self.nulls.index(null), *point.index, realisation)
+    def add(
+        self, null: str, point: Point, realisation: int, values: Values, changes: np.ndarray | None
+    ) -> None:
+        """From any thread, in any order."""
+        place = (self.nulls.index(null), *point.index, realisation)
+        with self._lock:
+            self.count += 1
             for name, array in self._values.items():
                 array[place] = self._layout.placed(point, name, [values[name]])[0]
             if changes is not None:
-                self._keep({"null": null, **point.swept, "realisation": realisation}, changes)
+                labels = {"null": null, **point.swept, "realisation": realisation}
+                self._keep((place[0], realisation, *point.index), labels, changes)
 
     def dataset(self, **attrs: str) -> xr.Dataset:
         job = self._job
@@ -75,8 +80,8 @@ class Outbreaks:
         facts |= {"nodes": job.model.nodes, "steps": job.steps, **attrs}
         return xr.Dataset(variables | self._change_variables(job.process.states), axes, facts)
 
-    def _keep(self, labels: dict[str, Any], changes: np.ndarray) -> None:
-        self._changes.append((labels, changes))
+    def _keep(self, order: tuple, labels: dict[str, Any], changes: np.ndarray) -> None:
+        self._changes[order] = labels, changes
         self._spare -= BYTES_PER_CHANGE * len(changes)
         if self._spare < 0:
             raise InputError(
@@ -87,7 +92,7 @@ class Outbreaks:
     def _change_variables(self, states: Any) -> dict[str, tuple]:
         if not self._changes:
             return {}
-        labels, changes = zip(*self._changes, strict=True)
+        labels, changes = zip(*(self._changes[key] for key in sorted(self._changes)), strict=True)
         runs = pd.DataFrame(labels)
         frame = changes_frame(np.concatenate(changes), states)
         names = np.array([*map(str, self._ids), ""], object)  # no other node is numbered -1

@@ -9,8 +9,8 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from gpu_adn.description.arguments import takes_arguments
-from gpu_adn.description.checks import shown
+from gpu_adn.core.arguments import takes_arguments
+from gpu_adn.core.checks import shown
 from gpu_adn.errors import InputError
 from gpu_adn.logs.columns import Columns, choose
 from gpu_adn.logs.frames import FrameLog, is_parquet, read_parquet

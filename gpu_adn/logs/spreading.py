@@ -1,25 +1,17 @@
 """A process on a real log or its null models, under the rule that runs it on a model."""
 
 import dataclasses
-import itertools
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gpu_adn.backends.follower import Follower
-from gpu_adn.backends.stream import Stream
-from gpu_adn.backends.task import REINFORCED
-from gpu_adn.description.arguments import takes_arguments
-from gpu_adn.description.checks import OneOf, is_list, shown
-from gpu_adn.description.files import PathLike
-from gpu_adn.description.job import PROCESS_SETTINGS, REALISATIONS, Job, Point, describe
-from gpu_adn.description.model import MemorylessModel
-from gpu_adn.description.presets import SI
-from gpu_adn.description.process import Process
+from gpu_adn.backends.choice import BACKENDS
+from gpu_adn.core.arguments import takes_arguments
+from gpu_adn.core.checks import OneOf, is_list, shown
+from gpu_adn.core.files import PathLike
+from gpu_adn.description.job import PROCESS_SETTINGS, REALISATIONS, describe
 from gpu_adn.description.sweep import Sweep, SweepLike
 from gpu_adn.errors import InputError, unknown
 from gpu_adn.logs import outbreaks
@@ -27,12 +19,12 @@ from gpu_adn.logs.clock import Clock, StepLike
 from gpu_adn.logs.ids import spelt
 from gpu_adn.logs.nulls import NULLS, Contacts, chosen_seed
 from gpu_adn.logs.reading import LogLike, read_log
-from gpu_adn.measures.tallies import process_values
-from gpu_adn.running.pool import on_threads, thread_count
-from gpu_adn.running.progress import progress_bar
+from gpu_adn.logs.replay import Replay
+from gpu_adn.models.activation.recorded import RecordedModel
+from gpu_adn.processes.presets import SI
+from gpu_adn.processes.process import Process
 
 NULL_NAMES = OneOf(("none", *NULLS))
-BYTES_PER_CONTACT = 80  # while a null sample is made
 
 
 @takes_arguments
@@ -50,6 +42,7 @@ def spread(
     process_times: Sequence[int] | None = None,
     out: PathLike | None = None,
     overwrite: bool = False,
+    backend: str = "auto",
     threads: int | None = None,
     progress: bool | None = None,
 ) -> xr.Dataset:
@@ -74,6 +67,8 @@ def spread(
         process_times: Steps, counted from its start, at which to sample the process.
         out: A path or URL at which to save the results as Zarr.
         overwrite: Replace earlier results of `spread` at `out`. Nothing else is ever replaced.
+        backend: As in `simulate`, with the same results on each. `"auto"` is the CPU, which runs a
+            log in about the time that it takes to copy it to a GPU.
         threads: By default every usable core. Results do not depend on it.
         progress: Whether to show a bar. By default in a terminal or a notebook.
 
@@ -86,7 +81,7 @@ def spread(
         StoreError: The results cannot be saved.
     """
     process = _checked_process(process, sweep)
-    nulls = _checked_nulls(null)
+    nulls, backend = _checked_nulls(null), BACKENDS("backend", backend)
     keeps_changes = bool(OneOf(("changes",)).several("keep", keep))
     place = None if out is None else outbreaks.free_place(out, overwrite)
     log = read_log(log)
@@ -97,62 +92,23 @@ def spread(
         raise InputError("`initial_nodes` is given, and `initial` is swept. Leave one out.")
     _check_starts(process, sweep, int(steps[-1]))
     job = describe(
-        MemorylessModel(nodes=len(ids)),  # stands for the number of nodes alone
+        RecordedModel(nodes=len(ids), length=len(steps)),
         process=_with_numbered_nodes(process, initial_nodes, ids),
         sweep=sweep,
         steps=int(steps[-1]),
         realisations=realisations,
         seed=chosen_seed(seed),
+        times=[],
         process_times=process_times,
     )
     results = outbreaks.Outbreaks(job, nulls, ids)
-    _Replay(job, Contacts.of(log), steps, keeps_changes).fill(results, threads, progress)
+    Replay(job, Contacts.of(log), steps, keeps_changes).fill(results, backend, threads, progress)
     dataset = results.dataset(step=clock.told(length), origin=str(log["time"].iloc[0]))
     if isinstance(null, str) and nulls == (null,):
         dataset = dataset.squeeze("null", drop=True).assign_attrs(null=null)
     if place is not None:
         outbreaks.save(dataset, place, overwrite)
     return dataset
-
-
-@dataclass(frozen=True, eq=False)
-class _Replay:
-    job: Job
-    contacts: Contacts
-    steps: np.ndarray
-    keeps_changes: bool
-
-    def fill(
-        self, results: outbreaks.Outbreaks, threads: int | None, progress: bool | None
-    ) -> None:
-        threads = thread_count(threads, BYTES_PER_CONTACT * len(self.steps))
-        real = self._sample(self.contacts.source, self.contacts.target)
-
-        def realise(run: tuple[str, int]) -> list[outbreaks.Outbreak]:
-            """All the points of a sweep share one null sample."""
-            stream = Stream(self.job.seed or 0, run[1])
-            sample = (
-                self._sample(*NULLS[run[0]](self.contacts, stream)) if run[0] in NULLS else real
-            )
-            return [self._outbreak(point, stream, *sample) for point in self.job.points]
-
-        runs = list(itertools.product(results.nulls, range(self.job.realisations)))
-        with progress_bar(len(runs), "Spreading", progress) as report:
-            for done, found in enumerate(on_threads(realise, runs, threads)):
-                results.add(*runs[done], found)
-                report(done + 1)
-
-    def _sample(self, source: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The records, and how many contacts each node makes, which says who is most active."""
-        records = np.column_stack([self.steps, source, target, np.full_like(source, REINFORCED)])
-        return records, np.bincount(source, minlength=self.contacts.nodes)
-
-    def _outbreak(
-        self, point: Point, stream: Stream, records: np.ndarray, activities: np.ndarray
-    ) -> outbreaks.Outbreak:
-        follower = Follower(point, stream, activities, keeps_changes=self.keeps_changes)
-        changes = follower.follow(records, point.steps)
-        return process_values(point, follower.spread()), changes if self.keeps_changes else None
 
 
 def _checked_process(process: Process | None, sweep: SweepLike) -> Process:

@@ -7,8 +7,8 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from gpu_adn.description.arguments import takes_arguments
-from gpu_adn.description.checks import MOST_NODES, Whole
+from gpu_adn.core.arguments import takes_arguments
+from gpu_adn.core.checks import MOST_NODES, Whole
 from gpu_adn.errors import InputError
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from gpu_adn.description.checks import OneOf
+from gpu_adn.core.checks import OneOf
 from gpu_adn.measures import distributions, modularity, triangles
 from gpu_adn.measures.distributions import COUNT_EDGES, WEIGHT_EDGES, bins
 

@@ -1,18 +1,21 @@
-"""The one place where a back end's integers become the floats of a result."""
+"""From a back end's outcome to the variables of a result."""
 
 import numpy as np
 
-from gpu_adn.backends.task import NONE, Outcome, Spread, Tally
+from gpu_adn.backends.task import Outcome
+from gpu_adn.core.records import NONE
+from gpu_adn.core.tallies import network_values
 from gpu_adn.description.job import Point
 from gpu_adn.measures.network import simulated_network
 from gpu_adn.measures.registry import MEASURES
+from gpu_adn.processes.tables import Spread
 
 Values = dict[str, np.ndarray | float]
 
 
 def values_of(point: Point, outcome: Outcome, measures: tuple[str, ...]) -> Values:
     """Every variable of one realisation, along the point's own axes."""
-    values = network_values(point, outcome.tallies)
+    values = network_values(outcome.tallies, point.model.nodes, point.model.weight_step)
     if outcome.spread is not None:
         values |= process_values(point, outcome.spread)
     if outcome.activities is not None:
@@ -23,25 +26,6 @@ def values_of(point: Point, outcome: Outcome, measures: tuple[str, ...]) -> Valu
             found = MEASURES[name].function(network)
             values |= {variable: found[variable].values for variable in MEASURES[name].variables}
     return values
-
-
-def network_values(point: Point, tallies: np.ndarray) -> Values:
-    of, nodes = tallies.T.astype(np.float64), point.model.nodes
-    ends = of[Tally.LINK_ENDS, -1] or np.nan
-    since = of[[Tally.CREATED, Tally.REINFORCED]]
-    since[:, 1:] -= of[[Tally.CREATED, Tally.REINFORCED], :-1]
-    contacts = since[0] + since[1]
-    return {
-        "mean_degree": of[Tally.LINK_ENDS] / nodes,
-        "clustering": (of[Tally.CLUSTERING_HIGH] * 2**32 + of[Tally.CLUSTERING_LOW])
-        / 2**62
-        / nodes,
-        "created": of[Tally.CREATED],
-        "reinforced": of[Tally.REINFORCED],
-        "created_fraction": since[0] / np.where(contacts, contacts, np.nan),
-        "mean_weight": 1 + point.model.weight_step * of[Tally.REINFORCEMENT_ENDS, -1] / ends,
-        "zero_overlap": of[Tally.ZERO_OVERLAP_ENDS, -1] / ends,
-    }
 
 
 def process_values(point: Point, spread: Spread) -> Values:

@@ -10,7 +10,8 @@ from typing import Any
 
 from gpu_adn.backends.choice import worker_backend
 from gpu_adn.errors import BackendError, Error, StoreError, installing
-from gpu_adn.running.parts import POLL_SECONDS, run_parts, work_of
+from gpu_adn.running.parts import run_parts, work_of
+from gpu_adn.running.pool import POLL_SECONDS
 from gpu_adn.running.resources import lanes_that_fit
 from gpu_adn.store.layout import Part
 from gpu_adn.store.metadata import Header
@@ -133,7 +134,8 @@ def _run_order(order: list[tuple[int, range]], job: _Assignment) -> float:
             checked = time.monotonic()
 
     check(0)
-    run_parts(parts, writer, worker_backend(job.backend).lanes, check)
+    backend = worker_backend(job.backend, [part.point.model for part in parts])
+    run_parts(parts, writer, backend.lanes, check)
     return sum(work_of(part.point) * len(part.realisations) for part in parts)
 
 

@@ -1,9 +1,7 @@
 """Hands out the realisations of some parts, and commits each part when its last one is back."""
 
 import functools
-import logging
 import threading
-import time
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -11,20 +9,18 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gpu_adn.backends.follower import Follower
-from gpu_adn.backends.lanes import Lane, Queue, Retired, Stopped
+from gpu_adn.backends.lanes import Lane, Queue
 from gpu_adn.backends.sizing import size_of
 from gpu_adn.backends.state import activities_of
-from gpu_adn.backends.stream import Stream
 from gpu_adn.backends.task import Outcome, Task
 from gpu_adn.backends.weighing import Load
+from gpu_adn.core.stream import Stream
 from gpu_adn.description.job import Job, Point
 from gpu_adn.measures.tallies import values_of
+from gpu_adn.running.pool import run_lanes
 from gpu_adn.store.layout import Part
 from gpu_adn.store.tables import stored_events
 from gpu_adn.store.writer import Result, Sink
-
-POLL_SECONDS = 0.1
-PATIENCE_SECONDS = 0.5
 
 
 def work_of(point: Point) -> float:
@@ -42,55 +38,8 @@ def load_of(job: Job, parts: Sequence[Part]) -> Load:
 def run_parts(
     parts: Sequence[Part], sink: Sink, lanes: Sequence[Lane], report: Callable[[float], None]
 ) -> None:
-    """Runs each lane on a thread. The calling thread reports the work done, and takes Ctrl-C."""
-    feed, lanes = _Feed(parts, sink), list(lanes)
-    # A lane that retires may hand back tasks when the others have already found the queue empty.
-    while feed.queue.left:
-        _run_lanes(lanes, feed, report)
-
-
-def _run_lanes(lanes: list[Lane], feed: "_Feed", report: Callable[[float], None]) -> None:
-    """Takes those that retire off the list. The last one may not."""
-    failures: list[BaseException] = []
-    ended, lock = threading.Semaphore(0), threading.Lock()
-
-    def serve(lane: Lane) -> None:
-        try:
-            lane.run(feed.queue)
-        except Stopped:
-            pass
-        except Retired as error:
-            with lock:
-                lanes.remove(lane)
-                if lanes:
-                    logging.getLogger("gpu_adn").warning("The run goes on without a GPU. %s", error)
-                else:
-                    failures.append(error)
-        except BaseException as error:
-            failures.append(error)
-        finally:
-            ended.release()
-
-    threads = [
-        threading.Thread(target=serve, args=(lane,), daemon=True, name="gpu-adn")
-        for lane in lanes[: feed.queue.left]
-    ]
-    try:
-        for thread in threads:
-            thread.start()
-        running = len(threads)
-        while running and not failures:
-            running -= ended.acquire(timeout=POLL_SECONDS)
-            report(feed.done)
-        if failures:
-            raise failures[0]
-    except BaseException:
-        feed.queue.stop()
-        # A lane deep in one long call is left behind. It writes nothing more.
-        deadline = time.monotonic() + PATIENCE_SECONDS
-        for thread in filter(threading.Thread.is_alive, threads):
-            thread.join(max(0, deadline - time.monotonic()))
-        raise
+    feed = _Feed(parts, sink)
+    run_lanes(feed.queue, lanes, lambda: report(feed.done))
 
 
 @dataclass
@@ -160,8 +109,8 @@ class _Watcher:
         streamed = [name for name in sink.layout.tables if name != "networks"]
         self.rows = {name: sink.row(name, point, stream.realisation) for name in streamed}
         if "changes" in self.rows:
-            activities = activities_of(point.model, stream)
-            self.follower = Follower(point, stream, activities, keeps_changes=True)
+            activities = activities_of(point, stream)
+            self.follower = Follower(point, stream, activities)
 
     def __call__(self, step: int, records: np.ndarray | None) -> None:
         self.feed.advance((step - self.step) * self.step_work)

@@ -13,13 +13,13 @@ import xarray as xr
 
 from gpu_adn.backends.choice import choose_backend
 from gpu_adn.backends.lanes import Backend
-from gpu_adn.backends.machine import memory_errors
 from gpu_adn.backends.sizing import size_of
+from gpu_adn.core.machine import memory_errors
 from gpu_adn.description.config import KEYS
 from gpu_adn.description.job import Job, describe
-from gpu_adn.description.model import Model
 from gpu_adn.errors import InputError, StoreError
 from gpu_adn.measures.registry import MEASURE_NAMES
+from gpu_adn.models.model import Model
 from gpu_adn.running import cluster, resources
 from gpu_adn.running.parts import load_of, run_parts, work_of
 from gpu_adn.running.progress import progress_bar

@@ -1,11 +1,14 @@
-"""Threads for short independent calls that release the GIL."""
+"""Threads: for lanes, and for short independent calls that release the GIL."""
 
+import logging
 import threading
-from collections.abc import Callable, Iterable, Iterator
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
-from gpu_adn.backends.machine import (
+from gpu_adn.backends.lanes import Lane, Queue, Retired, Stopped
+from gpu_adn.core.machine import (
     check_address_space,
     free_memory,
     threads_that_fit,
@@ -14,12 +17,66 @@ from gpu_adn.backends.machine import (
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+POLL_SECONDS = 0.1
+PATIENCE_SECONDS = 0.5
 
 
 def thread_count(threads: int | None, bytes_each: float) -> int:
     """As many as are asked for, or as there are cores, and no more than fit in memory."""
     check_address_space()
     return min(wanted_threads(threads), threads_that_fit(bytes_each, free_memory()))
+
+
+def run_lanes(queue: Queue, lanes: Sequence[Lane], report: Callable[[], None]) -> None:
+    """Runs each lane on a thread. The calling thread reports now and then, and takes Ctrl-C."""
+    lanes = list(lanes)
+    # A lane that retires may hand back tasks when the others have already found the queue empty.
+    while queue.left:
+        _run_lanes(queue, lanes, report)
+
+
+def _run_lanes(queue: Queue, lanes: list[Lane], report: Callable[[], None]) -> None:
+    """Takes those that retire off the list. The last one may not."""
+    failures: list[BaseException] = []
+    ended, lock = threading.Semaphore(0), threading.Lock()
+
+    def serve(lane: Lane) -> None:
+        try:
+            lane.run(queue)
+        except Stopped:
+            pass
+        except Retired as error:
+            with lock:
+                lanes.remove(lane)
+                if lanes:
+                    logging.getLogger("gpu_adn").warning("The run goes on without a GPU. %s", error)
+                else:
+                    failures.append(error)
+        except BaseException as error:
+            failures.append(error)
+        finally:
+            ended.release()
+
+    threads = [
+        threading.Thread(target=serve, args=(lane,), daemon=True, name="gpu-adn")
+        for lane in lanes[: queue.left]
+    ]
+    try:
+        for thread in threads:
+            thread.start()
+        running = len(threads)
+        while running and not failures:
+            running -= ended.acquire(timeout=POLL_SECONDS)
+            report()
+        if failures:
+            raise failures[0]
+    except BaseException:
+        queue.stop()
+        # A lane deep in one long call is left behind. It writes nothing more.
+        deadline = time.monotonic() + PATIENCE_SECONDS
+        for thread in filter(threading.Thread.is_alive, threads):
+            thread.join(max(0, deadline - time.monotonic()))
+        raise
 
 
 def on_threads(

@@ -6,13 +6,14 @@ import time
 
 from gpu_adn.backends.cpu import CpuLane
 from gpu_adn.backends.lanes import outcomes
-from gpu_adn.backends.machine import check_address_space, free_memory, threads_that_fit
 from gpu_adn.backends.sizing import size_of
-from gpu_adn.backends.stream import Stream
 from gpu_adn.backends.task import Task
+from gpu_adn.core.machine import check_address_space, free_memory, threads_that_fit
+from gpu_adn.core.stream import Stream
 from gpu_adn.description.job import Point, describe
 from gpu_adn.errors import InputError
 from gpu_adn.measures.tallies import values_of
+from gpu_adn.models.model import is_per_node
 from gpu_adn.running.parts import work_of
 from gpu_adn.store.layout import Layout
 from gpu_adn.units import readable
@@ -78,8 +79,8 @@ def seconds_per_work(layout: Layout) -> float:
     steps = min(
         point.steps, max(3, int(point.steps * PROBE_EVENTS / work_of(point) * model.nodes / nodes))
     )
-    each = {
-        name: value[:nodes] for name, value in model.values().items() if getattr(value, "ndim", 0)
+    each: dict = {
+        name: values[:nodes] for name, values in model.lists().items() if is_per_node(name)
     }
     process = point.process and point.process.varied(
         start=point.start * steps // point.steps, initial={point.process.carriers[0]: 1}

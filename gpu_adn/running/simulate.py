@@ -6,11 +6,11 @@ from typing import Any
 
 import xarray as xr
 
-from gpu_adn.description.arguments import takes_arguments
+from gpu_adn.core.arguments import takes_arguments
 from gpu_adn.description.job import REALISATIONS, STEPS
-from gpu_adn.description.model import Model
-from gpu_adn.description.process import Process
 from gpu_adn.description.sweep import SweepLike
+from gpu_adn.models.model import Model
+from gpu_adn.processes.process import Process
 from gpu_adn.running.cluster import connected
 from gpu_adn.running.plan import Plan
 

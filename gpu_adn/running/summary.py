@@ -4,14 +4,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gpu_adn.description.arguments import takes_arguments
+from gpu_adn.core.arguments import takes_arguments
 from gpu_adn.errors import InputError
 from gpu_adn.store.reader import StoreLike, open_store
 from gpu_adn.store.results import is_reduced, last_times, tidy
-from gpu_adn.variables import AXES, VARIABLES
+from gpu_adn.variables import AXES, OF_NETWORK, OF_PROCESS, ON_REQUEST, VARIABLES, shown_as
 
-SUMMARISED = ("mean_degree", "clustering", "created_fraction", "mean_weight", "zero_overlap")
-SUMMARISED += ("modularity", "t50", "peak", "peak_time", "final_size")  # type: ignore[assignment]
+SUMMARISED = shown_as("summary", OF_NETWORK | ON_REQUEST | OF_PROCESS)
 LAST = "last step"  # with a space, so that no variable or parameter has this name
 BLOCK = 1000  # realisations read at once
 

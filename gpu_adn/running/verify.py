@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from gpu_adn.backends.choice import choose_backend
-from gpu_adn.backends.stream import STREAM_VERSION
-from gpu_adn.description.arguments import takes_arguments
-from gpu_adn.description.checks import Whole
+from gpu_adn.core.arguments import takes_arguments
+from gpu_adn.core.checks import Whole
+from gpu_adn.core.stream import STREAM_VERSION
 from gpu_adn.description.job import Point
 from gpu_adn.errors import StoreError
 from gpu_adn.measures.registry import MEASURES

@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gpu_adn.backends.follower import CAUSES
-from gpu_adn.backends.task import NONE
-from gpu_adn.description.arguments import is_same, takes_arguments
-from gpu_adn.description.checks import Whole, shown
+from gpu_adn.core.arguments import is_same, takes_arguments
+from gpu_adn.core.checks import Whole, shown
+from gpu_adn.core.records import CAUSES, NONE
 from gpu_adn.description.job import Job, Point
 from gpu_adn.errors import InputError, StoreError
 from gpu_adn.measures.network import simulated_network

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from gpu_adn.backends.follower import CAUSES
 from gpu_adn.backends.sizing import size_of
+from gpu_adn.core.records import CAUSES
 from gpu_adn.description.job import Job, Point
 from gpu_adn.measures.registry import MEASURES
 from gpu_adn.variables import OF_NETWORK, OF_PROCESS, VARIABLES
@@ -174,9 +174,7 @@ def _part_size(job: Job) -> int:
 
 
 def _most_events(point: Point) -> int:
-    """A bound that the drawn activities pass with a probability under 1e-50."""
-    slots = point.steps * point.model.contacts
-    return min(slots * point.model.nodes, math.ceil(5 * size_of(point).events) + 600 * slots)
+    return point.model.parts().activation.most_events(point.steps)
 
 
 def _most_contacts(point: Point) -> int:

@@ -13,12 +13,12 @@ import zarr
 from zarr.codecs import BloscCodec, Crc32cCodec
 from zarr.storage import MemoryStore
 
-from gpu_adn.backends.stream import STREAM_VERSION
-from gpu_adn.backends.task import NONE
+from gpu_adn.core.records import NONE
+from gpu_adn.core.stream import STREAM_VERSION
 from gpu_adn.description.config import arguments_of, config_text, name_first_initial_state
 from gpu_adn.description.job import describe
-from gpu_adn.description.model import PARAMETERS
 from gpu_adn.errors import InputError, StoreError
+from gpu_adn.models.model import PARAMETERS
 from gpu_adn.store.chunks import COMPRESSION, Chunks, Damaged
 from gpu_adn.store.layout import TABLES, Layout, Table, variables_of
 from gpu_adn.store.parts import Parts

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpu_adn.backends.stream import STREAM_VERSION
-from gpu_adn.description.checks import shown
+from gpu_adn.core.checks import shown
+from gpu_adn.core.stream import STREAM_VERSION
 from gpu_adn.description.config import settings_of
 from gpu_adn.description.job import Job
 from gpu_adn.errors import InputError, StoreError

@@ -10,8 +10,8 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import IO
 
-from gpu_adn.description.checks import shown
-from gpu_adn.description.files import PathLike
+from gpu_adn.core.checks import shown
+from gpu_adn.core.files import PathLike
 from gpu_adn.errors import InputError, StoreError
 
 MARKED_WITHIN = 2**16  # bytes from the start of a file, or from its end

@@ -14,7 +14,7 @@ from zarr.core.buffer import default_buffer_prototype
 from zarr.core.sync import collect_aiterator, sync
 from zarr.storage import FsspecStore, LocalStore, MemoryStore
 
-from gpu_adn.description.checks import shown
+from gpu_adn.core.checks import shown
 from gpu_adn.errors import Error, InputError, StoreError, installing
 from gpu_adn.store.outputs import replacing
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gpu_adn.description.arguments import takes_arguments
+from gpu_adn.core.arguments import takes_arguments
 from gpu_adn.description.config import config_text, settings_of
 from gpu_adn.description.job import Job
 from gpu_adn.errors import InputError, StoreError

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gpu_adn.backends.task import DELETED, NONE
+from gpu_adn.core.records import DELETED, NONE
 from gpu_adn.description.job import Point
 from gpu_adn.errors import StoreError
 from gpu_adn.store.chunks import Chunks, Damaged, chunk_key

@@ -7,7 +7,7 @@
 #include <algorithm>
 #include <utility>
 
-#include "../rules/network.hpp"
+#include "../rules/contact.hpp"
 #include "portable.hpp"
 
 namespace adn {

@@ -96,6 +96,19 @@ struct Avx2 : Portable {
     return count;
   }
 
+  ADN_AVX2 static u32 next_equal(const u32* words, u32 k, u32 count, u32 value) {
+    for (; k < count; k += LANES) {
+      u32 hits = 0;
+      for (u32 lane = 0; lane < LANES; lane += 8) {
+        const __m256i eight =
+            _mm256_loadu_si256(reinterpret_cast<const __m256i*>(words + k + lane));
+        hits |= bits(_mm256_cmpeq_epi32(eight, all(value))) << lane;
+      }
+      if (hits) return k + _tzcnt_u32(hits);
+    }
+    return k;
+  }
+
   // A counter word sits in the low half of a 64-bit lane; the high half is never read.
   ADN_AVX2 static void draw_batch(const Stream& stream, u64 first, u32 count, Purpose purpose,
                                   BatchBits& out) {

@@ -3,13 +3,13 @@
 
 #include <immintrin.h>
 
-#include "portable.hpp"
+#include "avx2.hpp"
 
 #define ADN_AVX512 __attribute__((target("avx512f,avx512vl,avx512dq,avx512bw,bmi,bmi2,popcnt")))
 
 namespace adn {
 
-struct Avx512 : Portable {
+struct Avx512 : Avx2 {
   template <class Loop>
   ADN_AVX512 __attribute__((noinline, flatten)) static void apart(Loop loop) {
     loop();

@@ -1,7 +1,7 @@
 // The CPU executor's network as the rules read it, and how a change is made to it.
 #pragma once
 
-#include "../rules/network.hpp"
+#include "../rules/contact.hpp"
 #include "rows.hpp"
 
 namespace adn {

@@ -16,13 +16,13 @@ constexpr u32 MEASURED_TOGETHER = 32;  // nodes, each with its own marks
 
 // How far the current sample can get on a budget: a node at least.
 inline u32 measurable_end(const Realisation& r, u64 budget) {
-  return u32(least(r.model.nodes, r.progress.measured + budget / r.measures.node_cost + 1));
+  return u32(least(r.nodes, r.progress.measured + budget / r.measures.node_cost + 1));
 }
 
 template <class Path>
 void measure_in_order(const Realisation& r, u32 first, u32 end) {
   const Network network = r.network;
-  const u32 words = u32(mark_words(r.model.nodes));
+  const u32 words = u32(mark_words(r.nodes));
   u32* const marks = r.measures.marks;
   u64* const closed = r.measures.closed;
   const auto marks_of = [&](u32 node) { return marks + u64(node % MEASURED_TOGETHER) * words; };
@@ -62,7 +62,7 @@ void measure_in_order(const Realisation& r, u32 first, u32 end) {
       const u32 common = Path::count_marked(blocks_of(network, row), row.degree, marks_of(owner));
       closed[owner] += common;
       closed[neighbour] += common;
-      sums.zero_overlap += 2 * (common == 0);
+      sums.of[ZERO_OVERLAP_ENDS] += 2 * (common == 0);
     }
     for (u32 k = 0; k < ends; ++k) marks_of(owners[k])[neighbours[k] / 32] = 0;
     for (u32 node = first; node < stop; ++node) {
@@ -71,6 +71,11 @@ void measure_in_order(const Realisation& r, u32 first, u32 end) {
     }
   }
   sums.book(r.measures, r.progress.sample);
+}
+
+template <class Path>
+void measure_apart(const Realisation& r, u32 first, u32 end) {
+  Path::apart([&] { measure_in_order<Path>(r, first, end); });
 }
 
 }  // namespace adn

@@ -4,12 +4,11 @@
 #include <nanobind/stl/string.h>
 #include <nanobind/stl/vector.h>
 
-#include <cstddef>
 #include <cstdint>
 #include <stdexcept>
 
 #include "links.hpp"
-#include "paths.hpp"
+#include "registry.hpp"
 #include "tables.hpp"
 
 namespace nb = nanobind;
@@ -40,53 +39,37 @@ Words table_of(Make make) {
   return Words(items->data(), {items->size(), sizeof(items->front()) / sizeof(u32)}, owner);
 }
 
-// Where each member of a Realisation lies, counted in 64-bit words.
-nb::dict layout() {
-  nb::dict words;
-#define AT(member) words[#member] = offsetof(Realisation, member) / sizeof(u64)
-  AT(stream.seed), AT(stream.realisation);
-  AT(model.nodes), AT(model.contacts), AT(model.remembers), AT(model.closes_triangles);
-  AT(model.focal_from_neighbour), AT(model.p_triangle), AT(model.delta), AT(model.delta_inverse);
-  AT(model.memory), AT(model.memory_stride);
-  AT(schedule.steps), AT(schedule.picks.columns), AT(schedule.picks.size);
-  AT(schedule.counts.columns), AT(schedule.counts.size), AT(schedule.fewest), AT(schedule.activity);
-  AT(network.rows), AT(network.blocks), AT(network.blocks_used), AT(network.blocks_held);
-  AT(packing.chunks), AT(packing.chunks_used), AT(packing.chunks_held), AT(packing.count_bits);
-  AT(process.states), AT(process.start), AT(process.carriers), AT(process.spontaneous);
-  AT(process.offsets), AT(process.transitions), AT(process.survival), AT(process.wait_bits);
-  AT(process.reinserted), AT(process.state), AT(process.visited), AT(process.expiry);
-  AT(process.changes), AT(process.totals), AT(process.samples), AT(process.sample_steps);
-  AT(process.course.half_step), AT(process.course.peak), AT(process.course.peak_step);
-  AT(measures.sample_steps), AT(measures.tallies), AT(measures.marks), AT(measures.closed),
-      AT(measures.node_cost);
-  AT(progress.status), AT(progress.step), AT(progress.event), AT(progress.rounds);
-  AT(launch.began), AT(launch.ended), AT(launch.work), AT(log);
-#undef AT
-  return words;
-}
+// The executor of some parts, named as their structs are, on one vector path.
+struct Compiled {
+  Advance advance;
+  ChangeNetwork change;
+
+  Compiled(const std::string& path, const std::string& activation, const std::string& contact,
+           const std::string& strangers)
+      : advance(executors.at(path + " " + activation)),
+        change(contact.empty() ? nullptr : changers.at(path + " " + contact + " " + strangers)) {}
+};
 
 void bind_executor(nb::module_& m) {
-  static const std::vector<VectorPath> paths = usable_paths();
-  m.attr("LAYOUT") = layout();
-  m.attr("WORDS") = sizeof(Realisation) / sizeof(u64);
   m.attr("MEASURED_TOGETHER") = MEASURED_TOGETHER;
-  m.attr("STRETCH") = STRETCH;
   m.attr("BLOCK_SLOTS") = BLOCK_SLOTS;
   m.def("vector_paths", [] {
     std::vector<std::string> names;
-    for (const VectorPath& path : paths) names.push_back(path.name);
+    for_each_path([&](auto, const std::string& name) { names.push_back(name); });
     return names;
   });
-  m.def(
-      "advance",
-      [](Array<uint64_t> words, u64 budget, size_t path) {
-        paths.at(path).advance(view(words), budget);
-      },
-      Unlocked());
+  nb::class_<Compiled>(m, "Executor")
+      .def(nb::init<std::string, std::string, std::string, std::string>())
+      .def(
+          "advance",
+          [](const Compiled& self, Array<uint64_t> words, u64 budget) {
+            self.advance(view(words), self.change, budget);
+          },
+          Unlocked());
   m.def("begin_process", [](Array<uint64_t> words) { begin_process(view(words)); }, Unlocked());
   nb::class_<Follower>(m, "Follower")
-      .def("__init__", [](Follower* self, Array<uint64_t> words,
-                          bool keeps_changes) { new (self) Follower(view(words), keeps_changes); })
+      .def("__init__",
+           [](Follower* self, Array<uint64_t> words) { new (self) Follower(view(words)); })
       .def("follow", [](Follower& self, Array<const u32> records, u64 finished) {
         return table_of([&] {
           return self.follow(reinterpret_cast<const Record*>(records.data()),

@@ -39,6 +39,12 @@ struct Portable : PlainRows {
     for (u32 k = 0; k < count; ++k) picked[k] = outcome(table, bits.low[k]);
   }
 
+  // The first of the words from `k` on that has the value; `count` or more if none has.
+  static u32 next_equal(const u32* words, u32 k, u32 count, u32 value) {
+    while (k < count && words[k] != value) ++k;
+    return k;
+  }
+
   static void draw_batch(const Stream& stream, u64 first, u32 count, Purpose purpose,
                          BatchBits& out) {
     for (u32 i = 0; i < count; ++i) {

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "../rules/process.hpp"
+#include "../rules/stretch.hpp"
 
 namespace adn {
 
@@ -13,7 +14,7 @@ namespace adn {
 inline void begin_process(Realisation& r) {
   Process& p = r.process;
   const u32 start = u32(p.start);
-  for (u32 node = 0; node < r.model.nodes; ++node) {
+  for (u32 node = 0; node < r.nodes; ++node) {
     const u32 state = p.state[node];
     if (p.spontaneous) p.expiry[node] = expiry_of(p, r.stream, node, state, start);
     p.visited[node] = is_carrier(p, state);
@@ -22,14 +23,14 @@ inline void begin_process(Realisation& r) {
   }
   p.totals[visited_column(p)] = p.totals[carrier_column(p)];
   p.course = {NONE, 0, start};
-  note_carriers(p.course, r.model.nodes, p.totals[carrier_column(p)], start);
+  note_carriers(p.course, r.nodes, p.totals[carrier_column(p)], start);
   if (p.sample_steps[0] == start) std::copy_n(p.totals, columns(p), p.samples + p.sample++);
 }
 
-template <class Witness>
+template <bool HAS_SILENCES, class Witness>
 void close_stretch(Realisation& r, const Spreading<Witness>& spreading, u32 steps) {
   Process& p = r.process;
-  const u32 nodes = u32(r.model.nodes), end = spreading.base + steps;
+  const u32 nodes = u32(r.nodes), end = spreading.base + steps;
   for (u32 first = 0; p.spontaneous && first < nodes; first += 32) {
     u32 due = 0;
     for (u32 k = 0; k < std::min(32u, nodes - first); ++k)
@@ -43,16 +44,25 @@ void close_stretch(Realisation& r, const Spreading<Witness>& spreading, u32 step
     std::fill_n(changes, steps, 0);
   }
   p.sample = sample;
+  if (HAS_SILENCES) {
+    p.unsettled = false;
+    p.next_due = NONE;
+    if (p.spontaneous) {
+      u32 earliest = NONE;
+      for (u32 node = 0; node < nodes; ++node) earliest = std::min(earliest, p.expiry[node]);
+      p.next_due = earliest;
+    }
+  }
 }
 
 struct StateChange {
   u32 step, node, other, before, after, cause;
 };
 
-// Runs the process over events that come in order of step, in pieces of any size.
+// Lists the changes of state, from events that come in order of step, in pieces of any size.
 class Follower {
  public:
-  Follower(Realisation& r, bool keeps_changes) : r_(r), keeps_changes_(keeps_changes) {}
+  explicit Follower(Realisation& r) : r_(r) {}
 
   // Applies `count` events, and settles the stretches that end by step `finished`.
   // Returns the changes of the stretches that it settled, in their true order.
@@ -61,7 +71,8 @@ class Follower {
       if (records[k].step <= r_.process.start) continue;
       if (records[k].step > r_.progress.step + STRETCH) settle_through(records[k].step - 1);
       spreading().apply(records[k], r_.progress.event);
-      changed_ |= (records[k].kind & DELETED) != 0;  // restarts a clock, even in the same state
+      r_.process.unsettled |=
+          records[k].kind & DELETED;  // restarts a clock, even in the same state
     }
     settle_through(finished);
     std::vector<StateChange> settled(changes_.begin(), changes_.begin() + settled_);
@@ -74,8 +85,8 @@ class Follower {
   struct Recorder {
     Follower& owner;
     void operator()(u32 step, u32 node, u32 other, u32 before, u32 after, Cause cause) const {
-      owner.changed_ = true;
-      if (owner.keeps_changes_) owner.changes_.push_back({step, node, other, before, after, cause});
+      owner.r_.process.unsettled = true;
+      owner.changes_.push_back({step, node, other, before, after, cause});
     }
   };
 
@@ -84,18 +95,14 @@ class Follower {
   }
 
   void settle_through(u64 finished) {
-    Process& p = r_.process;
     u64& base = r_.progress.step;
-    while (base < r_.schedule.steps) {
-      const u64 end = least(base + STRETCH, r_.schedule.steps);
+    while (base < r_.steps) {
+      const u64 end = least(base + STRETCH, r_.steps);
       if (end > finished) return;
-      // A real log has long silences: a stretch in which nothing is due costs nothing.
-      if (changed_ || next_due_ <= end || p.sample_steps[p.sample] <= end) {
-        close_stretch(r_, spreading(), u32(end - base));
-        next_due_ = p.spontaneous ? *std::min_element(p.expiry, p.expiry + r_.model.nodes) : NONE;
+      if (process_rests_until(r_) < end) {
+        close_stretch<true>(r_, spreading(), u32(end - base));
         order_changes();
       }
-      changed_ = false;
       base = end;
     }
   }
@@ -111,9 +118,6 @@ class Follower {
   }
 
   Realisation& r_;
-  const bool keeps_changes_;
-  bool changed_ = false;
-  u64 next_due_ = 0;
   std::vector<StateChange> changes_;
   size_t settled_ = 0;
 };

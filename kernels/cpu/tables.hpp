@@ -1,4 +1,4 @@
-// What a realisation draws before its first step. Mirrored by backends/reference/schedule.py.
+// What a realisation draws before its first step. gpu_adn/core/ has the same in Python.
 #pragma once
 
 #include <algorithm>

@@ -3,18 +3,26 @@
 // Every branch around a barrier depends only on values that all threads of the block hold alike.
 #define ADN_BLOCK_EXECUTOR
 
+#include "../rules/parts.hpp"
+#include "../rules/strangers.hpp"
 #include "contagion.hpp"
 #include "rounds.hpp"
 #include "sampling.hpp"
 
 namespace adn {
 
+// The compiler is given the type of the slots and those of the job's parts.
+using Word = ADN_WORD;
+using JobActivation = ADN_JOB_ACTIVATION;
+using JobRule = ADN_JOB_CONTACT;
+using JobStrangers = ADN_JOB_STRANGERS;
+
 struct Shared {
   Realisation r;
   u64 logged_from;
   u64 deadline;
   bool late;
-  Stretch stretch;
+  Stretch<JobActivation> stretch;
   union {
     struct {
       Event events[BATCH];
@@ -25,10 +33,11 @@ struct Shared {
   };
 };
 
-template <class Word>
+template <class A>
 class Executor {
  public:
-  ADN_RULE Executor(Shared& s, u32 budget) : s_(s), r_(s.r), budget_(budget) {}
+  ADN_RULE Executor(Shared& s, u32 budget)
+      : s_(s), r_(s.r), activation_(s.r.activation.as<A>()), budget_(budget) {}
 
   ADN_RULE void advance() {
     while (goes_on() && !is_finished(r_)) {
@@ -58,17 +67,23 @@ class Executor {
   }
 
   ADN_RULE void run_stretch() {
-    const u32 steps = steps_in_stretch(r_);
-    s_.stretch.count(r_, steps);
-    const u64 end = s_.stretch.ends[steps - 1];
+    if (const u32 silent = silent_steps(r_, activation_)) return end_stretch(silent, 1);
+    const u32 steps = steps_in_stretch(r_, activation_);
+    const u64 end = s_.stretch.count(r_, steps);
     while (goes_on() && r_.progress.event < end) {
       run_batch(u32(least(end - r_.progress.event, fewer(budget_, BATCH))));
     }
     if (r_.progress.event < end) return;
-    const u64 sample = process_runs(r_) ? close_stretch(r_, s_.columns, steps) : r_.process.sample;
-    const u32 cost = stretch_cost(r_, steps);
+    const bool closes = needs_closing<A>(r_, steps);
+    const u64 sample = closes ? close_stretch(r_, s_.columns, steps) : 0;
+    end_stretch(steps, stretch_cost(r_, steps), closes, sample);
+  }
+
+  ADN_RULE void end_stretch(u32 steps, u32 cost, bool closed = false, u64 sample = 0) {
     __syncthreads();  // no thread still reads the progress of this stretch
-    if (threadIdx.x == 0) r_.process.sample = sample, note_stretch_done(r_, steps);
+    if (A::HAS_SILENCES && closed) note_settled(r_);
+    if (threadIdx.x == 0 && closed) r_.process.sample = sample;
+    if (threadIdx.x == 0) note_stretch_done(r_, steps);
     spend(cost);
   }
 
@@ -76,11 +91,12 @@ class Executor {
     Event* events = s_.batch.events;
     Round& round = s_.batch.round;
     const u64 first = r_.progress.event;
-    share(count, [&](u32 k) { events[k].drawn = draw_event(r_, first + k); });
+    share(count, [&](u32 k) { s_.stretch.load(r_, first + k, events[k]); });
     round.claims.clear();
     if (threadIdx.x == 0) round.reset();
     __syncthreads();  // the batch is drawn
-    const u32 done = change_network(count);
+    u32 done = count;
+    if constexpr (A::MANNER == ONE_BY_ONE) done = change_network<JobRule>(count);
     record(done);
     if (done && process_runs(r_)) spread(r_, s_.stretch, round, events, done);
     __syncthreads();  // no thread still reads the progress of this batch
@@ -89,8 +105,9 @@ class Executor {
   }
 
   // Returns how many events it has run. A round plans about twice as many as rounds commit.
+  template <class Rule>
   ADN_RULE u32 change_network(u32 count) {
-    Rounds<Word> rounds(r_, s_.batch.round);
+    Rounds<Word, Rule, JobStrangers> rounds(r_, s_.batch.round);
     u32 done = 0;
     while (done < count && r_.progress.status == RUNNING) {
       const u32 wanted = (2 * usual_ + WARP) / WARP * WARP;
@@ -114,7 +131,7 @@ class Executor {
         r_.log[r_.progress.event + k - s_.logged_from] = record;
       }
     }
-    if (lane() == 0) {
+    if (A::MANNER == ONE_BY_ONE && lane() == 0) {
       add_to(r_.progress.created, u64(created));
       add_to(r_.progress.reinforced, u64(reinforced));
     }
@@ -122,6 +139,7 @@ class Executor {
 
   Shared& s_;
   Realisation& r_;
+  A& activation_;
   u32 budget_;
   u32 usual_ = MOST_WINDOW / 4;  // events that a round commits
 };
@@ -129,7 +147,7 @@ class Executor {
 }  // namespace adn
 
 // Advances each realisation by about `budget` events' worth of work, and never by more events.
-// A block also stops soon after it has run for `nanoseconds`. ADN_WORD is the type of the slots.
+// A block also stops soon after it has run for `nanoseconds`.
 extern "C" __global__ void __launch_bounds__(adn::MOST_THREADS, 1)
     advance(adn::Realisation* realisations, unsigned int budget, unsigned int nanoseconds) {
   using namespace adn;
@@ -143,7 +161,7 @@ extern "C" __global__ void __launch_bounds__(adn::MOST_THREADS, 1)
     s.late = false;
   }
   __syncthreads();  // the realisation is loaded
-  Executor<ADN_WORD>(s, budget).advance();
+  Executor<JobActivation>(s, budget).advance();
   if (threadIdx.x == 0) {
     realisations[blockIdx.x] = s.r;
     realisations[blockIdx.x].launch.ended = now();

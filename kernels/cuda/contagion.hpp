@@ -14,8 +14,9 @@ ADN_RULE Spreading<> spreading_of(const Realisation& r) {
 }
 
 // For all threads. The first of the events is the realisation's next.
-ADN_RULE void spread(const Realisation& r, const Stretch& stretch, Round& round,
-                     const Event* events, u32 count) {
+template <class A>
+ADN_RULE void spread(Realisation& r, const Stretch<A>& stretch, Round& round, const Event* events,
+                     u32 count) {
   const u32 position = threadIdx.x, latest = stretch.step_of(r, r.progress.event + count - 1);
   for (u32 done = 0; done < count;) {
     const u32 window = fewer(count - done, fewer(blockDim.x, MOST_WINDOW));
@@ -38,6 +39,7 @@ ADN_RULE void spread(const Realisation& r, const Stretch& stretch, Round& round,
       const u64 event = r.progress.event + done + position;
       record.step = stretch.step_of(r, event);
       spreading_of(r).apply(record, event);
+      if (A::HAS_SILENCES) atomicExch(&r.process.unsettled, 1u);
     }
     done += clear;
     __syncthreads();  // the states are changed
@@ -54,7 +56,7 @@ ADN_RULE u64 close_stretch(Realisation& r, Columns& staged, u32 steps) {
   Process& p = r.process;
   const u32 base = u32(r.progress.step);
   if (p.spontaneous) {
-    share(u32(r.model.nodes), [&](u32 node) { spreading_of(r).catch_up(node, base + steps); });
+    share(u32(r.nodes), [&](u32 node) { spreading_of(r).catch_up(node, base + steps); });
     __syncthreads();  // every change is booked
   }
   u64 sample = 0;
@@ -64,10 +66,20 @@ ADN_RULE u64 close_stretch(Realisation& r, Columns& staged, u32 steps) {
     i32* booked = p.changes + column * STRETCH;
     for (u32 k = lane(); k < steps; k += WARP) own[k] = booked[k], booked[k] = 0;
     __syncwarp(ALL_LANES);  // the column is there
-    if (lane() == 0) sample = settle_column(p, r.model.nodes, column, own, base, steps);
+    if (lane() == 0) sample = settle_column(p, r.nodes, column, own, base, steps);
     __syncwarp(ALL_LANES);  // and has been read
   }
   return sample;
+}
+
+// For all threads, once a stretch is closed.
+ADN_RULE void note_settled(Realisation& r) {
+  Process& p = r.process;
+  if (threadIdx.x == 0) p.unsettled = false, p.next_due = NONE;
+  __syncthreads();  // the search for the next expiry can begin
+  u32 earliest = NONE;
+  share(p.spontaneous ? u32(r.nodes) : 0, [&](u32 k) { earliest = fewer(earliest, p.expiry[k]); });
+  if (earliest != NONE) atomicMin(&p.next_due, earliest);
 }
 
 }  // namespace adn

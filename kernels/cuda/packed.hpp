@@ -7,7 +7,7 @@
 // reinforcements stay under 1 << count_bits, so words can be added up whole and masked once.
 #pragma once
 
-#include "../rules/network.hpp"
+#include "../rules/contact.hpp"
 #include "threads.hpp"
 
 namespace adn {

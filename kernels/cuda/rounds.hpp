@@ -25,7 +25,7 @@ struct Round {
   ADN_RULE void reset() { first_conflict = NONE, removals = chunks_wanted = out_of_range = 0; }
 };
 
-template <class Word>
+template <class Word, class Rule, class Strangers>
 class Rounds {
  public:
   ADN_RULE Rounds(Realisation& r, Round& round) : r_(r), round_(round), network_(r.packing) {}
@@ -39,10 +39,11 @@ class Rounds {
     Actor actor{};
     if (position < count) {
       const Drawn drawn = events[position].drawn;
-      actor = drawn.actor();
-      network_.fetch_home(actor.node);
-      change =
-          plan(r_.model, network_, actor, drawn.own, draw(r_.stream, number + position, CLOSURE));
+      actor = drawn.actor;
+      network_.fetch_home(actor.node());
+      const u64 event = number + position;
+      const Dice dice = dice_of(r_.stream, event, drawn.own, draw(r_.stream, event, CLOSURE));
+      change = plan(r_.contact.as<Rule>(), r_.strangers.as<Strangers>(), network_, actor, dice);
       claim(change);
     }
     __syncthreads();  // all claims are in
@@ -51,7 +52,7 @@ class Rounds {
     check_removals(removals);
     Ends ends;
     if (change.kind) ends = locate(change);
-    if (position < count && is_spoilt(change, actor.node))
+    if (position < count && is_spoilt(change, actor.node()))
       atomicMin(&round_.first_conflict, position);
     __syncthreads();  // the first conflict is known, and no thread still reads a row
     const Status status = round_.out_of_range                   ? OUT_OF_RANGE
@@ -65,7 +66,7 @@ class Rounds {
     __syncthreads();  // every reinforcement is made, so links can move
     commit_removals(events, removals, clear);
     if (position < clear) change_links(change, ends);
-    if (clear == 0 && status == RUNNING) strip(events[0].drawn.node);
+    if (clear == 0 && status == RUNNING) strip(events[0].drawn.actor.node());
     if (position == 0) round_.reset(), r_.progress.status = status, ++r_.progress.rounds;
     round_.claims.clear();
     __syncthreads();  // the round is over
@@ -94,10 +95,10 @@ class Rounds {
   ADN_RULE void claim_removals(const Event* events, u32 count) {
     const u32 first = (warps() - 1 - warp()) * WARP;
     if (first >= count) return;
-    const bool deletes = first + lane() < count && events[first + lane()].drawn.actor().deleted;
+    const bool deletes = first + lane() < count && events[first + lane()].drawn.actor.deleted();
     u32 start = 0;
     if (deletes) {
-      const u32 node = events[first + lane()].drawn.node;
+      const u32 node = events[first + lane()].drawn.actor.node();
       network_.fetch_home(node);
       const u32 degree = network_.degree(node);
       start = atomicAdd(&round_.removals, fewer(degree, MOST_REMOVALS + 1));
@@ -105,7 +106,7 @@ class Rounds {
     }
     for (u32 lanes = __ballot_sync(ALL_LANES, deletes); lanes; lanes &= lanes - 1) {
       const u32 owner = __ffs(lanes) - 1, number = __shfl_sync(ALL_LANES, start, owner);
-      const auto row = network_.row(events[first + owner].drawn.node);
+      const auto row = network_.row(events[first + owner].drawn.actor.node());
       ADN_KEEP_LOOP
       for (u32 slot = lane(); slot < row.degree && number + slot < MOST_REMOVALS; slot += WARP) {
         network_.fetch_home(row.id(slot));

@@ -33,9 +33,7 @@ class Sampler {
     return u32(least((nodes + 1) * r_.measures.node_cost, NONE));
   }
 
-  ADN_RULE void book(u64 sample) const {
-    if (sums_.ends || sums_.zero_overlap) sums_.book(r_.measures, sample);
-  }
+  ADN_RULE void book(u64 sample) const { sums_.book(r_.measures, sample); }
 
  private:
   // Counts the node's neighbours that pass a test.
@@ -45,7 +43,7 @@ class Sampler {
     u32 common = 0;
     ADN_KEEP_LOOP
     for (u32 slot = 0; slot < row.degree; ++slot) common += test(row.id(slot));
-    sums_.zero_overlap += common == 0;
+    sums_.of[ZERO_OVERLAP_ENDS] += common == 0;
     return common;
   }
 
@@ -56,7 +54,7 @@ class Sampler {
 
   // This and `measure_piece` return how many nodes they have finished.
   ADN_RULE u32 measure_tile(u32 first) {
-    const u32 most = u32(least(TILE_NODES, r_.model.nodes - first));
+    const u32 most = u32(least(TILE_NODES, r_.nodes - first));
     share(most, [&](u32 k) {
       tile_.ends[k] = fewer(network_.degree(first + k), TILE_ENDS + 1);
       tile_.closed[k] = 0;

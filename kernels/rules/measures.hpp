@@ -5,37 +5,47 @@
 
 namespace adn {
 
+// Those before CREATED_SO_FAR are sums over the nodes. Clustering is summed times 2^62.
+enum Tally : u32 {
+  LINK_ENDS,
+  ZERO_OVERLAP_ENDS,
+  REINFORCEMENT_ENDS,
+  CLUSTERING_HIGH,
+  CLUSTERING_LOW,
+  CREATED_SO_FAR,
+  REINFORCED_SO_FAR,
+};
+constexpr u32 TALLIES = REINFORCED_SO_FAR + 1;
+
 ADN_RULE u64 mark_words(u64 nodes) { return (nodes + 31) / 32; }
 
 struct NodeSums {
-  u64 ends = 0, zero_overlap = 0, reinforcements = 0, high = 0, low = 0;
+  u64 of[CREATED_SO_FAR] = {};
 
   // `closed` counts the ordered pairs of the node's neighbours that are linked.
-  ADN_RULE void add(u32 degree, u32 own_reinforcements, u64 closed) {
-    ends += degree;
-    reinforcements += own_reinforcements;
+  ADN_RULE void add(u32 degree, u32 reinforcements, u64 closed) {
+    of[LINK_ENDS] += degree;
+    of[REINFORCEMENT_ENDS] += reinforcements;
     // One correctly rounded division, the same on every device; the sum is then exact.
     const long long pairs = u64(degree) * (degree - 1) + (degree < 2);
     const double share = double(static_cast<long long>(closed)) / double(pairs);
     const u64 clustering = u64(static_cast<long long>(share * double(1ull << 62)));
-    high += clustering >> 32;
-    low += u32(clustering);
+    of[CLUSTERING_HIGH] += clustering >> 32;
+    of[CLUSTERING_LOW] += u32(clustering);
   }
 
   ADN_RULE void book(const Measures& measures, u64 sample) const {
-    u64* tallies = measures.tallies + sample * TALLIES;
-    add_to(tallies[LINK_ENDS], ends);
-    add_to(tallies[ZERO_OVERLAP_ENDS], zero_overlap);
-    add_to(tallies[REINFORCEMENT_ENDS], reinforcements);
-    add_to(tallies[CLUSTERING_HIGH], high);
-    add_to(tallies[CLUSTERING_LOW], low);
+    ADN_UNROLL
+    for (u32 tally = 0; tally < CREATED_SO_FAR; ++tally) {
+      if (of[tally]) add_to(measures.tallies[sample * TALLIES + tally], of[tally]);
+    }
   }
 };
 
 ADN_RULE void note_measured(Realisation& r, u32 end) {
   Progress& progress = r.progress;
   progress.measured = end;
-  if (end < r.model.nodes) return;
+  if (end < r.nodes) return;
   u64* tallies = r.measures.tallies + progress.sample * TALLIES;
   tallies[CREATED_SO_FAR] = progress.created;
   tallies[REINFORCED_SO_FAR] = progress.reinforced;

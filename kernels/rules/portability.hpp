@@ -42,13 +42,14 @@ ADN_RULE u64 least(u64 a, u64 b) { return a < b ? a : b; }
 // By a mask, as compilers turn a conditional into a branch that cannot be predicted.
 ADN_RULE u32 either(bool first, u32 a, u32 b) { return b ^ ((a ^ b) & (0u - u32(first))); }
 
-// Adds to a counter that other threads of the same realisation may be adding to.
+// Adds to a counter that other threads of the same realisation may be adding to. Returns what it
+// held before.
 template <class T>
-ADN_RULE void add_to(T& counter, T amount) {
+ADN_RULE T add_to(T& counter, T amount) {
 #ifdef ADN_BLOCK_EXECUTOR
-  atomicAdd(&counter, amount);
+  return atomicAdd(&counter, amount);
 #else
-  counter += amount;
+  return (counter += amount) - amount;
 #endif
 }
 

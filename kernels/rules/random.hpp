@@ -5,7 +5,7 @@
 
 namespace adn {
 
-// Mirrored by gpu_adn/backends/stream.py. The numbers are part of the stream.
+// The numbers are part of the stream.
 enum Purpose : u32 {
   ACTIVITY = 0,  // index: node
   COUNT = 1,     // index: step
@@ -15,6 +15,8 @@ enum Purpose : u32 {
   INITIAL = 5,   // index: attempt
   CONTACT = 6,   // index: event
   WAIT = 7,      // index: step * 2^32 + node
+  SHUFFLE = 8,   // these two make the null models of a log
+  REWIRE = 9,
 };
 
 struct Stream {

@@ -1,5 +1,7 @@
-// All that one realisation consists of. The host owns the memory and fills these views; every
-// member of a view is 64 bits wide, and cpu/module.cpp tells Python where each one lies.
+// All that one realisation consists of. The host owns the memory and fills these views.
+//
+// gpu_adn/core/declared.py reads constants, enums and structs from the headers of this folder, so
+// they are declared once. A member that Python sets is a u64 or a pointer.
 #pragma once
 
 #include "random.hpp"
@@ -8,26 +10,17 @@ namespace adn {
 
 constexpr u64 UNIT = 1 << 20;  // of delta and of the memory strength
 constexpr u32 STRETCH = 256;   // most steps whose events are counted at once
+constexpr u32 PART_BYTES = 160;
 
-struct Model {
-  u64 nodes;
-  u64 contacts;
-  u64 remembers;  // 0 in the memoryless model
-  u64 closes_triangles;
-  u64 focal_from_neighbour;
-  u64 p_triangle;  // times 2^32
-  u64 delta;
-  u64 delta_inverse;  // (2^64 - 1) / delta, or 0
-  const u64* memory;
-  u64 memory_stride;  // 0 when all nodes share one strength
-};
+// Holds the struct of whichever part the job uses.
+struct Slot {
+  alignas(8) u8 bytes[PART_BYTES];
 
-struct Schedule {
-  u64 steps;
-  AliasTable picks;   // an active node, or `nodes` for a deletion
-  AliasTable counts;  // busy picks in a step, less `fewest`
-  u64 fewest;
-  const u64* activity;  // times 2^32
+  template <class Part>
+  ADN_RULE Part& as() {
+    static_assert(sizeof(Part) <= PART_BYTES);
+    return *reinterpret_cast<Part*>(bytes);
+  }
 };
 
 // The network in the CPU executor's layout: see cpu/rows.hpp.
@@ -92,23 +85,14 @@ struct Process {
   const u32* sample_steps;  // ends with NONE
   u64 sample;
   Course course;
-};
-
-// Mirrored by gpu_adn/backends/task.py.
-enum Tally : u32 {
-  LINK_ENDS,
-  ZERO_OVERLAP_ENDS,
-  REINFORCEMENT_ENDS,
-  CLUSTERING_HIGH,
-  CLUSTERING_LOW,
-  CREATED_SO_FAR,
-  REINFORCED_SO_FAR,
-  TALLIES
+  // Only kept up where the activation has silences.
+  u32 unsettled;  // whether an event has acted since a stretch was last closed
+  u32 next_due;   // the least expiry then
 };
 
 struct Measures {
   const u32* sample_steps;  // ends with NONE
-  u64* tallies;             // [sample][Tally]
+  u64* tallies;             // [sample][Tally], as in measures.hpp
   u32* marks;               // sets of a bit for each node; all clear between nodes
   u64* closed;              // of the CPU executor: a sum for each node; all 0 between samples
   u64 node_cost;            // of measuring one node, in events
@@ -121,6 +105,7 @@ struct Progress {
   u64 step;           // finished steps; the current stretch starts here
   u64 stretch_event;  // events before the current stretch
   u64 event;
+  u64 opened;  // whether the activation has prepared the current stretch
   u64 sample;
   u64 measured;  // nodes, in the current sample
   u64 created;
@@ -140,8 +125,11 @@ struct Launch {
 
 struct Realisation {
   Stream stream;
-  Model model;
-  Schedule schedule;
+  u64 nodes;
+  u64 steps;
+  Slot activation;
+  Slot contact;
+  Slot strangers;
   Network network;
   Packing packing;
   Process process;

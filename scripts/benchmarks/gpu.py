@@ -11,16 +11,16 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 import gpu_adn as adn
-from gpu_adn._native import LAYOUT, WORDS
 from gpu_adn.backends.cpu import CpuLane
 from gpu_adn.backends.cuda import NoDevice, compiler, cuda_backend
 from gpu_adn.backends.cuda.device import Device, Launch, Pointer, download
 from gpu_adn.backends.cuda.lane import CudaLane
 from gpu_adn.backends.cuda.shapes import BLOCK_SIZES
 from gpu_adn.backends.lanes import Lane, Queue
-from gpu_adn.backends.machine import usable_cores
-from gpu_adn.backends.stream import Stream
+from gpu_adn.backends.state import LAYOUT, WORDS
 from gpu_adn.backends.task import Outcome, Task
+from gpu_adn.core.machine import usable_cores
+from gpu_adn.core.stream import Stream
 from gpu_adn.description.job import describe
 from scripts.benchmarks.common import Row, timed
 from tests.backends.cuda.emulation import EmulatedDevice
@@ -59,8 +59,9 @@ def _emulated() -> Iterator[Row]:
 
 
 def _compiled() -> Iterator[Row]:
-    for word in compiler.WORDS:
-        kernels = [compiler.compile_kernel(architecture, word) for architecture in ARCHITECTURES]
+    for word in compiler.SLOT_TYPES:
+        variant = compiler.Variant(word, POINT.model.parts().kinds)
+        kernels = [compiler.compile_kernel(architecture, variant) for architecture in ARCHITECTURES]
         over = (
             f"{8 * word.itemsize}-bit slots, most of sm_{ARCHITECTURES[0]} to {ARCHITECTURES[-1]}"
         )

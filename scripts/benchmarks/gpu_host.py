@@ -12,17 +12,17 @@ from unittest import mock
 import numpy as np
 
 import gpu_adn as adn
-from gpu_adn._native import LAYOUT, WORDS
 from gpu_adn.backends.cpu import CpuLane
 from gpu_adn.backends.cuda import packing
 from gpu_adn.backends.cuda.cards import Card
 from gpu_adn.backends.cuda.device import Launch, Pointer
 from gpu_adn.backends.cuda.lane import CudaLane
 from gpu_adn.backends.lanes import Backend, Queue, outcomes
-from gpu_adn.backends.machine import usable_cores
-from gpu_adn.backends.state import Status
-from gpu_adn.backends.stream import Stream
+from gpu_adn.backends.state import LAYOUT, WORDS
 from gpu_adn.backends.task import Task
+from gpu_adn.core.machine import usable_cores
+from gpu_adn.core.records import Status
+from gpu_adn.core.stream import Stream
 from gpu_adn.description.job import describe
 from scripts.benchmarks.common import Row
 from tests.backends.cuda.emulation import EmulatedDevice

@@ -7,10 +7,10 @@ from itertools import count
 import gpu_adn as adn
 from gpu_adn.backends.cpu import CpuLane
 from gpu_adn.backends.lanes import outcomes
-from gpu_adn.backends.stream import Stream
 from gpu_adn.backends.task import Task
+from gpu_adn.core.stream import Stream
 from gpu_adn.description.job import describe
-from gpu_adn.description.presets import PRESETS
+from gpu_adn.processes.presets import PRESETS
 from scripts.benchmarks.common import Row, timed
 
 

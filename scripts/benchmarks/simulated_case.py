@@ -19,12 +19,13 @@ from gpu_adn.backends.cuda.device import Launch, download, upload
 from gpu_adn.backends.cuda.lane import TURN_NANOSECONDS
 from gpu_adn.backends.cuda.packing import Rows
 from gpu_adn.backends.cuda.resident import Resident
-from gpu_adn.backends.state import ModelState, Status
-from gpu_adn.backends.stream import Stream
+from gpu_adn.backends.state import LAYOUT, ModelState
 from gpu_adn.backends.task import Task
+from gpu_adn.core.records import Status
+from gpu_adn.core.stream import Stream
 from gpu_adn.description.job import Point
-from gpu_adn.description.model import Model
-from gpu_adn.description.process import Process
+from gpu_adn.models.model import Model
+from gpu_adn.processes.process import Process
 from scripts.benchmarks.simulator import MULTIPROCESSORS, Simulator, ptx_of
 
 STEPS, SAMPLED_STEP = 150_000, 53_000
@@ -59,13 +60,13 @@ def measured(case: Case, threads: int, folder: Path) -> dict[str, float]:
     tasks = [Task(point, Stream(1, k)) for k in range(case.together * MULTIPROCESSORS)]
     states = [_settled(task, case) for task in tasks]
     residents = [_resident(task, state) for task, state in zip(tasks, states, strict=True)]
-    (word,) = {resident.word for resident in residents}
-    simulator = Simulator(folder, ptx_of(word))
+    (variant,) = {resident.variant for resident in residents}
+    simulator = Simulator(folder, ptx_of(variant))
     for resident in residents:
         resident.move_in(simulator.allocate(resident.device_bytes))
     before = np.stack([resident.state.words for resident in residents])
     upload(structs := simulator.allocate(before.nbytes), before)
-    launch = Launch(word, len(tasks), threads, case.events or 2**31, TURN_NANOSECONDS)
+    launch = Launch(variant, len(tasks), threads, case.events or 2**31, TURN_NANOSECONDS)
     counts = dataclasses.asdict(simulator.launch(structs, launch))
     after = download(structs, before.shape, np.uint64)
     for resident, state, words in zip(residents, states, after, strict=True):
@@ -73,8 +74,8 @@ def measured(case: Case, threads: int, folder: Path) -> dict[str, float]:
         resident.move_out(with_network=True)
         _compare(resident, state)
     made = (after - before).sum(axis=0)
-    units = int(made[_native.LAYOUT["progress.event"]]) or len(tasks)
-    counts["rounds"] = int(made[_native.LAYOUT["progress.rounds"]])
+    units = int(made[LAYOUT["progress.event"]]) or len(tasks)
+    counts["rounds"] = int(made[LAYOUT["progress.rounds"]])
     return {name: count / units for name, count in counts.items()}
 
 
@@ -85,17 +86,17 @@ def _settled(task: Task, case: Case) -> ModelState:
     if case.events:
         _advance(state, SETTLING_EVENTS * case.model.nodes)
     else:
-        state["schedule.steps"], due = SAMPLED_STEP, state.arrays["measures.sample_steps"]
+        state["steps"], due = SAMPLED_STEP, state.arrays["measures.sample_steps"]
         due[0] += 1
         while state["progress.status"] != Status.DONE:
-            _native.advance(state.words, 1 << 22, 0)
+            cpu.executor_of(state).advance(state.words, 1 << 22)
         due[0] -= 1
     return state
 
 
 def _advance(state: ModelState, event: int) -> None:
     while state["progress.event"] < event:
-        _native.advance(state.words, event - state["progress.event"], 0)
+        cpu.executor_of(state).advance(state.words, event - state["progress.event"])
         assert state["progress.status"] == Status.RUNNING
 
 
@@ -121,7 +122,7 @@ def _rows(state: ModelState) -> Rows:
 
 def _compare(resident: Resident, state: ModelState) -> None:
     if resident.state["progress.status"] == Status.DONE:
-        _native.advance(state.words, 1 << 40, 0)
+        cpu.executor_of(state).advance(state.words, 1 << 40)
     else:
         _advance(state, resident.state["progress.event"])
     ours = vars(resident.rows()) | {name: resident.state.arrays[name] for name in COMPARED}

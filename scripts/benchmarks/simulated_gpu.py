@@ -14,7 +14,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from gpu_adn.backends.cuda.shapes import BLOCK_SIZES
-from gpu_adn.backends.machine import usable_cores
+from gpu_adn.core.machine import usable_cores
 from scripts.benchmarks.common import Row
 from scripts.benchmarks.simulated_case import CASES
 from scripts.benchmarks.simulator import library_in

@@ -44,7 +44,7 @@ def library_in(folder: Path) -> Path | None:
     return next(folder.glob("lib/**/libcudart.so"), None)
 
 
-def ptx_of(word: np.dtype) -> str:
+def ptx_of(variant: compiler.Variant) -> str:
     """From NVRTC 11.8, the last whose PTX the simulator reads."""
     ctypes.CDLL(_in_wheel("cuda_nvrtc/lib/libnvrtc-builtins.so.11.8"), ctypes.RTLD_GLOBAL)
     nvrtc = ctypes.CDLL(_in_wheel("cuda_nvrtc/lib/libnvrtc.so.11.2"))
@@ -53,7 +53,7 @@ def ptx_of(word: np.dtype) -> str:
     source = headers.pop(name)
     included = _strings([*headers.values()]), _strings([*headers])
     nvrtc.nvrtcCreateProgram(byref(program), source, name, len(headers), *included)
-    options = ["--gpu-architecture=compute_75", *compiler.source_options(word)]
+    options = ["--gpu-architecture=compute_75", *compiler.source_options(variant)]
     failed = nvrtc.nvrtcCompileProgram(program, len(options), _strings([*map(str.encode, options)]))
     kind, size = "ProgramLog" if failed else "PTX", c_size_t()
     getattr(nvrtc, f"nvrtcGet{kind}Size")(program, byref(size))

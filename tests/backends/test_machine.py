@@ -6,7 +6,7 @@ import subprocess
 
 import pytest
 
-from gpu_adn.backends import machine
+from gpu_adn.core import machine
 from tests.support import COMMAND
 
 SLURM = "slurm/uid_1/job_2"

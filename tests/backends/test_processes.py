@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
+from gpu_adn.backends.initial import initial_states
 from scipy import optimize, stats
 
 import gpu_adn as adn
-from gpu_adn.backends.initial import initial_states
-from gpu_adn.backends.stream import Stream
+from gpu_adn.core.stream import Stream
 
 SILENT = adn.MemorylessModel(activities=np.zeros(50_000))
 

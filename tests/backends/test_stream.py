@@ -5,11 +5,13 @@ import pytest
 from scipy import stats
 
 import gpu_adn as adn
-from gpu_adn.backends.cpu import CpuLane
-from gpu_adn.backends.fixed import ONE, Busy, FixedModel, scaled
-from gpu_adn.backends.reference.schedule import Alias, draw_activities
+from gpu_adn.backends.cpu import CpuLane, first_state
 from gpu_adn.backends.state import activities_of
-from gpu_adn.backends.stream import STREAM_VERSION, WORD, Purpose, Stream, philox
+from gpu_adn.backends.task import Task
+from gpu_adn.core.fixed import ONE, Alias, scaled
+from gpu_adn.core.stream import STREAM_VERSION, WORD, Purpose, Stream, philox
+from gpu_adn.models.activation.picks import Busy
+from gpu_adn.models.activities import draw_activities
 from tests.support import point_of, recorded
 
 
@@ -57,8 +59,8 @@ def test_the_stream_is_that_of_its_version():
 @pytest.mark.parametrize("gamma", [2.8, 1, 1 + 1e-9, 1.001, 0, 30])
 def test_activities_invert_the_power_law(gamma):
     model, stream = adn.CommunityModel(nodes=5000, gamma=gamma, eta=0.5), Stream(3, 1)
-    drawn = activities_of(model, stream)
-    np.testing.assert_array_equal(drawn, draw_activities(model, stream))
+    drawn = activities_of(point_of(model), stream)
+    np.testing.assert_array_equal(drawn, draw_activities(stream, 5000, gamma, 1e-3, 0.5))
     x, power = drawn / 0.5, 1 - gamma
     share = np.log(x / 1e-3) / np.log(1e3)
     if abs(power) > 1e-6:
@@ -81,8 +83,7 @@ def law_of(alias):
 )
 def test_busy_picks_have_the_law_of_the_appendix(nodes, most, p_delete):
     activities = np.linspace(0.1, 1, nodes) * most
-    model = FixedModel.of(adn.CommunityModel(nodes=nodes, p_delete=p_delete))
-    busy = Busy.of(model, scaled(activities, ONE))
+    busy = Busy.of(p_delete, scaled(activities, ONE))
     each = p_delete + activities - p_delete * activities
     counts = law_of(Alias(busy.count_weights, 0))
     binomial = stats.binom.pmf(busy.fewest + np.arange(len(counts)), nodes, each.mean())
@@ -94,6 +95,6 @@ def test_busy_picks_have_the_law_of_the_appendix(nodes, most, p_delete):
 
 def test_the_smallest_positive_parameters_do_not_round_to_zero():
     model = adn.CommunityModel(p_triangle=1e-9, p_delete=1e-9, delta=1e-4, memory=1e-4)
-    fixed = FixedModel.of(model)
-    busy = Busy.of(fixed, scaled(np.ones(model.nodes), ONE))
-    assert min(fixed.p_triangle, fixed.p_delete, fixed.delta, *fixed.memory, busy.deletion_mass) > 0
+    state = first_state(Task(point_of(model), Stream(1, 0)))
+    assert all(state[f"contact.{name}"] for name in ("p_triangle", "weights.delta", "strength"))
+    assert Busy.of(model.p_delete, scaled(np.ones(model.nodes), ONE)).deletion_mass > 0

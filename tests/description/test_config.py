@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import gpu_adn as adn
-from gpu_adn.description.node_values import read_numbers
+from gpu_adn.core.node_values import read_numbers
 from tests.support import assert_same_results
 
 CONFIG = """# Zoë's job

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import gpu_adn as adn
-from gpu_adn.backends.stream import Stream
+from gpu_adn.core.stream import Stream
 from gpu_adn.fitting.activities import expected_contacts
 from gpu_adn.fitting.search import search
 from gpu_adn.fitting.statistics import STATISTICS, simulated_contacts, statistics_of

@@ -1,7 +1,6 @@
 """The self-check: tiny ensembles on a device, compared with the CPU bit for bit."""
 
 import dataclasses
-import functools
 from collections.abc import Iterator
 
 import numpy as np
@@ -13,45 +12,30 @@ from gpu_adn.backends.cuda.faults import occupied
 from gpu_adn.backends.cuda.lane import CudaLane
 from gpu_adn.backends.cuda.packing import WIDE
 from gpu_adn.backends.lanes import Lane, Retired, outcomes
-from gpu_adn.backends.stream import Stream
 from gpu_adn.backends.task import Task
+from gpu_adn.core.stream import Stream
 from gpu_adn.description.job import describe
-from gpu_adn.description.model import CommunityModel, MemorylessModel, MemoryModel, Model
-from gpu_adn.description.presets import SEIR, SI, SIS
-from gpu_adn.description.process import Process
 from gpu_adn.errors import BackendError
+from gpu_adn.models.model import MODELS
+from gpu_adn.models.parts import Parts, Scene
+from gpu_adn.processes.presets import SEIR, SI, SIS
+from gpu_adn.processes.process import Process
 
 SEED = 0x0123456789ABCDEF
 BUDGET = 2000
 MOST_LAUNCHES = 500  # a sound device needs under a tenth of these
 
-# Between them they use every option of the models, and every part of the kernel.
-CASES: dict[str, tuple[Model, Process | None, int]] = {
-    # Nearly all events conflict.
-    "crowded": (CommunityModel(nodes=24, epsilon=0.2, p_delete=0.02), SIS(recovery=0.05), 50),
-    # Dozens commit together.
-    "sparse": (CommunityModel(nodes=2000, epsilon=0.01, p_delete=0.002), SI(initial=0.3), 80),
-    "options": (
-        CommunityModel(
-            nodes=50,
-            epsilon=0.1,
-            p_triangle=0.5,
-            delta=0.3,
-            memory=[0.5, 4] * 25,
-            focal_from="neighbour",
-        ),
-        None,
-        60,
-    ),
-    # Longer than a stretch.
-    "memory": (MemoryModel(nodes=30, epsilon=0.01, contacts=2), SEIR(incubation=0.2), 300),
-    # Counts outgrow the fewest bits.
-    "repeated": (MemorylessModel(nodes=2, epsilon=1, contacts=20, p_delete=0), None, 20),
-    # A row is longer than a tile of a sample.
-    "hub": (MemorylessModel(activities=[1, 0.1] + [0] * 2000, contacts=100, p_delete=0), None, 18),
+# The nodes and the process of each. The parts give the rest.
+SCENES: dict[Scene, tuple[int, Process | None]] = {
+    "crowded": (24, SIS(recovery=0.05)),
+    "sparse": (2000, SI(initial=0.3)),
+    "unusual": (50, None),
+    "long": (30, SEIR(incubation=0.2)),
+    "repeated": (2, None),
+    "hub": (2002, None),
 }
 # Both kernels, with and without kept events, and every size of block.
-KINDS = {
+SETTINGS = {
     "narrow slots, events kept": (True, {"threads": 128}),
     "narrow slots": (False, {"threads": 256, "count_bits": 9}),
     "wide slots, events kept": (True, {"threads": 512, "count_bits": WIDE}),
@@ -65,13 +49,15 @@ class _Stuck(Exception):
     pass
 
 
-def self_check(device: Device) -> None:
-    """Realisations start with one spare chunk, so that they have to be given more."""
+def self_check(device: Device, parts: Parts) -> None:
+    """Of the kernels for these parts. Realisations start short of room, and are given more."""
+    tasks = {scene: trial_task(parts, scene) for scene in SCENES}
+    expected = {keeps: _results(CpuLane(), tasks, keeps) for keeps in (True, False)}
     faults: list[str] = []
     try:
-        for kind, (keeps, settings) in KINDS.items():
-            found = _results(CudaLane(device, 1, budget=BUDGET, spare=1, **settings), keeps)
-            if faults := [f"{kind}: {fault}" for fault in _differences(found, _expected(keeps))]:
+        for kind, (keeps, settings) in SETTINGS.items():
+            found = _results(CudaLane(device, 1, budget=BUDGET, spare=1, **settings), tasks, keeps)
+            if faults := [f"{kind}: {fault}" for fault in _differences(found, expected[keeps])]:
                 break
     except _Stuck:
         faults = [f"not finished after {MOST_LAUNCHES:,} launches"]
@@ -89,15 +75,21 @@ def self_check(device: Device) -> None:
         )
 
 
-@functools.cache
-def _expected(keeps: bool) -> Results:
-    return _results(CpuLane(), keeps)
+def trial_task(parts: Parts, scene: Scene) -> Task:
+    nodes, process = SCENES[scene]
+    values = {k: v for part in parts if part for k, v in part.trial(scene, nodes).items()}
+    steps, recorded = values.pop("steps"), values.pop("recorded", None)
+    given = parts.activation.model
+    model = MODELS.get(given.name, type(given))(nodes=nodes, **values)
+    assert model.parts().kinds == parts.kinds
+    (point,) = describe(model, process=process, steps=steps, times=[steps * 3 // 4]).points
+    return Task(point, Stream(SEED, 1), wants_links=True, recorded=recorded)
 
 
-def _results(lane: Lane, keeps: bool) -> Results:
-    logs: dict[str, list] = {name: [] for name in CASES}
-    tasks = [_task(name, log, keeps) for name, log in logs.items()]
-    results = {}
+def _results(lane: Lane, trials: dict[Scene, Task], keeps: bool) -> Results:
+    logs: dict[Scene, list] = {scene: [] for scene in trials}
+    tasks = [_watched(trials[scene], log, keeps) for scene, log in logs.items()]
+    results: Results = {}
     for (name, log), outcome in zip(logs.items(), outcomes(lane, tasks), strict=True):
         values = dataclasses.asdict(outcome)
         values |= values.pop("spread") or {}
@@ -105,15 +97,13 @@ def _results(lane: Lane, keeps: bool) -> Results:
     return results
 
 
-def _task(name: str, log: list, keeps: bool) -> Task:
+def _watched(task: Task, log: list, keeps: bool) -> Task:
     def watch(step: int, records: np.ndarray | None) -> None:
         log.append(np.array(records))
         if len(log) > MOST_LAUNCHES:
             raise _Stuck
 
-    model, process, steps = CASES[name]
-    (point,) = describe(model, process=process, steps=steps, times=[steps * 3 // 4]).points
-    return Task(point, Stream(SEED, 1), wants_links=True, wants_records=keeps, watch=watch)
+    return dataclasses.replace(task, wants_records=keeps, watch=watch)
 
 
 def _differences(found: Results, expected: Results) -> Iterator[str]:

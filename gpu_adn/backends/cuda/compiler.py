@@ -7,20 +7,25 @@ import re
 import secrets
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpu_adn import _native
 from gpu_adn.backends.cuda.faults import missing_extra
+from gpu_adn.core.declared import KERNELS
 from gpu_adn.errors import BackendError, InputError
+from gpu_adn.models.parts import Kinds
 
-# Beside the compiled module, so that both executors come from the same rules.
-KERNELS = Path(_native.__file__).parent / "kernels"
-MAIN_SOURCE = "block.cu"
-# There is a kernel for each type of slot.
-WORDS: dict[np.dtype, str] = {np.dtype(np.uint32): "u32", np.dtype(np.uint64): "u64"}
+MAIN_SOURCE = "cuda_block.cu"
+SLOT_TYPES: dict[np.dtype, str] = {np.dtype(np.uint32): "u32", np.dtype(np.uint64): "u64"}
 DIGEST_BYTES = hashlib.sha256().digest_size
+
+
+class Variant(NamedTuple):
+    """There is a kernel for each, which holds no code of any other part."""
+
+    word: np.dtype  # of the slots
+    kinds: Kinds
 
 
 @dataclass(frozen=True)
@@ -51,8 +56,8 @@ def architecture_named(name: str) -> int:
     return known[name]
 
 
-def compile_kernel(architecture: int, word: np.dtype) -> Kernel:
-    cubin, log = _compile(sources(), _options(architecture, word))
+def compile_kernel(architecture: int, variant: Variant) -> Kernel:
+    cubin, log = _compile(sources(), _options(architecture, variant))
 
     def total(words: str) -> int:
         return sum(map(int, re.findall(rf"(\d+) {words}", log)))
@@ -60,23 +65,33 @@ def compile_kernel(architecture: int, word: np.dtype) -> Kernel:
     return Kernel(cubin, total("registers"), total("bytes spill"), total("bytes smem"))
 
 
-def cubins_for(architecture: int) -> dict[np.dtype, bytes]:
-    return {word: _cubin_for(architecture, word) for word in WORDS}
-
-
 def sources() -> dict[str, bytes]:
-    """By bare name. NVRTC is given no path, so it sees no file that the cache's key does not."""
-    paths = sorted([*KERNELS.glob("rules/*"), *KERNELS.glob("cuda/*")])
-    return {path.name: path.read_bytes().replace(b'"../rules/', b'"') for path in paths}
+    """By flat names. NVRTC is given no path, so it sees no file that the cache's key does not."""
+
+    def flat(path: Path) -> str:
+        return "_".join(path.resolve().relative_to(KERNELS.resolve()).parts)
+
+    def text(path: Path) -> bytes:
+        def include(match: re.Match[str]) -> str:
+            return f'#include "{flat(path.parent / match[1])}"'
+
+        return re.sub(r'#include "(.*)"', include, path.read_text("utf-8")).encode()
+
+    paths = [*KERNELS.glob("rules/**/*.*"), *KERNELS.glob("cuda/*.*")]
+    return {flat(path): text(path) for path in sorted(paths)}
 
 
-def source_options(word: np.dtype) -> list[str]:
-    return ["--std=c++17", f"-DADN_WORD={WORDS[word]}"]
+def source_options(variant: Variant) -> list[str]:
+    parts = (
+        f"-DADN_JOB_{slot.upper()}={kind or 'void'}"
+        for slot, kind in variant.kinds._asdict().items()
+    )
+    return ["--std=c++17", f"-DADN_WORD={SLOT_TYPES[variant.word]}", *parts]
 
 
-def _cubin_for(architecture: int, word: np.dtype) -> bytes:
+def cubin_for(architecture: int, variant: Variant) -> bytes:
     """Kept on disk, as compiling takes seconds. A damaged or unwritable cache is passed over."""
-    texts, options = sources(), _options(architecture, word)
+    texts, options = sources(), _options(architecture, variant)
     key = hashlib.sha256(repr((texts, options, nvrtc_version())).encode()).hexdigest()
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
     path = Path(home, "gpu-adn", f"sm_{architecture}-{key[:32]}")
@@ -93,8 +108,12 @@ def _cubin_for(architecture: int, word: np.dtype) -> bytes:
     return cubin
 
 
-def _options(architecture: int, word: np.dtype) -> list[bytes]:
-    options = [f"--gpu-architecture=sm_{architecture}", "--ptxas-options=-v", *source_options(word)]
+def _options(architecture: int, variant: Variant) -> list[bytes]:
+    options = [
+        f"--gpu-architecture=sm_{architecture}",
+        "--ptxas-options=-v",
+        *source_options(variant),
+    ]
     if nvrtc_version() >= (12, 9):
         options.append("--no-cache")  # a hit in the driver's cache leaves the log empty
     return [option.encode() for option in options]

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from gpu_adn.backends.cuda.cards import Card, load_cupy
-from gpu_adn.backends.cuda.compiler import cubins_for
+from gpu_adn.backends.cuda.compiler import Variant, cubin_for
 from gpu_adn.backends.cuda.faults import DeviceFull, NoDevice, occupied
 from gpu_adn.errors import BackendError
 
@@ -30,7 +30,7 @@ class Pointer(Protocol):
 
 @dataclass(frozen=True)
 class Launch:
-    word: np.dtype  # of the slots; each has its own kernel
+    variant: Variant
     blocks: int
     threads: int
     budget: int  # events of a block, at most
@@ -39,6 +39,9 @@ class Launch:
 
 class Device(Protocol):
     card: Card
+
+    def load(self, variant: Variant) -> None:
+        """Before that kernel's first launch. Raises `NoDevice` if the card cannot run it."""
 
     def selected(self) -> AbstractContextManager[None]:
         """Surrounds every other call, and every use of a pointer."""
@@ -60,11 +63,18 @@ class CupyDevice:
         self.card = card
         self._cuda = load_cupy().cuda
         self._errors = self._cuda.runtime.CUDARuntimeError, self._cuda.driver.CUDADriverError
-        architecture = card.architecture()
-        cubins = cubins_for(architecture)
+        self._kernels: dict[Variant, Any] = {}
+
+    def load(self, variant: Variant) -> None:
+        if variant in self._kernels:
+            return
+        card, architecture = self.card, self.card.architecture()
+        cubin = cubin_for(architecture, variant)
         try:
             self._cuda.Device(card.number).use()  # makes the context, which itself takes memory
-            self._kernels = {word: self._loaded(cubin) for word, cubin in cubins.items()}
+            module = self._cuda.Module()
+            module.load(cubin)
+            self._kernels[variant] = module.get_function("advance")
         except self._errors as error:
             if error.status in (OUT_OF_MEMORY, UNAVAILABLE):
                 raise occupied(card, error) from error
@@ -72,11 +82,6 @@ class CupyDevice:
                 f"the kernel, compiled for sm_{architecture}, does not load on {card} ({error})",
                 "Upgrade the driver and the packages of the CUDA extra, or use `backend` cpu.",
             ) from error
-
-    def _loaded(self, cubin: bytes) -> Any:
-        module = self._cuda.Module()
-        module.load(cubin)
-        return module.get_function("advance")
 
     @contextmanager
     def selected(self) -> Iterator[None]:
@@ -106,7 +111,7 @@ class CupyDevice:
     def launch(self, realisations: Pointer, launch: Launch) -> None:
         limits = np.uint32(launch.budget), np.uint32(launch.nanoseconds)
         arguments = np.uint64(realisations.ptr), *limits
-        self._kernels[launch.word]((launch.blocks,), (launch.threads,), arguments)
+        self._kernels[launch.variant]((launch.blocks,), (launch.threads,), arguments)
 
     def wait(self) -> None:
         self._cuda.runtime.deviceSynchronize()

@@ -13,7 +13,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpu_adn._native import LAYOUT, WORDS
 from gpu_adn.backends.cuda.device import Device, Launch, Pointer, download, upload
 from gpu_adn.backends.cuda.faults import DeviceFull
 from gpu_adn.backends.cuda.helpers import Call, Helpers
@@ -21,7 +20,8 @@ from gpu_adn.backends.cuda.resident import LOG_RECORDS, Resident
 from gpu_adn.backends.cuda.room import Room
 from gpu_adn.backends.cuda.shapes import MOST_BLOCKS, Tuner
 from gpu_adn.backends.lanes import Queue, Retired
-from gpu_adn.backends.state import Status
+from gpu_adn.backends.state import LAYOUT, WORDS
+from gpu_adn.core.records import Status
 from gpu_adn.units import readable
 
 HOST_BYTES = 2e9
@@ -133,7 +133,7 @@ class _Shift:
 
     def _launch(self) -> None:
         assert self.structs
-        self.running.sort(key=lambda resident: resident.word)
+        self.running.sort(key=lambda resident: resident.variant)
         blocks, logs = len(self.running), any(r.task.wants_records for r in self.running)
         trying = self.lane.threads is None and self.tuner.is_trying(blocks)
         shape = functools.partial(
@@ -144,9 +144,11 @@ class _Shift:
         )
         upload(self.structs, np.stack([resident.state.words for resident in self.running]))
         first = 0
-        for word, alike in itertools.groupby(resident.word for resident in self.running):
+        for variant, alike in itertools.groupby(resident.variant for resident in self.running):
             count = len(list(alike))
-            self.device.launch(self.structs + first * WORDS * 8, shape(word=word, blocks=count))
+            self.device.launch(
+                self.structs + first * WORDS * 8, shape(variant=variant, blocks=count)
+            )
             first += count
         self._delegate()
         self.device.wait()
@@ -189,7 +191,7 @@ class _Shift:
         for resident in self.ready:
             self.queue.hand_back(resident.task, resident.state["progress.step"], resident.logged)
         return Retired(
-            f"One realisation with `nodes` {unfit.state['model.nodes']:,} needs "
+            f"One realisation with `nodes` {unfit.state['nodes']:,} needs "
             f"{readable(unfit.device_bytes)} on {self.device.card}, which has "
             f"{readable(self.device.free_bytes())} free. {REMEDY}"
         )

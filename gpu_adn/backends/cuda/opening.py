@@ -1,31 +1,41 @@
 """From the GPUs that a user asks for to lanes on devices that have passed the self-check."""
 
 import threading
+from collections.abc import Collection, Iterable
 from concurrent.futures import ThreadPoolExecutor
 
 from gpu_adn.backends.cuda.cards import Card, visible_cards
 from gpu_adn.backends.cuda.check import self_check
+from gpu_adn.backends.cuda.compiler import SLOT_TYPES, Variant
 from gpu_adn.backends.cuda.device import CupyDevice, Device
 from gpu_adn.backends.cuda.faults import NoDevice
 from gpu_adn.backends.cuda.lane import HOST_BYTES, CudaLane
 from gpu_adn.backends.lanes import Backend
-from gpu_adn.backends.machine import free_memory
+from gpu_adn.core.machine import free_memory
 from gpu_adn.errors import InputError
+from gpu_adn.models import DEFAULT_MODEL
+from gpu_adn.models.model import Model
+from gpu_adn.models.parts import Kinds, Parts
 
-_checked: dict[Card, Device] = {}
+_devices: dict[Card, Device] = {}
+_checked: set[tuple[Card, Kinds]] = set()
 _lock = threading.Lock()
 
 
-def cuda_backend(devices: list[int] | None, threads: int = 2, portion: float = 1) -> Backend:
+def cuda_backend(
+    devices: list[int] | None, models: Iterable[Model] = (), threads: int = 2, portion: float = 1
+) -> Backend:
     """On the GPUs with these numbers, or on every visible one that can be used.
 
-    They share `threads` helpers, and hold at most `portion` of a job at once.
+    They are checked for these models. They share `threads` helpers, and hold at most `portion` of
+    a job at once.
     """
     cards = visible_cards()
+    wanted = {parts.kinds: parts for parts in (model.parts() for model in models)}
     opened, unfit = [], []
     for card in cards if devices is None else _numbered(cards, devices):
         try:
-            opened.append(checked_device(card))
+            opened.append(checked_device(card, wanted.values()))
         except NoDevice as error:
             unfit.append(error)
     if unfit and (devices or not opened):
@@ -39,25 +49,30 @@ def cuda_backend(devices: list[int] | None, threads: int = 2, portion: float = 1
     return Backend("cuda", detail, tuple(lanes))
 
 
-def checked_device(card: Card) -> Device:
-    """Loads the kernel and runs the self-check, once in a process."""
+def checked_device(card: Card, wanted: Collection[Parts] = ()) -> Device:
+    """Loads the kernels for these parts, or the default model's. A process checks each once."""
     with _lock:
-        if card not in _checked:
+        for parts in wanted or [DEFAULT_MODEL().parts()]:
+            if (card, parts.kinds) in _checked:
+                continue
             # On a thread of its own, so that the caller's current device and stream stay theirs.
             thread = ThreadPoolExecutor(1)
-            opening = thread.submit(_open, card)
+            opening = thread.submit(_open, card, parts)
             try:
-                _checked[card] = opening.result()
+                _devices[card] = opening.result()
             finally:
                 # Ctrl-C waits neither for the compiler nor for a device that hangs.
                 thread.shutdown(wait=opening.done())
-        return _checked[card]
+            _checked.add((card, parts.kinds))
+        return _devices[card]
 
 
-def _open(card: Card) -> Device:
+def _open(card: Card, parts: Parts) -> Device:
     threading.current_thread().name = "gpu-adn"  # by which the command knows not to wait for it
-    device = CupyDevice(card)
-    self_check(device)
+    device = _devices.get(card) or CupyDevice(card)
+    for word in SLOT_TYPES:
+        device.load(Variant(word, parts.kinds))
+    self_check(device, parts)
     return device
 
 

@@ -1,12 +1,16 @@
 """One realisation's memory, as it moves between the host and a device."""
 
+import itertools
+
 import numpy as np
 
 from gpu_adn.backends.cuda import packing
+from gpu_adn.backends.cuda.compiler import Variant
 from gpu_adn.backends.cuda.device import Pointer, download, upload
 from gpu_adn.backends.sizing import size_of
-from gpu_adn.backends.state import ModelState, Status, activities_of, out_of_range
+from gpu_adn.backends.state import ModelState, activities_of, out_of_range
 from gpu_adn.backends.task import Outcome, Task
+from gpu_adn.core.records import Status
 
 ALIGNMENT = 128  # a cache line
 RECORD_BYTES = 16
@@ -27,8 +31,8 @@ class Resident:
     def __init__(self, task: Task, count_bits: int | None = None, spare: int | None = None) -> None:
         """`spare` is how many chunks it has for tails at first."""
         self.task, nodes = task, task.point.model.nodes
-        self.state = state = ModelState(task, activities_of(task.point.model, task.stream))
-        state["measures.marks"] = np.zeros(-(-nodes // 32), np.uint32)
+        self.state = state = ModelState(task, activities_of(task.point, task.stream, task.recorded))
+        state.add_changing("measures", marks=np.zeros(-(-nodes // 32), np.uint32))
         self._spare = spare or _tail_chunks(task)
         count_bits = count_bits or packing.count_bits_for(nodes)
         state.update(
@@ -37,11 +41,16 @@ class Resident:
         self.chunks: np.ndarray | None = None  # while it has links and is on the host
         self.place: Pointer | None = None
         self.logged = 0  # events
-        self._offsets, self._image = _joined(state.arrays)
+        self._kinds = state.parts.kinds
+        self._join()
 
     @property
     def word(self) -> np.dtype:
         return packing.word_of(self.state["packing.count_bits"])
+
+    @property
+    def variant(self) -> Variant:
+        return Variant(self.word, self._kinds)
 
     def sizes(self) -> dict[str, int]:
         """Bytes of the members that follow the image on the device."""
@@ -74,7 +83,7 @@ class Resident:
     def move_out(self, with_network: bool) -> Pointer:
         """Returns its place. With its network, it can move in again elsewhere and go on."""
         assert self.place is not None
-        self.place.copy_to_host(self._image.ctypes.data, self._image.nbytes)
+        self.place.copy_to_host(self._image.ctypes.data, self._changing_bytes)
         if with_network:
             shape = self.state["packing.chunks_used"], packing.CHUNK
             self.chunks = download(self._at("packing.chunks"), shape, self.word)
@@ -91,7 +100,7 @@ class Resident:
     def rows(self) -> packing.Rows:
         assert self.chunks is not None
         state = self.state
-        return packing.unpack(self.chunks, state["model.nodes"], state["packing.count_bits"])
+        return packing.unpack(self.chunks, state["nodes"], state["packing.count_bits"])
 
     def set_rows(self, rows: packing.Rows, count_bits: int) -> None:
         """With these bits for a count, if they are enough."""
@@ -120,6 +129,21 @@ class Resident:
         self.state.arrays |= {member: self.state.arrays[member].copy() for member in results}
         return self.state.outcome(links)
 
+    def _join(self) -> None:
+        """Replaces each array by a view of one image, with those that change first."""
+        arrays, changing = self.state.arrays, self.state.changing
+        members = sorted(arrays, key=lambda member: member not in changing)
+        ends = [0, *itertools.accumulate(aligned(arrays[member].nbytes) for member in members)]
+        self._offsets, self._changing_bytes = (
+            dict(zip(members, ends, strict=False)),
+            ends[len(changing)],
+        )
+        self._image = np.zeros(ends[-1], np.uint8)
+        for member, offset in self._offsets.items():
+            array = arrays[member]
+            arrays[member] = np.ndarray(array.shape, array.dtype, self._image, offset)
+            arrays[member][...] = array
+
     def _at(self, member: str) -> Pointer:
         assert self.place is not None
         return self.place + self._offsets[member]
@@ -128,13 +152,3 @@ class Resident:
 def _tail_chunks(task: Task) -> int:
     """A tail doubles when it is full, and stays when its node is deleted."""
     return int(5 * size_of(task.point).links / packing.CHUNK) + 64
-
-
-def _joined(arrays: dict[str, np.ndarray]) -> tuple[dict[str, int], np.ndarray]:
-    """Replaces each array by a view of one image. Returns where they lie, and the image."""
-    ends = np.cumsum([aligned(array.nbytes) for array in arrays.values()]).tolist()
-    offsets, image = dict(zip(arrays, [0, *ends], strict=False)), np.zeros(ends[-1], np.uint8)
-    for member, array in arrays.items():
-        arrays[member] = np.ndarray(array.shape, array.dtype, image, offsets[member])
-        arrays[member][...] = array
-    return offsets, image

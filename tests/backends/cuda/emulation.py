@@ -27,7 +27,12 @@ LIBRARY = ("-O2", "-fno-strict-aliasing", "-shared", "-fPIC", "-fvisibility=hidd
 
 def built(source, *flags, kernels=KERNELS):
     """Compiled once for each state of the sources, whichever process asks first."""
-    inputs = [*kernels.glob("rules/*"), *kernels.glob("cuda/*"), *EMULATOR.glob("*.hpp"), source]
+    inputs = [
+        *kernels.glob("rules/**/*.*"),
+        *kernels.glob("cuda/*"),
+        *EMULATOR.glob("*.hpp"),
+        source,
+    ]
     key = repr(([path.read_bytes() for path in sorted(inputs, key=lambda path: path.name)], flags))
     target = BUILDS / f"{source.stem}-{hashlib.sha256(key.encode()).hexdigest()[:16]}"
     BUILDS.mkdir(parents=True, exist_ok=True)
@@ -41,8 +46,10 @@ def built(source, *flags, kernels=KERNELS):
 
 
 @functools.cache
-def library(word, *flags, kernels=KERNELS):
-    path = built(EMULATOR / "fibers.cpp", *LIBRARY, *source_options(word), *flags, kernels=kernels)
+def library(variant, *flags, kernels=KERNELS):
+    path = built(
+        EMULATOR / "fibers.cpp", *LIBRARY, *source_options(variant), *flags, kernels=kernels
+    )
     loaded = ctypes.CDLL(path)
     loaded.launch.argtypes = [ctypes.c_void_p, *5 * [ctypes.c_uint]]
     loaded.launch.restype = ctypes.c_char_p
@@ -92,6 +99,9 @@ class EmulatedDevice:
         self.refusals = 0
         self._random = random.Random(seed)
 
+    def load(self, variant):
+        """A kernel is built for its first launch."""
+
     def selected(self):
         return contextlib.nullcontext()
 
@@ -115,7 +125,7 @@ class EmulatedDevice:
         assert launch.threads in range(32, 513, 32)
         self.launches.append(launch)
         settings = launch.blocks, launch.threads, launch.budget, launch.nanoseconds
-        run = library(launch.word, kernels=self.kernels).launch
+        run = library(launch.variant, kernels=self.kernels).launch
         fault = run(realisations.ptr, *settings, self._random.getrandbits(31))
         assert not fault, fault.decode()
 

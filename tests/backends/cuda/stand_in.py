@@ -19,15 +19,16 @@ import numpy as np
 from click.testing import CliRunner
 from cupy_backends.cuda.api import driver, runtime
 
-from gpu_adn import _native
 from gpu_adn.backends.cuda import cards, opening
+from gpu_adn.backends.cuda import device as device_module
 from gpu_adn.backends.cuda.cards import Card
 from gpu_adn.backends.cuda.check import self_check
-from gpu_adn.backends.cuda.compiler import cubins_for
+from gpu_adn.backends.cuda.compiler import cubin_for
 from gpu_adn.backends.cuda.device import Launch
 from gpu_adn.backends.cuda.faults import DeviceFull
-from gpu_adn.backends.task import Tally
+from gpu_adn.backends.state import LAYOUT, WORDS
 from gpu_adn.cli import main
+from gpu_adn.core.tallies import Tally
 from tests.backends.cuda.emulation import BUILDS, EmulatedDevice, EmulatedPointer
 from tests.backends.cuda.interception import intercept
 
@@ -36,9 +37,14 @@ OUT_OF_MEMORY, NOT_INITIALISED, INSUFFICIENT_DRIVER, UNAVAILABLE, NO_DEVICE = 2,
 NO_BINARY_FOR_GPU, LAUNCH_TIMEOUT = 209, 702
 HOST_TO_DEVICE, DEVICE_TO_HOST = 1, 2
 
-POINTERS = ("packing.chunks", "measures.marks", "measures.tallies", "schedule.picks.columns")
+POINTERS = ("packing.chunks", "measures.marks", "measures.tallies", "measures.sample_steps")
 
-_cubins = functools.cache(cubins_for)
+_variants = {}  # by cubin
+
+
+def _noted_cubin(architecture, variant):
+    _variants[cubin := cubin_for(architecture, variant)] = variant
+    return cubin
 
 
 def architecture_of(cubin):
@@ -127,7 +133,7 @@ class Driver:
         self.touched.add(self.getDevice())
 
     def deviceSynchronize(self):
-        if self.faults.get(self.getDevice()) == "timeout" and self.current.card in opening._checked:
+        if self.faults.get(self.getDevice()) == "timeout" and self.current.card in opening._devices:
             raise runtime.CUDARuntimeError(LAUNCH_TIMEOUT)
 
     def streamIsCapturing(self, stream):
@@ -187,24 +193,23 @@ class Driver:
             int.from_bytes(ctypes.string_at(place, size), sys.byteorder)
             for place, size in zip(places, sizes, strict=True)
         )
-        (word,) = (word for word, own in _cubins(architecture_of(cubin)).items() if own == cubin)
-        self._run(self._pointer(address), Launch(word, blocks, threads, *limits))
+        self._run(self._pointer(address), Launch(_variants[cubin], blocks, threads, *limits))
 
     def note_arguments(self, arguments):
         """A driver is never told their sizes. CuPy passes a Python number as 8 bytes."""
         self._thread.sizes = [np.asarray(argument).nbytes for argument in arguments]
 
     def _run(self, realisations, launch):
-        words = np.empty((launch.blocks, _native.WORDS), np.uint64)
+        words = np.empty((launch.blocks, WORDS), np.uint64)
         realisations.copy_to_host(words.ctypes.data, words.nbytes)
         for member in POINTERS:
-            for address in words[:, _native.LAYOUT[member]]:
+            for address in words[:, LAYOUT[member]]:
                 self._pointer(int(address))
         fault = self.faults.get(self.getDevice())
         if fault != "nothing":
             self.current.launch(realisations, launch)
         if fault == "wrong":
-            tallies = int(words[0, _native.LAYOUT["measures.tallies"]])
+            tallies = int(words[0, LAYOUT["measures.tallies"]])
             ctypes.c_uint64.from_address(tallies + 8 * Tally.LINK_ENDS).value += 1
 
     def _pointer(self, address):
@@ -229,6 +234,7 @@ def install():
     for module in (runtime, driver):
         names = set(module.__pyx_capi__) & set(vars(Driver))
         intercept(module, {name: functools.partial(_ask, name) for name in names})
+    device_module.cubin_for = _noted_cubin
     import cupy
 
     class Module(cupy.cuda.Module):
@@ -245,13 +251,14 @@ def run(folder, lines, machine):
     """
     global _driver
     _driver = Driver(**machine)
-    opening.self_check = self_check if _driver.checked else lambda device: None
+    opening.self_check = self_check if _driver.checked else lambda device, parts: None
     os.chdir(folder)
     try:
         code, output = _invoked(lines)
         return _driver.ending(code, output)
     finally:
         opening._checked.clear()
+        opening._devices.clear()
         cards._users.clear()
         gc.collect()  # so that kernels are unloaded by the driver that loaded them
 

@@ -16,7 +16,7 @@ from gpu_adn.backends.cuda.shapes import BLOCK_SIZES, MOST_BLOCKS
 
 pytest.importorskip("cuda.bindings", reason="needs a CUDA extra")
 
-WORD = np.dtype(np.uint32)
+VARIANT = compiler.Variant(np.dtype(np.uint32), adn.CommunityModel().parts().kinds)
 TRIVIAL = '#include "../rules/value.hpp"\nextern "C" __global__ void advance(int* x) { *x = X; }'
 SPILLING = """
 extern "C" __global__ void __launch_bounds__(1024, 1) advance(volatile int* x) {
@@ -28,7 +28,7 @@ extern "C" __global__ void __launch_bounds__(1024, 1) advance(volatile int* x) {
 
 
 def cubin_for(architecture):
-    return compiler.cubins_for(architecture)[WORD]
+    return compiler.cubin_for(architecture, VARIANT)
 
 
 @pytest.fixture
@@ -57,13 +57,13 @@ def test_the_kernels_compile_with_few_spills_and_little_shared_memory(cli, arch)
 
 def test_spills_and_shared_memory_are_reported(kernels):
     (kernels / "cuda/block.cu").write_text(SPILLING)
-    kernel = compiler.compile_kernel(80, WORD)
+    kernel = compiler.compile_kernel(80, VARIANT)
     assert (kernel.registers, kernel.shared_bytes) == (64, 1000)
     assert kernel.spilled_bytes >= 2 * 4 * (100 - 64)
 
 
 def test_the_compiler_comes_from_the_extra_and_not_from_a_toolkit(kernels):
-    compiler.compile_kernel(80, WORD)
+    compiler.compile_kernel(80, VARIANT)
     mapped = {Path(region.path) for region in psutil.Process().memory_maps()}
     libraries = {path for path in mapped if path.name.startswith("libnvrtc")}
     packages = Path(importlib.metadata.distribution("cuda-bindings").locate_file("")).resolve()
@@ -80,7 +80,7 @@ def test_an_unknown_architecture_is_refused_with_the_known_ones(cli):
 def test_a_failed_compilation_shows_the_compilers_log(kernels):
     (kernels / "rules/value.hpp").write_text("#define X missing_name")
     with pytest.raises(adn.BackendError, match=r'"missing_name" is undefined'):
-        compiler.compile_kernel(80, WORD)
+        compiler.compile_kernel(80, VARIANT)
 
 
 def test_a_cubin_is_compiled_once(kernels, monkeypatch):

@@ -14,6 +14,7 @@ import pytest
 import gpu_adn as adn
 from gpu_adn.backends.cuda import NoDevice, compiler, opening
 from gpu_adn.backends.cuda.cards import Card
+from tests.backends.cuda.emulation import EmulatedDevice
 from tests.support import ROOT, assert_same_results
 
 stand_in = pytest.importorskip(
@@ -74,7 +75,7 @@ def test_the_readmes_job_has_the_cpus_bits(on_machine, tmp_path):
 
 
 def chunks_of(store):
-    files = (path for path in store.rglob("*") if path.is_file() and path != store / "zarr.json")
+    files = (path for path in store.rglob("*") if path.is_file() and path.parent != store)
     return {path.relative_to(store): path.read_bytes() for path in files}
 
 
@@ -157,9 +158,10 @@ def test_ctrl_c_does_not_wait_for_a_device_to_open(monkeypatch):
         released.wait(10)
         threading.current_thread().name = "ended"  # or a later command would not exit cleanly
         names.append("ended")
+        return EmulatedDevice()
 
     monkeypatch.setattr(opening, "CupyDevice", hang)
-    monkeypatch.setattr(opening, "self_check", lambda device: None)
+    monkeypatch.setattr(opening, "self_check", lambda device, parts: None)
     with pytest.raises(KeyboardInterrupt):
         opening.checked_device(Card(0, "hanging", 75, 10**9, 8))
     seen = names.copy()

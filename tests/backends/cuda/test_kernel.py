@@ -15,8 +15,9 @@ from gpu_adn.backends.cuda.packing import WIDE, Rows
 from gpu_adn.backends.cuda.resident import Resident
 from gpu_adn.backends.lanes import outcomes
 from gpu_adn.backends.reference import ReferenceLane
-from gpu_adn.backends.stream import Stream
-from gpu_adn.backends.task import CREATED, DELETED, REINFORCED, Task
+from gpu_adn.backends.task import Task
+from gpu_adn.core.records import CREATED, DELETED, REINFORCED
+from gpu_adn.core.stream import Stream
 from tests.support import PRESETS, assert_same_bits, point_of, points, recorded, tables
 
 MODELS = [adn.CommunityModel, adn.MemoryModel, adn.MemorylessModel]

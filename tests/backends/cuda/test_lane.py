@@ -9,15 +9,15 @@ import numpy as np
 import pytest
 
 import gpu_adn as adn
-from gpu_adn._native import LAYOUT, WORDS
 from gpu_adn.backends.cpu import CpuLane
 from gpu_adn.backends.cuda import lane
 from gpu_adn.backends.cuda.lane import CudaLane
 from gpu_adn.backends.cuda.resident import Resident
 from gpu_adn.backends.cuda.shapes import BLOCK_SIZES, TRIALS
 from gpu_adn.backends.lanes import Backend, Queue, outcomes
-from gpu_adn.backends.stream import Stream
+from gpu_adn.backends.state import LAYOUT, WORDS
 from gpu_adn.backends.task import Task
+from gpu_adn.core.stream import Stream
 from gpu_adn.description.job import describe
 from gpu_adn.running import parts, plan
 from gpu_adn.store.tables import RowWriter

@@ -8,11 +8,13 @@ import pytest
 import gpu_adn as adn
 from gpu_adn.backends.cpu import CpuLane
 from gpu_adn.backends.cuda.check import self_check
+from gpu_adn.backends.cuda.compiler import Variant
 from gpu_adn.backends.cuda.lane import CudaLane
 from tests.backends.cuda.emulation import EMULATOR, KERNELS, EmulatedDevice, library
 from tests.support import point_of, recorded
 
-NARROW = np.dtype(np.uint32)
+PARTS = adn.CommunityModel().parts()
+NARROW = Variant(np.dtype(np.uint32), PARTS.kinds)
 MISUSES = {
     1: "not in its own mask",
     2: "a lane of the mask never comes",
@@ -27,7 +29,11 @@ MUTANTS = {
         "if (position < clear) change_links",
         "if (position < clear && r_.log) change_links",
     ),
-    "ignores focal_from": ("rules/network.hpp", "model.focal_from_neighbour &&", "false &&"),
+    "ignores focal_from": (
+        "rules/contact/community.hpp",
+        "if (focal_from_neighbour &&",
+        "if (false &&",
+    ),
     "forgets the marks of a long row": ("cuda/sampling.hpp", "from ? 0 : row.degree", "0"),
     "never widens": ("cuda/packed.hpp", "(1ull << count_bits_) - more", "~0ull"),
 }
@@ -54,7 +60,7 @@ def test_a_wrong_mask_or_barrier_is_reported(kind):
 def test_lanes_run_apart_so_that_a_missing_syncwarp_changes_the_result():
     lines = (KERNELS / "cuda/contagion.hpp").read_text().splitlines()
     numbers = [number for number, line in enumerate(lines, 1) if "__syncwarp" in line]
-    batch = [point_of(adn.MemoryModel(nodes=100, epsilon=0.1), process=adn.SI(), steps=40)]
+    batch = [point_of(adn.CommunityModel(nodes=100, epsilon=0.1), process=adn.SI(), steps=40)]
     (expected,) = recorded(CpuLane(), batch)
     assert numbers
     for number in numbers:
@@ -73,4 +79,4 @@ def test_the_self_check_refuses_a_kernel_that(mutant, tmp_path):
     assert path.read_text().count(text) == 1
     path.write_text(path.read_text().replace(text, replacement))
     with pytest.raises(adn.BackendError, match="fails the self-check"):
-        self_check(EmulatedDevice(kernels=tmp_path / "kernels"))
+        self_check(EmulatedDevice(kernels=tmp_path / "kernels"), PARTS)

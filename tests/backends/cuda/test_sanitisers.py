@@ -9,15 +9,15 @@ import numpy as np
 import pytest
 
 import gpu_adn as adn
-from gpu_adn import _native
 from gpu_adn.backends.cpu import CpuLane
 from gpu_adn.backends.cuda.compiler import source_options
 from gpu_adn.backends.cuda.packing import CHUNK, WIDE, Rows
 from gpu_adn.backends.cuda.resident import Resident
 from gpu_adn.backends.lanes import outcomes
-from gpu_adn.backends.state import Status
-from gpu_adn.backends.stream import Stream
-from gpu_adn.backends.task import Tally, Task
+from gpu_adn.backends.task import Task
+from gpu_adn.core.records import Status
+from gpu_adn.core.stream import Stream
+from gpu_adn.core.tallies import Tally
 from tests.backends.cuda.emulation import EMULATOR, KERNELS, built
 from tests.support import point_of, recorded
 
@@ -48,14 +48,14 @@ SYNCS = [
 
 
 @functools.cache
-def program(sanitisers, word):
+def program(sanitisers, variant):
     flags = (*FLAGS, f"-fsanitize={sanitisers}")
     try:
         probe = built(EMULATOR / "probe.cpp", *flags)
         subprocess.run([probe], check=True, capture_output=True, env=os.environ | OPTIONS)
     except subprocess.CalledProcessError as error:
         pytest.skip(f"-fsanitize={sanitisers} does not work here: {error.stderr or error}")
-    return built(EMULATOR / "threads.cpp", *flags, *source_options(word))
+    return built(EMULATOR / "threads.cpp", *flags, *source_options(variant))
 
 
 def task_of(case):
@@ -66,7 +66,7 @@ def task_of(case):
 
 def wheel(rim=1100):
     """A hub linked to every node of a ring. It is sampled, and then the hub is deleted first."""
-    model = adn.MemoryModel(activities=[0] * (rim + 1), p_delete=1)
+    model = adn.CommunityModel(activities=[0] * (rim + 1), p_delete=1)
     point = point_of(model, steps=1, times=[0])
     hub = recorded(CpuLane(), [point], seed=3)[0]["records"][0, 1]
     ring = np.delete(np.arange(rim + 1), hub)
@@ -87,8 +87,8 @@ def launch(resident, sanitisers, omitted):
         chunks[: len(resident.chunks)] = resident.chunks
     pieces = [state.words]
     for member, array in arrays.items():
-        pieces += [np.array([_native.LAYOUT[member], array.nbytes], np.uint64), array]
-    line = [program(sanitisers, resident.word), *map(str, (THREADS, BUDGET, *omitted))]
+        pieces += [np.array([state.layout[member], array.nbytes], np.uint64), array]
+    line = [program(sanitisers, resident.variant), *map(str, (THREADS, BUDGET, *omitted))]
     given = b"".join(piece.tobytes() for piece in pieces)
     ran = subprocess.run(
         line, input=given, capture_output=True, env=os.environ | OPTIONS, timeout=300

@@ -1,0 +1,164 @@
+"""Checks of single values. Each returns the value in its plain Python form, or refuses it."""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from gpu_adn.core.arguments import ROUNDING, is_same, plain
+from gpu_adn.errors import InputError, unknown
+
+
+@dataclass(frozen=True)
+class Number:
+    """A real number in a closed range. Positive values below `finest` would round to nothing."""
+
+    low: float
+    high: float
+    finest: float = 0.0
+    why: str = ""
+
+    def __call__(self, name: str, value: Any) -> float:
+        value = _unquoted(name, value)
+        if isinstance(value, bool) or not isinstance(value, Real):
+            raise InputError(f"`{name}` is {shown(value)}, which is not a number. {self.remedy}")
+        value = self._snapped(value)
+        if not self.low <= value <= self.high:
+            cause = "not a number" if value != value else "out of range"
+            raise InputError(f"`{name}` is {value}, which is {cause}. {self.remedy}")
+        if 0 < float(value) < self.finest:
+            raise InputError(
+                f"`{name}` is {value}, which is too small to tell from 0. "
+                f"Use 0, or at least {self.finest:g}."
+            )
+        return float(value) + 0.0  # turns -0.0 into 0.0
+
+    def _snapped(self, value: Any) -> Any:
+        """A grid's last value may miss its bound by rounding. What is left of 0 has few digits."""
+        if isinstance(value, float) and abs(value) < 1e-14 and (value * 2**64).is_integer():
+            return value if value >= self.finest or self.low > 0 else 0.0
+        nearest = min(max(value, self.low), self.high)
+        return nearest if isinstance(value, float) and is_same(nearest, value) else value
+
+    @property
+    def remedy(self) -> str:
+        return f"Use a number from {self.low:g} to {self.high:g}{self.why}."
+
+    def each(self, name: str, values: Any) -> np.ndarray:
+        """One value for each node, as a read-only copy."""
+        try:
+            array = np.array(_by_node(name, values), dtype=np.float64)
+        except InputError:
+            raise
+        except (TypeError, ValueError):
+            raise InputError(f"`{name}` holds something that is not a number.") from None
+        if array.ndim != 1:
+            raise InputError(f"`{name}` has shape {array.shape}. Give one number for each node.")
+        for bound in (self.low, self.high):
+            array[np.isclose(array, bound, rtol=ROUNDING, atol=0)] = bound
+        good = (array >= max(self.low, self.finest)) & (array <= self.high)
+        for node in np.flatnonzero(~good & ((array != 0) | (self.low > 0)))[:1]:
+            try:
+                self(name, float(array[node]))
+            except InputError as error:
+                raise InputError(f"For node {node}, {error}") from None
+        array.flags.writeable = False
+        return array
+
+
+@dataclass(frozen=True)
+class Whole:
+    """A whole number in a closed range. 1e4 counts as one, and so does 99.99999999999999."""
+
+    low: int
+    high: int
+
+    def __call__(self, name: str, value: Any) -> int:
+        number = _unquoted(name, value)
+        real = isinstance(number, Real) and not isinstance(number, bool)
+        if real and abs(number) < math.inf:
+            whole = round(number)
+            if is_same(whole, number) and self.low <= whole <= self.high:
+                return int(whole)
+        raise InputError(
+            f"`{name}` is {shown(value)}. Use a whole number from {self.low:,} to {self.high:,}."
+        )
+
+
+@dataclass(frozen=True)
+class OneOf:
+    options: tuple[str, ...]
+
+    def __call__(self, name: str, value: Any) -> str:
+        if not isinstance(value := plain(value), str) or value not in self.options:
+            raise unknown(f"`{name}`", value, self.options)
+        return str(value)
+
+    def several(self, name: str, values: Any) -> tuple[str, ...]:
+        """A selection, given as a collection or a comma list, in the order of the options."""
+        if isinstance(values := plain(values), str):
+            values = [word.strip() for word in values.split(",") if word.strip()]
+        if not isinstance(values, Iterable):
+            values = [values] if values else []
+        chosen = {OneOf((*self.options, "all"))(name, value) for value in values}
+        return tuple(option for option in self.options if {option, "all"} & chosen)
+
+
+PROBABILITY = Number(0, 1, finest=1e-9)
+MOST_NODES = 200_000_000
+MOST_STEPS = 2_000_000_000
+
+
+def checked_seed(seed: Any) -> int:
+    """Also as text, which is how a result's attributes hold it."""
+    digits = isinstance(seed, str) and seed.isdecimal() and len(seed) < 30
+    return Whole(0, 2**64 - 1)("seed", int(seed) if digits else seed)
+
+
+def is_list(value: Any) -> bool:
+    """Whether a value is a list, a tuple, a range or an array, and so not a single value."""
+    if hasattr(value, "__array__"):
+        return bool(np.ndim(value))
+    return isinstance(value, Sequence) and not isinstance(value, str | bytes)
+
+
+def shown(value: Any) -> str:
+    text = repr(value.item() if isinstance(value, np.generic) else value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def refuse_quoted(name: str, value: Any) -> None:
+    if isinstance(value, str) and re.fullmatch(
+        r"\s*[+-]?(\d[\d_]*\.?\d*|\.\d+)(e[+-]?\d+)?\s*", value
+    ):
+        raise InputError(
+            f"`{name}` is {shown(value)}, which its quotes make text. Write it without the quotes."
+        )
+
+
+def _unquoted(name: str, value: Any) -> Any:
+    refuse_quoted(name, value := plain(value))
+    return value
+
+
+def _by_node(name: str, values: Any) -> Any:
+    """A Series or a DataArray goes by its labels."""
+    if getattr(values, "ndim", 0) != 1:
+        return values
+    # A result lists a log's nodes by their ids, in the order in which they are numbered.
+    of_result = hasattr(values, "indexes")
+    labels = (
+        next(iter(values.indexes.values()), None) if of_result else getattr(values, "index", None)
+    )
+    if labels is None or (of_result and labels.is_monotonic_increasing and labels.is_unique):
+        return values
+    if labels.dtype.kind in "iuf" and np.array_equal(np.sort(labels), np.arange(len(labels))):
+        return np.asarray(values)[np.argsort(labels)]
+    raise InputError(
+        f"`{name}` has the index {shown(list(labels[:5]))}, but the nodes are numbered 0 to "
+        f"{len(labels) - 1:,}. Index it by those, or give its to_numpy() to take it in order."
+    )

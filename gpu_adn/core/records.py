@@ -1,0 +1,15 @@
+"""What the kernels report: a record for each event, a cause for each change, and a status.
+
+A record is (step, source, target, kind). There is one for every event, also for one that did
+nothing. With DELETED, the source was deleted before any contact.
+"""
+
+from gpu_adn.core import declared
+
+Record = tuple[int, int, int, int]
+
+NONE = declared.constant("NONE")
+_Kind = declared.enum("Kind")
+CREATED, REINFORCED, DELETED = int(_Kind.CREATED), int(_Kind.REINFORCED), int(_Kind.DELETED)
+CAUSES = ("contact", "deletion", "spontaneous")
+Status = declared.enum("Status")

@@ -1,0 +1,56 @@
+"""The random stream: Philox4x32-10 of (seed, realisation, index, purpose), in NumPy."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gpu_adn.core import declared
+
+# Raise it with any change to which draw decides what. Stores of another version cannot be resumed.
+STREAM_VERSION = 1
+WORD = 0xFFFFFFFF
+
+
+Purpose = declared.enum("Purpose")
+
+
+def philox(counter: tuple, key: tuple[int, int]) -> tuple:
+    """Four 32-bit words from four. They may be Python integers or arrays of uint64."""
+    (c0, c1, c2, c3), (k0, k1) = counter, key
+    for _ in range(10):
+        p0, p1 = 0xD2511F53 * c0, 0xCD9E8D57 * c2
+        c0, c1, c2, c3 = (p1 >> 32) ^ c1 ^ k0, p1 & WORD, (p0 >> 32) ^ c3 ^ k1, p0 & WORD
+        k0, k1 = (k0 + 0x9E3779B9) & WORD, (k1 + 0xBB67AE85) & WORD
+    return c0, c1, c2, c3
+
+
+@dataclass(frozen=True)
+class Stream:
+    seed: int
+    realisation: int
+
+    def draw(self, index: int, purpose: int) -> tuple[int, int]:
+        """128 random bits, as their low and their high half."""
+        return self._halves(index, purpose)
+
+    def draws(self, indices: ArrayLike, purpose: int) -> tuple[np.ndarray, np.ndarray]:
+        return self._halves(np.asarray(indices, np.uint64), purpose)
+
+    def sequence(self, purpose: int, first: int = 0) -> Iterator[tuple[int, int]]:
+        """The draws of one index after another."""
+        for start in itertools.count(first, 1024):
+            low, high = self.draws(np.arange(start, start + 1024), purpose)
+            yield from zip(low.tolist(), high.tolist(), strict=True)
+
+    def _halves(self, index: int | np.ndarray, purpose: int) -> tuple:
+        counter = (index & WORD, index >> 32, self.realisation, int(purpose))
+        c0, c1, c2, c3 = philox(counter, (self.seed & WORD, self.seed >> 32))
+        return c1 << 32 | c0, c3 << 32 | c2
+
+
+def below(bits: int, count: int, width: int = 64) -> int:
+    """Uniform on [0, count), from `width` random bits."""
+    return bits * count >> width

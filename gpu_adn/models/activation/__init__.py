@@ -1,0 +1,1 @@
+"""Activations: who acts in a stretch of steps, and in what order."""

@@ -1,0 +1,87 @@
+"""Independent picks. The appendix picks N nodes a step; only the busy picks are drawn here.
+
+A pick of i is busy with probability q_i = p_delete + a_i - p_delete a_i. So a step has
+Binomial(N, mean q) busy picks. Each is either a node that is active and not deleted, in proportion
+to its activity, or the deletion of a uniform node, which is then active with probability a_i.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpu_adn.core.fixed import ONE, Alias, BuildAlias, scaled
+from gpu_adn.core.stream import WORD, Purpose, below
+from gpu_adn.models.activation.picking import Actor, Pick, Picking
+from gpu_adn.models.parts import Members, Start
+
+
+class Picks(Picking):
+    def picks(self, start: Start) -> Iterator[list[Pick]]:
+        nodes, fixed = self.model.nodes, scaled(start.activities, ONE)
+        busy = Busy.of(self.model.p_delete, fixed)
+        counts, picks = Alias(busy.count_weights, 0), Alias(fixed, busy.deletion_mass)
+
+        def pick(event: int, bits: int) -> Actor:
+            if (node := picks.outcome(bits)) < nodes:
+                return Actor(node)
+            who, whether = start.stream.draw(event, Purpose.DELETION)
+            node = below(who, nodes)
+            return Actor(node, deleted=True, active=whether & WORD < int(fixed[node]))
+
+        for bits, _ in start.stream.sequence(Purpose.COUNT, first=1):
+            yield [pick] * (busy.fewest + counts.outcome(bits))
+
+    def members(self, start: Start, build_alias: BuildAlias) -> Members:
+        fixed = scaled(start.activities, ONE)
+        busy = Busy.of(self.model.p_delete, fixed)
+        picks, counts = build_alias(fixed, busy.deletion_mass), build_alias(busy.count_weights, 0)
+        return {
+            "contacts": self.model.contacts,
+            **{"picks.columns": picks, "picks.size": len(picks)},
+            **{"counts.columns": counts, "counts.size": len(counts)},
+            "fewest": busy.fewest,
+            "activity": fixed,
+        }
+
+    def events(self, steps: int) -> float:
+        model, (activities, shares) = self.model, self.typical()
+        busy = model.p_delete + float(activities @ shares) * (1 - model.p_delete)
+        return steps * model.nodes * model.contacts * busy
+
+    def most_events(self, steps: int) -> int:
+        """The drawn activities pass it with a probability under 1e-50."""
+        slots = steps * self.model.contacts
+        return min(slots * self.model.nodes, math.ceil(5 * self.events(steps)) + 600 * slots)
+
+
+@dataclass(frozen=True)
+class Busy:
+    """The law of the picks that do something."""
+
+    deletion_mass: int  # of the N + 1 outcomes of a busy pick, which have mass ONE on average
+    fewest: int
+    count_weights: np.ndarray  # of `fewest`, `fewest` + 1, ... busy picks in a step
+
+    @classmethod
+    def of(cls, p_delete: float, activities: np.ndarray) -> "Busy":
+        nodes, chance = len(activities), round(p_delete * ONE)
+        deleting = nodes * chance * ONE
+        busy = deleting + int(activities.sum()) * (ONE - chance)
+        whole = (nodes + 1) * ONE
+        mass = whole * deleting // busy if busy else whole
+        return cls(mass, *_binomial(nodes, busy, nodes * ONE * ONE - busy))
+
+
+def _binomial(trials: int, hits: int, misses: int) -> tuple[int, np.ndarray]:
+    """Weights outwards from the mode. Tails beyond 10 deviations and 30 hold under 1e-20."""
+    if not hits or not misses:
+        return (trials if hits else 0), np.ones(1, np.uint64)
+    odds, mode = hits / misses, (trials + 1) * hits // (hits + misses)
+    reach = 10 * (math.isqrt(trials * hits * misses // (hits + misses) ** 2) + 1) + 30
+    up = np.arange(mode, min(trials, mode + reach), dtype=np.float64)
+    down = np.arange(mode, max(0, mode - reach), -1, dtype=np.float64)
+    above = np.cumprod((trials - up) / (up + 1) * odds)
+    under = np.cumprod(down / (trials - down + 1) / odds)
+    return mode - len(down), scaled(np.concatenate([under[::-1], [1], above]), 1 << 46)

@@ -1,0 +1,62 @@
+"""Activities: each node's own, or drawn from a power law."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpu_adn.core import exact
+from gpu_adn.core.checks import Number, Whole
+from gpu_adn.core.stream import Purpose, Stream
+from gpu_adn.errors import InputError
+from gpu_adn.models.model import Listed, Model, parameter
+
+ACTIVITY = Number(0, 1, finest=1e-9, why=", as an activity is a probability")
+DRAWN = {"displaced_by": "activities"}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class WithActivities(Model):
+    gamma: float = parameter(
+        2.8, "γ", "Exponent of the activity distribution.", Number(0, 100), **DRAWN
+    )
+    epsilon: float = parameter(
+        1e-3, "ε", "Lower cut-off of the activity distribution.", Number(1e-9, 1), **DRAWN
+    )
+    eta: float = parameter(
+        1.0, "η", "Factor on every activity.", Number(1e-9, 1, why=ACTIVITY.why), **DRAWN
+    )
+    contacts: int = parameter(1, "m", "Contacts that an active node makes.", Whole(1, 1000))
+    activities: Sequence[float] | np.ndarray | None = parameter(
+        None, "a", "", None, listed=Listed("activities", "Your own, one to a line.", ACTIVITY.each)
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.eta * self.epsilon < ACTIVITY.finest:
+            raise InputError(
+                f"`eta` times `epsilon` is {self.eta * self.epsilon:g}, an activity too small to "
+                f"tell from 0. Raise either until it is at least {ACTIVITY.finest:g}."
+            )
+
+
+def draw_activities(
+    stream: Stream, nodes: int, gamma: float, epsilon: float, eta: float
+) -> np.ndarray:
+    """eta x, with x from F(x) ~ x^-gamma on [epsilon, 1], by inversion."""
+    uniform = (stream.draws(np.arange(nodes), Purpose.ACTIVITY)[0] >> 11) * 2.0**-53
+    log_epsilon, power = exact.log(epsilon), gamma - 1
+    if abs(power) < 1e-8:
+        log_ratio = -uniform * log_epsilon
+    else:
+        log_ratio = -exact.log(1 - uniform * (1 - exact.exp(power * log_epsilon))) / power
+    return eta * np.clip(epsilon * exact.exp(log_ratio), epsilon, 1.0)
+
+
+def typical_activities(model: WithActivities) -> tuple[np.ndarray, np.ndarray]:
+    if model.activities is not None:
+        return np.asarray(model.activities), np.full(model.nodes, 1 / model.nodes)
+    logs = (np.arange(400) + 0.5) / 400 * -math.log(model.epsilon)
+    weights = np.exp(logs * (1 - model.gamma))
+    return model.eta * model.epsilon * np.exp(logs), weights / weights.sum()

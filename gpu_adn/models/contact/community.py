@@ -1,0 +1,72 @@
+"""The community model, under the paper's words for its rules."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal
+
+from gpu_adn.core.checks import PROBABILITY, OneOf
+from gpu_adn.core.fixed import ONE, BuildAlias
+from gpu_adn.models.contact.memory import Memory, WithMemory
+from gpu_adn.models.model import parameter, registered
+from gpu_adn.models.network import Network
+from gpu_adn.models.parts import Dice, Members, Pair, Scene, Start, Stranger
+
+
+class Community(Memory):
+    def explore(self, network: Network, i: int, dice: Dice, stranger: Stranger) -> Pair | None:
+        known, caller, excluded = network.links[i], i, {i, *network.links[i]}
+        if known:  # cyclic closure
+            j = self.weights.choose(known, dice.neighbour)
+            caller = j if self.model.focal_from == "neighbour" else i
+            if others := {k: contacts for k, contacts in network.links[j].items() if k != i}:
+                k = self.weights.choose(others, dice.second_neighbour)
+                if k in known or dice.triangle < round(self.model.p_triangle * ONE):
+                    return i, k
+                excluded.add(k)
+        v = stranger(excluded)  # focal closure
+        return None if v is None else (caller, v)
+
+    def members(self, start: Start, build_alias: BuildAlias) -> Members:
+        return super().members(start, build_alias) | {
+            "p_triangle": round(self.model.p_triangle * ONE),
+            "focal_from_neighbour": self.model.focal_from == "neighbour",
+        }
+
+    @classmethod
+    def trial(cls, scene: Scene, nodes: int) -> dict[str, Any]:
+        own = {"focal_from": "neighbour"} if scene == "unusual" else {}
+        return super().trial(scene, nodes) | own
+
+
+@registered
+@dataclass(frozen=True, kw_only=True, eq=False)
+class CommunityModel(WithMemory):
+    """Laurent, Saramäki and Karsai (2015): memory, closure and deletion. Defaults are the paper's.
+
+    Attributes:
+        nodes: N. 10,000, or as many as the values given for each node.
+        p_triangle: p_Δ, the probability that cyclic closure makes its link.
+        delta: δ, the weight that a repeated contact adds to a link.
+        p_delete: p_d, the probability that a picked node is deleted.
+        memory: c, for all nodes or one for each. A node of degree k seeks a new link with
+            probability c / (k + c).
+        gamma: γ, the exponent of the activity distribution.
+        epsilon: ε, its lower cut-off.
+        eta: η, a factor on every drawn activity.
+        contacts: m, the contacts that an active node makes.
+        focal_from: Who makes the focal link when cyclic closure fails.
+        activities: Your own activity for each node, in place of drawn ones.
+    """
+
+    name: ClassVar[str] = "community"
+    rule: ClassVar = Community
+
+    p_delete: float = 5e-5
+    p_triangle: float = parameter(
+        0.5, "p_Δ", "Probability that cyclic closure makes its link.", PROBABILITY
+    )
+    focal_from: Literal["active", "neighbour"] = parameter(
+        "active",
+        "i or j",
+        "Who makes the focal link when cyclic closure fails: active or neighbour.",
+        OneOf(("active", "neighbour")),
+    )

@@ -1,0 +1,28 @@
+"""The memoryless model."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from gpu_adn.models.driven import ActivityDriven
+from gpu_adn.models.model import registered
+from gpu_adn.models.network import Network
+from gpu_adn.models.parts import ContactRule, Dice, Pair, Stranger
+
+
+class Memoryless(ContactRule):
+    def contact(self, network: Network, i: int, dice: Dice, stranger: Stranger) -> Pair | None:
+        j = stranger({i})
+        return None if j is None else (i, j)
+
+
+@registered
+@dataclass(frozen=True, kw_only=True, eq=False)
+class MemorylessModel(ActivityDriven):
+    """Perra et al. (2012): an active node contacts any other node, uniformly.
+
+    It takes `nodes`, `gamma`, `epsilon`, `eta`, `contacts`, `activities` and `p_delete` (default
+    0) as [CommunityModel][gpu_adn.CommunityModel] does. A link's weight is its number of contacts.
+    """
+
+    name: ClassVar[str] = "memoryless"
+    rule: ClassVar = Memoryless

@@ -1,0 +1,189 @@
+"""What every model is. Each parameter becomes a flag, a config key and a sweep dimension."""
+
+import dataclasses
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass
+from typing import Any, ClassVar, TypeVar
+
+import numpy as np
+
+from gpu_adn.core.arguments import take_fields
+from gpu_adn.core.checks import MOST_NODES, PROBABILITY, Whole, is_list
+from gpu_adn.core.node_values import read_numbers
+from gpu_adn.errors import InputError, unknown
+from gpu_adn.models.parts import Parts
+
+Check = Callable[[str, Any], Any]
+DEFAULT_NODES = 10_000
+
+
+@dataclass(frozen=True)
+class Listed:
+    """How a parameter takes a list of values. `key` is its config key, which may name a file."""
+
+    key: str
+    meaning: str
+    check: Check
+    read: Callable[[str], Any] = read_numbers
+    per_node: bool = True
+
+
+@dataclass(frozen=True)
+class Parameter:
+    default: Any
+    symbol: str
+    meaning: str
+    check: Check | None  # of one value; None if it only takes a list
+    listed: Listed | None = None
+    displaced_by: str = ""  # a list that leaves it no effect
+    # An addition changes nothing at its default, and is then left out of a config.
+    is_addition: bool = False
+
+    def checked(self, name: str, value: Any) -> Any:
+        """One value."""
+        return self.check(name, value) if self.check else value
+
+
+def parameter(default: Any, symbol: str, meaning: str, check: Check | None, **more: Any) -> Any:
+    """A field of a model. Another model may have a plain field of its name, with any default."""
+    declared = Parameter(default, symbol, meaning, check, **more)
+    return dataclasses.field(default=default, metadata={"parameter": declared})
+
+
+MODELS: dict[str, type["Model"]] = {}
+FIELDS: dict[str, Parameter] = {}  # of all models
+PARAMETERS: dict[str, Parameter] = {}  # those that take one value, and so can be swept
+Preset = TypeVar("Preset", bound=type["Model"])
+
+
+def is_per_node(name: str) -> bool:
+    listed = FIELDS[name].listed
+    return listed is not None and listed.per_node
+
+
+def registered(model: Preset) -> Preset:
+    MODELS[model.name] = model
+    for base in reversed(model.__mro__):
+        for name, field in getattr(base, "__dataclass_fields__", {}).items():
+            if declared := field.metadata.get("parameter"):
+                FIELDS.setdefault(name, declared)
+                PARAMETERS.update({name: FIELDS[name]} if declared.check else {})
+    return model
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Model:
+    """Nodes that may be deleted, and the parts that run them."""
+
+    name: ClassVar[str]
+
+    # By default as many as the values given for each node.
+    nodes: int = dataclasses.field(  # type: ignore[assignment]
+        default=None,
+        metadata={
+            "parameter": Parameter(DEFAULT_NODES, "N", "Number of nodes.", Whole(2, MOST_NODES))
+        },
+    )
+    p_delete: float = parameter(
+        5e-5, "p_d", "Probability that a picked node is deleted.", PROBABILITY
+    )
+
+    def __new__(cls, *positional: Any, **values: Any) -> Any:
+        if not hasattr(cls, "name") or not cls.has_rules():
+            raise InputError(
+                f"{cls.__name__} has no rules of its own. Use or subclass one of "
+                f"{', '.join(model.__name__ for model in MODELS.values())}."
+            )
+        if positional:
+            raise InputError(f"Name each parameter, as in {cls.__name__}(nodes=1000).")
+        cls.refuse_unused(values)
+        return super().__new__(cls)
+
+    def __post_init__(self) -> None:
+        take_fields(self)
+        fields = {name: FIELDS[name] for name in self.field_names()}
+        lists, sizes = {}, dict[str, int]()
+        for name, field in fields.items():
+            value = getattr(self, name)
+            if field.listed and value is not None and (is_list(value) or not field.check):
+                lists[name] = field.listed.check(name, value)
+                sizes |= {name: len(lists[name])} if field.listed.per_node else {}
+        if self.nodes is None:
+            object.__setattr__(self, "nodes", next(iter(sizes.values()), DEFAULT_NODES))
+        for name, field in fields.items():
+            value = getattr(self, name)
+            if name in lists:
+                object.__setattr__(self, name, lists[name])
+            elif value is not None or field.default is not None:
+                object.__setattr__(self, name, field.checked(name, value))
+        changed = [n for n in fields if n not in lists and getattr(self, n) != FIELDS[n].default]
+        self.refuse_unused(changed, lists)
+        for name, size in sizes.items():
+            if size != self.nodes:
+                raise InputError(
+                    f"`{name}` has {size:,} values for {self.nodes:,} nodes. Give one for "
+                    "each node; to try several values of a parameter, sweep it."
+                )
+
+    def parts(self) -> Parts:
+        raise NotImplementedError
+
+    @classmethod
+    def has_rules(cls) -> bool:
+        return cls.parts is not Model.parts
+
+    @property
+    def weight_step(self) -> float:
+        """What a repeated contact adds to a link's weight."""
+        return getattr(self, "delta", 1.0)
+
+    @classmethod
+    def field_names(cls) -> list[str]:
+        own = {field.name for field in dataclasses.fields(cls)}
+        return [name for name in FIELDS if name in own]
+
+    @classmethod
+    def parameter_names(cls) -> list[str]:
+        return [name for name in cls.field_names() if name in PARAMETERS]
+
+    @classmethod
+    def refuse_unused(cls, names: Iterable[str], lists: Collection[str] = ()) -> None:
+        """`lists` names the parameters that are given as lists of values."""
+        own = [field.name for field in dataclasses.fields(cls)]
+        for name in names:
+            if name in FIELDS and name not in own:
+                users = [key for key, model in MODELS.items() if name in model.field_names()]
+                raise InputError(
+                    f"The {cls.name} model does not use `{name}`. Leave it out, or choose the "
+                    f"{' or '.join(users)} model."
+                )
+            if name not in own:
+                raise unknown("model parameter", name, own)
+            if name in FIELDS and (other := FIELDS[name].displaced_by) in lists:
+                raise InputError(f"`{name}` has no effect, as `{other}` are given. Leave one out.")
+
+    def lists(self) -> dict[str, np.ndarray]:
+        values = {name: getattr(self, name) for name in self.field_names()}
+        return {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
+
+    def values(self) -> dict[str, Any]:
+        """Every value that has an effect."""
+        lists = self.lists()
+
+        def counts(name: str, field: Parameter) -> bool:
+            is_off = field.is_addition and getattr(self, name) == field.default
+            return bool(field.check) and not is_off and field.displaced_by not in lists
+
+        names = [n for n in self.field_names() if n in lists or counts(n, FIELDS[n])]
+        return {name: getattr(self, name) for name in names}
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Model) or other.name != self.name:
+            return False
+        ours, theirs = self.values(), other.values()
+        return ours.keys() == theirs.keys() and all(
+            np.array_equal(value, theirs[name]) for name, value in ours.items()
+        )
+
+    def __hash__(self) -> int:
+        return hash((self.name, self.nodes, self.p_delete))

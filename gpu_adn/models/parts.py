@@ -1,0 +1,138 @@
+"""The kinds of part that a model consists of. Back ends run them, and know none by name.
+
+A part's class has the name of its struct in kernels/rules. It turns the model's values into that
+struct's members, estimates sizes, and states its rule again in plain Python.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal, NamedTuple
+
+import numpy as np
+
+from gpu_adn.core.fixed import BuildAlias
+from gpu_adn.core.records import Record
+from gpu_adn.core.stream import WORD, Stream
+from gpu_adn.models.network import Network
+
+Members = dict[str, int | np.ndarray]
+Pair = tuple[int, int]
+Stranger = Callable[[set[int]], int | None]  # draws among the nodes that are not in the set
+# The tiny runs of a GPU's self-check. Nearly all events conflict; dozens commit together; options
+# are unusual; it outlasts a stretch; counts outgrow their bits; a row is longer than a tile.
+Scene = Literal["crowded", "sparse", "unusual", "long", "repeated", "hub"]
+# From a stream, the number of nodes, gamma, epsilon and eta.
+DrawActivities = Callable[[Stream, int, float, float, float], np.ndarray]
+
+
+@dataclass(frozen=True)
+class Start:
+    """Of one realisation."""
+
+    stream: Stream
+    steps: int
+    activities: np.ndarray
+    recorded: np.ndarray | None = None
+
+
+@dataclass(frozen=True)
+class Dice:
+    """The random bits of one event: 32 for each decision, and 64 to choose among all nodes."""
+
+    explore: int
+    neighbour: int
+    second_neighbour: int
+    triangle: int
+    stranger: int
+    stream: Stream
+    event: int
+
+    @classmethod
+    def of(cls, stream: Stream, event: int, own: int, closure: Pair) -> "Dice":
+        low, high = closure
+        return cls(own & WORD, own >> 32, low & WORD, low >> 32, high, stream, event)
+
+
+@dataclass(eq=False)
+class Part:
+    model: Any
+    # The arrays among its members that a run changes. With the network, they are its state.
+    changes: ClassVar[tuple[str, ...]] = ()
+
+    def members(self, start: Start, build_alias: BuildAlias) -> Members:
+        return {}
+
+    @classmethod
+    def trial(cls, scene: Scene, nodes: int) -> dict[str, Any]:
+        """Values of the model that choose this part, and between them use all its options."""
+        return {}
+
+
+class Strangers(Part):
+    """A way to draw a node that the actor need not know."""
+
+    def draw(self, start: Start, i: int, excluded: set[int], dice: Dice) -> int | None:
+        """Any node that is not excluded, for the actor i. None if there is no candidate."""
+        raise NotImplementedError
+
+    def received(self, activities: np.ndarray, shares: np.ndarray | None) -> np.ndarray | float:
+        """How often each node is drawn, over the mean. With `shares`, they are typical nodes."""
+        return 1.0
+
+
+class ContactRule(Part):
+    def contact(self, network: Network, i: int, dice: Dice, stranger: Stranger) -> Pair | None:
+        """The two ends of the contact that the active node i brings about, if any."""
+        raise NotImplementedError
+
+    def degrees(self, contacts: np.ndarray, of_nodes: bool) -> np.ndarray:
+        """Roughly, after so many contacts: of the very nodes, or else of typical ones."""
+        return contacts
+
+
+class Activation(Part):
+    def activities(
+        self, stream: Stream, draw: DrawActivities, recorded: np.ndarray | None
+    ) -> np.ndarray:
+        raise NotImplementedError
+
+    def run(self, parts: "Parts", start: Start, network: Network) -> Iterator[list[Record]]:
+        """Changes the network, and yields the records of step 1, step 2 and so on."""
+        raise NotImplementedError
+
+    def typical(self) -> tuple[np.ndarray, np.ndarray]:
+        """Activities, and the share of the nodes that each stands for."""
+        raise NotImplementedError
+
+    def contacts_made(self, activities: np.ndarray, steps: int) -> np.ndarray:
+        """Roughly, by each node in a step."""
+        raise NotImplementedError
+
+    def events(self, steps: int) -> float:
+        """How many to expect."""
+        raise NotImplementedError
+
+    def most_events(self, steps: int) -> int:
+        """A bound that no run passes. The axes of a store follow from it, so it may not change."""
+        raise NotImplementedError
+
+
+class Kinds(NamedTuple):
+    """The names of the parts, and "" for one that a model lacks. Each has its own kernel."""
+
+    activation: str
+    contact: str
+    strangers: str
+
+
+class Parts(NamedTuple):
+    activation: Activation
+    contact: ContactRule | None = None
+    strangers: Strangers | None = None
+
+    @property
+    def kinds(self) -> Kinds:
+        return Kinds(*(type(part).__name__ if part else "" for part in self))
+
+    def by_slot(self) -> dict[str, Part]:
+        return {slot: part for slot, part in self._asdict().items() if part}

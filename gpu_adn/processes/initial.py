@@ -1,0 +1,78 @@
+"""Which nodes a process starts from."""
+
+import re
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from gpu_adn.core.arguments import is_same, warn
+from gpu_adn.core.checks import MOST_NODES, Number, Whole, is_list, refuse_quoted, shown
+from gpu_adn.errors import InputError
+
+# A number of random nodes, a fraction of them, a list of nodes, or "5 most active".
+Selection = int | float | Sequence[int] | str
+MOST_ACTIVE = re.compile(r"\s*(\d{1,9})?\s*most[ _-]active\s*")
+
+
+class Share(float):
+    """A number that is known to be meant as a fraction of the nodes, even if it is 1."""
+
+
+def in_one_meaning(values: tuple) -> tuple:
+    """In a sweep, 1.0 is one node beside larger numbers, and every node beside smaller ones."""
+    numbers = [value for value in values if type(value) is float]
+    others = {value > 1 for value in numbers if not is_same(value, 1)}
+    if len(others) != 1:
+        return values
+    one = 1 if others == {True} else Share(1)
+    return tuple(one if type(value) is float and is_same(value, 1) else value for value in values)
+
+
+def checked_selection(value: Any) -> Selection:
+    if isinstance(value, str):
+        refuse_quoted("initial", value)
+        if not (match := MOST_ACTIVE.fullmatch(value)):
+            raise InputError(
+                f"`initial` is {shown(value)}. Use a number of nodes, a fraction, a list of nodes, "
+                "or words such as '5 most active'."
+            )
+        return f"{Whole(1, MOST_NODES)('initial', int(match[1] or 1))} most active"
+    if is_list(value):
+        nodes = tuple(Whole(0, MOST_NODES)("initial", node) for node in np.asarray(value, object))
+        if not nodes or len(set(nodes)) < len(nodes):
+            raise InputError(f"`initial` is {shown(nodes)}. List one node or more, each once.")
+        return nodes
+    if isinstance(value, float) and is_same(float(value), 1):
+        if not isinstance(value, Share):
+            warn(
+                "`initial` is 1.0, which is a fraction and means every node. For one node, give 1."
+            )
+        return Share(1)
+    if isinstance(value, Integral) or (isinstance(value, float) and value > 1):
+        return Whole(1, MOST_NODES)("initial", value)
+    return Number(1e-9, 1, why=" for a fraction, or a whole number of nodes")("initial", value)
+
+
+def size_of(selection: Selection, nodes: int) -> int:
+    """A fraction is rounded to the nearest number of nodes, and gives at least one."""
+    if isinstance(selection, str):
+        return int(selection.split()[0])
+    if isinstance(selection, float):
+        return max(1, int(selection * nodes + 0.5))
+    return selection if isinstance(selection, int) else len(selection)
+
+
+def check_fit(selections: Sequence[Selection], nodes: int) -> None:
+    listed = [node for chosen in selections if isinstance(chosen, tuple) for node in chosen]
+    if listed and max(listed) >= nodes:
+        raise InputError(
+            f"`initial` lists node {max(listed)}, but the nodes are numbered 0 to {nodes - 1}."
+        )
+    if len(set(listed)) < len(listed):
+        raise InputError("`initial` lists a node under two states. List each node once.")
+    if (total := sum(size_of(chosen, nodes) for chosen in selections)) > nodes:
+        raise InputError(
+            f"`initial` asks for {total:,} nodes, but there are only {nodes:,}. Ask for fewer."
+        )

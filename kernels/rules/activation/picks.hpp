@@ -1,0 +1,44 @@
+// Independent picks, as in the appendix of Laurent et al. (2015). Idle picks are skipped.
+#pragma once
+
+#include "../activation.hpp"
+
+namespace adn {
+
+struct Picks : Picking {
+  AliasTable picks;   // an active node, or `nodes` for a deletion
+  AliasTable counts;  // busy picks in a step, less `fewest`
+  u64 fewest;
+  const u64* activity;  // times 2^32
+
+  ADN_RULE Step step(const Realisation&, u32, const Bits& bits) const {
+    return {fewest + outcome(counts, bits.low), 0};
+  }
+
+  ADN_RULE Actor actor(const Realisation& r, u64 first, u32, const Bits& bits) const {
+    return actor_of(r, first, outcome(picks, bits.low));
+  }
+
+  // The same for consecutive picks of one event each, with the CPU's vector instructions.
+  template <class Path, class BatchBits>
+  ADN_RULE void actors(const Realisation& r, u64 first, u32 count, const BatchBits& bits,
+                       u32* words) const {
+    const u32 deletion = u32(r.nodes);
+    Path::pick_batch(picks, bits, count, words);
+    for (u32 k = 0; (k = Path::next_equal(words, k, count, deletion)) < count; ++k) {
+      words[k] = actor_of(r, first + k, deletion).word;
+    }
+  }
+
+  // A deleted node is uniform, and is active with its own probability.
+  ADN_RULE Actor actor_of(const Realisation& r, u64 first, u32 picked) const {
+    if (picked != r.nodes) return {picked};
+    const Bits bits = draw(r.stream, first, DELETION);
+    const u32 node = u32(below(bits.low, r.nodes));
+    return Actor::of(node, true, u32(bits.high) < activity[node]);
+  }
+};
+
+ADN_ACTIVATION(Picks)
+
+}  // namespace adn

@@ -1,0 +1,117 @@
+// What a contact rule is: whom an actor contacts. It only reads, and an executor makes the change.
+#pragma once
+
+#include "activation.hpp"
+#include "weights.hpp"
+
+// Makes a contact rule known to the CPU executor, which defines this again.
+#define ADN_CONTACT_RULE(Type)
+
+namespace adn {
+
+// With DELETED, the source loses its links before any contact.
+//
+// A change may depend on the links of the actor and of `via`, and on their weights but for a
+// leeway. It must stay right whatever happens to any other row.
+struct Change {
+  u32 kind;
+  u32 source;
+  u32 target;
+  u32 via;
+  u32 near = NONE;  // of a reinforcement: the end in whose row the link was found,
+  u32 slot = 0;     // and where
+  u32 leeway = NONE;
+  u32 via_leeway = NONE;
+
+  ADN_RULE u32 far() const { return source ^ target ^ near; }
+
+  ADN_RULE void reinforce(u32 neighbour, u32 in_slot) {
+    kind = REINFORCED, target = neighbour, near = source, slot = in_slot;
+  }
+
+  ADN_RULE void create(u32 stranger) {
+    target = stranger;
+    kind |= stranger == NONE ? 0u : CREATED;
+  }
+};
+
+// The random bits of one event.
+struct Dice {
+  u64 own;      // the low word is for `returns`, and the high word for `neighbour`
+  u64 closure;  // for `explore`
+  u64 stranger;
+  const Stream& stream;
+  u64 event;
+
+  ADN_RULE Bits more(Purpose purpose) const { return draw(stream, event, purpose); }
+};
+
+// `own` is the high half of the event's PICK draw.
+ADN_RULE Dice dice_of(const Stream& stream, u64 event, u64 own, const Bits& closure) {
+  return {own, closure.low, closure.high, stream, event};
+}
+
+// A contact rule answers three questions about the active node i, and is asked nothing else:
+//
+//   returns(i, degree, bits)    whether it goes back to a neighbour; false if it has none
+//   neighbour(row, bits)        the Choice of that neighbour
+//   explore(network, strangers, row, first, dice, change)
+//                               what it does if not. With WALKS, `first` is a Choice by `neighbour`
+//                               if there is any. It fills the change in and returns NONE, or
+//                               returns a node for the change's source to contact, linked to it or
+//                               not.
+//
+// `strangers` draws a node: see strangers/uniform.hpp. These are the answers of a rule that has no
+// use for the first two.
+struct ContactRule {
+  static constexpr bool WALKS = false;
+  static constexpr bool MOSTLY_RETURNS = false;  // only tells the CPU executor what to fetch
+
+  ADN_RULE bool returns(u32, u32, u32) const { return false; }
+
+  template <class Row>
+  ADN_RULE Choice neighbour(const Row&, u32) const {
+    return {0, NONE};
+  }
+
+  // The CPU executor compiles a copy for the usual values, which `assume_usual` sets as constants.
+  ADN_RULE bool is_usual() const { return false; }
+  ADN_RULE void assume_usual() {}
+};
+
+// A contact between two nodes that may or may not be linked. Asks the shorter row.
+template <class Network>
+ADN_RULE void contact(const Network& network, Change& change, u32 target) {
+  change.target = target;
+  change.near = network.degree(target) < network.degree(change.source) ? target : change.source;
+  const auto row = network.row(change.near);
+  change.slot = row.find(change.far());
+  change.kind = change.slot < row.degree ? REINFORCED : CREATED;
+}
+
+// What an event changes. Each step is written once, with no early way out, so that the events of a
+// warp take it together.
+template <class Rule, class Strangers, class Network>
+ADN_RULE Change plan(const Rule& rule, const Strangers& strangers, const Network& network,
+                     Actor actor, const Dice& dice) {
+  const u32 i = actor.node();
+  Change change{actor.deleted() ? DELETED : 0u, i, NONE, i};
+  if (actor.only_acts()) {
+    const auto row = network.row(i);
+    const bool returning = rule.returns(i, row.degree, u32(dice.own));
+    Choice first{0, NONE};
+    if (returning || (Rule::WALKS && row.degree)) first = rule.neighbour(row, u32(dice.own >> 32));
+    change.leeway = first.leeway;
+    if (returning) {
+      change.reinforce(row.id(first.slot), first.slot);
+    } else if (const u32 v = rule.explore(network, strangers, row, first, dice, change);
+               v != NONE) {
+      contact(network, change, v);
+    }
+  } else if (actor.active()) {  // it has just lost its links
+    change.create(strangers.anyone_but(i, dice));
+  }
+  return change;
+}
+
+}  // namespace adn

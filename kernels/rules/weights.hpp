@@ -1,0 +1,84 @@
+// Drawing a neighbour by weight.
+//
+// Each executor lays the network out in its own way. To the rules, `network.row(node)` is the
+// node's links in order of age, each in a slot:
+//
+//   degree, reinforcements     of the whole row
+//   id(slot)                   the neighbour
+//   reinforcements_of(slot)    of one link
+//   find(node)                 its slot; `degree` or more if it is no neighbour
+//   count_up_to(node)          how many neighbours have this id or a lower one
+//   search(rank)               a Place for the row's reinforcement of that rank; anything if none
+//   search(rank, skipped, own) the same without the link in slot `skipped`, which has `own`
+#pragma once
+
+#include "realisation.hpp"
+
+namespace adn {
+
+// The vector paths compare running sums as signed numbers, and check once in many events.
+constexpr u32 MOST_REINFORCEMENTS = 2000000000;
+
+struct Place {
+  u32 slot;
+  u32 margin;  // reinforcements of the same link on the nearer side of this one
+};
+
+// The same bits would choose this link again after any `leeway` more reinforcements in the row.
+struct Choice {
+  u32 slot;
+  u32 leeway;
+};
+
+// A link weighs 1 and each of its reinforcements weighs delta.
+struct Weights {
+  u64 delta;
+  u64 delta_inverse;  // (2^64 - 1) / delta, or 0
+
+  // The row must have a link.
+  template <class Row>
+  ADN_RULE Choice choose(const Row& row, u32 bits) const {
+    const Ticket drawn = ticket(row.degree, row.reinforcements, bits);
+    return choice(drawn, row.search(drawn.reinforcement));
+  }
+
+  // Any link but the one in slot `skipped`.
+  template <class Row>
+  ADN_RULE Choice choose_but(const Row& row, u32 skipped, u32 bits) const {
+    const u32 own = row.reinforcements_of(skipped);
+    Ticket drawn = ticket(row.degree - 1, row.reinforcements - own, bits);
+    drawn.link += drawn.link >= skipped;
+    return choice(drawn, row.search(drawn.reinforcement, skipped, own));
+  }
+
+ private:
+  // It falls on one of the links, or on one of the reinforcements.
+  struct Ticket {
+    bool on_link;
+    u32 link;
+    u32 reinforcement;  // anything if on a link
+  };
+
+  ADN_RULE Ticket ticket(u32 links, u32 reinforcements, u32 bits) const {
+    if (delta == UNIT) {  // the same result, in a third of the instructions
+      const u32 point = u32(u64(bits) * (links + reinforcements) >> 32);
+      return {point < links, point, point - links};
+    }
+    const u64 base = links * UNIT;
+    const u64 point = below(bits, base + reinforcements * delta);
+    const bool on_link = point < base;
+    const u64 rest = (point - base) & (u64(on_link) - 1);
+    // rest / delta, exactly: the product is short by at most 1.
+    u64 rank = high_product(rest, delta_inverse);
+    rank += rest - rank * delta > delta - 1;
+    return {on_link, u32(point / UNIT), u32(rank)};
+  }
+
+  // A reinforcement moves the ticket and the link's bounds forward by one at most.
+  ADN_RULE Choice choice(const Ticket& drawn, const Place& place) const {
+    return {either(drawn.on_link, drawn.link, place.slot),
+            drawn.on_link ? (delta ? 0 : NONE) : place.margin};
+  }
+};
+
+}  // namespace adn
