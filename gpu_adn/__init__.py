@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from gpu_adn.logs.reading import read_log as read_log
     from gpu_adn.logs.spreading import spread as spread
     from gpu_adn.models.contact.community import CommunityModel as CommunityModel
+    from gpu_adn.models.contact.kumpula import KumpulaModel as KumpulaModel
     from gpu_adn.models.contact.memory import MemoryModel as MemoryModel
     from gpu_adn.models.contact.memoryless import MemorylessModel as MemorylessModel
     from gpu_adn.paper.reproduce import reproduce_paper as reproduce_paper
@@ -48,6 +49,7 @@ _PACKAGES = ("measures", "figures", "export")
 _NAMES = {
     "description.config": ("read_config", "read_process"),
     "models.contact.community": ("CommunityModel",),
+    "models.contact.kumpula": ("KumpulaModel",),
     "models.contact.memory": ("MemoryModel",),
     "models.contact.memoryless": ("MemorylessModel",),
     "processes.presets": ("SI", "SIS", "SIR", "SEIR", "Rumour", "Walk"),

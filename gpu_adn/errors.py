@@ -35,5 +35,15 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     return InputError(f"Unknown {kind} {name!r}. {remedy if names else 'There are none.'}")
 
 
+def unknown_parameter(kind: str, name: object, known: Iterable[str]) -> InputError:
+    """As `unknown`, for a name that may be a symbol from a paper."""
+    if str(name).lower() in ("beta", "β"):
+        return InputError(
+            f"Unknown {kind} {name!r}. Papers write β for two things: use `memory_exponent` for "
+            "the model's, or `transmission` for a process's."
+        )
+    return unknown(kind, name, known)
+
+
 def installing(extra: str) -> str:
     return f'Install the extra {extra!r}: in the clone of gpu-adn, pip install ".[{extra}]"'

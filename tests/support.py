@@ -15,6 +15,7 @@ from gpu_adn.backends.lanes import outcomes
 from gpu_adn.backends.task import Task
 from gpu_adn.core.stream import Stream
 from gpu_adn.description.job import describe
+from gpu_adn.models.model import MODELS
 
 ROOT = Path(__file__).parent.parent
 COMMAND = [sys.executable, "-m", "gpu_adn"]
@@ -74,13 +75,14 @@ def assert_same_results(found, expected):
 
 
 chances = st.sampled_from([0.0, 1.0, 0.5, 0.05]) | st.floats(0.001, 1)
+labels = st.sampled_from(["b", "a", "=c"])
 
 
 @st.composite
 def models(draw):
     """Small, busy models, with every edge of every parameter."""
     nodes = draw(st.sampled_from([2, 3, 5, 17, 40]) | st.integers(2, 70))
-    kind = draw(st.sampled_from([adn.CommunityModel] * 4 + [adn.MemoryModel, adn.MemorylessModel]))
+    kind = draw(st.sampled_from([adn.CommunityModel] * 3 + list(MODELS.values())))
     strengths = st.sampled_from([1, 0, 0.3, 20, 1e6])
 
     def each(values):
@@ -100,7 +102,21 @@ def models(draw):
         values["eta"] = st.sampled_from([1, 0.6])
     else:
         values["activities"] = each(chances)
-    names = {*kind.parameter_names(), "activities"}
+    values |= {"p_random": chances, "p_link_delete": st.sampled_from([0, 0.02, 0.4, 1])}
+    exponents = st.sampled_from([0.5, 0, 1, 2, 0.01, 100])
+    shapes = st.sampled_from([None, 0.01, 0.2, 1, 2.5])
+    powers = st.sampled_from([1, 0.3, 10] + [-2] * ("activities" not in values))
+    additions = [
+        {"memory_exponent": exponents | each(exponents)},
+        {"attractiveness": powers | each(st.sampled_from([1, 0, 1e-30, 50])).filter(any)},
+        {"p_inside": st.none() | chances}
+        | draw(st.sampled_from([{"module_size": st.integers(1, 20)}, {"modules": each(labels)}])),
+        {"gaps": st.sampled_from(["gamma", "pareto"]), "gap_shape": shapes},
+        {"rhythm": st.lists(chances, max_size=9).filter(any), "rhythm_period": st.integers(1, 50)},
+    ]
+    for addition in additions:
+        values |= addition if draw(st.integers(0, 2)) == 2 else {}
+    names = kind.field_names()
     return kind(nodes=nodes, **{name: draw(v) for name, v in values.items() if name in names})
 
 

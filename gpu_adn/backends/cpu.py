@@ -56,6 +56,8 @@ class CpuLane:
             task.watch(state["progress.step"], records)
             if state["progress.status"] == Status.OUT_OF_ROOM:
                 _enlarge(state)
+            elif state["progress.status"] == Status.PART_FULL:
+                state.enlarge_part()
             elif state["progress.status"] == Status.OUT_OF_RANGE:
                 raise out_of_range()
 

@@ -87,6 +87,16 @@ class ModelState(State):
         if point.process:
             add_process(self, point, task.stream, activities)
 
+    def enlarge_part(self) -> None:
+        """For a run that has stopped as PART_FULL."""
+        prefix = "activation."
+        own = {
+            name.removeprefix(prefix): a
+            for name, a in self.arrays.items()
+            if name.startswith(prefix)
+        }
+        self.update("activation", **self.parts.activation.enlarged(own))
+
     def outcome(self, links: np.ndarray | None) -> Outcome:
         return Outcome(self.arrays["measures.tallies"], self.spread(), self.activities, links)
 

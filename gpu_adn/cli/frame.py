@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 import click
 
 from gpu_adn.core.machine import check_address_space, memory_errors
-from gpu_adn.errors import Error, InputError
+from gpu_adn.errors import Error, InputError, unknown_parameter
 
 
 class Terminated(KeyboardInterrupt):
@@ -37,6 +37,10 @@ class Commands(click.Group):
                 warnings.showwarning = functools.partial(self._warn, ctx)
                 check_address_space()
                 return super().invoke(ctx)
+        except click.NoSuchOption as error:
+            if error.option_name != "--beta":
+                raise
+            _leave(f"Error: {self._spelt(ctx, str(unknown_parameter('option', 'beta', ())))}", 2)
         except Error as error:
             message = " ".join([str(error), *getattr(error, "__notes__", ())])
             _leave(f"Error: {self._spelt(ctx, message)}", 2 if isinstance(error, InputError) else 1)

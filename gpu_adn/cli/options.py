@@ -73,7 +73,7 @@ def _options_of(name: str) -> Iterator[Decorator]:
         users = {label: m for label, m in MODELS.items() if name in m.parameter_names()}
         defaults = {label: getattr(model(), name) for label, model in users.items()}
         others = [f"; {label} model: {v:g}" for label, v in defaults.items() if v != field.default]
-        default = "none" if field.default is None else field.default
+        default = (field.unsaid or "none") if field.default is None else field.default
         metavar = {Whole: "N", OneOf: "NAME"}.get(type(field.check), "X")
         meaning = f"{field.symbol}: {field.meaning}".removeprefix(": ")
         yield option(name, metavar, meaning, f"{default}{''.join(others)}")

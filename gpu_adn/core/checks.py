@@ -48,16 +48,16 @@ class Number:
     def remedy(self) -> str:
         return f"Use a number from {self.low:g} to {self.high:g}{self.why}."
 
-    def each(self, name: str, values: Any) -> np.ndarray:
+    def each(self, name: str, values: Any, thing: str = "node") -> np.ndarray:
         """One value for each node, as a read-only copy."""
         try:
-            array = np.array(_by_node(name, values), dtype=np.float64)
+            array = np.array(by_node(name, values), dtype=np.float64)
         except InputError:
             raise
         except (TypeError, ValueError):
             raise InputError(f"`{name}` holds something that is not a number.") from None
         if array.ndim != 1:
-            raise InputError(f"`{name}` has shape {array.shape}. Give one number for each node.")
+            raise InputError(f"`{name}` has shape {array.shape}. Give one number for each {thing}.")
         for bound in (self.low, self.high):
             array[np.isclose(array, bound, rtol=ROUNDING, atol=0)] = bound
         good = (array >= max(self.low, self.finest)) & (array <= self.high)
@@ -65,7 +65,7 @@ class Number:
             try:
                 self(name, float(array[node]))
             except InputError as error:
-                raise InputError(f"For node {node}, {error}") from None
+                raise InputError(f"For {thing} {node}, {error}") from None
         array.flags.writeable = False
         return array
 
@@ -145,7 +145,7 @@ def _unquoted(name: str, value: Any) -> Any:
     return value
 
 
-def _by_node(name: str, values: Any) -> Any:
+def by_node(name: str, values: Any) -> Any:
     """A Series or a DataArray goes by its labels."""
     if getattr(values, "ndim", 0) != 1:
         return values

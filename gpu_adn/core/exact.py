@@ -3,6 +3,8 @@
 They use only operations that IEEE 754 defines exactly.
 """
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -26,3 +28,22 @@ def exp(power: ArrayLike) -> np.ndarray:
     for n in range(14, 0, -1):
         series = series * ((x - exponent * LN2) * (1 / n)) + 1
     return np.ldexp(series, exponent.astype(int))
+
+
+def gamma_quantile_logs(shape: float, shares: np.ndarray) -> np.ndarray:
+    """log x, where a gamma variable of scale 1 is under x with these probabilities. At least -64."""
+    far = shape + 10 * math.sqrt(shape) + 40
+
+    def integral(log_x: np.ndarray) -> np.ndarray:
+        """Of the density up to x, times a constant."""
+        x, series = exp(log_x), np.ones_like(log_x)
+        for n in range(int(far + 10 * math.sqrt(far)), 0, -1):
+            series = series * x / (shape + n) + 1
+        return exp(shape * log_x - x) * series
+
+    low, width = np.full(len(shares), -64.0), 64 + float(log(far))
+    wanted = shares * integral(log([far]))
+    for _ in range(32):
+        width /= 2
+        low += width * (integral(low + width) < wanted)
+    return low

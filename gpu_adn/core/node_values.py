@@ -64,7 +64,11 @@ def _refuse_doubtful(path: PathLike, lines: list[str], header: str) -> None:
             "it or save with header=False. If it is the first node's value, write it as 0.0."
         )
     pairs = [line.split(",") for line in lines if re.fullmatch(r"\d+,\d+", line)]
-    if "," not in header and len(pairs) == len(lines) and _counts([whole for whole, _ in pairs]):
+    if (
+        "," not in header
+        and len(pairs) == len(lines)
+        and counts_nodes([whole for whole, _ in pairs])
+    ):
         raise InputError(
             f"In {path}, {lines[1]!r} may be one number with a decimal comma, or a node and its "
             "value. Use decimal points, or add a header such as node,value."
@@ -101,7 +105,7 @@ def _column(path: PathLike, lines: dict[int, str]) -> dict[int, str]:
     table = [[cell.strip() for cell in row] for row in rows]
     columns = [[row[k] if k < len(row) else "" for row in table] for k in range(len(table[0]))]
     numeric = [column for column in columns if any(VALUE.match(cell.lower()) for cell in column)]
-    counters = [column for column in numeric if len(numeric) > 1 and _counts(column)][:1]
+    counters = [column for column in numeric if len(numeric) > 1 and counts_nodes(column)][:1]
     if len(numeric) - len(counters) == 1 and (counters or max(map(len, table)) == len(columns)):
         cells = numeric[-1] if not counters or numeric[0] is counters[0] else numeric[0]
         found = dict(zip(filled, cells, strict=True))
@@ -112,9 +116,9 @@ def _column(path: PathLike, lines: dict[int, str]) -> dict[int, str]:
 
 def _only_counts(cells: dict[int, str], lines: dict[int, str]) -> bool:
     alone = all(lines[number].strip('\t",; ') == cell for number, cell in cells.items())
-    return alone and _counts(list(cells.values()))
+    return alone and counts_nodes(list(cells.values()))
 
 
-def _counts(column: list[str]) -> bool:
+def counts_nodes(column: list[str]) -> bool:
     numbers = [cell.removesuffix(".0") for cell in column]
     return any(numbers == [str(k + first) for k in range(len(column))] for first in (0, 1))

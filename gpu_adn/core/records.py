@@ -1,7 +1,8 @@
 """What the kernels report: a record for each event, a cause for each change, and a status.
 
 A record is (step, source, target, kind). There is one for every event, also for one that did
-nothing. With DELETED, the source was deleted before any contact.
+nothing. With DELETED, the source was deleted before any contact. With UNLINKED, the link between
+the two was removed.
 """
 
 from gpu_adn.core import declared
@@ -10,6 +11,7 @@ Record = tuple[int, int, int, int]
 
 NONE = declared.constant("NONE")
 _Kind = declared.enum("Kind")
-CREATED, REINFORCED, DELETED = int(_Kind.CREATED), int(_Kind.REINFORCED), int(_Kind.DELETED)
+CREATED, REINFORCED = int(_Kind.CREATED), int(_Kind.REINFORCED)
+DELETED, UNLINKED = int(_Kind.DELETED), int(_Kind.UNLINKED)
 CAUSES = ("contact", "deletion", "spontaneous")
 Status = declared.enum("Status")

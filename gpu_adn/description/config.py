@@ -12,9 +12,9 @@ from gpu_adn.core.arguments import takes_arguments
 from gpu_adn.core.checks import MOST_NODES, Number, OneOf, Whole, is_list, shown
 from gpu_adn.core.files import PathLike, read_toml
 from gpu_adn.description.job import Job
-from gpu_adn.errors import InputError, unknown
+from gpu_adn.errors import InputError, unknown, unknown_parameter
 from gpu_adn.models import DEFAULT_MODEL
-from gpu_adn.models.model import FIELDS, MODELS, PARAMETERS, Model
+from gpu_adn.models.model import FIELDS, MODELS, PARAMETERS, Model, is_per_node
 from gpu_adn.processes.initial import Share
 from gpu_adn.processes.presets import PRESETS
 from gpu_adn.processes.process import Process
@@ -83,14 +83,12 @@ def arguments_of(settings: Settings, *, zipped: bool = False) -> dict[str, Any]:
         if key in (*PRESET_PARAMETERS, *OF_PROCESS) and process is None:
             raise InputError(f"`{key}` has no effect without a process. Add `process`.")
         if key not in (*KEYS, *PRESET_PARAMETERS, *own):
-            raise unknown("key", key, [*KEYS, *(own or PRESET_PARAMETERS)])
+            raise unknown_parameter("key", key, [*KEYS, *(own or PRESET_PARAMETERS)])
     arguments = {key: values.pop(key) for key in PASSED_ON if key in values}
     kind = MODELS[OneOf(tuple(MODELS))("model", values.pop("model", DEFAULT_MODEL.name))]
-    for key, name in LISTED.items():
-        if key != name and key in values and name in values:
-            raise InputError(f"`{name}` and `{key}` set the same thing. Leave one out.")
-    each = {name: _listed(name, values.pop(key)) for key, name in LISTED.items() if key in values}
-    kind.refuse_unused([key for key in values if key in PARAMETERS], each)
+    of_model = [key for key in PARAMETERS if key not in own]
+    each = _lists_of_values(values, {key: name for key, name in LISTED.items() if key not in own})
+    kind.refuse_unused([key for key in values if key in of_model], each)
     values, listed = _with_plain_initial(values)
     points = values.pop("points", None)
     lists = {key: value for key, value in values.items() if is_list(value)}
@@ -99,7 +97,7 @@ def arguments_of(settings: Settings, *, zipped: bool = False) -> dict[str, Any]:
     values |= {key: value[0] for key, value in lists.items() if len(value)}
     values |= {key: value for key, value in first.items() if key in PARAMETERS or key in own}
     arguments["sweep"] = _sweep(lists, points, zipped)
-    arguments["model"] = kind(**{k: values.pop(k) for k in PARAMETERS if k in values} | each)
+    arguments["model"] = kind(**{k: values.pop(k) for k in of_model if k in values} | each)
     if "steps" in values:
         arguments["steps"] = values.pop("steps")
     if process is not None:
@@ -124,7 +122,7 @@ def named_process(given: Any) -> Process | None:
 
 def settings_of(job: Job) -> Settings:
     """The settings that rerun a job, with no default left unsaid."""
-    settings: Settings = {"model": job.model.name, **_model_settings(job.model)}
+    settings: Settings = {"model": job.model.name, **model_settings(job.model)}
     settings |= {"steps": job.steps, "realisations": job.realisations, "seed": job.seed}
     settings |= {"keep": list(job.keep), "measures": list(job.measures)}
     settings |= {"times": job.times, "process_times": job.process_times}
@@ -181,7 +179,7 @@ def _with_shares(table: Mapping[str, Any]) -> Settings:
     }
 
 
-def _model_settings(model: Model) -> Settings:
+def model_settings(model: Model) -> Settings:
     keys = {name: key for key, name in LISTED.items()}
     return {
         keys[name] if np.ndim(value) else name: value.tolist() if np.ndim(value) else value
@@ -250,13 +248,21 @@ def _sweep(lists: Settings, points: Any, zipped: bool) -> Any:
     return [dict(zip(lists, row, strict=True)) for row in zip(*lists.values(), strict=True)]
 
 
-def _listed(name: str, value: Any) -> Any:
-    listed = FIELDS[name].listed
-    assert listed
-    if not isinstance(value, str) and not is_list(value):
-        what = "a value for each node" if listed.per_node else "a list of values"
-        raise InputError(f"`{listed.key}` is {shown(value)}, not {what}. Give a list or a file.")
-    return listed.read(value) if isinstance(value, str) else value
+def _lists_of_values(values: Settings, names: dict[str, str]) -> Settings:
+    """Takes these keys out of the settings, and reads the files that they name."""
+    lists: Settings = {}
+    for key in (key for key in names if key in values):
+        name, value, listed = names[key], values.pop(key), FIELDS[names[key]].listed
+        assert listed
+        if name in values and name in PARAMETERS:
+            raise InputError(f"`{name}` and `{key}` set the same thing. Leave one out.")
+        if not isinstance(value, str) and not is_list(value):
+            what = "a value for each node" if listed.per_node else "a list of values"
+            raise InputError(f"`{key}` is {shown(value)}, not {what}. Give a list or a file.")
+        sizes = (len(given) for other, given in lists.items() if is_per_node(other))
+        nodes = values.get("nodes", next(sizes, None))
+        lists[name] = listed.read(value, nodes) if isinstance(value, str) else value
+    return lists
 
 
 def _process_from(table: Mapping[str, Any]) -> Process:

@@ -12,7 +12,7 @@ from gpu_adn.core.arguments import is_same
 from gpu_adn.core.checks import MOST_STEPS, OneOf, Whole, checked_seed, shown
 from gpu_adn.description import sampling
 from gpu_adn.description.sweep import Sweep, SweepLike
-from gpu_adn.errors import InputError, unknown
+from gpu_adn.errors import InputError, unknown, unknown_parameter
 from gpu_adn.models.model import PARAMETERS, Model
 from gpu_adn.processes.initial import check_fit
 from gpu_adn.processes.process import Process
@@ -48,7 +48,7 @@ class Point:
         return sampling.process_times(self.steps - self.start, self.own_process_times)
 
     def value_of(self, name: str) -> Any:
-        if name in PARAMETERS:
+        if is_of_model(name, self.process):
             return getattr(self.model, name)
         if self.process is None or name == "steps":
             return self.steps
@@ -117,6 +117,7 @@ def describe(
         _point(index, values, model, process, steps)
         for index, values in zip(indices, given.points(), strict=True)
     ]
+    _refuse_idle(points)
     if times is not None:
         times = sampling.checked_times("times", times, max(point.steps for point in points))
     if process_times is not None:
@@ -148,6 +149,19 @@ def describe(
     )
 
 
+def is_of_model(name: str, process: Process | None) -> bool:
+    """A process keeps a name that it had before any model did."""
+    return name in PARAMETERS and not (process and name in process.parameters)
+
+
+def _refuse_idle(points: list[Point]) -> None:
+    """A value must have an effect at some point."""
+    first = points[0].model
+    for name, lack in first.idle().items():
+        if getattr(first, name) is not None and all(name in p.model.idle() for p in points):
+            raise InputError(f"`{name}` has no effect without {lack}. Add that, or leave it out.")
+
+
 def _needs_process(name: str) -> InputError:
     return InputError(f"`{name}` has no effect without a process. Add `process`, or leave it out.")
 
@@ -155,7 +169,7 @@ def _needs_process(name: str) -> InputError:
 def _check_swept(sweep: Sweep, model: Model, process: Process | None) -> None:
     of_process = [*PROCESS_SETTINGS, *process.parameters] if process else []
     for name in sweep.values:
-        if name in PARAMETERS:
+        if is_of_model(name, process):
             model.refuse_unused([name], model.lists())
             if np.ndim(getattr(model, name)):
                 raise InputError(f"`{name}` is both given for each node and swept. Leave one out.")
@@ -163,7 +177,7 @@ def _check_swept(sweep: Sweep, model: Model, process: Process | None) -> None:
             raise _needs_process(name)
         elif name not in ("steps", *of_process):
             known = [*model.parameter_names(), "steps", *of_process]
-            raise unknown("parameter to sweep", name, known)
+            raise unknown_parameter("parameter to sweep", name, known)
 
 
 def _point(
@@ -175,8 +189,9 @@ def _point(
 ) -> Point:
     values = dict(values)
     steps = Whole(1, MOST_STEPS)("steps", values.pop("steps", steps))
-    if of_model := {name: values.pop(name) for name in PARAMETERS if name in values}:
+    if of_model := {name: values.pop(name) for name in list(values) if is_of_model(name, process)}:
         model = dataclasses.replace(model, **of_model)
+    model.check_whole()
     if process is not None:
         start = values.pop("process_start", steps // 3 if process.start is None else process.start)
         process = process.varied(start=start, **values)
@@ -186,6 +201,11 @@ def _point(
                 "Start earlier, or raise `steps`."
             )
         check_fit(list(process.selections.values()), model.nodes)
+        if not model.ranks_nodes and any(isinstance(s, str) for s in process.selections.values()):
+            raise InputError(
+                f"`initial` asks for the most active nodes, but in the {model.name} model all are "
+                "equally active. Give a number of nodes, or list them."
+            )
     return Point(index, {}, model, process, steps)
 
 

@@ -4,10 +4,11 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from gpu_adn.core.checks import Whole
-from gpu_adn.core.records import DELETED
+from gpu_adn.core.records import DELETED, UNLINKED
 from gpu_adn.logs.links import grouped, link_keys
 from gpu_adn.measures.network import simulated_network
 from gpu_adn.store.kept import Kept
@@ -47,15 +48,24 @@ def _added(
 
 
 def _lasting_contacts(kept: Kept, step: int) -> Iterator[np.ndarray]:
-    """Those that follow the last deletion of both their ends."""
-    deleted_at = np.full(kept.point.model.nodes, -1)
+    """Those that follow the last deletion of their link and of both its ends."""
+    nodes = kept.point.model.nodes
+    deleted_at = np.full(nodes, -1)
+    unlinked_at: dict[int, int] = {}
     for number, events in _events_until(kept, step):
-        deletion = events[:, 3] == DELETED
+        deletion, unlinking = events[:, 3] == DELETED, events[:, 3] == UNLINKED
         np.maximum.at(deleted_at, events[deletion, 1], number[deletion])
+        keys = link_keys(events[unlinking, 1], events[unlinking, 2], nodes)
+        unlinked_at |= zip(keys.tolist(), number[unlinking].tolist(), strict=True)
+    unlinked = pd.Series(unlinked_at, dtype=np.int64)
     for number, events in _events_until(kept, step):
-        contact = events[:, 3] != DELETED
+        contact = events[:, 3] < DELETED
         number, events = number[contact], events[contact]
-        yield events[(number > deleted_at[events[:, 1]]) & (number > deleted_at[events[:, 2]])]
+        ended = np.maximum(deleted_at[events[:, 1]], deleted_at[events[:, 2]])
+        if len(unlinked):
+            keys = link_keys(events[:, 1], events[:, 2], nodes)
+            ended = np.maximum(ended, unlinked.reindex(keys, fill_value=-1).to_numpy())
+        yield events[number > ended]
 
 
 def _events_until(kept: Kept, step: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:

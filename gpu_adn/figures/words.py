@@ -17,6 +17,11 @@ SYMBOLS = {
     "epsilon": r"$\epsilon$",
     "eta": r"$\eta$",
     "contacts": "$m$",
+    "memory_exponent": r"$\beta$",
+    "module_size": "$S$",
+    "p_inside": "$q$",
+    "gap_shape": "$K$",
+    "p_random": "$p_r$",
 }
 LEADS = {"state": "", "point": "point "}
 TITLES = {

@@ -3,16 +3,43 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from gpu_adn.core import exact
+from gpu_adn.core.arguments import plain, warn
 from gpu_adn.core.checks import Number, Whole
 from gpu_adn.core.stream import Purpose, Stream
 from gpu_adn.errors import InputError
 from gpu_adn.models.model import Listed, Model, parameter
 
-ACTIVITY = Number(0, 1, finest=1e-9, why=", as an activity is a probability")
+
+@dataclass(frozen=True)
+class Activity(Number):
+    """Papers often give rates above 1, for a longer step than ours."""
+
+    why: str = ", as an activity is a probability"
+
+    def __call__(self, name: str, value: Any) -> float:
+        try:
+            return super().__call__(name, value)
+        except InputError as error:
+            if not (isinstance(value := plain(value), int | float) and 1 < value < math.inf):
+                raise
+            raise InputError(
+                f"{error} To run it, make a step shorter: divide `{name}` and every probability "
+                f"per step, such as `p_delete` and `recovery`, by {math.ceil(value)} or more, and "
+                "multiply `steps` by the same."
+            ) from None
+
+    def each(self, name: str, values: Any, thing: str = "node") -> np.ndarray:
+        if not (array := super().each(name, values, thing)).any():
+            warn(f"`{name}` are all 0, so no node will ever act.")
+        return array
+
+
+ACTIVITY = Activity(0, 1, finest=1e-9)
 DRAWN = {"displaced_by": "activities"}
 
 
@@ -24,9 +51,7 @@ class WithActivities(Model):
     epsilon: float = parameter(
         1e-3, "ε", "Lower cut-off of the activity distribution.", Number(1e-9, 1), **DRAWN
     )
-    eta: float = parameter(
-        1.0, "η", "Factor on every activity.", Number(1e-9, 1, why=ACTIVITY.why), **DRAWN
-    )
+    eta: float = parameter(1.0, "η", "Factor on every activity.", Activity(1e-9, 1), **DRAWN)
     contacts: int = parameter(1, "m", "Contacts that an active node makes.", Whole(1, 1000))
     activities: Sequence[float] | np.ndarray | None = parameter(
         None, "a", "", None, listed=Listed("activities", "Your own, one to a line.", ACTIVITY.each)

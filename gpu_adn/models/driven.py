@@ -3,14 +3,16 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
+from gpu_adn.models.activation.clocks import Clocks, WithGaps
 from gpu_adn.models.activation.picks import Picks
-from gpu_adn.models.activities import WithActivities
+from gpu_adn.models.activation.rhythm import WithRhythm
+from gpu_adn.models.activation.rhythmic import RhythmicPicks
 from gpu_adn.models.parts import ContactRule, Parts
-from gpu_adn.models.strangers import Uniform
+from gpu_adn.models.strangers import Uniform, Weighted, WithPreferences
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class ActivityDriven(WithActivities):
+class ActivityDriven(WithRhythm, WithGaps, WithPreferences):
     rule: ClassVar[type[ContactRule]]
 
     p_delete: float = 0.0
@@ -20,4 +22,7 @@ class ActivityDriven(WithActivities):
         return hasattr(cls, "rule")
 
     def parts(self) -> Parts:
-        return Parts(Picks(self), self.rule(self), Uniform(self))
+        steady = Picks if self.rhythm is None else RhythmicPicks
+        activation = steady if self.gaps == "poisson" else Clocks
+        strangers = Weighted if self.has_modules or self.has_attractiveness else Uniform
+        return Parts(activation(self), self.rule(self), strangers(self))

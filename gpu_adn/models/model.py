@@ -10,7 +10,7 @@ import numpy as np
 from gpu_adn.core.arguments import take_fields
 from gpu_adn.core.checks import MOST_NODES, PROBABILITY, Whole, is_list
 from gpu_adn.core.node_values import read_numbers
-from gpu_adn.errors import InputError, unknown
+from gpu_adn.errors import InputError, unknown_parameter
 from gpu_adn.models.parts import Parts
 
 Check = Callable[[str, Any], Any]
@@ -24,7 +24,7 @@ class Listed:
     key: str
     meaning: str
     check: Check
-    read: Callable[[str], Any] = read_numbers
+    read: Callable[[str, Any], Any] = lambda path, nodes: read_numbers(path)  # nodes, if known
     per_node: bool = True
 
 
@@ -38,6 +38,7 @@ class Parameter:
     displaced_by: str = ""  # a list that leaves it no effect
     # An addition changes nothing at its default, and is then left out of a config.
     is_addition: bool = False
+    unsaid: Any = None  # what a default of None stands for
 
     def checked(self, name: str, value: Any) -> Any:
         """One value."""
@@ -76,6 +77,7 @@ class Model:
     """Nodes that may be deleted, and the parts that run them."""
 
     name: ClassVar[str]
+    ranks_nodes: ClassVar[bool] = True  # whether some are more active than others
 
     # By default as many as the values given for each node.
     nodes: int = dataclasses.field(  # type: ignore[assignment]
@@ -85,7 +87,7 @@ class Model:
         },
     )
     p_delete: float = parameter(
-        5e-5, "p_d", "Probability that a picked node is deleted.", PROBABILITY
+        5e-5, "p_d", "Probability that a node is deleted in a step.", PROBABILITY
     )
 
     def __new__(cls, *positional: Any, **values: Any) -> Any:
@@ -128,6 +130,13 @@ class Model:
     def parts(self) -> Parts:
         raise NotImplementedError
 
+    def check_whole(self) -> None:
+        """Refuses what is missing, once a sweep has had its say."""
+
+    def idle(self) -> dict[str, str]:
+        """Parameters that have no effect beside its other values, and what each lacks."""
+        return {}
+
     @classmethod
     def has_rules(cls) -> bool:
         return cls.parts is not Model.parts
@@ -158,7 +167,7 @@ class Model:
                     f"{' or '.join(users)} model."
                 )
             if name not in own:
-                raise unknown("model parameter", name, own)
+                raise unknown_parameter("model parameter", name, own)
             if name in FIELDS and (other := FIELDS[name].displaced_by) in lists:
                 raise InputError(f"`{name}` has no effect, as `{other}` are given. Leave one out.")
 

@@ -4,7 +4,7 @@ A part's class has the name of its struct in kernels/rules. It turns the model's
 struct's members, estimates sizes, and states its rule again in plain Python.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, NamedTuple
 
@@ -98,6 +98,10 @@ class Activation(Part):
 
     def run(self, parts: "Parts", start: Start, network: Network) -> Iterator[list[Record]]:
         """Changes the network, and yields the records of step 1, step 2 and so on."""
+        raise NotImplementedError
+
+    def enlarged(self, arrays: Mapping[str, np.ndarray]) -> Members:
+        """Members with more room, for a run that has stopped as PART_FULL."""
         raise NotImplementedError
 
     def typical(self) -> tuple[np.ndarray, np.ndarray]:

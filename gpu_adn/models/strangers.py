@@ -1,18 +1,200 @@
-"""Ways to draw a stranger."""
+"""Ways to draw a stranger: uniformly, or by attractiveness and by module."""
 
-from gpu_adn.core.fixed import BuildAlias
-from gpu_adn.core.stream import below
-from gpu_adn.models.parts import Dice, Members, Start, Strangers
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gpu_adn.core import exact
+from gpu_adn.core.checks import MOST_NODES, PROBABILITY, Number, Whole
+from gpu_adn.core.fixed import ONE, BuildAlias
+from gpu_adn.core.node_labels import checked_labels, read_labels
+from gpu_adn.core.stream import WORD, Purpose, below
+from gpu_adn.errors import InputError
+from gpu_adn.models.activities import WithActivities
+from gpu_adn.models.model import Listed, parameter
+from gpu_adn.models.parts import Dice, Members, Scene, Start, Strangers
+
+P_INSIDE = 0.9
+
+
+def _checked_attractiveness(name: str, values: Any) -> np.ndarray:
+    if not (array := Number(0, 1e300).each(name, values)).any():
+        raise InputError(f"`{name}` is 0 for every node, so none can be drawn. Raise some.")
+    return array
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class WithPreferences(WithActivities):
+    attractiveness: float | Sequence[float] | np.ndarray = parameter(
+        0.0,
+        "b",
+        "A stranger is drawn in proportion to its activity to this power.",
+        Number(-10, 10),
+        listed=Listed(
+            "node_attractiveness", "Or to a number for each node.", _checked_attractiveness
+        ),
+        is_addition=True,
+    )
+    module_size: int | None = parameter(
+        None,
+        "S",
+        "Node i is in module i // S.",
+        Whole(1, MOST_NODES),
+        displaced_by="modules",
+        is_addition=True,
+    )
+    modules: Sequence[int | str] | np.ndarray | None = parameter(
+        None,
+        "",
+        "",
+        None,
+        listed=Listed("node_modules", "Or a label for each node.", checked_labels, read_labels),
+    )
+    p_inside: float | None = parameter(
+        None,
+        "q",
+        "Probability that a stranger is drawn from the node's own module.",
+        PROBABILITY,
+        is_addition=True,
+        unsaid=P_INSIDE,
+    )
+
+    @property
+    def has_modules(self) -> bool:
+        return self.modules is not None or self.module_size is not None
+
+    @property
+    def has_attractiveness(self) -> bool:
+        return bool(np.any(self.attractiveness))
+
+    def check_whole(self) -> None:
+        super().check_whole()
+        idle = self.activities is not None and not np.all(self.activities)
+        if idle and np.min(self.attractiveness) < 0:
+            raise InputError(
+                f"`attractiveness` is {self.attractiveness}, and an activity of 0 has no negative "
+                "power. Give a number for each node, or no activity of 0."
+            )
+
+    def idle(self) -> dict[str, str]:
+        return super().idle() | (
+            {} if self.has_modules else {"p_inside": "`module_size` or modules"}
+        )
+
+
+def uniform_but(excluded: set[int], nodes: int, bits: int) -> int | None:
+    if len(excluded) == nodes:
+        return None
+    node = below(bits, nodes - len(excluded))
+    for skipped in sorted(excluded):
+        node += skipped <= node
+    return node
 
 
 class Uniform(Strangers):
     def draw(self, start: Start, i: int, excluded: set[int], dice: Dice) -> int | None:
-        if len(excluded) == self.model.nodes:
-            return None
-        node = below(dice.stranger, self.model.nodes - len(excluded))
-        for skipped in sorted(excluded):
-            node += skipped <= node
-        return node
+        return uniform_but(excluded, self.model.nodes, dice.stranger)
 
     def members(self, start: Start, build_alias: BuildAlias) -> Members:
         return {"nodes": self.model.nodes}
+
+
+class Weighted(Strangers):
+    """The nodes lie along a line, module by module, each as wide as it is attractive."""
+
+    _latest: tuple[Start, np.ndarray] | None = None
+
+    def draw(self, start: Start, i: int, excluded: set[int], dice: Dice) -> int | None:
+        """One try among all on the side, and if that is no candidate, a draw among those that are."""
+        if self._latest is None or self._latest[0] is not start:
+            self._latest = start, self.widths(start.activities)
+        side, again = dice.stream.draw(dice.event, Purpose.SIDE)
+        on_side = np.ones(self.model.nodes, bool)
+        if self.model.has_modules:
+            on_side = (self.modules == self.modules[i]) == (side & WORD < self.p_inside)
+        widths = self._latest[1] * on_side
+        if (tried := self._owner(widths, dice.stranger)) not in excluded:
+            return tried
+        widths[list(excluded)] = 0
+        return self._owner(widths, again)
+
+    def _owner(self, widths: np.ndarray, bits: int) -> int | None:
+        ends = np.cumsum(widths[self.order])
+        point = below(bits, int(ends[-1]))
+        return int(self.order[np.searchsorted(ends, point, "right")]) if ends[-1] else None
+
+    @property
+    def p_inside(self) -> int:
+        given = P_INSIDE if self.model.p_inside is None else self.model.p_inside
+        return round(given * ONE) if self.model.has_modules else 0
+
+    @functools.cached_property
+    def modules(self) -> np.ndarray:
+        """Numbered as they first appear, so that no result depends on the labels."""
+        model = self.model
+        if model.modules is None:
+            return np.arange(model.nodes) // (model.module_size or model.nodes)
+        _, first, numbers = np.unique(model.modules, return_index=True, return_inverse=True)
+        return np.argsort(np.argsort(first))[numbers]
+
+    @functools.cached_property
+    def order(self) -> np.ndarray:
+        return np.argsort(self.modules, kind="stable")
+
+    def widths(self, activities: np.ndarray) -> np.ndarray:
+        if not self.model.has_attractiveness:
+            return np.ones(len(activities), np.int64)
+        return np.ceil(self._shares(activities) * (2**61 // len(activities))).astype(np.int64)
+
+    def _shares(self, activities: np.ndarray) -> np.ndarray:
+        """Attractiveness, over the greatest."""
+        given = self.model.attractiveness
+        if not np.ndim(given):
+            logs = exact.log(np.where(activities, activities, 1))
+            given = exact.exp(given * logs) * (activities > 0)
+        return given / (given.max() or 1)
+
+    def members(self, start: Start, build_alias: BuildAlias) -> Members:
+        model = self.model
+        if model.modules is None and not model.has_attractiveness:
+            return {
+                "length": model.nodes,
+                "module_size": model.module_size,
+                "p_inside": self.p_inside,
+            }
+        widths, order = self.widths(start.activities), self.order
+        ends = np.cumsum(widths[order])
+        spans = np.empty((model.nodes, 2), np.int64)
+        spans[order, 0], spans[order, 1] = ends - widths[order], ends
+        length = int(ends[-1])
+        shift = (length // model.nodes // 2).bit_length()
+        guide = np.searchsorted(ends, np.arange((length >> shift) + 2) << shift, "right")
+        members: Members = {
+            **{"length": length, "spans": spans, "owners": np.column_stack([ends, order])},
+            "guide": np.minimum(guide, model.nodes - 1).astype(np.uint32),
+            **{"guide_shift": shift, "p_inside": self.p_inside},
+        }
+        if model.has_modules:
+            bounds = np.append(0, ends[np.cumsum(np.bincount(self.modules)) - 1])
+            members["modules"] = np.column_stack([bounds[self.modules], bounds[self.modules + 1]])
+        return members
+
+    def received(self, activities: np.ndarray, shares: np.ndarray | None) -> np.ndarray | float:
+        given = self.model.attractiveness
+        if not self.model.has_attractiveness or (np.ndim(given) and len(given) != len(activities)):
+            return 1.0
+        drawn = self._shares(activities)
+        return drawn / (np.average(drawn, weights=shares) or 1)
+
+    @classmethod
+    def trial(cls, scene: Scene, nodes: int) -> dict[str, Any]:
+        values: dict[Scene, dict[str, Any]] = {
+            "crowded": {"module_size": 5, "p_inside": 0.7},
+            "sparse": {"attractiveness": 2},
+            "unusual": {"attractiveness": np.resize([0, 1, 30], nodes), "module_size": 9},
+            "long": {"modules": np.arange(nodes) ** 2 % 7, "p_inside": 0.5},
+        }
+        return values.get(scene, {"module_size": nodes // 2, "p_inside": 0.5})

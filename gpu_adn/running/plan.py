@@ -15,7 +15,7 @@ from gpu_adn.backends.choice import choose_backend
 from gpu_adn.backends.lanes import Backend
 from gpu_adn.backends.sizing import size_of
 from gpu_adn.core.machine import memory_errors
-from gpu_adn.description.config import KEYS
+from gpu_adn.description.config import OF_PROCESS, PASSED_ON, model_settings
 from gpu_adn.description.job import Job, describe
 from gpu_adn.errors import InputError, StoreError
 from gpu_adn.measures.registry import MEASURE_NAMES
@@ -30,8 +30,13 @@ from gpu_adn.store.reader import dataset_at
 from gpu_adn.store.writer import Writer
 from gpu_adn.variables import AXES, VARIABLES
 
-RESERVED = {*KEYS, *VARIABLES, *AXES, *TABLES, "start", "store", "sweep", "self", "zip", "config"}
-RESERVED |= {"row", "field", "entry", "bound", "span", "table"}
+# Names that a process's parameter has never been able to have. One that a later release came to
+# use is refused only in a job that uses it too.
+RESERVED = """
+    model steps process points nodes p_triangle delta p_delete memory gamma epsilon eta contacts
+    focal_from activities node_memory start store sweep self zip config row field entry bound span
+    table
+"""
 # Of a result that is read at once, and so outlives its store.
 LOADED_FILES, LOADED_BYTES = 500, 100e6
 WITHOUT_OVERWRITE = "To go on, run it without `overwrite`, which would discard the finished parts."
@@ -62,7 +67,10 @@ class Plan:
         **description: Any,
     ) -> "Plan":
         job = describe(model, measures=MEASURE_NAMES.several("measures", measures), **description)
-        for name in RESERVED.intersection(job.process.parameters if job.process else ()):
+        taken = {*RESERVED.split(), *OF_PROCESS, *PASSED_ON, *VARIABLES, *AXES, *TABLES}
+        for name in {*taken, *model_settings(model)} & {
+            *(job.process.parameters if job.process else ())
+        }:
             raise InputError(f"The process has a parameter {name!r}, a name in use. Rename it.")
         place = Place(out)
         if client is None:

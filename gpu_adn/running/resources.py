@@ -85,7 +85,10 @@ def seconds_per_work(layout: Layout) -> float:
     process = point.process and point.process.varied(
         start=point.start * steps // point.steps, initial={point.process.carriers[0]: 1}
     )
-    reduced = dataclasses.replace(model, nodes=nodes, **each)
+    try:
+        reduced = dataclasses.replace(model, nodes=nodes, **each)
+    except InputError:  # the first nodes alone make no model
+        reduced = model
     (probe,) = describe(reduced, process=process, steps=steps).points
     began = time.perf_counter()
     task = Task(probe, Stream(0, 0), wants_links=bool(layout.job.measures))

@@ -39,7 +39,7 @@ def simulate(
     """Runs an ensemble. Realisation r of a seed has the same bits however it is run.
 
     Args:
-        model: A `CommunityModel`, `MemoryModel` or `MemorylessModel`.
+        model: A `CommunityModel`, `MemoryModel`, `MemorylessModel` or `KumpulaModel`.
         sweep: Values by parameter, each of which becomes a dimension; or a list of points, each a
             mapping, along the dimension `point`. Any parameter of the model or the process can be
             swept, and so can `steps`, `process_start` and `initial`.

@@ -21,7 +21,7 @@ from gpu_adn.store.results import OWN_AXES
 from gpu_adn.store.tables import StoredRow
 from gpu_adn.variables import OF_PROCESS, VARIABLES
 
-KINDS = ("created", "reinforced", "deleted")
+KINDS = ("created", "reinforced", "deleted", "unlinked")  # stored as 1, 2, 4 and 8
 # The variables that best tell one realisation from another, of its network and of its process.
 TELLING = ("created", "reinforced", "mean_degree", "clustering", "state_fraction", "visited")
 WITNESSES = 2
@@ -178,7 +178,8 @@ def read_events(store: StoreLike, realisation: int | None = None, **point: Any) 
 
     Returns:
         `step`, `source`, `target` and `kind`: created, reinforced or deleted. A deletion removes
-            all links of its source, and has target -1.
+            all links of its source, and has target -1. With `p_link_delete`, the kind unlinked
+            removes one link.
     """
     return events_frame(Kept.find(store, realisation, point).whole("events"))
 
@@ -198,7 +199,9 @@ def read_changes(store: StoreLike, realisation: int | None = None, **point: Any)
 
 def events_frame(events: np.ndarray) -> pd.DataFrame:
     frame = _numbers(events, TABLES["events"][0][:3])
-    return frame.assign(kind=pd.Categorical.from_codes(events[:, 3].astype(np.int8) >> 1, KINDS))
+    codes = np.minimum(events[:, 3].astype(np.int8) >> 1, 3)
+    kinds = KINDS[: max(3, codes.max(initial=0) + 1)]  # only Kumpula's model has the last
+    return frame.assign(kind=pd.Categorical.from_codes(codes, kinds))
 
 
 def changes_frame(changes: np.ndarray, states: Any) -> pd.DataFrame:

@@ -74,9 +74,9 @@ class RowWriter:
 def stored_events(records: np.ndarray) -> np.ndarray:
     """Drops the records that did nothing, and splits a deletion from the contact after it."""
     kinds = records[:, 3]
-    deletes, contacts = kinds >= DELETED, kinds & (DELETED - 1) > 0
-    copies = deletes.astype(np.intp) + contacts
+    deletes, others = kinds & DELETED > 0, kinds & (NONE - DELETED) > 0
+    copies = deletes.astype(np.intp) + others
     events = np.repeat(records, copies, axis=0)
-    events[:, 3] &= DELETED - 1
+    events[:, 3] &= NONE - DELETED
     events[(np.cumsum(copies) - copies)[deletes], 2:] = NONE, DELETED
     return events

@@ -57,6 +57,24 @@ struct Avx2 : Portable {
     }
   }
 
+  ADN_AVX2 static u32 add_gains(Block* row, u32 degree, Gains* gains) {
+    __m256i before = all(0);
+    for (u32 base = 0;; base += BLOCK_SLOTS, ++row, ++gains) {
+      for (u32 half = 0; half < BLOCK_SLOTS; half += 8) {
+        __m256i sums = load(gains->slots + half);
+        store(gains->slots + half, all(0));
+        sums = _mm256_add_epi32(sums, _mm256_slli_si256(sums, 4));
+        sums = _mm256_add_epi32(sums, _mm256_slli_si256(sums, 8));
+        const __m256i fourth = _mm256_shuffle_epi32(sums, 0xff);
+        sums = _mm256_add_epi32(sums, _mm256_permute2x128_si256(fourth, fourth, 0x08));
+        sums = _mm256_add_epi32(sums, before);
+        store(row->sums + half, _mm256_add_epi32(load(row->sums + half), sums));
+        before = _mm256_permutevar8x32_epi32(sums, all(7));
+      }
+      if (base + BLOCK_SLOTS >= degree) return _mm256_cvtsi256_si32(before);
+    }
+  }
+
   // In the `moved` lanes, each of eight slots takes its successor's value, less `own`.
   ADN_AVX2 static void shift(u32* slots, const u32* next, __m256i moved, u32 own) {
     const __m256i later = _mm256_permutevar8x32_epi32(

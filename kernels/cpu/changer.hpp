@@ -1,6 +1,8 @@
 // Changes the network by a batch of events, one after another, under any contact rule.
 #pragma once
 
+#include <vector>
+
 #include "arrears.hpp"
 #include "changes.hpp"
 #include "portable.hpp"
@@ -17,6 +19,7 @@ struct Batch {
   u32 targets[BATCH];
   Kind kinds[BATCH];
   Arrears arrears;
+  std::vector<Gains> gains;  // of a phase, block by block
 };
 
 // Stops short of `count` events only if the status says why.

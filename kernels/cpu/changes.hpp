@@ -20,6 +20,10 @@ struct RowReader {
   u32 reinforcements_of(u32 slot) const { return sum_at(blocks, slot) - sum_before(blocks, slot); }
   u32 find(u32 node) const { return Path::find(blocks, degree, node); }
   u32 count_up_to(u32 node) const { return Path::count_up_to(blocks, degree, node); }
+  template <class Visit>
+  void each(Visit visit) const {
+    for (u32 slot = 0; slot < degree; ++slot) visit(id(slot));
+  }
   Place search(u32 rank) const { return {Path::search(blocks, degree, rank), 0}; }
   Place search(u32 rank, u32 skipped, u32 own) const {
     return search(rank + own * (rank >= sum_before(blocks, skipped)));
@@ -50,17 +54,23 @@ inline Status make_fit(Network& network, const Change& change) {
   return made ? RUNNING : OUT_OF_ROOM;
 }
 
+// `own` is the link's reinforcements.
+template <class Path>
+void remove_end(const Network& network, u32 owner, u32 node, u32 own) {
+  Row& row = network.rows[owner];
+  Block* blocks = blocks_of(network, row);
+  Path::remove(blocks, row.degree, Path::find(blocks, row.degree, node), own);
+  row.reinforcements -= own;
+  --row.degree;
+}
+
 template <class Path>
 void delete_node(const Network& network, u32 node) {
   Row& own = network.rows[node];
   const Block* own_blocks = blocks_of(network, own);
   for (u32 slot = 0, before = 0; slot < own.degree; ++slot) {
     const u32 sum = sum_at(own_blocks, slot);
-    Row& row = network.rows[id_at(own_blocks, slot)];
-    Block* blocks = blocks_of(network, row);
-    Path::remove(blocks, row.degree, Path::find(blocks, row.degree, node), sum - before);
-    row.reinforcements -= sum - before;
-    --row.degree;
+    remove_end<Path>(network, id_at(own_blocks, slot), node, sum - before);
     before = sum;
   }
   own.degree = own.reinforcements = 0;

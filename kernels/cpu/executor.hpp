@@ -9,6 +9,7 @@
 #include "changer.hpp"
 #include "measuring.hpp"
 #include "spreading.hpp"
+#include "team.hpp"
 
 namespace adn {
 
@@ -50,8 +51,10 @@ class Executor {
     Progress& progress = r_.progress;
     if (const u32 silent = silent_steps(r_, activation_)) return note_stretch_done(r_, silent), 1;
     const u32 steps = steps_in_stretch(r_, activation_);
-    if (!progress.opened) {
-      Path::apart([&] { progress.status = activation_.open(*this, r_, steps); });
+    if constexpr (A::OPENS) {
+      Alone team{r_, batch_, change_};
+      if (!progress.opened)
+        Path::apart([&] { progress.status = activation_.open(team, r_, steps); });
       if (!(progress.opened = progress.status == RUNNING)) return 0;
     }
     const u64 begin = progress.event, end = count_events(steps), stop = least(end, begin + budget);

@@ -10,6 +10,7 @@
 
 #include "../rules/strangers.hpp"
 #include "executor.hpp"
+#include "phases.hpp"
 
 #ifdef __x86_64__
 #include "avx2.hpp"
@@ -52,7 +53,11 @@ template <class Rule>
 bool add_contact_rule(const std::string& name) {
   for_each_path([&](auto path, const std::string& on) {
 #define ADD(Way) changers[on + " " + name + " " #Way] = Changer<decltype(path), Rule, Way>::run;
-    ADN_STRANGERS(ADD)
+    if constexpr (Rule::IN_PHASES) {
+      changers[on + " " + name + " "] = Phases<decltype(path), Rule>::run;
+    } else {
+      ADN_STRANGERS(ADD)
+    }
 #undef ADD
   });
   return true;

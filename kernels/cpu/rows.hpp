@@ -12,6 +12,14 @@ struct Block {
   u32 sums[BLOCK_SLOTS];  // reinforcements of the row's links, up to and including this one
 };
 
+// Reinforcements that a block's links are still to take.
+struct alignas(64) Gains {
+  u32 slots[BLOCK_SLOTS] = {};
+
+  // Of a row that starts here.
+  u32& at(u32 slot) { return reinterpret_cast<u32*>(this)[slot]; }
+};
+
 struct Row {
   u32 first;  // block
   u32 degree;
@@ -57,6 +65,16 @@ struct PlainRows {
 
   static void reinforce(Block* row, u32 degree, u32 slot) {
     for (; slot < degree; ++slot) ++sum_at(row, slot);
+  }
+
+  // Clears the gains, and returns their sum.
+  static u32 add_gains(Block* row, u32 degree, Gains* gains) {
+    u32 sum = 0;
+    for (u32 slot = 0; slot < degree; ++slot) {
+      sum_at(row, slot) += sum += gains->at(slot);
+      gains->at(slot) = 0;
+    }
+    return sum;
   }
 
   // Closes the gap, so that links stay in order of age. `own` is the link's reinforcements.

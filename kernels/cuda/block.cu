@@ -8,6 +8,7 @@
 #include "contagion.hpp"
 #include "rounds.hpp"
 #include "sampling.hpp"
+#include "team.hpp"
 
 namespace adn {
 
@@ -30,6 +31,7 @@ struct Shared {
     } batch;
     Columns columns;
     Tile tile;
+    PhaseCounts phase;
   };
 };
 
@@ -69,14 +71,30 @@ class Executor {
   ADN_RULE void run_stretch() {
     if (const u32 silent = silent_steps(r_, activation_)) return end_stretch(silent, 1);
     const u32 steps = steps_in_stretch(r_, activation_);
+    if constexpr (A::OPENS) {
+      if (!r_.progress.opened) return open(steps);
+    }
     const u64 end = s_.stretch.count(r_, steps);
     while (goes_on() && r_.progress.event < end) {
-      run_batch(u32(least(end - r_.progress.event, fewer(budget_, BATCH))));
+      const u32 left = u32(least(end - r_.progress.event, budget_));
+      if (A::MANNER == AS_RECORDS && !r_.log && !process_runs(r_)) {
+        pass(left);
+      } else {
+        run_batch(fewer(left, BATCH));
+      }
     }
     if (r_.progress.event < end) return;
     const bool closes = needs_closing<A>(r_, steps);
     const u64 sample = closes ? close_stretch(r_, s_.columns, steps) : 0;
     end_stretch(steps, stretch_cost(r_, steps), closes, sample);
+  }
+
+  // No activation reads the progress after its last barrier.
+  ADN_RULE void open(u32 steps) {
+    Team<Word, JobRule> team{r_, s_.phase};
+    const Status status = activation_.open(team, r_, steps);
+    if (threadIdx.x == 0) r_.progress.status = status, r_.progress.opened = status == RUNNING;
+    spend(0);
   }
 
   ADN_RULE void end_stretch(u32 steps, u32 cost, bool closed = false, u64 sample = 0) {
@@ -99,9 +117,13 @@ class Executor {
     if constexpr (A::MANNER == ONE_BY_ONE) done = change_network<JobRule>(count);
     record(done);
     if (done && process_runs(r_)) spread(r_, s_.stretch, round, events, done);
+    pass(done);
+  }
+
+  ADN_RULE void pass(u32 events) {
     __syncthreads();  // no thread still reads the progress of this batch
-    if (threadIdx.x == 0) r_.progress.event += done;
-    spend(done);
+    if (threadIdx.x == 0) r_.progress.event += events;
+    spend(events);
   }
 
   // Returns how many events it has run. A round plans about twice as many as rounds commit.

@@ -67,6 +67,17 @@ class PackedRow {
     }
   }
 
+  template <class Visit>
+  ADN_RULE void each(Visit visit) const {
+    scan([&](const Chunk& chunk, u32 from, u32) {
+      ADN_UNROLL
+      for (u32 k = from; k < CHUNK; ++k) {
+        if (chunk.at[k]) visit(id_in(chunk.at[k]));
+      }
+      return false;
+    });
+  }
+
   ADN_RULE u32 find(u32 node) const {
     const Word key = unit() * (node + 1);
     u32 slot = NONE;

@@ -52,17 +52,4 @@ ADN_RULE void accumulate(T* values, u32 count, T start) {
   }
 }
 
-// How many of these rising values are `value` or less.
-template <class T>
-ADN_RULE u32 rank_of(const T* values, u32 count, T value) {
-  u32 low = 0;
-  for (u32 high = count; low < high;) {
-    const u32 middle = (low + high) / 2;
-    const bool passed = values[middle] <= value;
-    low = passed ? middle + 1 : low;
-    high = passed ? high : middle;
-  }
-  return low;
-}
-
 }  // namespace adn

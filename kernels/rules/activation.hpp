@@ -30,19 +30,35 @@ struct Actor {
   ADN_RULE Actor again() const { return {word % IS_DELETED}; }
 };
 
-// The base of every activation. `Team` is the threads that run the realisation, which all call
-// `open` together.
+// The base of every activation. One that OPENS has a function to prepare each stretch:
+//
+//   open(team, r, steps)  returns a Status, and is called again once the host has seen to that
+//
+// The team is the threads that run the realisation, which all make the call. It has:
+//
+//   share(count, visit)             calls visit(k) for each k under the count, on any thread
+//   repeat(count, is_due, advance)  calls advance(k) for each k that is due, until it returns false
+//   sync(), leads()                 waits for all; and is true for one
+//   sort(keys, spare, count)        on all threads, and then waits for all
 struct Activation {
+  static constexpr bool OPENS = false;
   static constexpr bool HAS_SILENCES = false;
 
   ADN_RULE u32 longest_stretch() const { return STRETCH; }
-
-  // Prepares a stretch. It is called again after the host has mended what the status says.
-  template <class Team>
-  ADN_RULE Status open(Team&, Realisation&, u32) {
-    return RUNNING;
-  }
 };
+
+// How many of these rising values are `value` or less.
+template <class T>
+ADN_RULE u32 rank_of(const T* values, u32 count, T value) {
+  u32 low = 0;
+  for (u32 high = count; low < high;) {
+    const u32 middle = (low + high) / 2;
+    const bool passed = values[middle] <= value;
+    low = passed ? middle + 1 : low;
+    high = passed ? high : middle;
+  }
+  return low;
+}
 
 struct Step {
   u64 picks;

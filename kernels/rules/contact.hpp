@@ -64,6 +64,7 @@ ADN_RULE Dice dice_of(const Stream& stream, u64 event, u64 own, const Bits& clos
 // `strangers` draws a node: see strangers/uniform.hpp. These are the answers of a rule that has no
 // use for the first two.
 struct ContactRule {
+  static constexpr bool IN_PHASES = false;  // see phases.hpp for the other kind
   static constexpr bool WALKS = false;
   static constexpr bool MOSTLY_RETURNS = false;  // only tells the CPU executor what to fetch
 

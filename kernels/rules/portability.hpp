@@ -37,6 +37,15 @@ ADN_RULE u64 high_product(u32 a, u64 b) {
 #endif
 }
 
+// Of a word that is not 0.
+ADN_RULE u32 leading_zeros(u32 word) {
+#ifdef __CUDACC__
+  return __clz(word);
+#else
+  return __builtin_clz(word);
+#endif
+}
+
 ADN_RULE u64 least(u64 a, u64 b) { return a < b ? a : b; }
 
 // By a mask, as compilers turn a conditional into a branch that cannot be predicted.

@@ -17,6 +17,13 @@ enum Purpose : u32 {
   WAIT = 7,      // index: step * 2^32 + node
   SHUFFLE = 8,   // these two make the null models of a log
   REWIRE = 9,
+  SIDE = 10,       // index: event
+  GAP = 11,        // index: gaps before * 2^32 + clock
+  ACTOR = 12,      // index: first event of the pick
+  POISSON = 13,    // index: step * 2^32 + term
+  NEWCOMER = 14,   // index: step * 2^32 + node
+  LINK_LOSS = 15,  // the same; 256 is added for each slot that is passed
+  PHASE = 16,      // and the next seven; index: step * 2^32 + word / 4
 };
 
 struct Stream {

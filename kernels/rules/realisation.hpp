@@ -39,9 +39,10 @@ struct Packing {
   u64 count_bits;
 };
 
-enum Kind : u32 { CREATED = 1, REINFORCED = 2, DELETED = 4 };
+enum Kind : u32 { CREATED = 1, REINFORCED = 2, DELETED = 4, UNLINKED = 8 };
 
-// What one event did. With DELETED, the source was deleted before any contact.
+// What one event did. With DELETED, the source was deleted before any contact. With
+// UNLINKED, the link between the two was removed.
 struct Record {
   u32 step;
   u32 source;
@@ -98,7 +99,7 @@ struct Measures {
   u64 node_cost;            // of measuring one node, in events
 };
 
-enum Status : u64 { RUNNING = 0, DONE = 1, OUT_OF_ROOM = 2, OUT_OF_RANGE = 3 };
+enum Status : u64 { RUNNING = 0, DONE = 1, OUT_OF_ROOM = 2, OUT_OF_RANGE = 3, PART_FULL = 4 };
 
 struct Progress {
   u64 status;

@@ -2,5 +2,6 @@
 #pragma once
 
 #include "strangers/uniform.hpp"
+#include "strangers/weighted.hpp"
 
-#define ADN_STRANGERS(EACH) EACH(Uniform)
+#define ADN_STRANGERS(EACH) EACH(Uniform) EACH(Weighted)

@@ -8,6 +8,7 @@
 //   reinforcements_of(slot)    of one link
 //   find(node)                 its slot; `degree` or more if it is no neighbour
 //   count_up_to(node)          how many neighbours have this id or a lower one
+//   each(visit)                calls visit(neighbour) for each
 //   search(rank)               a Place for the row's reinforcement of that rank; anything if none
 //   search(rank, skipped, own) the same without the link in slot `skipped`, which has `own`
 #pragma once

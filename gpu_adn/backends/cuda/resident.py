@@ -112,9 +112,12 @@ class Resident:
         )
 
     def make_room(self) -> None:
-        """For a realisation that has stopped for want of chunks or of bits, and has moved out."""
+        """For a realisation that has stopped for want of room or of bits, and has moved out."""
         count_bits = self.state["packing.count_bits"]
-        if self.state["progress.status"] == Status.OUT_OF_ROOM:
+        if self.state["progress.status"] == Status.PART_FULL:
+            self.state.enlarge_part()
+            self._join()
+        elif self.state["progress.status"] == Status.OUT_OF_ROOM:
             self._spare *= 2
         elif count_bits == packing.WIDE:
             raise out_of_range()

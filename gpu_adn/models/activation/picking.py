@@ -62,6 +62,16 @@ class Picking(Activation):
     def contacts_made(self, activities: np.ndarray, steps: int) -> np.ndarray:
         return self.model.contacts * activities
 
+    def events(self, steps: int) -> float:
+        model, (activities, shares) = self.model, self.typical()
+        made = float(self.contacts_made(activities, steps) @ shares)
+        return steps * model.nodes * (made + model.contacts * model.p_delete)
+
+    def most_events(self, steps: int) -> int:
+        """For any law of gaps, under any rhythm."""
+        model = self.model
+        return model.contacts * model.nodes * 200 * (steps + (model.rhythm_period or 0) + 1000)
+
     @classmethod
     def trial(cls, scene: Scene, nodes: int) -> dict[str, Any]:
         hubs = [1, 0.1] + [0] * (nodes - 2)

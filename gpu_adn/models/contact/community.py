@@ -55,6 +55,19 @@ class CommunityModel(WithMemory):
         contacts: m, the contacts that an active node makes.
         focal_from: Who makes the focal link when cyclic closure fails.
         activities: Your own activity for each node, in place of drawn ones.
+        memory_exponent: β, for all nodes or one for each. The probability of a new link is raised
+            to it.
+        attractiveness: Strangers are drawn in proportion to their activity to this power, or to a
+            number for each node.
+        module_size: S. Node i is in module i // S.
+        modules: Or a label for each node.
+        p_inside: q, the probability that a stranger is drawn from the node's own module. By
+            default 0.9.
+        gaps: The law of the gaps between a node's activations.
+        gap_shape: K, the shape of gamma or Pareto gaps. By default 0.5.
+        rhythm: A factor on every activity for each equal part of a period. They are scaled to a
+            mean of 1.
+        rhythm_period: The steps in that period.
     """
 
     name: ClassVar[str] = "community"

@@ -7,9 +7,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from gpu_adn.core import powers
 from gpu_adn.core.checks import Number
 from gpu_adn.core.fixed import UNIT, BuildAlias, scaled
-from gpu_adn.core.stream import below
+from gpu_adn.core.powers import LOG_BITS, LOG_OFFSET
+from gpu_adn.core.stream import WORD, below
 from gpu_adn.models.driven import ActivityDriven
 from gpu_adn.models.model import Listed, parameter, registered
 from gpu_adn.models.network import Network
@@ -17,6 +19,7 @@ from gpu_adn.models.parts import ContactRule, Dice, Members, Pair, Scene, Start,
 from gpu_adn.models.weights import Weights, WithWeights
 
 STRENGTH = Number(0, 1e6, finest=1e-4)
+EXPONENT = Number(0, 100, finest=0.01)
 
 
 class Memory(ContactRule):
@@ -26,9 +29,10 @@ class Memory(ContactRule):
         return self.explore(network, i, dice, stranger)
 
     def returns(self, i: int, degree: int, bits: int) -> bool:
-        """With probability k / (k + c)."""
+        """It does not with probability (c / (k + c))^beta."""
         k, c = degree * UNIT, int(self.strengths[i % len(self.strengths)])
-        return below(bits, k + c, 32) < k
+        uniform = _root_of(WORD - bits, int(self.roots[i % len(self.roots)]))
+        return below(WORD - uniform, k + c, 32) < k
 
     def explore(self, network: Network, i: int, dice: Dice, stranger: Stranger) -> Pair | None:
         j = stranger({i, *network.links[i]})
@@ -43,24 +47,44 @@ class Memory(ContactRule):
         """One, or one for each node."""
         return scaled(self.model.memory, UNIT)
 
+    @cached_property
+    def roots(self) -> np.ndarray:
+        """1 / beta likewise, and 0 for beta = 0."""
+        beta = np.atleast_1d(self.model.memory_exponent)
+        return scaled((beta > 0) / np.where(beta, beta, 1), 2**LOG_BITS).astype(np.uint32)
+
     def members(self, start: Start, build_alias: BuildAlias) -> Members:
         shared = len(self.strengths) == 1
         own: Members = {"strength": self.strengths[0]} if shared else {"strengths": self.strengths}
+        if np.any(self.roots != 2**LOG_BITS):
+            own |= {"roots": self.roots, "root_stride": len(self.roots) > 1, **powers.tables()}
         return self.weights.members() | own
 
     def degrees(self, contacts: np.ndarray, of_nodes: bool) -> np.ndarray:
-        """From dk/dn = c / (k + c), with links that others make counted as a node's own."""
-        c = (np.asarray if of_nodes else np.mean)(self.model.memory) + 0.01
-        return np.sqrt(c * (2 * contacts + c)) - c
+        """From dk/dn = (c / (k + c))^beta, with links that others make counted as a node's own."""
+        of = np.asarray if of_nodes else np.mean
+        c, rise = of(self.model.memory) + 0.01, of(self.model.memory_exponent) + 1
+        if np.all(rise == 2):  # as the axes of the first release's stores have it
+            return np.sqrt(c * (2 * contacts + c)) - c
+        return c * (1 + rise * contacts / c) ** (1 / rise) - c
 
     @classmethod
     def trial(cls, scene: Scene, nodes: int) -> dict[str, Any]:
         values: dict[Scene, dict[str, Any]] = {
             "unusual": {"delta": 0.3, "memory": np.resize([0.5, 4], nodes)},
-            "long": {"delta": 0},
+            "long": {"delta": 0, "memory_exponent": np.resize([0, 0.4, 1, 3], nodes)},
+            "repeated": {"delta": 1, "memory_exponent": 0.7},
             "hub": {"memory": 1e6},
         }
         return values.get(scene, {"delta": 1})
+
+
+def _root_of(uniform: int, root: int) -> int:
+    """A uniform u is under p^beta just when u^(1 / beta) is under p."""
+    if root in (0, 2**LOG_BITS):
+        return uniform if root else 0
+    drop = ((32 << LOG_BITS) - powers.log(uniform | 1)) * root >> LOG_BITS
+    return min(powers.power(max(0, (32 + LOG_OFFSET << LOG_BITS) - drop)), WORD)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -71,6 +95,14 @@ class WithMemory(WithWeights, ActivityDriven):
         "A node of degree k seeks a new link with probability c / (k + c).",
         STRENGTH,
         listed=Listed("node_memory", "One for each node, in place of c.", STRENGTH.each),
+    )
+    memory_exponent: float | Sequence[float] | np.ndarray = parameter(
+        1.0,
+        "β",
+        "Power to which that probability is raised.",
+        EXPONENT,
+        listed=Listed("node_memory_exponent", "One for each node, in place of β.", EXPONENT.each),
+        is_addition=True,
     )
 
 

@@ -20,8 +20,8 @@ class Memoryless(ContactRule):
 class MemorylessModel(ActivityDriven):
     """Perra et al. (2012): an active node contacts any other node, uniformly.
 
-    It takes `nodes`, `gamma`, `epsilon`, `eta`, `contacts`, `activities` and `p_delete` (default
-    0) as [CommunityModel][gpu_adn.CommunityModel] does. A link's weight is its number of contacts.
+    It takes all that [MemoryModel][gpu_adn.MemoryModel] does but `memory`, `memory_exponent` and
+    `delta`. A link's weight is its number of contacts.
     """
 
     name: ClassVar[str] = "memoryless"

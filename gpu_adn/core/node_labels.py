@@ -1,0 +1,106 @@
+"""A label for each node, as a list or in a file. Labels are whole numbers, or else text."""
+
+import csv
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpu_adn.core.checks import by_node, shown
+from gpu_adn.core.files import PathLike, read_text
+from gpu_adn.core.node_values import counts_nodes, read_numbers
+from gpu_adn.errors import InputError
+
+HEADER = re.compile(r"(node.?)?(module|label|group|community|cluster|class|block)s?(.?id)?", re.I)
+MISSING = re.compile(r"|nan|n/a|na|null|none|<na>|#n/a|#[a-z/0]+[!?]", re.I)
+WHOLE = re.compile(r"-?(0|[1-9]\d{0,17})(\.0*)?|-?\d\.\d+e[+]\d\d")
+
+
+def checked_labels(name: str, values: Any) -> np.ndarray:
+    array = np.array(by_node(name, values), object)
+    if array.ndim != 1:
+        raise InputError(f"`{name}` is {shown(values)}. Give a list with a label for each node.")
+    labels = [item.item() if isinstance(item, np.generic) else item for item in array]
+    for node, label in enumerate(labels):
+        is_whole = isinstance(label, int | float) and abs(label) < 2**63 and label == int(label)
+        if not (is_whole or (isinstance(label, str) and label)):
+            raise InputError(
+                f"For node {node}, `{name}` is {shown(label)}. Use a whole number or a name."
+            )
+    checked = np.array([label if isinstance(label, str) else int(label) for label in labels])
+    checked.flags.writeable = False
+    return checked
+
+
+def read_labels(path: PathLike, nodes: Any = None) -> list[int] | list[str]:
+    """A .npy file, or text with a line for each node.
+
+    The text may have a header, and a first column that counts the nodes. The number of nodes, if
+    it is known, settles whether a doubtful first line is a header.
+    """
+    if Path(path).suffix.lower() == ".npy":
+        return read_numbers(path).tolist()
+    lines = dict(enumerate(read_text(path).rstrip(" \t\n,;").split("\n"), 1))
+    lines = {number: line for number, line in lines.items() if not re.match(r" *#( |$)", line)}
+    while lines and not lines[first := next(iter(lines))].strip(" \t,;"):
+        del lines[first]
+    if not lines:
+        raise InputError(f"{path} holds no labels. Write one on each line, a line for each node.")
+    cells, has_header = _cells(path, lines)
+    if has_header is None:
+        has_header = _has_header(path, list(cells.values()), nodes)
+    cells = dict(list(cells.items())[has_header:])
+    for number, cell in cells.items():
+        if MISSING.fullmatch(cell):
+            raise InputError(f"Line {number} of {path} has no label. Give every node one.")
+    if all(map(WHOLE.fullmatch, cells.values())):
+        return [
+            int(cell) if cell.lstrip("-").isdecimal() else int(float(cell))
+            for cell in cells.values()
+        ]
+    return list(cells.values())
+
+
+def _cells(path: PathLike, lines: dict[int, str]) -> tuple[dict[int, str], bool | None]:
+    """The labels by line, and whether the first is a header, if a counting column tells."""
+    texts = [line.strip(" \xa0") for line in lines.values()]
+    for mark in "\t;, ":
+        rows = [
+            [
+                cell.strip(" \xa0")
+                for cell in next(
+                    csv.reader([text.rstrip(mark)], delimiter=mark, skipinitialspace=True), []
+                )
+            ]
+            for text in texts
+        ]
+        numbers = [row[0] if row else "" for row in rows]
+        if any(len(row) == 2 for row in rows) and max(map(len, rows)) == 2:
+            for has_header in (False, True):
+                if counts_nodes(numbers[has_header:]):
+                    labels = (row[1] if len(row) == 2 else "" for row in rows)
+                    return dict(zip(lines, labels, strict=True)), has_header
+    for number, text in zip(lines, texts, strict=True):
+        if re.search(r"[\t;,]|^\d+ +\d", re.sub(r'"[^"]*"', "", text.rstrip("\t;,"))):
+            raise InputError(
+                f"Line {number} of {path} is {text[:60]!r}. Write one label on each line, alone or "
+                "after the node's number, with the nodes in order."
+            )
+    return dict(zip(lines, (text.rstrip("\t;,").strip('"') for text in texts), strict=True)), None
+
+
+def _has_header(path: PathLike, cells: list[str], nodes: Any) -> bool:
+    first, *rest = cells
+    if HEADER.fullmatch(first) and first not in rest:
+        return True
+    if isinstance(nodes, int) and len(cells) == nodes and WHOLE.fullmatch(first):
+        return False
+    if first != "0" and (first in rest or WHOLE.fullmatch(first)):
+        return False
+    if isinstance(nodes, int):
+        return len(rest) == nodes
+    raise InputError(
+        f"{path} starts with {first[:60]!r}, which may be a label or a header. Give `nodes`, or "
+        "make its first line the header 'module'."
+    )

@@ -1,0 +1,170 @@
+"""Bursts: each node has a renewal clock, started at 0, which nothing resets.
+
+A second clock, with exponential gaps and no rhythm, deletes it.
+"""
+
+import functools
+import heapq
+import itertools
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+
+from gpu_adn.core import declared, exact, powers
+from gpu_adn.core.checks import Number, OneOf
+from gpu_adn.core.fixed import BuildAlias
+from gpu_adn.core.stream import WORD, Purpose
+from gpu_adn.models.activation.picking import Actor, Pick, Picking
+from gpu_adn.models.activation.rhythm import TICKS, Rhythm, peak_of
+from gpu_adn.models.model import Model, parameter
+from gpu_adn.models.parts import Members, Scene, Start
+
+SHAPE = 0.5
+STRETCH = declared.constant("STRETCH")
+NEVER = 2**63
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class WithGaps(Model):
+    gaps: Literal["poisson", "gamma", "pareto"] = parameter(
+        "poisson",
+        "",
+        "Law of the gaps between a node's activations: poisson, or gamma or pareto for bursts.",
+        OneOf(("poisson", "gamma", "pareto")),
+        is_addition=True,
+    )
+    gap_shape: float | None = parameter(
+        None,
+        "K",
+        "Shape of that law. The lower, the burstier.",
+        Number(0.01, 100),
+        is_addition=True,
+        unsaid=SHAPE,
+    )
+
+    def idle(self) -> dict[str, str]:
+        own = {"gap_shape": "`gaps` gamma or pareto"} if self.gaps == "poisson" else {}
+        return super().idle() | own
+
+
+class Clocks(Picking):
+    changes: ClassVar = ("due", "gaps", "queue")
+
+    def picks(self, start: Start) -> Iterator[list[Pick]]:
+        nodes, (scales, due) = self.model.nodes, self._clocks(start)
+        laws = _law(self.model.gaps, self.shape), _law("poisson", 1)
+        # Of activations and of deletions: (when it is due, the clock, the gaps that it has drawn).
+        heaps = [
+            [(0, clock, 0) for clock in np.flatnonzero(due == 0).tolist() if clock // nodes == kind]
+            for kind in (0, 1)
+        ]
+        for step in itertools.count(1):
+            own = self.rhythm.ticks_after(step - 1), self.rhythm.ticks_after(step)
+            spans, queue = (own, ((step - 1) * TICKS, step * TICKS)), []
+            for heap, law, (begin, end) in zip(heaps, laws, spans, strict=True):
+                while heap and heap[0][0] < end:
+                    time, clock, drawn = heap[0]
+                    if drawn:
+                        queue.append(((time - begin) * TICKS // (end - begin), clock))
+                    bits = start.stream.draw(drawn << 32 | clock, Purpose.GAP)[0] & WORD
+                    gap = powers.power(_log_quantile(law, bits) + int(scales[clock]))
+                    heapq.heapreplace(heap, (time + gap, clock, drawn + 1))
+            actors = (Actor(c % nodes, c >= nodes, c < nodes) for _, c in sorted(queue))
+            yield [functools.partial(_given, actor) for actor in actors]
+
+    @property
+    def shape(self) -> float:
+        return self.model.gap_shape or SHAPE
+
+    @functools.cached_property
+    def rhythm(self) -> Rhythm:
+        return Rhythm(self.model)
+
+    def _clocks(self, start: Start) -> tuple[np.ndarray, np.ndarray]:
+        """The scale of each, and when it is due to draw its first gap."""
+
+        def scales(rates: np.ndarray) -> np.ndarray:
+            return powers.fixed_logs(exact.log(TICKS / np.where(rates, rates, 1)))
+
+        deleting = self.model.nodes if self.model.p_delete else 0
+        due = np.zeros(self.model.nodes + deleting, np.uint64)
+        due[np.flatnonzero(start.activities == 0)] = NEVER
+        of_deletions = scales(np.array([self.model.p_delete])).repeat(deleting)
+        return np.concatenate([scales(start.activities), of_deletions]), due
+
+    def members(self, start: Start, build_alias: BuildAlias) -> Members:
+        model, (scales, due) = self.model, self._clocks(start)
+        activities, shares = self.typical()
+
+        def picks(steps: int) -> float:
+            """At most, roughly: the first steps are the busiest."""
+            each = self._activations(activities * steps * peak_of(model)) @ shares
+            return model.nodes * (float(each) + steps * model.p_delete)
+
+        # Opening a stretch looks at every clock, and its queue takes memory.
+        wanted = max(model.nodes, 4096)
+        longest = next((n for n in (STRETCH, 64, 16, 4) if picks(n) < 2 * wanted), 1)
+        room = int(1.2 * picks(longest)) + 8
+        return {
+            **{"contacts": model.contacts, "clocks": len(due), "longest": longest},
+            **self.rhythm.members(),
+            **powers.tables(),
+            "laws": np.concatenate([_law(model.gaps, self.shape), _law("poisson", 1)]),
+            **{"scales": scales, "due": due, "gaps": np.zeros(len(due), np.uint32)},
+            "reached": np.zeros(STRETCH + 1, np.uint64),
+            **{"queue": np.zeros(2 * room, np.uint64), "room": room},
+        }
+
+    def enlarged(self, arrays: Mapping[str, np.ndarray]) -> Members:
+        room = len(arrays["queue"])
+        return {"queue": np.pad(arrays["queue"], (0, room)), "room": room}
+
+    def contacts_made(self, activities: np.ndarray, steps: int) -> np.ndarray:
+        elapsed = self.rhythm.ticks_after(steps) / TICKS
+        return self.model.contacts * self._activations(activities * elapsed) / steps
+
+    def _activations(self, times: np.ndarray) -> np.ndarray:
+        """Roughly, by a clock's time in units of 1 / a."""
+        shape = self.shape
+        if self.model.gaps == "pareto":
+            return np.maximum((shape - 1) * times, (1 + times) ** min(shape, 0.9) - 1)
+        early = np.minimum(np.minimum(shape * times, 1) ** shape, 0.99)
+        return times + np.minimum(max(0, 1 / shape - 1) / 2, early / (1 - early))
+
+    @classmethod
+    def trial(cls, scene: Scene, nodes: int) -> dict[str, Any]:
+        values: dict[Scene, dict[str, Any]] = {
+            "crowded": {"gaps": "pareto", "gap_shape": 1.5},
+            "unusual": {"gap_shape": 0.05},
+            "long": {"rhythm": [1, 0, 4, 0.3], "rhythm_period": 23},
+            "hub": {"gap_shape": 100},
+        }
+        return super().trial(scene, nodes) | {"gaps": "gamma"} | values.get(scene, {})
+
+
+def _given(actor: Actor, event: int, bits: int) -> Actor:
+    return actor
+
+
+@functools.lru_cache(maxsize=64)
+def _law(gaps: str, shape: float) -> np.ndarray:
+    """Logarithms of the quantiles of a gap times a, with 128 for each halving of either tail."""
+    entries = np.arange(2 ** (declared.constant("QUANTILE_INDEX") - 1) + 1)
+    tails = np.ldexp(1 + entries % 128 / 128, entries // 128 - 33)
+    under, over = (np.append(a, b[-2::-1]) for a, b in ((tails, 1 - tails), (1 - tails, tails)))
+    if gaps == "gamma":
+        logs = exact.gamma_quantile_logs(shape, under) - exact.log(shape)
+    elif gaps == "pareto":
+        logs = exact.log(exact.exp(np.minimum(-exact.log(over) / shape, 60)) - 1)
+    else:
+        logs = exact.log(-exact.log(over))
+    return np.maximum.accumulate(powers.fixed_logs(logs, powers.LOG_OFFSET))
+
+
+def _log_quantile(law: np.ndarray, bits: int) -> int:
+    tail = bits << 1 & WORD | 1
+    halvings = tail.bit_length() - 1
+    place = halvings << 26 | (tail << 32 - halvings & WORD) >> 6
+    return powers.interpolated(law, WORD - place if bits >> 31 else place)

@@ -1,0 +1,215 @@
+// Runs a step in phases, with a thread to a node, under any rule of that kind.
+//
+// The nodes choose on the frozen network, and list their moves. Reinforcements are then atomic
+// additions. Edits go in rounds: each claims its rows with an atomic minimum, and is made once it
+// holds them all. New links claim by their node, so they come in the order of the records.
+#pragma once
+
+#include "../rules/phases.hpp"
+#include "../rules/stretch.hpp"
+#include "packed.hpp"
+
+namespace adn {
+
+struct PhaseCounts {
+  u32 gains, edits, out_of_range;
+  u32 waiting, chunks_wanted;  // in a round of edits
+};
+
+template <class Word, class Rule>
+class Phases {
+ public:
+  ADN_RULE Phases(Realisation& r, Phasing& step, PhaseCounts& counts)
+      : r_(r),
+        step_(step),
+        counts_(counts),
+        network_(r.packing),
+        lists_(r.log || process_runs(r)) {}
+
+  // For all threads.
+  ADN_RULE Status run() {
+    u32 phase = u32(step_.phase), edits = u32(step_.edits), listed = u32(step_.listed);
+    Status status = RUNNING;
+    ADN_KEEP_LOOP
+    for (; phase < Rule::PHASES; ++phase, edits = 0) {
+      if (!edits && r_.contact.as<Rule>().has(phase)) status = choose(phase, edits, listed);
+      if (status == RUNNING && edits) status = make_edits(edits);
+      if (status != RUNNING) break;
+    }
+    if (threadIdx.x == 0) {
+      step_.phase = phase, step_.edits = edits, step_.listed = listed;
+      if (status == RUNNING) step_.end_step();
+    }
+    return status;
+  }
+
+ private:
+  static constexpr u32 WON = 1 << 8;  // added to the kind of an edit that holds its rows
+
+  // They lie backwards from the end of the room for moves.
+  struct alignas(16) Gain {
+    u32 source, target, node, place;
+    Word* words[2];
+  };
+  static_assert(sizeof(Gain) == MOVE_BYTES);
+
+  ADN_RULE Gain& gain(u32 k) const { return static_cast<Gain*>(step_.moves)[step_.room - 1 - k]; }
+
+  // Of one node. At first, the place of a move counts from the node's own first.
+  struct Moves {
+    Phases& owner;
+    u32 node, count;
+
+    ADN_RULE void reinforce(End from, End to) {
+      const Gain made{from.node, to.node, node, count++, {owner.word_at(from), owner.word_at(to)}};
+      const u32 k = atomicAdd(&owner.counts_.gains, 1u);
+      if (k < owner.step_.room / 4 * 3) owner.gain(k) = made;
+    }
+    ADN_RULE void create(u32 i, u32 j) { edit(CREATED, i, j); }
+    ADN_RULE void isolate(u32 i) { edit(DELETED, i, NONE); }
+    ADN_RULE void unlink(u32 i, u32 j) { edit(UNLINKED, i, j); }
+
+    ADN_RULE void edit(Kind kind, u32 source, u32 target) {
+      const u32 k = atomicAdd(&owner.counts_.edits, 1u);
+      if (k < owner.step_.room / 4 * 2) owner.step_.edit_list()[k] = {kind, source, target, count};
+      ++count;
+    }
+  };
+
+  // Also says if the row could pass its range in this phase.
+  ADN_RULE Word* word_at(End end) const {
+    const Head<Word> head = network_.head(end.node);
+    if (head.reinforcements + 2 * r_.nodes >= network_.count_limit(0)) {
+      atomicExch(&counts_.out_of_range, 1u);
+    }
+    return &network_.word(end.node, head, end.slot);
+  }
+
+  ADN_RULE Status choose(u32 phase, u32& edits, u32& listed) {
+    if (threadIdx.x == 0) counts_.gains = counts_.edits = counts_.out_of_range = 0;
+    __syncthreads();  // the counts are cleared
+    with_phase<Rule>(phase, [&](auto number) { choose_all<decltype(number)::VALUE>(); });
+    __syncthreads();  // every node has chosen
+    const u32 gains = counts_.gains, edited = counts_.edits;
+    const bool fits = gains <= step_.room / 4 * 3 && edited <= step_.room / 4 * 2 &&
+                      u64(listed) + gains + edited <= step_.room;
+    const Status status = counts_.out_of_range ? OUT_OF_RANGE : fits ? RUNNING : PART_FULL;
+    if (status != RUNNING) return status;
+    if (lists_ && gains + edited) write_records(gains, edited, listed);
+    share(gains, [&](u32 k) {
+      const Gain made = gain(k);
+      atomicAdd(made.words[0], Word(1)), atomicAdd(made.words[1], Word(1));
+      atomicAdd(&network_.head(made.source).reinforcements, Word(1));
+      atomicAdd(&network_.head(made.target).reinforcements, Word(1));
+    });
+    if (threadIdx.x == 0) r_.progress.reinforced += gains;
+    edits = edited, listed += gains + edited;
+    __syncthreads();  // every reinforcement is made, and the counts have been read
+    return RUNNING;
+  }
+
+  template <u32 NUMBER>
+  ADN_RULE void choose_all() {
+    constexpr u32 WORDS = Rule::words(NUMBER);
+    const u64 index = (r_.progress.step + 1) << 32;
+    share(u32(r_.nodes), [&](u32 i) {
+      const Bits bits = draw(r_.stream, index + i * WORDS / 4, Purpose(PHASE + NUMBER));
+      Lot lot{{u32(bits.low), u32(bits.low >> 32), u32(bits.high), u32(bits.high >> 32)},
+              r_.stream,
+              index + i};
+      if (WORDS == 1) lot.words[0] = u32((i & 2 ? bits.high : bits.low) >> i % 2 * 32);
+      Moves moves{*this, i, 0};
+      r_.contact.as<Rule>().template choose<NUMBER>(network_, i, lot, moves);
+      if (lists_) step_.counts[i] = moves.count;
+    });
+  }
+
+  ADN_RULE void write_records(u32 gains, u32 edits, u32 listed) {
+    if (warp() == 0) accumulate(step_.counts, u32(r_.nodes), listed);
+    __syncthreads();  // each node's records have their place
+    const u32 step = u32(r_.progress.step) + 1;
+    const auto first_of = [&](u32 node) { return node ? step_.counts[node - 1] : listed; };
+    share(gains, [&](u32 k) {
+      const Gain made = gain(k);
+      step_.list[first_of(made.node) + made.place] = {step, made.source, made.target, REINFORCED};
+    });
+    share(edits, [&](u32 k) {
+      Edit& edit = step_.edit_list()[k];
+      step_.list[edit.place += first_of(edit.source)] = {step, edit.source, edit.target, edit.kind};
+    });
+  }
+
+  template <class Visit>
+  ADN_RULE void for_rows(const Edit& edit, Visit visit) const {
+    visit(edit.source);
+    if (edit.target != NONE) return visit(edit.target);
+    network_.row(edit.source).each(visit);
+  }
+
+  // Calls visit(edit, its claim) for each that is not done.
+  template <class Visit>
+  ADN_RULE void for_edits(u32 edits, Visit visit) const {
+    share(edits, [&](u32 k) {
+      Edit& edit = step_.edit_list()[k];
+      if (edit.kind) visit(edit, edit.kind & CREATED ? edit.source : k);
+    });
+  }
+
+  ADN_RULE Status make_edits(u32 edits) {
+    for (bool waiting = true; waiting;) {
+      if (threadIdx.x == 0) counts_.waiting = counts_.chunks_wanted = 0;
+      const u32 spare_chunks = u32(r_.packing.chunks_held - r_.packing.chunks_used);
+      for_edits(edits, [&](const Edit& edit, u32 claim) {
+        for_rows(edit, [&](u32 node) { atomicMin(&step_.claims[node], claim); });
+      });
+      __syncthreads();  // all claims are in
+      for_edits(edits, [&](Edit& edit, u32 claim) {
+        bool won = true;
+        for_rows(edit, [&](u32 node) { won &= step_.claims[node] == claim; });
+        edit.kind = edit.kind % WON + WON * won;
+        if (!won) atomicExch(&counts_.waiting, 1u);
+        if (edit.kind != WON + CREATED) return;
+        for_rows(edit, [&](u32 node) {
+          atomicAdd(&counts_.chunks_wanted, network_.head(node).chunks_wanted());
+        });
+      });
+      __syncthreads();  // the winners are known, and no thread still reads a row
+      if (counts_.chunks_wanted > spare_chunks) return OUT_OF_ROOM;
+      waiting = counts_.waiting;
+      for_edits(edits, [&](Edit& edit, u32) {
+        if (edit.kind & WON) make(edit), edit.kind = 0;
+      });
+      __syncthreads();  // the round is over
+    }
+    return RUNNING;
+  }
+
+  // A claim that is left belongs to an edit that still wants the row.
+  ADN_RULE void make(const Edit& edit) {
+    const u32 source = edit.source, target = edit.target;
+    for_rows(edit, [&](u32 node) { step_.claims[node] = NONE; });
+    if (edit.kind & (DELETED | UNLINKED)) {
+      ADN_KEEP_LOOP
+      for (u32 left = edit.kind & DELETED ? network_.degree(source) : 1; left--;) {
+        const u32 other = edit.kind & DELETED ? network_.row(source).id(left) : target;
+        network_.row(other).remove(source);
+      }
+      if (edit.kind & DELETED) network_.clear(source, Head<Word>(network_.head(source)));
+      if (edit.kind & UNLINKED) network_.row(source).remove(target);
+    } else if (network_.row(source).find(target) == NONE) {
+      network_.append(source, network_.head(source), target, r_.packing.chunks_used);
+      network_.append(target, network_.head(target), source, r_.packing.chunks_used);
+      add_to(r_.progress.created, 1ull);
+    } else if (lists_) {
+      step_.list[edit.place] = {u32(r_.progress.step) + 1, source, NONE, 0};
+    }
+  }
+
+  Realisation& r_;
+  Phasing& step_;
+  PhaseCounts& counts_;
+  const Packed<Word> network_;
+  const bool lists_;
+};
+
+}  // namespace adn

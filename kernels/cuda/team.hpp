@@ -1,0 +1,66 @@
+// A block as the team that an activation is given to open a stretch: see rules/activation.hpp.
+#pragma once
+
+#include "phases.hpp"
+
+namespace adn {
+
+template <class Word, class Rule>
+struct Team {
+  Realisation& r;
+  PhaseCounts& counts;
+
+  static ADN_RULE bool leads() { return threadIdx.x == 0; }
+
+  static ADN_RULE void sync() {
+    __syncthreads();  // as the activation asks
+  }
+
+  template <class Visit>
+  static ADN_RULE void share(u32 count, Visit visit) {
+    adn::share(count, visit);
+  }
+
+  // A thread first marks which of its next 32 are due, so that the lanes then stay busy together.
+  template <class Test, class Advance>
+  static ADN_RULE void repeat(u32 count, Test is_due, Advance advance) {
+    ADN_KEEP_LOOP
+    for (u32 first = threadIdx.x; first < count; first += 32 * blockDim.x) {
+      u32 due = 0;
+      ADN_UNROLL
+      for (u32 n = 0; n < 32; ++n) {
+        const u32 k = first + n * blockDim.x;
+        due |= u32(is_due(fewer(k, count - 1)) && k < count) << n;
+      }
+      while (due) {
+        const u32 n = 31 - leading_zeros(due);
+        due ^= u32(!advance(first + n * blockDim.x)) << n;
+      }
+    }
+  }
+
+  // Merges runs of doubling length. Each key finds its own place, by its rank in the other run.
+  static ADN_RULE void sort(u64* keys, u64* spare, u32 count) {
+    ADN_KEEP_LOOP
+    for (u64 run = 1, passes = 0; run < count || passes % 2 || !passes; run *= 2, ++passes) {
+      const u64* from = passes % 2 ? spare : keys;
+      u64* to = passes % 2 ? keys : spare;
+      const u32 length = u32(least(run, 1u << 31));
+      share(count, [&](u32 k) {
+        const u64 key = from[k];
+        const u32 own = k & ~(length - 1), other = own ^ length;
+        const u32 others = other < count ? fewer(length, count - other) : 0;
+        // Equal keys keep their order.
+        const u32 rank = own > other ? rank_of(from + other, others, key)
+                         : key       ? rank_of(from + other, others, key - 1)
+                                     : 0;
+        to[fewer(own, other) + (k - own) + rank] = key;
+      });
+      __syncthreads();  // the runs are merged
+    }
+  }
+
+  ADN_RULE Status run_phases(Phasing& step) { return Phases<Word, Rule>(r, step, counts).run(); }
+};
+
+}  // namespace adn

@@ -1,0 +1,82 @@
+// The weighted social network model of Kumpula et al. (2007), with the link deletion of Murase et
+// al. (2015).
+#pragma once
+
+#include "../phases.hpp"
+#include "../strangers/uniform.hpp"
+
+namespace adn {
+
+struct Kumpula : PhasedRule {
+  static constexpr u32 GLOBAL = 0, LOCAL = 1, NODE_DELETION = 2, LINK_DELETION = 3, PHASES = 4;
+  Weights weights;
+  Uniform strangers;
+  u64 p_random;  // these four times 2^32
+  u64 p_triangle;
+  u64 p_delete;
+  u64 p_link_delete;
+
+  static ADN_RULE constexpr u32 words(u32 phase) { return phase == LOCAL ? 4 : 1; }
+
+  ADN_RULE bool has(u32 phase) const {
+    return phase == NODE_DELETION ? p_delete != 0 : phase != LINK_DELETION || p_link_delete != 0;
+  }
+
+  template <u32 NUMBER, class Network, class Moves>
+  ADN_RULE void choose(const Network& network, u32 i, const Lot& lot, Moves& moves) const {
+    if (NUMBER == GLOBAL) attach_globally(network, i, lot, moves);
+    if (NUMBER == LOCAL) attach_locally(network, i, lot, moves);
+    if (NUMBER == NODE_DELETION && lot.words[0] < p_delete) moves.isolate(i);
+    if (NUMBER == LINK_DELETION) delete_links(network, i, lot, moves);
+  }
+
+ private:
+  template <class Network, class Moves>
+  ADN_RULE void attach_globally(const Network& network, u32 i, const Lot& lot, Moves& moves) const {
+    if (lot.words[0] >= p_random && network.degree(i)) return;
+    const Dice dice{0, 0, lot.more(NEWCOMER).low, lot.stream, lot.index};
+    const u32 j = strangers.stranger(network.row(i), i, NONE, dice);
+    if (j != NONE) moves.create(i, j);
+  }
+
+  // By weight to a neighbour j, and on to k. Each link walked is reinforced, and so is i-k, which
+  // is otherwise made with probability p_triangle.
+  template <class Network, class Moves>
+  ADN_RULE void attach_locally(const Network& network, u32 i, const Lot& lot, Moves& moves) const {
+    const auto own = network.row(i);
+    if (!own.degree) return;
+    const u32 first = weights.choose(own, lot.words[0]).slot, j = own.id(first);
+    const auto via = network.row(j);
+    const u32 back = via.find(i);
+    moves.reinforce({i, first}, {j, back});
+    if (via.degree == 1) return;
+    const u32 second = weights.choose_but(via, back, lot.words[1]).slot, k = via.id(second);
+    const auto far = network.row(k);
+    moves.reinforce({j, second}, {k, far.find(j)});
+    if (const u32 third = own.find(k); third < own.degree) {
+      moves.reinforce({i, third}, {k, far.find(i)});
+    } else if (lot.words[2] < p_triangle) {
+      moves.create(i, k);
+    }
+  }
+
+  // One draw finds the first link that fails, if any. A link goes if it fails at its lower end.
+  template <class Network, class Moves>
+  ADN_RULE void delete_links(const Network& network, u32 i, const Lot& lot, Moves& moves) const {
+    u32 bits = lot.words[0];
+    if (bits >= network.degree(i) * p_link_delete) return;
+    const auto row = network.row(i);
+    u64 failed = 0;  // the chance that any has, since the last draw
+    ADN_KEEP_LOOP
+    for (u32 slot = 0; slot < row.degree; ++slot) {
+      failed += p_link_delete - (failed * p_link_delete >> 32);
+      if (bits >= failed) continue;
+      if (i < row.id(slot)) moves.unlink(i, row.id(slot));
+      bits = u32(lot.more(LINK_LOSS + 256 * slot).low), failed = 0;
+    }
+  }
+};
+
+ADN_CONTACT_RULE(Kumpula)
+
+}  // namespace adn

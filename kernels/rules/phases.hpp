@@ -1,0 +1,77 @@
+// Steps in phases: all nodes choose on the network as the phase found it, and commit together.
+#pragma once
+
+#include "contact.hpp"
+
+namespace adn {
+
+// The random bits of one node in one phase.
+struct Lot {
+  u32 words[4];  // as many as the rule asks for
+  const Stream& stream;
+  u64 index;
+
+  ADN_RULE Bits more(u32 purpose) const { return draw(stream, index, Purpose(purpose)); }
+};
+
+// One end of a link.
+struct End {
+  u32 node;
+  u32 slot;
+};
+
+// A rule in phases has:
+//
+//   PHASES, words(phase), has(phase)        how many; 1 or 4 random words a node; whether it is run
+//   choose<PHASE>(network, i, lot, moves)   which calls these on `moves`, in the order of records:
+//
+//   reinforce(from, to)   with the two Ends of a link; a node's moves touch a row twice at most
+//   create(i, j)          once at most for a node; a link that is made twice is made by the first
+//   isolate(i), unlink(i, j)   in a phase that creates nothing, and a link is unlinked from one end
+struct PhasedRule {
+  static constexpr bool IN_PHASES = true;
+};
+
+template <u32 NUMBER>
+struct Phase {
+  static constexpr u32 VALUE = NUMBER;
+};
+
+// Calls run(Phase<phase>()).
+template <class Rule, u32 NUMBER = 0, class Run>
+ADN_RULE void with_phase(u32 phase, Run run) {
+  if constexpr (NUMBER < Rule::PHASES) {
+    if (phase == NUMBER) return run(Phase<NUMBER>());
+    with_phase<Rule, NUMBER + 1>(phase, run);
+  }
+}
+
+// A move that adds or removes links.
+struct alignas(16) Edit {
+  u32 kind;  // 0 once it is done
+  u32 source;
+  u32 target;
+  u32 place;  // of its record
+};
+
+constexpr u32 MOVE_BYTES = 32;
+
+// What an executor keeps of a step in phases. It can stop for room before or while it commits one.
+struct Phasing : Recording {
+  Record* list;  // of the step; written only if they are logged, or a process runs
+  void* moves;   // of the phase, in the executor's own form
+  u64 room;      // for either
+  u32* counts;   // these two for each node, for the block executor
+  u32* claims;   // all NONE between phases
+  u64 phase;
+  u64 edits;      // of the phase, if it is being committed,
+  u64 committed;  // and how many of them the CPU executor has made
+  u64 listed;     // records so far
+  u64 length;     // once the step is whole
+
+  ADN_RULE Edit* edit_list() const { return static_cast<Edit*>(moves); }
+  ADN_RULE void end_phase() { ++phase, edits = committed = 0; }
+  ADN_RULE void end_step() { length = listed, phase = listed = 0; }
+};
+
+}  // namespace adn

@@ -1,0 +1,115 @@
+// Drawing a node in proportion to its attractiveness (Alessandretti et al. 2017), and from inside
+// the actor's module with probability q, or else from outside it (Nadini et al. 2018).
+//
+// The nodes lie along a line, module by module, each as wide as it is attractive.
+#pragma once
+
+#include "../contact.hpp"
+
+namespace adn {
+
+struct alignas(16) Span {
+  u64 start;
+  u64 end;
+
+  ADN_RULE u64 width() const { return end - start; }
+  ADN_RULE bool holds(const Span& other) const { return start <= other.start && other.end <= end; }
+};
+
+struct alignas(16) Owner {
+  u64 end;
+  u64 node;
+};
+
+struct Weighted {
+  u64 length;           // of the line
+  const Span* spans;    // of each node; null if node i has [i, i + 1)
+  const Owner* owners;  // along the line
+  const u32* guide;     // the first owner that ends after each multiple of 2^guide_shift
+  u64 guide_shift;
+  const Span* modules;  // of each node; or null, and then
+  u64 module_size;      // this, which is 0 if there are no modules
+  u64 p_inside;         // times 2^32
+
+  ADN_RULE u32 anyone_but(u32 i, const Dice& dice) const {
+    return stranger(NoLinks{}, i, NONE, dice);
+  }
+
+  // One try among all on the side, and if that is no candidate, a draw among just those that are.
+  template <class Row>
+  ADN_RULE u32 stranger(const Row& row, u32 i, u32 excluded, const Dice& dice) const {
+    const Bits more = dice.more(SIDE);
+    const Side side = side_of(i, u32(more.low));
+    if (!side.width()) return NONE;
+    const u32 tried = owner_of(side.point(below(dice.stranger, side.width())));
+    if (tried != i && tried != excluded && row.find(tried) >= row.degree) return tried;
+
+    // The width of the nodes that are no candidates, and that start at this rank or before.
+    const auto lost_up_to = [&](u64 rank) {
+      const u64 point = side.point(rank);
+      u64 lost = 0;
+      const auto add = [&](u32 node) {
+        const Span span = span_of(node);
+        lost += side.holds(span) && span.start <= point ? span.width() : 0;
+      };
+      add(i), row.each(add);
+      if (excluded != NONE) add(excluded);
+      return lost;
+    };
+    const u64 left = side.width() - lost_up_to(side.width());
+    if (!left) return NONE;
+    const u64 drawn = below(more.high, left);
+    for (u64 rank = drawn;;) {
+      const u64 next = drawn + lost_up_to(rank);
+      if (next == rank) return owner_of(side.point(rank));
+      rank = next;
+    }
+  }
+
+ private:
+  struct NoLinks {
+    static constexpr u32 degree = 0;
+
+    ADN_RULE u32 find(u32) const { return 0; }
+    template <class Visit>
+    ADN_RULE void each(Visit) const {}
+  };
+
+  // A piece of the line, but for a hole in it.
+  struct Side {
+    Span piece, hole;
+
+    ADN_RULE u64 width() const { return piece.width() - hole.width(); }
+    ADN_RULE bool holds(const Span& span) const { return piece.holds(span) && !hole.holds(span); }
+    ADN_RULE u64 point(u64 rank) const {
+      return piece.start + rank + (rank >= hole.start ? hole.width() : 0);
+    }
+  };
+
+  ADN_RULE Side side_of(u32 i, u32 bits) const {
+    Span own{0, 0};
+    if (modules) {
+      own = modules[i];
+    } else if (module_size) {
+      const u32 first = i - i % u32(module_size);
+      own = {first, least(first + module_size, length)};
+    }
+    return bits < p_inside ? Side{own, {0, 0}} : Side{{0, length}, own};
+  }
+
+  ADN_RULE Span span_of(u32 node) const { return spans ? spans[node] : Span{node, node + 1ull}; }
+
+  ADN_RULE u32 owner_of(u64 point) const {
+    if (!spans) return u32(point);
+    u32 low = guide[point >> guide_shift];
+    for (u32 high = guide[(point >> guide_shift) + 1]; low < high;) {
+      const u32 middle = (low + high) / 2;
+      const bool passed = owners[middle].end <= point;
+      low = passed ? middle + 1 : low;
+      high = passed ? high : middle;
+    }
+    return u32(owners[low].node);
+  }
+};
+
+}  // namespace adn
