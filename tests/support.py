@@ -20,6 +20,11 @@ from gpu_adn.models.model import MODELS
 ROOT = Path(__file__).parent.parent
 COMMAND = [sys.executable, "-m", "gpu_adn"]
 
+# A statistical test runs small, and at full precision with `-m long`.
+quick_and_long = pytest.mark.parametrize(
+    "long", [pytest.param(False, id="quick"), pytest.param(True, marks=pytest.mark.long, id="long")]
+)
+
 
 def outside_file(name):
     """A data file that is not part of the project. Set GPU_ADN_TEST_DATA to their folder."""
@@ -121,7 +126,7 @@ def models(draw):
 
 
 @st.composite
-def tables(draw):
+def tables(draw, ranks_nodes=True):
     """Processes with arbitrary transitions."""
     states = list("ABCDE")[: draw(st.integers(2, 5))]
     state = st.sampled_from(states)
@@ -131,7 +136,10 @@ def tables(draw):
     scale = draw(st.sampled_from([1, 0.2]))
     table = {
         "states": states,
-        "initial": {states[1]: draw(st.sampled_from([1, 0.4, (0,)])), states[-1]: "1 most active"},
+        "initial": {
+            states[1]: draw(st.sampled_from([1, 0.4, (0,)])),
+            states[-1]: "1 most active" if ranks_nodes else 1,
+        },
         "reinserted": draw(state | st.dictionaries(state, state)),
         "carriers": draw(st.lists(state, max_size=3, unique=True)),
     }
@@ -155,7 +163,7 @@ PRESETS = [
 def points(draw):
     steps = draw(st.sampled_from([40, 1, 7, 90, 300]))
     model = draw(models())
-    steps = min(steps, 1 + 6000 // (model.nodes * model.contacts))
-    process = draw(st.none() | st.sampled_from(PRESETS) | tables())
+    steps = min(steps, 1 + 6000 // (model.nodes * getattr(model, "contacts", 4)))
+    process = draw(st.none() | st.sampled_from(PRESETS) | tables(model.ranks_nodes))
     process = process and process.varied(start=draw(st.integers(0, steps - 1)))
     return point_of(model, process=process, steps=steps)

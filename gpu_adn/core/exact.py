@@ -31,7 +31,7 @@ def exp(power: ArrayLike) -> np.ndarray:
 
 
 def gamma_quantile_logs(shape: float, shares: np.ndarray) -> np.ndarray:
-    """log x, where a gamma variable of scale 1 is under x with these probabilities. At least -64."""
+    """log x, from -64 up, where a gamma variable of scale 1 is under x with these chances."""
     far = shape + 10 * math.sqrt(shape) + 40
 
     def integral(log_x: np.ndarray) -> np.ndarray:

@@ -13,5 +13,7 @@ NONE = declared.constant("NONE")
 _Kind = declared.enum("Kind")
 CREATED, REINFORCED = int(_Kind.CREATED), int(_Kind.REINFORCED)
 DELETED, UNLINKED = int(_Kind.DELETED), int(_Kind.UNLINKED)
+KINDS = ("created", "reinforced", "deleted", "unlinked")  # stored as 1, 2, 4 and 8
+REMOVALS = KINDS[2:]
 CAUSES = ("contact", "deletion", "spontaneous")
 Status = declared.enum("Status")

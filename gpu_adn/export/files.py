@@ -15,6 +15,7 @@ import pandas as pd
 from gpu_adn.core.arguments import takes_arguments
 from gpu_adn.core.checks import OneOf
 from gpu_adn.core.files import PathLike
+from gpu_adn.core.records import REMOVALS
 from gpu_adn.errors import InputError
 from gpu_adn.export.graphs import to_networkx
 from gpu_adn.export.sources import Data, Step, event_pieces
@@ -121,7 +122,7 @@ def _write_edgelist(pieces: Iterator[pd.DataFrame], file: IO[bytes]) -> None:
     """Contacts as "source target time". Reticula takes no header, comment or date."""
     for piece in _with_ids(pieces, _plain):
         if "kind" in piece:
-            piece = piece[piece["kind"] != "deleted"].rename(columns={"step": "time"})
+            piece = piece[~piece["kind"].isin(REMOVALS)].rename(columns={"step": "time"})
         time = piece["time"].to_numpy()
         if time.dtype.kind == "M":
             time = _seconds(time)

@@ -11,6 +11,7 @@ import pandas as pd
 
 from gpu_adn.core.arguments import takes_arguments
 from gpu_adn.core.checks import shown
+from gpu_adn.core.records import REMOVALS
 from gpu_adn.errors import InputError
 from gpu_adn.logs.columns import Columns, choose
 from gpu_adn.logs.frames import FrameLog, is_parquet, read_parquet
@@ -241,7 +242,7 @@ def _collect_text(log: TextLog, columns: Columns, times: Times, ids: Ids) -> np.
         ids.add(cells[columns.source], cells[columns.target])
         rows += len(cells[columns.source])
         if columns.kind is not None:
-            deleted.append(cells[columns.kind] == b"deleted")
+            deleted.append(_removes(cells[columns.kind]))
     if not rows:
         raise no_rows(log.name)
     return np.concatenate(deleted) if deleted else None
@@ -254,4 +255,8 @@ def _collect_frame(log: FrameLog, columns: Columns, times: Times, ids: Ids) -> n
         times.add(joined([log.text(k) for k in columns.time]))
     ids.add_end(0, *log.ids(columns.source))
     ids.add_end(1, *log.ids(columns.target))
-    return None if columns.kind is None else log.text(columns.kind) == b"deleted"
+    return None if columns.kind is None else _removes(log.text(columns.kind))
+
+
+def _removes(kinds: np.ndarray) -> np.ndarray:
+    return np.isin(kinds, [kind.encode() for kind in REMOVALS])

@@ -108,7 +108,7 @@ class Weighted(Strangers):
     _latest: tuple[Start, np.ndarray] | None = None
 
     def draw(self, start: Start, i: int, excluded: set[int], dice: Dice) -> int | None:
-        """One try among all on the side, and if that is no candidate, a draw among those that are."""
+        """One try among all on the side. If that is no candidate, a draw among those that are."""
         if self._latest is None or self._latest[0] is not start:
             self._latest = start, self.widths(start.activities)
         side, again = dice.stream.draw(dice.event, Purpose.SIDE)

@@ -10,7 +10,7 @@ import xarray as xr
 
 from gpu_adn.core.arguments import is_same, takes_arguments
 from gpu_adn.core.checks import Whole, shown
-from gpu_adn.core.records import CAUSES, NONE
+from gpu_adn.core.records import CAUSES, KINDS, NONE
 from gpu_adn.description.job import Job, Point
 from gpu_adn.errors import InputError, StoreError
 from gpu_adn.measures.network import simulated_network
@@ -21,7 +21,6 @@ from gpu_adn.store.results import OWN_AXES
 from gpu_adn.store.tables import StoredRow
 from gpu_adn.variables import OF_PROCESS, VARIABLES
 
-KINDS = ("created", "reinforced", "deleted", "unlinked")  # stored as 1, 2, 4 and 8
 # The variables that best tell one realisation from another, of its network and of its process.
 TELLING = ("created", "reinforced", "mean_degree", "clustering", "state_fraction", "visited")
 WITNESSES = 2

@@ -21,7 +21,8 @@ TABLES = {
     "networks": (("source", "target", "contacts"), "Final links, sorted, with source < target."),
     "events": (
         ("step", "source", "target", "kind"),
-        "Events in order. Kind 1 creates a link, 2 reinforces one and 4 deletes the source.",
+        "Events in order. Kind 1 creates a link, 2 reinforces one, 4 deletes the source and 8 "
+        "removes a link.",
     ),
     "changes": (
         ("step", "node", "other", "before", "after", "cause"),

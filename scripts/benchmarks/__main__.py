@@ -8,7 +8,7 @@ from pathlib import Path
 from gpu_adn.backends.choice import cpu_backend
 from gpu_adn.core.machine import usable_cores
 
-USUAL = ("speed", "processes", "scale", "gpu", "gpu_host", "logs", "fitting", "peers")
+USUAL = ("speed", "models", "processes", "scale", "gpu", "gpu_host", "logs", "fitting", "peers")
 SECTIONS = (*USUAL, "simulated_gpu", "full_size")
 
 

@@ -1,7 +1,7 @@
 // What a capable researcher would write for the paper's point, to measure gpu-adn against.
-// Neither baseline takes a measure or runs a process. Both get a fast generator.
+// None takes a measure or runs a process. All get a fast generator.
 //
-//   baselines appendix|events|floor NODES STEPS SEED     prints seconds and the mean degree
+//   baselines appendix|events|floor|kumpula NODES STEPS SEED    prints seconds and the mean degree
 #include <algorithm>
 #include <chrono>
 #include <cmath>
@@ -11,7 +11,12 @@
 #include <string>
 #include <vector>
 
-#include "../../kernels/cpu/paths.hpp"
+#include "../../kernels/cpu/portable.hpp"
+
+#ifdef __x86_64__
+#include "../../kernels/cpu/avx2.hpp"
+#include "../../kernels/cpu/avx512.hpp"
+#endif
 
 namespace {
 
@@ -134,6 +139,42 @@ struct Simulation {
     }
   }
 
+  // Kumpula's model at its defaults. In each phase all choose, and then the choices are applied.
+  void run_kumpula(int steps) {
+    std::vector<std::pair<int, int>> created, reinforced;
+    const auto commit = [&] {
+      for (const auto& [i, j] : reinforced) contact(i, j);
+      for (const auto& [i, j] : created) {
+        if (!find(i, j)) contact(i, j);
+      }
+      created.clear(), reinforced.clear();
+    };
+    while (steps--) {
+      for (int i = 0; i < nodes; ++i) {
+        if (!links[i].empty() && random.uniform() >= 0.0005) continue;
+        int j = i;
+        while (j == i || find(i, j)) j = random.below(nodes);
+        created.push_back({i, j});
+      }
+      commit();
+      for (int i = 0; i < nodes; ++i) {
+        const int j = by_weight(i, -1), k = by_weight(j, i);
+        reinforced.push_back({i, j});
+        if (k < 0) continue;
+        reinforced.push_back({j, k});
+        if (find(i, k)) {
+          reinforced.push_back({i, k});
+        } else if (random.uniform() < 0.05) {
+          created.push_back({i, k});
+        }
+      }
+      commit();
+      for (int i = 0; i < nodes; ++i) {
+        if (random.uniform() < 0.001) remove(i);
+      }
+    }
+  }
+
   // No model: for as many events, a Philox draw and one write to the row of each end.
   template <class Path>
   void run_floor(int steps) {
@@ -153,9 +194,8 @@ struct Simulation {
 
 void run_floor(Simulation& simulation, int steps) {
 #ifdef __x86_64__
-  const std::string path = adn::usable_paths().front().name;
-  if (path == "avx512") return simulation.run_floor<adn::Avx512>(steps);
-  if (path == "avx2") return simulation.run_floor<adn::Avx2>(steps);
+  if (__builtin_cpu_supports("avx512dq")) return simulation.run_floor<adn::Avx512>(steps);
+  if (__builtin_cpu_supports("avx2")) return simulation.run_floor<adn::Avx2>(steps);
 #endif
   simulation.run_floor<adn::Portable>(steps);
 }
@@ -170,6 +210,7 @@ int main(int count, char** words) {
   Simulation simulation(std::stoi(words[2]), std::stoull(words[4]));
   if (program == "appendix") simulation.run_appendix(steps);
   if (program == "events") simulation.run_events(steps);
+  if (program == "kumpula") simulation.run_kumpula(steps);
   if (program == "floor") run_floor(simulation, steps);
   const std::chrono::duration<double> seconds = std::chrono::steady_clock::now() - began;
   double ends = 0;

@@ -6,6 +6,7 @@ import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,21 @@ def timed(repeats: int = 3, **calls: Callable[[], object]) -> dict[str, float]:
             call()
             means[name] += (time.perf_counter() - began) / repeats
     return means
+
+
+def baselines(folder: str) -> Callable[[str, int, int, int, float | None], None]:
+    """Builds the plain C++ programs. Each run must give about the mean degree that is expected."""
+    program, source = f"{folder}/baselines", Path(__file__).with_name("baselines.cpp")
+    compiler = os.environ.get("CXX", "c++")
+    subprocess.run([compiler, "-O2", "-std=c++17", source, "-o", program], check=True)
+
+    def run(name: str, nodes: int, steps: int, seed: int, expected: float | None) -> None:
+        line = [program, name, *map(str, (nodes, steps, seed))]
+        degree = float(subprocess.check_output(line).split()[1])
+        if expected and abs(degree / expected - 1) > 0.1:
+            raise RuntimeError(f"The baseline {name} gives a mean degree of {degree}.")
+
+    return run
 
 
 @dataclass(frozen=True)

@@ -1,14 +1,11 @@
 """The main job."""
 
-import os
-import subprocess
 import tempfile
 from collections.abc import Iterator
 from functools import partial
-from pathlib import Path
 
 import gpu_adn as adn
-from scripts.benchmarks.common import Row, python, timed
+from scripts.benchmarks.common import Row, baselines, python, timed
 
 REALISATIONS = 20
 
@@ -22,16 +19,11 @@ def ensemble(folder: str, realisations: int = REALISATIONS, **options: object) -
 
 def rows() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
-        program, source = f"{folder}/baselines", Path(__file__).with_name("baselines.cpp")
-        compiler = os.environ.get("CXX", "c++")
-        subprocess.run([compiler, "-O2", "-std=c++17", source, "-o", program], check=True)
+        run = baselines(folder)
 
         def baseline(name: str, realisations: int) -> None:
             for seed in range(realisations):
-                line = [program, name, "10000", "150000", str(seed)]
-                degree = float(subprocess.check_output(line).split()[1])
-                if name != "floor" and abs(degree - 5.86) > 0.3:
-                    raise RuntimeError(f"The baseline {name} gives a mean degree of {degree}.")
+                run(name, 10_000, 150_000, seed, None if name == "floor" else 5.86)
 
         ensemble(folder, 1)  # loads the libraries
         counts = {"appendix": 1, "events": 5, "floor": 20}

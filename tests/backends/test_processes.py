@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from gpu_adn.backends.initial import initial_states
 from scipy import optimize, stats
 
 import gpu_adn as adn
 from gpu_adn.core.stream import Stream
+from gpu_adn.processes.seeding import initial_states
 
 SILENT = adn.MemorylessModel(activities=np.zeros(50_000))
 

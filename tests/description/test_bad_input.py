@@ -77,7 +77,10 @@ def test_a_bad_flag_is_named_and_makes_no_file(cli, flags, told):
         ({"activities": [0.1, 1.2]}, "node 1, `activities` is 1.2"),
         ({"activities": [np.nan, 0.2]}, "node 0, `activities` is nan"),
         ({"activities": [0.1, 0.2], "nodes": 3}, "2 values for 3 nodes"),
-        ({"activities": [0.1, 0.2], "gamma": 2}, "`gamma` shapes drawn activities"),
+        (
+            {"activities": [0.1, 0.2], "gamma": 2},
+            "`gamma` has no effect, as `activities` are given",
+        ),
         ({"activities": [[0.1, 0.2]]}, "shape"),
         ({"memory": [1, -1]}, "node 1, `memory` is -1"),
         ({"p_triangel": 0.5}, "Did you mean 'p_triangle'"),

@@ -1,0 +1,63 @@
+"""Closed forms and rate equations that results are held to. None uses gpu-adn."""
+
+import numpy as np
+from scipy import integrate
+
+RECOVERY = 0.002  # on the population below
+
+
+def two_classes(nodes):
+    """Activities, of which the first tenth are ten times the rest."""
+    return np.where(np.arange(nodes) < nodes // 10, 0.02, 0.002)
+
+
+def degree_with_memory(exponent, times):
+    """The mean, with equal activities and c = 1, at these values of a t. From the master equation."""
+    degrees = np.arange(400)
+    explores = (1.0 + degrees) ** -exponent
+
+    def change(_, shares):
+        flow = (explores + explores @ shares) * shares
+        return np.append(0, flow[:-1]) - flow
+
+    start = 1.0 * (degrees == 0)
+    solved = integrate.solve_ivp(change, (0, max(times)), start, t_eval=times, rtol=1e-8, atol=1e-12)
+    return degrees @ solved.y
+
+
+def degree_with_modules(nodes, size, p_inside, times):
+    """Of the memoryless model with equal activities, at these values of a t."""
+    sides = (size - 1, p_inside), (nodes - size, 1 - p_inside)
+    return sum(others * (1 - np.exp(-2 * share * times / others)) for others, share in sides)
+
+
+def sis_threshold(a, recovery=RECOVERY, b=1.0):
+    """Of transmission in the memoryless model, with activities a and attractiveness b."""
+    return recovery * np.mean(b) / (np.mean(a * b) + np.sqrt(np.mean(a**2) * np.mean(b**2)))
+
+
+def sis_prevalence(a, transmission, recovery=RECOVERY, b=1.0, immune=0.0):
+    """The share of all nodes. `immune` is each one's chance to be so."""
+    b, infected = b / np.mean(b), np.ones_like(a)
+    for _ in range(5000):
+        force = transmission * (a * np.mean(b * infected) + b * np.mean(a * infected))
+        infected = (1 - immune) * force / (force + recovery)
+    return infected.mean()
+
+
+def sis_threshold_with_gamma_gaps(a, shape, recovery=RECOVERY):
+    """For equal activities."""
+    transform = (1 + recovery / (shape * a)) ** -shape
+    return recovery / (a + np.sqrt(recovery * a * transform / (1 - transform)))
+
+
+# Kumpula's model at N = 1,000 after 10,000 steps, from Y. Murase's weighted_social_network_model:
+# the mean degree, clustering and mean weight, each with its standard error.
+KUMPULA = {
+    "defaults": ({}, [(10.68, 0.10), (0.655, 0.003), (259.5, 3.0)]),
+    "no weights": ({"p_triangle": 0.001, "delta": 0}, [(2.51, 0.03), (0.220, 0.008), (1, 1e-9)]),
+    "link deletion": (
+        {"p_delete": 0, "p_link_delete": 0.0035},
+        [(11.53, 0.06), (0.266, 0.003), (130.6, 1.6)],
+    ),
+}
