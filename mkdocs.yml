@@ -21,6 +21,7 @@ plugins:
 nav:
   - index.md
   - model.md
+  - models.md
   - store.md
   - performance.md
   - running.md

@@ -44,9 +44,9 @@ def main(folder: Path, docs: Path) -> None:
     fill(docs / "memory.md", memory_table(rumour, sir, sis))
 
 
-def shrink(source: Path, target: Path) -> None:
+def shrink(source: Path, target: Path, width: int = PIXELS_WIDE) -> None:
     with Image.open(source) as image:
-        size = (PIXELS_WIDE, image.height * PIXELS_WIDE // image.width)
+        size = (width, image.height * width // image.width)
         small = image.convert("RGB").resize(size, Image.Resampling.LANCZOS)
     small.quantize(256, Image.Quantize.MEDIANCUT, dither=Image.Dither.NONE).save(
         target, optimize=True

@@ -53,6 +53,7 @@ def test_every_example_runs(page, tmp_path, monkeypatch, request):
     for language, title, code in BLOCK.findall(text):
         ran += language != "text"
         if title:
+            Path(title).parent.mkdir(parents=True, exist_ok=True)
             Path(title).write_text(code)
         elif language == "python":
             exec(compile(code, page.name, "exec"), names)

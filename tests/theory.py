@@ -12,7 +12,7 @@ def two_classes(nodes):
 
 
 def degree_with_memory(exponent, times):
-    """The mean, with equal activities and c = 1, at these values of a t. From the master equation."""
+    """The master equation's mean, with equal activities and c = 1, at these values of a t."""
     degrees = np.arange(400)
     explores = (1.0 + degrees) ** -exponent
 
@@ -21,7 +21,9 @@ def degree_with_memory(exponent, times):
         return np.append(0, flow[:-1]) - flow
 
     start = 1.0 * (degrees == 0)
-    solved = integrate.solve_ivp(change, (0, max(times)), start, t_eval=times, rtol=1e-8, atol=1e-12)
+    solved = integrate.solve_ivp(
+        change, (0, max(times)), start, t_eval=times, rtol=1e-8, atol=1e-12
+    )
     return degrees @ solved.y
 
 
@@ -52,7 +54,8 @@ def sis_threshold_with_gamma_gaps(a, shape, recovery=RECOVERY):
 
 
 # Kumpula's model at N = 1,000 after 10,000 steps, from Y. Murase's weighted_social_network_model:
-# the mean degree, clustering and mean weight, each with its standard error.
+# these variables, each with its standard error.
+KUMPULA_VARIABLES = "mean_degree", "clustering", "mean_weight"
 KUMPULA = {
     "defaults": ({}, [(10.68, 0.10), (0.655, 0.003), (259.5, 3.0)]),
     "no weights": ({"p_triangle": 0.001, "delta": 0}, [(2.51, 0.03), (0.220, 0.008), (1, 1e-9)]),

@@ -34,10 +34,29 @@ struct Avx2 : Portable {
            bits(_mm256_cmpgt_epi32(load(slots + 8), all(value))) << 8;
   }
 
+  ADN_AVX2 static u32 equal(const u32* slots, u32 value) {
+    return bits(_mm256_cmpeq_epi32(load(slots), all(value))) |
+           bits(_mm256_cmpeq_epi32(load(slots + 8), all(value))) << 8;
+  }
+
+  // No branch asks whether a row has one block or two.
+  struct ForLongRows : PlainRows {
+    ADN_AVX2 static u32 find(const Block* row, u32 degree, u32 node) {
+      if (__builtin_expect(degree > 2 * BLOCK_SLOTS, false)) return Avx2::find(row, degree, node);
+      const Block* last = row + (degree > BLOCK_SLOTS);
+      return _tzcnt_u32(equal(row->ids, node) | equal(last->ids, node) << BLOCK_SLOTS);
+    }
+
+    ADN_AVX2 static u32 search(const Block* row, u32 degree, u32 rank) {
+      if (__builtin_expect(degree > 2 * BLOCK_SLOTS, false)) return Avx2::search(row, degree, rank);
+      const u32 block = (degree > BLOCK_SLOTS) & (row->sums[BLOCK_SLOTS - 1] <= rank);
+      return block * BLOCK_SLOTS + _tzcnt_u32(above(row[block].sums, rank));
+    }
+  };
+
   ADN_AVX2 static u32 find(const Block* row, u32 degree, u32 node) {
     for (u32 base = 0;; base += BLOCK_SLOTS, ++row) {
-      const u32 hits = bits(_mm256_cmpeq_epi32(load(row->ids), all(node))) |
-                       bits(_mm256_cmpeq_epi32(load(row->ids + 8), all(node))) << 8;
+      const u32 hits = equal(row->ids, node);
       if (base + BLOCK_SLOTS >= degree || hits) return base + _tzcnt_u32(hits);
     }
   }
@@ -66,7 +85,8 @@ struct Avx2 : Portable {
         sums = _mm256_add_epi32(sums, _mm256_slli_si256(sums, 4));
         sums = _mm256_add_epi32(sums, _mm256_slli_si256(sums, 8));
         const __m256i fourth = _mm256_shuffle_epi32(sums, 0xff);
-        sums = _mm256_add_epi32(sums, _mm256_permute2x128_si256(fourth, fourth, 0x08));
+        sums = _mm256_add_epi32(sums,
+                                _mm256_inserti128_si256(all(0), _mm256_castsi256_si128(fourth), 1));
         sums = _mm256_add_epi32(sums, before);
         store(row->sums + half, _mm256_add_epi32(load(row->sums + half), sums));
         before = _mm256_permutevar8x32_epi32(sums, all(7));

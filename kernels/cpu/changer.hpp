@@ -19,7 +19,8 @@ struct Batch {
   u32 targets[BATCH];
   Kind kinds[BATCH];
   Arrears arrears;
-  std::vector<Gains> gains;  // of a phase, block by block
+  std::vector<Gains> gains;  // these two for phases
+  std::vector<u32> twins;
 };
 
 // Stops short of `count` events only if the status says why.

@@ -1,8 +1,10 @@
 // Runs a step in phases on one thread, under any rule of that kind.
 //
 // While the nodes choose, reinforcements are counted beside the rows. Each row then takes all of
-// its own at once.
+// its own at once. Beside each slot is also noted where the link's other end was last found.
 #pragma once
+
+#include <cstring>
 
 #include "../rules/phases.hpp"
 #include "../rules/stretch.hpp"
@@ -25,19 +27,56 @@ class Phases {
   }
 
  private:
+  using Rows = typename Path::ForLongRows;
+
+  // A place counts slots from the start of the first block.
+  struct Linked : Reader<Rows> {
+    u32* twins;  // the place of each end's other end, or NONE if it is not known
+
+    u64 first_place(u32 node) const { return u64(this->network.rows[node].first) * BLOCK_SLOTS; }
+
+    u32 far_slot(End end, u32 j) const {
+      return u32(twin(end.node, first_place(end.node) + end.slot, j) - first_place(j));
+    }
+
+    u64 twin(u32 i, u64 place, u32 j) const {
+      if (__builtin_expect(twins[place] != NONE, true)) return twins[place];
+      const u64 found = first_place(j) + this->row(j).find(i);
+      if ((found | place) < NONE) twins[place] = u32(found), twins[found] = u32(place);
+      return found;
+    }
+
+    void fetch_home(u32 node) const {
+      fetch_row(this->network, node);
+      __builtin_prefetch(twins + first_place(node));
+    }
+
+    // Before its links move.
+    void forget(u32 node) const {
+      u32* own = twins + first_place(node);
+      for (u32 slot = 0; slot < this->degree(node); ++slot) {
+        if (own[slot] != NONE) twins[std::exchange(own[slot], NONE)] = NONE;
+      }
+    }
+  };
+
+  Linked linked(const Network& network) const { return {{network}, b_.twins.data()}; }
+
   // Counts past the room, and writes only within it.
   template <bool LISTS>
   struct Moves {
-    const Row* rows;
     Gains* gains;
     Record* list;
     Edit* edits;
     u32 step;
     u64 room, listed, edited = 0;
 
-    void reinforce(End from, End to) {
-      for (const End end : {from, to}) ++(gains + rows[end.node].first)->at(end.slot);
-      note(REINFORCED, from.node, to.node);
+    const Linked* network = nullptr;
+
+    void reinforce(End from, u32 j) {
+      const u64 place = network->first_place(from.node) + from.slot;
+      ++gains->at(place), ++gains->at(network->twin(from.node, place, j));
+      note(REINFORCED, from.node, j);
     }
     void create(u32 i, u32 j) { edit(CREATED, i, j); }
     void isolate(u32 i) { edit(DELETED, i, NONE); }
@@ -59,40 +98,68 @@ class Phases {
 
   void choose() {
     b_.gains.resize(r_.network.blocks_used);
+    b_.twins.resize(r_.network.blocks_used * BLOCK_SLOTS, NONE);
     with_phase<Rule>(u32(step_.phase), [&](auto phase) {
       constexpr u32 NUMBER = decltype(phase)::VALUE;
-      if (r_.log || process_runs(r_)) {
-        Path::apart([&] { choose_all<NUMBER, true>(); });
-      } else {
-        Path::apart([&] { choose_all<NUMBER, false>(); });
-      }
+      r_.log || process_runs(r_) ? choose_all<NUMBER, true>() : choose_all<NUMBER, false>();
     });
+  }
+
+  // Calls visit(rule, network, node, lot, its place among these) for consecutive nodes.
+  template <u32 WORDS, class Visit>
+  void for_nodes(u32 first, u32 count, const u32* words, Visit visit) {
+    const auto loop = [&](bool usual) {
+      Rule rule = rule_;
+      if (usual) rule.assume_usual();
+      const Network network = r_.network;
+      const u64 index = ((r_.progress.step + 1) << 32) + first;
+      for (u32 k = 0; k < count; ++k) {
+        Lot lot{{}, r_.stream, index + k};
+        std::copy_n(words + k * WORDS, WORDS, lot.words);
+        visit(rule, linked(network), first + k, lot, k);
+      }
+    };
+    rule_.is_usual() ? loop(true) : loop(false);
   }
 
   template <u32 NUMBER, bool LISTS>
   void choose_all() {
-    constexpr u32 WORDS = Rule::words(NUMBER), TOGETHER = BATCH * 4 / WORDS;
-    const Rule rule = rule_;
-    const Network network = r_.network;
+    constexpr u32 WORDS = Rule::words(NUMBER), HOPS = Rule::hops(NUMBER),
+                  TOGETHER = BATCH * 4 / WORDS;
     const u32 nodes = u32(r_.nodes), step = u32(r_.progress.step) + 1;
-    const u64 index = u64(step) << 32;
-    Moves<LISTS> moves{network.rows, b_.gains.data(), step_.list,  step_.edit_list(),
-                       step,         step_.room,      step_.listed};
+    Moves<LISTS> moves{b_.gains.data(), step_.list,  step_.edit_list(), step,
+                       step_.room,      step_.listed};
     for (u32 first = 0; first < nodes; first += TOGETHER) {
       const u32 count = std::min(TOGETHER, nodes - first), draws = (count * WORDS + 3) / 4;
-      Path::draw_batch(r_.stream, index + first * WORDS / 4, draws, Purpose(PHASE + NUMBER),
-                       b_.picks);
       u32 words[4 * BATCH];
-      for (u32 k = 0; k < draws; ++k) {
-        const u64 low = b_.picks.low[k], high = b_.picks.high[k];
-        words[4 * k] = u32(low), words[4 * k + 1] = u32(low >> 32);
-        words[4 * k + 2] = u32(high), words[4 * k + 3] = u32(high >> 32);
-      }
-      for (u32 k = 0; k < count; ++k) {
-        Lot lot{{}, r_.stream, index + first + k};
-        std::copy_n(words + k * WORDS, WORDS, lot.words);
-        rule.template choose<NUMBER>(Reader<Path>{network}, first + k, lot, moves);
-      }
+      Path::apart([&] {
+        Path::draw_batch(r_.stream, (u64(step) << 32) + first * WORDS / 4, draws,
+                         Purpose(PHASE + NUMBER), b_.picks);
+        for (u32 k = 0; k < draws; ++k) {
+          std::memcpy(words + 4 * k, b_.picks.low + k, 8),
+              std::memcpy(words + 4 * k + 2, b_.picks.high + k, 8);
+        }
+      });
+      typename Rule::Walk walks[TOGETHER];
+      const auto hop = [&](auto number) {
+        Path::apart([&] {
+          for_nodes<WORDS>(
+              first, count, words, [&](auto& rule, auto network, u32 i, auto& lot, u32 k) {
+                rule.template hop<NUMBER, decltype(number)::VALUE>(network, i, lot, walks[k]);
+              });
+        });
+      };
+      if constexpr (HOPS > 0) hop(Phase<0>());
+      if constexpr (HOPS > 1) hop(Phase<1>());
+      Path::apart([&] {
+        Moves<LISTS> own = moves;
+        for_nodes<WORDS>(
+            first, count, words, [&](auto& rule, auto network, u32 i, auto& lot, u32 k) {
+              own.network = &network;
+              rule.template choose<NUMBER>(network, i, lot, typename Rule::Walk(walks[k]), own);
+            });
+        moves = own;
+      });
     }
     if (moves.listed > moves.room) {
       b_.gains.clear();
@@ -102,7 +169,7 @@ class Phases {
     const u64 reinforced = moves.listed - step_.listed - moves.edited;
     r_.progress.reinforced += reinforced;
     step_.listed = moves.listed, step_.edits = moves.edited;
-    if (reinforced) add_gains();
+    if (reinforced) Path::apart([&] { add_gains(); });
   }
 
   void add_gains() {
@@ -117,20 +184,34 @@ class Phases {
     if (most > MOST_REINFORCEMENTS) r_.progress.status = OUT_OF_RANGE;
   }
 
+  // A row that has been moved in this phase has nothing noted.
+  void forget(u32 node) {
+    const Linked network = linked(r_.network);
+    if (network.first_place(node) < b_.twins.size()) network.forget(node);
+  }
+
+  bool has_room(u32 node) {
+    const Row& row = r_.network.rows[node];
+    if (row.degree == row.capacity) forget(node);
+    return make_room(r_.network, node);
+  }
+
   void edit() {
     Network& network = r_.network;
     for (; step_.committed < step_.edits; ++step_.committed) {
       const auto [kind, source, target, place] = step_.edit_list()[step_.committed];
       const RowReader<Path> row(network, network.rows[source]);
       if (kind == DELETED) {
+        row.each([&](u32 node) { forget(node); });
         delete_node<Path>(network, source);
       } else if (kind == UNLINKED) {
         const u32 own = row.reinforcements_of(row.find(target));
-        remove_end<Path>(network, source, target, own),
-            remove_end<Path>(network, target, source, own);
+        forget(source), forget(target);
+        remove_end<Path>(network, source, target, own);
+        remove_end<Path>(network, target, source, own);
       } else if (row.find(target) < row.degree) {
         step_.list[place] = {u32(r_.progress.step) + 1, source, NONE, 0};
-      } else if (make_room(network, source) && make_room(network, target)) {
+      } else if (has_room(source) && has_room(target)) {
         append_end(network, source, target), append_end(network, target, source);
         ++r_.progress.created;
       } else {

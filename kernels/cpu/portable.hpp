@@ -29,6 +29,8 @@ auto by_length(const Row& row, Use use) {
 }
 
 struct Portable : PlainRows {
+  using ForLongRows = PlainRows;  // where many rows have two blocks
+
   // Compiles a loop as a function of its own, which then has all the registers to itself.
   template <class Loop>
   __attribute__((noinline, flatten)) static void apart(Loop loop) {

@@ -17,7 +17,7 @@ struct alignas(64) Gains {
   u32 slots[BLOCK_SLOTS] = {};
 
   // Of a row that starts here.
-  u32& at(u32 slot) { return reinterpret_cast<u32*>(this)[slot]; }
+  u32& at(u64 slot) { return reinterpret_cast<u32*>(this)[slot]; }
 };
 
 struct Row {

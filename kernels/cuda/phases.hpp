@@ -46,6 +46,12 @@ class Phases {
  private:
   static constexpr u32 WON = 1 << 8;  // added to the kind of an edit that holds its rows
 
+  struct Linked : Packed<Word> {
+    using Packed<Word>::Packed;
+
+    ADN_RULE u32 far_slot(End end, u32 j) const { return this->row(j).find(end.node); }
+  };
+
   // They lie backwards from the end of the room for moves.
   struct alignas(16) Gain {
     u32 source, target, node, place;
@@ -60,7 +66,8 @@ class Phases {
     Phases& owner;
     u32 node, count;
 
-    ADN_RULE void reinforce(End from, End to) {
+    ADN_RULE void reinforce(End from, u32 j) {
+      const End to{j, owner.network_.far_slot(from, j)};
       const Gain made{from.node, to.node, node, count++, {owner.word_at(from), owner.word_at(to)}};
       const u32 k = atomicAdd(&owner.counts_.gains, 1u);
       if (k < owner.step_.room / 4 * 3) owner.gain(k) = made;
@@ -119,7 +126,11 @@ class Phases {
               index + i};
       if (WORDS == 1) lot.words[0] = u32((i & 2 ? bits.high : bits.low) >> i % 2 * 32);
       Moves moves{*this, i, 0};
-      r_.contact.as<Rule>().template choose<NUMBER>(network_, i, lot, moves);
+      const Rule& rule = r_.contact.as<Rule>();
+      typename Rule::Walk walk{};
+      if (Rule::hops(NUMBER) > 0) rule.template hop<NUMBER, 0>(network_, i, lot, walk);
+      if (Rule::hops(NUMBER) > 1) rule.template hop<NUMBER, 1>(network_, i, lot, walk);
+      rule.template choose<NUMBER>(network_, i, lot, walk, moves);
       if (lists_) step_.counts[i] = moves.count;
     });
   }
@@ -208,7 +219,7 @@ class Phases {
   Realisation& r_;
   Phasing& step_;
   PhaseCounts& counts_;
-  const Packed<Word> network_;
+  const Linked network_;
   const bool lists_;
 };
 

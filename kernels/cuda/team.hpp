@@ -30,7 +30,7 @@ struct Team {
       ADN_UNROLL
       for (u32 n = 0; n < 32; ++n) {
         const u32 k = first + n * blockDim.x;
-        due |= u32(is_due(fewer(k, count - 1)) && k < count) << n;
+        due |= u32(k < count && is_due(k)) << n;
       }
       while (due) {
         const u32 n = 31 - leading_zeros(due);

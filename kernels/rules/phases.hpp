@@ -22,14 +22,24 @@ struct End {
 
 // A rule in phases has:
 //
-//   PHASES, words(phase), has(phase)        how many; 1 or 4 random words a node; whether it is run
-//   choose<PHASE>(network, i, lot, moves)   which calls these on `moves`, in the order of records:
+//   PHASES, words(phase), has(phase)   how many; 1 or 4 random words a node; whether it is run
+//   Walk, hops(phase)                  what a node has found so far, and in how many hops: 0 to 2
+//   hop<PHASE, HOP>(network, i, lot, walk)        looks at one row. The CPU takes many nodes
+//                                                 through each hop, so that their waits overlap.
+//   choose<PHASE>(network, i, lot, walk, moves)   calls these on `moves`, in the order of records:
 //
-//   reinforce(from, to)   with the two Ends of a link; a node's moves touch a row twice at most
+//   reinforce(end, j)     a link to j; a node's moves touch a row twice at most
 //   create(i, j)          once at most for a node; a link that is made twice is made by the first
 //   isolate(i), unlink(i, j)   in a phase that creates nothing, and a link is unlinked from one end
+//
+// Its network also has `far_slot(end, j)`, the slot of a link in j's row, and the hint
+// `fetch_home(j)`.
 struct PhasedRule {
   static constexpr bool IN_PHASES = true;
+
+  // As in a ContactRule.
+  ADN_RULE bool is_usual() const { return false; }
+  ADN_RULE void assume_usual() {}
 };
 
 template <u32 NUMBER>

@@ -21,6 +21,7 @@ DAY = 1 + 0.9 * np.sin(np.arange(24) * np.pi / 12)
 # Each is added to the community model at the paper's point.
 ADDITIONS = {
     "memory exponent 0.5": {"memory_exponent": 0.5},
+    "c = 5, which is as dense": {"memory": 5},
     "memory exponent 2": {"memory_exponent": 2},
     "attractiveness 1": {"attractiveness": 1},
     "modules of 100": {"module_size": 100},
@@ -63,7 +64,7 @@ def rows() -> Iterator[Row]:
     yield from _additions()
     yield from _kumpula()
     yield from _growth("All five additions", "CommunityModel", ALL_FIVE, 150_000)
-    yield from _growth("Kumpula's model", "KumpulaModel", {}, 2000)
+    yield from _growth("Kumpula's model", "KumpulaModel", {}, 1000)
 
 
 def _additions() -> Iterator[Row]:

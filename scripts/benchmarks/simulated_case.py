@@ -26,6 +26,7 @@ from gpu_adn.core.stream import Stream
 from gpu_adn.description.job import Point
 from gpu_adn.models.model import Model
 from gpu_adn.processes.process import Process
+from scripts.benchmarks.models import ADDITIONS
 from scripts.benchmarks.simulator import MULTIPROCESSORS, Simulator, ptx_of
 
 STEPS, SAMPLED_STEP = 150_000, 53_000
@@ -50,6 +51,7 @@ CASES = {
     "memoryless": Case(adn.MemorylessModel(), events=1000),
     "delta 0.5": Case(adn.CommunityModel(delta=0.5)),
     "SIS": Case(process=adn.SIS(start=50_000, recovery=1e-3, initial=0.5)),
+    **{name: Case(adn.CommunityModel(**values)) for name, values in ADDITIONS.items()},
     "sample": Case(events=0),
 }
 

@@ -21,19 +21,39 @@ RHYTHM = {"rhythm": [2, 0, 1, 0.3], "rhythm_period": 30}
 EACH = {"memory_exponent": [0.5, 2, 1] * 20, "attractiveness": [0, 1, 7] * 20}
 # A model, a parameter to sweep, and the checksum of its stream.
 CASES = {
-    "memory exponent": (adn.MemoryModel(**BASE, memory_exponent=0.6), "memory_exponent", ""),
-    "attractiveness": (adn.MemorylessModel(**BASE, attractiveness=1.5), "attractiveness", ""),
-    "modules": (adn.CommunityModel(**BASE, module_size=7, p_inside=0.8), "p_inside", ""),
-    "gamma": (adn.CommunityModel(**BASE, gaps="gamma", gap_shape=0.3), "gap_shape", ""),
-    "pareto": (adn.MemoryModel(**BASE, gaps="pareto", gap_shape=1.2, contacts=2), "gap_shape", ""),
-    "rhythm": (adn.CommunityModel(**BASE, **RHYTHM), "delta", ""),
+    "memory exponent": (
+        adn.MemoryModel(**BASE, memory_exponent=0.6),
+        "memory_exponent",
+        "f4e290a0abd9",
+    ),
+    "attractiveness": (
+        adn.MemorylessModel(**BASE, attractiveness=1.5),
+        "attractiveness",
+        "5f589a21f568",
+    ),
+    "modules": (
+        adn.CommunityModel(**BASE, module_size=7, p_inside=0.8),
+        "p_inside",
+        "9683ae29e9de",
+    ),
+    "gamma": (adn.CommunityModel(**BASE, gaps="gamma", gap_shape=0.3), "gap_shape", "23b2f32ab0ba"),
+    "pareto": (
+        adn.MemoryModel(**BASE, gaps="pareto", gap_shape=1.2, contacts=2),
+        "gap_shape",
+        "08b8671b835f",
+    ),
+    "rhythm": (adn.CommunityModel(**BASE, **RHYTHM), "delta", "aa6e347dc7b8"),
     "all five": (
         adn.CommunityModel(**BASE, **RHYTHM, **EACH, modules=["x", "=y"] * 30, gaps="gamma"),
         "p_inside",
-        "",
+        "62a59339b93f",
     ),
-    "kumpula": (adn.KumpulaModel(nodes=40, p_delete=0.01), "p_random", ""),
-    "link deletion": (adn.KumpulaModel(nodes=40, p_link_delete=0.02), "p_link_delete", ""),
+    "kumpula": (adn.KumpulaModel(nodes=40, p_delete=0.01), "p_random", "e62650833d84"),
+    "link deletion": (
+        adn.KumpulaModel(nodes=40, p_link_delete=0.02),
+        "p_link_delete",
+        "2ec0a6a73e00",
+    ),
 }
 PROCESS = adn.SIS(transmission=0.5, recovery=0.02, initial=5)
 JOB = {"process": PROCESS, "steps": 120, "seed": 3}
@@ -95,7 +115,10 @@ def test_exported_events_replay_to_the_kept_network(case, tmp_path):
 
 def test_dask_gives_the_same_results(tmp_path):
     options = {"host": "127.0.0.1", "dashboard_address": None, "protocol": "tcp://"}
-    with LocalCluster(n_workers=1, processes=False, **options) as cluster, Client(cluster) as client:
+    with (
+        LocalCluster(n_workers=1, processes=False, **options) as cluster,
+        Client(cluster) as client,
+    ):
         for number, job in enumerate(map(job_of, CASES)):
             found = adn.simulate(**job, client=client, out=tmp_path / f"{number}.zarr")
             assert_same_results(found, adn.simulate(**job))

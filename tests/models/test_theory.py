@@ -9,8 +9,6 @@ from gpu_adn.backends.cpu import CpuLane
 from tests import theory
 from tests.support import point_of, quick_and_long, recorded
 
-KUMPULA_VARIABLES = "mean_degree", "clustering", "mean_weight"
-
 
 def events_of(model, steps, seed=1):
     job = {"steps": steps, "realisations": 1, "seed": seed, "times": [], "keep": "events"}
@@ -70,7 +68,9 @@ def test_strangers_are_drawn_in_proportion_to_attractiveness(given):
     assert (b[events.target] > 0).all()
     for caller in (0, 11):
         chances = np.delete(b, caller) / np.delete(b, caller).sum()
-        counts = np.delete(np.bincount(events.target[events.source == caller], minlength=12), caller)
+        counts = np.delete(
+            np.bincount(events.target[events.source == caller], minlength=12), caller
+        )
         assert stats.chisquare(counts[chances > 0], counts.sum() * chances[chances > 0])[1] > 1e-3
 
 
@@ -86,7 +86,8 @@ def test_a_new_link_is_drawn_by_attractiveness_among_the_strangers_alone():
 @quick_and_long
 def test_attractiveness_lowers_the_sis_threshold_as_published(long):
     a = theory.two_classes(30_000 if long else 4000)
-    assert (expected := theory.sis_threshold(a, b=a)) == pytest.approx(0.0872, abs=5e-5)
+    expected = theory.sis_threshold(a, b=a)
+    assert expected == pytest.approx(0.0872, abs=5e-5)
     assert_sis_threshold(adn.MemorylessModel(activities=a, attractiveness=1), expected, long)
 
 
@@ -95,7 +96,8 @@ def test_attractiveness_lowers_the_sis_threshold_as_published(long):
     "modules", [{"module_size": 20}, {"modules": [f"m{i % 100}" for i in range(2000)]}], ids=min
 )
 def test_modules_give_the_closed_forms_degree(modules, long):
-    assert (expected := theory.degree_with_modules(2000, 20, 0.9, 20)) == pytest.approx(20.14, 3e-4)
+    expected = theory.degree_with_modules(2000, 20, 0.9, 20)
+    assert expected == pytest.approx(20.14, 3e-4)
     model = adn.MemorylessModel(activities=np.full(2000, 0.1), p_inside=0.9, **modules)
     found = adn.simulate(model, steps=200, realisations=200 if long else 12, seed=1, times=[])
     assert_within_errors(found.mean_degree.values[:, -1], expected)
@@ -142,7 +144,8 @@ def test_neither_a_call_nor_a_deletion_resets_a_clock():
 
 @quick_and_long
 def test_gamma_gaps_lower_the_sis_threshold_as_published(long):
-    assert (expected := theory.sis_threshold_with_gamma_gaps(0.004, 0.2)) == pytest.approx(0.215, 1e-3)
+    expected = theory.sis_threshold_with_gamma_gaps(0.004, 0.2)
+    assert expected == pytest.approx(0.215, 1e-3)
     activities = np.full(30_000 if long else 4000, 0.004)
     model = adn.MemorylessModel(activities=activities, gaps="gamma", gap_shape=0.2)
     assert_sis_threshold(model, expected, long)
@@ -161,7 +164,9 @@ def test_pareto_gaps_of_shape_one_half_leave_half_silent_from_t_to_2t(long):
 def test_with_memory_and_pareto_gaps_degree_grows_as_the_fourth_root_of_time(long):
     """The continuum law is for k + c."""
     steps = 10**7 if long else 10**6
-    model = adn.MemoryModel(activities=np.ones(5000 if long else 1000), gaps="pareto", gap_shape=0.5)
+    model = adn.MemoryModel(
+        activities=np.ones(5000 if long else 1000), gaps="pareto", gap_shape=0.5
+    )
     job = {"steps": steps, "realisations": 8 if long else 2, "seed": 1, "times": [steps // 100]}
     early, late = adn.simulate(model, **job).mean_degree.mean("realisation").values + 1
     assert np.log(late / early) / np.log(100) == pytest.approx(0.25, abs=0.006 if long else 0.012)
@@ -194,5 +199,5 @@ def test_kumpulas_model_gives_the_figures_of_another_program(case, long):
     values, figures = theory.KUMPULA[case]
     job = {"steps": 10_000, "realisations": 60 if long else 10, "seed": 1, "times": []}
     found = adn.simulate(adn.KumpulaModel(nodes=1000, **values), **job).isel(time=-1)
-    for name, (expected, error) in zip(KUMPULA_VARIABLES, figures, strict=True):
+    for name, (expected, error) in zip(theory.KUMPULA_VARIABLES, figures, strict=True):
         assert_within_errors(found[name].values, expected, error)

@@ -80,7 +80,7 @@ class Picking(Activation):
             "sparse": {"steps": 80, "epsilon": 0.01, "p_delete": 0.002},
             "unusual": {"steps": 60, "epsilon": 0.1},
             "long": {"steps": 300, "epsilon": 0.01, "contacts": 2, "p_delete": 0.003},
-            "repeated": {"steps": 20, "epsilon": 1, "contacts": 20, "p_delete": 0},
+            "repeated": {"steps": 20, "epsilon": 1, "contacts": 50, "p_delete": 0},
             "hub": {"steps": 18, "activities": hubs, "contacts": 100, "p_delete": 0},
         }
         return values[scene]

@@ -17,18 +17,44 @@ struct Kumpula : PhasedRule {
   u64 p_link_delete;
 
   static ADN_RULE constexpr u32 words(u32 phase) { return phase == LOCAL ? 4 : 1; }
+  static ADN_RULE constexpr u32 hops(u32 phase) { return phase == LOCAL ? 2 : 0; }
 
   ADN_RULE bool has(u32 phase) const {
     return phase == NODE_DELETION ? p_delete != 0 : phase != LINK_DELETION || p_link_delete != 0;
   }
 
+  // By weight to a neighbour j, and on to k, which is NONE if j knows nobody else. Everyone has a
+  // link after the first phase.
+  struct Walk {
+    u32 j, k;
+    u32 to_j, to_k;  // their slots, in the rows of i and of j
+  };
+
+  template <u32 NUMBER, u32 HOP, class Network>
+  ADN_RULE void hop(const Network& network, u32 i, const Lot& lot, Walk& walk) const {
+    const auto row = network.row(HOP == 0 ? i : walk.j);
+    if (HOP == 0) {
+      walk.j = row.id(walk.to_j = weights.choose(row, lot.words[0]).slot);
+      network.fetch_home(walk.j);
+    } else if (row.degree > 1) {
+      const u32 back = network.far_slot({i, walk.to_j}, walk.j);
+      walk.k = row.id(walk.to_k = weights.choose_but(row, back, lot.words[1]).slot);
+    } else {
+      walk.k = NONE;
+    }
+  }
+
   template <u32 NUMBER, class Network, class Moves>
-  ADN_RULE void choose(const Network& network, u32 i, const Lot& lot, Moves& moves) const {
+  ADN_RULE void choose(const Network& network, u32 i, const Lot& lot, const Walk& walk,
+                       Moves& moves) const {
     if (NUMBER == GLOBAL) attach_globally(network, i, lot, moves);
-    if (NUMBER == LOCAL) attach_locally(network, i, lot, moves);
+    if (NUMBER == LOCAL) attach_locally(network, i, lot, walk, moves);
     if (NUMBER == NODE_DELETION && lot.words[0] < p_delete) moves.isolate(i);
     if (NUMBER == LINK_DELETION) delete_links(network, i, lot, moves);
   }
+
+  ADN_RULE bool is_usual() const { return weights.delta == UNIT; }
+  ADN_RULE void assume_usual() { weights.delta = UNIT; }
 
  private:
   template <class Network, class Moves>
@@ -39,22 +65,18 @@ struct Kumpula : PhasedRule {
     if (j != NONE) moves.create(i, j);
   }
 
-  // By weight to a neighbour j, and on to k. Each link walked is reinforced, and so is i-k, which
-  // is otherwise made with probability p_triangle.
+  // Each link walked is reinforced, and so is i-k, which is otherwise made with probability
+  // p_triangle.
   template <class Network, class Moves>
-  ADN_RULE void attach_locally(const Network& network, u32 i, const Lot& lot, Moves& moves) const {
+  ADN_RULE void attach_locally(const Network& network, u32 i, const Lot& lot, const Walk& walk,
+                               Moves& moves) const {
+    const u32 k = walk.k;
+    moves.reinforce({i, walk.to_j}, walk.j);
+    if (k == NONE) return;
+    moves.reinforce({walk.j, walk.to_k}, k);
     const auto own = network.row(i);
-    if (!own.degree) return;
-    const u32 first = weights.choose(own, lot.words[0]).slot, j = own.id(first);
-    const auto via = network.row(j);
-    const u32 back = via.find(i);
-    moves.reinforce({i, first}, {j, back});
-    if (via.degree == 1) return;
-    const u32 second = weights.choose_but(via, back, lot.words[1]).slot, k = via.id(second);
-    const auto far = network.row(k);
-    moves.reinforce({j, second}, {k, far.find(j)});
-    if (const u32 third = own.find(k); third < own.degree) {
-      moves.reinforce({i, third}, {k, far.find(i)});
+    if (const u32 slot = own.find(k); slot < own.degree) {
+      moves.reinforce({i, slot}, k);
     } else if (lot.words[2] < p_triangle) {
       moves.create(i, k);
     }

@@ -13,6 +13,7 @@ import pytest
 import gpu_adn as adn
 from gpu_adn.backends.cuda import compiler
 from gpu_adn.backends.cuda.shapes import BLOCK_SIZES, MOST_BLOCKS
+from gpu_adn.models.activation.recorded import RecordedModel
 
 pytest.importorskip("cuda.bindings", reason="needs a CUDA extra")
 
@@ -53,6 +54,24 @@ def test_the_kernels_compile_with_few_spills_and_little_shared_memory(cli, arch)
         assert 16 < registers <= 65536 / (MOST_BLOCKS * min(BLOCK_SIZES))
         assert 0 < shared <= 32 * 1024  # two blocks to a multiprocessor of sm_75
     assert narrow[1] == 0
+
+
+# Between them they have every part.
+OTHER_MODELS = {
+    "clocks": adn.CommunityModel(gaps="gamma", attractiveness=1),
+    "rhythm": adn.MemorylessModel(rhythm=[1, 2], rhythm_period=2),
+    "memory": adn.MemoryModel(),
+    "kumpula": adn.KumpulaModel(),
+    "recorded": RecordedModel(),
+}
+
+
+@pytest.mark.parametrize("model", OTHER_MODELS)
+def test_every_part_compiles_within_a_blocks_registers_and_shared_memory(model):
+    kernel = compiler.compile_kernel(80, VARIANT._replace(kinds=OTHER_MODELS[model].parts().kinds))
+    assert kernel.registers <= 128
+    assert kernel.spilled_bytes <= 64
+    assert 0 < kernel.shared_bytes <= 32 * 1024
 
 
 def test_spills_and_shared_memory_are_reported(kernels):

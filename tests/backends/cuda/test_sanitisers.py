@@ -10,6 +10,7 @@ import pytest
 
 import gpu_adn as adn
 from gpu_adn.backends.cpu import CpuLane
+from gpu_adn.backends.cuda.check import trial_task
 from gpu_adn.backends.cuda.compiler import source_options
 from gpu_adn.backends.cuda.packing import CHUNK, WIDE, Rows
 from gpu_adn.backends.cuda.resident import Resident
@@ -18,6 +19,7 @@ from gpu_adn.backends.task import Task
 from gpu_adn.core.records import Status
 from gpu_adn.core.stream import Stream
 from gpu_adn.core.tallies import Tally
+from gpu_adn.models.activation.recorded import RecordedModel
 from tests.backends.cuda.emulation import EMULATOR, KERNELS, built
 from tests.support import point_of, recorded
 
@@ -38,6 +40,18 @@ CASES = {
     ),
     "memory": (adn.MemoryModel(nodes=33, epsilon=0.05, contacts=3), adn.Walk(initial=5), 30),
     "long rows": (adn.MemorylessModel(nodes=60, epsilon=0.3, p_delete=0.004), None, 50),
+    "clocks": (
+        adn.CommunityModel(
+            nodes=70, epsilon=0.2, p_delete=0.02, gaps="gamma", module_size=9, attractiveness=1
+        ),
+        adn.SI(initial=5),
+        20,
+    ),
+    "phases": (
+        adn.KumpulaModel(nodes=70, p_random=0.3, p_triangle=0.5, p_delete=0.05, p_link_delete=0.03),
+        adn.SIS(recovery=0.1, initial=0.5),
+        12,
+    ),
 }
 SYNCS = [
     (path.name, number)
@@ -107,7 +121,11 @@ def report_of(resident, sanitisers, omitted=()):
     while resident.state["progress.status"] != Status.DONE:
         if report := launch(resident, sanitisers, omitted):
             return report
-        if resident.state["progress.status"] in (Status.OUT_OF_ROOM, Status.OUT_OF_RANGE):
+        if resident.state["progress.status"] in (
+            Status.OUT_OF_ROOM,
+            Status.OUT_OF_RANGE,
+            Status.PART_FULL,
+        ):
             resident.make_room()
     return ""
 
@@ -140,6 +158,9 @@ def test_the_kernels_barriers_are_found():
 
 @pytest.mark.parametrize("sync", SYNCS, ids="{0[0]}:{0[1]}".format)
 def test_without_any_one_barrier_or_syncwarp_there_is_a_race(sync):
-    residents = [Resident(task_of("crowded")), Resident(task_of("sparse")), wheel()]
+    cases = {"phases.hpp": ["phases"], "team.hpp": ["clocks"]}.get(sync[0], ["crowded", "sparse"])
+    unlogged = Task(point_of(adn.KumpulaModel(nodes=70), steps=9), Stream(3, 0))
+    tasks = [*map(task_of, cases), trial_task(RecordedModel().parts(), "long"), unlogged]
+    residents = [*map(Resident, tasks), wheel()]
     reports = (report_of(resident, "thread", sync) for resident in residents)
     assert "data race" in next(filter(None, reports), "")

@@ -1,0 +1,127 @@
+"""Draws the figures of docs/models.md: results as marks, over theory as lines.
+
+python -m scripts.model_figures [NAME ...]
+"""
+
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
+from scipy import stats
+
+import gpu_adn as adn
+from gpu_adn.figures import files, style
+from scripts.manual_figures import DOCS, shrink
+from tests import theory
+
+JOB = {"seed": 1, "progress": False}
+Curve = tuple[ArrayLike, ArrayLike]
+
+
+def overlay(ax: Axes, number: int, label: str, found: Curve, expected: Curve) -> None:
+    colour = style.COLOURS[number]
+    ax.plot(*expected, color=colour, linewidth=1)
+    ax.plot(
+        *found, style.MARKERS[number], color=colour, markersize=4, fillstyle="none", label=label
+    )
+
+
+def degrees(model: adn.MemoryModel | adn.MemorylessModel, steps: int) -> Curve:
+    """Against a t, for equal activities."""
+    times = range(steps // 10, steps + 1, steps // 10)
+    found = adn.simulate(model, steps=steps, times=times, realisations=4, **JOB)
+    return found.time * model.activities[0], found.mean_degree.mean("realisation")
+
+
+def prevalences(model: adn.MemorylessModel, process: adn.Process, **sweep: ArrayLike) -> np.ndarray:
+    found = adn.simulate(
+        model, process=process, sweep=sweep, steps=12_000, times=[], realisations=4, **JOB
+    )
+    late = found.state_fraction.sel(state="I", process_time=slice(8000, None))
+    return late.mean(["realisation", "process_time"]).values
+
+
+def memory_exponent(ax: Axes) -> None:
+    times = np.linspace(0, 200, 200)
+    for number, beta in enumerate((0.5, 1, 2)):
+        model = adn.MemoryModel(activities=np.full(10_000, 0.1), memory_exponent=beta)
+        expected = times, theory.degree_with_memory(beta, times)
+        overlay(ax, number, f"β = {beta}", degrees(model, 2000), expected)
+    ax.set(xlabel="$at$", ylabel="mean degree")
+
+
+def attractiveness(ax: Axes) -> None:
+    a, tried, line = theory.two_classes(5000), np.arange(1, 11) / 20, np.linspace(0, 0.5, 150)
+    process = adn.SIS(recovery=theory.RECOVERY, initial=0.1, start=0)
+    for power, label in enumerate(("b = 1", "b = a")):
+        model = adn.MemorylessModel(activities=a, attractiveness=power)
+        expected = [theory.sis_prevalence(a[::500], each, b=a[::500] ** power) for each in line]
+        found = prevalences(model, process, transmission=tried)
+        overlay(ax, power, label, (tried, found), (line, expected))
+    ax.set(xlabel="transmission", ylabel="share infected")
+
+
+def modules(ax: Axes) -> None:
+    times = np.linspace(0, 40, 100)
+    for number, q in enumerate((0.5, 0.9, 1)):
+        model = adn.MemorylessModel(activities=np.full(2000, 0.1), module_size=20, p_inside=q)
+        expected = times, theory.degree_with_modules(2000, 20, q, times)
+        overlay(ax, number, f"q = {q}", degrees(model, 400), expected)
+    ax.set(xlabel="$at$", ylabel="mean degree")
+
+
+def contacts(model: adn.MemoryModel, steps: int) -> pd.DataFrame:
+    kept = adn.simulate(model, steps=steps, times=[], realisations=1, keep="events", **JOB)
+    return adn.read_events(kept)
+
+
+def bursts(ax: Axes) -> None:
+    laws = {("gamma", 0.2): stats.gamma(0.2, 0, 5), ("pareto", 1.5): stats.lomax(1.5)}
+    steps, times = np.geomspace(1, 2000, 14).astype(int), np.geomspace(0.01, 20, 100)
+    for number, ((gaps, shape), law) in enumerate(laws.items()):
+        model = adn.MemoryModel(activities=np.full(100_000, 0.01), gaps=gaps, gap_shape=shape)
+        first = np.sort(contacts(model, 2000).groupby("source").step.min())
+        silent = 1 - np.searchsorted(first, steps, "right") / model.nodes
+        overlay(ax, number, f"{gaps}, K = {shape}", (steps / 100, silent), (times, law.sf(times)))
+    ax.set(xlabel="$at$", ylabel="share that has not acted", xscale="log", yscale="log")
+
+
+def rhythm(ax: Axes) -> None:
+    hours = np.array([0.1] * 7 + [1] * 5 + [2, 1, 1, 1, 1, 2, 3, 3, 2, 1, 0.5, 0.2])
+    events = contacts(adn.MemoryModel(nodes=2000, rhythm=hours, rhythm_period=1440), 14_400)
+    counts = np.bincount((events.step - 1) % 1440 // 60)
+    expected = np.arange(25).repeat(2)[1:-1], (hours / hours.mean()).repeat(2)
+    overlay(ax, 0, "ten days", (np.arange(24) + 0.5, counts / counts.mean()), expected)
+    ax.set(xlabel="hour", ylabel="contacts, over their mean")
+
+
+def kumpula(*axes: Axes) -> None:
+    for number, case in enumerate(("defaults", "link deletion")):
+        values, figures = theory.KUMPULA[case]
+        model, steps = (
+            adn.KumpulaModel(nodes=1000, **values),
+            [250, 500, *range(1000, 10_001, 1500)],
+        )
+        found = adn.simulate(model, sweep={"steps": steps}, times=[], realisations=12, **JOB)
+        for ax, name, (expected, _) in zip(axes, theory.KUMPULA_VARIABLES, figures, strict=True):
+            means = found[name].mean([dim for dim in found[name].dims if dim != "steps"])
+            overlay(ax, number, case, (steps, means), ([0, 10_000], [expected] * 2))
+            ax.set(xlabel="step", ylabel=name.replace("_", " "))
+
+
+PANELS = dict.fromkeys((memory_exponent, attractiveness, modules, bursts, rhythm), 1) | {kumpula: 3}
+
+if __name__ == "__main__":
+    for draw, panels in PANELS.items():
+        name = draw.__name__.replace("_", "-")
+        if name in sys.argv[1:] or not sys.argv[1:]:
+            figure, axes = style.sheet(panels, panels)
+            draw(*axes)
+            axes[0].legend(frameon=False)
+            with tempfile.TemporaryDirectory() as folder:
+                files.save(figure, files.figure_file(drawn := Path(folder, "figure.png")))
+                shrink(drawn, DOCS / "images" / f"{name}.png", min(1100, 480 * panels))

@@ -1,0 +1,67 @@
+"""Parts: what Python reads from their headers, and what a new one takes."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from gpu_adn.core import declared
+from tests.support import ROOT
+
+HEADERS = "".join(path.read_text() for path in (ROOT / "kernels/rules").rglob("*.hpp"))
+PARTS = re.findall(r"^ADN_(?:ACTIVATION|CONTACT_RULE)\((\w+)\)", HEADERS, re.MULTILINE)
+
+
+def test_python_puts_every_member_where_the_compiler_does(tmp_path):
+    lines = ['#include "rules/parts.hpp"', '#include "rules/strangers.hpp"', "using namespace adn;"]
+    for name in ("Realisation", "Uniform", "Weighted", *PARTS):
+        places, _ = declared.struct(name)
+        lines += [
+            f"static_assert(__builtin_offsetof({name}, {member}) == {8 * place});"
+            for member, place in places.items()
+        ]
+    assert len(lines) > 150
+    (tmp_path / "check.cpp").write_text("\n".join(lines))
+    compiler = [os.environ.get("CXX", "c++"), "-std=c++17", "-w", f"-I{ROOT}/kernels"]
+    subprocess.run([*compiler, "-fsyntax-only", tmp_path / "check.cpp"], check=True)
+
+
+EXAMPLE_CHECK = """
+import sys
+from pathlib import Path
+
+from gpu_adn.core import declared
+
+declared.KERNELS = kernels = Path(sys.argv[1])
+declared._text.cache_clear()
+exec(Path(sys.argv[2]).read_text())
+
+from gpu_adn.backends.cuda.lane import CudaLane
+from gpu_adn.backends.reference import ReferenceLane
+from gpu_adn.description.config import arguments_of
+from tests.backends.cuda.emulation import EmulatedDevice
+from tests.support import assert_same_bits, point_of, recorded
+
+settings = {"model": "loyal", "p_stay": 0.7, "nodes": 50, "epsilon": 0.2, "gaps": "gamma"}
+batch = [point_of(arguments_of(settings)["model"], steps=200)]
+found = recorded(CudaLane(EmulatedDevice(kernels=kernels), threads=32), batch)
+assert_same_bits(found, recorded(ReferenceLane(), batch))
+print((found[0]["records"][:, 3] == 2).mean())
+"""
+
+
+def test_the_manuals_contact_rule_needs_only_its_two_files_and_their_lines(tmp_path):
+    page = (ROOT / "docs/architecture.md").read_text()
+    header, module = re.findall(r'^```\w+ title="\S+"\n(.*?)^```', page, re.MULTILINE | re.DOTALL)
+    kernels = shutil.copytree(ROOT / "kernels", tmp_path / "kernels")
+    (kernels / "rules/contact/loyal.hpp").write_text(header)
+    with (kernels / "rules/parts.hpp").open("a") as parts:
+        parts.write('#include "contact/loyal.hpp"\n')
+    (tmp_path / "loyal.py").write_text(module)
+    compiler = [os.environ.get("CXX", "c++"), "-std=c++17", "-fsyntax-only", "-xc++"]
+    subprocess.run([*compiler, "-w", kernels / "cpu/registry.hpp"], check=True)
+    line = [sys.executable, "-c", EXAMPLE_CHECK, kernels, tmp_path / "loyal.py"]
+    assert float(subprocess.check_output(line, cwd=ROOT)) == pytest.approx(0.7, abs=0.04)
