@@ -121,6 +121,8 @@ if __name__ == "__main__":
         if name in sys.argv[1:] or not sys.argv[1:]:
             figure, axes = style.sheet(panels, panels)
             draw(*axes)
+            if panels == 1:
+                axes[0].set_title("", loc="left")
             axes[0].legend(frameon=False)
             with tempfile.TemporaryDirectory() as folder:
                 files.save(figure, files.figure_file(drawn := Path(folder, "figure.png")))

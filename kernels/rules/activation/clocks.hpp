@@ -1,4 +1,4 @@
-// Bursts (Moinet et al. 2015; Ubaldi et al. 2017): each node has a renewal clock, started at 0,
+// Bursts (Moinet et al. 2015): each node has a renewal clock, started at 0,
 // which nothing resets. A second clock, with exponential gaps and no rhythm, deletes it.
 //
 // To open a stretch, every clock runs to its end, and the times are sorted.

@@ -1,4 +1,4 @@
-// Drawing a node in proportion to its attractiveness (Alessandretti et al. 2017), and from inside
+// Drawing a node in proportion to its attractiveness (Pozzana et al. 2017), and from inside
 // the actor's module with probability q, or else from outside it (Nadini et al. 2018).
 //
 // The nodes lie along a line, module by module, each as wide as it is attractive.
