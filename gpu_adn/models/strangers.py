@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gpu_adn.core import exact
+from gpu_adn.core import declared, exact
 from gpu_adn.core.checks import MOST_NODES, PROBABILITY, Number, Whole
 from gpu_adn.core.fixed import ONE, BuildAlias
 from gpu_adn.core.node_labels import checked_labels, read_labels
@@ -18,6 +18,7 @@ from gpu_adn.models.model import Listed, parameter
 from gpu_adn.models.parts import Dice, Members, Scene, Start, Strangers
 
 P_INSIDE = 0.9
+TRIES = declared.constant("STRANGER_TRIES")
 
 
 def _checked_attractiveness(name: str, values: Any) -> np.ndarray:
@@ -108,18 +109,20 @@ class Weighted(Strangers):
     _latest: tuple[Start, np.ndarray] | None = None
 
     def draw(self, start: Start, i: int, excluded: set[int], dice: Dice) -> int | None:
-        """One try among all on the side. If that is no candidate, a draw among those that are."""
+        """A few tries among all on the side. If none is a candidate, a draw among the rest."""
         if self._latest is None or self._latest[0] is not start:
             self._latest = start, self.widths(start.activities)
-        side, again = dice.stream.draw(dice.event, Purpose.SIDE)
+        side, _ = dice.stream.draw(dice.event, Purpose.SIDE)
         on_side = np.ones(self.model.nodes, bool)
         if self.model.has_modules:
             on_side = (self.modules == self.modules[i]) == (side & WORD < self.p_inside)
-        widths = self._latest[1] * on_side
-        if (tried := self._owner(widths, dice.stranger)) not in excluded:
-            return tried
+        widths, bits = self._latest[1] * on_side, dice.stranger
+        for tries in range(1, TRIES + 1):
+            if (tried := self._owner(widths, bits)) not in excluded:
+                return tried
+            bits, _ = dice.stream.draw(dice.event, Purpose.SIDE + 256 * tries)
         widths[list(excluded)] = 0
-        return self._owner(widths, again)
+        return self._owner(widths, bits)
 
     def _owner(self, widths: np.ndarray, bits: int) -> int | None:
         ends = np.cumsum(widths[self.order])

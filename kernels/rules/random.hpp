@@ -17,7 +17,7 @@ enum Purpose : u32 {
   WAIT = 7,      // index: step * 2^32 + node
   SHUFFLE = 8,   // these two make the null models of a log
   REWIRE = 9,
-  SIDE = 10,       // index: event
+  SIDE = 10,       // index: event; 256 is added for each try that fails
   GAP = 11,        // index: gaps before * 2^32 + clock
   ACTOR = 12,      // index: first event of the pick
   POISSON = 13,    // index: step * 2^32 + term

@@ -8,6 +8,8 @@
 
 namespace adn {
 
+constexpr u32 STRANGER_TRIES = 4;
+
 struct alignas(16) Span {
   u64 start;
   u64 end;
@@ -35,14 +37,18 @@ struct Weighted {
     return stranger(NoLinks{}, i, NONE, dice);
   }
 
-  // One try among all on the side, and if that is no candidate, a draw among just those that are.
+  // A few tries among all on the side. If none is a candidate, a draw among just those that are.
   template <class Row>
   ADN_RULE u32 stranger(const Row& row, u32 i, u32 excluded, const Dice& dice) const {
-    const Bits more = dice.more(SIDE);
-    const Side side = side_of(i, u32(more.low));
+    const Side side = side_of(i, p_inside ? u32(dice.more(SIDE).low) : 0);
     if (!side.width()) return NONE;
-    const u32 tried = owner_of(side.point(below(dice.stranger, side.width())));
-    if (tried != i && tried != excluded && row.find(tried) >= row.degree) return tried;
+    u64 bits = dice.stranger;
+    ADN_KEEP_LOOP
+    for (u32 tries = 1; tries <= STRANGER_TRIES; ++tries) {
+      const u32 tried = owner_of(side.point(below(bits, side.width())));
+      if (tried != i && tried != excluded && row.find(tried) >= row.degree) return tried;
+      bits = dice.more(Purpose(SIDE + 256 * tries)).low;
+    }
 
     // The width of the nodes that are no candidates, and that start at this rank or before.
     const auto lost_up_to = [&](u64 rank) {
@@ -58,7 +64,7 @@ struct Weighted {
     };
     const u64 left = side.width() - lost_up_to(side.width());
     if (!left) return NONE;
-    const u64 drawn = below(more.high, left);
+    const u64 drawn = below(bits, left);
     for (u64 rank = drawn;;) {
       const u64 next = drawn + lost_up_to(rank);
       if (next == rank) return owner_of(side.point(rank));
