@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from gpu_adn import export as export
     from gpu_adn import figures as figures
     from gpu_adn import measures as measures
+    from gpu_adn.analysis.prevalence import prevalence as prevalence
+    from gpu_adn.analysis.threshold import threshold as threshold
     from gpu_adn.description.config import read_config as read_config
     from gpu_adn.description.config import read_process as read_process
     from gpu_adn.errors import BackendError as BackendError
@@ -32,7 +34,9 @@ if TYPE_CHECKING:
     from gpu_adn.processes.presets import SI as SI
     from gpu_adn.processes.presets import SIR as SIR
     from gpu_adn.processes.presets import SIS as SIS
+    from gpu_adn.processes.presets import ComplexContagion as ComplexContagion
     from gpu_adn.processes.presets import Rumour as Rumour
+    from gpu_adn.processes.presets import Voter as Voter
     from gpu_adn.processes.presets import Walk as Walk
     from gpu_adn.processes.process import Process as Process
     from gpu_adn.running.simulate import estimate as estimate
@@ -52,7 +56,18 @@ _NAMES = {
     "models.contact.kumpula": ("KumpulaModel",),
     "models.contact.memory": ("MemoryModel",),
     "models.contact.memoryless": ("MemorylessModel",),
-    "processes.presets": ("SI", "SIS", "SIR", "SEIR", "Rumour", "Walk"),
+    "processes.presets": (
+        "SI",
+        "SIS",
+        "SIR",
+        "SEIR",
+        "Rumour",
+        "Walk",
+        "Voter",
+        "ComplexContagion",
+    ),
+    "analysis.prevalence": ("prevalence",),
+    "analysis.threshold": ("threshold",),
     "processes.process": ("Process",),
     "errors": ("Error", "InputError", "BackendError", "StoreError"),
     "figures.overview": ("plot",),

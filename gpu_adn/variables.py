@@ -120,6 +120,15 @@ ON_REQUEST = {
         shown=("curve",),
     ),
 }
+OF_NODES = {
+    "last_state": Variable(("node",), "last state", "Its place along `state`, at the last step."),
+    "carrier_time": Variable(
+        ("node",),
+        "time to become a carrier",
+        "Steps from the start of the process until the node first was one, or NaN.",
+        "steps",
+    ),
+}
 OF_LOG = {
     "nodes": Variable((), "nodes", "Nodes that have a contact."),
     "events": Variable((), "events", "Contacts."),
@@ -142,7 +151,7 @@ OF_LOG = {
     ),
 }
 COMPLETED = Variable((), "completed", "Whether all of the realisation is stored.")
-VARIABLES = OF_NETWORK | OF_PROCESS | ON_REQUEST | OF_LOG | {"completed": COMPLETED}
+VARIABLES = OF_NETWORK | OF_PROCESS | ON_REQUEST | OF_NODES | OF_LOG | {"completed": COMPLETED}
 
 AXES = {
     "point": Variable(("point",), "point", "Number of the point in a sweep that is no grid."),

@@ -55,7 +55,7 @@ def recorded(lane, points, seed=1, realisations=(0,)):
             def watch(step, records, log=log):
                 log.append(records.copy())
 
-            logs[Task(point, Stream(seed, realisation), True, True, watch)] = log
+            logs[Task(point, Stream(seed, realisation), True, True, watch, wants_states=True)] = log
     return list(map(_flat, outcomes(lane, list(logs)), logs.values()))
 
 
@@ -143,10 +143,34 @@ def tables(draw, ranks_nodes=True):
         "reinserted": draw(state | st.dictionaries(state, state)),
         "carriers": draw(st.lists(state, max_size=3, unique=True)),
     }
+    timed = {rule: draw(waits) for rule in listed if rule.count(" ") == 2 and draw(st.booleans())}
     try:
-        return adn.Process(transitions=dict.fromkeys(listed, scale), **table)
+        return adn.Process(transitions=dict.fromkeys(listed, scale) | timed, **table)
     except adn.InputError:
-        return adn.Process(transitions=dict.fromkeys(listed, scale / len(listed)), **table)
+        return adn.Process(transitions=dict.fromkeys(listed, scale / len(listed)) | timed, **table)
+
+
+waits = st.sampled_from(
+    [
+        {"wait": "gamma", "mean": 6, "shape": 0.3},
+        {"wait": "weibull", "rate": 0.2, "shape": 2},
+        {"wait": "lognormal", "mean": 1e15, "shape": 3},
+        {"wait": "fixed", "mean": 2},
+        {"wait": "fixed", "rate": 0},
+        {"wait": "table", "steps": [2, 1.5, 30], "weights": [5, 1, 0]},
+    ]
+)
+
+
+@st.composite
+def with_options(draw, process, model, start):
+    values = {"start": start, "update": draw(st.sampled_from(["sequential", "snapshot"]))}
+    if "transmission" in process.parameters and draw(st.booleans()):
+        values["schedule"] = {"transmission": {0: 0, 2: "transmission * 0.5", 11: 1}}
+    if model.nodes >= 5 and draw(st.booleans()):
+        ways = ["random"] + ["activity"] * model.ranks_nodes + ["acquaintance"] * 2 * bool(start)
+        values |= {"immune": 0.2, "immune_by": draw(st.sampled_from(ways))}
+    return process.varied(**values)
 
 
 PRESETS = [
@@ -156,7 +180,14 @@ PRESETS = [
     adn.SEIR(incubation=0.3, recovery=0.04, initial=0.3),
     adn.Rumour(recovery=0.2),
     adn.Walk(),
+    adn.Voter(),
+    adn.ComplexContagion(forgetting=0.002),
 ]
+
+
+def with_seeds(process):
+    """So that it is sure to spread."""
+    return process.varied(initial=5 if process.initial == 1 else process.initial)
 
 
 @st.composite
@@ -165,5 +196,5 @@ def points(draw):
     model = draw(models())
     steps = min(steps, 1 + 6000 // (model.nodes * getattr(model, "contacts", 4)))
     process = draw(st.none() | st.sampled_from(PRESETS) | tables(model.ranks_nodes))
-    process = process and process.varied(start=draw(st.integers(0, steps - 1)))
+    process = process and draw(with_options(process, model, draw(st.integers(0, steps - 1))))
     return point_of(model, process=process, steps=steps)

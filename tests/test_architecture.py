@@ -6,7 +6,17 @@ from tests.support import ROOT
 
 # A package may import only those before it.
 ORDER = ["errors", "units", "variables", "core", "models", "processes", "description", "_native"]
-ORDER += ["backends", "measures", "store", "running", "logs", "export", "fitting", "figures"]
+ORDER += [
+    "backends",
+    "measures",
+    "store",
+    "running",
+    "analysis",
+    "logs",
+    "export",
+    "fitting",
+    "figures",
+]
 ORDER += ["paper", "cli"]
 
 

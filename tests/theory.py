@@ -1,7 +1,7 @@
 """Closed forms and rate equations that results are held to. None uses gpu-adn."""
 
 import numpy as np
-from scipy import integrate
+from scipy import integrate, optimize
 
 RECOVERY = 0.002  # on the population below
 
@@ -45,6 +45,29 @@ def sis_prevalence(a, transmission, recovery=RECOVERY, b=1.0, immune=0.0):
         force = transmission * (a * np.mean(b * infected) + b * np.mean(a * infected))
         infected = (1 - immune) * force / (force + recovery)
     return infected.mean()
+
+
+def snapshot_prevalence(a, contacts, transmission, recovery):
+    """Of SIS with equal activities (Perra et al. 2012)."""
+
+    def gain(share):
+        reach = transmission * share
+        return (1 - share) * a * (contacts * reach + 1 - (1 - reach) ** contacts) - recovery * share
+
+    return optimize.brentq(gain, 1e-9, 1) if gain(1e-9) > 0 else 0.0
+
+
+def walker_shares(a, contacts):
+    """Of sparse walkers under the snapshot update (Perra et al. 2012)."""
+    shares = np.full(len(a), 1 / len(a))
+    for _ in range(2000):
+        shares = (a * contacts * shares.mean() + np.mean(a * shares)) / (a + contacts * a.mean())
+    return shares / shares.sum()
+
+
+def chance_of_no_outbreak(reproduction, shape):
+    """From one case whose infectious time is gamma."""
+    return optimize.brentq(lambda x: (1 + reproduction * (1 - x) / shape) ** -shape - x, 0, 0.999)
 
 
 def sis_threshold_with_gamma_gaps(a, shape, recovery=RECOVERY):

@@ -35,9 +35,11 @@ class CpuLane:
             held = len(pool) if self.capacity is None else state["network.blocks_used"]
             add_memory(state, held, pool)
             self._finish(task, state)
-            network = state.arrays["network.rows"], state.arrays["network.blocks"]
-            outcome = state.outcome(_native.list_links(*network) if task.wants_links else None)
-            del state, network
+            if state.awaits_links:
+                state.go_on_with(_links(state))
+                self._finish(task, state)
+            outcome = state.outcome(_links(state) if task.wants_links else None)
+            del state
             task.finish(outcome)
 
     def _finish(self, task: Task, state: ModelState) -> None:
@@ -87,6 +89,10 @@ def add_memory(state: ModelState, held: int, pool: np.ndarray | None = None) -> 
     marks = np.zeros((_native.MEASURED_TOGETHER, nodes // 32 + 1), np.uint32)
     state.update("measures", marks=marks, closed=np.zeros(nodes, np.uint64))
     state.update("network", blocks=_blocks(held) if pool is None else pool, blocks_held=held)
+
+
+def _links(state: ModelState) -> np.ndarray:
+    return _native.list_links(state.arrays["network.rows"], state.arrays["network.blocks"])
 
 
 def _blocks(count: int) -> np.ndarray:

@@ -9,11 +9,15 @@ from gpu_adn.description.job import Point
 
 
 class Follower:
-    def __init__(self, point: Point, stream: Stream, activities: np.ndarray) -> None:
-        self._state = State(stream, len(activities), point.steps)
+    def __init__(self, point: Point, stream: Stream) -> None:
+        self._point, self._state = point, State(stream, point.model.nodes, point.steps)
         self._state["progress.step"] = point.start
-        add_process(self._state, point, stream, activities)
         self._follower = _native.Follower(self._state.words)
+
+    def begin(self, initial: np.ndarray) -> None:
+        """As a task's. One that has been handed back begins again, with the same states."""
+        if not self._state["process.states"]:
+            add_process(self._state, self._point, initial)
 
     def follow(self, records: np.ndarray, finished: int) -> np.ndarray:
         """Takes the next records, in order of step; no later one is of step `finished` or before.
@@ -21,4 +25,7 @@ class Follower:
         Returns the changes that are now settled, as rows of (step, node, other end, state before,
         state after, cause).
         """
+        if not self._state["process.states"]:
+            self._state["progress.event"] += len(records)
+            return np.empty((0, 6), np.uint32)
         return self._follower.follow(records, finished)

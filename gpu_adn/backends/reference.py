@@ -38,7 +38,8 @@ def run(task: Task) -> Outcome:
             for event, record in enumerate(records, events):
                 spreading.apply(record, event)
         elif point.process and step == point.start:
-            spreading = Spreading(point.process, task.stream, activities, point.process_times)
+            states = task.seeded(activities, _links(network))
+            spreading = Spreading(point.process, task.stream, states, point.process_times)
         if spreading:
             spreading.end_step(step)
         events += len(records)
@@ -49,10 +50,14 @@ def run(task: Task) -> Outcome:
         task.watch(
             step, np.array(records, np.uint32).reshape(-1, 4) if task.wants_records else None
         )
-    links = [(i, j, n) for i, row in enumerate(network.links) for j, n in row.items() if i < j]
     return Outcome(
         tallies=np.array(tallies, np.uint64),
-        spread=spreading.spread() if spreading else None,
-        activities=activities if task.wants_links else None,
-        links=np.array(sorted(links), np.uint32).reshape(-1, 3) if task.wants_links else None,
+        spread=spreading.spread(task.wants_states) if spreading else None,
+        activities=activities if task.wants_links or task.wants_states else None,
+        links=_links(network) if task.wants_links else None,
     )
+
+
+def _links(network: Network) -> np.ndarray:
+    links = [(i, j, n) for i, row in enumerate(network.links) for j, n in row.items() if i < j]
+    return np.array(sorted(links), np.uint32).reshape(-1, 3)

@@ -8,13 +8,13 @@ from gpu_adn import _native
 from gpu_adn.backends import sizing
 from gpu_adn.backends.task import Outcome, Task
 from gpu_adn.core import declared
-from gpu_adn.core.records import NONE
+from gpu_adn.core.records import NONE, Status
 from gpu_adn.core.stream import Stream
 from gpu_adn.core.tallies import Tally
 from gpu_adn.description.job import Point
 from gpu_adn.errors import BackendError
 from gpu_adn.models.parts import Kinds, Parts, Start
-from gpu_adn.processes.seeding import initial_states
+from gpu_adn.processes.seeding import needs_links
 from gpu_adn.processes.tables import FixedProcess, Spread
 
 LAYOUT, WORDS = declared.struct("Realisation")
@@ -55,11 +55,14 @@ class State:
         self.update(group, **arrays)
         self.changing |= {f"{group}.{name}" for name in arrays}
 
-    def spread(self) -> Spread | None:
+    def spread(self, with_nodes: bool) -> Spread | None:
+        """Of copies, so that a result keeps nothing else alive."""
         if not self["process.states"]:
             return None
-        steps = (self[f"process.course.{name}"] for name in ("half_step", "peak", "peak_step"))
-        return Spread(self.arrays["process.samples"], *steps)
+        half, peak, when = (self[f"process.course.{n}"] for n in ("half_step", "peak", "peak_step"))
+        wanted = ["samples", *["state", "carrier_step"] * with_nodes]
+        samples, *of_nodes = (self.arrays[f"process.{name}"].copy() for name in wanted)
+        return Spread(samples, half, peak, when, *of_nodes)
 
 
 class ModelState(State):
@@ -73,7 +76,8 @@ class ModelState(State):
         super().__init__(task.stream, point.model.nodes, point.steps)
         self.parts = parts_of(point)
         self.layout = _layout(self.parts.kinds)
-        self.activities = activities if task.wants_links else None
+        self.task, self.awaits_links = task, needs_links(point.process) and task.recorded is None
+        self.activities = activities if task.wants_links or task.wants_states else None
         start = Start(task.stream, point.steps, activities, task.recorded)
         for slot, part in self.parts.by_slot().items():
             self.update(slot, **part.members(start, _native.build_alias))
@@ -84,8 +88,19 @@ class ModelState(State):
             node_cost=1 + int(sizing.size_of(point).mean_square_degree / 64),
         )
         self.add_changing("measures", tallies=np.zeros((len(point.times), len(Tally)), np.uint64))
-        if point.process:
-            add_process(self, point, task.stream, activities)
+        if self.awaits_links:
+            self["steps"] = point.start
+        elif point.process:
+            self._start_process(activities, None)
+
+    def go_on_with(self, links: np.ndarray) -> None:
+        """One that `awaits_links` is DONE where its process starts, until it is given them."""
+        self["steps"], self["progress.status"] = self.task.point.steps, Status.RUNNING
+        self._start_process(activities_of(self.task.point, self.task.stream), links)
+        self.awaits_links = False
+
+    def _start_process(self, activities: np.ndarray, links: np.ndarray | None) -> None:
+        add_process(self, self.task.point, self.task.seeded(activities, links))
 
     def enlarge_part(self) -> None:
         """For a run that has stopped as PART_FULL."""
@@ -98,7 +113,11 @@ class ModelState(State):
         self.update("activation", **self.parts.activation.enlarged(own))
 
     def outcome(self, links: np.ndarray | None) -> Outcome:
-        return Outcome(self.arrays["measures.tallies"], self.spread(), self.activities, links)
+        tallies, spread = (
+            self.arrays["measures.tallies"].copy(),
+            self.spread(self.task.wants_states),
+        )
+        return Outcome(tallies, spread, self.activities, links)
 
 
 def activities_of(point: Point, stream: Stream, recorded: np.ndarray | None = None) -> np.ndarray:
@@ -113,15 +132,17 @@ def _draw_activities(
     return drawn
 
 
-def add_process(state: State, point: Point, stream: Stream, activities: np.ndarray) -> None:
+def add_process(state: State, point: Point, initial: np.ndarray) -> None:
     """Sets the process at its start."""
-    assert point.process is not None
-    nodes, columns = len(activities), len(point.process.states) + 2
-    state.update("process", **_process_members(point))
+    table, members = _process_table(point)
+    nodes, columns = len(initial), table.states + 2
+    state.update("process", **members)
+    if table.knows_next:
+        state.add_changing("process", next=np.zeros(nodes, np.uint8))
     state.add_changing(
         "process",
-        state=initial_states(point.process, stream, activities),
-        visited=np.zeros(nodes, np.uint8),
+        state=initial.copy(),
+        carrier_step=np.zeros(nodes, np.uint32),
         expiry=np.zeros(nodes if state["process.spontaneous"] else 1, np.uint32),
         changes=np.zeros((columns, STRETCH), np.int32),
         totals=np.zeros(columns, np.uint32),
@@ -146,10 +167,8 @@ def _layout(kinds: Kinds) -> dict[str, int]:
 
 
 @lru_cache(maxsize=16)
-def _process_members(point: Point) -> dict:
+def _process_table(point: Point) -> tuple[FixedProcess, dict]:
     assert point.process is not None
+    table = FixedProcess.of(point.process)
     samples = np.append(point.start + point.process_times, NONE).astype(np.uint32)
-    return FixedProcess.of(point.process).members() | {
-        "start": point.start,
-        "sample_steps": samples,
-    }
+    return table, table.members() | {"start": point.start, "sample_steps": samples}

@@ -7,6 +7,7 @@ import numpy as np
 
 from gpu_adn.core.stream import Stream
 from gpu_adn.description.job import Point
+from gpu_adn.processes.seeding import initial_states, needs_links, recorded_links
 from gpu_adn.processes.tables import Spread
 
 # Called after each slice of work, with the steps finished and, if they are wanted, the slice's
@@ -26,11 +27,23 @@ class Task:
     watch: Watch = lambda step, records: None
     finish: Callable[["Outcome"], None] = lambda outcome: None  # called once, after every watch
     recorded: np.ndarray | None = None  # the records to run, if the model is a recorded list
+    wants_states: bool = False  # of each node, at the end
+    # Is given the initial states of the process, before any watch of a later step than its start.
+    begin: Callable[[np.ndarray], None] = lambda states: None
+
+    def seeded(self, activities: np.ndarray, links: np.ndarray | None) -> np.ndarray:
+        """The initial states. `links` are those at the start, if the process needs them."""
+        process = self.point.process
+        assert process is not None
+        if self.recorded is not None and needs_links(process):
+            links = recorded_links(self.recorded, self.point.start)
+        self.begin(states := initial_states(process, self.stream, activities, links))
+        return states
 
 
 @dataclass(frozen=True)
 class Outcome:
     tallies: np.ndarray  # [time][Tally]
     spread: Spread | None
-    activities: np.ndarray | None  # these two only if the task wants links
-    links: np.ndarray | None  # sorted rows of (source, target, contacts), with source < target
+    activities: np.ndarray | None  # if the task wants links or states
+    links: np.ndarray | None  # if it wants them: sorted (source, target, contacts), source < target

@@ -98,9 +98,14 @@ process_options = together(
             type=str,
         ),
         option("process_start", "N", "Steps before the process starts.", "a third of the steps"),
-        option("initial", "N", "Random nodes that start it.", 1),
+        option("initial", "N", "Random nodes that start it.", "1; voter: half; complex: a tenth"),
         option("initial_fraction", "X", "Or that share of the nodes.", "none"),
-        option("initial_most_active", "N", "Or so many of the most active.", "none"),
+        option(
+            "initial_most_active",
+            "N",
+            "Or so many of the most active, or a share such as 5%.",
+            "none",
+        ),
         option("initial_nodes", "LIST", "Or these nodes.", "none", type=parsed_list),
         option("transmission", "X", "β: Probability that a contact passes it on.", 1),
         option(
@@ -111,7 +116,35 @@ process_options = together(
         ),
         option("incubation", "X", "Probability in a step that E turns I.", presets.INCUBATION),
         option(
-            "set", "NAME=X", "A parameter of your own process.", "none", type=str, multiple=True
+            "recovery_shape",
+            "K",
+            "Recover after a gamma time of this shape, with the same mean.",
+            "none",
+        ),
+        option("incubation_shape", "K", "The same for incubation.", "none"),
+        option("exposures", "N", "Exposures that the complex contagion needs.", presets.EXPOSURES),
+        option(
+            "update",
+            "NAME",
+            "Contacts act at once (sequential), or on the states as the step began (snapshot).",
+            "sequential",
+        ),
+        option(
+            "schedule",
+            "TEXT",
+            "Values after so many steps of the process, as in 'transmission: 2000=0.1, 4000=0.5'.",
+            "none",
+            type=str,
+        ),
+        option("immune", "X", "Share of the nodes that are immune.", "none"),
+        option("immune_by", "NAME", "Which: random, activity or acquaintance.", "random"),
+        option(
+            "set",
+            "NAME=X",
+            "Any other parameter of the process or its schedule.",
+            "none",
+            type=str,
+            multiple=True,
         ),
     ]
 )

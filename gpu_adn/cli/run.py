@@ -33,7 +33,13 @@ MEASURES_HELP = (
 @option("seed", "N", "From 0 to 2^64 - 1.", "the store's, or else a random one")
 @click.option("--zip", "zipped", is_flag=True, help="Pair up the lists. [default: a full grid]")
 @process_options
-@option("keep", "LIST", "Also store networks, events, or both.", "neither", type=str)
+@option(
+    "keep",
+    "LIST",
+    "Also store any of networks, events, and states (of each node).",
+    "none",
+    type=str,
+)
 @option("measures", "LIST", MEASURES_HELP, "none", type=str)
 @option(
     "times", "LIST", "Steps that sample the network.", "ten a decade, and tenths", type=parsed_list

@@ -12,7 +12,14 @@ from gpu_adn.cli.options import (
     process_times_option,
     settings_from,
 )
-from gpu_adn.description.config import INITIAL, OF_PROCESS, arguments_of, named_process
+from gpu_adn.description.config import (
+    INITIAL,
+    OF_PROCESS,
+    PROCESS_OPTIONS,
+    arguments_of,
+    named_process,
+    own_names,
+)
 from gpu_adn.description.job import REALISATIONS
 from gpu_adn.errors import InputError
 from gpu_adn.processes.presets import PRESETS
@@ -40,7 +47,13 @@ PASSED_ON += ["backend", "threads"]
 )
 @option("realisations", "N", "Realisations at each point.", REALISATIONS)
 @option("seed", "N", "From 0 to 2^64 - 1.", "a random one")
-@option("keep", "changes", "Also save who changed whose state.", "not kept", type=str)
+@option(
+    "keep",
+    "LIST",
+    "Also save changes (who changed whose state), states (of each node), or both.",
+    "neither",
+    type=str,
+)
 @process_times_option
 @option("out", "STORE", "Path or URL at which to save Zarr.", "print a summary only", type=str)
 @option("backend", "NAME", "One of auto, cuda, cpu, reference.", "auto, the CPU", type=str)
@@ -77,7 +90,8 @@ spread.params = list({parameter.name: parameter for parameter in spread.params}.
 def _process_arguments(settings: dict[str, Any]) -> dict[str, Any]:
     if (process := named_process(settings.setdefault("process", "si"))) is None:
         raise InputError("`process` is none, so there is nothing to run. Choose one, such as si.")
-    for name in settings.keys() - {"process", *OF_PROCESS, *process.parameters}:
+    own = [*own_names(process, settings), *process.shapes]
+    for name in settings.keys() - {"process", *OF_PROCESS, *PROCESS_OPTIONS, *own}:
         process.varied(**{name: settings[name]})  # refuses what a run would take for the model's
     ids = settings.pop("initial_nodes", None)
     for name in settings.keys() & INITIAL if ids is not None else ():

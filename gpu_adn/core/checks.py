@@ -92,6 +92,7 @@ class Whole:
 @dataclass(frozen=True)
 class OneOf:
     options: tuple[str, ...]
+    all_means: tuple[str, ...] = ()  # if "all" was released before some of the options
 
     def __call__(self, name: str, value: Any) -> str:
         if not isinstance(value := plain(value), str) or value not in self.options:
@@ -105,7 +106,8 @@ class OneOf:
         if not isinstance(values, Iterable):
             values = [values] if values else []
         chosen = {OneOf((*self.options, "all"))(name, value) for value in values}
-        return tuple(option for option in self.options if {option, "all"} & chosen)
+        chosen |= {*(self.all_means or self.options)} if "all" in chosen else set()
+        return tuple(option for option in self.options if option in chosen)
 
 
 PROBABILITY = Number(0, 1, finest=1e-9)

@@ -1,5 +1,6 @@
 """A job as flat settings: the keys of a config file, which are also the flags of `gpu-adn run`."""
 
+import contextlib
 import dataclasses
 from collections.abc import Mapping
 from pathlib import Path
@@ -16,8 +17,9 @@ from gpu_adn.errors import InputError, unknown, unknown_parameter
 from gpu_adn.models import DEFAULT_MODEL
 from gpu_adn.models.model import FIELDS, MODELS, PARAMETERS, Model, is_per_node
 from gpu_adn.processes.initial import Share
-from gpu_adn.processes.presets import PRESETS
-from gpu_adn.processes.process import Process
+from gpu_adn.processes.presets import PRESETS, ComplexContagion
+from gpu_adn.processes.process import OPTIONS, Process
+from gpu_adn.processes.schedules import checked_schedule, names_used
 
 Settings = dict[str, Any]
 
@@ -26,7 +28,8 @@ PASSED_ON += ("out", "backend", "threads", "devices")  # type: ignore[assignment
 LISTED = {field.listed.key: name for name, field in FIELDS.items() if field.listed}
 INITIAL = ("initial", "initial_fraction", "initial_most_active", "initial_nodes")
 OF_PROCESS = ("process_start", *INITIAL)
-PRESET_PARAMETERS = ("transmission", "recovery", "incubation")
+PRESET_PARAMETERS = ("transmission", "recovery", "incubation", "recovery_shape", "incubation_shape")
+PROCESS_OPTIONS = (*OPTIONS, "schedule", "exposures")
 KEYS = ("model", "steps", "process", "points", *PARAMETERS, *LISTED, *OF_PROCESS, *PASSED_ON)
 
 
@@ -78,12 +81,15 @@ def arguments_of(settings: Settings, *, zipped: bool = False) -> dict[str, Any]:
     """The arguments of `simulate`. A list sweeps its key; `zipped` pairs the lists into points."""
     values = _without_restated_initial(settings)
     process = named_process(values.pop("process", None))
-    own = list(process.parameters) if process else []
+    if process == ComplexContagion() and "exposures" in values:
+        process = ComplexContagion(exposures=values.pop("exposures"))
+    own = own_names(process, values) if process else []
+    of_process = [*PRESET_PARAMETERS, *PROCESS_OPTIONS, *(process.shapes if process else ())]
     for key in values:
-        if key in (*PRESET_PARAMETERS, *OF_PROCESS) and process is None:
+        if key in (*of_process, *OF_PROCESS) and process is None:
             raise InputError(f"`{key}` has no effect without a process. Add `process`.")
-        if key not in (*KEYS, *PRESET_PARAMETERS, *own):
-            raise unknown_parameter("key", key, [*KEYS, *(own or PRESET_PARAMETERS)])
+        if key not in (*KEYS, *of_process, *own):
+            raise unknown_parameter("key", key, [*KEYS, *OPTIONS, *(own or PRESET_PARAMETERS)])
     arguments = {key: values.pop(key) for key in PASSED_ON if key in values}
     kind = MODELS[OneOf(tuple(MODELS))("model", values.pop("model", DEFAULT_MODEL.name))]
     of_model = [key for key in PARAMETERS if key not in own]
@@ -105,6 +111,12 @@ def arguments_of(settings: Settings, *, zipped: bool = False) -> dict[str, Any]:
             values["start"] = values.pop("process_start")
         arguments["process"] = process.varied(**values, **listed)
     return arguments
+
+
+def own_names(process: Process, settings: Settings) -> list[str]:
+    """Its parameters, with those that a schedule among the settings adds."""
+    schedule = None if "schedule" in process.parameters else settings.get("schedule")
+    return list(dict.fromkeys([*process.parameters, *names_used(checked_schedule(schedule))]))
 
 
 def named_process(given: Any) -> Process | None:
@@ -192,13 +204,19 @@ def _process_settings(process: Process) -> Settings:
     shape = ("name", "states", "transitions", "carriers", "reinserted")
     table = {name: getattr(process, name) for name in shape}
     beside = {**process.parameters, **_initial_setting(process.selections[process.seeded])}
+    options = {name: getattr(process, name) for name in OPTIONS}
+    options = {name: v for name, v in options.items() if v not in (None, "sequential", "random")}
+    schedule = {name: {str(s): v for s, v in of.items()} for name, of in process.schedule.items()}
+    scheduled = {"schedule": schedule} if schedule else {}
     if process.name in PRESETS and not isinstance(process.initial, Mapping):
-        preset = PRESETS[process.name]()
-        if repr(table) == repr({name: getattr(preset, name) for name in shape}):
-            return {"process": process.name} | beside
+        with contextlib.suppress(InputError):
+            preset = PRESETS[process.name]().varied(**process.parameters, **scheduled)
+            if repr(table) == repr({name: getattr(preset, name) for name in shape}):
+                return {"process": process.name} | beside | options | scheduled
     table |= {"parameters": dict(process.parameters), "initial": process.selections}
     table |= {"initial_state": process.initial_state} if process.initial_state else {}
-    return {"process": table} | beside
+    table |= scheduled | {name: options[name] for name in options.keys() & process.parameters}
+    return {"process": table} | options | beside
 
 
 def _initial_setting(selection: Any) -> Settings:
@@ -225,6 +243,8 @@ def _with_plain_initial(values: Settings) -> tuple[Settings, Settings]:
             return Share(Number(1e-9, 1)(key, value))
         if key == "initial" and isinstance(value, str):
             return value
+        if key == "initial_most_active" and isinstance(value, str) and value.endswith("%"):
+            return f"{value} most active"
         if key == "initial" and isinstance(value, float) and 0 < value < 1:
             raise InputError(f"`initial` is {value}, but counts nodes. Use `initial_fraction`.")
         count = Whole(1, MOST_NODES)(key, value)

@@ -8,18 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from gpu_adn.core.arguments import is_same
+from gpu_adn.core.arguments import is_same, warn
 from gpu_adn.core.checks import MOST_STEPS, OneOf, Whole, checked_seed, shown
 from gpu_adn.description import sampling
 from gpu_adn.description.sweep import Sweep, SweepLike
 from gpu_adn.errors import InputError, unknown, unknown_parameter
 from gpu_adn.models.model import PARAMETERS, Model
 from gpu_adn.processes.initial import check_fit
-from gpu_adn.processes.process import Process
+from gpu_adn.processes.process import OPTIONS, Process
+from gpu_adn.processes.seeding import needs_links
 
 STEPS = 150_000
 REALISATIONS = 100
-KEEP = OneOf(("networks", "events"))
+KEEP = OneOf(("networks", "events", "states"), all_means=("networks", "events"))
+LARGE_RATE = 0.1  # of leaving a state in a step
 PROCESS_SETTINGS = ("process_start", "initial")
 
 
@@ -54,7 +56,9 @@ class Point:
             return self.steps
         if name == "initial":
             return self.process.selections[self.process.seeded]
-        return self.start if name == "process_start" else self.process.parameters[name]
+        if name in self.process.parameters:
+            return self.process.parameters[name]
+        return self.start if name == "process_start" else getattr(self.process, name)
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,12 +116,19 @@ def describe(
         raise InputError(f"`process` is {shown(process)}. Give one such as SI(start=1000).")
     given = Sweep.of(sweep)
     _check_swept(given, model, process)
+    if process is not None:  # an option or a shape that is swept is part of the process
+        added = {*process.sweepable} - {*process.parameters, *PARAMETERS}
+        process = process.varied(**{n: v[0] for n, v in given.values.items() if n in added})
+    elif "states" in KEEP.several("keep", keep):
+        raise InputError("`keep` states needs a process. Add `process`, or leave it out.")
     indices = np.ndindex(given.shape)
     points = [
         _point(index, values, model, process, steps)
         for index, values in zip(indices, given.points(), strict=True)
     ]
     _refuse_idle(points)
+    if process is not None and process.immune_by and process.immune is None:
+        raise InputError("`immune_by` has no effect without `immune`. Add that, or leave it out.")
     if times is not None:
         times = sampling.checked_times("times", times, max(point.steps for point in points))
     if process_times is not None:
@@ -167,13 +178,13 @@ def _needs_process(name: str) -> InputError:
 
 
 def _check_swept(sweep: Sweep, model: Model, process: Process | None) -> None:
-    of_process = [*PROCESS_SETTINGS, *process.parameters] if process else []
+    of_process = [*PROCESS_SETTINGS, *process.sweepable] if process else []
     for name in sweep.values:
         if is_of_model(name, process):
             model.refuse_unused([name], model.lists())
             if np.ndim(getattr(model, name)):
                 raise InputError(f"`{name}` is both given for each node and swept. Leave one out.")
-        elif process is None and name in (*PROCESS_SETTINGS, "transmission", "recovery"):
+        elif process is None and name in (*PROCESS_SETTINGS, *OPTIONS, "transmission", "recovery"):
             raise _needs_process(name)
         elif name not in ("steps", *of_process):
             known = [*model.parameter_names(), "steps", *of_process]
@@ -195,18 +206,51 @@ def _point(
     if process is not None:
         start = values.pop("process_start", steps // 3 if process.start is None else process.start)
         process = process.varied(start=start, **values)
-        if (process.start or 0) >= steps:
-            raise InputError(
-                f"`process_start` is {process.start:,}, but the run ends at step {steps:,}. "
-                "Start earlier, or raise `steps`."
-            )
-        check_fit(list(process.selections.values()), model.nodes)
-        if not model.ranks_nodes and any(isinstance(s, str) for s in process.selections.values()):
-            raise InputError(
-                f"`initial` asks for the most active nodes, but in the {model.name} model all are "
-                "equally active. Give a number of nodes, or list them."
-            )
+        _check_process(process, model, steps)
     return Point(index, {}, model, process, steps)
+
+
+def _check_process(process: Process, model: Model, steps: int) -> None:
+    if (process.start or 0) >= steps:
+        raise InputError(
+            f"`process_start` is {process.start:,}, but the run ends at step {steps:,}. "
+            "Start earlier, or raise `steps`."
+        )
+    check_fit(list(process.selections.values()), model.nodes, process.immune or 0)
+    ranking = {"initial": any(isinstance(chosen, str) for chosen in process.selections.values())}
+    for name, ranks in (ranking | {"immune_by": process.immune_by == "activity"}).items():
+        if ranks and not model.ranks_nodes:
+            raise InputError(
+                f"`{name}` asks for the most active nodes, but in the {model.name} model all are "
+                "equally active. Choose them in another way."
+            )
+    if needs_links(process) and not process.start:
+        raise InputError(
+            "`immune_by` acquaintance follows the links that exist when the process starts, and at "
+            "`process_start` 0 there are none. Start later."
+        )
+
+
+def warn_of_update(job: Job) -> None:
+    """Once, if the choice was left open and matters."""
+    for point in job.points:
+        if (process := point.process) is None or process.update is not None:
+            return
+        exits = [ways for before, ways in process.exits.items() if len(before) == 1]
+        rates = [sum(chance for _, chance in ways) for ways in exits]
+        rate = max([0, *rates, *(1 / wait.mean for *_, wait in process.waits)])
+        if (contacts := getattr(point.model, "contacts", 1)) > 1 or rate > LARGE_RATE:
+            cause = (
+                f"`contacts` {contacts}"
+                if contacts > 1
+                else f"a state that lasts {1 / rate:.2g} steps"
+            )
+            warn(
+                f"With {cause}, results depend on the update. Here a contact acts at once. For "
+                "that of Perra et al. and most papers, give `update` snapshot; `update` sequential "
+                "keeps this one, with no warning."
+            )
+            return
 
 
 def _in_plain_values(sweep: Sweep, points: list[Point]) -> Sweep:

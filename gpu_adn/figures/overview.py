@@ -8,6 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from gpu_adn.analysis.threshold import NoThreshold, estimated
 from gpu_adn.core.arguments import takes_arguments
 from gpu_adn.core.files import PathLike
 from gpu_adn.description.job import Job
@@ -16,7 +17,7 @@ from gpu_adn.figures import ensemble, files, style
 from gpu_adn.figures.networks import network
 from gpu_adn.figures.panels import against, curves, histogram
 from gpu_adn.figures.phases import phase_diagram
-from gpu_adn.figures.words import counted, plain, settings_text
+from gpu_adn.figures.words import counted, plain, settings_text, title_of
 from gpu_adn.store.metadata import SPREAD_FORMAT
 from gpu_adn.store.reader import StoreLike, job_of
 from gpu_adn.store.results import is_reduced
@@ -33,7 +34,8 @@ def plot(store: StoreLike, out: PathLike | None = None, *, overwrite: bool = Tru
     """Draws what suits a store: time courses, measures and the process, with ensemble bands.
 
     A sweep of one parameter adds the last values against it, and a sweep of two or more adds phase
-    diagrams. Only completed realisations count.
+    diagrams. An epidemic threshold is marked if `threshold` finds one. Only completed
+    realisations count.
 
     Args:
         store: A path, a URL or a Dataset, which may be narrowed with `sel`. It may also hold
@@ -63,6 +65,7 @@ def plot(store: StoreLike, out: PathLike | None = None, *, overwrite: bool = Tru
     figure, axes = style.sheet(len(panels), _columns(len(panels)), on_screen=path is None)
     for panel, ax in zip(panels, axes, strict=True):
         panel(ax=ax)
+    _mark_threshold(dataset, axes)
     of_networks, of_process = axes[: len(courses)], axes[len(courses) : len(courses + spreading)]
     if ensemble.swept_dims(networks) != ensemble.swept_dims(dataset):
         style.share_legend(figure, of_process)
@@ -74,6 +77,23 @@ def plot(store: StoreLike, out: PathLike | None = None, *, overwrite: bool = Tru
     if path:
         files.save(figure, path)
     return figure
+
+
+def _mark_threshold(dataset: xr.Dataset, axes: list[Axes]) -> None:
+    """In the panels against its parameter, if the sweep tells it beyond doubt."""
+    if len(ensemble.swept_dims(dataset)) != 1:
+        return
+    try:
+        found, doubts = estimated(dataset)
+    except NoThreshold:
+        return
+    value, low, high = (found[name].item() for name in ("threshold", "low", "high"))
+    for ax in axes:
+        if ax.get_xlabel() == title_of(found.attrs["parameter"]) and not doubts:
+            ax.axvspan(low, high, color="black", alpha=0.08, linewidth=0)
+            ax.axvline(value, color="black", linestyle=":", linewidth=1)
+            notes = [ax.get_title("right"), f"threshold {value:.3g}"]
+            style.subtitle(ax, "; ".join(filter(None, notes)))
 
 
 def begun(store: StoreLike) -> tuple[xr.Dataset, Job | None]:

@@ -25,7 +25,7 @@ from gpu_adn.store.opening import MARKER, clear
 from gpu_adn.store.outputs import check_folder, refuse_taken
 from gpu_adn.store.place import IDENTITY, ROOT, Place
 from gpu_adn.units import readable
-from gpu_adn.variables import OF_PROCESS, VARIABLES
+from gpu_adn.variables import OF_NETWORK, VARIABLES
 
 BYTES_PER_CHANGE = 300  # while the table is built
 
@@ -37,7 +37,8 @@ class Outbreaks:
         self.nulls = nulls
         self._job, self._ids, self._layout = job, ids, Layout.of(job)
         self._shape = (len(nulls), *job.sweep.shape, job.realisations)
-        shapes = {name: self._shape + self._layout.tail(name) for name in OF_PROCESS}
+        names = [name for name in self._layout.variables if name not in OF_NETWORK]
+        shapes = {name: self._shape + self._layout.tail(name) for name in names}
         needed = 8 * sum(map(math.prod, shapes.values())) + 2000 * math.prod(self._shape)
         self._spare = free_memory() - needed
         if self._spare < 0:
@@ -72,13 +73,16 @@ class Outbreaks:
             for name, array in values.items()
         }
         axes = {name: axis for name, axis in coordinates(self._layout).items() if name != "time"}
+        if "node" in axes:
+            axes["node"] = ("node",), self._ids.to_numpy(), axes["node"][2]
         about = {"description": "The null model, or none for the log itself."}
         axes["null"] = ("null",), np.array(self.nulls, object), about
         facts = {"format": SPREAD_FORMAT, "format_version": FORMAT_VERSION}
         facts |= {"stream_version": STREAM_VERSION, "seed": str(job.seed)}
         facts |= {"process": job.process.name, "carriers": json.dumps(job.process.carriers)}
+        facts |= {"states": json.dumps(job.process.all_states)}
         facts |= {"nodes": job.model.nodes, "steps": job.steps, **attrs}
-        return xr.Dataset(variables | self._change_variables(job.process.states), axes, facts)
+        return xr.Dataset(variables | self._change_variables(job.process.all_states), axes, facts)
 
     def _keep(self, order: tuple, labels: dict[str, Any], changes: np.ndarray) -> None:
         self._changes[order] = labels, changes

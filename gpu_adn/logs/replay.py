@@ -12,7 +12,6 @@ import numpy as np
 from gpu_adn.backends.choice import choose_backend
 from gpu_adn.backends.follower import Follower
 from gpu_adn.backends.lanes import Queue
-from gpu_adn.backends.state import activities_of
 from gpu_adn.backends.task import Outcome, Task
 from gpu_adn.backends.weighing import Load
 from gpu_adn.core.stream import Stream
@@ -74,15 +73,22 @@ class Replay:
     def _task(self, point: Point, null: str, realisation: int, sample: _Sample) -> Task:
         stream, records = Stream(self.job.seed or 0, realisation), sample.records()
 
+        follower = Follower(point, stream) if self.keeps_changes else None
+
         def finish(outcome: Outcome) -> None:
             assert outcome.spread
-            changes = None
-            if self.keeps_changes:
-                activities = activities_of(point, stream, records)
-                changes = Follower(point, stream, activities).follow(records, point.steps)
+            changes = follower.follow(records, point.steps) if follower else None
             values = process_values(point, outcome.spread)
+            if outcome.activities is not None:
+                values["activity"] = outcome.activities / len(records)
             self._results.add(null, point, realisation, values, changes)
 
         return Task(
-            point, stream, watch=lambda *_: self._queue.check(), finish=finish, recorded=records
+            point,
+            stream,
+            watch=lambda *_: self._queue.check(),
+            finish=finish,
+            recorded=records,
+            wants_states="states" in self.job.keep,
+            begin=follower.begin if follower else lambda states: None,
         )

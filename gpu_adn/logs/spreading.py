@@ -11,7 +11,7 @@ from gpu_adn.backends.choice import BACKENDS
 from gpu_adn.core.arguments import takes_arguments
 from gpu_adn.core.checks import OneOf, is_list, shown
 from gpu_adn.core.files import PathLike
-from gpu_adn.description.job import PROCESS_SETTINGS, REALISATIONS, describe
+from gpu_adn.description.job import PROCESS_SETTINGS, REALISATIONS, describe, warn_of_update
 from gpu_adn.description.sweep import Sweep, SweepLike
 from gpu_adn.errors import InputError, unknown
 from gpu_adn.logs import outbreaks
@@ -49,6 +49,7 @@ def spread(
     """Runs a process over the contacts of a log, or of its null models.
 
     Contacts act one after another: by time, and in the order of their rows if they share a time.
+    With the process's `update="snapshot"`, no change passes along contacts that share a step.
 
     Args:
         log: A log from `read_log`, or a path or a DataFrame that it reads with no options.
@@ -64,6 +65,7 @@ def spread(
         realisations: How many to run at each point.
         seed: From 0 to 2^64 - 1. By default a random one, which `attrs["seed"]` reports.
         keep: `"changes"` adds who changed whose state and when, along the dimension `change`.
+            `"states"` adds each node's last state, and when it first became a carrier.
         process_times: Steps, counted from its start, at which to sample the process.
         out: A path or URL at which to save the results as Zarr.
         overwrite: Replace earlier results of `spread` at `out`. Nothing else is ever replaced.
@@ -82,7 +84,7 @@ def spread(
     """
     process = _checked_process(process, sweep)
     nulls, backend = _checked_nulls(null), BACKENDS("backend", backend)
-    keeps_changes = bool(OneOf(("changes",)).several("keep", keep))
+    kept = OneOf(("changes", "states"), all_means=("changes",)).several("keep", keep)
     place = None if out is None else outbreaks.free_place(out, overwrite)
     log = read_log(log)
     clock, ids = Clock.of(log), log["source"].cat.categories
@@ -98,11 +100,15 @@ def spread(
         steps=int(steps[-1]),
         realisations=realisations,
         seed=chosen_seed(seed),
+        keep=[name for name in kept if name == "states"],
         times=[],
         process_times=process_times,
     )
+    warn_of_update(job)
     results = outbreaks.Outbreaks(job, nulls, ids)
-    Replay(job, Contacts.of(log), steps, keeps_changes).fill(results, backend, threads, progress)
+    Replay(job, Contacts.of(log), steps, "changes" in kept).fill(
+        results, backend, threads, progress
+    )
     dataset = results.dataset(step=clock.told(length), origin=str(log["time"].iloc[0]))
     if isinstance(null, str) and nulls == (null,):
         dataset = dataset.squeeze("null", drop=True).assign_attrs(null=null)
@@ -115,7 +121,7 @@ def _checked_process(process: Process | None, sweep: SweepLike) -> Process:
     process = SI() if process is None else process
     if not isinstance(process, Process):
         raise InputError(f"`process` is {shown(process)}. Give one such as SIR(recovery=0.01).")
-    known = [*process.parameters, *PROCESS_SETTINGS]
+    known = [*process.sweepable, *PROCESS_SETTINGS]
     for name in Sweep.of(sweep).values:
         if name not in known:
             raise unknown("parameter of the process to sweep", name, known)
@@ -131,10 +137,12 @@ def _checked_nulls(null: str | Iterable[str]) -> tuple[str, ...]:
 def _usual_step(clock: Clock, process: Process) -> float:
     """Any step but 1 must be asked for if it changes what a probability means."""
     length = clock.usual_step()
-    if length != 1 and any("+" not in rule and rule.count(">") < 2 for rule in process.transitions):
+    if length != 1 and (
+        process.changes_by_itself or process.schedule or process.update == "snapshot"
+    ):
         raise InputError(
             f"The log lasts {clock.told(clock.span)}, which steps of 1 do not suit, and the "
-            f"process has probabilities per step. Give `step`, such as {length:g}."
+            f"process counts in steps. Give `step`, such as {length:g}."
         )
     return length
 

@@ -30,7 +30,7 @@ def values_of(point: Point, outcome: Outcome, measures: tuple[str, ...]) -> Valu
 
 def process_values(point: Point, spread: Spread) -> Values:
     nodes, visited = point.model.nodes, spread.samples[:, -1].astype(np.float64)
-    return {
+    values: Values = {
         "state_fraction": spread.samples[:, :-2] / nodes,
         "visited": visited,
         "t50": np.nan if spread.half_step == NONE else float(spread.half_step - point.start),
@@ -38,3 +38,7 @@ def process_values(point: Point, spread: Spread) -> Values:
         "peak_time": float(spread.peak_step - point.start),
         "final_size": visited[-1] / nodes,
     }
+    if spread.states is not None and spread.carrier_steps is not None:
+        steps = np.where(spread.carrier_steps == NONE, np.nan, spread.carrier_steps)
+        values |= {"last_state": spread.states, "carrier_time": steps - point.start}
+    return values

@@ -11,9 +11,10 @@ from gpu_adn.core.arguments import is_same, warn
 from gpu_adn.core.checks import MOST_NODES, Number, Whole, is_list, refuse_quoted, shown
 from gpu_adn.errors import InputError
 
-# A number of random nodes, a fraction of them, a list of nodes, or "5 most active".
+# A number of random nodes, a fraction of them, a list of nodes, "5 most active" or
+# "5% most active".
 Selection = int | float | Sequence[int] | str
-MOST_ACTIVE = re.compile(r"\s*(\d{1,9})?\s*most[ _-]active\s*")
+MOST_ACTIVE = re.compile(r"\s*(?:(\d{1,9})|(\d*\.?\d+(?:e-\d+)?)\s*%)?\s*most[ _-]active\s*")
 
 
 class Share(float):
@@ -36,8 +37,11 @@ def checked_selection(value: Any) -> Selection:
         if not (match := MOST_ACTIVE.fullmatch(value)):
             raise InputError(
                 f"`initial` is {shown(value)}. Use a number of nodes, a fraction, a list of nodes, "
-                "or words such as '5 most active'."
+                "or words such as '5 most active' and '5% most active'."
             )
+        if match[2]:
+            percent = Number(1e-7, 100, why=" per cent")("initial", float(match[2]))
+            return f"{percent:.12g}% most active"
         return f"{Whole(1, MOST_NODES)('initial', int(match[1] or 1))} most active"
     if is_list(value):
         nodes = tuple(Whole(0, MOST_NODES)("initial", node) for node in np.asarray(value, object))
@@ -55,16 +59,21 @@ def checked_selection(value: Any) -> Selection:
     return Number(1e-9, 1, why=" for a fraction, or a whole number of nodes")("initial", value)
 
 
+def nodes_in(share: float, nodes: int) -> int:
+    return int(share * nodes + 0.5)
+
+
 def size_of(selection: Selection, nodes: int) -> int:
     """A fraction is rounded to the nearest number of nodes, and gives at least one."""
     if isinstance(selection, str):
-        return int(selection.split()[0])
+        amount = selection.split()[0]
+        selection = float(amount[:-1]) / 100 if amount.endswith("%") else int(amount)
     if isinstance(selection, float):
-        return max(1, int(selection * nodes + 0.5))
+        return max(1, nodes_in(selection, nodes))
     return selection if isinstance(selection, int) else len(selection)
 
 
-def check_fit(selections: Sequence[Selection], nodes: int) -> None:
+def check_fit(selections: Sequence[Selection], nodes: int, immune: float = 0) -> None:
     listed = [node for chosen in selections if isinstance(chosen, tuple) for node in chosen]
     if listed and max(listed) >= nodes:
         raise InputError(
@@ -75,4 +84,9 @@ def check_fit(selections: Sequence[Selection], nodes: int) -> None:
     if (total := sum(size_of(chosen, nodes) for chosen in selections)) > nodes:
         raise InputError(
             f"`initial` asks for {total:,} nodes, but there are only {nodes:,}. Ask for fewer."
+        )
+    if total + nodes_in(immune, nodes) > nodes:
+        raise InputError(
+            f"`immune` {immune:g} is {nodes_in(immune, nodes):,} nodes, and `initial` takes "
+            f"{total:,} more, but there are only {nodes:,}. Lower either."
         )

@@ -1,19 +1,29 @@
-"""The usual processes. Each is only a table."""
+"""The usual processes. Each is only a table.
 
+Each also takes `update`, `schedule`, `immune` and `immune_by`, as a `Process` does, and a value for
+any new name in its schedule.
+"""
+
+import itertools
 from collections.abc import Callable
+from typing import Any
 
 from gpu_adn.core.arguments import takes_arguments
+from gpu_adn.core.checks import Whole
 from gpu_adn.processes.initial import Selection
-from gpu_adn.processes.process import Process
+from gpu_adn.processes.process import MOST_STATES, Process
 
-INFECTION: dict[str, float | str] = {"I + S -> I + I": "transmission"}
+INFECTION = {"I + S -> I + I": "transmission"}
 RECOVERY = 2e-4
 INCUBATION = 1e-3
 STIFLING = 0.6
+EXPOSURES = 2
 
 
 @takes_arguments
-def SI(*, transmission: float = 1.0, initial: Selection = 1, start: int | None = None) -> Process:
+def SI(
+    *, transmission: float = 1.0, initial: Selection = 1, start: int | None = None, **options: Any
+) -> Process:
     """The paper's process: a contact infects, either way, with probability `transmission`."""
     return Process(
         name="si",
@@ -23,7 +33,7 @@ def SI(*, transmission: float = 1.0, initial: Selection = 1, start: int | None =
         carriers=["I"],
         initial=initial,
         start=start,
-    )
+    ).varied(**options)
 
 
 @takes_arguments
@@ -31,10 +41,15 @@ def SIS(
     *,
     transmission: float = 1.0,
     recovery: float = RECOVERY,
+    recovery_shape: float | None = None,
     initial: Selection = 1,
     start: int | None = None,
+    **options: Any,
 ) -> Process:
-    """As SI, and an infected node turns susceptible with probability `recovery` a step."""
+    """As SI, and an infected node turns susceptible with probability `recovery` a step.
+
+    With `recovery_shape`, it stays infected for a gamma time of that shape and the same mean.
+    """
     return Process(
         name="sis",
         states=["S", "I"],
@@ -43,7 +58,7 @@ def SIS(
         carriers=["I"],
         initial=initial,
         start=start,
-    )
+    ).varied(**_given(recovery_shape=recovery_shape), **options)
 
 
 @takes_arguments
@@ -51,8 +66,10 @@ def SIR(
     *,
     transmission: float = 1.0,
     recovery: float = RECOVERY,
+    recovery_shape: float | None = None,
     initial: Selection = 1,
     start: int | None = None,
+    **options: Any,
 ) -> Process:
     """As SI, and an infected node turns immune with probability `recovery` a step."""
     return Process(
@@ -63,7 +80,7 @@ def SIR(
         carriers=["I"],
         initial=initial,
         start=start,
-    )
+    ).varied(**_given(recovery_shape=recovery_shape), **options)
 
 
 @takes_arguments
@@ -71,9 +88,12 @@ def SEIR(
     *,
     transmission: float = 1.0,
     incubation: float = INCUBATION,
+    incubation_shape: float | None = None,
     recovery: float = RECOVERY,
+    recovery_shape: float | None = None,
     initial: Selection = 1,
     start: int | None = None,
+    **options: Any,
 ) -> Process:
     """As SIR, but an exposed node turns infectious only with probability `incubation` a step."""
     return Process(
@@ -88,7 +108,7 @@ def SEIR(
         carriers=["I"],
         initial=initial,
         start=start,
-    )
+    ).varied(**_given(incubation_shape=incubation_shape, recovery_shape=recovery_shape), **options)
 
 
 @takes_arguments
@@ -98,6 +118,7 @@ def Rumour(
     recovery: float = STIFLING,
     initial: Selection = 1,
     start: int | None = None,
+    **options: Any,
 ) -> Process:
     """Daley and Kendall's rumour.
 
@@ -116,11 +137,13 @@ def Rumour(
         carriers=["spreader"],
         initial=initial,
         start=start,
-    )
+    ).varied(**options)
 
 
 @takes_arguments
-def Walk(*, transmission: float = 1.0, initial: Selection = 1, start: int | None = None) -> Process:
+def Walk(
+    *, transmission: float = 1.0, initial: Selection = 1, start: int | None = None, **options: Any
+) -> Process:
     """A random walker that crosses a contact with probability `transmission`.
 
     It outlives the deletion of its node, and several walkers never share one.
@@ -134,9 +157,63 @@ def Walk(*, transmission: float = 1.0, initial: Selection = 1, start: int | None
         carriers=["walker"],
         initial=initial,
         start=start,
-    )
+    ).varied(**options)
+
+
+@takes_arguments
+def Voter(
+    *, transmission: float = 1.0, initial: Selection = 0.5, start: int | None = None, **options: Any
+) -> Process:
+    """The voter model: a caller copies its callee's opinion with probability `transmission`.
+
+    The `initial` nodes hold opinion B. A deleted node keeps its opinion.
+    """
+    return Process(
+        name="voter",
+        states=["A", "B"],
+        transitions={"A > B -> B > B": "transmission", "B > A -> A > A": "transmission"},
+        parameters={"transmission": transmission},
+        reinserted={"B": "B"},
+        carriers=["B"],
+        initial=initial,
+        start=start,
+    ).varied(**options)
+
+
+@takes_arguments
+def ComplexContagion(
+    *,
+    exposures: int = EXPOSURES,
+    transmission: float = 1.0,
+    forgetting: float = 0.0,
+    initial: Selection = 0.1,
+    start: int | None = None,
+    **options: Any,
+) -> Process:
+    """A node adopts for good after so many `exposures`, from the same adopter or from several.
+
+    A contact with an adopter is one with probability `transmission`. A node loses one with
+    probability `forgetting` a step.
+    """
+    counts = range(1, Whole(2, MOST_STATES - 2)("exposures", exposures))
+    states = ["unexposed", *(f"exposed {count}" for count in counts), "adopter"]
+    steps = list(itertools.pairwise(states))
+    return Process(
+        name="complex",
+        states=states,
+        transitions={f"adopter + {old} -> adopter + {new}": "transmission" for old, new in steps}
+        | {f"{new} -> {old}": "forgetting" for old, new in steps[:-1]},
+        parameters={"transmission": transmission, "forgetting": forgetting},
+        carriers=["adopter"],
+        initial=initial,
+        start=start,
+    ).varied(**options)
+
+
+def _given(**values: float | None) -> dict[str, float]:
+    return {name: value for name, value in values.items() if value is not None}
 
 
 PRESETS: dict[str, Callable[..., Process]] = {
-    preset().name: preset for preset in (SI, SIS, SIR, SEIR, Rumour, Walk)
+    preset().name: preset for preset in (SI, SIS, SIR, SEIR, Rumour, Walk, Voter, ComplexContagion)
 }

@@ -4,21 +4,39 @@ import dataclasses
 import keyword
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 from gpu_adn.core.arguments import plain, take_fields, takes_arguments, warn
-from gpu_adn.core.checks import MOST_STEPS, Number, Whole, is_list, refuse_quoted, shown
+from gpu_adn.core.checks import MOST_STEPS, Number, OneOf, Whole, is_list, shown
 from gpu_adn.errors import InputError, unknown
 from gpu_adn.processes.initial import Selection, checked_selection
+from gpu_adn.processes.products import (
+    FACTOR,
+    Product,
+    check_names,
+    checked_product,
+    names_in,
+    value_of,
+)
+from gpu_adn.processes.schedules import checked_schedule, names_used, periods
+from gpu_adn.processes.waits import Wait, checked_wait
 
 MOST_STATES = 64
 CHANCE = Number(0, 1, finest=1e-15)
+IMMUNE = "immune"  # the state
+# Each takes one value, and can be swept. A parameter that has one of these names hides it.
+OPTIONS: dict[str, Callable[[str, Any], Any]] = {
+    "update": OneOf(("sequential", "snapshot")),
+    "immune": Number(0, 1, why=", as it is a share of the nodes"),
+    "immune_by": OneOf(("random", "activity", "acquaintance")),
+}
 
 # States by number: one for a spontaneous transition, caller and callee for a contact.
 States = tuple[int, ...]
+Exits = dict[States, list[tuple[States, float]]]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,12 +46,15 @@ class Process:
     Attributes:
         states: Their names, at most 64. Every node starts in the first, unless `initial` says
             otherwise.
-        transitions: The probability of each, as a number or as the name of a parameter.
+        transitions: The probability of each: a number, a parameter, or a product such as
+            `"beta * caution"`.
             `"I + S -> I + I"` happens on a contact, whoever calls. `"I > S -> I > I"` happens only
-            when the first node calls the second. `"I -> R"` happens on its own, in each step.
-        parameters: The value of each named probability. These can be swept.
+            when the first node calls the second. `"I -> R"` happens on its own, in each step,
+            or after a wait such as `{"wait": "gamma", "mean": 500, "shape": 5}`.
+        parameters: The value of each name in the table. These can be swept.
         initial: Nodes that start in the first of `carriers`: a number, a fraction, a list, or words
-            such as `"5 most active"`. A mapping gives one of those for each of several states.
+            such as `"5 most active"` or `"5% most active"`. A mapping gives one of those for each
+            of several states.
         carriers: The states that `t50`, `peak`, `visited` and `final_size` count. By default those
             that `initial` names, or else the second state.
         reinserted: The state of a node after its deletion, or a mapping from its state before. By
@@ -42,10 +63,16 @@ class Process:
         name: A label for figures and summaries.
         initial_state: If `initial` names several states, the one that a sweep of it varies. By
             default the first of them that is a carrier.
+        update: By default `"sequential"`: a contact acts at once. With `"snapshot"`, every
+            transition reads the states as its step began, and a node changes once at most.
+        schedule: Values that parameters of contacts take after so many steps of the process, as in
+            `{"transmission": {2000: "transmission * lockdown", 4000: "transmission"}}`.
+        immune: The share of nodes that start, and stay, in an added state "immune".
+        immune_by: Which: `"random"` (the default), `"activity"` or `"acquaintance"`.
     """
 
     states: Sequence[str]
-    transitions: Mapping[str, float | str]
+    transitions: Mapping[str, float | str | Mapping[str, Any]]
     parameters: Mapping[str, float] = field(default_factory=dict)
     initial: Selection | Mapping[str, Selection] = 1
     carriers: Sequence[str] = ()
@@ -53,6 +80,10 @@ class Process:
     start: int | None = None
     name: str = "custom"
     initial_state: str | None = None
+    update: str | None = None
+    schedule: Any = None
+    immune: float | None = None
+    immune_by: str | None = None
 
     def __post_init__(self) -> None:
         def keep(name: str, value: Any) -> None:
@@ -60,8 +91,10 @@ class Process:
 
         take_fields(self)
         keep("states", _checked_states(self.states))
-        keep("parameters", _checked_parameters(self.parameters))
         keep("transitions", self._checked_transitions())
+        keep("schedule", checked_schedule(self.schedule))
+        keep("parameters", _checked_parameters(self.parameters, self.transitions))
+        self._check_names()
         keep("carriers", self._checked_carriers())
         keep("initial", self._checked_initial())
         keep("initial_state", self._checked_initial_state())
@@ -69,29 +102,69 @@ class Process:
         keep("name", str(self.name))
         if self.start is not None:
             keep("start", Whole(0, MOST_STEPS)("process_start", self.start))
-        for before, exits in self.exits.items():
-            if (total := math.fsum(chance for _, chance in exits)) > 1 + 1e-12:
-                source = " > ".join(self.states[state] for state in before)
-                raise InputError(
-                    f"The probabilities out of {source!r} add up to {total:g}. "
-                    "Lower them until they add up to at most 1."
-                )
+        for name, check in OPTIONS.items():
+            keep(name, None if getattr(self, name) is None else check(name, getattr(self, name)))
+        if self.immune is not None and (IMMUNE in self.states or len(self.states) == MOST_STATES):
+            raise InputError(
+                f"`immune` adds the state {IMMUNE!r}. Rename your own state of that name, and have "
+                f"under {MOST_STATES} states."
+            )
+        self._check_sums()
 
     @cached_property
-    def exits(self) -> dict[States, list[tuple[States, float]]]:
+    def exits(self) -> Exits:
         """What each state and each pair of states turns into, and with what probability."""
-        exits: dict[States, list[tuple[States, float]]] = defaultdict(list)
+        exits = self._exits_with(self.parameters)
+        possible = {before: [way for way in ways if way[1]] for before, ways in exits.items()}
+        return {before: ways for before, ways in possible.items() if ways}
+
+    @cached_property
+    def scheduled_exits(self) -> dict[int, Exits]:
+        """Also the impossible ones: at first, under -1, and after each step of the schedule."""
+        changes = [(-1, self.parameters), *periods(self.schedule, self.parameters)]
+        return {step: self._exits_with(parameters) for step, parameters in changes}
+
+    @cached_property
+    def waits(self) -> list[tuple[int, int, Wait]]:
+        """The transitions with a law of their own: from which state, to which, and that law."""
+        return [
+            (before[0], after[0], Wait.of(rule, given, self.parameters))
+            for rule, (before, after, _) in self._rules.items()
+            if isinstance(given := self.transitions[rule], Mapping)
+        ]
+
+    @property
+    def all_states(self) -> tuple[str, ...]:
+        return (*self.states, *[IMMUNE] * (self.immune is not None))
+
+    @property
+    def changes_by_itself(self) -> bool:
+        return any(len(before) == 1 for before, _, _ in self._rules.values())
+
+    @property
+    def recurs(self) -> bool:
+        """Whether transitions can take a carrier back to the first state."""
+        moves = {
+            move for old, new, _ in self._rules.values() for move in zip(old, new, strict=True)
+        }
+        reached = {self.states.index(state) for state in self.carriers}
+        for _ in self.states:
+            reached |= {new for old, new in moves if old in reached}
+        return 0 in reached
+
+    @property
+    def shapes(self) -> dict[str, list[str]]:
+        """A probability per step P can be given a `P_shape`, which applies to these rules."""
+        shapes = defaultdict(list)
         for rule, given in self.transitions.items():
-            before, after, either_way = self._parsed(rule)
-            chance = self.parameters[given] if isinstance(given, str) else given
-            ways = [(before, after)]
-            if either_way and (before[::-1], after[::-1]) != (before, after):
-                ways.append((before[::-1], after[::-1]))
-                chance /= 2 if before[0] == before[1] else 1  # either of two like nodes
-            for old, new in ways:
-                if chance:
-                    exits[old].append((new, chance))
-        return dict(exits)
+            if len(self._rules[rule][0]) == 1 and names_in(given) == [given]:
+                shapes[f"{given}_shape"].append(rule)
+        return {name: rules for name, rules in shapes.items() if name not in self.parameters}
+
+    @property
+    def sweepable(self) -> list[str]:
+        """Besides its start and its initial nodes."""
+        return list(dict.fromkeys([*self.parameters, *self.shapes, *OPTIONS]))
 
     @property
     def selections(self) -> dict[str, Selection]:
@@ -106,23 +179,64 @@ class Process:
         return self.initial_state or self._usually_seeded()
 
     def after_deletion(self, state: str) -> str:
+        if state not in self.states:
+            return IMMUNE
         if isinstance(self.reinserted, Mapping):
             return self.reinserted.get(state, self.states[0])
         return self.reinserted or self.states[0]
 
     @takes_arguments
     def varied(self, **values: Any) -> "Process":
-        """The same table with other parameters, `initial` or `start`."""
-        own = {name: values.pop(name) for name in ("initial", "start") if name in values}
+        """The same table with other parameters, `initial`, `start`, `schedule` or options.
+
+        `recovery_shape`, or the like, makes the wait for that transition gamma, of the same mean.
+        """
+        options = [name for name in (*OPTIONS, "schedule") if name not in self.parameters]
+        own = {name: values.pop(name) for name in ("initial", "start", *options) if name in values}
         if "initial" in own and not isinstance(own["initial"], Mapping):
             own["initial"] = self.selections | {self.seeded: own["initial"]}
-        for name in values:
-            if name not in self.parameters:
+        transitions, shapes = dict(self.transitions), self.shapes
+        known = [*self.parameters, *names_used(checked_schedule(own.get("schedule")))]
+        for name in (name for name in values if name not in known):
+            if name not in shapes:
                 used = ", ".join(self.parameters) or "none"
                 raise InputError(
                     f"The process {self.name!r} does not use `{name}`. Its parameters: {used}."
                 )
-        return dataclasses.replace(self, parameters={**self.parameters, **values}, **own)
+            for rule in shapes[name]:
+                transitions[rule] = {"wait": "gamma", "rate": transitions[rule], "shape": name}
+        parameters = {**self.parameters, **values}
+        return dataclasses.replace(self, parameters=parameters, transitions=transitions, **own)
+
+    @cached_property
+    def _rules(self) -> dict[str, tuple[States, States, bool]]:
+        return {rule: self._parsed(rule) for rule in self.transitions}
+
+    def _exits_with(self, parameters: Mapping[str, float]) -> Exits:
+        exits: Exits = defaultdict(list)
+        for rule, (before, after, either_way) in self._rules.items():
+            if isinstance(given := self.transitions[rule], Mapping):
+                continue
+            chance, ways = value_of(given, parameters), [(before, after)]
+            if either_way and (before[::-1], after[::-1]) != (before, after):
+                ways.append((before[::-1], after[::-1]))
+                chance /= 2 if before[0] == before[1] else 1  # either of two like nodes
+            for old, new in ways:
+                exits[old].append((new, chance))
+        return dict(exits)
+
+    def _check_sums(self) -> None:
+        self.waits  # noqa: B018 (building them checks them)
+        for step, exits in self.scheduled_exits.items():
+            for before, ways in exits.items():
+                if (total := math.fsum(chance for _, chance in ways)) > 1 + 1e-12:
+                    source = " > ".join(self.states[state] for state in before)
+                    when = f" after step {step:,} of the `schedule`" if step >= 0 else ""
+                    values = ", ".join(f"{name} {v:g}" for name, v in self.parameters.items())
+                    raise InputError(
+                        f"The probabilities out of {source!r} add up to {total:g}{when}"
+                        f"{values and ', with '}{values}. Lower them to a sum of at most 1."
+                    )
 
     def _usually_seeded(self) -> str:
         ranked = (*self.carriers, *self.states[1:], self.states[0])
@@ -153,23 +267,46 @@ class Process:
         )
         return before, after, mark == "+"
 
-    def _checked_transitions(self) -> dict[str, float | str]:
+    def _checked_transitions(self) -> dict[str, Product | dict[str, Any]]:
         if not isinstance(self.transitions, Mapping) or not self.transitions:
             raise InputError(
                 f"`transitions` is {shown(self.transitions)}. Map each transition to its "
                 "probability, as in {'I + S -> I + I': 0.5}."
             )
+        checked: dict[str, Product | dict[str, Any]] = {}
         for rule, given in self.transitions.items():
-            refuse_quoted(rule, given)
-            if isinstance(given, str) and given not in self.parameters:
-                raise InputError(f"In {rule!r}: {unknown('parameter', given, self.parameters)}")
-        for name in self.parameters:
-            if name not in self.transitions.values():
-                raise InputError(f"No transition uses the parameter `{name}`. Use or remove it.")
-        return {
-            rule: given if isinstance(given, str) else CHANCE(rule, given)
-            for rule, given in self.transitions.items()
-        }
+            if not isinstance(given, Mapping):
+                checked[rule] = checked_product(rule, given, CHANCE)
+            elif len(self._rules[rule][0]) == 1:
+                checked[rule] = checked_wait(rule, given)
+            else:
+                raise InputError(f"{rule!r} is a contact, which has no wait. Give a probability.")
+        return checked
+
+    def _products(self) -> Iterator[tuple[str, Any]]:
+        """Each value in the table, with its rule."""
+        for rule, given in self.transitions.items():
+            values = given if isinstance(given, Mapping) else {"": given}
+            yield from ((rule, value) for key, value in values.items() if key != "wait")
+
+    def _check_names(self) -> None:
+        used = set(scheduled := names_used(self.schedule))
+        check_names("schedule", "*".join([*self.schedule, *scheduled]), self.parameters)
+        for rule, given in self._products():
+            check_names(rule, given, self.parameters)
+            used |= {*names_in(given)}
+            for name in self.schedule.keys() & names_in(given):
+                if len(self._rules[rule][0]) == 1:
+                    raise InputError(
+                        f"`schedule` changes {name!r}, which {rule!r} uses. A node draws its wait "
+                        "once, so only the parameters of contacts can change. Leave it out."
+                    )
+        in_table = {name for _, given in self._products() for name in names_in(given)}
+        for name in (
+            *(n for n in self.parameters if n not in used),
+            *self.schedule.keys() - in_table,
+        ):
+            raise InputError(f"No transition uses the parameter `{name}`. Use or remove it.")
 
     def _checked_carriers(self) -> tuple[str, ...]:
         named = self.carriers if is_list(self.carriers) else [self.carriers]
@@ -218,7 +355,7 @@ def _checked_states(states: Any) -> tuple[str, ...]:
     return names
 
 
-def _checked_parameters(parameters: Any) -> dict[str, float]:
+def _checked_parameters(parameters: Any, transitions: Mapping[str, Any]) -> dict[str, float]:
     if not isinstance(parameters, Mapping):
         raise InputError(f"`parameters` is {shown(parameters)}. Map each name to a probability.")
     for name in parameters:
@@ -227,4 +364,7 @@ def _checked_parameters(parameters: Any) -> dict[str, float]:
                 f"{name!r} cannot name a parameter. Start with a letter, go on with letters, "
                 "digits and '_', and avoid Python's keywords."
             )
-    return {name: CHANCE(name, value) for name, value in parameters.items()}
+    chances = list(transitions.values())
+    return {
+        name: (CHANCE if name in chances else FACTOR)(name, v) for name, v in parameters.items()
+    }

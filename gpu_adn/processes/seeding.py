@@ -2,19 +2,41 @@
 
 import numpy as np
 
+from gpu_adn.core import exact
+from gpu_adn.core.arguments import warn
 from gpu_adn.core.stream import WORD, Purpose, Stream, below
-from gpu_adn.processes.initial import size_of
+from gpu_adn.processes.initial import nodes_in, size_of
 from gpu_adn.processes.process import Process
 
 
-def initial_states(process: Process, stream: Stream, activities: np.ndarray) -> np.ndarray:
-    """Listed nodes are placed first, then the most active, then random ones among those left."""
+def needs_links(process: Process | None) -> bool:
+    return process is not None and bool(process.immune) and process.immune_by == "acquaintance"
+
+
+def recorded_links(records: np.ndarray, step: int) -> np.ndarray:
+    """The pairs that have had a contact by then."""
+    ends = records[: np.searchsorted(records[:, 0], step, "right"), 1:3].astype(np.int64)
+    pairs = np.unique(ends.min(axis=1) << 32 | ends.max(axis=1))
+    return np.column_stack([pairs >> 32, pairs & WORD])
+
+
+def initial_states(
+    process: Process, stream: Stream, activities: np.ndarray, links: np.ndarray | None = None
+) -> np.ndarray:
+    """Listed nodes are placed first, then the immune, the most active, and random ones.
+
+    `links` has a row for each, starting with its ends, if the process `needs_links`.
+    """
     nodes = len(activities)
     states, free = np.zeros(nodes, np.uint8), np.ones(nodes, bool)
     order = sorted(
         process.selections.items(),
         key=lambda item: (not isinstance(item[1], tuple), not isinstance(item[1], str)),
     )
+    if process.immune:
+        listed = [node for _, chosen in order if isinstance(chosen, tuple) for node in chosen]
+        immune = _immune(process, stream, activities, links, listed)
+        states[immune], free[immune] = len(process.states), False
     for turn, (state, selection) in enumerate(order):
         count = size_of(selection, nodes)
         if isinstance(selection, tuple):
@@ -26,6 +48,44 @@ def initial_states(process: Process, stream: Stream, activities: np.ndarray) -> 
             chosen = _random_nodes(stream, turn, np.flatnonzero(free), count)
         states[chosen], free[chosen] = process.states.index(state), False
     return states
+
+
+def _immune(
+    process: Process,
+    stream: Stream,
+    activities: np.ndarray,
+    links: np.ndarray | None,
+    spared: list[int],
+) -> np.ndarray:
+    """The first of one ranking, so that a larger share only adds nodes. Ties fall at random."""
+    nodes = len(activities)
+    draws, _ = stream.draws(np.arange(nodes), Purpose.IMMUNE)
+    keys = np.zeros(nodes)
+    if process.immune_by == "activity":
+        keys -= activities
+    elif process.immune_by == "acquaintance":
+        assert links is not None
+        keys = _times_named(draws, links)
+    ranked = np.lexsort((draws, keys))
+    chosen = ranked[~np.isin(ranked, spared)][: nodes_in(process.immune or 0, nodes)]
+    if np.isinf(keys[chosen]).any():
+        warn(
+            "Too few nodes have a link for `immune_by` acquaintance to reach `immune`, so the rest "
+            "are chosen at random. Raise `process_start`, or lower the share."
+        )
+    return chosen
+
+
+def _times_named(draws: np.ndarray, links: np.ndarray) -> np.ndarray:
+    """When each node is first named, as random nodes keep naming random neighbours (Liu et al.).
+
+    That happens at a rate that is the sum of 1 / degree over its own neighbours.
+    """
+    namers, named = links[:, :2].ravel(), links[:, 1::-1].ravel()
+    degrees = np.bincount(namers, minlength=len(draws))
+    rates = np.bincount(named, 2**30 // degrees[namers], len(draws))  # whole, so the sum is exact
+    waits = -exact.log(((draws >> 12) + 0.5) * 2.0**-52)
+    return np.divide(waits, rates, out=np.full(len(draws), np.inf), where=rates > 0)
 
 
 def _random_nodes(stream: Stream, turn: int, free: np.ndarray, count: int) -> np.ndarray:

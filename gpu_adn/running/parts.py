@@ -11,7 +11,6 @@ import numpy as np
 from gpu_adn.backends.follower import Follower
 from gpu_adn.backends.lanes import Lane, Queue
 from gpu_adn.backends.sizing import size_of
-from gpu_adn.backends.state import activities_of
 from gpu_adn.backends.task import Outcome, Task
 from gpu_adn.backends.weighing import Load
 from gpu_adn.core.stream import Stream
@@ -32,7 +31,7 @@ def load_of(job: Job, parts: Sequence[Part]) -> Load:
     realisations: Counter[Point] = Counter()
     for part in parts:
         realisations[part.point] += len(part.realisations)
-    return Load(realisations, busy_host=bool(job.measures or job.keep))
+    return Load(realisations, busy_host=bool(job.measures or {*job.keep} - {"states"}))
 
 
 def run_parts(
@@ -77,7 +76,9 @@ class _Feed:
             stream,
             wants_links="networks" in job.keep or bool(job.measures),
             wants_records="events" in job.keep,
+            wants_states="states" in job.keep,
             watch=watcher,
+            begin=watcher.follower.begin if watcher.follower else lambda states: None,
             finish=functools.partial(self._deliver, watcher, realisation),
         )
 
@@ -108,14 +109,12 @@ class _Watcher:
         self.step_work = work_of(point) / point.steps
         streamed = [name for name in sink.layout.tables if name != "networks"]
         self.rows = {name: sink.row(name, point, stream.realisation) for name in streamed}
-        if "changes" in self.rows:
-            activities = activities_of(point, stream)
-            self.follower = Follower(point, stream, activities)
+        self.follower = Follower(point, stream) if "changes" in self.rows else None
 
     def __call__(self, step: int, records: np.ndarray | None) -> None:
         self.feed.advance((step - self.step) * self.step_work)
         self.step = step
         if records is not None:
             self.rows["events"].append(stored_events(records))
-            if "changes" in self.rows:
+            if self.follower:
                 self.rows["changes"].append(self.follower.follow(records, step))

@@ -16,7 +16,7 @@ from gpu_adn.backends.lanes import Backend
 from gpu_adn.backends.sizing import size_of
 from gpu_adn.core.machine import memory_errors
 from gpu_adn.description.config import OF_PROCESS, PASSED_ON, model_settings
-from gpu_adn.description.job import Job, describe
+from gpu_adn.description.job import Job, describe, warn_of_update
 from gpu_adn.errors import InputError, StoreError
 from gpu_adn.measures.registry import MEASURE_NAMES
 from gpu_adn.models.model import Model
@@ -28,7 +28,7 @@ from gpu_adn.store.opening import Opening, begin, inspect, publish
 from gpu_adn.store.place import Place
 from gpu_adn.store.reader import dataset_at
 from gpu_adn.store.writer import Writer
-from gpu_adn.variables import AXES, VARIABLES
+from gpu_adn.variables import AXES, OF_NODES, VARIABLES
 
 # Names that a process's parameter has never been able to have. One that a later release came to
 # use is refused only in a job that uses it too.
@@ -68,10 +68,12 @@ class Plan:
     ) -> "Plan":
         job = describe(model, measures=MEASURE_NAMES.several("measures", measures), **description)
         taken = {*RESERVED.split(), *OF_PROCESS, *PASSED_ON, *VARIABLES, *AXES, *TABLES}
+        taken -= set() if "states" in job.keep else {*OF_NODES}
         for name in {*taken, *model_settings(model)} & {
             *(job.process.parameters if job.process else ())
         }:
             raise InputError(f"The process has a parameter {name!r}, a name in use. Rename it.")
+        warn_of_update(job)
         place = Place(out)
         if client is None:
             fitting = resources.lanes_that_fit(Layout.of(job), 4096, in_memory=out is None)

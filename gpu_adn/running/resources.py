@@ -82,8 +82,9 @@ def seconds_per_work(layout: Layout) -> float:
     each: dict = {
         name: values[:nodes] for name, values in model.lists().items() if is_per_node(name)
     }
-    process = point.process and point.process.varied(
-        start=point.start * steps // point.steps, initial={point.process.carriers[0]: 1}
+    start = point.start * steps // point.steps
+    process = point.process and dataclasses.replace(
+        point.process, start=start, initial=1, initial_state=None, immune=None, immune_by=None
     )
     try:
         reduced = dataclasses.replace(model, nodes=nodes, **each)

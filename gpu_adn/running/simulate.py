@@ -42,12 +42,15 @@ def simulate(
         model: A `CommunityModel`, `MemoryModel`, `MemorylessModel` or `KumpulaModel`.
         sweep: Values by parameter, each of which becomes a dimension; or a list of points, each a
             mapping, along the dimension `point`. Any parameter of the model or the process can be
-            swept, and so can `steps`, `process_start` and `initial`.
+            swept, and so can `steps`, `process_start`, `initial`, `update`, `immune` and
+            `immune_by`.
         process: What spreads over the contacts, such as `SI(start=50_000)`.
         steps: T, the length of a realisation. A step is N picks of a node.
         realisations: How many to run at each point.
         seed: From 0 to 2^64 - 1. By default that of the store at `out`, or else a random one.
-        keep: `"networks"` for final networks and activities, `"events"` for every event, or both.
+        keep: `"networks"` for final networks and activities, `"events"` for every event, and
+            `"all"` for both. `"states"` has each node's last state, and when it first became a
+            carrier. A list keeps several.
         measures: Costlier measures of each final network, by their names in `gpu_adn.measures`,
             or `"all"`.
         times: Steps at which to sample the network. The last step is always sampled.

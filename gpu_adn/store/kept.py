@@ -193,7 +193,7 @@ def read_changes(store: StoreLike, realisation: int | None = None, **point: Any)
     """
     kept = Kept.find(store, realisation, point)
     changes = kept.whole("changes")
-    return changes_frame(changes, kept.point.process.states if kept.point.process else ())
+    return changes_frame(changes, kept.point.process.all_states if kept.point.process else ())
 
 
 def events_frame(events: np.ndarray) -> pd.DataFrame:

@@ -12,7 +12,7 @@ from gpu_adn.backends.sizing import size_of
 from gpu_adn.core.records import CAUSES
 from gpu_adn.description.job import Job, Point
 from gpu_adn.measures.registry import MEASURES
-from gpu_adn.variables import OF_NETWORK, OF_PROCESS, VARIABLES
+from gpu_adn.variables import OF_NETWORK, OF_NODES, OF_PROCESS, VARIABLES
 
 LONGEST_CHUNK = 1 << 17  # entries of a table
 
@@ -113,8 +113,8 @@ class Layout:
         axes = {"time": np.unique(np.concatenate([point.times for point in points]))}
         if job.process:
             axes["process_time"] = np.unique(np.concatenate([p.process_times for p in points]))
-            axes["state"] = np.array(job.process.states, object)
-        if "networks" in job.keep:
+            axes["state"] = np.array(job.process.all_states, object)
+        if "activity" in self.variables:
             axes["node"] = np.arange(nodes)
         for name in job.measures:
             weight = max(2 + p.model.weight_step * _most_contacts(p) for p in points)
@@ -157,7 +157,8 @@ class Layout:
 
 def variables_of(job: Job) -> tuple[str, ...]:
     names = [*OF_NETWORK, *(OF_PROCESS if job.process else ())]
-    names += ["activity"] if "networks" in job.keep else []
+    names += ["activity"] if {"networks", "states"} & {*job.keep} else []
+    names += OF_NODES if "states" in job.keep else []
     return (*names, *(name for asked in job.measures for name in MEASURES[asked].variables))
 
 
@@ -167,6 +168,8 @@ def _part_size(job: Job) -> int:
     held = 8 * max(len(point.times) + len(point.process_times) for point in job.points) * 8
     if "networks" in job.keep:
         held += max(int(12 * size_of(p).links) + 8 * p.model.nodes for p in job.points)
+    if "states" in job.keep:
+        held += max(24 * point.model.nodes for point in job.points)
     fewest = 20 if len(job.points) > 20 else 10
     for size in (100, 50, 20, 10, 5, 2):
         if size * work <= (4e7 if size > fewest else 2**31) and size * held <= 2**27:

@@ -16,10 +16,10 @@ inline void begin_process(Realisation& r) {
   const u32 start = u32(p.start);
   for (u32 node = 0; node < r.nodes; ++node) {
     const u32 state = p.state[node];
-    if (p.spontaneous) p.expiry[node] = expiry_of(p, r.stream, node, state, start);
-    p.visited[node] = is_carrier(p, state);
+    if (p.spontaneous) set_clock(p, r.stream, node, state, start);
+    p.carrier_step[node] = is_carrier(p, state) ? start : NONE;
     ++p.totals[state];
-    p.totals[carrier_column(p)] += p.visited[node];
+    p.totals[carrier_column(p)] += is_carrier(p, state);
   }
   p.totals[visited_column(p)] = p.totals[carrier_column(p)];
   p.course = {NONE, 0, start};

@@ -24,6 +24,8 @@ enum Purpose : u32 {
   NEWCOMER = 14,   // index: step * 2^32 + node
   LINK_LOSS = 15,  // the same; 256 is added for each slot that is passed
   PHASE = 16,      // and the next seven; index: step * 2^32 + word / 4
+  DWELL = 24,      // index: step * 2^32 + node; 256 is added for each earlier law of the state
+  IMMUNE = 25,     // index: node
 };
 
 struct Stream {

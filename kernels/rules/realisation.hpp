@@ -58,6 +58,21 @@ struct Transition {
 
 constexpr u32 WAIT_BITS = 31;
 
+constexpr u32 DWELL_BITS = 24;  // after the point, in a number of steps
+
+// A piece of a law of waiting times, within which they are uniform.
+struct Bin {
+  u64 start;
+  u64 width;
+};
+
+// A spontaneous transition whose wait has a law of its own.
+struct Timed {
+  u32 first;  // bin
+  u32 bins;
+  u32 target;
+};
+
 // Of the number of carriers.
 struct Course {
   u64 half_step;  // NONE until half of the nodes are carriers
@@ -69,16 +84,26 @@ struct Process {
   u64 states;  // 0 when there is no process
   u64 start;
   u64 carriers;     // a bit for each state
-  u64 spontaneous;  // whether any state changes on its own
+  u64 spontaneous;  // whether a node can have a change ahead of it
+  u64 snapshot;     // whether a change by contact takes effect only at the end of its step
   // Entry source * states + target starts the transitions of a pair; states^2 + s those of s.
   const u32* offsets;
   const Transition* transitions;
-  const u64* survival;  // [state][k]: the chance to stay for 2^k steps, times 2^64
-  const u8* wait_bits;  // [state]: how many of those are not 0
+  // A schedule has another copy of the transitions for the time after each of its steps.
+  const u32* switch_steps;
+  u64 switches;
+  u64 copy_length;
+  const u32* timed_offsets;  // [state], or null if there are none
+  const Timed* timed;
+  const Bin* bins;
+  const u32* bin_bounds;  // the chance of the bins before each, times 2^32
+  const u64* survival;    // [state][k]: the chance to stay for 2^k steps, times 2^64
+  const u8* wait_bits;    // [state]: how many of those are not 0
   const u8* reinserted;
   u8* state;
-  u8* visited;
-  u32* expiry;  // the step at whose end the node leaves its state
+  u32* carrier_step;  // in which the node first became one, or NONE
+  u32* expiry;        // the step at whose end the node leaves its state
+  u8* next;           // where it goes then, if that is known; null if it never is
   // A column for each state, then carriers, then visited nodes.
   i32* changes;             // [column][step of the stretch]
   u32* totals;              // [column], at the start of the stretch

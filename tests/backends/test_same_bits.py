@@ -9,7 +9,15 @@ import gpu_adn as adn
 from gpu_adn import _native
 from gpu_adn.backends.cpu import CpuLane, first_state
 from gpu_adn.backends.reference import ReferenceLane
-from tests.support import PRESETS, assert_same_bits, assert_same_results, point_of, points, recorded
+from tests.support import (
+    PRESETS,
+    assert_same_bits,
+    assert_same_results,
+    point_of,
+    points,
+    recorded,
+    with_seeds,
+)
 
 PATHS = _native.vector_paths()
 
@@ -36,7 +44,7 @@ def test_any_point_has_the_bits_of_the_reference(point, seed, realisation, capac
 @pytest.mark.parametrize("process", PRESETS, ids=lambda process: process.name)
 def test_every_preset_has_the_bits_of_the_reference(process):
     model = adn.CommunityModel(nodes=120, epsilon=0.1, p_delete=0.004)
-    found = assert_every_path_agrees(point_of(model, process=process.varied(initial=5), steps=700))
+    found = assert_every_path_agrees(point_of(model, process=with_seeds(process), steps=700))
     assert found["samples"][-1, -1] > 20  # it did spread
 
 

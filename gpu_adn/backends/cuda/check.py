@@ -29,7 +29,19 @@ MOST_LAUNCHES = 500  # a sound device needs under a tenth of these
 SCENES: dict[Scene, tuple[int, Process | None]] = {
     "crowded": (24, SIS(recovery=0.05)),
     "sparse": (2000, SI(initial=0.3)),
-    "unusual": (50, None),
+    "unusual": (
+        50,
+        SEIR(
+            incubation=0.3,
+            recovery=0.1,
+            recovery_shape=3,
+            initial=0.2,
+            update="snapshot",
+            schedule={"transmission": {9: 0.4}},
+            immune=0.1,
+            immune_by="acquaintance",
+        ),
+    ),
     "long": (30, SEIR(incubation=0.2)),
     "repeated": (2, None),
     "hub": (2002, None),
@@ -83,7 +95,7 @@ def trial_task(parts: Parts, scene: Scene) -> Task:
     model = MODELS.get(given.name, type(given))(nodes=nodes, **values)
     assert model.parts().kinds == parts.kinds
     (point,) = describe(model, process=process, steps=steps, times=[steps * 3 // 4]).points
-    return Task(point, Stream(SEED, 1), wants_links=True, recorded=recorded)
+    return Task(point, Stream(SEED, 1), wants_links=True, wants_states=True, recorded=recorded)
 
 
 def _results(lane: Lane, trials: dict[Scene, Task], keeps: bool) -> Results:

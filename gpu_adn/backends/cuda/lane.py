@@ -167,7 +167,7 @@ class _Shift:
         watch = functools.partial(resident.task.watch, step, records)
         self.due.append((resident, watch, 0 if records is None else records.nbytes))
         if status != Status.RUNNING:
-            done = status == Status.DONE
+            done = status == Status.DONE and not resident.state.awaits_links
             self.room.give_back(resident.move_out(resident.task.wants_links or not done))
             call = self._finish if done else self._make_room
             self.due.append((resident, functools.partial(call, resident), 0))

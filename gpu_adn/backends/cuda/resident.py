@@ -112,9 +112,12 @@ class Resident:
         )
 
     def make_room(self) -> None:
-        """For a realisation that has stopped for want of room or of bits, and has moved out."""
+        """For one that has stopped for want of room, bits or its process, and has moved out."""
         count_bits = self.state["packing.count_bits"]
-        if self.state["progress.status"] == Status.PART_FULL:
+        if self.state["progress.status"] == Status.DONE:
+            self.state.go_on_with(self.rows().links())
+            self._join()
+        elif self.state["progress.status"] == Status.PART_FULL:
             self.state.enlarge_part()
             self._join()
         elif self.state["progress.status"] == Status.OUT_OF_ROOM:
@@ -126,11 +129,7 @@ class Resident:
         self.set_rows(self.rows(), count_bits)
 
     def outcome(self) -> Outcome:
-        """Of copies, so that a result does not keep the image."""
-        results = self.state.arrays.keys() & {"measures.tallies", "process.samples"}
-        links = self.rows().links() if self.task.wants_links else None
-        self.state.arrays |= {member: self.state.arrays[member].copy() for member in results}
-        return self.state.outcome(links)
+        return self.state.outcome(self.rows().links() if self.task.wants_links else None)
 
     def _join(self) -> None:
         """Replaces each array by a view of one image, with those that change first."""

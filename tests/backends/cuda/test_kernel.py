@@ -18,7 +18,7 @@ from gpu_adn.backends.reference import ReferenceLane
 from gpu_adn.backends.task import Task
 from gpu_adn.core.records import CREATED, DELETED, REINFORCED
 from gpu_adn.core.stream import Stream
-from tests.support import PRESETS, assert_same_bits, point_of, points, recorded, tables
+from tests.support import PRESETS, assert_same_bits, point_of, points, recorded, tables, with_seeds
 
 MODELS = [adn.CommunityModel, adn.MemoryModel, adn.MemorylessModel]
 
@@ -78,7 +78,7 @@ def test_block_size_changes_nothing_where_nearly_all_events_conflict(device, res
 @pytest.mark.parametrize("process", PRESETS, ids=lambda process: process.name)
 def test_every_preset_has_the_bits_of_the_reference(device, process):
     model = adn.CommunityModel(nodes=120, epsilon=0.05, p_delete=0.004)
-    found = assert_agrees(device, [point_of(model, process=process.varied(initial=5), steps=500)])
+    found = assert_agrees(device, [point_of(model, process=with_seeds(process), steps=500)])
     assert found["samples"][-1, -1] > 20  # it did spread
 
 

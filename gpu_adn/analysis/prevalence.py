@@ -1,0 +1,110 @@
+"""Who caught it: the states of the nodes, group by group."""
+
+import json
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from gpu_adn.core.arguments import takes_arguments
+from gpu_adn.core.checks import OneOf, Whole, by_node, is_list
+from gpu_adn.errors import InputError
+from gpu_adn.store.metadata import SPREAD_FORMAT
+from gpu_adn.store.reader import StoreLike, job_of, open_store
+from gpu_adn.store.results import tidy
+from gpu_adn.variables import VARIABLES
+
+BINS = 10
+
+
+@takes_arguments
+def prevalence(store: StoreLike, by: Any = "activity", *, bins: int = BINS) -> xr.Dataset:
+    """The states at the last step in each group of nodes, from results with `keep="states"`.
+
+    Args:
+        store: A path, a URL or a Dataset, of a run or of `spread`.
+        by: `"activity"`, `"module"`, or a label for each node.
+        bins: If there are more distinct activities, they are put in so many logarithmic bins,
+            which go by their lower edges.
+
+    Returns:
+        `state_fraction` and `final_size` within each group, and its `members`, for each
+            realisation. The groups lie along `activity`, `module` or `group`; an empty one has NaN.
+    """
+    dataset = tidy(open_store(store))
+    if not {"last_state", "carrier_time"} <= {*dataset.data_vars} or "node" not in dataset.dims:
+        raise InputError("These results have no states of nodes. Run their job with `keep` states.")
+    dim = "group" if is_list(by) else OneOf(("activity", "module"))("by", by)
+    if dim == "activity":
+        labels, groups = _by_activity(dataset, Whole(1, 10_000)("bins", bins))
+    else:
+        labels, groups = _by_label(dataset, by)
+    states, done = _all_states(dataset), dataset["completed"]
+    counts = np.zeros((*done.shape, len(labels), len(states) + 1))
+    for index in np.ndindex(done.shape[:-1]):
+        point = dict(zip(done.dims, index, strict=False))
+        of_point = dataset["last_state"], dataset["carrier_time"], groups
+        loaded = (each.isel(point, missing_dims="ignore").compute() for each in of_point)
+        arrays = (each.transpose("realisation", "node").values for each in xr.broadcast(*loaded))
+        for row, last, time, group in zip(counts[index], *arrays, strict=True):
+            known = ~np.isnan(last)
+            np.add.at(row, (group[known], last[known].astype(int)), 1)
+            np.add.at(row[:, -1], group[known], ~np.isnan(time[known]))
+    members = counts[..., :-1].sum(axis=-1) * done.values[..., None]
+    shares, dims = counts / np.where(members, members, np.nan)[..., None], (*done.dims, dim)
+    return xr.Dataset(
+        {
+            "state_fraction": (
+                (*dims, "state"),
+                shares[..., :-1],
+                VARIABLES["state_fraction"].attrs,
+            ),
+            "final_size": (dims, shares[..., -1], VARIABLES["final_size"].attrs),
+            "members": (dims, members.astype(int), {"description": "Nodes in the group."}),
+        },
+        {**done.coords, dim: labels, "state": np.array(states, object)},
+    )
+
+
+def _all_states(dataset: xr.Dataset) -> list[str]:
+    """As `last_state` counts them, whatever has been selected along `state`."""
+    if dataset.attrs.get("format") == SPREAD_FORMAT:
+        return json.loads(dataset.attrs["states"])
+    process = job_of(dataset).process
+    return list(process.all_states if process else ())
+
+
+def _by_activity(dataset: xr.Dataset, bins: int) -> tuple[np.ndarray, xr.DataArray]:
+    activity = dataset["activity"].compute()
+    edges = np.unique(activity.values[activity.notnull().values])
+    if len(edges) > bins:
+        positive = np.geomspace(edges[edges > 0][0], edges[-1], bins + 1)[:-1]
+        edges = np.unique([*edges[edges == 0], *positive])
+    return edges, activity.copy(data=np.searchsorted(edges, activity.values, "right") - 1)
+
+
+def _by_label(dataset: xr.Dataset, by: Any) -> tuple[np.ndarray, xr.DataArray]:
+    nodes = dataset["node"]
+    if not is_list(by):
+        given = _modules(dataset)
+    elif hasattr(by, "reindex") and hasattr(by, "index") and nodes.isin(by.index.values).all():
+        given = nodes.copy(data=by.reindex(nodes.values).to_numpy())
+    elif np.shape(by) == nodes.shape:
+        given = nodes.copy(data=np.asarray(by_node("by", by)))
+    else:
+        raise InputError(
+            f"`by` has {len(by):,} labels for {nodes.size:,} nodes. Give one for each."
+        )
+    numbers, labels = pd.factorize(given.values.ravel(), sort=True, use_na_sentinel=False)
+    return labels, given.copy(data=numbers.reshape(given.shape))
+
+
+def _modules(dataset: xr.Dataset) -> xr.DataArray:
+    model = None if dataset.attrs.get("format") == SPREAD_FORMAT else job_of(dataset).model
+    nodes = dataset["node"]
+    if (labels := getattr(model, "modules", None)) is not None:
+        return nodes.copy(data=labels[nodes.values])
+    if (size := dataset.coords.get("module_size", getattr(model, "module_size", None))) is None:
+        raise InputError("These results have no modules. Give `by` a label for each node.")
+    return nodes // size

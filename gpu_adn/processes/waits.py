@@ -1,0 +1,148 @@
+"""Waiting times with a law of their own, and the bins that every back end draws them from."""
+
+import functools
+import itertools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gpu_adn.core import declared, exact
+from gpu_adn.core.checks import MOST_STEPS, Number, OneOf, is_list
+from gpu_adn.errors import InputError, unknown
+from gpu_adn.processes.products import checked_product, value_of
+
+STEP = 2 ** declared.constant("DWELL_BITS")
+LONGEST = 2**31 - 1  # steps, which no run reaches
+MEAN = Number(1, 1e15, why=", as a node stays for a step at least")
+RATE = Number(0, 1, finest=1e-15)
+SHAPES = {"gamma": Number(0.01, 100), "weibull": Number(0.2, 100), "lognormal": Number(0.01, 3)}
+LAWS = OneOf((*SHAPES, "fixed", "table"))
+MOST_ROWS = 100_000  # of a table
+
+
+def checked_wait(rule: str, given: Mapping[str, Any]) -> dict[str, Any]:
+    """As it is written in a process's table."""
+    try:
+        law = LAWS("wait", given.get("wait"))
+        keys = ["steps", "weights"] if law == "table" else ["mean", "rate"]
+        keys += ["shape"] * (law in SHAPES)
+        for key in given.keys() - {"wait", *keys}:
+            raise unknown(f"key of a {law} wait", key, keys)
+        if law == "table":
+            return {"wait": law, **_checked_table(given)}
+        if ("mean" in given) == ("rate" in given) or (law in SHAPES and "shape" not in given):
+            also = ", and its 'shape'" * (law in SHAPES)
+            raise InputError(
+                f"Give either the 'mean' of a {law} wait or its inverse, 'rate'{also}."
+            )
+        return {"wait": law} | {k: checked_product(k, given[k]) for k in keys if k in given}
+    except InputError as error:
+        raise InputError(f"In {rule!r}: {error}") from None
+
+
+def _checked_table(given: Mapping[str, Any]) -> dict[str, list[float]]:
+    checks = {"steps": Number(1, MOST_STEPS), "weights": Number(0, 1e300)}
+    table = {
+        key: check.each(
+            key, list(given[key]) if is_list(given[key]) else [given[key]], "row"
+        ).tolist()
+        for key, check in checks.items()
+        if key in given
+    }
+    sizes = {len(column) for column in table.values()}
+    if len(sizes) != 1 or not 0 < max(sizes) <= MOST_ROWS or not any(table.get("weights", [1])):
+        raise InputError(
+            f"A table needs 'steps', 'weights' or as many of both, with 1 to {MOST_ROWS:,} rows "
+            "and a weight above 0."
+        )
+    return table
+
+
+@dataclass(frozen=True)
+class Bins:
+    bounds: np.ndarray  # the chance of the bins before each, times 2^32
+    spans: np.ndarray  # the start and the width of each, in units of 1 / STEP
+
+    def draw(self, low: int, high: int) -> int:
+        """A wait * 2^32, plus random bits that break ties. It is rounded at random."""
+        start, width = self.spans[np.searchsorted(self.bounds, low % 2**32, "right") - 1].tolist()
+        time = start + (width * (low >> 32) >> 32) + (high % 2**32 * STEP >> 32)
+        return max(1, time // STEP) << 32 | high >> 32
+
+
+@dataclass(frozen=True)
+class Wait:
+    """With the values of its parameters."""
+
+    law: str
+    mean: float = 0.0
+    shape: float = 0.0
+    steps: tuple[float, ...] = ()
+    weights: tuple[float, ...] = ()
+
+    @classmethod
+    def of(cls, rule: str, given: Mapping[str, Any], parameters: Mapping[str, float]) -> "Wait":
+        def value(key: str, check: Number) -> float:
+            name = given[key] if given[key] in parameters else f"{key} of {rule}"
+            return check(name, value_of(given[key], parameters))
+
+        if (law := given["wait"]) == "table":
+            rows = len(given.get("steps") or given["weights"])
+            steps, weights = (
+                given.get("steps", range(1, rows + 1)),
+                given.get("weights", [1] * rows),
+            )
+            shares = np.divide(weights, max(weights))
+            mean = float(np.average(steps, weights=shares))
+            return cls(law, mean, steps=tuple(steps), weights=tuple(shares.tolist()))
+        shape = value("shape", SHAPES[law]) if law in SHAPES else 0
+        if "mean" in given:
+            return cls(law, value("mean", MEAN), shape)
+        return cls(law, 1 / rate if (rate := value("rate", RATE)) else math.inf, shape)
+
+    def bins(self) -> Bins:
+        if self.law in SHAPES:
+            bounds, edges = _quantiles(self.law, self.shape)
+            edges = edges * _scale(bounds, edges, self.mean)
+            return _bins(bounds, edges[:-1], edges[1:])
+        sums = [0, *itertools.accumulate(int(share * 2**60) for share in self.weights or [1])]
+        bounds = np.array([running * 2**32 // sums[-1] for running in sums])
+        return _bins(bounds, *[np.array(self.steps or [self.mean], float)] * 2)
+
+
+def _bins(bounds: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> Bins:
+    used = np.diff(bounds) > 0
+    low, high = ((np.minimum(x[used], LONGEST) * STEP).astype(np.uint64) for x in (starts, ends))
+    return Bins(bounds[:-1][used].astype(np.uint32), np.column_stack([low, high - low]))
+
+
+@functools.lru_cache(maxsize=64)
+def _quantiles(law: str, shape: float) -> tuple[np.ndarray, np.ndarray]:
+    """Probabilities times 2^32, with 32 for each halving of either tail, and the law's values."""
+    entries = np.arange(26 * 32 + 1)
+    tail = np.append(0, (32 + entries % 32) << entries // 32)
+    bounds = np.append(tail, 2**32 - tail[-2::-1])
+    under = bounds.clip(1, 2**32 - 1) / 2**32
+    if law == "gamma":
+        logs = exact.gamma_quantile_logs(shape, under)
+    elif law == "weibull":
+        logs = exact.log(-exact.log(1 - under)) / shape
+    else:  # half the square of a normal variable is gamma, of shape 1/2
+        halves = exact.exp(exact.gamma_quantile_logs(0.5, abs(2 * under - 1)))
+        logs = shape * np.sign(under - 0.5) * np.sqrt(2 * halves)
+    return bounds, np.maximum.accumulate(exact.exp(logs))
+
+
+def _scale(bounds: np.ndarray, edges: np.ndarray, mean: float) -> float:
+    """That which gives the mean, although a wait under one step is made one step."""
+    chances, middles = np.diff(bounds) / 2**32, (edges[:-1] + edges[1:]) / 2
+    low, width = 0.0, mean / math.fsum((chances * middles).tolist())
+    for _ in range(40):
+        width /= 2
+        low += width * (
+            math.fsum((chances * np.maximum(1, (low + width) * middles)).tolist()) < mean
+        )
+    return low
