@@ -1,4 +1,4 @@
-"""Draws the figures of docs/models.md: results as marks, over theory as lines.
+"""Draws the figures of models and processes in the manual: results as marks, theory as lines.
 
 python -m scripts.model_figures [NAME ...]
 """
@@ -113,7 +113,32 @@ def kumpula(*axes: Axes) -> None:
             ax.set(xlabel="step", ylabel=name.replace("_", " "))
 
 
-PANELS = dict.fromkeys((memory_exponent, attractiveness, modules, bursts, rhythm), 1) | {kumpula: 3}
+def snapshot(ax: Axes) -> None:
+    model = adn.MemorylessModel(activities=np.full(10_000, 0.001), contacts=5)
+    tried, line = np.arange(2, 17) / 2000, np.linspace(0.001, 0.008, 150)
+    expected = line, [theory.snapshot_prevalence(0.001, 5, 0.5, each) for each in line]
+    for number, update in enumerate(("snapshot", "sequential")):
+        process = adn.SIS(transmission=0.5, initial=0.1, start=0, update=update)
+        found = tried, prevalences(model, process, recovery=tried)
+        overlay(ax, number, update, found, ([], []) if number else expected)
+    ax.set(xlabel="recovery", ylabel="share infected")
+
+
+def immunisation(ax: Axes) -> None:
+    a, line = theory.two_classes(5000), np.linspace(0, 0.6, 121)
+    process = adn.SIS(transmission=0.4, recovery=theory.RECOVERY, initial=0.1, start=0)
+    tried = {"random": np.arange(13) / 20, "activity": np.arange(13) / 50}
+    for number, (by, shares) in enumerate(tried.items()):
+        chances = line if by == "random" else (10 * line[:, None] - np.arange(10)).clip(0, 1)
+        expected = [theory.sis_prevalence(a[::500], 0.4, immune=each) for each in chances]
+        model = adn.MemorylessModel(activities=a)
+        found = prevalences(model, process.varied(immune_by=by), immune=shares)
+        overlay(ax, number, f"by {by}".replace("by r", "at r"), (shares, found), (line, expected))
+    ax.set(xlabel="share immune", ylabel="share infected")
+
+
+SINGLE = memory_exponent, attractiveness, modules, bursts, rhythm, snapshot, immunisation
+PANELS = dict.fromkeys(SINGLE, 1) | {kumpula: 3}
 
 if __name__ == "__main__":
     for draw, panels in PANELS.items():

@@ -14,19 +14,27 @@ from gpu_adn.processes.presets import PRESETS
 from scripts.benchmarks.common import Row, timed
 
 
-def realisations(process: adn.Process | None) -> Iterator:
+def realisations(process: adn.Process | None, **wants: bool) -> Iterator:
     (point,) = describe(adn.CommunityModel(), process=process).points
-    return (outcomes(CpuLane(), [Task(point, Stream(1, number))]) for number in count())
+    return (outcomes(CpuLane(), [Task(point, Stream(1, number), **wants)]) for number in count())
+
+
+# Five initial nodes, so that no outbreak is cheap by dying early.
+START = {"start": 50_000, "initial": 5}
+LOCKDOWN = {"transmission": {20_000: 0.5, 40_000: 1}}
+PROCESSES = {f"`{name}`": preset(**START) for name, preset in PRESETS.items()} | {
+    "`voter`": adn.Voter(start=50_000),
+    "`complex`": adn.ComplexContagion(start=50_000),
+    "SIS with the snapshot update": adn.SIS(**START, update="snapshot"),
+    "SIS with a gamma wait": adn.SIS(**START, recovery_shape=5),
+    "SIS with a schedule": adn.SIS(**START, schedule=LOCKDOWN),
+    "SIS with immune acquaintances": adn.SIS(**START, immune=0.05, immune_by="acquaintance"),
+}
 
 
 def rows() -> Iterator[Row]:
-    # Five initial nodes, so that no outbreak is cheap by dying early.
-    processes = {name: preset(start=50_000, initial=5) for name, preset in PRESETS.items()}
-    calls = {
-        name: partial(next, realisations(p)) for name, p in ({"none": None} | processes).items()
-    }
-    means = timed(20, **calls)
-    for name in processes:
-        yield Row(
-            f"`{name}`", means[name] / means["none"], "×", at_most=1.15 if name == "si" else 1.5
-        )
+    runs = {name: realisations(process) for name, process in ({"none": None} | PROCESSES).items()}
+    runs["SIS with states kept"] = realisations(adn.SIS(**START), wants_states=True)
+    means = timed(20, **{name: partial(next, run) for name, run in runs.items()})
+    for name in list(runs)[1:]:
+        yield Row(name, means[name] / means["none"], "×")

@@ -30,7 +30,11 @@ OWN = {
 }
 # A process, a sweep, and the checksum of its stream.
 CASES = {
-    "snapshot": (adn.SIS(**BASE, update="snapshot"), {"update": ["snapshot", "sequential"]}, "92cf6b1fa64b"),
+    "snapshot": (
+        adn.SIS(**BASE, update="snapshot"),
+        {"update": ["snapshot", "sequential"]},
+        "92cf6b1fa64b",
+    ),
     "shapes": (
         adn.SEIR(**BASE, incubation=0.2, recovery_shape=3),
         {"incubation_shape": [0.5, 9]},
@@ -43,9 +47,17 @@ CASES = {
         {"immune": [0, 0.3]},
         "c7068ad6b398",
     ),
-    "own": (adn.Process(**OWN, update="snapshot"), {"immune": [0, 0.1], "days": [3, 9]}, "d7222711da9e"),
+    "own": (
+        adn.Process(**OWN, update="snapshot"),
+        {"immune": [0, 0.1], "days": [3, 9]},
+        "d7222711da9e",
+    ),
     "voter": (adn.Voter(), {"transmission": [0.5, 1]}, "1cfd9c48c966"),
-    "complex": (adn.ComplexContagion(exposures=3, forgetting=0.01), {"forgetting": [0, 0.05]}, "3a9358735412"),
+    "complex": (
+        adn.ComplexContagion(exposures=3, forgetting=0.01),
+        {"forgetting": [0, 0.05]},
+        "3a9358735412",
+    ),
 }
 JOB = {"steps": 150, "seed": 3, "realisations": 2}
 every_case = pytest.mark.parametrize("case", CASES)

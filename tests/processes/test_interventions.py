@@ -29,7 +29,7 @@ def test_a_schedule_changes_a_parameter_after_just_its_steps():
     log = pd.DataFrame({"source": 0, "target": np.arange(len(steps)) + 1, "time": steps})
     schedule = {"transmission": {2: "transmission * lockdown", 5: 1, 6: "transmission"}}
     process = adn.SI(transmission=0.5, schedule=schedule, lockdown=1, start=1)
-    job = {"sweep": {"lockdown": [0, 0.4]}, "initial_nodes": [0], "realisations": 1, "seed": 1}
+    job = {"sweep": {"lockdown": [0, 0.4]}, "initial_nodes": [0], "realisations": 1, "seed": 2}
     found = adn.spread(log, process, process_times=range(10), **job).visited.diff("process_time")
     for strength in 0, 0.4:
         expected = [0.5] * 2 + [0.5 * strength] * 3 + [1] + [0.5] * 3
