@@ -108,8 +108,8 @@ class Plan:
                     raise
         dataset = dataset_at(self.place, self.opening.header)
         dataset = dataset.isel(realisation=slice(self.job.realisations))
-        dataset["completed"].load()
-        if not dataset["completed"].all() or dataset.sizes["realisation"] < self.job.realisations:
+        completed = dataset["completed"].load().to_numpy()
+        if not completed.all() or dataset.sizes["realisation"] < self.job.realisations:
             raise StoreError(f"Another run has disturbed {self.place.name}. Run the job again.")
         layout = self.opening.header.layout
         files = len(self.job.points) * self.job.realisations / layout.part_size * len(dataset)

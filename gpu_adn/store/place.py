@@ -1,4 +1,7 @@
-"""Where a store lies: a folder, a URL or memory, reached through Zarr's own stores."""
+"""Where a store lies: a folder, a URL or memory, reached through Zarr's own stores.
+
+A run reads and writes a folder's files directly, since Zarr's hops between threads take longer.
+"""
 
 import asyncio
 import contextlib
@@ -24,6 +27,7 @@ OWN = ".gpu-adn"
 LOCK = f"{OWN}.lock"
 HEADER = f"{OWN}-header"  # the root's attributes again
 IDENTITY = f"{OWN}-identity"  # only the run that has this one may write
+ABSENT = FileNotFoundError, NotADirectoryError, IsADirectoryError
 NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
 # What Zarr and its codecs raise on a damaged chunk.
 DAMAGE = (ValueError, RuntimeError, TypeError, IndexError)
@@ -86,19 +90,23 @@ class Place:
             raise StoreError(f"Cannot {action} {self.name}: {cause}. {remedy}") from error
 
     def read(self, key: str) -> bytes | None:
-        return sync(self.get(key))
+        if self.folder is None:
+            return sync(self.get(key))
+        with self.errors("read"), contextlib.suppress(*ABSENT):
+            return (self.folder / key).read_bytes()
+        return None
 
     async def get(self, key: str) -> bytes | None:
-        with self.errors("read"), contextlib.suppress(FileNotFoundError, NotADirectoryError):
-            if self.folder and key == IDENTITY:  # read so often that a thread for it would show
-                return (self.folder / key).read_bytes()
+        if self.folder and key == IDENTITY:
+            return self.read(key)
+        with self.errors("read"), contextlib.suppress(*ABSENT):
             found = await self.reader.get(key, default_buffer_prototype())
             return None if found is None else found.to_bytes()
         return None
 
     def holds(self, key: str) -> bool:
         with self.errors("read"):
-            return sync(self.reader.exists(key))
+            return (self.folder / key).is_file() if self.folder else sync(self.reader.exists(key))
 
     def is_file(self) -> bool:
         with self.errors("read"):
@@ -119,7 +127,10 @@ class Place:
 
     def write(self, key: str, data: bytes) -> None:
         with self.errors("write to"):
-            sync(self.store.set(key, default_buffer_prototype().buffer.from_bytes(data)))
+            if self.folder:
+                _write_whole(self.folder / key, data)
+            else:
+                sync(self.store.set(key, default_buffer_prototype().buffer.from_bytes(data)))
 
     def write_durably(self, key: str, data: bytes) -> None:
         """A power cut leaves the old file or the new one."""
@@ -143,7 +154,11 @@ class Place:
         return self.read(key) == data
 
     def write_all(self, files: dict[str, bytes]) -> None:
-        """At once, in any order. It waits for every one, also if one fails."""
+        """In any order. None is still under way when it returns or fails."""
+        if self.folder:
+            for key, data in files.items():
+                self.write(key, data)
+            return
 
         async def write() -> list:
             buffer = default_buffer_prototype().buffer
@@ -212,6 +227,21 @@ class Place:
             yield
         finally:
             lock.release()
+
+
+def _write_whole(path: Path, data: bytes) -> None:
+    partial = path.with_suffix(f".{os.urandom(16).hex()}.partial")
+    try:
+        try:
+            partial.write_bytes(data)
+        except FileNotFoundError:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            partial.write_bytes(data)
+        partial.replace(path)
+    except BaseException:
+        with contextlib.suppress(OSError):
+            partial.unlink()
+        raise
 
 
 def _link_new(path: Path, data: bytes) -> None:

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <vector>
 
@@ -13,35 +14,55 @@ namespace adn {
 // IEEE 754 defines exactly, and the build forbids fusing them.
 constexpr double LN2 = 0.6931471805599453;
 
-inline double exact_log(double x) {
-  int exponent;
-  const double mantissa = std::frexp(x, &exponent) * 1.4142135623730951;
-  const double z = (mantissa - 1) / (mantissa + 1), square = z * z;
-  double series = 0;
-  for (int n = 21; n > 0; n -= 2) series = series * square + 1.0 / n;
-  return (exponent - 0.5) * LN2 + 2 * z * series;
+// Each works on several numbers at once, as one alone would wait for every term of its series.
+constexpr int TOGETHER = 16;
+using Numbers = std::array<double, TOGETHER>;
+
+inline Numbers exact_log(Numbers x) {
+  Numbers z, series{};
+  int exponent[TOGETHER];
+  for (int i = 0; i < TOGETHER; ++i) x[i] = std::frexp(x[i], &exponent[i]) * 1.4142135623730951;
+  for (int i = 0; i < TOGETHER; ++i) z[i] = (x[i] - 1) / (x[i] + 1);
+  for (int n = 21; n > 0; n -= 2) {
+    for (int i = 0; i < TOGETHER; ++i) series[i] = series[i] * (z[i] * z[i]) + 1.0 / n;
+  }
+  for (int i = 0; i < TOGETHER; ++i) x[i] = (exponent[i] - 0.5) * LN2 + 2 * z[i] * series[i];
+  return x;
 }
 
-inline double exact_exp(double x) {
-  const double exponent = std::floor(x / LN2 + 0.5), rest = x - exponent * LN2;
-  double series = 1;
-  for (int n = 14; n > 0; --n) series = series * (rest * (1.0 / n)) + 1;
-  return std::ldexp(series, int(exponent));
+inline Numbers exact_exp(Numbers x) {
+  Numbers exponent, series;
+  series.fill(1);
+  for (int i = 0; i < TOGETHER; ++i) exponent[i] = std::floor(x[i] / LN2 + 0.5);
+  for (int i = 0; i < TOGETHER; ++i) x[i] -= exponent[i] * LN2;
+  for (int n = 14; n > 0; --n) {
+    for (int i = 0; i < TOGETHER; ++i) series[i] = series[i] * (x[i] * (1.0 / n)) + 1;
+  }
+  for (int i = 0; i < TOGETHER; ++i) x[i] = std::ldexp(series[i], int(exponent[i]));
+  return x;
 }
 
 // eta * x, with x from F(x) ~ x^-gamma on [epsilon, 1], by inversion.
 inline void draw_activities(const Stream& stream, double gamma, double epsilon, double eta,
                             double* out, u64 nodes) {
-  const double log_epsilon = exact_log(epsilon), power = gamma - 1;
-  const double span = 1 - exact_exp(power * log_epsilon);
-  const bool logarithmic = std::abs(power) < 1e-8;
-  // Three loops, as one would wait on each series in turn.
-  for (u64 i = 0; i < nodes; ++i) out[i] = double(draw(stream, i, ACTIVITY).low >> 11) * 0x1p-53;
-  for (u64 i = 0; i < nodes; ++i) {
-    out[i] = logarithmic ? -out[i] * log_epsilon : -exact_log(1 - out[i] * span) / power;
-  }
-  for (u64 i = 0; i < nodes; ++i) {
-    out[i] = eta * std::clamp(epsilon * exact_exp(out[i]), epsilon, 1.0);
+  const double log_epsilon = exact_log({epsilon})[0], power = gamma - 1;
+  const double span = 1 - exact_exp({power * log_epsilon})[0];
+  for (u64 first = 0; first < nodes; first += TOGETHER) {
+    Numbers x;
+    for (int i = 0; i < TOGETHER; ++i) {
+      x[i] = double(draw(stream, first + i, ACTIVITY).low >> 11) * 0x1p-53;
+    }
+    if (std::abs(power) < 1e-8) {
+      for (double& each : x) each = -each * log_epsilon;
+    } else {
+      for (double& each : x) each = 1 - each * span;
+      x = exact_log(x);
+      for (double& each : x) each = -each / power;
+    }
+    x = exact_exp(x);
+    for (u64 i = first; i < std::min(first + TOGETHER, nodes); ++i) {
+      out[i] = eta * std::clamp(epsilon * x[i - first], epsilon, 1.0);
+    }
   }
 }
 

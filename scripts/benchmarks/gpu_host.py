@@ -25,7 +25,7 @@ from gpu_adn.core.records import Status
 from gpu_adn.core.stream import Stream
 from gpu_adn.description.job import describe
 from scripts.benchmarks.common import Row
-from tests.backends.cuda.emulation import EmulatedDevice
+from tests.backends.cuda.emulation import Allocation, EmulatedDevice, EmulatedPointer
 
 MODEL, PROCESS = adn.CommunityModel(), adn.SI(start=50_000)
 JOBS = {
@@ -55,6 +55,11 @@ class _Lane(CudaLane):
         self.busy = time.thread_time() - self.device.busy
 
 
+class _Uncleared(EmulatedPointer):
+    def memset(self, byte: int, size: int) -> None:
+        """That is the card's work."""
+
+
 class _Instant(EmulatedDevice):
     def __init__(self, gives_links: bool) -> None:
         super().__init__(card=Card(0, "instant", 0, 16 * 10**9, multiprocessors=80))
@@ -68,6 +73,9 @@ class _Instant(EmulatedDevice):
             "process.samples": outcome.spread.samples,
             "packing.chunks": _packed(outcome.links)[: None if gives_links else 0],
         }
+
+    def allocate(self, size: int) -> Pointer:
+        return _Uncleared(memory := Allocation(size, filled=False), memory.start)
 
     def launch(self, realisations: Pointer, launch: Launch) -> None:
         began = time.thread_time()

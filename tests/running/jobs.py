@@ -61,13 +61,16 @@ def disturb_writes(patch, after, fault):
 
         patch(zarr.storage.LocalStore, name, disturbed)
 
-    def durably(place, key, data, real=Place.write_durably):
-        if next(count) >= after:
-            with place.errors("write to"):
-                fault(place.folder / key)
-        real(place, key, data)
+    for name in ("write", "write_durably"):
+        real = getattr(Place, name)
 
-    patch(Place, "write_durably", durably)
+        def directly(place, key, data, real=real):
+            if place.folder and next(count) >= after:
+                with place.errors("write to"):
+                    fault(place.folder / key)
+            real(place, key, data)
+
+        patch(Place, name, directly)
 
 
 def fill_disk(path):

@@ -57,8 +57,10 @@ def library(variant, *flags, kernels=KERNELS):
 
 
 class Allocation:
-    def __init__(self, size):
-        self._bytes = np.full(size + 256, 0xCD, np.uint8)  # a device's memory is not cleared
+    def __init__(self, size, filled=True):
+        self._bytes = np.empty(size + 256, np.uint8)
+        if filled:
+            self._bytes.fill(0xCD)  # a device's memory is not cleared
         self.start = -(-self._bytes.ctypes.data // 256) * 256
         self.size = size
 
@@ -72,7 +74,7 @@ class EmulatedPointer:
     ptr: int
 
     def __add__(self, offset):
-        return EmulatedPointer(self.allocation, self.ptr + offset)
+        return type(self)(self.allocation, self.ptr + offset)
 
     def copy_from_host(self, address, size):
         ctypes.memmove(self._checked(size), address, size)
