@@ -243,7 +243,7 @@ def warn_of_update(job: Job) -> None:
             cause = (
                 f"`contacts` {contacts}"
                 if contacts > 1
-                else f"a state that lasts {1 / rate:.2g} steps"
+                else f"a state that is left at {rate:.2g} a step"
             )
             warn(
                 f"With {cause}, results depend on the update. Here a contact acts at once. For "

@@ -107,7 +107,9 @@ def test_state_names_stay_text(small):
 
 
 def test_a_parameter_may_have_any_name(small):
-    process = adn.Process(states=["a", "b"], transitions={"b -> a": "low"}, parameters={"low": 0})
+    process = adn.Process(
+        states=["a", "b"], transitions={"b -> a": "low"}, parameters={"low": 0}, update="sequential"
+    )
     results = small(process=process, sweep={"low": [0, 1]}).sel(state="b")
     assert against(results, "state_fraction").lines[0].get_xydata()[1].tolist() == [1, 0]
 

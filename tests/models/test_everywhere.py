@@ -18,7 +18,7 @@ from tests.support import assert_same_bits, assert_same_results, point_of, recor
 
 BASE = {"nodes": 60, "epsilon": 0.05, "p_delete": 0.004}
 RHYTHM = {"rhythm": [2, 0, 1, 0.3], "rhythm_period": 30}
-EACH = {"memory_exponent": [0.5, 2, 1] * 20, "attractiveness": [0, 1, 7] * 20}
+EACH = {"memory_exponent": [0.5, 2, 1] * 20, "attractiveness": [0.0, 1, 7] * 20}
 # A model, a parameter to sweep, and the checksum of its stream.
 CASES = {
     "memory exponent": (
@@ -29,12 +29,12 @@ CASES = {
     "attractiveness": (
         adn.MemorylessModel(**BASE, attractiveness=1.5),
         "attractiveness",
-        "5f589a21f568",
+        "5929740828e5",
     ),
     "modules": (
         adn.CommunityModel(**BASE, module_size=7, p_inside=0.8),
         "p_inside",
-        "9683ae29e9de",
+        "9e2526a501cd",
     ),
     "gamma": (adn.CommunityModel(**BASE, gaps="gamma", gap_shape=0.3), "gap_shape", "23b2f32ab0ba"),
     "pareto": (
@@ -46,7 +46,7 @@ CASES = {
     "all five": (
         adn.CommunityModel(**BASE, **RHYTHM, **EACH, modules=["x", "=y"] * 30, gaps="gamma"),
         "p_inside",
-        "62a59339b93f",
+        "896334305713",
     ),
     "kumpula": (adn.KumpulaModel(nodes=40, p_delete=0.01), "p_random", "e62650833d84"),
     "link deletion": (

@@ -10,7 +10,7 @@ import pytest
 
 import gpu_adn as adn
 from gpu_adn.backends.cpu import CpuLane
-from gpu_adn.backends.cuda import lane
+from gpu_adn.backends.cuda import lane, resident
 from gpu_adn.backends.cuda.lane import CudaLane
 from gpu_adn.backends.cuda.resident import Resident
 from gpu_adn.backends.cuda.shapes import BLOCK_SIZES, TRIALS
@@ -140,7 +140,12 @@ def test_the_launching_thread_only_copies_and_launches(monkeypatch, simulate_on)
 
         monkeypatch.setattr(owner, name, call)
 
-    jobs = [(lane, "Resident"), (parts, "activities_of"), (Resident, "rows"), (parts, "values_of")]
+    jobs = [
+        (lane, "Resident"),
+        (resident, "activities_of"),
+        (Resident, "rows"),
+        (parts, "values_of"),
+    ]
     jobs += [(parts, "stored_events"), (RowWriter, "flush"), (Writer, "commit")]
     for owner, name in [*jobs, (EmulatedDevice, "launch")]:
         noted(owner, name)

@@ -35,7 +35,7 @@ MUTANTS = {
         "if (false &&",
     ),
     "forgets the marks of a long row": ("cuda/sampling.hpp", "from ? 0 : row.degree", "0"),
-    "never widens": ("cuda/packed.hpp", "(1ull << count_bits_) - more", "~0ull"),
+    "stops where it should widen": ("cuda/rounds.hpp", "? OUT_OF_RANGE", "? DONE"),
 }
 
 
