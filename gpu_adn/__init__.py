@@ -23,7 +23,6 @@ if TYPE_CHECKING:
     from gpu_adn.fitting.fit import fit as fit
     from gpu_adn.logs.measuring import measure_log as measure_log
     from gpu_adn.logs.nulls import null_model as null_model
-    from gpu_adn.logs.reading import read_log as read_log
     from gpu_adn.logs.spreading import spread as spread
     from gpu_adn.models.contact.community import CommunityModel as CommunityModel
     from gpu_adn.models.contact.kumpula import KumpulaModel as KumpulaModel
@@ -39,6 +38,7 @@ if TYPE_CHECKING:
     from gpu_adn.processes.presets import Voter as Voter
     from gpu_adn.processes.presets import Walk as Walk
     from gpu_adn.processes.process import Process as Process
+    from gpu_adn.reading.log import read_log as read_log
     from gpu_adn.running.simulate import estimate as estimate
     from gpu_adn.running.simulate import simulate as simulate
     from gpu_adn.running.summary import summarise as summarise
@@ -75,7 +75,7 @@ _NAMES = {
     "fitting.fit": ("fit",),
     "logs.measuring": ("measure_log",),
     "logs.nulls": ("null_model",),
-    "logs.reading": ("read_log",),
+    "reading.log": ("read_log",),
     "logs.spreading": ("spread",),
     "paper.reproduce": ("reproduce_paper",),
     "running.simulate": ("simulate", "estimate"),

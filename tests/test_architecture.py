@@ -12,6 +12,7 @@ ORDER += [
     "store",
     "running",
     "analysis",
+    "reading",
     "logs",
     "export",
     "fitting",

@@ -34,7 +34,7 @@ log_options = together(
 
 def log_from(path: str, options: dict[str, Any]) -> "pd.DataFrame":
     """Takes the log's options out of `options` and reads it, with its notes on standard error."""
-    from gpu_adn.logs.reading import read_log
+    from gpu_adn.reading.log import read_log
 
     log = read_log(path, quiet=True, **{name: options.pop(name) for name in LOG_OPTIONS})
     for note in log.attrs["notes"]:

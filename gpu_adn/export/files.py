@@ -19,8 +19,8 @@ from gpu_adn.core.records import REMOVALS
 from gpu_adn.errors import InputError
 from gpu_adn.export.graphs import to_networkx
 from gpu_adn.export.sources import Data, Step, event_pieces
-from gpu_adn.logs.frames import needs_extra
-from gpu_adn.logs.ids import guarded
+from gpu_adn.reading.ids import guarded
+from gpu_adn.reading.tables import needs_extra
 from gpu_adn.store.outputs import Output, local_path
 
 FORMATS = {

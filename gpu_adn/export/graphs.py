@@ -6,7 +6,7 @@ import numpy as np
 
 from gpu_adn.core.arguments import takes_arguments
 from gpu_adn.export.sources import Data, Step, to_network
-from gpu_adn.logs.frames import needs_extra
+from gpu_adn.reading.tables import needs_extra
 
 if TYPE_CHECKING:
     import igraph

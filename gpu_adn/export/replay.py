@@ -9,7 +9,7 @@ import xarray as xr
 
 from gpu_adn.core.checks import Whole
 from gpu_adn.core.records import DELETED, UNLINKED
-from gpu_adn.logs.links import grouped, link_keys
+from gpu_adn.measures.links import grouped, link_keys
 from gpu_adn.measures.network import simulated_network
 from gpu_adn.store.kept import Kept
 

@@ -16,8 +16,8 @@ from gpu_adn.core.arguments import takes_arguments
 from gpu_adn.core.checks import shown
 from gpu_adn.errors import InputError
 from gpu_adn.export.replay import network_at
-from gpu_adn.logs.links import aggregated, ends_of
-from gpu_adn.logs.reading import read_log
+from gpu_adn.measures.links import aggregated, ends_of
+from gpu_adn.reading.log import read_log
 from gpu_adn.store.kept import Kept, events_frame, read_events
 
 Data: TypeAlias = str | os.PathLike[str] | xr.Dataset | pd.DataFrame

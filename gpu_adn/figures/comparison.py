@@ -13,7 +13,7 @@ from gpu_adn.figures.likeness import CURVES, NUMBERS, as_logged
 from gpu_adn.figures.overview import begun, caption
 from gpu_adn.figures.panels import against, curves, histogram
 from gpu_adn.logs.measuring import measure_log
-from gpu_adn.logs.reading import LogLike
+from gpu_adn.reading.log import LogLike
 from gpu_adn.store.reader import StoreLike, job_of
 
 REMEDY = "A run that keeps its networks has every panel, like with like."

@@ -19,9 +19,9 @@ from gpu_adn.fitting.search import search as searched_for
 from gpu_adn.fitting.space import USUALLY_SEARCHED, Space, checked_choices, most_deletions
 from gpu_adn.fitting.statistics import simulated_contacts, statistics_of, two_way
 from gpu_adn.logs.clock import Clock
-from gpu_adn.logs.links import ends_of
 from gpu_adn.logs.nulls import Contacts, chosen_seed
-from gpu_adn.logs.reading import LogLike, read_log
+from gpu_adn.measures.links import ends_of
+from gpu_adn.reading.log import LogLike, read_log
 from gpu_adn.running.pool import on_threads, thread_count
 from gpu_adn.running.progress import progress_bar
 

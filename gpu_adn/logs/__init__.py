@@ -1,1 +1,1 @@
-"""Real contact logs: reading, measuring, shuffling and spreading on them."""
+"""Measures, null models and processes on contact logs."""

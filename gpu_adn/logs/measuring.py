@@ -5,10 +5,10 @@ import xarray as xr
 
 from gpu_adn import _native, measures
 from gpu_adn.core.arguments import takes_arguments
-from gpu_adn.logs.limits import check_memory
-from gpu_adn.logs.links import aggregated, ends_of, grouped
-from gpu_adn.logs.reading import LogLike, read_log
+from gpu_adn.measures.links import aggregated, ends_of, grouped
 from gpu_adn.measures.network import Links
+from gpu_adn.reading.limits import check_memory
+from gpu_adn.reading.log import LogLike, read_log
 from gpu_adn.variables import labelled
 
 FEWEST_GAPS = 2

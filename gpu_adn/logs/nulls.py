@@ -11,8 +11,8 @@ import pandas as pd
 from gpu_adn.core.arguments import takes_arguments
 from gpu_adn.core.checks import OneOf, Whole, checked_seed
 from gpu_adn.core.stream import Purpose, Stream
-from gpu_adn.logs.links import ends_of, link_keys
-from gpu_adn.logs.reading import LogLike, read_log
+from gpu_adn.measures.links import ends_of, link_keys
+from gpu_adn.reading.log import LogLike, read_log
 
 Ends = tuple[np.ndarray, np.ndarray]
 DRAWS_AT_ONCE = 1 << 14  # so that Philox's rounds stay in the cache

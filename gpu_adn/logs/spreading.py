@@ -16,13 +16,13 @@ from gpu_adn.description.sweep import Sweep, SweepLike
 from gpu_adn.errors import InputError, unknown
 from gpu_adn.logs import outbreaks
 from gpu_adn.logs.clock import Clock, StepLike
-from gpu_adn.logs.ids import spelt
 from gpu_adn.logs.nulls import NULLS, Contacts, chosen_seed
-from gpu_adn.logs.reading import LogLike, read_log
 from gpu_adn.logs.replay import Replay
 from gpu_adn.models.activation.recorded import RecordedModel
 from gpu_adn.processes.presets import SI
 from gpu_adn.processes.process import Process
+from gpu_adn.reading.ids import spelt
+from gpu_adn.reading.log import LogLike, read_log
 
 NULL_NAMES = OneOf(("none", *NULLS))
 

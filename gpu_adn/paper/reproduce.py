@@ -12,11 +12,11 @@ from gpu_adn.core.arguments import takes_arguments
 from gpu_adn.core.files import PathLike
 from gpu_adn.figures import files
 from gpu_adn.logs.measuring import measure_log
-from gpu_adn.logs.reading import LogLike
 from gpu_adn.models.contact.community import CommunityModel
 from gpu_adn.paper import design, drawing, report
 from gpu_adn.paper.claims import judge
 from gpu_adn.processes.presets import SI
+from gpu_adn.reading.log import LogLike
 from gpu_adn.running.plan import Plan
 from gpu_adn.store.metadata import root_attributes
 from gpu_adn.store.outputs import Output, local_path

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 import gpu_adn as adn
-from gpu_adn.logs import limits
+from gpu_adn.reading import limits
 from scripts.benchmarks.common import Row, python, timed
 
 STEPS = 135_000  # which give 3 million contacts at the paper's point

@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 import gpu_adn as adn
-from gpu_adn.logs import limits, measuring
+from gpu_adn.logs import measuring
+from gpu_adn.reading import limits
 from tests.support import outside_file
 
 # Nodes, events, links and clustering, then nodes, links and clustering of the mutual links.

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from gpu_adn.errors import InputError
-from gpu_adn.logs import dates
-from gpu_adn.logs.cells import Where, as_bytes, assembled, by_shape
+from gpu_adn.reading import dates
+from gpu_adn.reading.cells import Where, as_bytes, assembled, by_shape
 
 MARKS = {".": "a decimal point", ",": "a decimal comma"}
 SPACERS = (" ", "'", "\u00a0", "\u202f", "\u2019")  # between thousands

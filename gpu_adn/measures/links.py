@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gpu_adn.measures import weighted_network
+from gpu_adn.measures.network import weighted_network
 
 
 def ends_of(log: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, pd.Index]:

@@ -18,7 +18,7 @@ import numpy as np
 
 from gpu_adn.core.files import MARKS, PathLike
 from gpu_adn.errors import InputError
-from gpu_adn.logs import limits
+from gpu_adn.reading import limits
 
 BLOCK = 2**20  # bytes, at least
 BLOCK_LINES = 2**16  # which pandas reads fastest, as they stay in the cache

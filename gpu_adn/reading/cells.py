@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from gpu_adn.errors import InputError
-from gpu_adn.logs.limits import LONGEST_CELL
-from gpu_adn.logs.links import grouped
+from gpu_adn.measures.links import grouped
+from gpu_adn.reading.limits import LONGEST_CELL
 
 # Names a row for a message, as in "Line 7 of calls.csv".
 Where = Callable[[int], str]

@@ -10,7 +10,7 @@ import pandas as pd
 
 from gpu_adn.core.arguments import plain
 from gpu_adn.errors import InputError
-from gpu_adn.logs.cells import Where, as_bytes, distinct
+from gpu_adn.reading.cells import Where, as_bytes, distinct
 
 # Among numbers these mean that the id is missing. Among names they could be names.
 MISSING = {"na", "n/a", "#n/a", "<na>", "nan", "null", "none", "nil", "\\n", "-", "?", "."}

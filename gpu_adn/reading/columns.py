@@ -9,9 +9,9 @@ from typing import Any
 from gpu_adn.core.arguments import plain, warn
 from gpu_adn.core.checks import is_list
 from gpu_adn.errors import InputError, unknown
-from gpu_adn.logs.dates import clock_in, is_clock, is_date
-from gpu_adn.logs.guessing import Column, guess, mostly
-from gpu_adn.logs.headers import ROLES, is_other_thing, named_for
+from gpu_adn.reading.dates import clock_in, is_clock, is_date
+from gpu_adn.reading.guessing import Column, guess, mostly
+from gpu_adn.reading.headers import ROLES, is_other_thing, named_for
 
 Cells = Sequence[Sequence[str]]  # [column][row]
 SAMPLES = (4000, 100_000)  # the larger is for logs whose ids seldom recur

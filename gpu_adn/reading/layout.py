@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from gpu_adn.errors import InputError
-from gpu_adn.logs.dates import clock_in, is_clock, is_date
-from gpu_adn.logs.guessing import NUMBER, mostly
-from gpu_adn.logs.headers import named_for
+from gpu_adn.reading.dates import clock_in, is_clock, is_date
+from gpu_adn.reading.guessing import NUMBER, mostly
+from gpu_adn.reading.headers import named_for
 
 SPACES = " "  # any run of spaces and tabs
 DELIMITERS = ("\t", ";", ",", "|", SPACES)

@@ -14,13 +14,13 @@ import numpy as np
 import pandas as pd
 
 from gpu_adn.errors import InputError
-from gpu_adn.logs import limits
-from gpu_adn.logs.cells import as_bytes, packed
-from gpu_adn.logs.columns import Cells, Columns, Table
-from gpu_adn.logs.ids import INTEGER
-from gpu_adn.logs.layout import FAILED_CELL, MARKERS, SPACES, Row, find_layout, split
-from gpu_adn.logs.opening import Block, TextFile
-from gpu_adn.logs.times import Times
+from gpu_adn.reading import limits
+from gpu_adn.reading.cells import as_bytes, packed
+from gpu_adn.reading.columns import Cells, Columns, Table
+from gpu_adn.reading.files import Block, TextFile
+from gpu_adn.reading.ids import INTEGER
+from gpu_adn.reading.layout import FAILED_CELL, MARKERS, SPACES, Row, find_layout, split
+from gpu_adn.reading.times import Times
 
 WIDEST = 128  # bytes of a cell, beyond which a block is read line by line
 # Before 3.1, pandas gets the last digit of a float right only on request.

@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 import gpu_adn as adn
-from gpu_adn.logs import cells, limits, opening
+from gpu_adn.reading import cells, files, limits
 
 ROWS = [(10, "Zoë", "Bob"), (20, "Bob", "007"), (20, "Lee Ann", "Zoë"), (35, "007", "Zoë")]
 CSV = "time,caller,callee\n10,Zoë,Bob\n20,Bob,007\n20,Lee Ann,Zoë\n35,007,Zoë\n"
@@ -32,8 +32,8 @@ def read(tmp_path):
 
 @pytest.fixture
 def small_blocks(monkeypatch):
-    monkeypatch.setattr(opening, "BLOCK", 4096)
-    monkeypatch.setattr(opening, "BLOCK_LINES", 1)
+    monkeypatch.setattr(files, "BLOCK", 4096)
+    monkeypatch.setattr(files, "BLOCK_LINES", 1)
 
 
 def rows(log):

@@ -13,15 +13,15 @@ from gpu_adn.core.arguments import takes_arguments
 from gpu_adn.core.checks import shown
 from gpu_adn.core.records import REMOVALS
 from gpu_adn.errors import InputError
-from gpu_adn.logs.columns import Columns, choose
-from gpu_adn.logs.frames import FrameLog, is_parquet, read_parquet
-from gpu_adn.logs.headers import ROLES
-from gpu_adn.logs.ids import Ids, narrowed, occurring, typed
-from gpu_adn.logs.layout import SPACES, no_rows
-from gpu_adn.logs.links import ends_of, grouped, on_mutual_links
-from gpu_adn.logs.opening import TextFile
-from gpu_adn.logs.text import TextLog, joined
-from gpu_adn.logs.times import Times
+from gpu_adn.measures.links import ends_of, grouped, on_mutual_links
+from gpu_adn.reading.columns import Columns, choose
+from gpu_adn.reading.files import TextFile
+from gpu_adn.reading.headers import ROLES
+from gpu_adn.reading.ids import Ids, narrowed, occurring, typed
+from gpu_adn.reading.layout import SPACES, no_rows
+from gpu_adn.reading.tables import FrameLog, is_parquet, read_parquet
+from gpu_adn.reading.text import TextLog, joined
+from gpu_adn.reading.times import Times
 
 LogLike: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 LEFT_OUT = {

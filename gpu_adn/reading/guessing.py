@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Sequence
 from functools import cached_property
 
-from gpu_adn.logs.dates import is_date
+from gpu_adn.reading.dates import is_date
 
 NUMBER = re.compile(r"[+-]?\.?\d(?:[\d.,'\u00a0\u202f]|(?<=\d) (?=\d{3}\b))*(?:[eE][+-]?\d+)?")
 MOST_CANDIDATES = 16

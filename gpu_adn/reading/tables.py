@@ -7,12 +7,12 @@ import pandas as pd
 
 from gpu_adn.core.files import PathLike
 from gpu_adn.errors import InputError, installing
-from gpu_adn.logs import limits
-from gpu_adn.logs.cells import packed
-from gpu_adn.logs.columns import Cells, Table
-from gpu_adn.logs.dates import in_utc
-from gpu_adn.logs.layout import ROWS, no_rows
-from gpu_adn.logs.opening import opened
+from gpu_adn.reading import limits
+from gpu_adn.reading.cells import packed
+from gpu_adn.reading.columns import Cells, Table
+from gpu_adn.reading.dates import in_utc
+from gpu_adn.reading.files import opened
+from gpu_adn.reading.layout import ROWS, no_rows
 
 
 def needs_extra(what: str, package: str) -> InputError:

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from gpu_adn.logs.cells import as_bytes, assembled, by_shape, distinct, distinct_in_runs
+from gpu_adn.reading.cells import as_bytes, assembled, by_shape, distinct, distinct_in_runs
 
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 DATES = np.dtype("datetime64[ns]")
