@@ -15,16 +15,27 @@ HOW = {
     "time": ("COL", "Column of the times: a header name, or a position from 1.", FOUND),
     "source": ("COL", "Column of who starts each contact.", FOUND),
     "target": ("COL", "Column of who is contacted.", FOUND),
-    "date_format": ("FORM", "One of dmy, mdy, ymd, unix, or a strptime pattern.", FOUND),
+    "direction": (
+        "COL",
+        "Column that says incoming or outgoing; COL=1,3 for codes; or none.",
+        FOUND,
+    ),
+    "date_format": ("FORM", "One of dmy, mdy, ymd, unix, number, or a strptime pattern.", FOUND),
     "decimal": ("MARK", "Decimal mark of the times: '.' or ','.", FOUND),
     "encoding": ("NAME", "Encoding of the text, such as cp1251.", "Unicode, or else cp1252"),
-    "missing": ("LIST", "Ids that mean nobody.", "NA, NULL and the like, among numbers"),
+    "missing": ("LIST", "Ids that mean nobody.", "NA, -1 and the like, among numbers"),
+    "sheet": ("NAME", "Sheet of a workbook.", "its only one"),
 }
-LOG_OPTIONS = (*HOW, "mutual")
+LOG_OPTIONS = (*HOW, "two_mode", "mutual")
 
 log_options = together(
     [
         *(option(name, *about, type=str) for name, about in HOW.items()),
+        click.option(
+            "--two-mode/--one-mode",
+            default=None,
+            help=f"Whether the ends are two kinds, as users and items are. [default: {FOUND}]",
+        ),
         click.option(
             "--mutual", is_flag=True, help="Keep only links used both ways. [default: off]"
         ),

@@ -11,6 +11,8 @@ from typing import IO, Any
 
 import numpy as np
 import pandas as pd
+import pyarrow
+import pyarrow.parquet
 
 from gpu_adn.core.arguments import takes_arguments
 from gpu_adn.core.checks import OneOf
@@ -20,7 +22,6 @@ from gpu_adn.errors import InputError
 from gpu_adn.export.graphs import to_networkx
 from gpu_adn.export.sources import Data, Step, event_pieces
 from gpu_adn.reading.ids import guarded
-from gpu_adn.reading.tables import needs_extra
 from gpu_adn.store.outputs import Output, local_path
 
 FORMATS = {
@@ -53,7 +54,7 @@ def write(
         data: A log or a store.
         out: The file. A name that ends in .gz is compressed.
         format: "csv", "parquet" or "edgelist" for the events, or "graphml" for the network. By
-            default the extension tells. Parquet and GraphML need the extra `export`.
+            default the extension tells. GraphML needs the extra `export`.
         step: For GraphML, as in `to_network`.
         realisation: Its number in the store.
         overwrite: Whether to replace a file that exists.
@@ -145,11 +146,6 @@ def _seconds(dates: np.ndarray) -> np.ndarray:
 
 
 def _write_parquet(pieces: Iterator[pd.DataFrame], file: IO[bytes]) -> None:
-    try:
-        import pyarrow
-        import pyarrow.parquet
-    except ImportError:
-        raise needs_extra("A Parquet file", "pyarrow") from None
     tables = (pyarrow.Table.from_pandas(p, preserve_index=False) for p in _with_ids(pieces))
     first = next(tables)
     with pyarrow.parquet.ParquetWriter(file, first.schema) as writer:

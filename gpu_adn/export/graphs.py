@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gpu_adn.core.arguments import takes_arguments
+from gpu_adn.errors import InputError, installing
 from gpu_adn.export.sources import Data, Step, to_network
-from gpu_adn.reading.tables import needs_extra
 
 if TYPE_CHECKING:
     import igraph
@@ -27,7 +27,9 @@ def to_networkx(
     try:
         import networkx
     except ImportError:
-        raise needs_extra("A NetworkX graph or a GraphML file", "networkx") from None
+        raise InputError(
+            f"A NetworkX graph or a GraphML file needs networkx. {installing('export')}"
+        ) from None
     network = to_network(data, step=step, realisation=realisation, **point)
     ids = network["node"].values
     ends = [ids[network[end].values].tolist() for end in ("source", "target")]

@@ -1,29 +1,23 @@
-"""Columns of text as NumPy byte strings, which need no Python object for each cell."""
+"""Cells as text. In NumPy byte strings, those of one shape are read together."""
 
-from collections.abc import Callable, Iterable, Iterator
+import datetime
+from collections.abc import Callable, Iterator
 
 import numpy as np
-import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from gpu_adn.errors import InputError
 from gpu_adn.measures.links import grouped
-from gpu_adn.reading.limits import LONGEST_CELL
 
 # Names a row for a message, as in "Line 7 of calls.csv".
 Where = Callable[[int], str]
-MIXER = np.uint64(0x9E3779B97F4A7C15)
+BETWEEN_IDS = "\x1f"  # in the text of a cell that holds a list
 DIGITS_TO_ZERO = bytes.maketrans(b"123456789", b"0" * 9)
 
 
-def packed(cells: Iterable[str], where: Where) -> np.ndarray:
-    encoded = [cell.encode(errors="backslashreplace") for cell in cells]
-    if max(map(len, encoded), default=0) > LONGEST_CELL:
-        row = next(k for k, cell in enumerate(encoded) if len(cell) > LONGEST_CELL)
-        raise InputError(
-            f"{where(row)} has an id or a time of over {LONGEST_CELL:,} bytes. "
-            "Check its quotes, and the choice of columns."
-        )
-    return np.array(encoded, dtype=bytes)
+def padded(cells: pa.Array) -> np.ndarray:
+    width = max(pc.max(pc.binary_length(cells)).as_py(), 1)
+    return np.frombuffer(pc.ascii_rpad(cells, width, "\0").buffers()[2], f"S{width}", len(cells))
 
 
 def as_bytes(cells: np.ndarray) -> np.ndarray:
@@ -31,43 +25,18 @@ def as_bytes(cells: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(cells).view(np.uint8).reshape(len(cells), cells.itemsize)
 
 
-def distinct(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def distinct(cells: np.ndarray) -> tuple[np.ndarray, list[bytes]]:
     """The number of each cell, and the different cells in order of appearance."""
-    words = _words(cells)
-    # Mixing is one to one, so cells of one word cannot collide.
-    hashes = words[:, 0] * MIXER
-    for column in words.T[1:]:
-        hashes ^= hashes >> 29
-        hashes += column
-        hashes *= MIXER
-    codes, found = pd.factorize(hashes, size_hint=min(len(hashes), 2**14))
-    example = np.empty(len(found), np.intp)
-    example[codes] = np.arange(len(codes))
-    if words.shape[1] > 1 and (words.take(example, axis=0).take(codes, axis=0) != words).any():
-        codes, found = pd.factorize(cells.astype(object))
-        return codes, found.astype(cells.dtype)
-    return codes, cells.take(example)
-
-
-def distinct_in_runs(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The same as `distinct`, and faster where most cells repeat the one before."""
-    changes = np.zeros(len(cells), bool)
-    for column in _words(cells).T:
-        changes[1:] |= column[1:] != column[:-1]
-    changes[:1] = True
-    starts = np.flatnonzero(changes)
-    codes, found = distinct(cells.take(starts))
-    return np.repeat(codes, np.diff(starts, append=len(cells))), found
-
-
-def _words(cells: np.ndarray) -> np.ndarray:
-    return as_bytes(cells.astype(f"S{-(-cells.itemsize // 8) * 8}", copy=False)).view(np.uint64)
+    buffers = [None, pa.py_buffer(as_bytes(cells))]
+    found = pa.Array.from_buffers(
+        pa.binary(cells.itemsize), len(cells), buffers
+    ).dictionary_encode()
+    return found.indices.to_numpy(), [cell.rstrip(b"\0") for cell in found.dictionary.to_pylist()]
 
 
 def by_shape(cells: np.ndarray) -> Iterator[tuple[bytes, np.ndarray | slice]]:
     """Groups cells that differ only in their digits: the shape, as b"00:00", and its rows."""
-    shapes = np.frombuffer(cells.tobytes().translate(DIGITS_TO_ZERO), cells.dtype)
-    codes, found = distinct_in_runs(shapes)
+    codes, found = distinct(np.frombuffer(cells.tobytes().translate(DIGITS_TO_ZERO), cells.dtype))
     if len(found) == 1:
         yield found[0], slice(None)
     else:
@@ -79,11 +48,22 @@ def assembled(
     parts: list[tuple[np.ndarray | slice, np.ndarray]], size: int, gap: float
 ) -> np.ndarray:
     """One array from the rows and the values of each shape, with `gap` in the other rows."""
-    if len(parts) == 1 and len(parts[0][1]) == size:
-        return parts[0][1]
     complete = sum(len(values) for _, values in parts) == size
+    if complete and len(parts) == 1:
+        return parts[0][1]
     whole = np.full(size, 0 if complete else gap)
     whole = whole.astype(np.result_type(whole, *{values.dtype for _, values in parts}))
     for rows, values in parts:
         whole[rows] = values
     return whole
+
+
+def text_of(value: object) -> str:
+    if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
+        return str(int(value))
+    if isinstance(value, datetime.datetime) and str(value).endswith(" 00:00:00"):
+        return str(value.date())  # its clock may be in another column
+    if isinstance(value, list | tuple | np.ndarray):
+        return BETWEEN_IDS.join(text_of(item) for item in value if item is not None)
+    text = value if isinstance(value, bytes) else str(value).encode(errors="backslashreplace")
+    return text.decode(errors="backslashreplace").replace("\0", "\\0")

@@ -1,61 +1,29 @@
-"""Chooses the columns of the time, the source and the target."""
+"""Chooses the columns of the time, the source, the target and the direction."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
 from numbers import Integral
 from typing import Any
 
 from gpu_adn.core.arguments import plain, warn
 from gpu_adn.core.checks import is_list
 from gpu_adn.errors import InputError, unknown
-from gpu_adn.reading.dates import clock_in, is_clock, is_date
-from gpu_adn.reading.guessing import Column, guess, mostly
-from gpu_adn.reading.headers import ROLES, is_other_thing, named_for
+from gpu_adn.reading.direction import find_direction
+from gpu_adn.reading.guessing import Column, are_one_end, guess, is_series, is_weight
+from gpu_adn.reading.headers import ROLES, THINGS, is_other_thing, named_for, side_of
+from gpu_adn.reading.table import SAMPLE, Columns, Table
+from gpu_adn.reading.time_parts import finest, is_day, parts_of
 
-Cells = Sequence[Sequence[str]]  # [column][row]
-SAMPLES = (4000, 100_000)  # the larger is for logs whose ids seldom recur
-AFTER_CLOCK = re.compile(r"[AP]M|[+-]\d\d:?\d\d|UTC|GMT", re.IGNORECASE)
-
-
-@dataclass(frozen=True)
-class Table:
-    """What is known of a log before it is read."""
-
-    name: str
-    header: Sequence[str]  # empty if it has none
-    head: Cells
-    sample: Callable[[int], Cells]  # at most so many rows, from all parts of the log
-    labels: Sequence[object] = ()  # of a DataFrame's columns
-
-    def label(self, column: int) -> str:
-        named = self.header and self.header[column]
-        return f"column {column + 1}" + (f" ({named})" if named else "")
-
-    def listing(self) -> str:
-        shown = [
-            f"{self.label(k)} starts with {cells[0][:30]!r}" for k, cells in enumerate(self.head)
-        ]
-        return ", ".join(shown[:12]) + ", ..." * (len(shown) > 12)
+KONECT = re.compile(r"%\s*(sym|asym|bip)\b")  # its columns are the ends, a weight and the time
 
 
-@dataclass(frozen=True)
-class Columns:
-    """Positions from 0. A date and its clock may stand in columns of their own."""
-
-    time: tuple[int, ...]
-    source: int
-    target: int
-    kind: int | None  # of a simulation's events
-    note: str
-
-
-def choose(table: Table, given: Mapping[str, str | int | None]) -> Columns:
+def choose(
+    table: Table, given: Mapping[str, Any], direction: str | int | None
+) -> tuple[Columns, list[str]]:
+    """The columns, and notes on how they were chosen."""
     if len(table.head) < 3:
-        raise InputError(
-            f"{table.name} has under three columns. A log needs a time, a source and a target."
-        )
-    roles = {role: _find(table, role, name) for role, name in given.items() if name is not None}
+        raise _lacks(table, "has under three columns")
+    roles = {role: find(table, role, name) for role, name in given.items() if name is not None}
     if len(set(roles.values())) < len(roles):
         raise InputError("Two of `time`, `source` and `target` are one column. Give each its own.")
     basis = ["as given"] * bool(roles)
@@ -63,18 +31,50 @@ def choose(table: Table, given: Mapping[str, str | int | None]) -> Columns:
         roles, basis = roles | named, [*basis, "from the header"]
     if len(roles) < len(ROLES):
         roles, basis = _from_data(table, roles), [*basis, "from the data"]
-    time = _with_clock(table, roles["time"], taken=(roles["source"], roles["target"]))
-    note = (
-        f"Time is {' with '.join(map(table.label, time))}, source is "
-        f"{table.label(roles['source'])}, target is {table.label(roles['target'])}: "
-        f"{', and '.join(basis)}."
+    source, target = roles["source"], roles["target"]
+    time = parts_of(table, roles["time"], taken=(source, target))
+    if (
+        given["time"] is not None
+        and not is_list(given["time"])
+        and not time.keys() & {"date", "clock"}
+    ):
+        time = {"date": roles["time"]}  # numbers that are named alone stay numbers
+    notes = [
+        f"Time is {' with '.join(map(table.label, time.values()))}, source is "
+        f"{table.label(source)}, target is {table.label(target)}: {', and '.join(basis)}."
+    ]
+    if not time.keys() & {"date", "year"}:
+        notes.append("The times have no year, so they are dated from 1972.")
+    free = [k for k in range(len(table.head)) if k not in (*time.values(), source, target)]
+    way = (
+        None
+        if direction == "none"
+        else find_direction(table, free)
+        if direction is None
+        else find(table, "direction", direction)
     )
+    if (
+        way is not None
+        and direction is None
+        and any(side_of(table.words(k), True) for k in (source, target))
+    ):
+        notes.append(
+            f"The header says who starts a contact, so {table.label(way)} turns no row unless it "
+            "is given as `direction`."
+        )
+        way = None
     header = list(table.header)
     kind = header.index("kind") if {"step", "source", "target", "kind"} <= {*header} else None
-    return Columns(time, roles["source"], roles["target"], kind, note)
+    return Columns(time, source, target, way, kind), notes
 
 
-def _find(table: Table, role: str, name: Any) -> int:
+def has_two_modes(table: Table, columns: Columns) -> bool:
+    """Whether the header or a KONECT file says that the ends are of different kinds."""
+    source, target = (table.words(k) & THINGS for k in (columns.source, columns.target))
+    return source != target or bool((form := KONECT.match(table.opening)) and form[1] == "bip")
+
+
+def find(table: Table, role: str, name: Any) -> int:
     if role == "time" and is_list(name) and len(name):  # as `attrs` report a date and its clock
         name = plain(name[0])
     if isinstance(name, float) and name.is_integer():
@@ -106,12 +106,21 @@ def _find(table: Table, role: str, name: Any) -> int:
 
 
 def _from_header(table: Table, known: dict[str, int]) -> dict[str, int]:
+    if KONECT.match(table.opening) and not table.header and not known:
+        if len(table.head) < 4:
+            raise _lacks(table, "has no time, as the third column of a KONECT file is a weight")
+        return {"source": 0, "target": 1, "time": 3}
     roles = {}
     for role, columns in named_for(table.header).items():
         found = [k for k in columns if k not in known.values()]
+        if role == "time" and role not in known:
+            each = [parts_of(table, k, known.values()) for k in [*found, *[None] * (not found)]]
+            each = [*{(*parts.values(),): parts for parts in each if parts}.values()]
+            if best := finest(table, each) if len(each) > 1 else next(iter(each), None):
+                found = [next(iter(best.values()))]
         if role in known or not found:
             continue
-        if len(found) > 1 and not (role == "time" and {*_with_clock(table, found[0])} == {*found}):
+        if len(found) > 1:
             listed = " or ".join(map(table.label, found))
             raise InputError(
                 f"In {table.name}, the {role} could be {listed}. Choose with `{role}`."
@@ -121,51 +130,73 @@ def _from_header(table: Table, known: dict[str, int]) -> dict[str, int]:
 
 
 def _from_data(table: Table, known: dict[str, int]) -> dict[str, int]:
-    # A day speaks for its clock.
-    spoken_for = {
-        part
-        for k in range(len(table.head))
-        if k == known.get("time") or _is_day(table, k)
-        for part in _with_clock(table, k)
-        if part != k
+    everyone = range(len(table.head))
+    days = [k for k in everyone if k == known.get("time") or is_day(table, k)]
+    aside = {part for k in days for part in parts_of(table, k).values() if part != k}
+    aside |= {
+        k
+        for k, name in enumerate(table.header)
+        if is_other_thing(name) and not side_of(table.words(k), True)
     }
-    spoken_for |= {k for k, name in enumerate(table.header) if is_other_thing(name)} - {
-        *known.values()
-    }
-    for rows in SAMPLES:
-        sample = [[""] if k in spoken_for else cells for k, cells in enumerate(table.sample(rows))]
-        if roles := guess(list(map(Column, sample)), known):
-            return roles
-    wanted = [f"`{role}`" for role in ROLES if role not in known]
+    aside = (aside | ({*everyone} & {find_direction(table, everyone)})) - {*known.values()}
+    sides = [
+        [
+            k
+            for k in everyone
+            if k not in aside and k not in days and side_of(table.words(k)) == side
+        ]
+        for side in (1, -1)
+    ]
+    hinted = (
+        {"source": sides[0][0], "target": sides[1][0]}
+        if [*map(len, sides)] == [1, 1] and {*known} <= {"time"}
+        else {}
+    )
+    for rows, hint in (
+        (SAMPLE, {}),
+        (SAMPLE, hinted),
+        (25 * SAMPLE, {}),
+    ):  # the last, for ids that seldom recur
+        columns = [
+            Column([""] if k in aside else cells) for k, cells in enumerate(table.sample(rows))
+        ]
+        if roles := guess(columns, known | hint):
+            return _checked(table, columns, roles, known)
+    free = [column for k, column in enumerate(columns) if column.pool and k not in known.values()]
+    wanted = ", ".join(f"`{role}`" for role in ROLES if role not in known)
+    wanted = f"Give {wanted} as a name or a position from 1."
+    if "time" not in known and not any(column.numeric or column.dated for column in free):
+        raise _lacks(table, f"has no time: {table.listing()}", wanted)
+    if sum(not column.fractional for column in free) < len({"source", "target"} - {*known}):
+        raise _lacks(table, f"has only one end, or none: {table.listing()}", wanted)
     raise InputError(
-        f"Cannot tell which column of {table.name} is which: {table.listing()}. "
-        f"Give {', '.join(wanted)} as a name or a position from 1."
+        f"Cannot tell which column of {table.name} is which: {table.listing()}. {wanted}"
     )
 
 
-def _is_day(table: Table, column: int) -> bool:
-    cells = table.head[column]
-    return mostly(is_date, cells) and not any(map(clock_in, cells))
+def _checked(
+    table: Table, columns: list[Column], roles: dict[str, int], known: dict[str, int]
+) -> dict[str, int]:
+    """Refuses a guess that the values speak against, and believes what the header says of sides."""
+    time, source, target = (columns[roles[role]] for role in ROLES)
+    ends = roles["source"], roles["target"]
+    sides, both = [side_of(table.words(k)) for k in ends], " and ".join(map(table.label, ends))
+    if "time" not in known and is_weight(time, source, target):
+        cause = f"has no time, as {table.label(roles['time'])} looks like a count or a weight"
+        raise _lacks(table, cause, "If it is the time, give it as `time`.")
+    if known.keys() & {"source", "target"}:
+        return roles
+    remedy = "If they are the two ends, give them as `source` and `target`."
+    if sides[0] * sides[1] >= 0 and are_one_end(source, target):
+        raise _lacks(table, f"has only one end, as {both} describe the same party", remedy)
+    if table.header and not any(sides) and is_series(time, source, target):
+        raise _lacks(
+            table, f"is no log of contacts, as {both} look like a value for each time", remedy
+        )
+    return roles | {"source": ends[1], "target": ends[0]} if sides[0] < sides[1] else roles
 
 
-def _with_clock(table: Table, column: int, taken: Sequence[int] = ()) -> tuple[int, ...]:
-    """The columns that make up the time with this one: a day, a clock, and AM or a zone."""
-    timed = [k for k in named_for(table.header)["time"] if k != column]
-
-    def partners(neighbour: int) -> list[int]:
-        unnamed = 0 <= neighbour < len(table.head) and not any(table.header[neighbour:][:1])
-        return [k for k in ([neighbour] if unnamed else timed) if k not in taken]
-
-    days, clocks = [column], [column]
-    if _is_day(table, column):
-        clocks = [k for k in partners(column + 1) if mostly(is_clock, table.head[k])]
-    elif mostly(is_clock, table.head[column]):
-        days = [k for k in partners(column - 1) if _is_day(table, k)]
-    if len(days) != 1 or len(clocks) != 1 or days == clocks:
-        return (column,)
-    parts = [*days, *clocks]
-    while parts[-1] + 1 < len(table.head):
-        if parts[-1] + 1 in taken or not mostly(AFTER_CLOCK.fullmatch, table.head[parts[-1] + 1]):
-            break
-        parts.append(parts[-1] + 1)
-    return tuple(parts)
+def _lacks(table: Table, cause: str, remedy: str = "") -> InputError:
+    return InputError(
+        f"{table.name} {cause}. A log needs a time, a source and a target. {remedy}".strip()
+    )

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from gpu_adn.reading.cells import as_bytes, assembled, by_shape, distinct, distinct_in_runs
+from gpu_adn.reading.cells import as_bytes, assembled, by_shape, distinct
 
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 DATES = np.dtype("datetime64[ns]")
@@ -20,11 +20,31 @@ NEVER = np.iinfo(np.int64).min  # NaT
 SECOND = 10**9
 MONTHS = "january february march april may june july august september october november december"
 FILLER = re.compile(r"\b(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|\b(?:at|of)\b|(?<=\d)(?:st|nd|rd|th)")
+# Hours east of Greenwich. Names with several meanings, such as IST, are left out.
+ZONES = {"Z": 0, "UT": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2}
+ZONES |= {
+    "MEZ": 1,
+    "MESZ": 2,
+    "EET": 2,
+    "EEST": 3,
+    "MSK": 3,
+    "SGT": 8,
+    "HKT": 8,
+    "JST": 9,
+    "KST": 9,
+}
+ZONES |= {"AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13, "EST": -5, "EDT": -4, "CST": -6}
+ZONES |= {"CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "AKST": -9, "AKDT": -8, "HST": -10}
+NAME = rf"(?:{'|'.join(ZONES)}|[A-Z]+(?:/[A-Z_-]+)+)(?![A-Z])"
+ZONE = (
+    r"\s*(?:Z|UTC|GMT)?(?P<sign>[+-])(?P<east>\d\d)(?::?(?P<east_minute>\d\d))?"
+    rf"(?:\s*(?:\([^()]*\)|\[.*\]|{NAME}))?|\s*[(\[]?(?P<name>{NAME})[)\]]?"
+)
 CLOCK = re.compile(
-    rb"(?:(?<=0)T|(?<![0:]))(?P<hour>00?):(?P<minute>00)(?::(?P<second>00)(?:[.,](?P<part>0+))?)?"
+    rb"(?:(?<=^0{8})(?P<compact>[T _-])|(?<=0)T|(?<![0:]))(?P<hour>00?)(?(compact):?|:)"
+    rb"(?P<minute>00)(?:(?(compact):?|:)(?P<second>00)(?:[.,](?P<part>0+))?)?"
     rb"(?:(?:\s|\xe2\x80\xaf|\xc2\xa0)*(?P<half>[AP])\.?M\.?)?"
-    rb"(?P<zone>\s*(?:Z|UTC|GMT)?(?P<sign>[+-])(?P<east>00)(?::?(?P<east_minute>00))?"
-    rb"|\s*(?:Z|UTC|GMT))?(?![0:])",
+    rb"(?P<zone>%s)?(?![0:])" % ZONE.encode(),
     re.IGNORECASE,
 )
 
@@ -41,7 +61,13 @@ def is_date(cell: str) -> bool:
     text = cell.encode(errors="replace")
     if clock := clock_in(cell):
         text = text[: clock.start()] + b" " + text[clock.end() :]
-    return any(_midnight(text, order) != NEVER for order in ORDERS)
+    return not cell.isdigit() and any(_midnight(text, order) != NEVER for order in ORDERS)
+
+
+def are_compact(cells: np.ndarray, pattern: str = "%Y%m%d") -> bool:
+    """Whether all are dates of 1900 to 2099 that are written in digits alone, as 20240325 is."""
+    shaped = all(re.fullmatch(rb"(19|20)\d{%d}" % len(pattern), cell) for cell in cells)
+    return shaped and not np.isnat(read_pattern(cells, pattern)).any()
 
 
 def read_dates(
@@ -58,7 +84,7 @@ def read_dates(
         if clock := CLOCK.search(shape):
             since, zoned[rows] = _since_midnight(text, clock), bool(clock["zone"])
             text[:, clock.start() : clock.end()] = ord(" ")
-        codes, days = distinct_in_runs(text.view(cells.dtype)[:, 0])
+        codes, days = distinct(text.view(cells.dtype)[:, 0])
         if all(_midnight(days[0], order) == NEVER for order in orders):
             break
         read = {}  # the orders mostly agree
@@ -68,13 +94,15 @@ def read_dates(
                 midnights = np.array(table)[codes]
                 valid = (midnights != NEVER) & (since != NEVER)
                 read[table] = np.where(valid, midnights + since, NEVER)
+                if clock and clock["name"]:
+                    read[table] = _from_zone(read[table], clock["name"].decode())
             parts[order].append((rows, read[table]))
     return [assembled(parts[order], len(cells), NEVER).view(DATES) for order in orders], zoned
 
 
 def read_pattern(cells: np.ndarray, pattern: str) -> np.ndarray:
     codes, texts = distinct(cells)
-    spelled = [text.decode().strip() for text in texts]
+    spelled = [text.decode(errors="replace").strip() for text in texts]
     return in_utc(pd.to_datetime(spelled, format=pattern, errors="coerce", utc=True))[codes]
 
 
@@ -83,6 +111,17 @@ def in_utc(dates: pd.DatetimeIndex) -> np.ndarray:
     dates = dates.tz_convert(None) if dates.tz else dates
     held = (dates >= np.datetime64("1678-01-01")) & (dates < np.datetime64("2262-01-01"))
     return dates.where(held).to_numpy(DATES)
+
+
+def _from_zone(local: np.ndarray, name: str) -> np.ndarray:
+    """In the hour that occurs twice, a time is taken for the first."""
+    if name.upper() in ZONES:
+        return np.where(local == NEVER, NEVER, local - ZONES[name.upper()] * 3600 * SECOND)
+    try:
+        dates = pd.DatetimeIndex(local.view(DATES))
+        return dates.tz_localize(name, np.ones(len(local), bool), "shift_forward").asi8
+    except (KeyError, ValueError, OSError):
+        return np.full_like(local, NEVER)
 
 
 def _since_midnight(text: np.ndarray, clock: re.Match[bytes]) -> np.ndarray:
@@ -112,6 +151,7 @@ def _since_midnight(text: np.ndarray, clock: re.Match[bytes]) -> np.ndarray:
 def _midnight(text: bytes, order: str, stated: bool = True) -> int:
     """Nanoseconds since 1970. `order` matters only where the text leaves it open."""
     spelled = FILLER.sub(" ", text.decode(errors="replace").lower())
+    spelled = re.sub(r"^\s*((?:19|20)\d\d)(\d\d)(\d\d)\s*$", r"\1-\2-\3", spelled)
     parts = re.findall(r"[0-9]+|[a-z]+|[^\s,./-]", spelled)
     if len(parts) != 3:
         return NEVER

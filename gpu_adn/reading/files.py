@@ -3,28 +3,35 @@
 import bz2
 import codecs
 import contextlib
+import csv
 import gzip
+import io
 import lzma
 import os
 import re
 import stat
+import tarfile
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import IO, NamedTuple
+from typing import IO, Any, NamedTuple
 
 import numpy as np
+import pyarrow as pa
+import python_calamine as calamine
 
 from gpu_adn.core.files import MARKS, PathLike
 from gpu_adn.errors import InputError
 from gpu_adn.reading import limits
+from gpu_adn.reading.cells import text_of
 
 BLOCK = 2**20  # bytes, at least
-BLOCK_LINES = 2**16  # which pandas reads fastest, as they stay in the cache
+BLOCK_LINES = 2**18
 # The five bytes that Windows-1252 leaves undefined keep their number, so no two ids become one.
 WESTERN = "".join(bytes([k]).decode("cp1252", "ignore") or chr(k) for k in range(256))
-WORKBOOK = "is a spreadsheet's workbook. Save the sheet as CSV."
+DAMAGE = OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError
+DAMAGE_OF_TABLES = pa.ArrowException, calamine.CalamineError
 
 
 class Block(NamedTuple):
@@ -33,23 +40,31 @@ class Block(NamedTuple):
 
 
 @contextlib.contextmanager
-def opened(path: PathLike) -> Iterator[IO[bytes]]:
+def reading(path: PathLike) -> Iterator[None]:
     try:
-        file = Path(path).expanduser()
-        if not stat.S_ISREG(file.stat().st_mode):
+        yield
+    except (*DAMAGE, *DAMAGE_OF_TABLES) as error:
+        if cause := getattr(error, "strerror", None):
+            raise InputError(f"Cannot read {path}: {cause}. Check the path.") from None
+        cause = str(error).rstrip(".")[:200]
+        raise InputError(f"{path} is damaged or cut short: {cause}. Copy it again.") from None
+
+
+@contextlib.contextmanager
+def opened(path: PathLike) -> Iterator[IO[bytes]]:
+    with reading(path):
+        if not stat.S_ISREG((file := Path(path).expanduser()).stat().st_mode):
             raise InputError(f"{path} is a folder, a pipe or a device. Give the log's file.")
         with file.open("rb") as raw:
             yield raw
-    except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
-        if cause := getattr(error, "strerror", None):
-            raise InputError(f"Cannot read {path}: {cause}. Check the path.") from None
-        raise InputError(f"{path} is damaged or cut short: {error}. Copy it again.") from None
 
 
 class TextFile:
-    def __init__(self, path: PathLike, encoding: str | None) -> None:
-        self.path, self.encoding = path, encoding
-        self.guessed_code_page = False
+    """A workbook's sheet is one too, with a line for each row."""
+
+    def __init__(self, path: PathLike, encoding: str | None, sheet: str | None) -> None:
+        self.path, self.encoding, self.sheet = path, encoding, sheet
+        self.guessed_code_page, self.cells = False, b""
         try:
             "".encode(encoding or "utf-8")
         except (LookupError, TypeError, UnicodeError):
@@ -107,25 +122,46 @@ class TextFile:
         if size < 32 * BLOCK:  # later on, the rows read have taken their part of what was free
             limits.check_memory(str(self.path), whole / line)
 
-    def _unpacked(self, raw: IO[bytes]) -> contextlib.AbstractContextManager:
-        start = raw.read(6)
+    def _unpacked(self, raw: IO[bytes]) -> Any:
+        start, stream = raw.read(6), raw
         raw.seek(0)
         for magic, module in ((b"\x1f\x8b", gzip), (b"BZh", bz2), (b"\xfd7zXZ", lzma)):
-            if start.startswith(magic):
-                return module.open(raw)
-        if start.startswith(b"\xd0\xcf\x11\xe0"):
-            raise InputError(f"{self.path} {WORKBOOK}")
-        return self._only_member(raw) if start.startswith(b"PK\3\4") else raw
+            stream = module.open(raw) if start.startswith(magic) else stream
+        is_tar = stream.read(262).endswith(b"ustar")
+        stream.seek(0)
+        if is_tar:
+            tar = tarfile.TarFile(fileobj=stream)
+            return self._only([member.name for member in tar if member.isfile()], tar.extractfile)
+        if start.startswith(b"PK\3\4"):
+            names = (archive := zipfile.ZipFile(raw)).namelist()
+            if not {"[Content_Types].xml", "mimetype"} & {*names}:
+                return self._only([name for name in names if name[-1:] != "/"], archive.open)
+        elif not start.startswith(b"\xd0\xcf\x11\xe0"):
+            return stream
+        raw.seek(0)
+        self.cells = self.cells or self._sheet(calamine.load_workbook(raw))
+        return io.BytesIO(self.cells)
 
-    def _only_member(self, raw: IO[bytes]) -> IO[bytes]:
-        archive = zipfile.ZipFile(raw)
-        names = [name for name in archive.namelist() if name[-1:] != "/" and "__MACOSX" not in name]
-        if {"[Content_Types].xml", "mimetype"} & set(names):
-            raise InputError(f"{self.path} {WORKBOOK}")
+    def _only(self, names: list[str], open_member: Callable[[str], Any]) -> Any:
+        names = [name for name in names if not re.search(r"__MACOSX|(^|/)\._", name)]
         with contextlib.suppress(RuntimeError):  # a password, or an unknown compression
             if len(names) == 1:
-                return archive.open(names[0])
-        raise InputError(f"{self.path} is an archive, not of one plain file. Unpack the log.")
+                return open_member(names[0])
+        listed = ", ".join(names[:20]) + ", ..." * (len(names) > 20)
+        raise InputError(
+            f"{self.path} is an archive that holds {listed or 'nothing'}. Unpack the log."
+        )
+
+    def _sheet(self, book: calamine.CalamineWorkbook) -> bytes:
+        sheets = {name: book.get_sheet_by_name(name) for name in book.sheet_names}
+        names = [name for name, sheet in sheets.items() if sheet.height]
+        if names and self.sheet not in (*names, *[None] * (len(names) == 1)):
+            raise InputError(f"{self.path} has the sheets {', '.join(names)}. Choose with `sheet`.")
+        rows = sheets[self.sheet or names[0]].to_python(skip_empty_area=False) if names else []
+        csv.writer(text := io.StringIO()).writerows(
+            [text_of(cell).replace("\n", " ") for cell in row] for row in rows
+        )
+        return codecs.BOM_UTF8 + text.getvalue().encode()
 
     def _in_utf8(self, text: bytes) -> bytes:
         if text.isascii():

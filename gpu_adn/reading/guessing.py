@@ -3,10 +3,11 @@
 import itertools
 import random
 import re
+from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import cached_property
 
-from gpu_adn.reading.dates import is_date
+from gpu_adn.reading.dates import clock_in, is_date
 
 NUMBER = re.compile(r"[+-]?\.?\d(?:[\d.,'\u00a0\u202f]|(?<=\d) (?=\d{3}\b))*(?:[eE][+-]?\d+)?")
 MOST_CANDIDATES = 16
@@ -179,6 +180,37 @@ def _stands_out(columns: Sequence[Column], time: int, ends: Sequence[int]) -> bo
     if when.rises and (variety > 1.5 or ticks or edge_list):
         return True
     apart = not when.pool & (first.pool | second.pool)
-    if apart and (len(when.cells) < FEWEST_SORTED or (when.rises and time == 0)):
+    weighted = len(columns) == 4 and time == 3 and columns[2].constant
+    if apart and (len(when.cells) < FEWEST_SORTED or (when.rises and time == 0) or weighted):
         return True
     return bool(_answered(first, second)) or (variety > 2 and not (first.rises or second.rises))
+
+
+def is_weight(time: Column, source: Column, target: Column) -> bool:
+    """Each pair has one row, and its number is a rating or is most often the smallest."""
+    if len(time.numbers) < FEWEST_SORTED or time.unix or time.numbers == sorted(time.numbers):
+        return False
+    if len({*zip(source.cells, target.cells, strict=True)}) < len(time.cells):
+        return False
+    (usual, count), least = Counter(time.numbers).most_common(1)[0], min(time.numbers)
+    return (usual == least and 5 * count > len(time.cells) and count > 1) or max(
+        map(abs, time.numbers)
+    ) <= 10
+
+
+def are_one_end(first: Column, second: Column) -> bool:
+    """Such as a name and its number: they share no value, and the one fixes the other."""
+    pairs = [pair for pair in zip(first.cells, second.cells, strict=True) if all(pair)]
+    kinds = [len({*side}) for side in zip(*pairs, strict=True)] or [0]
+    fixed = min(kinds) > 1 and len({*pairs}) == max(kinds) < len(pairs)
+    return fixed and (
+        first.numeric != second.numeric
+        or (len({*kinds}) == 1 and max(kinds) > 2 and not first.pool & second.pool)
+    )
+
+
+def is_series(time: Column, first: Column, second: Column) -> bool:
+    """One row for each day or each tick, with numbers that are never seen the other way round."""
+    regular = time.counts or (time.dated and not any(map(clock_in, time.cells)))
+    single = len(time.pool) == len(time.cells) > 2 * FEWEST_SORTED
+    return single and regular and first.numeric and second.numeric and not _answered(first, second)

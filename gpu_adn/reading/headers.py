@@ -11,6 +11,7 @@ def _words(text: str) -> set[str]:
 
 
 OF_TIME = _words("call contact event message sms at of on utc gmt local s sec secs seconds ms")
+OF_TIME |= _words("minute minutes min hours days")
 OF_ENDS = _words(
     "id no nr num number name node user person party phone email address msisdn subscriber agent "
     "vertex participant individual hash"
@@ -36,9 +37,23 @@ MEANINGS = {
         OF_ENDS,
     ),
 }
+# These tell only which of two columns is which end. The first of each is whose log it is.
+OWNERS = _words("ego user owner subscriber self me participant device customer person student")
+PARTNERS = _words("alter other contact peer partner correspondent counterpart remote friend")
+ACTORS = (
+    _words("author actor payer rater follower voter buyer poster"),
+    _words("payee ratee followee seller"),
+)
+# What people act on. None is a person, so it never shares its ids with one.
+THINGS = _words(
+    "item product movie film book page article tag song track artist business venue place location "
+    "repo repository project course forum subreddit thread post topic video ad app shop merchant"
+)
 OF_OTHER_THINGS = _words(
     "duration dur length weight count cost price amount size bytes rating rssi type kind status "
-    "direction text body subject city"
+    "direction text body subject city weights counts messages msgs calls emails contacts "
+    "interactions meetings freq frequency total sum score value strength label class category sign "
+    "sentiment age gender distance max mean avg temperature"
 )
 # These could head any table, so they count only beside a named time.
 PAIRS = (("i", "j"), ("u", "v"), ("a", "b"), ("1", "2"))
@@ -64,7 +79,14 @@ def named_for(names: Sequence[str]) -> dict[str, list[int]]:
 
 
 def is_other_thing(name: str) -> bool:
-    return bool(words_of(name) & OF_OTHER_THINGS)
+    return bool(words_of(name) & OF_OTHER_THINGS) or name.lower() in ("n", "w")
+
+
+def side_of(words: set[str], surely: bool = False) -> int:
+    """1 for a source and -1 for a target. `surely`, it must say who starts a contact."""
+    starts, gets = MEANINGS["source"][0] - OWNERS, MEANINGS["target"][0] - PARTNERS
+    side = bool(words & (starts | ACTORS[0])) - bool(words & (gets | ACTORS[1]))
+    return side if side or surely else -1 if words & (PARTNERS | THINGS) else bool(words & OWNERS)
 
 
 def _is_end(words: set[str], word: str) -> bool:

@@ -7,14 +7,28 @@ from decimal import Decimal
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from gpu_adn.core.arguments import plain
 from gpu_adn.errors import InputError
-from gpu_adn.reading.cells import Where, as_bytes, distinct
+from gpu_adn.reading.cells import Where
+from gpu_adn.reading.limits import LONGEST_CELL
+from gpu_adn.reading.recipients import ids_in
 
 # Among numbers these mean that the id is missing. Among names they could be names.
 MISSING = {"na", "n/a", "#n/a", "<na>", "nan", "null", "none", "nil", "\\n", "-", "?", "."}
-MISSING |= {"#ref!", "#value!", "#name?"}
+MISSING |= {
+    "#ref!",
+    "#value!",
+    "#name?",
+    "unknown",
+    "anonymous",
+    "withheld",
+    "private",
+    "restricted",
+}
+MISSING |= {"undisclosed-recipients:", "undisclosed-recipients:;"}
 MOST_COMPARED = 100_000  # ids among which look-alikes are sought
 INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}|[1-8][0-9]{18}")
 NUMERAL = re.compile(r"[+-]?[0-9]+|-?[0-9]+[.,]0+|-?[0-9](?:[.,][0-9]+)?[eE]\+[0-9]{1,2}")
@@ -44,7 +58,7 @@ def spelt(given: object) -> str:
 
 
 class Ids:
-    """Collects the sources and targets of a log, a block at a time."""
+    """Names the nodes from the cells of the sources and the targets."""
 
     def __init__(self, missing: str | Collection[str] | None, where: Where) -> None:
         if missing is not None and (isinstance(missing, str) or not np.iterable(missing)):
@@ -52,61 +66,48 @@ class Ids:
         self.missing = None if missing is None else {"", *(spelt(word).strip() for word in missing)}
         self.where = where
         self.notes: list[str] = []
-        # For each end and block: integers, or places among the spellings so far.
-        self._ends: tuple[list[tuple[np.ndarray, bool]], ...] = ([], [])
-        self._spellings: list[np.ndarray] = []
-        self._count = 0
+        self.rows: np.ndarray | None = None  # of each contact, if some row has several
 
-    def add(self, source: np.ndarray, target: np.ndarray) -> None:
-        """Takes integers or byte strings."""
-        if source.dtype.kind == target.dtype.kind == "S":
-            codes, spellings = distinct(np.concatenate([source, target]))
-            for blocks, half in zip(
-                self._ends, np.split(self._placed(codes, spellings), 2), strict=True
-            ):
-                blocks.append((half, True))
-            return
-        for end, cells in enumerate((source, target)):
-            self.add_end(end, *(distinct(cells) if cells.dtype.kind == "S" else (cells, None)))
-
-    def add_end(self, end: int, values: np.ndarray, spellings: np.ndarray | None) -> None:
-        """Takes sources (`end` 0) or targets: integers, or places among `spellings`."""
-        if spellings is not None:
-            values = self._placed(values, spellings)
-        elif -(2**31) <= values.min() <= values.max() < 2**31:
-            values = values.astype(np.int32)
-        self._ends[end].append((values, spellings is not None))
-
-    def _placed(self, codes: np.ndarray, spellings: np.ndarray) -> np.ndarray:
-        self._spellings.append(spellings)
-        self._count += len(spellings)
-        return (codes + (self._count - len(spellings))).astype(np.uint32)
-
-    def result(self, from_csv: bool) -> tuple[np.ndarray, np.ndarray, pd.Index]:
-        """The source and the target of each row, -1 if missing, as places among the sorted ids."""
-        if not self._spellings and self.missing is None:
-            return _numbered([[values for values, _ in blocks] for blocks in self._ends])
-        places = [[self._spelled(*block) for block in blocks] for blocks in self._ends]
-        spelling_of, spellings = distinct(np.concatenate(self._spellings))
-        self._ends, self._spellings = (), []
+    def result(
+        self, ends: list[pa.DictionaryArray], from_csv: bool
+    ) -> tuple[np.ndarray, np.ndarray, pd.Index]:
+        """From the sources and then the targets: their places among the sorted ids, or -1."""
+        cells = pa.chunked_array(ends).combine_chunks()
+        ends.clear()
+        codes, spellings = np.split(cells.indices.to_numpy(), 2), cells.dictionary
 
         def place(spelling: int) -> str:
-            source, target = (_looked_up(spelling_of == spelling, blocks) for blocks in places)
-            return self.where(int(np.argmax(source | target)))
+            row = int(np.argmax((codes[0] == spelling) | (codes[1] == spelling)))
+            return self.where(row if self.rows is None else self.rows[row])
 
-        numbers = _as_integers(spellings) if self.missing is None else None
-        if numbers is None:
-            nodes, ids = self._named(_cleaned(spellings, from_csv, place), place)
+        whole = pc.match_substring_regex(spellings, f"^(?:{INTEGER.pattern})$")
+        if len(self.missing or "") < 2 and pc.all(whole).as_py():
+            nodes, ids = pd.factorize(pd.Index(spellings.cast(pa.int64()).to_numpy()), sort=True)
         else:
-            nodes, ids = pd.factorize(pd.Index(numbers), sort=True)
-        table = narrowed(nodes, len(ids))[spelling_of]
-        return _looked_up(table, places[0]), _looked_up(table, places[1]), ids
+            names = [unicodedata.normalize("NFC", text).strip() for text in spellings.to_pylist()]
+            sources = np.flatnonzero(occurring(codes[:1], len(names)))
+            if listed := ids_in(names, [names[k] for k in sources]):
+                names = self._one_to_a_row(codes, names, listed)
+            nodes, ids = self._named(_checked(names, from_csv, place), place)
+        table = narrowed(nodes, len(ids))
+        return table.take(codes[0]), table.take(codes[1]), ids
 
-    def _spelled(self, values: np.ndarray, already: bool) -> np.ndarray:
-        if already:
-            return values
-        codes, numbers = pd.factorize(values)
-        return self._placed(codes, numbers.astype(bytes))
+    def _one_to_a_row(
+        self, codes: list[np.ndarray], cells: list[str], listed: list[list[str]]
+    ) -> list[str]:
+        """Changes `codes` into places among the names that it returns."""
+        counts, self.rows = np.array([*map(len, listed)]), np.arange(len(codes[0]))
+        for end in (0, 1):
+            each = counts[codes[end]]
+            rows = np.repeat(np.arange(len(each)), each)
+            onwards = (np.cumsum(counts) - counts)[codes[end]] - (np.cumsum(each) - each)
+            codes[end], codes[1 - end] = onwards[rows] + np.arange(len(rows)), codes[1 - end][rows]
+            self.rows = self.rows[rows]
+        for cell, ids in [pair for pair in zip(cells, listed, strict=True) if [pair[0]] != pair[1]][
+            :1
+        ]:
+            self.notes.append(f"Read cells such as {cell[:60]!r} as {' and '.join(ids)[:80]}.")
+        return [name for ids in listed for name in ids]
 
     def _named(self, names: list[str], place: Callable[[int], str]) -> tuple[np.ndarray, pd.Index]:
         missing = self.missing or {""}
@@ -151,42 +152,21 @@ def occurring(ends: Iterable[np.ndarray], count: int) -> np.ndarray:
     return occurs
 
 
-def _looked_up(table: np.ndarray, blocks: list[np.ndarray]) -> np.ndarray:
-    return np.concatenate([table.take(block) for block in blocks])
+def placeholders(ids: pd.Index) -> np.ndarray:
+    """A few small negative numbers among many other ids mean nobody."""
+    found = (
+        (ids > -(10**4)) & (ids < 0) if ids.dtype.kind == "i" else ids.str.fullmatch(r"-\d{1,4}")
+    )
+    return found & (found.sum() <= min(5, (len(ids) - 1) / 2))
 
 
-def _numbered(ends: list[list[np.ndarray]]) -> tuple[np.ndarray, np.ndarray, pd.Index]:
-    blocks = [*ends[0], *ends[1]]
-    low, high = min(block.min() for block in blocks), int(max(block.max() for block in blocks))
-    if low < 0 or high > sum(map(len, blocks)):
-        codes, ids = pd.factorize(np.concatenate(blocks), size_hint=2**14)
-        places, ids = pd.factorize(pd.Index(ids, dtype=np.int64), sort=True)
-        source, target = np.split(narrowed(places, len(ids)).take(codes), 2)
-        return source, target, ids
-    occurs = occurring(blocks, high + 1)
-    ids = pd.Index(np.flatnonzero(occurs))
-    table = narrowed(np.cumsum(occurs) - 1, len(ids))
-    return _looked_up(table, ends[0]), _looked_up(table, ends[1]), ids
-
-
-def _as_integers(spellings: np.ndarray) -> np.ndarray | None:
-    """Where all are plain digits, no id needs a Python string."""
-    text = as_bytes(spellings)
-    digits = text - np.uint8(ord("0"))
-    padded = (digits[:, :1] == 0) & (text[:, 1:2] != 0)
-    if padded.any() or not text[:, 0].all() or text[:, 18:].any() or text[digits > 9].any():
-        return None
-    return spellings.astype(np.int64)
-
-
-def _cleaned(spellings: np.ndarray, from_csv: bool, place: Callable[[int], str]) -> list[str]:
-    names = [unicodedata.normalize("NFC", text.decode()).strip() for text in spellings.tolist()]
-    if UNPRINTABLE.search("".join(names)):
-        broken = next(k for k, name in enumerate(names) if UNPRINTABLE.search(name))
-        raise InputError(
-            f"{place(broken)} has the id {names[broken][:60]!r}, with a line break or a control "
-            "character. Correct it, or the quotes around it."
-        )
+def _checked(names: list[str], from_csv: bool, place: Callable[[int], str]) -> list[str]:
+    for k, name in enumerate(names):
+        if len(name) > LONGEST_CELL or UNPRINTABLE.search(name):
+            raise InputError(
+                f"{place(k)} has the id {name[:60]!r}, with a line break, a control character or "
+                f"over {LONGEST_CELL:,} characters. Check its quotes, and the choice of columns."
+            )
     return list(map(unguarded, names)) if from_csv else names
 
 

@@ -7,7 +7,7 @@ from gpu_adn.units import readable
 MOST_ROWS = 1_000_000_000
 MOST_BYTES = 200 * 10**9  # of text, once decompressed
 LONGEST_LINE = 10**6
-LONGEST_CELL = 1000  # bytes of an id or a time
+LONGEST_CELL = 1000  # characters of an id
 BYTES_EACH = 60  # for a row or a triangle, at the peak of reading and measuring
 SMALLER = "Give a shorter period, or a part of the nodes."
 

@@ -1,36 +1,32 @@
-"""Reads a contact log from a file or a DataFrame."""
+"""Reads a contact log from a file or a table."""
 
 import os
 import sys
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
-import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from gpu_adn.core.arguments import takes_arguments
 from gpu_adn.core.checks import shown
 from gpu_adn.core.records import REMOVALS
 from gpu_adn.errors import InputError
-from gpu_adn.measures.links import ends_of, grouped, on_mutual_links
-from gpu_adn.reading.columns import Columns, choose
+from gpu_adn.measures.links import ends_of, on_mutual_links
+from gpu_adn.reading.columns import choose, has_two_modes
+from gpu_adn.reading.direction import ways_of
 from gpu_adn.reading.files import TextFile
+from gpu_adn.reading.frames import FrameLog, typed_table
 from gpu_adn.reading.headers import ROLES
-from gpu_adn.reading.ids import Ids, narrowed, occurring, typed
+from gpu_adn.reading.ids import Ids, occurring, placeholders
 from gpu_adn.reading.layout import SPACES, no_rows
-from gpu_adn.reading.tables import FrameLog, is_parquet, read_parquet
-from gpu_adn.reading.text import TextLog, joined
+from gpu_adn.reading.rows import Rows
+from gpu_adn.reading.text import TextLog
+from gpu_adn.reading.time_parts import joined
 from gpu_adn.reading.times import Times
 
-LogLike: TypeAlias = str | os.PathLike[str] | pd.DataFrame
-LEFT_OUT = {
-    "deletions": ("deletion of a node", "deletions of nodes"),
-    "missing_ends": ("row with a missing end", "rows with a missing end"),
-    "self_contacts": ("self-contact", "self-contacts"),
-    "one_way": ("contact on a one-way link", "contacts on one-way links"),
-}
-NEGATIVE = "Took -1 for an id. If it means nobody, list it in `missing`."
+LogLike: TypeAlias = str | os.PathLike[str] | pd.DataFrame | pa.Table
 
 
 @takes_arguments
@@ -40,29 +36,38 @@ def read_log(
     time: str | int | None = None,
     source: str | int | None = None,
     target: str | int | None = None,
+    direction: str | int | None = None,
+    two_mode: bool | None = None,
     mutual: bool = False,
     date_format: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     missing: str | Collection[str] | None = None,
+    sheet: str | None = None,
     quiet: bool = False,
 ) -> pd.DataFrame:
     """Reads a log of contacts, and says on standard error what it chose and left out.
 
     Args:
-        log: A DataFrame, or the path of a Parquet or text file, which may be compressed. A result
-            of this function is returned as it is.
+        log: A table of pandas, Arrow or Polars, or the path of text, JSON Lines, a workbook, or a
+            Parquet or Arrow file or folder. A result of this function is returned as it is.
         time: The column of the times: a name in the header, or a position from 1. By default it
             is found from the header, or from the data where that is certain.
         source: Likewise, the column of who starts each contact.
         target: Likewise, the column of who is contacted.
+        direction: Likewise, a column that says incoming where a row is to be turned round, or
+            "none". Codes follow it, as in "type=1,3" for those that mean incoming.
+        two_mode: Whether sources and targets are different kinds of node, such as users and items.
+            By default they are if the header says so.
         mutual: Whether to keep only the links that are used both ways.
         date_format: "dmy", "mdy" or "ymd" for dates that could be read either way, "unix" to
-            turn seconds since 1970 into dates, or a `strptime` pattern.
+            turn seconds since 1970 into dates, "number" to leave 20240325 a number, or a
+            `strptime` pattern.
         decimal: "." or ",", for times such as 1.234 that could be read either way.
         encoding: That of a text file. By default it is Unicode, or else Windows-1252.
         missing: The ids that mean nobody, beside an empty cell. By default these are NA, NULL
-            and the like if all other ids are numbers.
+            and the like if all other ids are numbers, and a few negative ones such as -1.
+        sheet: The name of a workbook's sheet, if it has several.
         quiet: Whether to say nothing.
 
     Returns:
@@ -74,103 +79,28 @@ def read_log(
         InputError: If a row is broken, or the log can be read in more than one way.
     """
     given = {"time": time, "source": source, "target": target}
-    options = (*given.values(), date_format, decimal, missing)
+    options = (*given.values(), direction, two_mode, date_format, decimal, missing)
     if _is_read(log) and all(option is None for option in options):
         assert isinstance(log, pd.DataFrame)
         if not mutual or ("one_way" in log.attrs["left_out"] and _is_mutual(log)):
             return log
-        rows = _Rows.of(log)
+        rows = Rows.of(log)
     else:
-        table = _open(log, encoding, [name for name in given.values() if isinstance(name, str)])
-        rows = _read(
-            table, given, Times(date_format, decimal, table.where), Ids(missing, table.where)
+        if isinstance(log, pd.DataFrame) and "left_out" in log.attrs and (*log,) == ROLES:
+            # A changed result has been understood before.
+            missing = () if missing is None else missing
+            date_format = date_format or ("number" if log.dtypes.iloc[0].kind in "if" else None)
+        table = _open(
+            log, encoding, sheet, [name for name in given.values() if isinstance(name, str)]
         )
-        rows.leave_out("missing_ends", (rows.source < 0) | (rows.target < 0))
-        rows.leave_out("self_contacts", rows.source == rows.target)
+        readers = Times(date_format, decimal, table.where), Ids(missing, table.where)
+        rows = _read(table, given, direction, two_mode, *readers)
     if mutual:
         rows.leave_out("one_way", ~on_mutual_links(rows.source, rows.target, len(rows.ids)))
     contacts = rows.contacts()
     if not quiet:
         print(*contacts.attrs["notes"], sep="\n", file=sys.stderr)
     return contacts
-
-
-@dataclass
-class _Rows:
-    name: str
-    time: np.ndarray
-    source: np.ndarray
-    target: np.ndarray
-    ids: pd.Index
-    columns: Mapping[str, object]
-    notes: list[str]
-    left_out: dict[str, int] = field(default_factory=dict)
-
-    @classmethod
-    def of(cls, log: pd.DataFrame) -> "_Rows":
-        about = log.attrs
-        history = about["columns"], about["notes"][:-1], dict(about["left_out"])
-        return cls("the log", log["time"].to_numpy(), *ends_of(log), *history)
-
-    def take(self, rows: np.ndarray) -> None:
-        rows = rows.astype(np.intp, copy=False)
-        self.time = self.time.take(rows)
-        self.source, self.target = self.source.take(rows), self.target.take(rows)
-
-    def leave_out(self, cause: str, rows: np.ndarray) -> None:
-        self.left_out[cause] = int(np.count_nonzero(rows))
-        if self.left_out[cause]:
-            self.take(np.flatnonzero(~rows))
-        if not len(self.time):
-            remedy = "Check `source` and `target`."
-            if cause == "one_way":
-                remedy = "If the log has no direction, leave out `mutual`."
-            raise InputError(f"No contact of {self.name} is left.{self._losses()} {remedy}")
-
-    def contacts(self) -> pd.DataFrame:
-        if (self.time[1:] < self.time[:-1]).any():
-            self.take(_stable_order(self.time))
-            self.notes.append("Sorted the rows by time.")
-        ids = self._number_again()
-        nodes = pd.CategoricalDtype(ids)
-        ends = {
-            end: pd.Categorical.from_codes(codes, dtype=nodes, validate=False)
-            for end, codes in (("source", self.source), ("target", self.target))
-        }
-        log = pd.DataFrame({"time": self.time, **ends}, copy=False)
-        if ids.dtype.kind == "i" and ids[0] == -1 and NEGATIVE not in self.notes:
-            self.notes.append(NEGATIVE)
-        count = f"{len(log):,} contact{'s' * (len(log) > 1)}"
-        notes = [*self.notes, f"Read {count} among {len(ids):,} nodes.{self._losses()}"]
-        log.attrs = {"columns": self.columns, "left_out": self.left_out, "notes": notes}
-        return log
-
-    def _number_again(self) -> pd.Index:
-        """Keeps the ids that still occur, and returns them."""
-        occurs = np.ones(len(self.ids), bool)
-        if any(self.left_out.values()):
-            occurs = occurring((self.source, self.target), len(self.ids))
-        places, ids = typed(self.ids[occurs])
-        if not np.array_equal(places, np.arange(len(occurs))):
-            node = np.zeros(len(occurs), np.int64)
-            node[occurs] = places
-            self.source, self.target = map(
-                narrowed(node, len(ids)).take, (self.source, self.target)
-            )
-        return ids
-
-    def _losses(self) -> str:
-        counts = [f"{n:,} {LEFT_OUT[cause][n > 1]}" for cause, n in self.left_out.items() if n]
-        return f" Left out {', '.join(counts)}." if counts else ""
-
-
-def _stable_order(time: np.ndarray) -> np.ndarray:
-    if time.dtype.kind == "f":
-        return np.argsort(time, kind="stable")
-    ticks = time.view(np.int64) - time.view(np.int64).min()
-    if ticks.min() < 0:  # dates that are centuries apart
-        return np.argsort(time, kind="stable")
-    return grouped(ticks // np.gcd.reduce(ticks) if time.dtype.kind == "M" else ticks)[0]
 
 
 def _is_mutual(log: pd.DataFrame) -> bool:
@@ -202,61 +132,64 @@ def _is_read(log: object) -> bool:
     )
 
 
-def _open(log: LogLike, encoding: str | None, wanted: list[str]) -> TextLog | FrameLog:
+def _open(
+    log: Any, encoding: str | None, sheet: str | None, wanted: list[str]
+) -> TextLog | FrameLog:
     if isinstance(log, pd.DataFrame):
         return FrameLog(log, "the DataFrame")
+    if hasattr(log, "__arrow_c_stream__") and hasattr(log, "schema"):
+        return FrameLog(pa.table(log), "the table")
     if not isinstance(log, str | os.PathLike):
-        raise InputError(f"The log is {shown(log)}. Give a file's path or a pandas DataFrame.")
-    if is_parquet(log):
-        return FrameLog(read_parquet(log), str(log))
-    return TextLog(TextFile(log, encoding), wanted)
+        raise InputError(
+            f"The log is {shown(log)}. Give a file's path, or a table of pandas, Arrow or Polars."
+        )
+    table = typed_table(log, file := TextFile(log, encoding, sheet))
+    if sheet is not None and not file.cells:
+        raise InputError(f"`sheet` is {sheet!r}, but {log} is no workbook. Leave it out.")
+    return TextLog(file, wanted) if table is None else FrameLog(table, str(log))
 
 
 def _read(
-    log: TextLog | FrameLog, given: Mapping[str, str | int | None], times: Times, ids: Ids
-) -> _Rows:
-    columns = choose(log.table, given)
-    if isinstance(log, TextLog):
-        deleted = _collect_text(log, columns, times, ids)
-        delimiter, notes = log.layout.delimiter, log.notes
-    else:
-        deleted = _collect_frame(log, columns, times, ids)
-        delimiter, notes = None, []
-    time = times.result(point_is_decimal=delimiter in (",", SPACES))
-    source, target, names = ids.result(from_csv=delimiter not in (None, SPACES))
-    positions = [k + 1 for k in columns.time], columns.source + 1, columns.target + 1
-    notes = [columns.note, *notes, *times.notes, *ids.notes]
-    rows = _Rows(
-        log.name, time, source, target, names, dict(zip(ROLES, positions, strict=True)), notes
+    log: TextLog | FrameLog,
+    given: Mapping[str, Any],
+    direction: Any,
+    two_mode: bool | None,
+    times: Times,
+    ids: Ids,
+) -> Rows:
+    direction, _, codes = (
+        direction.partition("=") if isinstance(direction, str) else (direction, "", "")
     )
-    if deleted is not None:
-        rows.leave_out("deletions", deleted)
-    return rows
-
-
-def _collect_text(log: TextLog, columns: Columns, times: Times, ids: Ids) -> np.ndarray | None:
-    """Fills `times` and `ids`. Of a simulation's events, it returns which are deletions."""
-    deleted, rows = [], 0
-    for cells in log.read(columns, times):
-        times.add(joined([cells[k] for k in columns.time]))
-        ids.add(cells[columns.source], cells[columns.target])
-        rows += len(cells[columns.source])
-        if columns.kind is not None:
-            deleted.append(_removes(cells[columns.kind]))
-    if not rows:
+    columns, notes = choose(log.table, given, direction)
+    others = columns.source, columns.target, columns.direction, columns.kind
+    cells: dict[int, list] = {k: [] for k in others if k is not None}
+    for block in log.read(columns):
+        times.add(joined({part: block[k] for part, k in columns.time.items()}))
+        for k, column in cells.items():
+            column.append(pc.dictionary_encode(block[k]))
+    if not cells[columns.source]:
         raise no_rows(log.name)
-    return np.concatenate(deleted) if deleted else None
-
-
-def _collect_frame(log: FrameLog, columns: Columns, times: Times, ids: Ids) -> np.ndarray | None:
-    if len(columns.time) == 1:
-        times.add(log.times(columns.time[0], times.takes_numbers))
-    else:
-        times.add(joined([log.text(k) for k in columns.time]))
-    ids.add_end(0, *log.ids(columns.source))
-    ids.add_end(1, *log.ids(columns.target))
-    return None if columns.kind is None else _removes(log.text(columns.kind))
-
-
-def _removes(kinds: np.ndarray) -> np.ndarray:
-    return np.isin(kinds, [kind.encode() for kind in REMOVALS])
+    time = times.result(point_is_decimal=log.delimiter in (",", SPACES))
+    ends = ids.result(
+        [*cells[columns.source], *cells[columns.target]], log.delimiter not in (None, SPACES)
+    )
+    each = slice(None) if ids.rows is None else ids.rows
+    positions = [k + 1 for k in columns.time.values()], columns.source + 1, columns.target + 1
+    notes += [*log.notes(), *times.notes, *ids.notes]
+    rows = Rows(log.name, time[each], *ends, dict(zip(ROLES, positions, strict=True)), notes)
+    if columns.direction is not None:
+        incoming = [code.strip().casefold() for code in codes.split(",") if code.strip()]
+        header = log.table.words(columns.direction)
+        rows.ways = ways_of(
+            pa.chunked_array(cells[columns.direction]), header, incoming, log.where
+        )[each]
+    if columns.kind is not None:
+        kinds = pa.chunked_array(cells[columns.kind])
+        rows.leave_out("deletions", pc.is_in(kinds, pa.array(REMOVALS)).to_numpy()[each])
+    rows.leave_out_nobody(placeholders(rows.ids) & (ids.missing is None))
+    if two_mode or (two_mode is None and has_two_modes(log.table, columns)):
+        rows.part_kinds(only_if_shared=not two_mode)
+    if columns.direction is not None:
+        rows.turn(log.table.label(columns.direction))
+    rows.leave_out("self_contacts", rows.source == rows.target)
+    return rows

@@ -4,10 +4,12 @@ import re
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from gpu_adn.errors import InputError
 from gpu_adn.reading import dates
-from gpu_adn.reading.cells import Where, as_bytes, assembled, by_shape
+from gpu_adn.reading.cells import Where, as_bytes, assembled, by_shape, padded
 
 MARKS = {".": "a decimal point", ",": "a decimal comma"}
 SPACERS = (" ", "'", "\u00a0", "\u202f", "\u2019")  # between thousands
@@ -19,6 +21,9 @@ NUMBERS = {
     for mark, other in (".,", ",.")
 }
 SERIAL_DAYS = (32_874, 51_136)  # 1990 to 2040, as a spreadsheet counts
+COMPACT = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
+OF_NUMBERS = ("unix", "number")
+LONGEST_TIME = 120  # characters; no time is as long, so the rest of a cell is not needed
 LARGEST = 2**62  # so that no gap overflows
 
 
@@ -32,7 +37,7 @@ class Times:
         marks = [decimal] if decimal else list(MARKS)
         ways = [*marks, *dates.ORDERS] if date_format is None else [date_format]
         self._ways: dict[str, list[np.ndarray]] = {
-            way: [] for way in (marks if date_format == "unix" else ways)
+            way: [] for way in (marks if date_format in OF_NUMBERS else ways)
         }
         self._rows = 0
         self._zoned: bool | None = None
@@ -43,34 +48,39 @@ class Times:
     def takes_numbers(self) -> bool:
         return any(way in MARKS for way in self._ways)
 
-    @property
-    def mark(self) -> str | None:
-        """The decimal mark, once it is certain."""
-        return next((mark for mark in MARKS if list(self._ways) == [mark]), None)
-
-    def add(self, cells: np.ndarray) -> None:
-        """Takes text, or numbers if `takes_numbers`, or dates."""
-        if not len(cells):
-            return
+    def add(self, cells: np.ndarray | pa.Array) -> None:
+        """Takes text, numbers or dates."""
+        if isinstance(cells, pa.Array):
+            cells = self._from_text(cells.cast(pa.string()))
+        elif cells.dtype.kind != "M" and not self.takes_numbers:
+            cells = np.char.replace(cells.astype(bytes), b".0", b"")
         readings = self._read(cells)
         faults = {way: _first_fault(values) for way, values in readings.items()}
         sound = {way: values for way, values in readings.items() if faults[way] == len(cells)}
         if not sound:
-            raise self._broken(cells, max(faults.values()))
+            raise self._broken(cells, max(faults.values()), self._rows)
         first = next(iter(sound.values()))
         for way, values in sound.items():
             same = values is first or np.array_equal(values, first)
             self._ways[way].append(first if same else values)
             if not same and self._open is None:
                 row = int(np.argmax(values != first))
-                self._open = cells[row].decode().strip()
+                self._open = cells[row].decode(errors="replace").strip()
                 self._open_row = self._rows + row
         self._ways = {way: self._ways[way] for way in sound}
         self._rows += len(cells)
 
-    def result(self, point_is_decimal: bool = False) -> np.ndarray:
+    def _from_text(self, cells: pa.Array) -> np.ndarray:
+        longest = pc.max(pc.binary_length(cells)).as_py()
+        if self.takes_numbers and longest < 19 and pc.all(pc.ascii_is_decimal(cells)).as_py():
+            return cells.cast(pa.int64()).to_numpy()
+        return padded(
+            pc.utf8_slice_codeunits(cells, 0, LONGEST_TIME) if longest > LONGEST_TIME else cells
+        )
+
+    def result(self, point_is_decimal: bool = False, any_way: bool = False) -> np.ndarray:
         way, blocks = next(iter(self._ways.items()))
-        settled = self._open is None or len(self._ways) == 1
+        settled = any_way or self._open is None or len(self._ways) == 1
         if not settled and not (point_is_decimal and way == "." and "." in str(self._open)):
             raise self._ambiguous()
         times = np.concatenate(blocks)
@@ -89,8 +99,7 @@ class Times:
             times = times.astype(np.int64)
         if self.date_format == "unix":
             return self._from_unix(times)
-        self._note_hidden_dates(times)
-        return times
+        return times if self.date_format else self._with_hidden_dates(times)
 
     def _read(self, cells: np.ndarray) -> dict[str, np.ndarray]:
         if cells.dtype.kind != "S":
@@ -119,26 +128,32 @@ class Times:
         micro = whole.astype(np.int64) * 10**6 + np.rint((seconds - whole) * 1e6).astype(np.int64)
         return (micro * 1000).view(dates.DATES)
 
-    def _note_hidden_dates(self, times: np.ndarray) -> None:
+    def _with_hidden_dates(self, times: np.ndarray) -> np.ndarray:
         if SERIAL_DAYS[0] < times.min() <= times.max() < SERIAL_DAYS[1]:
             self.notes.append("If these times are a spreadsheet's dates, their unit is a day.")
-        some = times[:: len(times) // 100 + 1].astype(str)
-        pattern = {8: "%Y%m%d", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}.get(len(some[0]))
-        if pattern and some[0][:2] in ("19", "20"):
-            found = dates.read_pattern(some.astype(bytes), pattern)
-            if not np.isnat(found).any():
-                self.notes.append(
-                    f"Read times such as {some[0]} as plain numbers. If they are dates, give "
-                    f"`date_format` {pattern}."
-                )
+        some = times[:: len(times) // 100 + 1].astype(bytes)
+        pattern = COMPACT.get(len(some[0]))
+        if not pattern or not dates.are_compact(some, pattern):
+            return times
+        self.notes.append(
+            f"Read times such as {times[0]} as dates. If not, give `date_format` number."
+        )
+        found = dates.read_pattern(times.astype(bytes), pattern)
+        for row in np.flatnonzero(np.isnat(found))[:1]:
+            raise self._broken(times, row, start=0)
+        return found
 
-    def _broken(self, cells: np.ndarray, row: int) -> InputError:
-        place = self.where(self._rows + row)
-        value = cells[row].decode().strip() if cells.dtype.kind == "S" else str(cells[row])
+    def _broken(self, cells: np.ndarray, row: int, start: int) -> InputError:
+        place = self.where(start + row)
+        value = (
+            cells[row].decode(errors="replace").strip()
+            if cells.dtype.kind == "S"
+            else str(cells[row])
+        )
         if not value:
             return InputError(f"{place} has no time. Fill it in, or remove the row.")
         cause = "is not a time like those before it"
-        if not self._rows + row:
+        if not start + row:
             cause = "is not a usable number or date"
         if self.date_format:
             cause = f"does not fit {self.date_format}"
@@ -160,7 +175,7 @@ class Times:
 def _check_options(date_format: str | None, decimal: str | None) -> None:
     if decimal not in (None, *MARKS):
         raise InputError(f"`decimal` is {decimal!r}. Give '.' or ','.")
-    if date_format in (None, "unix", *dates.ORDERS):
+    if date_format in (None, *OF_NUMBERS, *dates.ORDERS):
         return
     try:
         if "%" in date_format:  # type: ignore[operator]
@@ -169,8 +184,8 @@ def _check_options(date_format: str | None, decimal: str | None) -> None:
     except (ValueError, TypeError, re.error):
         pass
     raise InputError(
-        f"`date_format` is {date_format!r}. Give dmy, mdy, ymd, unix, or a strptime pattern such "
-        "as '%d.%m.%Y %H.%M'."
+        f"`date_format` is {date_format!r}. Give dmy, mdy, ymd, unix, number, or a strptime "
+        "pattern such as '%d.%m.%Y %H.%M'."
     )
 
 

@@ -195,11 +195,10 @@ def test_an_interruption_leaves_no_file(store, tmp_path, monkeypatch):
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize(("name", "package"), [("e.parquet", "pyarrow"), ("e.graphml", "networkx")])
-def test_a_missing_extra_is_named(store, tmp_path, monkeypatch, name, package):
-    monkeypatch.setitem(sys.modules, package, None)
-    with pytest.raises(adn.InputError, match=rf"{package}.*\[export\]"):
-        export.write(store, tmp_path / name, p_triangle=0)
+def test_a_missing_extra_is_named(store, tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "networkx", None)
+    with pytest.raises(adn.InputError, match=r"networkx.*\[export\]"):
+        export.write(store, tmp_path / "e.graphml", p_triangle=0)
 
 
 def test_the_command_exports_a_chosen_run_and_a_log(cli, store, tmp_path):

@@ -5,7 +5,6 @@ import gzip
 import io
 import lzma
 import random
-import sys
 import zipfile
 
 import numpy as np
@@ -13,21 +12,11 @@ import pandas as pd
 import pytest
 
 import gpu_adn as adn
-from gpu_adn.reading import cells, files, limits
+from gpu_adn.reading import files, limits
 
 ROWS = [(10, "Zoë", "Bob"), (20, "Bob", "007"), (20, "Lee Ann", "Zoë"), (35, "007", "Zoë")]
 CSV = "time,caller,callee\n10,Zoë,Bob\n20,Bob,007\n20,Lee Ann,Zoë\n35,007,Zoë\n"
 BODY = CSV.partition("\n")[2]
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        path = tmp_path / "log.dat"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return adn.read_log(path, **options)
-
-    return read
 
 
 @pytest.fixture
@@ -172,7 +161,7 @@ BROKEN = {
     "5,4.47912E+11,2,3": "spreadsheet",
     "5,1\x07,2,3": "control character",
     "5,1\0,2,3": "not text",
-    f"5,{'9' * 1001},2,3": "over 1,000 bytes",
+    f"5,{'9' * 1001},2,3": "over 1,000 characters",
 }
 
 
@@ -201,13 +190,6 @@ def test_what_first_appears_in_a_late_block_is_read_right(read, small_blocks):
     assert rows(log) == [row[:3] for row in written]
 
 
-def test_ids_stay_apart_when_their_hashes_collide(monkeypatch):
-    pair = np.array([b"aaaaaaaa" + bytes(8), b"aaaaaaaabbbbbbbb"] * 2)
-    monkeypatch.setattr(cells, "MIXER", np.uint64(0))
-    codes, found = cells.distinct(pair)
-    assert list(found[codes]) == list(pair)
-
-
 @pytest.mark.parametrize(
     ("content", "message"),
     [
@@ -216,8 +198,8 @@ def test_ids_stay_apart_when_their_hashes_collide(monkeypatch):
         ("1 2\n2 3\n", "under three columns"),
         ("t,from,to\n1,a,a\n", "No contact .* 1 self-contact"),
         (gzip.compress(CSV.encode())[:-12], "cut short"),
-        (zipped(a=CSV, b=CSV), "Unpack"),
-        (zipped(**{"[Content_Types].xml": ""}), "Save the sheet as CSV"),
+        (zipped(a=CSV, b=CSV), "holds a, b. Unpack"),
+        (zipped(**{"[Content_Types].xml": ""}), "damaged"),
         (b"\x89PNG\r\n\x1a\n\0\0", "not text"),
         (b"PAR1 and no more", "damaged"),
         ("1," * 10**6, "over 1,000,000 bytes"),
@@ -275,12 +257,6 @@ def test_gaps_in_a_frame_are_missing_ends_or_broken_rows():
     assert rows(adn.read_log(frame)) == [(1, 1, 2)]
     with pytest.raises(adn.InputError, match="Row 2 of the DataFrame"):
         adn.read_log(frame.assign(t=[1, None, 3]))
-
-
-def test_parquet_without_its_library_names_the_extra(read, monkeypatch):
-    monkeypatch.setitem(sys.modules, "pyarrow", None)
-    with pytest.raises(adn.InputError, match=r"\[export\]"):
-        read(b"PAR1")
 
 
 def test_its_own_result_passes_through_in_silence(read, capsys):

@@ -112,8 +112,9 @@ def test_a_time_unlike_the_others_is_a_broken_row(times, cells):
 
 
 def test_numbers_become_dates_on_request(times, capsys):
-    assert times("20240325") == [20240325]
-    assert "`date_format` %Y%m%d" in capsys.readouterr().err
+    assert times("20240325") == [datetime.datetime(2024, 3, 25)]
+    assert "`date_format` number" in capsys.readouterr().err
+    assert times("20240325", date_format="number") == [20240325]
     assert times("20240325", date_format="%Y%m%d") == [datetime.datetime(2024, 3, 25)]
     assert times("86400.25", date_format="unix") == [pd.Timestamp("1970-01-02 00:00:00.25")]
 

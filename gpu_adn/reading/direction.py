@@ -1,0 +1,74 @@
+"""A column that says whether a row's source made the contact, or received it."""
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+import pyarrow as pa
+
+from gpu_adn.errors import InputError
+from gpu_adn.reading.cells import Where
+from gpu_adn.reading.headers import words_of
+from gpu_adn.reading.table import SAMPLE, Table
+
+IN = words_of(
+    "incoming in inbound inbox received receive recv rcvd missed rejected declined terminating mt "
+    "mtc eingehend entrant entrante recibida"
+)
+OUT = words_of(
+    "outgoing out outbound outbox sent send dialled dialed placed made originating mo moc "
+    "ausgehend sortant saliente"
+)
+YES, NO = words_of("1 true t yes y"), words_of("0 false f no n")
+HEADERS = words_of("direction dir inout")
+UNTOLD, UNKNOWN = -1, -2  # beside 1 for incoming and 0 for outgoing
+REMEDY = "List the values that mean incoming, as in `direction` 'type=1,3', or give none."
+
+
+def way_of(cell: str, header: set[str], incoming: Collection[str] = ()) -> int:
+    if not cell.strip():
+        return UNTOLD
+    if incoming:
+        return cell.strip().casefold() in incoming
+    words = words_of(cell.replace("(", " "))
+    if words and words <= YES | NO and header - HEADERS:  # under a name such as is_outgoing
+        words = {"out"} if header >= {"from", "me"} else header
+        return (
+            (bool(words & IN) == (cell.strip().lower() in YES))
+            if bool(words & IN) != bool(words & OUT)
+            else UNKNOWN
+        )
+    if header & HEADERS:
+        words |= {{"i": "in", "r": "in", "o": "out", "s": "out"}.get(word, "") for word in words}
+    known = len(words) <= 3 and bool(words & IN) != bool(words & OUT)
+    return bool(words & IN) if known else UNKNOWN
+
+
+def find_direction(table: Table, free: Sequence[int]) -> int | None:
+    """A column whose name or values say so. One that is named so may hold codes."""
+
+    def ways(k: int, cells: Sequence[str]) -> set[int]:
+        return {way_of(cell, table.words(k)) for cell in {*cells}} - {UNTOLD}
+
+    for k in free:
+        coded = all(cell.isdigit() for cell in table.head[k]) and len({*table.head[k]}) <= 5
+        if table.words(k) & HEADERS and (coded or ways(k, table.head[k]) - {UNKNOWN}):
+            return k
+    likely = (k for k in free if set() < ways(k, table.head[k]) <= {0, 1})
+    return next((k for k in likely if ways(k, table.sample(SAMPLE)[k]) in ({1}, {0, 1})), None)
+
+
+def ways_of(
+    cells: pa.ChunkedArray, header: set[str], incoming: Collection[str], where: Where
+) -> np.ndarray:
+    """Of each row."""
+    cells = cells.combine_chunks()
+    ways = np.array(
+        [way_of(cell, header, incoming) for cell in cells.dictionary.to_pylist()], np.int8
+    )
+    ways = ways[cells.indices.to_numpy()]
+    for row in np.flatnonzero(ways == UNKNOWN)[:1]:
+        raise InputError(
+            f"{where(row)} has the direction {cells[row].as_py()[:60]!r}, which is not known as "
+            f"incoming or outgoing. {REMEDY}"
+        )
+    return ways

@@ -1,0 +1,54 @@
+"""Cells that hold several ids, or an address beside a name."""
+
+import re
+from collections.abc import Collection
+
+from gpu_adn.reading.cells import BETWEEN_IDS
+
+SIGNS = re.compile(rf"[,;|<\[{BETWEEN_IDS}]|@\S* \S*@")
+PIECE = re.compile(rf'((?:"[^"]*"|[^<,;|{BETWEEN_IDS}])*+)(?:<([^<>]*)>|(.))')
+DECIMAL = re.compile(r"-?\d+,(?:0+|\d+[eE]\+\d+)")
+AROUND = " []'\""
+
+
+def ids_in(cells: list[str], sources: Collection[str]) -> list[list[str]] | None:
+    """The ids of each cell, or None if each is one. `sources` are the cells of that column.
+
+    A sign parts addresses, and other ids if no source holds it. A comma may also be part of a name,
+    so there some of the pieces must be ids of their own, or all be numbers.
+    """
+    if not (odd := [*filter(SIGNS.search, cells)]):
+        return None
+    signs = {*";|,"} - {*"".join(sources)}
+    pieces = {piece.strip(AROUND) for cell in odd if "," in cell for piece in cell.split(",")}
+    if not (pieces & {*cells} or all(map(str.isdigit, pieces))):
+        signs -= {","}
+    between = re.compile(f"[{BETWEEN_IDS}{''.join(signs)}]")
+    listed = all(cell.startswith("[") for cell in odd) and not any("[" in cell for cell in sources)
+
+    def parted(cell: str) -> list[str]:
+        if "@" in cell or (cell.endswith(">") and not cell.startswith("<")):
+            found = _addresses(cell)
+        elif listed or (between.search(cell) and not DECIMAL.fullmatch(cell)):
+            found = between.split(cell)
+        else:
+            return [cell]
+        return [*dict.fromkeys(filter(None, (piece.strip(AROUND) for piece in found)))] or [""]
+
+    ids = {cell: parted(cell) for cell in odd}
+    return [ids.get(cell, [cell]) for cell in cells]
+
+
+def _addresses(cell: str) -> list[str]:
+    """What stands before one in brackets is its name, back to the last address or semicolon."""
+    found: list[str] = []
+    waiting: list[str] = []
+    for piece, address, sign in PIECE.findall(cell + ";"):
+        if address:
+            found, waiting = [*found, address], []
+            continue
+        words = piece.split()
+        waiting += words if all("@" in word for word in words) else [piece]
+        if "@" in piece or sign != ",":
+            found, waiting = found + waiting, []
+    return found

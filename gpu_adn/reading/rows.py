@@ -1,0 +1,141 @@
+"""The contacts of a log as they are sifted, sorted and counted."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from gpu_adn.errors import InputError
+from gpu_adn.measures.links import ends_of, grouped
+from gpu_adn.reading.direction import UNTOLD
+from gpu_adn.reading.ids import narrowed, occurring, typed
+
+LEFT_OUT = {
+    "deletions": ("deletion of a node", "deletions of nodes"),
+    "missing_ends": ("row with a missing end", "rows with a missing end"),
+    "no_direction": ("row with no direction", "rows with no direction"),
+    "self_contacts": ("self-contact", "self-contacts"),
+    "one_way": ("contact on a one-way link", "contacts on one-way links"),
+}
+DOUBT = "Took {} for an id. If it means nobody, list it in `missing`."
+
+
+@dataclass
+class Rows:
+    name: str
+    time: np.ndarray
+    source: np.ndarray
+    target: np.ndarray
+    ids: pd.Index
+    columns: Mapping[str, object]
+    notes: list[str]
+    left_out: dict[str, int] = field(default_factory=dict)
+    ways: np.ndarray | None = None  # the direction of each
+
+    @classmethod
+    def of(cls, log: pd.DataFrame) -> "Rows":
+        about = log.attrs
+        history = about["columns"], about["notes"][:-1], dict(about["left_out"])
+        return cls("the log", log["time"].to_numpy(), *ends_of(log), *history)
+
+    def take(self, rows: np.ndarray) -> None:
+        rows = rows.astype(np.intp, copy=False)
+        self.time, self.ways = self.time.take(rows), None if self.ways is None else self.ways[rows]
+        self.source, self.target = self.source.take(rows), self.target.take(rows)
+
+    def leave_out(self, cause: str, rows: np.ndarray) -> None:
+        self.left_out[cause] = int(np.count_nonzero(rows))
+        if self.left_out[cause]:
+            self.take(np.flatnonzero(~rows))
+        if not len(self.time):
+            remedy = "Check `source` and `target`."
+            if cause == "one_way":
+                remedy = "If the log has no direction, leave out `mutual`."
+            raise InputError(f"No contact of {self.name} is left.{self._losses()} {remedy}")
+
+    def leave_out_nobody(self, placeholders: np.ndarray) -> None:
+        """Rows with an empty end, or with one of these ids."""
+        nobody = (self.source < 0) | (self.target < 0)
+        if placeholders.any():
+            held = (placeholders[self.source] | placeholders[self.target]) & ~nobody
+            listed, nobody = ", ".join(map(str, self.ids[placeholders])), nobody | held
+            self.notes += [f"Took {listed} for nobody. To choose, give `missing`."] * bool(
+                held.any()
+            )
+        self.leave_out("missing_ends", nobody)
+
+    def turn(self, label: str) -> None:
+        self.leave_out("no_direction", np.asarray(self.ways) == UNTOLD)
+        incoming, ends = self.ways == 1, (self.source, self.target)
+        self.source, self.target = np.where(incoming, *ends[::-1]), np.where(incoming, *ends)
+        self.notes.append(
+            f"Turned round the {np.sum(incoming):,} rows that {label} calls incoming."
+        )
+
+    def part_kinds(self, only_if_shared: bool) -> None:
+        """Makes nodes of their own of the sources and of the targets."""
+        sides = [occurring([end], len(self.ids)) for end in (self.source, self.target)]
+        if only_if_shared and not (sides[0] & sides[1]).any():
+            return
+        names = [f"{end}:{name}" for end in ("source", "target") for name in self.ids]
+        places, self.ids = pd.factorize(pd.Index(names), sort=True)
+        self.source, self.target = (
+            nodes[end]
+            for nodes, end in zip(np.split(places, 2), (self.source, self.target), strict=True)
+        )
+        self.notes.append("Took the sources and the targets for two kinds of node: see `two_mode`.")
+
+    def contacts(self) -> pd.DataFrame:
+        if (self.time[1:] < self.time[:-1]).any():
+            self.take(_stable_order(self.time))
+            self.notes.append("Sorted the rows by time.")
+        ids = self._number_again()
+        nodes = pd.CategoricalDtype(ids)
+        ends = {
+            end: pd.Categorical.from_codes(codes, dtype=nodes, validate=False)
+            for end, codes in (("source", self.source), ("target", self.target))
+        }
+        log = pd.DataFrame({"time": self.time, **ends}, copy=False)
+        if (odd := _odd_numbers(ids)) and (note := DOUBT.format(odd)) not in self.notes:
+            self.notes.append(note)
+        count = f"{len(log):,} contact{'s' * (len(log) > 1)}"
+        notes = [*self.notes, f"Read {count} among {len(ids):,} nodes.{self._losses()}"]
+        log.attrs = {"columns": self.columns, "left_out": self.left_out, "notes": notes}
+        return log
+
+    def _number_again(self) -> pd.Index:
+        """Keeps the ids that still occur, and returns them."""
+        occurs = occurring((self.source, self.target), len(self.ids))
+        places, ids = typed(self.ids[occurs])
+        if not np.array_equal(places, np.arange(len(occurs))):
+            node = np.zeros(len(occurs), np.int64)
+            node[occurs] = places
+            self.source, self.target = map(
+                narrowed(node, len(ids)).take, (self.source, self.target)
+            )
+        return ids
+
+    def _losses(self) -> str:
+        counts = [f"{n:,} {LEFT_OUT[cause][n > 1]}" for cause, n in self.left_out.items() if n]
+        return f" Left out {', '.join(counts)}." if counts else ""
+
+
+def _odd_numbers(ids: pd.Index) -> str:
+    """-1, or a 0 or a row of nines that lies far from the other ids."""
+    if ids.dtype.kind != "i":
+        return next(
+            (name for name in (ids[0], ids[-1]) if len(name) > 3 and {*name} in ({"0"}, {"9"})), ""
+        )
+    low = [ids[0]] * bool(ids[0] == -1 or (ids[0] == 0 and ids[1] > 100))
+    high = [ids[-1]] * bool({*str(ids[-1])} == {"9"} and ids[-1] > max(2 * int(ids[-2]), 9))
+    return " and ".join(map(str, low + high))
+
+
+def _stable_order(time: np.ndarray) -> np.ndarray:
+    if time.dtype.kind == "f":
+        return np.argsort(time, kind="stable")
+    ticks = time.view(np.int64) - time.view(np.int64).min()
+    if ticks.min() < 0:  # dates that are centuries apart
+        return np.argsort(time, kind="stable")
+    return grouped(ticks // np.gcd.reduce(ticks) if time.dtype.kind == "M" else ticks)[0]

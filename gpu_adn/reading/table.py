@@ -1,0 +1,48 @@
+"""What is known of a log before it is read, and which of its columns are then chosen."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from gpu_adn.reading.headers import words_of
+
+Cells = Sequence[Sequence[str]]  # [column][row]
+SAMPLE = 4000  # rows
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    header: Sequence[str]  # empty if it has none
+    head: Cells
+    sample: Callable[[int], Cells]  # at most so many rows, from all parts of the log
+    opening: str = ""  # the first characters of a file
+    labels: Sequence[object] = ()  # of a DataFrame's columns
+
+    def words(self, column: int) -> set[str]:
+        return words_of(self.header[column]) if self.header else set()
+
+    def label(self, column: int) -> str:
+        named = self.header and self.header[column]
+        return f"column {column + 1}" + (f" ({named})" if named else "")
+
+    def listing(self) -> str:
+        shown = [
+            f"{self.label(k)} starts with {cells[0][:30]!r}" for k, cells in enumerate(self.head)
+        ]
+        return ", ".join(shown[:12]) + ", ..." * (len(shown) > 12)
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Positions from 0."""
+
+    time: dict[str, int]  # of each of its parts
+    source: int
+    target: int
+    direction: int | None
+    kind: int | None  # of a simulation's events
+
+    @property
+    def used(self) -> set[int]:
+        others = self.source, self.target, self.direction, self.kind
+        return {*self.time.values(), *(k for k in others if k is not None)}

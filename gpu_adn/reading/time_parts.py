@@ -1,0 +1,163 @@
+"""A time that is split over columns, and columns that tell one time twice."""
+
+import contextlib
+import re
+from collections.abc import Collection, Mapping
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gpu_adn.errors import InputError
+from gpu_adn.reading.dates import ZONE, are_compact, clock_in, is_clock, is_date
+from gpu_adn.reading.guessing import mostly
+from gpu_adn.reading.headers import OF_TIME, named_for, words_of
+from gpu_adn.reading.table import SAMPLE, Table
+from gpu_adn.reading.times import Times
+
+Parts = dict[str, int]  # columns
+CALENDAR = {"year": "year yr yyyy", "month": "month mon", "week": "week", "day": "day dd"}
+CLOCK = {"hour": "hour hr hh", "minute": "minute min", "second": "second sec ss"}
+BESIDE = OF_TIME - words_of(" ".join(CLOCK.values()) + " minutes hours days seconds secs")
+BESIDE |= words_of("start sent time date the")
+AFTER_CLOCK = re.compile(rf"[AP]M|{ZONE}", re.IGNORECASE)
+DIGITS = r"^([01]\d|2[0-3])([0-5]\d)([0-5]\d)?$"  # a clock without its colons
+
+
+def parts_of(table: Table, column: int | None, taken: Collection[int] = ()) -> Parts:
+    """The columns that make up one time with this one."""
+    free, head = [k for k in range(len(table.head)) if k not in taken], table.head
+    units = {
+        unit: k
+        for unit, names in (CALENDAR | CLOCK).items()
+        for k in free[::-1]
+        if set() < table.words(k) - BESIDE <= words_of(names) and _holds(unit, head[k])
+    }
+    timed = [k for k in named_for(table.header)["time"] if k != column and k in free]
+
+    def partners(neighbour: int) -> list[int]:
+        unnamed = neighbour in free and not table.words(neighbour)
+        return (
+            [neighbour] if unnamed else [*{*timed, *(k for k in free if "hour" in table.words(k))}]
+        )
+
+    day = {unit: units[unit] for unit in CALENDAR if unit in units}
+    day = day if day.keys() & {"month", "day"} else {}
+    clock = {unit: units[unit] for n, unit in enumerate(CLOCK) if {*[*CLOCK][: n + 1]} <= {*units}}
+    if column is not None and mostly(is_clock, head[column]):
+        days = [k for k in partners(column - 1) if is_day(table, k)]
+        day, clock = {"date": days[0]} if len(days) == 1 else day, {"clock": column}
+    elif column is None or is_day(table, column) or column in (day | clock).values():
+        day = {"date": column} if column is not None and is_day(table, column) else day
+        after = partners(max(day.values(), default=-2) + 1)
+        clocks = [k for k in after if mostly(is_clock, head[k])]
+        digits = [k for k in timed if all(re.match(DIGITS, cell) for cell in head[k])]
+        clock = (
+            {"clock": clocks[0]}
+            if len(clocks) == 1
+            else clock or dict(zip(["digits"], digits, strict=False))
+        )
+    else:
+        day, clock = {"date": column}, {}
+    parts = (
+        day | clock if day and len(day | clock) > 1 else {} if column is None else {"date": column}
+    )
+    first = next(iter(parts.values()), 0)
+    unzoned = (clock and day) or mostly(
+        lambda cell: (found := clock_in(cell)) and not found["zone"], head[first]
+    )
+    for k in free if parts and unzoned else ():
+        beside = k - 1 in parts.values() or table.words(k) & {"zone", "timezone", "tz"}
+        if (
+            k not in parts.values()
+            and beside
+            and (clock or table.words(k))
+            and mostly(AFTER_CLOCK.fullmatch, head[k])
+        ):
+            parts[f"after {k}"] = k
+    return parts
+
+
+def is_day(table: Table, column: int) -> bool:
+    cells = table.head[column]
+    if table.words(column) & {"date", "day"} and are_compact(np.array([c.encode() for c in cells])):
+        return True
+    return mostly(is_date, cells) and not any(map(clock_in, cells))
+
+
+def _holds(unit: str, cells: Collection[str]) -> bool:
+    most = {"year": 2261, "month": 12, "hour": 24, "minute": 59, "second": 60}.get(unit, 10**4)
+    named = r"(?i)(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+    numbers = pd.to_numeric(pd.Series([*filter(None, cells)], dtype=object), errors="coerce")
+    if unit == "month" and all(re.fullmatch(named, cell) for cell in cells):
+        return True
+    return bool(
+        len(numbers)
+        and numbers.between(0, most).all()
+        and (unit == "second" or not (numbers % 1).any())
+    )
+
+
+def joined(cells: Mapping[str, pa.Array]) -> pa.Array:
+    """One text from the parts. A year or a first day that they lack is that of 1 January 1972."""
+    if len(cells) == 1:
+        return cells["date"]
+    parts = {name: pc.utf8_trim_whitespace(part.cast(pa.string())) for name, part in cells.items()}
+    join = pc.binary_join_element_wise
+    if "month" in parts:
+        parts["date"] = join(parts.get("year", "1972"), parts["month"], parts.get("day", "1"), "-")
+    if "digits" in parts:
+        parts["clock"] = pc.utf8_rtrim(
+            pc.replace_substring_regex(parts["digits"], DIGITS, r"\1:\2:\3"), ":"
+        )
+    if "hour" in parts:
+        clock = (
+            pc.replace_substring_regex(parts.get(unit, "0"), r"^(\d)\b", r"0\1") for unit in CLOCK
+        )
+        parts["clock"] = join(*clock, ":")
+    later = [part for name, part in parts.items() if name.startswith("after")]
+    return join(
+        parts["date"] if "date" in parts else _numbered_days(parts),
+        parts.get("clock", ""),
+        *later,
+        " ",
+    )
+
+
+def _numbered_days(parts: Mapping[str, pa.Array]) -> pa.Array:
+    numbers = pd.DataFrame({unit: parts[unit].to_pandas() for unit in CALENDAR if unit in parts})
+    numbers = numbers.apply(pd.to_numeric, errors="coerce")
+    week, day = numbers.get("week", 1), numbers["day"]
+    years = numbers.get("year", 0 * day + 1972).map("{:.0f}".format)
+    start = pd.to_datetime(years, format="%Y", errors="coerce")
+    if {"year", "week"} <= {*parts}:  # ISO 8601 starts from the Monday nearest to 1 January
+        day = day + 3 - (start.dt.day_of_week + 3) % 7
+    days = start + pd.to_timedelta((7 * (week - 1) + day - 1).clip(-9, 10**5), "D")
+    return pa.array(days.dt.strftime("%Y-%m-%d").fillna("").tolist(), pa.string())
+
+
+def finest(table: Table, candidates: list[Parts]) -> Parts | None:
+    """Of several that tell the same time, or None if they tell different ones."""
+    sample, found = table.sample(SAMPLE), []
+    for parts in candidates:
+        times = Times(None, None, str)
+        with contextlib.suppress(InputError):  # such as the name of a weekday
+            times.add(joined({name: pa.array(sample[k]) for name, k in parts.items()}))
+            values = times.result(any_way=True)
+            found.append((len(np.unique(values)), values.dtype.kind == "M", values, parts))
+    if not found:
+        return None
+    *others, (count, dated, best, parts) = sorted(found, key=lambda each: each[:2])
+    for fewer, also_dated, values, _ in others:
+        in_order = values[np.argsort(best, kind="stable")]
+        if dated and also_dated:  # the one is the other, cut short or in another zone
+            cut = fewer < count or not (values - values.astype("M8[D]")).any()
+            same = (cut or len(np.unique(best - values)) == 1) and abs(
+                best - values
+            ).max() <= np.timedelta64(2, "D")
+        else:
+            same = (fewer < count or dated != also_dated) and (in_order[1:] >= in_order[:-1]).all()
+        if not same:
+            return None
+    return parts
