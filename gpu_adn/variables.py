@@ -149,6 +149,26 @@ OF_LOG = {
     "node_burstiness": Variable(
         ("node",), "burstiness", "That of a node's own inter-event times; NaN with under two."
     ),
+    "gap_correlation": Variable(
+        (), "gap correlation", "Mean of the nodes' own, weighted by their gaps."
+    ),
+    "node_gap_correlation": Variable(
+        ("node",), "gap correlation", "Pearson's r of a node's successive gaps; NaN with under 11."
+    ),
+    "train_distribution": Variable(("train_size",), "P(E)", "Share of the trains in each bin."),
+    "mean_train_size": Variable((), "mean train size", "Contacts in a bursty train.", "events"),
+    "train_gap": Variable((), "train gap", "The longest gap within a train."),
+    "reach": Variable(
+        ("node",), "reach", "Nodes that it reaches by time-respecting paths, with itself.", "nodes"
+    ),
+    "mean_reach": Variable((), "mean reach", "The mean over the nodes.", "nodes"),
+    "reach_error": Variable(
+        (), "error of a reach", "Largest standard error of a reach; 0 if it is exact.", "nodes"
+    ),
+    "daily_rhythm": Variable(("hour",), "relative rate", "Rate of contacts over its mean."),
+    "weekly_rhythm": Variable(
+        ("hour_of_week",), "relative rate", "Rate of contacts over its mean."
+    ),
 }
 COMPLETED = Variable((), "completed", "Whether all of the realisation is stored.")
 VARIABLES = OF_NETWORK | OF_PROCESS | ON_REQUEST | OF_NODES | OF_LOG | {"completed": COMPLETED}
@@ -174,6 +194,10 @@ AXES = {
     "community_size_width": Variable(
         ("community_size",), "bin width", "Divide by it for a density."
     ),
+    "train_size": Variable(("train_size",), "contacts in a train", "Lower edge of the bin."),
+    "train_size_width": Variable(("train_size",), "bin width", "Divide by it for a density."),
+    "hour": Variable(("hour",), "hour of the day", "From midnight, or from time 0."),
+    "hour_of_week": Variable(("hour_of_week",), "hour of the week", "From Monday, or from time 0."),
     "neighbours": Variable(("neighbours",), "neighbours", "Degree just before the contact."),
     "inter_event_time": Variable(
         ("inter_event_time",), "inter-event time", "Lower edge of the bin."

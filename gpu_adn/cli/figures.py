@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from gpu_adn.cli import text
-from gpu_adn.cli.log_options import LOG_OPTIONS, log_from, log_options
+from gpu_adn.cli.log_options import LOG_OPTIONS, day_option, log_from, log_options
 from gpu_adn.cli.options import backend_options, option, settings_from
 from gpu_adn.errors import InputError
 
@@ -71,13 +71,16 @@ def paper(out: str | None, data: str | None, **options: Any) -> None:
 @option("out", "FILE", FIGURE_HELP, "NAME-compared.png beside NAME.zarr", type=str)
 @redraw_option
 @log_options
-def compare(log: str, store: str, out: str | None, overwrite: bool, **options: Any) -> None:
+@day_option
+def compare(
+    log: str, store: str, out: str | None, overwrite: bool, day: float | None, **options: Any
+) -> None:
     """Draw a contact log over a store, in the paper's panels.
 
-    For every panel, run the store with --keep networks or with --measures all.
+    For every panel, run the store with --keep networks,events.
     """
     from gpu_adn.figures import comparison, files
 
     path = files.usual_path(store, "-compared") if out is None else out
-    figure = comparison.compare(log_from(log, options), store, path, overwrite=overwrite)
+    figure = comparison.compare(log_from(log, options), store, path, overwrite=overwrite, day=day)
     click.echo("\n".join([*figure.get_suptitle().splitlines()[1:], f"Wrote {path}"]))

@@ -1,18 +1,20 @@
 """gpu-adn fit."""
 
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from gpu_adn.cli import text
-from gpu_adn.cli.log_options import log_from, log_options
+from gpu_adn.cli.log_options import day_option, log_from, log_options
 from gpu_adn.cli.options import option
 
 if TYPE_CHECKING:
     import xarray as xr
 
-FIXABLE = ("p_triangle", "delta", "p_delete", "memory", "focal_from")
+FIXABLE = ["p_triangle", "delta", "p_delete", "memory", "focal_from"]
+FIXABLE += ["memory_exponent", "gap_shape", "warm_up"]
 
 
 @click.command()
@@ -22,7 +24,8 @@ FIXABLE = ("p_triangle", "delta", "p_delete", "memory", "focal_from")
 @option(
     "search",
     "LIST",
-    "Which of p_triangle, delta, p_delete and memory to fit, or all.",
+    "Which of p_triangle, delta, p_delete, memory, memory_exponent, gap_shape and warm_up to fit, "
+    "or all.",
     "the first three",
     type=str,
 )
@@ -30,6 +33,11 @@ FIXABLE = ("p_triangle", "delta", "p_delete", "memory", "focal_from")
 @option("delta", "X", "δ: Hold it at this value.", "searched")
 @option("p_delete", "X", "p_d: Hold it at this value.", "searched")
 @option("memory", "X", "c: Hold the memory strength at this value.", 1)
+@option("memory_exponent", "X", "β: Hold it at this value.", 1)
+@option("gap_shape", "X", "Give the model gamma gaps of this shape.", "no bursts")
+@option("warm_up", "X", "Grow the network first, for this many times the log's length.", 0)
+@option("rhythm", "PERIOD", "Take the log's rhythm of a day or a week.", "none", type=str)
+@day_option
 @option("focal_from", "WHO", "Who makes the focal link: active or neighbour.", "active")
 @option("seed", "N", "From 0 to 2^64 - 1.", "a random one")
 @option("threads", "N", "Simulations to run at once.", "every usable core")
@@ -56,7 +64,22 @@ def fit(log: str, out: str | None, mutual: bool, **options: Any) -> None:
         "config": out,
     }
     parts = [_parameters(result), _statistics(result), result.attrs["verdict"], text.facts(facts)]
-    click.echo("\n\n".join(parts))
+    click.echo("\n\n".join([*parts, _spreading(result)]))
+
+
+def _spreading(result: "xr.Dataset") -> str:
+    table = result[["spreading_time", "spreading_error", "spreading_reached"]].to_dataframe()
+    rows = [
+        [
+            str(name),
+            f"{time:,.0f} ± {error:,.0f}" if math.isfinite(time) else "never",
+            f"{reached:.0%}",
+        ]
+        for name, time, error, reached in table.itertuples()
+    ]
+    share = f"{100 * result.attrs['spreading_share']:g}%"
+    heading = f"A test that the search never saw: SI, until it has {share} of the nodes.\n"
+    return heading + text.table([["on", "median steps", "outbreaks that get there"], *rows])
 
 
 def _parameters(result: "xr.Dataset") -> str:

@@ -28,6 +28,9 @@ HOW = {
 }
 LOG_OPTIONS = (*HOW, "two_mode", "mutual")
 
+day_option = option(
+    "day", "X", "Length of a day in the log's unit of time.", "known for dates and Unix times"
+)
 log_options = together(
     [
         *(option(name, *about, type=str) for name, about in HOW.items()),

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from gpu_adn.cli import text
-from gpu_adn.cli.log_options import LOG_OPTIONS, log_from, log_options
+from gpu_adn.cli.log_options import LOG_OPTIONS, day_option, log_from, log_options
 from gpu_adn.cli.options import option, parsed, settings_from
 from gpu_adn.errors import InputError
 
@@ -21,16 +21,23 @@ NEIGHBOURS_SHOWN = (1, 2, 3, 5, 10, 20, 50, 100)
 @click.argument("log")
 @log_options
 @click.option("--communities", is_flag=True, help="Add modularity and sizes. [default: off]")
+@day_option
+@option("train_gap", "X", "Longest gap within a bursty train.", "a tenth of the mean gap")
+@option("plot", "FILE", "Draw its timing to a .png, .pdf or .svg file.", "none", type=str)
 @click.option("--json", "as_json", is_flag=True, help="Print every curve, as JSON. [default: off]")
-def measure(log: str, communities: bool, as_json: bool, **options: Any) -> None:
+def measure(log: str, as_json: bool, plot: str | None, **options: Any) -> None:
     """Measure a contact log as a simulation is measured.
 
     LOG is a table with a time, a source and a target in each row: text, which may be compressed,
-    or Parquet. A link's weight is the number of its contacts.
+    a workbook, JSON Lines or Parquet. A link's weight is the number of its contacts.
     """
     from gpu_adn.logs.measuring import measure_log
 
-    found = measure_log(log_from(log, options), communities=communities)
+    found = measure_log(log_from(log, options), **options)
+    if plot is not None:
+        from gpu_adn.figures import overview
+
+        overview.plot(found, plot)
     click.echo(_json(found) if as_json else _summary(found))
 
 

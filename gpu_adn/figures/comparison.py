@@ -2,18 +2,20 @@
 
 import textwrap
 
+import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from gpu_adn.core.arguments import takes_arguments
 from gpu_adn.core.files import PathLike
-from gpu_adn.figures import ensemble, files, overlays, style
+from gpu_adn.figures import ensemble, files, overlays, style, timing
 from gpu_adn.figures.likeness import CURVES, NUMBERS, as_logged
 from gpu_adn.figures.overview import begun, caption
 from gpu_adn.figures.panels import against, curves, histogram
 from gpu_adn.logs.measuring import measure_log
-from gpu_adn.reading.log import LogLike
+from gpu_adn.measures.rhythm import Calendar
+from gpu_adn.reading.log import LogLike, read_log
 from gpu_adn.store.reader import StoreLike, job_of
 
 REMEDY = "A run that keeps its networks has every panel, like with like."
@@ -22,7 +24,12 @@ CHARACTERS_PER_INCH = 11
 
 @takes_arguments
 def compare(
-    log: LogLike, store: StoreLike, out: PathLike | None = None, *, overwrite: bool = True
+    log: LogLike,
+    store: StoreLike,
+    out: PathLike | None = None,
+    *,
+    overwrite: bool = True,
+    day: float | None = None,
 ) -> Figure:
     """Draws a log's measures, in black, over those of a store's final networks.
 
@@ -30,21 +37,30 @@ def compare(
     if the store has those measures or keeps its networks, P(k), P(w), overlap against weight and
     clustering under removal. As in a log, the model's nodes with no link are left out and its
     weights count contacts. Where the store does not allow that, the figure's title says so.
+    Kept events add the timing: gaps, their correlation, trains, reach and rhythms.
 
     Args:
         log: A path, a DataFrame, or what `read_log` returned.
         store: A path, a URL or a Dataset, which may be narrowed with `sel`.
         out: A PNG, PDF or SVG file to write, as for `plot`.
         overwrite: As for `plot`.
+        day: As for `measure_log`.
     """
     path = None if out is None else files.figure_file(out, overwrite)
     dataset, _ = begun(store)
     job = job_of(dataset)
-    data = measure_log(log)
+    data = measure_log(log := read_log(log), day=day)
+    calendar = Calendar.of(log["time"].to_numpy(), day)
+    days = np.ptp(calendar.time) / calendar.day if calendar else None
+    runs = timing.of_runs(ensemble.of_network(dataset), job, days)
+    timed = timing.panels(runs, data) if runs else []
     model, notes = as_logged(ensemble.of_network(dataset), job)
     names = [*NUMBERS, *(name for name in CURVES if name in model)]
-    columns = {4: 2, 5: 3, 6: 3}.get(len(names), 4)
-    figure, axes = style.sheet(len(names), columns, on_screen=path is None)
+    columns = {4: 2, 5: 3, 6: 3}.get(len(names) + len(timed), 4)
+    figure, axes = style.sheet(len(names) + len(timed), columns, on_screen=path is None)
+    for panel, ax in zip(timed, axes[len(names) :], strict=True):
+        panel(ax=ax)
+    axes = axes[: len(names)]
     for name, ax in zip(names, axes, strict=True):
         (_number if name in NUMBERS else _curve)(model, data[name], ax)
     if len(ensemble.varied(model)) > 1:  # the first panels then have curves of their own

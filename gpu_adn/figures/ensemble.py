@@ -118,13 +118,13 @@ def spread_of(
     return xr.Dataset({name: like.copy(data=values) for name, values in columns.items()})
 
 
-def keeps_networks(dataset: xr.Dataset, job: Job) -> bool:
-    """Whether they can be read, which takes the one store that all these results come from."""
-    if "networks" not in job.keep or not {"realisation", *job.sweep.dims} <= {*dataset.coords}:
+def keeps(dataset: xr.Dataset, job: Job, table: str) -> bool:
+    """Whether it can be read, which takes the one store that all these results come from."""
+    if table not in job.keep or not {"realisation", *job.sweep.dims} <= {*dataset.coords}:
         return False
     try:
         for place in np.argwhere(dataset["completed"].values)[[0, -1]]:
-            Kept.find(_at(dataset, tuple(place)), None, {})
+            Kept.find(at(dataset, tuple(place)), None, {})
     except (InputError, NotOriginal):
         return False
     return True
@@ -132,10 +132,10 @@ def keeps_networks(dataset: xr.Dataset, job: Job) -> bool:
 
 def kept_network(dataset: xr.Dataset, place: tuple[int, ...]) -> xr.Dataset:
     """Of the realisation at this place in `completed`."""
-    return read_network(_at(dataset, place))
+    return read_network(at(dataset, place))
 
 
-def _at(dataset: xr.Dataset, place: tuple[int, ...]) -> xr.Dataset:
+def at(dataset: xr.Dataset, place: tuple[int, ...]) -> xr.Dataset:
     return dataset.isel(dict(zip(dataset["completed"].dims, place, strict=True)))
 
 

@@ -29,7 +29,7 @@ def as_logged(dataset: xr.Dataset, job: Job) -> tuple[xr.Dataset, list[str]]:
     stored = dataset[["completed", *(name for name in CURVES if name in dataset)]].assign(numbers)
     counts_contacts = all(point.model.weight_step == 1 for point in job.points)
     suffices = counts_contacts and CURVES.keys() <= {*dataset}
-    if not suffices and ensemble.keeps_networks(dataset, job):
+    if not suffices and ensemble.keeps(dataset, job, "networks"):
         return _remeasured(dataset, job), []
     notes = [] if counts_contacts else ["The model's weights are not counts of contacts, as δ ≠ 1."]
     if missing := [name for name in CURVES if name not in dataset]:

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Any
 
 import xarray as xr
 from matplotlib.axes import Axes
@@ -13,7 +14,7 @@ from gpu_adn.core.arguments import takes_arguments
 from gpu_adn.core.files import PathLike
 from gpu_adn.description.job import Job
 from gpu_adn.errors import StoreError
-from gpu_adn.figures import ensemble, files, style
+from gpu_adn.figures import ensemble, files, style, timing
 from gpu_adn.figures.networks import network
 from gpu_adn.figures.panels import against, curves, histogram
 from gpu_adn.figures.phases import phase_diagram
@@ -35,11 +36,11 @@ def plot(store: StoreLike, out: PathLike | None = None, *, overwrite: bool = Tru
 
     A sweep of one parameter adds the last values against it, and a sweep of two or more adds phase
     diagrams. An epidemic threshold is marked if `threshold` finds one. Only completed
-    realisations count.
+    realisations count. Kept events add the timing of the first realisation's contacts.
 
     Args:
         store: A path, a URL or a Dataset, which may be narrowed with `sel`. It may also hold
-            the results of `spread`.
+            the results of `spread` or `measure_log`.
         out: A PNG, PDF or SVG file to write. By default nothing is written, and
             `matplotlib.pyplot.show` shows the figure.
         overwrite: Replace an earlier figure of gpu-adn's at `out`. Nothing else is ever replaced.
@@ -49,6 +50,25 @@ def plot(store: StoreLike, out: PathLike | None = None, *, overwrite: bool = Tru
         StoreError: The store cannot be read, or has no completed realisation.
     """
     path = None if out is None else files.figure_file(out, overwrite)
+    is_log = isinstance(store, xr.Dataset) and "reach" in store and "completed" not in store
+    figure = (_of_log if is_log else _of_store)(store, on_screen=path is None)
+    if path:
+        files.save(figure, path)
+    return figure
+
+
+def _of_log(measured: Any, on_screen: bool) -> Figure:
+    panels = timing.panels({}, measured)
+    figure, axes = style.sheet(len(panels), len(panels) // 2, on_screen=on_screen)
+    for panel, ax in zip(panels, axes, strict=True):
+        panel(ax=ax).legend().remove()
+    figure.suptitle(
+        f"Contact log: {int(measured['events']):,} contacts among {int(measured['nodes']):,} nodes"
+    )
+    return figure
+
+
+def _of_store(store: StoreLike, on_screen: bool) -> Figure:
     dataset, job = begun(store)
     networks = ensemble.of_network(dataset)
     courses: list[Panel] = [
@@ -61,8 +81,9 @@ def plot(store: StoreLike, out: PathLike | None = None, *, overwrite: bool = Tru
         *spreading,
         *_last_value_panels(dataset, networks, carriers),
         *(_picture(networks, job) if job else []),
+        *(timing.panels(timing.of_runs(networks, job)) if job else []),
     ]
-    figure, axes = style.sheet(len(panels), _columns(len(panels)), on_screen=path is None)
+    figure, axes = style.sheet(len(panels), _columns(len(panels)), on_screen=on_screen)
     for panel, ax in zip(panels, axes, strict=True):
         panel(ax=ax)
     _mark_threshold(dataset, axes)
@@ -74,8 +95,6 @@ def plot(store: StoreLike, out: PathLike | None = None, *, overwrite: bool = Tru
     elif ensemble.swept_dims(dataset):
         style.share_legend(figure, of_networks + of_process)
     figure.suptitle(caption(dataset, job))
-    if path:
-        files.save(figure, path)
     return figure
 
 
@@ -190,7 +209,7 @@ def _phases(dataset: xr.Dataset, variable: str, ax: Axes) -> Axes:
 
 def _picture(dataset: xr.Dataset, job: Job) -> list[Panel]:
     """The first kept network, if no other point has another and it is small enough to see."""
-    if not ensemble.keeps_networks(dataset, job) or ensemble.swept_dims(dataset):
+    if not ensemble.keeps(dataset, job, "networks") or ensemble.swept_dims(dataset):
         return []
     if dataset.sizes.get("node", 0) > MOST_PICTURED:
         return []

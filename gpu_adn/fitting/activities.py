@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.special import gammaln, xlogy
+from scipy.special import gammainc, gammaln, xlogy
 
 from gpu_adn import _native
 from gpu_adn.fitting.statistics import two_way
@@ -22,6 +22,28 @@ def expected_contacts(contacts: Contacts) -> np.ndarray:
         return (made + np.bincount(contacts.target, minlength=contacts.nodes)) / 2
     silent = _silent_nodes(contacts, passive=int(np.sum(made == 0)))
     return np.roll(_rates(np.append(np.zeros(silent, int), made)), -silent)
+
+
+def clock_times(counts: np.ndarray, shape: float, unseen: float) -> np.ndarray:
+    """How long clocks with gamma gaps of mean 1 take to tick so often, after `unseen` times that.
+
+    A bursty clock ticks more often at first. By time t it has ticked sum_n P(n gaps < t) times,
+    which soon grows as t + (1 / shape - 1) / 2.
+    """
+    settled = 4 / min(shape, 1)
+    early = np.append(np.geomspace(1e-12, 1e-2, 30), np.geomspace(0.015, 1, 20)) * settled
+    gaps = np.arange(1, int(5 * settled) + 1)[:, None]
+    excess = gammainc(shape * gaps, shape * early).sum(axis=0) - early
+
+    def ticks(time: np.ndarray) -> np.ndarray:
+        within = np.exp(
+            np.interp(np.log(time + 1e-300), np.log(early), np.log(early + excess + 1e-300))
+        )
+        return np.where(time > settled, time + excess[-1], within * (time > 0))
+
+    times = np.geomspace(early[0], max(settled, 2 * counts.max()), 400)
+    seen = np.maximum.accumulate(ticks(times * (1 + unseen)) - ticks(times * unseen)) + 1e-300
+    return np.exp(np.interp(np.log(counts + 1e-300), np.log(seen), np.log(times)))
 
 
 def _silent_nodes(contacts: Contacts, passive: int) -> int:

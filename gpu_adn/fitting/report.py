@@ -1,6 +1,7 @@
 """What a fit found: its tables, its verdict in words, and its config file."""
 
 import textwrap
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ import xarray as xr
 from gpu_adn.core.files import PathLike
 from gpu_adn.fitting.search import Found
 from gpu_adn.fitting.space import Space
-from gpu_adn.fitting.statistics import STATISTICS
+from gpu_adn.fitting.spreading import Spreading
 from gpu_adn.store.outputs import Output
 from gpu_adn.variables import VARIABLES
 
@@ -27,32 +28,50 @@ MEANINGS = {
     "modelled": "Mean over logs that the fitted model generates.",
     "scatter": "Standard deviation among those logs.",
     "matched": "Whether the model comes within three such deviations, 5% or 0.005 of the log.",
+    "spreading_time": "Median steps until an SI outbreak has `spreading_share` of the nodes.",
+    "spreading_error": "Its standard error.",
+    "spreading_reached": "Share of the outbreaks that get so far.",
 }
+
+
+@dataclass(frozen=True)
+class Compared:
+    statistics: list[str]
+    observed: np.ndarray
+    modelled: np.ndarray  # a row for each realisation of the fitted model
+    spreading: Spreading
 
 
 def result_of(
     space: Space,
     found: Found,
-    observed: np.ndarray,
-    modelled: np.ndarray,
+    both: Compared,
     ids: pd.Index,
     facts: dict[str, Any],
 ) -> xr.Dataset:
-    """`modelled` has a row for each realisation of the fitted model."""
+    observed, modelled, spreading = both.observed, both.modelled, both.spreading
     mean, scatter = modelled.mean(axis=0), modelled.std(axis=0, ddof=1)
     near = np.maximum(NEAR_DEVIATIONS * scatter, NEAR_SHARE * observed).clip(NEAR_ANYWAY)
     compared = {"observed": observed, "modelled": mean, "scatter": scatter}
     tables = {
         "parameter": _parameters(space, found),
         "statistic": compared | {"matched": np.abs(mean - observed) <= near},
+        "network": {
+            f"spreading_{name}": getattr(spreading, name) for name in ("time", "error", "reached")
+        },
     }
     variables = {
         name: (dim, values, {"description": MEANINGS[name]})
         for dim, table in tables.items()
         for name, values in table.items()
     }
-    variables["activity"] = "node", space.activities[: len(ids)], VARIABLES["activity"].attrs
-    axes = {"parameter": [*space.searched], "statistic": [*STATISTICS], "node": ids.to_numpy()}
+    variables["activity"] = (
+        "node",
+        np.array(space.model(found.place)[0].activities)[: len(ids)],
+        VARIABLES["activity"].attrs,
+    )
+    axes = {"parameter": [*space.searched], "statistic": both.statistics, "node": ids.to_numpy()}
+    axes["network"], facts = ["log", "model"], facts | {"spreading_share": spreading.share}
     sizes = {"nodes": len(space.counts), "silent_nodes": len(space.counts) - len(ids)}
     result = xr.Dataset(variables, axes, sizes | {"steps": space.steps, **facts})
     result.attrs["verdict"] = "\n".join([_on_statistics(result), _on_parameters(result)])
@@ -73,7 +92,7 @@ def _parameters(space: Space, found: Found) -> dict[str, Any]:
 def _on_statistics(result: xr.Dataset) -> str:
     missed = result["statistic"].values[~result["matched"].values]
     if not len(missed):
-        return f"The model matches the log in all {len(STATISTICS)} statistics."
+        return f"The model matches the log in all {result.sizes['statistic']} statistics."
     remedy = "" if "memory" in result["parameter"] else " Searching memory too may bring it nearer."
     return (
         f"The model cannot match this log: the best fit misses {', '.join(missed)}. "
@@ -89,10 +108,13 @@ def _on_parameters(result: xr.Dataset) -> str:
 
 
 def _config(space: Space, found: Found, facts: dict[str, Any]) -> str:
-    values = space.model(found.place).values()
+    model, unseen = space.model(found.place)
+    values = model.values()
     activities = [float(f"{activity:.6g}") for activity in values.pop("activities")]
-    settings = {"model": "community", **values, "steps": space.steps, "activities": activities}
+    settings = {"model": "community", **values, **space.rhythm, "steps": unseen + space.steps}
+    settings["activities"] = activities
     notes = f"{facts['verdict']} A step is {facts['step']}. The fit's seed is {facts['seed']}."
+    notes += f" The log corresponds to the steps after {unseen}." * bool(unseen)
     comments = textwrap.fill(notes, 100, initial_indent="# ", subsequent_indent="# ")
     return f"{HEADING}\n{comments}\n{tomli_w.dumps(settings)}"
 

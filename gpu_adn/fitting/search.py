@@ -13,10 +13,11 @@ from scipy.optimize import least_squares
 from scipy.stats import qmc
 
 # The statistics at each of several places, as [place][statistic].
-Simulator = Callable[[np.ndarray], np.ndarray]
+Simulator = Callable[[np.ndarray], Sequence[np.ndarray]]
 
 SPARE_ROUNDS = 2  # repeats of the last, while the best place lies against its box
 SHRINKING = 0.55
+FEW_PARAMETERS = 4  # more of them get each round twice, in a box that shrinks half as fast
 NARROWEST = 0.06
 
 
@@ -64,6 +65,7 @@ def search(rounds: Sequence[tuple[Simulator, int]], target: np.ndarray, dimensio
     # Added to the noise of each statistic, so that no very precise one decides alone.
     slack = np.clip(0.02 * target, 0.0005, 0.005)
     design = qmc.Halton(dimensions, scramble=False)
+    shrinking = SHRINKING ** (0.5 if dimensions > FEW_PARAMETERS else 1)
     centre = reach = np.full(dimensions, 0.5)
     for number, (simulator, count) in enumerate([*rounds, *[rounds[-1]] * SPARE_ROUNDS], 1):
         low = np.clip(centre - reach, 0, 1 - 2 * reach)
@@ -79,7 +81,7 @@ def search(rounds: Sequence[tuple[Simulator, int]], target: np.ndarray, dimensio
         )
         if number >= len(rounds) and not hemmed.any():
             break
-        narrower = np.clip(np.maximum(SHRINKING * reach, 2 * found.error), NARROWEST, reach)
+        narrower = np.clip(np.maximum(shrinking * reach, 2 * found.error), NARROWEST, reach)
         reach = np.where(hemmed, reach, narrower)
     return found
 

@@ -8,26 +8,32 @@ from typing import Any
 
 import numpy as np
 
-from gpu_adn.core.checks import PROBABILITY, OneOf, shown
+from gpu_adn.core.checks import PROBABILITY, Number, OneOf, shown
 from gpu_adn.errors import InputError, unknown
+from gpu_adn.fitting.activities import clock_times
+from gpu_adn.models.activation.rhythm import TICKS, Rhythm
 from gpu_adn.models.activities import ACTIVITY
 from gpu_adn.models.contact.community import CommunityModel
 from gpu_adn.models.model import PARAMETERS
 
 USUALLY_SEARCHED = ("p_triangle", "delta", "p_delete")
-SEARCHABLE = OneOf((*USUALLY_SEARCHED, "memory"))
+SEARCHABLE = OneOf((*USUALLY_SEARCHED, "memory", "memory_exponent", "gap_shape", "warm_up"))
+WARM_UP = Number(0, 100)  # the steps before the log begins, as a multiple of its own
 FIXABLE = (*SEARCHABLE.options, "focal_from")
 
 
 @dataclass(frozen=True)
 class Range:
-    """From 0 to `highest`: even up to about `knee`, and logarithmic beyond."""
+    """Up to `highest`: even up to about `knee`, and logarithmic beyond."""
 
     highest: float
     knee: float
+    from_knee: bool = False  # and not from 0
 
     def at(self, share: float) -> float:
         """To three digits, and 0 for what is too small to matter."""
+        if self.from_knee:
+            return float(f"{self.knee * (self.highest / self.knee) ** share:.3g}")
         value = self.knee * math.expm1(share * math.log1p(self.highest / self.knee))
         matters = share > 1e-3 and value >= PROBABILITY.finest
         return float(f"{value:.3g}") if matters else 0.0
@@ -47,7 +53,10 @@ def checked_choices(
     for name in fixed or {}:
         if name not in FIXABLE:
             raise unknown("parameter to fix", name, FIXABLE)
-    held = {name: PARAMETERS[name].checked(name, value) for name, value in (fixed or {}).items()}
+    held = {
+        name: WARM_UP(name, value) if name == "warm_up" else PARAMETERS[name].checked(name, value)
+        for name, value in (fixed or {}).items()
+    }
     searched = tuple(name for name in SEARCHABLE.several("search", search) if name not in held)
     if not searched:
         raise InputError("No parameter is left to fit. Add one to `search`, or fix fewer.")
@@ -63,6 +72,11 @@ class Space:
     steps: int
     searched: tuple[str, ...]
     fixed: dict[str, Any]
+    rhythm: dict[str, Any] = dataclasses.field(default_factory=dict)  # arguments of the model
+
+    @property
+    def is_timed(self) -> bool:
+        return bool(self.rhythm) or "gap_shape" in (*self.searched, *self.fixed)
 
     @property
     def ranges(self) -> dict[str, Range]:
@@ -71,21 +85,33 @@ class Space:
             "delta": Range(100, knee=0.2),
             "p_delete": Range(most_deletions(self.counts) / self.steps, knee=0.2 / self.steps),
             "memory": Range(100, knee=0.02),
+            "memory_exponent": Range(3, knee=1e6),
+            "gap_shape": Range(3, knee=0.03, from_knee=True),
+            "warm_up": Range(5, knee=0.3),
         }
-
-    @property
-    def activities(self) -> np.ndarray:
-        activities = self.counts / self.steps
-        return np.where(activities < ACTIVITY.finest, 0, activities.clip(max=1))
 
     def values(self, place: np.ndarray) -> dict[str, float]:
         """The searched parameters at a place in the unit cube."""
         known = self.ranges
         return {n: known[n].at(share) for n, share in zip(self.searched, place, strict=True)}
 
-    def model(self, place: np.ndarray) -> CommunityModel:
-        values: dict[str, Any] = self.fixed | self.values(place)
-        return CommunityModel(activities=self.activities, **values)
+    def model(self, place: np.ndarray) -> tuple[CommunityModel, int]:
+        """With the steps that it runs before the log's first, which are whole periods."""
+        values: dict[str, Any] = self.fixed | self.values(place) | self.rhythm
+        period = values.get("rhythm_period", 1)
+        unseen = period * round(values.pop("warm_up", 0) * self.steps / period)
+        times, elapsed = self.counts, float(self.steps)
+        if self.rhythm:
+            elapsed = Rhythm(CommunityModel(nodes=2, **self.rhythm)).ticks_after(self.steps) / TICKS
+        if "gap_shape" in values:
+            times, values["gaps"] = (
+                clock_times(times, values["gap_shape"], unseen / elapsed),
+                "gamma",
+            )
+        activities = np.where(
+            self.counts / elapsed < ACTIVITY.finest, 0, (times / elapsed).clip(ACTIVITY.finest, 1)
+        )
+        return CommunityModel(activities=activities, **values), unseen
 
     def quicker(self, nodes: int) -> "Space":
         """The same models with no more steps than they need, and at most so many nodes."""
@@ -94,6 +120,8 @@ class Space:
             sums = np.append(0, np.cumsum(np.sort(counts)))
             cuts = np.interp(np.linspace(0, len(counts), nodes + 1), np.arange(len(sums)), sums)
             counts = np.diff(cuts) * nodes / len(counts)
+        if self.is_timed:
+            return dataclasses.replace(self, counts=counts)
         deletions = self.fixed.get("p_delete", 0) * self.steps
         steps = min(
             self.steps, math.ceil(10 * max(counts.max(), deletions, most_deletions(counts)))

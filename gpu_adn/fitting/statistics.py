@@ -1,5 +1,7 @@
 """What a fit compares. The log and the model's events go through the same function."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from gpu_adn.backends.cpu import CpuLane
@@ -8,8 +10,11 @@ from gpu_adn.backends.task import Task
 from gpu_adn.core.records import CREATED, REINFORCED
 from gpu_adn.core.stream import Stream
 from gpu_adn.description.job import describe
+from gpu_adn.logs.measuring import new_contacts
 from gpu_adn.logs.nulls import Contacts
 from gpu_adn.measures import basics, weighted_network
+from gpu_adn.measures.gaps import Gaps
+from gpu_adn.measures.links import grouped
 from gpu_adn.models.model import Model
 
 STATISTICS = {
@@ -22,6 +27,89 @@ STATISTICS = {
     "late_links": "Share of the links first used in the second half of the contacts.",
     "lasting_links": "Share of the repeated links of the first half that are used in the second.",
 }
+
+
+FEWEST_GAPS = 5  # of a node, for its mean
+# These join them when the parameter that they tell is searched. Per cents are compared by ratio.
+TELLING = {
+    "memory_exponent": {
+        "new_when_few": "Per cent that add a link, of the third of contacts from low degrees.",
+        "new_when_some": "The same of the middle third.",
+        "new_when_many": "The same of the third from high degrees.",
+    },
+    "gap_shape": {
+        "short_gaps": "Per cent of the gaps under a third of their node's mean.",
+        "shorter_gaps": "The same, under a thirtieth.",
+    },
+}
+
+
+@dataclass(frozen=True)
+class Comparison:
+    mutual: bool
+    directed: bool  # whether the log says who starts a contact
+    searched: tuple[str, ...]
+
+    @property
+    def names(self) -> list[str]:
+        return [
+            *STATISTICS,
+            *(n for name, own in TELLING.items() if name in self.searched for n in own),
+        ]
+
+    def __call__(self, contacts: Contacts, steps: np.ndarray) -> np.ndarray:
+        """In the order of `names`."""
+        found = [statistics_of(contacts, self.mutual)]
+        if TELLING.keys() & {*self.searched}:
+            contacts, steps = self.compared(contacts, steps)
+            (source, target), nodes = _renumbered(np.stack([contacts.source, contacts.target]))
+            first = np.flatnonzero(np.diff(np.maximum.accumulate(contacts.links[0]), prepend=-1))
+            if not self.directed:  # a contact then counts for both of its ends
+                source, target = (
+                    np.column_stack([source, target]).ravel(),
+                    np.column_stack([target, source]).ravel(),
+                )
+                steps, first = steps.repeat(2), 2 * first
+            started = np.bincount(source, minlength=nodes)
+            if "memory_exponent" in self.searched:
+                found.append(_new_by_degree(source, target, first, started))
+            if "gap_shape" in self.searched:
+                found.append(_short_gaps(Gaps.of(steps, grouped(source)[0], started)))
+        return np.concatenate(found)
+
+    def compared(self, contacts: Contacts, steps: np.ndarray) -> tuple[Contacts, np.ndarray]:
+        """There is always one, so that a model with none can be measured."""
+        kept = two_way(contacts)[contacts.links[0]] if self.mutual else np.ones(len(steps), bool)
+        if not kept.any():
+            return Contacts(np.zeros(1, np.uint32), np.ones(1, np.uint32), 2), np.ones(1, np.uint32)
+        return (
+            (Contacts(contacts.source[kept], contacts.target[kept], contacts.nodes), steps[kept])
+            if self.mutual
+            else (contacts, steps)
+        )
+
+
+def _new_by_degree(
+    source: np.ndarray, target: np.ndarray, first: np.ndarray, started: np.ndarray
+) -> np.ndarray:
+    found = new_contacts(source, target, first, started)
+    tried = found["p_new_events"].values[1:]
+    sums = [
+        np.append(0, np.cumsum(each))
+        for each in (tried, np.nan_to_num(found["p_new"].values[1:]) * tried)
+    ]
+    thirds = np.linspace(0, max(tried.sum(), 1), 4)
+    return 100 * np.diff(np.interp(thirds, sums[0], sums[1])) / thirds[1]
+
+
+def _short_gaps(gaps: Gaps) -> np.ndarray:
+    means, counted = gaps.means.repeat(gaps.sizes), (gaps.sizes >= FEWEST_GAPS).repeat(gaps.sizes)
+    return np.array(
+        [
+            100 * np.sum(counted & (gaps.lengths * part < means)) / max(counted.sum(), 1)
+            for part in (3, 30)
+        ]
+    )
 
 
 def statistics_of(contacts: Contacts, mutual: bool) -> np.ndarray:
@@ -63,16 +151,18 @@ def two_way(contacts: Contacts) -> np.ndarray:
     return (upward > 0) & (upward < np.bincount(link))
 
 
-def simulated_contacts(model: Model, steps: int, stream: Stream) -> Contacts:
-    """One realisation as a log would show it: deletions leave no trace."""
-    pieces = [np.empty((2, 0), np.uint32)]
+def simulated_contacts(
+    model: Model, steps: int, stream: Stream, unseen: int = 0
+) -> tuple[Contacts, np.ndarray]:
+    """One realisation as a log would show it after `unseen` steps, and the step of each contact."""
+    pieces = [np.empty((3, 0), np.uint32)]
 
     def watch(step: int, records: np.ndarray | None) -> None:
         if records is not None:
-            made = records[:, 3] & (CREATED | REINFORCED) > 0
-            pieces.append(np.stack([records[:, 1][made], records[:, 2][made]]))
+            made = (records[:, 3] & (CREATED | REINFORCED) > 0) & (records[:, 0] > unseen)
+            pieces.append(np.stack([records[:, k][made] for k in range(3)]))
 
-    (point,) = describe(model, steps=steps, times=[]).points
+    (point,) = describe(model, steps=unseen + steps, times=[]).points
     outcomes(CpuLane(), [Task(point, stream, wants_records=True, watch=watch)])
-    source, target = np.concatenate(pieces, axis=1)
-    return Contacts(source, target, model.nodes)
+    when, source, target = np.concatenate(pieces, axis=1)
+    return Contacts(source, target, model.nodes), when - unseen

@@ -8,6 +8,7 @@
 #include <stdexcept>
 
 #include "links.hpp"
+#include "reach.hpp"
 #include "registry.hpp"
 #include "tables.hpp"
 
@@ -110,6 +111,13 @@ void bind_links(nb::module_& m) {
                           for (const u32 link : links) ++common[link];
                         });
       return common;
+    });
+  });
+  m.def("count_reached", [](Array<const u32> source, Array<const u32> target, u64 nodes,
+                            Array<const u32> destinations) {
+    return table_of([&] {
+      return count_reached(source.data(), target.data(), source.size(), nodes, destinations.data(),
+                           destinations.size());
     });
   });
   m.def("list_triangles", [](Array<const u32> source, Array<const u32> target, u64 nodes) {

@@ -60,14 +60,14 @@ def test_the_model_is_measured_with_deleted_links_and_without_silent_nodes():
     graph = nx.Graph(zip(events.source, events.target, strict=True))
     assert len(graph) < 950
     assert graph.size() > 1.2 * 500 * run.mean_degree[0, -1]
-    found = named(simulated_contacts(model, 600, Stream(3, 0)))
+    found = named(simulated_contacts(model, 600, Stream(3, 0))[0])
     assert found["mean_degree"] == pytest.approx(2 * graph.size() / len(graph))
     assert found["clustering"] == pytest.approx(nx.average_clustering(graph))
 
 
 def test_a_short_log_tells_how_many_nodes_were_silent_and_that_all_were_equally_active():
     model = adn.CommunityModel(activities=np.full(8000, 0.01))
-    whole = simulated_contacts(model, 100, Stream(1, 0))
+    whole, _ = simulated_contacts(model, 100, Stream(1, 0))
     logged = contacts_of(zip(whole.source, whole.target, strict=True))
     expected = expected_contacts(logged)
     assert logged.nodes < 6800

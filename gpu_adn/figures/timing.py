@@ -1,0 +1,106 @@
+"""The timing of contacts, of a log and of a run's kept events, on axes that suit both."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from gpu_adn.description.job import Job
+from gpu_adn.figures import ensemble, style
+from gpu_adn.figures.overlays import LOG_LABEL
+from gpu_adn.figures.words import settings_text
+from gpu_adn.logs.measuring import measure_timing
+from gpu_adn.reading.log import read_log
+from gpu_adn.store.kept import Kept, events_frame
+
+MOST_EVENTS = 20_000_000  # that are measured for one figure
+QUANTILES = np.linspace(0, 1, 101)
+
+
+@dataclass(frozen=True)
+class Panel:
+    variable: str
+    x: str
+    y: str
+    curve: Callable[[xr.Dataset, xr.DataArray], tuple[np.ndarray, np.ndarray]]
+    logarithmic: bool = False
+
+
+def _density(found: xr.Dataset, shares: xr.DataArray) -> tuple[np.ndarray, np.ndarray]:
+    (axis,) = shares.dims
+    unit = float(found["mean_inter_event_time"]) or 1 if axis == "inter_event_time" else 1
+    x, y = found[axis].values / unit, (shares / found[f"{axis}_width"]).values * unit
+    return x[(x > 0) & (y > 0)], y[(x > 0) & (y > 0)]
+
+
+def _ranked(found: xr.Dataset, of_nodes: xr.DataArray) -> tuple[np.ndarray, np.ndarray]:
+    values = of_nodes.dropna("node").values / (of_nodes.size if of_nodes.name == "reach" else 1)
+    return (QUANTILES, np.quantile(values, QUANTILES)) if len(values) else (values, values)
+
+
+def _hourly(found: xr.Dataset, rates: xr.DataArray) -> tuple[np.ndarray, np.ndarray]:
+    return rates[rates.dims[0]].values + 0.5, rates.values
+
+
+PANELS = (
+    Panel("inter_event_distribution", "gap over the mean gap", "density", _density, True),
+    Panel("node_gap_correlation", "share of nodes below", "gap correlation", _ranked),
+    Panel("train_distribution", "contacts in a bursty train", "P(E)", _density, True),
+    Panel("reach", "share of nodes below", "share of nodes reached", _ranked),
+    Panel("daily_rhythm", "hour of the day", "relative rate", _hourly),
+    Panel("weekly_rhythm", "hour of the week", "relative rate", _hourly),
+)
+
+
+def panels(runs: dict[str, xr.Dataset], log: xr.Dataset | None = None) -> list[Callable[..., Axes]]:
+    """Each takes `ax`. `runs` has the measures of each, by its label."""
+    measured = [*runs.values(), *([] if log is None else [log])]
+    held = [panel for panel in PANELS if any(panel.variable in found for found in measured)]
+    return [partial(_draw, panel, runs, log) for panel in held]
+
+
+def _draw(panel: Panel, runs: dict[str, xr.Dataset], log: xr.Dataset | None, ax: Axes) -> Axes:
+    for label, found in runs.items():
+        if panel.variable in found:
+            x, y = panel.curve(found, found[panel.variable])
+            style.band(ax, x, dict.fromkeys((ensemble.MEAN, ensemble.LOW, ensemble.HIGH), y), label)
+    if log is not None and panel.variable in log:
+        x, y = panel.curve(log, log[panel.variable])
+        look = "ok" if panel.logarithmic else "k--"
+        ax.plot(x, y, look, markersize=4, fillstyle="none", linewidth=1.1, label=LOG_LABEL)
+    for axis in (ax.xaxis, ax.yaxis) * panel.logarithmic:
+        style.make_logarithmic(axis)
+    ax.set(xlabel=panel.x, ylabel=panel.y)
+    style.legend(ax)
+    return ax
+
+
+def of_runs(dataset: xr.Dataset, job: Job, days: float | None = None) -> dict[str, xr.Dataset]:
+    """The timing of the first realisation of some points, if their events are kept.
+
+    A rhythm's period counts as a day, or as a week if that is nearer to a log of so many `days`.
+    """
+    if not ensemble.keeps(dataset, job, "events"):
+        return {}
+    found, budget, done = {}, MOST_EVENTS, dataset["completed"].values
+    points = np.argwhere(done.any(axis=-1))
+    for place in (tuple(points[k]) for k in ensemble.evenly(len(points), style.MOST_CURVES)):
+        chosen = ensemble.at(dataset, (*place, int(done[place].argmax())))
+        kept = Kept.find(chosen, None, {})
+        if (budget := budget - int(np.ptp(kept.read("events/span")))) < 0:
+            break
+        events = events_frame(kept.whole("events"))
+        if not events["kind"].isin(["created", "reinforced"]).any():
+            continue
+        period = getattr(kept.point.model, "rhythm_period", None)
+        if period and days and 2.6 * kept.point.steps / days < period:
+            period /= 7
+        contacts = read_log(
+            events.assign(step=events["step"] - 1), date_format="number", quiet=True
+        )
+        label = settings_text(chosen, ensemble.varied(dataset)) or "model"
+        found[label] = measure_timing(contacts, day=period)
+    return found
