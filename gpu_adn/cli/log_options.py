@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 FOUND = "found from the log"
 HOW = {
-    "time": ("COL", "Column of the times: a header name, or a position from 1.", FOUND),
+    "time": ("COL", "Column of the times: a header name or a position from 1, or a list.", FOUND),
     "source": ("COL", "Column of who starts each contact.", FOUND),
     "target": ("COL", "Column of who is contacted.", FOUND),
     "direction": (

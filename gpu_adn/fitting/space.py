@@ -29,13 +29,14 @@ class Range:
     highest: float
     knee: float
     from_knee: bool = False  # and not from 0
+    finest: float = PROBABILITY.finest
 
     def at(self, share: float) -> float:
         """To three digits, and 0 for what is too small to matter."""
         if self.from_knee:
             return float(f"{self.knee * (self.highest / self.knee) ** share:.3g}")
         value = self.knee * math.expm1(share * math.log1p(self.highest / self.knee))
-        matters = share > 1e-3 and value >= PROBABILITY.finest
+        matters = share > 1e-3 and value >= self.finest
         return float(f"{value:.3g}") if matters else 0.0
 
 
@@ -85,7 +86,7 @@ class Space:
             "delta": Range(100, knee=0.2),
             "p_delete": Range(most_deletions(self.counts) / self.steps, knee=0.2 / self.steps),
             "memory": Range(100, knee=0.02),
-            "memory_exponent": Range(3, knee=1e6),
+            "memory_exponent": Range(3, knee=1e6, finest=0.01),
             "gap_shape": Range(3, knee=0.03, from_knee=True),
             "warm_up": Range(5, knee=0.3),
         }

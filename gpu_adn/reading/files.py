@@ -40,10 +40,10 @@ class Block(NamedTuple):
 
 
 @contextlib.contextmanager
-def reading(path: PathLike) -> Iterator[None]:
+def reading(path: PathLike, *also: type[Exception]) -> Iterator[None]:
     try:
         yield
-    except (*DAMAGE, *DAMAGE_OF_TABLES) as error:
+    except (*DAMAGE, *DAMAGE_OF_TABLES, *also) as error:
         if cause := getattr(error, "strerror", None):
             raise InputError(f"Cannot read {path}: {cause}. Check the path.") from None
         cause = str(error).rstrip(".")[:200]

@@ -26,7 +26,7 @@ FORMATS = {b"PAR1": "parquet", b"ARRO": "arrow"}
 def typed_table(path: PathLike, file: TextFile) -> pa.Table | None:
     """From Parquet, Arrow or JSON Lines. None if the file is other text."""
     place = Path(path).expanduser()
-    with reading(path):
+    with reading(path, UnicodeError):
         if place.is_dir() and next(place.rglob("*.parquet"), None):
             found = dataset.dataset(place, partitioning="hive")
         else:
@@ -59,9 +59,7 @@ class FrameLog:
     delimiter, notes = None, list
 
     def __init__(self, frame: pd.DataFrame | pa.Table, name: str) -> None:
-        if isinstance(frame, pa.Table):
-            with reading(name):  # As floats, long ids in a column with gaps would lose digits.
-                frame = frame.flatten().flatten().to_pandas(integer_object_nulls=True)
+        frame = _in_pandas(frame, name) if isinstance(frame, pa.Table) else frame
         if frame.empty:
             raise no_rows(name)
         limits.check_size(name, len(frame))
@@ -81,6 +79,13 @@ class FrameLog:
         """A time that is one column of numbers or dates stays so. All else becomes text."""
         whole = [*columns.time.values()] * (len(columns.time) == 1)
         yield {k: (_times if k in whole else _texts)(self.frame.iloc[:, k]) for k in columns.used}
+
+
+def _in_pandas(table: pa.Table, name: str) -> pd.DataFrame:
+    with reading(name, ValueError, LookupError, TypeError, AttributeError):  # of pandas' metadata
+        table.validate(full=True)
+        # As floats, long ids in a column with gaps would lose their last digits.
+        return table.flatten().flatten().to_pandas(integer_object_nulls=True)
 
 
 def _times(column: pd.Series) -> pa.Array | np.ndarray:

@@ -41,13 +41,13 @@ MEANINGS = {
 OWNERS = _words("ego user owner subscriber self me participant device customer person student")
 PARTNERS = _words("alter other contact peer partner correspondent counterpart remote friend")
 ACTORS = (
-    _words("author actor payer rater follower voter buyer poster"),
+    _words("author actor payer rater follower voter buyer poster reviewer"),
     _words("payee ratee followee seller"),
 )
 # What people act on. None is a person, so it never shares its ids with one.
 THINGS = _words(
-    "item product movie film book page article tag song track artist business venue place location "
-    "repo repository project course forum subreddit thread post topic video ad app shop merchant"
+    "item product asin movie film book page article tag song track artist business venue place "
+    "location repo repository project course forum subreddit thread post topic video ad app shop"
 )
 OF_OTHER_THINGS = _words(
     "duration dur length weight count cost price amount size bytes rating rssi type kind status "
@@ -79,7 +79,8 @@ def named_for(names: Sequence[str]) -> dict[str, list[int]]:
 
 
 def is_other_thing(name: str) -> bool:
-    return bool(words_of(name) & OF_OTHER_THINGS) or name.lower() in ("n", "w")
+    other = bool(words_of(name) & OF_OTHER_THINGS) or name.lower() in ("n", "w")
+    return other and not side_of(words_of(name), surely=True)
 
 
 def side_of(words: set[str], surely: bool = False) -> int:

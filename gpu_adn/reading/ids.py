@@ -28,7 +28,6 @@ MISSING |= {
     "private",
     "restricted",
 }
-MISSING |= {"undisclosed-recipients:", "undisclosed-recipients:;"}
 MOST_COMPARED = 100_000  # ids among which look-alikes are sought
 INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}|[1-8][0-9]{18}")
 NUMERAL = re.compile(r"[+-]?[0-9]+|-?[0-9]+[.,]0+|-?[0-9](?:[.,][0-9]+)?[eE]\+[0-9]{1,2}")

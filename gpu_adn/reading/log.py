@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import pandas as pd
@@ -33,7 +33,7 @@ LogLike: TypeAlias = str | os.PathLike[str] | pd.DataFrame | pa.Table
 def read_log(
     log: LogLike,
     *,
-    time: str | int | None = None,
+    time: str | int | Sequence[str | int] | None = None,
     source: str | int | None = None,
     target: str | int | None = None,
     direction: str | int | None = None,
@@ -51,8 +51,9 @@ def read_log(
     Args:
         log: A table of pandas, Arrow or Polars, or the path of text, JSON Lines, a workbook, or a
             Parquet or Arrow file or folder. A result of this function is returned as it is.
-        time: The column of the times: a name in the header, or a position from 1. By default it
-            is found from the header, or from the data where that is certain.
+        time: The column of the times: a name in the header, or a position from 1, or a list of
+            its parts. By default it is found from the header, or from the data where that is
+            certain.
         source: Likewise, the column of who starts each contact.
         target: Likewise, the column of who is contacted.
         direction: Likewise, a column that says incoming where a row is to be turned round, or
@@ -157,9 +158,9 @@ def _read(
     times: Times,
     ids: Ids,
 ) -> Rows:
-    direction, _, codes = (
-        direction.partition("=") if isinstance(direction, str) else (direction, "", "")
-    )
+    codes = ""
+    if isinstance(direction, str):
+        direction, _, codes = direction.partition("=")
     columns, notes = choose(log.table, given, direction)
     others = columns.source, columns.target, columns.direction, columns.kind
     cells: dict[int, list] = {k: [] for k in others if k is not None}
@@ -189,6 +190,8 @@ def _read(
     rows.leave_out_nobody(placeholders(rows.ids) & (ids.missing is None))
     if two_mode or (two_mode is None and has_two_modes(log.table, columns)):
         rows.part_kinds(only_if_shared=not two_mode)
+    elif two_mode is None and not log.table.header:
+        rows.check_one_kind()
     if columns.direction is not None:
         rows.turn(log.table.label(columns.direction))
     rows.leave_out("self_contacts", rows.source == rows.target)

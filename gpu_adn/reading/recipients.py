@@ -5,9 +5,10 @@ from collections.abc import Collection
 
 from gpu_adn.reading.cells import BETWEEN_IDS
 
-SIGNS = re.compile(rf"[,;|<\[{BETWEEN_IDS}]|@\S* \S*@")
+SIGNS = re.compile(rf"[,;|<\[{BETWEEN_IDS}]|@[^\s@]* (?:[^\s@]*@|\()")
 PIECE = re.compile(rf'((?:"[^"]*"|[^<,;|{BETWEEN_IDS}])*+)(?:<([^<>]*)>|(.))')
 DECIMAL = re.compile(r"-?\d+,(?:0+|\d+[eE]\+\d+)")
+EMPTY_GROUP = re.compile(r"[^,;<@]*:\s*;")  # such as undisclosed-recipients:;
 AROUND = " []'\""
 
 
@@ -27,7 +28,9 @@ def ids_in(cells: list[str], sources: Collection[str]) -> list[list[str]] | None
     listed = all(cell.startswith("[") for cell in odd) and not any("[" in cell for cell in sources)
 
     def parted(cell: str) -> list[str]:
-        if "@" in cell or (cell.endswith(">") and not cell.startswith("<")):
+        if EMPTY_GROUP.fullmatch(cell):
+            found = []
+        elif "@" in cell or (cell.endswith(">") and not cell.startswith("<")):
             found = _addresses(cell)
         elif listed or (between.search(cell) and not DECIMAL.fullmatch(cell)):
             found = between.split(cell)
@@ -43,7 +46,7 @@ def _addresses(cell: str) -> list[str]:
     """What stands before one in brackets is its name, back to the last address or semicolon."""
     found: list[str] = []
     waiting: list[str] = []
-    for piece, address, sign in PIECE.findall(cell + ";"):
+    for piece, address, sign in PIECE.findall(re.sub(r"\([^()]*\)", "", cell) + ";"):
         if address:
             found, waiting = [*found, address], []
             continue

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gpu_adn.errors import InputError
-from gpu_adn.measures.links import ends_of, grouped
+from gpu_adn.measures.links import ends_of, grouped, on_mutual_links
 from gpu_adn.reading.direction import UNTOLD
 from gpu_adn.reading.ids import narrowed, occurring, typed
 
@@ -72,6 +72,24 @@ class Rows:
         self.notes.append(
             f"Turned round the {np.sum(incoming):,} rows that {label} calls incoming."
         )
+
+    def check_one_kind(self) -> None:
+        """Each column has every number up to its own highest, and few links are used both ways."""
+        sides = [occurring([end], len(self.ids)) for end in (self.source, self.target)]
+        fewer, more = sorted(int(side.sum()) for side in sides)
+        if self.ids.dtype.kind != "i" or not 20 < fewer < 0.9 * more:
+            return
+        if (
+            not all(side[: side.sum()].all() for side in sides)
+            or (self.source != self.target).all()
+        ):
+            return
+        among = np.maximum(self.source, self.target) < fewer
+        if on_mutual_links(self.source[among], self.target[among], fewer).mean() < 0.5:
+            raise InputError(
+                f"The ends of {self.name} are numbered apart, to {fewer:,} and to {more:,}, as "
+                "users and items are. Give `two_mode` if they are two kinds, or else turn it off."
+            )
 
     def part_kinds(self, only_if_shared: bool) -> None:
         """Makes nodes of their own of the sources and of the targets."""

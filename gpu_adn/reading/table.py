@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from gpu_adn.errors import InputError
 from gpu_adn.reading.headers import words_of
 
 Cells = Sequence[Sequence[str]]  # [column][row]
@@ -24,6 +25,10 @@ class Table:
     def label(self, column: int) -> str:
         named = self.header and self.header[column]
         return f"column {column + 1}" + (f" ({named})" if named else "")
+
+    def lacks(self, cause: str, remedy: str = "") -> InputError:
+        needs = "A log needs a time, a source and a target."
+        return InputError(f"{self.name} {cause}. {needs} {remedy}".strip())
 
     def listing(self) -> str:
         shown = [

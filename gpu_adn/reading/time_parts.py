@@ -1,8 +1,9 @@
 """A time that is split over columns, and columns that tell one time twice."""
 
 import contextlib
+import itertools
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -22,61 +23,62 @@ CLOCK = {"hour": "hour hr hh", "minute": "minute min", "second": "second sec ss"
 BESIDE = OF_TIME - words_of(" ".join(CLOCK.values()) + " minutes hours days seconds secs")
 BESIDE |= words_of("start sent time date the")
 AFTER_CLOCK = re.compile(rf"[AP]M|{ZONE}", re.IGNORECASE)
-DIGITS = r"^([01]\d|2[0-3])([0-5]\d)([0-5]\d)?$"  # a clock without its colons
+DIGITS = re.compile(r"^([01]\d|2[0-4])([0-5]\d)([0-5]\d)?$")  # a clock without its colons
 
 
-def parts_of(table: Table, column: int | None, taken: Collection[int] = ()) -> Parts:
-    """The columns that make up one time with this one."""
-    free, head = [k for k in range(len(table.head)) if k not in taken], table.head
+def parts_of(
+    table: Table, column: int | None, taken: Collection[int] = (), listed: Sequence[int] = ()
+) -> Parts:
+    """The columns that make up one time with this one. The user may have `listed` the others."""
+    head = table.head
+    free = [
+        k for k in range(len(head)) if k not in taken and (not listed or k in (column, *listed))
+    ]
+    timed = [k for k in listed or named_for(table.header)["time"] if k != column and k in free]
+    day, clock = _units(table, free)
+
+    def partners(neighbour: int, test: Callable[[int], bool]) -> list[int]:
+        named = {*timed, *(k for k in free if "hour" in table.words(k))}
+        return [
+            *filter(
+                test, [neighbour] if neighbour in free and not table.words(neighbour) else named
+            )
+        ]
+
+    if column is not None and mostly(is_clock, head[column]):
+        days, clock = partners(column - 1, lambda k: is_day(table, k)), {"clock": column}
+        day = {"date": days[0]} if len(days) == 1 else day
+    elif column is None or is_day(table, column) or column in (day | clock).values():
+        day = {"date": column} if column is not None and is_day(table, column) else day
+        clocks = partners(max(day.values(), default=-2) + 1, lambda k: mostly(is_clock, head[k]))
+        digits = [k for k in timed if k not in day.values() and all(map(DIGITS.match, head[k]))]
+        if len(clocks) == 1 or (len(digits) == 1 and not clock):
+            clock = {"clock": clocks[0]} if clocks else {"digits": digits[0]}
+    else:
+        day, clock = {"date": column}, {}
+    if not day or (column is None and len(day | clock) == 1):
+        return {} if column is None else {"date": column}
+    parts = day | clock if len(day | clock) > 1 else {"date": next(iter(day.values()))}
+    found = map(clock_in, head[next(iter(parts.values()))])
+    for k in free if clock or any(each and not each["zone"] for each in found) else ():
+        beside = (clock and k - 1 in parts.values()) or table.words(k) & {"zone", "timezone", "tz"}
+        if beside and k not in parts.values() and mostly(AFTER_CLOCK.fullmatch, head[k]):
+            parts[f"after {k}"] = k
+    return parts
+
+
+def _units(table: Table, free: list[int]) -> tuple[Parts, Parts]:
+    """The columns that are named for a unit of the calendar, and of the clock."""
     units = {
         unit: k
         for unit, names in (CALENDAR | CLOCK).items()
         for k in free[::-1]
-        if set() < table.words(k) - BESIDE <= words_of(names) and _holds(unit, head[k])
+        if set() < table.words(k) - BESIDE <= words_of(names) and _holds(unit, table.head[k])
     }
-    timed = [k for k in named_for(table.header)["time"] if k != column and k in free]
-
-    def partners(neighbour: int) -> list[int]:
-        unnamed = neighbour in free and not table.words(neighbour)
-        return (
-            [neighbour] if unnamed else [*{*timed, *(k for k in free if "hour" in table.words(k))}]
-        )
-
-    day = {unit: units[unit] for unit in CALENDAR if unit in units}
-    day = day if day.keys() & {"month", "day"} else {}
-    clock = {unit: units[unit] for n, unit in enumerate(CLOCK) if {*[*CLOCK][: n + 1]} <= {*units}}
-    if column is not None and mostly(is_clock, head[column]):
-        days = [k for k in partners(column - 1) if is_day(table, k)]
-        day, clock = {"date": days[0]} if len(days) == 1 else day, {"clock": column}
-    elif column is None or is_day(table, column) or column in (day | clock).values():
-        day = {"date": column} if column is not None and is_day(table, column) else day
-        after = partners(max(day.values(), default=-2) + 1)
-        clocks = [k for k in after if mostly(is_clock, head[k])]
-        digits = [k for k in timed if all(re.match(DIGITS, cell) for cell in head[k])]
-        clock = (
-            {"clock": clocks[0]}
-            if len(clocks) == 1
-            else clock or dict(zip(["digits"], digits, strict=False))
-        )
-    else:
-        day, clock = {"date": column}, {}
-    parts = (
-        day | clock if day and len(day | clock) > 1 else {} if column is None else {"date": column}
-    )
-    first = next(iter(parts.values()), 0)
-    unzoned = (clock and day) or mostly(
-        lambda cell: (found := clock_in(cell)) and not found["zone"], head[first]
-    )
-    for k in free if parts and unzoned else ():
-        beside = k - 1 in parts.values() or table.words(k) & {"zone", "timezone", "tz"}
-        if (
-            k not in parts.values()
-            and beside
-            and (clock or table.words(k))
-            and mostly(AFTER_CLOCK.fullmatch, head[k])
-        ):
-            parts[f"after {k}"] = k
-    return parts
+    day = {
+        unit: units[unit] for unit in CALENDAR if unit in units and units.keys() & {"month", "day"}
+    }
+    return day, {unit: units[unit] for unit in itertools.takewhile(units.__contains__, CLOCK)}
 
 
 def is_day(table: Table, column: int) -> bool:
@@ -92,11 +94,8 @@ def _holds(unit: str, cells: Collection[str]) -> bool:
     numbers = pd.to_numeric(pd.Series([*filter(None, cells)], dtype=object), errors="coerce")
     if unit == "month" and all(re.fullmatch(named, cell) for cell in cells):
         return True
-    return bool(
-        len(numbers)
-        and numbers.between(0, most).all()
-        and (unit == "second" or not (numbers % 1).any())
-    )
+    whole = unit == "second" or not (numbers % 1).any()
+    return bool(len(numbers) and whole and numbers.between(0, most).all())
 
 
 def joined(cells: Mapping[str, pa.Array]) -> pa.Array:
@@ -108,21 +107,16 @@ def joined(cells: Mapping[str, pa.Array]) -> pa.Array:
     if "month" in parts:
         parts["date"] = join(parts.get("year", "1972"), parts["month"], parts.get("day", "1"), "-")
     if "digits" in parts:
-        parts["clock"] = pc.utf8_rtrim(
-            pc.replace_substring_regex(parts["digits"], DIGITS, r"\1:\2:\3"), ":"
-        )
+        clock = pc.replace_substring_regex(parts["digits"], DIGITS.pattern, r"\1:\2:\3")
+        parts["clock"] = pc.utf8_rtrim(clock, ":")
     if "hour" in parts:
-        clock = (
-            pc.replace_substring_regex(parts.get(unit, "0"), r"^(\d)\b", r"0\1") for unit in CLOCK
+        units = [parts.get(unit, "0") for unit in CLOCK]
+        parts["clock"] = join(
+            *(pc.replace_substring_regex(u, r"^\d\b", r"0\0") for u in units), ":"
         )
-        parts["clock"] = join(*clock, ":")
+    day = parts["date"] if "date" in parts else _numbered_days(parts)
     later = [part for name, part in parts.items() if name.startswith("after")]
-    return join(
-        parts["date"] if "date" in parts else _numbered_days(parts),
-        parts.get("clock", ""),
-        *later,
-        " ",
-    )
+    return join(day, parts.get("clock", ""), *later, " ")
 
 
 def _numbered_days(parts: Mapping[str, pa.Array]) -> pa.Array:
@@ -139,11 +133,13 @@ def _numbered_days(parts: Mapping[str, pa.Array]) -> pa.Array:
 
 def finest(table: Table, candidates: list[Parts]) -> Parts | None:
     """Of several that tell the same time, or None if they tell different ones."""
-    sample, found = table.sample(SAMPLE), []
+    found = []
     for parts in candidates:
         times = Times(None, None, str)
         with contextlib.suppress(InputError):  # such as the name of a weekday
-            times.add(joined({name: pa.array(sample[k]) for name, k in parts.items()}))
+            times.add(
+                joined({name: pa.array(table.sample(SAMPLE)[k]) for name, k in parts.items()})
+            )
             values = times.result(any_way=True)
             found.append((len(np.unique(values)), values.dtype.kind == "M", values, parts))
     if not found:
@@ -153,9 +149,8 @@ def finest(table: Table, candidates: list[Parts]) -> Parts | None:
         in_order = values[np.argsort(best, kind="stable")]
         if dated and also_dated:  # the one is the other, cut short or in another zone
             cut = fewer < count or not (values - values.astype("M8[D]")).any()
-            same = (cut or len(np.unique(best - values)) == 1) and abs(
-                best - values
-            ).max() <= np.timedelta64(2, "D")
+            near = abs(best - values).max() <= np.timedelta64(2, "D")
+            same = near and (cut or len(np.unique(best - values)) == 1)
         else:
             same = (fewer < count or dated != also_dated) and (in_order[1:] >= in_order[:-1]).all()
         if not same:

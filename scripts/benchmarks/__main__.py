@@ -9,7 +9,7 @@ from gpu_adn.backends.choice import cpu_backend
 from gpu_adn.core.machine import usable_cores
 
 USUAL = ("speed", "models", "processes", "scale", "gpu", "gpu_host", "logs", "fitting", "peers")
-SECTIONS = (*USUAL, "simulated_gpu", "full_size")
+SECTIONS = (*USUAL, "simulated_gpu", "real_logs", "full_size")
 
 
 def processor() -> str:

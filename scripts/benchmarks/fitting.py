@@ -14,6 +14,8 @@ from scripts.benchmarks.common import Row, python, timed
 DATA = Path(os.environ.get("GPU_ADN_TEST_DATA", Path(__file__).parents[3] / "shared"))
 # Nodes, steps and p_delete of the logs from which p_triangle is recovered.
 SIZES = ((5000, 2000, 2e-4), (1000, 20_000, 0), (1000, 60_000, 5e-5), (1000, 30_000, 5e-4))
+# Shape of the gaps, memory exponent, p_triangle and p_delete.
+BURSTY = ((0.3, 0.6, 0.5, 1e-4), (0.1, 1.5, 0.8, 0), (0.7, 1.0, 0.2, 2e-4))
 
 
 def rows() -> Iterator[Row]:
@@ -21,6 +23,7 @@ def rows() -> Iterator[Row]:
     yield from outbreak_rows(large)
     yield from fitting_rows()
     yield from recovery_rows()
+    yield from timing_rows()
 
 
 def generated(model: adn.CommunityModel, steps: int, seed: int) -> pd.DataFrame:
@@ -73,6 +76,22 @@ def recovery_rows() -> Iterator[Row]:
             errors.append(error_of(generated(model, steps, seed), p_triangle))
         size = f"N = {nodes:,}, {steps:,} steps, p_delete = {p_delete:g}"
         yield Row(f"Largest error at p_triangle 0.1, 0.5, 0.9; {size}", max(errors), at_most=0.05)
+
+
+def timing_rows() -> Iterator[Row]:
+    errors = []
+    for seed, values in enumerate(BURSTY):
+        truth = dict(
+            zip(("gap_shape", "memory_exponent", "p_triangle", "p_delete"), values, strict=True)
+        )
+        log = generated(adn.CommunityModel(nodes=2000, gaps="gamma", **truth), 12_000, seed)
+        found = adn.fit(log, search=["delta", *truth], seed=1, progress=False)["estimate"]
+        errors.append(abs(found.to_series() - pd.Series(truth)))
+        errors[-1]["gap_shape"] /= truth["gap_shape"]
+    most = pd.concat(errors, axis=1).max(axis=1)
+    yield Row("With bursts, largest error of `gap_shape`", 100 * most["gap_shape"], "%")
+    for name in ("memory_exponent", "p_triangle"):
+        yield Row(f"With bursts, largest error of `{name}`", most[name])
 
 
 def error_of(log: pd.DataFrame, p_triangle: float) -> float:

@@ -109,6 +109,8 @@ def test_a_header_says_which_end_is_which_in_any_order(read, header):
         ("Roth, Ida", ["Roth, Ida"]),
         ("jon, kim", ["jon", "kim"]),
         ("[12, 13]", ["12", "13"]),
+        ("b@x.org (Roth, Ida)", ["b@x.org"]),
+        ("undisclosed-recipients:;", []),
         ("<nobody>", ["<nobody>"]),
     ],
 )
@@ -209,9 +211,10 @@ WEATHER = "".join(f"2024-03-{day:02},{10 + day % 7},{day % 5}\n" for day in rang
         ("% sym posweighted\n1 2 5\n2 3 9\n", "has no time"),
         ("time,user,weight\n1,2,3\n2,3,2\n", "only one end"),
         ("name,number,date\nIda,0711,1\nJon,0722,2\nIda,0711,3\n", "only one end"),
+        ("what,direction,peer,time,antenna\ncall,in,A,1,5\ntext,out,B,2,6\n", "only one end"),
         ("date,high,low\n" + WEATHER, "no log of contacts"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_a_table_that_is_no_log_is_refused_with_that_cause(read, text, cause):
     with pytest.raises(adn.InputError, match=cause):
@@ -261,3 +264,27 @@ def test_an_archive_says_what_it_holds(read):
     assert pairs(read(packed("out.calls"))) == [("a", "b")]
     with pytest.raises(adn.InputError, match=r"holds README, out\.calls"):
         read(packed("README", "out.calls"))
+
+
+def test_names_with_a_telling_word_settle_what_the_data_leave_open(read):
+    text = "stars,reviewerName,asin,reviewerID,reviewTime,unixReviewTime\n"
+    text += "4,Al,B1,A7,02/26/2014,1393372800\n5,Bo,B2,A9,02/26/2014,1393372900\n"
+    assert pairs(log := read(text)) == [("A7", "B1"), ("A9", "B2")]
+    assert list(log["time"]) == [1393372800, 1393372900]
+
+
+def test_the_parts_of_a_time_can_be_listed(read):
+    text = "year,month,day,from,to,departure,gate\n2024,3,25,a,b,1405,x\n"
+    for listed in "year,month,day,departure", [1, 2, 3, 6]:
+        assert list(read(text, time=listed)["time"]) == [MOMENT]
+    with pytest.raises(adn.InputError, match=r"lists column 7 \(gate\)"):
+        read(text, time="year,month,day,gate")
+
+
+def test_ends_that_are_numbered_apart_stop_a_file_with_no_header(read):
+    rows = [(user, (7 * user + 31 * k) % 90) for k in range(9) for user in range(40)]
+    text = "".join(f"{user} {item} {10**9 + k}\n" for k, (user, item) in enumerate(rows))
+    with pytest.raises(adn.InputError, match=r"to 40 and to 90.*`two_mode`"):
+        read(text, time=3)
+    assert counts(read(text, time=3, two_mode=True)) == (130, 360, 360)
+    assert counts(read(text, time=3, two_mode=False))[0] == 90
