@@ -56,8 +56,13 @@ def choose(table: Table, given: Mapping[str, Any], direction: Any) -> tuple[Colu
                 "it is given as `direction`."
             )
             way = None
+    if way in (*ends, *time.values()):
+        raise InputError(
+            f"`direction` is {table.label(way)}, which has another role. Give its own."
+        )
     header = list(table.header)
     kind = header.index("kind") if {"step", "source", "target", "kind"} <= {*header} else None
+    kind = None if kind in (*ends, way) else kind
     return Columns(time, source, target, way, kind), notes
 
 

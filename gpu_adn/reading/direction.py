@@ -58,10 +58,9 @@ def find_direction(table: Table, free: Sequence[int]) -> int | None:
 
 
 def ways_of(
-    cells: pa.ChunkedArray, header: set[str], incoming: Collection[str], where: Where
+    cells: pa.DictionaryArray, header: set[str], incoming: Collection[str], where: Where
 ) -> np.ndarray:
     """Of each row."""
-    cells = cells.combine_chunks()
     ways = np.array(
         [way_of(cell, header, incoming) for cell in cells.dictionary.to_pylist()], np.int8
     )

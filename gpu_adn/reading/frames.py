@@ -75,8 +75,8 @@ class FrameLog:
     def where(self, row: int) -> str:
         return f"Row {row + 1:,} of {self.name}"
 
-    def read(self, columns: Columns) -> Iterator[dict[int, pa.Array | np.ndarray]]:
-        """A time that is one column of numbers or dates stays so. All else becomes text."""
+    def read(self, columns: Columns, pool: object) -> Iterator[dict[int, pa.Array | np.ndarray]]:
+        """A time that is one column of numbers or dates stays so. So do whole ids."""
         whole = [*columns.time.values()] * (len(columns.time) == 1)
         yield {k: (_times if k in whole else _texts)(self.frame.iloc[:, k]) for k in columns.used}
 
@@ -98,18 +98,15 @@ def _times(column: pd.Series) -> pa.Array | np.ndarray:
     return column.to_numpy(np.int64) if whole else column.to_numpy(float, na_value=np.nan)
 
 
-def _texts(column: pd.Series) -> pa.DictionaryArray:
+def _texts(column: pd.Series) -> pa.Array:
+    if column.dtype.kind == "i" and not column.hasnans:
+        return pa.array(column.to_numpy(np.int64))
     try:
         codes, values = pd.factorize(column)
     except (TypeError, NotImplementedError):  # of lists
         codes, values = pd.factorize(column.astype(object).map(text_of, na_action="ignore"))
-    texts = pa.array(values.to_numpy() if values.dtype.kind == "i" else [*map(text_of, values)])
-    spellings = pa.concat_arrays(
-        [texts.cast(pa.string()), pa.array([""] * bool((codes < 0).any()), pa.string())]
-    )
-    return pa.DictionaryArray.from_arrays(
-        np.where(codes < 0, len(texts), codes).astype(np.int32), spellings
-    )
+    texts = [*map(text_of, values), *[""] * bool((codes < 0).any())]
+    return pa.DictionaryArray.from_arrays((codes % len(texts)).astype(np.int32), pa.array(texts))
 
 
 def _with_index_last(frame: pd.DataFrame) -> pd.DataFrame:

@@ -8,13 +8,13 @@ from decimal import Decimal
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from gpu_adn.core.arguments import plain
 from gpu_adn.errors import InputError
 from gpu_adn.reading.cells import Where
+from gpu_adn.reading.gathering import INTEGER, spelt_out
 from gpu_adn.reading.limits import LONGEST_CELL
-from gpu_adn.reading.recipients import ids_in
+from gpu_adn.reading.recipients import SIGNS, ids_in
 
 # Among numbers these mean that the id is missing. Among names they could be names.
 MISSING = {"na", "n/a", "#n/a", "<na>", "nan", "null", "none", "nil", "\\n", "-", "?", "."}
@@ -29,7 +29,6 @@ MISSING |= {
     "restricted",
 }
 MOST_COMPARED = 100_000  # ids among which look-alikes are sought
-INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}|[1-8][0-9]{18}")
 NUMERAL = re.compile(r"[+-]?[0-9]+|-?[0-9]+[.,]0+|-?[0-9](?:[.,][0-9]+)?[eE]\+[0-9]{1,2}")
 PUNCTUATION = re.compile(r"\W+")
 UNPRINTABLE = re.compile(r"[\x00-\x08\x0a-\x1f\ufffe\uffff]")
@@ -68,10 +67,12 @@ class Ids:
         self.rows: np.ndarray | None = None  # of each contact, if some row has several
 
     def result(
-        self, ends: list[pa.DictionaryArray], from_csv: bool
+        self, ends: list[pa.Array], from_csv: bool
     ) -> tuple[np.ndarray, np.ndarray, pd.Index]:
         """From the sources and then the targets: their places among the sorted ids, or -1."""
-        cells = pa.chunked_array(ends).combine_chunks()
+        if len(self.missing or "") < 2 and all(pa.types.is_integer(end.type) for end in ends):
+            return _numbered(np.concatenate([end.to_numpy() for end in ends]))
+        cells = spelt_out(ends)
         ends.clear()
         codes, spellings = np.split(cells.indices.to_numpy(), 2), cells.dictionary
 
@@ -79,17 +80,14 @@ class Ids:
             row = int(np.argmax((codes[0] == spelling) | (codes[1] == spelling)))
             return self.where(row if self.rows is None else self.rows[row])
 
-        whole = pc.match_substring_regex(spellings, f"^(?:{INTEGER.pattern})$")
-        if len(self.missing or "") < 2 and pc.all(whole).as_py():
-            nodes, ids = pd.factorize(pd.Index(spellings.cast(pa.int64()).to_numpy()), sort=True)
-        else:
-            names = [unicodedata.normalize("NFC", text).strip() for text in spellings.to_pylist()]
+        names = [unicodedata.normalize("NFC", text).strip() for text in spellings.to_pylist()]
+        if odd := [*filter(SIGNS.search, names)]:
             sources = np.flatnonzero(occurring(codes[:1], len(names)))
-            if listed := ids_in(names, [names[k] for k in sources]):
-                names = self._one_to_a_row(codes, names, listed)
-            nodes, ids = self._named(_checked(names, from_csv, place), place)
+            listed = ids_in(odd, {*names}, [names[k] for k in sources])
+            names = self._one_to_a_row(codes, names, [listed.get(name, [name]) for name in names])
+        nodes, ids = self._named(_checked(names, from_csv, place), place)
         table = narrowed(nodes, len(ids))
-        return table.take(codes[0]), table.take(codes[1]), ids
+        return table[codes[0]], table[codes[1]], ids
 
     def _one_to_a_row(
         self, codes: list[np.ndarray], cells: list[str], listed: list[list[str]]
@@ -138,7 +136,7 @@ def typed(ids: pd.Index) -> tuple[np.ndarray, pd.Index]:
 
 
 def narrowed(nodes: np.ndarray, count: int) -> np.ndarray:
-    return nodes.astype(np.min_scalar_type(-count - 2))
+    return nodes.astype(np.min_scalar_type(-count - 2), copy=False)
 
 
 def occurring(ends: Iterable[np.ndarray], count: int) -> np.ndarray:
@@ -148,7 +146,20 @@ def occurring(ends: Iterable[np.ndarray], count: int) -> np.ndarray:
         for start in range(0, len(end), 2**16):
             some = end[start : start + 2**16]
             occurs[some[~occurs.take(some)]] = True
+            if count < 2**20 and occurs.all():
+                return occurs
     return occurs
+
+
+def _numbered(ends: np.ndarray) -> tuple[np.ndarray, np.ndarray, pd.Index]:
+    """Numbers that lie close together are their own places, among ids of which some are unused."""
+    low, high = int(ends.min()), int(ends.max())
+    if low >= 0 and high - low < len(ends):
+        codes, ids = ends - low if low else ends, pd.Index(np.arange(low, high + 1))
+    else:
+        codes, ids = pd.factorize(ends, sort=True, size_hint=2**14)
+    source, target = np.split(narrowed(codes, len(ids)), 2)
+    return source, target, pd.Index(ids, dtype=np.int64)
 
 
 def placeholders(ids: pd.Index) -> np.ndarray:

@@ -3,6 +3,7 @@
 import os
 import sys
 from collections.abc import Collection, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeAlias
 
 import pandas as pd
@@ -18,6 +19,7 @@ from gpu_adn.reading.columns import choose, has_two_modes
 from gpu_adn.reading.direction import ways_of
 from gpu_adn.reading.files import TextFile
 from gpu_adn.reading.frames import FrameLog, typed_table
+from gpu_adn.reading.gathering import Gathered, spelt_out
 from gpu_adn.reading.headers import ROLES
 from gpu_adn.reading.ids import Ids, occurring, placeholders
 from gpu_adn.reading.layout import SPACES, no_rows
@@ -163,29 +165,31 @@ def _read(
         direction, _, codes = direction.partition("=")
     columns, notes = choose(log.table, given, direction)
     others = columns.source, columns.target, columns.direction, columns.kind
-    cells: dict[int, list] = {k: [] for k in others if k is not None}
-    for block in log.read(columns):
-        times.add(joined({part: block[k] for part, k in columns.time.items()}))
-        for k, column in cells.items():
-            column.append(pc.dictionary_encode(block[k]))
-    if not cells[columns.source]:
+    with ThreadPoolExecutor(2) as pool:
+        cells = {k: Gathered(pool) for k in others if k is not None}
+        for block in log.read(columns, pool):
+            for k, column in cells.items():
+                column.add(block[k])
+            times.add(joined({part: block[k] for part, k in columns.time.items()}))
+        for column in cells.values():
+            column.add(None)
+    if not (pieces := cells[columns.source].take() + cells[columns.target].take()):
         raise no_rows(log.name)
     time = times.result(point_is_decimal=log.delimiter in (",", SPACES))
-    ends = ids.result(
-        [*cells[columns.source], *cells[columns.target]], log.delimiter not in (None, SPACES)
-    )
+    ends = ids.result(pieces, from_csv=log.delimiter not in (None, SPACES))
     each = slice(None) if ids.rows is None else ids.rows
     positions = [k + 1 for k in columns.time.values()], columns.source + 1, columns.target + 1
     notes += [*log.notes(), *times.notes, *ids.notes]
     rows = Rows(log.name, time[each], *ends, dict(zip(ROLES, positions, strict=True)), notes)
     if columns.direction is not None:
         incoming = [code.strip().casefold() for code in codes.split(",") if code.strip()]
-        header = log.table.words(columns.direction)
-        rows.ways = ways_of(
-            pa.chunked_array(cells[columns.direction]), header, incoming, log.where
-        )[each]
+        header, ways = (
+            log.table.words(columns.direction),
+            spelt_out(cells[columns.direction].take()),
+        )
+        rows.ways = ways_of(ways, header, incoming, log.where)[each]
     if columns.kind is not None:
-        kinds = pa.chunked_array(cells[columns.kind])
+        kinds = pa.chunked_array([spelt_out(cells[columns.kind].take())])
         rows.leave_out("deletions", pc.is_in(kinds, pa.array(REMOVALS)).to_numpy()[each])
     rows.leave_out_nobody(placeholders(rows.ids) & (ids.missing is None))
     if two_mode or (two_mode is None and has_two_modes(log.table, columns)):

@@ -12,17 +12,15 @@ EMPTY_GROUP = re.compile(r"[^,;<@]*:\s*;")  # such as undisclosed-recipients:;
 AROUND = " []'\""
 
 
-def ids_in(cells: list[str], sources: Collection[str]) -> list[list[str]] | None:
-    """The ids of each cell, or None if each is one. `sources` are the cells of that column.
+def ids_in(odd: list[str], cells: set[str], sources: Collection[str]) -> dict[str, list[str]]:
+    """The ids of each of the cells that hold one of the SIGNS.
 
     A sign parts addresses, and other ids if no source holds it. A comma may also be part of a name,
     so there some of the pieces must be ids of their own, or all be numbers.
     """
-    if not (odd := [*filter(SIGNS.search, cells)]):
-        return None
     signs = {*";|,"} - {*"".join(sources)}
     pieces = {piece.strip(AROUND) for cell in odd if "," in cell for piece in cell.split(",")}
-    if not (pieces & {*cells} or all(map(str.isdigit, pieces))):
+    if not (pieces & cells or all(map(str.isdigit, pieces))):
         signs -= {","}
     between = re.compile(f"[{BETWEEN_IDS}{''.join(signs)}]")
     listed = all(cell.startswith("[") for cell in odd) and not any("[" in cell for cell in sources)
@@ -38,8 +36,7 @@ def ids_in(cells: list[str], sources: Collection[str]) -> list[list[str]] | None
             return [cell]
         return [*dict.fromkeys(filter(None, (piece.strip(AROUND) for piece in found)))] or [""]
 
-    ids = {cell: parted(cell) for cell in odd}
-    return [ids.get(cell, [cell]) for cell in cells]
+    return {cell: parted(cell) for cell in odd}
 
 
 def _addresses(cell: str) -> list[str]:

@@ -40,14 +40,13 @@ class Rows:
         return cls("the log", log["time"].to_numpy(), *ends_of(log), *history)
 
     def take(self, rows: np.ndarray) -> None:
-        rows = rows.astype(np.intp, copy=False)
-        self.time, self.ways = self.time.take(rows), None if self.ways is None else self.ways[rows]
-        self.source, self.target = self.source.take(rows), self.target.take(rows)
+        self.time, self.source, self.target = self.time[rows], self.source[rows], self.target[rows]
+        self.ways = None if self.ways is None else self.ways[rows]
 
     def leave_out(self, cause: str, rows: np.ndarray) -> None:
         self.left_out[cause] = int(np.count_nonzero(rows))
         if self.left_out[cause]:
-            self.take(np.flatnonzero(~rows))
+            self.take(~rows)
         if not len(self.time):
             remedy = "Check `source` and `target`."
             if cause == "one_way":
@@ -106,7 +105,7 @@ class Rows:
 
     def contacts(self) -> pd.DataFrame:
         if (self.time[1:] < self.time[:-1]).any():
-            self.take(_stable_order(self.time))
+            self.take(_stable_order(self.time).astype(np.intp))
             self.notes.append("Sorted the rows by time.")
         ids = self._number_again()
         nodes = pd.CategoricalDtype(ids)

@@ -9,7 +9,10 @@ import functools
 import io
 import itertools
 import re
+from collections import deque
 from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -52,9 +55,15 @@ class TextLog:
         block = bisect.bisect_right(self._before, row) - 1
         return f"Line {self._lines[block][row - self._before[block]]:,} of {self.name}"
 
-    def read(self, columns: Columns) -> Iterator[Chosen]:
-        for block in self._body():
-            lines, cells = self._in_bulk(block, columns) or self._by_line(block, columns)
+    def read(self, columns: Columns, pool: Executor) -> Iterator[Chosen]:
+        """Columns are text, or whole numbers where that loses nothing."""
+        plain = {columns.source, columns.target, *columns.time.values()}
+        plain = {k for k in plain if all(map(str.isdecimal, self.table.head[k]))}
+        parsed = (
+            (block, pool.submit(self._in_bulk, block, columns, plain)) for block in self._body()
+        )
+        for block, found in _ahead(parsed):
+            lines, cells = found.result() or self._by_line(block, columns)
             self._lines.append(lines)
             self._before.append(self._before[-1] + len(lines))
             limits.check_size(self.name, self._before[-1])
@@ -92,7 +101,9 @@ class TextLog:
     def _fits(self, row: Row) -> bool:
         return len(row.cells) >= self.layout.filled and not any(row.cells[self.layout.width :])
 
-    def _in_bulk(self, block: Block, columns: Columns) -> tuple[Sequence[int], Chosen] | None:
+    def _in_bulk(
+        self, block: Block, columns: Columns, plain: set[int]
+    ) -> tuple[Sequence[int], Chosen] | None:
         text, header = block.text, self.layout.header
         if _has_comment(text) or (header and _holds(text, header.text.encode())):
             return None
@@ -101,23 +112,28 @@ class TextLog:
         elif _holds(text, b' "'):
             text = re.sub(rb'(?m)(^|[%s]) +"' % self.delimiter.encode(), rb'\1"', text)
         names = [str(k) for k in range(self.layout.width)]
-        wanted = {names[k]: pa.string() for k in columns.used}
+        plain = set() if plain and _has_padded_number(text) else plain
+        wanted = {names[k]: pa.int64() if k in plain else pa.string() for k in columns.used}
         try:
             table = csv.read_csv(
                 io.BytesIO(text),
                 csv.ReadOptions(column_names=names, block_size=len(text) + 1, use_threads=False),
                 csv.ParseOptions(delimiter=self.delimiter, newlines_in_values=True),
                 csv.ConvertOptions(
-                    check_utf8=False, column_types=wanted, include_columns=[*wanted]
+                    check_utf8=False, null_values=[], column_types=wanted, include_columns=[*wanted]
                 ),
             )
         except pa.ArrowInvalid:
-            return None
+            return self._in_bulk(block, columns, set()) if plain else None
         if len(table) != len(block.lines) or text[text.rfind(b"\n", 0, -1) + 1 :].count(b'"') % 2:
             return None
         cells = {int(name): table[name].chunk(0) for name in wanted}
-        time = pc.ascii_trim_whitespace(cells[next(iter(columns.time.values()))])
-        return (block.lines, cells) if pc.min(pc.binary_length(time)).as_py() else None
+        time = cells[next(iter(columns.time.values()))]
+        blank = (
+            time.type == pa.string()
+            and not pc.min(pc.binary_length(pc.ascii_ltrim_whitespace(time))).as_py()
+        )
+        return None if blank else (block.lines, cells)
 
     def _by_line(self, block: Block, columns: Columns) -> tuple[Sequence[int], Chosen]:
         layout, rows = self.layout, []
@@ -142,6 +158,14 @@ class TextLog:
         return [row.line for row in rows], cells
 
 
+def _ahead(items: Iterator[Any]) -> Iterator[Any]:
+    """Each once the next two have been made."""
+    made = deque(itertools.islice(items, 2))
+    while made:
+        made.extend(itertools.islice(items, 1))
+        yield made.popleft()
+
+
 def _columns(rows: Sequence[Row]) -> Cells:
     return list(zip(*(row.cells for row in rows), strict=True))
 
@@ -154,6 +178,14 @@ def _has_comment(text: bytes) -> bool:
 def _holds(text: bytes, line: bytes) -> bool:
     """The search for a single byte is far faster, and mostly settles it."""
     return all(byte in text for byte in set(line)) and line in text
+
+
+def _has_padded_number(text: bytes) -> bool:
+    """Whether some id could be 007, +7 or 0x7, which must not become 7."""
+    codes = np.frombuffer(text, np.uint8)
+    padded = (codes[1:-1] == ord("0")) & (codes[2:] >= ord("0")) & (codes[2:] != ord(";"))
+    padded &= codes[:-2] - np.uint8(ord("0")) > 9
+    return b"+" in text or bool(re.match(rb"0\w", text)) or bool(padded.any())
 
 
 def _single_spaced(text: bytes) -> bytes:

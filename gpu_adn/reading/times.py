@@ -1,5 +1,6 @@
 """The times of a log. Every way to read them is followed until a row rules it out."""
 
+import contextlib
 import re
 
 import numpy as np
@@ -51,7 +52,8 @@ class Times:
     def add(self, cells: np.ndarray | pa.Array) -> None:
         """Takes text, numbers or dates."""
         if isinstance(cells, pa.Array):
-            cells = self._from_text(cells.cast(pa.string()))
+            is_whole = cells.type == pa.int64() and self.takes_numbers
+            cells = cells.to_numpy() if is_whole else self._from_text(cells.cast(pa.string()))
         elif cells.dtype.kind != "M" and not self.takes_numbers:
             cells = np.char.replace(cells.astype(bytes), b".0", b"")
         readings = self._read(cells)
@@ -71,6 +73,9 @@ class Times:
         self._rows += len(cells)
 
     def _from_text(self, cells: pa.Array) -> np.ndarray:
+        if self._zoned is not None and not self._zoned and self._ways.keys() <= dates.ORDERS.keys():
+            with contextlib.suppress(pa.ArrowInvalid):  # ISO 8601, which reads alike in any order
+                return cells.cast(pa.timestamp("ns")).to_numpy()
         longest = pc.max(pc.binary_length(cells)).as_py()
         if self.takes_numbers and longest < 19 and pc.all(pc.ascii_is_decimal(cells)).as_py():
             return cells.cast(pa.int64()).to_numpy()
