@@ -27,7 +27,7 @@ from gpu_adn.reading import limits
 from gpu_adn.reading.cells import text_of
 
 BLOCK = 2**20  # bytes, at least
-BLOCK_LINES = 2**18
+BLOCK_LINES = 2**16
 # The five bytes that Windows-1252 leaves undefined keep their number, so no two ids become one.
 WESTERN = "".join(bytes([k]).decode("cp1252", "ignore") or chr(k) for k in range(256))
 DAMAGE = OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError

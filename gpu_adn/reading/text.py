@@ -22,6 +22,7 @@ from pyarrow import csv
 from gpu_adn.errors import InputError
 from gpu_adn.reading import limits
 from gpu_adn.reading.files import Block, TextFile
+from gpu_adn.reading.gathering import INTEGER
 from gpu_adn.reading.layout import FAILED_CELL, MARKERS, SPACES, Row, find_layout, split
 from gpu_adn.reading.table import Cells, Columns, Table
 
@@ -58,7 +59,7 @@ class TextLog:
     def read(self, columns: Columns, pool: Executor) -> Iterator[Chosen]:
         """Columns are text, or whole numbers where that loses nothing."""
         plain = {columns.source, columns.target, *columns.time.values()}
-        plain = {k for k in plain if all(map(str.isdecimal, self.table.head[k]))}
+        plain = {k for k in plain if all(map(INTEGER.fullmatch, self.table.head[k]))}
         parsed = (
             (block, pool.submit(self._in_bulk, block, columns, plain)) for block in self._body()
         )
@@ -112,7 +113,8 @@ class TextLog:
         elif _holds(text, b' "'):
             text = re.sub(rb'(?m)(^|[%s]) +"' % self.delimiter.encode(), rb'\1"', text)
         names = [str(k) for k in range(self.layout.width)]
-        plain = set() if plain and _has_padded_number(text) else plain
+        if plain - {*columns.time.values()} or len(columns.time) > 1 or b"x" in text:
+            plain = set() if plain and _has_padded_number(text) else plain
         wanted = {names[k]: pa.int64() if k in plain else pa.string() for k in columns.used}
         try:
             table = csv.read_csv(

@@ -99,12 +99,19 @@ def _settled(task: Task, case: Case) -> ModelState:
 def _advance(state: ModelState, event: int) -> None:
     while state["progress.event"] < event:
         cpu.executor_of(state).advance(state.words, event - state["progress.event"])
-        assert state["progress.status"] == Status.RUNNING
+        if state["progress.status"] == Status.PART_FULL:
+            state.enlarge_part()
+        else:
+            assert state["progress.status"] == Status.RUNNING
 
 
 def _resident(task: Task, state: ModelState) -> Resident:
     resident = Resident(task)
     count_bits = resident.state["packing.count_bits"]
+    while any(
+        a.size < state.arrays[m].size for m, a in resident.state.arrays.items() if "activation" in m
+    ):
+        resident.enlarge_part()
     resident.state.words[:] = state.words
     for member, array in resident.state.arrays.items():
         if member != "measures.marks":

@@ -118,8 +118,7 @@ class Resident:
             self.state.go_on_with(self.rows().links())
             self._join()
         elif self.state["progress.status"] == Status.PART_FULL:
-            self.state.enlarge_part()
-            self._join()
+            self.enlarge_part()
         elif self.state["progress.status"] == Status.OUT_OF_ROOM:
             self._spare *= 2
         elif count_bits == packing.WIDE:
@@ -127,6 +126,10 @@ class Resident:
         else:
             count_bits = packing.WIDE
         self.set_rows(self.rows(), count_bits)
+
+    def enlarge_part(self) -> None:
+        self.state.enlarge_part()
+        self._join()
 
     def outcome(self) -> Outcome:
         return self.state.outcome(self.rows().links() if self.task.wants_links else None)
