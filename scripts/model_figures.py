@@ -121,7 +121,7 @@ def snapshot(ax: Axes) -> None:
         process = adn.SIS(transmission=0.5, initial=0.1, start=0, update=update)
         found = tried, prevalences(model, process, recovery=tried)
         overlay(ax, number, update, found, ([], []) if number else expected)
-    ax.set(xlabel="recovery", ylabel="share infected")
+    ax.set(xlabel="recovery", ylabel="share infected", xticks=np.arange(1, 5) / 500)
 
 
 def immunisation(ax: Axes) -> None:

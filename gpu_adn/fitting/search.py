@@ -17,7 +17,9 @@ Simulator = Callable[[np.ndarray], Sequence[np.ndarray]]
 
 SPARE_ROUNDS = 2  # repeats of the last, while the best place lies against its box
 SHRINKING = 0.55
-FEW_PARAMETERS = 4  # more of them get each round twice, in a box that shrinks half as fast
+# Among more parameters some make up for each other, and the best place would wander. So each round
+# is run twice, the box shrinks whatever the error, and the place is pulled towards its centre.
+FEW_PARAMETERS, SLOW_SHRINKING, PULL = 4, 0.72, 1.5
 NARROWEST = 0.06
 
 
@@ -65,7 +67,7 @@ def search(rounds: Sequence[tuple[Simulator, int]], target: np.ndarray, dimensio
     # Added to the noise of each statistic, so that no very precise one decides alone.
     slack = np.clip(0.02 * target, 0.0005, 0.005)
     design = qmc.Halton(dimensions, scramble=False)
-    shrinking = SHRINKING ** (0.5 if dimensions > FEW_PARAMETERS else 1)
+    many = dimensions > FEW_PARAMETERS
     centre = reach = np.full(dimensions, 0.5)
     for number, (simulator, count) in enumerate([*rounds, *[rounds[-1]] * SPARE_ROUNDS], 1):
         low = np.clip(centre - reach, 0, 1 - 2 * reach)
@@ -74,34 +76,38 @@ def search(rounds: Sequence[tuple[Simulator, int]], target: np.ndarray, dimensio
         values = np.log1p(simulator(places))
         surface = Surface.through(places, values, slack)
         nearest = places[np.abs((values - target) / surface.scale).sum(axis=1).argmin()]
-        found = _best(surface, target, nearest, (low, high))
+        found = _best(surface, target, nearest, (low, high), PULL * many)
         centre = found.place
         hemmed = ((centre < low + 0.1 * reach) & (low > 0)) | (
             (centre > high - 0.1 * reach) & (high < 1)
         )
         if number >= len(rounds) and not hemmed.any():
             break
-        narrower = np.clip(np.maximum(shrinking * reach, 2 * found.error), NARROWEST, reach)
-        reach = np.where(hemmed, reach, narrower)
+        narrower = np.clip(np.maximum(SHRINKING * reach, 2 * found.error), NARROWEST, reach)
+        if many:
+            narrower = np.maximum(SLOW_SHRINKING * reach, NARROWEST)
+        reach = np.where(hemmed, (reach + narrower) / 2 if many else reach, narrower)
     return found
 
 
-def _best(surface: Surface, target: np.ndarray, start: np.ndarray, box: tuple) -> Found:
+def _best(
+    surface: Surface, target: np.ndarray, start: np.ndarray, box: tuple, pull: float
+) -> Found:
     """The soft loss keeps a statistic that is out of reach from spoiling all the others."""
     scale = surface.scale
-    result = least_squares(
-        lambda place: (surface(place) - target) / scale,
-        start,
-        bounds=box,
-        loss="soft_l1",
-        f_scale=2,
-    )
+    centre, reach = (box[1] + box[0]) / 2, (box[1] - box[0]) / 2
+
+    def residuals(place: np.ndarray) -> np.ndarray:
+        missed = (surface(place) - target) / scale
+        return np.append(missed, pull * (place - centre) / reach) if pull else missed
+
+    result = least_squares(residuals, start, bounds=box, loss="soft_l1", f_scale=2)
     slopes = surface.slopes(result.x) / scale[:, None]
     covariance = surface.covariance / np.outer(scale, scale)
     # The 1 stands for the cube itself, which is all that limits a parameter with no effect.
     inverse = np.linalg.inv(slopes.T @ slopes + np.eye(len(start)))
     variance = inverse @ (slopes.T @ covariance @ slopes + np.eye(len(start))) @ inverse
-    misfit = np.sqrt(np.sum(result.fun**2) / (len(scale) - len(start)))
+    misfit = np.sqrt(np.sum(result.fun[: len(scale)] ** 2) / (len(scale) - len(start)))
     return Found(result.x, np.sqrt(np.diag(variance)), float(misfit))
 
 

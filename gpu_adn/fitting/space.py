@@ -34,6 +34,7 @@ class Range:
     def at(self, share: float) -> float:
         """To three digits, and 0 for what is too small to matter."""
         if self.from_knee:
+            share = round(share * 200) / 200  # as the table of each law of gaps is slow to make
             return float(f"{self.knee * (self.highest / self.knee) ** share:.3g}")
         value = self.knee * math.expm1(share * math.log1p(self.highest / self.knee))
         matters = share > 1e-3 and value >= self.finest

@@ -31,7 +31,8 @@ def rows() -> Iterator[Row]:
             both = " against ".join(
                 f"{t:,.0f} ± {e:,.0f}" for t, e in zip(times, errors, strict=True)
             )
-            what = f"{name}, {how} timing: the model's time to {found.attrs['spreading_share']:.0%}"
+            share = 100 * found.attrs["spreading_share"]
+            what = f"{name}, {how} timing: the model's time to {share:g}%"
             facts = f"{both} steps of {found.attrs['step']}; {time.perf_counter() - began:.0f} s"
             matched = f"{int(found['matched'].sum())} of {found.sizes['statistic']} matched"
             yield Row(f"{what}, over the log's", times[1] / times[0], f"× ({facts}; {matched})")

@@ -148,7 +148,7 @@ def _given(actor: Actor, event: int, bits: int) -> Actor:
     return actor
 
 
-@functools.lru_cache(maxsize=64)
+@functools.lru_cache(maxsize=256)
 def _law(gaps: str, shape: float) -> np.ndarray:
     """Logarithms of the quantiles of a gap times a, with 128 for each halving of either tail."""
     entries = np.arange(2 ** (declared.constant("QUANTILE_INDEX") - 1) + 1)
