@@ -9,7 +9,7 @@ from gpu_adn.core.arguments import plain, warn
 from gpu_adn.core.checks import is_list
 from gpu_adn.errors import InputError, unknown
 from gpu_adn.reading.direction import find_direction
-from gpu_adn.reading.headers import ROLES, THINGS, named_for, side_of
+from gpu_adn.reading.headers import ROLES, named_for, side_of, things_in
 from gpu_adn.reading.roles import Roles, roles_from_data
 from gpu_adn.reading.table import Columns, Table
 from gpu_adn.reading.time_parts import finest, parts_of
@@ -68,7 +68,7 @@ def choose(table: Table, given: Mapping[str, Any], direction: Any) -> tuple[Colu
 
 def has_two_modes(table: Table, columns: Columns) -> bool:
     """Whether the header or a KONECT file says that the ends are of different kinds."""
-    source, target = (table.words(k) & THINGS for k in (columns.source, columns.target))
+    source, target = (things_in(table.words(k)) for k in (columns.source, columns.target))
     return source != target or bool((form := KONECT.match(table.opening)) and form[1] == "bip")
 
 

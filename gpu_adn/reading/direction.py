@@ -20,6 +20,7 @@ OUT = words_of(
 )
 YES, NO = words_of("1 true t yes y"), words_of("0 false f no n")
 HEADERS = words_of("direction dir inout")
+LETTERS = {"i": "in", "r": "in", "o": "out", "s": "out"}
 UNTOLD, UNKNOWN = -1, -2  # beside 1 for incoming and 0 for outgoing
 REMEDY = "List the values that mean incoming, as in `direction` 'type=1,3', or give none."
 
@@ -29,18 +30,13 @@ def way_of(cell: str, header: set[str], incoming: Collection[str] = ()) -> int:
         return UNTOLD
     if incoming:
         return cell.strip().casefold() in incoming
-    words = words_of(cell.replace("(", " "))
-    if words and words <= YES | NO and header - HEADERS:  # under a name such as is_outgoing
-        words = {"out"} if header >= {"from", "me"} else header
-        return (
-            (bool(words & IN) == (cell.strip().lower() in YES))
-            if bool(words & IN) != bool(words & OUT)
-            else UNKNOWN
-        )
-    if header & HEADERS:
-        words |= {{"i": "in", "r": "in", "o": "out", "s": "out"}.get(word, "") for word in words}
+    words, turned = words_of(cell.replace("(", " ")), False
+    if words and words <= YES | NO:  # under a name such as is_outgoing
+        words, turned = {"out"} if header >= {"from", "me"} else header, words <= NO
+    elif header & HEADERS:
+        words = {LETTERS.get(word, word) for word in words}
     known = len(words) <= 3 and bool(words & IN) != bool(words & OUT)
-    return bool(words & IN) if known else UNKNOWN
+    return bool(words & IN) != turned if known else UNKNOWN
 
 
 def find_direction(table: Table, free: Sequence[int]) -> int | None:
@@ -61,10 +57,8 @@ def ways_of(
     cells: pa.DictionaryArray, header: set[str], incoming: Collection[str], where: Where
 ) -> np.ndarray:
     """Of each row."""
-    ways = np.array(
-        [way_of(cell, header, incoming) for cell in cells.dictionary.to_pylist()], np.int8
-    )
-    ways = ways[cells.indices.to_numpy()]
+    spellings = [way_of(cell, header, incoming) for cell in cells.dictionary.to_pylist()]
+    ways = np.array(spellings, np.int8)[cells.indices.to_numpy()]
     for row in np.flatnonzero(ways == UNKNOWN)[:1]:
         raise InputError(
             f"{where(row)} has the direction {cells[row].as_py()[:60]!r}, which is not known as "

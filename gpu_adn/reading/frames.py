@@ -42,6 +42,10 @@ def typed_table(path: PathLike, file: TextFile) -> pa.Table | None:
 def _json_lines(file: TextFile) -> pa.Table | None:
     tables: list[pa.Table] = []
     for text, lines in file.blocks():
+        if not tables and re.match(rb'\s*\[\s*\{\s*"', text):
+            raise InputError(
+                f"{file.path} is one JSON array. Write an object on each line instead."
+            )
         if not tables and not re.match(rb'\s*\{\s*"', text):
             return None
         try:

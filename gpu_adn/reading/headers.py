@@ -37,7 +37,7 @@ MEANINGS = {
         OF_ENDS,
     ),
 }
-# These tell only which of two columns is which end. The first of each is whose log it is.
+# These only tell which of two ends is which: whose log it is and whom they meet, or who acts.
 OWNERS = _words("ego user owner subscriber self me participant device customer person student")
 PARTNERS = _words("alter other contact peer partner correspondent counterpart remote friend")
 ACTORS = (
@@ -83,11 +83,19 @@ def is_other_thing(name: str) -> bool:
     return other and not side_of(words_of(name), surely=True)
 
 
+def things_in(words: set[str]) -> set[str]:
+    """None in a name such as post_author, which is a person's."""
+    plain = {"id", "no", "number", "name", "title", *MEANINGS["source"][0], *MEANINGS["target"][0]}
+    return words - plain if words - plain <= THINGS else set()
+
+
 def side_of(words: set[str], surely: bool = False) -> int:
     """1 for a source and -1 for a target. `surely`, it must say who starts a contact."""
     starts, gets = MEANINGS["source"][0] - OWNERS, MEANINGS["target"][0] - PARTNERS
     side = bool(words & (starts | ACTORS[0])) - bool(words & (gets | ACTORS[1]))
-    return side if side or surely else -1 if words & (PARTNERS | THINGS) else bool(words & OWNERS)
+    if side or surely:
+        return side
+    return -1 if words & PARTNERS or things_in(words) else bool(words & OWNERS)
 
 
 def _is_end(words: set[str], word: str) -> bool:

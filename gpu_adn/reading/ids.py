@@ -1,5 +1,6 @@
 """The ids at the ends of contacts. One rule names the nodes, whatever the format."""
 
+import itertools
 import re
 import unicodedata
 from collections.abc import Callable, Collection, Iterable
@@ -18,17 +19,10 @@ from gpu_adn.reading.recipients import SIGNS, ids_in
 
 # Among numbers these mean that the id is missing. Among names they could be names.
 MISSING = {"na", "n/a", "#n/a", "<na>", "nan", "null", "none", "nil", "\\n", "-", "?", "."}
-MISSING |= {
-    "#ref!",
-    "#value!",
-    "#name?",
-    "unknown",
-    "anonymous",
-    "withheld",
-    "private",
-    "restricted",
-}
+MISSING |= {"#ref!", "#value!", "#name?"}
+MISSING |= {"unknown", "anonymous", "withheld", "private", "restricted"}
 MOST_COMPARED = 100_000  # ids among which look-alikes are sought
+SMALL_NEGATIVES = np.arange(-9999, 0)
 NUMERAL = re.compile(r"[+-]?[0-9]+|-?[0-9]+[.,]0+|-?[0-9](?:[.,][0-9]+)?[eE]\+[0-9]{1,2}")
 PUNCTUATION = re.compile(r"\W+")
 UNPRINTABLE = re.compile(r"[\x00-\x08\x0a-\x1f\ufffe\uffff]")
@@ -100,9 +94,8 @@ class Ids:
             onwards = (np.cumsum(counts) - counts)[codes[end]] - (np.cumsum(each) - each)
             codes[end], codes[1 - end] = onwards[rows] + np.arange(len(rows)), codes[1 - end][rows]
             self.rows = self.rows[rows]
-        for cell, ids in [pair for pair in zip(cells, listed, strict=True) if [pair[0]] != pair[1]][
-            :1
-        ]:
+        changed = (pair for pair in zip(cells, listed, strict=True) if [pair[0]] != pair[1])
+        for cell, ids in itertools.islice(changed, 1):
             self.notes.append(f"Read cells such as {cell[:60]!r} as {' and '.join(ids)[:80]}.")
         return [name for ids in listed for name in ids]
 
@@ -164,9 +157,7 @@ def _numbered(ends: np.ndarray) -> tuple[np.ndarray, np.ndarray, pd.Index]:
 
 def placeholders(ids: pd.Index) -> np.ndarray:
     """A few small negative numbers among many other ids mean nobody."""
-    found = (
-        (ids > -(10**4)) & (ids < 0) if ids.dtype.kind == "i" else ids.str.fullmatch(r"-\d{1,4}")
-    )
+    found = ids.isin(SMALL_NEGATIVES if ids.dtype.kind == "i" else SMALL_NEGATIVES.astype(str))
     return found & (found.sum() <= min(5, (len(ids) - 1) / 2))
 
 

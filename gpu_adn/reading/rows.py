@@ -1,5 +1,6 @@
 """The contacts of a log as they are sifted, sorted and counted."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -58,30 +59,24 @@ class Rows:
         nobody = (self.source < 0) | (self.target < 0)
         if placeholders.any():
             held = (placeholders[self.source] | placeholders[self.target]) & ~nobody
-            listed, nobody = ", ".join(map(str, self.ids[placeholders])), nobody | held
-            self.notes += [f"Took {listed} for nobody. To choose, give `missing`."] * bool(
-                held.any()
-            )
+            if held.any():
+                listed = ", ".join(map(str, self.ids[placeholders]))
+                self.notes.append(f"Took {listed} for nobody. To choose, give `missing`.")
+            nobody |= held
         self.leave_out("missing_ends", nobody)
 
     def turn(self, label: str) -> None:
         self.leave_out("no_direction", np.asarray(self.ways) == UNTOLD)
-        incoming, ends = self.ways == 1, (self.source, self.target)
+        incoming, ends = np.asarray(self.ways) == 1, (self.source, self.target)
         self.source, self.target = np.where(incoming, *ends[::-1]), np.where(incoming, *ends)
-        self.notes.append(
-            f"Turned round the {np.sum(incoming):,} rows that {label} calls incoming."
-        )
+        self.notes.append(f"Turned round {incoming.sum():,} rows that {label} calls incoming.")
 
     def check_one_kind(self) -> None:
         """Each column has every number up to its own highest, and few links are used both ways."""
         sides = [occurring([end], len(self.ids)) for end in (self.source, self.target)]
         fewer, more = sorted(int(side.sum()) for side in sides)
-        if self.ids.dtype.kind != "i" or not 20 < fewer < 0.9 * more:
-            return
-        if (
-            not all(side[: side.sum()].all() for side in sides)
-            or (self.source != self.target).all()
-        ):
+        numbered = self.ids.dtype.kind == "i" and all(side[: side.sum()].all() for side in sides)
+        if not (numbered and 20 < fewer < 0.9 * more and (self.source == self.target).any()):
             return
         among = np.maximum(self.source, self.target) < fewer
         if on_mutual_links(self.source[among], self.target[among], fewer).mean() < 0.5:
@@ -97,10 +92,8 @@ class Rows:
             return
         names = [f"{end}:{name}" for end in ("source", "target") for name in self.ids]
         places, self.ids = pd.factorize(pd.Index(names), sort=True)
-        self.source, self.target = (
-            nodes[end]
-            for nodes, end in zip(np.split(places, 2), (self.source, self.target), strict=True)
-        )
+        sources, targets = np.split(places, 2)
+        self.source, self.target = sources[self.source], targets[self.target]
         self.notes.append("Took the sources and the targets for two kinds of node: see `two_mode`.")
 
     def contacts(self) -> pd.DataFrame:
@@ -128,9 +121,8 @@ class Rows:
         if not np.array_equal(places, np.arange(len(occurs))):
             node = np.zeros(len(occurs), np.int64)
             node[occurs] = places
-            self.source, self.target = map(
-                narrowed(node, len(ids)).take, (self.source, self.target)
-            )
+            node = narrowed(node, len(ids))
+            self.source, self.target = node[self.source], node[self.target]
         return ids
 
     def _losses(self) -> str:
@@ -141,9 +133,8 @@ class Rows:
 def _odd_numbers(ids: pd.Index) -> str:
     """-1, or a 0 or a row of nines that lies far from the other ids."""
     if ids.dtype.kind != "i":
-        return next(
-            (name for name in (ids[0], ids[-1]) if len(name) > 3 and {*name} in ({"0"}, {"9"})), ""
-        )
+        odd = (name for name in (ids[0], ids[-1]) if re.fullmatch("0{4,}|9{4,}", name))
+        return " and ".join(odd)
     low = [ids[0]] * bool(ids[0] == -1 or (ids[0] == 0 and ids[1] > 100))
     high = [ids[-1]] * bool({*str(ids[-1])} == {"9"} and ids[-1] > max(2 * int(ids[-2]), 9))
     return " and ".join(map(str, low + high))

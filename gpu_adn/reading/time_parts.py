@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gpu_adn.errors import InputError
-from gpu_adn.reading.dates import ZONE, are_compact, clock_in, is_clock, is_date
+from gpu_adn.reading.dates import MONTHS, ZONE, are_compact, clock_in, is_clock, is_date
 from gpu_adn.reading.guessing import mostly
 from gpu_adn.reading.headers import OF_TIME, named_for, words_of
 from gpu_adn.reading.table import SAMPLE, Table
@@ -88,14 +88,16 @@ def is_day(table: Table, column: int) -> bool:
     return mostly(is_date, cells) and not any(map(clock_in, cells))
 
 
-def _holds(unit: str, cells: Collection[str]) -> bool:
+def _holds(unit: str, cells: Sequence[str]) -> bool:
+    """Most of them do. The others are then reported as broken."""
     most = {"year": 2261, "month": 12, "hour": 24, "minute": 59, "second": 60}.get(unit, 10**4)
-    named = r"(?i)(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
-    numbers = pd.to_numeric(pd.Series([*filter(None, cells)], dtype=object), errors="coerce")
-    if unit == "month" and all(re.fullmatch(named, cell) for cell in cells):
-        return True
-    whole = unit == "second" or not (numbers % 1).any()
-    return bool(len(numbers) and whole and numbers.between(0, most).all())
+    form = re.compile(r"(\d{1,5})(?:\.\d+)?" if unit == "second" else r"(\d{1,5})(?:\.0+)?")
+
+    def fits(cell: str) -> bool:
+        named = unit == "month" and cell[:3].lower() in {name[:3] for name in MONTHS.split()}
+        return named or bool((number := form.fullmatch(cell)) and int(number[1]) <= most)
+
+    return mostly(fits, cells)
 
 
 def joined(cells: Mapping[str, pa.Array]) -> pa.Array:
@@ -103,6 +105,8 @@ def joined(cells: Mapping[str, pa.Array]) -> pa.Array:
     if len(cells) == 1:
         return cells["date"]
     parts = {name: pc.utf8_trim_whitespace(part.cast(pa.string())) for name, part in cells.items()}
+    for unit in parts.keys() & (CALENDAR | CLOCK).keys():  # a column with a gap is saved as floats
+        parts[unit] = pc.replace_substring_regex(parts[unit], r"\.0+$", "")
     join = pc.binary_join_element_wise
     if "month" in parts:
         parts["date"] = join(parts.get("year", "1972"), parts["month"], parts.get("day", "1"), "-")

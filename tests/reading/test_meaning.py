@@ -172,9 +172,10 @@ def test_of_two_columns_with_one_time_the_finer_is_taken(read):
         read("date,time,from,to\n" + rows)
 
 
-def test_a_broken_part_of_a_time_is_reported_with_its_line(read):
-    with pytest.raises(adn.InputError, match="Line 3 "):
-        read("year,month,day,from,to\n2023,2,28,a,b\n2023,2,29,a,b\n")
+@pytest.mark.parametrize("parts", ["2023,2,29,0", "2023,n/a,1,0", "2023,2,1,25", "2023,2,,0"])
+def test_a_broken_part_of_a_time_is_reported_with_its_line(read, parts):
+    with pytest.raises(adn.InputError, match="Line 4 "):
+        read("year,month,day,hour,from,to\n" + "2023.0,2,28,1.0,a,b\n" * 2 + f"{parts},a,b\n")
 
 
 def test_placeholders_are_left_out_or_announced(read):
@@ -195,6 +196,7 @@ def test_two_kinds_of_node_are_never_merged(read):
     assert pairs(read("% bip unweighted\n0 0 1 5\n0 1 1 6\n1 0 1 7\n")) == expected
     assert pairs(read("from,to,time\n" + body, two_mode=True)) == expected
     assert pairs(read("user,item,time\n" + body, two_mode=False)) == [(0, 1), (1, 0)]
+    assert pairs(read("user,thread_starter,time\n" + body)) == [(0, 1), (1, 0)]
     assert pairs(read("user,item,time\nann,pen,1\n")) == [("ann", "pen")]
 
 
@@ -212,9 +214,10 @@ WEATHER = "".join(f"2024-03-{day:02},{10 + day % 7},{day % 5}\n" for day in rang
         ("time,user,weight\n1,2,3\n2,3,2\n", "only one end"),
         ("name,number,date\nIda,0711,1\nJon,0722,2\nIda,0711,3\n", "only one end"),
         ("what,direction,peer,time,antenna\ncall,in,A,1,5\ntext,out,B,2,6\n", "only one end"),
+        ('[{"time": 1, "from": 2, "to": 3}]', "one JSON array"),
         ("date,high,low\n" + WEATHER, "no log of contacts"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_a_table_that_is_no_log_is_refused_with_that_cause(read, text, cause):
     with pytest.raises(adn.InputError, match=cause):
