@@ -20,6 +20,9 @@ OUT = words_of(
 )
 YES, NO = words_of("1 true t yes y"), words_of("0 false f no n")
 HEADERS = words_of("direction dir inout")
+FLAGS = {"incoming": "in", "inbound": "in", "outgoing": "out", "outbound": "out", "from me": "out"}
+BESIDE_FLAGS = words_of("is was call message sms")
+OUTCOMES = words_of("missed rejected declined")  # alone, they could be those of the row's own call
 LETTERS = {"i": "in", "r": "in", "o": "out", "s": "out"}
 UNTOLD, UNKNOWN = -1, -2  # beside 1 for incoming and 0 for outgoing
 REMEDY = "List the values that mean incoming, as in `direction` 'type=1,3', or give none."
@@ -32,7 +35,7 @@ def way_of(cell: str, header: set[str], incoming: Collection[str] = ()) -> int:
         return cell.strip().casefold() in incoming
     words, turned = words_of(cell.replace("(", " ")), False
     if words and words <= YES | NO:  # under a name such as is_outgoing
-        words, turned = {"out"} if header >= {"from", "me"} else header, words <= NO
+        words, turned = {FLAGS.get(" ".join(sorted(header - BESIDE_FLAGS)), "")}, words <= NO
     elif header & HEADERS:
         words = {LETTERS.get(word, word) for word in words}
     known = len(words) <= 3 and bool(words & IN) != bool(words & OUT)
@@ -49,8 +52,13 @@ def find_direction(table: Table, free: Sequence[int]) -> int | None:
         coded = all(cell.isdigit() for cell in table.head[k]) and len({*table.head[k]}) <= 5
         if table.words(k) & HEADERS and (coded or ways(k, table.head[k]) - {UNKNOWN}):
             return k
-    likely = (k for k in free if set() < ways(k, table.head[k]) <= {0, 1})
-    return next((k for k in likely if ways(k, table.sample(SAMPLE)[k]) in ({1}, {0, 1})), None)
+    for k in (k for k in free if set() < ways(k, table.head[k]) <= {0, 1}):
+        sure = ways(
+            k, [cell for cell in {*table.sample(SAMPLE)[k]} if not words_of(cell) & OUTCOMES]
+        )
+        if 1 in sure and UNKNOWN not in sure:
+            return k
+    return None
 
 
 def ways_of(

@@ -22,7 +22,7 @@ MISSING = {"na", "n/a", "#n/a", "<na>", "nan", "null", "none", "nil", "\\n", "-"
 MISSING |= {"#ref!", "#value!", "#name?"}
 MISSING |= {"unknown", "anonymous", "withheld", "private", "restricted"}
 MOST_COMPARED = 100_000  # ids among which look-alikes are sought
-SMALL_NEGATIVES = np.arange(-9999, 0)
+PLACEHOLDERS = np.array([*range(-9, 0), -77, -88, -98, -99, -999, -9999])
 NUMERAL = re.compile(r"[+-]?[0-9]+|-?[0-9]+[.,]0+|-?[0-9](?:[.,][0-9]+)?[eE]\+[0-9]{1,2}")
 PUNCTUATION = re.compile(r"\W+")
 UNPRINTABLE = re.compile(r"[\x00-\x08\x0a-\x1f\ufffe\uffff]")
@@ -156,9 +156,11 @@ def _numbered(ends: np.ndarray) -> tuple[np.ndarray, np.ndarray, pd.Index]:
 
 
 def placeholders(ids: pd.Index) -> np.ndarray:
-    """A few small negative numbers among many other ids mean nobody."""
-    found = ids.isin(SMALL_NEGATIVES if ids.dtype.kind == "i" else SMALL_NEGATIVES.astype(str))
-    return found & (found.sum() <= min(5, (len(ids) - 1) / 2))
+    """A few negative numbers mean nobody, if the many other ids have none."""
+    whole = ids.dtype.kind == "i"
+    found = ids.isin(PLACEHOLDERS if whole else PLACEHOLDERS.astype(str))
+    negative = ids < 0 if whole else ids.str.fullmatch(r"-\d+")
+    return found & (found.sum() == negative.sum() <= min(5, (len(ids) - 1) / 2))
 
 
 def _checked(names: list[str], from_csv: bool, place: Callable[[int], str]) -> list[str]:

@@ -54,7 +54,8 @@ def test_reference_files_have_their_nodes_events_and_links(name, options, expect
     ("name", "out", "into"),
     [
         ("direction", "Outgoing", "Incoming"),
-        ("type", "OUT", "missed"),
+        ("type", "OUT", "in"),
+        ("direction", "dialled", "missed"),
         ("event", "sms_sent", "smsReceived"),
         ("x", "Outbound call", "Call (inbound)"),
         ("dir", "O", "I"),
@@ -68,6 +69,15 @@ def test_incoming_rows_are_turned_round(read, name, out, into):
     log = read(f"time,other,user,{name}\n1,b,a,{out}\n2,c,a,{into}\n3,c,b,\n4,,b,\n")
     assert pairs(log) == [("a", "b"), ("c", "a")]
     assert log.attrs["left_out"] == {"missing_ends": 1, "no_direction": 1, "self_contacts": 0}
+
+
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [("in_group", "10"), ("missed", "10"), ("status", ["sent", "rejected"]), ("direction", "NE")],
+)
+def test_a_column_that_only_sounds_like_a_direction_turns_nothing(read, name, values):
+    text = f"time,i,j,{name}\n" + "".join(f"1,a,b,{value}\n" for value in values)
+    assert pairs(read(text)) == [("a", "b")] * 2
 
 
 def test_codes_of_a_direction_must_be_explained(read):
@@ -183,6 +193,7 @@ def test_placeholders_are_left_out_or_announced(read):
     assert pairs(log := read(text)) == [(11, 12), (13, 14)]
     assert "Took -99, -1 for nobody" in said(log)
     assert len(kept := read(text, missing="")) == 4
+    assert len(read(text.replace("-99", "-4711"))) == 4
     assert len(adn.read_log(kept[:3])) == 3
     assert pairs(read(text.replace("-99", "Unknown"))) == [(11, 12), (13, 14)]
     for odd in ("0", "9999", "0000"):
