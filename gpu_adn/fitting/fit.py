@@ -105,10 +105,11 @@ def fit(
         steps = int(clock.span / length) + 1
     elif day is not None:
         raise InputError("`day` has no effect without `rhythm`. Add that, or leave it out.")
-    space = Space(counts, steps, searched, held, factors)
+    mean_degree = 2 * len(contacts.links[1][0]) / contacts.nodes
+    space = Space(counts, steps, searched, held, factors, mean_degree)
     compare = Comparison(mutual, bool(two_way(contacts).any()), searched)
     observed = compare(contacts, clock.steps(length))
-    rounds = _rounds(space, mean_degree=2 * len(contacts.links[1][0]) / contacts.nodes)
+    rounds = _rounds(space)
     checks = int(np.clip(2e7 / len(log), 5, 20))
     outbreaks = int(np.clip(2e8 / len(log), 50, 400)) // checks
     work = sum(count * thinned.counts.sum() for thinned, count in [*rounds, (space, checks)])
@@ -202,13 +203,13 @@ def _rhythm(
     return days * calendar.day / steps, {"rhythm": factors, "rhythm_period": steps}
 
 
-def _rounds(space: Space, mean_degree: float) -> list[tuple[Space, int]]:
+def _rounds(space: Space) -> list[tuple[Space, int]]:
     """The models that each round simulates, and how many of them."""
     terms = (len(space.searched) + 1) * (len(space.searched) + 2) // 2
     rounds = []
     repeats = 1 + (len(space.searched) > FEW_PARAMETERS)
     for contacts, per_degree in sorted(ROUNDS * repeats):
-        thinned = space.quicker(int(max(contacts / space.counts.mean(), per_degree * mean_degree)))
+        thinned = space.quicker(int(max(contacts / space.counts.mean(), per_degree * space.degree)))
         count = np.clip(CONTACTS_PER_ROUND / thinned.counts.sum(), 3 * terms, 8 * terms)
         rounds.append((thinned, int(count)))
     return rounds

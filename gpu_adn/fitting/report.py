@@ -85,7 +85,13 @@ def _parameters(space: Space, found: Found) -> dict[str, Any]:
     # p_triangle ends at 1 by its nature, and the others only because the search does.
     cut_off = (high == 1) & (np.array(space.searched) != "p_triangle")
     places = {"estimate": found.place, "low": low, "high": high}
-    values = {name: list(space.values(place).values()) for name, place in places.items()}
+    values = {
+        name: [
+            space.values(np.where(own, place, found.place))[n]
+            for n, own in zip(space.searched, np.eye(len(place)), strict=True)
+        ]
+        for name, place in places.items()
+    }
     return values | {"pinned_down": (high - low <= WIDEST_PINNED) & ~cut_off}
 
 

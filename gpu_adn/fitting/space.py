@@ -18,6 +18,7 @@ from gpu_adn.models.model import PARAMETERS
 
 USUALLY_SEARCHED = ("p_triangle", "delta", "p_delete")
 SEARCHABLE = OneOf((*USUALLY_SEARCHED, "memory", "memory_exponent", "gap_shape", "warm_up"))
+MEMORIES = 1e-4, 1000
 WARM_UP = Number(0, 100)  # the steps before the log begins, as a multiple of its own
 FIXABLE = (*SEARCHABLE.options, "focal_from")
 
@@ -29,7 +30,6 @@ class Range:
     highest: float
     knee: float
     from_knee: bool = False  # and not from 0
-    finest: float = PROBABILITY.finest
 
     def at(self, share: float) -> float:
         """To three digits, and 0 for what is too small to matter."""
@@ -37,8 +37,17 @@ class Range:
             share = round(share * 200) / 200  # as the table of each law of gaps is slow to make
             return float(f"{self.knee * (self.highest / self.knee) ** share:.3g}")
         value = self.knee * math.expm1(share * math.log1p(self.highest / self.knee))
-        matters = share > 1e-3 and value >= self.finest
+        matters = share > 1e-3 and value >= PROBABILITY.finest
         return float(f"{value:.3g}") if matters else 0.0
+
+
+def _as_inviting(memory: float, exponent: float, degree: float) -> float:
+    """The memory that gives new links at this degree as often as `memory` does with exponent 1.
+
+    Searching by that keeps the two parameters from making up for each other.
+    """
+    share = (memory / (degree + memory)) ** (1 / exponent)
+    return float(f"{np.clip(degree * share / (1 - share), *MEMORIES):.3g}")
 
 
 def most_deletions(counts: np.ndarray) -> float:
@@ -75,6 +84,7 @@ class Space:
     searched: tuple[str, ...]
     fixed: dict[str, Any]
     rhythm: dict[str, Any] = dataclasses.field(default_factory=dict)  # arguments of the model
+    degree: float = 1  # the log's mean
 
     @property
     def is_timed(self) -> bool:
@@ -87,7 +97,7 @@ class Space:
             "delta": Range(100, knee=0.2),
             "p_delete": Range(most_deletions(self.counts) / self.steps, knee=0.2 / self.steps),
             "memory": Range(100, knee=0.02),
-            "memory_exponent": Range(3, knee=1e6, finest=0.01),
+            "memory_exponent": Range(3, knee=0.2, from_knee=True),
             "gap_shape": Range(3, knee=0.03, from_knee=True),
             "warm_up": Range(5, knee=0.3),
         }
@@ -95,7 +105,12 @@ class Space:
     def values(self, place: np.ndarray) -> dict[str, float]:
         """The searched parameters at a place in the unit cube."""
         known = self.ranges
-        return {n: known[n].at(share) for n, share in zip(self.searched, place, strict=True)}
+        values = {n: known[n].at(share) for n, share in zip(self.searched, place, strict=True)}
+        if {"memory", "memory_exponent"} <= values.keys():
+            values["memory"] = _as_inviting(
+                values["memory"], values["memory_exponent"], self.degree
+            )
+        return values
 
     def model(self, place: np.ndarray) -> tuple[CommunityModel, int]:
         """With the steps that it runs before the log's first, which are whole periods."""

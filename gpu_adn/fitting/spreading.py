@@ -11,7 +11,7 @@ from gpu_adn.reading.log import read_log
 
 SHARES = 0.5, 0.3, 0.2, 0.1, 0.05, 0.03, 0.02, 0.01, 0.005, 0.002, 0.001, 0.0001
 MOST = 2 / 3  # of the outbreaks on the log reach the share that is chosen
-SAMPLES, RESAMPLES = 300, 400
+SAMPLES, RESAMPLES = 1000, 400
 
 
 def outbreak_times(contacts: Contacts, steps: np.ndarray, count: int, seed: int) -> np.ndarray:

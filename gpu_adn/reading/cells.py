@@ -61,8 +61,8 @@ def assembled(
 def text_of(value: object) -> str:
     if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
         return str(int(value))
-    if isinstance(value, datetime.datetime) and str(value).endswith(" 00:00:00"):
-        return str(value.date())  # its clock may be in another column
+    if isinstance(value, datetime.datetime):
+        return str(value).removesuffix(" 00:00:00")  # its clock may be in another column
     if isinstance(value, list | tuple | np.ndarray):
         return BETWEEN_IDS.join(text_of(item) for item in value if item is not None)
     text = value if isinstance(value, bytes) else str(value).encode(errors="backslashreplace")

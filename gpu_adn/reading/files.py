@@ -31,7 +31,7 @@ BLOCK_LINES = 2**16
 # The five bytes that Windows-1252 leaves undefined keep their number, so no two ids become one.
 WESTERN = "".join(bytes([k]).decode("cp1252", "ignore") or chr(k) for k in range(256))
 DAMAGE = OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError
-DAMAGE_OF_TABLES = pa.ArrowException, calamine.CalamineError
+DAMAGE_OF_TABLES = pa.ArrowException, calamine.CalamineError, NotImplementedError
 
 
 class Block(NamedTuple):
