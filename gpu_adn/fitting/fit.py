@@ -118,23 +118,18 @@ def fit(
     def tested(contacts: Contacts, steps: np.ndarray, count: int, number: int) -> np.ndarray:
         return outbreak_times(*compare.compared(contacts, steps), count, (seed + number) % 2**64)
 
+    def checked(contacts: Contacts, steps: np.ndarray, number: int) -> tuple:
+        return compare(contacts, steps), tested(contacts, steps, outbreaks, number)
+
     with progress_bar(work, "Fitting", progress) as advance:
         simulate = _Simulator(seed, threads, advance)
         measure = partial(simulate, lambda contacts, steps, _: compare(contacts, steps))
         plan = [(partial(measure, thinned), count) for thinned, count in rounds]
         found = searched_for(plan, observed, len(searched))
-        checked = simulate(
-            lambda contacts, steps, number: (
-                compare(contacts, steps),
-                tested(contacts, steps, outbreaks, number),
-            ),
-            space,
-            np.tile(found.place, (checks, 1)),
-        )
-    modelled, times = map(np.array, zip(*checked, strict=True))
-    spreading = Spreading.of(
-        tested(contacts, clock.steps(length), outbreaks * checks, 0), times, seed
-    )
+        rows = simulate(checked, space, np.tile(found.place, (checks, 1)))
+    modelled, on_model = map(np.array, zip(*rows, strict=True))
+    on_log = tested(contacts, clock.steps(length), outbreaks * checks, 0)
+    spreading = Spreading.of(on_log, on_model, seed)
     facts = {"seed": str(seed), "step": clock.told(length), "mutual": int(mutual)}
     compared = report.Compared(compare.names, observed, modelled, spreading)
     result = report.result_of(space, found, compared, ends_of(log)[2], facts)

@@ -1,5 +1,6 @@
 """What a fit compares. The log and the model's events go through the same function."""
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,8 +28,6 @@ STATISTICS = {
     "late_links": "Share of the links first used in the second half of the contacts.",
     "lasting_links": "Share of the repeated links of the first half that are used in the second.",
 }
-
-
 FEWEST_GAPS = 5  # of a node, for its mean
 # These join them when the parameter that they tell is searched. Per cents are compared by ratio.
 TELLING = {
@@ -52,10 +51,8 @@ class Comparison:
 
     @property
     def names(self) -> list[str]:
-        return [
-            *STATISTICS,
-            *(n for name, own in TELLING.items() if name in self.searched for n in own),
-        ]
+        more = [own for parameter, own in TELLING.items() if parameter in self.searched]
+        return [*itertools.chain(STATISTICS, *more)]
 
     def __call__(self, contacts: Contacts, steps: np.ndarray) -> np.ndarray:
         """In the order of `names`."""
@@ -65,10 +62,8 @@ class Comparison:
             (source, target), nodes = _renumbered(np.stack([contacts.source, contacts.target]))
             first = np.flatnonzero(np.diff(np.maximum.accumulate(contacts.links[0]), prepend=-1))
             if not self.directed:  # a contact then counts for both of its ends
-                source, target = (
-                    np.column_stack([source, target]).ravel(),
-                    np.column_stack([target, source]).ravel(),
-                )
+                ends = np.column_stack([source, target])
+                source, target = ends.ravel(), ends[:, ::-1].ravel()
                 steps, first = steps.repeat(2), 2 * first
             started = np.bincount(source, minlength=nodes)
             if "memory_exponent" in self.searched:
@@ -78,38 +73,29 @@ class Comparison:
         return np.concatenate(found)
 
     def compared(self, contacts: Contacts, steps: np.ndarray) -> tuple[Contacts, np.ndarray]:
-        """There is always one, so that a model with none can be measured."""
-        kept = two_way(contacts)[contacts.links[0]] if self.mutual else np.ones(len(steps), bool)
-        if not kept.any():
-            return Contacts(np.zeros(1, np.uint32), np.ones(1, np.uint32), 2), np.ones(1, np.uint32)
-        return (
-            (Contacts(contacts.source[kept], contacts.target[kept], contacts.nodes), steps[kept])
-            if self.mutual
-            else (contacts, steps)
-        )
+        """The contacts that count. There is always one, so that any model can be measured."""
+        if self.mutual and len(steps):
+            kept = two_way(contacts)[contacts.links[0]]
+            ends = contacts.source[kept], contacts.target[kept]
+            contacts, steps = Contacts(*ends, contacts.nodes), steps[kept]
+        one = np.ones(1, np.uint32)
+        return (contacts, steps) if len(steps) else (Contacts(one - 1, one, 2), one)
 
 
 def _new_by_degree(
     source: np.ndarray, target: np.ndarray, first: np.ndarray, started: np.ndarray
 ) -> np.ndarray:
     found = new_contacts(source, target, first, started)
-    tried = found["p_new_events"].values[1:]
-    sums = [
-        np.append(0, np.cumsum(each))
-        for each in (tried, np.nan_to_num(found["p_new"].values[1:]) * tried)
-    ]
+    tried, new = found["p_new_events"].values[1:], found["p_new"].fillna(0).values[1:]
     thirds = np.linspace(0, max(tried.sum(), 1), 4)
-    return 100 * np.diff(np.interp(thirds, sums[0], sums[1])) / thirds[1]
+    added = np.interp(thirds, np.append(0, tried).cumsum(), np.append(0, new * tried).cumsum())
+    return 100 * np.diff(added) / thirds[1]
 
 
 def _short_gaps(gaps: Gaps) -> np.ndarray:
     means, counted = gaps.means.repeat(gaps.sizes), (gaps.sizes >= FEWEST_GAPS).repeat(gaps.sizes)
-    return np.array(
-        [
-            100 * np.sum(counted & (gaps.lengths * part < means)) / max(counted.sum(), 1)
-            for part in (3, 30)
-        ]
-    )
+    short = [np.sum(counted & (gaps.lengths * part < means)) for part in (3, 30)]
+    return 100 * np.array(short) / max(counted.sum(), 1)
 
 
 def statistics_of(contacts: Contacts, mutual: bool) -> np.ndarray:
