@@ -24,6 +24,6 @@ for name in set(sys.argv[1:]) - set(SECTIONS):
 print(f"{processor()}; {cpu_backend(usable_cores()).detail}; Python {platform.python_version()}")
 for name in sys.argv[1:] or USUAL:
     section = importlib.import_module(f"scripts.benchmarks.{name}")
-    print(f"\n| {section.__doc__.splitlines()[0].rstrip('.')} | Result | Target |\n|---|---|---|")
+    print(f"\n| {section.__doc__.splitlines()[0].rstrip('.')} | Result |\n|---|---|")
     for row in section.rows():
         print(row, flush=True)

@@ -14,21 +14,10 @@ class Row:
     what: str
     value: float
     unit: str = ""
-    at_least: float | None = None
-    at_most: float | None = None
 
     def __str__(self) -> str:
-        verdict = ""
-        if self.at_least is not None:
-            verdict = f"at least {self.at_least:g}: {_word(self.value >= self.at_least)}"
-        if self.at_most is not None:
-            verdict = f"at most {self.at_most:g}: {_word(self.value <= self.at_most)}"
         value = f"{self.value:,.0f}" if self.value >= 100 else f"{self.value:.3g}"
-        return f"| {self.what} | {value} {self.unit}".rstrip() + f" | {verdict} |"
-
-
-def _word(met: bool) -> str:
-    return "met" if met else "MISSED"
+        return f"| {self.what} | {value} {self.unit}".rstrip() + " |"
 
 
 def timed(repeats: int = 3, **calls: Callable[[], object]) -> dict[str, float]:

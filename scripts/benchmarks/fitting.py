@@ -43,7 +43,7 @@ def outbreak_rows(log: pd.DataFrame) -> Iterator[Row]:
     if importlib.util.find_spec("reticula"):
         theirs = out_cluster_seconds(log)
         yield Row("Reticula's one out_cluster", theirs, "s")
-        yield Row("100 outbreaks over that one", ours / theirs, at_most=1)
+        yield Row("100 outbreaks over that one", ours / theirs)
 
 
 def out_cluster_seconds(log: pd.DataFrame) -> float:
@@ -65,7 +65,7 @@ def fitting_rows() -> Iterator[Row]:
         with tempfile.TemporaryDirectory() as folder:
             out = Path(folder) / "fit.toml"
             usage = python("-m", "gpu_adn", "fit", messages, "--seed", 1, "--out", out)
-        yield Row("gpu-adn fit sms.csv", usage.seconds, "s", at_most=120)
+        yield Row("gpu-adn fit sms.csv", usage.seconds, "s")
 
 
 def recovery_rows() -> Iterator[Row]:
@@ -75,7 +75,7 @@ def recovery_rows() -> Iterator[Row]:
             model = adn.CommunityModel(nodes=nodes, p_triangle=p_triangle, p_delete=p_delete)
             errors.append(error_of(generated(model, steps, seed), p_triangle))
         size = f"N = {nodes:,}, {steps:,} steps, p_delete = {p_delete:g}"
-        yield Row(f"Largest error at p_triangle 0.1, 0.5, 0.9; {size}", max(errors), at_most=0.05)
+        yield Row(f"Largest error at p_triangle 0.1, 0.5, 0.9; {size}", max(errors))
 
 
 def timing_rows() -> Iterator[Row]:

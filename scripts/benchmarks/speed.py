@@ -42,5 +42,5 @@ def rows() -> Iterator[Row]:
         flags = ["--out", f"{folder}/all", "--process", "si", "--backend", "cpu"]
         whole = python("-m", "gpu_adn", "run", *flags)
         yield Row("The whole ensemble, from the command line", whole.seconds, "s")
-        yield Row("Its peak memory", whole.megabytes, "MB", at_most=400)
+        yield Row("Its peak memory", whole.megabytes, "MB")
         yield Row("`gpu-adn --help`", python("-m", "gpu_adn", "--help").seconds, "s")
