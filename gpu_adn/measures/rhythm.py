@@ -32,15 +32,23 @@ class Calendar:
                 return cls(time + THURSDAY * DAY * unit, DAY * unit)
         return None if day is None else cls(time, day)
 
+    @property
+    def has_whole_days(self) -> bool:
+        return not (self.time % self.day).any()
+
     def rhythms(self) -> xr.Dataset:
         values = {"daily_rhythm": self.rates(days=1), "weekly_rhythm": self.rates(days=7)}
+        if self.has_whole_days:
+            values["daily_rhythm"] = np.full(24, np.nan)
         return labelled(values, {"hour": np.arange(24), "hour_of_week": np.arange(7 * 24)})
 
     def rates(self, days: int) -> np.ndarray:
         """In each hour of so many days, over the mean rate. NaN where the log has no such hour."""
         period, first, last = days * self.day, float(self.time[0]), float(self.time[-1])
         edges = np.arange(24 * days + 1) * self.day / 24
-        if self.time.dtype.kind != "f" and period % 1 == 0:  # each number stands for a whole unit
+        if whole_days := self.has_whole_days:
+            edges, last = edges[::24], last + self.day
+        elif self.time.dtype.kind != "f" and period % 1 == 0:  # a number stands for a whole unit
             edges, last = np.ceil(edges), last + 1
         widths = np.diff(edges)
         before, after = (
@@ -49,4 +57,4 @@ class Calendar:
         rates = np.histogram(self.time % period, edges)[0] / np.where(
             after > before, after - before, np.nan
         )
-        return rates * (last - first) / len(self.time)
+        return rates.repeat(24 if whole_days else 1) * (last - first) / len(self.time)

@@ -7,11 +7,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from gpu_adn.core.arguments import plain
 from gpu_adn.measures.links import grouped
 
 # Names a row for a message, as in "Line 7 of calls.csv".
 Where = Callable[[int], str]
 BETWEEN_IDS = "\x1f"  # in the text of a cell that holds a list
+NAMING = "id", "address", "email", "number", "name"  # keys of an object that stands for a node
 DIGITS_TO_ZERO = bytes.maketrans(b"123456789", b"0" * 9)
 
 
@@ -63,7 +65,13 @@ def text_of(value: object) -> str:
         return str(int(value))
     if isinstance(value, datetime.datetime):
         return str(value).removesuffix(" 00:00:00")  # its clock may be in another column
-    if isinstance(value, list | tuple | np.ndarray):
-        return BETWEEN_IDS.join(text_of(item) for item in value if item is not None)
+    if isinstance(value, datetime.timedelta):
+        return str(value).removeprefix("0 days ")  # it may be a clock
+    if isinstance(value, dict):
+        return text_of(
+            next((value[key] for key in (*NAMING, *value) if value.get(key) is not None), "")
+        )
+    if isinstance(value, list | tuple | set | frozenset | np.ndarray):
+        return BETWEEN_IDS.join(text_of(item) for item in plain(value) if item is not None)
     text = value if isinstance(value, bytes) else str(value).encode(errors="backslashreplace")
     return text.decode(errors="backslashreplace").replace("\0", "\\0")

@@ -9,7 +9,7 @@ from gpu_adn.core.arguments import plain, warn
 from gpu_adn.core.checks import is_list
 from gpu_adn.errors import InputError, unknown
 from gpu_adn.reading.direction import find_direction
-from gpu_adn.reading.headers import ROLES, named_for, side_of, things_in
+from gpu_adn.reading.headers import ROLES, named_for, names_a_side, things_in
 from gpu_adn.reading.roles import Roles, roles_from_data
 from gpu_adn.reading.table import Columns, Table
 from gpu_adn.reading.time_parts import finest, parts_of
@@ -37,7 +37,8 @@ def choose(table: Table, given: Mapping[str, Any], direction: Any) -> tuple[Colu
         time = {"date": listed[0]}  # numbers that are named alone stay numbers
     for k in {*listed} - {*time.values()}:
         raise InputError(
-            f"`time` lists {table.label(k)}, which is no part of a date or a clock. Leave it out."
+            f"`time` lists {table.label(k)}, which is not known as a part of a time. Write a clock "
+            "as 14:05 or 1405, and name other parts as year, month, day, hour or zone."
         )
     notes = [
         f"Time is {' with '.join(map(table.label, time.values()))}, source is "
@@ -50,7 +51,7 @@ def choose(table: Table, given: Mapping[str, Any], direction: Any) -> tuple[Colu
         way = find_direction(
             table, [k for k in range(len(table.head)) if k not in (*time.values(), *ends)]
         )
-        if way is not None and any(side_of(table.words(k), surely=True) for k in ends):
+        if way is not None and any(names_a_side(table.words(k)) for k in ends):
             notes.append(
                 f"The header says who starts a contact, so {table.label(way)} turns no row unless "
                 "it is given as `direction`."

@@ -43,7 +43,7 @@ ZONE = (
 CLOCK = re.compile(
     rb"(?:(?<=^0{8})(?P<compact>[T _-])|(?<=0)T|(?<![0:]))(?P<hour>00?)(?(compact):?|:)"
     rb"(?P<minute>00)(?:(?(compact):?|:)(?P<second>00)(?:[.,](?P<part>0+))?)?"
-    rb"(?:(?:\s|\xe2\x80\xaf|\xc2\xa0)*(?P<half>[AP])\.?M\.?)?"
+    rb"(?:(?:\s|\xe2\x80\xaf|\xc2\xa0)*(?P<half>[AP])\.?M(?![A-Z])\.?)?"
     rb"(?P<zone>%s)?(?![0:])" % ZONE.encode(),
     re.IGNORECASE,
 )

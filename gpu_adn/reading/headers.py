@@ -98,5 +98,11 @@ def side_of(words: set[str], surely: bool = False) -> int:
     return -1 if words & PARTNERS or things_in(words) else bool(words & OWNERS)
 
 
+def names_a_side(words: set[str]) -> bool:
+    """In call records, the A-number calls the B-number."""
+    lettered = words & {"a", "b"} and words & {"number", "party", "msisdn"}
+    return bool(lettered or side_of(words, surely=True))
+
+
 def _is_end(words: set[str], word: str) -> bool:
     return words - OF_ENDS == {word} and (word.isalpha() or len(words) > 1)

@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from gpu_adn.core.arguments import plain
 from gpu_adn.errors import InputError
-from gpu_adn.reading.cells import Where
+from gpu_adn.reading.cells import BETWEEN_IDS, Where
 from gpu_adn.reading.gathering import INTEGER, spelt_out
 from gpu_adn.reading.limits import LONGEST_CELL
 from gpu_adn.reading.recipients import SIGNS, ids_in
@@ -96,6 +96,7 @@ class Ids:
             self.rows = self.rows[rows]
         changed = (pair for pair in zip(cells, listed, strict=True) if [pair[0]] != pair[1])
         for cell, ids in itertools.islice(changed, 1):
+            cell = cell.replace(BETWEEN_IDS, ", ")
             self.notes.append(f"Read cells such as {cell[:60]!r} as {' and '.join(ids)[:80]}.")
         return [name for ids in listed for name in ids]
 
@@ -177,7 +178,8 @@ def _look_alikes(ids: list[str]) -> tuple[str, str] | None:
     """Two ids that differ only in case, spaces, punctuation or leading zeros."""
     seen: dict[str, str] = {}
     for name in ids:
-        plain = name if name.isdigit() else PUNCTUATION.sub("", unicodedata.normalize("NFKC", name))
+        whole = name.removeprefix("-").isdigit()
+        plain = name if whole else PUNCTUATION.sub("", unicodedata.normalize("NFKC", name))
         if plain and (other := seen.setdefault(plain.casefold().lstrip("0"), name)) != name:
             return other, name
     return None
@@ -190,7 +192,7 @@ def _whole(name: str, spelling: int, place: Callable[[int], str]) -> str:
     number = Decimal(name.replace(",", "."))
     if number >= 10**9 and int(number.as_tuple().exponent) > 0:
         raise InputError(
-            f"{place(spelling)} has the id {name!r}, whose last digits a spreadsheet has rounded "
-            "away. Export the log again, with the ids as text."
+            f"{place(spelling)} has the id {name!r}, whose last digits a spreadsheet or a column "
+            "of floats has rounded away. Export the log again, with the ids as text."
         )
     return str(int(number)) if number == int(number) else name

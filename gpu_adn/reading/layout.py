@@ -168,16 +168,20 @@ def _usual_width(rows: list[Row]) -> int:
 
 
 def _delimiter(lines: list[tuple[int, str]]) -> str:
-    """The one that gives the most rows of one width, with a number or a date in them."""
+    """The one that gives the most rows of one width, under a header or with a time in them."""
 
-    def score(delimiter: str) -> tuple[bool, bool, float]:
+    def score(delimiter: str) -> tuple[bool, bool, bool, float]:
         rows = [row for row in _tolerant(lines, delimiter) if row.cells]
         width = _usual_width(rows) if rows else 0
         usual = [row for row in rows if len(row.cells) == width]
         timely = 2 * sum(any(map(_is_timely, row.cells)) for row in usual[-20:]) >= len(usual[-20:])
         most = width >= 3 and 3 * len(usual) >= len(rows)
+        named = delimiter != SPACES and any(
+            sum(map(bool, named_for(row.cells).values())) >= 2 for row in usual[:3]
+        )
         # Names and dates hold spaces too, so spaces must do clearly better.
-        return most, most and timely, len(usual) * (width > 1) * (0.6 if delimiter == SPACES else 1)
+        count = len(usual) * (width > 1) * (0.6 if delimiter == SPACES else 1)
+        return most, most and named, most and timely, count
 
     return max(DELIMITERS, key=score)
 

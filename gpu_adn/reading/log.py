@@ -146,7 +146,9 @@ def _open(
         raise InputError(
             f"The log is {shown(log)}. Give a file's path, or a table of pandas, Arrow or Polars."
         )
-    table = typed_table(log, file := TextFile(log, encoding, sheet))
+    table = typed_table(
+        log, file := TextFile(log, encoding, sheet if sheet is None else str(sheet))
+    )
     if sheet is not None and not file.cells:
         raise InputError(f"`sheet` is {sheet!r}, but {log} is no workbook. Leave it out.")
     return TextLog(file, wanted) if table is None else FrameLog(table, str(log))
@@ -164,6 +166,7 @@ def _read(
     if isinstance(direction, str):
         direction, _, codes = direction.partition("=")
     columns, notes = choose(log.table, given, direction)
+    times.named_date = all("date" in log.table.words(k) for k in columns.time.values())
     others = columns.source, columns.target, columns.direction, columns.kind
     with ThreadPoolExecutor(2) as pool:
         cells = {k: Gathered(pool) for k in others if k is not None}

@@ -5,11 +5,11 @@ from collections.abc import Collection
 
 from gpu_adn.reading.cells import BETWEEN_IDS
 
-SIGNS = re.compile(rf"[,;|<\[{BETWEEN_IDS}]|@[^\s@]* (?:[^\s@]*@|\()")
+SIGNS = re.compile(rf"[,;|<\[{{{BETWEEN_IDS}]|^mailto:|^\d+ \d|@[^\s@]* (?:[^\s@]*@|\()")
 PIECE = re.compile(rf'((?:"[^"]*"|[^<,;|{BETWEEN_IDS}])*+)(?:<([^<>]*)>|(.))')
 DECIMAL = re.compile(r"-?\d+,(?:0+|\d+[eE]\+\d+)")
 EMPTY_GROUP = re.compile(r"[^,;<@]*:\s*;")  # such as undisclosed-recipients:;
-AROUND = " []'\""
+AROUND = " []{}'\""
 
 
 def ids_in(odd: list[str], cells: set[str], sources: Collection[str]) -> dict[str, list[str]]:
@@ -22,14 +22,16 @@ def ids_in(odd: list[str], cells: set[str], sources: Collection[str]) -> dict[st
     pieces = {piece.strip(AROUND) for cell in odd if "," in cell for piece in cell.split(",")}
     if not (pieces & cells or all(map(str.isdigit, pieces))):
         signs -= {","}
+    if not any(" " in cell for cell in sources) and {*" ".join(odd).split()} <= cells:
+        signs |= {" "}
     between = re.compile(f"[{BETWEEN_IDS}{''.join(signs)}]")
-    listed = all(cell.startswith("[") for cell in odd) and not any("[" in cell for cell in sources)
+    listed = all(cell[0] in "[{" for cell in odd) and not {*"[{"} & {*"".join(sources)}
 
     def parted(cell: str) -> list[str]:
         if EMPTY_GROUP.fullmatch(cell):
             found = []
         elif "@" in cell or (cell.endswith(">") and not cell.startswith("<")):
-            found = _addresses(cell)
+            found = _addresses(cell.replace("mailto:", ""))
         elif listed or (between.search(cell) and not DECIMAL.fullmatch(cell)):
             found = between.split(cell)
         else:

@@ -51,7 +51,7 @@ class Rows:
         if not len(self.time):
             remedy = "Check `source` and `target`."
             if cause == "one_way":
-                remedy = "If the log has no direction, leave out `mutual`."
+                remedy = "If the log has no direction, or two kinds of node, leave out `mutual`."
             raise InputError(f"No contact of {self.name} is left.{self._losses()} {remedy}")
 
     def leave_out_nobody(self, placeholders: np.ndarray) -> None:

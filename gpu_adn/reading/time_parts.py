@@ -23,6 +23,8 @@ CLOCK = {"hour": "hour hr hh", "minute": "minute min", "second": "second sec ss"
 BESIDE = OF_TIME - words_of(" ".join(CLOCK.values()) + " minutes hours days seconds secs")
 BESIDE |= words_of("start sent time date the")
 AFTER_CLOCK = re.compile(rf"[AP]M|{ZONE}", re.IGNORECASE)
+OFFSET = re.compile(rf"[+-]?1?\d|{ZONE}", re.IGNORECASE)
+ZONE_NAMES = [*map(words_of, ("timezone", "tz", "time zone", "utc offset", "gmt offset"))]
 DIGITS = re.compile(r"^([01]\d|2[0-4])([0-5]\d)([0-5]\d)?$")  # a clock without its colons
 
 
@@ -61,8 +63,13 @@ def parts_of(
     parts = day | clock if len(day | clock) > 1 else {"date": next(iter(day.values()))}
     found = map(clock_in, head[next(iter(parts.values()))])
     for k in free if clock or any(each and not each["zone"] for each in found) else ():
-        beside = (clock and k - 1 in parts.values()) or table.words(k) & {"zone", "timezone", "tz"}
-        if beside and k not in parts.values() and mostly(AFTER_CLOCK.fullmatch, head[k]):
+        zoned = any(words <= table.words(k) for words in ZONE_NAMES)
+        beside = zoned or (clock and k - 1 in parts.values()) or "zone" in table.words(k)
+        if (
+            beside
+            and k not in parts.values()
+            and mostly((OFFSET if zoned else AFTER_CLOCK).fullmatch, head[k])
+        ):
             parts[f"after {k}"] = k
     return parts
 
@@ -75,9 +82,8 @@ def _units(table: Table, free: list[int]) -> tuple[Parts, Parts]:
         for k in free[::-1]
         if set() < table.words(k) - BESIDE <= words_of(names) and _holds(unit, table.head[k])
     }
-    day = {
-        unit: units[unit] for unit in CALENDAR if unit in units and units.keys() & {"month", "day"}
-    }
+    dated = units.keys() & {"month", "day"} or {"year", "week"} <= units.keys()
+    day = {unit: units[unit] for unit in CALENDAR if unit in units and dated}
     return day, {unit: units[unit] for unit in itertools.takewhile(units.__contains__, CLOCK)}
 
 
@@ -120,13 +126,15 @@ def joined(cells: Mapping[str, pa.Array]) -> pa.Array:
         )
     day = parts["date"] if "date" in parts else _numbered_days(parts)
     later = [part for name, part in parts.items() if name.startswith("after")]
+    for pattern, padded in (r"^\d", r"+\0"), (r"^([+-])(\d)$", r"\10\2"):  # offsets such as 2
+        later = [pc.replace_substring_regex(part, pattern, padded) for part in later]
     return join(day, parts.get("clock", ""), *later, " ")
 
 
 def _numbered_days(parts: Mapping[str, pa.Array]) -> pa.Array:
     numbers = pd.DataFrame({unit: parts[unit].to_pandas() for unit in CALENDAR if unit in parts})
     numbers = numbers.apply(pd.to_numeric, errors="coerce")
-    week, day = numbers.get("week", 1), numbers["day"]
+    week, day = numbers.get("week", 1), numbers.get("day", 0 * numbers.iloc[:, 0] + 1)
     years = numbers.get("year", 0 * day + 1972).map("{:.0f}".format)
     start = pd.to_datetime(years, format="%Y", errors="coerce")
     if {"year", "week"} <= {*parts}:  # ISO 8601 starts from the Monday nearest to 1 January
@@ -156,7 +164,12 @@ def finest(table: Table, candidates: list[Parts]) -> Parts | None:
             near = abs(best - values).max() <= np.timedelta64(2, "D")
             same = near and (cut or len(np.unique(best - values)) == 1)
         else:
-            same = (fewer < count or dated != also_dated) and (in_order[1:] >= in_order[:-1]).all()
+            told = fewer > 1 or dated or best.min() > 1e8  # within a day, numbers may be clocks
+            same = (
+                told
+                and (fewer < count or dated != also_dated)
+                and (in_order[1:] >= in_order[:-1]).all()
+            )
         if not same:
             return None
     return parts

@@ -1,6 +1,7 @@
 """The times of a log. Every way to read them is followed until a row rules it out."""
 
 import contextlib
+import datetime
 import re
 
 import numpy as np
@@ -23,6 +24,7 @@ NUMBERS = {
 }
 SERIAL_DAYS = (32_874, 51_136)  # 1990 to 2040, as a spreadsheet counts
 COMPACT = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
+OTHER_COMPACT = {8: ("%d%m%Y", "%m%d%Y"), 6: ("%y%m%d", "%d%m%y", "%m%d%y", "%Y%m")}
 OF_NUMBERS = ("unix", "number")
 LONGEST_TIME = 120  # characters; no time is as long, so the rest of a cell is not needed
 LARGEST = 2**62  # so that no gap overflows
@@ -35,6 +37,7 @@ class Times:
         _check_options(date_format, decimal)
         self.date_format, self.where = date_format, where
         self.notes: list[str] = []
+        self.named_date = False  # whether the header calls them so
         marks = [decimal] if decimal else list(MARKS)
         ways = [*marks, *dates.ORDERS] if date_format is None else [date_format]
         self._ways: dict[str, list[np.ndarray]] = {
@@ -52,10 +55,12 @@ class Times:
     def add(self, cells: np.ndarray | pa.Array) -> None:
         """Takes text, numbers or dates."""
         if isinstance(cells, pa.Array):
-            is_whole = cells.type == pa.int64() and self.takes_numbers
+            is_whole = cells.type == pa.int64()
             cells = cells.to_numpy() if is_whole else self._from_text(cells.cast(pa.string()))
-        elif cells.dtype.kind != "M" and not self.takes_numbers:
+        if cells.dtype.kind in "if" and not self.takes_numbers:
             cells = np.char.replace(cells.astype(bytes), b".0", b"")
+            if str(self.date_format).startswith(("%d%m", "%m%d", "%y%m")):  # a number lost its 0
+                cells = np.char.zfill(cells, len(f"{datetime.date.max:{self.date_format}}"))
         readings = self._read(cells)
         faults = {way: _first_fault(values) for way, values in readings.items()}
         sound = {way: values for way, values in readings.items() if faults[way] == len(cells)}
@@ -139,6 +144,7 @@ class Times:
         some = times[:: len(times) // 100 + 1].astype(bytes)
         pattern = COMPACT.get(len(some[0]))
         if not pattern or not dates.are_compact(some, pattern):
+            self._check_not_dates(some)
             return times
         self.notes.append(
             f"Read times such as {times[0]} as dates. If not, give `date_format` number."
@@ -147,6 +153,17 @@ class Times:
         for row in np.flatnonzero(np.isnat(found))[:1]:
             raise self._broken(times, row, start=0)
         return found
+
+    def _check_not_dates(self, some: np.ndarray) -> None:
+        width = max(map(len, some))
+        for pattern in OTHER_COMPACT.get(width + width % 2, ()) if self.named_date else ():
+            if not np.isnat(
+                dates.read_pattern(np.char.zfill(some, width + width % 2), pattern)
+            ).any():
+                raise InputError(
+                    f"{self.where(0)} has the date {some[0].decode()}, in an order that is not "
+                    f"certain. Give `date_format` a pattern such as {pattern}, or number."
+                )
 
     def _broken(self, cells: np.ndarray, row: int, start: int) -> InputError:
         place = self.where(start + row)

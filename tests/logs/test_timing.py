@@ -74,6 +74,13 @@ def test_a_runs_events_give_back_its_rhythm():
     np.testing.assert_allclose(found.daily_rhythm, factors / factors.mean(), atol=0.08)
 
 
+def test_dates_with_no_clock_have_a_weekly_rhythm_only():
+    days = pd.date_range("2024-01-01", periods=14)  # from a Monday
+    found = adn.measure_log(log_of(days.append(days[::7])))
+    assert found.daily_rhythm.isnull().all()
+    np.testing.assert_allclose(found.weekly_rhythm, np.repeat([2, *[1] * 6], 24) * 7 / 8)
+
+
 def test_a_day_is_refused_for_dates():
     with pytest.raises(adn.InputError, match="`day` is 24, but the log has dates"):
         adn.measure_log(log_of(pd.date_range("2024", periods=3)), day=24)

@@ -121,6 +121,8 @@ def test_a_header_says_which_end_is_which_in_any_order(read, header):
         ("[12, 13]", ["12", "13"]),
         ("b@x.org (Roth, Ida)", ["b@x.org"]),
         ("undisclosed-recipients:;", []),
+        ("{12,13}", ["12", "13"]),
+        ("mailto:b@x.org", ["b@x.org"]),
         ("<nobody>", ["<nobody>"]),
     ],
 )
@@ -153,6 +155,11 @@ def test_lists_of_a_frame_and_long_lists_of_a_file_are_recipients(read):
         ("date,time", "20240325,14:05"),
         ("date,time,zone", "2024-03-25,07:05,PDT"),
         ("time,tz", "2024-03-25 15:05,Europe/Paris"),
+        ("time,timezone", "2024-03-25 10:05,America/New_York"),
+        ("time,utc_offset", "2024-03-25 16:05,+02:00"),
+        ("date,time,timezone", "2024-03-25,09:05,-5"),
+        ("time,tz", "2024-03-25 16:05,2"),
+        ("time,zone", "2024-03-25 14:05,2"),
         ("time", "202403251405"),
         ("time", "20240325T140500Z"),
         ("time", "Mon Mar 25 10:05:00 EDT 2024"),
@@ -302,3 +309,38 @@ def test_ends_that_are_numbered_apart_stop_a_file_with_no_header(read):
         read(text, time=3)
     assert counts(read(text, time=3, two_mode=True)) == (130, 360, 360)
     assert counts(read(text, time=3, two_mode=False))[0] == 90
+
+
+@pytest.mark.parametrize("time", ["Dec 30 10:00:00", "2024-03-25 09:00 IST"])
+def test_a_time_that_cannot_be_read_does_not_change_the_delimiter(read, time):
+    with pytest.raises(adn.InputError, match=f"Line 2 .*the time '{time}'"):
+        read(f"time,from,to\n{time},a,b\n{time},b,c\n{time},c,a\n")
+
+
+def test_a_clock_may_be_a_duration_and_a_day_a_week(read):
+    parts = {"date": pd.to_datetime(["2024-03-25"]), "time": pd.to_timedelta(["14h5min"])}
+    assert list(adn.read_log(pd.DataFrame(parts | {"from": "a", "to": "b"}))["time"]) == [MOMENT]
+    log = read("year,week,from,to\n2020,53,a,b\n2021,1,b,c\n")
+    assert list(log["time"]) == [pd.Timestamp("2020-12-28"), pd.Timestamp("2021-01-04")]
+
+
+def test_digits_that_may_be_a_date_or_a_clock_stop_the_reading(read):
+    text = "date,from,to\n25032024,a,b\n01042024,b,c\n"
+    with pytest.raises(adn.InputError, match="`date_format` a pattern such as %d%m%Y"):
+        read(text)
+    for log in text, text.replace("\n01", "\n1"):
+        assert read(log, date_format="%d%m%Y")["time"][1] == pd.Timestamp("2024-04-01")
+    with pytest.raises(adn.InputError, match="Choose with `time`"):
+        read("date,time,from,to\n2024-03-25,9.30,a,b\n2024-03-25,14.05,b,c\n")
+
+
+def test_objects_sets_and_spaces_list_recipients_too(read):
+    expected = [(1, 2), (1, 3), (2, 1), (3, 1)]
+    table = {"time": 1, "from": [1, 2, 3]}
+    assert pairs(adn.read_log(pd.DataFrame(table | {"to": [{3, 2}, {1}, {1}]}))) == expected
+    assert pairs(read(pd.DataFrame(table | {"to": ["2 3", 1, 1]}).to_csv(index=False))) == expected
+    assert pairs(read('{"t": 1, "from": 1, "to": [{"name": "Bo", "id": 2}]}\n')) == [(1, 2)]
+
+
+def test_the_a_number_of_a_call_record_is_the_caller(read):
+    assert pairs(read("time,a_number,b_number,type\n1,a,b,MOC\n1,a,b,MTC\n")) == [("a", "b")] * 2
