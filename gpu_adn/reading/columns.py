@@ -9,7 +9,7 @@ from gpu_adn.core.arguments import plain, warn
 from gpu_adn.core.checks import is_list
 from gpu_adn.errors import InputError, unknown
 from gpu_adn.reading.direction import find_direction
-from gpu_adn.reading.headers import ROLES, named_for, names_a_side, things_in
+from gpu_adn.reading.headers import OWNERS, ROLES, named_for, names_a_side, things_in
 from gpu_adn.reading.roles import Roles, roles_from_data
 from gpu_adn.reading.table import Columns, Table
 from gpu_adn.reading.time_parts import finest, parts_of
@@ -51,7 +51,8 @@ def choose(table: Table, given: Mapping[str, Any], direction: Any) -> tuple[Colu
         way = find_direction(
             table, [k for k in range(len(table.head)) if k not in (*time.values(), *ends)]
         )
-        if way is not None and any(names_a_side(table.words(k)) for k in ends):
+        told = [names_a_side(table.words(k)) for k in ends]
+        if way is not None and (told[0] or (told[1] and not table.words(source) & OWNERS)):
             notes.append(
                 f"The header says who starts a contact, so {table.label(way)} turns no row unless "
                 "it is given as `direction`."

@@ -92,6 +92,7 @@ def test_a_header_that_names_the_caller_outranks_a_direction(read, cli, tmp_path
     text = "time,caller,callee,direction\n1,a,b,inbound\n2,a,b,outbound\n"
     assert pairs(log := read(text)) == [("a", "b")] * 2
     assert "`direction`" in said(log)
+    assert pairs(read(text.replace("caller,callee", "user,dest"))) == [("b", "a"), ("a", "b")]
     assert pairs(read(text, direction=4)) == [("b", "a"), ("a", "b")]
     assert cli("measure log.dat --direction direction --mutual").exit_code == 0
 
