@@ -9,6 +9,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from gpu_adn.description.job import Job
+from gpu_adn.errors import InputError
 from gpu_adn.figures import ensemble, style
 from gpu_adn.figures.overlays import LOG_LABEL
 from gpu_adn.figures.words import settings_text
@@ -89,7 +90,10 @@ def of_runs(dataset: xr.Dataset, job: Job, days: float | None = None) -> dict[st
     points = np.argwhere(done.any(axis=-1))
     for place in (tuple(points[k]) for k in ensemble.evenly(len(points), style.MOST_CURVES)):
         chosen = ensemble.at(dataset, (*place, int(done[place].argmax())))
-        kept = Kept.find(chosen, None, {})
+        try:
+            kept = Kept.find(chosen, None, {})
+        except InputError:  # it was merged in from another store
+            continue
         if (budget := budget - int(np.ptp(kept.read("events/span")))) < 0:
             break
         events = events_frame(kept.whole("events"))
