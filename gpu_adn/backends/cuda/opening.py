@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Collection, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 
 from gpu_adn.backends.cuda.cards import Card, visible_cards
 from gpu_adn.backends.cuda.check import self_check
@@ -59,6 +59,8 @@ def checked_device(card: Card, wanted: Collection[Parts] = ()) -> Device:
             thread = ThreadPoolExecutor(1)
             opening = thread.submit(_open, card, parts)
             try:
+                while not opening.done():  # a wait with no end would miss a signal just before it
+                    wait([opening], timeout=0.1)
                 _devices[card] = opening.result()
             finally:
                 # Ctrl-C waits neither for the compiler nor for a device that hangs.
