@@ -108,7 +108,8 @@ def fit(
     mean_degree = 2 * len(contacts.links[1][0]) / contacts.nodes
     space = Space(counts, steps, searched, held, factors, mean_degree)
     compare = Comparison(mutual, bool(two_way(contacts).any()), searched)
-    observed = compare(contacts, clock.steps(length))
+    when = clock.steps(length)
+    observed = compare(contacts, when)
     rounds = _rounds(space)
     checks = int(np.clip(2e7 / len(log), 5, 20))
     outbreaks = int(np.clip(2e8 / len(log), 50, 400)) // checks
@@ -128,7 +129,7 @@ def fit(
         found = searched_for(plan, observed, len(searched))
         rows = simulate(checked, space, np.tile(found.place, (checks, 1)))
     modelled, on_model = map(np.array, zip(*rows, strict=True))
-    on_log = tested(contacts, clock.steps(length), outbreaks * checks, 0)
+    on_log = tested(contacts, when, outbreaks * checks, 0)
     spreading = Spreading.of(on_log, on_model, seed)
     facts = {"seed": str(seed), "step": clock.told(length), "mutual": int(mutual)}
     compared = report.Compared(compare.names, observed, modelled, spreading)

@@ -15,14 +15,23 @@ SAMPLES, RESAMPLES = 1000, 400
 
 
 def outbreak_times(contacts: Contacts, steps: np.ndarray, count: int, seed: int) -> np.ndarray:
-    """As [outbreak][share], the step by which it has that many nodes; infinity if it never has."""
+    """As [outbreak][share], the step by which it has that many nodes; infinity if it never has.
+
+    On one thread, as the fit already runs several logs at once.
+    """
     table = pd.DataFrame({"time": steps, "source": contacts.source, "target": contacts.target})
     log, span = read_log(table, date_format="number", quiet=True), int(steps[-1] - steps[0]) + 1
     samples = np.unique(
         [np.geomspace(1, span, SAMPLES).round(), np.linspace(1, span, SAMPLES).round()]
     )
     found = spread(
-        log, realisations=count, seed=seed, process_times=samples.tolist(), step=1, progress=False
+        log,
+        realisations=count,
+        seed=seed,
+        process_times=samples.tolist(),
+        step=1,
+        threads=1,
+        progress=False,
     )
     wanted = np.maximum(np.multiply(SHARES, found.attrs["nodes"]), 2)
     reached = found["visited"].values[:, :, None] >= wanted
