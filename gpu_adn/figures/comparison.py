@@ -52,9 +52,10 @@ def compare(
     data = measure_log(log := read_log(log), day=day)
     calendar = Calendar.of(log["time"].to_numpy(), day)
     days = np.ptp(calendar.time) / calendar.day if calendar else None
-    runs = timing.of_runs(ensemble.of_network(dataset), job, days)
+    networks = ensemble.of_network(dataset)
+    runs = timing.of_runs(networks, job, days)
     timed = timing.panels(runs, data) if runs else []
-    model, notes = as_logged(ensemble.of_network(dataset), job)
+    model, notes = as_logged(networks, job)
     names = [*NUMBERS, *(name for name in CURVES if name in model)]
     columns = {4: 2, 5: 3, 6: 3}.get(len(names) + len(timed), 4)
     figure, axes = style.sheet(len(names) + len(timed), columns, on_screen=path is None)

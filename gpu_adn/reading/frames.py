@@ -34,8 +34,9 @@ def typed_table(path: PathLike, file: TextFile) -> pa.Table | None:
                 if not (format := FORMATS.get(raw.read(4))):
                     return _json_lines(file)
             found = dataset.dataset(place, format=format)
-        limits.check_size(str(path), found.count_rows())
-        limits.check_memory(str(path), found.count_rows())
+        rows = found.count_rows()
+        limits.check_size(str(path), rows)
+        limits.check_memory(str(path), rows)
         return found.to_table()
 
 
