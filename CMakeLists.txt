@@ -1,13 +1,23 @@
-cmake_minimum_required(VERSION 3.18...3.31)
+cmake_minimum_required(VERSION 3.26...3.31)
 project(gpu_adn LANGUAGES CXX)
 
-find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module
+             ${SKBUILD_SABI_COMPONENT})
 find_package(nanobind CONFIG REQUIRED)
+find_package(Threads REQUIRED)
 
-nanobind_add_module(_native NOMINSIZE kernels/cpu/module.cpp)
+file(GLOB paths CONFIGURE_DEPENDS kernels/cpu/paths/*.cpp)
+# nanobind has the stable ABI from Python 3.12 on, and ignores the wish before that.
+nanobind_add_module(_native NOMINSIZE STABLE_ABI
+                    kernels/cpu/module.cpp kernels/cpu/registry.cpp ${paths})
 target_compile_features(_native PRIVATE cxx_std_17)
+target_link_libraries(_native PRIVATE Threads::Threads)
 # Fused multiply-adds would make the drawn activities depend on the processor.
-target_compile_options(_native PRIVATE -O3 -ffp-contract=off -Wall -Wextra)
+if(MSVC)
+  target_compile_options(_native PRIVATE /O2 /fp:strict /permissive- /Zc:lambda /utf-8 /bigobj)
+else()
+  target_compile_options(_native PRIVATE -O3 -ffp-contract=off -Wall -Wextra)
+endif()
 
 install(TARGETS _native LIBRARY DESTINATION gpu_adn)
 # NVRTC compiles these on the user's machine.

@@ -47,3 +47,11 @@ def unknown_parameter(kind: str, name: object, known: Iterable[str]) -> InputErr
 
 def installing(extra: str) -> str:
     return f'Install the extra {extra!r}: in the clone of gpu-adn, pip install ".[{extra}]"'
+
+
+class Terminated(KeyboardInterrupt):
+    """SIGTERM, which ends a run as Ctrl-C does."""
+
+    @classmethod
+    def handler(cls, number: int, frame: object) -> None:
+        raise cls

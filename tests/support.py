@@ -56,10 +56,10 @@ def recorded(lane, points, seed=1, realisations=(0,)):
                 log.append(records.copy())
 
             logs[Task(point, Stream(seed, realisation), True, True, watch, wants_states=True)] = log
-    return list(map(_flat, outcomes(lane, list(logs)), logs.values()))
+    return list(map(flat, outcomes(lane, list(logs)), logs.values()))
 
 
-def _flat(outcome, log):
+def flat(outcome, log):
     values = dataclasses.asdict(outcome)
     return {"records": np.concatenate(log), **(values.pop("spread") or {}), **values}
 
@@ -77,6 +77,12 @@ def assert_same_results(found, expected):
     assert set(found.variables) == set(expected.variables)
     for name in expected.variables:
         assert found[name].variable.equals(expected[name].variable), name
+
+
+def assert_same_tables(found, expected, realisation, **point):
+    """Of runs with a process that keep all."""
+    for read in (adn.read_network, adn.read_events, adn.read_changes):
+        assert read(found, realisation, **point).equals(read(expected, realisation, **point))
 
 
 chances = st.sampled_from([0.0, 1.0, 0.5, 0.05]) | st.floats(0.001, 1)

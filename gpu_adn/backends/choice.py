@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from gpu_adn import _native
-from gpu_adn.backends.cpu import CpuLane
+from gpu_adn.backends.cpu import Cores, CpuLane
 from gpu_adn.backends.cuda import NoDevice, cuda_backend, visible_cards
 from gpu_adn.backends.lanes import Backend
 from gpu_adn.backends.reference import ReferenceLane
@@ -28,31 +28,33 @@ def choose_backend(
     """`most_threads` is how many realisations fit in memory at once."""
     name = BACKENDS("backend", name)
     threads = wanted_threads(threads)
-    threads = min(threads, most_threads)
     if devices is not None and name not in ("auto", "cuda"):
         raise InputError(f"`devices` chooses GPUs, but `backend` is {name!r}. Leave one out.")
     if name == "reference":
         return _reference_backend()
     if name == "cpu":
-        return cpu_backend(threads)
+        return cpu_backend(threads, most_threads)
+    feeders = min(threads, most_threads)
     if devices is not None:
         listed: Sequence = devices if is_list(devices) else [devices]  # type: ignore[assignment]
         return cuda_backend(
-            [Whole(0, 1023)("devices", device) for device in listed], load.models, threads
+            [Whole(0, 1023)("devices", device) for device in listed], load.models, feeders
         )
     if name == "cuda":
-        return cuda_backend(None, load.models, threads)
+        return cuda_backend(None, load.models, feeders)
     try:
-        return _weighed(load, threads)
+        gpus = _with_gpus(load, feeders)
     except NoDevice as missing:
-        return replace(cpu_backend(threads), reason=missing.cause)
+        return replace(cpu_backend(threads, most_threads), reason=missing.cause)
+    reason = "the job is too small to be faster on a GPU"
+    return gpus or replace(cpu_backend(threads, most_threads), reason=reason)
 
 
-def _weighed(load: Load, threads: int) -> Backend:
+def _with_gpus(load: Load, threads: int) -> Backend | None:
     cards = visible_cards()
     beside = 0 if load.busy_host else max(0, threads - FEEDERS * len(cards))
     if not (portion := gpu_portion(load, cards, threads, beside)):
-        return replace(cpu_backend(threads), reason="the job is too small to be faster on a GPU")
+        return None
     gpus = cuda_backend(None, load.models, threads - beside, portion)
     reason = "the job is large enough to be faster on a GPU"
     if not beside:
@@ -62,9 +64,11 @@ def _weighed(load: Load, threads: int) -> Backend:
     return Backend(gpus.name, detail, gpus.lanes + cores.lanes, reason)
 
 
-def cpu_backend(threads: int) -> Backend:
+def cpu_backend(threads: int, most_lanes: int = 4096) -> Backend:
     detail = f"{_native.vector_paths()[0]}, {threads} thread{'s' * (threads > 1)}"
-    return Backend("cpu", detail, tuple(CpuLane() for _ in range(threads)))
+    # Threads of one realisation wait for each other, so each needs a core.
+    cores = Cores(min(threads, usable_cores()), min(threads, most_lanes))
+    return Backend("cpu", detail, tuple(CpuLane(cores=cores) for _ in range(cores.lanes)))
 
 
 def worker_backend(name: str, models: Iterable[Model] = ()) -> Backend:

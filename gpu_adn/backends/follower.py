@@ -3,15 +3,19 @@
 import numpy as np
 
 from gpu_adn import _native
-from gpu_adn.backends.state import State, add_process
+from gpu_adn.backends.checkpoint import Checkpoint
+from gpu_adn.backends.state import State, add_process, resume_process
 from gpu_adn.core.stream import Stream
 from gpu_adn.description.job import Point
 
 
 class Follower:
-    def __init__(self, point: Point, stream: Stream) -> None:
+    def __init__(self, point: Point, stream: Stream, resumes: Checkpoint | None = None) -> None:
         self._point, self._state = point, State(stream, point.model.nodes, point.steps)
-        self._state["progress.step"] = point.start
+        step, events = (resumes.step, resumes.events) if resumes else (0, 0)
+        self._state.update("progress", step=max(step, point.start), event=events)
+        if resumes and resumes.has_process:
+            resume_process(self._state, point, resumes)
         self._follower = _native.Follower(self._state.words)
 
     def begin(self, initial: np.ndarray) -> None:
@@ -29,3 +33,10 @@ class Follower:
             self._state["progress.event"] += len(records)
             return np.empty((0, 6), np.uint32)
         return self._follower.follow(records, finished)
+
+    def settle(self, finished: int) -> np.ndarray:
+        """The changes up to that step that `follow` has held back."""
+        self._state["pauses"] = True
+        changes = self.follow(np.empty((0, 4), np.uint32), finished)
+        self._state["pauses"] = False
+        return changes

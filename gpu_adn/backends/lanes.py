@@ -10,7 +10,8 @@ from typing import Protocol
 
 import numpy as np
 
-from gpu_adn.backends.task import Outcome, Task
+from gpu_adn.backends.checkpoint import Checkpoint
+from gpu_adn.backends.task import Outcome, Saver, Task
 from gpu_adn.errors import BackendError
 
 
@@ -42,10 +43,10 @@ class Queue:
         return make()
 
     def hand_back(self, task: Task, step: int, events: int) -> None:
-        """It will start again. Its watch, which has got this far, is told only of what is new."""
+        """It will start again from where it began. Its watch has had this step and these events."""
         with self._lock:
             self.left += 1
-            self._returned.append(functools.partial(_restarted, task, step, events))
+            self._returned.append(functools.partial(restarted, task, step, events))
 
     def stop(self) -> None:
         self._stopped = True
@@ -81,11 +82,32 @@ def outcomes(lane: Lane, tasks: Sequence[Task]) -> list[Outcome]:
     return [found[k] for k in range(len(tasks))]
 
 
-def _restarted(task: Task, seen_step: int, unwanted: int) -> Task:
-    def watch(step: int, records: np.ndarray | None) -> None:
-        nonlocal unwanted
-        if records is not None:
-            records, unwanted = records[unwanted:], max(0, unwanted - len(records))
-        task.watch(max(step, seen_step), records)
+def restarted(task: Task, step: int, events: int) -> Task:
+    """The same task, for a watch that has got this far already."""
+    repeat = _Repeat(task, step, events - (task.resumes.events if task.resumes else 0))
+    return dataclasses.replace(task, watch=repeat.watch, saver=repeat)
 
-    return dataclasses.replace(task, watch=watch)
+
+@dataclass
+class _Repeat(Saver):
+    """Tells a watch only of what is new, and saves nothing that is behind it."""
+
+    task: Task
+    seen_step: int
+    unwanted: int  # records
+    has_caught_up: bool = False
+
+    def watch(self, step: int, records: np.ndarray | None) -> None:
+        if records is not None:
+            records, self.unwanted = records[self.unwanted :], max(0, self.unwanted - len(records))
+        self.has_caught_up = step >= self.seen_step and not (records is not None and self.unwanted)
+        self.task.watch(max(step, self.seen_step), records)
+
+    def is_due(self) -> bool:
+        return self.has_caught_up and self.task.saver.is_due()
+
+    def wants_last(self) -> bool:
+        return self.task.saver.wants_last()
+
+    def save(self, checkpoint: Checkpoint) -> None:
+        self.task.saver.save(checkpoint)

@@ -4,11 +4,12 @@ They are in `models/` and `processes/`, for reading beside the papers. None of t
 code, and the kernels must give their bits.
 """
 
+import dataclasses
 from collections import Counter
 
 import numpy as np
 
-from gpu_adn.backends.lanes import Queue
+from gpu_adn.backends.lanes import Queue, restarted
 from gpu_adn.backends.task import Outcome, Task
 from gpu_adn.core.records import DELETED
 from gpu_adn.core.tallies import tallied
@@ -21,6 +22,8 @@ from gpu_adn.processes.reference import Spreading
 class ReferenceLane:
     def run(self, queue: Queue) -> None:
         while task := queue.take():
+            if saved := task.resumes:  # it starts afresh, and gives the same results
+                task = restarted(dataclasses.replace(task, resumes=None), saved.step, saved.events)
             task.finish(run(task))
 
 

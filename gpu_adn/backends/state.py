@@ -1,11 +1,13 @@
 """A realisation as the kernels see it: the words of their struct, and the arrays it points to."""
 
+from collections.abc import Callable, Iterator
 from functools import cache, lru_cache
 
 import numpy as np
 
 from gpu_adn import _native
 from gpu_adn.backends import sizing
+from gpu_adn.backends.checkpoint import Checkpoint, Rows
 from gpu_adn.backends.task import Outcome, Task
 from gpu_adn.core import declared
 from gpu_adn.core.records import NONE, Status
@@ -19,6 +21,19 @@ from gpu_adn.processes.tables import FixedProcess, Spread
 
 LAYOUT, WORDS = declared.struct("Realisation")
 STRETCH = declared.constant("STRETCH")
+STRETCH_EVENTS = 4e6  # at most, as a checkpoint waits for the end of one
+
+# Members by their names in a checkpoint, which are part of the store's format.
+COUNTS = {
+    "step": "progress.step",
+    "events": "progress.event",
+    "created": "progress.created",
+    "reinforced": "progress.reinforced",
+}
+COURSE = {name: f"process.course.{name}" for name in ("half_step", "peak", "peak_step")}
+OF_PROCESS = {
+    name: f"process.{name}" for name in ("state", "carrier_step", "expiry", "next", "totals")
+}
 
 
 def out_of_range() -> BackendError:
@@ -59,14 +74,14 @@ class State:
         """Of copies, so that a result keeps nothing else alive."""
         if not self["process.states"]:
             return None
-        half, peak, when = (self[f"process.course.{n}"] for n in ("half_step", "peak", "peak_step"))
+        half, peak, when = (self[member] for member in COURSE.values())
         wanted = ["samples", *["state", "carrier_step"] * with_nodes]
         samples, *of_nodes = (self.arrays[f"process.{name}"].copy() for name in wanted)
         return Spread(samples, half, peak, when, *of_nodes)
 
 
 class ModelState(State):
-    """A realisation before its first step.
+    """A realisation at its task's checkpoint, or else before its first step.
 
     The executor adds the network in its own layout, its scratch arrays, and `log` if it is wanted.
     """
@@ -74,7 +89,8 @@ class ModelState(State):
     def __init__(self, task: Task, activities: np.ndarray) -> None:
         point = task.point
         super().__init__(task.stream, point.model.nodes, point.steps)
-        self.parts = parts_of(point)
+        self.parts, size = parts_of(point), sizing.size_of(point)
+        self["longest_stretch"] = 1 + int(STRETCH_EVENTS * point.steps / (size.events + 1))
         self.layout = _layout(self.parts.kinds)
         self.task, self.awaits_links = task, needs_links(point.process) and task.recorded is None
         self.activities = activities if task.wants_links or task.wants_states else None
@@ -85,13 +101,54 @@ class ModelState(State):
         self.update(
             "measures",
             sample_steps=np.append(point.times, NONE).astype(np.uint32),
-            node_cost=1 + int(sizing.size_of(point).mean_square_degree / 64),
+            node_cost=1 + int(size.mean_square_degree / 64),
         )
         self.add_changing("measures", tallies=np.zeros((len(point.times), len(Tally)), np.uint64))
-        if self.awaits_links:
+        if task.resumes:
+            self._resume(task.resumes)
+        if task.resumes and task.resumes.has_process:
+            resume_process(self, point, task.resumes)
+            self.awaits_links = False
+        elif self.awaits_links:
             self["steps"] = point.start
         elif point.process:
             self._start_process(activities, None)
+
+    @property
+    def has_paused(self) -> bool:
+        """Whether it has stopped between two stretches, as `pauses` asks. Samples lie there too."""
+        if not self["pauses"] or self["progress.status"] not in (Status.RUNNING, Status.PAUSED):
+            return False
+        sampled = self.arrays["measures.sample_steps"][self["progress.sample"]]
+        return self["progress.status"] == Status.PAUSED or sampled == self["progress.step"]
+
+    def checkpoint(self, network: Callable[[], Iterator[Rows]]) -> Checkpoint:
+        """Of one that has paused, or is done. A sample that is under way is left out."""
+        numbers, arrays = COUNTS.copy(), self._lasting()
+        tallies = self.arrays["measures.tallies"][: self["progress.sample"]]
+        taken = {"tallies": tallies}
+        if self["process.states"] and self["progress.step"] > self["process.start"]:
+            numbers, arrays = numbers | COURSE, arrays | OF_PROCESS
+            taken["samples"] = self.arrays["process.samples"][: self["process.sample"]]
+        taken |= {name: self.arrays[m] for name, m in arrays.items() if m in self.arrays}
+        return Checkpoint(
+            {name: self[member] for name, member in numbers.items()},
+            {name: array.copy() for name, array in taken.items()},
+            network,
+        )
+
+    def _resume(self, checkpoint: Checkpoint) -> None:
+        for name, member in COUNTS.items():
+            self[member] = checkpoint.numbers[name]
+        for name, member in self._lasting().items():
+            self.arrays[member][...] = checkpoint.arrays[name]
+        tallies = checkpoint.arrays["tallies"]
+        self.arrays["measures.tallies"][: len(tallies)] = tallies
+        self.update("progress", stretch_event=checkpoint.events, sample=len(tallies))
+
+    def _lasting(self) -> dict[str, str]:
+        parts = self.parts.by_slot().items()
+        return {f"{slot}.{name}": f"{slot}.{name}" for slot, part in parts for name in part.lasting}
 
     def go_on_with(self, links: np.ndarray) -> None:
         """One that `awaits_links` is DONE where its process starts, until it is given them."""
@@ -149,6 +206,16 @@ def add_process(state: State, point: Point, initial: np.ndarray) -> None:
         samples=np.zeros((len(point.process_times), columns), np.uint32),
     )
     _native.begin_process(state.words)
+
+
+def resume_process(state: State, point: Point, checkpoint: Checkpoint) -> None:
+    add_process(state, point, checkpoint.arrays["state"])
+    for name, member in COURSE.items():
+        state[member] = checkpoint.numbers[name]
+    for name in OF_PROCESS.keys() & checkpoint.arrays.keys():
+        state.arrays[OF_PROCESS[name]][...] = checkpoint.arrays[name]
+    samples = checkpoint.arrays["samples"]
+    state.arrays["process.samples"][: len(samples)], state["process.sample"] = samples, len(samples)
 
 
 @lru_cache(maxsize=16)

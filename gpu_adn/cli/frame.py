@@ -12,11 +12,7 @@ from typing import Any, NoReturn
 import click
 
 from gpu_adn.core.machine import check_address_space, memory_errors
-from gpu_adn.errors import Error, InputError, unknown_parameter
-
-
-class Terminated(KeyboardInterrupt):
-    """SIGTERM, which ends a command as Ctrl-C does."""
+from gpu_adn.errors import Error, InputError, Terminated, unknown_parameter
 
 
 class Commands(click.Group):
@@ -30,7 +26,7 @@ class Commands(click.Group):
         return super().main(*arguments, **options)
 
     def invoke(self, ctx: click.Context) -> Any:
-        previous = signal.signal(signal.SIGTERM, _terminate)
+        previous = signal.signal(signal.SIGTERM, Terminated.handler)
         overwrites = "--overwrite" in ctx.args
         try:
             with warnings.catch_warnings(), memory_errors():
@@ -57,10 +53,6 @@ class Commands(click.Group):
 
     def _spelt(self, ctx: click.Context, message: str) -> str:
         return _with_flags(message, self.commands.get(ctx.invoked_subcommand or "", self))
-
-
-def _terminate(number: int, frame: object) -> None:
-    raise Terminated
 
 
 def _with_flags(message: str, command: click.Command) -> str:

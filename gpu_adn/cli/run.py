@@ -15,7 +15,7 @@ from gpu_adn.cli.options import (
     settings_from,
 )
 from gpu_adn.description.config import arguments_of, overridden, read_settings
-from gpu_adn.description.job import REALISATIONS, STEPS
+from gpu_adn.description.job import CHECKPOINT_SECONDS, REALISATIONS, STEPS
 from gpu_adn.errors import InputError
 
 MEASURES_HELP = (
@@ -36,7 +36,8 @@ MEASURES_HELP = (
 @option(
     "keep",
     "LIST",
-    "Also store any of networks, events, and states (of each node).",
+    "Also store any of networks, events, states (of each node), and checkpoints (from which a "
+    "later run with more steps goes on).",
     "none",
     type=str,
 )
@@ -48,6 +49,7 @@ MEASURES_HELP = (
 @backend_options
 @option("devices", "LIST", "GPUs by number.", "every visible one", type=parsed_list)
 @option("scheduler", "ADDRESS", "Run on this Dask cluster.", "this machine", type=str)
+@option("checkpoint_every", "SECONDS", "Save unfinished work this often.", CHECKPOINT_SECONDS)
 @click.option("--overwrite", is_flag=True, help="Replace a gpu-adn store. [default: resume it]")
 @click.option("--dry-run", is_flag=True, help="Only estimate what it takes. [default: run it]")
 def run(
@@ -61,7 +63,7 @@ def run(
     """Run an ensemble into a Zarr store.
 
     The defaults are the paper's. A comma list, such as --p-triangle 0,0.5,1, sweeps that parameter.
-    The same command again finishes what is missing.
+    The same command again finishes what is missing, and a larger one adds to the store.
     """
     settings = overridden(read_settings(config) if config else {}, settings_from(options))
     arguments = arguments_of(settings, zipped=zipped)

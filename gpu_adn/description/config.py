@@ -24,7 +24,7 @@ from gpu_adn.processes.schedules import checked_schedule, names_used
 Settings = dict[str, Any]
 
 PASSED_ON = ("realisations", "seed", "keep", "measures", "times", "process_times")
-PASSED_ON += ("out", "backend", "threads", "devices")  # type: ignore[assignment]
+PASSED_ON += ("out", "backend", "threads", "devices", "checkpoint_every")  # type: ignore[assignment]
 LISTED = {field.listed.key: name for name, field in FIELDS.items() if field.listed}
 INITIAL = ("initial", "initial_fraction", "initial_most_active", "initial_nodes")
 OF_PROCESS = ("process_start", *INITIAL)
@@ -90,7 +90,7 @@ def arguments_of(settings: Settings, *, zipped: bool = False) -> dict[str, Any]:
             raise InputError(f"`{key}` has no effect without a process. Add `process`.")
         if key not in (*KEYS, *of_process, *own):
             raise unknown_parameter("key", key, [*KEYS, *OPTIONS, *(own or PRESET_PARAMETERS)])
-    arguments = {key: values.pop(key) for key in PASSED_ON if key in values}
+    arguments = {key: values.pop(key) for key in PASSED_ON if key in values and key not in own}
     kind = MODELS[OneOf(tuple(MODELS))("model", values.pop("model", DEFAULT_MODEL.name))]
     of_model = [key for key in PARAMETERS if key not in own]
     each = _lists_of_values(values, {key: name for key, name in LISTED.items() if key not in own})

@@ -20,7 +20,8 @@ from gpu_adn.processes.seeding import needs_links
 
 STEPS = 150_000
 REALISATIONS = 100
-KEEP = OneOf(("networks", "events", "states"), all_means=("networks", "events"))
+CHECKPOINT_SECONDS = 240
+KEEP = OneOf(("networks", "events", "states", "checkpoints"), all_means=("networks", "events"))
 LARGE_RATE = 0.1  # of leaving a state in a step
 PROCESS_SETTINGS = ("process_start", "initial")
 
@@ -158,6 +159,13 @@ def describe(
         process_times=process_times,
         points=tuple(points),
     )
+
+
+def sampled_at(job: Job, **samples: Any) -> Job:
+    """The same job with other `times` or `process_times`."""
+    own = {f"own_{name}": steps for name, steps in samples.items()}
+    points = tuple(dataclasses.replace(point, **own) for point in job.points)
+    return dataclasses.replace(job, points=points, **samples)
 
 
 def is_of_model(name: str, process: Process | None) -> bool:

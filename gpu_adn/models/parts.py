@@ -56,8 +56,8 @@ class Dice:
 @dataclass(eq=False)
 class Part:
     model: Any
-    # The arrays among its members that a run changes. With the network, they are its state.
-    changes: ClassVar[tuple[str, ...]] = ()
+    changes: ClassVar[tuple[str, ...]] = ()  # the arrays among its members that a run changes
+    lasting: ClassVar[tuple[str, ...]] = ()  # those that outlast a stretch, for a checkpoint
 
     def members(self, start: Start, build_alias: BuildAlias) -> Members:
         return {}

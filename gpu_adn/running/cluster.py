@@ -1,9 +1,12 @@
 """Parts as Dask tasks. Workers write their own parts, so only counts return to the client."""
 
 import contextlib
+import dataclasses
 import importlib.metadata
+import itertools
 import logging
 import secrets
+import signal
 import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -13,6 +16,8 @@ from gpu_adn.errors import BackendError, Error, StoreError, installing
 from gpu_adn.running.parts import run_parts, work_of
 from gpu_adn.running.pool import POLL_SECONDS
 from gpu_adn.running.resources import lanes_that_fit
+from gpu_adn.running.saving import Saving, can_take_termination, end_as_terminated
+from gpu_adn.store.checkpoints import Checkpoints
 from gpu_adn.store.layout import Part
 from gpu_adn.store.metadata import Header
 from gpu_adn.store.place import IDENTITY, OWN, Place
@@ -20,6 +25,10 @@ from gpu_adn.store.writer import Writer
 
 GPU_REALISATIONS = 1000  # in a task, to fill a device
 CHECK_SECONDS = 2.0
+
+# On a worker.
+_tasks: dict[Saving, str] = {}  # the run of each
+_stopped_runs: set[str] = set()
 
 
 @contextlib.contextmanager
@@ -62,11 +71,13 @@ def run_on_cluster(
     header: Header,
     parts: Sequence[Part],
     backend: str,
+    checkpoint_every: float,
     report: Callable[[float], None],
 ) -> None:
     from distributed import KilledWorker, as_completed
 
     _on_every_worker(client, _check_access, place.address, header)
+    _on_every_worker(client, _save_on_termination)
     workers = list(_on_every_worker(client, _backend_name, backend).values())
     together = 1
     if set(workers) == {"cuda"}:
@@ -77,7 +88,9 @@ def run_on_cluster(
     numbers = {point: number for number, point in enumerate(header.layout.job.points)}
     orders = [[(numbers[part.point], part.realisations) for part in group] for group in groups]
     # A task, not scattered data, so that it can be made again if the workers that hold it die.
-    job = client.submit(_Assignment, place.address, header, backend, _version(), pure=False)
+    run = secrets.token_hex(8)
+    shared = place.address, header, backend, checkpoint_every, _version(), run
+    job = client.submit(_Assignment, *shared, pure=False)
     futures = client.map(_run_order, orders, job=job, pure=False)
     try:
         done, finished = 0.0, as_completed(futures, loop=client.loop)
@@ -87,6 +100,12 @@ def run_on_cluster(
             else:
                 time.sleep(POLL_SECONDS / 10)
             report(done)
+    except KeyboardInterrupt:
+        with contextlib.suppress(Exception):  # the scheduler may be gone
+            client.cancel(futures)
+            while any(client.run(_stop, run).values()):
+                time.sleep(POLL_SECONDS)
+        raise
     except KilledWorker as error:
         raise BackendError(
             "Several workers died on the same part, perhaps for lack of memory. Finished parts are "
@@ -103,15 +122,22 @@ def run_on_cluster(
             client.cancel([future for future in futures if not future.done()])
 
 
+@dataclasses.dataclass
 class _Assignment:
     """What all tasks of a run share."""
 
-    def __init__(self, address: str, header: Header, backend: str, version: str) -> None:
-        self.address, self.header, self.backend, self.version = address, header, backend, version
+    address: str
+    header: Header
+    backend: str
+    checkpoint_every: float
+    version: str
+    run: str
+
+    def __post_init__(self) -> None:
         self._writer: Writer | None = None
 
     def __reduce__(self) -> tuple:
-        return _Assignment, (self.address, self.header, self.backend, self.version)
+        return _Assignment, tuple(getattr(self, field.name) for field in dataclasses.fields(self))
 
     def writer(self) -> Writer:
         if self._writer is None:
@@ -125,18 +151,57 @@ def _run_order(order: list[tuple[int, range]], job: _Assignment) -> float:
     """One thread, or one device: Dask gives a worker as many tasks as it has threads."""
     writer, checked = job.writer(), -CHECK_SECONDS
     parts = [Part(writer.layout.job.points[number], block) for number, block in order]
+    saving = Saving(Checkpoints(writer), job.checkpoint_every)
 
     def check(done: float) -> None:
         """A task outlives its client, and need not go on for a store that has been replaced."""
         nonlocal checked
+        if job.run in _stopped_runs:
+            raise KeyboardInterrupt
+        if _worker_is_closing():
+            saving.hurry()
         if time.monotonic() > checked + CHECK_SECONDS:
             writer.chunks.check_writable()
             checked = time.monotonic()
 
-    check(0)
-    backend = worker_backend(job.backend, [part.point.model for part in parts])
-    run_parts(parts, writer, backend.lanes, check)
+    _tasks[saving] = job.run
+    try:
+        check(0)
+        backend = worker_backend(job.backend, [part.point.model for part in parts])
+        run_parts(parts, writer, backend.lanes, check, saving)
+    except KeyboardInterrupt:
+        return 0
+    finally:
+        del _tasks[saving]
     return sum(work_of(part.point) * len(part.realisations) for part in parts)
+
+
+def _save_on_termination() -> None:
+    """Where SIGTERM would end this worker at once, its tasks first save their work."""
+
+    def save_and_end(number: int, frame: object) -> None:
+        for _ in itertools.chain(*[saving.waits() for saving in [*_tasks]]):
+            time.sleep(POLL_SECONDS / 10)
+        end_as_terminated()
+
+    if can_take_termination():
+        signal.signal(signal.SIGTERM, save_and_end)
+
+
+def _worker_is_closing() -> bool:
+    """As it is for a few seconds after a signal that Dask itself takes."""
+    from distributed import get_worker
+
+    try:
+        return get_worker().status.name.startswith("clos")
+    except ValueError:  # called from outside a task
+        return False
+
+
+def _stop(run: str) -> bool:
+    """Tells a run's tasks here to save their work and end. Returns whether any is left."""
+    _stopped_runs.add(run)
+    return run in [*_tasks.values()]
 
 
 def _on_every_worker(client: Any, function: Callable, *arguments: Any) -> dict[str, Any]:
@@ -172,6 +237,5 @@ def _check_access(address: str, header: Header) -> None:
             "workers share, or at a URL."
         )
     place.write(probe, b"")
-    with contextlib.suppress(StoreError):  # a run needs no permission to delete
-        place.remove(probe)
+    place.discard(probe)
     lanes_that_fit(header.layout, 1, in_memory=False)

@@ -3,12 +3,9 @@
 import functools
 import threading
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
-import numpy as np
-
-from gpu_adn.backends.follower import Follower
 from gpu_adn.backends.lanes import Lane, Queue
 from gpu_adn.backends.sizing import size_of
 from gpu_adn.backends.task import Outcome, Task
@@ -17,8 +14,9 @@ from gpu_adn.core.stream import Stream
 from gpu_adn.description.job import Job, Point
 from gpu_adn.measures.tallies import values_of
 from gpu_adn.running.pool import run_lanes
+from gpu_adn.running.saving import Saving
+from gpu_adn.running.watcher import Watcher
 from gpu_adn.store.layout import Part
-from gpu_adn.store.tables import stored_events
 from gpu_adn.store.writer import Result, Sink
 
 
@@ -35,57 +33,100 @@ def load_of(job: Job, parts: Sequence[Part]) -> Load:
 
 
 def run_parts(
-    parts: Sequence[Part], sink: Sink, lanes: Sequence[Lane], report: Callable[[float], None]
+    parts: Sequence[Part],
+    sink: Sink,
+    lanes: Sequence[Lane],
+    report: Callable[[float], None],
+    saving: Saving | None = None,
 ) -> None:
-    feed = _Feed(parts, sink)
-    run_lanes(feed.queue, lanes, lambda: report(feed.done))
+    feed = _Feed(parts, sink, saving)
+
+    def tend() -> None:
+        feed.save_results()
+        report(feed.done)
+
+    run_lanes(feed.queue, lanes, tend, feed.wind_up)
 
 
-@dataclass
+@dataclass(eq=False)
 class _Open:
     """A part with realisations in flight."""
 
     part: Part
     results: dict[int, Result] = field(default_factory=dict)
+    unsaved: list[int] = field(default_factory=list)  # of those
+    lock: threading.Lock = field(default_factory=threading.Lock)
 
 
 class _Feed:
     """Makes the tasks, and takes their outcomes, on any thread."""
 
-    def __init__(self, parts: Sequence[Part], sink: Sink) -> None:
-        self.sink, self.done = sink, 0.0
-        self._lock = threading.Lock()
+    def __init__(self, parts: Sequence[Part], sink: Sink, saving: Saving | None) -> None:
+        self.sink, self.saving, self.done = sink, saving, 0.0
+        begun = {p: held for p in parts if saving and (held := self._resumed(p, saving)).results}
+        saved = {part: {*held.results} for part, held in begun.items()}
         makers = (
             functools.partial(self._task, held, realisation)
-            for held in map(_Open, parts)
+            for held in (begun.get(part) or _Open(part) for part in parts)
             for realisation in held.part.realisations
+            if realisation not in saved.get(held.part, ())
         )
-        self.queue = Queue(makers, sum(len(part.realisations) for part in parts))
+        count = sum(len(part.realisations) - len(saved.get(part, ())) for part in parts)
+        self.queue = Queue(makers, count)
+        for held in begun.values():
+            self._commit_if_whole(held)
 
-    def advance(self, work: float) -> None:
+    def save_results(self) -> None:
+        """Those that have waited too long for the rest of their part."""
+        if (saving := self.saving) is None:
+            return
+        for held in [*saving.since]:
+            if isinstance(held, _Open) and saving.is_due(held):
+                with held.lock:
+                    while held.unsaved:
+                        number = held.unsaved.pop()
+                        saving.files.save_result(held.part.point, number, held.results[number])
+                    saving.since.pop(held, None)
+
+    def wind_up(self) -> Iterator[None]:
+        """Yields while the lanes, which must go on meanwhile, save their work."""
+        for _ in self.saving.waits() if self.saving else ():
+            self.save_results()
+            yield
+
+    def _resumed(self, part: Part, saving: Saving) -> _Open:
+        numbers = part.realisations if saving.files.names else ()
+        found = {r: result for r in numbers if (result := saving.files.result(part.point, r))}
+        self.done += work_of(part.point) * len(found)
+        return _Open(part, found)
+
+    def _advance(self, step_work: float, steps: int) -> None:
         self.queue.check()
-        self.done += work  # a lost update would only nudge the progress bar
+        self.done += step_work * steps  # a lost update would only nudge the progress bar
 
     def _task(self, held: _Open, realisation: int) -> Task:
-        job = self.sink.layout.job
+        job, point = self.sink.layout.job, held.part.point
         assert job.seed is not None
         stream = Stream(job.seed, realisation)
-        watcher = _Watcher(self, held, stream)
+        count_steps = functools.partial(self._advance, work_of(point) / point.steps)
+        watcher = Watcher(point, stream, self.sink, self.saving, count_steps)
         return Task(
-            held.part.point,
+            point,
             stream,
             wants_links="networks" in job.keep or bool(job.measures),
             wants_records="events" in job.keep,
             wants_states="states" in job.keep,
             watch=watcher,
             begin=watcher.follower.begin if watcher.follower else lambda states: None,
-            finish=functools.partial(self._deliver, watcher, realisation),
+            finish=functools.partial(self._deliver, held, realisation, watcher),
+            resumes=watcher.resumes,
+            saver=watcher,
         )
 
-    def _deliver(self, watcher: "_Watcher", realisation: int, outcome: Outcome) -> None:
-        layout, part, results = self.sink.layout, watcher.held.part, watcher.held.results
-        values = values_of(part.point, outcome, layout.job.measures)
-        self.advance(0)
+    def _deliver(self, held: _Open, realisation: int, watcher: Watcher, outcome: Outcome) -> None:
+        layout, since = self.sink.layout, watcher.end()
+        values = values_of(held.part.point, outcome, layout.job.measures)
+        self.queue.check()
         for row in watcher.rows.values():
             row.flush()
         result = Result(
@@ -93,28 +134,17 @@ class _Feed:
             links=outcome.links if "networks" in layout.tables else None,
             streamed={name: row.end for name, row in watcher.rows.items()},
         )
-        with self._lock:
-            results[realisation] = result
-            if len(results) < len(part.realisations):
-                return
-        self.sink.commit(part, [results.pop(r) for r in part.realisations])
+        with held.lock:
+            held.results[realisation] = result
+            held.unsaved.append(realisation)
+            if self.saving:
+                self.saving.since[held] = min(since, self.saving.since.get(held, since))
+            self._commit_if_whole(held)
 
-
-class _Watcher:
-    """Follows one realisation: counts its progress, and streams its events to the sink."""
-
-    def __init__(self, feed: _Feed, held: _Open, stream: Stream) -> None:
-        self.feed, self.held, self.step = feed, held, 0
-        point, sink = held.part.point, feed.sink
-        self.step_work = work_of(point) / point.steps
-        streamed = [name for name in sink.layout.tables if name != "networks"]
-        self.rows = {name: sink.row(name, point, stream.realisation) for name in streamed}
-        self.follower = Follower(point, stream) if "changes" in self.rows else None
-
-    def __call__(self, step: int, records: np.ndarray | None) -> None:
-        self.feed.advance((step - self.step) * self.step_work)
-        self.step = step
-        if records is not None:
-            self.rows["events"].append(stored_events(records))
-            if self.follower:
-                self.rows["changes"].append(self.follower.follow(records, step))
+    def _commit_if_whole(self, held: _Open) -> None:
+        if len(held.results) == len(held.part.realisations):
+            held.unsaved.clear()
+            self.sink.commit(held.part, [held.results.pop(r) for r in held.part.realisations])
+            if self.saving:
+                self.saving.since.pop(held, None)
+                self.saving.files.forget(held.part)

@@ -14,17 +14,20 @@ import xarray as xr
 from gpu_adn.backends.choice import choose_backend
 from gpu_adn.backends.lanes import Backend
 from gpu_adn.backends.sizing import size_of
+from gpu_adn.core.checks import Number
 from gpu_adn.core.machine import memory_errors
 from gpu_adn.description.config import OF_PROCESS, PASSED_ON, model_settings
-from gpu_adn.description.job import Job, describe, warn_of_update
+from gpu_adn.description.job import CHECKPOINT_SECONDS, Job, describe, warn_of_update
 from gpu_adn.errors import InputError, StoreError
 from gpu_adn.measures.registry import MEASURE_NAMES
 from gpu_adn.models.model import Model
 from gpu_adn.running import cluster, resources
 from gpu_adn.running.parts import load_of, run_parts, work_of
 from gpu_adn.running.progress import progress_bar
+from gpu_adn.running.saving import Saving, termination_as_interrupt
+from gpu_adn.store.checkpoints import Checkpoints, tidy
 from gpu_adn.store.layout import TABLES, Layout
-from gpu_adn.store.opening import Opening, begin, inspect, publish
+from gpu_adn.store.opening import Opening, begin, finish_growing, grow, inspect, publish
 from gpu_adn.store.place import Place
 from gpu_adn.store.reader import dataset_at
 from gpu_adn.store.writer import Writer
@@ -39,6 +42,7 @@ RESERVED = """
 """
 # Of a result that is read at once, and so outlives its store.
 LOADED_FILES, LOADED_BYTES = 500, 100e6
+INTERVAL = Number(0.001, 1e9)
 WITHOUT_OVERWRITE = "To go on, run it without `overwrite`, which would discard the finished parts."
 
 
@@ -51,6 +55,7 @@ class Plan:
     backend: Backend
     asked_backend: str
     client: Any
+    checkpoint_every: float
 
     @classmethod
     def of(
@@ -60,6 +65,7 @@ class Plan:
         measures: str | Iterable[str] = (),
         out: Any = None,
         overwrite: bool = False,
+        checkpoint_every: float = CHECKPOINT_SECONDS,
         backend: str = "auto",
         threads: int | None = None,
         devices: Sequence[int] | None = None,
@@ -68,11 +74,15 @@ class Plan:
     ) -> "Plan":
         job = describe(model, measures=MEASURE_NAMES.several("measures", measures), **description)
         taken = {*RESERVED.split(), *OF_PROCESS, *PASSED_ON, *VARIABLES, *AXES, *TABLES}
+        taken -= {"checkpoint_every"}
         taken -= set() if "states" in job.keep else {*OF_NODES}
         for name in {*taken, *model_settings(model)} & {
             *(job.process.parameters if job.process else ())
         }:
             raise InputError(f"The process has a parameter {name!r}, a name in use. Rename it.")
+        every = INTERVAL("checkpoint_every", checkpoint_every)
+        if out is None and "checkpoints" in job.keep:
+            raise InputError("`keep` checkpoints has no effect without a store. Add `out`.")
         warn_of_update(job)
         place = Place(out)
         if client is None:
@@ -90,7 +100,7 @@ class Plan:
             kinds = Counter(cluster.check_workers(client, backend).values())
             detail = ", ".join(f"{count} {name}" for name, count in kinds.items())
             chosen = Backend("cluster", f"workers: {detail}", ())
-        return cls(job, place, overwrite, opening, chosen, backend, client)
+        return cls(job, place, overwrite, opening, chosen, backend, client, every)
 
     @property
     def missing(self) -> int:
@@ -98,7 +108,7 @@ class Plan:
 
     def run(self, progress: bool | None = None) -> xr.Dataset:
         if self.opening.missing or self.opening.is_stale:
-            with self.place.locked(), memory_errors():
+            with termination_as_interrupt(), self.place.locked(), memory_errors():
                 self._open()
                 try:
                     self._run_missing(progress)
@@ -118,7 +128,12 @@ class Plan:
 
     def _open(self) -> None:
         """Another run may have come and gone since the first look, or be starting just now."""
+        if not self.overwrite:
+            finish_growing(self.place)
         self.opening = inspect(self.place, self.job, self.overwrite)
+        if self.opening.grows:
+            grow(self.place, self.opening.grows, self.opening.header)
+            self.opening = inspect(self.place, self.job, overwrite=False)
         if self.opening.is_new and not begin(self.place, self.opening):
             self.opening = inspect(self.place, self.job, overwrite=False)
             if self.opening.is_new:
@@ -128,16 +143,22 @@ class Plan:
         header, parts = self.opening.header, self.opening.missing
         header = dataclasses.replace(header, runs=(*header.runs, _provenance(self.backend)))
         publish(self.place, header)
-        if not parts:
-            return
-        total = sum(work_of(part.point) * len(part.realisations) for part in parts)
-        label = f"{self.backend.name}, seed {header.layout.job.seed}"
-        with progress_bar(total, label, progress) as report:
-            if self.client is None:
-                run_parts(parts, Writer(self.place, header), self.backend.lanes, report)
-            else:
-                backend = self.asked_backend
-                cluster.run_on_cluster(self.client, self.place, header, parts, backend, report)
+        writer = Writer(self.place, header)
+        tidy(writer)
+        if parts:
+            total = sum(work_of(part.point) * len(part.realisations) for part in parts)
+            label = f"{self.backend.name}, seed {header.layout.job.seed}"
+            with progress_bar(total, label, progress) as report:
+                if self.client is None:
+                    saving = Saving(Checkpoints(writer), self.checkpoint_every)
+                    saves = self.place.address is not None
+                    run_parts(parts, writer, self.backend.lanes, report, saving if saves else None)
+                else:
+                    settings = self.asked_backend, self.checkpoint_every
+                    cluster.run_on_cluster(
+                        self.client, self.place, header, parts, *settings, report
+                    )
+            tidy(writer)
 
     def estimate(self) -> dict[str, Any]:
         layout = self.opening.header.layout

@@ -1,5 +1,6 @@
 """Threads: for lanes, and for short independent calls that release the GIL."""
 
+import itertools
 import logging
 import threading
 import time
@@ -27,15 +28,28 @@ def thread_count(threads: int | None, bytes_each: float) -> int:
     return min(wanted_threads(threads), threads_that_fit(bytes_each, free_memory()))
 
 
-def run_lanes(queue: Queue, lanes: Sequence[Lane], report: Callable[[], None]) -> None:
-    """Runs each lane on a thread. The calling thread reports now and then, and takes Ctrl-C."""
+def run_lanes(
+    queue: Queue,
+    lanes: Sequence[Lane],
+    report: Callable[[], None],
+    wind_up: Callable[[], Iterable[None]] = tuple,
+) -> None:
+    """Runs each lane on a thread. The calling thread reports now and then, and takes Ctrl-C.
+
+    After that the lanes go on for as long as `wind_up` yields.
+    """
     lanes = list(lanes)
     # A lane that retires may hand back tasks when the others have already found the queue empty.
     while queue.left:
-        _run_lanes(queue, lanes, report)
+        _run_lanes(queue, lanes, report, wind_up)
 
 
-def _run_lanes(queue: Queue, lanes: list[Lane], report: Callable[[], None]) -> None:
+def _run_lanes(
+    queue: Queue,
+    lanes: list[Lane],
+    report: Callable[[], None],
+    wind_up: Callable[[], Iterable[None]],
+) -> None:
     """Takes those that retire off the list. The last one may not."""
     failures: list[BaseException] = []
     ended, lock = threading.Semaphore(0), threading.Lock()
@@ -62,12 +76,17 @@ def _run_lanes(queue: Queue, lanes: list[Lane], report: Callable[[], None]) -> N
         for lane in lanes[: queue.left]
     ]
     try:
-        for thread in threads:
-            thread.start()
-        running = len(threads)
-        while running and not failures:
-            running -= ended.acquire(timeout=POLL_SECONDS)
-            report()
+        try:
+            for thread in threads:
+                thread.start()
+            running = len(threads)
+            while running and not failures:
+                running -= ended.acquire(timeout=POLL_SECONDS)
+                report()
+        except KeyboardInterrupt:
+            for _ in itertools.takewhile(lambda _: not failures, wind_up()):
+                time.sleep(POLL_SECONDS / 10)
+            raise
         if failures:
             raise failures[0]
     except BaseException:

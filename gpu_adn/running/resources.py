@@ -42,6 +42,8 @@ def stored_bytes(layout: Layout, point: Point) -> float:
     stored = 0.6 * _summary_bytes(layout)
     if "networks" in layout.tables:
         stored += size.links * (id_bytes + 1.5)
+    if "checkpoints" in layout.job.keep:
+        stored += 2 * size.links * (id_bytes + 1.5) + 4 * point.model.nodes
     if "events" in layout.tables:
         stored += size.events * (2 * id_bytes + 0.6)
     return stored

@@ -7,7 +7,7 @@ from typing import Any
 import xarray as xr
 
 from gpu_adn.core.arguments import takes_arguments
-from gpu_adn.description.job import REALISATIONS, STEPS
+from gpu_adn.description.job import CHECKPOINT_SECONDS, REALISATIONS, STEPS
 from gpu_adn.description.sweep import SweepLike
 from gpu_adn.models.model import Model
 from gpu_adn.processes.process import Process
@@ -30,6 +30,7 @@ def simulate(
     process_times: Sequence[int] | None = None,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
+    checkpoint_every: float = CHECKPOINT_SECONDS,
     backend: str = "auto",
     threads: int | None = None,
     devices: Sequence[int] | None = None,
@@ -50,14 +51,18 @@ def simulate(
         seed: From 0 to 2^64 - 1. By default that of the store at `out`, or else a random one.
         keep: `"networks"` for final networks and activities, `"events"` for every event, and
             `"all"` for both. `"states"` has each node's last state, and when it first became a
-            carrier. A list keeps several.
+            carrier. `"checkpoints"` has final states, from which a run with more `steps` goes on.
+            A list keeps several.
         measures: Costlier measures of each final network, by their names in `gpu_adn.measures`,
             or `"all"`.
         times: Steps at which to sample the network. The last step is always sampled.
         process_times: Steps, counted from its start, at which to sample the process.
-        out: A path or URL for the store. If it holds the same job, only what is missing is run.
-            By default results stay in memory.
+        out: A path or URL for the store. If it holds the same job, or that job with fewer
+            realisations, points or steps, only what is missing is run. By default
+            results stay in memory.
         overwrite: Replace a gpu-adn store at `out`.
+        checkpoint_every: Seconds after which unfinished work is saved into `out`. Ctrl-C and
+            SIGTERM save it too.
         backend: `"auto"`, `"cuda"`, `"cpu"` or `"reference"`.
         threads: For the CPU, and for setting up and storing beside a GPU. By default every usable
             core.
@@ -72,7 +77,7 @@ def simulate(
     Raises:
         InputError: A value cannot be used, or `out` holds something else. Nothing has been run.
         BackendError: The back end or the cluster cannot do the work.
-        StoreError: The store cannot be written. Finished parts are kept.
+        StoreError: The store cannot be written. Finished parts and checkpoints are kept.
     """
     options = dict(locals())
     del options["progress"]

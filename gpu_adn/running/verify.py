@@ -27,6 +27,7 @@ from gpu_adn.store.opening import damaged_metadata, publish
 from gpu_adn.store.parts import Parts
 from gpu_adn.store.place import Place
 from gpu_adn.store.reader import StoreLike, located
+from gpu_adn.store.tables import Mark
 from gpu_adn.store.writer import Result
 from gpu_adn.variables import ON_REQUEST
 
@@ -119,6 +120,9 @@ class _Digest:
         self.hash.update(entries.tobytes())
         self.end += len(entries)
 
+    def mark(self) -> Mark:
+        raise NotImplementedError("a check saves no checkpoints")
+
     def flush(self) -> None:
         """Nothing is held back."""
 
@@ -132,7 +136,7 @@ class _Comparer:
     faults: dict[Part, str] = field(default_factory=dict)
     rows: dict[tuple, _Digest] = field(default_factory=dict)
 
-    def row(self, table: str, point: Point, realisation: int) -> _Digest:
+    def row(self, table: str, point: Point, realisation: int, start: int | Mark = 0) -> _Digest:
         return self.rows.setdefault((table, point, realisation), _Digest())
 
     def commit(self, part: Part, results: list[Result]) -> None:

@@ -86,6 +86,12 @@ class Chunks:
                         self.place.remove(key)
                 raise replaced(self.place)
 
+    def share(self, key: str, source: "Chunks", source_key: str) -> None:
+        """Copies a chunk of another store, once it has proved sound."""
+        sync(source.get(source_key))
+        self.check_writable()
+        self.place.copy(key, source.place, source_key)
+
     def check_writable(self) -> None:
         if not self._is_writable():
             raise replaced(self.place)

@@ -33,10 +33,9 @@ def read_whole(parts: Parts, part: Part, tables: Iterable[str]) -> None:
     for table in tables:
         spans = blocks[f"{table}/span"].tolist()
         if layout.tables[table].together > 1:
-            spans = [(0, spans[-1][1])]
-        for realisation, span in zip(part.realisations, spans, strict=False):
-            for _ in StoredRow(parts.chunks, layout, table, part.point, realisation).pieces(*span):
-                pass
+            spans = spans[-1:]
+        for realisation, (_, stop) in zip(part.realisations, spans, strict=False):
+            StoredRow(parts.chunks, layout, table, part.point, realisation).check(stop)
 
 
 def unfinish(parts: Parts, faulty: Iterable[Part], done: np.ndarray) -> int:

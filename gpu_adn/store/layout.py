@@ -140,6 +140,14 @@ class Layout:
             row[len(value) :] = np.nan if dims[0] == "node" or np.isnan(value[0]) else 0
         return block
 
+    def unplaced(self, point: Point, variable: str, stored: np.ndarray) -> np.ndarray:
+        """One realisation's values, as `placed` takes them."""
+        dims = VARIABLES[variable].dims
+        if not dims or dims[0] not in ("time", "process_time"):
+            return stored
+        own = point.times if dims[0] == "time" else point.process_times
+        return stored[np.searchsorted(self.axes[dims[0]], own)]
+
     def parts(self, point: Point, realisations: int) -> Iterator[Part]:
         for first in range(0, realisations, self.part_size):
             yield Part(point, range(first, min(first + self.part_size, realisations)))

@@ -22,7 +22,7 @@ from gpu_adn.models.model import PARAMETERS
 from gpu_adn.store.chunks import COMPRESSION, Chunks, Damaged
 from gpu_adn.store.layout import TABLES, Layout, Table, variables_of
 from gpu_adn.store.parts import Parts
-from gpu_adn.store.place import HEADER, ROOT, Place
+from gpu_adn.store.place import GROWN, HEADER, ROOT, Place
 from gpu_adn.variables import AXES, VARIABLES
 
 FORMAT = "gpu-adn"
@@ -50,6 +50,7 @@ class Header:
     identity: str  # tells a store from an earlier one at the same place
     runs: tuple[dict[str, str], ...] = ()
     stream_version: int = STREAM_VERSION
+    was_continued: bool = False  # with more steps, so that its sample times are not the usual ones
 
     def parts(self, place: Place) -> Parts:
         return Parts(Chunks(place, self.identity), self.layout)
@@ -67,6 +68,7 @@ class Header:
             "config": config_text(layout.job),
             "layout": json.dumps(
                 {"part_size": layout.part_size, "tables": tables, "variables": layout.variables}
+                | ({"continued": True} if self.was_continued else {})
             ),
             "provenance": json.dumps(self.runs),
             "identity": self.identity,
@@ -135,6 +137,7 @@ def header_from(attributes: dict[str, Any], name: str) -> Header:
             identity=attributes["identity"],
             runs=tuple(json.loads(attributes["provenance"])),
             stream_version=attributes["stream_version"],
+            was_continued=recorded.get("continued", False),
         )
     except (InputError, ValueError, KeyError, TypeError) as error:
         raise StoreError(
@@ -150,8 +153,16 @@ def is_headless(place: Place) -> bool:
 
 def read_root(place: Place) -> bytes:
     if not parsed(data := place.read(ROOT) or b""):
+        _refuse_growing(place)
         raise Damaged(place.name, ROOT)
     return data
+
+
+def _refuse_growing(place: Place) -> None:
+    if place.holds(f"{GROWN}/{ROOT}"):
+        raise StoreError(
+            f"{place.name} is being enlarged. If that run has stopped, run its job again."
+        )
 
 
 def read_header(place: Place) -> Header:
@@ -162,6 +173,7 @@ def read_header(place: Place) -> Header:
             raise StoreError(
                 f"{place.name} holds results of spread. This takes the store of a run."
             )
+        _refuse_growing(place)
         if is_headless(place):
             raise StoreError(
                 f"The {ROOT} of {place.name} is damaged, and its job is not known without it. "

@@ -3,8 +3,12 @@
 A store begins with its header, from which all its other metadata can be made again. Of two runs
 that begin one together, one writes the header and the other joins it. A store that is replaced
 loses its identity first, which stops its writers, and a marker shows that the remains are ours.
+
+A store that grows is first made anew in a folder within it. Once that has its root, it is the store
+that counts, and any run moves it into place.
 """
 
+import contextlib
 import dataclasses
 import json
 import secrets
@@ -12,13 +16,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpu_adn.core.checks import shown
-from gpu_adn.core.stream import STREAM_VERSION
-from gpu_adn.description.config import settings_of
 from gpu_adn.description.job import Job
 from gpu_adn.errors import InputError, StoreError
+from gpu_adn.store.checkpoints import Checkpoints
 from gpu_adn.store.chunks import is_intact
+from gpu_adn.store.comparison import grown_job
 from gpu_adn.store.damage import read_whole
+from gpu_adn.store.growth import carry_over, completed_after
 from gpu_adn.store.layout import Layout, Part
 from gpu_adn.store.metadata import (
     Header,
@@ -29,7 +33,8 @@ from gpu_adn.store.metadata import (
     skeleton,
 )
 from gpu_adn.store.outputs import refuse_taken
-from gpu_adn.store.place import HEADER, IDENTITY, OWN, ROOT, Place
+from gpu_adn.store.place import CHECKPOINTS, GROWN, HEADER, IDENTITY, OWN, ROOT, Place
+from gpu_adn.store.writer import Writer
 
 MARKER = f"{OWN}-creating"
 
@@ -43,12 +48,15 @@ class Opening:
     is_new: bool
     is_stale: bool  # whether its metadata must be written even if no part is missing
     replaces: bool = False  # whether something must be cleared away first
+    grows: Header | None = None  # the smaller store that is there
 
 
 def inspect(place: Place, job: Job, overwrite: bool) -> Opening:
     """Refuses a place that the job may not write to. Changes nothing."""
     if place.is_file():
         raise InputError(f"`out` is {place.name}, which is a file. Choose a new path.")
+    if not overwrite and _has_grown(place):
+        return dataclasses.replace(inspect(place.within(GROWN), job, overwrite), is_stale=True)
     # Listed first: a run that is beginning here writes its header before anything else.
     names, attributes = set(place.names()), root_attributes(place)
     used = any(not name.startswith(OWN) for name in names)
@@ -62,13 +70,25 @@ def inspect(place: Place, job: Job, overwrite: bool) -> Opening:
     if attributes is None or overwrite:
         seed = secrets.randbits(48) if job.seed is None else job.seed
         header = Header(Layout.of(dataclasses.replace(job, seed=seed)), secrets.token_hex(8))
-        replaces = used or bool(names & {MARKER, HEADER})
+        replaces = used or bool(names & {MARKER, HEADER, GROWN, CHECKPOINTS})
         return Opening(header, [*header.layout.all_parts()], True, True, replaces)
     found = header_from(attributes, place.name)
     stored, parts = found.layout.job, found.parts(place)
-    _refuse_other(place, found, job)
+    if larger := grown_job(place.name, found, job):
+        layout = dataclasses.replace(Layout.of(larger), variables=found.layout.variables)
+        is_longer = larger.steps > stored.steps and "steps" not in larger.sweep.values
+        header = dataclasses.replace(
+            found,
+            layout=layout,
+            identity=secrets.token_hex(8),
+            was_continued=found.was_continued or is_longer,
+        )
+        missing = missing_parts(layout, completed_after(parts, layout), job.realisations)
+        return Opening(header, missing, is_new=False, is_stale=True, grows=found)
+    done = parts.all_completed()
     stale = job.realisations > stored.realisations or bool(damaged_metadata(place, found))
-    missing = missing_parts(found.layout, parts.all_completed(), job.realisations)
+    stale = stale or GROWN in names or bool(Checkpoints(Writer(place, found)).leftovers(done))
+    missing = missing_parts(found.layout, done, job.realisations)
     for before in filter(None, map(found.layout.before, missing)):
         read_whole(parts, before, found.layout.tables.keys() & {"networks"})
     grown = dataclasses.replace(stored, realisations=max(job.realisations, stored.realisations))
@@ -79,8 +99,35 @@ def inspect(place: Place, job: Job, overwrite: bool) -> Opening:
 def begin(place: Place, opening: Opening) -> bool:
     """Claims the place for a new store. False if another run has just done so."""
     if opening.replaces:
-        clear(place, {key.split("/")[0] for key in skeleton(opening.header)})
+        _remove_grown(place)
+        clear(place, _names_in(opening.header))
     return place.claim(HEADER, _header_file(opening.header))
+
+
+def grow(place: Place, smaller: Header, header: Header) -> None:
+    staged = place.within(GROWN)
+    try:
+        staged.write(IDENTITY, header.identity.encode())
+        carry_over(Writer(place, smaller), Writer(staged, header))
+        publish(staged, header)
+    except BaseException:
+        with contextlib.suppress(StoreError):
+            _remove_grown(place)
+        raise
+    finish_growing(place)
+
+
+def finish_growing(place: Place) -> None:
+    """Moves a grown store into place, and removes one that was left half made."""
+    if _has_grown(place):
+        staged = place.within(GROWN)
+        header = header_from(root_attributes(staged) or {}, staged.name)
+        if parsed(place.read(HEADER)).get("identity") != header.identity:
+            clear(place, _names_in(header))
+            for key in {*staged.keys("")} - {*skeleton(header), HEADER, IDENTITY}:
+                place.copy(key, staged, key)
+        publish(place, header)
+    _remove_grown(place)
 
 
 def publish(place: Place, header: Header) -> None:
@@ -101,8 +148,8 @@ def clear(place: Place, needed: set[str]) -> None:
     place.write(MARKER, b"")
     for key in (ROOT, HEADER):
         place.remove(key)
-    for name in set(place.names()) - {ROOT}:
-        if name in needed or place.holds(f"{name}/{ROOT}"):
+    for name in set(place.names()) - {ROOT, GROWN}:
+        if name in {*needed, CHECKPOINTS} or place.holds(f"{name}/{ROOT}"):
             place.remove_tree(name)
 
 
@@ -126,6 +173,20 @@ def damaged_metadata(place: Place, header: Header) -> list[str]:
     return [key for key in skeleton(header) if not is_sound(key, place.read(key) or b"")]
 
 
+def _has_grown(place: Place) -> bool:
+    return bool(parsed(place.read(f"{GROWN}/{ROOT}")))
+
+
+def _remove_grown(place: Place) -> None:
+    if GROWN in place.names():
+        place.remove(f"{GROWN}/{ROOT}")
+        place.remove_tree(GROWN)
+
+
+def _names_in(header: Header) -> set[str]:
+    return {key.split("/")[0] for key in skeleton(header)}
+
+
 def _header_file(header: Header) -> bytes:
     return json.dumps(header.attributes()).encode()
 
@@ -133,36 +194,3 @@ def _header_file(header: Header) -> bytes:
 def _update(place: Place, key: str, data: bytes) -> None:
     if place.read(key) != data:
         (place.write if "/" in key else place.write_durably)(key, data)
-
-
-def _refuse_other(place: Place, found: Header, job: Job) -> None:
-    remedy = "Choose another `out`, or replace it with `overwrite`."
-    if found.stream_version != STREAM_VERSION:
-        raise StoreError(
-            f"{place.name} has stream version {found.stream_version} and this gpu-adn has "
-            f"{STREAM_VERSION}, so their realisations cannot be mixed. {remedy}"
-        )
-    stored = found.layout.job
-    seed = stored.seed if job.seed is None else job.seed
-    ours = settings_of(dataclasses.replace(job, seed=seed, realisations=stored.realisations))
-    theirs = settings_of(stored)
-    for settings, of in ((ours, job), (theirs, stored)):
-        settings["order of the sweep"] = list(of.sweep.values)
-        if isinstance(table := settings.get("process"), dict):
-            # The order of a table is part of it, and its parameters are compared beside it.
-            del table["parameters"]
-            settings |= {f"process.{key}": repr(value) for key, value in table.items()}
-            settings["process"] = table["name"]
-    if set(job.sweep.values) != set(stored.sweep.values):
-        theirs["order of the sweep"] = ours["order of the sweep"]
-    differences = [
-        f"{key} is {_told(theirs, key)} there and {_told(ours, key)} here"
-        for key in ours | theirs
-        if ours.get(key) != theirs.get(key)
-    ]
-    if differences:
-        raise InputError(f"{place.name} holds a different job: {'; '.join(differences)}. {remedy}")
-
-
-def _told(settings: dict, key: str) -> str:
-    return shown(settings[key]) if key in settings else "not set"

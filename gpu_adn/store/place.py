@@ -6,10 +6,11 @@ A run reads and writes a folder's files directly, since Zarr's hops between thre
 import asyncio
 import contextlib
 import errno
+import io
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import filelock
 from zarr.abc.store import Store
@@ -27,6 +28,8 @@ OWN = ".gpu-adn"
 LOCK = f"{OWN}.lock"
 HEADER = f"{OWN}-header"  # the root's attributes again
 IDENTITY = f"{OWN}-identity"  # only the run that has this one may write
+CHECKPOINTS = f"{OWN}-checkpoints"
+GROWN = f"{OWN}-grown"  # a larger store that is to take this one's place
 ABSENT = FileNotFoundError, NotADirectoryError, IsADirectoryError
 NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
 # What Zarr and its codecs raise on a damaged chunk.
@@ -68,6 +71,9 @@ class Place:
         if self.folder:
             return str(self.folder)
         return self.name if self.is_url else None
+
+    def within(self, name: str) -> "Place":
+        return Place(f"{str(self.address).rstrip('/')}/{name}")
 
     def __deepcopy__(self, memo: Any) -> "Place":
         return self  # xarray copies a Dataset's encoding deeply
@@ -132,12 +138,26 @@ class Place:
             else:
                 sync(self.store.set(key, default_buffer_prototype().buffer.from_bytes(data)))
 
-    def write_durably(self, key: str, data: bytes) -> None:
-        """A power cut leaves the old file or the new one."""
+    def write_durably(self, key: str, data: bytes | Callable[[IO[bytes]], object]) -> None:
+        """A power cut leaves the old file or the new one. `data` may be a call that writes it."""
+        fill = data if callable(data) else lambda file: file.write(data)
         if self.folder is None:
-            return self.write(key, data)
-        with self.errors("write to"), replacing(self.folder / key) as file:
-            file.write(data)
+            fill(held := io.BytesIO())
+            return self.write(key, held.getvalue())
+        with self.errors("write to"):
+            (self.folder / key).parent.mkdir(exist_ok=True)
+            with replacing(self.folder / key) as file:
+                fill(file)
+        return None
+
+    def copy(self, key: str, source: "Place", source_key: str) -> None:
+        """As a hard link if it can, since no file is ever changed in place."""
+        if self.folder and source.folder:
+            with contextlib.suppress(OSError):
+                (self.folder / key).parent.mkdir(parents=True, exist_ok=True)
+                return os.link(source.folder / source_key, self.folder / key)
+        if (data := source.read(source_key)) is not None:
+            self.write(key, data)
         return None
 
     def claim(self, key: str, data: bytes) -> bool:
@@ -173,6 +193,16 @@ class Place:
         with self.errors("delete from"):
             sync(self.store.delete(key))
         self._confirm(gone=not self.holds(key), key=key)
+
+    def discard(self, key: str) -> None:
+        """If it may: a run needs no permission to delete."""
+        with contextlib.suppress(StoreError):
+            self.remove(key)
+
+    def remove_if_empty(self, prefix: str) -> None:
+        if self.folder:
+            with contextlib.suppress(OSError):
+                (self.folder / prefix).rmdir()
 
     def remove_tree(self, prefix: str) -> None:
         with self.errors("delete from"):

@@ -1,6 +1,7 @@
 """Ragged tables, written and read a chunk at a time."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,6 +10,18 @@ from gpu_adn.description.job import Point
 from gpu_adn.errors import StoreError
 from gpu_adn.store.chunks import Chunks, Damaged, chunk_key
 from gpu_adn.store.layout import TABLES, Layout
+
+
+@dataclass(frozen=True)
+class Mark:
+    """A place in a row that is being written."""
+
+    end: int
+    tail: np.ndarray  # the entries after the last full chunk, which are not written yet
+
+    @property
+    def written(self) -> int:
+        return self.end - len(self.tail)
 
 
 class StoredRow:
@@ -34,6 +47,21 @@ class StoredRow:
             yield piece.T
             start += piece.shape[1]
 
+    def check(self, stop: int) -> None:
+        """Raises `Damaged` unless so many entries can be read."""
+        for _ in self.pieces(0, stop):
+            pass
+
+    def copy_from(self, source: "StoredRow", stop: int) -> "RowWriter":
+        """Takes so many entries. Full chunks of the same length are shared, where files can be."""
+        shared = stop // self.table.chunk * (source.table.chunk == self.table.chunk)
+        for number in range(shared):
+            self._chunks.share(self._key(number), source._chunks, source._key(number))
+        writer = RowWriter(self, shared * self.table.chunk)
+        for piece in source.pieces(writer.end, stop):
+            writer.append(piece)
+        return writer
+
     def write(self, number: int, pieces: list[np.ndarray]) -> None:
         if (number + 1) * self.table.chunk > self.table.capacity:
             raise StoreError(
@@ -50,10 +78,17 @@ class StoredRow:
 class RowWriter:
     """Appends entries to a row, from `start` on. What its chunk holds before that must be there."""
 
-    def __init__(self, row: StoredRow, start: int) -> None:
+    def __init__(self, row: StoredRow, start: int | Mark) -> None:
         self._row, self._chunk = row, row.table.chunk
-        self._pieces = list(row.pieces(start - start % self._chunk, start))
-        self.end = start
+        if isinstance(start, Mark):
+            self.end, self._pieces = start.end, [start.tail] if len(start.tail) else []
+        else:
+            self.end, self._pieces = start, list(row.pieces(start - start % self._chunk, start))
+
+    def mark(self) -> Mark:
+        """A shorter chunk is never written, as a twin of this run may have filled it."""
+        empty = np.empty((0, self._row.fields), np.uint32)
+        return Mark(self.end, np.concatenate([empty, *self._pieces]))
 
     def append(self, entries: np.ndarray) -> None:
         while len(entries):

@@ -12,7 +12,7 @@ from gpu_adn.store.layout import Layout, Part
 from gpu_adn.store.metadata import Header
 from gpu_adn.store.parts import Parts
 from gpu_adn.store.place import Place
-from gpu_adn.store.tables import RowWriter, StoredRow
+from gpu_adn.store.tables import Mark, RowWriter, StoredRow
 
 
 @dataclass
@@ -28,6 +28,7 @@ class Row(Protocol):
     @property
     def end(self) -> int: ...
     def append(self, entries: np.ndarray) -> None: ...
+    def mark(self) -> Mark: ...
     def flush(self) -> None: ...
 
 
@@ -36,7 +37,7 @@ class Sink(Protocol):
 
     layout: Layout
 
-    def row(self, table: str, point: Point, realisation: int) -> Row: ...
+    def row(self, table: str, point: Point, realisation: int, start: int | Mark = 0) -> Row: ...
     def commit(self, part: Part, results: list[Result]) -> None: ...
 
 
@@ -45,8 +46,11 @@ class Writer:
         self.layout, self.chunks = header.layout, Chunks(place, header.identity)
         self._parts = Parts(self.chunks, self.layout)
 
-    def row(self, table: str, point: Point, realisation: int, start: int = 0) -> RowWriter:
-        return RowWriter(StoredRow(self.chunks, self.layout, table, point, realisation), start)
+    def stored_row(self, table: str, point: Point, realisation: int) -> StoredRow:
+        return StoredRow(self.chunks, self.layout, table, point, realisation)
+
+    def row(self, table: str, point: Point, realisation: int, start: int | Mark = 0) -> RowWriter:
+        return RowWriter(self.stored_row(table, point, realisation), start)
 
     def commit(self, part: Part, results: list[Result]) -> None:
         # A late twin must not cut off what an extension has added since.

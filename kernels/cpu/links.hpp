@@ -1,4 +1,4 @@
-// A network as a list of links: taken out of the rows, and searched for triangles.
+// A network as lists: taken out of the rows, put into them, and searched for triangles.
 #pragma once
 
 #include <algorithm>
@@ -10,6 +10,7 @@
 
 namespace adn {
 
+using Block = Wide::Block;
 using Triple = std::array<u32, 3>;
 
 // (source, target, contacts) with source < target, sorted.
@@ -19,12 +20,38 @@ inline std::vector<Triple> list_links(const Row* rows, const Block* blocks, u64 
     const Block* row = blocks + rows[node].first;
     const size_t first = links.size();
     for (u32 slot = 0; slot < rows[node].degree; ++slot) {
-      const u32 contacts = 1 + sum_at(row, slot) - sum_before(row, slot);
+      const u32 contacts = 1 + reinforcements_at(row, slot);
       if (node < id_at(row, slot)) links.push_back({node, id_at(row, slot), contacts});
     }
     std::sort(links.begin() + first, links.end());
   }
   return links;
+}
+
+// The slots of these rows in turn.
+inline void read_slots(const Row* rows, u64 count, const Block* blocks, u32* neighbours,
+                       u32* reinforcements) {
+  for (const Row* row = rows; row != rows + count; ++row) {
+    for (u32 slot = 0; slot < row->degree; ++slot) {
+      *neighbours++ = id_at(blocks + row->first, slot);
+      *reinforcements++ = reinforcements_at(blocks + row->first, slot);
+    }
+  }
+}
+
+// The reverse, into rows that have their degrees, and blocks of zeros.
+inline void write_slots(Row* rows, u64 count, Block* blocks, const u32* neighbours,
+                        const u32* reinforcements) {
+  for (Row* row = rows; row != rows + count; ++row) {
+    Block* block = blocks + row->first;
+    for (u32 slot = 0; slot < row->degree; ++block) {
+      for (u32 lane = 0, sum = 0; lane < BLOCK_SLOTS; ++lane, ++slot) {
+        if (slot < row->degree) block->ids[lane] = *neighbours++, sum += *reinforcements++;
+        block->sums[lane] = sum;
+      }
+      row->reinforcements += block->total();
+    }
+  }
 }
 
 // Calls `visit` with the three links of every triangle. Each link points to its end of higher

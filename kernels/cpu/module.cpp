@@ -2,6 +2,7 @@
 #include <nanobind/nanobind.h>
 #include <nanobind/ndarray.h>
 #include <nanobind/stl/string.h>
+#include <nanobind/stl/unique_ptr.h>
 #include <nanobind/stl/vector.h>
 
 #include <cstdint>
@@ -10,6 +11,7 @@
 #include "links.hpp"
 #include "reach.hpp"
 #include "registry.hpp"
+#include "spreading.hpp"
 #include "tables.hpp"
 
 namespace nb = nanobind;
@@ -40,33 +42,17 @@ Words table_of(Make make) {
   return Words(items->data(), {items->size(), sizeof(items->front()) / sizeof(u32)}, owner);
 }
 
-// The executor of some parts, named as their structs are, on one vector path.
-struct Compiled {
-  Advance advance;
-  ChangeNetwork change;
-
-  Compiled(const std::string& path, const std::string& activation, const std::string& contact,
-           const std::string& strangers)
-      : advance(executors.at(path + " " + activation)),
-        change(contact.empty() ? nullptr : changers.at(path + " " + contact + " " + strangers)) {}
-};
-
 void bind_executor(nb::module_& m) {
-  m.attr("MEASURED_TOGETHER") = MEASURED_TOGETHER;
   m.attr("BLOCK_SLOTS") = BLOCK_SLOTS;
-  m.def("vector_paths", [] {
-    std::vector<std::string> names;
-    for_each_path([&](auto, const std::string& name) { names.push_back(name); });
-    return names;
-  });
-  nb::class_<Compiled>(m, "Executor")
-      .def(nb::init<std::string, std::string, std::string, std::string>())
-      .def(
-          "advance",
-          [](const Compiled& self, Array<uint64_t> words, u64 budget) {
-            self.advance(view(words), self.change, budget);
-          },
-          Unlocked());
+  m.def("vector_paths", vector_paths);
+  nb::class_<Executor>(m, "Executor").def("advance", &Executor::advance, Unlocked());
+  m.def(
+      "executor_of",
+      [](Array<uint64_t> words, std::string path, std::string activation, std::string contact,
+         std::string strangers) {
+        return executor_of(view(words), path, activation, contact, strangers);
+      },
+      nb::keep_alive<0, 1>());
   m.def("begin_process", [](Array<uint64_t> words) { begin_process(view(words)); }, Unlocked());
   nb::class_<Follower>(m, "Follower")
       .def("__init__",
@@ -97,6 +83,20 @@ void bind_tables(nb::module_& m) {
 }
 
 void bind_links(nb::module_& m) {
+  m.def(
+      "read_slots",
+      [](Array<const u32> rows, Array<const u32> blocks, Array<u32> neighbours, Array<u32> counts) {
+        read_slots(reinterpret_cast<const Row*>(rows.data()), rows.nbytes() / sizeof(Row),
+                   reinterpret_cast<const Block*>(blocks.data()), neighbours.data(), counts.data());
+      },
+      Unlocked());
+  m.def(
+      "write_slots",
+      [](Array<u32> rows, Array<u32> blocks, Array<const u32> neighbours, Array<const u32> counts) {
+        write_slots(reinterpret_cast<Row*>(rows.data()), rows.nbytes() / sizeof(Row),
+                    reinterpret_cast<Block*>(blocks.data()), neighbours.data(), counts.data());
+      },
+      Unlocked());
   m.def("list_links", [](Array<const u32> rows, Array<const u32> blocks) {
     return table_of([&] {
       return list_links(reinterpret_cast<const Row*>(rows.data()),

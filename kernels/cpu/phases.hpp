@@ -5,32 +5,41 @@
 #pragma once
 
 #include <cstring>
+#include <utility>
+#include <vector>
 
 #include "../rules/phases.hpp"
 #include "../rules/stretch.hpp"
-#include "changer.hpp"
+#include "batch.hpp"
 
 namespace adn {
 
 template <class Path, class Rule>
-class Phases {
+class PhasesOf : public Phases {
  public:
-  static void run(Realisation& r, Batch& batch, u32) {
-    Phases phases(r, batch);
-    Phasing& step = phases.step_;
-    for (; step.phase < Rule::PHASES; step.end_phase()) {
-      if (!step.edits && phases.rule_.has(u32(step.phase))) phases.choose();
-      if (r.progress.status == RUNNING) Path::apart([&] { phases.edit(); });
-      if (r.progress.status != RUNNING) return;
+  explicit PhasesOf(Realisation& r)
+      : r_(r), step_(r.activation.as<Phasing>()), rule_(r.contact.as<Rule>()) {}
+
+  void run_step() override {
+    for (; step_.phase < Rule::PHASES; step_.end_phase()) {
+      if (!step_.edits && rule_.has(u32(step_.phase))) choose();
+      if (r_.progress.status == RUNNING) Path::run([&] { edit(); });
+      if (r_.progress.status != RUNNING) return;
     }
-    step.end_step();
+    step_.end_step();
   }
 
  private:
-  using Rows = typename Path::ForLongRows;
+  // Reinforcements that a block's links are still to take.
+  struct alignas(64) Gains {
+    u32 slots[BLOCK_SLOTS] = {};
+
+    // Of a row that starts here.
+    u32& at(u64 slot) { return reinterpret_cast<u32*>(this)[slot]; }
+  };
 
   // A place counts slots from the start of the first block.
-  struct Linked : Reader<Rows> {
+  struct Linked : Reader<Path> {
     u32* twins;  // the place of each end's other end, or NONE if it is not known
 
     u64 first_place(u32 node) const { return u64(this->network.rows[node].first) * BLOCK_SLOTS; }
@@ -40,15 +49,15 @@ class Phases {
     }
 
     u64 twin(u32 i, u64 place, u32 j) const {
-      if (__builtin_expect(twins[place] != NONE, true)) return twins[place];
+      if (!ADN_RARELY(twins[place] == NONE)) return twins[place];
       const u64 found = first_place(j) + this->row(j).find(i);
       if ((found | place) < NONE) twins[place] = u32(found), twins[found] = u32(place);
       return found;
     }
 
     void fetch_home(u32 node) const {
-      fetch_row(this->network, node);
-      __builtin_prefetch(twins + first_place(node));
+      prefetch_row<Path>(this->network, this->network.rows[node]);
+      prefetch(twins + first_place(node));
     }
 
     // Before its links move.
@@ -60,7 +69,7 @@ class Phases {
     }
   };
 
-  Linked linked(const Network& network) const { return {{network}, b_.twins.data()}; }
+  Linked linked(const Network& network) { return {{network}, twins_.data()}; }
 
   // Counts past the room, and writes only within it.
   template <bool LISTS>
@@ -93,12 +102,9 @@ class Phases {
     }
   };
 
-  Phases(Realisation& r, Batch& batch)
-      : r_(r), b_(batch), step_(r.activation.as<Phasing>()), rule_(r.contact.as<Rule>()) {}
-
   void choose() {
-    b_.gains.resize(r_.network.blocks_used);
-    b_.twins.resize(r_.network.blocks_used * BLOCK_SLOTS, NONE);
+    gains_.resize(r_.network.blocks_used);
+    twins_.resize(r_.network.blocks_used * BLOCK_SLOTS, NONE);
     with_phase<Rule>(u32(step_.phase), [&](auto phase) {
       constexpr u32 NUMBER = decltype(phase)::VALUE;
       r_.log || process_runs(r_) ? choose_all<NUMBER, true>() : choose_all<NUMBER, false>();
@@ -127,22 +133,22 @@ class Phases {
     constexpr u32 WORDS = Rule::words(NUMBER), HOPS = Rule::hops(NUMBER),
                   TOGETHER = BATCH * 4 / WORDS;
     const u32 nodes = u32(r_.nodes), step = u32(r_.progress.step) + 1;
-    Moves<LISTS> moves{b_.gains.data(), step_.list,  step_.edit_list(), step,
-                       step_.room,      step_.listed};
+    Moves<LISTS> moves{gains_.data(), step_.list, step_.edit_list(),
+                       step,          step_.room, step_.listed};
     for (u32 first = 0; first < nodes; first += TOGETHER) {
       const u32 count = std::min(TOGETHER, nodes - first), draws = (count * WORDS + 3) / 4;
       u32 words[4 * BATCH];
-      Path::apart([&] {
-        Path::draw_batch(r_.stream, (u64(step) << 32) + first * WORDS / 4, draws,
-                         Purpose(PHASE + NUMBER), b_.picks);
+      draw_in_turn<Path>(r_.stream, (u64(step) << 32) + first * WORDS / 4, draws,
+                         Purpose(PHASE + NUMBER), bits_);
+      Path::run([&] {
         for (u32 k = 0; k < draws; ++k) {
-          std::memcpy(words + 4 * k, b_.picks.low + k, 8),
-              std::memcpy(words + 4 * k + 2, b_.picks.high + k, 8);
+          std::memcpy(words + 4 * k, bits_.low + k, 8);
+          std::memcpy(words + 4 * k + 2, bits_.high + k, 8);
         }
       });
       typename Rule::Walk walks[TOGETHER];
       const auto hop = [&](auto number) {
-        Path::apart([&] {
+        Path::run([&] {
           for_nodes<WORDS>(
               first, count, words, [&](auto& rule, auto network, u32 i, auto& lot, u32 k) {
                 rule.template hop<NUMBER, decltype(number)::VALUE>(network, i, lot, walks[k]);
@@ -151,7 +157,7 @@ class Phases {
       };
       if constexpr (HOPS > 0) hop(Phase<0>());
       if constexpr (HOPS > 1) hop(Phase<1>());
-      Path::apart([&] {
+      Path::run([&] {
         Moves<LISTS> own = moves;
         for_nodes<WORDS>(
             first, count, words, [&](auto& rule, auto network, u32 i, auto& lot, u32 k) {
@@ -162,23 +168,27 @@ class Phases {
       });
     }
     if (moves.listed > moves.room) {
-      b_.gains.clear();
+      gains_.clear();
       r_.progress.status = PART_FULL;
       return;
     }
     const u64 reinforced = moves.listed - step_.listed - moves.edited;
     r_.progress.reinforced += reinforced;
     step_.listed = moves.listed, step_.edits = moves.edited;
-    if (reinforced) Path::apart([&] { add_gains(); });
+    if (reinforced) Path::run([&] { add_gains(); });
   }
 
   void add_gains() {
     const Network network = r_.network;
-    Gains* const gains = b_.gains.data();
+    Gains* const gains = gains_.data();
     u32 most = 0;
     for (Row *row = network.rows, *end = row + r_.nodes; row != end; ++row) {
-      row->reinforcements +=
-          Path::add_gains(blocks_of(network, *row), row->degree, gains + row->first);
+      auto* blocks = blocks_of<Path>(network, *row);
+      u32 gained = Path::add_gains(*blocks, gains[row->first].slots);
+      for (u32 k = 1; k * BLOCK_SLOTS < row->degree; ++k) {
+        gained += Path::add_gains(blocks[k], gains[row->first + k].slots);
+      }
+      row->reinforcements += gained;
       most = std::max(most, row->reinforcements);
     }
     if (most > MOST_REINFORCEMENTS) r_.progress.status = OUT_OF_RANGE;
@@ -187,13 +197,13 @@ class Phases {
   // A row that has been moved in this phase has nothing noted.
   void forget(u32 node) {
     const Linked network = linked(r_.network);
-    if (network.first_place(node) < b_.twins.size()) network.forget(node);
+    if (network.first_place(node) < twins_.size()) network.forget(node);
   }
 
   bool has_room(u32 node) {
     const Row& row = r_.network.rows[node];
-    if (row.degree == row.capacity) forget(node);
-    return make_room(r_.network, node);
+    if (is_full(row)) forget(node);
+    return make_room<Path>(r_.network, node);
   }
 
   void edit() {
@@ -212,7 +222,7 @@ class Phases {
       } else if (row.find(target) < row.degree) {
         step_.list[place] = {u32(r_.progress.step) + 1, source, NONE, 0};
       } else if (has_room(source) && has_room(target)) {
-        append_end(network, source, target), append_end(network, target, source);
+        create_link<Path>(network, source, target);
         ++r_.progress.created;
       } else {
         r_.progress.status = OUT_OF_ROOM;
@@ -222,9 +232,11 @@ class Phases {
   }
 
   Realisation& r_;
-  Batch& b_;
   Phasing& step_;
   const Rule& rule_;
+  BatchBits bits_;
+  std::vector<Gains> gains_;
+  std::vector<u32> twins_;
 };
 
 }  // namespace adn

@@ -1,60 +1,150 @@
-// The CPU executor's operations for any processor.
+// The operations that have a vector path, for any processor. Every path gives the same results.
 #pragma once
+
+#include <array>
 
 #include "rows.hpp"
 
 namespace adn {
 
-// The draws of consecutive indices. Vector paths fill whole groups of LANES.
+// The draws of some events. Paths fill whole groups of DRAWN_TOGETHER.
 constexpr u32 BATCH = 256;
-constexpr u32 LANES = 32;
+constexpr u32 DRAWN_TOGETHER = 16;
 struct alignas(64) BatchBits {
   u64 low[BATCH];
   u64 high[BATCH];
+
+  ADN_RULE Bits operator[](u32 k) const { return {low[k], high[k]}; }
 };
 
-inline void fetch_block(const Block* block) {
-  __builtin_prefetch(block->ids);
-  __builtin_prefetch(block->sums);
+template <u32 COUNT, class Entry>
+constexpr auto tabulated(Entry entry) {
+  std::array<decltype(entry(0)), COUNT> table{};
+  for (u32 k = 0; k < COUNT; ++k) table[k] = entry(k);
+  return table;
 }
 
-inline void fetch_row(const Network& network, u32 node) {
-  fetch_block(blocks_of(network, network.rows[node]));
+inline constexpr auto IN_TURN = tabulated<BATCH>([](u32 k) { return k; });
+inline constexpr auto LANE_BITS = tabulated<BLOCK_SLOTS>([](u32 lane) { return 1u << lane; });
+template <class Word>
+alignas(64) inline constexpr auto EDGES = tabulated<BLOCK_SLOTS * BLOCK_SLOTS>([](u32 k) {
+  return Word(k % BLOCK_SLOTS < k / BLOCK_SLOTS ? 0 : NONE);
+});
+
+// A word for each slot of a block: all ones from `lane` on.
+template <class Word = u32>
+ADN_RULE const Word* lanes_from(u32 lane) {
+  return EDGES<Word>.data() + BLOCK_SLOTS * u64(lane);
 }
 
-// Compiles `use` twice, so that the copy for a row of one block has no loop.
-template <class Use>
-auto by_length(const Row& row, Use use) {
-  return __builtin_expect(row.degree <= BLOCK_SLOTS, true) ? use(true) : use(false);
-}
-
-struct Portable : PlainRows {
-  using ForLongRows = PlainRows;  // where many rows have two blocks
-
-  // Compiles a loop as a function of its own, which then has all the registers to itself.
+struct Portable : Wide {
+  // Runs a loop as a function of its own, which is compiled for this path and has all the registers
+  // to itself.
   template <class Loop>
-  __attribute__((noinline, flatten)) static void apart(Loop loop) {
+  ADN_OWN_FUNCTION static void run(Loop loop) {
     loop();
+  }
+
+  // A bit for each of BLOCK_SLOTS words.
+  static u32 equal(const u32* words, u32 value) {
+    u32 bits = 0;
+    for (u32 lane = 0; lane < BLOCK_SLOTS; ++lane) {
+      bits |= LANE_BITS[lane] & (0u - (words[lane] == value));
+    }
+    return bits;
+  }
+
+  // The same, comparing as signed numbers.
+  static u32 above(const u32* words, u32 value) {
+    u32 bits = 0;
+    for (u32 lane = 0; lane < BLOCK_SLOTS; ++lane) {
+      bits |= LANE_BITS[lane] & (0u - (i32(words[lane]) > i32(value)));
+    }
+    return bits;
+  }
+
+  // The place of the lowest bit, or 32 if there is none.
+  static u32 first_of(u32 bits) { return trailing_zeros(bits | 1ull << 32); }
+
+  static void reinforce(Block& block, u32 lane) {
+    const u32* later = lanes_from(lane);
+    u32 sums[BLOCK_SLOTS];
+    for (u32 k = 0; k < BLOCK_SLOTS; ++k) sums[k] = block.sums[k] - later[k];
+    std::copy_n(sums, BLOCK_SLOTS, block.sums);
+  }
+
+  // The words from `lane` on each take their successor's value, less `amount`. After the last
+  // comes `next`.
+  static void shift(u32* words, u32 lane, u32 next, u32 amount) {
+    for (; lane + 1 < BLOCK_SLOTS; ++lane) words[lane] = words[lane + 1] - amount;
+    words[lane] = next - amount;
+  }
+
+  // Gives each link of a block so many reinforcements, and clears those. Returns their sum.
+  static u32 add_gains(Block& block, u32* gains) {
+    u32 sum = 0;
+    for (u32 lane = 0; lane < BLOCK_SLOTS; ++lane) {
+      block.sums[lane] += sum += gains[lane];
+      gains[lane] = 0;
+    }
+    return sum;
+  }
+
+  // Of eight words each. Returns how many bits they share.
+  static u32 intersect(const u64* first, const u64* second, u64* shared) {
+    u32 count = 0;
+    for (u32 k = 0; k < 8; ++k) count += count_ones(shared[k] = first[k] & second[k]);
+    return count;
   }
 
   static void pick_batch(const AliasTable table, const BatchBits& bits, u32 count, u32* picked) {
     for (u32 k = 0; k < count; ++k) picked[k] = outcome(table, bits.low[k]);
   }
 
-  // The first of the words from `k` on that has the value; `count` or more if none has.
-  static u32 next_equal(const u32* words, u32 k, u32 count, u32 value) {
-    while (k < count && words[k] != value) ++k;
-    return k;
-  }
-
-  static void draw_batch(const Stream& stream, u64 first, u32 count, Purpose purpose,
-                         BatchBits& out) {
-    for (u32 i = 0; i < count; ++i) {
-      const Bits bits = draw(stream, first + i, purpose);
-      out.low[i] = bits.low;
-      out.high[i] = bits.high;
+  // Of the indices `first` + offsets[k].
+  static void draw_batch(const Stream& stream, u64 first, const u32* offsets, u32 count,
+                         Purpose purpose, BatchBits& out) {
+    for (u32 k = 0; k < count; ++k) {
+      const Bits bits = draw(stream, first + offsets[k], purpose);
+      out.low[k] = bits.low, out.high[k] = bits.high;
     }
   }
 };
+
+template <class Path>
+void draw_at(const Stream& stream, u64 first, const u32* offsets, u32 count, Purpose purpose,
+             BatchBits& out) {
+  Path::run([=, &out] { Path::draw_batch(stream, first, offsets, count, purpose, out); });
+}
+
+template <class Path>
+void draw_in_turn(const Stream& stream, u64 first, u32 count, Purpose purpose, BatchBits& out) {
+  draw_at<Path>(stream, first, IN_TURN.data(), count, purpose, out);
+}
+
+// The first of the words from `k` on that has the value; `count` or more if none has. It reads up
+// to BLOCK_SLOTS words past the count.
+template <class Path>
+ADN_RULE u32 next_equal(const u32* words, u32 k, u32 count, u32 value) {
+  for (;; k += BLOCK_SLOTS) {
+    const u32 hits = Path::equal(words + k, value);
+    if (k + BLOCK_SLOTS >= count || hits) return k + Path::first_of(hits);
+  }
+}
+
+// Lists the places from `begin` to `end` of the words that have the value, and returns their count.
+// It reads up to 64 words past the end.
+template <class Path>
+ADN_RULE u32 list_equal(const u32* words, u32 begin, u32 end, u32 value, u32* places) {
+  u32 count = 0;
+  for (u32 base = begin; base < end; base += 64) {
+    u64 hits = 0;
+    for (u32 k = 0; k < 64; k += BLOCK_SLOTS)
+      hits |= u64(Path::equal(words + base + k, value)) << k;
+    hits &= ~0ull >> (64 - std::min(64u, end - base));
+    for (; hits; hits &= hits - 1) places[count++] = base + trailing_zeros(hits);
+  }
+  return count;
+}
 
 }  // namespace adn

@@ -5,7 +5,6 @@
 #pragma once
 
 #include <algorithm>
-#include <bitset>
 #include <vector>
 
 #include "../rules/portability.hpp"
@@ -29,13 +28,13 @@ inline std::vector<u32> count_reached(const u32* source, const u32* target, u64 
     }
     for (u64 k = contacts; k--;) {
       const u64 soon = k < AHEAD ? 0 : k - AHEAD;
-      __builtin_prefetch(&sets[source[soon]]), __builtin_prefetch(&sets[target[soon]]);
+      prefetch(&sets[source[soon]]), prefetch(&sets[target[soon]]);
       Reached &one = sets[source[k]], &other = sets[target[k]], both;
       for (u32 w = 0; w < Reached::WORDS; ++w) both.words[w] = one.words[w] | other.words[w];
       one = both, other = both;
     }
     for (u64 node = 0; node < nodes; ++node) {
-      for (const u64 word : sets[node].words) found[node] += u32(std::bitset<64>(word).count());
+      for (const u64 word : sets[node].words) found[node] += count_ones(word);
       sets[node] = {};
     }
   }

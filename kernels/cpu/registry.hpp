@@ -1,72 +1,48 @@
-// The executor's code for every part and every instruction set that this processor can run.
+// The executor's code for every part, on every path that this processor can run.
 //
-// An activation's executor calls a contact rule's changer once in a batch, so each is compiled
-// apart, and their copies add up where they would multiply.
+// An activation's executor calls a contact rule once in many events, so each is compiled on its
+// own, and their copies add up where they would multiply.
 #pragma once
 
 #include <map>
+#include <memory>
 #include <string>
 #include <vector>
 
-#include "../rules/strangers.hpp"
-#include "executor.hpp"
-#include "phases.hpp"
-
-#ifdef __x86_64__
-#include "avx2.hpp"
-#include "avx512.hpp"
-#endif
+#include "../rules/realisation.hpp"
 
 namespace adn {
 
-// Calls visit(a Path, its name), fastest first.
-template <class Visit>
-void for_each_path(Visit visit) {
-#ifdef __x86_64__
-  __builtin_cpu_init();
-  if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi2")) {
-    if (__builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512dq") &&
-        __builtin_cpu_supports("avx512bw")) {
-      visit(Avx512{}, "avx512");
-    }
-    visit(Avx2{}, "avx2");
-  }
-#endif
-  visit(Portable{}, "portable");
-}
+// It keeps scratch memory and threads between calls. All of the state is in the Realisation.
+struct Executor {
+  virtual ~Executor() = default;
 
-using Advance = void (*)(Realisation&, ChangeNetwork, u64 budget);
+  // Does about `budget` events' worth of work, and never more events than that.
+  virtual void advance(u64 budget, u32 threads) = 0;
+};
 
-// By the names of the path and the parts, with spaces between.
-inline std::map<std::string, Advance> executors;
-inline std::map<std::string, ChangeNetwork> changers;
+// What is compiled for a contact rule of either kind.
+struct CompiledRule {
+  virtual ~CompiledRule() = default;
+};
 
-template <class A>
-bool add_activation(const std::string& name) {
-  for_each_path([&](auto path, const std::string& on) {
-    executors[on + " " + name] = Executor<decltype(path), A>::run;
-  });
-  return true;
-}
+using OwnedExecutor = std::unique_ptr<Executor>;
+using OwnedRule = std::unique_ptr<CompiledRule>;
 
-template <class Rule>
-bool add_contact_rule(const std::string& name) {
-  for_each_path([&](auto path, const std::string& on) {
-#define ADD(Way) changers[on + " " + name + " " #Way] = Changer<decltype(path), Rule, Way>::run;
-    if constexpr (Rule::IN_PHASES) {
-      changers[on + " " + name + " "] = Phases<decltype(path), Rule>::run;
-    } else {
-      ADN_STRANGERS(ADD)
-    }
-#undef ADD
-  });
-  return true;
-}
+// By the names of the parts' structs. A rule's is followed by that of its way to draw strangers.
+struct Makers {
+  std::map<std::string, OwnedExecutor (*)(Realisation&, OwnedRule)> of_executors;
+  std::map<std::string, OwnedRule (*)(Realisation&)> of_rules;
+};
+
+// The files of paths/ fill these in as the program starts.
+Makers& makers_on(const std::string& path);
+
+// Fastest first. One whose name ends in "-wide" never narrows the network.
+std::vector<std::string> vector_paths();
+
+// "" is a part that the model lacks.
+OwnedExecutor executor_of(Realisation& r, const std::string& path, const std::string& activation,
+                          const std::string& contact, const std::string& strangers);
 
 }  // namespace adn
-
-#undef ADN_ACTIVATION
-#undef ADN_CONTACT_RULE
-#define ADN_ACTIVATION(Type) inline const bool Type##_is_added = add_activation<Type>(#Type);
-#define ADN_CONTACT_RULE(Type) inline const bool Type##_is_added = add_contact_rule<Type>(#Type);
-#include "../rules/parts.hpp"

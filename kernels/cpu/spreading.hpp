@@ -35,7 +35,7 @@ void close_stretch(Realisation& r, const Spreading<Witness>& spreading, u32 step
     u32 due = 0;
     for (u32 k = 0; k < std::min(32u, nodes - first); ++k)
       due |= u32(p.expiry[first + k] <= end) << k;
-    for (; due; due &= due - 1) spreading.catch_up(first + __builtin_ctz(due), end);
+    for (; due; due &= due - 1) spreading.catch_up(first + trailing_zeros(due), end);
   }
   u64 sample = 0;
   for (u32 column = 0; column < columns(p); ++column) {
@@ -64,17 +64,19 @@ class Follower {
  public:
   explicit Follower(Realisation& r) : r_(r) {}
 
-  // Applies `count` events, and settles the stretches that end by step `finished`.
+  // Applies `count` events, and settles the stretches that end by step `finished`. With `pauses`, a
+  // stretch ends there.
   // Returns the changes of the stretches that it settled, in their true order.
   std::vector<StateChange> follow(const Record* records, u64 count, u64 finished) {
     for (u64 k = 0; k < count; ++k, ++r_.progress.event) {
       if (records[k].step <= r_.process.start) continue;
-      if (records[k].step > r_.progress.step + STRETCH) settle_through(records[k].step - 1);
+      if (records[k].step > r_.progress.step + STRETCH)
+        settle_through(records[k].step - 1, r_.steps);
       spreading().apply(records[k], r_.progress.event);
       r_.process.unsettled |=
           records[k].kind & DELETED;  // restarts a clock, even in the same state
     }
-    settle_through(finished);
+    settle_through(finished, r_.pauses ? finished : r_.steps);
     std::vector<StateChange> settled(changes_.begin(), changes_.begin() + settled_);
     changes_.erase(changes_.begin(), changes_.begin() + settled_);
     settled_ = 0;
@@ -94,10 +96,10 @@ class Follower {
     return {r_.process, r_.stream, u32(r_.progress.step), {*this}};
   }
 
-  void settle_through(u64 finished) {
+  void settle_through(u64 finished, u64 last) {
     u64& base = r_.progress.step;
-    while (base < r_.steps) {
-      const u64 end = least(base + STRETCH, r_.steps);
+    while (base < last) {
+      const u64 end = least(base + STRETCH, last);
       if (end > finished) return;
       if (process_rests_until(r_) < end) {
         close_stretch<true>(r_, spreading(), u32(end - base));

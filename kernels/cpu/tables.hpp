@@ -76,7 +76,7 @@ inline void build_alias(const u64* weights, u64 count, u64 last_mass, AliasColum
   std::vector<u64> mass(count + 1, last_mass);
   for (u64 i = 0, sum = 0, given = 0; i < count; ++i) {
     sum += weights[i];
-    mass[i] = u64(static_cast<unsigned __int128>(sum) * shared / std::max(total, 1ull)) - given;
+    mass[i] = scaled_by(sum, shared, std::max(total, 1ull)) - given;
     given += mass[i];
   }
   std::vector<u32> light, heavy;

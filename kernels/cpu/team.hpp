@@ -4,14 +4,13 @@
 #include <algorithm>
 #include <utility>
 
-#include "changer.hpp"
+#include "batch.hpp"
 
 namespace adn {
 
 struct Alone {
   Realisation& r;
-  Batch& batch;
-  ChangeNetwork change;
+  CompiledRule* rule;
 
   static bool leads() { return true; }
   static void sync() {}
@@ -67,7 +66,7 @@ struct Alone {
 
   template <class Phasing>
   Status run_phases(Phasing&) {
-    change(r, batch, 0);
+    dynamic_cast<Phases&>(*rule).run_step();
     return Status(r.progress.status);
   }
 };

@@ -49,7 +49,7 @@ class Sampler {
 
   ADN_RULE void add_node(u32 node, u64 closed) {
     const Head<Word> head = network_.head(node);
-    sums_.add(u32(head.degree), u32(head.reinforcements), closed);
+    sums_.add(u32(head.degree), u32(head.reinforcements), clustering_of(u32(head.degree), closed));
   }
 
   // This and `measure_piece` return how many nodes they have finished.

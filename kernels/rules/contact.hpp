@@ -12,7 +12,7 @@ namespace adn {
 // With DELETED, the source loses its links before any contact.
 //
 // A change may depend on the links of the actor and of `via`, and on their weights but for a
-// leeway. It must stay right whatever happens to any other row.
+// leeway. It must stay right whatever happens to any other row. Its source is one of those two.
 struct Change {
   u32 kind;
   u32 source;
@@ -51,28 +51,35 @@ ADN_RULE Dice dice_of(const Stream& stream, u64 event, u64 own, const Bits& clos
   return {own, closure.low, closure.high, stream, event};
 }
 
-// A contact rule answers three questions about the active node i, and is asked nothing else:
+// A contact rule answers four questions about the active node i, and is asked nothing else:
 //
 //   returns(i, degree, bits)    whether it goes back to a neighbour; false if it has none
-//   neighbour(row, bits)        the Choice of that neighbour
-//   explore(network, strangers, row, first, dice, change)
-//                               what it does if not. With WALKS, `first` is a Choice by `neighbour`
-//                               if there is any. It fills the change in and returns NONE, or
-//                               returns a node for the change's source to contact, linked to it or
-//                               not.
+//   neighbour(row, bits)        the Choice of that neighbour; slot 0 or any other if it has none
+//   walk(network, row, slot, dice, change)
+//                               with WALKS, what it finds by way of that neighbour if it does not
+//                               return. It may fill the change in, and returns a node or NONE.
+//   explore(network, strangers, row, passed, dice, change)
+//                               what it does otherwise, given what the walk returned. It fills the
+//                               change in and returns NONE, or returns a node for the change's
+//                               source to contact, linked to it or not.
 //
 // `strangers` draws a node: see strangers/uniform.hpp. These are the answers of a rule that has no
-// use for the first two.
+// use for the first three.
 struct ContactRule {
   static constexpr bool IN_PHASES = false;  // see phases.hpp for the other kind
   static constexpr bool WALKS = false;
-  static constexpr bool MOSTLY_RETURNS = false;  // only tells the CPU executor what to fetch
+  static constexpr bool MOSTLY_RETURNS = false;  // a hint: if not, the CPU expects long rows
 
   ADN_RULE bool returns(u32, u32, u32) const { return false; }
 
   template <class Row>
   ADN_RULE Choice neighbour(const Row&, u32) const {
     return {0, NONE};
+  }
+
+  template <class Network, class Row>
+  ADN_RULE u32 walk(const Network&, const Row&, u32, const Dice&, Change&) const {
+    return NONE;
   }
 
   // The CPU executor compiles a copy for the usual values, which `assume_usual` sets as constants.
@@ -90,27 +97,39 @@ ADN_RULE void contact(const Network& network, Change& change, u32 target) {
   change.kind = change.slot < row.degree ? REINFORCED : CREATED;
 }
 
+// Of an actor that is deleted or idle. If it is active, it has just lost its links.
+template <class Strangers>
+ADN_RULE Change plan_without_links(const Strangers& strangers, Actor actor, const Dice& dice) {
+  const u32 i = actor.node();
+  Change change{actor.deleted() ? DELETED : 0u, i, NONE, i};
+  if (actor.active()) change.create(strangers.anyone_but(i, dice));
+  return change;
+}
+
 // What an event changes. Each step is written once, with no early way out, so that the events of a
 // warp take it together.
 template <class Rule, class Strangers, class Network>
 ADN_RULE Change plan(const Rule& rule, const Strangers& strangers, const Network& network,
                      Actor actor, const Dice& dice) {
   const u32 i = actor.node();
-  Change change{actor.deleted() ? DELETED : 0u, i, NONE, i};
+  Change change{0, i, NONE, i};
   if (actor.only_acts()) {
     const auto row = network.row(i);
     const bool returning = rule.returns(i, row.degree, u32(dice.own));
+    const bool walks = Rule::WALKS && row.degree;
     Choice first{0, NONE};
-    if (returning || (Rule::WALKS && row.degree)) first = rule.neighbour(row, u32(dice.own >> 32));
+    if (returning || walks) first = rule.neighbour(row, u32(dice.own >> 32));
     change.leeway = first.leeway;
     if (returning) {
       change.reinforce(row.id(first.slot), first.slot);
-    } else if (const u32 v = rule.explore(network, strangers, row, first, dice, change);
-               v != NONE) {
-      contact(network, change, v);
+    } else {
+      const u32 passed = walks ? rule.walk(network, row, first.slot, dice, change) : NONE;
+      const u32 v =
+          change.kind ? NONE : rule.explore(network, strangers, row, passed, dice, change);
+      if (v != NONE) contact(network, change, v);
     }
-  } else if (actor.active()) {  // it has just lost its links
-    change.create(strangers.anyone_but(i, dice));
+  } else {
+    change = plan_without_links(strangers, actor, dice);
   }
   return change;
 }

@@ -19,17 +19,20 @@ constexpr u32 TALLIES = REINFORCED_SO_FAR + 1;
 
 ADN_RULE u64 mark_words(u64 nodes) { return (nodes + 31) / 32; }
 
+// `closed` counts the ordered pairs of the node's neighbours that are linked. It takes one
+// correctly rounded division, the same on every device, and the sum over the nodes is then exact.
+ADN_RULE u64 clustering_of(u32 degree, u64 closed) {
+  const long long pairs = u64(degree) * (degree - 1) + (degree < 2);
+  const double share = double(static_cast<long long>(closed)) / double(pairs);
+  return u64(static_cast<long long>(share * double(1ull << 62)));
+}
+
 struct NodeSums {
   u64 of[CREATED_SO_FAR] = {};
 
-  // `closed` counts the ordered pairs of the node's neighbours that are linked.
-  ADN_RULE void add(u32 degree, u32 reinforcements, u64 closed) {
+  ADN_RULE void add(u32 degree, u32 reinforcements, u64 clustering) {
     of[LINK_ENDS] += degree;
     of[REINFORCEMENT_ENDS] += reinforcements;
-    // One correctly rounded division, the same on every device; the sum is then exact.
-    const long long pairs = u64(degree) * (degree - 1) + (degree < 2);
-    const double share = double(static_cast<long long>(closed)) / double(pairs);
-    const u64 clustering = u64(static_cast<long long>(share * double(1ull << 62)));
     of[CLUSTERING_HIGH] += clustering >> 32;
     of[CLUSTERING_LOW] += u32(clustering);
   }

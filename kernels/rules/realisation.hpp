@@ -26,7 +26,7 @@ struct Slot {
 // The network in the CPU executor's layout: see cpu/rows.hpp.
 struct Network {
   struct Row* rows;
-  struct Block* blocks;
+  void* blocks;
   u64 blocks_used;
   u64 blocks_held;
 };
@@ -119,12 +119,18 @@ struct Process {
 struct Measures {
   const u32* sample_steps;  // ends with NONE
   u64* tallies;             // [sample][Tally], as in measures.hpp
-  u32* marks;               // sets of a bit for each node; all clear between nodes
-  u64* closed;              // of the CPU executor: a sum for each node; all 0 between samples
+  u32* marks;               // of the block executor: a bit for each node, clear between nodes
   u64 node_cost;            // of measuring one node, in events
 };
 
-enum Status : u64 { RUNNING = 0, DONE = 1, OUT_OF_ROOM = 2, OUT_OF_RANGE = 3, PART_FULL = 4 };
+enum Status : u64 {
+  RUNNING = 0,
+  DONE = 1,
+  OUT_OF_ROOM = 2,
+  OUT_OF_RANGE = 3,
+  PART_FULL = 4,
+  PAUSED = 5
+};
 
 struct Progress {
   u64 status;
@@ -153,6 +159,8 @@ struct Realisation {
   Stream stream;
   u64 nodes;
   u64 steps;
+  u64 longest_stretch;
+  u64 pauses;  // whether to stop where a stretch ends, as no executor has a state of its own there
   Slot activation;
   Slot contact;
   Slot strangers;

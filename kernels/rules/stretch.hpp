@@ -17,7 +17,8 @@ ADN_RULE u64 next_stop(const Realisation& r) {
 
 template <class A>
 ADN_RULE u32 steps_in_stretch(const Realisation& r, const A& activation) {
-  return u32(least(next_stop(r) - r.progress.step, activation.longest_stretch()));
+  const u64 longest = least(r.longest_stretch, activation.longest_stretch());
+  return u32(least(next_stop(r) - r.progress.step, longest));
 }
 
 // The last step up to which the process has nothing to do, if no event acts.
@@ -61,6 +62,7 @@ ADN_RULE void note_stretch_done(Realisation& r, u32 steps) {
   r.progress.step += steps;
   r.progress.stretch_event = r.progress.event;
   r.progress.opened = 0;
+  if (r.pauses && r.progress.status == RUNNING) r.progress.status = PAUSED;
 }
 
 }  // namespace adn

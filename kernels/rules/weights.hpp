@@ -17,7 +17,7 @@
 
 namespace adn {
 
-// The vector paths compare running sums as signed numbers, and check once in many events.
+// The CPU executor compares running sums as signed numbers, and checks once in many events.
 constexpr u32 MOST_REINFORCEMENTS = 2000000000;
 
 struct Place {
@@ -36,7 +36,7 @@ struct Weights {
   u64 delta;
   u64 delta_inverse;  // (2^64 - 1) / delta, or 0
 
-  // The row must have a link.
+  // Any slot, if the row has no link.
   template <class Row>
   ADN_RULE Choice choose(const Row& row, u32 bits) const {
     const Ticket drawn = ticket(row.degree, row.reinforcements, bits);
@@ -55,7 +55,7 @@ struct Weights {
  private:
   // It falls on one of the links, or on one of the reinforcements.
   struct Ticket {
-    bool on_link;
+    u32 on_link;
     u32 link;
     u32 reinforcement;  // anything if on a link
   };

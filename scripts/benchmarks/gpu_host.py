@@ -12,6 +12,7 @@ from unittest import mock
 import numpy as np
 
 import gpu_adn as adn
+from gpu_adn.backends.checkpoint import Rows
 from gpu_adn.backends.cpu import CpuLane
 from gpu_adn.backends.cuda import packing
 from gpu_adn.backends.cuda.cards import Card
@@ -106,5 +107,5 @@ class _Instant(EmulatedDevice):
 def _packed(links: np.ndarray) -> np.ndarray:
     ends = np.concatenate([links, links[:, [1, 0, 2]]])
     owners, neighbours, contacts = ends[np.argsort(ends[:, 0])].T
-    rows = packing.Rows(np.bincount(owners, minlength=MODEL.nodes), neighbours, contacts - 1)
+    rows = Rows(np.bincount(owners, minlength=MODEL.nodes), neighbours, contacts - 1)
     return packing.pack(rows, packing.count_bits_for(MODEL.nodes))

@@ -13,11 +13,10 @@ from pathlib import Path
 import numpy as np
 
 import gpu_adn as adn
-from gpu_adn import _native
-from gpu_adn.backends import cpu
+from gpu_adn.backends import cpu, cpu_network
+from gpu_adn.backends.checkpoint import Rows
 from gpu_adn.backends.cuda.device import Launch, download, upload
 from gpu_adn.backends.cuda.lane import TURN_NANOSECONDS
-from gpu_adn.backends.cuda.packing import Rows
 from gpu_adn.backends.cuda.resident import Resident
 from gpu_adn.backends.state import LAYOUT, ModelState
 from gpu_adn.backends.task import Task
@@ -84,21 +83,22 @@ def measured(case: Case, threads: int, folder: Path) -> dict[str, float]:
 def _settled(task: Task, case: Case) -> ModelState:
     """On the CPU. For a sample, it stops just before it."""
     state = cpu.first_state(task)
-    cpu.add_memory(state, 8 * state["network.blocks_used"])
+    for _ in range(2):
+        cpu_network.enlarge(state)
     if case.events:
         _advance(state, SETTLING_EVENTS * case.model.nodes)
     else:
         state["steps"], due = SAMPLED_STEP, state.arrays["measures.sample_steps"]
         due[0] += 1
         while state["progress.status"] != Status.DONE:
-            cpu.executor_of(state).advance(state.words, 1 << 22)
+            cpu.executor_of(state).advance(1 << 22, 1)
         due[0] -= 1
     return state
 
 
 def _advance(state: ModelState, event: int) -> None:
     while state["progress.event"] < event:
-        cpu.executor_of(state).advance(state.words, event - state["progress.event"])
+        cpu.executor_of(state).advance(event - state["progress.event"], 1)
         if state["progress.status"] == Status.PART_FULL:
             state.enlarge_part()
         else:
@@ -121,17 +121,14 @@ def _resident(task: Task, state: ModelState) -> Resident:
 
 
 def _rows(state: ModelState) -> Rows:
-    first, degrees = state.arrays["network.rows"][:, :2].astype(np.int64).T
-    slots = np.arange(degrees.sum()) - np.repeat(np.cumsum(degrees) - degrees, degrees)
-    block, place = np.divmod(slots, _native.BLOCK_SLOTS)
-    halves = state.arrays["network.blocks"].reshape(-1, 2, _native.BLOCK_SLOTS)
-    neighbours, sums = halves[np.repeat(first, degrees) + block, :, place].T
-    return Rows(degrees, neighbours, np.where(slots, sums - np.roll(sums, 1), sums))
+    return Rows.joined(cpu_network.pieces(state))
 
 
 def _compare(resident: Resident, state: ModelState) -> None:
     if resident.state["progress.status"] == Status.DONE:
-        cpu.executor_of(state).advance(state.words, 1 << 40)
+        executor = cpu.executor_of(state)
+        while state["progress.status"] != Status.DONE or state["progress.sample"] == 0:
+            executor.advance(1 << 40, 1)
     else:
         _advance(state, resident.state["progress.event"])
     ours = vars(resident.rows()) | {name: resident.state.arrays[name] for name in COMPARED}

@@ -107,6 +107,7 @@ def test_a_count_that_would_overflow_stops_the_run(monkeypatch, full):
     def nearly_full(*arguments):
         state = first_state(*arguments)
         state.arrays["network.rows"][full, 3] = 2_000_000_000 - 2
+        state["progress.reinforced"] = 2_000_000_000 - 2
         return state
 
     monkeypatch.setattr("gpu_adn.backends.cpu.first_state", nearly_full)

@@ -62,6 +62,6 @@ def test_the_manuals_contact_rule_needs_only_its_two_files_and_their_lines(tmp_p
         parts.write('#include "contact/loyal.hpp"\n')
     (tmp_path / "loyal.py").write_text(module)
     compiler = [os.environ.get("CXX", "c++"), "-std=c++17", "-fsyntax-only", "-xc++"]
-    subprocess.run([*compiler, "-w", kernels / "cpu/registry.hpp"], check=True)
+    subprocess.run([*compiler, "-w", kernels / "cpu/paths/portable.cpp"], check=True)
     line = [sys.executable, "-c", EXAMPLE_CHECK, kernels, tmp_path / "loyal.py"]
     assert float(subprocess.check_output(line, cwd=ROOT)) == pytest.approx(0.7, abs=0.04)

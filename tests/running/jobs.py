@@ -61,16 +61,22 @@ def disturb_writes(patch, after, fault):
 
         patch(zarr.storage.LocalStore, name, disturbed)
 
-    for name in ("write", "write_durably"):
+    for name in ("write", "write_durably", "copy"):
         real = getattr(Place, name)
 
-        def directly(place, key, data, real=real):
+        def directly(place, key, *data, real=real):
             if place.folder and next(count) >= after:
                 with place.errors("write to"):
                     fault(place.folder / key)
-            real(place, key, data)
+            real(place, key, *data)
 
         patch(Place, name, directly)
+
+
+def save_at_every_pause(patch, stretch_events=30):
+    """Realisations and results are saved as often as they can be, however fast they run."""
+    patch("gpu_adn.backends.state.STRETCH_EVENTS", stretch_events)
+    patch("gpu_adn.running.saving.Saving.is_due", lambda saving, work: True)
 
 
 def fill_disk(path):

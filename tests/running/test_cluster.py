@@ -12,6 +12,7 @@ import gpu_adn as adn
 from gpu_adn.running import cluster
 from gpu_adn.store.metadata import read_header
 from gpu_adn.store.place import Place
+from tests.running import test_checkpoints
 from tests.running.jobs import FLAGS, assert_undisturbed, run
 from tests.support import assert_same_results
 
@@ -62,9 +63,13 @@ def test_a_killed_worker_loses_nothing(client, tmp_path):
     client.wait_for_workers(2)
 
 
+def assignment(out):
+    return cluster._Assignment(str(out), read_header(Place(out)), "cpu", 240, adn.__version__, "")
+
+
 def test_a_task_run_twice_changes_nothing(tmp_path):
     run(tmp_path)
-    job = cluster._Assignment(str(tmp_path), read_header(Place(tmp_path)), "cpu", adn.__version__)
+    job = assignment(tmp_path)
     (tmp_path / "completed/c.0").unlink()  # its worker died just before the end
     for realisations in (range(100), range(100), range(120, 200), range(100, 120)):
         cluster._run_order([(0, realisations)], job)
@@ -73,7 +78,7 @@ def test_a_task_run_twice_changes_nothing(tmp_path):
 
 def test_a_task_that_outlives_its_store_writes_nothing(tmp_path):
     run(tmp_path, seed=1, realisations=3)
-    job = cluster._Assignment(str(tmp_path), read_header(Place(tmp_path)), "cpu", adn.__version__)
+    job = assignment(tmp_path)
     cluster._run_order([(0, range(3))], job)
     run(tmp_path, overwrite=True)
     with pytest.raises(adn.StoreError):
@@ -124,3 +129,44 @@ def test_a_worker_that_cannot_see_the_store_is_caught_before_the_work(
 def test_a_cluster_needs_a_store(client):
     with pytest.raises(adn.InputError, match="give `out`"):
         run(client=client)
+
+
+@pytest.mark.parametrize("to_workers", [False, True], ids=["Ctrl-C", "SIGTERM to the workers"])
+def test_a_signal_makes_the_workers_save(client, tmp_path, to_workers):
+    model = adn.CommunityModel(nodes=3000)
+    job = {"steps": 2_000_000_000, "realisations": 2, "seed": 1, "out": tmp_path}
+
+    at_termination = []
+
+    def interrupt():
+        while not all(client.run(lambda: bool(cluster._tasks)).values()):
+            time.sleep(0.05)
+        time.sleep(2)
+        for worker in client.run(os.getpid).values() if to_workers else ():
+            os.kill(worker, signal.SIGTERM)
+        for _ in range(600 * to_workers):
+            if len(saved := test_checkpoints.saved_steps(tmp_path)) == 2:
+                at_termination.extend(saved)
+                break
+            time.sleep(0.05)
+        signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+
+    client.wait_for_workers(2)
+    threading.Thread(target=interrupt, daemon=True).start()
+    with pytest.raises(KeyboardInterrupt):
+        adn.simulate(model, **job, client=client)
+    assert len(test_checkpoints.saved_steps(tmp_path)) == 2
+    assert len(at_termination) == 2 * to_workers
+    assert not any(client.run(lambda: bool(cluster._tasks)).values())
+    client.wait_for_workers(2)
+
+
+def test_workers_go_on_from_a_local_runs_checkpoint(client, tmp_path, monkeypatch):
+    monkeypatch.setattr("gpu_adn.store.layout.LONGEST_CHUNK", 128)
+    test_checkpoints.kill_after(13, tmp_path)
+    # A worker that started afresh would write this chunk again.
+    first = tmp_path / "events/table/c.0.0.0"
+    written = first.stat().st_mtime_ns
+    found = test_checkpoints.run(tmp_path, client=client, threads=None)
+    test_checkpoints.assert_undisturbed(found)
+    assert first.stat().st_mtime_ns == written

@@ -15,9 +15,9 @@ def computed(monkeypatch):
     """The realisations that the CPU runs."""
     seen, real = [], cpu.first_state
 
-    def watched(task, capacity):
+    def watched(task, *others):
         seen.append(task.stream.realisation)
-        return real(task, capacity)
+        return real(task, *others)
 
     monkeypatch.setattr(cpu, "first_state", watched)
     return seen
@@ -54,10 +54,10 @@ def test_a_seed_is_drawn_shown_and_stored(cli):
     ("changes", "told"),
     [
         ({"seed": 10}, "seed is 9 there and 10 here"),
-        ({"steps": 90}, "steps is 60 there and 90 here"),
+        ({"steps": 45}, "steps is 60 there and 45 here"),
         ({"process": adn.SI(transmission=0.5)}, "transmission is 1.0 there and 0.5 here"),
         ({"process": None}, "process is 'si' there and not set here"),
-        ({"sweep": {"delta": [1, 2]}}, r"delta is 1.0 there and \[1.0, 2.0\] here"),
+        ({"sweep": {"delta": [3, 2]}}, r"delta is 1.0 there and \[3.0, 2.0\] here"),
         ({"keep": "all"}, "keep is"),
     ],
 )

@@ -15,27 +15,43 @@ import pytest
 import gpu_adn as adn
 from gpu_adn.running import plan
 from gpu_adn.store import layout
+from gpu_adn.store.opening import finish_growing
+from gpu_adn.store.place import Place
 from tests.running import jobs
 
 INTERRUPTIONS = int(os.environ.get("GPU_ADN_TEST_INTERRUPTIONS", "20"))
 MOST = 8  # realisations
 MODEL = adn.CommunityModel(nodes=20, epsilon=0.2, p_delete=0.01)
+CONTINUABLE = {
+    "seed": 3,
+    "keep": "all,checkpoints",
+    "process": adn.SIS(recovery=0.1, start=5),
+    "times": [3, 20],
+    "process_times": [0, 9],
+}
 JOBS = [
     {"seed": 1, "keep": "networks"},
     {"seed": 2, "keep": "networks"},
     {"seed": 1, "keep": "all", "process": adn.SIS(recovery=0.1)},
     {"seed": 1, "keep": "networks", "sweep": {"delta": [0, 3]}},
+    {"seed": 1, "keep": "networks", "sweep": {"delta": [0, 1, 3]}},
+    CONTINUABLE,
+    CONTINUABLE | {"steps": 40},
+    CONTINUABLE | {"steps": 40, "sweep": {"delta": [3, 1]}},
 ]
+LARGER = {0: 4, 3: 4, 5: 6, 6: 7}  # what each can grow into
 
 
 def simulate(number, realisations, **options):
-    job = JOBS[number] | {"steps": 25, "realisations": realisations, "backend": "cpu"}
+    job = {"steps": 25, "realisations": realisations, "backend": "cpu"} | JOBS[number]
     return adn.simulate(MODEL, **job, **options)
 
 
 @functools.cache
 def fresh(number):
-    return simulate(number, MOST).load()
+    keep = JOBS[number]["keep"]
+    out = f"memory://fresh-{number}" if "checkpoints" in keep else None
+    return simulate(number, MOST, out=out).load()
 
 
 def job_in(dataset):
@@ -52,8 +68,8 @@ class History:
         self.job, self.held, self.counts = 0, [], Counter()
 
     def step(self):
-        actions = [self.run, self.interrupt, self.replace, self.harm, self.repair]
-        action = self.random.choices(actions, [2, 5, 1, 2, 1])[0]
+        actions = [self.run, self.interrupt, self.replace, self.harm, self.repair, self.grow]
+        action = self.random.choices(actions, [2, 5, 1, 2, 1, 3])[0]
         action()
         with contextlib.suppress(adn.StoreError):
             self.held = [*self.held[-2:], adn.open_store(self.out)]
@@ -70,15 +86,28 @@ class History:
         self.job = self.random.randrange(len(JOBS))
         simulate(self.job, self.random.randint(1, MOST), out=self.out, overwrite=True)
 
+    def grow(self):
+        """It is often cut short."""
+        if self.job in LARGER:
+            self.job = LARGER[self.job]
+            self.cut_short(self.random.randrange(300), overwrite=False)
+            self.counts["growths"] += 1
+
     def interrupt(self):
-        """From some write on, none has any effect, as after a kill."""
-        hit, overwrite = [], self.random.random() < 0.5
+        overwrite = self.random.random() < 0.5
         self.job = self.random.randrange(len(JOBS)) if overwrite else self.job
         after = self.random.randrange(self.random.choice([10, 60, 160] if overwrite else [30]))
+        self.cut_short(after, overwrite)
+
+    def cut_short(self, after, overwrite):
+        """From some write on, none has any effect, as after a kill."""
+        hit = []
         with pytest.MonkeyPatch.context() as patch, contextlib.suppress(adn.Error):
+            jobs.save_at_every_pause(patch.setattr, 100)
             jobs.disturb_writes(patch.setattr, after, lambda p: hit.append(p) or jobs.fill_disk(p))
             simulate(self.job, self.random.randint(1, MOST), out=self.out, overwrite=overwrite)
         self.counts["interruptions"] += bool(hit)
+        self.counts["checkpoints"] += any(self.out.glob(".gpu-adn-checkpoints/*"))
 
     def harm(self):
         files = sorted(path for path in self.out.rglob("*") if path.is_file())
@@ -104,6 +133,7 @@ class History:
 
     def repair(self):
         """It always succeeds, and recomputes only what verify has marked or was never done."""
+        finish_growing(Place(self.out))  # as any run does first
         try:
             adn.verify(self.out, sample=1, backend="cpu")
         except adn.StoreError:  # there is no store yet, or none any more
@@ -151,5 +181,6 @@ def test_every_value_that_is_read_is_a_fresh_runs(tmp_path, monkeypatch):
         history.step()
     history.repair()
     print(dict(history.counts))
-    assert min(history.counts[kind] for kind in ("harms", "repairs", "refusals")) > 0
+    kinds = ("harms", "repairs", "refusals", "growths", "checkpoints")
+    assert min(history.counts[kind] for kind in kinds) > 0
     assert history.counts["values"] > history.counts["refusals"] / 2

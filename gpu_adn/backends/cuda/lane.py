@@ -13,6 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gpu_adn.backends.checkpoint import Checkpoint
 from gpu_adn.backends.cuda.device import Device, Launch, Pointer, download, upload
 from gpu_adn.backends.cuda.faults import DeviceFull
 from gpu_adn.backends.cuda.helpers import Call, Helpers
@@ -142,6 +143,7 @@ class _Shift:
             budget=min(self.lane.budget, LOG_RECORDS if logs else MOST_EVENTS),
             nanoseconds=TRIAL_NANOSECONDS if trying else TURN_NANOSECONDS,
         )
+        self._ask_to_pause()
         upload(self.structs, np.stack([resident.state.words for resident in self.running]))
         first = 0
         for variant, alike in itertools.groupby(resident.variant for resident in self.running):
@@ -160,17 +162,35 @@ class _Shift:
             self._attend(resident)
         self.running = [resident for resident in self.running if resident.place is not None]
 
+    def _ask_to_pause(self) -> None:
+        """Of those whose checkpoint is due, as many as the host has room for."""
+        room = (
+            self.lane.host_bytes / 8 - self.helpers.held_bytes - sum(size for *_, size in self.due)
+        )
+        for resident in self.running:
+            pauses = room > 0 and not resident.is_saving and resident.task.saver.is_due()
+            resident.state["pauses"] = pauses
+            room -= resident.device_bytes * pauses
+
     def _attend(self, resident: Resident) -> None:
         assert self.room
         step, status = resident.state["progress.step"], resident.state["progress.status"]
         records = resident.new_records()
         watch = functools.partial(resident.task.watch, step, records)
         self.due.append((resident, watch, 0 if records is None else records.nbytes))
-        if status != Status.RUNNING:
-            done = status == Status.DONE and not resident.state.awaits_links
+        done = status == Status.DONE and not resident.state.awaits_links
+        if resident.state.has_paused or (done and resident.task.saver.wants_last()):
+            resident.is_saving = True
+            save = functools.partial(self._save, resident, resident.checkpoint())
+            self.due.append((resident, save, resident.device_bytes))
+        if status not in (Status.RUNNING, Status.PAUSED):
             self.room.give_back(resident.move_out(resident.task.wants_links or not done))
             call = self._finish if done else self._make_room
             self.due.append((resident, functools.partial(call, resident), 0))
+
+    def _save(self, resident: Resident, checkpoint: Checkpoint) -> None:
+        resident.task.saver.save(checkpoint)
+        resident.is_saving = False
 
     def _finish(self, resident: Resident) -> None:
         resident.task.finish(resident.outcome())

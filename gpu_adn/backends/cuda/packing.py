@@ -1,34 +1,13 @@
 """A network in the layout of kernels/cuda/packed.hpp, and back."""
 
-from dataclasses import dataclass
-
 import numpy as np
+
+from gpu_adn.backends.checkpoint import Rows
 
 CHUNK, HEAD = 16, 4  # words
 DEGREE, REINFORCEMENTS, TAIL, TAIL_CHUNKS = range(HEAD)
 WIDE = 32  # count bits of a 64-bit word; with fewer, a word has 32 bits
 FEWEST_COUNT_BITS = 12
-
-
-@dataclass(frozen=True)
-class Rows:
-    """Every node's links in turn, each node's in order of age."""
-
-    degrees: np.ndarray
-    neighbours: np.ndarray
-    reinforcements: np.ndarray
-
-    def totals(self) -> np.ndarray:
-        """Each row's reinforcements."""
-        sums = np.append(0, np.cumsum(self.reinforcements, dtype=np.int64))
-        return np.diff(sums[np.cumsum(self.degrees, dtype=np.int64)], prepend=0)
-
-    def links(self) -> np.ndarray:
-        """As an outcome has them."""
-        owners = np.repeat(np.arange(len(self.degrees), dtype=np.uint32), self.degrees)
-        links = np.column_stack([owners, self.neighbours, self.reinforcements + 1])
-        links = links[owners < self.neighbours]
-        return links[np.argsort(links[:, 0].astype(np.uint64) << 32 | links[:, 1])]
 
 
 def count_bits_for(nodes: int) -> int:

@@ -1,9 +1,11 @@
 """One realisation's memory, as it moves between the host and a device."""
 
 import itertools
+from collections.abc import Iterator
 
 import numpy as np
 
+from gpu_adn.backends.checkpoint import Checkpoint, Rows
 from gpu_adn.backends.cuda import packing
 from gpu_adn.backends.cuda.compiler import Variant
 from gpu_adn.backends.cuda.device import Pointer, download, upload
@@ -40,9 +42,12 @@ class Resident:
         )
         self.chunks: np.ndarray | None = None  # while it has links and is on the host
         self.place: Pointer | None = None
-        self.logged = 0  # events
+        self.logged = state["progress.event"]
+        self.is_saving = False  # whether a checkpoint of it is on its way to the store
         self._kinds = state.parts.kinds
         self._join()
+        if task.resumes:
+            self.set_rows(Rows.joined(task.resumes.network()), count_bits)
 
     @property
     def word(self) -> np.dtype:
@@ -83,12 +88,26 @@ class Resident:
     def move_out(self, with_network: bool) -> Pointer:
         """Returns its place. With its network, it can move in again elsewhere and go on."""
         assert self.place is not None
-        self.place.copy_to_host(self._image.ctypes.data, self._changing_bytes)
-        if with_network:
-            shape = self.state["packing.chunks_used"], packing.CHUNK
-            self.chunks = download(self._at("packing.chunks"), shape, self.word)
+        self.chunks = self._download(with_network)
         place, self.place = self.place, None
         return place
+
+    def checkpoint(self) -> Checkpoint:
+        """It is a copy, so the realisation may go on at once."""
+        chunks = self._download(with_network=True)
+        nodes, count_bits = self.state["nodes"], self.state["packing.count_bits"]
+
+        def network() -> Iterator[Rows]:
+            assert chunks is not None
+            return packing.unpack(chunks, nodes, count_bits).pieces()
+
+        return self.state.checkpoint(network)
+
+    def _download(self, with_network: bool) -> np.ndarray | None:
+        assert self.place is not None
+        self.place.copy_to_host(self._image.ctypes.data, self._changing_bytes)
+        shape = self.state["packing.chunks_used"], packing.CHUNK
+        return download(self._at("packing.chunks"), shape, self.word) if with_network else None
 
     def new_records(self) -> np.ndarray | None:
         """Those of the latest launch."""
@@ -97,12 +116,12 @@ class Resident:
         first, self.logged = self.logged, self.state["progress.event"]
         return download(self._at("log"), (self.logged - first, RECORD_BYTES // 4), np.uint32)
 
-    def rows(self) -> packing.Rows:
+    def rows(self) -> Rows:
         assert self.chunks is not None
         state = self.state
         return packing.unpack(self.chunks, state["nodes"], state["packing.count_bits"])
 
-    def set_rows(self, rows: packing.Rows, count_bits: int) -> None:
+    def set_rows(self, rows: Rows, count_bits: int) -> None:
         """With these bits for a count, if they are enough."""
         count_bits = packing.WIDE if rows.totals().max() >> count_bits else count_bits
         self.chunks = packing.pack(rows, count_bits)

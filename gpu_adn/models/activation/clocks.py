@@ -51,6 +51,7 @@ class WithGaps(Model):
 
 class Clocks(Picking):
     changes: ClassVar = ("due", "gaps", "queue")
+    lasting: ClassVar = ("due", "gaps")
 
     def picks(self, start: Start) -> Iterator[list[Pick]]:
         nodes, (scales, due) = self.model.nodes, self._clocks(start)

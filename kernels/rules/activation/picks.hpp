@@ -25,8 +25,11 @@ struct Picks : Picking {
                        u32* words) const {
     const u32 deletion = u32(r.nodes);
     Path::pick_batch(picks, bits, count, words);
-    for (u32 k = 0; (k = Path::next_equal(words, k, count, deletion)) < count; ++k) {
-      words[k] = actor_of(r, first + k, deletion).word;
+    for (u32 base = 0; base < count; base += 16) {
+      for (u32 hits = Path::equal(words + base, deletion); hits; hits &= hits - 1) {
+        const u32 k = base + Path::first_of(hits);
+        words[k] = actor_of(r, first + k, deletion).word;
+      }
     }
   }
 

@@ -10,38 +10,33 @@ struct Community : Memory {
   u64 p_triangle;  // times 2^32
   u64 focal_from_neighbour;
 
+  // Cyclic closure. Leaves the change without a kind if no triangle is closed, and returns the
+  // third node, or NONE.
+  template <class Network, class Row>
+  ADN_RULE u32 walk(const Network& network, const Row& row, u32 to_via, const Dice& dice,
+                    Change& change) const {
+    const Row via = network.row(change.via = row.id(to_via));
+    if (via.degree == 1) return NONE;
+    const Choice second = weights.choose_but(via, via.find(change.source), u32(dice.closure));
+    change.via_leeway = second.leeway;
+    const u32 k = via.id(second.slot);
+    change.reinforce(k, row.find(k));
+    const u32 otherwise = CREATED * (dice.closure >> 32 < p_triangle);
+    change.kind = either(change.slot < row.degree, REINFORCED, otherwise);
+    return k;
+  }
+
+  // Focal closure, with any stranger but the third node.
   template <class Network, class Strangers, class Row>
-  ADN_RULE u32 explore(const Network& network, const Strangers& strangers, const Row& row,
-                       Choice first, const Dice& dice, Change& change) const {
-    const u32 i = change.source;
-    u32 excluded = NONE;
-    if (row.degree) {
-      change.via = row.id(first.slot);
-      excluded = cyclic_closure(row, network.row(change.via), dice.closure, change);
-    }
-    if (change.kind) return NONE;
-    const u32 v = strangers.stranger(row, i, excluded, dice);  // a focal closure
+  ADN_RULE u32 explore(const Network&, const Strangers& strangers, const Row& row, u32 third,
+                       const Dice& dice, Change& change) const {
+    const u32 i = change.source, v = strangers.stranger(row, i, third, dice);
     if (focal_from_neighbour && change.via != i && v != NONE) {
       change.source = change.via;
       return v;
     }
     change.create(v);
     return NONE;
-  }
-
-  // Leaves the change without a kind if no triangle is closed. Returns the third node, or NONE.
-  template <class Row>
-  ADN_RULE u32 cyclic_closure(const Row& row, const Row& via, u64 bits, Change& change) const {
-    if (via.degree == 1) return NONE;
-    const Choice second = weights.choose_but(via, via.find(change.source), u32(bits));
-    change.via_leeway = second.leeway;
-    const u32 k = via.id(second.slot), slot = row.find(k);
-    if (slot < row.degree) {
-      change.reinforce(k, slot);
-    } else if (bits >> 32 < p_triangle) {
-      change.create(k);
-    }
-    return k;
   }
 
   ADN_RULE bool is_usual() const { return Memory::is_usual() && !focal_from_neighbour; }

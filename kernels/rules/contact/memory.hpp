@@ -18,6 +18,7 @@ struct Memory : ContactRule {
 
   ADN_RULE bool returns(u32 i, u32 degree, u32 bits) const {
     if (roots) bits = ~root_of(~bits, roots[i * u32(root_stride)]);
+    if (strength == UNIT && !strengths) return u32(u64(bits) * (degree + 1) >> 32) < degree;
     const u64 known = degree * UNIT;
     return below(bits, known + (strengths ? strengths[i] : strength)) < known;
   }
@@ -36,14 +37,18 @@ struct Memory : ContactRule {
   }
 
   template <class Network, class Strangers, class Row>
-  ADN_RULE u32 explore(const Network&, const Strangers& strangers, const Row& row, Choice,
+  ADN_RULE u32 explore(const Network&, const Strangers& strangers, const Row& row, u32,
                        const Dice& dice, Change& change) const {
     change.create(strangers.stranger(row, change.source, NONE, dice));
     return NONE;
   }
 
-  ADN_RULE bool is_usual() const { return weights.delta == UNIT && !strengths && !roots; }
-  ADN_RULE void assume_usual() { weights.delta = UNIT, strengths = nullptr, roots = nullptr; }
+  ADN_RULE bool is_usual() const {
+    return weights.delta == UNIT && strength == UNIT && !strengths && !roots;
+  }
+  ADN_RULE void assume_usual() {
+    weights.delta = strength = UNIT, strengths = nullptr, roots = nullptr;
+  }
 };
 
 ADN_CONTACT_RULE(Memory)

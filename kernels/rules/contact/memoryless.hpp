@@ -7,7 +7,7 @@ namespace adn {
 
 struct Memoryless : ContactRule {
   template <class Network, class Strangers, class Row>
-  ADN_RULE u32 explore(const Network&, const Strangers& strangers, const Row&, Choice,
+  ADN_RULE u32 explore(const Network&, const Strangers& strangers, const Row&, u32,
                        const Dice& dice, Change& change) const {
     return strangers.anyone_but(change.source, dice);
   }

@@ -1,0 +1,71 @@
+"""A realisation between two steps, in no executor's layout."""
+
+import itertools
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+PIECE_SLOTS = 1 << 21
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The links of consecutive nodes, each node's in order of age."""
+
+    degrees: np.ndarray
+    neighbours: np.ndarray
+    reinforcements: np.ndarray
+
+    @classmethod
+    def joined(cls, pieces: Iterator["Rows"]) -> "Rows":
+        columns = zip(*(vars(piece).values() for piece in pieces), strict=True)
+        return cls(*map(np.concatenate, columns))
+
+    def totals(self) -> np.ndarray:
+        """Each row's reinforcements."""
+        sums = np.append(0, np.cumsum(self.reinforcements, dtype=np.int64))
+        return np.diff(sums[np.cumsum(self.degrees, dtype=np.int64)], prepend=0)
+
+    def links(self) -> np.ndarray:
+        """Of a whole network, as an outcome has them."""
+        owners = np.repeat(np.arange(len(self.degrees), dtype=np.uint32), self.degrees)
+        links = np.column_stack([owners, self.neighbours, self.reinforcements + 1])
+        links = links[owners < self.neighbours]
+        return links[np.argsort(links[:, 0].astype(np.uint64) << 32 | links[:, 1])]
+
+    def pieces(self) -> Iterator["Rows"]:
+        for nodes, slots in piece_bounds(self.degrees):
+            yield Rows(self.degrees[nodes], self.neighbours[slots], self.reinforcements[slots])
+
+
+def piece_bounds(degrees: np.ndarray) -> Iterator[tuple[slice, slice]]:
+    """The nodes and the slots of each piece of a network."""
+    ends = np.cumsum(degrees, dtype=np.int64)
+    cuts = np.searchsorted(ends, np.arange(PIECE_SLOTS, ends[-1], PIECE_SLOTS)) + 1
+    nodes = sorted({0, *cuts.tolist(), len(ends)})
+    slots = [0, *(int(ends[node - 1]) for node in nodes[1:])]
+    for of_nodes, of_slots in zip(*map(itertools.pairwise, (nodes, slots)), strict=True):
+        yield slice(*of_nodes), slice(*of_slots)
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """What follows from the job and the seed alone, such as the activities, is not in it."""
+
+    numbers: dict[str, int]
+    arrays: dict[str, np.ndarray]
+    network: Callable[[], Iterator[Rows]]  # in pieces, so that a large one is never there twice
+
+    @property
+    def step(self) -> int:
+        return self.numbers["step"]
+
+    @property
+    def events(self) -> int:
+        return self.numbers["events"]
+
+    @property
+    def has_process(self) -> bool:
+        """One that is taken at the start of its process, or before, has none."""
+        return "state" in self.arrays

@@ -1,0 +1,75 @@
+"""A network in the layout of kernels/cpu/rows.hpp, and back."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gpu_adn import _native
+from gpu_adn.backends.checkpoint import Rows, piece_bounds
+from gpu_adn.backends.sizing import BLOCK_BYTES, expected_degrees, row_blocks
+from gpu_adn.backends.state import ModelState
+
+FIRST, DEGREE, CAPACITY, REINFORCEMENTS = range(4)
+HUGE_PAGE = 1 << 21
+
+
+class Pool:
+    """Blocks that one realisation after another uses."""
+
+    def __init__(self) -> None:
+        self._blocks = np.empty((0, 0), np.uint32)
+
+    def with_zeros(self, used: int) -> np.ndarray:
+        """Its spare blocks cost nothing until they are touched."""
+        if len(self._blocks) < 3 * used:
+            self._blocks = _new_blocks(3 * used)
+        self._blocks[:used] = 0
+        return self._blocks
+
+
+def add(state: ModelState, activities: np.ndarray, pool: Pool, capacity: int | None) -> None:
+    """That of its task's checkpoint, or else one with no links. Rows are sized from activity."""
+    rows, resumes = np.zeros((len(activities), 4), np.uint32), state.task.resumes
+    if resumes:
+        rows[:, DEGREE] = np.concatenate([piece.degrees for piece in resumes.network()])
+    if capacity is None:
+        expected = expected_degrees(state.task.point, state.parts, activities)
+        rows[:, CAPACITY] = row_blocks(np.maximum(expected, rows[:, DEGREE])) * _native.BLOCK_SLOTS
+    else:
+        rows[:, CAPACITY] = np.maximum(capacity, rows[:, DEGREE])
+    ends = np.cumsum((rows[:, CAPACITY] - 1) // _native.BLOCK_SLOTS + 1)
+    rows[1:, FIRST], used = ends[:-1], int(ends[-1])
+    del ends
+    blocks, node = pool.with_zeros(used), 0
+    held = len(blocks) if capacity is None else used
+    state.update("network", rows=rows, blocks=blocks, blocks_used=used, blocks_held=held)
+    for piece in resumes.network() if resumes else ():
+        own = rows[node : (node := node + len(piece.degrees))]
+        _native.write_slots(own, blocks, piece.neighbours, piece.reinforcements)
+
+
+def enlarge(state: ModelState) -> None:
+    used, held = state["network.blocks_used"], 2 * state["network.blocks_held"]
+    blocks = _new_blocks(held)
+    blocks[:used] = state.arrays["network.blocks"][:used]
+    state.update("network", blocks=blocks, blocks_held=held)
+
+
+def links(state: ModelState) -> np.ndarray:
+    return _native.list_links(state.arrays["network.rows"], state.arrays["network.blocks"])
+
+
+def pieces(state: ModelState) -> Iterator[Rows]:
+    rows = state.arrays["network.rows"]
+    for nodes, slots in piece_bounds(rows[:, DEGREE]):
+        neighbours, reinforcements = np.empty((2, slots.stop - slots.start), np.uint32)
+        _native.read_slots(rows[nodes], state.arrays["network.blocks"], neighbours, reinforcements)
+        yield Rows(rows[nodes, DEGREE].copy(), neighbours, reinforcements)
+
+
+def _new_blocks(count: int) -> np.ndarray:
+    """Aligned to a huge page, and large enough that NumPy asks the system for such pages."""
+    size = max(count * BLOCK_BYTES, 2 * HUGE_PAGE)
+    memory = np.empty(size + HUGE_PAGE, np.uint8)
+    first = -memory.ctypes.data % HUGE_PAGE
+    return memory[first : first + size].view(np.uint32).reshape(-1, BLOCK_BYTES // 4)

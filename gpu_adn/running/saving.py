@@ -1,0 +1,79 @@
+"""When a run saves the work that it has in hand."""
+
+import contextlib
+import logging
+import math
+import signal
+import threading
+import time
+from collections.abc import Iterator
+
+from gpu_adn.errors import Terminated
+from gpu_adn.store.checkpoints import Checkpoints
+
+PATIENCE_SECONDS = 60  # for the next checkpoint, once the run is to stop
+# Work is not saved in a hurry if it took less time than saving would, roughly.
+LEAST_SECONDS, SECONDS_TO_SAVE = 0.5, 0.01
+
+
+class Saving:
+    """It keeps the time since which each piece of work has been unsaved."""
+
+    def __init__(self, files: Checkpoints, every: float) -> None:
+        self.files, self.every = files, every
+        self.since: dict[object, float] = {}
+        self._hurried = -math.inf  # what is unsaved since before then is due
+
+    def is_due(self, work: object) -> bool:
+        since = self.since.get(work, math.inf)
+        return since <= self._hurried or time.monotonic() >= since + self.every
+
+    def hurry(self) -> None:
+        """Makes all work due, once."""
+        if self._hurried == -math.inf:
+            worth = max(LEAST_SECONDS, SECONDS_TO_SAVE * len(self.since))
+            self._hurried = time.monotonic() - worth
+
+    def waits(self) -> Iterator[None]:
+        """Hurries at once. What it returns yields until all is saved, or that has stalled."""
+        self.hurry()
+        return self._waits()
+
+    def _waits(self) -> Iterator[None]:
+        began = moved = time.monotonic()
+        fewest, has_told = math.inf, False
+        while left := sum(since <= self._hurried for since in [*self.since.values()]):
+            if left < fewest:
+                fewest, moved = left, time.monotonic()
+            elif time.monotonic() > moved + PATIENCE_SECONDS:
+                return
+            if not has_told and (has_told := time.monotonic() > began + 1):
+                logging.getLogger("gpu_adn").warning("Saving checkpoints. Ctrl-C stops at once.")
+            yield
+
+
+def can_take_termination() -> bool:
+    """Whether this thread may handle SIGTERM, and nothing else does."""
+    is_main = threading.current_thread() is threading.main_thread()
+    return is_main and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
+
+
+def end_as_terminated() -> None:
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    signal.raise_signal(signal.SIGTERM)
+
+
+@contextlib.contextmanager
+def termination_as_interrupt() -> Iterator[None]:
+    """Where SIGTERM would end the program at once, it first lets the block save its work."""
+    if not can_take_termination():
+        yield
+        return
+    signal.signal(signal.SIGTERM, Terminated.handler)
+    try:
+        yield
+    except Terminated:
+        end_as_terminated()
+        raise
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)

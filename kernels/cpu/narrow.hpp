@@ -1,0 +1,41 @@
+// An x86 path with words of 16 bits: a block is one cache line, and each half one register.
+#pragma once
+
+#include "avx2.hpp"
+
+namespace adn {
+
+template <class Path>
+struct Narrow : Path {
+  using Block = Slots<u16>;
+  using Path::equal;
+
+  ADN_AVX2 static u32 equal(const u16* words, u32 value) {
+    return bits(_mm256_cmpeq_epi16(Avx2::load(words), all(value)));
+  }
+
+  ADN_AVX2 static u32 above(const u16* words, u32 value) {
+    return bits(_mm256_cmpgt_epi16(Avx2::load(words), all(value)));
+  }
+
+  ADN_AVX2 static void reinforce(Block& block, u32 lane) {
+    const __m256i later = Avx2::load(lanes_from<u16>(lane));
+    Avx2::store(block.sums, _mm256_sub_epi16(Avx2::load(block.sums), later));
+  }
+
+  ADN_AVX2 static void shift(u16* words, u32 lane, u32 next, u32 amount) {
+    const __m256i own = Avx2::load(words), moved = Avx2::load(lanes_from<u16>(lane));
+    const __m256i later =
+        _mm256_alignr_epi8(_mm256_permute2x128_si256(own, all(next), 0x21), own, 2);
+    Avx2::store(words, _mm256_blendv_epi8(own, _mm256_sub_epi16(later, all(amount)), moved));
+  }
+
+ private:
+  ADN_AVX2 static __m256i all(u32 value) { return _mm256_set1_epi16(short(value)); }
+  ADN_AVX2 static u32 bits(__m256i lanes) {
+    return _mm_movemask_epi8(
+        _mm_packs_epi16(_mm256_castsi256_si128(lanes), _mm256_extracti128_si256(lanes, 1)));
+  }
+};
+
+}  // namespace adn

@@ -1,0 +1,210 @@
+// Plans many events at once, under any contact rule. It gives each the result of `plan`.
+//
+// One event at a time, the processor would wait for each row, and mispredict what the event does
+// next. Here all events take a step together, and the next loop takes a list of those that go on.
+#pragma once
+
+#include "batch.hpp"
+#include "link_filter.hpp"
+
+namespace adn {
+
+template <class Path, class Rule, class Strangers>
+class PlannerOf : public Planner {
+ public:
+  explicit PlannerOf(Realisation& r) : r_(r) {}
+
+  void plan(Batch& batch, u32 begin, u32 end) const override {
+    const auto take = [&](const Rule& rule) {
+      Steps{*this, batch, rule, r_.network}.take(begin, end);
+    };
+    const Rule& given = r_.contact.as<Rule>();
+    if (!given.is_usual()) return Path::run([&] { take(Rule(given)); });
+    Path::run([&] {
+      Rule rule = given;
+      rule.assume_usual();
+      take(rule);
+    });
+  }
+
+  void plan_again(Batch& batch, u32 k) const override {
+    Path::run([&] { Steps{*this, batch, r_.contact.as<Rule>(), r_.network}.take_alone(k); });
+  }
+
+  void prepare() override {
+    if (FILTERS) filter_.template renew_if_full<Path>(r_.network, u32(r_.nodes));
+  }
+
+  void note_committed(const Batch& batch, u32 begin, u32 end) override {
+    for (u32 k = begin; FILTERS && k < end; ++k) {
+      filter_.add(batch.sources[k], batch.targets[k], batch.kinds[k] & CREATED);
+    }
+  }
+
+ private:
+  // Where actors seldom return, rows grow long.
+  static constexpr bool FILTERS = !Rule::MOSTLY_RETURNS;
+
+  // Numbers, to which a loop adds without a branch.
+  struct List {
+    u32* items;
+    u32 count = 0;
+
+    ADN_RULE void add_if(bool wanted, u32 item) { items[count] = item, count += wanted; }
+    ADN_RULE const u32* begin() const { return items; }
+    ADN_RULE const u32* end() const { return items + count; }
+  };
+
+  // A row whose search is put off. It gives the rank in place of a slot, as a negative number.
+  struct Unsearched {
+    u32 degree;
+    u32 reinforcements;
+
+    ADN_RULE Place search(u32 rank) const { return {~rank, 0}; }
+  };
+
+  struct Steps {
+    const PlannerOf& planner;
+    Batch& b;
+    const Rule& rule;
+    const Network network;
+
+    ADN_RULE void take(u32 begin, u32 end) {
+      // The events that are no returns. The lists after it hold places in this one.
+      u32 room[5][BATCH + DRAWN_TOGETHER];
+      List others{room[0]}, walkers{room[1]}, explorers{room[2]}, unusual{room[3]}, named{room[4]};
+      others.count = take_returns(begin, end, others.items);
+      for (u32 k = begin; k < begin + AHEAD / 2; ++k)
+        prefetch_row<Path>(network, network.rows[b.targets[k]]);
+
+      BatchBits closures;
+      std::fill_n(others.items + others.count, DRAWN_TOGETHER, 0);
+      draw_at<Path>(planner.r_.stream, b.first, others.items, others.count, CLOSURE, closures);
+      for (u32 n = 0; n < others.count; ++n) {
+        const Actor actor{b.actors[others.items[n]]};
+        const bool walks = Rule::WALKS && network.rows[actor.node()].degree;
+        walkers.add_if(actor.only_acts() & walks, n);
+        explorers.add_if(actor.only_acts() & !walks, n);
+        unusual.add_if(!actor.only_acts(), n);
+        if (Rule::WALKS) prefetch_row<Path>(network, network.rows[b.targets[others.items[n]]]);
+      }
+
+      u32 passed[BATCH];
+      for (const u32 n : explorers) passed[n] = NONE;
+      for (const u32 n : unusual) take_unusual(others.items[n], closures[n]);
+      for (const u32 n : walkers)
+        explorers.add_if(!walk(others.items[n], closures[n], passed[n]), n);
+      for (const u32 n : explorers) {
+        const u32 k = others.items[n];
+        named.add_if(!explore(k, closures[n], passed[n]), k);
+      }
+      for (const u32 k : named) take_contact(k);
+      for (u32 k = begin + AHEAD / 2; k < begin + AHEAD; ++k)
+        prefetch_row<Path>(network, network.rows[b.targets[k]]);
+      for (const u32 n : unusual) fetch_neighbours(b.sources[others.items[n]]);
+    }
+
+    // Plans each event as a return, and lists those that are none. Returns their count.
+    //
+    // The first loop only gathers, so that compilers can put the second in vector lanes.
+    ADN_RULE u32 take_returns(u64 begin, u64 end, u32* others) {
+      u32 firsts[BATCH + AHEAD], degrees[BATCH + AHEAD], totals[BATCH], ranks[BATCH];
+      for (u64 k = begin; k < end; ++k) b.sources[k] = b.witnesses[k] = Actor{b.actors[k]}.node();
+      for (u64 k = begin; k < end; ++k) {
+        const Row& row = network.rows[b.sources[k]];
+        firsts[k] = row.first, degrees[k] = row.degree, totals[k] = row.reinforcements;
+      }
+      std::fill_n(firsts + end, AHEAD, 0), std::fill_n(degrees + end, AHEAD, 0);
+      const auto header = [&](u64 k) { return Row{firsts[k], degrees[k], 0, 0}; };
+      for (u64 k = begin; k < begin + AHEAD; ++k) prefetch_row<Path>(network, header(k));
+
+      for (u64 k = begin; k < end; ++k) {
+        const u64 bits = b.picks.high[k];
+        const u32 slot = rule.neighbour(Unsearched{degrees[k], totals[k]}, u32(bits >> 32)).slot;
+        ranks[k] = either(degrees[k], ~slot, NONE), b.slots[k] = std::max(i32(slot), 0);
+        const bool returns = rule.returns(b.sources[k], degrees[k], u32(bits));
+        b.kinds[k] =
+            either(returns, REINFORCED, 0) & either(Actor{b.actors[k]}.only_acts(), REINFORCED, 0);
+      }
+
+      // The neighbour is found in any case, as a walk begins with it.
+      const auto search = [&](bool fetches_ends) {
+        for (u64 k = begin; k < end; ++k) {
+          prefetch_row<Path>(network, header(k + AHEAD), fetches_ends);
+          const RowReader<Path> row(network, header(k));
+          b.targets[k] = row.id(b.slots[k] += row.search(ranks[k]).slot);
+          prefetch(network.rows + b.targets[k]);
+        }
+      };
+      is_large(network) ? search(true) : search(false);
+      return list_equal<Path>(b.kinds, u32(begin), u32(end), 0, others);
+    }
+
+    ADN_RULE void take_alone(u32 k) {
+      const Actor actor{b.actors[k]};
+      const Dice dice = dice_for(k, draw(planner.r_.stream, b.first + k, CLOSURE));
+      keep(k, actor.node(), adn::plan(rule, strangers(), reader(), actor, dice));
+    }
+
+    ADN_RULE Reader<Path> reader() const { return {network}; }
+    ADN_RULE const Strangers& strangers() const {
+      return planner.r_.strangers.template as<Strangers>();
+    }
+    ADN_RULE Dice dice_for(u32 k, const Bits& closure) const {
+      return dice_of(planner.r_.stream, b.first + k, b.picks.high[k], closure);
+    }
+
+    ADN_RULE void take_unusual(u32 k, const Bits& closure) {
+      const Actor actor{b.actors[k]};
+      keep(k, actor.node(), plan_without_links(strangers(), actor, dice_for(k, closure)));
+    }
+
+    // Returns whether the plan is complete.
+    ADN_RULE bool walk(u32 k, const Bits& closure, u32& passed) {
+      const u32 i = b.sources[k];
+      Change change{0, i, NONE, i, i};
+      passed = rule.walk(reader(), reader().row(i), b.slots[k], dice_for(k, closure), change);
+      keep(k, i, change);
+      return change.kind;
+    }
+
+    // The same.
+    ADN_RULE bool explore(u32 k, const Bits& closure, u32 passed) {
+      const u32 i = b.sources[k];
+      Change change{0, i, NONE, b.witnesses[k], i};
+      const Dice dice = dice_for(k, closure);
+      const u32 named = rule.explore(reader(), strangers(), reader().row(i), passed, dice, change);
+      keep(k, i, change);
+      if (named == NONE) return true;
+      b.targets[k] = named;
+      if (FILTERS) planner.filter_.fetch(change.source, named);
+      return false;
+    }
+
+    ADN_RULE void take_contact(u32 k) {
+      b.kinds[k] = CREATED;
+      if (FILTERS && !planner.filter_.may_hold(b.sources[k], b.targets[k])) return;
+      Change change{0, b.sources[k], NONE, b.witnesses[k]};
+      contact(reader(), change, b.targets[k]);
+      keep(k, change.source, change);
+    }
+
+    ADN_RULE void keep(u32 k, u32 actor, const Change& change) {
+      b.sources[k] = change.source, b.kinds[k] = change.kind;
+      b.targets[k] = either(change.kind & (CREATED | REINFORCED), change.target, actor);
+      prefetch(network.rows + b.targets[k]);
+      b.witnesses[k] = change.source == actor ? change.via : actor;
+      const bool is_far = change.near != change.source && change.kind & REINFORCED;
+      b.slots[k] = is_far ? reader().row(change.source).find(change.target) : change.slot;
+    }
+
+    ADN_RULE void fetch_neighbours(u32 node) const {
+      reader().row(node).each([&](u32 other) { prefetch_row<Path>(network, network.rows[other]); });
+    }
+  };
+
+  Realisation& r_;
+  LinkFilter filter_;
+};
+
+}  // namespace adn

@@ -1,0 +1,112 @@
+"""A realisation that is saved by one executor goes on with the same bits on another."""
+
+import dataclasses
+from unittest import mock
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import gpu_adn as adn
+from gpu_adn.backends.checkpoint import Rows
+from gpu_adn.backends.cpu import CpuLane
+from gpu_adn.backends.cuda.lane import CudaLane
+from gpu_adn.backends.lanes import outcomes
+from gpu_adn.backends.reference import ReferenceLane
+from gpu_adn.backends.task import Saver, Task
+from gpu_adn.core.stream import Stream
+from tests.backends.cuda.emulation import EmulatedDevice
+from tests.support import PRESETS, assert_same_bits, flat, point_of, points, recorded, with_seeds
+
+
+class Collector(Saver):
+    def __init__(self):
+        self.checkpoints = {}
+
+    def is_due(self):
+        return True
+
+    def wants_last(self):
+        return True
+
+    def save(self, checkpoint):
+        network = Rows.joined(checkpoint.network())
+        self.checkpoints[checkpoint.step] = dataclasses.replace(checkpoint, network=network.pieces)
+
+
+def ran(lane, point, resumes=None, before=None):
+    """What `recorded` gives, with the records `before` the checkpoint, and its own checkpoints."""
+    log, saver = [] if before is None else [before[: resumes.events]], Collector()
+    task = Task(point, Stream(1, 0), True, True, lambda step, records: log.append(records.copy()))
+    task = dataclasses.replace(task, wants_states=True, resumes=resumes, saver=saver)
+    with mock.patch("gpu_adn.backends.state.STRETCH_EVENTS", 300):
+        (outcome,) = outcomes(lane, [task])
+    return flat(outcome, log), saver.checkpoints
+
+
+def gpu():
+    return CudaLane(EmulatedDevice(), threads=32, budget=20)
+
+
+@settings(max_examples=80)
+@given(points(), st.randoms(), st.sampled_from([None, 1]))
+def test_any_point_goes_on_from_any_of_its_checkpoints(point, random, capacity):
+    expected = recorded(ReferenceLane(), [point])
+    found, checkpoints = ran(CpuLane(capacity=capacity), point)
+    assert_same_bits([found], expected)
+    for step in {point.steps, *random.choices([*checkpoints], k=3)}:
+        resumed, _ = ran(CpuLane(capacity=capacity), point, checkpoints[step], found["records"])
+        assert_same_bits([resumed], expected)
+    resumed, _ = ran(ReferenceLane(), point, checkpoints[step], found["records"])
+    assert_same_bits([resumed], expected)
+
+
+@settings(max_examples=60)
+@given(points(), st.integers(1, 40))
+def test_a_final_state_goes_on_to_a_longer_runs_results(point, more):
+    samples = {"own_times": (point.steps,), "own_process_times": (point.steps - point.start,)}
+    short = dataclasses.replace(point, **samples)
+    longer = dataclasses.replace(short, steps=point.steps + more)
+    found, checkpoints = ran(CpuLane(), short)
+    resumed, _ = ran(CpuLane(), longer, checkpoints[point.steps], found["records"])
+    assert_same_bits([resumed], recorded(ReferenceLane(), [longer]))
+
+
+BUSY = {"nodes": 60, "epsilon": 0.2, "p_delete": 0.01}
+IMMUNISED = adn.SIR(recovery=0.02, update="snapshot", immune=0.2, immune_by="acquaintance")
+
+
+@pytest.mark.parametrize(
+    ("model", "process"),
+    [
+        (adn.CommunityModel(**BUSY), with_seeds(PRESETS[3])),
+        (adn.CommunityModel(**BUSY), IMMUNISED),
+        (adn.CommunityModel(**BUSY, gaps="gamma", gap_shape=0.3), adn.SI()),
+        (adn.KumpulaModel(nodes=40), adn.SIS(recovery=0.05, initial=5)),
+    ],
+)
+def test_the_cpu_and_the_emulated_gpu_save_the_same_and_resume_each_other(model, process):
+    point = point_of(model, process=process, steps=90)
+    expected, theirs = ran(CpuLane(), point)
+    found, ours = ran(gpu(), point)
+    assert_same_bits([found], [expected])
+    shared = sorted(ours.keys() & theirs.keys())
+    assert shared[0] < point.start < shared[-2]
+    for step in shared:
+        assert ours[step].numbers == theirs[step].numbers
+        for mine, other in zip(ours[step].network(), theirs[step].network(), strict=True):
+            assert_same_bits([vars(mine)], [vars(other)])
+    for step in (shared[0], shared[-2], shared[-1]):
+        assert_same_bits([ran(gpu(), point, theirs[step], found["records"])[0]], [expected])
+        assert_same_bits([ran(CpuLane(), point, ours[step], found["records"])[0]], [expected])
+
+
+def test_a_network_is_saved_in_pieces(monkeypatch):
+    monkeypatch.setattr("gpu_adn.backends.checkpoint.PIECE_SLOTS", 50)
+    point = point_of(adn.MemorylessModel(nodes=70, epsilon=0.3), steps=200)
+    found, checkpoints = ran(CpuLane(), point)
+    last = checkpoints[200]
+    assert len([*last.network()]) > 20
+    np.testing.assert_array_equal(Rows.joined(last.network()).links(), found["links"])
+    assert_same_bits([ran(CpuLane(), point, checkpoints[100], found["records"])[0]], [found])

@@ -1,0 +1,230 @@
+"""A run that is stopped or killed goes on from what it has saved."""
+
+import contextlib
+import functools
+import itertools
+import signal
+import subprocess
+import sys
+import time
+
+import pytest
+
+import gpu_adn as adn
+from gpu_adn.backends import cpu
+from gpu_adn.backends.cuda.lane import CudaLane
+from gpu_adn.backends.lanes import Backend
+from gpu_adn.running import plan
+from gpu_adn.store import layout
+from gpu_adn.store.bundles import Bundle
+from gpu_adn.store.checkpoints import Checkpoints
+from gpu_adn.store.place import CHECKPOINTS
+from tests.backends.cuda.emulation import EmulatedDevice
+from tests.running import jobs
+from tests.support import COMMAND, assert_same_results, assert_same_tables
+
+MODEL = adn.CommunityModel(nodes=40, epsilon=0.2, p_delete=0.01)
+PROCESS = adn.SIS(transmission=0.6, recovery=0.05, initial=5)
+JOB = {"steps": 120, "realisations": 3, "seed": 4, "process": PROCESS, "keep": "all,states"}
+
+
+class Killed(Exception):
+    pass
+
+
+def run(out=None, **changes):
+    return adn.simulate(MODEL, **JOB | {"backend": "cpu", "threads": 1} | changes, out=out)
+
+
+undisturbed = functools.cache(run)
+
+
+def assert_undisturbed(found):
+    assert_same_results(found, undisturbed())
+    for realisation in range(3):
+        assert_same_tables(found, undisturbed(), realisation)
+
+
+@pytest.fixture(autouse=True)
+def _short_chunks(monkeypatch):
+    monkeypatch.setattr(layout, "LONGEST_CHUNK", 128)
+
+
+@pytest.fixture
+def resumed(monkeypatch):
+    """The step at which the CPU takes up each realisation."""
+    steps, real = {}, cpu.first_state
+
+    def watched(task, *others):
+        steps[task.stream.realisation] = task.resumes.step if task.resumes else 0
+        return real(task, *others)
+
+    undisturbed()
+    monkeypatch.setattr(cpu, "first_state", watched)
+    return steps
+
+
+@contextlib.contextmanager
+def on(backend):
+    with pytest.MonkeyPatch.context() as patch:
+        if backend == "emulated":
+            lane = CudaLane(EmulatedDevice(), threads=32, budget=50)
+            patch.setattr(plan, "choose_backend", lambda *_, **__: Backend("cuda", "", (lane,)))
+        yield {"backend": "cpu" if backend == "emulated" else backend}
+
+
+def kill_after(saves, out, backend="cpu"):
+    """Just before the next save, when it has written events that no checkpoint has."""
+    count, real = itertools.count(), Checkpoints.save_state
+
+    def save(*arguments):
+        if next(count) >= saves:
+            raise Killed
+        real(*arguments)
+
+    with pytest.MonkeyPatch.context() as patch, on(backend) as options, pytest.raises(Killed):  # noqa: PT012
+        jobs.save_at_every_pause(patch.setattr, 200)
+        patch.setattr(Checkpoints, "save_state", save)
+        run(out, **options)
+
+
+def saved_steps(out):
+    files = sorted((out / CHECKPOINTS).glob("*.state"))
+    return [Bundle(path.read_bytes()).manifest["numbers"]["step"] for path in files]
+
+
+@pytest.mark.parametrize("saves", [1, 4, 8, 13])
+def test_a_killed_run_goes_on_with_no_event_lost_or_doubled(tmp_path, saves, resumed):
+    kill_after(saves, tmp_path)
+    (step,) = saved_steps(tmp_path)
+    assert_undisturbed(run(tmp_path))
+    assert resumed[0] == step > 0
+    assert not (tmp_path / CHECKPOINTS).exists()
+    assert adn.verify(tmp_path, sample=3, backend="reference")["faults"] == []
+
+
+@pytest.mark.parametrize(
+    "backends", [("emulated", "cpu", "emulated"), ("cpu", "emulated", "reference")]
+)
+def test_it_goes_on_on_any_back_end(tmp_path, backends):
+    kill_after(11, tmp_path, backends[0])
+    before = saved_steps(tmp_path)
+    assert len(before) == (3 if backends[0] == "emulated" else 1)  # a GPU's whole batch
+    kill_after(5, tmp_path, backends[1])
+    assert saved_steps(tmp_path)[0] > before[0]
+    with on(backends[2]) as options:
+        assert_undisturbed(run(tmp_path, **options))
+
+
+def test_a_finished_realisation_that_waits_for_its_part_is_not_run_again(tmp_path, resumed):
+    real = cpu.first_state
+
+    def stopped_at_the_last(task, *others):
+        while task.stream.realisation == 2 and len([*tmp_path.glob("*/*.result")]) < 2:
+            time.sleep(0.01)
+        if task.stream.realisation == 2:
+            raise Killed
+        return real(task, *others)
+
+    with pytest.MonkeyPatch.context() as patch, pytest.raises(Killed):  # noqa: PT012
+        patch.setattr(cpu, "first_state", stopped_at_the_last)
+        run(tmp_path, checkpoint_every=0.05)
+    resumed.clear()
+    assert_undisturbed(run(tmp_path))
+    assert resumed == {2: 0}
+
+
+def flip_a_bit(path):
+    data = bytearray(path.read_bytes())
+    data[len(data) // 3] ^= 4
+    path.write_bytes(data)
+
+
+@pytest.mark.parametrize(
+    ("name", "harm"),
+    [
+        (f"{CHECKPOINTS}/0.state", flip_a_bit),
+        (f"{CHECKPOINTS}/0.state", lambda path: path.write_bytes(path.read_bytes()[:-1])),
+        (f"{CHECKPOINTS}/0.state", lambda path: path.write_bytes(b"")),
+        (f"{CHECKPOINTS}/0.state", lambda path: path.rename(path.with_name("1.state"))),
+        ("events/table/c.0.0.1", lambda path: path.unlink()),
+    ],
+)
+def test_a_checkpoint_that_cannot_be_trusted_is_passed_over(tmp_path, name, harm, resumed, caplog):
+    kill_after(13, tmp_path)
+    harm(tmp_path / name)
+    assert_undisturbed(run(tmp_path))
+    assert resumed == {0: 0, 1: 0, 2: 0}
+    assert "passed over" in caplog.text
+
+
+def test_overwrite_discards_checkpoints_and_a_late_one_is_not_used(tmp_path, resumed):
+    kill_after(8, tmp_path)
+    late = (tmp_path / CHECKPOINTS / "0.state").read_bytes()
+    run(tmp_path, overwrite=True, seed=5, realisations=1)
+    assert not (tmp_path / CHECKPOINTS).exists()
+    (tmp_path / "completed/c.0").unlink()
+    (tmp_path / CHECKPOINTS).mkdir()
+    (tmp_path / CHECKPOINTS / "0.state").write_bytes(late)
+    assert_same_results(run(tmp_path, seed=5), run(seed=5))
+
+
+def test_what_a_kill_left_behind_goes_with_the_next_run(tmp_path):
+    run(tmp_path)
+    (tmp_path / CHECKPOINTS).mkdir()
+    for name in ("1.state", "2.result", ".gpu-adn-0a.partial"):
+        (tmp_path / CHECKPOINTS / name).write_bytes(b"old")
+    run(tmp_path)
+    assert not (tmp_path / CHECKPOINTS).exists()
+
+
+def test_a_short_run_saves_nothing(tmp_path, monkeypatch):
+    monkeypatch.setattr(Checkpoints, "_save", None)
+    assert_undisturbed(run(tmp_path))
+
+
+@pytest.mark.parametrize("every", [0, -1, "soon", float("nan")])
+def test_a_bad_interval_is_refused(tmp_path, every):
+    with pytest.raises(adn.InputError, match="`checkpoint_every` is"):
+        run(tmp_path, checkpoint_every=every)
+
+
+ENDLESS = "run --nodes 3000 --steps 2000000000 --realisations 2 --seed 1 --backend cpu --out"
+SCRIPT = """import sys, gpu_adn as adn
+job = {"steps": 2_000_000_000, "realisations": 2, "seed": 1, "backend": "cpu", "threads": 2}
+adn.simulate(adn.CommunityModel(nodes=3000), **job, out=sys.argv[1])"""
+
+
+@pytest.mark.parametrize(
+    ("program", "number", "code"),
+    [
+        ([*COMMAND, *ENDLESS.replace("run", "run --threads 2").split()], signal.SIGINT, 130),
+        ([*COMMAND, *ENDLESS.replace("run", "run --threads 2").split()], signal.SIGTERM, 143),
+        ([sys.executable, "-c", SCRIPT], signal.SIGTERM, -signal.SIGTERM),
+    ],
+)
+def test_a_signal_saves_every_realisation_under_way(tmp_path, program, number, code):
+    process = subprocess.Popen([*program, tmp_path], stderr=subprocess.PIPE, text=True)
+    while not (tmp_path / "zarr.json").exists():
+        assert process.poll() is None, process.stderr.read()
+        time.sleep(0.05)
+    time.sleep(2)
+    process.send_signal(number)
+    said = process.communicate()[1]
+    assert (process.returncode, "Traceback" in said) == (code, False)
+    assert len(saved_steps(tmp_path)) == 2
+    assert min(saved_steps(tmp_path)) > 0
+
+
+def test_the_flag_saves_again_and_again(tmp_path):
+    line = [*COMMAND, *ENDLESS.split(), tmp_path, "--checkpoint-every", "0.05"]
+    process, seen = subprocess.Popen(line), set()
+    try:
+        while len(seen) < 3:
+            assert process.poll() is None
+            seen |= {*saved_steps(tmp_path)[:1]}
+            time.sleep(0.02)
+    finally:
+        process.kill()
+        process.wait()
+    assert saved_steps(tmp_path)[0] >= max(seen)
