@@ -11,8 +11,9 @@ from gpu_adn.description.job import Point
 from gpu_adn.models.model import Model
 
 # Events a second at the paper's point, with its samples. A block's are from the simulated card.
-CORE_SPEED, BLOCK_SPEED = 12e6, 6e6
+CORE_SPEED, BLOCK_SPEED = 18e6, 6e6
 SHARING_GAIN = 1.4  # of a full multiprocessor over one block
+SHARED_NODES, SERIAL_SHARE = 131_072, 0.12  # of a network whose events threads can share
 OPENING_SECONDS = 1.0  # for a context and the self-check
 
 
@@ -28,6 +29,12 @@ class Load:
     @property
     def models(self) -> list[Model]:
         return [point.model for point in self.realisations]
+
+    def gain_of_spare(self, threads: int) -> float:
+        """How much faster the threads that have no realisation of their own make the job."""
+        if not self.count or min(model.nodes for model in self.models) < SHARED_NODES:
+            return 1
+        return 1 / (SERIAL_SHARE + (1 - SERIAL_SHARE) / max(1, threads // self.count))
 
     def seconds(self, each: Callable[[Point], float]) -> tuple[float, float]:
         """Of all realisations in turn, and of the longest."""
@@ -45,6 +52,7 @@ def gpu_portion(load: Load, cards: Sequence[Card], threads: int, beside: int) ->
     if not on_core:
         return 0
     alone = max(longest_on_core, on_core / load.count * math.ceil(load.count / threads))
+    alone /= load.gain_of_spare(threads)
     speed = SHARING_GAIN * sum(card.multiprocessors for card in cards) / on_block
     together = speed + beside / on_core
     sooner = OPENING_SECONDS + max(longest_on_block, 1 / together) < alone

@@ -162,18 +162,21 @@ class Plan:
 
     def estimate(self) -> dict[str, Any]:
         layout = self.opening.header.layout
-        counts = load_of(self.job, self.opening.missing).realisations
+        load = load_of(self.job, self.opening.missing)
+        counts = load.realisations
         lanes = sum(self.client.nthreads().values()) if self.client else len(self.backend.lanes)
+        gain = load.gain_of_spare(lanes) if self.backend.name == "cpu" else 1
         lanes = max(1, min(lanes, self.missing))
         largest = max(resources.lane_memory(layout, point) for point in layout.job.points)
         work = sum(work_of(point) * count for point, count in counts.items())
         timed = self.backend.name == "cpu" or self.client is not None
+        speed = lanes * gain if timed else 1
         return {
             "realisations": self.missing,
             "events": sum(size_of(point).events * count for point, count in counts.items()),
             "memory": resources.BASE_BYTES + largest * (1 if self.client else lanes),
             "disk": sum(resources.stored_bytes(layout, point) * n for point, n in counts.items()),
-            "seconds": work and work * resources.seconds_per_work(layout) / (lanes if timed else 1),
+            "seconds": work and work * resources.seconds_per_work(layout) / speed,
             "timed_on": self.backend.name if timed else "one core of the cpu back end",
         }
 

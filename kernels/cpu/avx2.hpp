@@ -69,6 +69,7 @@ struct Avx2 : Portable {
     u64 count = 0;
     for (u32 k = 0; k < 8; k += 4)
       store(shared + k, _mm256_and_si256(load(first + k), load(second + k)));
+    // Read back from memory, which is faster than taking the words out of the registers.
     for (u32 k = 0; k < 8; ++k) count += _mm_popcnt_u64(static_cast<volatile u64*>(shared)[k]);
     return u32(count);
   }

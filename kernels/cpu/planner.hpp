@@ -74,8 +74,7 @@ class PlannerOf : public Planner {
       u32 room[5][BATCH + DRAWN_TOGETHER];
       List others{room[0]}, walkers{room[1]}, explorers{room[2]}, unusual{room[3]}, named{room[4]};
       others.count = take_returns(begin, end, others.items);
-      for (u32 k = begin; k < begin + AHEAD / 2; ++k)
-        prefetch_row<Path>(network, network.rows[b.targets[k]]);
+      for (u32 k = begin; k < begin + AHEAD / 2; ++k) fetch(b.targets[k]);  // for the commit
 
       BatchBits closures;
       std::fill_n(others.items + others.count, DRAWN_TOGETHER, 0);
@@ -86,27 +85,30 @@ class PlannerOf : public Planner {
         walkers.add_if(actor.only_acts() & walks, n);
         explorers.add_if(actor.only_acts() & !walks, n);
         unusual.add_if(!actor.only_acts(), n);
-        if (Rule::WALKS) prefetch_row<Path>(network, network.rows[b.targets[others.items[n]]]);
+        if (Rule::WALKS) fetch(b.targets[others.items[n]]);
       }
 
       u32 passed[BATCH];
       for (const u32 n : explorers) passed[n] = NONE;
       for (const u32 n : unusual) take_unusual(others.items[n], closures[n]);
-      for (const u32 n : walkers)
+      for (const u32 n : walkers) {
         explorers.add_if(!walk(others.items[n], closures[n], passed[n]), n);
+      }
       for (const u32 n : explorers) {
         const u32 k = others.items[n];
         named.add_if(!explore(k, closures[n], passed[n]), k);
       }
       for (const u32 k : named) take_contact(k);
-      for (u32 k = begin + AHEAD / 2; k < begin + AHEAD; ++k)
-        prefetch_row<Path>(network, network.rows[b.targets[k]]);
-      for (const u32 n : unusual) fetch_neighbours(b.sources[others.items[n]]);
+      for (u32 k = begin + AHEAD / 2; k < begin + AHEAD; ++k) fetch(b.targets[k]);
+      if (!is_large(network)) return;
+      for (const u32 n : unusual) {
+        reader().row(b.sources[others.items[n]]).each([&](u32 node) { fetch(node); });
+      }
     }
 
     // Plans each event as a return, and lists those that are none. Returns their count.
     //
-    // The first loop only gathers, so that compilers can put the second in vector lanes.
+    // The rows' headers are gathered first, so that compilers can put the rule in vector lanes.
     ADN_RULE u32 take_returns(u64 begin, u64 end, u32* others) {
       u32 firsts[BATCH + AHEAD], degrees[BATCH + AHEAD], totals[BATCH], ranks[BATCH];
       for (u64 k = begin; k < end; ++k) b.sources[k] = b.witnesses[k] = Actor{b.actors[k]}.node();
@@ -124,7 +126,7 @@ class PlannerOf : public Planner {
         ranks[k] = either(degrees[k], ~slot, NONE), b.slots[k] = std::max(i32(slot), 0);
         const bool returns = rule.returns(b.sources[k], degrees[k], u32(bits));
         b.kinds[k] =
-            either(returns, REINFORCED, 0) & either(Actor{b.actors[k]}.only_acts(), REINFORCED, 0);
+            either(returns, REINFORCED, 0) & either(Actor{b.actors[k]}.only_acts(), NONE, 0);
       }
 
       // The neighbour is found in any case, as a walk begins with it.
@@ -198,9 +200,7 @@ class PlannerOf : public Planner {
       b.slots[k] = is_far ? reader().row(change.source).find(change.target) : change.slot;
     }
 
-    ADN_RULE void fetch_neighbours(u32 node) const {
-      reader().row(node).each([&](u32 other) { prefetch_row<Path>(network, network.rows[other]); });
-    }
+    ADN_RULE void fetch(u32 node) const { prefetch_row<Path>(network, network.rows[node]); }
   };
 
   Realisation& r_;

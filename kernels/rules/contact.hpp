@@ -54,7 +54,9 @@ ADN_RULE Dice dice_of(const Stream& stream, u64 event, u64 own, const Bits& clos
 // A contact rule answers four questions about the active node i, and is asked nothing else:
 //
 //   returns(i, degree, bits)    whether it goes back to a neighbour; false if it has none
-//   neighbour(row, bits)        the Choice of that neighbour; slot 0 or any other if it has none
+//   neighbour(row, bits)        the Choice of that neighbour; slot 0 or any other if it has none.
+//   It
+//                               may read `degree` and `reinforcements`, and give a `search`'s slot.
 //   walk(network, row, slot, dice, change)
 //                               with WALKS, what it finds by way of that neighbour if it does not
 //                               return. It may fill the change in, and returns a node or NONE.

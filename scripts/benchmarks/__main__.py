@@ -8,8 +8,19 @@ from pathlib import Path
 from gpu_adn.backends.choice import cpu_backend
 from gpu_adn.core.machine import usable_cores
 
-USUAL = ("speed", "models", "processes", "scale", "gpu", "gpu_host", "logs", "fitting", "peers")
-SECTIONS = (*USUAL, "simulated_gpu", "real_logs", "full_size")
+USUAL = (
+    "speed",
+    "models",
+    "processes",
+    "scale",
+    "threads",
+    "gpu",
+    "gpu_host",
+    "logs",
+    "fitting",
+    "peers",
+)
+SECTIONS = (*USUAL, "simulated_gpu", "real_logs", "arm", "first_release")
 
 
 def processor() -> str:

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -61,10 +62,11 @@ print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
 """
 
 
-def python(*arguments: object) -> Usage:
+def python(*arguments: object, interpreter: object = sys.executable) -> Usage:
     """Runs Python in a process of its own, as in python("-m", "gpu_adn", "run", ...)."""
-    line = [sys.executable, "-c", LAUNCHER, sys.executable, *map(str, arguments)]
+    line = [sys.executable, "-c", LAUNCHER, *map(str, (interpreter, *arguments))]
     began = time.perf_counter()
-    printed = subprocess.run(line, check=True, stdout=subprocess.PIPE, text=True).stdout
+    # Not in this folder, whose package would hide that of another interpreter.
+    printed = subprocess.check_output(line, text=True, cwd=tempfile.gettempdir())
     output, _, peak = printed.rstrip().rpartition(os.linesep)
     return Usage(time.perf_counter() - began, int(peak) * 1024 / 1e6, output)

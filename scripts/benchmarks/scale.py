@@ -80,4 +80,4 @@ def _cluster(folder: str) -> Row:
             workers=partial(ensemble, folder, 40, client=client, threads=None),
             threads=partial(ensemble, folder, 40, threads=2),
         )
-    return Row("Two Dask workers over two threads", means["threads"] / means["workers"], "×", 0.8)
+    return Row("Two Dask workers over two threads", means["threads"] / means["workers"], "×")

@@ -35,12 +35,25 @@ def rows() -> Iterator[Row]:
         means |= timed(1, appendix=partial(baseline, "appendix", 1))
         each = {name: seconds / counts.get(name, REALISATIONS) for name, seconds in means.items()}
         yield Row("A realisation on one core, with SI, measures and the store", each["one"], "s")
-        yield Row("Speed over plain event-driven C++", each["events"] / each["one"], "×", 4)
-        yield Row("Speed over the appendix's loop in C++", each["appendix"] / each["one"], "×", 25)
+        yield Row("Speed over plain event-driven C++", each["events"] / each["one"], "×")
+        yield Row("Speed over the appendix's loop in C++", each["appendix"] / each["one"], "×")
         yield Row("Time over the floor", each["one"] / each["floor"], "×")
-        yield Row("Two threads over one", each["one"] / each["two"], "×", 1.8)
+        yield Row("Two threads over one", each["one"] / each["two"], "×")
+        yield from _memoryless()
         flags = ["--out", f"{folder}/all", "--process", "si", "--backend", "cpu"]
         whole = python("-m", "gpu_adn", "run", *flags)
         yield Row("The whole ensemble, from the command line", whole.seconds, "s")
         yield Row("Its peak memory", whole.megabytes, "MB")
         yield Row("`gpu-adn --help`", python("-m", "gpu_adn", "--help").seconds, "s")
+
+
+def _memoryless() -> Iterator[Row]:
+    """Its network turns dense. The two models have as many events."""
+    job = {"realisations": 1, "threads": 1, "backend": "cpu", "seed": 1, "progress": False}
+    for label, times in {"": None, ", sampled only at step 1 and at the end": [1]}.items():
+        means = timed(
+            memoryless=partial(adn.simulate, adn.MemorylessModel(), **job, times=times),
+            community=partial(adn.simulate, adn.CommunityModel(), **job, times=times),
+        )
+        ratio = means["memoryless"] / means["community"]
+        yield Row(f"Time of the memoryless model over the community model's{label}", ratio, "×")

@@ -1,7 +1,10 @@
 """Realisations as files for runner.cpp, and what it makes of them."""
 
 import io
+import os
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 
@@ -12,13 +15,32 @@ from gpu_adn.backends.task import Task
 from gpu_adn.core.records import Status
 from gpu_adn.core.stream import Stream
 
+ARM_COMPILER = "aarch64-linux-gnu-g++"
+KERNELS = Path(__file__).parents[3] / "kernels"
 LAW = 2.8, 0.001, 1.0  # of the activities that the runner draws
+
+
+def built(compiler, folder, paths=("*",)):
+    """The runner, with these of the vector paths."""
+    sources = [Path(__file__).with_name("runner.cpp"), KERNELS / "cpu/registry.cpp"]
+    sources += [file for path in paths for file in KERNELS.glob(f"cpu/paths/{path}.cpp")]
+    flags = ["-std=c++17", "-O3", "-ffp-contract=off", "-pthread", "-Werror=vla", f"-I{KERNELS}"]
+    line, program = [compiler[0], *flags, *compiler[1:]], folder / "runner.exe"
+    objects = [folder / f"{source.stem}.o" for source in sources]
+
+    def compile_(source, target):
+        subprocess.run([*line, "-c", source, "-o", target], check=True)
+
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        [*pool.map(compile_, sources, objects)]
+    subprocess.run([*line, *objects, "-o", program], check=True)
+    return program
 
 
 def state_of(point, seed=1, records=0):
     """With room for its whole run, and for so many records."""
     state = first_state(Task(point, Stream(seed, 0), True, wants_states=True))
-    blocks = state.arrays["network.blocks"][: 3 * state["network.blocks_used"] + 2000]
+    blocks = state.arrays["network.blocks"][: 2 * state["network.blocks_used"] + 9000]
     state.update("network", blocks=blocks, blocks_held=len(blocks))
     if records:
         state["log"] = np.zeros((records, 4), np.uint32)

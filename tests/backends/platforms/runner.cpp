@@ -66,7 +66,8 @@ void run_realisation(const std::string& path, u32 threads) {
     input.read(data, bytes);
     std::memcpy(reinterpret_cast<char*>(&r) + 8 * place, &data, 8);
   }
-  executor_of(r, path, activation, contact, strangers)->advance(1ull << 62, threads);
+  const OwnedExecutor executor = executor_of(r, path, activation, contact, strangers);
+  executor->advance(1ull << 62, threads);
   write(&r, sizeof(r));
   for (const auto& [lines, bytes] : arrays) write(lines.data(), bytes);
   draw_tables(r.stream, least(r.nodes, 1000));

@@ -1,0 +1,2 @@
+@rem scripts/gpu-adn, for Windows.
+@py -3 "%~dp0launch.py" gpu-adn %*

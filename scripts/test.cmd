@@ -1,0 +1,2 @@
+@rem scripts/test, for Windows.
+@py -3 "%~dp0launch.py" test %*
