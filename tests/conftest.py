@@ -6,6 +6,16 @@ from hypothesis import HealthCheck, settings
 
 os.environ["MPLBACKEND"] = "Agg"
 
+# These need POSIX signals, limits or shells, or build the GPU's emulator, which needs its contexts.
+POSIX_ONLY = [
+    "backends/cuda/*",
+    "backends/platforms/*",
+    "backends/test_machine.py",
+    "test_manual.py",
+]
+POSIX_ONLY += ["running/test_c*.py", "running/test_faults.py", "models/test_parts.py"]
+collect_ignore_glob = POSIX_ONLY if os.name == "nt" else []
+
 settings.register_profile(
     "seeded",
     derandomize=True,

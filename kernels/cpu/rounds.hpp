@@ -62,7 +62,9 @@ class Rounds {
         const u32 later = (k + AHEAD) % BATCH;
         prefetch(network.rows + b.sources[later]), prefetch(network.rows + b.targets[later]);
         prefetch_row<Path>(network, network.rows[b.sources[k % BATCH]]);
-        prefetch_row<Path>(network, network.rows[b.targets[k]], true);
+        const bool owns_rows =
+            k < b.count && states[k] != COMMITTED;  // or a degree may be changing
+        prefetch_row<Path>(network, network.rows[b.targets[k]], owns_rows);
       };
       for (u32 k = 0; k < AHEAD; ++k) fetch(k);
       for (u32 k = 0, count = b.count; k < count; ++k) {

@@ -1,7 +1,7 @@
 // All that compilers and systems spell differently. Every other kernel file is standard C++17, with
 // the vector intrinsics or the CUDA of its own path.
 //
-// On Windows, every compiler takes Microsoft's intrinsics, so a MinGW build tries them too.
+// On Windows, every compiler takes what it has of Microsoft's intrinsics, so MinGW tries them too.
 #pragma once
 
 #if defined(__CUDACC__)
@@ -59,7 +59,7 @@ constexpr u32 NONE = 0xffffffffu;
 ADN_RULE u64 high_product(u64 a, u64 b) {
 #if defined(__CUDACC__)
   return __umul64hi(a, b);
-#elif defined(_WIN32)
+#elif defined(_MSC_VER)
   return __umulh(a, b);
 #else
   return static_cast<u64>(static_cast<unsigned __int128>(a) * b >> 64);

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import pytest
 from filelock import FileLock
 
 from gpu_adn.backends.cuda.cards import Card
@@ -27,6 +28,8 @@ LIBRARY = ("-O2", "-fno-strict-aliasing", "-shared", "-fPIC", "-fvisibility=hidd
 
 def built(source, *flags, kernels=KERNELS):
     """Compiled once for each state of the sources, whichever process asks first."""
+    if os.name == "nt":
+        pytest.skip("the emulator needs POSIX contexts")
     inputs = [
         *kernels.glob("rules/**/*.*"),
         *kernels.glob("cuda/*"),

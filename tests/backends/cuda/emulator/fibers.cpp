@@ -3,6 +3,10 @@
 #undef _FORTIFY_SOURCE  // it forbids jumps between stacks
 
 #include <setjmp.h>
+#ifdef __APPLE__
+#define _XOPEN_SOURCE 600
+#define _DARWIN_C_SOURCE
+#endif
 #include <ucontext.h>
 
 #include <memory>
