@@ -18,6 +18,7 @@ from gpu_adn.measures.registry import MEASURES
 from gpu_adn.running.parts import load_of, run_parts, work_of
 from gpu_adn.running.progress import progress_bar
 from gpu_adn.running.resources import lanes_that_fit
+from gpu_adn.store.checkpoints import Checkpoints
 from gpu_adn.store.chunks import replaced
 from gpu_adn.store.damage import damage_in, unfinish
 from gpu_adn.store.kept import Kept
@@ -28,7 +29,7 @@ from gpu_adn.store.parts import Parts
 from gpu_adn.store.place import Place
 from gpu_adn.store.reader import StoreLike, located
 from gpu_adn.store.tables import Mark
-from gpu_adn.store.writer import Result
+from gpu_adn.store.writer import Result, Writer
 from gpu_adn.variables import ON_REQUEST
 
 SAMPLE = 5
@@ -88,6 +89,9 @@ def verify(
             with place.locked():
                 _rebuild(place, header)
                 sentences += ["The metadata has been rebuilt."] if metadata else []
+                checkpoints = Checkpoints(Writer(place, header))
+                for part in faults:
+                    checkpoints.forget(part, is_faulty=True)
                 marked = unfinish(stored, faults, done)
     except StoreError as error:
         sentences.append(f"The store could not be repaired. {error}")

@@ -38,8 +38,6 @@ class Watcher(Saver):
         self.follower = Follower(point, stream, self.resumes) if "changes" in self.rows else None
 
     def __call__(self, step: int, records: np.ndarray | None) -> None:
-        if self._saving:
-            self._saving.since.setdefault(self, time.monotonic())
         self._count_steps(step - self._step)
         self._step = step
         if records is not None:
@@ -48,7 +46,11 @@ class Watcher(Saver):
                 self.rows["changes"].append(self.follower.follow(records, step))
 
     def is_due(self) -> bool:
-        return self._saving is not None and self._saving.is_due(self)
+        """Its time runs from the first question, which only a lane that can save asks."""
+        if self._saving is None:
+            return False
+        self._saving.since.setdefault(self, time.monotonic())
+        return self._saving.is_due(self)
 
     def wants_last(self) -> bool:
         """Measures cannot be interrupted, so a long run is saved before them."""

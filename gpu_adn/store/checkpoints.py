@@ -87,9 +87,9 @@ class Checkpoints:
                 return Result(values, links and bundle.array(links), streamed)
         return None
 
-    def forget(self, part: Part) -> None:
-        """Once it is complete."""
-        kinds = [RESULT] if self.keeps_last else [RESULT, STATE]
+    def forget(self, part: Part, is_faulty: bool = False) -> None:
+        """Once it is complete, or has proved wrong, as its final states may then be too."""
+        kinds = [RESULT] if self.keeps_last and not is_faulty else [RESULT, STATE]
         for realisation in part.realisations if self.names else ():
             for name in self.names & {_name(part.point, realisation, kind) for kind in kinds}:
                 self.names.discard(name)

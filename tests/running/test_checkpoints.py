@@ -6,6 +6,7 @@ import itertools
 import signal
 import subprocess
 import sys
+import threading
 import time
 
 import pytest
@@ -176,6 +177,28 @@ def test_what_a_kill_left_behind_goes_with_the_next_run(tmp_path):
         (tmp_path / CHECKPOINTS / name).write_bytes(b"old")
     run(tmp_path)
     assert not (tmp_path / CHECKPOINTS).exists()
+
+
+def test_a_wrong_result_is_not_repaired_from_its_own_final_state(tmp_path, monkeypatch):
+    real, keep = cpu.first_state, "all,states,checkpoints"
+
+    def faulty(*arguments):
+        state = real(*arguments)
+        state["progress.created"] += 1
+        return state
+
+    with monkeypatch.context() as patch:
+        patch.setattr(cpu, "first_state", faulty)
+        run(tmp_path, keep=keep)
+    assert adn.verify(tmp_path, sample=3, backend="cpu")["marked"] == 3
+    assert_undisturbed(run(tmp_path, keep=keep))
+
+
+def test_ctrl_c_does_not_wait_for_a_back_end_that_cannot_save(tmp_path):
+    threading.Timer(2, signal.raise_signal, [signal.SIGINT]).start()
+    with pytest.MonkeyPatch.context() as patch, pytest.raises(KeyboardInterrupt):  # noqa: PT012
+        patch.setattr("gpu_adn.running.saving.PATIENCE_SECONDS", None)  # to wait would fail
+        run(tmp_path, backend="reference", steps=10**6, keep=())
 
 
 def test_a_short_run_saves_nothing(tmp_path, monkeypatch):

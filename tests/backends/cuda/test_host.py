@@ -104,11 +104,15 @@ PAPER = "run --dry-run --process si"
     ("job", "choice"),
     [
         ("--threads 2", r"cuda \(GPU 0: Stand-in 0\), as the job is large enough"),
-        ("--threads 8", r"cuda \(GPU 0: Stand-in 0; and the CPU: \w+, 6 threads\)"),
-        ("--threads 4 --measures all", r"cuda \(GPU 0: Stand-in 0\)"),
+        (
+            "--threads 8 --realisations 400",
+            r"cuda \(GPU 0: Stand-in 0; and the CPU: \w+, 6 threads\)",
+        ),
+        ("--threads 2 --measures all", r"cuda \(GPU 0: Stand-in 0\)"),
         ("--threads 2 --realisations 4", r"cpu .*, as the job is too small to be faster on a GPU"),
         ("--threads 64", r"cpu .*64 threads\), as the job is too small"),
-        ("--threads 2 --realisations 1 --nodes 3000000", r"cuda "),
+        ("--threads 1 --realisations 1 --nodes 3000000", r"cuda "),
+        ("--threads 8 --realisations 1 --nodes 3000000", r"cpu "),
     ],
 )
 def test_auto_weighs_the_job_and_says_what_it_chose(on_machine, job, choice):

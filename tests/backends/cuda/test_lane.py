@@ -19,7 +19,7 @@ from gpu_adn.backends.state import LAYOUT, WORDS
 from gpu_adn.backends.task import Task
 from gpu_adn.core.stream import Stream
 from gpu_adn.description.job import describe
-from gpu_adn.running import parts, plan
+from gpu_adn.running import parts, plan, watcher
 from gpu_adn.store.tables import RowWriter
 from gpu_adn.store.writer import Writer
 from tests.backends.cuda.emulation import Card, EmulatedDevice
@@ -146,7 +146,7 @@ def test_the_launching_thread_only_copies_and_launches(monkeypatch, simulate_on)
         (Resident, "rows"),
         (parts, "values_of"),
     ]
-    jobs += [(parts, "stored_events"), (RowWriter, "flush"), (Writer, "commit")]
+    jobs += [(watcher, "stored_events"), (RowWriter, "flush"), (Writer, "commit")]
     for owner, name in [*jobs, (EmulatedDevice, "launch")]:
         noted(owner, name)
     job = {"steps": 30, "realisations": 4, "process": adn.SI(), "keep": "all", "measures": "all"}

@@ -2,11 +2,12 @@
 // of a warp are as independent as any other threads, and meet only where the kernel makes them.
 #undef _FORTIFY_SOURCE  // it forbids jumps between stacks
 
-#include <setjmp.h>
 #ifdef __APPLE__
 #define _XOPEN_SOURCE 600
 #define _DARWIN_C_SOURCE
 #endif
+
+#include <setjmp.h>
 #include <ucontext.h>
 
 #include <memory>
