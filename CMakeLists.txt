@@ -6,6 +6,11 @@ find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module
 find_package(nanobind CONFIG REQUIRED)
 find_package(Threads REQUIRED)
 
+# nanobind relies on Python.h for this header, which the stable ABI leaves out.
+if(SKBUILD_SABI_COMPONENT AND NOT MSVC)
+  add_compile_options(-include stdio.h)
+endif()
+
 file(GLOB paths CONFIGURE_DEPENDS kernels/cpu/paths/*.cpp)
 # nanobind has the stable ABI from Python 3.12 on, and ignores the wish before that.
 nanobind_add_module(_native NOMINSIZE STABLE_ABI
