@@ -178,11 +178,11 @@ struct Simulation {
   // No model: for as many events, a Philox draw and one write to the row of each end.
   template <class Path>
   void run_floor(int steps) {
-    std::vector<adn::Block> rows(nodes);
+    std::vector<adn::Wide::Block> rows(nodes);
     adn::BatchBits bits;
     const adn::u64 events = adn::u64(busy_sums().back() * steps);
     for (adn::u64 first = 0; first < events; first += adn::BATCH) {
-      Path::draw_batch({random.state, 0}, first, adn::BATCH, adn::PICK, bits);
+      adn::draw_in_turn<Path>({random.state, 0}, first, adn::BATCH, adn::PICK, bits);
       for (adn::u32 k = 0; k < adn::BATCH; ++k) {
         ++rows[adn::below(bits.low[k], nodes)].sums[bits.low[k] % 16];
         ++rows[adn::below(bits.high[k], nodes)].sums[bits.high[k] % 16];

@@ -65,3 +65,8 @@ def test_the_manuals_contact_rule_needs_only_its_two_files_and_their_lines(tmp_p
     subprocess.run([*compiler, "-w", kernels / "cpu/paths/portable.cpp"], check=True)
     line = [sys.executable, "-c", EXAMPLE_CHECK, kernels, tmp_path / "loyal.py"]
     assert float(subprocess.check_output(line, cwd=ROOT)) == pytest.approx(0.7, abs=0.04)
+
+
+def test_the_benchmarks_baselines_compile_against_the_kernels():
+    compiler = [os.environ.get("CXX", "c++"), "-std=c++17", "-fsyntax-only"]
+    subprocess.run([*compiler, ROOT / "scripts/benchmarks/baselines.cpp"], check=True)
