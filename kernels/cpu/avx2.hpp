@@ -30,7 +30,7 @@ struct Avx2 : Portable {
            bits(_mm256_cmpgt_epi32(load(words + 8), all(value))) << 8;
   }
 
-  ADN_AVX2 static u32 first_of(u32 bits) { return _tzcnt_u32(bits); }
+  ADN_AVX2 static u32 first_of(u64 bits) { return u32(_tzcnt_u64(bits)); }
 
   ADN_AVX2 static void reinforce(Block& block, u32 lane) {
     const u32* later = lanes_from(lane);
@@ -65,13 +65,28 @@ struct Avx2 : Portable {
     return _mm_cvtsi128_si32(_mm256_castsi256_si128(before));
   }
 
-  ADN_AVX2 static u32 intersect(const u64* first, const u64* second, u64* shared) {
-    u64 count = 0;
-    for (u32 k = 0; k < 8; k += 4)
-      store(shared + k, _mm256_and_si256(load(first + k), load(second + k)));
-    // Read back from memory, which is faster than taking the words out of the registers.
-    for (u32 k = 0; k < 8; ++k) count += _mm_popcnt_u64(static_cast<volatile u64*>(shared)[k]);
-    return u32(count);
+  // The bits of each half byte are counted by a table.
+  ADN_AVX2 static u32 intersect(const u64* first, const u64* second, u64 words, u64* shared,
+                                const u64* next) {
+    const __m256i ones =
+        _mm256_broadcastsi128_si256(_mm_setr_epi8(0, 1, 1, 2, 1, 2, 2, 3, 1, 2, 2, 3, 2, 3, 3, 4));
+    __m256i sums = all(0);
+    for (u64 k = 0; k < words; k += 8) {
+      prefetch(next + k);
+      __m256i bytes = all(0);
+      for (u64 n = k; n < k + 8; n += 4) {
+        const __m256i both = _mm256_and_si256(load(first + n), load(second + n));
+        store(shared + n, both);
+        for (const __m256i half : {both, _mm256_srli_epi16(both, 4)}) {
+          bytes = _mm256_add_epi8(
+              bytes, _mm256_shuffle_epi8(ones, _mm256_and_si256(half, all(0x0f0f0f0f))));
+        }
+      }
+      sums = _mm256_add_epi64(sums, _mm256_sad_epu8(bytes, all(0)));
+    }
+    u64 lanes[4];
+    store(lanes, sums);
+    return u32(lanes[0] + lanes[1] + lanes[2] + lanes[3]);
   }
 
   // The columns are fetched one by one, as some processors gather slowly.
@@ -98,40 +113,56 @@ struct Avx2 : Portable {
     }
   }
 
-  // A counter word sits in the low half of a 64-bit lane; the high half is never read.
+  // A register holds one counter word of eight draws. Words 1 and 3 are `swapped` against the other
+  // two, and each round swaps all four.
   ADN_AVX2 static void draw_batch(const Stream& stream, u64 first, const u32* offsets, u32 count,
                                   Purpose purpose, BatchBits& out) {
-    constexpr u32 GROUPS = 2;
+    static_assert(PHILOX_ROUNDS % 2 == 0);
+    constexpr u32 GROUPS = DRAWN_TOGETHER / 8;
     __m256i k0[PHILOX_ROUNDS], k1[PHILOX_ROUNDS];
     for (u32 round = 0; round < PHILOX_ROUNDS; ++round) {
       k0[round] = all(u32(stream.seed) + round * PHILOX_W0);
       k1[round] = all(u32(stream.seed >> 32) + round * PHILOX_W1);
     }
     const __m256i realisation = all(u32(stream.realisation));
-    for (u32 i = 0; i < count; i += 4 * GROUPS) {
+    for (u32 i = 0; i < count; i += DRAWN_TOGETHER) {
       __m256i c0[GROUPS], c1[GROUPS], c2[GROUPS], c3[GROUPS];
       for (u32 g = 0; g < GROUPS; ++g) {
-        const __m128i four = _mm_loadu_si128(reinterpret_cast<const __m128i*>(offsets + i + 4 * g));
-        c0[g] = _mm256_add_epi64(_mm256_set1_epi64x(first), _mm256_cvtepu32_epi64(four));
-        c1[g] = high(c0[g]), c2[g] = realisation, c3[g] = all(purpose);
+        const __m256i offset = _mm256_permute4x64_epi64(load(offsets + i + 8 * g), 0xd8);
+        c0[g] = _mm256_add_epi32(all(u32(first)), offset);
+        const __m256i no_carry = _mm256_cmpeq_epi32(_mm256_max_epu32(c0[g], offset), c0[g]);
+        c1[g] = _mm256_add_epi32(all(u32(first >> 32) + 1), swapped(no_carry));
+        c2[g] = realisation, c3[g] = all(purpose);
       }
       for (u32 round = 0; round < PHILOX_ROUNDS; ++round) {
         for (u32 g = 0; g < GROUPS; ++g) {
-          const __m256i p0 = _mm256_mul_epu32(c0[g], all(PHILOX_M0));
-          const __m256i p1 = _mm256_mul_epu32(c2[g], all(PHILOX_M1));
-          c0[g] = _mm256_xor_si256(_mm256_xor_si256(c1[g], k0[round]), high(p1));
-          c2[g] = _mm256_xor_si256(_mm256_xor_si256(c3[g], k1[round]), high(p0));
-          c1[g] = p1, c3[g] = p0;
+          const __m256i a = c0[g], b = c2[g];
+          c0[g] = _mm256_xor_si256(_mm256_xor_si256(c1[g], k0[round]), high_products(b, PHILOX_M1));
+          c2[g] = _mm256_xor_si256(_mm256_xor_si256(c3[g], k1[round]), high_products(a, PHILOX_M0));
+          c1[g] = _mm256_mullo_epi32(b, all(PHILOX_M1));
+          c3[g] = _mm256_mullo_epi32(a, all(PHILOX_M0));
         }
       }
-      for (u32 g = 0; g < GROUPS; ++g) {
-        store(out.low + i + 4 * g, _mm256_blend_epi32(c0[g], high(c1[g]), 0xaa));
-        store(out.high + i + 4 * g, _mm256_blend_epi32(c2[g], high(c3[g]), 0xaa));
+      for (u32 g = 0, k = i; g < GROUPS; ++g, k += 8) {
+        c1[g] = swapped(c1[g]), c3[g] = swapped(c3[g]);
+        store(out.low + k, _mm256_unpacklo_epi32(c0[g], c1[g]));
+        store(out.low + k + 4, _mm256_unpackhi_epi32(c0[g], c1[g]));
+        store(out.high + k, _mm256_unpacklo_epi32(c2[g], c3[g]));
+        store(out.high + k + 4, _mm256_unpackhi_epi32(c2[g], c3[g]));
       }
     }
   }
 
  protected:
+  // The high words of the products, with the middle two of each four swapped.
+  ADN_AVX2 static __m256i high_products(__m256i words, u32 factor) {
+    const __m256i even = _mm256_mul_epu32(words, all(factor));
+    const __m256i odd = _mm256_mul_epu32(high(words), all(factor));
+    return _mm256_castps_si256(
+        _mm256_shuffle_ps(_mm256_castsi256_ps(even), _mm256_castsi256_ps(odd), 0xdd));
+  }
+  ADN_AVX2 static __m256i swapped(__m256i words) { return _mm256_shuffle_epi32(words, 0xd8); }
+
   ADN_AVX2 static __m256i load(const void* from) {
     return _mm256_loadu_si256(static_cast<const __m256i*>(from));
   }

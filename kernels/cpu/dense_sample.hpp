@@ -71,11 +71,7 @@ class DenseSample {
   ADN_RULE void enter(u32 u, u32 v, const u64* next_row) {
     u64 *const own = row_of(u), *const other = row_of(v);
     u64* const corners = waiting_at(added_ % 2 ? PLANES : 0);
-    u64 common = 0;
-    for (u64 k = 0, words = words_; k < words; k += 8) {
-      prefetch(next_row + k);
-      common += Path::intersect(own + k, other + k, corners + k);
-    }
+    const u64 common = Path::intersect(own, other, words_, corners, next_row);
     own[v / 64] |= 1ull << v % 64, other[u / 64] |= 1ull << u % 64;
     if (!common) return open_.push_back({u, v});
     triangles_[u] += common, triangles_[v] += common;

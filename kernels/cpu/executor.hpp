@@ -195,6 +195,7 @@ class ExecutorOf : public Executor {
     Path::run([=] {
       const Process process = r_.process;
       const Spreading<> rule{process, r_.stream, u32(r_.progress.step), {}};
+      if (are_many(r_.nodes)) fetch_states(rule, count, [&](u64 k) { return record_of(k, last); });
       for (u64 k = 0;; ++k) {
         while (k < count && !ADN_RARELY(rule.may_act(record_of(k, last)))) ++k;
         if (k == count) return;

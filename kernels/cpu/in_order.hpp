@@ -31,7 +31,7 @@ class InOrder {
   }
 
  private:
-  static constexpr u32 STAMPS = 1 << 14;
+  static constexpr u32 STAMPS = 1 << 16;
 
   // A window costs a few mispredicted loops, and its conflicts grow with its square over the nodes.
   static u32 window_for(u64 nodes) {

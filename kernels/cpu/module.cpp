@@ -74,7 +74,10 @@ void bind_tables(nb::module_& m) {
       Unlocked());
   m.def("build_alias", [](Array<const uint64_t> weights, u64 last_mass) {
     return table_of([&] {
-      std::vector<AliasColumn> columns(weights.size() + 1);
+      std::vector<AliasColumn> columns;
+      columns.reserve(weights.size() + 1);
+      ask_for_huge_pages(columns.data(), columns.capacity() * sizeof(AliasColumn));
+      columns.resize(weights.size() + 1);
       build_alias(reinterpret_cast<const u64*>(weights.data()), weights.size(), last_mass,
                   columns.data());
       return columns;

@@ -9,6 +9,7 @@ template <class Path>
 struct Narrow : Path {
   using Block = Slots<u16>;
   using Path::equal;
+  static constexpr u32 SLOT_BITS = 2;
 
   ADN_AVX2 static u32 equal(const u16* words, u32 value) {
     return bits(_mm256_cmpeq_epi16(Avx2::load(words), all(value)));
@@ -32,10 +33,7 @@ struct Narrow : Path {
 
  private:
   ADN_AVX2 static __m256i all(u32 value) { return _mm256_set1_epi16(short(value)); }
-  ADN_AVX2 static u32 bits(__m256i lanes) {
-    return _mm_movemask_epi8(
-        _mm_packs_epi16(_mm256_castsi256_si128(lanes), _mm256_extracti128_si256(lanes, 1)));
-  }
+  ADN_AVX2 static u32 bits(__m256i lanes) { return _mm256_movemask_epi8(lanes); }
 };
 
 }  // namespace adn

@@ -112,9 +112,16 @@ class PlannerOf : public Planner {
     ADN_RULE u32 take_returns(u64 begin, u64 end, u32* others) {
       u32 firsts[BATCH + AHEAD], degrees[BATCH + AHEAD], totals[BATCH], ranks[BATCH];
       for (u64 k = begin; k < end; ++k) b.sources[k] = b.witnesses[k] = Actor{b.actors[k]}.node();
-      for (u64 k = begin; k < end; ++k) {
+      const auto gather = [&](u64 k) {
         const Row& row = network.rows[b.sources[k]];
         firsts[k] = row.first, degrees[k] = row.degree, totals[k] = row.reinforcements;
+      };
+      if (is_large(network)) {
+        fetch_ahead<32>(
+            end - begin, [&](u64 n) { prefetch(network.rows + b.sources[begin + n]); },
+            [&](u64 n) { gather(begin + n); });
+      } else {
+        for (u64 k = begin; k < end; ++k) gather(k);
       }
       std::fill_n(firsts + end, AHEAD, 0), std::fill_n(degrees + end, AHEAD, 0);
       const auto header = [&](u64 k) { return Row{firsts[k], degrees[k], 0, 0}; };
@@ -130,12 +137,12 @@ class PlannerOf : public Planner {
       }
 
       // The neighbour is found in any case, as a walk begins with it.
-      const auto search = [&](bool fetches_ends) {
+      const auto search = [&](bool is_far) {
         for (u64 k = begin; k < end; ++k) {
-          prefetch_row<Path>(network, header(k + AHEAD), fetches_ends);
+          prefetch_row<Path>(network, header(k + AHEAD), is_far);
           const RowReader<Path> row(network, header(k));
           b.targets[k] = row.id(b.slots[k] += row.search(ranks[k]).slot);
-          prefetch(network.rows + b.targets[k]);
+          if (is_far) prefetch(network.rows + b.targets[k]);
         }
       };
       is_large(network) ? search(true) : search(false);

@@ -63,8 +63,11 @@ struct Portable : Wide {
     return bits;
   }
 
-  // The place of the lowest bit, or 32 if there is none.
-  static u32 first_of(u32 bits) { return trailing_zeros(bits | 1ull << 32); }
+  // The bits that those two give each word of a block.
+  static constexpr u32 SLOT_BITS = 1;
+
+  // The place of the lowest bit. If there is none, it is past two blocks.
+  static u32 first_of(u64 bits) { return trailing_zeros(bits | 1ull << 63); }
 
   static void reinforce(Block& block, u32 lane) {
     const u32* later = lanes_from(lane);
@@ -90,15 +93,29 @@ struct Portable : Wide {
     return sum;
   }
 
-  // Of eight words each. Returns how many bits they share.
-  static u32 intersect(const u64* first, const u64* second, u64* shared) {
+  // Of whole cache lines. Returns how many bits they share, and asks for as much at `next`.
+  static u32 intersect(const u64* first, const u64* second, u64 words, u64* shared,
+                       const u64* next) {
     u32 count = 0;
-    for (u32 k = 0; k < 8; ++k) count += count_ones(shared[k] = first[k] & second[k]);
+    for (u64 k = 0; k < words; k += 8) {
+      prefetch(next + k);
+      for (u64 n = k; n < k + 8; ++n) count += count_ones(shared[n] = first[n] & second[n]);
+    }
     return count;
   }
 
   static void pick_batch(const AliasTable table, const BatchBits& bits, u32 count, u32* picked) {
     for (u32 k = 0; k < count; ++k) picked[k] = outcome(table, bits.low[k]);
+  }
+
+  // The same, from a table of any size.
+  template <class Path>
+  ADN_RULE static void pick_nodes(const AliasTable table, const BatchBits& bits, u32 count,
+                                  u32* picked) {
+    if (!are_many(table.size)) return Path::pick_batch(table, bits, count, picked);
+    fetch_ahead<32>(
+        count, [&](u64 k) { prefetch(table.columns + below(bits.low[k], table.size)); },
+        [&](u64 k) { picked[k] = outcome(table, bits.low[k]); });
   }
 
   // Of the indices `first` + offsets[k].

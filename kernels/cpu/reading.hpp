@@ -8,6 +8,12 @@
 
 namespace adn {
 
+// Of those that `equal` or `above` has found.
+template <class Path>
+ADN_RULE u32 first_slot(u64 hits) {
+  return Path::first_of(hits) / Path::SLOT_BITS;
+}
+
 template <class Path>
 struct RowReader {
   const typename Path::Block* blocks;
@@ -31,20 +37,24 @@ struct RowReader {
     if (ADN_RARELY(degree > 2 * BLOCK_SLOTS)) {
       for (u32 base = 0;; base += BLOCK_SLOTS) {
         const u32 hits = Path::equal(blocks[base / BLOCK_SLOTS].ids, node);
-        if (base + BLOCK_SLOTS >= degree || hits) return base + Path::first_of(hits);
+        if (base + BLOCK_SLOTS >= degree || hits) return base + first_slot<Path>(hits);
       }
     }
     const auto* last = blocks + (degree > BLOCK_SLOTS);
-    return Path::first_of(Path::equal(blocks->ids, node) | Path::equal(last->ids, node) << 16);
+    const u64 later = Path::equal(last->ids, node);
+    return first_slot<Path>(Path::equal(blocks->ids, node) | later
+                                                                 << BLOCK_SLOTS * Path::SLOT_BITS);
   }
 
   ADN_RULE u32 count_up_to(u32 node) const {
     u32 count = 0, left = degree;
     const auto* block = blocks;
     for (; left > BLOCK_SLOTS; left -= BLOCK_SLOTS, ++block) {
-      count += BLOCK_SLOTS - count_ones(Path::above(block->ids, node));
+      count += BLOCK_SLOTS - count_ones(Path::above(block->ids, node)) / Path::SLOT_BITS;
     }
-    return count + count_ones(~Path::above(block->ids, node) & ((1u << left) - 1));
+    return count +
+           count_ones(~Path::above(block->ids, node) & ((1ull << left * Path::SLOT_BITS) - 1)) /
+               Path::SLOT_BITS;
   }
 
   // A plan is made again after any change to its rows, so it needs no margin. For any rank, the
@@ -56,7 +66,7 @@ struct RowReader {
       if ((base += BLOCK_SLOTS) >= degree) return {0, 0};
       rank -= block++->total();
     }
-    return {base + Path::first_of(hits), 0};
+    return {base + first_slot<Path>(hits), 0};
   }
 
   ADN_RULE Place search(u32 rank, u32 skipped, u32 own) const {

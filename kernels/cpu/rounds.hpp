@@ -35,11 +35,16 @@ class Rounds {
     Batch& b = batches_[number];
     if (b.count) planner_.plan(b, 0, b.count);
     const Row* rows = r_.network.rows;
-    for (u32 k = 0; k < b.count; ++k) {
-      const bool is_tight = is_full(rows[b.sources[k]]) | is_full(rows[b.targets[k]]);
-      const bool is_plain = (b.kinds[k] == REINFORCED) | ((b.kinds[k] == CREATED) & !is_tight);
-      states_[number].of[k] = is_plain ? PLAIN : UNUSUAL;
-    }
+    State* states = states_[number].of;
+    Path::run([&] {
+      for (u32 k = 0; k < BATCH; ++k) states[k] = b.kinds[k] == REINFORCED ? PLAIN : UNUSUAL;
+      u32 creations[BATCH];
+      std::for_each_n(creations, list_equal<Path>(b.kinds, 0, b.count, CREATED, creations),
+                      [&](u32 k) {
+                        if (!is_full(rows[b.sources[k]]) && !is_full(rows[b.targets[k]]))
+                          states[k] = PLAIN;
+                      });
+    });
   }
 
   // Cuts the batches short if the status says why.

@@ -49,6 +49,14 @@ ADN_RULE u32 reinforcements_at(const Slots<Word>* row, u32 slot) {
   return block.sums[slot % BLOCK_SLOTS] - block.sum_before(slot % BLOCK_SLOTS);
 }
 
+// Calls visit(k) for each k, and fetch(k) some turns before. Requests that come in a burst, with
+// nothing that waits for them, are dropped.
+template <u32 TURNS, class Fetch, class Visit>
+ADN_RULE void fetch_ahead(u64 count, Fetch fetch, Visit visit) {
+  for (u64 k = 0; k < least(TURNS, count); ++k) fetch(k);
+  for (u64 k = 0; k < count; ++k) fetch(least(k + TURNS, count - 1)), visit(k);
+}
+
 template <class Word>
 ADN_RULE void prefetch_block(const Slots<Word>* block) {
   prefetch(block->ids);
@@ -61,6 +69,9 @@ ADN_RULE void prefetch_row(const Network& network, const Row& row, bool to_end =
   prefetch_block(blocks_of<Path>(network, row));
   if (to_end) prefetch_block(blocks_of<Path>(network, row) + row.degree / BLOCK_SLOTS);
 }
+
+// Whether an array with an entry for each node is too long to stay in the cache.
+ADN_RULE bool are_many(u64 nodes) { return nodes > 1 << 17; }
 
 // Whether most reads of a row would go to main memory.
 ADN_RULE bool is_large(const Network& network) {

@@ -106,11 +106,16 @@ class SparseSample {
     const Network network = r_.network;
     const u32* ranks = ranks_.data();
     u64 room = 2 * BLOCK_SLOTS;
-    for (u32 node = first; node < end; ++node) room += network.rows[node].degree;
+    u32 corners[GROUP], count = 0;  // the nodes that have links enough for a triangle
+    for (u32 node = first; node < end; ++node) {
+      room += network.rows[node].degree;
+      corners[count] = node, count += network.rows[node].degree > 1;
+    }
     u32 *heads = worker.room(3 * room), *tails = heads + room, *kept = tails + room;
 
     u64 ends = 0, links = 0;
-    for (u32 node = first; node < end; ++node) {
+    for (u32 n = 0; n < count; ++n) {
+      const u32 node = corners[n];
       const Row row = network.rows[node];
       const auto* block = blocks_of<Path>(network, row);
       prefetch(block + 2 * GROUP);
@@ -121,10 +126,15 @@ class SparseSample {
       }
       ends += row.degree;
     }
-    for (u64 k = 0; k < ends; ++k) {
+    const auto keep = [&](u64 k) {
       const u32 head = heads[k], tail = tails[k];
       kept[k] = u32(links), heads[links] = head, tails[links] = tail;
       links += ranks[head] > tail;
+    };
+    if (is_large(network)) {
+      fetch_ahead<32>(ends, [&](u64 k) { prefetch(ranks + heads[k]); }, keep);
+    } else {
+      for (u64 k = 0; k < ends; ++k) keep(k);
     }
     kept[ends] = u32(links);
 
@@ -135,7 +145,7 @@ class SparseSample {
     Out* outs = outs_.data();
     for (u32 node = first; node < end; ++node) {
       const u32 before = *kept;
-      kept += network.rows[node].degree;
+      kept += either(network.rows[node].degree > 1, network.rows[node].degree, 0);
       outs[node] = {(base + before) << 24 | (*kept - before)};
     }
   }
@@ -146,6 +156,7 @@ class SparseSample {
     const Out* outs = outs_.data();
     const u64 base = outs[first].first();
     const u32 links = u32(outs[end - 1].first() + outs[end - 1].count() - base);
+    if (!links) return;
     const u32 *all_heads = heads_.data(), *heads = all_heads + base;
     const u8* tails = tails_.data() + base;
     u64 size = std::max<u64>(worker.marks.size(), MARKS);
@@ -154,13 +165,10 @@ class SparseSample {
     u32 *marks = worker.marks.data(), mask = u32(size - 1);
 
     // The links of the next groups mostly follow these, so their first requests go out from here.
-    const u64 last = links_ - 1 - base;
+    const u64 last = listed_.load(RELAXED) - 1 - base;
     u32 longest = 0;
     for (u32 k = 0; k < links; ++k) {
-      if (is_far) {
-        prefetch(outs + heads[least(k + 2 * FETCHED, last)]);
-        prefetch(all_heads + outs[heads[least(k + FETCHED, last)]].first());
-      }
+      if (is_far) prefetch(outs + heads[least(k + 2 * FETCHED, last)]);
       marks[heads[k] & mask] |= 1u << tails[k];
       longest = std::max(longest, outs[heads[k]].count());
     }
@@ -170,6 +178,10 @@ class SparseSample {
     for (u32 k = 0; k < links;) {
       u64 paths = 0, found = 0;
       for (; k < links && paths < PATHS; ++k) {
+        if (is_far) {
+          const u32* later = all_heads + outs[heads[least(k + FETCHED, last)]].first();
+          prefetch(later), prefetch(later + COPIED - 1);
+        }
         const Out out = outs[heads[k]];
         const u32 origin = k * GROUP + tails[k];
         const auto copy = [&](u64 from) {
@@ -180,9 +192,12 @@ class SparseSample {
         for (u64 from = COPIED; ADN_RARELY(from < out.count()); from += COPIED) copy(from);
         starts[k] = u32(paths), paths += out.count();
       }
-      for (u64 n = 0; n < paths; ++n) {
-        hits[found] = u32(n);
-        found += marks[thirds[n] & mask] >> origins[n] % GROUP & 1;
+      for (u64 from = 0; from < paths; from += 64) {
+        u64 bits = 0;
+        for (u64 n = least(paths, from + 64); n-- > from;) {
+          bits = 2 * bits + (marks[thirds[n] & mask] >> origins[n] % GROUP & 1);
+        }
+        for (; bits; bits &= bits - 1) hits[found++] = u32(from + trailing_zeros(bits));
       }
       for (u64 n = 0; is_far && n < found; ++n) {
         const u32 v = heads[origins[hits[n]] / GROUP];

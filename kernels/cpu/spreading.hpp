@@ -7,6 +7,7 @@
 
 #include "../rules/process.hpp"
 #include "../rules/stretch.hpp"
+#include "rows.hpp"
 
 namespace adn {
 
@@ -53,6 +54,23 @@ void close_stretch(Realisation& r, const Spreading<Witness>& spreading, u32 step
       p.next_due = earliest;
     }
   }
+}
+
+// Brings into the cache what the process will read and write for these events.
+template <class RecordAt>
+ADN_RULE void fetch_states(const Spreading<>& rule, u32 count, RecordAt record_at) {
+  const auto fetch = [&](const auto* of_nodes, u64 k) {
+    const Record record = record_at(k);
+    prefetch(of_nodes + record.source);
+    prefetch(of_nodes + (record.target == NONE ? record.source : record.target));
+  };
+  const auto fetch_read = [&](u64 k) {
+    fetch(rule.p.state, k);
+    if (rule.p.spontaneous) fetch(rule.p.expiry, k);
+  };
+  fetch_ahead<16>(count, fetch_read, [&](u64 k) {
+    if (ADN_RARELY(rule.may_act(record_at(k)))) fetch(rule.p.carrier_step, k);
+  });
 }
 
 struct StateChange {

@@ -30,7 +30,7 @@ ADN_RULE void reinforce_link(const Network& network, u32 source, u32 slot, u32 t
   u32 hits;
   while (ADN_RARELY(!(hits = Path::equal(other->ids, source)))) ++other;
   Path::reinforce(*own, slot % BLOCK_SLOTS);
-  Path::reinforce(*other, Path::first_of(hits));
+  Path::reinforce(*other, first_slot<Path>(hits));
 }
 
 // Closes the gap, so that links stay in order of age. `own` is the link's reinforcements.
@@ -55,6 +55,9 @@ template <class Path>
 ADN_RULE void delete_node(const Network& network, u32 node) {
   Row& row = network.rows[node];
   auto* blocks = blocks_of<Path>(network, row);
+  for (u32 slot = 0; slot < row.degree; ++slot) {
+    prefetch_row<Path>(network, network.rows[id_at(blocks, slot)], is_large(network));
+  }
   for (u32 slot = 0, degree = row.degree; slot < degree; ++slot) {
     remove_end<Path>(network, id_at(blocks, slot), node, reinforcements_at(blocks, slot));
   }

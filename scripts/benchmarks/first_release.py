@@ -22,7 +22,7 @@ import gpu_adn as adn
 job = {"process": adn.SI(), "threads": 1, "backend": "cpu", "seed": 1, "progress": False}
 adn.simulate(adn.CommunityModel(), **job, steps=30, realisations=1, out=sys.argv[1] + "-first")
 began = time.perf_counter()
-adn.simulate(adn.CommunityModel(), **job, realisations=40, out=sys.argv[1])
+adn.simulate(adn.CommunityModel(), **job, realisations=100, out=sys.argv[1])
 print(time.perf_counter() - began)
 """
 FULL_SIZE = "run --nodes 6243322 --realisations 1 --process si --seed 1 --backend cpu --threads 2"

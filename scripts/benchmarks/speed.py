@@ -5,6 +5,12 @@ from collections.abc import Iterator
 from functools import partial
 
 import gpu_adn as adn
+from gpu_adn.backends import cpu, cpu_network
+from gpu_adn.backends.task import Task
+from gpu_adn.core.records import NONE, Status
+from gpu_adn.core.stream import Stream
+from gpu_adn.description.job import describe
+from gpu_adn.models.model import Model
 from scripts.benchmarks.common import Row, baselines, python, timed
 
 REALISATIONS = 20
@@ -48,12 +54,21 @@ def rows() -> Iterator[Row]:
 
 
 def _memoryless() -> Iterator[Row]:
-    """Its network turns dense. The two models have as many events."""
+    """Its network turns dense, so its samples are dear. The two models have as many events."""
     job = {"realisations": 1, "threads": 1, "backend": "cpu", "seed": 1, "progress": False}
-    for label, times in {"": None, ", sampled only at step 1 and at the end": [1]}.items():
-        means = timed(
-            memoryless=partial(adn.simulate, adn.MemorylessModel(), **job, times=times),
-            community=partial(adn.simulate, adn.CommunityModel(), **job, times=times),
-        )
+    models = {"memoryless": adn.MemorylessModel(), "community": adn.CommunityModel()}
+    runs = {"An event": _events_alone, "A realisation": partial(adn.simulate, **job)}
+    for what, run in runs.items():
+        means = timed(**{name: partial(run, model) for name, model in models.items()})
         ratio = means["memoryless"] / means["community"]
-        yield Row(f"Time of the memoryless model over the community model's{label}", ratio, "×")
+        yield Row(f"{what} of the memoryless model, over one of the community model", ratio, "×")
+
+
+def _events_alone(model: Model) -> None:
+    state = cpu.first_state(Task(describe(model).points[0], Stream(1, 0)))
+    state.arrays["measures.sample_steps"][:] = NONE
+    executor = cpu.executor_of(state)
+    while state["progress.status"] != Status.DONE:
+        executor.advance(1 << 24, 1)
+        if state["progress.status"] == Status.OUT_OF_ROOM:
+            cpu_network.enlarge(state)

@@ -24,7 +24,7 @@ struct Picks : Picking {
   ADN_RULE void actors(const Realisation& r, u64 first, u32 count, const BatchBits& bits,
                        u32* words) const {
     const u32 deletion = u32(r.nodes);
-    Path::pick_batch(picks, bits, count, words);
+    Path::template pick_nodes<Path>(picks, bits, count, words);
     for (u32 base = 0; base < count; base += 16) {
       for (u32 hits = Path::equal(words + base, deletion); hits; hits &= hits - 1) {
         const u32 k = base + Path::first_of(hits);
