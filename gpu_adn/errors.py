@@ -45,6 +45,10 @@ def unknown_parameter(kind: str, name: object, known: Iterable[str]) -> InputErr
     return unknown(kind, name, known)
 
 
+def both_given(first: str, second: str) -> InputError:
+    return InputError(f"`{first}` and `{second}` set the same thing. Leave one out.")
+
+
 def installing(extra: str) -> str:
     return f'Install the extra {extra!r}: in the clone of gpu-adn, pip install ".[{extra}]"'
 

@@ -4,17 +4,17 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from gpu_adn import _native
+from gpu_adn.backends import BACKENDS
 from gpu_adn.backends.cpu import Cores, CpuLane
 from gpu_adn.backends.cuda import NoDevice, cuda_backend, visible_cards
 from gpu_adn.backends.lanes import Backend
 from gpu_adn.backends.reference import ReferenceLane
 from gpu_adn.backends.weighing import Load, gpu_portion
-from gpu_adn.core.checks import OneOf, Whole, is_list
+from gpu_adn.core.checks import Whole, is_list
 from gpu_adn.core.machine import usable_cores, wanted_threads
 from gpu_adn.errors import InputError
 from gpu_adn.models.model import Model
 
-BACKENDS = OneOf(("auto", "cuda", "cpu", "reference"))
 FEEDERS = 2  # cores that a GPU needs: one to launch, and one to set up and store
 
 

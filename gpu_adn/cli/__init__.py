@@ -5,7 +5,7 @@ Commands import the library only when they run, so that `--help` answers at once
 
 import click
 
-from gpu_adn.cli import doctor, figures, fitting, logs, run, spreading, stores
+from gpu_adn.cli import completion, doctor, figures, fitting, logs, run, spreading, stores
 from gpu_adn.cli.frame import Commands
 
 
@@ -23,9 +23,13 @@ from gpu_adn.cli.frame import Commands
         spreading.spread,
         logs.export,
         doctor.doctor,
+        completion.completion,
     ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(package_name="gpu-adn", prog_name="gpu-adn")
 def main() -> None:
-    """Ensembles of activity-driven social networks, and spreading on them."""
+    """Ensembles of activity-driven social networks, and spreading on them.
+
+    Each command explains its options, as in 'gpu-adn run --help'.
+    """

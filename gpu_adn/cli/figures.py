@@ -3,10 +3,11 @@
 from typing import Any
 
 import click
+import cloup
 
 from gpu_adn.cli import text
 from gpu_adn.cli.log_options import LOG_OPTIONS, day_option, log_from, log_options
-from gpu_adn.cli.options import backend_options, option, settings_from
+from gpu_adn.cli.options import backend_options, option, path_argument, settings_from
 from gpu_adn.errors import InputError
 
 FIGURE_HELP = "The figure: a .png, .pdf or .svg file."
@@ -15,8 +16,8 @@ redraw_option = click.option(
 )
 
 
-@click.command()
-@click.argument("store")
+@cloup.command()
+@path_argument("store")
 @option("out", "FILE", FIGURE_HELP, "NAME.png beside NAME.zarr", type=str)
 @redraw_option
 def plot(store: str, out: str | None, overwrite: bool) -> None:
@@ -32,7 +33,7 @@ def plot(store: str, out: str | None, overwrite: bool) -> None:
     click.echo(f"Wrote {path}")
 
 
-@click.command()
+@cloup.command()
 @option(
     "out", "DIR", "Folder for the figures, claims and stores.", "none; it is required", type=str
 )
@@ -65,9 +66,9 @@ def paper(out: str | None, data: str | None, **options: Any) -> None:
     click.echo("\n".join(map(str, done["files"])))
 
 
-@click.command()
-@click.argument("log")
-@click.argument("store")
+@cloup.command()
+@path_argument("log")
+@path_argument("store")
 @option("out", "FILE", FIGURE_HELP, "NAME-compared.png beside NAME.zarr", type=str)
 @redraw_option
 @log_options

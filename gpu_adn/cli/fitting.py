@@ -5,10 +5,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
+import cloup
 
 from gpu_adn.cli import text
 from gpu_adn.cli.log_options import day_option, log_from, log_options
-from gpu_adn.cli.options import option
+from gpu_adn.cli.options import option, path_argument
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -17,8 +18,8 @@ FIXABLE = ["p_triangle", "delta", "p_delete", "memory", "focal_from"]
 FIXABLE += ["memory_exponent", "gap_shape", "warm_up"]
 
 
-@click.command()
-@click.argument("log")
+@cloup.command()
+@path_argument("log")
 @log_options
 @option("out", "FILE", "The config file to write.", "the log's name with -fit.toml, here", type=str)
 @option(

@@ -4,8 +4,9 @@ import re
 from typing import TYPE_CHECKING, Any
 
 import click
+import cloup
 
-from gpu_adn.cli.options import option, together
+from gpu_adn.cli.options import option
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,18 +32,15 @@ LOG_OPTIONS = (*HOW, "two_mode", "mutual")
 day_option = option(
     "day", "X", "Length of a day in the log's unit of time.", "known for dates and Unix times"
 )
-log_options = together(
-    [
-        *(option(name, *about, type=str) for name, about in HOW.items()),
-        click.option(
-            "--two-mode/--one-mode",
-            default=None,
-            help=f"Whether the ends are two kinds, as users and items are. [default: {FOUND}]",
-        ),
-        click.option(
-            "--mutual", is_flag=True, help="Keep only links used both ways. [default: off]"
-        ),
-    ]
+log_options = cloup.option_group(
+    "Reading the log",
+    *(option(name, *about, type=str) for name, about in HOW.items()),
+    click.option(
+        "--two-mode/--one-mode",
+        default=None,
+        help=f"Whether the ends are two kinds, as users and items are. [default: {FOUND}]",
+    ),
+    click.option("--mutual", is_flag=True, help="Keep only links used both ways. [default: off]"),
 )
 
 

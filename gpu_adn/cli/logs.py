@@ -5,10 +5,12 @@ import math
 from typing import TYPE_CHECKING, Any
 
 import click
+import cloup
 
 from gpu_adn.cli import text
+from gpu_adn.cli.completion import paths
 from gpu_adn.cli.log_options import LOG_OPTIONS, day_option, log_from, log_options
-from gpu_adn.cli.options import option, parsed, settings_from
+from gpu_adn.cli.options import measures_option, option, parsed, path_argument, settings_from
 from gpu_adn.errors import InputError
 
 if TYPE_CHECKING:
@@ -17,15 +19,16 @@ if TYPE_CHECKING:
 NEIGHBOURS_SHOWN = (1, 2, 3, 5, 10, 20, 50, 100)
 
 
-@click.command()
-@click.argument("log")
+@cloup.command()
+@path_argument("log")
 @log_options
-@click.option("--communities", is_flag=True, help="Add modularity and sizes. [default: off]")
+@measures_option("communities adds modularity and their sizes. A log gets the others in any case.")
+@click.option("--communities", is_flag=True, hidden=True)  # the earlier spelling of that
 @day_option
 @option("train_gap", "X", "Longest gap within a bursty train.", "a tenth of the mean gap")
 @option("plot", "FILE", "Draw its timing to a .png, .pdf or .svg file.", "none", type=str)
 @click.option("--json", "as_json", is_flag=True, help="Print every curve, as JSON. [default: off]")
-def measure(log: str, as_json: bool, plot: str | None, **options: Any) -> None:
+def measure(log: str, as_json: bool, plot: str | None, communities: bool, **options: Any) -> None:
     """Measure a contact log as a simulation is measured.
 
     LOG is a table with a time, a source and a target in each row: text, which may be compressed,
@@ -33,6 +36,7 @@ def measure(log: str, as_json: bool, plot: str | None, **options: Any) -> None:
     """
     from gpu_adn.logs.measuring import measure_log
 
+    options["measures"] = "communities" if communities else options["measures"]
     found = measure_log(log_from(log, options), **options)
     if plot is not None:
         from gpu_adn.figures import overview
@@ -69,17 +73,20 @@ def _summary(found: "xr.Dataset") -> str:
     return text.facts(values)
 
 
-@click.command()
-@click.argument("data", metavar="STORE|LOG")
-@click.option("--out", required=True, metavar="FILE", help="The file to write.")
+@cloup.command()
+@path_argument("data", metavar="STORE|LOG")
+@click.option(
+    "--out", required=True, metavar="FILE", help="The file to write.", shell_complete=paths
+)
 @option(
     "format",
     "NAME",
     "Events as csv, parquet or edgelist, or the network as graphml.",
     "from the extension",
+    ("csv", "parquet", "edgelist", "graphml"),
     type=str,
 )
-@option("step", "N", "Step of the network; in a log, a time.", "the last")
+@option("step", "N", "The step at whose end the network is taken; in a log, a time.", "the last")
 @option("realisation", "N", "Which one of a store.", 0)
 @option(
     "point", "NAME=X", "Value of a swept parameter; once for each.", "none", type=str, multiple=True

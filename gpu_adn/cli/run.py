@@ -3,55 +3,66 @@
 from typing import Any
 
 import click
+import cloup
 
 from gpu_adn.cli import text
+from gpu_adn.cli.job_options import model_options, process_options
 from gpu_adn.cli.options import (
+    MEASURES,
     backend_options,
-    model_options,
+    measures_option,
     option,
     parsed_list,
-    process_options,
     process_times_option,
     settings_from,
 )
 from gpu_adn.description.config import arguments_of, overridden, read_settings
-from gpu_adn.description.job import CHECKPOINT_SECONDS, REALISATIONS, STEPS
+from gpu_adn.description.job import CHECKPOINT_SECONDS, KEEP, REALISATIONS, STEPS
 from gpu_adn.errors import InputError
 
-MEASURES_HELP = (
-    "Costlier measures of each final network: degree_distribution, weight_distribution, "
-    "overlap_by_weight, clustering_under_removal, communities, or all."
-)
 
-
-@click.command()
-@option("out", "STORE", "Path or URL of the Zarr store.", "none; it is required", type=str)
-@option("config", "FILE", "A TOML file with these options as keys. Flags win.", "none", type=str)
-@model_options
-@option("steps", "N", "T: Length of a realisation. A step is N picks of a node.", STEPS)
-@option("realisations", "N", "Realisations at each point.", REALISATIONS)
-@option("seed", "N", "From 0 to 2^64 - 1.", "the store's, or else a random one")
-@click.option("--zip", "zipped", is_flag=True, help="Pair up the lists. [default: a full grid]")
-@process_options
-@option(
-    "keep",
-    "LIST",
-    "Also store any of networks, events, states (of each node), and checkpoints (from which a "
-    "later run with more steps goes on).",
-    "none",
-    type=str,
+@cloup.command()
+@cloup.option_group(
+    "Job",
+    option("out", "STORE", "Path or URL of the Zarr store.", "none; it is required", type=str),
+    option("config", "FILE", "A TOML file that describes the job. Flags win.", "none", type=str),
+    option("steps", "N", "T: Length of a realisation. A step is N picks of a node.", STEPS),
+    option("realisations", "N", "Realisations at each point.", REALISATIONS),
+    option("seed", "N", "From 0 to 2^64 - 1.", "the store's, or else a random one"),
+    click.option("--zip", "zipped", is_flag=True, help="Pair up the lists. [default: a full grid]"),
+    click.option("--overwrite", is_flag=True, help="Replace a gpu-adn store. [default: resume it]"),
+    click.option("--dry-run", is_flag=True, help="Only estimate what it takes. [default: run it]"),
 )
-@option("measures", "LIST", MEASURES_HELP, "none", type=str)
-@option(
-    "times", "LIST", "Steps that sample the network.", "ten a decade, and tenths", type=parsed_list
+@model_options()
+@process_options(on_log=False)
+@cloup.option_group(
+    "What to store",
+    option(
+        "keep",
+        "LIST",
+        "Any of networks, events, changes (who changed whose state), states (of each node), and "
+        "checkpoints (from which a later run with more steps goes on).",
+        "none",
+        KEEP.options,
+        type=str,
+    ),
+    measures_option(f"Costlier measures of each final network: {', '.join(MEASURES)}, or all."),
+    option(
+        "times",
+        "LIST",
+        "Steps that sample the network.",
+        "ten a decade, and tenths",
+        type=parsed_list,
+    ),
+    process_times_option,
 )
-@process_times_option
-@backend_options
-@option("devices", "LIST", "GPUs by number.", "every visible one", type=parsed_list)
-@option("scheduler", "ADDRESS", "Run on this Dask cluster.", "this machine", type=str)
-@option("checkpoint_every", "SECONDS", "Save unfinished work this often.", CHECKPOINT_SECONDS)
-@click.option("--overwrite", is_flag=True, help="Replace a gpu-adn store. [default: resume it]")
-@click.option("--dry-run", is_flag=True, help="Only estimate what it takes. [default: run it]")
+@cloup.option_group(
+    "Where to run",
+    backend_options,
+    option("devices", "LIST", "GPUs by number.", "every visible one", type=parsed_list),
+    option("scheduler", "ADDRESS", "Run on this Dask cluster.", "this machine", type=str),
+    option("checkpoint_every", "SECONDS", "Save unfinished work this often.", CHECKPOINT_SECONDS),
+)
 def run(
     config: str | None,
     zipped: bool,
@@ -64,6 +75,11 @@ def run(
 
     The defaults are the paper's. A comma list, such as --p-triangle 0,0.5,1, sweeps that parameter.
     The same command again finishes what is missing, and a larger one adds to the store.
+
+    \b
+    For example, ten SIR outbreaks at each of three values of p_triangle:
+      gpu-adn run --out sir.zarr --nodes 1000 --steps 20000 --realisations 10 \\
+          --p-triangle 0,0.5,1 --process sir --initial 5
     """
     settings = overridden(read_settings(config) if config else {}, settings_from(options))
     arguments = arguments_of(settings, zipped=zipped)

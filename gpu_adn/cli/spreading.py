@@ -3,12 +3,16 @@
 from typing import Any
 
 import click
+import cloup
 
 from gpu_adn.cli import text
+from gpu_adn.cli.job_options import process_options
 from gpu_adn.cli.log_options import log_from, log_options
 from gpu_adn.cli.options import (
+    backend_option,
+    former_flags,
     option,
-    process_options,
+    path_argument,
     process_times_option,
     settings_from,
 )
@@ -22,43 +26,45 @@ from gpu_adn.description.config import (
 )
 from gpu_adn.description.job import REALISATIONS
 from gpu_adn.errors import InputError
-from gpu_adn.processes.presets import PRESETS
 
-PASSED_ON = ["null", "step", "realisations", "seed", "keep", "process_times", "out"]
+PASSED_ON = ["null", "step_length", "realisations", "seed", "keep", "process_times", "out"]
 PASSED_ON += ["backend", "threads"]
 
 
-@click.command()
-@click.argument("log")
+@cloup.command(context_settings=former_flags(step="step-length"))
+@path_argument("log")
+@cloup.option_group(
+    "Job",
+    option(
+        "null",
+        "LIST",
+        "What to shuffle: none (the log itself), times, timelines, links, or all four in turn.",
+        "none",
+        ("none", "times", "timelines", "links", "all"),
+        type=str,
+    ),
+    option("step_length", "X", "In the log's unit of time; for dates, such as 1h.", "1 or 1s"),
+    option("realisations", "N", "Realisations at each point.", REALISATIONS),
+    option("seed", "N", "From 0 to 2^64 - 1.", "a random one"),
+    backend_option("auto, the CPU"),
+    option("threads", "N", "Realisations to run at once.", "every usable core"),
+)
+@process_options(on_log=True)
+@cloup.option_group(
+    "What to store",
+    option("out", "STORE", "Path or URL at which to save Zarr.", "print a summary only", type=str),
+    option(
+        "keep",
+        "LIST",
+        "Also changes (who changed whose state), states (of each node), or both.",
+        "neither",
+        ("changes", "states"),
+        type=str,
+    ),
+    process_times_option,
+    click.option("--overwrite", is_flag=True, help="Replace earlier results. [default: refuse]"),
+)
 @log_options
-@process_options
-@option("process", "NAME", f"One of {', '.join(PRESETS)}, or FILE.toml.", "si", type=str)
-@option("process_start", "N", "Steps before the process starts.", 0)
-@option("initial_nodes", "LIST", "Or these nodes, by their ids in the log.", "none", type=str)
-@option(
-    "null",
-    "LIST",
-    "What to shuffle: none (the log itself), times, timelines, links, or all four in turn.",
-    "none",
-    type=str,
-)
-@option(
-    "step", "X", "Length of a step in the log's unit of time; for dates, such as 1h.", "1 or 1s"
-)
-@option("realisations", "N", "Realisations at each point.", REALISATIONS)
-@option("seed", "N", "From 0 to 2^64 - 1.", "a random one")
-@option(
-    "keep",
-    "LIST",
-    "Also save changes (who changed whose state), states (of each node), or both.",
-    "neither",
-    type=str,
-)
-@process_times_option
-@option("out", "STORE", "Path or URL at which to save Zarr.", "print a summary only", type=str)
-@option("backend", "NAME", "One of auto, cuda, cpu, reference.", "auto, the CPU", type=str)
-@option("threads", "N", "Realisations to run at once.", "every usable core")
-@click.option("--overwrite", is_flag=True, help="Replace earlier results. [default: refuse]")
 def spread(log: str, overwrite: bool, **options: Any) -> None:
     """Run a process on a contact log, or on its null models.
 
@@ -81,10 +87,6 @@ def spread(log: str, overwrite: bool, **options: Any) -> None:
         "store": given.get("out", "none; --out saves the results"),
     }
     click.echo(f"{text.summary(summarise(result))}\n\n{text.facts(facts)}")
-
-
-# An option declared twice keeps its first place and its last meaning, which is the one for logs.
-spread.params = list({parameter.name: parameter for parameter in spread.params}.values())
 
 
 def _process_arguments(settings: dict[str, Any]) -> dict[str, Any]:

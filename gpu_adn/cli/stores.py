@@ -4,24 +4,34 @@ import sys
 from typing import Any
 
 import click
+import cloup
 
 import gpu_adn
 from gpu_adn.cli import text
-from gpu_adn.cli.options import backend_options, option, settings_from
+from gpu_adn.cli.options import backend_options, former_flags, option, path_argument, settings_from
+from gpu_adn.errors import InputError
 
 
-@click.command()
-@click.argument("store")
-@click.option("--config", is_flag=True, help="Print only the file that reruns it. [default: off]")
-def info(store: str, config: bool) -> None:
+@cloup.command(context_settings=former_flags(config="print-config"))
+@path_argument("store")
+@click.option(
+    "--print-config", is_flag=True, help="Print only the config file that reruns it. [default: off]"
+)
+def info(store: str, print_config: bool) -> None:
     """Show a store's job, provenance, progress and size."""
     about = gpu_adn.info(store)
-    # As bytes, since TOML is UTF-8 whatever the locale.
-    click.echo(about["config"].encode() if config else text.store(about), nl=not config)
+    if not print_config:
+        click.echo(text.store(about))
+    elif about["config"] is None:
+        raise InputError(
+            f"{store} comes from spread, which has no config. Leave out `print_config`."
+        )
+    else:
+        click.echo(about["config"].encode(), nl=False)  # TOML is UTF-8 whatever the locale
 
 
-@click.command()
-@click.argument("store")
+@cloup.command()
+@path_argument("store")
 @option("sample", "N", "Random realisations to recompute.", 5)
 @backend_options
 def verify(store: str, **options: Any) -> None:

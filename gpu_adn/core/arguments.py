@@ -16,6 +16,8 @@ from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
+from gpu_adn.errors import both_given
+
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 ROUNDING = 1e-13  # relative; many times what a step of linspace or geomspace is off by
@@ -50,6 +52,25 @@ def takes_arguments(function: Callable[Arguments, Result]) -> Callable[Arguments
         return function(*map(plain, positional), **plain(named))
 
     return converting
+
+
+def formerly(
+    **new_names: str,
+) -> Callable[[Callable[Arguments, Result]], Callable[Arguments, Result]]:
+    """Lets a function take the earlier names of its arguments, as in formerly(kind="null")."""
+
+    def decorate(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+        @functools.wraps(function)
+        def renaming(*positional: Any, **named: Any) -> Any:
+            for old in new_names.keys() & named.keys():
+                if new_names[old] in named:
+                    raise both_given(old, new_names[old])
+                named[new_names[old]] = named.pop(old)
+            return function(*positional, **named)
+
+        return renaming
+
+    return decorate
 
 
 def take_fields(instance: Any) -> None:

@@ -13,7 +13,7 @@ from gpu_adn.core.arguments import takes_arguments
 from gpu_adn.core.checks import MOST_NODES, Number, OneOf, Whole, is_list, shown
 from gpu_adn.core.files import PathLike, read_toml
 from gpu_adn.description.job import Job
-from gpu_adn.errors import InputError, unknown, unknown_parameter
+from gpu_adn.errors import InputError, both_given, unknown, unknown_parameter
 from gpu_adn.models import DEFAULT_MODEL
 from gpu_adn.models.model import FIELDS, MODELS, PARAMETERS, Model, is_per_node
 from gpu_adn.processes.initial import Share
@@ -107,8 +107,6 @@ def arguments_of(settings: Settings, *, zipped: bool = False) -> dict[str, Any]:
     if "steps" in values:
         arguments["steps"] = values.pop("steps")
     if process is not None:
-        if "process_start" in values:
-            values["start"] = values.pop("process_start")
         arguments["process"] = process.varied(**values, **listed)
     return arguments
 
@@ -140,7 +138,7 @@ def settings_of(job: Job) -> Settings:
     settings |= {"times": job.times, "process_times": job.process_times}
     if job.process is not None:
         first = job.points[0]
-        follows_steps = job.process.start is None and "steps" in job.sweep.values
+        follows_steps = job.process.process_start is None and "steps" in job.sweep.values
         settings |= _process_settings(job.process)
         settings["process_start"] = None if follows_steps else first.start
     for name, values in job.sweep.values.items():
@@ -275,7 +273,7 @@ def _lists_of_values(values: Settings, names: dict[str, str]) -> Settings:
         name, value, listed = names[key], values.pop(key), FIELDS[names[key]].listed
         assert listed
         if name in values and name in PARAMETERS:
-            raise InputError(f"`{name}` and `{key}` set the same thing. Leave one out.")
+            raise both_given(name, key)
         if not isinstance(value, str) and not is_list(value):
             what = "a value for each node" if listed.per_node else "a list of values"
             raise InputError(f"`{key}` is {shown(value)}, not {what}. Give a list or a file.")
@@ -288,9 +286,11 @@ def _lists_of_values(values: Settings, names: dict[str, str]) -> Settings:
 def _process_from(table: Mapping[str, Any]) -> Process:
     known = [field.name for field in dataclasses.fields(Process)]
     for key in table:
-        if key not in known:
+        if key not in (*known, "start"):
             raise unknown("key of a process", key, known)
     for key in ("states", "transitions"):
         if key not in table:
             raise InputError(f"The process has no {key!r}. Add them.")
+    if {"start", "process_start"} <= table.keys():
+        raise both_given("start", "process_start")
     return Process(**table)

@@ -21,7 +21,9 @@ from gpu_adn.processes.seeding import needs_links
 STEPS = 150_000
 REALISATIONS = 100
 CHECKPOINT_SECONDS = 240
-KEEP = OneOf(("networks", "events", "states", "checkpoints"), all_means=("networks", "events"))
+KEEP = OneOf(
+    ("networks", "events", "changes", "states", "checkpoints"), all_means=("networks", "events")
+)
 LARGE_RATE = 0.1  # of leaving a state in a step
 PROCESS_SETTINGS = ("process_start", "initial")
 
@@ -40,7 +42,7 @@ class Point:
 
     @property
     def start(self) -> int:
-        return (self.process.start or 0) if self.process else 0
+        return (self.process.process_start or 0) if self.process else 0
 
     @cached_property
     def times(self) -> np.ndarray:
@@ -78,6 +80,11 @@ class Job:
     process_times: tuple[int, ...] | None
     points: tuple[Point, ...]
 
+    @property
+    def needs_records(self) -> bool:
+        """Whether a back end has to report every event."""
+        return bool({"events", "changes"} & {*self.keep})
+
     def point_at(self, values: dict[str, Any]) -> Point:
         """The one point that has these values of the swept parameters, or this `point` number."""
         found = list(self.points)
@@ -114,14 +121,15 @@ def describe(
     if not isinstance(model, Model):
         raise InputError(f"`model` is {shown(model)}. Give one such as CommunityModel(nodes=1000).")
     if process is not None and not isinstance(process, Process):
-        raise InputError(f"`process` is {shown(process)}. Give one such as SI(start=1000).")
+        raise InputError(f"`process` is {shown(process)}. Give one such as SI(process_start=1000).")
     given = Sweep.of(sweep)
     _check_swept(given, model, process)
     if process is not None:  # an option or a shape that is swept is part of the process
         added = {*process.sweepable} - {*process.parameters, *PARAMETERS}
         process = process.varied(**{n: v[0] for n, v in given.values.items() if n in added})
-    elif "states" in KEEP.several("keep", keep):
-        raise InputError("`keep` states needs a process. Add `process`, or leave it out.")
+    kept = KEEP.several("keep", keep)
+    for name in {"changes", "states"} & {*kept} if process is None else ():
+        raise InputError(f"`keep` {name} needs a process. Add `process`, or leave it out.")
     indices = np.ndindex(given.shape)
     points = [
         _point(index, values, model, process, steps)
@@ -153,7 +161,8 @@ def describe(
         steps=points[0].steps,
         realisations=Whole(1, 100_000_000)("realisations", realisations),
         seed=None if seed is None else checked_seed(seed),
-        keep=KEEP.several("keep", keep),
+        # Events bring their changes, so asking for both is the same job.
+        keep=tuple(name for name in kept if name != "changes" or "events" not in kept),
         measures=measures,
         times=times,
         process_times=process_times,
@@ -212,16 +221,18 @@ def _point(
         model = dataclasses.replace(model, **of_model)
     model.check_whole()
     if process is not None:
-        start = values.pop("process_start", steps // 3 if process.start is None else process.start)
-        process = process.varied(start=start, **values)
+        start = values.pop(
+            "process_start", steps // 3 if process.process_start is None else process.process_start
+        )
+        process = process.varied(process_start=start, **values)
         _check_process(process, model, steps)
     return Point(index, {}, model, process, steps)
 
 
 def _check_process(process: Process, model: Model, steps: int) -> None:
-    if (process.start or 0) >= steps:
+    if (process.process_start or 0) >= steps:
         raise InputError(
-            f"`process_start` is {process.start:,}, but the run ends at step {steps:,}. "
+            f"`process_start` is {process.process_start:,}, but the run ends at step {steps:,}. "
             "Start earlier, or raise `steps`."
         )
     check_fit(list(process.selections.values()), model.nodes, process.immune or 0)
@@ -232,7 +243,7 @@ def _check_process(process: Process, model: Model, steps: int) -> None:
                 f"`{name}` asks for the most active nodes, but in the {model.name} model all are "
                 "equally active. Choose them in another way."
             )
-    if needs_links(process) and not process.start:
+    if needs_links(process) and not process.process_start:
         raise InputError(
             "`immune_by` acquaintance follows the links that exist when the process starts, and at "
             "`process_start` 0 there are none. Start later."

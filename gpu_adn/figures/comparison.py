@@ -13,7 +13,7 @@ from gpu_adn.figures import ensemble, files, overlays, style, timing
 from gpu_adn.figures.likeness import CURVES, NUMBERS, as_logged
 from gpu_adn.figures.overview import begun, caption
 from gpu_adn.figures.panels import against, curves, histogram
-from gpu_adn.logs.measuring import measure_log
+from gpu_adn.logs.measuring import measure_network, measure_timing
 from gpu_adn.measures.rhythm import Calendar
 from gpu_adn.reading.log import LogLike, read_log
 from gpu_adn.store.reader import StoreLike, job_of
@@ -49,12 +49,13 @@ def compare(
     path = None if out is None else files.figure_file(out, overwrite)
     dataset, _ = begun(store)
     job = job_of(dataset)
-    data = measure_log(log := read_log(log), day=day)
+    log = read_log(log)
     calendar = Calendar.of(log["time"].to_numpy(), day)
     days = np.ptp(calendar.time) / calendar.day if calendar else None
+    data = measure_network(log)
     networks = ensemble.of_network(dataset)
     runs = timing.of_runs(networks, job, days)
-    timed = timing.panels(runs, data) if runs else []
+    timed = timing.panels(runs, measure_timing(log, day)) if runs else []
     model, notes = as_logged(networks, job)
     names = [*NUMBERS, *(name for name in CURVES if name in model)]
     columns = {4: 2, 5: 3, 6: 3}.get(len(names) + len(timed), 4)

@@ -48,11 +48,11 @@ class Clock:
     def checked_step(self, step: StepLike) -> float:
         if isinstance(step, str | datetime.timedelta | np.timedelta64):
             step = self._seconds(step)
-        length = LENGTH("step", step)
+        length = LENGTH("step_length", step)
         if self.span / length >= MOST_STEPS:
             raise InputError(
-                f"`step` is {length:g}, which cuts the log into more than {MOST_STEPS:,} steps. "
-                f"Use {self.usual_step():g} or more."
+                f"`step_length` is {length:g}, which cuts the log into more than {MOST_STEPS:,} "
+                f"steps. Use {self.usual_step():g} or more."
             )
         return length
 
@@ -71,13 +71,13 @@ class Clock:
                 return float(step.removesuffix(OWN_UNIT))  # pandas would take it for nanoseconds
         if not self.dated:
             raise InputError(
-                f"`step` is {shown(step)}, but the log's times are numbers of no known unit. "
-                "Give a number in that unit, such as 3600 for an hour of seconds."
+                f"`step_length` is {shown(step)}, but the log's times are numbers of no known "
+                "unit. Give a number in that unit, such as 3600 for an hour of seconds."
             )
         try:
             return pd.Timedelta(step).total_seconds()
         except (ValueError, OverflowError):
             raise InputError(
-                f"`step` is {shown(step)}, which is not a length of time. "
+                f"`step_length` is {shown(step)}, which is not a length of time. "
                 "Give seconds, or a length such as '20s', '5min', '1h' or '7D'."
             ) from None

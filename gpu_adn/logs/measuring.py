@@ -1,17 +1,21 @@
 """The paper's measures of a log's network, and those that need the order of its contacts."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gpu_adn import _native, measures
-from gpu_adn.core.arguments import takes_arguments
+from gpu_adn import _native
+from gpu_adn.core.arguments import formerly, takes_arguments
 from gpu_adn.core.checks import Number
 from gpu_adn.measures.gaps import Gaps
 from gpu_adn.measures.links import aggregated, ends_of, grouped
 from gpu_adn.measures.network import Links
 from gpu_adn.measures.reach import reach
+from gpu_adn.measures.registry import MEASURE_NAMES, MEASURES
 from gpu_adn.measures.rhythm import Calendar
+from gpu_adn.measures.triangles import basics
 from gpu_adn.reading.limits import check_memory
 from gpu_adn.reading.log import LogLike, read_log
 from gpu_adn.variables import labelled
@@ -21,10 +25,11 @@ FEW_TRIANGLES = 2e7
 
 
 @takes_arguments
+@formerly(communities="measures")
 def measure_log(
     log: LogLike,
     *,
-    communities: bool = False,
+    measures: str | Iterable[str] = (),
     day: float | None = None,
     train_gap: float | None = None,
 ) -> xr.Dataset:
@@ -33,7 +38,8 @@ def measure_log(
     Args:
         log: A path, a DataFrame, or what `read_log` returned. To name columns or keep only
             mutual links, call `read_log` first.
-        communities: Whether to add `modularity` and `community_sizes`, which take longest.
+        measures: As for `simulate`. `"communities"` or `"all"` adds `modularity` and
+            `community_sizes`, which take longest. A log gets the other measures in any case.
         day: The length of a day in the log's unit of time, which the rhythms need. It is known for
             dates and for Unix times.
         train_gap: The longest gap within a bursty train, in that unit or for dates in seconds. By
@@ -47,27 +53,33 @@ def measure_log(
             `gap_correlation`, `train_distribution`, `reach`, `daily_rhythm` and `weekly_rhythm`,
             with their means or each node's own.
     """
+    # `communities=True`, the earlier spelling, arrives here as True.
+    asked = MEASURE_NAMES.several(
+        "measures", "all" if isinstance(measures, int) and measures else measures
+    )
     log = read_log(log)
-    source, target, ids = ends_of(log)
     timing = measure_timing(log, day, train_gap)
+    parts = [measure_network(log, "communities" in asked), timing]
+    notes = " ".join(log.attrs["notes"])
+    return xr.merge(parts, join="exact", compat="no_conflicts").assign_attrs(notes=notes)
+
+
+def measure_network(log: pd.DataFrame, with_communities: bool = False) -> xr.Dataset:
+    """All but the timing, of what `read_log` returned."""
+    source, target, ids = ends_of(log)
     network, first = aggregated(source, target, len(ids))
     _check_triangles(Links.of(network))
     counts = {"nodes": len(ids), "events": len(log), "links": len(first)}
     started = np.bincount(source, minlength=len(ids))
+    taken = [name for name in MEASURES if with_communities or name != "communities"]
     parts = [
         labelled(counts),
-        measures.basics(network),
-        measures.degree_distribution(network),
-        measures.weight_distribution(network),
-        measures.overlap_by_weight(network),
-        measures.clustering_under_removal(network),
-        *([measures.communities(network)] if communities else []),
+        basics(network),
+        *(MEASURES[name].function(network) for name in taken),
         labelled({"activity": started / len(log)}, {"node": ids.to_numpy()}),
         new_contacts(source, target, first, started),
-        timing,
     ]
-    notes = " ".join(log.attrs["notes"])
-    return xr.merge(parts, join="exact", compat="no_conflicts").assign_attrs(notes=notes)
+    return xr.merge(parts, join="exact", compat="no_conflicts")
 
 
 def _check_triangles(links: Links) -> None:

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from gpu_adn.core.arguments import takes_arguments
+from gpu_adn.core.arguments import formerly, takes_arguments
 from gpu_adn.core.checks import OneOf, Whole, checked_seed
 from gpu_adn.core.stream import Purpose, Stream
 from gpu_adn.measures.links import ends_of, link_keys
@@ -41,14 +41,15 @@ class Contacts:
 
 
 @takes_arguments
+@formerly(kind="null")
 def null_model(
-    log: LogLike, kind: str, *, seed: int | None = None, realisation: int = 0
+    log: LogLike, null: str, *, seed: int | None = None, realisation: int = 0
 ) -> pd.DataFrame:
     """A random log that keeps some features of a real one and destroys the others.
 
     Args:
         log: A log from `read_log`, or a path or a DataFrame that it reads with no options.
-        kind: `"times"` shuffles the time stamps among the contacts. `"timelines"` shuffles whole
+        null: `"times"` shuffles the time stamps among the contacts. `"timelines"` shuffles whole
             timelines among the links. `"links"` rewires the links, keeping every degree, and deals
             the timelines out to the new links.
         seed: From 0 to 2^64 - 1. By default a random one, which `attrs["seed"]` reports.
@@ -58,7 +59,7 @@ def null_model(
     Returns:
         `time`, `source` and `target`, as `read_log` gives them.
     """
-    shuffle = NULLS[OneOf(tuple(NULLS))("kind", kind)]
+    shuffle = NULLS[OneOf(tuple(NULLS))("null", null)]
     stream = Stream(chosen_seed(seed), Whole(0, 2**32 - 1)("realisation", realisation))
     log = read_log(log)
     source, target = (
@@ -66,7 +67,7 @@ def null_model(
         for end in shuffle(Contacts.of(log), stream)
     )
     sample = log.assign(source=source, target=target)
-    sample.attrs |= {"null": kind, "seed": stream.seed, "realisation": stream.realisation}
+    sample.attrs |= {"null": null, "seed": stream.seed, "realisation": stream.realisation}
     return sample
 
 

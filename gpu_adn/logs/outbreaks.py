@@ -24,6 +24,7 @@ from gpu_adn.store.metadata import FORMAT_VERSION, SPREAD_FORMAT, coordinates, r
 from gpu_adn.store.opening import MARKER, clear
 from gpu_adn.store.outputs import check_folder, refuse_taken
 from gpu_adn.store.place import IDENTITY, ROOT, Place
+from gpu_adn.store.spread_results import PREFIX
 from gpu_adn.units import readable
 from gpu_adn.variables import OF_NETWORK, VARIABLES
 
@@ -81,6 +82,7 @@ class Outbreaks:
         facts |= {"stream_version": STREAM_VERSION, "seed": str(job.seed)}
         facts |= {"process": job.process.name, "carriers": json.dumps(job.process.carriers)}
         facts |= {"states": json.dumps(job.process.all_states)}
+        facts |= {"ids": "integers" if self._ids.dtype.kind in "iu" else "text"}
         facts |= {"nodes": job.model.nodes, "steps": job.steps, **attrs}
         return xr.Dataset(variables | self._change_variables(job.process.all_states), axes, facts)
 
@@ -103,7 +105,7 @@ class Outbreaks:
         columns = {name: runs[name].to_numpy().repeat([*map(len, changes)]) for name in runs}
         columns |= {name: frame[name].to_numpy() for name in frame}
         columns |= {end: names[columns[end]] for end in ("node", "other")}
-        return {f"change_{n}": ("change", v, {"table": "changes"}) for n, v in columns.items()}
+        return {PREFIX + n: ("change", v, {"table": "changes"}) for n, v in columns.items()}
 
 
 def free_place(out: PathLike, overwrite: bool) -> Place:

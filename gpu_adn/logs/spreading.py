@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from gpu_adn.backends.choice import BACKENDS
-from gpu_adn.core.arguments import takes_arguments
+from gpu_adn.backends import BACKENDS
+from gpu_adn.core.arguments import formerly, takes_arguments
 from gpu_adn.core.checks import OneOf, is_list, shown
 from gpu_adn.core.files import PathLike
 from gpu_adn.description.job import PROCESS_SETTINGS, REALISATIONS, describe, warn_of_update
@@ -28,12 +28,13 @@ NULL_NAMES = OneOf(("none", *NULLS))
 
 
 @takes_arguments
+@formerly(step="step_length")
 def spread(
     log: LogLike,
     process: Process | None = None,
     *,
     null: str | Iterable[str] = "none",
-    step: StepLike | None = None,
+    step_length: StepLike | None = None,
     initial_nodes: Iterable[Any] | None = None,
     sweep: SweepLike = None,
     realisations: int = REALISATIONS,
@@ -53,18 +54,18 @@ def spread(
 
     Args:
         log: A log from `read_log`, or a path or a DataFrame that it reads with no options.
-        process: By default `SI()`. It starts before the first contact unless it has a `start`.
-            Numbers that its `initial` lists are ids of the log.
-        null: `"none"` for the log itself, or a kind that `null_model` takes. A list of them, or
+        process: By default `SI()`. It starts before the first contact, or at its
+            `process_start`. Numbers that its `initial` lists are ids of the log.
+        null: `"none"` for the log itself, or one that `null_model` takes. A list of them, or
             `"all"`, adds the dimension `null`. Each realisation has a fresh sample.
-        step: The length of a step, in the log's unit of time. For dates it is in seconds, or a
-            length such as `"1h"`. By default 1. Spontaneous transitions have their probability in
-            each step, and results count time in steps.
+        step_length: In the log's unit of time. For dates it is in seconds, or a length such as
+            `"1h"`. By default 1. Spontaneous transitions have their probability in each step, and
+            results count time in steps.
         initial_nodes: Ids of the nodes that start the process, in place of its `initial`.
         sweep: As in `simulate`, of the process's parameters, `process_start` and `initial`.
         realisations: How many to run at each point.
         seed: From 0 to 2^64 - 1. By default a random one, which `attrs["seed"]` reports.
-        keep: `"changes"` adds who changed whose state and when, along the dimension `change`.
+        keep: `"changes"` adds who changed whose state and when, for `read_changes`.
             `"states"` adds each node's last state, and when it first became a carrier.
         process_times: Steps, counted from its start, at which to sample the process.
         out: A path or URL at which to save the results as Zarr.
@@ -88,7 +89,7 @@ def spread(
     place = None if out is None else outbreaks.free_place(out, overwrite)
     log = read_log(log)
     clock, ids = Clock.of(log), log["source"].cat.categories
-    length = _usual_step(clock, process) if step is None else clock.checked_step(step)
+    length = _usual_step(clock, process) if step_length is None else clock.checked_step(step_length)
     steps = clock.steps(length)
     if initial_nodes is not None and "initial" in Sweep.of(sweep).values:
         raise InputError("`initial_nodes` is given, and `initial` is swept. Leave one out.")
@@ -125,7 +126,7 @@ def _checked_process(process: Process | None, sweep: SweepLike) -> Process:
     for name in Sweep.of(sweep).values:
         if name not in known:
             raise unknown("parameter of the process to sweep", name, known)
-    return process.varied(start=process.start or 0)
+    return process.varied(process_start=process.process_start or 0)
 
 
 def _checked_nulls(null: str | Iterable[str]) -> tuple[str, ...]:
@@ -142,13 +143,13 @@ def _usual_step(clock: Clock, process: Process) -> float:
     ):
         raise InputError(
             f"The log lasts {clock.told(clock.span)}, which steps of 1 do not suit, and the "
-            f"process counts in steps. Give `step`, such as {length:g}."
+            f"process counts in steps. Give `step_length`, such as {length:g}."
         )
     return length
 
 
 def _check_starts(process: Process, sweep: SweepLike, steps: int) -> None:
-    for start in Sweep.of(sweep).values.get("process_start", [process.start]):
+    for start in Sweep.of(sweep).values.get("process_start", [process.process_start]):
         if isinstance(start, int | float) and start >= steps:
             raise InputError(
                 f"`process_start` is {start:,}, but the log ends at step {steps:,}. "

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -45,6 +45,8 @@ DRAWN = {"displaced_by": "activities"}
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class WithActivities(Model):
+    topic: ClassVar = "Activities"
+
     gamma: float = parameter(
         2.8, "γ", "Exponent of the activity distribution.", Number(0, 100), **DRAWN
     )

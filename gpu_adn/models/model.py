@@ -8,9 +8,9 @@ from typing import Any, ClassVar, TypeVar
 import numpy as np
 
 from gpu_adn.core.arguments import take_fields
-from gpu_adn.core.checks import MOST_NODES, PROBABILITY, Whole, is_list
+from gpu_adn.core.checks import MOST_NODES, PROBABILITY, Whole, is_list, shown
 from gpu_adn.core.node_values import read_numbers
-from gpu_adn.errors import InputError, unknown_parameter
+from gpu_adn.errors import InputError, both_given, unknown_parameter
 from gpu_adn.models.parts import Parts
 
 Check = Callable[[str, Any], Any]
@@ -51,9 +51,15 @@ def parameter(default: Any, symbol: str, meaning: str, check: Check | None, **mo
     return dataclasses.field(default=default, metadata={"parameter": declared})
 
 
+def for_each_node() -> Any:
+    """A field named as the key of a `Listed`. What it is given moves to that parameter."""
+    return dataclasses.field(default=None, repr=False)
+
+
 MODELS: dict[str, type["Model"]] = {}
 FIELDS: dict[str, Parameter] = {}  # of all models
 PARAMETERS: dict[str, Parameter] = {}  # those that take one value, and so can be swept
+TOPICS: dict[str, str] = {}  # of each field
 Preset = TypeVar("Preset", bound=type["Model"])
 
 
@@ -68,6 +74,7 @@ def registered(model: Preset) -> Preset:
         for name, field in getattr(base, "__dataclass_fields__", {}).items():
             if declared := field.metadata.get("parameter"):
                 FIELDS.setdefault(name, declared)
+                TOPICS.setdefault(name, vars(base).get("topic", Model.topic))
                 PARAMETERS.update({name: FIELDS[name]} if declared.check else {})
     return model
 
@@ -77,6 +84,7 @@ class Model:
     """Nodes that may be deleted, and the parts that run them."""
 
     name: ClassVar[str]
+    topic: ClassVar[str] = "Model"  # the heading, in the help, of the fields that a class declares
     ranks_nodes: ClassVar[bool] = True  # whether some are more active than others
 
     # By default as many as the values given for each node.
@@ -106,9 +114,11 @@ class Model:
         fields = {name: FIELDS[name] for name in self.field_names()}
         lists, sizes = {}, dict[str, int]()
         for name, field in fields.items():
-            value = getattr(self, name)
+            key = self._key_given_for(name)
+            value = getattr(self, key)
             if field.listed and value is not None and (is_list(value) or not field.check):
-                lists[name] = field.listed.check(name, value)
+                lists[name] = field.listed.check(key, value)
+                object.__setattr__(self, key, None)
                 sizes |= {name: len(lists[name])} if field.listed.per_node else {}
         if self.nodes is None:
             object.__setattr__(self, "nodes", next(iter(sizes.values()), DEFAULT_NODES))
@@ -126,6 +136,17 @@ class Model:
                     f"`{name}` has {size:,} values for {self.nodes:,} nodes. Give one for "
                     "each node; to try several values of a parameter, sweep it."
                 )
+
+    def _key_given_for(self, name: str) -> str:
+        """The field that holds a parameter's value: its own, or the one `for_each_node`."""
+        listed = FIELDS[name].listed
+        if not listed or listed.key == name or (values := getattr(self, listed.key)) is None:
+            return name
+        if is_list(own := getattr(self, name)) or own != getattr(type(self), name):
+            raise both_given(name, listed.key)
+        if not is_list(values):
+            raise InputError(f"`{listed.key}` is {shown(values)}. Give a value for each node.")
+        return listed.key
 
     def parts(self) -> Parts:
         raise NotImplementedError

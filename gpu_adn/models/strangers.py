@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from gpu_adn.core.node_labels import checked_labels, read_labels
 from gpu_adn.core.stream import WORD, Purpose, below
 from gpu_adn.errors import InputError
 from gpu_adn.models.activities import WithActivities
-from gpu_adn.models.model import Listed, parameter
+from gpu_adn.models.model import Listed, for_each_node, parameter
 from gpu_adn.models.parts import Dice, Members, Scene, Start, Strangers
 
 P_INSIDE = 0.9
@@ -29,6 +29,8 @@ def _checked_attractiveness(name: str, values: Any) -> np.ndarray:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class WithPreferences(WithActivities):
+    topic: ClassVar = "Attractiveness and modules"
+
     attractiveness: float | Sequence[float] | np.ndarray = parameter(
         0.0,
         "b",
@@ -62,6 +64,8 @@ class WithPreferences(WithActivities):
         is_addition=True,
         unsaid=P_INSIDE,
     )
+    node_attractiveness: Sequence[float] | np.ndarray | None = for_each_node()
+    node_modules: Sequence[int | str] | np.ndarray | None = for_each_node()
 
     @property
     def has_modules(self) -> bool:
@@ -82,7 +86,7 @@ class WithPreferences(WithActivities):
 
     def idle(self) -> dict[str, str]:
         return super().idle() | (
-            {} if self.has_modules else {"p_inside": "`module_size` or modules"}
+            {} if self.has_modules else {"p_inside": "`module_size` or `node_modules`"}
         )
 
 

@@ -30,20 +30,17 @@ PHONE_MEAN_DEGREE = 2 * 16_783_865 / 6_243_322  # the links and customers that t
 
 USUAL = Setting()
 P_TRIANGLES = (0.0, 0.25, 0.5, 0.75, 0.9, 1.0)
-DELTAS = (0.0, 0.5, 1.0, 2.0)
+DELTAS = (0.0, 0.25, 0.5, 1.0, 1.5, 2.0)
 P_DELETES = (1e-5, USUAL.p_delete, 1e-4)
 NEARLY_CLOSED = 0.99  # the p_triangle at which the paper varies delta under SI
 
 
 def along_p_triangle(p_delete: float = USUAL.p_delete) -> list[Setting]:
-    """Away from the usual p_delete a line has three points, the fewest that show its bend."""
-    values = P_TRIANGLES if p_delete == USUAL.p_delete else (0.0, 0.5, 1.0)
-    return [Setting(p_triangle=value, p_delete=p_delete) for value in values]
+    return [Setting(p_triangle=value, p_delete=p_delete) for value in P_TRIANGLES]
 
 
 def along_delta(p_triangle: float, p_delete: float = USUAL.p_delete) -> list[Setting]:
-    values = DELTAS if p_delete == USUAL.p_delete else (0.0, 1.0, 2.0)
-    return [Setting(p_triangle, value, p_delete) for value in values]
+    return [Setting(p_triangle, value, p_delete) for value in DELTAS]
 
 
 ALONG_P_DELETE = [Setting(p_delete=value) for value in (*P_DELETES, 5e-4)]
@@ -64,6 +61,7 @@ POINTS = sorted(
 )
 
 # Removal costs as much as a small simulation, so the points that show it have a store of their own.
+# A folder of an earlier release must grow into these stores, so no point may leave either.
 CORRELATED = sorted({*along_p_triangle(), *along_delta(USUAL.p_triangle)})
 DISTRIBUTIONS = ("degree_distribution", "weight_distribution")
 STORES = {

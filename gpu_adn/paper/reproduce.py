@@ -11,12 +11,12 @@ from matplotlib.figure import Figure
 from gpu_adn.core.arguments import takes_arguments
 from gpu_adn.core.files import PathLike
 from gpu_adn.figures import files
-from gpu_adn.logs.measuring import measure_log
+from gpu_adn.logs.measuring import measure_network
 from gpu_adn.models.contact.community import CommunityModel
 from gpu_adn.paper import design, drawing, report
 from gpu_adn.paper.claims import judge
 from gpu_adn.processes.presets import SI
-from gpu_adn.reading.log import LogLike
+from gpu_adn.reading.log import LogLike, read_log
 from gpu_adn.running.plan import Plan
 from gpu_adn.store.metadata import root_attributes
 from gpu_adn.store.outputs import Output, local_path
@@ -65,7 +65,7 @@ def reproduce_paper(
     figure_paths, claims_path = _paths(folder, size)
     options = {"overwrite": overwrite, "backend": backend, "threads": threads}
     plans = _plans(folder, size, realisations, seed, options)
-    measured = None if data is None else measure_log(data)
+    measured = None if data is None else measure_network(read_log(data))
     *sweeps, networks = (plan.run(progress) for plan in plans)
     results = _joined(sweeps)
     sheets = drawing.Sheets(results, size.nodes, measured)
@@ -113,7 +113,7 @@ def _plans(
         Plan.of(
             CommunityModel(nodes=size.nodes),
             sweep=[setting._asdict() for setting in points],
-            process=SI(start=design.SI_START),
+            process=SI(process_start=design.SI_START),
             measures=measures,
             realisations=size.realisations if realisations is None else realisations,
             seed=seed,

@@ -8,7 +8,7 @@ import itertools
 from collections.abc import Callable
 from typing import Any
 
-from gpu_adn.core.arguments import takes_arguments
+from gpu_adn.core.arguments import formerly, takes_arguments
 from gpu_adn.core.checks import Whole
 from gpu_adn.processes.initial import Selection
 from gpu_adn.processes.process import MOST_STATES, Process
@@ -21,8 +21,13 @@ EXPOSURES = 2
 
 
 @takes_arguments
+@formerly(start="process_start")
 def SI(
-    *, transmission: float = 1.0, initial: Selection = 1, start: int | None = None, **options: Any
+    *,
+    transmission: float = 1.0,
+    initial: Selection = 1,
+    process_start: int | None = None,
+    **options: Any,
 ) -> Process:
     """The paper's process: a contact infects, either way, with probability `transmission`."""
     return Process(
@@ -32,18 +37,19 @@ def SI(
         parameters={"transmission": transmission},
         carriers=["I"],
         initial=initial,
-        start=start,
+        process_start=process_start,
     ).varied(**options)
 
 
 @takes_arguments
+@formerly(start="process_start")
 def SIS(
     *,
     transmission: float = 1.0,
     recovery: float = RECOVERY,
     recovery_shape: float | None = None,
     initial: Selection = 1,
-    start: int | None = None,
+    process_start: int | None = None,
     **options: Any,
 ) -> Process:
     """As SI, and an infected node turns susceptible with probability `recovery` a step.
@@ -57,18 +63,19 @@ def SIS(
         parameters={"transmission": transmission, "recovery": recovery},
         carriers=["I"],
         initial=initial,
-        start=start,
+        process_start=process_start,
     ).varied(**_given(recovery_shape=recovery_shape), **options)
 
 
 @takes_arguments
+@formerly(start="process_start")
 def SIR(
     *,
     transmission: float = 1.0,
     recovery: float = RECOVERY,
     recovery_shape: float | None = None,
     initial: Selection = 1,
-    start: int | None = None,
+    process_start: int | None = None,
     **options: Any,
 ) -> Process:
     """As SI, and an infected node turns immune with probability `recovery` a step."""
@@ -79,11 +86,12 @@ def SIR(
         parameters={"transmission": transmission, "recovery": recovery},
         carriers=["I"],
         initial=initial,
-        start=start,
+        process_start=process_start,
     ).varied(**_given(recovery_shape=recovery_shape), **options)
 
 
 @takes_arguments
+@formerly(start="process_start")
 def SEIR(
     *,
     transmission: float = 1.0,
@@ -92,7 +100,7 @@ def SEIR(
     recovery: float = RECOVERY,
     recovery_shape: float | None = None,
     initial: Selection = 1,
-    start: int | None = None,
+    process_start: int | None = None,
     **options: Any,
 ) -> Process:
     """As SIR, but an exposed node turns infectious only with probability `incubation` a step."""
@@ -107,17 +115,18 @@ def SEIR(
         parameters={"transmission": transmission, "incubation": incubation, "recovery": recovery},
         carriers=["I"],
         initial=initial,
-        start=start,
+        process_start=process_start,
     ).varied(**_given(incubation_shape=incubation_shape, recovery_shape=recovery_shape), **options)
 
 
 @takes_arguments
+@formerly(start="process_start")
 def Rumour(
     *,
     transmission: float = 1.0,
     recovery: float = STIFLING,
     initial: Selection = 1,
-    start: int | None = None,
+    process_start: int | None = None,
     **options: Any,
 ) -> Process:
     """Daley and Kendall's rumour.
@@ -136,13 +145,18 @@ def Rumour(
         parameters={"transmission": transmission, "recovery": recovery},
         carriers=["spreader"],
         initial=initial,
-        start=start,
+        process_start=process_start,
     ).varied(**options)
 
 
 @takes_arguments
+@formerly(start="process_start")
 def Walk(
-    *, transmission: float = 1.0, initial: Selection = 1, start: int | None = None, **options: Any
+    *,
+    transmission: float = 1.0,
+    initial: Selection = 1,
+    process_start: int | None = None,
+    **options: Any,
 ) -> Process:
     """A random walker that crosses a contact with probability `transmission`.
 
@@ -156,13 +170,18 @@ def Walk(
         reinserted={"walker": "walker"},
         carriers=["walker"],
         initial=initial,
-        start=start,
+        process_start=process_start,
     ).varied(**options)
 
 
 @takes_arguments
+@formerly(start="process_start")
 def Voter(
-    *, transmission: float = 1.0, initial: Selection = 0.5, start: int | None = None, **options: Any
+    *,
+    transmission: float = 1.0,
+    initial: Selection = 0.5,
+    process_start: int | None = None,
+    **options: Any,
 ) -> Process:
     """The voter model: a caller copies its callee's opinion with probability `transmission`.
 
@@ -176,18 +195,19 @@ def Voter(
         reinserted={"B": "B"},
         carriers=["B"],
         initial=initial,
-        start=start,
+        process_start=process_start,
     ).varied(**options)
 
 
 @takes_arguments
+@formerly(start="process_start")
 def ComplexContagion(
     *,
     exposures: int = EXPOSURES,
     transmission: float = 1.0,
     forgetting: float = 0.0,
     initial: Selection = 0.1,
-    start: int | None = None,
+    process_start: int | None = None,
     **options: Any,
 ) -> Process:
     """A node adopts for good after so many `exposures`, from the same adopter or from several.
@@ -206,7 +226,7 @@ def ComplexContagion(
         parameters={"transmission": transmission, "forgetting": forgetting},
         carriers=["adopter"],
         initial=initial,
-        start=start,
+        process_start=process_start,
     ).varied(**options)
 
 

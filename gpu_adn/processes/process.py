@@ -6,10 +6,10 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, wraps
 from typing import Any
 
-from gpu_adn.core.arguments import plain, take_fields, takes_arguments, warn
+from gpu_adn.core.arguments import formerly, plain, take_fields, takes_arguments, warn
 from gpu_adn.core.checks import MOST_STEPS, Number, OneOf, Whole, is_list, shown
 from gpu_adn.errors import InputError, unknown
 from gpu_adn.processes.initial import Selection, checked_selection
@@ -59,7 +59,7 @@ class Process:
             that `initial` names, or else the second state.
         reinserted: The state of a node after its deletion, or a mapping from its state before. By
             default the first state.
-        start: Steps that pass before the process starts. By default a third of them.
+        process_start: Steps that pass before the process starts. By default a third of them.
         name: A label for figures and summaries.
         initial_state: If `initial` names several states, the one that a sweep of it varies. By
             default the first of them that is a carrier.
@@ -77,7 +77,7 @@ class Process:
     initial: Selection | Mapping[str, Selection] = 1
     carriers: Sequence[str] = ()
     reinserted: str | Mapping[str, str] | None = None
-    start: int | None = None
+    process_start: int | None = None
     name: str = "custom"
     initial_state: str | None = None
     update: str | None = None
@@ -100,8 +100,8 @@ class Process:
         keep("initial_state", self._checked_initial_state())
         keep("reinserted", self._checked_reinserted())
         keep("name", str(self.name))
-        if self.start is not None:
-            keep("start", Whole(0, MOST_STEPS)("process_start", self.start))
+        if self.process_start is not None:
+            keep("process_start", Whole(0, MOST_STEPS)("process_start", self.process_start))
         for name, check in OPTIONS.items():
             keep(name, None if getattr(self, name) is None else check(name, getattr(self, name)))
         if self.immune is not None and (IMMUNE in self.states or len(self.states) == MOST_STATES):
@@ -110,6 +110,11 @@ class Process:
                 f"under {MOST_STATES} states."
             )
         self._check_sums()
+
+    @property
+    def start(self) -> int | None:
+        """The earlier name of `process_start`."""
+        return self.process_start
 
     @cached_property
     def exits(self) -> Exits:
@@ -186,13 +191,15 @@ class Process:
         return self.reinserted or self.states[0]
 
     @takes_arguments
+    @formerly(start="process_start")
     def varied(self, **values: Any) -> "Process":
-        """The same table with other parameters, `initial`, `start`, `schedule` or options.
+        """The same table with other parameters, `initial`, `process_start`, `schedule` or options.
 
         `recovery_shape`, or the like, makes the wait for that transition gamma, of the same mean.
         """
         options = [name for name in (*OPTIONS, "schedule") if name not in self.parameters]
-        own = {name: values.pop(name) for name in ("initial", "start", *options) if name in values}
+        options += ["initial", "process_start"]
+        own = {name: values.pop(name) for name in options if name in values}
         if "initial" in own and not isinstance(own["initial"], Mapping):
             own["initial"] = self.selections | {self.seeded: own["initial"]}
         transitions, shapes = dict(self.transitions), self.shapes
@@ -336,6 +343,21 @@ class Process:
             pairs = self.reinserted.items()
             return {self._known(old, place): self._known(new, place) for old, new in pairs}
         return self.states[0] if self.reinserted is None else self._known(self.reinserted, place)
+
+
+def _also_taking_start(initialise: Callable[..., None]) -> Callable[..., None]:
+    """`start` prevails, as `dataclasses.replace(process, start=...)` passes both names."""
+
+    @wraps(initialise)
+    def renaming(self: Process, *positional: Any, **values: Any) -> None:
+        if "start" in values:
+            values["process_start"] = values.pop("start")
+        initialise(self, *positional, **values)
+
+    return renaming
+
+
+Process.__init__ = _also_taking_start(Process.__init__)  # type: ignore[method-assign]
 
 
 def _checked_states(states: Any) -> tuple[str, ...]:

@@ -17,7 +17,11 @@ class Spreading:
         self, process: Process, stream: Stream, states: np.ndarray, times: np.ndarray
     ) -> None:
         """It is sampled at `times` from its start."""
-        self.table, self.stream, start = FixedProcess.of(process), stream, process.start or 0
+        self.table, self.stream, start = (
+            FixedProcess.of(process),
+            stream,
+            process.process_start or 0,
+        )
         self.state = states.copy()
         self.earlier: dict[int, int] = {}  # in a snapshot, of the nodes that have changed since
         self.carrier_step = np.full(len(states), NONE, np.uint32)

@@ -60,7 +60,9 @@ class FixedProcess:
             carriers=tuple(sorted({names.index(state) for state in process.carriers})),
             reinserted=tuple(names.index(process.after_deletion(state)) for state in names),
             snapshot=process.update == "snapshot",
-            switch_steps=[(process.start or 0) + step for step in [*process.scheduled_exits][1:]],
+            switch_steps=[
+                (process.process_start or 0) + step for step in [*process.scheduled_exits][1:]
+            ],
             exits=list(map(_fixed, periods)),
             survival=survival,
             timed=timed,

@@ -36,7 +36,9 @@ def connected(client: Any) -> Iterator[Any]:
     """The user's client, or one of our own for a scheduler's address."""
     if not isinstance(client, str):
         if client is not None and not hasattr(client, "scheduler_info"):
-            raise BackendError(f"`client` is {client!r}. Give a dask.distributed.Client.")
+            raise BackendError(
+                f"`scheduler` is {client!r}. Give an address, or a dask.distributed.Client."
+            )
         yield client
         return
     try:

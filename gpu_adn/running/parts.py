@@ -114,7 +114,7 @@ class _Feed:
             point,
             stream,
             wants_links="networks" in job.keep or bool(job.measures),
-            wants_records="events" in job.keep,
+            wants_records=job.needs_records,
             wants_states="states" in job.keep,
             watch=watcher,
             begin=watcher.follower.begin if watcher.follower else lambda states: None,

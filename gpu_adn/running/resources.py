@@ -33,7 +33,7 @@ def lane_memory(layout: Layout, point: Point) -> float:
     if "clustering_under_removal" in job.measures:
         by_chance = (size.mean_square_degree / max(size.mean_degree, 1)) ** 3 / 6
         memory += 60 * (size.links + min(by_chance, point.model.nodes**3 / 6))
-    return memory + (30e6 if "events" in job.keep else 0)
+    return memory + (30e6 if job.needs_records else 0)
 
 
 def stored_bytes(layout: Layout, point: Point) -> float:
@@ -86,7 +86,12 @@ def seconds_per_work(layout: Layout) -> float:
     }
     start = point.start * steps // point.steps
     process = point.process and dataclasses.replace(
-        point.process, start=start, initial=1, initial_state=None, immune=None, immune_by=None
+        point.process,
+        process_start=start,
+        initial=1,
+        initial_state=None,
+        immune=None,
+        immune_by=None,
     )
     try:
         reduced = dataclasses.replace(model, nodes=nodes, **each)

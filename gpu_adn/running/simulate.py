@@ -6,7 +6,7 @@ from typing import Any
 
 import xarray as xr
 
-from gpu_adn.core.arguments import takes_arguments
+from gpu_adn.core.arguments import formerly, takes_arguments
 from gpu_adn.description.job import CHECKPOINT_SECONDS, REALISATIONS, STEPS
 from gpu_adn.description.sweep import SweepLike
 from gpu_adn.models.model import Model
@@ -16,6 +16,7 @@ from gpu_adn.running.plan import Plan
 
 
 @takes_arguments
+@formerly(client="scheduler")
 def simulate(
     model: Model,
     *,
@@ -34,7 +35,7 @@ def simulate(
     backend: str = "auto",
     threads: int | None = None,
     devices: Sequence[int] | None = None,
-    client: Any = None,
+    scheduler: Any = None,
     progress: bool | None = None,
 ) -> xr.Dataset:
     """Runs an ensemble. Realisation r of a seed has the same bits however it is run.
@@ -45,14 +46,15 @@ def simulate(
             mapping, along the dimension `point`. Any parameter of the model or the process can be
             swept, and so can `steps`, `process_start`, `initial`, `update`, `immune` and
             `immune_by`.
-        process: What spreads over the contacts, such as `SI(start=50_000)`.
+        process: What spreads over the contacts, such as `SI(process_start=50_000)`.
         steps: T, the length of a realisation. A step is N picks of a node.
         realisations: How many to run at each point.
         seed: From 0 to 2^64 - 1. By default that of the store at `out`, or else a random one.
-        keep: `"networks"` for final networks and activities, `"events"` for every event, and
-            `"all"` for both. `"states"` has each node's last state, and when it first became a
-            carrier. `"checkpoints"` has final states, from which a run with more `steps` goes on.
-            A list keeps several.
+        keep: What to store besides the measures, or a list of several. `"networks"` are the final
+            networks and activities, and `"events"` every event. `"changes"` say who changed whose
+            state, and come with the events too. `"states"` has each node's last state, and when it
+            first became a carrier. `"checkpoints"` let a run with more `steps` go on. `"all"` is
+            networks and events.
         measures: Costlier measures of each final network, by their names in `gpu_adn.measures`,
             or `"all"`.
         times: Steps at which to sample the network. The last step is always sampled.
@@ -67,7 +69,7 @@ def simulate(
         threads: For the CPU, and for setting up and storing beside a GPU. By default every usable
             core.
         devices: GPUs by number. By default every visible one.
-        client: A `dask.distributed.Client`, or a scheduler's address, to run on a cluster.
+        scheduler: To run on a Dask cluster: its scheduler's address, or a `Client` of it.
         progress: Whether to show a bar. By default in a terminal or a notebook.
 
     Returns:
@@ -81,11 +83,12 @@ def simulate(
     """
     options = dict(locals())
     del options["progress"]
-    with connected(options.pop("client")) as reached:
+    with connected(options.pop("scheduler")) as reached:
         return Plan.of(**options, client=reached).run(progress)
 
 
 @takes_arguments
+@formerly(client="scheduler")
 def estimate(model: Model, **options: Any) -> dict[str, Any]:
     """What `simulate` would take for the same arguments. It checks them, and writes nothing.
 
@@ -94,5 +97,5 @@ def estimate(model: Model, **options: Any) -> dict[str, Any]:
             `seconds`, scaled up from a short run on what `timed_on` names.
     """
     options.pop("progress", None)
-    with connected(options.pop("client", None)) as reached:
+    with connected(options.pop("scheduler", None)) as reached:
         return Plan.of(model, **options, client=reached).estimate()

@@ -40,10 +40,10 @@ class Watcher(Saver):
     def __call__(self, step: int, records: np.ndarray | None) -> None:
         self._count_steps(step - self._step)
         self._step = step
-        if records is not None:
+        if records is not None and "events" in self.rows:
             self.rows["events"].append(stored_events(records))
-            if self.follower:
-                self.rows["changes"].append(self.follower.follow(records, step))
+        if records is not None and self.follower:
+            self.rows["changes"].append(self.follower.follow(records, step))
 
     def is_due(self) -> bool:
         """Its time runs from the first question, which only a lane that can save asks."""

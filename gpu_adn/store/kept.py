@@ -16,8 +16,9 @@ from gpu_adn.errors import InputError, StoreError
 from gpu_adn.measures.network import simulated_network
 from gpu_adn.store.layout import TABLES, Layout, Part
 from gpu_adn.store.parts import Parts
-from gpu_adn.store.reader import StoreLike, located
+from gpu_adn.store.reader import StoreLike, located, spread_result
 from gpu_adn.store.results import OWN_AXES
+from gpu_adn.store.spread_results import changes_in
 from gpu_adn.store.tables import StoredRow
 from gpu_adn.variables import OF_PROCESS, VARIABLES
 
@@ -69,10 +70,9 @@ class Kept:
     def pieces(self, table: str) -> Iterator[np.ndarray]:
         """The entries a chunk at a time, each piece [entry][field]."""
         if table not in self.layout.tables:
-            needs = {"networks": "`keep` networks", "events": "`keep` events"}
             raise InputError(
                 f"The store holds no {table}. Run its job again, into a new store, with "
-                f"{needs.get(table, '`keep` events and a process')}."
+                f"`keep` {table}{' and a process' * (table == 'changes')}."
             )
         row = StoredRow(self.parts.chunks, self.layout, table, self.point, self.realisation)
         yield from row.pieces(*self.read(f"{table}/span").tolist())
@@ -185,12 +185,21 @@ def read_events(store: StoreLike, realisation: int | None = None, **point: Any) 
 
 @takes_arguments
 def read_changes(store: StoreLike, realisation: int | None = None, **point: Any) -> pd.DataFrame:
-    """Who changed whose state and when, in a run with a process and `keep="events"`.
+    """Who changed whose state and when, in one outbreak of a run with `keep="changes"`.
+
+    Args:
+        store: What `simulate` or `spread` returned, or the path or URL at which it was saved.
+        realisation: Its number. By default the first, or the one that the Dataset is narrowed to.
+        **point: In a sweep, the value of each swept parameter. If `spread` was given several null
+            models, also `null`.
 
     Returns:
-        `step`, `node`, `other` (the other end of the contact, or -1), the states `before` and
-            `after`, and `cause`: contact, deletion or spontaneous.
+        `step`, `node`, `other` (the other end of the contact), the states `before` and `after`,
+            and `cause`: contact, deletion or spontaneous. A model's nodes are numbers, and `other`
+            is -1 if there was no contact. A log's nodes are its ids, and `other` is then missing.
     """
+    if (result := spread_result(store)) is not None:
+        return changes_in(result, realisation, point)
     kept = Kept.find(store, realisation, point)
     changes = kept.whole("changes")
     return changes_frame(changes, kept.point.process.all_states if kept.point.process else ())

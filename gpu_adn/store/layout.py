@@ -87,7 +87,7 @@ class Layout:
             tables["networks"] = _table(part_size, links, min(most, pairs))
         if "events" in job.keep:
             tables["events"] = _table(1, events, 2 * most)
-        if "events" in job.keep and job.process:
+        if job.needs_records and job.process:
             picks = max(point.steps * point.model.nodes for point in job.points)
             tables["changes"] = _table(1, events, 3 * most + picks)
         return cls(job, part_size, tables, variables_of(job))

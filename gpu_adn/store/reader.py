@@ -25,6 +25,7 @@ from gpu_adn.store.metadata import (
     root_attributes,
 )
 from gpu_adn.store.place import DAMAGE, IDENTITY, Place
+from gpu_adn.store.spread_results import described
 from gpu_adn.store.view import View
 
 # A store's path or URL, or a Dataset that `simulate` or `open_store` returned.
@@ -48,6 +49,13 @@ def open_store(store: StoreLike) -> xr.Dataset:
         refuse_newer(other, place.name)
         return _saved_by_xarray(place)
     return dataset_at(place, read_header(place))
+
+
+def spread_result(store: StoreLike) -> xr.Dataset | None:
+    """None unless `spread` returned or saved it."""
+    if isinstance(store, xr.Dataset):
+        return store if store.attrs.get("format") == SPREAD_FORMAT else None
+    return open_store(store) if root_attributes(Place(store), SPREAD_FORMAT) else None
 
 
 def dataset_at(place: Place, header: Header) -> xr.Dataset:
@@ -124,7 +132,7 @@ def job_of(dataset: xr.Dataset) -> Job:
 
 @takes_arguments
 def info(store: StoreLike) -> dict[str, Any]:
-    """Describes a store.
+    """Describes a store, or the results of `spread`, which have no config and no provenance.
 
     Returns:
         `job` (its settings), `config` (the TOML file that reruns it), `provenance` (an entry for
@@ -132,6 +140,9 @@ def info(store: StoreLike) -> dict[str, Any]:
             points), `lost` (a missing file of each part that has one, which does not count as
             completed), `variables`, `files`, `bytes`, `format_version` and `stream_version`.
     """
+    if (result := spread_result(store)) is not None:
+        files, size = result.encoding[PLACE].size() if PLACE in result.encoding else (0, 0)
+        return described(result) | {"files": files, "bytes": size}
     place, header = located(store)
     job, parts = header.layout.job, header.parts(place)
     done, lost = parts.all_completed(), parts.lost()

@@ -65,7 +65,8 @@ class StoredRow:
     def write(self, number: int, pieces: list[np.ndarray]) -> None:
         if (number + 1) * self.table.chunk > self.table.capacity:
             raise StoreError(
-                f"{self._path} of {self._chunks.place.name} is full. Please report this."
+                f"{self._path} of {self._chunks.place.name} is full. Please report this on the "
+                "project's issue tracker."
             )
         chunk = np.full((self.fields, self.table.chunk), NONE, np.uint32)
         np.concatenate([piece.T for piece in pieces], axis=1, out=chunk[:, : sum(map(len, pieces))])

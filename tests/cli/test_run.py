@@ -7,7 +7,6 @@ import pytest
 import xarray as xr
 
 from gpu_adn.cli import main
-from gpu_adn.cli.run import MEASURES_HELP
 from gpu_adn.measures.registry import MEASURES
 from tests.support import COMMAND, command
 
@@ -88,9 +87,10 @@ def test_help_answers_without_the_heavy_libraries():
 def test_every_option_gives_its_meaning_and_default(cli, name):
     assert cli(f"{name} --help").exit_code == 0
     for option in main.commands[name].params:
-        if option.param_type_name == "option":
+        if option.param_type_name == "option" and not option.hidden:
             assert option.show_default or option.required or "[default: " in option.help, option
 
 
-def test_the_help_lists_every_measure():
-    assert [name for name in MEASURES if name not in MEASURES_HELP] == []
+def test_the_help_lists_every_measure(cli):
+    shown = cli("run --help").output
+    assert [name for name in MEASURES if name not in shown] == []

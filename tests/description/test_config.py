@@ -87,7 +87,7 @@ def test_every_store_prints_the_file_that_reruns_it(cli, flags):
     Path("own.txt").write_text("\n".join(map(str, np.linspace(0, 1, 7).tolist())))
     drawn = "" if "activities" in flags else "--epsilon 0.1"
     assert cli(f"run --out a.zarr --steps 60 --realisations 2 {drawn} {flags}").exit_code == 0
-    Path("again.toml").write_bytes(cli("info a.zarr --config").stdout_bytes)
+    Path("again.toml").write_bytes(cli("info a.zarr --print-config").stdout_bytes)
     assert (
         "already stored"
         in cli(f"run --out a.zarr --steps 60 --realisations 2 {drawn} {flags}").stdout

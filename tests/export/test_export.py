@@ -146,7 +146,7 @@ def test_markup_stays_text_in_graphml(tmp_path):
 
 
 def test_reticula_reads_the_edge_list(store, tmp_path):
-    ret = pytest.importorskip("reticula", reason="Reticula needs Python 3.12 or newer")
+    ret = pytest.importorskip("reticula", reason="Reticula has wheels only for Linux")
     export.write(store, tmp_path / "run.edges", p_triangle=0)
     export.write(ring(["007", "Zoë", "=a,b"], [0.5, 1, 2]), tmp_path / "log.edges")
 

@@ -100,7 +100,7 @@ def test_reach_is_what_following_the_contacts_finds():
 
 
 def test_reach_is_reticulas():
-    reticula = pytest.importorskip("reticula", reason="Reticula needs Python 3.12 or newer")
+    reticula = pytest.importorskip("reticula", reason="Reticula has wheels only for Linux")
     log = random_log(600, 1500)
     edge = reticula.undirected_temporal_edge[reticula.int64, reticula.int64]
     network = reticula.undirected_temporal_network[reticula.int64, reticula.int64](

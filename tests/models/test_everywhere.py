@@ -82,7 +82,7 @@ def test_a_store_reruns_from_its_config_and_resumes_and_plots(case, cli, tmp_pat
     job = job_of(case)
     expected = adn.simulate(**job)
     adn.simulate(**job | {"realisations": 1}, out="run.zarr")
-    (tmp_path / "job.toml").write_text(cli("info run.zarr --config").output)
+    (tmp_path / "job.toml").write_text(cli("info run.zarr --print-config").output)
     assert adn.read_config("job.toml")["model"] == dataclasses.replace(
         job["model"], **dict.fromkeys(job["sweep"], 0.25)
     )

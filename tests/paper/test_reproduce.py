@@ -55,7 +55,7 @@ def test_five_figures_are_written_as_png_and_pdf(folder):
 
 def test_the_table_has_every_claim_with_its_error_and_the_size_of_the_run(folder, redrawn):
     page, claims = (folder / "claims-quick.md").read_text("utf-8"), redrawn[0]["claims"]
-    assert "N = 150, 2 realisations at each of 31 points, seed 7" in page
+    assert "N = 150, 2 realisations at each of 55 points, seed 7" in page
     assert all(f"| {claim} |" in page for claim in claims["claim"])
     assert claims["mean"].iloc[-1] < -0.2  # more deletion means less reinforcement
 

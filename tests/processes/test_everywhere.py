@@ -108,7 +108,7 @@ def test_a_store_reruns_from_its_config_and_its_changes_lead_to_its_states(case,
     process, sweep, _ = CASES[case]
     job = JOB | {"process": process, "sweep": sweep, "keep": ["events", "states"]}
     adn.simulate(MODEL, **job | {"realisations": 1}, out="run.zarr")
-    (tmp_path / "job.toml").write_text(cli("info run.zarr --config").output)
+    (tmp_path / "job.toml").write_text(cli("info run.zarr --print-config").output)
     line = "run --config job.toml --realisations 2 --out run.zarr"
     for command in f"{line} --dry-run", line, "verify run.zarr --sample 2":
         assert (result := cli(command)).exit_code == 0, result.output
@@ -151,7 +151,7 @@ def test_names_that_were_free_in_the_first_release_still_name_parameters(cli, tm
     process = adn.Process(states=states, transitions=rules, parameters=dict.fromkeys(names, 0.05))
     found = adn.simulate(MODEL, process=process, sweep={"immune": [0, 0.1]}, **JOB, out="run.zarr")
     assert found.state.values.tolist() == states
-    (tmp_path / "job.toml").write_text(cli("info run.zarr --config").output)
+    (tmp_path / "job.toml").write_text(cli("info run.zarr --print-config").output)
     assert "4 of them already stored" in cli("run --config job.toml --out run.zarr").output
     assert "last_state" not in adn.simulate(MODEL, process=adn.SI(), **JOB, keep="all")
 

@@ -82,8 +82,8 @@ def self_check(device: Device, parts: Parts) -> None:
         report = [*(f"{name}: {value}" for name, value in facts.items()), *faults]
         raise BackendError(
             f"{device.card} fails the self-check against the CPU, so it is not used. Use "
-            "`backend` cpu, which gives the same results, and please send us this report.\n  "
-            + "\n  ".join(report)
+            "`backend` cpu, which gives the same results, and please post this report on the "
+            "project's issue tracker.\n  " + "\n  ".join(report)
         )
 
 

@@ -129,7 +129,8 @@ def _compile(texts: dict[str, bytes], options: list[bytes]) -> tuple[bytes, str]
         if status:
             raise BackendError(
                 f"NVRTC {nvrtc_version()[0]} cannot compile the kernel ({status.name}). Reinstall "
-                f"the CUDA extra; if that does not help, send us this log.\n{log}"
+                f"the CUDA extra; if that does not help, post this log on the project's issue "
+                f"tracker.\n{log}"
             )
         return _output("CUBIN", program), log
     finally:

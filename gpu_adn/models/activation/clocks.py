@@ -28,6 +28,8 @@ NEVER = 2**63
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class WithGaps(Model):
+    topic: ClassVar = "Bursts and rhythms"
+
     gaps: Literal["poisson", "gamma", "pareto"] = parameter(
         "poisson",
         "",

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -33,6 +33,8 @@ def _checked_factors(name: str, values: Any) -> np.ndarray:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class WithRhythm(Model):
+    topic: ClassVar = "Bursts and rhythms"
+
     rhythm: Sequence[float] | np.ndarray | None = parameter(
         None,
         "",

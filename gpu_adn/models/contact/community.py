@@ -47,20 +47,21 @@ class CommunityModel(WithMemory):
         p_triangle: p_Δ, the probability that cyclic closure makes its link.
         delta: δ, the weight that a repeated contact adds to a link.
         p_delete: p_d, the probability that a picked node is deleted.
-        memory: c, for all nodes or one for each. A node of degree k seeks a new link with
-            probability c / (k + c).
+        memory: c. A node of degree k seeks a new link with probability c / (k + c).
+        node_memory: Or one for each node. The model then holds them as `memory`, and so for the
+            other arguments that start with `node_`.
         gamma: γ, the exponent of the activity distribution.
         epsilon: ε, its lower cut-off.
         eta: η, a factor on every drawn activity.
         contacts: m, the contacts that an active node makes.
         focal_from: Who makes the focal link when cyclic closure fails.
         activities: Your own activity for each node, in place of drawn ones.
-        memory_exponent: β, for all nodes or one for each. The probability of a new link is raised
-            to it.
-        attractiveness: Strangers are drawn in proportion to their activity to this power, or to a
-            number for each node.
+        memory_exponent: β. The probability of a new link is raised to it.
+        node_memory_exponent: Or one for each node.
+        attractiveness: Strangers are drawn in proportion to their activity to this power.
+        node_attractiveness: Or in proportion to a number for each node.
         module_size: S. Node i is in module i // S.
-        modules: Or a label for each node.
+        node_modules: Or a label for each node.
         p_inside: q, the probability that a stranger is drawn from the node's own module. By
             default 0.9.
         gaps: The law of the gaps between a node's activations.

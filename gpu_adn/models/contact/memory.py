@@ -13,7 +13,7 @@ from gpu_adn.core.fixed import UNIT, BuildAlias, scaled
 from gpu_adn.core.powers import LOG_BITS, LOG_OFFSET
 from gpu_adn.core.stream import WORD, below
 from gpu_adn.models.driven import ActivityDriven
-from gpu_adn.models.model import Listed, parameter, registered
+from gpu_adn.models.model import Listed, for_each_node, parameter, registered
 from gpu_adn.models.network import Network
 from gpu_adn.models.parts import ContactRule, Dice, Members, Pair, Scene, Start, Stranger
 from gpu_adn.models.weights import Weights, WithWeights
@@ -104,6 +104,8 @@ class WithMemory(WithWeights, ActivityDriven):
         listed=Listed("node_memory_exponent", "One for each node, in place of β.", EXPONENT.each),
         is_addition=True,
     )
+    node_memory: Sequence[float] | np.ndarray | None = for_each_node()
+    node_memory_exponent: Sequence[float] | np.ndarray | None = for_each_node()
 
 
 @registered

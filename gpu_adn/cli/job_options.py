@@ -1,0 +1,126 @@
+"""Options that describe a model or a process. Each gives the config key of the same name."""
+
+from collections.abc import Iterator
+
+import cloup
+
+from gpu_adn.cli.options import Decorator, option, parsed_list, together
+from gpu_adn.core.checks import OneOf, Whole
+from gpu_adn.models import DEFAULT_MODEL
+from gpu_adn.models.model import FIELDS, MODELS, TOPICS
+from gpu_adn.processes import presets
+from gpu_adn.processes.process import OPTIONS
+
+
+def _words_of(check: object) -> tuple[str, ...]:
+    return check.options if isinstance(check, OneOf) else ()
+
+
+def _options_of(name: str) -> Iterator[Decorator]:
+    field = FIELDS[name]
+    if field.check:
+        users = {label: m for label, m in MODELS.items() if name in m.parameter_names()}
+        defaults = {label: getattr(model(), name) for label, model in users.items()}
+        others = [f"; {label} model: {v:g}" for label, v in defaults.items() if v != field.default]
+        default = (field.unsaid or "none") if field.default is None else field.default
+        metavar = {Whole: "N", OneOf: "NAME"}.get(type(field.check), "X")
+        meaning = f"{field.symbol}: {field.meaning}".removeprefix(": ")
+        yield option(name, metavar, meaning, f"{default}{''.join(others)}", _words_of(field.check))
+    if field.listed:
+        meaning = f"{field.symbol}_i: " * bool(field.symbol) + field.listed.meaning
+        yield option(field.listed.key, "FILE", meaning, "none", type=str)
+
+
+def model_options() -> Decorator:
+    groups = {
+        "Model": [
+            option(
+                "model",
+                "NAME",
+                f"One of {', '.join(MODELS)}.",
+                DEFAULT_MODEL.name,
+                MODELS,
+                type=str,
+            )
+        ]
+    }
+    for name in FIELDS:
+        groups.setdefault(TOPICS[name], []).extend(_options_of(name))
+    return together([cloup.option_group(topic, *options) for topic, options in groups.items()])
+
+
+def process_options(*, on_log: bool) -> Decorator:
+    named = f"One of {', '.join(presets.PRESETS)}, or FILE.toml."
+    process = cloup.option_group(
+        "Process",
+        option("process", "NAME", named, "si" if on_log else "none", presets.PRESETS, type=str),
+        option(
+            "process_start",
+            "N",
+            "Steps before the process starts.",
+            0 if on_log else "a third of the steps",
+        ),
+        option("transmission", "X", "β: Probability that a contact passes it on.", 1),
+        option(
+            "recovery",
+            "X",
+            "μ: Probability of recovery in a step; for a rumour, of stifling on a contact.",
+            f"{presets.RECOVERY}; rumour: {presets.STIFLING}",
+        ),
+        option("incubation", "X", "Probability in a step that E turns I.", presets.INCUBATION),
+        option(
+            "recovery_shape",
+            "K",
+            "Recover after a gamma time of this shape, with the same mean.",
+            "none",
+        ),
+        option("incubation_shape", "K", "The same for incubation.", "none"),
+        option("exposures", "N", "Exposures that the complex contagion needs.", presets.EXPOSURES),
+        option(
+            "update",
+            "NAME",
+            "Contacts act at once (sequential), or on the states as the step began (snapshot).",
+            "sequential",
+            _words_of(OPTIONS["update"]),
+        ),
+        option(
+            "set",
+            "NAME=X",
+            "Any other parameter of the process or its schedule.",
+            "none",
+            type=str,
+            multiple=True,
+        ),
+    )
+    listed = "Or these nodes" + ", by their ids in the log" * on_log + "."
+    initial = cloup.option_group(
+        "Initial nodes",
+        option("initial", "N", "Random nodes that start it.", "1; voter: half; complex: a tenth"),
+        option("initial_fraction", "X", "Or that share of the nodes.", "none"),
+        option(
+            "initial_most_active",
+            "N",
+            "Or so many of the most active, or a share such as 5%.",
+            "none",
+        ),
+        option("initial_nodes", "LIST", listed, "none", type=str if on_log else parsed_list),
+    )
+    interventions = cloup.option_group(
+        "Interventions",
+        option(
+            "schedule",
+            "TEXT",
+            "Values after so many steps of the process, as in 'transmission: 2000=0.1, 4000=0.5'.",
+            "none",
+            type=str,
+        ),
+        option("immune", "X", "Share of the nodes that are immune.", "none"),
+        option(
+            "immune_by",
+            "NAME",
+            "Which: random, activity or acquaintance.",
+            "random",
+            _words_of(OPTIONS["immune_by"]),
+        ),
+    )
+    return together([process, initial, interventions])
