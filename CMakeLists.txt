@@ -16,6 +16,8 @@ file(GLOB paths CONFIGURE_DEPENDS kernels/cpu/paths/*.cpp)
 nanobind_add_module(_native NOMINSIZE STABLE_ABI
                     kernels/cpu/module.cpp kernels/cpu/registry.cpp ${paths})
 target_compile_features(_native PRIVATE cxx_std_17)
+option(ADN_CHECKS "Assert the kernels' preconditions, for the tests" OFF)
+target_compile_definitions(_native PRIVATE $<$<BOOL:${ADN_CHECKS}>:ADN_CHECKS>)
 target_link_libraries(_native PRIVATE Threads::Threads)
 # Fused multiply-adds would make the drawn activities depend on the processor.
 if(MSVC)

@@ -20,22 +20,17 @@ plugins:
             heading_level: 3
 nav:
   - index.md
-  - model.md
-  - models.md
-  - store.md
-  - performance.md
-  - running.md
-  - sweeps.md
-  - measures.md
-  - processes.md
-  - plotting.md
-  - paper.md
-  - memory.md
-  - gpu.md
-  - clusters.md
-  - logs.md
-  - fitting.md
-  - log-spreading.md
-  - export.md
-  - api.md
-  - architecture.md
+  - Learning: [tutorial.md, model.md]
+  - Tasks:
+      - sweeps.md
+      - running.md
+      - processes.md
+      - plotting.md
+      - logs.md
+      - fitting.md
+      - log-spreading.md
+      - export.md
+      - gpu.md
+      - clusters.md
+  - Reference: [glossary.md, commands.md, models.md, store.md, api.md]
+  - Background: [performance.md, paper.md, architecture.md]

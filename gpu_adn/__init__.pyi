@@ -36,10 +36,10 @@ from .running.simulate import estimate as estimate
 from .running.simulate import simulate as simulate
 from .running.summary import summarise as summarise
 from .running.verify import verify as verify
-from .store.kept import read_changes as read_changes
-from .store.kept import read_events as read_events
-from .store.kept import read_network as read_network
 from .store.reader import info as info
 from .store.reader import open_store as open_store
+from .store.realisation import read_changes as read_changes
+from .store.realisation import read_events as read_events
+from .store.realisation import read_network as read_network
 
 __version__: str

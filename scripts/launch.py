@@ -20,6 +20,7 @@ from typing import NoReturn
 
 ROOT = Path(__file__).absolute().parent.parent
 TOOLS = ROOT / ".tools"
+FOR_TESTS = ".venv-dev"  # its kernels assert their preconditions
 IS_WINDOWS = sys.platform == "win32"
 ZIG = "ziglang>=0.15,<0.18"
 
@@ -113,6 +114,12 @@ def set_up(name: str, extras: str, *groups: str) -> None:
     if not (Path(sysconfig.get_path("include")) / "Python.h").exists():
         fail("this Python lacks its headers. On Debian or Ubuntu: sudo apt install python3-dev")
     compiler = {} if has_compiler() else zig()
+    if name == FOR_TESTS:
+        defines = filter(None, [compiler.get("SKBUILD_CMAKE_DEFINE"), "ADN_CHECKS=ON"])
+        compiler["SKBUILD_CMAKE_DEFINE"] = ";".join(defines)
+        compiler["SKBUILD_BUILD_DIR"] = (
+            compiler.get("SKBUILD_BUILD_DIR", "build/{wheel_tag}") + "-checked"
+        )
     print(f"Setting up {name} ...", file=sys.stderr)
     if not python.exists():
         check(uv(), "venv", "--quiet", "--clear", "--python", sys.executable, environment)
@@ -157,13 +164,13 @@ def main(command: str = "", *arguments: str) -> None:
     elif command == "test":
         # On Linux, the GPU's host code is tested over a stand-in for the driver.
         cuda = ["cuda13"] if sys.platform == "linux" else cuda_extras()
-        set_up(".venv-dev", ",".join([*cuda, "cluster,s3,export"]), "test", "lint", "docs")
+        set_up(FOR_TESTS, ",".join([*cuda, "cluster,s3,export"]), "test", "lint", "docs")
         os.environ.update({} if has_compiler() else {"CXX": zig()["CXX"]})
         # Many tests start Python, and each would compile the libraries again.
         os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
         os.chdir(ROOT)
         workers = "--numprocesses", "auto", "--maxprocesses", "8", "--dist", "worksteal"
-        become(program(ROOT / ".venv-dev", "pytest"), *workers, *arguments)
+        become(program(ROOT / FOR_TESTS, "pytest"), *workers, *arguments)
     else:
         sys.exit(__doc__)
 

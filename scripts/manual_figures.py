@@ -1,4 +1,4 @@
-"""Regenerates the manual's figures, and the tables in docs/paper.md and docs/memory.md.
+"""Regenerates the manual's figures, and the tables in docs/paper.md and docs/models.md.
 
     python scripts/manual_figures.py FOLDER [DOCS]
 
@@ -41,11 +41,12 @@ def main(folder: Path, docs: Path) -> None:
     rumour, sir, sis = memory_runs(folder)
     draw_memory(rumour, sir, sis, folder / "memory.png")
     shrink(folder / "memory.png", docs / "images" / "memory.png")
-    fill(docs / "memory.md", memory_table(rumour, sir, sis))
+    fill(docs / "models.md", memory_table(rumour, sir, sis))
 
 
 def shrink(source: Path, target: Path, width: int = PIXELS_WIDE) -> None:
     with Image.open(source) as image:
+        width = min(width, image.width)
         size = (width, image.height * width // image.width)
         small = image.convert("RGB").resize(size, Image.Resampling.LANCZOS)
     small.quantize(256, Image.Quantize.MEDIANCUT, dither=Image.Dither.NONE).save(
@@ -75,9 +76,11 @@ def memory_runs(folder: Path) -> list[Pair]:
             for label, model in MODELS.items()
         }
 
-    epidemics = [kind(recovery=RECOVERY, initial=INITIAL, start=0) for kind in (adn.SIR, adn.SIS)]
+    epidemics = [
+        kind(recovery=RECOVERY, initial=INITIAL, process_start=0) for kind in (adn.SIR, adn.SIS)
+    ]
     return [
-        pair(adn.Rumour(initial=5, start=0), 2.8, steps=20_000),
+        pair(adn.Rumour(initial=5, process_start=0), 2.8, steps=20_000),
         *(
             pair(each, 2.1, steps=8_000, sweep={"transmission": TRANSMISSIONS})
             for each in epidemics

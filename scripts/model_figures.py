@@ -56,7 +56,7 @@ def memory_exponent(ax: Axes) -> None:
 
 def attractiveness(ax: Axes) -> None:
     a, tried, line = theory.two_classes(5000), np.arange(1, 11) / 20, np.linspace(0, 0.5, 150)
-    process = adn.SIS(recovery=theory.RECOVERY, initial=0.1, start=0)
+    process = adn.SIS(recovery=theory.RECOVERY, initial=0.1, process_start=0)
     for power, label in enumerate(("b = 1", "b = a")):
         model = adn.MemorylessModel(activities=a, attractiveness=power)
         expected = [theory.sis_prevalence(a[::500], each, b=a[::500] ** power) for each in line]
@@ -118,7 +118,7 @@ def snapshot(ax: Axes) -> None:
     tried, line = np.arange(2, 17) / 2000, np.linspace(0.001, 0.008, 150)
     expected = line, [theory.snapshot_prevalence(0.001, 5, 0.5, each) for each in line]
     for number, update in enumerate(("snapshot", "sequential")):
-        process = adn.SIS(transmission=0.5, initial=0.1, start=0, update=update)
+        process = adn.SIS(transmission=0.5, initial=0.1, process_start=0, update=update)
         found = tried, prevalences(model, process, recovery=tried)
         overlay(ax, number, update, found, ([], []) if number else expected)
     ax.set(xlabel="recovery", ylabel="share infected", xticks=np.arange(1, 5) / 500)
@@ -126,7 +126,7 @@ def snapshot(ax: Axes) -> None:
 
 def immunisation(ax: Axes) -> None:
     a, line = theory.two_classes(5000), np.linspace(0, 0.6, 121)
-    process = adn.SIS(transmission=0.4, recovery=theory.RECOVERY, initial=0.1, start=0)
+    process = adn.SIS(transmission=0.4, recovery=theory.RECOVERY, initial=0.1, process_start=0)
     tried = {"random": np.arange(13) / 20, "activity": np.arange(13) / 50}
     for number, (by, shares) in enumerate(tried.items()):
         chances = line if by == "random" else (10 * line[:, None] - np.arange(10)).clip(0, 1)

@@ -170,7 +170,7 @@ waits = st.sampled_from(
 
 @st.composite
 def with_options(draw, process, model, start):
-    values = {"start": start, "update": draw(st.sampled_from(["sequential", "snapshot"]))}
+    values = {"process_start": start, "update": draw(st.sampled_from(["sequential", "snapshot"]))}
     if "transmission" in process.parameters and draw(st.booleans()):
         values["schedule"] = {"transmission": {0: 0, 2: "transmission * 0.5", 11: 1}}
     if model.nodes >= 5 and draw(st.booleans()):

@@ -14,6 +14,7 @@ import nbformat
 import pytest
 
 import gpu_adn as adn
+from scripts import tutorial
 from tests.support import ROOT, assert_same_results
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -21,9 +22,20 @@ BLOCK = re.compile(r'^```(\w+)(?: title="([^"]+)")?\n(.*?)^```', re.MULTILINE | 
 # Long commands are cut down: ensembles to two realisations, and these tests to a syntax check.
 SHORTENED = {
     r"^gpu-adn paper .*--quick.*": "gpu-adn paper --out paper --quick --realisations 2",
+    r"^scripts/gpu-adn --version\nsource .venv/bin/activate": "gpu-adn --version",
     r"^scripts/gpu-adn (.*)": r"gpu-adn \1 --realisations 2",
     r"^scripts/(test|benchmark)\b.*": rf"bash -n {ROOT}/scripts/\1",
 }
+
+
+def assert_shown(shown, printed):
+    """Each line is printed, in order; "..." stands for others. A fit's digits vary by machine."""
+    if "pins down" in shown:
+        shown, printed = (re.sub(r"\d[\d,.]*", "0", text) for text in (shown, printed))
+    lines = (line.split() for line in printed.splitlines())
+    assert shown.strip()
+    for line in shown.splitlines():
+        assert line == "..." or line.split() in lines, f"{line!r} is not in:\n{printed}"
 
 
 @pytest.fixture
@@ -44,24 +56,28 @@ def local_clusters(monkeypatch):
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if "```" in p.read_text()], ids=lambda p: p.name)
-def test_every_example_runs(page, tmp_path, monkeypatch, request):
-    text, names, ran = page.read_text(), {}, 0
+def test_every_example_runs_and_prints_what_is_shown(page, tmp_path, monkeypatch, request, capsys):
+    text, names, ran, printed = page.read_text(), {}, 0, ""
     if "dask_cuda" in text:
         request.getfixturevalue("local_clusters")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
     for language, title, code in BLOCK.findall(text):
         ran += language != "text"
-        if title:
+        if title == "Output":
+            assert_shown(code, printed)
+        elif title:
             Path(title).parent.mkdir(parents=True, exist_ok=True)
             Path(title).write_text(code)
         elif language == "python":
             exec(compile(code, page.name, "exec"), names)
             plt.close("all")
+            printed = capsys.readouterr().out
         elif language == "bash":
             line = functools.reduce(lambda s, r: re.sub(*r, s, flags=re.M), SHORTENED.items(), code)
             done = subprocess.run(["bash", "-ec", line], capture_output=True, text=True)
             assert done.returncode == 0, done.stderr
+            printed = done.stdout
         else:
             assert language == "text", f"no test runs a {language} block"
     assert ran
@@ -71,6 +87,22 @@ def test_the_reference_page_lists_every_public_name():
     listed = re.findall(r"^::: gpu_adn\.(\w+)", (ROOT / "docs/api.md").read_text(), re.MULTILINE)
     assert sorted(listed) == sorted(adn.__all__)
     assert all(getattr(adn, name).__doc__ for name in listed)
+
+
+def test_the_tutorials_notebook_is_the_page_and_gives_its_outputs(tmp_path, monkeypatch):
+    monkeypatch.delenv("MPLBACKEND")
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+    page, notebook = tutorial.PAGE.read_text(), nbformat.read(tutorial.NOTEBOOK, 4)
+    assert notebook == tutorial.notebook_of(page), "run python -m scripts.tutorial"
+    nbclient.NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
+    cells = [cell.outputs for cell in notebook.cells if cell.cell_type == "code"]
+    for (*_, shown), outputs in zip(tutorial.STEP.findall(page), cells, strict=True):
+        if shown:
+            assert_shown(shown, "".join(o.text for o in outputs if o.get("name") == "stdout"))
+    images = [
+        output for outputs in cells for output in outputs if "image/png" in output.get("data", {})
+    ]
+    assert len(images) == page.count("\n![") == 3
 
 
 INTERRUPTED_CELL = """

@@ -10,7 +10,7 @@ PIECE_SLOTS = 1 << 21
 
 
 @dataclass(frozen=True)
-class Rows:
+class LinkRows:
     """The links of consecutive nodes, each node's in order of age."""
 
     degrees: np.ndarray
@@ -18,7 +18,7 @@ class Rows:
     reinforcements: np.ndarray
 
     @classmethod
-    def joined(cls, pieces: Iterator["Rows"]) -> "Rows":
+    def joined(cls, pieces: Iterator["LinkRows"]) -> "LinkRows":
         columns = zip(*(vars(piece).values() for piece in pieces), strict=True)
         return cls(*map(np.concatenate, columns))
 
@@ -34,9 +34,9 @@ class Rows:
         links = links[owners < self.neighbours]
         return links[np.argsort(links[:, 0].astype(np.uint64) << 32 | links[:, 1])]
 
-    def pieces(self) -> Iterator["Rows"]:
+    def pieces(self) -> Iterator["LinkRows"]:
         for nodes, slots in piece_bounds(self.degrees):
-            yield Rows(self.degrees[nodes], self.neighbours[slots], self.reinforcements[slots])
+            yield LinkRows(self.degrees[nodes], self.neighbours[slots], self.reinforcements[slots])
 
 
 def piece_bounds(degrees: np.ndarray) -> Iterator[tuple[slice, slice]]:
@@ -55,7 +55,7 @@ class Checkpoint:
 
     numbers: dict[str, int]
     arrays: dict[str, np.ndarray]
-    network: Callable[[], Iterator[Rows]]  # in pieces, so that a large one is never there twice
+    network: Callable[[], Iterator[LinkRows]]  # in pieces, so that a large one is never there twice
 
     @property
     def step(self) -> int:

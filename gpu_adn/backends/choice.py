@@ -9,7 +9,7 @@ from gpu_adn.backends.cpu import Cores, CpuLane
 from gpu_adn.backends.cuda import NoDevice, cuda_backend, visible_cards
 from gpu_adn.backends.lanes import Backend
 from gpu_adn.backends.reference import ReferenceLane
-from gpu_adn.backends.weighing import Load, gpu_portion
+from gpu_adn.backends.workload import Workload, gpu_portion
 from gpu_adn.core.checks import Whole, is_list
 from gpu_adn.core.machine import usable_cores, wanted_threads
 from gpu_adn.errors import InputError
@@ -20,7 +20,7 @@ FEEDERS = 2  # cores that a GPU needs: one to launch, and one to set up and stor
 
 def choose_backend(
     name: str,
-    load: Load,
+    load: Workload,
     threads: int | None = None,
     devices: Sequence[int] | int | None = None,
     most_threads: int = 4096,
@@ -50,7 +50,7 @@ def choose_backend(
     return gpus or replace(cpu_backend(threads, most_threads), reason=reason)
 
 
-def _with_gpus(load: Load, threads: int) -> Backend | None:
+def _with_gpus(load: Workload, threads: int) -> Backend | None:
     cards = visible_cards()
     beside = 0 if load.busy_host else max(0, threads - FEEDERS * len(cards))
     if not (portion := gpu_portion(load, cards, threads, beside)):

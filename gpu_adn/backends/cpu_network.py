@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gpu_adn import _native
-from gpu_adn.backends.checkpoint import Rows, piece_bounds
+from gpu_adn.backends.checkpoint import LinkRows, piece_bounds
 from gpu_adn.backends.sizing import BLOCK_BYTES, expected_degrees, row_blocks
 from gpu_adn.backends.state import ModelState
 
@@ -59,12 +59,12 @@ def links(state: ModelState) -> np.ndarray:
     return _native.list_links(state.arrays["network.rows"], state.arrays["network.blocks"])
 
 
-def pieces(state: ModelState) -> Iterator[Rows]:
+def pieces(state: ModelState) -> Iterator[LinkRows]:
     rows = state.arrays["network.rows"]
     for nodes, slots in piece_bounds(rows[:, DEGREE]):
         neighbours, reinforcements = np.empty((2, slots.stop - slots.start), np.uint32)
         _native.read_slots(rows[nodes], state.arrays["network.blocks"], neighbours, reinforcements)
-        yield Rows(rows[nodes, DEGREE].copy(), neighbours, reinforcements)
+        yield LinkRows(rows[nodes, DEGREE].copy(), neighbours, reinforcements)
 
 
 def _new_blocks(count: int) -> np.ndarray:

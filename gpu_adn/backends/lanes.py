@@ -19,7 +19,7 @@ class Stopped(Exception):
     """The run is over, for a cause that is reported elsewhere."""
 
 
-class Retired(BackendError):
+class LaneGaveUp(BackendError):
     """A lane can do no more. It has handed its tasks back, so other lanes can finish the job."""
 
 

@@ -7,13 +7,13 @@ import numpy as np
 
 from gpu_adn._native import BLOCK_SLOTS
 from gpu_adn.description.job import Point
-from gpu_adn.models.parts import Parts
+from gpu_adn.models.parts import ModelParts
 
 BLOCK_BYTES = 8 * BLOCK_SLOTS
 
 
 def expected_degrees(
-    point: Point, parts: Parts, activities: np.ndarray, shares: np.ndarray | None = None
+    point: Point, parts: ModelParts, activities: np.ndarray, shares: np.ndarray | None = None
 ) -> np.ndarray:
     """Roughly the degree that each node reaches in a life. With `shares`, they are typical ones."""
     model = point.model
@@ -32,7 +32,7 @@ def row_blocks(degrees: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Size:
+class ExpectedSize:
     """Of one realisation."""
 
     events: float
@@ -44,12 +44,12 @@ class Size:
 
 
 @lru_cache(maxsize=256)
-def size_of(point: Point) -> Size:
+def expected_size(point: Point) -> ExpectedSize:
     model, parts = point.model, point.model.parts()
     activities, shares = parts.activation.typical()
     degrees = expected_degrees(point, parts, activities, shares)
     row_bytes = model.nodes * (BLOCK_BYTES * float(row_blocks(degrees) @ shares) + 16)
-    return Size(
+    return ExpectedSize(
         events=parts.activation.events(point.steps),
         mean_degree=float(degrees @ shares),
         mean_square_degree=float(degrees**2 @ shares),

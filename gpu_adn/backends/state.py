@@ -7,7 +7,7 @@ import numpy as np
 
 from gpu_adn import _native
 from gpu_adn.backends import sizing
-from gpu_adn.backends.checkpoint import Checkpoint, Rows
+from gpu_adn.backends.checkpoint import Checkpoint, LinkRows
 from gpu_adn.backends.task import Outcome, Task
 from gpu_adn.core import declared
 from gpu_adn.core.records import NONE, Status
@@ -15,7 +15,7 @@ from gpu_adn.core.stream import Stream
 from gpu_adn.core.tallies import Tally
 from gpu_adn.description.job import Point
 from gpu_adn.errors import BackendError
-from gpu_adn.models.parts import Kinds, Parts, Start
+from gpu_adn.models.parts import Kinds, ModelParts, Start
 from gpu_adn.processes.seeding import needs_links
 from gpu_adn.processes.tables import FixedProcess, Spread
 
@@ -89,7 +89,7 @@ class ModelState(State):
     def __init__(self, task: Task, activities: np.ndarray) -> None:
         point = task.point
         super().__init__(task.stream, point.model.nodes, point.steps)
-        self.parts, size = parts_of(point), sizing.size_of(point)
+        self.parts, size = parts_of(point), sizing.expected_size(point)
         self["longest_stretch"] = 1 + int(STRETCH_EVENTS * point.steps / (size.events + 1))
         self.layout = _layout(self.parts.kinds)
         self.task, self.awaits_links = task, needs_links(point.process) and task.recorded is None
@@ -122,7 +122,7 @@ class ModelState(State):
         sampled = self.arrays["measures.sample_steps"][self["progress.sample"]]
         return self["progress.status"] == Status.PAUSED or sampled == self["progress.step"]
 
-    def checkpoint(self, network: Callable[[], Iterator[Rows]]) -> Checkpoint:
+    def checkpoint(self, network: Callable[[], Iterator[LinkRows]]) -> Checkpoint:
         """Of one that has paused, or is done. A sample that is under way is left out."""
         numbers, arrays = COUNTS.copy(), self._lasting()
         tallies = self.arrays["measures.tallies"][: self["progress.sample"]]
@@ -219,7 +219,7 @@ def resume_process(state: State, point: Point, checkpoint: Checkpoint) -> None:
 
 
 @lru_cache(maxsize=16)
-def parts_of(point: Point) -> Parts:
+def parts_of(point: Point) -> ModelParts:
     """The same ones for its realisations, which then share their tables."""
     return point.model.parts()
 

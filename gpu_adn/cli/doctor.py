@@ -52,8 +52,8 @@ def _compiled(names: list[str]) -> None:
 
 def _devices() -> None:
     from gpu_adn.backends.cuda import NoDevice
+    from gpu_adn.backends.cuda.backend import checked_device
     from gpu_adn.backends.cuda.cards import visible_cards
-    from gpu_adn.backends.cuda.opening import checked_device
 
     def unusable(error: NoDevice) -> str:
         return re.sub(r"`(\w+)`", r"--\1", f"{error.cause}. {error.remedy}")

@@ -11,26 +11,26 @@ from gpu_adn.core.checks import Whole
 from gpu_adn.core.records import DELETED, UNLINKED
 from gpu_adn.measures.links import grouped, link_keys
 from gpu_adn.measures.network import simulated_network
-from gpu_adn.store.kept import Kept
+from gpu_adn.store.realisation import StoredRealisation
 
 BATCH = 2**20  # contacts, at least, that are added to the links together
 
 
-def network_at(kept: Kept, step: Any) -> xr.Dataset:
-    model, last = kept.point.model, kept.point.steps
+def network_at(stored: StoredRealisation, step: Any) -> xr.Dataset:
+    model, last = stored.point.model, stored.point.steps
     step = last if step is None else Whole(0, last)("step", step)
-    tables = kept.layout.tables
-    stored = step == last and ("networks" in tables or "events" not in tables)
-    links = kept.whole("networks") if stored else _links(kept, step)
+    tables = stored.layout.tables
+    is_final = step == last and ("networks" in tables or "events" not in tables)
+    links = stored.whole("networks") if is_final else _links(stored, step)
     return simulated_network(links, model.nodes, model.weight_step)
 
 
-def _links(kept: Kept, step: int) -> np.ndarray:
+def _links(stored: StoredRealisation, step: int) -> np.ndarray:
     """Rows of (source, target, contacts). Memory follows the links, not the events."""
-    nodes = kept.point.model.nodes
+    nodes = stored.point.model.nodes
     keys = contacts = np.empty(0, np.int64)
     waiting: list[np.ndarray] = []
-    for lasting in _lasting_contacts(kept, step):
+    for lasting in _lasting_contacts(stored, step):
         waiting.append(link_keys(lasting[:, 1], lasting[:, 2], nodes))
         if sum(map(len, waiting)) > max(len(keys), BATCH):
             (keys, contacts), waiting = _added(keys, contacts, waiting), []
@@ -47,18 +47,18 @@ def _added(
     return keys[order[starts]], np.add.reduceat(contacts[order], starts)
 
 
-def _lasting_contacts(kept: Kept, step: int) -> Iterator[np.ndarray]:
+def _lasting_contacts(stored: StoredRealisation, step: int) -> Iterator[np.ndarray]:
     """Those that follow the last deletion of their link and of both its ends."""
-    nodes = kept.point.model.nodes
+    nodes = stored.point.model.nodes
     deleted_at = np.full(nodes, -1)
     unlinked_at: dict[int, int] = {}
-    for number, events in _events_until(kept, step):
+    for number, events in _events_until(stored, step):
         deletion, unlinking = events[:, 3] == DELETED, events[:, 3] == UNLINKED
         np.maximum.at(deleted_at, events[deletion, 1], number[deletion])
         keys = link_keys(events[unlinking, 1], events[unlinking, 2], nodes)
         unlinked_at |= zip(keys.tolist(), number[unlinking].tolist(), strict=True)
     unlinked = pd.Series(unlinked_at, dtype=np.int64)
-    for number, events in _events_until(kept, step):
+    for number, events in _events_until(stored, step):
         contact = events[:, 3] < DELETED
         number, events = number[contact], events[contact]
         ended = np.maximum(deleted_at[events[:, 1]], deleted_at[events[:, 2]])
@@ -68,10 +68,10 @@ def _lasting_contacts(kept: Kept, step: int) -> Iterator[np.ndarray]:
         yield events[number > ended]
 
 
-def _events_until(kept: Kept, step: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+def _events_until(stored: StoredRealisation, step: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Pieces of the events, each with their numbers."""
     passed = 0
-    for events in kept.pieces("events"):
+    for events in stored.pieces("events"):
         count = int(np.searchsorted(events[:, 0], step, side="right"))
         yield np.arange(passed, passed + count), events[:count]
         if count < len(events):

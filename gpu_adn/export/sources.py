@@ -18,7 +18,7 @@ from gpu_adn.errors import InputError
 from gpu_adn.export.replay import network_at
 from gpu_adn.measures.links import aggregated, ends_of
 from gpu_adn.reading.log import read_log
-from gpu_adn.store.kept import Kept, events_frame, read_events
+from gpu_adn.store.realisation import StoredRealisation, events_frame, read_events
 
 Data: TypeAlias = str | os.PathLike[str] | xr.Dataset | pd.DataFrame
 Step = float | str | datetime.datetime | np.datetime64 | None
@@ -59,7 +59,7 @@ def to_network(
     if isinstance(data, xr.Dataset) and "link" in data.dims and step is None:
         return data  # a network already
     if is_store(data):
-        return network_at(Kept.find(data, realisation, point), step)
+        return network_at(StoredRealisation.find(data, realisation, point), step)
     log = _log(data, realisation, point)
     source, target, ids = ends_of(log)
     count = len(log) if step is None else _count_until(log["time"].to_numpy(), step)
@@ -72,7 +72,7 @@ def event_pieces(
 ) -> Iterator[pd.DataFrame]:
     """What `to_pandas` gives, in at least one piece. A store is never loaded whole."""
     if is_store(data):
-        pieces = Kept.find(data, realisation, point).pieces("events")
+        pieces = StoredRealisation.find(data, realisation, point).pieces("events")
         yield events_frame(next(pieces, np.empty((0, 4), np.uint32)))
         yield from map(events_frame, pieces)
     else:

@@ -9,9 +9,9 @@ import xarray as xr
 from gpu_adn.description.job import Job
 from gpu_adn.errors import InputError, unknown
 from gpu_adn.models.model import PARAMETERS
-from gpu_adn.store.kept import Kept, read_network
 from gpu_adn.store.metadata import NotOriginal
 from gpu_adn.store.reader import StoreLike, open_store
+from gpu_adn.store.realisation import StoredRealisation, read_network
 from gpu_adn.store.results import last_times, tidy
 from gpu_adn.variables import ON_REQUEST, VARIABLES
 
@@ -124,7 +124,7 @@ def keeps(dataset: xr.Dataset, job: Job, table: str) -> bool:
         return False
     try:
         for place in np.argwhere(dataset["completed"].values)[[0, -1]]:
-            Kept.find(at(dataset, tuple(place)), None, {})
+            StoredRealisation.find(at(dataset, tuple(place)), None, {})
     except (InputError, NotOriginal):
         return False
     return True

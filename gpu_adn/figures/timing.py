@@ -15,7 +15,7 @@ from gpu_adn.figures.overlays import LOG_LABEL
 from gpu_adn.figures.words import settings_text
 from gpu_adn.logs.measuring import measure_timing
 from gpu_adn.reading.log import read_log
-from gpu_adn.store.kept import Kept, events_frame
+from gpu_adn.store.realisation import StoredRealisation, events_frame
 
 MOST_EVENTS = 20_000_000  # that are measured for one figure
 QUANTILES = np.linspace(0, 1, 101)
@@ -91,16 +91,16 @@ def of_runs(dataset: xr.Dataset, job: Job, days: float | None = None) -> dict[st
     for place in (tuple(points[k]) for k in ensemble.evenly(len(points), style.MOST_CURVES)):
         chosen = ensemble.at(dataset, (*place, int(done[place].argmax())))
         try:
-            kept = Kept.find(chosen, None, {})
+            stored = StoredRealisation.find(chosen, None, {})
         except InputError:  # it was merged in from another store
             continue
-        if (budget := budget - int(np.ptp(kept.read("events/span")))) < 0:
+        if (budget := budget - int(np.ptp(stored.read("events/span")))) < 0:
             break
-        events = events_frame(kept.whole("events"))
+        events = events_frame(stored.whole("events"))
         if not events["kind"].isin(["created", "reinforced"]).any():
             continue
-        period = getattr(kept.point.model, "rhythm_period", None)
-        if period and days and 2.6 * kept.point.steps / days < period:
+        period = getattr(stored.point.model, "rhythm_period", None)
+        if period and days and 2.6 * stored.point.steps / days < period:
             period /= 7
         contacts = read_log(
             events.assign(step=events["step"] - 1), date_format="number", quiet=True

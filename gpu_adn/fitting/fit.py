@@ -21,7 +21,7 @@ from gpu_adn.fitting.activities import expected_contacts
 from gpu_adn.fitting.search import FEW_PARAMETERS
 from gpu_adn.fitting.search import search as searched_for
 from gpu_adn.fitting.space import USUALLY_SEARCHED, Space, checked_choices, most_deletions
-from gpu_adn.fitting.spreading import Spreading, outbreak_times
+from gpu_adn.fitting.spreading import SpreadingTimes, outbreak_times
 from gpu_adn.fitting.statistics import Comparison, simulated_contacts, two_way
 from gpu_adn.logs.clock import Clock
 from gpu_adn.logs.nulls import Contacts, chosen_seed
@@ -130,7 +130,7 @@ def fit(
         rows = simulate(checked, space, np.tile(found.place, (checks, 1)))
     modelled, on_model = map(np.array, zip(*rows, strict=True))
     on_log = tested(contacts, when, outbreaks * checks, 0)
-    spreading = Spreading.of(on_log, on_model, seed)
+    spreading = SpreadingTimes.of(on_log, on_model, seed)
     facts = {"seed": str(seed), "step": clock.told(length), "mutual": int(mutual)}
     compared = report.Compared(compare.names, observed, modelled, spreading)
     result = report.result_of(space, found, compared, ends_of(log)[2], facts)

@@ -12,7 +12,7 @@ import xarray as xr
 from gpu_adn.core.files import PathLike
 from gpu_adn.fitting.search import Found
 from gpu_adn.fitting.space import Space
-from gpu_adn.fitting.spreading import Spreading
+from gpu_adn.fitting.spreading import SpreadingTimes
 from gpu_adn.store.outputs import Output
 from gpu_adn.variables import VARIABLES
 
@@ -39,7 +39,7 @@ class Compared:
     statistics: list[str]
     observed: np.ndarray
     modelled: np.ndarray  # a row for each realisation of the fitted model
-    spreading: Spreading
+    spreading: SpreadingTimes
 
 
 def result_of(

@@ -29,7 +29,7 @@ def outbreak_times(contacts: Contacts, steps: np.ndarray, count: int, seed: int)
         realisations=count,
         seed=seed,
         process_times=samples.tolist(),
-        step=1,
+        step_length=1,
         threads=1,
         progress=False,
     )
@@ -40,7 +40,7 @@ def outbreak_times(contacts: Contacts, steps: np.ndarray, count: int, seed: int)
 
 
 @dataclass(frozen=True)
-class Spreading:
+class SpreadingTimes:
     """Each array has the log's value, and then the model's."""
 
     share: float
@@ -49,7 +49,7 @@ class Spreading:
     reached: np.ndarray
 
     @classmethod
-    def of(cls, observed: np.ndarray, modelled: np.ndarray, seed: int) -> "Spreading":
+    def of(cls, observed: np.ndarray, modelled: np.ndarray, seed: int) -> "SpreadingTimes":
         """From `outbreak_times` of the log, and of each of the model's logs."""
         place = int(np.argmax(np.isfinite(observed).mean(axis=0) >= MOST))
         # The outbreaks on one of the model's logs are resampled together.

@@ -18,12 +18,12 @@ from gpu_adn.core.stream import STREAM_VERSION
 from gpu_adn.description.job import Job, Point
 from gpu_adn.errors import InputError
 from gpu_adn.measures.tallies import Values
-from gpu_adn.store.kept import changes_frame
-from gpu_adn.store.layout import Layout
+from gpu_adn.store.layout import StoreLayout
+from gpu_adn.store.lifecycle import MARKER, clear
 from gpu_adn.store.metadata import FORMAT_VERSION, SPREAD_FORMAT, coordinates, root_attributes
-from gpu_adn.store.opening import MARKER, clear
 from gpu_adn.store.outputs import check_folder, refuse_taken
 from gpu_adn.store.place import IDENTITY, ROOT, Place
+from gpu_adn.store.realisation import changes_frame
 from gpu_adn.store.spread_results import PREFIX
 from gpu_adn.units import readable
 from gpu_adn.variables import OF_NETWORK, VARIABLES
@@ -36,7 +36,7 @@ class Outbreaks:
 
     def __init__(self, job: Job, nulls: tuple[str, ...], ids: pd.Index) -> None:
         self.nulls = nulls
-        self._job, self._ids, self._layout = job, ids, Layout.of(job)
+        self._job, self._ids, self._layout = job, ids, StoreLayout.of(job)
         self._shape = (len(nulls), *job.sweep.shape, job.realisations)
         names = [name for name in self._layout.variables if name not in OF_NETWORK]
         shapes = {name: self._shape + self._layout.tail(name) for name in names}

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gpu_adn.backends.change_recorder import ChangeRecorder
 from gpu_adn.backends.choice import choose_backend
-from gpu_adn.backends.follower import Follower
 from gpu_adn.backends.lanes import Queue
 from gpu_adn.backends.task import Outcome, Task
-from gpu_adn.backends.weighing import Load
+from gpu_adn.backends.workload import Workload
 from gpu_adn.core.stream import Stream
 from gpu_adn.description.job import Job, Point
 from gpu_adn.logs.nulls import NULLS, Contacts
@@ -49,7 +49,7 @@ class Replay:
     ) -> None:
         threads = thread_count(threads, BYTES_PER_CONTACT * len(self.steps))
         each = len(results.nulls) * self.job.realisations
-        load = Load(Counter(dict.fromkeys(self.job.points, each)), busy_host=True)
+        load = Workload(Counter(dict.fromkeys(self.job.points, each)), busy_host=True)
         lanes = choose_backend("cpu" if backend == "auto" else backend, load, threads).lanes
         self._results = results
         self._queue = Queue(self._makers(results.nulls, threads), load.count)
@@ -73,11 +73,11 @@ class Replay:
     def _task(self, point: Point, null: str, realisation: int, sample: _Sample) -> Task:
         stream, records = Stream(self.job.seed or 0, realisation), sample.records()
 
-        follower = Follower(point, stream) if self.keeps_changes else None
+        recorder = ChangeRecorder(point, stream) if self.keeps_changes else None
 
         def finish(outcome: Outcome) -> None:
             assert outcome.spread
-            changes = follower.follow(records, point.steps) if follower else None
+            changes = recorder.changes_in(records, point.steps) if recorder else None
             values = process_values(point, outcome.spread)
             if outcome.activities is not None:
                 values["activity"] = outcome.activities / len(records)
@@ -90,5 +90,5 @@ class Replay:
             finish=finish,
             recorded=records,
             wants_states="states" in self.job.keep,
-            begin=follower.begin if follower else lambda states: None,
+            begin=recorder.begin if recorder else lambda states: None,
         )

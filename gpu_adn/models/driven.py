@@ -7,7 +7,7 @@ from gpu_adn.models.activation.clocks import Clocks, WithGaps
 from gpu_adn.models.activation.picks import Picks
 from gpu_adn.models.activation.rhythm import WithRhythm
 from gpu_adn.models.activation.rhythmic import RhythmicPicks
-from gpu_adn.models.parts import ContactRule, Parts
+from gpu_adn.models.parts import ContactRule, ModelParts
 from gpu_adn.models.strangers import Uniform, Weighted, WithPreferences
 
 
@@ -21,8 +21,8 @@ class ActivityDriven(WithRhythm, WithGaps, WithPreferences):
     def has_rules(cls) -> bool:
         return hasattr(cls, "rule")
 
-    def parts(self) -> Parts:
+    def parts(self) -> ModelParts:
         steady = Picks if self.rhythm is None else RhythmicPicks
         activation = steady if self.gaps == "poisson" else Clocks
         strangers = Weighted if self.has_modules or self.has_attractiveness else Uniform
-        return Parts(activation(self), self.rule(self), strangers(self))
+        return ModelParts(activation(self), self.rule(self), strangers(self))

@@ -11,7 +11,7 @@ from gpu_adn.core.arguments import take_fields
 from gpu_adn.core.checks import MOST_NODES, PROBABILITY, Whole, is_list, shown
 from gpu_adn.core.node_values import read_numbers
 from gpu_adn.errors import InputError, both_given, unknown_parameter
-from gpu_adn.models.parts import Parts
+from gpu_adn.models.parts import ModelParts
 
 Check = Callable[[str, Any], Any]
 DEFAULT_NODES = 10_000
@@ -148,7 +148,7 @@ class Model:
             raise InputError(f"`{listed.key}` is {shown(values)}. Give a value for each node.")
         return listed.key
 
-    def parts(self) -> Parts:
+    def parts(self) -> ModelParts:
         raise NotImplementedError
 
     def check_whole(self) -> None:

@@ -54,7 +54,7 @@ class Dice:
 
 
 @dataclass(eq=False)
-class Part:
+class ModelPart:
     model: Any
     changes: ClassVar[tuple[str, ...]] = ()  # the arrays among its members that a run changes
     lasting: ClassVar[tuple[str, ...]] = ()  # those that outlast a stretch, for a checkpoint
@@ -68,7 +68,7 @@ class Part:
         return {}
 
 
-class Strangers(Part):
+class Strangers(ModelPart):
     """A way to draw a node that the actor need not know."""
 
     def draw(self, start: Start, i: int, excluded: set[int], dice: Dice) -> int | None:
@@ -80,7 +80,7 @@ class Strangers(Part):
         return 1.0
 
 
-class ContactRule(Part):
+class ContactRule(ModelPart):
     def contact(self, network: Network, i: int, dice: Dice, stranger: Stranger) -> Pair | None:
         """The two ends of the contact that the active node i brings about, if any."""
         raise NotImplementedError
@@ -90,13 +90,13 @@ class ContactRule(Part):
         return contacts
 
 
-class Activation(Part):
+class Activation(ModelPart):
     def activities(
         self, stream: Stream, draw: DrawActivities, recorded: np.ndarray | None
     ) -> np.ndarray:
         raise NotImplementedError
 
-    def run(self, parts: "Parts", start: Start, network: Network) -> Iterator[list[Record]]:
+    def run(self, parts: "ModelParts", start: Start, network: Network) -> Iterator[list[Record]]:
         """Changes the network, and yields the records of step 1, step 2 and so on."""
         raise NotImplementedError
 
@@ -129,7 +129,7 @@ class Kinds(NamedTuple):
     strangers: str
 
 
-class Parts(NamedTuple):
+class ModelParts(NamedTuple):
     activation: Activation
     contact: ContactRule | None = None
     strangers: Strangers | None = None
@@ -138,5 +138,5 @@ class Parts(NamedTuple):
     def kinds(self) -> Kinds:
         return Kinds(*(type(part).__name__ if part else "" for part in self))
 
-    def by_slot(self) -> dict[str, Part]:
+    def by_slot(self) -> dict[str, ModelPart]:
         return {slot: part for slot, part in self._asdict().items() if part}

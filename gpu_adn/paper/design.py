@@ -17,14 +17,14 @@ class Setting(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Size:
+class EnsembleSize:
     name: str
     nodes: int
     realisations: int
 
 
-FULL = Size("full", 10_000, REALISATIONS)
-QUICK = Size("quick", 1_000, 4)
+FULL = EnsembleSize("full", 10_000, REALISATIONS)
+QUICK = EnsembleSize("quick", 1_000, 4)
 SI_START = 50_000
 PHONE_MEAN_DEGREE = 2 * 16_783_865 / 6_243_322  # the links and customers that the paper states
 

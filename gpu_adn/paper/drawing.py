@@ -11,7 +11,7 @@ from gpu_adn.figures.panels import against, curves
 from gpu_adn.figures.words import counted, settings_text
 from gpu_adn.paper import design
 from gpu_adn.paper.design import USUAL, Setting
-from gpu_adn.store.kept import read_network
+from gpu_adn.store.realisation import read_network
 
 PHONE_LABEL = f"phone calls ({design.PHONE_MEAN_DEGREE:.3f})"
 OUTBREAK_VISIBLE_FROM = 100  # steps after the start

@@ -91,7 +91,7 @@ def reproduce_paper(
     }
 
 
-def _paths(folder: Path, size: design.Size) -> tuple[list[list[Output]], Output]:
+def _paths(folder: Path, size: design.EnsembleSize) -> tuple[list[list[Output]], Output]:
     """Of each figure, and of the claims, once it is known that all can be written."""
     ending = "" if size is design.FULL else f"-{size.name}"
     figures = [
@@ -102,7 +102,11 @@ def _paths(folder: Path, size: design.Size) -> tuple[list[list[Output]], Output]
 
 
 def _plans(
-    folder: Path, size: design.Size, realisations: int | None, seed: int | None, options: dict
+    folder: Path,
+    size: design.EnsembleSize,
+    realisations: int | None,
+    seed: int | None,
+    options: dict,
 ) -> list[Plan]:
     """The sweeps and then the pictured networks, all checked before any runs."""
     stores = {name: folder / f"{size.name}-{name}.zarr" for name in (*design.STORES, "networks")}

@@ -63,7 +63,7 @@ def nodes_in(share: float, nodes: int) -> int:
     return int(share * nodes + 0.5)
 
 
-def size_of(selection: Selection, nodes: int) -> int:
+def count_selected(selection: Selection, nodes: int) -> int:
     """A fraction is rounded to the nearest number of nodes, and gives at least one."""
     if isinstance(selection, str):
         amount = selection.split()[0]
@@ -81,7 +81,7 @@ def check_fit(selections: Sequence[Selection], nodes: int, immune: float = 0) ->
         )
     if len(set(listed)) < len(listed):
         raise InputError("`initial` lists a node under two states. List each node once.")
-    if (total := sum(size_of(chosen, nodes) for chosen in selections)) > nodes:
+    if (total := sum(count_selected(chosen, nodes) for chosen in selections)) > nodes:
         raise InputError(
             f"`initial` asks for {total:,} nodes, but there are only {nodes:,}. Ask for fewer."
         )

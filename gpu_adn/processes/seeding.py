@@ -5,7 +5,7 @@ import numpy as np
 from gpu_adn.core import exact
 from gpu_adn.core.arguments import warn
 from gpu_adn.core.stream import WORD, Purpose, Stream, below
-from gpu_adn.processes.initial import nodes_in, size_of
+from gpu_adn.processes.initial import count_selected, nodes_in
 from gpu_adn.processes.process import Process
 
 
@@ -38,7 +38,7 @@ def initial_states(
         immune = _immune(process, stream, activities, links, listed)
         states[immune], free[immune] = len(process.states), False
     for turn, (state, selection) in enumerate(order):
-        count = size_of(selection, nodes)
+        count = count_selected(selection, nodes)
         if isinstance(selection, tuple):
             chosen = np.array(selection)
         elif isinstance(selection, str):

@@ -12,7 +12,7 @@ from gpu_adn.reading.direction import find_direction
 from gpu_adn.reading.headers import OWNERS, ROLES, named_for, names_a_side, things_in
 from gpu_adn.reading.roles import Roles, roles_from_data
 from gpu_adn.reading.table import Columns, Table
-from gpu_adn.reading.time_parts import finest, parts_of
+from gpu_adn.reading.time_parts import finest, time_parts_of
 
 KONECT = re.compile(r"%\s*(sym|asym|bip)\b")  # its columns are the ends, a weight and the time
 
@@ -32,7 +32,7 @@ def choose(table: Table, given: Mapping[str, Any], direction: Any) -> tuple[Colu
     if len(roles) < len(ROLES):
         roles, basis = roles_from_data(table, roles), [*basis, "from the data"]
     source, target = ends = roles["source"], roles["target"]
-    time = parts_of(table, roles["time"], ends, listed[1:])
+    time = time_parts_of(table, roles["time"], ends, listed[1:])
     if len(listed) == 1 and not time.keys() & {"date", "clock"}:
         time = {"date": listed[0]}  # numbers that are named alone stay numbers
     for k in {*listed} - {*time.values()}:
@@ -118,7 +118,9 @@ def _from_header(table: Table, known: Roles) -> Roles:
     for role, columns in named_for(table.header).items():
         found = [k for k in columns if k not in known.values()]
         if role == "time" and role not in known:
-            each = [parts_of(table, k, known.values()) for k in found] or [parts_of(table, None)]
+            each = [time_parts_of(table, k, known.values()) for k in found] or [
+                time_parts_of(table, None)
+            ]
             each = [*{(*parts.values(),): parts for parts in each if parts}.values()]
             if best := finest(table, each) if len(each) > 1 else next(iter(each), None):
                 found = [next(iter(best.values()))]

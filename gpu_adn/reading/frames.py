@@ -17,8 +17,8 @@ from gpu_adn.reading import limits
 from gpu_adn.reading.cells import text_of
 from gpu_adn.reading.dates import in_utc
 from gpu_adn.reading.files import TextFile, opened, reading
-from gpu_adn.reading.layout import ROWS, no_rows
 from gpu_adn.reading.table import Cells, Columns, Table
+from gpu_adn.reading.text_format import ROWS, no_rows
 
 FORMATS = {b"PAR1": "parquet", b"ARRO": "arrow"}
 

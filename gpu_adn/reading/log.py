@@ -22,9 +22,9 @@ from gpu_adn.reading.frames import FrameLog, typed_table
 from gpu_adn.reading.gathering import Gathered, spelt_out
 from gpu_adn.reading.headers import ROLES
 from gpu_adn.reading.ids import Ids, occurring, placeholders
-from gpu_adn.reading.layout import SPACES, no_rows
-from gpu_adn.reading.rows import Rows
+from gpu_adn.reading.rows import ContactRows
 from gpu_adn.reading.text import TextLog
+from gpu_adn.reading.text_format import SPACES, no_rows
 from gpu_adn.reading.time_parts import joined
 from gpu_adn.reading.times import Times
 
@@ -87,7 +87,7 @@ def read_log(
         assert isinstance(log, pd.DataFrame)
         if not mutual or ("one_way" in log.attrs["left_out"] and _is_mutual(log)):
             return log
-        rows = Rows.of(log)
+        rows = ContactRows.of(log)
     else:
         if isinstance(log, pd.DataFrame) and "left_out" in log.attrs and (*log,) == ROLES:
             # A changed result has been understood before.
@@ -161,7 +161,7 @@ def _read(
     two_mode: bool | None,
     times: Times,
     ids: Ids,
-) -> Rows:
+) -> ContactRows:
     codes = ""
     if isinstance(direction, str):
         direction, _, codes = direction.partition("=")
@@ -183,7 +183,7 @@ def _read(
     each = slice(None) if ids.rows is None else ids.rows
     positions = [k + 1 for k in columns.time.values()], columns.source + 1, columns.target + 1
     notes += [*log.notes(), *times.notes, *ids.notes]
-    rows = Rows(log.name, time[each], *ends, dict(zip(ROLES, positions, strict=True)), notes)
+    rows = ContactRows(log.name, time[each], *ends, dict(zip(ROLES, positions, strict=True)), notes)
     if columns.direction is not None:
         incoming = [code.strip().casefold() for code in codes.split(",") if code.strip()]
         header, ways = (

@@ -5,7 +5,7 @@ from gpu_adn.reading.direction import find_direction
 from gpu_adn.reading.guessing import Column, are_one_end, guess, is_series, is_weight
 from gpu_adn.reading.headers import ROLES, is_other_thing, side_of
 from gpu_adn.reading.table import SAMPLE, Table
-from gpu_adn.reading.time_parts import finest, is_day, parts_of
+from gpu_adn.reading.time_parts import finest, is_day, time_parts_of
 
 Roles = dict[str, int]
 
@@ -14,7 +14,10 @@ def roles_from_data(table: Table, known: Roles) -> Roles:
     everyone = range(len(table.head))
     days = [k for k in everyone if k == known.get("time") or is_day(table, k)]
     direction = find_direction(table, everyone)
-    aside = {direction, *(part for k in days for part in parts_of(table, k).values() if part != k)}
+    aside = {
+        direction,
+        *(part for k in days for part in time_parts_of(table, k).values() if part != k),
+    }
     aside |= {k for k, name in enumerate(table.header) if is_other_thing(name)}
     aside -= {*known.values()}
     hints = _hints(table, [k for k in everyone if k not in aside and k not in known.values()])

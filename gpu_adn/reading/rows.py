@@ -23,7 +23,7 @@ DOUBT = "Took {} for an id. If it means nobody, list it in `missing`."
 
 
 @dataclass
-class Rows:
+class ContactRows:
     name: str
     time: np.ndarray
     source: np.ndarray
@@ -35,7 +35,7 @@ class Rows:
     ways: np.ndarray | None = None  # the direction of each
 
     @classmethod
-    def of(cls, log: pd.DataFrame) -> "Rows":
+    def of(cls, log: pd.DataFrame) -> "ContactRows":
         about = log.attrs
         history = about["columns"], about["notes"][:-1], dict(about["left_out"])
         return cls("the log", log["time"].to_numpy(), *ends_of(log), *history)

@@ -23,8 +23,15 @@ from gpu_adn.errors import InputError
 from gpu_adn.reading import limits
 from gpu_adn.reading.files import Block, TextFile
 from gpu_adn.reading.gathering import INTEGER
-from gpu_adn.reading.layout import FAILED_CELL, MARKERS, SPACES, Row, find_layout, split
 from gpu_adn.reading.table import Cells, Columns, Table
+from gpu_adn.reading.text_format import (
+    FAILED_CELL,
+    MARKERS,
+    SPACES,
+    TextRow,
+    find_text_format,
+    split,
+)
 
 Chosen = dict[int, pa.Array]
 
@@ -33,21 +40,21 @@ class TextLog:
     def __init__(self, file: TextFile, wanted: Sequence[str]) -> None:
         self.file, self.name = file, str(file.path)
         text = b"".join(block.text for block in itertools.islice(file.blocks(), 2)).decode()
-        self.layout = layout = find_layout(text, self.name, wanted)
-        header = layout.header.cells if layout.header else []
+        self.form = form = find_text_format(text, self.name, wanted)
+        header = form.header.cells if form.header else []
         self.table = Table(
-            self.name, header, _columns(layout.head), functools.cache(self._sample), text[:20]
+            self.name, header, _columns(form.head), functools.cache(self._sample), text[:20]
         )
-        self.delimiter, self.comments = layout.delimiter, layout.titles
+        self.delimiter, self.comments = form.delimiter, form.titles
         self._lines: list[Sequence[int]] = []  # of each block's rows
         self._before = [0]  # rows before each block
 
     def notes(self) -> Iterator[str]:
         """Complete once the log is read."""
-        first = self.layout.head[0]
+        first = self.form.head[0]
         if self.comments:
             yield f"Skipped {self.comments:,} comment or title line{'s' * (self.comments > 1)}."
-        if not self.layout.header and first.cells == list(map(str, range(self.layout.width))):
+        if not self.form.header and first.cells == list(map(str, range(self.form.width))):
             yield f"Took line {first.line} for a contact. If it numbers the columns, remove it."
         if self.file.guessed_code_page:
             yield "Read the text as Windows-1252. If names look wrong, give `encoding`."
@@ -73,7 +80,7 @@ class TextLog:
 
     def _body(self) -> Iterator[Block]:
         for text, lines in self.file.blocks():
-            if (above := self.layout.start - lines.start) > 0:
+            if (above := self.form.start - lines.start) > 0:
                 text, lines = text.split(b"\n", above)[-1], lines[above:]
             if text.endswith((b"\n\n", b"\n\r\n")):
                 kept = text.rstrip(b"\r\n") + b"\n"
@@ -94,25 +101,25 @@ class TextLog:
             spans = zip(starts.tolist(), ends[chosen].tolist(), strict=True)
             taken += [text[start:end].decode() for start, end in spans]
             passed += len(lines)
-        layout, names = self.layout, self.table.header
-        rows = (row for line in taken for row in split([(0, line)], layout.delimiter))
-        sound = [r.cut(layout.width) for r in rows if self._fits(r) and r.cells != names]
-        return _columns(sound or layout.head)
+        form, names = self.form, self.table.header
+        rows = (row for line in taken for row in split([(0, line)], form.delimiter))
+        sound = [r.cut(form.width) for r in rows if self._fits(r) and r.cells != names]
+        return _columns(sound or form.head)
 
-    def _fits(self, row: Row) -> bool:
-        return len(row.cells) >= self.layout.filled and not any(row.cells[self.layout.width :])
+    def _fits(self, row: TextRow) -> bool:
+        return len(row.cells) >= self.form.filled and not any(row.cells[self.form.width :])
 
     def _in_bulk(
         self, block: Block, columns: Columns, plain: set[int]
     ) -> tuple[Sequence[int], Chosen] | None:
-        text, header = block.text, self.layout.header
+        text, header = block.text, self.form.header
         if _has_comment(text) or (header and _holds(text, header.text.encode())):
             return None
         if self.delimiter == SPACES:
             text = _single_spaced(text)
         elif _holds(text, b' "'):
             text = re.sub(rb'(?m)(^|[%s]) +"' % self.delimiter.encode(), rb'\1"', text)
-        names = [str(k) for k in range(self.layout.width)]
+        names = [str(k) for k in range(self.form.width)]
         if plain - {*columns.time.values()} or len(columns.time) > 1 or b"x" in text:
             plain = set() if plain and _has_padded_number(text) else plain
         wanted = {names[k]: pa.int64() if k in plain else pa.string() for k in columns.used}
@@ -138,20 +145,20 @@ class TextLog:
         return None if blank else (block.lines, cells)
 
     def _by_line(self, block: Block, columns: Columns) -> tuple[Sequence[int], Chosen]:
-        layout, rows = self.layout, []
-        repeated = layout.header and layout.header.text
+        form, rows = self.form, []
+        repeated = form.header and form.header.text
         numbered = zip(block.lines, block.text.decode().split("\n"), strict=False)
-        for row in split(numbered, layout.delimiter):
+        for row in split(numbered, form.delimiter):
             fits = self._fits(row)
             is_cell = 0 in (columns.source, columns.target) or FAILED_CELL.match(row.text)
             marked = row.text.startswith(MARKERS) and not (fits and is_cell)
             if not row.fault and (not row.cells or marked or row.text == repeated):
                 self.comments += 1
             elif fits:
-                rows.append(row.cut(layout.width))
+                rows.append(row.cut(form.width))
             else:
                 count = f"{len(row.cells)} cell{'s' * (len(row.cells) != 1)}"
-                fault = row.fault or f"has {count} where {layout.filled} are expected"
+                fault = row.fault or f"has {count} where {form.filled} are expected"
                 raise InputError(
                     f"Line {row.line:,} of {self.name} {fault}: {row.text[:80]!r}. Correct or "
                     "remove it; a cell that holds the delimiter needs quotes."
@@ -168,7 +175,7 @@ def _ahead(items: Iterator[Any]) -> Iterator[Any]:
         yield made.popleft()
 
 
-def _columns(rows: Sequence[Row]) -> Cells:
+def _columns(rows: Sequence[TextRow]) -> Cells:
     return list(zip(*(row.cells for row in rows), strict=True))
 
 

@@ -28,7 +28,7 @@ ZONE_NAMES = [*map(words_of, ("timezone", "tz", "time zone", "utc offset", "gmt 
 DIGITS = re.compile(r"^([01]\d|2[0-4])([0-5]\d)([0-5]\d)?$")  # a clock without its colons
 
 
-def parts_of(
+def time_parts_of(
     table: Table, column: int | None, taken: Collection[int] = (), listed: Sequence[int] = ()
 ) -> Parts:
     """The columns that make up one time with this one. The user may have `listed` the others."""

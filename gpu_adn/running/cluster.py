@@ -16,7 +16,7 @@ from gpu_adn.errors import BackendError, Error, StoreError, installing
 from gpu_adn.running.parts import run_parts, work_of
 from gpu_adn.running.pool import POLL_SECONDS
 from gpu_adn.running.resources import lanes_that_fit
-from gpu_adn.running.saving import Saving, can_take_termination, end_as_terminated
+from gpu_adn.running.saving import CheckpointSchedule, can_take_termination, end_as_terminated
 from gpu_adn.store.checkpoints import Checkpoints
 from gpu_adn.store.layout import Part
 from gpu_adn.store.metadata import Header
@@ -27,7 +27,7 @@ GPU_REALISATIONS = 1000  # in a task, to fill a device
 CHECK_SECONDS = 2.0
 
 # On a worker.
-_tasks: dict[Saving, str] = {}  # the run of each
+_tasks: dict[CheckpointSchedule, str] = {}  # the run of each
 _stopped_runs: set[str] = set()
 
 
@@ -153,7 +153,7 @@ def _run_order(order: list[tuple[int, range]], job: _Assignment) -> float:
     """One thread, or one device: Dask gives a worker as many tasks as it has threads."""
     writer, checked = job.writer(), -CHECK_SECONDS
     parts = [Part(writer.layout.job.points[number], block) for number, block in order]
-    saving = Saving(Checkpoints(writer), job.checkpoint_every)
+    saving = CheckpointSchedule(Checkpoints(writer), job.checkpoint_every)
 
     def check(done: float) -> None:
         """A task outlives its client, and need not go on for a store that has been replaced."""

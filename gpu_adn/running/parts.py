@@ -7,14 +7,14 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from gpu_adn.backends.lanes import Lane, Queue
-from gpu_adn.backends.sizing import size_of
+from gpu_adn.backends.sizing import expected_size
 from gpu_adn.backends.task import Outcome, Task
-from gpu_adn.backends.weighing import Load
+from gpu_adn.backends.workload import Workload
 from gpu_adn.core.stream import Stream
 from gpu_adn.description.job import Job, Point
 from gpu_adn.measures.tallies import values_of
 from gpu_adn.running.pool import run_lanes
-from gpu_adn.running.saving import Saving
+from gpu_adn.running.saving import CheckpointSchedule
 from gpu_adn.running.watcher import Watcher
 from gpu_adn.store.layout import Part
 from gpu_adn.store.writer import Result, Sink
@@ -22,14 +22,14 @@ from gpu_adn.store.writer import Result, Sink
 
 def work_of(point: Point) -> float:
     """Of one realisation, for weighing progress."""
-    return size_of(point).events + point.steps
+    return expected_size(point).events + point.steps
 
 
-def load_of(job: Job, parts: Sequence[Part]) -> Load:
+def workload_of(job: Job, parts: Sequence[Part]) -> Workload:
     realisations: Counter[Point] = Counter()
     for part in parts:
         realisations[part.point] += len(part.realisations)
-    return Load(realisations, busy_host=bool(job.measures or {*job.keep} - {"states"}))
+    return Workload(realisations, busy_host=bool(job.measures or {*job.keep} - {"states"}))
 
 
 def run_parts(
@@ -37,9 +37,9 @@ def run_parts(
     sink: Sink,
     lanes: Sequence[Lane],
     report: Callable[[float], None],
-    saving: Saving | None = None,
+    saving: CheckpointSchedule | None = None,
 ) -> None:
-    feed = _Feed(parts, sink, saving)
+    feed = _TaskMaker(parts, sink, saving)
 
     def tend() -> None:
         feed.save_results()
@@ -49,7 +49,7 @@ def run_parts(
 
 
 @dataclass(eq=False)
-class _Open:
+class _UnfinishedPart:
     """A part with realisations in flight."""
 
     part: Part
@@ -58,16 +58,18 @@ class _Open:
     lock: threading.Lock = field(default_factory=threading.Lock)
 
 
-class _Feed:
+class _TaskMaker:
     """Makes the tasks, and takes their outcomes, on any thread."""
 
-    def __init__(self, parts: Sequence[Part], sink: Sink, saving: Saving | None) -> None:
+    def __init__(
+        self, parts: Sequence[Part], sink: Sink, saving: CheckpointSchedule | None
+    ) -> None:
         self.sink, self.saving, self.done = sink, saving, 0.0
         begun = {p: held for p in parts if saving and (held := self._resumed(p, saving)).results}
         saved = {part: {*held.results} for part, held in begun.items()}
         makers = (
             functools.partial(self._task, held, realisation)
-            for held in (begun.get(part) or _Open(part) for part in parts)
+            for held in (begun.get(part) or _UnfinishedPart(part) for part in parts)
             for realisation in held.part.realisations
             if realisation not in saved.get(held.part, ())
         )
@@ -81,7 +83,7 @@ class _Feed:
         if (saving := self.saving) is None:
             return
         for held in [*saving.since]:
-            if isinstance(held, _Open) and saving.is_due(held):
+            if isinstance(held, _UnfinishedPart) and saving.is_due(held):
                 with held.lock:
                     while held.unsaved:
                         number = held.unsaved.pop()
@@ -94,17 +96,17 @@ class _Feed:
             self.save_results()
             yield
 
-    def _resumed(self, part: Part, saving: Saving) -> _Open:
+    def _resumed(self, part: Part, saving: CheckpointSchedule) -> _UnfinishedPart:
         numbers = part.realisations if saving.files.names else ()
         found = {r: result for r in numbers if (result := saving.files.result(part.point, r))}
         self.done += work_of(part.point) * len(found)
-        return _Open(part, found)
+        return _UnfinishedPart(part, found)
 
     def _advance(self, step_work: float, steps: int) -> None:
         self.queue.check()
         self.done += step_work * steps  # a lost update would only nudge the progress bar
 
-    def _task(self, held: _Open, realisation: int) -> Task:
+    def _task(self, held: _UnfinishedPart, realisation: int) -> Task:
         job, point = self.sink.layout.job, held.part.point
         assert job.seed is not None
         stream = Stream(job.seed, realisation)
@@ -117,13 +119,15 @@ class _Feed:
             wants_records=job.needs_records,
             wants_states="states" in job.keep,
             watch=watcher,
-            begin=watcher.follower.begin if watcher.follower else lambda states: None,
+            begin=watcher.recorder.begin if watcher.recorder else lambda states: None,
             finish=functools.partial(self._deliver, held, realisation, watcher),
             resumes=watcher.resumes,
             saver=watcher,
         )
 
-    def _deliver(self, held: _Open, realisation: int, watcher: Watcher, outcome: Outcome) -> None:
+    def _deliver(
+        self, held: _UnfinishedPart, realisation: int, watcher: Watcher, outcome: Outcome
+    ) -> None:
         layout, since = self.sink.layout, watcher.end()
         values = values_of(held.part.point, outcome, layout.job.measures)
         self.queue.check()
@@ -141,7 +145,7 @@ class _Feed:
                 self.saving.since[held] = min(since, self.saving.since.get(held, since))
             self._commit_if_whole(held)
 
-    def _commit_if_whole(self, held: _Open) -> None:
+    def _commit_if_whole(self, held: _UnfinishedPart) -> None:
         if len(held.results) == len(held.part.realisations):
             held.unsaved.clear()
             self.sink.commit(held.part, [held.results.pop(r) for r in held.part.realisations])

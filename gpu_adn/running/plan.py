@@ -13,7 +13,7 @@ import xarray as xr
 
 from gpu_adn.backends.choice import choose_backend
 from gpu_adn.backends.lanes import Backend
-from gpu_adn.backends.sizing import size_of
+from gpu_adn.backends.sizing import expected_size
 from gpu_adn.core.checks import Number
 from gpu_adn.core.machine import memory_errors
 from gpu_adn.description.config import OF_PROCESS, PASSED_ON, model_settings
@@ -22,12 +22,12 @@ from gpu_adn.errors import InputError, StoreError
 from gpu_adn.measures.registry import MEASURE_NAMES
 from gpu_adn.models.model import Model
 from gpu_adn.running import cluster, resources
-from gpu_adn.running.parts import load_of, run_parts, work_of
+from gpu_adn.running.parts import run_parts, work_of, workload_of
 from gpu_adn.running.progress import progress_bar
-from gpu_adn.running.saving import Saving, termination_as_interrupt
-from gpu_adn.store.checkpoints import Checkpoints, tidy
-from gpu_adn.store.layout import TABLES, Layout
-from gpu_adn.store.opening import Opening, begin, finish_growing, grow, inspect, publish
+from gpu_adn.running.saving import CheckpointSchedule, termination_as_interrupt
+from gpu_adn.store.checkpoints import Checkpoints, remove_leftovers
+from gpu_adn.store.layout import TABLES, StoreLayout
+from gpu_adn.store.lifecycle import Inspection, begin, finish_growing, grow, inspect, publish
 from gpu_adn.store.place import Place
 from gpu_adn.store.reader import dataset_at
 from gpu_adn.store.writer import Writer
@@ -51,7 +51,7 @@ class Plan:
     job: Job
     place: Place
     overwrite: bool
-    opening: Opening
+    inspection: Inspection
     backend: Backend
     asked_backend: str
     client: Any
@@ -86,9 +86,9 @@ class Plan:
         warn_of_update(job)
         place = Place(out)
         if client is None:
-            fitting = resources.lanes_that_fit(Layout.of(job), 4096, in_memory=out is None)
-            opening = inspect(place, job, overwrite)
-            load = load_of(job, opening.missing)
+            fitting = resources.lanes_that_fit(StoreLayout.of(job), 4096, in_memory=out is None)
+            inspection = inspect(place, job, overwrite)
+            load = workload_of(job, inspection.missing)
             chosen = choose_backend(backend, load, threads, devices, most_threads=fitting)
         else:
             if out is None or threads is not None or devices is not None:
@@ -96,18 +96,18 @@ class Plan:
                     "On a cluster, give `out`, which workers write to, and leave out `threads` and "
                     "`devices`, which are set where the workers are started."
                 )
-            opening = inspect(place, job, overwrite)
+            inspection = inspect(place, job, overwrite)
             kinds = Counter(cluster.check_workers(client, backend).values())
             detail = ", ".join(f"{count} {name}" for name, count in kinds.items())
             chosen = Backend("cluster", f"workers: {detail}", ())
-        return cls(job, place, overwrite, opening, chosen, backend, client, every)
+        return cls(job, place, overwrite, inspection, chosen, backend, client, every)
 
     @property
     def missing(self) -> int:
-        return sum(len(part.realisations) for part in self.opening.missing)
+        return sum(len(part.realisations) for part in self.inspection.missing)
 
     def run(self, progress: bool | None = None) -> xr.Dataset:
-        if self.opening.missing or self.opening.is_stale:
+        if self.inspection.missing or self.inspection.is_stale:
             with termination_as_interrupt(), self.place.locked(), memory_errors():
                 self._open()
                 try:
@@ -116,12 +116,12 @@ class Plan:
                     if self.overwrite:
                         error.add_note(WITHOUT_OVERWRITE)
                     raise
-        dataset = dataset_at(self.place, self.opening.header)
+        dataset = dataset_at(self.place, self.inspection.header)
         dataset = dataset.isel(realisation=slice(self.job.realisations))
         completed = dataset["completed"].load().to_numpy()
         if not completed.all() or dataset.sizes["realisation"] < self.job.realisations:
             raise StoreError(f"Another run has disturbed {self.place.name}. Run the job again.")
-        layout = self.opening.header.layout
+        layout = self.inspection.header.layout
         files = len(self.job.points) * self.job.realisations / layout.part_size * len(dataset)
         small = files <= LOADED_FILES and dataset.nbytes <= LOADED_BYTES
         return dataset.load() if small or self.place.address is None else dataset
@@ -130,27 +130,27 @@ class Plan:
         """Another run may have come and gone since the first look, or be starting just now."""
         if not self.overwrite:
             finish_growing(self.place)
-        self.opening = inspect(self.place, self.job, self.overwrite)
-        if self.opening.grows:
-            grow(self.place, self.opening.grows, self.opening.header)
-            self.opening = inspect(self.place, self.job, overwrite=False)
-        if self.opening.is_new and not begin(self.place, self.opening):
-            self.opening = inspect(self.place, self.job, overwrite=False)
-            if self.opening.is_new:
+        self.inspection = inspect(self.place, self.job, self.overwrite)
+        if self.inspection.grows:
+            grow(self.place, self.inspection.grows, self.inspection.header)
+            self.inspection = inspect(self.place, self.job, overwrite=False)
+        if self.inspection.is_new and not begin(self.place, self.inspection):
+            self.inspection = inspect(self.place, self.job, overwrite=False)
+            if self.inspection.is_new:
                 raise StoreError(f"Another run is replacing {self.place.name}. Wait for it to end.")
 
     def _run_missing(self, progress: bool | None) -> None:
-        header, parts = self.opening.header, self.opening.missing
+        header, parts = self.inspection.header, self.inspection.missing
         header = dataclasses.replace(header, runs=(*header.runs, _provenance(self.backend)))
         publish(self.place, header)
         writer = Writer(self.place, header)
-        tidy(writer)
+        remove_leftovers(writer)
         if parts:
             total = sum(work_of(part.point) * len(part.realisations) for part in parts)
             label = f"{self.backend.name}, seed {header.layout.job.seed}"
             with progress_bar(total, label, progress) as report:
                 if self.client is None:
-                    saving = Saving(Checkpoints(writer), self.checkpoint_every)
+                    saving = CheckpointSchedule(Checkpoints(writer), self.checkpoint_every)
                     saves = self.place.address is not None
                     run_parts(parts, writer, self.backend.lanes, report, saving if saves else None)
                 else:
@@ -158,11 +158,11 @@ class Plan:
                     cluster.run_on_cluster(
                         self.client, self.place, header, parts, *settings, report
                     )
-            tidy(writer)
+            remove_leftovers(writer)
 
     def estimate(self) -> dict[str, Any]:
-        layout = self.opening.header.layout
-        load = load_of(self.job, self.opening.missing)
+        layout = self.inspection.header.layout
+        load = workload_of(self.job, self.inspection.missing)
         counts = load.realisations
         lanes = sum(self.client.nthreads().values()) if self.client else len(self.backend.lanes)
         gain = load.gain_of_spare(lanes) if self.backend.name == "cpu" else 1
@@ -173,7 +173,7 @@ class Plan:
         speed = lanes * gain if timed else 1
         return {
             "realisations": self.missing,
-            "events": sum(size_of(point).events * count for point, count in counts.items()),
+            "events": sum(expected_size(point).events * count for point, count in counts.items()),
             "memory": resources.BASE_BYTES + largest * (1 if self.client else lanes),
             "disk": sum(resources.stored_bytes(layout, point) * n for point, n in counts.items()),
             "seconds": work and work * resources.seconds_per_work(layout) / speed,

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
-from gpu_adn.backends.lanes import Lane, Queue, Retired, Stopped
+from gpu_adn.backends.lanes import Lane, LaneGaveUp, Queue, Stopped
 from gpu_adn.core.machine import (
     check_address_space,
     free_memory,
@@ -59,7 +59,7 @@ def _run_lanes(
             lane.run(queue)
         except Stopped:
             pass
-        except Retired as error:
+        except LaneGaveUp as error:
             with lock:
                 lanes.remove(lane)
                 if lanes:

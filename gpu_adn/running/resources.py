@@ -6,7 +6,7 @@ import time
 
 from gpu_adn.backends.cpu import CpuLane
 from gpu_adn.backends.lanes import outcomes
-from gpu_adn.backends.sizing import size_of
+from gpu_adn.backends.sizing import expected_size
 from gpu_adn.backends.task import Task
 from gpu_adn.core.machine import check_address_space, free_memory, threads_that_fit
 from gpu_adn.core.stream import Stream
@@ -15,16 +15,16 @@ from gpu_adn.errors import InputError
 from gpu_adn.measures.tallies import values_of
 from gpu_adn.models.model import is_per_node
 from gpu_adn.running.parts import work_of
-from gpu_adn.store.layout import Layout
+from gpu_adn.store.layout import StoreLayout
 from gpu_adn.units import readable
 
 BASE_BYTES = 150e6  # Python and the libraries
 PROBE_EVENTS = 3e6
 
 
-def lane_memory(layout: Layout, point: Point) -> float:
+def lane_memory(layout: StoreLayout, point: Point) -> float:
     """For one realisation in flight, and its part's results."""
-    job, size = layout.job, size_of(point)
+    job, size = layout.job, expected_size(point)
     memory = size.memory + 2 * layout.part_size * _summary_bytes(layout)
     if "networks" in job.keep or job.measures:
         memory += size.links * (120 if job.measures else 40)
@@ -36,9 +36,9 @@ def lane_memory(layout: Layout, point: Point) -> float:
     return memory + (30e6 if job.needs_records else 0)
 
 
-def stored_bytes(layout: Layout, point: Point) -> float:
+def stored_bytes(layout: StoreLayout, point: Point) -> float:
     """For one realisation, from the compression seen at the paper's point."""
-    size, id_bytes = size_of(point), math.log2(point.model.nodes) / 8
+    size, id_bytes = expected_size(point), math.log2(point.model.nodes) / 8
     stored = 0.6 * _summary_bytes(layout)
     if "networks" in layout.tables:
         stored += size.links * (id_bytes + 1.5)
@@ -49,7 +49,7 @@ def stored_bytes(layout: Layout, point: Point) -> float:
     return stored
 
 
-def lanes_that_fit(layout: Layout, lanes: int, in_memory: bool) -> int:
+def lanes_that_fit(layout: StoreLayout, lanes: int, in_memory: bool) -> int:
     """Refuses a job that cannot fit with even one."""
     check_address_space()
     job, free = layout.job, free_memory()
@@ -73,10 +73,10 @@ def lanes_that_fit(layout: Layout, lanes: int, in_memory: bool) -> int:
     return min(lanes, threads_that_fit(needed, free - held))
 
 
-def seconds_per_work(layout: Layout) -> float:
+def seconds_per_work(layout: StoreLayout) -> float:
     """Times a reduced realisation of the heaviest point on one core."""
     point = max(layout.job.points, key=work_of)
-    model, size = point.model, size_of(point)
+    model, size = point.model, expected_size(point)
     nodes = min(model.nodes, max(2000, int(model.nodes * PROBE_EVENTS / (size.events + 1))))
     steps = min(
         point.steps, max(3, int(point.steps * PROBE_EVENTS / work_of(point) * model.nodes / nodes))
@@ -105,10 +105,12 @@ def seconds_per_work(layout: Layout) -> float:
     seconds = (time.perf_counter() - began) / work_of(probe)
     # Larger networks miss the caches more, longer rows take longer to search, and kept events
     # are compressed. These factors are rough.
-    seconds *= 1 + 0.5 * math.log10(max(1, size.row_bytes / max(size_of(probe).row_bytes, 2e6)))
-    seconds *= (100 + size.mean_degree) / (100 + size_of(probe).mean_degree)
+    seconds *= 1 + 0.5 * math.log10(
+        max(1, size.row_bytes / max(expected_size(probe).row_bytes, 2e6))
+    )
+    seconds *= (100 + size.mean_degree) / (100 + expected_size(probe).mean_degree)
     return seconds * (3 if "events" in layout.tables else 1)
 
 
-def _summary_bytes(layout: Layout) -> int:
+def _summary_bytes(layout: StoreLayout) -> int:
     return 8 * sum(math.prod(layout.tail(name)) for name in layout.variables)

@@ -16,7 +16,7 @@ PATIENCE_SECONDS = 60  # for the next checkpoint, once the run is to stop
 LEAST_SECONDS, SECONDS_TO_SAVE = 0.5, 0.01
 
 
-class Saving:
+class CheckpointSchedule:
     """It keeps the time since which each piece of work has been unsaved."""
 
     def __init__(self, files: Checkpoints, every: float) -> None:

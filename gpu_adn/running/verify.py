@@ -15,20 +15,20 @@ from gpu_adn.core.stream import STREAM_VERSION
 from gpu_adn.description.job import Point
 from gpu_adn.errors import StoreError
 from gpu_adn.measures.registry import MEASURES
-from gpu_adn.running.parts import load_of, run_parts, work_of
+from gpu_adn.running.parts import run_parts, work_of, workload_of
 from gpu_adn.running.progress import progress_bar
 from gpu_adn.running.resources import lanes_that_fit
 from gpu_adn.store.checkpoints import Checkpoints
 from gpu_adn.store.chunks import replaced
 from gpu_adn.store.damage import damage_in, unfinish
-from gpu_adn.store.kept import Kept
-from gpu_adn.store.layout import Layout, Part
+from gpu_adn.store.layout import Part, StoreLayout
+from gpu_adn.store.lifecycle import damaged_metadata, publish
 from gpu_adn.store.metadata import Header, read_header
-from gpu_adn.store.opening import damaged_metadata, publish
-from gpu_adn.store.parts import Parts
+from gpu_adn.store.parts import PartArrays
 from gpu_adn.store.place import Place
 from gpu_adn.store.reader import StoreLike, located
-from gpu_adn.store.tables import Mark
+from gpu_adn.store.realisation import StoredRealisation
+from gpu_adn.store.tables import RowPosition
 from gpu_adn.store.writer import Result, Writer
 from gpu_adn.variables import ON_REQUEST
 
@@ -75,7 +75,9 @@ def verify(
     chosen = [divmod(flat, job.realisations) for flat in sorted(drawn)]
     if parts := [Part(job.points[point], range(r, r + 1)) for point, r in chosen]:
         fitting = lanes_that_fit(layout, 4096, in_memory=False)
-        lanes = choose_backend(backend, load_of(job, parts), threads, most_threads=fitting).lanes
+        lanes = choose_backend(
+            backend, workload_of(job, parts), threads, most_threads=fitting
+        ).lanes
         comparer = _Comparer(stored, layout)
         with progress_bar(sum(work_of(p.point) for p in parts), "recomputing", progress) as report:
             run_parts(parts, comparer, lanes, report)
@@ -124,7 +126,7 @@ class _Digest:
         self.hash.update(entries.tobytes())
         self.end += len(entries)
 
-    def mark(self) -> Mark:
+    def mark(self) -> RowPosition:
         raise NotImplementedError("a check saves no checkpoints")
 
     def flush(self) -> None:
@@ -135,27 +137,29 @@ class _Digest:
 class _Comparer:
     """A sink that compares with the store instead of writing to it."""
 
-    stored: Parts
-    layout: Layout
+    stored: PartArrays
+    layout: StoreLayout
     faults: dict[Part, str] = field(default_factory=dict)
     rows: dict[tuple, _Digest] = field(default_factory=dict)
 
-    def row(self, table: str, point: Point, realisation: int, start: int | Mark = 0) -> _Digest:
+    def row(
+        self, table: str, point: Point, realisation: int, start: int | RowPosition = 0
+    ) -> _Digest:
         return self.rows.setdefault((table, point, realisation), _Digest())
 
     def commit(self, part: Part, results: list[Result]) -> None:
         (result,), (realisation,) = results, part.realisations
-        kept, differing = Kept(self.stored, part.point, realisation), []
+        theirs, differing = StoredRealisation(self.stored, part.point, realisation), []
         for name in (name for name in self.layout.variables if name not in NOT_REPRODUCIBLE):
             (ours,) = self.layout.placed(part.point, name, [result.values[name]])
             # The costlier measures add floats up, in an order that depends on the processor.
             rounding = 1e-9 if name in ON_REQUEST else 0
-            same = np.allclose(ours, kept.read(name), rounding, atol=0, equal_nan=True)
+            same = np.allclose(ours, theirs.read(name), rounding, atol=0, equal_nan=True)
             differing += [] if same else [name]
         if result.links is not None:
             self.row("networks", part.point, realisation).append(result.links)
         for table in self.layout.tables:
             digest = self.rows.pop((table, part.point, realisation)).hash.digest()
-            differing += [] if digest == _Digest(kept.pieces(table)).hash.digest() else [table]
+            differing += [] if digest == _Digest(theirs.pieces(table)).hash.digest() else [table]
         if differing:
             self.faults[part] = f"recomputing gives other {', '.join(differing)}"

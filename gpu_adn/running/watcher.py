@@ -5,13 +5,13 @@ from collections.abc import Callable
 
 import numpy as np
 
+from gpu_adn.backends.change_recorder import ChangeRecorder
 from gpu_adn.backends.checkpoint import Checkpoint
-from gpu_adn.backends.follower import Follower
 from gpu_adn.backends.task import Saver
 from gpu_adn.core.stream import Stream
 from gpu_adn.description.job import Point
-from gpu_adn.running.saving import Saving
-from gpu_adn.store.checkpoints import Saved
+from gpu_adn.running.saving import CheckpointSchedule
+from gpu_adn.store.checkpoints import SavedState
 from gpu_adn.store.tables import stored_events
 from gpu_adn.store.writer import Sink
 
@@ -22,7 +22,7 @@ class Watcher(Saver):
         point: Point,
         stream: Stream,
         sink: Sink,
-        saving: Saving | None,
+        saving: CheckpointSchedule | None,
         count_steps: Callable[[int], None],
     ) -> None:
         self._point, self._realisation = point, stream.realisation
@@ -35,15 +35,17 @@ class Watcher(Saver):
             for name in sink.layout.tables
             if name != "networks"
         }
-        self.follower = Follower(point, stream, self.resumes) if "changes" in self.rows else None
+        self.recorder = (
+            ChangeRecorder(point, stream, self.resumes) if "changes" in self.rows else None
+        )
 
     def __call__(self, step: int, records: np.ndarray | None) -> None:
         self._count_steps(step - self._step)
         self._step = step
         if records is not None and "events" in self.rows:
             self.rows["events"].append(stored_events(records))
-        if records is not None and self.follower:
-            self.rows["changes"].append(self.follower.follow(records, step))
+        if records is not None and self.recorder:
+            self.rows["changes"].append(self.recorder.changes_in(records, step))
 
     def is_due(self) -> bool:
         """Its time runs from the first question, which only a lane that can save asks."""
@@ -63,10 +65,10 @@ class Watcher(Saver):
     def save(self, checkpoint: Checkpoint) -> None:
         assert self._saving
         self._count_steps(0)
-        if self.follower:
-            self.rows["changes"].append(self.follower.settle(checkpoint.step))
+        if self.recorder:
+            self.rows["changes"].append(self.recorder.settle(checkpoint.step))
         marks = {name: row.mark() for name, row in self.rows.items()}
-        self._saving.files.save_state(self._point, self._realisation, Saved(checkpoint, marks))
+        self._saving.files.save_state(self._point, self._realisation, SavedState(checkpoint, marks))
         self._saving.since[self] = time.monotonic()
 
     def end(self) -> float:

@@ -12,14 +12,14 @@ from typing import IO, Any
 
 import numpy as np
 
-from gpu_adn.backends.checkpoint import Checkpoint, Rows
+from gpu_adn.backends.checkpoint import Checkpoint, LinkRows
 from gpu_adn.description.job import Point
 from gpu_adn.store.bundles import Bundle, BundleWriter
 from gpu_adn.store.chunks import Damaged
 from gpu_adn.store.layout import Part
-from gpu_adn.store.parts import Parts
+from gpu_adn.store.parts import PartArrays
 from gpu_adn.store.place import CHECKPOINTS
-from gpu_adn.store.tables import Mark
+from gpu_adn.store.tables import RowPosition
 from gpu_adn.store.writer import Result, Writer
 
 VERSION = 1
@@ -27,9 +27,9 @@ STATE, RESULT = "state", "result"
 
 
 @dataclass(frozen=True)
-class Saved:
+class SavedState:
     checkpoint: Checkpoint
-    marks: dict[str, Mark]  # how far each table of events or changes had got
+    marks: dict[str, RowPosition]  # how far each table of events or changes had got
 
 
 class Checkpoints:
@@ -40,7 +40,7 @@ class Checkpoints:
         self.names = set(self._chunks.place.names(CHECKPOINTS))
         self.keeps_last = "checkpoints" in writer.layout.job.keep
 
-    def save_state(self, point: Point, realisation: int, saved: Saved) -> None:
+    def save_state(self, point: Point, realisation: int, saved: SavedState) -> None:
         def describe(add: Callable) -> dict[str, Any]:
             checkpoint = saved.checkpoint
             return {
@@ -52,19 +52,22 @@ class Checkpoints:
 
         self._save(_name(point, realisation, STATE), describe)
 
-    def state(self, point: Point, realisation: int) -> Saved | None:
+    def state(self, point: Point, realisation: int) -> SavedState | None:
         with self._opened(_name(point, realisation, STATE)) as bundle:
             if bundle:
                 manifest, array = bundle.manifest, bundle.array
-                marks = {name: Mark(end, array(e)) for name, (end, e) in manifest["tables"].items()}
+                marks = {
+                    name: RowPosition(end, array(e))
+                    for name, (end, e) in manifest["tables"].items()
+                }
                 for name, mark in marks.items():
                     self._writer.stored_row(name, point, realisation).check(mark.written)
                 checkpoint = Checkpoint(
                     manifest["numbers"],
                     {name: array(entry) for name, entry in manifest["arrays"].items()},
-                    lambda: (Rows(*map(array, piece)) for piece in manifest["network"]),
+                    lambda: (LinkRows(*map(array, piece)) for piece in manifest["network"]),
                 )
-                return Saved(checkpoint, marks)
+                return SavedState(checkpoint, marks)
         return None
 
     def save_result(self, point: Point, realisation: int, result: Result) -> None:
@@ -142,10 +145,10 @@ class Checkpoints:
         )
 
 
-def tidy(writer: Writer) -> None:
+def remove_leftovers(writer: Writer) -> None:
     place = writer.chunks.place
     if CHECKPOINTS in place.names():
-        done = Parts(writer.chunks, writer.layout).all_completed()
+        done = PartArrays(writer.chunks, writer.layout).all_completed()
         for name in Checkpoints(writer).leftovers(done):
             place.discard(f"{CHECKPOINTS}/{name}")
         place.remove_if_empty(CHECKPOINTS)

@@ -9,11 +9,11 @@ import numpy as np
 
 from gpu_adn.store.chunks import Damaged
 from gpu_adn.store.layout import Part
-from gpu_adn.store.parts import Parts
+from gpu_adn.store.parts import PartArrays
 from gpu_adn.store.tables import StoredRow
 
 
-def damage_in(parts: Parts, done: np.ndarray) -> Iterator[tuple[Part, str]]:
+def damage_in(parts: PartArrays, done: np.ndarray) -> Iterator[tuple[Part, str]]:
     """Each part that cannot be read in full, with its first fault."""
     listed = set(parts.chunks.place.names("completed"))
     for part in parts.layout.all_parts():
@@ -26,7 +26,7 @@ def damage_in(parts: Parts, done: np.ndarray) -> Iterator[tuple[Part, str]]:
             yield part, f"{damage.key} is {damage.state}"
 
 
-def read_whole(parts: Parts, part: Part, tables: Iterable[str]) -> None:
+def read_whole(parts: PartArrays, part: Part, tables: Iterable[str]) -> None:
     """Of finished realisations that start a chunk. Raises `Damaged` if anything is."""
     layout = parts.layout
     blocks = {path: parts.read(path, part) for path in layout.arrays}
@@ -38,7 +38,7 @@ def read_whole(parts: Parts, part: Part, tables: Iterable[str]) -> None:
             StoredRow(parts.chunks, layout, table, part.point, realisation).check(stop)
 
 
-def unfinish(parts: Parts, faulty: Iterable[Part], done: np.ndarray) -> int:
+def unfinish(parts: PartArrays, faulty: Iterable[Part], done: np.ndarray) -> int:
     """Clears `completed` in the chunks that these parts lie in. Returns how many were set."""
     size, cleared = parts.layout.part_size, np.zeros_like(done)
     for part in faulty:

@@ -8,16 +8,16 @@ import numpy as np
 from gpu_adn.backends.checkpoint import Checkpoint
 from gpu_adn.description.job import Point
 from gpu_adn.measures.tallies import Values
-from gpu_adn.store.checkpoints import Checkpoints, Saved
+from gpu_adn.store.checkpoints import Checkpoints, SavedState
 from gpu_adn.store.chunks import Damaged
 from gpu_adn.store.comparison import matched_points
-from gpu_adn.store.layout import Layout, Part
-from gpu_adn.store.parts import Parts
+from gpu_adn.store.layout import Part, StoreLayout
+from gpu_adn.store.parts import PartArrays
 from gpu_adn.store.tables import RowWriter
 from gpu_adn.store.writer import Result, Writer
 
 
-def completed_after(parts: Parts, grown: Layout) -> np.ndarray:
+def completed_after(parts: PartArrays, grown: StoreLayout) -> np.ndarray:
     stored, before = parts.layout.job, parts.all_completed()
     done = np.zeros((*grown.job.sweep.shape, grown.job.realisations), bool)
     for old, new in matched_points(stored, grown.job).items():
@@ -42,7 +42,7 @@ def carry_over(source: Writer, target: Writer) -> None:
 class _Carrier:
     def __init__(self, source: Writer, target: Writer) -> None:
         self.source, self.target = source, target
-        self.parts = Parts(source.chunks, source.layout)
+        self.parts = PartArrays(source.chunks, source.layout)
         self.theirs, self.ours = Checkpoints(source), Checkpoints(target)
 
     def results(self, old: Point, part: Part) -> list[Result]:
@@ -69,7 +69,7 @@ class _Carrier:
                 row.append(mark.tail)
                 marks[table] = row.mark()
             checkpoint = _resampled(saved.checkpoint, old, new)
-            self.ours.save_state(new, realisation, Saved(checkpoint, marks))
+            self.ours.save_state(new, realisation, SavedState(checkpoint, marks))
         if (
             old.steps == new.steps
             and not is_done

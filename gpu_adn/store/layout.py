@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gpu_adn.backends.sizing import size_of
+from gpu_adn.backends.sizing import expected_size
 from gpu_adn.core.records import CAUSES
 from gpu_adn.description.job import Job, Point
 from gpu_adn.measures.registry import MEASURES
@@ -44,7 +44,7 @@ class Part:
 
 
 @dataclass(frozen=True)
-class Table:
+class TableShape:
     """A ragged table. Its rows are far longer than their entries, and the rest is never written."""
 
     together: int  # realisations in a row
@@ -66,18 +66,18 @@ class Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class StoreLayout:
     """A store records all of this, so a later release may choose otherwise, or add variables."""
 
     job: Job
     part_size: int
-    tables: dict[str, Table]
+    tables: dict[str, TableShape]
     variables: tuple[str, ...]  # all but `completed`
 
     @classmethod
-    def of(cls, job: Job) -> "Layout":
+    def of(cls, job: Job) -> "StoreLayout":
         part_size = _part_size(job)
-        sizes = [size_of(point) for point in job.points]
+        sizes = [expected_size(point) for point in job.points]
         events = max(size.events for size in sizes)
         most = max(_most_events(point) for point in job.points)
         tables = {}
@@ -172,10 +172,10 @@ def variables_of(job: Job) -> tuple[str, ...]:
 
 def _part_size(job: Job) -> int:
     """About a second of work, but larger where a sweep would make too many files."""
-    work = max(size_of(point).events + point.steps + 3e4 for point in job.points)
+    work = max(expected_size(point).events + point.steps + 3e4 for point in job.points)
     held = 8 * max(len(point.times) + len(point.process_times) for point in job.points) * 8
     if "networks" in job.keep:
-        held += max(int(12 * size_of(p).links) + 8 * p.model.nodes for p in job.points)
+        held += max(int(12 * expected_size(p).links) + 8 * p.model.nodes for p in job.points)
     if "states" in job.keep:
         held += max(24 * point.model.nodes for point in job.points)
     fewest = 20 if len(job.points) > 20 else 10
@@ -193,6 +193,6 @@ def _most_contacts(point: Point) -> int:
     return min(_most_events(point), 2**31)
 
 
-def _table(together: int, expected: float, most: int) -> Table:
+def _table(together: int, expected: float, most: int) -> TableShape:
     chunk = min(LONGEST_CHUNK, 2 ** max(10, math.ceil(math.log2(1 + 2 * together * expected))))
-    return Table(together, chunk, min(together * most // chunk + 1, 2**35) * chunk)
+    return TableShape(together, chunk, min(together * most // chunk + 1, 2**35) * chunk)

@@ -20,8 +20,8 @@ from gpu_adn.description.job import describe
 from gpu_adn.errors import InputError, StoreError
 from gpu_adn.models.model import PARAMETERS
 from gpu_adn.store.chunks import COMPRESSION, Chunks, Damaged
-from gpu_adn.store.layout import TABLES, Layout, Table, variables_of
-from gpu_adn.store.parts import Parts
+from gpu_adn.store.layout import TABLES, StoreLayout, TableShape, variables_of
+from gpu_adn.store.parts import PartArrays
 from gpu_adn.store.place import GROWN, HEADER, ROOT, Place
 from gpu_adn.variables import AXES, VARIABLES
 
@@ -46,14 +46,14 @@ class NotOriginal(StoreError):
 class Header:
     """What the root's attributes say."""
 
-    layout: Layout
+    layout: StoreLayout
     identity: str  # tells a store from an earlier one at the same place
     runs: tuple[dict[str, str], ...] = ()
     stream_version: int = STREAM_VERSION
     was_continued: bool = False  # with more steps, so that its sample times are not the usual ones
 
-    def parts(self, place: Place) -> Parts:
-        return Parts(Chunks(place, self.identity), self.layout)
+    def parts(self, place: Place) -> PartArrays:
+        return PartArrays(Chunks(place, self.identity), self.layout)
 
     def attributes(self) -> dict[str, Any]:
         layout = self.layout
@@ -78,7 +78,7 @@ class Header:
 def root_attributes(place: Place, kind: str = FORMAT) -> dict[str, Any] | None:
     """None if the place holds no store of that kind. They may outlive the root."""
     data = place.read(ROOT) or b""
-    if not (root := parsed(data)):
+    if not (root := json_object(data)):
         return _salvaged(place, data) if kind == FORMAT else None
     try:
         found = root["attributes"]["format"]
@@ -91,7 +91,7 @@ def root_attributes(place: Place, kind: str = FORMAT) -> dict[str, Any] | None:
     return root["attributes"] if found == kind else None
 
 
-def parsed(data: bytes | None) -> dict[str, Any]:
+def json_object(data: bytes | None) -> dict[str, Any]:
     """Empty if it is not a whole JSON object."""
     try:
         found = json.loads(data or b"")
@@ -102,7 +102,7 @@ def parsed(data: bytes | None) -> dict[str, Any]:
 
 def _salvaged(place: Place, root: bytes) -> dict[str, Any] | None:
     """From their copy, or else from the start of a root that is cut short."""
-    found = parsed(place.read(HEADER))
+    found = json_object(place.read(HEADER))
     if not found and is_headless(place):
         rest = root.decode(errors="replace").partition('"attributes":')[2]
         with contextlib.suppress(ValueError):
@@ -127,13 +127,13 @@ def header_from(attributes: dict[str, Any], name: str) -> Header:
             name_first_initial_state(settings)
         arguments = arguments_of(settings)
         job = describe(measures=tuple(arguments.pop("measures")), **arguments)
-        tables = {name: Table(**table) for name, table in recorded["tables"].items()}
+        tables = {name: TableShape(**table) for name, table in recorded["tables"].items()}
         first = [name for name in variables_of(job) if name in FIRST_VARIABLES.split()]
         variables = tuple(recorded.get("variables", first))
         if strange := sorted({*variables} - {*variables_of(job)}):
             raise StoreError(f"{name} holds {strange[0]}, of a later release. Upgrade gpu-adn.")
         return Header(
-            layout=Layout(job, recorded["part_size"], tables, variables),
+            layout=StoreLayout(job, recorded["part_size"], tables, variables),
             identity=attributes["identity"],
             runs=tuple(json.loads(attributes["provenance"])),
             stream_version=attributes["stream_version"],
@@ -147,12 +147,12 @@ def header_from(attributes: dict[str, Any], name: str) -> Header:
 
 def is_headless(place: Place) -> bool:
     """Whether it holds the arrays of a run, with no root that can be read."""
-    completed = parsed(place.read(f"completed/{ROOT}"))
-    return completed.get("chunk_key_encoding") == CHUNK_KEYS and not parsed(place.read(ROOT))
+    completed = json_object(place.read(f"completed/{ROOT}"))
+    return completed.get("chunk_key_encoding") == CHUNK_KEYS and not json_object(place.read(ROOT))
 
 
 def read_root(place: Place) -> bytes:
-    if not parsed(data := place.read(ROOT) or b""):
+    if not json_object(data := place.read(ROOT) or b""):
         _refuse_growing(place)
         raise Damaged(place.name, ROOT)
     return data
@@ -183,7 +183,7 @@ def read_header(place: Place) -> Header:
     return header_from(attributes, place.name)
 
 
-def coordinates(layout: Layout) -> dict[str, tuple[tuple[str, ...], np.ndarray, dict]]:
+def coordinates(layout: StoreLayout) -> dict[str, tuple[tuple[str, ...], np.ndarray, dict]]:
     """The dimensions, values and attributes of each, by its path."""
     job, sweep = layout.job, layout.job.sweep
     shared = {}

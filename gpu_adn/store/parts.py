@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpu_adn.store.chunks import Chunks, Damaged, chunk_key
-from gpu_adn.store.layout import Layout, Part
+from gpu_adn.store.layout import Part, StoreLayout
 
 
 @dataclass(frozen=True)
-class Parts:
+class PartArrays:
     chunks: Chunks
-    layout: Layout
+    layout: StoreLayout
 
     def key(self, path: str, part: Part) -> str:
         index = *part.point.index, part.realisations.start // self.layout.part_size

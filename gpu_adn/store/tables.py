@@ -9,11 +9,11 @@ from gpu_adn.core.records import DELETED, NONE
 from gpu_adn.description.job import Point
 from gpu_adn.errors import StoreError
 from gpu_adn.store.chunks import Chunks, Damaged, chunk_key
-from gpu_adn.store.layout import TABLES, Layout
+from gpu_adn.store.layout import TABLES, StoreLayout
 
 
 @dataclass(frozen=True)
-class Mark:
+class RowPosition:
     """A place in a row that is being written."""
 
     end: int
@@ -28,7 +28,7 @@ class StoredRow:
     """The row of a table in which a realisation's entries lie."""
 
     def __init__(
-        self, chunks: Chunks, layout: Layout, table: str, point: Point, realisation: int
+        self, chunks: Chunks, layout: StoreLayout, table: str, point: Point, realisation: int
     ) -> None:
         self.table, self.fields = layout.tables[table], len(TABLES[table][0])
         self._chunks, self._path = chunks, f"{table}/table"
@@ -79,17 +79,17 @@ class StoredRow:
 class RowWriter:
     """Appends entries to a row, from `start` on. What its chunk holds before that must be there."""
 
-    def __init__(self, row: StoredRow, start: int | Mark) -> None:
+    def __init__(self, row: StoredRow, start: int | RowPosition) -> None:
         self._row, self._chunk = row, row.table.chunk
-        if isinstance(start, Mark):
+        if isinstance(start, RowPosition):
             self.end, self._pieces = start.end, [start.tail] if len(start.tail) else []
         else:
             self.end, self._pieces = start, list(row.pieces(start - start % self._chunk, start))
 
-    def mark(self) -> Mark:
+    def mark(self) -> RowPosition:
         """A shorter chunk is never written, as a twin of this run may have filled it."""
         empty = np.empty((0, self._row.fields), np.uint32)
-        return Mark(self.end, np.concatenate([empty, *self._pieces]))
+        return RowPosition(self.end, np.concatenate([empty, *self._pieces]))
 
     def append(self, entries: np.ndarray) -> None:
         while len(entries):

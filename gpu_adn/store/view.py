@@ -6,7 +6,7 @@ from zarr.abc.store import Store
 from zarr.core.buffer import BufferPrototype
 
 from gpu_adn.store.chunks import Chunks
-from gpu_adn.store.layout import Layout
+from gpu_adn.store.layout import StoreLayout
 from gpu_adn.store.place import ROOT
 
 
@@ -15,7 +15,7 @@ class View(Store):
 
     supports_writes = supports_deletes = supports_listing = supports_partial_writes = False
 
-    def __init__(self, chunks: Chunks, layout: Layout, root: bytes) -> None:
+    def __init__(self, chunks: Chunks, layout: StoreLayout, root: bytes) -> None:
         super().__init__(read_only=True)
         self._chunks, self._root = chunks, root
         self._by_part = {"completed", *layout.variables}

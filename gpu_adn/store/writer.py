@@ -8,11 +8,11 @@ import numpy as np
 from gpu_adn.description.job import Point
 from gpu_adn.measures.tallies import Values
 from gpu_adn.store.chunks import Chunks
-from gpu_adn.store.layout import Layout, Part
+from gpu_adn.store.layout import Part, StoreLayout
 from gpu_adn.store.metadata import Header
-from gpu_adn.store.parts import Parts
+from gpu_adn.store.parts import PartArrays
 from gpu_adn.store.place import Place
-from gpu_adn.store.tables import Mark, RowWriter, StoredRow
+from gpu_adn.store.tables import RowPosition, RowWriter, StoredRow
 
 
 @dataclass
@@ -24,32 +24,36 @@ class Result:
     streamed: dict[str, int] = field(default_factory=dict)
 
 
-class Row(Protocol):
+class TableRow(Protocol):
     @property
     def end(self) -> int: ...
     def append(self, entries: np.ndarray) -> None: ...
-    def mark(self) -> Mark: ...
+    def mark(self) -> RowPosition: ...
     def flush(self) -> None: ...
 
 
 class Sink(Protocol):
     """Where results go."""
 
-    layout: Layout
+    layout: StoreLayout
 
-    def row(self, table: str, point: Point, realisation: int, start: int | Mark = 0) -> Row: ...
+    def row(
+        self, table: str, point: Point, realisation: int, start: int | RowPosition = 0
+    ) -> TableRow: ...
     def commit(self, part: Part, results: list[Result]) -> None: ...
 
 
 class Writer:
     def __init__(self, place: Place, header: Header) -> None:
         self.layout, self.chunks = header.layout, Chunks(place, header.identity)
-        self._parts = Parts(self.chunks, self.layout)
+        self._parts = PartArrays(self.chunks, self.layout)
 
     def stored_row(self, table: str, point: Point, realisation: int) -> StoredRow:
         return StoredRow(self.chunks, self.layout, table, point, realisation)
 
-    def row(self, table: str, point: Point, realisation: int, start: int | Mark = 0) -> RowWriter:
+    def row(
+        self, table: str, point: Point, realisation: int, start: int | RowPosition = 0
+    ) -> RowWriter:
         return RowWriter(self.stored_row(table, point, realisation), start)
 
     def commit(self, part: Part, results: list[Result]) -> None:

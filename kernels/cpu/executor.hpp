@@ -34,6 +34,7 @@ class ExecutorOf : public Executor {
   }
 
   void advance(u64 budget, u32 threads) override {
+    ADN_EXPECT(threads > 0 && r_.network.rows && r_.progress.step <= r_.steps);
     threads_.use(u32(least(threads, r_.nodes / NODES_FOR_THREAD + 1)));
     log_ = r_.log;
     Progress& progress = r_.progress;

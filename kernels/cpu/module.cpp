@@ -44,6 +44,9 @@ Words table_of(Make make) {
 
 void bind_executor(nb::module_& m) {
   m.attr("BLOCK_SLOTS") = BLOCK_SLOTS;
+#ifdef ADN_CHECKS
+  m.attr("HAS_CHECKS") = true;
+#endif
   m.def("vector_paths", vector_paths);
   nb::class_<Executor>(m, "Executor").def("advance", &Executor::advance, Unlocked());
   m.def(
@@ -54,13 +57,13 @@ void bind_executor(nb::module_& m) {
       },
       nb::keep_alive<0, 1>());
   m.def("begin_process", [](Array<uint64_t> words) { begin_process(view(words)); }, Unlocked());
-  nb::class_<Follower>(m, "Follower")
-      .def("__init__",
-           [](Follower* self, Array<uint64_t> words) { new (self) Follower(view(words)); })
-      .def("follow", [](Follower& self, Array<const u32> records, u64 finished) {
+  nb::class_<ChangeRecorder>(m, "ChangeRecorder")
+      .def("__init__", [](ChangeRecorder* self,
+                          Array<uint64_t> words) { new (self) ChangeRecorder(view(words)); })
+      .def("changes_in", [](ChangeRecorder& self, Array<const u32> records, u64 finished) {
         return table_of([&] {
-          return self.follow(reinterpret_cast<const Record*>(records.data()),
-                             records.nbytes() / sizeof(Record), finished);
+          return self.changes_in(reinterpret_cast<const Record*>(records.data()),
+                                 records.nbytes() / sizeof(Record), finished);
         });
       });
 }

@@ -48,6 +48,7 @@ class Narrowing : public Executor {
       From from[2 * BLOCK_SLOTS];
       To to[2 * BLOCK_SLOTS];
       std::memcpy(from, bytes + block * sizeof(from), sizeof(from));
+      ADN_EXPECT(*std::max_element(from, from + 2 * BLOCK_SLOTS) <= MOST);
       for (u32 k = 0; k < 2 * BLOCK_SLOTS; ++k) to[k] = To(from[k]);
       std::memcpy(bytes + block * sizeof(to), to, sizeof(to));
     }

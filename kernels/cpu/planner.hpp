@@ -15,6 +15,7 @@ class PlannerOf : public Planner {
   explicit PlannerOf(Realisation& r) : r_(r) {}
 
   void plan(Batch& batch, u32 begin, u32 end) const override {
+    ADN_EXPECT(begin < end && end <= batch.count);
     const auto take = [&](const Rule& rule) {
       Steps{*this, batch, rule, r_.network}.take(begin, end);
     };

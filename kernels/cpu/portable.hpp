@@ -131,6 +131,7 @@ struct Portable : Wide {
 template <class Path>
 void draw_at(const Stream& stream, u64 first, const u32* offsets, u32 count, Purpose purpose,
              BatchBits& out) {
+  ADN_EXPECT(count <= BATCH);
   Path::run([=, &out] { Path::draw_batch(stream, first, offsets, count, purpose, out); });
 }
 

@@ -78,14 +78,14 @@ struct StateChange {
 };
 
 // Lists the changes of state, from events that come in order of step, in pieces of any size.
-class Follower {
+class ChangeRecorder {
  public:
-  explicit Follower(Realisation& r) : r_(r) {}
+  explicit ChangeRecorder(Realisation& r) : r_(r) {}
 
   // Applies `count` events, and settles the stretches that end by step `finished`. With `pauses`, a
   // stretch ends there.
   // Returns the changes of the stretches that it settled, in their true order.
-  std::vector<StateChange> follow(const Record* records, u64 count, u64 finished) {
+  std::vector<StateChange> changes_in(const Record* records, u64 count, u64 finished) {
     for (u64 k = 0; k < count; ++k, ++r_.progress.event) {
       if (records[k].step <= r_.process.start) continue;
       if (records[k].step > r_.progress.step + STRETCH)
@@ -103,7 +103,7 @@ class Follower {
 
  private:
   struct Recorder {
-    Follower& owner;
+    ChangeRecorder& owner;
     void operator()(u32 step, u32 node, u32 other, u32 before, u32 after, Cause cause) const {
       owner.r_.process.unsettled = true;
       owner.changes_.push_back({step, node, other, before, after, cause});

@@ -41,6 +41,7 @@ class Threads {
   // then takes any that are left, so none waits for a thread that has no core.
   template <class Visit>
   void share(u32 pieces, Visit visit) {
+    ADN_EXPECT(pieces <= MOST_PIECES);
     if (helpers_.empty() || pieces == 1) {
       for (u32 piece = 0; piece < pieces; ++piece) visit(piece, 0);
       return;

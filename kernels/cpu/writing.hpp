@@ -7,10 +7,10 @@ namespace adn {
 
 ADN_RULE bool is_full(const Row& row) { return row.degree == row.capacity; }
 
-// The row must have room.
 template <class Path>
 ADN_RULE void append_end(const Network& network, u32 owner, u32 node) {
   Row& row = network.rows[owner];
+  ADN_EXPECT(!is_full(row) && node != owner);
   const u32 slot = row.degree++;
   blocks_of<Path>(network, row)[slot / BLOCK_SLOTS].ids[slot % BLOCK_SLOTS] = node;
 }
@@ -26,6 +26,7 @@ ADN_RULE void reinforce_link(const Network& network, u32 source, u32 slot, u32 t
   Row &near = network.rows[source], &far = network.rows[target];
   auto* own = blocks_of<Path>(network, near) + slot / BLOCK_SLOTS;
   auto* other = blocks_of<Path>(network, far);
+  ADN_EXPECT(slot < near.degree && own->ids[slot % BLOCK_SLOTS] == target);
   ++near.reinforcements, ++far.reinforcements;
   u32 hits;
   while (ADN_RARELY(!(hits = Path::equal(other->ids, source)))) ++other;
@@ -38,6 +39,7 @@ template <class Path>
 ADN_RULE void remove_end(const Network& network, u32 owner, u32 node, u32 own) {
   Row& row = network.rows[owner];
   const u32 slot = RowReader<Path>(network, row).find(node);
+  ADN_EXPECT(slot < row.degree && reinforcements_at(blocks_of<Path>(network, row), slot) == own);
   row.reinforcements -= own;
   auto* block = blocks_of<Path>(network, row) + slot / BLOCK_SLOTS;
   const auto* last = blocks_of<Path>(network, row) + --row.degree / BLOCK_SLOTS;

@@ -132,6 +132,7 @@ class PackedRow {
 
   // Closes the gap, so that links stay in order of age.
   ADN_RULE void remove(u32 node) const {
+    ADN_EXPECT(find(node) < degree);
     const u32 slot = find(node), own = reinforcements_of(slot), gap = slot + HEAD;
     ADN_KEEP_LOOP
     for (u32 base = gap / CHUNK * CHUNK; base < degree + HEAD; base += CHUNK) {
@@ -172,6 +173,7 @@ class Packed {
 
   // What a row's reinforcements must be under, for it to take `more`.
   ADN_RULE u32 count_limit(u32 more) const {
+    ADN_EXPECT(more <= 1ull << count_bits_);
     return u32(least((1ull << count_bits_) - more, MOST_REINFORCEMENTS));
   }
 
@@ -186,6 +188,8 @@ class Packed {
 
   // `own` is the node's head, but for its reinforcements. The pool must have what the row wants.
   ADN_RULE void append(u32 node, Head<Word> own, u32 neighbour, u64& chunks_used) const {
+    ADN_EXPECT(neighbour != node &&
+               Word(neighbour + 1) << count_bits_ >> count_bits_ == neighbour + 1);
     if (const u32 wanted = own.chunks_wanted()) {
       const u32 moved = u32(atomicAdd(&chunks_used, u64(wanted)));
       ADN_KEEP_LOOP

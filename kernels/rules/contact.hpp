@@ -92,6 +92,7 @@ struct ContactRule {
 // A contact between two nodes that may or may not be linked. Asks the shorter row.
 template <class Network>
 ADN_RULE void contact(const Network& network, Change& change, u32 target) {
+  ADN_EXPECT(target != change.source);
   change.target = target;
   change.near = network.degree(target) < network.degree(change.source) ? target : change.source;
   const auto row = network.row(change.near);

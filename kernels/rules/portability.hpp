@@ -45,6 +45,21 @@
 #endif
 #endif
 
+// A precondition. Only the builds for the tests define ADN_CHECKS.
+#ifdef ADN_CHECKS
+#include <cstdio>
+#include <cstdlib>
+#define ADN_EXPECT(condition) ((condition) ? void() : adn::broken(#condition, __FILE__, __LINE__))
+namespace adn {
+[[noreturn]] inline void broken(const char* condition, const char* file, int line) {
+  std::fprintf(stderr, "%s:%d: expected %s\n", file, line, condition);
+  std::abort();
+}
+}  // namespace adn
+#else
+#define ADN_EXPECT(condition) void()
+#endif
+
 namespace adn {
 
 // NVRTC has no <cstdint>, and CUDA's atomics take `long long`, not `long`.
@@ -74,8 +89,8 @@ ADN_RULE u64 high_product(u32 a, u64 b) {
 #endif
 }
 
-// Of a word that is not 0.
 ADN_RULE u32 leading_zeros(u32 word) {
+  ADN_EXPECT(word != 0);
 #if defined(__CUDACC__)
   return __clz(word);
 #elif defined(_WIN32)
@@ -104,8 +119,8 @@ ADN_RULE T add_to(T& counter, T amount) {
 
 #ifndef __CUDACC__
 
-// Of a word that is not 0.
 ADN_RULE u32 trailing_zeros(u64 word) {
+  ADN_EXPECT(word != 0);
 #ifdef _WIN32
   unsigned long lowest;
   return _BitScanForward64(&lowest, word), u32(lowest);
@@ -125,8 +140,9 @@ ADN_RULE u32 count_ones(u64 word) {
 #endif
 }
 
-// a * b / divisor, rounded down, which must fit in 64 bits.
+// a * b / divisor, rounded down.
 inline u64 scaled_by(u64 a, u64 b, u64 divisor) {
+  ADN_EXPECT(high_product(a, b) < divisor);
 #ifdef _WIN32
   u64 rest = high_product(a, b), quotient = a * b;
   for (u32 bit = 0; bit < 64; ++bit) {

@@ -130,6 +130,7 @@ struct Spreading {
   }
 
   ADN_RULE void meet(u32 source, u32 target, u32 step, u64 event) const {
+    ADN_EXPECT(source != target && p.state[source] < p.states && p.state[target] < p.states);
     const u32* pair = p.offsets + p.state[source] * p.states + p.state[target];
     if (pair[0] == pair[1]) return;
     const Transition* copy = p.transitions;
@@ -169,6 +170,7 @@ struct Spreading {
   // Reads and writes only the two nodes of the record.
   ADN_RULE void apply(const Record& record, u64 event) const {
     const u32 source = record.source, step = record.step;
+    ADN_EXPECT(base < step && step - base <= STRETCH);
     if (record.kind & DELETED) {
       if (p.spontaneous) catch_up(source, step - 1);
       reinsert(source, step);

@@ -73,6 +73,7 @@ struct AliasTable {
 };
 
 ADN_RULE u32 outcome(const AliasTable& table, u64 bits) {
+  ADN_EXPECT(table.size > 0);
   const u32 own = u32(below(bits, table.size));
   const AliasColumn column = table.columns[own];
   return either(u32(bits * table.size >> 32) < column.keep, own, column.other);

@@ -59,6 +59,7 @@ ADN_RULE u32 stretch_cost(const Realisation& r, u32 steps) {
 }
 
 ADN_RULE void note_stretch_done(Realisation& r, u32 steps) {
+  ADN_EXPECT(r.progress.step + steps <= next_stop(r));
   r.progress.step += steps;
   r.progress.stretch_event = r.progress.event;
   r.progress.opened = 0;

@@ -46,6 +46,7 @@ struct Weights {
   // Any link but the one in slot `skipped`.
   template <class Row>
   ADN_RULE Choice choose_but(const Row& row, u32 skipped, u32 bits) const {
+    ADN_EXPECT(skipped < row.degree);
     const u32 own = row.reinforcements_of(skipped);
     Ticket drawn = ticket(row.degree - 1, row.reinforcements - own, bits);
     drawn.link += drawn.link >= skipped;

@@ -13,7 +13,7 @@ USUAL = (
     "models",
     "processes",
     "scale",
-    "threads",
+    "nodes",
     "gpu",
     "gpu_host",
     "logs",

@@ -13,9 +13,9 @@ import numpy as np
 import gpu_adn as adn
 from gpu_adn.backends.cpu import CpuLane
 from gpu_adn.backends.cuda import NoDevice, compiler, cuda_backend
+from gpu_adn.backends.cuda.block_sizes import BLOCK_SIZES
 from gpu_adn.backends.cuda.device import Device, Launch, Pointer, download
 from gpu_adn.backends.cuda.lane import CudaLane
-from gpu_adn.backends.cuda.shapes import BLOCK_SIZES
 from gpu_adn.backends.lanes import Lane, Queue
 from gpu_adn.backends.state import LAYOUT, WORDS
 from gpu_adn.backends.task import Outcome, Task
@@ -25,7 +25,7 @@ from gpu_adn.description.job import describe
 from scripts.benchmarks.common import Row, timed
 from tests.backends.cuda.emulation import EmulatedDevice
 
-(POINT,) = describe(adn.CommunityModel(), process=adn.SI(start=50_000)).points
+(POINT,) = describe(adn.CommunityModel(), process=adn.SI(process_start=50_000)).points
 ARCHITECTURES = (75, 80, 86, 89, 90, 100, 120)
 ENSEMBLES = (10, 100, 1000)
 

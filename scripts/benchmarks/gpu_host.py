@@ -12,7 +12,7 @@ from unittest import mock
 import numpy as np
 
 import gpu_adn as adn
-from gpu_adn.backends.checkpoint import Rows
+from gpu_adn.backends.checkpoint import LinkRows
 from gpu_adn.backends.cpu import CpuLane
 from gpu_adn.backends.cuda import packing
 from gpu_adn.backends.cuda.cards import Card
@@ -28,7 +28,7 @@ from gpu_adn.description.job import describe
 from scripts.benchmarks.common import Row
 from tests.backends.cuda.emulation import Allocation, EmulatedDevice, EmulatedPointer
 
-MODEL, PROCESS = adn.CommunityModel(), adn.SI(start=50_000)
+MODEL, PROCESS = adn.CommunityModel(), adn.SI(process_start=50_000)
 JOBS = {
     "the default outputs": {"realisations": 5000},
     "`--measures all`": {"realisations": 100, "measures": "all"},
@@ -107,5 +107,5 @@ class _Instant(EmulatedDevice):
 def _packed(links: np.ndarray) -> np.ndarray:
     ends = np.concatenate([links, links[:, [1, 0, 2]]])
     owners, neighbours, contacts = ends[np.argsort(ends[:, 0])].T
-    rows = Rows(np.bincount(owners, minlength=MODEL.nodes), neighbours, contacts - 1)
+    rows = LinkRows(np.bincount(owners, minlength=MODEL.nodes), neighbours, contacts - 1)
     return packing.pack(rows, packing.count_bits_for(MODEL.nodes))

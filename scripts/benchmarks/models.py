@@ -15,7 +15,7 @@ from gpu_adn.core.stream import Stream
 from gpu_adn.core.tallies import Tally
 from gpu_adn.description.job import describe
 from gpu_adn.models.model import Model
-from scripts.benchmarks.common import Row, baselines, python, timed
+from scripts.benchmarks.common import Row, baselines, cost_of, timed
 
 DAY = 1 + 0.9 * np.sin(np.arange(24) * np.pi / 12)
 # Each is added to the community model at the paper's point.
@@ -32,18 +32,6 @@ ADDITIONS = {
 ALL_FIVE = {"memory_exponent": 0.8, "attractiveness": 1, "module_size": 100, "gaps": "gamma"}
 ALL_FIVE |= ADDITIONS["a rhythm"]
 KUMPULA_STEPS = 10_000
-
-# Time and memory of the simulation alone, which the start of Python would otherwise hide.
-ONE_REALISATION = """
-import resource, time, psutil
-import gpu_adn as adn
-job = {{"realisations": 1, "backend": "cpu", "seed": 1, "progress": False, "times": []}}
-adn.simulate(adn.{model}(nodes=2, **{values}), steps=3, **job)
-began, before = time.perf_counter(), psutil.Process().memory_info().rss
-adn.simulate(adn.{model}(nodes={nodes}, **{values}), steps={steps}, **job)
-peak = 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-print(time.perf_counter() - began, peak - before)
-"""
 
 
 class Realisations:
@@ -89,8 +77,7 @@ def _kumpula() -> Iterator[Row]:
 
 def _growth(name: str, model: str, values: dict, steps: int) -> Iterator[Row]:
     def cost(nodes: int, steps: int) -> np.ndarray:
-        code = ONE_REALISATION.format(model=model, values=values, nodes=nodes, steps=steps)
-        return np.array(python("-c", code).output.split(), float)
+        return np.array(cost_of(model, values, nodes, f"steps={steps}, times=[]"))
 
     usual = cost(10_000, steps)
     for what, more in (("nodes", cost(100_000, steps)), ("steps", cost(10_000, 10 * steps))):

@@ -20,11 +20,11 @@ def realisations(process: adn.Process | None, **wants: bool) -> Iterator:
 
 
 # Five initial nodes, so that no outbreak is cheap by dying early.
-START = {"start": 50_000, "initial": 5}
+START = {"process_start": 50_000, "initial": 5}
 LOCKDOWN = {"transmission": {20_000: 0.5, 40_000: 1}}
 PROCESSES = {f"`{name}`": preset(**START) for name, preset in PRESETS.items()} | {
-    "`voter`": adn.Voter(start=50_000),
-    "`complex`": adn.ComplexContagion(start=50_000),
+    "`voter`": adn.Voter(process_start=50_000),
+    "`complex`": adn.ComplexContagion(process_start=50_000),
     "SIS with the snapshot update": adn.SIS(**START, update="snapshot"),
     "SIS with a gamma wait": adn.SIS(**START, recovery_shape=5),
     "SIS with a schedule": adn.SIS(**START, schedule=LOCKDOWN),

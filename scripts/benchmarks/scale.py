@@ -1,4 +1,4 @@
-"""Scale."""
+"""Many realisations, long runs and large sweeps."""
 
 import tempfile
 from collections.abc import Iterator
@@ -9,41 +9,16 @@ from distributed import Client, LocalCluster
 
 import gpu_adn as adn
 from gpu_adn.description.job import describe
-from gpu_adn.store.layout import Layout
+from gpu_adn.store.layout import StoreLayout
 from scripts.benchmarks.common import Row, Usage, python, timed
 from scripts.benchmarks.speed import ensemble
-
-# Time and memory of the simulation alone, which the start of Python would otherwise hide.
-ONE_REALISATION = """
-import resource, sys, time, psutil
-import gpu_adn as adn
-job = {"process": adn.SI(), "realisations": 1, "backend": "cpu", "seed": 1, "progress": False}
-adn.simulate(adn.CommunityModel(nodes=2), steps=3, **job)
-began, before = time.perf_counter(), psutil.Process().memory_info().rss
-adn.simulate(adn.CommunityModel(nodes=int(sys.argv[1])), **job)
-peak = 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-print(time.perf_counter() - began, peak - before)
-"""
 
 
 def rows() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
-        yield from _nodes()
         yield from _memory(folder)
         yield _files(folder)
         yield _cluster(folder)
-
-
-def _nodes() -> Iterator[Row]:
-    sizes = (10_000, 100_000, 1_000_000)
-    seconds, memory = zip(
-        *(map(float, python("-c", ONE_REALISATION, nodes).output.split()) for nodes in sizes),
-        strict=True,
-    )
-    for k in (1, 2):
-        step = f"{sizes[k]:,} nodes over {sizes[k - 1]:,}"
-        yield Row(f"Time, {step}", seconds[k] / seconds[k - 1], "×")
-    yield Row(f"Memory, {step}", memory[2] / memory[1], "×")
 
 
 def _run(folder: str, flags: str) -> Usage:
@@ -63,7 +38,7 @@ def _memory(folder: str) -> Iterator[Row]:
 def _files(folder: str) -> Row:
     """Small points, in parts of the size that the paper's point would have."""
     sweep = {"p_triangle": [k / 9 for k in range(10)], "delta": range(10)}
-    paper = Layout.of(describe(adn.CommunityModel(), sweep=sweep, process=adn.SI()))
+    paper = StoreLayout.of(describe(adn.CommunityModel(), sweep=sweep, process=adn.SI()))
     with mock.patch("gpu_adn.store.layout._part_size", return_value=paper.part_size):
         job = {"process": adn.SI(), "steps": 30, "out": f"{folder}/sweep", "progress": False}
         adn.simulate(adn.CommunityModel(nodes=20), sweep=sweep, backend="cpu", **job)
@@ -74,10 +49,10 @@ def _files(folder: str) -> Row:
 def _cluster(folder: str) -> Row:
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
-        ensemble(folder, 20, client=client, threads=None, steps=50_001)  # loads the libraries
+        ensemble(folder, 20, scheduler=client, threads=None, steps=50_001)  # loads the libraries
         means = timed(
             2,
-            workers=partial(ensemble, folder, 40, client=client, threads=None),
+            workers=partial(ensemble, folder, 40, scheduler=client, threads=None),
             threads=partial(ensemble, folder, 40, threads=2),
         )
     return Row("Two Dask workers over two threads", means["threads"] / means["workers"], "×")

@@ -14,7 +14,7 @@ import numpy as np
 
 import gpu_adn as adn
 from gpu_adn.backends import cpu, cpu_network
-from gpu_adn.backends.checkpoint import Rows
+from gpu_adn.backends.checkpoint import LinkRows
 from gpu_adn.backends.cuda.device import Launch, download, upload
 from gpu_adn.backends.cuda.lane import TURN_NANOSECONDS
 from gpu_adn.backends.cuda.resident import Resident
@@ -36,7 +36,7 @@ COMPARED = ("process.state", "process.changes", "process.totals", "measures.tall
 @dataclass(frozen=True)
 class Case:
     model: Model = field(default_factory=adn.CommunityModel)
-    process: Process = field(default_factory=lambda: adn.SI(start=50_000))
+    process: Process = field(default_factory=lambda: adn.SI(process_start=50_000))
     together: int = 1  # realisations on a multiprocessor
     events: int = 6000  # of each; 0 for a sample of the network
 
@@ -49,7 +49,7 @@ CASES = {
     "500 nodes": Case(adn.CommunityModel(nodes=500), events=2000),
     "memoryless": Case(adn.MemorylessModel(), events=1000),
     "delta 0.5": Case(adn.CommunityModel(delta=0.5)),
-    "SIS": Case(process=adn.SIS(start=50_000, recovery=1e-3, initial=0.5)),
+    "SIS": Case(process=adn.SIS(process_start=50_000, recovery=1e-3, initial=0.5)),
     **{name: Case(adn.CommunityModel(**values)) for name, values in ADDITIONS.items()},
     "sample": Case(events=0),
 }
@@ -120,8 +120,8 @@ def _resident(task: Task, state: ModelState) -> Resident:
     return resident
 
 
-def _rows(state: ModelState) -> Rows:
-    return Rows.joined(cpu_network.pieces(state))
+def _rows(state: ModelState) -> LinkRows:
+    return LinkRows.joined(cpu_network.pieces(state))
 
 
 def _compare(resident: Resident, state: ModelState) -> None:

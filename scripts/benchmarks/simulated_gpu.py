@@ -13,7 +13,7 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from gpu_adn.backends.cuda.shapes import BLOCK_SIZES
+from gpu_adn.backends.cuda.block_sizes import BLOCK_SIZES
 from gpu_adn.core.machine import usable_cores
 from scripts.benchmarks.common import Row
 from scripts.benchmarks.simulated_case import CASES

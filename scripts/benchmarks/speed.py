@@ -18,7 +18,12 @@ REALISATIONS = 20
 
 def ensemble(folder: str, realisations: int = REALISATIONS, **options: object) -> None:
     """The paper's point, with the default measures and the store."""
-    job = {"process": adn.SI(start=50_000), "threads": 1, "backend": "cpu", "seed": 1} | options
+    job = {
+        "process": adn.SI(process_start=50_000),
+        "threads": 1,
+        "backend": "cpu",
+        "seed": 1,
+    } | options
     out = tempfile.mkdtemp(dir=folder)
     adn.simulate(adn.CommunityModel(), **job, realisations=realisations, out=out, progress=False)
 

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gpu_adn as adn
-from gpu_adn.backends.checkpoint import Rows
+from gpu_adn.backends.checkpoint import LinkRows
 from gpu_adn.backends.cpu import CpuLane
 from gpu_adn.backends.cuda.lane import CudaLane
 from gpu_adn.backends.lanes import outcomes
@@ -31,7 +31,7 @@ class Collector(Saver):
         return True
 
     def save(self, checkpoint):
-        network = Rows.joined(checkpoint.network())
+        network = LinkRows.joined(checkpoint.network())
         self.checkpoints[checkpoint.step] = dataclasses.replace(checkpoint, network=network.pieces)
 
 
@@ -108,5 +108,5 @@ def test_a_network_is_saved_in_pieces(monkeypatch):
     found, checkpoints = ran(CpuLane(), point)
     last = checkpoints[200]
     assert len([*last.network()]) > 20
-    np.testing.assert_array_equal(Rows.joined(last.network()).links(), found["links"])
+    np.testing.assert_array_equal(LinkRows.joined(last.network()).links(), found["links"])
     assert_same_bits([ran(CpuLane(), point, checkpoints[100], found["records"])[0]], [found])

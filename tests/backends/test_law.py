@@ -48,7 +48,9 @@ def test_skipping_has_the_law_of_the_literal_appendix(parameters):
     activities = np.geomspace(0.03, 0.9, 24).tolist()
     literal = [appendix.realisation(s, activities, 50, 44, **parameters) for s in range(300)]
     model = adn.CommunityModel(activities=activities, **parameters)
-    ours = adn.simulate(model, process=adn.SI(start=44), steps=50, realisations=1000, seed=1)
+    ours = adn.simulate(
+        model, process=adn.SI(process_start=44), steps=50, realisations=1000, seed=1
+    )
     ours = ours.sel(state="I").isel(process_time=-1)
     for name, values in pd.DataFrame(literal).items():
         assert_agrees(last(ours, name), values.mean(), values.std(), len(values), name)
@@ -59,14 +61,14 @@ def test_skipping_has_the_law_of_the_literal_appendix(parameters):
 TRANSCRIBED = [
     (
         adn.CommunityModel(nodes=1000),
-        {"steps": 50_000, "process": adn.SI(start=20_000), "realisations": 60},
+        {"steps": 50_000, "process": adn.SI(process_start=20_000), "realisations": 60},
         400,
         [5.8141, 0.20558, 0.37771, 7.6422, 0.13091, 2868.4],
         [0.171, 0.0096, 0.0134, 0.571, 0.00739, 649],
     ),
     (
         adn.CommunityModel(nodes=1000, p_triangle=0.9, delta=0.5),
-        {"steps": 50_000, "process": adn.SI(start=20_000), "realisations": 60},
+        {"steps": 50_000, "process": adn.SI(process_start=20_000), "realisations": 60},
         400,
         [4.9924, 0.4836, 0.097297, 4.9551, 0.11304, 4892.1],
         [0.163, 0.0134, 0.00816, 0.376, 0.00769, 1880],
@@ -105,7 +107,12 @@ def test_ensembles_match_an_independent_transcription(model, job, count, means, 
 def test_a_sweep_matches_every_reference_row_at_the_papers_size():
     table = pd.read_csv(outside_file("reference-values.csv")).query("nodes == 10000")
     points = table[["p_triangle", "delta", "p_delete", "focal_from"]].to_dict("records")
-    job = {"process": adn.SI(start=50_000), "realisations": 2, "seed": 3, "times": [135_000]}
+    job = {
+        "process": adn.SI(process_start=50_000),
+        "realisations": 2,
+        "seed": 3,
+        "times": [135_000],
+    }
     ours = adn.simulate(adn.CommunityModel(), sweep=points, **job)
     for point, row in enumerate(table.to_dict("records")):
         for name in MEASURES:

@@ -22,7 +22,7 @@ def test_sis_dies_below_the_memoryless_threshold_and_persists_above(contacts):
     recovery = 0.02
     ours = adn.simulate(
         adn.MemorylessModel(activities=activities, contacts=contacts),
-        process=adn.SIS(recovery=recovery, initial=0.1, start=0),
+        process=adn.SIS(recovery=recovery, initial=0.1, process_start=0),
         sweep={"transmission": np.array([0.85, 1.15]) * threshold * recovery},
         **{"steps": 4000 // contacts, "realisations": 4, "seed": 1, "times": []},
     )
@@ -34,7 +34,7 @@ def test_sis_dies_below_the_memoryless_threshold_and_persists_above(contacts):
 def well_mixed(process, steps):
     """A node has 0.04 contacts a step, so R0 is 2 when recovery is 0.01 and transmission 0.5."""
     model = adn.MemorylessModel(activities=np.full(5000, 0.02))
-    process = process(transmission=0.5, recovery=0.01, initial=0.01, start=0)
+    process = process(transmission=0.5, recovery=0.01, initial=0.01, process_start=0)
     return adn.simulate(model, process=process, steps=steps, realisations=8, seed=2, times=[])
 
 
@@ -53,14 +53,14 @@ def test_final_size_is_well_mixed(process):
 
 def test_a_rumour_misses_a_fifth_of_a_well_mixed_population():
     model = adn.MemorylessModel(activities=np.full(5000, 0.1))
-    process = adn.Rumour(recovery=1, initial=10, start=0)
+    process = adn.Rumour(recovery=1, initial=10, process_start=0)
     ours = adn.simulate(model, process=process, steps=300, realisations=10, seed=3, times=[])
     assert float(share(ours, "ignorant")[:, -1].mean()) == pytest.approx(0.2032, abs=0.012)
 
 
 @pytest.mark.parametrize(("chance", "steps"), [(0.3, 30), (1e-3, 3000), (2e-7, 500_000)])
 def test_waiting_times_are_geometric(chance, steps):
-    process = adn.SIR(recovery=chance, initial=1.0, start=0)
+    process = adn.SIR(recovery=chance, initial=1.0, process_start=0)
     job = {"steps": steps, "realisations": 1, "seed": 4, "times": [], "keep": "events"}
     waits = adn.read_changes(adn.simulate(SILENT, process=process, **job)).step
     edges = np.linspace(0, steps, 11).astype(int)
@@ -73,14 +73,14 @@ def test_waiting_times_are_geometric(chance, steps):
 
 def test_certain_transitions_take_one_step_each_and_impossible_ones_never_happen():
     rules = {"B -> C": 1, "C -> D": 1, "D -> A": 0}
-    process = adn.Process(states=list("ABCD"), transitions=rules, initial=1.0, start=2)
+    process = adn.Process(states=list("ABCD"), transitions=rules, initial=1.0, process_start=2)
     ours = adn.simulate(SILENT, process=process, steps=6, realisations=1, seed=5)
     np.testing.assert_array_equal(ours.state_fraction[0], np.eye(4)[[1, 2, 3, 3, 3]])
 
 
 def test_competing_transitions_share_by_their_probabilities():
     rules = {"B -> C": 0.1, "B -> D": 0.3}
-    process = adn.Process(states=list("ABCD"), transitions=rules, initial=1.0, start=0)
+    process = adn.Process(states=list("ABCD"), transitions=rules, initial=1.0, process_start=0)
     ours = adn.simulate(SILENT, process=process, steps=2, realisations=1, seed=6)
     np.testing.assert_allclose(ours.state_fraction[0, -1], [0, 0.36, 0.16, 0.48], atol=0.008)
 
@@ -88,13 +88,15 @@ def test_competing_transitions_share_by_their_probabilities():
 @pytest.mark.parametrize(("rule", "spreads"), [("I > S -> I > I", True), ("S > I -> I > I", False)])
 def test_a_directed_transition_tells_the_caller_from_the_callee(rule, spreads):
     only_node_0_calls = adn.MemorylessModel(activities=[1, 0, 0, 0])
-    process = adn.Process(states=["S", "I"], transitions={rule: 1}, initial=[0], start=0)
+    process = adn.Process(states=["S", "I"], transitions={rule: 1}, initial=[0], process_start=0)
     ours = adn.simulate(only_node_0_calls, process=process, steps=90, realisations=3, seed=7)
     assert ours.final_size.values.tolist() == [1 if spreads else 0.25] * 3
 
 
 def test_a_transition_of_two_like_nodes_takes_either_of_them():
-    process = adn.Process(states=list("AB"), transitions={"B + B -> A + B": 1}, initial=2, start=0)
+    process = adn.Process(
+        states=list("AB"), transitions={"B + B -> A + B": 1}, initial=2, process_start=0
+    )
     job = {"steps": 30, "realisations": 100, "seed": 8, "keep": "events"}
     ours = adn.simulate(adn.MemorylessModel(activities=[1, 0]), process=process, **job)
     nodes = [adn.read_changes(ours, realisation).node.item() for realisation in range(40)]
@@ -103,7 +105,9 @@ def test_a_transition_of_two_like_nodes_takes_either_of_them():
 
 def test_a_walker_is_always_on_one_node_and_visits_as_a_coupon_collector():
     model = adn.MemorylessModel(activities=np.full(50, 0.1), p_delete=0.01)
-    ours = adn.simulate(model, process=adn.Walk(start=0), steps=250, realisations=300, seed=9)
+    ours = adn.simulate(
+        model, process=adn.Walk(process_start=0), steps=250, realisations=300, seed=9
+    )
     assert np.all(share(ours, "walker") == 1 / 50)
     expected = 1 + 49 * (1 - np.exp(-0.2 * 250 / 49))
     assert float(ours.visited[:, -1].mean()) == pytest.approx(expected, abs=0.8)

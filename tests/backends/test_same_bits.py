@@ -57,7 +57,9 @@ def test_a_saturated_network_loses_no_link_as_its_rows_grow(kind):
 
 
 def test_the_papers_network_has_the_bits_of_the_reference():
-    point = point_of(adn.CommunityModel(), process=adn.SI(start=500, initial=50), steps=3000)
+    point = point_of(
+        adn.CommunityModel(), process=adn.SI(process_start=500, initial=50), steps=3000
+    )
     assert_every_path_agrees(point)
 
 

@@ -10,7 +10,7 @@ from gpu_adn.backends.state import activities_of
 from gpu_adn.backends.task import Task
 from gpu_adn.core.fixed import ONE, Alias, scaled
 from gpu_adn.core.stream import STREAM_VERSION, WORD, Purpose, Stream, philox
-from gpu_adn.models.activation.picks import Busy
+from gpu_adn.models.activation.picks import BusyPickLaw
 from gpu_adn.models.activities import draw_activities
 from tests.support import point_of, recorded
 
@@ -83,7 +83,7 @@ def law_of(alias):
 )
 def test_busy_picks_have_the_law_of_the_appendix(nodes, most, p_delete):
     activities = np.linspace(0.1, 1, nodes) * most
-    busy = Busy.of(p_delete, scaled(activities, ONE))
+    busy = BusyPickLaw.of(p_delete, scaled(activities, ONE))
     each = p_delete + activities - p_delete * activities
     counts = law_of(Alias(busy.count_weights, 0))
     binomial = stats.binom.pmf(busy.fewest + np.arange(len(counts)), nodes, each.mean())
@@ -97,4 +97,4 @@ def test_the_smallest_positive_parameters_do_not_round_to_zero():
     model = adn.CommunityModel(p_triangle=1e-9, p_delete=1e-9, delta=1e-4, memory=1e-4)
     state = first_state(Task(point_of(model), Stream(1, 0)))
     assert all(state[f"contact.{name}"] for name in ("p_triangle", "weights.delta", "strength"))
-    assert Busy.of(model.p_delete, scaled(np.ones(model.nodes), ONE)).deletion_mass > 0
+    assert BusyPickLaw.of(model.p_delete, scaled(np.ones(model.nodes), ONE)).deletion_mass > 0

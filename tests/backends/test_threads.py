@@ -13,7 +13,7 @@ from tests.support import assert_same_bits, point_of, recorded
 LARGE = {"nodes": 140_000, "p_delete": 0.01}
 # Half of all events are those of a few hubs, so that many in a round conflict.
 HUBS = np.where(np.arange(140_000) % 1000, 0.001, 1)
-SIS = adn.SIS(transmission=0.8, recovery=0.05, initial=0.2, start=2)
+SIS = adn.SIS(transmission=0.8, recovery=0.05, initial=0.2, process_start=2)
 POINTS = {
     "community": (adn.CommunityModel(**LARGE, epsilon=0.05), 25),
     "hubs": (adn.CommunityModel(activities=HUBS, p_delete=0.002, memory=30), 600),

@@ -37,7 +37,7 @@ def test_every_public_function_with_options_converts_its_arguments():
 def test_any_kind_of_number_will_do(single):
     def job(n):
         model = adn.CommunityModel(nodes=n(40), delta=n(2), contacts=n(2), epsilon=0.1)
-        process = adn.SI(initial=n(3), start=n(5), transmission=n(1))
+        process = adn.SI(initial=n(3), process_start=n(5), transmission=n(1))
         options = {"steps": n(30), "realisations": n(2), "seed": n(7), "threads": n(1)}
         found = run(model, process=process, times=[n(9)], keep="events", **options)
         return found, adn.export.to_network(found, step=n(9), realisation=n(1))

@@ -11,7 +11,7 @@ import pytest
 
 import gpu_adn as adn
 from gpu_adn.export import replay, sources
-from gpu_adn.store.kept import Kept
+from gpu_adn.store.realisation import StoredRealisation
 
 export = adn.export
 MODEL = adn.CommunityModel(nodes=60, epsilon=0.05, p_delete=0.02, delta=0.5)
@@ -37,13 +37,13 @@ def store(tmp_path_factory):
 
 @pytest.fixture(autouse=True)
 def small_pieces(monkeypatch):
-    whole = Kept.pieces
+    whole = StoredRealisation.pieces
 
     def pieces(self, table):
         for piece in whole(self, table):
             yield from np.array_split(piece, 5)
 
-    monkeypatch.setattr(Kept, "pieces", pieces)
+    monkeypatch.setattr(StoredRealisation, "pieces", pieces)
     monkeypatch.setattr(sources, "PIECE", 5)
     monkeypatch.setattr(replay, "BATCH", 20)
 
@@ -189,7 +189,7 @@ def test_an_interruption_leaves_no_file(store, tmp_path, monkeypatch):
         yield np.array([[1, 2, 3, 1]], np.uint32)
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(Kept, "pieces", pieces)
+    monkeypatch.setattr(StoredRealisation, "pieces", pieces)
     with pytest.raises(KeyboardInterrupt):
         export.write(store, tmp_path / "e.csv", p_triangle=0)
     assert not list(tmp_path.iterdir())

@@ -48,7 +48,7 @@ def test_real_logs_give_their_known_figures_with_no_options(cli, name):
 def test_a_simulations_events_measure_as_the_simulation_did():
     model = adn.CommunityModel(nodes=150, epsilon=0.05, p_delete=0)
     run = adn.simulate(model, steps=300, realisations=1, seed=1, keep="events", measures="all")
-    found = adn.measure_log(adn.read_events(run), communities=True)
+    found = adn.measure_log(adn.read_events(run), measures="communities")
     stored = run.isel(realisation=0, time=-1)
     shared = set(found.data_vars) & set(stored.data_vars) - {"activity"}
     assert len(shared) == 10
@@ -116,7 +116,7 @@ def test_a_network_with_too_many_triangles_for_memory_is_refused(monkeypatch):
 
 def test_the_command_prints_strict_json_and_keeps_its_notes_apart(cli, tmp_path):
     (tmp_path / "one.csv").write_text("t,from,to\n1,NA,b\n2,c,c\n")
-    result = cli("measure one.csv --json --communities")
+    result = cli("measure one.csv --json --measures communities")
     found = json.loads(result.stdout, parse_constant=pytest.fail)
     assert (found["nodes"], found["burstiness"], found["node"]) == (2, None, ["NA", "b"])
     assert "1 self-contact" in result.stderr

@@ -32,7 +32,7 @@ def busy():
 
 @pytest.mark.parametrize("process", PRESETS, ids=lambda process: process.name)
 def test_a_process_gives_on_the_log_of_a_simulation_what_it_gave_in_that_simulation(process):
-    process = process.varied(start=0)
+    process = process.varied(process_start=0)
     model = adn.MemorylessModel(activities=np.full(20, 0.6))
     run = adn.simulate(model, process=process, steps=300, realisations=1, seed=5, keep="events")
     log = adn.read_log(adn.read_events(run), quiet=True)
@@ -91,18 +91,18 @@ def test_a_one_way_transition_goes_from_source_to_target():
 )
 def test_time_is_counted_in_steps_from_the_first_contact(times, step, t50):
     log = log_of([(time, *row[1:]) for time, row in zip(times, CHAIN, strict=True)])
-    assert once(log, initial_nodes="a", step=step).t50 == t50
+    assert once(log, initial_nodes="a", step_length=step).t50 == t50
 
 
 def test_spontaneous_transitions_have_their_probability_in_each_step():
     log = log_of([(1000 * (k > 0), 2 * k, 2 * k + 1) for k in range(2000)])
-    result = once(log, adn.SIR(recovery=0.1, initial=1.0), step=100)
+    result = once(log, adn.SIR(recovery=0.1, initial=1.0), step_length=100)
     infected = result.state_fraction.sel(state="I", process_time=10)
     assert infected == pytest.approx(0.9**10, abs=0.03)
 
 
 def test_a_later_start_skips_the_contacts_before_it():
-    result = once(log_of(CHAIN), adn.SI(start=15), initial_nodes="c")
+    result = once(log_of(CHAIN), adn.SI(process_start=15), initial_nodes="c")
     assert (result.visited[-1], result.peak_time) == (2, 16)
 
 
@@ -131,7 +131,7 @@ def test_each_realisation_runs_on_its_own_null_sample(busy, kind):
 def test_a_point_of_a_sweep_equals_that_point_alone_on_any_number_of_threads(busy):
     sweep = {"transmission": [0.2, 1], "process_start": [0, 50]}
     swept = adn.spread(busy, null="all", sweep=sweep, realisations=4, seed=2, threads=3)
-    process = adn.SI(transmission=0.2, start=50)
+    process = adn.SI(transmission=0.2, process_start=50)
     alone = adn.spread(busy, process, null="times", realisations=4, seed=2, threads=1)
     assert swept.t50.dims == ("null", "transmission", "process_start", "realisation")
     point = swept.sel(null="times", transmission=0.2, process_start=50, drop=True)
@@ -186,12 +186,12 @@ def test_only_earlier_results_are_replaced_and_only_when_asked(busy, tmp_path):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"step": 0}, "`step` is 0"),
-        ({"step": 1e-9}, "more than 2,000,000,000 steps"),
-        ({"step": "1h"}, "no known unit"),
+        ({"step_length": 0}, "`step_length` is 0"),
+        ({"step_length": 1e-9}, "more than 2,000,000,000 steps"),
+        ({"step_length": "1h"}, "no known unit"),
         ({"null": "time"}, "Did you mean 'times'"),
         ({"process": "si"}, "`process` is 'si'"),
-        ({"process": adn.SI(start=31)}, "the log ends at step 31"),
+        ({"process": adn.SI(process_start=31)}, "the log ends at step 31"),
         ({"initial_nodes": ["q"]}, "'q' is not in the log"),
         ({"initial_nodes": "a", "sweep": {"initial": [1, 2]}}, "Leave one out"),
         ({"sweep": {"nodes": [5, 6]}}, "Unknown parameter of the process"),
@@ -203,7 +203,7 @@ def test_unusable_values_are_refused(options, message):
 
 
 def test_no_step_but_1_is_assumed_for_probabilities_per_step():
-    with pytest.raises(adn.InputError, match="Give `step`, such as 1000"):
+    with pytest.raises(adn.InputError, match="Give `step_length`, such as 1000"):
         adn.spread(log_of([(0, "a", "b"), (10**12, "b", "c")]), adn.SIR())
 
 

@@ -120,7 +120,7 @@ def test_dask_gives_the_same_results(tmp_path):
         Client(cluster) as client,
     ):
         for number, job in enumerate(map(job_of, CASES)):
-            found = adn.simulate(**job, client=client, out=tmp_path / f"{number}.zarr")
+            found = adn.simulate(**job, scheduler=client, out=tmp_path / f"{number}.zarr")
             assert_same_results(found, adn.simulate(**job))
 
 

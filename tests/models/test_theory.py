@@ -21,7 +21,7 @@ def assert_within_errors(values, expected, error=0.0):
 
 
 def prevalences(model, transmissions, steps, realisations):
-    process = adn.SIS(recovery=theory.RECOVERY, initial=0.1, start=0)
+    process = adn.SIS(recovery=theory.RECOVERY, initial=0.1, process_start=0)
     job = {"steps": steps, "realisations": realisations, "seed": 1, "times": []}
     found = adn.simulate(model, process=process, sweep={"transmission": transmissions}, **job)
     late = found.state_fraction.sel(state="I", process_time=slice(steps // 2, None))
@@ -110,7 +110,7 @@ def test_nothing_happens_with_no_candidate_on_the_drawn_side():
 
 def test_modules_hinder_sir():
     model = adn.MemorylessModel(activities=np.full(2000, 0.02), module_size=10)
-    process = adn.SIR(transmission=0.5, recovery=0.01, initial=0.01, start=0)
+    process = adn.SIR(transmission=0.5, recovery=0.01, initial=0.01, process_start=0)
     job = {"steps": 2500, "realisations": 4, "seed": 1, "times": []}
     found = adn.simulate(model, process=process, sweep={"p_inside": [0, 0.9]}, **job)
     mixed, modular = found.final_size.mean("realisation").values

@@ -10,6 +10,7 @@ import gpu_adn as adn
 from gpu_adn.cli import main
 from gpu_adn.figures import files
 from gpu_adn.paper import design, reproduce
+from tests.support import assert_same_results
 
 LOG = pd.DataFrame({"time": range(6), "source": [*"aaabca"], "target": [*"bbbcad"]})
 
@@ -87,6 +88,34 @@ def test_a_log_is_drawn_in_every_panel_where_the_paper_has_data(redrawn):
     levels = [black(ax)["contact log"].get_ydata()[0] for ax in courses.axes]
     assert levels == pytest.approx([2, 7 / 12, 4 / 6, 2 / 6])
     assert all("contact log" in black(ax) for ax in general.axes + correlations.axes)
+
+
+def test_every_curve_of_figures_3_and_4_has_six_points(redrawn):
+    axes = [ax for figure in redrawn[1][2:4] for ax in figure.axes[:2]]
+    curves = [line for ax in axes for line in ax.lines if line not in black(ax).values()]
+    assert [len(line.get_xdata()) for line in curves] == [6] * 12
+
+
+def test_a_folder_of_the_first_release_gains_only_the_new_points(folder, redrawn, tmp_path):
+    def was_released(point):
+        is_usual = point.p_delete == 5e-5
+        deltas = (0, 0.5, 1, 2) if is_usual else (0, 1, 2)
+        return point.delta in deltas and (is_usual or point.p_triangle in (0, 0.5, 1))
+
+    released = {
+        name: ([*filter(was_released, points)], measures)
+        for name, (points, measures) in design.STORES.items()
+    }
+    assert sum(len(points) for points, _ in released.values()) == 31
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(files, "save", lambda figure, path, draft: None)
+        with pytest.MonkeyPatch.context() as earlier:
+            earlier.setattr(design, "STORES", released)
+            for plan in reproduce._plans(tmp_path, design.QUICK, 2, 7, {}):
+                plan.run()
+        done = adn.reproduce_paper(tmp_path, quick=True, realisations=2)
+    assert done["simulated"] == 2 * (55 - 31)
+    assert_same_results(done["results"], redrawn[0]["results"])
 
 
 def test_a_full_run_shares_no_file_with_a_quick_one(folder):

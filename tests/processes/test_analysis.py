@@ -18,7 +18,9 @@ EXPECTED = theory.sis_threshold(theory.two_classes(10))
 def swept(kind, long=False, parameter="transmission"):
     model = adn.MemorylessModel(activities=theory.two_classes(5000 if long else 1500))
     initial, runs = (0.1, 20) if kind is adn.SIS else (8, 300 if long else 80)
-    process = kind(transmission=EXPECTED, recovery=theory.RECOVERY, initial=initial, start=0)
+    process = kind(
+        transmission=EXPECTED, recovery=theory.RECOVERY, initial=initial, process_start=0
+    )
     values = EXPECTED * FACTORS if parameter == "transmission" else theory.RECOVERY / FACTORS
     job = {"steps": 20_000 if long else 12_000, "realisations": runs, "seed": 1, "times": []}
     return adn.simulate(model, process=process, sweep={parameter: values}, **job)
@@ -56,7 +58,7 @@ def test_a_sweep_that_does_not_bracket_the_threshold_is_told_so(kind, points):
 
 def test_other_swept_dimensions_have_a_threshold_each_or_a_warning():
     model = adn.MemorylessModel(activities=np.full(600, 0.02))
-    process = adn.SIS(recovery=0.01, initial=0.1, start=0)
+    process = adn.SIS(recovery=0.01, initial=0.1, process_start=0)
     sweep = {"immune": [0, 0.3, 0.85], "transmission": np.arange(3, 12) / 20}
     job = {"steps": 2000, "realisations": 20, "seed": 1, "times": []}
     with pytest.warns(UserWarning, match="At immune 0.85: .* spreads widely at no value"):
@@ -95,7 +97,9 @@ def test_a_plot_marks_the_threshold_if_there_is_one():
 
 def test_prevalence_by_activity_is_the_mean_fields():
     a = theory.two_classes(3000)
-    process = adn.SIS(transmission=2 * EXPECTED, recovery=theory.RECOVERY, initial=0.3, start=0)
+    process = adn.SIS(
+        transmission=2 * EXPECTED, recovery=theory.RECOVERY, initial=0.3, process_start=0
+    )
     job = {"steps": 5000, "realisations": 10, "seed": 1, "times": [], "keep": "states"}
     found = adn.prevalence(adn.simulate(adn.MemorylessModel(activities=a), process=process, **job))
     assert found.activity.values.tolist() == [0.002, 0.02]

@@ -96,7 +96,7 @@ def test_every_back_end_gives_one_result_on_a_log(case, emulated):
         "realisations": 1,
         "seed": 1,
     }
-    process = process.varied(start=30)
+    process = process.varied(process_start=30)
     expected = adn.spread(log, process, **job)
     assert_same_results(adn.spread(log, process, **job, backend="reference"), expected)
     emulated()
@@ -183,7 +183,7 @@ BAD = {
     "60 nodes, and `initial` takes 1 more": lambda: run(adn.SI(), sweep={"immune": [0, 1]}),
     "no effect without `immune`": lambda: run(adn.SI(immune_by="activity")),
     "at `process_start` 0 there are none": lambda: run(
-        adn.SI(immune=0.1, immune_by="acquaintance", start=0)
+        adn.SI(immune=0.1, immune_by="acquaintance", process_start=0)
     ),
     "`immune_by` asks for the most active": lambda: run(
         adn.SI(immune=0.1, immune_by="activity"), adn.KumpulaModel()
@@ -203,7 +203,7 @@ BAD = {
     "`recovery` is 2": lambda: adn.SIR(recovery=2, recovery_shape=1),
     "does not use `recovery_shape`": lambda: adn.Rumour(recovery_shape=2),
     "Did you mean 'snapshot'": lambda: adn.SI(update="snapshots"),
-    "`step`": lambda: adn.spread(
+    "`step_length`": lambda: adn.spread(
         pd.DataFrame({"source": [1, 2], "target": 3, "time": [0.1, 0.2]}), adn.SI(update="snapshot")
     ),
 }

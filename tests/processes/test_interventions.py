@@ -28,7 +28,7 @@ def test_a_schedule_changes_a_parameter_after_just_its_steps():
     steps = np.arange(1, 11).repeat(2000)
     log = pd.DataFrame({"source": 0, "target": np.arange(len(steps)) + 1, "time": steps})
     schedule = {"transmission": {2: "transmission * lockdown", 5: 1, 6: "transmission"}}
-    process = adn.SI(transmission=0.5, schedule=schedule, lockdown=1, start=1)
+    process = adn.SI(transmission=0.5, schedule=schedule, lockdown=1, process_start=1)
     job = {"sweep": {"lockdown": [0, 0.4]}, "initial_nodes": [0], "realisations": 1, "seed": 2}
     found = adn.spread(log, process, process_times=range(10), **job).visited.diff("process_time")
     for strength in 0, 0.4:
@@ -48,7 +48,7 @@ def test_immunisation_gives_the_mean_fields_prevalence(by, share, factor, publis
     assert theory.sis_prevalence(few, transmission, immune=immune) == pytest.approx(
         published, abs=2e-4
     )
-    options = {"immune": share, "immune_by": by, "initial": 0.1, "start": 0}
+    options = {"immune": share, "immune_by": by, "initial": 0.1, "process_start": 0}
     process = adn.SIS(transmission=transmission, recovery=theory.RECOVERY, **options)
     steps = 40_000 if long else 16_000
     found = adn.simulate(
@@ -65,7 +65,9 @@ def test_immunisation_gives_the_mean_fields_prevalence(by, share, factor, publis
 
 def test_acquaintances_do_better_than_random_nodes_and_worse_than_the_most_active():
     model = adn.MemoryModel(nodes=3000, gamma=2.1)
-    process = adn.SIR(transmission=0.8, recovery=0.002, initial=0.01, immune=0.08, start=1500)
+    process = adn.SIR(
+        transmission=0.8, recovery=0.002, initial=0.01, immune=0.08, process_start=1500
+    )
     sweep = {"immune_by": ["random", "acquaintance", "activity"]}
     found = adn.simulate(
         model, process=process, sweep=sweep, steps=8000, realisations=6, seed=1, times=[]
@@ -92,7 +94,7 @@ def test_acquaintances_are_named_as_by_random_nodes_one_after_another():
 def test_acquaintances_are_those_of_the_start_and_a_lack_of_them_is_told():
     log = pd.DataFrame({"source": list("aace"), "target": list("bbdf"), "time": [1, 2, 3, 4]})
     job = {"initial_nodes": ["f"], "realisations": 5, "keep": "states"}
-    process = adn.SI(immune=1 / 3, immune_by="acquaintance", start=2)
+    process = adn.SI(immune=1 / 3, immune_by="acquaintance", process_start=2)
     assert (adn.spread(log, process, **job).last_state.sel(node=["a", "b"]) == 2).all()
     with pytest.warns(UserWarning, match="Too few nodes have a link"):
         adn.spread(log, process.varied(immune=0.5), **job)
@@ -126,7 +128,7 @@ def test_a_share_of_the_most_active_is_that_number_of_them(cli):
 
 def test_a_voters_chance_to_win_is_its_share_weighted_by_one_over_activity():
     a = np.array([0.05, 0.1, 0.5, 0.5, 0.5, 0.2])
-    process = adn.Voter(initial=[0], start=0)
+    process = adn.Voter(initial=[0], process_start=0)
     found = adn.simulate(
         adn.MemorylessModel(activities=a),
         process=process,

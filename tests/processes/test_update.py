@@ -10,7 +10,7 @@ import gpu_adn as adn
 from tests import theory
 from tests.support import quick_and_long
 
-SNAPSHOT = {"update": "snapshot", "start": 0}
+SNAPSHOT = {"update": "snapshot", "process_start": 0}
 
 
 def prevalence(model, process, steps, realisations=2):
@@ -27,7 +27,9 @@ def test_sis_with_five_contacts_dies_at_the_published_recovery(long):
     margin, steps = (0.05, 40_000) if long else (0.15, 10_000)
 
     def at(recovery, update):
-        process = adn.SIS(transmission=0.5, recovery=recovery, initial=0.1, start=0, update=update)
+        process = adn.SIS(
+            transmission=0.5, recovery=recovery, initial=0.1, process_start=0, update=update
+        )
         return prevalence(model, process, steps)
 
     assert (
@@ -63,7 +65,7 @@ def test_sparse_walkers_gather_on_the_active_nodes_as_published(long):
 @pytest.mark.parametrize(("update", "expected"), [("snapshot", 0), ("sequential", 0.077)])
 def test_with_a_large_recovery_sis_dies_only_under_the_snapshot(update, expected):
     model = adn.MemorylessModel(activities=np.full(10_000, 0.25))
-    process = adn.SIS(transmission=0.9, recovery=0.5, initial=0.1, start=0, update=update)
+    process = adn.SIS(transmission=0.9, recovery=0.5, initial=0.1, process_start=0, update=update)
     assert prevalence(model, process, 400) == pytest.approx(expected, abs=0.008)
 
 

@@ -16,7 +16,12 @@ QUIET = adn.MemorylessModel(activities=np.full(NODES, 1e-9))
 
 def ends(transitions, steps):
     """Of every node: when it leaves B, and for which state."""
-    table = {"states": list("ABCD"), "initial": {"B": NODES}, "carriers": ["C", "D"], "start": 0}
+    table = {
+        "states": list("ABCD"),
+        "initial": {"B": NODES},
+        "carriers": ["C", "D"],
+        "process_start": 0,
+    }
     process = adn.Process(transitions=transitions, update="sequential", **table)
     job = {"steps": steps, "realisations": 1, "seed": 1, "times": [], "keep": "states"}
     found = adn.simulate(QUIET, process=process, **job)
@@ -81,7 +86,7 @@ def test_the_chance_of_an_outbreak_is_the_branching_formulas_and_its_size_is_not
 ):
     """R is 2, which reaches 79.7% of the nodes."""
     model = adn.MemorylessModel(activities=np.full(2000 if long else 400, 0.02))
-    process = adn.SIR(transmission=0.5, recovery=0.01, recovery_shape=shape, start=0)
+    process = adn.SIR(transmission=0.5, recovery=0.01, recovery_shape=shape, process_start=0)
     runs = 6000 if long else 600
     sizes = adn.simulate(
         model, process=process, steps=3000, realisations=runs, seed=1, times=[]
@@ -95,7 +100,7 @@ def test_the_chance_of_an_outbreak_is_the_branching_formulas_and_its_size_is_not
 
 def test_the_shapes_of_a_preset_keep_its_means():
     process = adn.SEIR(
-        incubation=0.02, incubation_shape=4, recovery=0.01, recovery_shape=9, start=0
+        incubation=0.02, incubation_shape=4, recovery=0.01, recovery_shape=9, process_start=0
     )
     process = process.varied(initial={"E": 20_000})
     found = adn.simulate(QUIET, process=process, steps=600, realisations=1, seed=1, keep="events")

@@ -31,7 +31,7 @@ def client():
 
 def test_workers_write_the_bits_of_a_local_run(client, tmp_path, monkeypatch):
     monkeypatch.setattr("gpu_adn.store.writer.Writer.commit", None)  # in this process only
-    found = run(tmp_path, client=client)
+    found = run(tmp_path, scheduler=client)
     monkeypatch.undo()
     assert_undisturbed(found)
     assert "cluster (workers: 2 cpu)" in found.attrs["provenance"]
@@ -57,7 +57,7 @@ def test_a_killed_worker_loses_nothing(client, tmp_path):
         done_at_kill.append(len(done))
 
     threading.Thread(target=kill, daemon=True).start()
-    found = adn.simulate(model, **job, client=client, out=tmp_path)
+    found = adn.simulate(model, **job, scheduler=client, out=tmp_path)
     assert done_at_kill[0] < 6
     assert_same_results(found, adn.simulate(model, **job))
     client.wait_for_workers(2)
@@ -97,8 +97,8 @@ def test_an_interrupted_job_writes_nothing_into_the_store_that_replaces_it(clien
 
     threading.Thread(target=interrupt, daemon=True).start()
     with pytest.raises(KeyboardInterrupt):
-        adn.simulate(old, **job, client=client, out=tmp_path)
-    found = adn.simulate(new, **job, client=client, out=tmp_path, overwrite=True)
+        adn.simulate(old, **job, scheduler=client, out=tmp_path)
+    found = adn.simulate(new, **job, scheduler=client, out=tmp_path, overwrite=True)
     assert_same_results(found, adn.simulate(new, **job))
 
 
@@ -110,7 +110,7 @@ def test_a_worker_with_another_version_is_caught_before_any_file(client, tmp_pat
     client.run(exec, f"import sys; sys.path.insert(0, {str(tmp_path)!r})", workers=one)
     try:
         with pytest.raises(adn.BackendError, match=r"has gpu-adn 0\.0\.1"):
-            run(tmp_path / "run.zarr", client=client)
+            run(tmp_path / "run.zarr", scheduler=client)
     finally:
         client.run(exec, "import sys; del sys.path[0]", workers=one)
     assert not (tmp_path / "run.zarr").exists()
@@ -122,13 +122,13 @@ def test_a_worker_that_cannot_see_the_store_is_caught_before_the_work(
 ):
     monkeypatch.chdir(tmp_path)
     with pytest.raises(adn.BackendError, match="cannot be seen"):
-        run("/proc/self/cwd/run.zarr", client=client)  # another folder in each process
+        run("/proc/self/cwd/run.zarr", scheduler=client)  # another folder in each process
     assert not xr.open_zarr(tmp_path / "run.zarr").completed.any()
 
 
 def test_a_cluster_needs_a_store(client):
     with pytest.raises(adn.InputError, match="give `out`"):
-        run(client=client)
+        run(scheduler=client)
 
 
 @pytest.mark.parametrize("to_workers", [False, True], ids=["Ctrl-C", "SIGTERM to the workers"])
@@ -154,7 +154,7 @@ def test_a_signal_makes_the_workers_save(client, tmp_path, to_workers):
     client.wait_for_workers(2)
     threading.Thread(target=interrupt, daemon=True).start()
     with pytest.raises(KeyboardInterrupt):
-        adn.simulate(model, **job, client=client)
+        adn.simulate(model, **job, scheduler=client)
     assert len(test_checkpoints.saved_steps(tmp_path)) == 2
     assert len(at_termination) == 2 * to_workers
     assert not any(client.run(lambda: bool(cluster._tasks)).values())
@@ -167,6 +167,6 @@ def test_workers_go_on_from_a_local_runs_checkpoint(client, tmp_path, monkeypatc
     # A worker that started afresh would write this chunk again.
     first = tmp_path / "events/table/c.0.0.0"
     written = first.stat().st_mtime_ns
-    found = test_checkpoints.run(tmp_path, client=client, threads=None)
+    found = test_checkpoints.run(tmp_path, scheduler=client, threads=None)
     test_checkpoints.assert_undisturbed(found)
     assert first.stat().st_mtime_ns == written

@@ -41,7 +41,7 @@ def test_xarray_opens_a_store_with_no_warning_and_without_the_package(tmp_path):
 
 
 def test_variables_have_their_promised_dimensions_and_descriptions():
-    found = adn.simulate(MODEL, **JOB, process=adn.SI(start=100), sweep={"delta": [0, 1]})
+    found = adn.simulate(MODEL, **JOB, process=adn.SI(process_start=100), sweep={"delta": [0, 1]})
     tails = dict.fromkeys(["mean_degree", "clustering", "created", "reinforced"], ("time",))
     tails |= dict.fromkeys(["mean_weight", "zero_overlap", "t50", "completed"], ())
     tails |= {"created_fraction": ("time",), "state_fraction": ("process_time", "state")}
@@ -60,7 +60,7 @@ def chunked(request, monkeypatch):
 
 @pytest.mark.usefixtures("chunked")
 def test_replaying_the_events_rebuilds_the_network_and_the_outbreak():
-    found = adn.simulate(MODEL, **JOB, process=adn.SI(start=200, initial=[7, 8]))
+    found = adn.simulate(MODEL, **JOB, process=adn.SI(process_start=200, initial=[7, 8]))
     graph, infected, curve = nx.empty_graph(80), {7, 8}, {0: 2}
     events = adn.read_events(found, 2)
     for step, rows in events.groupby("step"):
@@ -92,7 +92,7 @@ def test_replaying_the_events_rebuilds_the_network_and_the_outbreak():
 
 @pytest.mark.usefixtures("chunked")
 def test_the_changes_tell_who_changed_whose_state_and_when():
-    process = adn.SEIR(incubation=0.1, recovery=0.02, initial=[1, 2, 3], start=50)
+    process = adn.SEIR(incubation=0.1, recovery=0.02, initial=[1, 2, 3], process_start=50)
     found = adn.simulate(MODEL, **JOB, process=process)
     changes, events = adn.read_changes(found, 1), adn.read_events(found, 1)
     contacts = {(step, *sorted(ends)) for step, *ends in events.iloc[:, :3].values.tolist()}

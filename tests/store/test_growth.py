@@ -14,7 +14,7 @@ from tests.running import jobs
 from tests.support import assert_same_results, assert_same_tables
 
 MODEL = adn.CommunityModel(nodes=30, epsilon=0.2, p_delete=0.01)
-PROCESS = adn.SIS(recovery=0.05, initial=4, start=20)
+PROCESS = adn.SIS(recovery=0.05, initial=4, process_start=20)
 JOB = {"steps": 60, "realisations": 3, "seed": 2, "process": PROCESS, "keep": "all,states"}
 KEPT = {"keep": "all,states,checkpoints"}
 
@@ -96,7 +96,7 @@ def test_an_estimate_counts_only_the_new_points_and_writes_nothing(tmp_path):
         ({"sweep": {"delta": [0, 2], "p_triangle": [0.1, 0.2]}}, "p_triangle is"),
         ({"steps": 90}, "steps is 60 there and 90 here.*without `keep` checkpoints"),
         ({"steps": 90} | KEPT, "without `keep` checkpoints"),
-        ({"steps": 90, "process": PROCESS.varied(start=30)}, "process_start is 20 there"),
+        ({"steps": 90, "process": PROCESS.varied(process_start=30)}, "process_start is 20 there"),
     ],
 )
 def test_any_other_job_is_refused_and_changes_nothing(tmp_path, changes, told):

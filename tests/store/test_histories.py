@@ -15,7 +15,7 @@ import pytest
 import gpu_adn as adn
 from gpu_adn.running import plan
 from gpu_adn.store import layout
-from gpu_adn.store.opening import finish_growing
+from gpu_adn.store.lifecycle import finish_growing
 from gpu_adn.store.place import Place
 from tests.running import jobs
 
@@ -25,7 +25,7 @@ MODEL = adn.CommunityModel(nodes=20, epsilon=0.2, p_delete=0.01)
 CONTINUABLE = {
     "seed": 3,
     "keep": "all,checkpoints",
-    "process": adn.SIS(recovery=0.1, start=5),
+    "process": adn.SIS(recovery=0.1, process_start=5),
     "times": [3, 20],
     "process_times": [0, 9],
 }

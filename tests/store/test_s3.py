@@ -76,9 +76,9 @@ def test_overwrite_without_permission_to_delete_fails_and_leaves_the_store(
 def test_two_runs_that_start_together_share_one_store(bucket, monkeypatch):
     together, begin = threading.Barrier(2), plan.begin
 
-    def at_once(place, opening):
+    def at_once(place, inspection):
         together.wait(60)
-        return begin(place, opening)
+        return begin(place, inspection)
 
     monkeypatch.setattr(plan, "begin", at_once)
     with ThreadPoolExecutor(2) as pool:

@@ -11,13 +11,13 @@ from gpu_adn.backends.cuda.device import Device
 from gpu_adn.backends.cuda.faults import occupied
 from gpu_adn.backends.cuda.lane import CudaLane
 from gpu_adn.backends.cuda.packing import WIDE
-from gpu_adn.backends.lanes import Lane, Retired, outcomes
+from gpu_adn.backends.lanes import Lane, LaneGaveUp, outcomes
 from gpu_adn.backends.task import Task
 from gpu_adn.core.stream import Stream
 from gpu_adn.description.job import describe
 from gpu_adn.errors import BackendError
 from gpu_adn.models.model import MODELS
-from gpu_adn.models.parts import Parts, Scene
+from gpu_adn.models.parts import ModelParts, Scene
 from gpu_adn.processes.presets import SEIR, SI, SIS
 from gpu_adn.processes.process import Process
 
@@ -61,7 +61,7 @@ class _Stuck(Exception):
     pass
 
 
-def self_check(device: Device, parts: Parts) -> None:
+def self_check(device: Device, parts: ModelParts) -> None:
     """Of the kernels for these parts. Realisations start short of room, and are given more."""
     tasks = {scene: trial_task(parts, scene) for scene in SCENES}
     expected = {keeps: _results(CpuLane(), tasks, keeps) for keeps in (True, False)}
@@ -73,7 +73,7 @@ def self_check(device: Device, parts: Parts) -> None:
                 break
     except _Stuck:
         faults = [f"not finished after {MOST_LAUNCHES:,} launches"]
-    except Retired:
+    except LaneGaveUp:
         raise occupied(device.card, "no room for the self-check") from None
     except (BackendError, IndexError, ValueError) as error:  # the last two, from a broken network
         faults = [str(error)]
@@ -87,7 +87,7 @@ def self_check(device: Device, parts: Parts) -> None:
         )
 
 
-def trial_task(parts: Parts, scene: Scene) -> Task:
+def trial_task(parts: ModelParts, scene: Scene) -> Task:
     nodes, process = SCENES[scene]
     values = {k: v for part in parts if part for k, v in part.trial(scene, nodes).items()}
     steps, recorded = values.pop("steps"), values.pop("recorded", None)

@@ -1,7 +1,7 @@
 """Keeps one device busy with short launches, between which realisations enter and leave.
 
-The lane's own thread only copies and launches. Helpers set realisations up, pass their records on
-and finish them, while the kernel runs.
+The lane's own thread only copies and launches. Other threads set realisations up, pass their
+records on and finish them, while the kernel runs.
 """
 
 import functools
@@ -14,13 +14,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpu_adn.backends.checkpoint import Checkpoint
+from gpu_adn.backends.cuda.block_sizes import MOST_BLOCKS, BlockSizeTuner
 from gpu_adn.backends.cuda.device import Device, Launch, Pointer, download, upload
 from gpu_adn.backends.cuda.faults import DeviceFull
-from gpu_adn.backends.cuda.helpers import Call, Helpers
+from gpu_adn.backends.cuda.host_threads import Call, HostThreads
+from gpu_adn.backends.cuda.memory import DeviceMemory
 from gpu_adn.backends.cuda.resident import LOG_RECORDS, Resident
-from gpu_adn.backends.cuda.room import Room
-from gpu_adn.backends.cuda.shapes import MOST_BLOCKS, Tuner
-from gpu_adn.backends.lanes import Queue, Retired
+from gpu_adn.backends.lanes import LaneGaveUp, Queue
 from gpu_adn.backends.state import LAYOUT, WORDS
 from gpu_adn.core.records import Status
 from gpu_adn.units import readable
@@ -61,9 +61,9 @@ class _Shift:
         self.lane, self.device, self.queue = lane, lane.device, queue
         self.share = math.ceil(queue.count * lane.portion)
         self.most = min(self.share, MOST_BLOCKS * self.device.card.multiprocessors)
-        self.helpers = Helpers(lane.helpers)
-        self.tuner = Tuner(self.device.card.multiprocessors)
-        self.room: Room | None = None
+        self.helpers = HostThreads(lane.helpers)
+        self.tuner = BlockSizeTuner(self.device.card.multiprocessors)
+        self.room: DeviceMemory | None = None
         self.structs: Pointer | None = None
         self.ready: deque[Resident] = deque()
         self.running: list[Resident] = []
@@ -75,8 +75,8 @@ class _Shift:
         try:
             self.structs = self.device.allocate(self.most * WORDS * 8)
         except DeviceFull:
-            raise Retired(f"{self.device.card} is full. {REMEDY}") from None
-        self.room = Room(self.device)
+            raise LaneGaveUp(f"{self.device.card} is full. {REMEDY}") from None
+        self.room = DeviceMemory(self.device)
         while True:
             self.queue.check()
             self.helpers.check()
@@ -202,7 +202,7 @@ class _Shift:
         self._count(held_bytes=resident.host_bytes - before)
         self.ready.appendleft(resident)
 
-    def _retired(self, unfit: Resident) -> Retired:
+    def _retired(self, unfit: Resident) -> LaneGaveUp:
         """Finishes what the helpers have, and hands back the rest."""
         self.share = 0
         self._delegate()
@@ -210,7 +210,7 @@ class _Shift:
             pass
         for resident in self.ready:
             self.queue.hand_back(resident.task, resident.state["progress.step"], resident.logged)
-        return Retired(
+        return LaneGaveUp(
             f"One realisation with `nodes` {unfit.state['nodes']:,} needs "
             f"{readable(unfit.device_bytes)} on {self.device.card}, which has "
             f"{readable(self.device.free_bytes())} free. {REMEDY}"

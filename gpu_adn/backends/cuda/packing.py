@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpu_adn.backends.checkpoint import Rows
+from gpu_adn.backends.checkpoint import LinkRows
 
 CHUNK, HEAD = 16, 4  # words
 DEGREE, REINFORCEMENTS, TAIL, TAIL_CHUNKS = range(HEAD)
@@ -19,7 +19,7 @@ def word_of(count_bits: int) -> np.dtype:
     return np.dtype(np.uint64 if count_bits == WIDE else np.uint32)
 
 
-def pack(rows: Rows, count_bits: int) -> np.ndarray:
+def pack(rows: LinkRows, count_bits: int) -> np.ndarray:
     """The chunks, with no tail longer than its row needs."""
     nodes, degrees, word = len(rows.degrees), rows.degrees.astype(np.int64), word_of(count_bits)
     tails = (degrees + HEAD - 1) // CHUNK
@@ -33,10 +33,10 @@ def pack(rows: Rows, count_bits: int) -> np.ndarray:
     return chunks
 
 
-def unpack(chunks: np.ndarray, nodes: int, count_bits: int) -> Rows:
+def unpack(chunks: np.ndarray, nodes: int, count_bits: int) -> LinkRows:
     slots = chunks.ravel()[_places(chunks, nodes)]
     columns = chunks[:nodes, DEGREE], (slots >> count_bits) - 1, slots & ((1 << count_bits) - 1)
-    return Rows(*(column.astype(np.uint32) for column in columns))
+    return LinkRows(*(column.astype(np.uint32) for column in columns))
 
 
 def _places(chunks: np.ndarray, nodes: int) -> np.ndarray:

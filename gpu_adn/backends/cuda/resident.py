@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gpu_adn.backends.checkpoint import Checkpoint, Rows
+from gpu_adn.backends.checkpoint import Checkpoint, LinkRows
 from gpu_adn.backends.cuda import packing
 from gpu_adn.backends.cuda.compiler import Variant
 from gpu_adn.backends.cuda.device import Pointer, download, upload
-from gpu_adn.backends.sizing import size_of
+from gpu_adn.backends.sizing import expected_size
 from gpu_adn.backends.state import ModelState, activities_of, out_of_range
 from gpu_adn.backends.task import Outcome, Task
 from gpu_adn.core.records import Status
@@ -47,7 +47,7 @@ class Resident:
         self._kinds = state.parts.kinds
         self._join()
         if task.resumes:
-            self.set_rows(Rows.joined(task.resumes.network()), count_bits)
+            self.set_rows(LinkRows.joined(task.resumes.network()), count_bits)
 
     @property
     def word(self) -> np.dtype:
@@ -97,7 +97,7 @@ class Resident:
         chunks = self._download(with_network=True)
         nodes, count_bits = self.state["nodes"], self.state["packing.count_bits"]
 
-        def network() -> Iterator[Rows]:
+        def network() -> Iterator[LinkRows]:
             assert chunks is not None
             return packing.unpack(chunks, nodes, count_bits).pieces()
 
@@ -116,12 +116,12 @@ class Resident:
         first, self.logged = self.logged, self.state["progress.event"]
         return download(self._at("log"), (self.logged - first, RECORD_BYTES // 4), np.uint32)
 
-    def rows(self) -> Rows:
+    def rows(self) -> LinkRows:
         assert self.chunks is not None
         state = self.state
         return packing.unpack(self.chunks, state["nodes"], state["packing.count_bits"])
 
-    def set_rows(self, rows: Rows, count_bits: int) -> None:
+    def set_rows(self, rows: LinkRows, count_bits: int) -> None:
         """With these bits for a count, if they are enough."""
         count_bits = packing.WIDE if rows.totals().max() >> count_bits else count_bits
         self.chunks = packing.pack(rows, count_bits)
@@ -175,4 +175,4 @@ class Resident:
 
 def _tail_chunks(task: Task) -> int:
     """A tail doubles when it is full, and stays when its node is deleted."""
-    return int(5 * size_of(task.point).links / packing.CHUNK) + 64
+    return int(5 * expected_size(task.point).links / packing.CHUNK) + 64

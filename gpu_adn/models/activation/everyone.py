@@ -20,7 +20,7 @@ from gpu_adn.models.parts import (
     ContactRule,
     DrawActivities,
     Members,
-    Parts,
+    ModelParts,
     Scene,
     Start,
 )
@@ -51,7 +51,7 @@ class Everyone(Activation):
     changes: ClassVar = ("list", "moves", "claims")
     CONTACTS = 3  # of a node in a step, roughly
 
-    def run(self, parts: Parts, start: Start, network: Network) -> Iterator[list[Record]]:
+    def run(self, parts: ModelParts, start: Start, network: Network) -> Iterator[list[Record]]:
         rule, nodes = parts.contact, self.model.nodes
         assert isinstance(rule, PhasedRule)
         for step in itertools.count(1):

@@ -11,7 +11,7 @@ from gpu_adn.core.records import DELETED, NONE, Record
 from gpu_adn.core.stream import Purpose, Stream
 from gpu_adn.models.activities import typical_activities
 from gpu_adn.models.network import Network
-from gpu_adn.models.parts import Activation, Dice, DrawActivities, Parts, Scene, Start
+from gpu_adn.models.parts import Activation, Dice, DrawActivities, ModelParts, Scene, Start
 
 
 class Actor(NamedTuple):
@@ -31,7 +31,7 @@ class Picking(Activation):
         """Those of step 1, step 2 and so on."""
         raise NotImplementedError
 
-    def run(self, parts: Parts, start: Start, network: Network) -> Iterator[list[Record]]:
+    def run(self, parts: ModelParts, start: Start, network: Network) -> Iterator[list[Record]]:
         stream = start.stream
         draws = zip(
             itertools.count(), stream.sequence(Purpose.PICK), stream.sequence(Purpose.CLOSURE)
@@ -87,7 +87,7 @@ class Picking(Activation):
 
 
 def _apply(
-    parts: Parts, start: Start, network: Network, actor: Actor, dice: Dice
+    parts: ModelParts, start: Start, network: Network, actor: Actor, dice: Dice
 ) -> tuple[int, int, int]:
     assert parts.contact
     assert parts.strangers

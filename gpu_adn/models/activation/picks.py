@@ -20,7 +20,7 @@ from gpu_adn.models.parts import Members, Start
 class Picks(Picking):
     def picks(self, start: Start) -> Iterator[list[Pick]]:
         nodes, fixed = self.model.nodes, scaled(start.activities, ONE)
-        busy = Busy.of(self.model.p_delete, fixed)
+        busy = BusyPickLaw.of(self.model.p_delete, fixed)
         counts, picks = Alias(busy.count_weights, 0), Alias(fixed, busy.deletion_mass)
 
         def pick(event: int, bits: int) -> Actor:
@@ -35,7 +35,7 @@ class Picks(Picking):
 
     def members(self, start: Start, build_alias: BuildAlias) -> Members:
         fixed = scaled(start.activities, ONE)
-        busy = Busy.of(self.model.p_delete, fixed)
+        busy = BusyPickLaw.of(self.model.p_delete, fixed)
         picks, counts = build_alias(fixed, busy.deletion_mass), build_alias(busy.count_weights, 0)
         return {
             "contacts": self.model.contacts,
@@ -57,7 +57,7 @@ class Picks(Picking):
 
 
 @dataclass(frozen=True)
-class Busy:
+class BusyPickLaw:
     """The law of the picks that do something."""
 
     deletion_mass: int  # of the N + 1 outcomes of a busy pick, which have mass ONE on average
@@ -65,7 +65,7 @@ class Busy:
     count_weights: np.ndarray  # of `fewest`, `fewest` + 1, ... busy picks in a step
 
     @classmethod
-    def of(cls, p_delete: float, activities: np.ndarray) -> "Busy":
+    def of(cls, p_delete: float, activities: np.ndarray) -> "BusyPickLaw":
         nodes, chance = len(activities), round(p_delete * ONE)
         deleting = nodes * chance * ONE
         busy = deleting + int(activities.sum()) * (ONE - chance)

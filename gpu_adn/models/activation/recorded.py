@@ -11,7 +11,7 @@ from gpu_adn.core.records import REINFORCED, Record
 from gpu_adn.core.stream import Purpose, Stream
 from gpu_adn.models.model import Model
 from gpu_adn.models.network import Network
-from gpu_adn.models.parts import Activation, DrawActivities, Members, Parts, Scene, Start
+from gpu_adn.models.parts import Activation, DrawActivities, Members, ModelParts, Scene, Start
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -21,8 +21,8 @@ class RecordedModel(Model):
     p_delete: float = 0.0
     length: int = 0  # contacts in a list
 
-    def parts(self) -> Parts:
-        return Parts(Recorded(self))
+    def parts(self) -> ModelParts:
+        return ModelParts(Recorded(self))
 
 
 def records_of(steps: np.ndarray, source: np.ndarray, target: np.ndarray) -> np.ndarray:
@@ -32,7 +32,7 @@ def records_of(steps: np.ndarray, source: np.ndarray, target: np.ndarray) -> np.
 
 
 class Recorded(Activation):
-    def run(self, parts: Parts, start: Start, network: Network) -> Iterator[list[Record]]:
+    def run(self, parts: ModelParts, start: Start, network: Network) -> Iterator[list[Record]]:
         assert start.recorded is not None
         records = map(tuple, start.recorded.tolist())
         waiting = next(records, None)

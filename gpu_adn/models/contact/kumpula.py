@@ -15,7 +15,7 @@ from gpu_adn.core.stream import WORD, Purpose
 from gpu_adn.models.activation.everyone import Everyone, Lot, Move, PhasedRule
 from gpu_adn.models.model import parameter, registered
 from gpu_adn.models.network import Network
-from gpu_adn.models.parts import Members, Parts, Scene, Start
+from gpu_adn.models.parts import Members, ModelParts, Scene, Start
 from gpu_adn.models.strangers import uniform_but
 from gpu_adn.models.weights import Weights, WithWeights
 
@@ -115,5 +115,5 @@ class KumpulaModel(WithWeights):
         0.0, "p_ld", "In Kumpula's model, the probability that a link is deleted.", PROBABILITY
     )
 
-    def parts(self) -> Parts:
-        return Parts(Everyone(self), Kumpula(self))
+    def parts(self) -> ModelParts:
+        return ModelParts(Everyone(self), Kumpula(self))

@@ -17,6 +17,7 @@ struct Uniform {
   // Any node but i, the neighbours in its row, and `excluded`, which may be NONE.
   template <class Row>
   ADN_RULE u32 stranger(const Row& row, u32 i, u32 excluded, const Dice& dice) const {
+    ADN_EXPECT(i < nodes && 1 + row.degree + (excluded != NONE) <= nodes);
     const u64 strangers = nodes - 1 - row.degree - (excluded != NONE);
     if (strangers == 0) return NONE;
     // The least node that has `rank` strangers below it and is one itself.

@@ -42,7 +42,13 @@ def built(source, *flags, kernels=KERNELS):
     with FileLock(target.with_suffix(".lock")):
         if not target.exists():
             partial = target.with_suffix(".partial")
-            compiler = [os.environ.get("CXX", "c++"), "-std=c++17", f"-I{kernels}", *flags]
+            compiler = [
+                os.environ.get("CXX", "c++"),
+                "-std=c++17",
+                "-DADN_CHECKS",
+                f"-I{kernels}",
+                *flags,
+            ]
             subprocess.run([*compiler, source, "-o", partial], check=True)
             partial.replace(target)
     return target

@@ -4,9 +4,11 @@ It needs a process of its own, which calls `install` before anything imports CuP
 stricter than a real one: an access outside the current device's memory fails.
 """
 
+import contextlib
 import ctypes
 import functools
 import gc
+import io
 import multiprocessing
 import os
 import re
@@ -19,7 +21,7 @@ import numpy as np
 from click.testing import CliRunner
 from cupy_backends.cuda.api import driver, runtime
 
-from gpu_adn.backends.cuda import cards, opening
+from gpu_adn.backends.cuda import backend, cards
 from gpu_adn.backends.cuda import device as device_module
 from gpu_adn.backends.cuda.cards import Card
 from gpu_adn.backends.cuda.check import self_check
@@ -133,7 +135,7 @@ class Driver:
         self.touched.add(self.getDevice())
 
     def deviceSynchronize(self):
-        if self.faults.get(self.getDevice()) == "timeout" and self.current.card in opening._devices:
+        if self.faults.get(self.getDevice()) == "timeout" and self.current.card in backend._devices:
             raise runtime.CUDARuntimeError(LAUNCH_TIMEOUT)
 
     def streamIsCapturing(self, stream):
@@ -248,17 +250,18 @@ def run(folder, lines, machine):
     """Runs command lines in turn, as one fresh process would on a machine with this `Driver`.
 
     The line "fork" runs the rest in a forked child, and "other library" starts CUDA without us.
+    One that starts with "import" is Python.
     """
     global _driver
     _driver = Driver(**machine)
-    opening.self_check = self_check if _driver.checked else lambda device, parts: None
+    backend.self_check = self_check if _driver.checked else lambda device, parts: None
     os.chdir(folder)
     try:
         code, output = _invoked(lines)
         return _driver.ending(code, output)
     finally:
-        opening._checked.clear()
-        opening._devices.clear()
+        backend._checked.clear()
+        backend._devices.clear()
         cards._users.clear()
         gc.collect()  # so that kernels are unloaded by the driver that loaded them
 
@@ -271,6 +274,11 @@ def _invoked(lines):
                 return child.apply(_invoked, [lines[number + 1 :]])
         if line == "other library":
             _driver.getDeviceCount()
+            continue
+        if line.startswith("import"):
+            with contextlib.redirect_stdout(io.StringIO()) as printed:
+                exec(line, {})
+            output += printed.getvalue()
             continue
         result = CliRunner().invoke(main, line, catch_exceptions=False)
         code, output = result.exit_code, output + result.output

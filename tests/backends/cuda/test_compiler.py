@@ -12,7 +12,7 @@ import pytest
 
 import gpu_adn as adn
 from gpu_adn.backends.cuda import compiler
-from gpu_adn.backends.cuda.shapes import BLOCK_SIZES, MOST_BLOCKS
+from gpu_adn.backends.cuda.block_sizes import BLOCK_SIZES, MOST_BLOCKS
 from gpu_adn.models.activation.recorded import RecordedModel
 
 pytest.importorskip("cuda.bindings", reason="needs a CUDA extra")

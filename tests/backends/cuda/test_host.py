@@ -12,8 +12,9 @@ from concurrent.futures import ProcessPoolExecutor
 import pytest
 
 import gpu_adn as adn
-from gpu_adn.backends.cuda import NoDevice, compiler, opening
+from gpu_adn.backends.cuda import NoDevice, backend, compiler
 from gpu_adn.backends.cuda.cards import Card
+from scripts import tutorial
 from tests.backends.cuda.emulation import EmulatedDevice
 from tests.support import ROOT, assert_same_results
 
@@ -46,6 +47,13 @@ def assert_stored_as_on_the_cpu(folder, **job):
     expected = adn.simulate(MODEL, **JOB, **job, backend="cpu")
     assert_same_results(found, expected)
     return found, expected
+
+
+def test_the_tutorial_prints_the_same_on_a_machine_with_a_gpu(on_machine):
+    _, code, shown = tutorial.STEP.findall(tutorial.PAGE.read_text())[1]
+    ending = on_machine(code.replace('"nvidia-smi"', '"sh"'))
+    assert ending.launches[0]
+    assert ending.output.split() == shown.split()
 
 
 def test_two_devices_fill_a_store_with_the_cpus_bits(on_machine, tmp_path):
@@ -164,10 +172,10 @@ def test_ctrl_c_does_not_wait_for_a_device_to_open(monkeypatch):
         names.append("ended")
         return EmulatedDevice()
 
-    monkeypatch.setattr(opening, "CupyDevice", hang)
-    monkeypatch.setattr(opening, "self_check", lambda device, parts: None)
+    monkeypatch.setattr(backend, "CupyDevice", hang)
+    monkeypatch.setattr(backend, "self_check", lambda device, parts: None)
     with pytest.raises(KeyboardInterrupt):
-        opening.checked_device(Card(0, "hanging", 75, 10**9, 8))
+        backend.checked_device(Card(0, "hanging", 75, 10**9, 8))
     seen = names.copy()
     released.set()
     assert seen == ["gpu-adn"]

@@ -86,7 +86,7 @@ def test_every_preset_has_the_bits_of_the_reference(device, process):
 @given(process=tables(), kind=st.sampled_from(MODELS))
 def test_any_table_has_the_bits_of_the_reference(device, process, kind):
     model = kind(nodes=150, epsilon=0.02, p_delete=0.005)
-    assert_agrees(device, [point_of(model, process=process.varied(start=10), steps=100)])
+    assert_agrees(device, [point_of(model, process=process.varied(process_start=10), steps=100)])
 
 
 @pytest.mark.parametrize("kind", MODELS)
@@ -105,12 +105,12 @@ def test_a_saturated_network_loses_no_link_as_its_rows_grow(device, kind):
 
 
 def test_the_papers_network_has_the_bits_of_the_reference(device):
-    process = adn.SI(start=500, initial=50)
+    process = adn.SI(process_start=500, initial=50)
     assert_agrees(device, [point_of(adn.CommunityModel(), process=process, steps=3000)])
 
 
 def test_the_papers_whole_run_has_the_cpus_bits_at_70_events_a_round_in_3_mb(device, residents):
-    batch = [point_of(adn.CommunityModel(), process=adn.SI(start=50_000))]
+    batch = [point_of(adn.CommunityModel(), process=adn.SI(process_start=50_000))]
     found = recorded(CudaLane(device, threads=256), batch)
     assert_same_bits(found, recorded(CpuLane(), batch))
     assert len(found[0]["records"]) >= 70 * residents[0].state["progress.rounds"]

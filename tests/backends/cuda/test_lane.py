@@ -11,9 +11,9 @@ import pytest
 import gpu_adn as adn
 from gpu_adn.backends.cpu import CpuLane
 from gpu_adn.backends.cuda import lane, resident
+from gpu_adn.backends.cuda.block_sizes import BLOCK_SIZES, TRIALS
 from gpu_adn.backends.cuda.lane import CudaLane
 from gpu_adn.backends.cuda.resident import Resident
-from gpu_adn.backends.cuda.shapes import BLOCK_SIZES, TRIALS
 from gpu_adn.backends.lanes import Backend, Queue, outcomes
 from gpu_adn.backends.state import LAYOUT, WORDS
 from gpu_adn.backends.task import Task

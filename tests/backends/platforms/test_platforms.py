@@ -63,7 +63,10 @@ def test_every_model_is_tried():
 
 def test_neon_under_qemu_has_the_bits_of_this_machine(tmp_path):
     needs(images.ARM_COMPILER, "qemu-aarch64")
-    program = ["qemu-aarch64", images.built([images.ARM_COMPILER, "-static"], tmp_path, ["neon"])]
+    program = [
+        "qemu-aarch64",
+        images.built([images.ARM_COMPILER, "-static", "-DADN_CHECKS"], tmp_path, ["neon"]),
+    ]
     assert paths_of(program) == ["neon", "portable"]
     assert_same_as_here(program, SMALL, tmp_path, "neon")
     assert_same_as_here(program, LARGE, tmp_path, "neon", threads=3)
@@ -71,7 +74,7 @@ def test_neon_under_qemu_has_the_bits_of_this_machine(tmp_path):
 
 @pytest.mark.long
 def test_threads_of_one_realisation_never_race(tmp_path):
-    compiler = [os.environ.get("CXX", "c++"), "-fsanitize=thread", "-O1"]
+    compiler = [os.environ.get("CXX", "c++"), "-fsanitize=thread", "-O1", "-DADN_CHECKS"]
     # ThreadSanitizer cannot work with the address space of some kernels.
     program = ["setarch", "-R", images.built(compiler, tmp_path, ["portable"])]
     assert_same_as_here(program, LARGE, tmp_path, "portable", threads=4)

@@ -23,12 +23,12 @@ from gpu_adn.store.chunks import is_intact
 from gpu_adn.store.comparison import grown_job
 from gpu_adn.store.damage import read_whole
 from gpu_adn.store.growth import carry_over, completed_after
-from gpu_adn.store.layout import Layout, Part
+from gpu_adn.store.layout import Part, StoreLayout
 from gpu_adn.store.metadata import (
     Header,
     header_from,
     is_headless,
-    parsed,
+    json_object,
     root_attributes,
     skeleton,
 )
@@ -40,7 +40,7 @@ MARKER = f"{OWN}-creating"
 
 
 @dataclass(frozen=True)
-class Opening:
+class Inspection:
     """What a job finds at its place."""
 
     header: Header  # as it will be
@@ -51,7 +51,7 @@ class Opening:
     grows: Header | None = None  # the smaller store that is there
 
 
-def inspect(place: Place, job: Job, overwrite: bool) -> Opening:
+def inspect(place: Place, job: Job, overwrite: bool) -> Inspection:
     """Refuses a place that the job may not write to. Changes nothing."""
     if place.is_file():
         raise InputError(f"`out` is {place.name}, which is a file. Choose a new path.")
@@ -69,13 +69,13 @@ def inspect(place: Place, job: Job, overwrite: bool) -> Opening:
         refuse_taken(place.name, "a store", ours=is_headless(place), overwrite=overwrite)
     if attributes is None or overwrite:
         seed = secrets.randbits(48) if job.seed is None else job.seed
-        header = Header(Layout.of(dataclasses.replace(job, seed=seed)), secrets.token_hex(8))
+        header = Header(StoreLayout.of(dataclasses.replace(job, seed=seed)), secrets.token_hex(8))
         replaces = used or bool(names & {MARKER, HEADER, GROWN, CHECKPOINTS})
-        return Opening(header, [*header.layout.all_parts()], True, True, replaces)
+        return Inspection(header, [*header.layout.all_parts()], True, True, replaces)
     found = header_from(attributes, place.name)
     stored, parts = found.layout.job, found.parts(place)
     if larger := grown_job(place.name, found, job):
-        layout = dataclasses.replace(Layout.of(larger), variables=found.layout.variables)
+        layout = dataclasses.replace(StoreLayout.of(larger), variables=found.layout.variables)
         is_longer = larger.steps > stored.steps and "steps" not in larger.sweep.values
         header = dataclasses.replace(
             found,
@@ -84,7 +84,7 @@ def inspect(place: Place, job: Job, overwrite: bool) -> Opening:
             was_continued=found.was_continued or is_longer,
         )
         missing = missing_parts(layout, completed_after(parts, layout), job.realisations)
-        return Opening(header, missing, is_new=False, is_stale=True, grows=found)
+        return Inspection(header, missing, is_new=False, is_stale=True, grows=found)
     done = parts.all_completed()
     stale = job.realisations > stored.realisations or bool(damaged_metadata(place, found))
     stale = stale or GROWN in names or bool(Checkpoints(Writer(place, found)).leftovers(done))
@@ -93,15 +93,17 @@ def inspect(place: Place, job: Job, overwrite: bool) -> Opening:
         read_whole(parts, before, found.layout.tables.keys() & {"networks"})
     grown = dataclasses.replace(stored, realisations=max(job.realisations, stored.realisations))
     layout = dataclasses.replace(found.layout, job=grown)
-    return Opening(dataclasses.replace(found, layout=layout), missing, is_new=False, is_stale=stale)
+    return Inspection(
+        dataclasses.replace(found, layout=layout), missing, is_new=False, is_stale=stale
+    )
 
 
-def begin(place: Place, opening: Opening) -> bool:
+def begin(place: Place, inspection: Inspection) -> bool:
     """Claims the place for a new store. False if another run has just done so."""
-    if opening.replaces:
+    if inspection.replaces:
         _remove_grown(place)
-        clear(place, _names_in(opening.header))
-    return place.claim(HEADER, _header_file(opening.header))
+        clear(place, _names_in(inspection.header))
+    return place.claim(HEADER, _header_file(inspection.header))
 
 
 def grow(place: Place, smaller: Header, header: Header) -> None:
@@ -122,7 +124,7 @@ def finish_growing(place: Place) -> None:
     if _has_grown(place):
         staged = place.within(GROWN)
         header = header_from(root_attributes(staged) or {}, staged.name)
-        if parsed(place.read(HEADER)).get("identity") != header.identity:
+        if json_object(place.read(HEADER)).get("identity") != header.identity:
             clear(place, _names_in(header))
             for key in {*staged.keys("")} - {*skeleton(header), HEADER, IDENTITY}:
                 place.copy(key, staged, key)
@@ -153,7 +155,7 @@ def clear(place: Place, needed: set[str]) -> None:
             place.remove_tree(name)
 
 
-def missing_parts(layout: Layout, done: np.ndarray, realisations: int) -> list[Part]:
+def missing_parts(layout: StoreLayout, done: np.ndarray, realisations: int) -> list[Part]:
     """Each part, from its first realisation that is not done."""
     parts = []
     for point in layout.job.points:
@@ -168,13 +170,13 @@ def damaged_metadata(place: Place, header: Header) -> list[str]:
     """The keys of the descriptions and coordinates that are missing or cannot be read."""
 
     def is_sound(key: str, data: bytes) -> bool:
-        return bool(parsed(data)) if key.endswith(ROOT) else is_intact(data)
+        return bool(json_object(data)) if key.endswith(ROOT) else is_intact(data)
 
     return [key for key in skeleton(header) if not is_sound(key, place.read(key) or b"")]
 
 
 def _has_grown(place: Place) -> bool:
-    return bool(parsed(place.read(f"{GROWN}/{ROOT}")))
+    return bool(json_object(place.read(f"{GROWN}/{ROOT}")))
 
 
 def _remove_grown(place: Place) -> None:

@@ -14,8 +14,8 @@ from gpu_adn.core.records import CAUSES, KINDS, NONE
 from gpu_adn.description.job import Job, Point
 from gpu_adn.errors import InputError, StoreError
 from gpu_adn.measures.network import simulated_network
-from gpu_adn.store.layout import TABLES, Layout, Part
-from gpu_adn.store.parts import Parts
+from gpu_adn.store.layout import TABLES, Part, StoreLayout
+from gpu_adn.store.parts import PartArrays
 from gpu_adn.store.reader import StoreLike, located, spread_result
 from gpu_adn.store.results import OWN_AXES
 from gpu_adn.store.spread_results import changes_in
@@ -28,15 +28,17 @@ WITNESSES = 2
 
 
 @dataclass(frozen=True)
-class Kept:
+class StoredRealisation:
     """The variables and tables of one completed realisation."""
 
-    parts: Parts
+    parts: PartArrays
     point: Point
     realisation: int
 
     @classmethod
-    def find(cls, store: StoreLike, realisation: int | None, swept: dict[str, Any]) -> "Kept":
+    def find(
+        cls, store: StoreLike, realisation: int | None, swept: dict[str, Any]
+    ) -> "StoredRealisation":
         place, header = located(store)
         job = header.layout.job
         if realisation is not None:
@@ -47,21 +49,21 @@ class Kept:
         swept = {name: value for name, value in swept.items() if name != "realisation"}
         try:
             number = Whole(0, job.realisations - 1)("realisation", realisation)
-            kept = cls(header.parts(place), job.point_at(swept), number)
+            stored = cls(header.parts(place), job.point_at(swept), number)
         except InputError:
             if isinstance(store, xr.Dataset) and _names_one_run(store, job, swept):
                 raise _not_its_own(place.name) from None
             raise
-        if not kept.parts.completed(kept._part).all():
+        if not stored.parts.completed(stored._part).all():
             raise StoreError(
                 f"Realisation {realisation} of {place.name} is not finished. Run its job again."
             )
-        if isinstance(store, xr.Dataset) and not kept._is_in(store):
+        if isinstance(store, xr.Dataset) and not stored._is_in(store):
             raise _not_its_own(place.name)
-        return kept
+        return stored
 
     @property
-    def layout(self) -> Layout:
+    def layout(self) -> StoreLayout:
         return self.parts.layout
 
     def read(self, path: str) -> np.ndarray:
@@ -164,10 +166,10 @@ def read_network(store: StoreLike, realisation: int | None = None, **point: Any)
     Returns:
         `source`, `target`, `weight` and `contacts` along `link`, and `activity` along `node`.
     """
-    kept = Kept.find(store, realisation, point)
-    model = kept.point.model
-    network = simulated_network(kept.whole("networks"), model.nodes, model.weight_step)
-    activities = kept.read("activity")[: model.nodes]
+    stored = StoredRealisation.find(store, realisation, point)
+    model = stored.point.model
+    network = simulated_network(stored.whole("networks"), model.nodes, model.weight_step)
+    activities = stored.read("activity")[: model.nodes]
     return network.assign(activity=("node", activities, VARIABLES["activity"].attrs))
 
 
@@ -180,7 +182,7 @@ def read_events(store: StoreLike, realisation: int | None = None, **point: Any) 
             all links of its source, and has target -1. With `p_link_delete`, the kind unlinked
             removes one link.
     """
-    return events_frame(Kept.find(store, realisation, point).whole("events"))
+    return events_frame(StoredRealisation.find(store, realisation, point).whole("events"))
 
 
 @takes_arguments
@@ -200,9 +202,9 @@ def read_changes(store: StoreLike, realisation: int | None = None, **point: Any)
     """
     if (result := spread_result(store)) is not None:
         return changes_in(result, realisation, point)
-    kept = Kept.find(store, realisation, point)
-    changes = kept.whole("changes")
-    return changes_frame(changes, kept.point.process.all_states if kept.point.process else ())
+    stored = StoredRealisation.find(store, realisation, point)
+    changes = stored.whole("changes")
+    return changes_frame(changes, stored.point.process.all_states if stored.point.process else ())
 
 
 def events_frame(events: np.ndarray) -> pd.DataFrame:

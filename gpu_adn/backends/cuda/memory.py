@@ -6,7 +6,7 @@ from gpu_adn.backends.cuda.faults import DeviceFull
 DEVICE_SHARE = 0.8  # of the free memory; the rest is left to a display and other programs
 
 
-class Room:
+class DeviceMemory:
     """Places are used again, since the driver is slow to give and to take memory."""
 
     def __init__(self, device: Device) -> None:

@@ -21,7 +21,7 @@ FAILED_CELL = re.compile(r"#(?:N/A|[A-Z/0]+[!?]|#{3,}(?=[,;\t]\w))")
 ROWS = 200  # that are looked at, not counting comments
 
 
-class Row(NamedTuple):
+class TextRow(NamedTuple):
     line: int
     cells: list[str]
     text: str  # of its first line
@@ -32,18 +32,18 @@ class Row(NamedTuple):
         """The cells up to the last one that is not empty."""
         return max((k for k, cell in enumerate(self.cells, 1) if cell), default=0)
 
-    def cut(self, width: int) -> "Row":
+    def cut(self, width: int) -> "TextRow":
         return self._replace(cells=(self.cells + [""] * width)[:width])
 
 
 @dataclass(frozen=True)
-class Layout:
+class TextFormat:
     delimiter: str
     width: int  # cells in a row
     filled: int  # of which any further ones are empty
-    header: Row | None
+    header: TextRow | None
     start: int  # the line at which the data start
-    head: list[Row]
+    head: list[TextRow]
     titles: int
 
 
@@ -52,17 +52,17 @@ def is_comment(text: str) -> bool:
     return text.startswith(MARKERS) and not text[1:2].isalpha() and not FAILED_CELL.match(text)
 
 
-def split(lines: Iterable[tuple[int, str]], delimiter: str) -> Iterator[Row]:
+def split(lines: Iterable[tuple[int, str]], delimiter: str) -> Iterator[TextRow]:
     """The rows of numbered lines. A comment has no cells, and blank rows are left out."""
     lines = iter(lines)
     for number, line in lines:
         text = line.strip()
         if is_comment(text.removeprefix('"')):
-            yield Row(number, [], text)
+            yield TextRow(number, [], text)
             continue
         cells, fault = _cells(line, lines, delimiter)
         if fault or any(cells):
-            yield Row(number, cells, text, fault)
+            yield TextRow(number, cells, text, fault)
 
 
 def _cells(line: str, more: Iterator[tuple[int, str]], delimiter: str) -> tuple[list[str], str]:
@@ -89,7 +89,7 @@ def _cells(line: str, more: Iterator[tuple[int, str]], delimiter: str) -> tuple[
     return [cell.strip() for cell in cells], ""
 
 
-def find_layout(text: str, name: str, wanted: Collection[str]) -> Layout:
+def find_text_format(text: str, name: str, wanted: Collection[str]) -> TextFormat:
     """`wanted` holds the names of columns that the user gave."""
     lines = _first_lines(text)
     delimiter = _delimiter(lines)
@@ -118,10 +118,10 @@ def find_layout(text: str, name: str, wanted: Collection[str]) -> Layout:
             width, filled = len(header.cells), 0
         header, filled = header.cut(width), max(filled, header.filled)
     titles = sum(row.line < start for row in rows) - bool(header)
-    return Layout(delimiter, width, filled, header, start, [r.cut(width) for r in head], titles)
+    return TextFormat(delimiter, width, filled, header, start, [r.cut(width) for r in head], titles)
 
 
-def _start(rows: list[Row], data: list[Row], width: int) -> int:
+def _start(rows: list[TextRow], data: list[TextRow], width: int) -> int:
     """Without a header. A broken row just before the first sound one is no title."""
     if not data:
         return rows[0].line
@@ -147,7 +147,7 @@ def _first_lines(text: str) -> list[tuple[int, str]]:
     return lines
 
 
-def _tolerant(lines: list[tuple[int, str]], delimiter: str) -> Iterator[Row]:
+def _tolerant(lines: list[tuple[int, str]], delimiter: str) -> Iterator[TextRow]:
     """A quote that does not close, as in a title, costs its own line only."""
     for row in split(lines, delimiter):
         yield row
@@ -160,7 +160,7 @@ def _is_timely(cell: str) -> bool:
     return bool(NUMBER.fullmatch(cell) or is_date(cell) or is_clock(cell))
 
 
-def _usual_width(rows: list[Row]) -> int:
+def _usual_width(rows: list[TextRow]) -> int:
     """Of equally common widths, that of the later rows: titles come first."""
     counts = Counter(len(row.cells) for row in reversed(rows))
     wide = [width for width in counts if width >= 3]
@@ -186,7 +186,7 @@ def _delimiter(lines: list[tuple[int, str]]) -> str:
     return max(DELIMITERS, key=score)
 
 
-def _fits(row: Row, timely: list[int]) -> bool:
+def _fits(row: TextRow, timely: list[int]) -> bool:
     """Whether it has numbers or dates in at least half of the columns that usually do."""
     found = sum(k < len(row.cells) and _is_timely(row.cells[k]) for k in timely)
     if not timely:
@@ -194,7 +194,7 @@ def _fits(row: Row, timely: list[int]) -> bool:
     return 2 * found >= len(timely)
 
 
-def _body(table: list[Row], data: list[Row], width: int) -> int:
+def _body(table: list[TextRow], data: list[TextRow], width: int) -> int:
     """The line from which the rows are surely data: two full ones follow each other there."""
     full = {row.line for row in data if len(row.cells) == width and sum(map(bool, row.cells)) >= 3}
     for row, following in itertools.pairwise(table):
@@ -204,8 +204,8 @@ def _body(table: list[Row], data: list[Row], width: int) -> int:
 
 
 def _header(
-    above: list[Row], usual: list[Row], delimiter: str, wanted: Collection[str]
-) -> Row | None:
+    above: list[TextRow], usual: list[TextRow], delimiter: str, wanted: Collection[str]
+) -> TextRow | None:
     """The row with the most telling names; of equals, the last."""
     best, most = None, 0
     for row in above:
@@ -226,13 +226,13 @@ def _header(
     return best
 
 
-def _names(row: Row, delimiter: str, width: int) -> list[str]:
+def _names(row: TextRow, delimiter: str, width: int) -> list[str]:
     """Of a header behind a comment's marker. A lone # may also head a column of row numbers."""
     names = _cells(row.text.lstrip("#% "), iter(()), delimiter)[0]
     return ["#", *names] if delimiter == "\t" and len(names) == width - 1 else names
 
 
-def _aligned(header: Row, head: list[Row]) -> Row:
+def _aligned(header: TextRow, head: list[TextRow]) -> TextRow:
     """Gives a blank name to R's row numbers, and to a clock that a space parts from its day."""
     names = list(header.cells)
     if head and len(names) < len(head[0].cells):

@@ -8,7 +8,7 @@ MOST_BLOCKS = 4  # that a multiprocessor holds: of the smallest size, at 128 reg
 TRIALS = (*BLOCK_SIZES, *reversed(BLOCK_SIZES))
 
 
-class Tuner:
+class BlockSizeTuner:
     """The best size depends on how many blocks share a multiprocessor, so each number is tried."""
 
     def __init__(self, multiprocessors: int) -> None:

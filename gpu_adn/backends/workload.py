@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from gpu_adn.backends.cuda.cards import Card
-from gpu_adn.backends.sizing import size_of
+from gpu_adn.backends.sizing import expected_size
 from gpu_adn.description.job import Point
 from gpu_adn.models.model import Model
 
@@ -18,7 +18,7 @@ OPENING_SECONDS = 1.0  # for a context and the self-check
 
 
 @dataclass(frozen=True)
-class Load:
+class Workload:
     realisations: Counter[Point]
     busy_host: bool  # whether measures or kept events take about as long as the simulation
 
@@ -43,7 +43,7 @@ class Load:
         return total, max(times.values(), default=0)
 
 
-def gpu_portion(load: Load, cards: Sequence[Card], threads: int, beside: int) -> float:
+def gpu_portion(load: Workload, cards: Sequence[Card], threads: int, beside: int) -> float:
     """How much of a job the cards would do, with some cores working beside them. It is 0 if
     `threads` cores would be done sooner alone.
     """
@@ -61,9 +61,9 @@ def gpu_portion(load: Load, cards: Sequence[Card], threads: int, beside: int) ->
 
 def _core_seconds(point: Point) -> float:
     """A large network falls out of a core's caches."""
-    return size_of(point).events / CORE_SPEED * max(1, point.model.nodes / 50_000) ** 0.3
+    return expected_size(point).events / CORE_SPEED * max(1, point.model.nodes / 50_000) ** 0.3
 
 
 def _block_seconds(point: Point) -> float:
     """A small network commits few events in a round."""
-    return size_of(point).events / BLOCK_SPEED * max(1, 10_000 / point.model.nodes) ** 0.4
+    return expected_size(point).events / BLOCK_SPEED * max(1, 10_000 / point.model.nodes) ** 0.4

@@ -8,7 +8,7 @@ Call = Callable[[], None]
 PAUSE_SECONDS = 0.01
 
 
-class Helpers:
+class HostThreads:
     """Calls with one key are made in order. After one fails, no more are made."""
 
     def __init__(self, count: int) -> None:

@@ -15,7 +15,7 @@ from gpu_adn.core.machine import free_memory
 from gpu_adn.errors import InputError
 from gpu_adn.models import DEFAULT_MODEL
 from gpu_adn.models.model import Model
-from gpu_adn.models.parts import Kinds, Parts
+from gpu_adn.models.parts import Kinds, ModelParts
 
 _devices: dict[Card, Device] = {}
 _checked: set[tuple[Card, Kinds]] = set()
@@ -49,7 +49,7 @@ def cuda_backend(
     return Backend("cuda", detail, tuple(lanes))
 
 
-def checked_device(card: Card, wanted: Collection[Parts] = ()) -> Device:
+def checked_device(card: Card, wanted: Collection[ModelParts] = ()) -> Device:
     """Loads the kernels for these parts, or the default model's. A process checks each once."""
     with _lock:
         for parts in wanted or [DEFAULT_MODEL().parts()]:
@@ -69,7 +69,7 @@ def checked_device(card: Card, wanted: Collection[Parts] = ()) -> Device:
         return _devices[card]
 
 
-def _open(card: Card, parts: Parts) -> Device:
+def _open(card: Card, parts: ModelParts) -> Device:
     threading.current_thread().name = "gpu-adn"  # by which the command knows not to wait for it
     device = _devices.get(card) or CupyDevice(card)
     for word in SLOT_TYPES:
