@@ -42,10 +42,10 @@ def summary(means: "pd.DataFrame") -> str:
     for row in means.to_dict("records"):
         cell = with_error(row["mean"], row["error"])
         if row["undefined"] and row["count"]:
-            cause = "never reached half" if row["variable"] == "t50" else "undefined"
+            cause = "never half at once" if row["variable"] == "t50" else "undefined"
             cell += f" ({row['undefined']:,} {cause})"
         elif row["undefined"] and row["variable"] == "t50":
-            cell = "none reached half"
+            cell = "never half at once"
         points.setdefault(tuple(row[name] for name in swept), {})[row["variable"]] = cell
     if not swept:
         return facts({"at the last step": "mean ± standard error"} | points[()])

@@ -139,7 +139,7 @@ def settings_of(job: Job) -> Settings:
     if job.process is not None:
         first = job.points[0]
         follows_steps = job.process.process_start is None and "steps" in job.sweep.values
-        settings |= _process_settings(job.process)
+        settings |= process_settings(job.process)
         settings["process_start"] = None if follows_steps else first.start
     for name, values in job.sweep.values.items():
         for key in INITIAL if name == "initial" else [name]:
@@ -197,7 +197,7 @@ def model_settings(model: Model) -> Settings:
     }
 
 
-def _process_settings(process: Process) -> Settings:
+def process_settings(process: Process) -> Settings:
     """The table, or the name of a preset, and beside it all that can be swept."""
     shape = ("name", "states", "transitions", "carriers", "reinserted")
     table = {name: getattr(process, name) for name in shape}

@@ -91,7 +91,7 @@ def _of_store(store: StoreLike, on_screen: bool) -> Figure:
     if ensemble.swept_dims(networks) != ensemble.swept_dims(dataset):
         style.share_legend(figure, of_process)
         for ax in of_networks:
-            style.subtitle(ax, "whatever the process")
+            style.subtitle(ax, "the same for every process")
     elif ensemble.swept_dims(dataset):
         style.share_legend(figure, of_networks + of_process)
     figure.suptitle(caption(dataset, job))

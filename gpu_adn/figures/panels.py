@@ -98,12 +98,14 @@ def against(
     lines = [line for _, line in table.groupby(others, sort=False)] if others else [table]
     ax = style.axes_or_new(ax)
     joined = parameter != "point" and pd.api.types.is_numeric_dtype(table[parameter])
-    for place in ensemble.evenly(len(lines), style.MOST_CURVES):
+    shown = ensemble.evenly(len(lines), style.MOST_CURVES)
+    for turn, place in enumerate(shown):
+        beside = 0.08 * (turn - (len(shown) - 1) / 2)  # so that the bars of a category stand apart
         line = lines[place].sort_values(parameter) if joined else lines[place]
         x = (
             line[parameter]
             if joined
-            else pd.Index(table[parameter].unique()).get_indexer(line[parameter])
+            else pd.Index(table[parameter].unique()).get_indexer(line[parameter]) + beside
         )
         text = settings_text(line.to_dict("records")[0], others)
         style.band(ax, x, line, _joined(label, text), joined=joined)

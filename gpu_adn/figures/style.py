@@ -133,6 +133,9 @@ def share_legend(figure: Figure, axes: list[Axes]) -> None:
                 entries.setdefault((label, getp(line, "linestyle")), line)
             title = key.get_title().get_text() or title
             key.remove()
+    if entries and any(ax.get_legend() for ax in figure.axes):  # whose lines mean something else
+        letters = "–".join(dict.fromkeys(ax.get_title("left") for ax in (axes[0], axes[-1])))
+        title = "; ".join(filter(None, [letters, title]))
     if entries:
         labels = [label for label, _ in entries]
         characters = figure.get_figwidth() * 13

@@ -15,6 +15,7 @@ from zarr.storage import MemoryStore
 from gpu_adn.core.files import PathLike
 from gpu_adn.core.machine import free_memory
 from gpu_adn.core.stream import STREAM_VERSION
+from gpu_adn.description.config import INITIAL, process_settings
 from gpu_adn.description.job import Job, Point
 from gpu_adn.errors import InputError
 from gpu_adn.measures.tallies import Values
@@ -83,8 +84,21 @@ class Outbreaks:
         facts |= {"process": job.process.name, "carriers": json.dumps(job.process.carriers)}
         facts |= {"states": json.dumps(job.process.all_states)}
         facts |= {"ids": "integers" if self._ids.dtype.kind in "iu" else "text"}
+        facts |= {"settings": json.dumps(self._settings())}
         facts |= {"nodes": job.model.nodes, "steps": job.steps, **attrs}
         return xr.Dataset(variables | self._change_variables(job.process.all_states), axes, facts)
+
+    def _settings(self) -> dict[str, Any]:
+        """Of the process, by their flags. Those that are swept are coordinates instead."""
+        assert self._job.process is not None
+        settings = process_settings(self._job.process) | {
+            "process_start": self._job.points[0].start
+        }
+        if "initial_nodes" in settings:
+            settings["initial_nodes"] = self._ids[list(settings["initial_nodes"])].tolist()
+        swept = {*self._job.sweep.values}
+        left_out = {"process", *swept, *(INITIAL if "initial" in swept else ())}
+        return {name: value for name, value in settings.items() if name not in left_out}
 
     def _keep(self, order: tuple, labels: dict[str, Any], changes: np.ndarray) -> None:
         self._changes[order] = labels, changes

@@ -29,7 +29,15 @@ def SI(
     process_start: int | None = None,
     **options: Any,
 ) -> Process:
-    """The paper's process: a contact infects, either way, with probability `transmission`."""
+    """The paper's process: a contact infects, either way, with probability `transmission`.
+
+    Args:
+        transmission: The probability that a contact passes it on.
+        initial: The nodes that start it: a number, a fraction, a list, or `"5 most active"`.
+        process_start: Steps that pass before it starts. By default a third of them.
+        **options: `immune`, `immune_by`, `update` and `schedule`, as for `Process`, and a value for
+            each new name in the schedule.
+    """
     return Process(
         name="si",
         states=["S", "I"],
@@ -78,7 +86,11 @@ def SIR(
     process_start: int | None = None,
     **options: Any,
 ) -> Process:
-    """As SI, and an infected node turns immune with probability `recovery` a step."""
+    """As SI, and an infected node recovers, into R, with probability `recovery` a step.
+
+    A deleted node returns as S, so give the model `p_delete=0` for a closed population. See `SIS`
+    for `recovery_shape`, and `SI` for the other arguments.
+    """
     return Process(
         name="sir",
         states=["S", "I", "R"],

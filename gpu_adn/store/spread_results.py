@@ -83,7 +83,7 @@ def described(result: xr.Dataset) -> dict[str, Any]:
     job |= {"step_length": attrs["step"], "realisations": realisations, "seed": int(attrs["seed"])}
     names = ["changes" if "change" in array.dims else name for name, array in result.items()]
     return {
-        "job": job | swept,
+        "job": job | json.loads(attrs.get("settings", "{}")) | swept,
         "config": None,
         "provenance": [],
         "points": completed.size // realisations,

@@ -22,14 +22,15 @@ rows, blocks = state.arrays["network.rows"], state.arrays["network.blocks"]
 rows[:, 1], blocks[rows[:, 0], 0] = 1, np.arange(50)
 cpu.executor_of(state).advance(10_000, 1)
 """
-CONTACT_WITH_ONESELF = """
+EMPTY_TABLE = """
 from gpu_adn.backends.cuda.lane import CudaLane
 from gpu_adn.backends.lanes import outcomes
-from gpu_adn.models.activation.recorded import RecordedModel, records_of
+from gpu_adn.models.activation.picks import Picks
 from tests.backends.cuda.emulation import EmulatedDevice
-point = point_of(RecordedModel(nodes=2, length=1), steps=1, process=adn.SI(), times=[])
-records = records_of(*np.ones((3, 1), np.uint32))
-outcomes(CudaLane(EmulatedDevice()), [Task(point, Stream(1, 0), recorded=records)])
+members = Picks.members
+Picks.members = lambda *arguments: members(*arguments) | {"picks.size": 0}
+point = point_of(adn.CommunityModel(nodes=50), steps=100)
+outcomes(CudaLane(EmulatedDevice()), [Task(point, Stream(1, 0))])
 """
 
 
@@ -49,5 +50,5 @@ def test_the_cpu_stops_at_a_node_that_is_its_own_neighbour():
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="the emulator needs POSIX contexts")
-def test_the_emulated_gpu_stops_at_a_contact_with_oneself():
-    assert ": expected source != target" in errors_of(CONTACT_WITH_ONESELF)
+def test_the_emulated_gpu_stops_at_a_draw_from_an_empty_table():
+    assert ": expected table.size > 0" in errors_of(EMPTY_TABLE)

@@ -211,7 +211,7 @@ def test_the_command_takes_ids_as_text_and_prints_a_row_for_each_point(cli):
     Path("log.csv").write_text("time,from,to\n1,007,08\n2,08,09\n3,7,10\n")
     result = cli("spread log.csv --initial-nodes 007 --transmission 0,1 --seed 9 --out out.zarr")
     rows = [line.split() for line in result.stdout.splitlines()]
-    assert ["0.0", "none", "reached", "half", "0.2"] in rows
+    assert ["0.0", "never", "half", "at", "once", "0.2"] in rows
     assert ["1.0", "2", "0.6"] in rows
     assert ["seed", "9"] in rows
     assert xr.open_zarr("out.zarr", chunks=None).final_size.shape == (2, 100)
@@ -244,4 +244,4 @@ def test_saved_results_are_drawn_and_summarised(cli):
     assert adn.plot(results).get_suptitle().startswith("Contact log")
     means = adn.summarise("spread.zarr").query("variable == 't50'").set_index("null")["mean"]
     assert means.to_dict() == pytest.approx(results.t50.mean("realisation").to_series().to_dict())
-    assert "results of spread" in cli("info spread.zarr").stderr
+    assert "results of spread" in cli("verify spread.zarr").stderr

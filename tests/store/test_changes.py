@@ -88,6 +88,7 @@ def test_info_describes_what_spread_saved(outbreaks, cli):
     about = adn.info(outbreaks[1])
     assert (about["points"], about["completed"], about["total"]) == (4, 8, 8)
     assert about["job"].items() >= {"null": ["none", "times"], "seed": 1, **SWEEP}.items()
+    assert (about["job"]["initial_nodes"], about["job"]["process_start"]) == ([7], 0)
     assert about["bytes"] == sum(p.stat().st_size for p in outbreaks[1].rglob("*") if p.is_file())
     assert adn.info(outbreaks[0])["variables"][-1] == "changes"
     assert "8 of 8 realisations" in cli("info", outbreaks[1]).output

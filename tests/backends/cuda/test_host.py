@@ -49,6 +49,7 @@ def assert_stored_as_on_the_cpu(folder, **job):
     return found, expected
 
 
+@pytest.mark.long
 def test_the_tutorial_prints_the_same_on_a_machine_with_a_gpu(on_machine):
     _, code, shown = tutorial.STEP.findall(tutorial.PAGE.read_text())[1]
     ending = on_machine(code.replace('"nvidia-smi"', '"sh"'))

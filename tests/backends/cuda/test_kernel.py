@@ -8,10 +8,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gpu_adn as adn
+from gpu_adn.backends.checkpoint import LinkRows
 from gpu_adn.backends.cpu import CpuLane
 from gpu_adn.backends.cuda import lane
 from gpu_adn.backends.cuda.lane import MOST_EVENTS, CudaLane
-from gpu_adn.backends.cuda.packing import WIDE, Rows
+from gpu_adn.backends.cuda.packing import WIDE
 from gpu_adn.backends.cuda.resident import Resident
 from gpu_adn.backends.lanes import outcomes
 from gpu_adn.backends.reference import ReferenceLane
@@ -146,7 +147,7 @@ def test_counts_that_outgrow_a_narrow_slot_go_on_in_a_wide_one(device, residents
 def test_a_count_that_would_overflow_stops_the_run(device, monkeypatch):
     def nearly_full(*arguments):
         resident = Resident(*arguments)
-        resident.set_rows(Rows(*np.uint32([[1, 1], [1, 0], [2_000_000_000 - 2] * 2])), WIDE)
+        resident.set_rows(LinkRows(*np.uint32([[1, 1], [1, 0], [2_000_000_000 - 2] * 2])), WIDE)
         return resident
 
     monkeypatch.setattr(lane, "Resident", nearly_full)

@@ -9,10 +9,11 @@ import numpy as np
 import pytest
 
 import gpu_adn as adn
+from gpu_adn.backends.checkpoint import LinkRows
 from gpu_adn.backends.cpu import CpuLane
 from gpu_adn.backends.cuda.check import trial_task
 from gpu_adn.backends.cuda.compiler import source_options
-from gpu_adn.backends.cuda.packing import CHUNK, WIDE, Rows
+from gpu_adn.backends.cuda.packing import CHUNK, WIDE
 from gpu_adn.backends.cuda.resident import Resident
 from gpu_adn.backends.lanes import outcomes
 from gpu_adn.backends.task import Task
@@ -88,7 +89,9 @@ def wheel(rim=1100):
     rows.insert(hub, ring)
     neighbours = np.concatenate(rows).astype(np.uint32)
     resident = Resident(Task(point, Stream(3, 0)))
-    resident.set_rows(Rows(np.array([len(row) for row in rows]), neighbours, 0 * neighbours), 12)
+    resident.set_rows(
+        LinkRows(np.array([len(row) for row in rows]), neighbours, 0 * neighbours), 12
+    )
     return resident
 
 
