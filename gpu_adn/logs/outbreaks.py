@@ -91,7 +91,7 @@ class Outbreaks:
     def _settings(self) -> dict[str, Any]:
         """Of the process, by their flags. Those that are swept are coordinates instead."""
         assert self._job.process is not None
-        settings = process_settings(self._job.process) | {
+        settings: dict[str, Any] = process_settings(self._job.process) | {
             "process_start": self._job.points[0].start
         }
         if "initial_nodes" in settings:
