@@ -1,5 +1,6 @@
 """Reads a log that is a table in memory, or a file of one with typed columns."""
 
+import bisect
 import functools
 import io
 import re
@@ -50,14 +51,33 @@ def _json_lines(file: TextFile) -> pa.Table | None:
         if not tables and not re.match(rb'\s*\{\s*"', text):
             return None
         try:
-            tables.append(json.read_json(io.BytesIO(text), json.ReadOptions(False, len(text) + 1)))
+            tables.append(_parsed(text))
         except pa.ArrowInvalid as error:
-            cause, _, row = str(error).partition(" in row ")
+            cause = str(error).partition(" in row ")[0].rstrip(".")
+            line = lines.start + _sound_lines(text)
             raise InputError(
-                f"Line {lines.start + int(row or 0):,} of {file.path} cannot be read: {cause}. "
+                f"Line {line:,} of {file.path} cannot be read: {cause}. "
                 "Write one object on each line, with one type of value for each key."
             ) from None
     return pa.concat_tables(tables, promote_options="permissive") if tables else None
+
+
+def _parsed(text: bytes) -> pa.Table:
+    return json.read_json(io.BytesIO(text), json.ReadOptions(False, len(text) + 1))
+
+
+def _sound_lines(text: bytes) -> int:
+    """Before the first broken one. Arrow's errors name no line, or leave out the blank ones."""
+    lines = text.splitlines(keepends=True)
+
+    def is_broken(last: int) -> bool:
+        try:
+            _parsed(b"".join(lines[: last + 1]) + b"{}")
+        except pa.ArrowInvalid:
+            return True
+        return False
+
+    return bisect.bisect_left(range(len(lines)), True, key=is_broken)
 
 
 class FrameLog:

@@ -273,6 +273,8 @@ def test_json_lines_may_nest_and_a_broken_one_is_named(read):
     assert pairs(read(line)) == [(1, 2), (1, 3)]
     with pytest.raises(adn.InputError, match="Line 3 "):
         read(line * 2 + line.replace("}", "", 1) + line)
+    with pytest.raises(adn.InputError, match="Line 4 "):
+        read(line + "\n" + line + line.replace("5", '"five"') + line)
 
 
 def test_an_archive_says_what_it_holds(read):
