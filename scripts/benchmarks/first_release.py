@@ -12,10 +12,12 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from gpu_adn.paper.design import POINTS
 from scripts import launch
-from scripts.benchmarks.common import Row, python
+from scripts.benchmarks.common import Row, Usage, python
 
 COMMIT = "4c43a57"
+FIRST_POINTS = 31  # of its `paper`
 ENSEMBLE = """
 import sys, time
 import gpu_adn as adn
@@ -43,17 +45,29 @@ def rows() -> Iterator[Row]:
         what = "The paper's point on one core, with SI, samples and the store"
         yield Row(what, seconds["old"] / seconds["new"], "×")
 
-        for what, line in {"6,243,322 nodes on two threads": FULL_SIZE, "`paper`": "paper"}.items():
-            outs = {age: folder / f"{age}-{line.split()[0]}" for age in pythons}
-            new, old = (
-                python("-m", "gpu_adn", *line.split(), "--out", outs[age], interpreter=pythons[age])
-                for age in ("new", "old")
+        outs = {age: folder / age for age in pythons}
+        new, old = (
+            python(
+                "-m", "gpu_adn", *FULL_SIZE.split(), "--out", outs[age], interpreter=pythons[age]
             )
-            yield Row(what, old.seconds / new.seconds, "×")
-            yield Row("Its time", new.seconds, "s")
-            yield Row("Its peak memory", new.megabytes, "MB")
-            for store in outs["old"].glob("**/completed"):
-                _check_same(store.parent, outs["new"] / store.parent.relative_to(outs["old"]))
+            for age in ("new", "old")
+        )
+        _check_same(outs["old"], outs["new"])
+        yield from _compared("6,243,322 nodes on two threads", old, new)
+
+        # The paper's folder has gained points since, so its time is taken for each point.
+        outs = {age: folder / f"{age}-paper" for age in pythons}
+        new, old = (
+            python("-m", "gpu_adn", "paper", "--out", outs[age], interpreter=pythons[age])
+            for age in ("new", "old")
+        )
+        yield from _compared("`paper`, for each point", old, new, len(POINTS) / FIRST_POINTS)
+
+
+def _compared(what: str, old: Usage, new: Usage, more_work: float = 1) -> Iterator[Row]:
+    yield Row(what, more_work * old.seconds / new.seconds, "×")
+    yield Row("Its time", new.seconds, "s")
+    yield Row("Its peak memory", new.megabytes, "MB")
 
 
 def _built(environment: Path) -> Path:

@@ -269,7 +269,7 @@ def test_the_doctor_reports_on_each_device(on_machine):
         r"CPU path +\w+.*driver +CUDA 13.0",
         r"GPU 0: Stand-in 0, compute capability 7.5, 1 GB, 8 multiprocessors\n  Self-check passed",
         r"GPU 1: [^\n]*\n  Not used, as [^\n]* too old",
-        r"GPU 2: [^\n]*\n  Self-check failed.*send us this report",
+        r"GPU 2: [^\n]*\n  Self-check failed.*issue tracker",
     )
     for line in lines:
         assert re.search(line, ending.output, re.DOTALL), line
