@@ -71,6 +71,7 @@ def test_two_devices_fill_a_store_with_the_cpus_bits(on_machine, tmp_path):
         assert found.equals(expected)
 
 
+@pytest.mark.long
 def test_the_readmes_job_has_the_cpus_bits(on_machine, tmp_path):
     (line,) = re.findall(r"scripts/gpu-adn (run .*)", (ROOT / "README.md").read_text())
     line += " --realisations 2 --seed 1"
