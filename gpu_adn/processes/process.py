@@ -1,12 +1,14 @@
 """A contact process as a table of states and transitions."""
 
 import dataclasses
+import inspect
 import keyword
 import math
+from abc import ABCMeta
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, wraps
+from functools import cached_property, partial
 from typing import Any
 
 from gpu_adn.core.arguments import formerly, plain, take_fields, takes_arguments, warn
@@ -39,8 +41,21 @@ States = tuple[int, ...]
 Exits = dict[States, list[tuple[States, float]]]
 
 
+class _AlsoTakingStart(ABCMeta):
+    """`start` prevails, as `dataclasses.replace(process, start=...)` passes both names."""
+
+    def __call__(cls, *positional: Any, **values: Any) -> Any:
+        if "start" in values:
+            values["process_start"] = values.pop("start")
+        return super().__call__(*positional, **values)
+
+    @property
+    def __signature__(cls) -> inspect.Signature:
+        return inspect.signature(partial(cls.__init__, None))  # type: ignore[misc]
+
+
 @dataclass(frozen=True, kw_only=True)
-class Process:
+class Process(metaclass=_AlsoTakingStart):
     """A process that spreads over contacts, given as a table.
 
     Attributes:
@@ -343,21 +358,6 @@ class Process:
             pairs = self.reinserted.items()
             return {self._known(old, place): self._known(new, place) for old, new in pairs}
         return self.states[0] if self.reinserted is None else self._known(self.reinserted, place)
-
-
-def _also_taking_start(initialise: Callable[..., None]) -> Callable[..., None]:
-    """`start` prevails, as `dataclasses.replace(process, start=...)` passes both names."""
-
-    @wraps(initialise)
-    def renaming(self: Process, *positional: Any, **values: Any) -> None:
-        if "start" in values:
-            values["process_start"] = values.pop("start")
-        initialise(self, *positional, **values)
-
-    return renaming
-
-
-Process.__init__ = _also_taking_start(Process.__init__)  # type: ignore[method-assign]
 
 
 def _checked_states(states: Any) -> tuple[str, ...]:

@@ -38,7 +38,9 @@ def test_a_table_takes_either_name_also_from_a_file_or_a_replacement(name, tmp_p
         f'states = ["S", "I"]\n{name} = 7\n[transitions]\n"I + S -> I + I" = 1'
     )
     replaced = dataclasses.replace(adn.Process(**TABLE, process_start=3), **{name: 7})
-    for process in (adn.Process(**TABLE, **{name: 7}), adn.read_process(file), replaced):
+    options = {"bases": (adn.Process,), "frozen": True, "kw_only": True}
+    derived = dataclasses.make_dataclass("Derived", [], **options)(**TABLE, **{name: 7})
+    for process in (adn.Process(**TABLE, **{name: 7}), adn.read_process(file), replaced, derived):
         assert process.process_start == 7
 
 
