@@ -103,7 +103,7 @@ def models(draw):
         "contacts": st.sampled_from([1, 1, 2, 5]),
         "p_delete": st.sampled_from([0.003, 0, 0.02, 0.3, 1]),
         "p_triangle": chances,
-        "delta": st.sampled_from([1, 0, 0.3, 2.5, 1e-4, 1000]),
+        "delta": st.sampled_from([1, 0, 0.125, 0.5, 2, 0.3, 2.5, 1e-4, 1000]),
         "memory": strengths | each(strengths),
         "focal_from": st.sampled_from(["active", "neighbour"]),
     }

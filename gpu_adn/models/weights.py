@@ -8,6 +8,12 @@ from gpu_adn.core.stream import below
 from gpu_adn.models.model import Model, parameter
 from gpu_adn.models.parts import Members
 
+# The values of delta for which shifts replace a division. With others, a total could pass 32 bits.
+BINARY = {
+    step * UNIT >> shift: (step, shift)
+    for step, shift in ((0, 0), (1, 3), (1, 2), (1, 1), (1, 0), (2, 0))
+}
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class WithWeights(Model):
@@ -22,7 +28,10 @@ class Weights:
 
     def members(self) -> Members:
         inverse = (2**64 - 1) // self.delta if self.delta else 0
-        return {"weights.delta": self.delta, "weights.delta_inverse": inverse}
+        step, shift = BINARY.get(self.delta, (0, 0))
+        members = {"delta": self.delta, "delta_inverse": inverse, "step": step, "shift": shift}
+        members["is_binary"] = self.delta in BINARY
+        return {f"weights.{name}": value for name, value in members.items()}
 
     def choose(self, links: dict[int, int], bits: int) -> int:
         """A link weighs 1 + delta (n - 1). The 1s are laid out first, then the rest."""

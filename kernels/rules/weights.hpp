@@ -35,6 +35,10 @@ struct Choice {
 struct Weights {
   u64 delta;
   u64 delta_inverse;  // (2^64 - 1) / delta, or 0
+  // If `is_binary`, delta is step / 2^shift with a step of 0, 1 or 2, and 32 bits hold any total.
+  u64 is_binary;
+  u64 step;
+  u64 shift;
 
   // Any slot, if the row has no link.
   template <class Row>
@@ -62,9 +66,10 @@ struct Weights {
   };
 
   ADN_RULE Ticket ticket(u32 links, u32 reinforcements, u32 bits) const {
-    if (delta == UNIT) {  // the same result, in a third of the instructions
-      const u32 point = u32(u64(bits) * (links + reinforcements) >> 32);
-      return {point < links, point, point - links};
+    if (is_binary) {  // the same result, in half the instructions
+      const u32 base = links << shift;
+      const u32 point = u32(u64(bits) * (base + reinforcements * u32(step)) >> 32);
+      return {point < base, point >> shift, (point - base) >> step / 2};
     }
     const u64 base = links * UNIT;
     const u64 point = below(bits, base + reinforcements * delta);

@@ -110,3 +110,17 @@ def test_a_network_is_saved_in_pieces(monkeypatch):
     assert len([*last.network()]) > 20
     np.testing.assert_array_equal(LinkRows.joined(last.network()).links(), found["links"])
     assert_same_bits([ran(CpuLane(), point, checkpoints[100], found["records"])[0]], [found])
+
+
+@pytest.mark.parametrize("delta", [0, 0.0625, 0.125, 0.25, 0.5, 1, 2, 4])
+def test_the_heaviest_rows_choose_as_the_reference_does(delta):
+    point = point_of(adn.CommunityModel(nodes=9, epsilon=1, p_delete=0, delta=delta), steps=200)
+    found, checkpoints = ran(CpuLane(), point)
+    early = checkpoints[min(filter(None, checkpoints))]
+    rows = LinkRows.joined(early.network())
+    factor = 1_990_000_000 // int(rows.totals().max())
+    heavy = LinkRows(rows.degrees, rows.neighbours, rows.reinforcements * np.uint32(factor))
+    start = dataclasses.replace(early, network=heavy.pieces), found["records"]
+    expected, _ = ran(ReferenceLane(), point, *start)
+    assert len(expected["records"]) > early.events + 500
+    np.testing.assert_array_equal(ran(CpuLane(), point, *start)[0]["records"], expected["records"])

@@ -53,8 +53,8 @@ struct Kumpula : PhasedRule {
     if (NUMBER == LINK_DELETION) delete_links(network, i, lot, moves);
   }
 
-  ADN_RULE bool is_usual() const { return weights.delta == UNIT; }
-  ADN_RULE void assume_usual() { weights.delta = UNIT; }
+  ADN_RULE bool is_usual() const { return weights.is_binary; }
+  ADN_RULE void assume_usual() { weights.is_binary = true; }
 
  private:
   template <class Network, class Moves>

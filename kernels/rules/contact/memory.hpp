@@ -44,10 +44,10 @@ struct Memory : ContactRule {
   }
 
   ADN_RULE bool is_usual() const {
-    return weights.delta == UNIT && strength == UNIT && !strengths && !roots;
+    return weights.is_binary && strength == UNIT && !strengths && !roots;
   }
   ADN_RULE void assume_usual() {
-    weights.delta = strength = UNIT, strengths = nullptr, roots = nullptr;
+    weights.is_binary = true, strength = UNIT, strengths = nullptr, roots = nullptr;
   }
 };
 
