@@ -1,7 +1,5 @@
 """Clustering and overlap. Ties are averaged over, so no curve depends on the order of the links."""
 
-from typing import NamedTuple
-
 import numpy as np
 import xarray as xr
 
@@ -65,27 +63,63 @@ def clustering_under_removal(network: xr.Dataset) -> xr.Dataset:
     weakest = np.minimum(np.minimum(triangles[:, 0], triangles[:, 1]), triangles[:, 2])
     order = np.argsort(weakest, kind="stable")
     triangles, weakest = triangles[order], weakest[order].astype(np.int64)
-    # From the last cut to the first, links and triangles join those that surely stay.
+    cuts = np.arange(REMOVALS if len(triangles) else 0) * len(overlap) / REMOVALS
+    starts = np.searchsorted(overlap, overlap[cuts.astype(np.int64)])
+    # From the last tie to the first, links and triangles join those that surely stay.
     curve, (sure, whole) = np.zeros(len(REMOVED)), np.zeros((2, links.nodes), np.int64)
     end, last = len(overlap), len(triangles)
-    for place in reversed(range(REMOVALS if len(triangles) else 0)):
-        cut, joined, closed = place * len(overlap) / REMOVALS, end, last
-        start = int(np.searchsorted(overlap, overlap[int(cut)]))
+    for start in np.unique(starts)[::-1]:
+        joined, closed = end, last
         end = int(np.searchsorted(overlap, overlap[start], "right"))
         first, last = np.searchsorted(weakest, [start, end])
         sure += _ends(links, slice(end, joined))
         whole += _ends(links, triangles[last:closed].ravel())
-        tie = _Tie(end, (end - cut) / (end - start), _ends(links, slice(start, end)))
-        curve[place] = _expected_clustering(links, tie, sure, whole, triangles[first:last])
+        tie = _Tie(links, slice(start, end), sure, whole, triangles[first:last])
+        for place in np.flatnonzero(starts == start):
+            curve[place] = tie.summed_clustering((end - cuts[place]) / (end - start)) / links.nodes
     return labelled({"clustering_under_removal": curve}, {"removed": REMOVED})
 
 
-class _Tie(NamedTuple):
-    """The links of the overlap at which a cut falls."""
+class _Tie:
+    """The links of one overlap, among which a cut falls. Those after them surely stay.
 
-    end: int  # the links from here on surely stay
-    stays: float
-    at_node: np.ndarray
+    Each node has `sure` links and `whole` / 2 triangles that stay, whatever the tie does. The
+    weakest link of each `doubtful` triangle is tied.
+    """
+
+    def __init__(
+        self, links: Links, tied: slice, sure: np.ndarray, whole: np.ndarray, doubtful: np.ndarray
+    ) -> None:
+        # Each term is a node and the tied links that it must keep: first for its whole triangles,
+        # and then for each corner of a doubtful one.
+        closed, at_stake = np.flatnonzero(whole > 0), (doubtful < tied.stop).astype(np.int64)
+        a, b = doubtful.T[[0, 0, 1]], doubtful.T[[1, 2, 2]]
+        u, v = links.source[a], links.target[a]
+        corners = np.where((u == links.source[b]) | (u == links.target[b]), u, v)
+        kept = (at_stake.T[[0, 0, 1]] + at_stake.T[[1, 2, 2]]).ravel()
+        nodes = np.concatenate([closed, corners.ravel()])
+        self._whole, self._at_stake = whole[closed], np.tile(at_stake.sum(axis=1), 3)
+        self._sure, free = sure[nodes], _ends(links, tied)[nodes]
+        self._sure[len(closed) :] += kept
+        free[len(closed) :] -= kept
+        self._degrees = np.arange((self._sure + free).max(initial=0) + 1)
+        # The terms whose nodes have 1, 2, ... other tied links.
+        self._by_free, waiting = [], np.flatnonzero(free > 0)
+        while len(waiting):
+            is_last = free[waiting] == len(self._by_free) + 1
+            self._by_free.append(waiting[is_last])
+            waiting = waiting[~is_last]
+
+    def summed_clustering(self, stays: float) -> float:
+        """Its expectation over all nodes, if each tied link stays with this probability."""
+        # The mean of `_per_pair(k)` for k = sure + Binomial(free, stays).
+        by_sure = _per_pair(self._degrees)
+        means = by_sure[self._sure]
+        for terms in self._by_free:
+            by_sure = by_sure[:-1] * (1 - stays) + by_sure[1:] * stays  # with one more tied link
+            means[terms] = by_sure[self._sure[terms]]
+        chances = np.cumprod([1, stays, stays, stays])[self._at_stake]
+        return float(np.sum(np.concatenate([self._whole, 2 * chances]) * means))
 
 
 def _per_pair(degrees: np.ndarray) -> np.ndarray:
@@ -94,34 +128,5 @@ def _per_pair(degrees: np.ndarray) -> np.ndarray:
 
 
 def _ends(links: Links, chosen: slice | np.ndarray) -> np.ndarray:
-    return Links(links.source[chosen], links.target[chosen], links.nodes).per_node()
-
-
-def _expected_clustering(
-    links: Links, tie: _Tie, sure: np.ndarray, whole: np.ndarray, doubtful: np.ndarray
-) -> float:
-    """Each node has `sure` links and `whole` / 2 triangles that stay, whatever the tie does."""
-    at_stake = doubtful < tie.end
-    chance = np.cumprod([1, tie.stays, tie.stays, tie.stays])[at_stake.sum(axis=1)]
-    # Each term is a node, the tied links that it must keep, and how much that counts.
-    closed = np.flatnonzero(whole)
-    terms = [(closed, np.zeros_like(closed), whole[closed])]
-    for a, b in ((0, 1), (0, 2), (1, 2)):
-        u, v = links.source[doubtful[:, a]], links.target[doubtful[:, a]]
-        shares_u = (u == links.source[doubtful[:, b]]) | (u == links.target[doubtful[:, b]])
-        own = at_stake[:, a].astype(np.int64) + at_stake[:, b]
-        terms.append((np.where(shares_u, u, v), own, 2 * chance))
-    node, kept, weight = map(np.concatenate, zip(*terms, strict=True))
-    means = _mean_per_pair(sure[node] + kept, tie.at_node[node] - kept, tie.stays)
-    return float(np.sum(weight * means)) / links.nodes
-
-
-def _mean_per_pair(sure: np.ndarray, tied: np.ndarray, stays: float) -> np.ndarray:
-    """The mean of `_per_pair(k)` for k = sure + Binomial(tied, stays)."""
-    by_sure = _per_pair(np.arange((sure + tied).max(initial=0) + 1))
-    means, waiting = by_sure[sure], np.flatnonzero(tied)
-    for count in range(1, tied.max(initial=0) + 1):
-        by_sure = by_sure[:-1] * (1 - stays) + by_sure[1:] * stays  # with one more tied link
-        means[waiting] = by_sure[sure[waiting]]
-        waiting = waiting[tied[waiting] > count]
-    return means
+    ends = np.concatenate([links.source[chosen], links.target[chosen]])
+    return np.bincount(ends, minlength=links.nodes)
