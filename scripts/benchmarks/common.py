@@ -1,6 +1,7 @@
 """What the sections of the benchmark share. A section is a module whose `rows()` yields results."""
 
 import os
+import signal
 import subprocess
 import sys
 import tempfile
@@ -8,6 +9,8 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+
+TURN_SECONDS = 5
 
 
 @dataclass(frozen=True)
@@ -68,8 +71,40 @@ def python(*arguments: object, interpreter: object = sys.executable) -> Usage:
     began = time.perf_counter()
     # Not in this folder, whose package would hide that of another interpreter.
     printed = subprocess.check_output(line, text=True, cwd=tempfile.gettempdir())
+    return _usage(time.perf_counter() - began, printed)
+
+
+def in_turns(*lines: list[object]) -> list[Usage]:
+    """Runs long commands, each stopped while another has its turn, so all meet the same noise."""
+    children = []
+    for line in lines:
+        launched = [sys.executable, "-c", LAUNCHER, *map(str, line)]
+        options = {"stdout": subprocess.PIPE, "text": True, "cwd": tempfile.gettempdir()}
+        children.append(subprocess.Popen(launched, process_group=0, **options))
+        os.killpg(children[-1].pid, signal.SIGSTOP)
+    seconds = dict.fromkeys(children, 0.0)
+    try:
+        while running := [child for child in children if child.poll() is None]:
+            for child in running:
+                began = time.perf_counter()
+                os.killpg(child.pid, signal.SIGCONT)
+                try:
+                    child.wait(TURN_SECONDS)
+                except subprocess.TimeoutExpired:
+                    os.killpg(child.pid, signal.SIGSTOP)
+                seconds[child] += time.perf_counter() - began
+    finally:
+        for child in children:
+            if child.poll() is None:
+                os.killpg(child.pid, signal.SIGKILL)
+    if failed := [child for child in children if child.returncode]:
+        raise subprocess.CalledProcessError(failed[0].returncode, failed[0].args)
+    return [_usage(seconds[child], child.communicate()[0]) for child in children]
+
+
+def _usage(seconds: float, printed: str) -> Usage:
     output, _, peak = printed.rstrip().rpartition(os.linesep)
-    return Usage(time.perf_counter() - began, int(peak) * 1024 / 1e6, output)
+    return Usage(seconds, int(peak) * 1024 / 1e6, output)
 
 
 ONE_REALISATION = """

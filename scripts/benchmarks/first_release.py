@@ -1,6 +1,6 @@
 """Speed over the first release, built and run in turn with this one.
 
-It takes about 40 minutes. GPU_ADN_FIRST_RELEASE may name a Python that has that release already.
+It takes about 45 minutes. GPU_ADN_FIRST_RELEASE may name a Python that has that release already.
 """
 
 import os
@@ -12,20 +12,27 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from gpu_adn.paper.design import POINTS
+from gpu_adn.paper.design import STORES
 from scripts import launch
-from scripts.benchmarks.common import Row, Usage, python
+from scripts.benchmarks.common import Row, in_turns, python
 
 COMMIT = "4c43a57"
-FIRST_POINTS = 31  # of its `paper`
 ENSEMBLE = """
 import sys, time
 import gpu_adn as adn
 job = {"process": adn.SI(), "threads": 1, "backend": "cpu", "seed": 1, "progress": False}
 adn.simulate(adn.CommunityModel(), **job, steps=30, realisations=1, out=sys.argv[1] + "-first")
 began = time.perf_counter()
-adn.simulate(adn.CommunityModel(), **job, realisations=100, out=sys.argv[1])
+adn.simulate(adn.CommunityModel(), **job, realisations=25, out=sys.argv[1])
 print(time.perf_counter() - began)
+"""
+# That release has fewer points, so it is given today's.
+PAPER = """
+import ast, runpy, sys
+from gpu_adn.paper import design
+for name, points in ast.literal_eval(sys.argv.pop(1)).items():
+    design.STORES[name] = [design.Setting(*point) for point in points], design.STORES[name][1]
+runpy.run_module("gpu_adn", run_name="__main__")
 """
 FULL_SIZE = "run --nodes 6243322 --realisations 1 --process si --seed 1 --backend cpu --threads 2"
 
@@ -37,7 +44,7 @@ def rows() -> Iterator[Row]:
         pythons = {"old": first, "new": sys.executable}
 
         seconds = dict.fromkeys(pythons, 0.0)
-        for turn in range(4):
+        for turn in range(8):
             for age, each in pythons.items():
                 out = folder / f"{age}-{turn}"
                 seconds[age] += float(python("-c", ENSEMBLE, out, interpreter=each).output)
@@ -45,27 +52,21 @@ def rows() -> Iterator[Row]:
         what = "The paper's point on one core, with SI, samples and the store"
         yield Row(what, seconds["old"] / seconds["new"], "×")
 
-        outs = {age: folder / age for age in pythons}
-        new, old = (
-            python(
-                "-m", "gpu_adn", *FULL_SIZE.split(), "--out", outs[age], interpreter=pythons[age]
-            )
-            for age in ("new", "old")
-        )
-        _check_same(outs["old"], outs["new"])
-        yield from _compared("6,243,322 nodes on two threads", old, new)
+        points = repr({name: [*map(tuple, own)] for name, (own, _) in STORES.items()})
+        yield from _compared("`paper`", pythons, folder / "paper", "-c", PAPER, points, "paper")
+        for name in STORES:
+            _check_same(*(folder / f"paper-{age}" / f"full-{name}.zarr" for age in pythons))
 
-        # The paper's folder has gained points since, so its time is taken for each point.
-        outs = {age: folder / f"{age}-paper" for age in pythons}
-        new, old = (
-            python("-m", "gpu_adn", "paper", "--out", outs[age], interpreter=pythons[age])
-            for age in ("new", "old")
-        )
-        yield from _compared("`paper`, for each point", old, new, len(POINTS) / FIRST_POINTS)
+        large = folder / "large"
+        yield from _compared("6,243,322 nodes", pythons, large, "-m", "gpu_adn", *FULL_SIZE.split())
+        _check_same(*(folder / f"large-{age}" for age in pythons))
 
 
-def _compared(what: str, old: Usage, new: Usage, more_work: float = 1) -> Iterator[Row]:
-    yield Row(what, more_work * old.seconds / new.seconds, "×")
+def _compared(what: str, pythons: dict, out: Path, *arguments: str) -> Iterator[Row]:
+    old, new = in_turns(
+        *([each, *arguments, "--out", f"{out}-{age}"] for age, each in pythons.items())
+    )
+    yield Row(what, old.seconds / new.seconds, "×")
     yield Row("Its time", new.seconds, "s")
     yield Row("Its peak memory", new.megabytes, "MB")
 
@@ -80,5 +81,5 @@ def _built(environment: Path) -> Path:
 
 def _check_same(old: Path, new: Path) -> None:
     theirs, ours = xr.open_zarr(old), xr.open_zarr(new)
-    for name in {"clustering", "mean_degree", "reinforced", "visited"} & {*theirs}:
+    for name in theirs.data_vars:
         np.testing.assert_array_equal(ours[name], theirs[name], f"{name} of {new.name}")
