@@ -15,7 +15,9 @@ from gpu_adn.backends.cuda.lane import CudaLane
 from gpu_adn.backends.lanes import outcomes
 from gpu_adn.backends.reference import ReferenceLane
 from gpu_adn.backends.task import Saver, Task
+from gpu_adn.core.fixed import UNIT
 from gpu_adn.core.stream import Stream
+from gpu_adn.models.weights import BINARY
 from tests.backends.cuda.emulation import EmulatedDevice
 from tests.support import PRESETS, assert_same_bits, flat, point_of, points, recorded, with_seeds
 
@@ -112,8 +114,8 @@ def test_a_network_is_saved_in_pieces(monkeypatch):
     assert_same_bits([ran(CpuLane(), point, checkpoints[100], found["records"])[0]], [found])
 
 
-@pytest.mark.parametrize("delta", [0, 0.0625, 0.125, 0.25, 0.5, 1, 2, 4])
-def test_the_heaviest_rows_choose_as_the_reference_does(delta):
+@pytest.mark.parametrize("delta", [delta / UNIT for delta in BINARY])
+def test_shifts_choose_as_division_does_in_the_heaviest_rows(monkeypatch, delta):
     point = point_of(adn.CommunityModel(nodes=9, epsilon=1, p_delete=0, delta=delta), steps=200)
     found, checkpoints = ran(CpuLane(), point)
     early = checkpoints[min(filter(None, checkpoints))]
@@ -121,6 +123,7 @@ def test_the_heaviest_rows_choose_as_the_reference_does(delta):
     factor = 1_990_000_000 // int(rows.totals().max())
     heavy = LinkRows(rows.degrees, rows.neighbours, rows.reinforcements * np.uint32(factor))
     start = dataclasses.replace(early, network=heavy.pieces), found["records"]
-    expected, _ = ran(ReferenceLane(), point, *start)
-    assert len(expected["records"]) > early.events + 500
-    np.testing.assert_array_equal(ran(CpuLane(), point, *start)[0]["records"], expected["records"])
+    shifted, _ = ran(CpuLane(), point, *start)
+    assert len(shifted["records"]) > early.events + 500
+    monkeypatch.setattr("gpu_adn.models.weights.BINARY", {})
+    assert_same_bits([shifted], [ran(CpuLane(), point, *start)[0]])
