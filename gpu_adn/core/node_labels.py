@@ -1,5 +1,6 @@
 """A label for each node, as a list or in a file. Labels are whole numbers, or else text."""
 
+import bisect
 import csv
 import re
 from pathlib import Path
@@ -13,6 +14,7 @@ from gpu_adn.core.node_values import counts_nodes, read_numbers
 from gpu_adn.errors import InputError
 
 HEADER = re.compile(r"(node.?)?(module|label|group|community|cluster|class|block)s?(.?id)?", re.I)
+COUNTER = re.compile(r"node.?(id|number)?|index|id", re.I)
 MISSING = re.compile(r"|nan|n/a|na|null|none|<na>|#n/a|#[a-z/0]+[!?]", re.I)
 WHOLE = re.compile(r"-?(0|[1-9]\d{0,17})(\.0*)?|-?\d\.\d+e[+]\d\d")
 
@@ -36,7 +38,7 @@ def checked_labels(name: str, values: Any) -> np.ndarray:
 def read_labels(path: PathLike, nodes: Any = None) -> list[int] | list[str]:
     """A .npy file, or text with a line for each node.
 
-    The text may have a header, and a first column that counts the nodes. The number of nodes, if
+    The text may have a header, and a column that counts the nodes. The number of nodes, if
     it is known, settles whether a doubtful first line is a header.
     """
     if Path(path).suffix.lower() == ".npy":
@@ -64,30 +66,53 @@ def read_labels(path: PathLike, nodes: Any = None) -> list[int] | list[str]:
 
 def _cells(path: PathLike, lines: dict[int, str]) -> tuple[dict[int, str], bool | None]:
     """The labels by line, and whether the first is a header, if a counting column tells."""
-    texts = [line.strip(" \xa0") for line in lines.values()]
+    texts = {number: line.strip(" \xa0") for number, line in lines.items()}
+    miscounts = []
     for mark in "\t;, ":
-        rows = [
-            [
-                cell.strip(" \xa0")
-                for cell in next(
-                    csv.reader([text.rstrip(mark)], delimiter=mark, skipinitialspace=True), []
-                )
-            ]
-            for text in texts
-        ]
-        numbers = [row[0] if row else "" for row in rows]
-        if any(len(row) == 2 for row in rows) and max(map(len, rows)) == 2:
-            for has_header in (False, True):
-                if counts_nodes(numbers[has_header:]):
-                    labels = (row[1] if len(row) == 2 else "" for row in rows)
-                    return dict(zip(lines, labels, strict=True)), has_header
-    for number, text in zip(lines, texts, strict=True):
-        if re.search(r"[\t;,]|^\d+ +\d", re.sub(r'"[^"]*"', "", text.rstrip("\t;,"))):
+        # A counter shows that an empty line stands for no node.
+        rows = {number: row for number, text in texts.items() if any(row := _split(text, mark))}
+        if not (columns := _columns(list(rows.values()))):
+            continue
+        counter, labels = (
+            [row[k] if k < len(row) else "" for row in rows.values()] for k in columns
+        )
+        for has_header in (False, True):
+            if counts_nodes(counter[has_header:]):
+                return dict(zip(rows, labels, strict=True)), has_header
+        miscounts.append([*rows][_first_miscount(counter)])
+    for number in [*sorted(miscounts, reverse=True), *texts]:
+        unquoted = re.sub(r'"[^"]*"', "", texts[number].rstrip("\t;,"))
+        if re.search(r"[\t;,]|^\d+ +\d", unquoted):
             raise InputError(
-                f"Line {number} of {path} is {text[:60]!r}. Write one label on each line, alone or "
-                "after the node's number, with the nodes in order."
+                f"Line {number} of {path} is {texts[number][:60]!r}. Write one label on each line, "
+                "alone or after the node's number, with the nodes in order."
             )
-    return dict(zip(lines, (text.rstrip("\t;,").strip('"') for text in texts), strict=True)), None
+    return {number: text.rstrip("\t;,").strip('"') for number, text in texts.items()}, None
+
+
+def _split(text: str, mark: str) -> list[str]:
+    cells = next(csv.reader([text.rstrip(mark)], delimiter=mark, skipinitialspace=True), [])
+    return [cell.strip(" \xa0") for cell in cells]
+
+
+def _columns(rows: list[list[str]]) -> tuple[int, int] | None:
+    """Those of the nodes' numbers and of the labels. Any others need a header that names these."""
+    if not rows or (width := max(map(len, rows))) < 2:
+        return None
+    counters = [k for k, name in enumerate(rows[0]) if COUNTER.fullmatch(name)]
+    named = [k for k, name in enumerate(rows[0]) if HEADER.fullmatch(name)]
+    if len(counters) == len(named) == 1 and width == len(rows[0]):
+        return counters[0], named[0]
+    return (0, 1) if width == 2 else None
+
+
+def _first_miscount(counter: list[str]) -> int:
+    """Of a column that does not count the nodes, with or without its first cell."""
+    first = int(not counter[0][:1].isdecimal())
+    ends = range(first, len(counter))
+    return first + bisect.bisect(
+        ends, False, key=lambda k: not counts_nodes(counter[first : k + 1])
+    )
 
 
 def _has_header(path: PathLike, cells: list[str], nodes: Any) -> bool:
