@@ -1,10 +1,13 @@
 import os
+import signal
 
 import pytest
 from click.testing import CliRunner
 from hypothesis import HealthCheck, settings
 
 os.environ["MPLBACKEND"] = "Agg"
+# A job in a shell's background ignores Ctrl-C, for which several tests would wait for ever.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 # These need POSIX signals, limits or shells, or build the GPU's emulator, which needs its contexts.
 POSIX_ONLY = [

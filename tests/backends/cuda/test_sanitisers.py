@@ -159,6 +159,7 @@ def test_the_kernels_barriers_are_found():
     assert len(SYNCS) == sum(path.read_text().count("__sync") for path in KERNELS.glob("cuda/*"))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("sync", SYNCS, ids="{0[0]}:{0[1]}".format)
 def test_without_any_one_barrier_or_syncwarp_there_is_a_race(sync):
     cases = {"phases.hpp": ["phases"], "team.hpp": ["clocks"]}.get(sync[0], ["crowded", "sparse"])
