@@ -14,7 +14,7 @@ import xarray as xr
 
 from gpu_adn.paper.design import STORES
 from scripts import launch
-from scripts.benchmarks.common import Row, in_turns, python
+from scripts.benchmarks.common import Row, in_turns
 
 COMMIT = "4c43a57"
 ENSEMBLE = """
@@ -22,9 +22,9 @@ import sys, time
 import gpu_adn as adn
 job = {"process": adn.SI(), "threads": 1, "backend": "cpu", "seed": 1, "progress": False}
 adn.simulate(adn.CommunityModel(), **job, steps=30, realisations=1, out=sys.argv[1] + "-first")
-began = time.perf_counter()
-adn.simulate(adn.CommunityModel(), **job, realisations=25, out=sys.argv[1])
-print(time.perf_counter() - began)
+began = time.process_time()
+adn.simulate(adn.CommunityModel(), **job, realisations=300, out=sys.argv[1])
+print(time.process_time() - began)
 """
 # That release has fewer points, so it is given today's.
 PAPER = """
@@ -43,14 +43,12 @@ def rows() -> Iterator[Row]:
         first = os.environ.get("GPU_ADN_FIRST_RELEASE") or _built(folder / "first-release")
         pythons = {"old": first, "new": sys.executable}
 
-        seconds = dict.fromkeys(pythons, 0.0)
-        for turn in range(8):
-            for age, each in pythons.items():
-                out = folder / f"{age}-{turn}"
-                seconds[age] += float(python("-c", ENSEMBLE, out, interpreter=each).output)
-        _check_same(folder / "old-0", folder / "new-0")
+        old, new = in_turns(
+            *([each, "-c", ENSEMBLE, folder / age] for age, each in pythons.items())
+        )
+        _check_same(folder / "old", folder / "new")
         what = "The paper's point on one core, with SI, samples and the store"
-        yield Row(what, seconds["old"] / seconds["new"], "×")
+        yield Row(what, float(old.output) / float(new.output), "×")
 
         points = repr({name: [*map(tuple, own)] for name, (own, _) in STORES.items()})
         yield from _compared("`paper`", pythons, folder / "paper", "-c", PAPER, points, "paper")

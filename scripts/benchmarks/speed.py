@@ -11,13 +11,21 @@ from gpu_adn.core.records import NONE, Status
 from gpu_adn.core.stream import Stream
 from gpu_adn.description.job import describe
 from gpu_adn.models.model import Model
+from gpu_adn.units import readable
 from scripts.benchmarks.common import Row, baselines, python, timed
 
 REALISATIONS = 20
+OUTPUTS = {
+    "the usual measures": {},
+    "`--keep networks`": {"keep": "networks"},
+    "`--keep changes`": {"keep": "changes"},
+    "`--keep events`": {"keep": "events"},
+    "`--measures all`": {"measures": "all"},
+}
 
 
-def ensemble(folder: str, realisations: int = REALISATIONS, **options: object) -> None:
-    """The paper's point, with the default measures and the store."""
+def ensemble(folder: str, realisations: int = REALISATIONS, **options: object) -> str:
+    """The paper's point, with the default measures. Returns the store."""
     job = {
         "process": adn.SI(process_start=50_000),
         "threads": 1,
@@ -26,6 +34,7 @@ def ensemble(folder: str, realisations: int = REALISATIONS, **options: object) -
     } | options
     out = tempfile.mkdtemp(dir=folder)
     adn.simulate(adn.CommunityModel(), **job, realisations=realisations, out=out, progress=False)
+    return out
 
 
 def rows() -> Iterator[Row]:
@@ -50,12 +59,22 @@ def rows() -> Iterator[Row]:
         yield Row("Speed over the appendix's loop in C++", each["appendix"] / each["one"], "×")
         yield Row("Time over the floor", each["one"] / each["floor"], "×")
         yield Row("Two threads over one", each["one"] / each["two"], "×")
+        yield from _outputs(folder)
         yield from _memoryless()
         flags = ["--out", f"{folder}/all", "--process", "si", "--backend", "cpu"]
         whole = python("-m", "gpu_adn", "run", *flags)
         yield Row("The whole ensemble, from the command line", whole.seconds, "s")
         yield Row("Its peak memory", whole.megabytes, "MB")
         yield Row("`gpu-adn --help`", python("-m", "gpu_adn", "--help").seconds, "s")
+
+
+def _outputs(folder: str) -> Iterator[Row]:
+    runs = {name: partial(ensemble, folder, 10, **options) for name, options in OUTPUTS.items()}
+    sizes = {name: adn.info(run())["bytes"] for name, run in runs.items()}
+    means = timed(2, **runs)
+    for name in OUTPUTS:
+        ratio, size = means[name] / means["the usual measures"], readable(sizes[name] / 10)
+        yield Row(f"A realisation with {name}", ratio, f"× the time, and {size} on disk")
 
 
 def _memoryless() -> Iterator[Row]:
