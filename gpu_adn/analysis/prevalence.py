@@ -10,8 +10,7 @@ import xarray as xr
 from gpu_adn.core.arguments import takes_arguments
 from gpu_adn.core.checks import OneOf, Whole, by_node, is_list
 from gpu_adn.errors import InputError
-from gpu_adn.store.metadata import SPREAD_FORMAT
-from gpu_adn.store.reader import StoreLike, job_of, open_store
+from gpu_adn.store.reader import StoreLike, is_of_spread, job_of, open_store
 from gpu_adn.store.results import tidy
 from gpu_adn.variables import VARIABLES
 
@@ -69,7 +68,7 @@ def prevalence(store: StoreLike, by: Any = "activity", *, bins: int = BINS) -> x
 
 def _all_states(dataset: xr.Dataset) -> list[str]:
     """As `last_state` counts them, whatever has been selected along `state`."""
-    if dataset.attrs.get("format") == SPREAD_FORMAT:
+    if is_of_spread(dataset):
         return json.loads(dataset.attrs["states"])
     process = job_of(dataset).process
     return list(process.all_states if process else ())
@@ -101,7 +100,7 @@ def _by_label(dataset: xr.Dataset, by: Any) -> tuple[np.ndarray, xr.DataArray]:
 
 
 def _modules(dataset: xr.Dataset) -> xr.DataArray:
-    model = None if dataset.attrs.get("format") == SPREAD_FORMAT else job_of(dataset).model
+    model = None if is_of_spread(dataset) else job_of(dataset).model
     nodes = dataset["node"]
     if (labels := getattr(model, "modules", None)) is not None:
         return nodes.copy(data=labels[nodes.values])

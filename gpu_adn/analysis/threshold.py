@@ -11,8 +11,7 @@ from gpu_adn.core.checks import OneOf
 from gpu_adn.errors import InputError
 from gpu_adn.processes.presets import PRESETS
 from gpu_adn.processes.process import Process
-from gpu_adn.store.metadata import SPREAD_FORMAT
-from gpu_adn.store.reader import StoreLike, job_of, open_store
+from gpu_adn.store.reader import StoreLike, is_of_spread, job_of, open_store
 from gpu_adn.store.results import is_reduced, tidy
 
 USUAL_PARAMETERS = ("transmission", "recovery")
@@ -199,7 +198,7 @@ def _checked_parameter(dataset: xr.Dataset, parameter: str | None) -> str:
 
 def _facts(dataset: xr.Dataset) -> tuple[list[str], Process | None, int]:
     """The carriers, the process if it is known, and the number of nodes."""
-    if dataset.attrs.get("format") == SPREAD_FORMAT:
+    if is_of_spread(dataset):
         preset = PRESETS.get(dataset.attrs["process"])
         facts = json.loads(dataset.attrs["carriers"]), preset and preset(), dataset.attrs["nodes"]
     else:

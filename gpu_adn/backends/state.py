@@ -31,7 +31,7 @@ COUNTS = {
     "reinforced": "progress.reinforced",
 }
 COURSE = {name: f"process.course.{name}" for name in ("half_step", "peak", "peak_step")}
-OF_PROCESS = {
+PROCESS_ARRAYS = {
     name: f"process.{name}" for name in ("state", "carrier_step", "expiry", "next", "totals")
 }
 
@@ -128,7 +128,7 @@ class ModelState(State):
         tallies = self.arrays["measures.tallies"][: self["progress.sample"]]
         taken = {"tallies": tallies}
         if self["process.states"] and self["progress.step"] > self["process.start"]:
-            numbers, arrays = numbers | COURSE, arrays | OF_PROCESS
+            numbers, arrays = numbers | COURSE, arrays | PROCESS_ARRAYS
             taken["samples"] = self.arrays["process.samples"][: self["process.sample"]]
         taken |= {name: self.arrays[m] for name, m in arrays.items() if m in self.arrays}
         return Checkpoint(
@@ -212,8 +212,8 @@ def resume_process(state: State, point: Point, checkpoint: Checkpoint) -> None:
     add_process(state, point, checkpoint.arrays["state"])
     for name, member in COURSE.items():
         state[member] = checkpoint.numbers[name]
-    for name in OF_PROCESS.keys() & checkpoint.arrays.keys():
-        state.arrays[OF_PROCESS[name]][...] = checkpoint.arrays[name]
+    for name in PROCESS_ARRAYS.keys() & checkpoint.arrays.keys():
+        state.arrays[PROCESS_ARRAYS[name]][...] = checkpoint.arrays[name]
     samples = checkpoint.arrays["samples"]
     state.arrays["process.samples"][: len(samples)], state["process.sample"] = samples, len(samples)
 

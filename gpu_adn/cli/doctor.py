@@ -1,7 +1,5 @@
 """gpu-adn doctor."""
 
-import re
-
 import click
 
 from gpu_adn.cli import text
@@ -56,7 +54,7 @@ def _devices() -> None:
     from gpu_adn.backends.cuda.cards import visible_cards
 
     def unusable(error: NoDevice) -> str:
-        return re.sub(r"`(\w+)`", r"--\1", f"{error.cause}. {error.remedy}")
+        return text.with_flags(f"{error.cause}. {error.remedy}")
 
     try:
         cards = visible_cards()

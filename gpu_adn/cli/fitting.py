@@ -14,9 +14,6 @@ from gpu_adn.cli.options import option, path_argument
 if TYPE_CHECKING:
     import xarray as xr
 
-FIXABLE = ["p_triangle", "delta", "p_delete", "memory", "focal_from"]
-FIXABLE += ["memory_exponent", "gap_shape", "warm_up"]
-
 
 @cloup.command()
 @path_argument("log")
@@ -50,6 +47,7 @@ def fit(log: str, out: str | None, mutual: bool, **options: Any) -> None:
     writes a config file for 'gpu-adn run --config'.
     """
     from gpu_adn.fitting.fit import fit as fit_log
+    from gpu_adn.fitting.space import FIXABLE
 
     if out is None:
         out = f"{Path(Path(log).name.removesuffix('.gz')).stem}-fit.toml"

@@ -2,7 +2,6 @@
 
 import functools
 import os
-import re
 import signal
 import sys
 import threading
@@ -11,7 +10,8 @@ from typing import Any, NoReturn
 
 import click
 
-from gpu_adn.core.machine import check_address_space, memory_errors
+from gpu_adn.cli.text import with_flags
+from gpu_adn.core.machine import WORKER, check_address_space, memory_errors
 from gpu_adn.errors import Error, InputError, Terminated, unknown_parameter
 
 
@@ -52,22 +52,13 @@ class Commands(click.Group):
         click.echo(f"Warning: {self._spelt(ctx, str(warning))}", err=True)
 
     def _spelt(self, ctx: click.Context, message: str) -> str:
-        return _with_flags(message, self.commands.get(ctx.invoked_subcommand or "", self))
-
-
-def _with_flags(message: str, command: click.Command) -> str:
-    flags = {flag for option in command.params for flag in option.opts}
-
-    def spelled(match: re.Match[str]) -> str:
-        flag = "--" + match[1].replace("_", "-")
-        return flag if flag in flags else match[1]
-
-    return re.sub(r"`([^`]+)`", spelled, message)
+        command = self.commands.get(ctx.invoked_subcommand or "", self)
+        return with_flags(message, {flag for option in command.params for flag in option.opts})
 
 
 def _leave(message: str, code: int) -> NoReturn:
     click.echo(message, err=True)
-    if any(thread.name == "gpu-adn" for thread in threading.enumerate()):
+    if any(thread.name == WORKER for thread in threading.enumerate()):
         # Python cannot shut down cleanly around a thread that is inside a kernel.
         sys.stdout.flush()
         os._exit(code)

@@ -1,12 +1,12 @@
 """Options that say how to read a contact log. Each gives `read_log` the argument of its name."""
 
-import re
 from typing import TYPE_CHECKING, Any
 
 import click
 import cloup
 
 from gpu_adn.cli.options import option
+from gpu_adn.cli.text import with_flags
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -50,5 +50,5 @@ def log_from(path: str, options: dict[str, Any]) -> "pd.DataFrame":
 
     log = read_log(path, quiet=True, **{name: options.pop(name) for name in LOG_OPTIONS})
     for note in log.attrs["notes"]:
-        click.echo(re.sub(r"`(\w+)`", lambda m: "--" + m[1].replace("_", "-"), note), err=True)
+        click.echo(with_flags(note), err=True)
     return log

@@ -18,7 +18,7 @@ from gpu_adn.cli.options import (
 )
 from gpu_adn.description.config import (
     INITIAL,
-    OF_PROCESS,
+    PROCESS_KEYS,
     PROCESS_OPTIONS,
     arguments_of,
     named_process,
@@ -93,7 +93,7 @@ def _process_arguments(settings: dict[str, Any]) -> dict[str, Any]:
     if (process := named_process(settings.setdefault("process", "si"))) is None:
         raise InputError("`process` is none, so there is nothing to run. Choose one, such as si.")
     own = [*own_names(process, settings), *process.shapes]
-    for name in settings.keys() - {"process", *OF_PROCESS, *PROCESS_OPTIONS, *own}:
+    for name in settings.keys() - {"process", *PROCESS_KEYS, *PROCESS_OPTIONS, *own}:
         process.varied(**{name: settings[name]})  # refuses what a run would take for the model's
     ids = settings.pop("initial_nodes", None)
     for name in settings.keys() & INITIAL if ids is not None else ():

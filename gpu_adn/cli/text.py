@@ -1,7 +1,8 @@
 """Results as text for a terminal."""
 
 import math
-from collections.abc import Mapping
+import re
+from collections.abc import Container, Mapping
 from typing import TYPE_CHECKING, Any
 
 from gpu_adn.core.checks import shown
@@ -14,6 +15,16 @@ if TYPE_CHECKING:
 
 MOST_ROWS = 40
 IN_SWEEPS = ("mean_degree", "clustering", "zero_overlap", "modularity", "t50", "final_size")
+
+
+def with_flags(message: str, flags: Container[str] | None = None) -> str:
+    """A message with each `parameter` as its flag, or as a plain word if that is not in `flags`."""
+
+    def spelt(match: re.Match[str]) -> str:
+        flag = "--" + match[1].replace("_", "-")
+        return flag if flags is None or flag in flags else match[1]
+
+    return re.sub(r"`([^`]+)`", spelt, message)
 
 
 def table(rows: list[list[str]]) -> str:

@@ -2,6 +2,7 @@
 
 import math
 import re
+import secrets
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from numbers import Real
@@ -119,6 +120,10 @@ def checked_seed(seed: Any) -> int:
     """Also as text, which is how a result's attributes hold it."""
     digits = isinstance(seed, str) and seed.isdecimal() and len(seed) < 30
     return Whole(0, 2**64 - 1)("seed", int(seed) if digits else seed)
+
+
+def chosen_seed(seed: Any) -> int:
+    return secrets.randbits(48) if seed is None else checked_seed(seed)
 
 
 def is_list(value: Any) -> bool:

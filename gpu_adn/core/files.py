@@ -1,11 +1,13 @@
-"""Small text files, as editors and spreadsheets save them."""
+"""Reads small text files as editors and spreadsheets save them, and writes any file whole."""
 
 import codecs
+import contextlib
 import os
 import re
 import tomllib
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from gpu_adn.errors import InputError
 
@@ -61,3 +63,28 @@ def read_toml(path: PathLike) -> dict[str, Any]:
                 "Put a Windows path in single quotes."
             )
     return table
+
+
+@contextlib.contextmanager
+def replacing(
+    path: Path, check: Callable[[], None] = lambda: None, *, durably: bool = True
+) -> Iterator[IO[bytes]]:
+    """A file that takes the place of `path` once it is written, and `check` has passed.
+
+    Missing folders are made. `durably`, it is on the disk first, which takes far longer.
+    """
+    partial = path.with_name(f".gpu-adn-{os.urandom(6).hex()}.partial")
+    if not path.parent.is_dir():
+        path.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        with partial.open("xb") as file:
+            yield file
+            if durably:
+                file.flush()
+                os.fsync(file.fileno())
+        check()
+        partial.replace(path)
+    except BaseException:
+        with contextlib.suppress(OSError):
+            partial.unlink()
+        raise

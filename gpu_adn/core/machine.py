@@ -19,6 +19,7 @@ CGROUPS, OWN_CGROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 THREAD_ADDRESSES = 75e6  # a stack, and an arena of malloc's
 BLAS_ADDRESSES = 45e6  # for each of its threads, in each library that loads it
 LIBRARY_ADDRESSES = {"xarray": 330e6, "scipy.special": 200e6, "matplotlib": 100e6}
+WORKER = "gpu-adn"  # the name of our threads, for which the command does not wait after Ctrl-C
 ZARR_THREADS = min(32, (os.cpu_count() or 1) + 4) + 1
 
 

@@ -27,10 +27,10 @@ PASSED_ON = ("realisations", "seed", "keep", "measures", "times", "process_times
 PASSED_ON += ("out", "backend", "threads", "devices", "checkpoint_every")  # type: ignore[assignment]
 LISTED = {field.listed.key: name for name, field in FIELDS.items() if field.listed}
 INITIAL = ("initial", "initial_fraction", "initial_most_active", "initial_nodes")
-OF_PROCESS = ("process_start", *INITIAL)
+PROCESS_KEYS = ("process_start", *INITIAL)
 PRESET_PARAMETERS = ("transmission", "recovery", "incubation", "recovery_shape", "incubation_shape")
 PROCESS_OPTIONS = (*OPTIONS, "schedule", "exposures")
-KEYS = ("model", "steps", "process", "points", *PARAMETERS, *LISTED, *OF_PROCESS, *PASSED_ON)
+KEYS = ("model", "steps", "process", "points", *PARAMETERS, *LISTED, *PROCESS_KEYS, *PASSED_ON)
 
 
 @takes_arguments
@@ -86,7 +86,7 @@ def arguments_of(settings: Settings, *, zipped: bool = False) -> dict[str, Any]:
     own = own_names(process, values) if process else []
     of_process = [*PRESET_PARAMETERS, *PROCESS_OPTIONS, *(process.shapes if process else ())]
     for key in values:
-        if key in (*of_process, *OF_PROCESS) and process is None:
+        if key in (*of_process, *PROCESS_KEYS) and process is None:
             raise InputError(f"`{key}` has no effect without a process. Add `process`.")
         if key not in (*KEYS, *of_process, *own):
             raise unknown_parameter("key", key, [*KEYS, *OPTIONS, *(own or PRESET_PARAMETERS)])

@@ -1,4 +1,4 @@
-"""What is drawn of an ensemble: its points, and the spread over the completed realisations."""
+"""What is drawn of an ensemble: its points, and the band of the completed realisations."""
 
 import math
 from collections.abc import Callable
@@ -83,7 +83,7 @@ def last_values(dataset: xr.Dataset, name: str) -> xr.DataArray:
 def _last_known(dataset: xr.Dataset, array: xr.DataArray) -> xr.DataArray:
     if not {"steps", "process_start"} & {*dataset.coords}:
         return array.isel(process_time=-1)
-    known = spread_of(dataset, array)[MEAN].notnull()
+    known = band_of(dataset, array)[MEAN].notnull()
     return array.isel(process_time=(known * known["process_time"]).argmax("process_time"))
 
 
@@ -93,7 +93,7 @@ def finished(dataset: xr.Dataset, array: xr.DataArray, part: slice = slice(None)
     return values.where(done.variable)
 
 
-def spread_of(
+def band_of(
     dataset: xr.Dataset,
     array: xr.DataArray,
     prepare: Callable[[xr.DataArray], xr.DataArray] = lambda block: block,

@@ -18,9 +18,8 @@ from gpu_adn.figures import ensemble, files, style, timing
 from gpu_adn.figures.networks import network
 from gpu_adn.figures.panels import against, curves, histogram
 from gpu_adn.figures.phases import phase_diagram
-from gpu_adn.figures.words import counted, plain, settings_text, title_of
-from gpu_adn.store.metadata import SPREAD_FORMAT
-from gpu_adn.store.reader import StoreLike, job_of
+from gpu_adn.figures.words import counted, literal, settings_text, title_of
+from gpu_adn.store.reader import StoreLike, is_of_spread, job_of
 from gpu_adn.store.results import is_reduced
 from gpu_adn.variables import OF_NETWORK, OF_PROCESS, ON_REQUEST, shown_as
 
@@ -69,7 +68,7 @@ def _of_log(measured: Any, on_screen: bool) -> Figure:
 
 
 def _of_store(store: StoreLike, on_screen: bool) -> Figure:
-    dataset, job = begun(store)
+    dataset, job = with_job(store)
     networks = ensemble.of_network(dataset)
     courses: list[Panel] = [
         partial(curves, networks, name) for name in shown_as("curve") if name in dataset
@@ -115,10 +114,10 @@ def _mark_threshold(dataset: xr.Dataset, axes: list[Axes]) -> None:
             style.subtitle(ax, "; ".join(filter(None, notes)))
 
 
-def begun(store: StoreLike) -> tuple[xr.Dataset, Job | None]:
+def with_job(store: StoreLike) -> tuple[xr.Dataset, Job | None]:
     """Results of a process on a log have no job."""
     dataset = ensemble.opened(store)
-    job = None if dataset.attrs.get("format") == SPREAD_FORMAT else job_of(dataset)
+    job = None if is_of_spread(dataset) else job_of(dataset)
     if not dataset["completed"].any():
         raise StoreError("No realisation of this store is finished. Run its job again, then draw.")
     return dataset, job
@@ -130,7 +129,7 @@ def caption(dataset: xr.Dataset, job: Job | None) -> str:
     nodes = job.model.nodes if job else dataset.attrs["nodes"]
     fixed: dict[str, object] = {"nodes": nodes} if "nodes" not in swept else {}
     fixed |= {name: dataset[name] for name in swept if _is_fixed(dataset, name)}
-    process = [f"process {plain(dataset.attrs['process'])}"] if "process" in dataset.attrs else []
+    process = [f"process {literal(dataset.attrs['process'])}"] if "process" in dataset.attrs else []
     amount = counted(done.shape[-1], "realisation") + (" a point" if done.ndim > 1 else "")
     if is_reduced(dataset):
         amount = "reduced over realisations"
@@ -193,7 +192,7 @@ def _last_value_panels(
 
 
 def _has_values(dataset: xr.Dataset, name: str) -> bool:
-    mean = ensemble.spread_of(dataset, ensemble.last_values(dataset, name))[ensemble.MEAN]
+    mean = ensemble.band_of(dataset, ensemble.last_values(dataset, name))[ensemble.MEAN]
     return bool(mean.notnull().any())
 
 

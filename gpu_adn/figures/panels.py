@@ -15,7 +15,7 @@ from gpu_adn.errors import InputError, unknown
 from gpu_adn.figures import ensemble, style
 from gpu_adn.figures.densities import BINNED, density
 from gpu_adn.figures.ensemble import LOW, MEAN
-from gpu_adn.figures.words import plain, settings_text, title_of, value_text
+from gpu_adn.figures.words import literal, settings_text, title_of, value_text
 from gpu_adn.store.reader import StoreLike
 from gpu_adn.variables import VARIABLES
 
@@ -52,12 +52,12 @@ def curves(
     logarithmic = axis in BINNED or (axis in TIMES and _has_early_samples(array[axis].values))
     for place in places:
         point = dataset.isel(place)
-        spread = ensemble.spread_of(point, point[variable], density)
+        band = ensemble.band_of(point, point[variable], density)
         if axis in BINNED:
-            spread = _above_zero(spread)
+            band = _above_zero(band)
         elif logarithmic:
-            spread = spread.isel({axis: spread[axis].values > 0})
-        style.band(ax, spread[axis], spread, _joined(label, settings_text(point, names)))
+            band = band.isel({axis: band[axis].values > 0})
+        style.draw_band(ax, band[axis], band, _joined(label, settings_text(point, names)))
     if logarithmic:
         style.make_logarithmic(ax.xaxis)
     if axis in BINNED:
@@ -94,7 +94,7 @@ def against(
     array = ensemble.last_values(dataset, variable)
     parameter = _checked_parameter(dataset, parameter)
     others = [name for name in ensemble.varied(dataset) if parameter not in (name, "point")]
-    table = ensemble.spread_of(dataset, array).to_dataframe().reset_index()
+    table = ensemble.band_of(dataset, array).to_dataframe().reset_index()
     lines = [line for _, line in table.groupby(others, sort=False)] if others else [table]
     ax = style.axes_or_new(ax)
     joined = parameter != "point" and pd.api.types.is_numeric_dtype(table[parameter])
@@ -108,7 +108,7 @@ def against(
             else pd.Index(table[parameter].unique()).get_indexer(line[parameter]) + beside
         )
         text = settings_text(line.to_dict("records")[0], others)
-        style.band(ax, x, line, _joined(label, text), joined=joined)
+        style.draw_band(ax, x, line, _joined(label, text), joined=joined)
     ax.set(xlabel=title_of(parameter), ylabel=last_title(array))
     if joined:
         _mark_numbers(ax, table[parameter].unique())
@@ -190,6 +190,9 @@ def _checked_parameter(dataset: xr.Dataset, parameter: str | None) -> str:
 
 
 def _mark_numbers(ax: Axes, values: np.ndarray) -> None:
+    """The axis spans the whole sweep, also where no realisation has a value."""
+    ax.update_datalim(np.column_stack([values, values]), updatey=False)
+    ax.autoscale(axis="x")
     if style.spans_decades(values):
         style.make_logarithmic(ax.xaxis)
     elif ax.get_xscale() == "linear":
@@ -205,10 +208,10 @@ def _has_early_samples(times: np.ndarray) -> bool:
     return style.spans_decades(later) and np.median(later) < 0.4 * later[-1]
 
 
-def _above_zero(spread: xr.Dataset) -> xr.Dataset:
+def _above_zero(band: xr.Dataset) -> xr.Dataset:
     """A band that reaches 0 would fill a logarithmic axis, so it ends a decade under the mean."""
-    spread = spread.where(spread[MEAN] > 0)
-    return spread.assign({LOW: np.maximum(spread[LOW], spread[MEAN] / 10)})
+    band = band.where(band[MEAN] > 0)
+    return band.assign({LOW: np.maximum(band[LOW], band[MEAN] / 10)})
 
 
 def _shown_of(count: int) -> str | None:
@@ -216,4 +219,4 @@ def _shown_of(count: int) -> str | None:
 
 
 def _joined(label: str | None, settings: str) -> str:
-    return ", ".join(filter(None, [plain(label or ""), settings]))
+    return ", ".join(filter(None, [literal(label or ""), settings]))

@@ -34,7 +34,7 @@ def phase_diagram(store: StoreLike, variable: str, *, ax: Axes | None = None) ->
             f"A phase diagram takes a grid of two parameters, and these results vary along "
             f"{', '.join(dims) or 'none'}. Sweep two, or choose one value of the others with sel."
         )
-    mean = ensemble.spread_of(dataset, array)[ensemble.MEAN].sortby(dims).transpose(*dims[::-1])
+    mean = ensemble.band_of(dataset, array)[ensemble.MEAN].sortby(dims).transpose(*dims[::-1])
     ax = style.axes_or_new(ax)
     colours = matplotlib.colormaps["viridis"].with_extremes(bad=NO_VALUE)
     cells = np.ma.masked_invalid(mean.values)

@@ -83,9 +83,9 @@ def subtitle(ax: Axes, text: str) -> None:
     ax.set_title(text, loc="right", y=1, fontsize="small")
 
 
-def band(ax: Axes, x: Any, spread: Any, label: str, *, joined: bool = True) -> None:
-    """A spread as the next line of the axes, with its band."""
-    x, mean, low, high = map(np.asarray, (x, spread[MEAN], spread[LOW], spread[HIGH]))
+def draw_band(ax: Axes, x: Any, band: Any, label: str, *, joined: bool = True) -> None:
+    """With its mean as the next line of the axes."""
+    x, mean, low, high = map(np.asarray, (x, band[MEAN], band[LOW], band[HIGH]))
     known = np.isfinite(mean)
     x, mean, low, high = x[known], mean[known], low[known], high[known]
     turn = sum(line.get_color() in COLOURS for line in ax.lines) % MOST_CURVES

@@ -22,7 +22,7 @@ QUANTILES = np.linspace(0, 1, 101)
 
 
 @dataclass(frozen=True)
-class Panel:
+class TimingPanel:
     variable: str
     x: str
     y: str
@@ -47,12 +47,12 @@ def _hourly(found: xr.Dataset, rates: xr.DataArray) -> tuple[np.ndarray, np.ndar
 
 
 PANELS = (
-    Panel("inter_event_distribution", "gap over the mean gap", "density", _density, True),
-    Panel("node_gap_correlation", "share of nodes below", "gap correlation", _ranked),
-    Panel("train_distribution", "contacts in a bursty train", "P(E)", _density, True),
-    Panel("reach", "share of nodes below", "share of nodes reached", _ranked),
-    Panel("daily_rhythm", "hour of the day", "relative rate", _hourly),
-    Panel("weekly_rhythm", "hour of the week", "relative rate", _hourly),
+    TimingPanel("inter_event_distribution", "gap over the mean gap", "density", _density, True),
+    TimingPanel("node_gap_correlation", "share of nodes below", "gap correlation", _ranked),
+    TimingPanel("train_distribution", "contacts in a bursty train", "P(E)", _density, True),
+    TimingPanel("reach", "share of nodes below", "share of nodes reached", _ranked),
+    TimingPanel("daily_rhythm", "hour of the day", "relative rate", _hourly),
+    TimingPanel("weekly_rhythm", "hour of the week", "relative rate", _hourly),
 )
 
 
@@ -63,11 +63,15 @@ def panels(runs: dict[str, xr.Dataset], log: xr.Dataset | None = None) -> list[C
     return [partial(_draw, panel, runs, log) for panel in held]
 
 
-def _draw(panel: Panel, runs: dict[str, xr.Dataset], log: xr.Dataset | None, ax: Axes) -> Axes:
+def _draw(
+    panel: TimingPanel, runs: dict[str, xr.Dataset], log: xr.Dataset | None, ax: Axes
+) -> Axes:
     for label, found in runs.items():
         if panel.variable in found:
             x, y = panel.curve(found, found[panel.variable])
-            style.band(ax, x, dict.fromkeys((ensemble.MEAN, ensemble.LOW, ensemble.HIGH), y), label)
+            style.draw_band(
+                ax, x, dict.fromkeys((ensemble.MEAN, ensemble.LOW, ensemble.HIGH), y), label
+            )
     if log is not None and panel.variable in log:
         x, y = panel.curve(log, log[panel.variable])
         look = "ok" if panel.logarithmic else "k--"

@@ -49,7 +49,7 @@ RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 GUARD = "\N{ZERO WIDTH SPACE}"
 
 
-def plain(text: object) -> str:
+def literal(text: object) -> str:
     """A user's text, which Matplotlib must not read as mathematics."""
     return str(text).replace("$", r"\$")
 
@@ -72,7 +72,7 @@ def value_text(value: Any) -> str:
     if isinstance(value, int):
         return f"{value:,}"
     if not isinstance(value, float):
-        return plain(value)
+        return literal(value)
     return scientific(value) if 0 < abs(value) < 1e-3 else f"{value:.6g}"
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from gpu_adn.core.arguments import takes_arguments
-from gpu_adn.core.checks import OneOf
+from gpu_adn.core.checks import OneOf, chosen_seed
 from gpu_adn.core.files import PathLike
 from gpu_adn.core.stream import Stream
 from gpu_adn.errors import InputError
@@ -24,7 +24,7 @@ from gpu_adn.fitting.space import USUALLY_SEARCHED, Space, checked_choices, most
 from gpu_adn.fitting.spreading import SpreadingTimes, outbreak_times
 from gpu_adn.fitting.statistics import Comparison, simulated_contacts, two_way
 from gpu_adn.logs.clock import Clock
-from gpu_adn.logs.nulls import Contacts, chosen_seed
+from gpu_adn.logs.nulls import Contacts
 from gpu_adn.measures.links import ends_of
 from gpu_adn.measures.rhythm import Calendar
 from gpu_adn.reading.log import LogLike, read_log
@@ -33,7 +33,7 @@ from gpu_adn.running.progress import progress_bar
 
 PERIODS = {"day": 1, "week": 7}
 FEWEST_LINKS = 20
-MOST_STEPS = 1_000_000  # so that the fitted model runs quickly
+MOST_FITTED_STEPS = 1_000_000  # so that the fitted model runs quickly
 BYTES_PER_CONTACT = 100
 # For each round: the contacts to which a large log's model is thinned, and the nodes that it keeps
 # for each unit of mean degree, as chance closes more triangles among fewer nodes.
@@ -177,7 +177,7 @@ def _step(clock: Clock, counts: np.ndarray) -> tuple[float, int]:
     """The length of a step, a power of ten that keeps every probability under 1, and the steps."""
     if not clock.span:
         raise InputError("All contacts of the log share one time. Check its column `time`.")
-    length = clock.usual_step(MOST_STEPS)
+    length = clock.usual_step(MOST_FITTED_STEPS)
     while (steps := int(clock.span / length) + 1) < max(counts.max(), most_deletions(counts)):
         length /= 10
     return length, steps

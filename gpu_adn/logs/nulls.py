@@ -1,6 +1,5 @@
 """Null models of a log. Each leaves the column of times as it is, and changes who met whom."""
 
-import secrets
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gpu_adn.core.arguments import formerly, takes_arguments
-from gpu_adn.core.checks import OneOf, Whole, checked_seed
+from gpu_adn.core.checks import OneOf, Whole, chosen_seed
 from gpu_adn.core.stream import Purpose, Stream
 from gpu_adn.measures.links import ends_of, link_keys
 from gpu_adn.reading.log import LogLike, read_log
@@ -69,10 +68,6 @@ def null_model(
     sample = log.assign(source=source, target=target)
     sample.attrs |= {"null": null, "seed": stream.seed, "realisation": stream.realisation}
     return sample
-
-
-def chosen_seed(seed: int | None) -> int:
-    return secrets.randbits(48) if seed is None else checked_seed(seed)
 
 
 def shuffled_times(contacts: Contacts, stream: Stream) -> Ends:

@@ -9,14 +9,14 @@ import xarray as xr
 
 from gpu_adn.backends import BACKENDS
 from gpu_adn.core.arguments import formerly, takes_arguments
-from gpu_adn.core.checks import OneOf, is_list, shown
+from gpu_adn.core.checks import OneOf, chosen_seed, is_list, shown
 from gpu_adn.core.files import PathLike
 from gpu_adn.description.job import PROCESS_SETTINGS, REALISATIONS, describe, warn_of_update
 from gpu_adn.description.sweep import Sweep, SweepLike
 from gpu_adn.errors import InputError, unknown
 from gpu_adn.logs import outbreaks
 from gpu_adn.logs.clock import Clock, StepLike
-from gpu_adn.logs.nulls import NULLS, Contacts, chosen_seed
+from gpu_adn.logs.nulls import NULLS, Contacts
 from gpu_adn.logs.replay import Replay
 from gpu_adn.models.activation.recorded import RecordedModel
 from gpu_adn.processes.presets import SI

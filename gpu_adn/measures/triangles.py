@@ -104,7 +104,8 @@ class _Tie:
         free[len(closed) :] -= kept
         self._degrees = np.arange((self._sure + free).max(initial=0) + 1)
         # The terms whose nodes have 1, 2, ... other tied links.
-        self._by_free, waiting = [], np.flatnonzero(free > 0)
+        self._by_free: list[np.ndarray] = []
+        waiting = np.flatnonzero(free > 0)
         while len(waiting):
             is_last = free[waiting] == len(self._by_free) + 1
             self._by_free.append(waiting[is_last])

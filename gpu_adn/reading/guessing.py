@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import cached_property
 
+from gpu_adn.measures.rhythm import UNIX
 from gpu_adn.reading.dates import clock_in, is_date
 
 NUMBER = re.compile(r"[+-]?\.?\d(?:[\d.,'\u00a0\u202f]|(?<=\d) (?=\d{3}\b))*(?:[eE][+-]?\d+)?")
@@ -61,7 +62,7 @@ class Column:
     def unix(self) -> bool:
         """Whether it holds seconds or milliseconds since 1970, of the years 1995 to 2039."""
         low, high = min(self.numbers, default=0), max(self.numbers, default=0)
-        return any(8e8 * unit < low and high < 2.2e9 * unit for unit in (1, 1e3))
+        return any(UNIX[0] * unit < low and high < UNIX[1] * unit for unit in (1, 1e3))
 
 
 def _number(cell: str) -> str | float:

@@ -11,6 +11,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
+from gpu_adn import __version__
 from gpu_adn.backends.choice import worker_backend
 from gpu_adn.errors import BackendError, Error, StoreError, installing
 from gpu_adn.running.parts import run_parts, work_of
@@ -63,7 +64,7 @@ def check_workers(client: Any, backend: str) -> dict[str, str]:
     # A function of the standard library, which a worker has whatever its gpu-adn.
     versions = client.run(importlib.metadata.version, "gpu-adn", on_error="return")
     for worker, version in versions.items():
-        _check_version(worker, version if isinstance(version, str) else None, _version())
+        _check_version(worker, version if isinstance(version, str) else None, __version__)
     return _on_every_worker(client, _backend_name, backend)
 
 
@@ -91,7 +92,7 @@ def run_on_cluster(
     orders = [[(numbers[part.point], part.realisations) for part in group] for group in groups]
     # A task, not scattered data, so that it can be made again if the workers that hold it die.
     run = secrets.token_hex(8)
-    shared = place.address, header, backend, checkpoint_every, _version(), run
+    shared = place.address, header, backend, checkpoint_every, __version__, run
     job = client.submit(_Assignment, *shared, pure=False)
     futures = client.map(_run_order, orders, job=job, pure=False)
     try:
@@ -143,7 +144,7 @@ class _Assignment:
 
     def writer(self) -> Writer:
         if self._writer is None:
-            _check_version("A new one", _version(), self.version)
+            _check_version("A new one", __version__, self.version)
             _check_access(self.address, self.header)
             self._writer = Writer(Place(self.address), self.header)
         return self._writer
@@ -212,10 +213,6 @@ def _on_every_worker(client: Any, function: Callable, *arguments: Any) -> dict[s
         if isinstance(answer, Exception):
             raise BackendError(f"On worker {worker}: {answer}") from answer
     return answers
-
-
-def _version() -> str:
-    return importlib.metadata.version("gpu-adn")
 
 
 def _check_version(worker: str, theirs: str | None, ours: str) -> None:

@@ -16,7 +16,7 @@ from gpu_adn.backends.lanes import Backend
 from gpu_adn.backends.sizing import expected_size
 from gpu_adn.core.checks import Number
 from gpu_adn.core.machine import memory_errors
-from gpu_adn.description.config import OF_PROCESS, PASSED_ON, model_settings
+from gpu_adn.description.config import PASSED_ON, PROCESS_KEYS, model_settings
 from gpu_adn.description.job import CHECKPOINT_SECONDS, Job, describe, warn_of_update
 from gpu_adn.errors import InputError, StoreError
 from gpu_adn.measures.registry import MEASURE_NAMES
@@ -73,7 +73,7 @@ class Plan:
         **description: Any,
     ) -> "Plan":
         job = describe(model, measures=MEASURE_NAMES.several("measures", measures), **description)
-        taken = {*RESERVED.split(), *OF_PROCESS, *PASSED_ON, *VARIABLES, *AXES, *TABLES}
+        taken = {*RESERVED.split(), *PROCESS_KEYS, *PASSED_ON, *VARIABLES, *AXES, *TABLES}
         taken -= {"checkpoint_every"}
         taken -= set() if "states" in job.keep else {*OF_NODES}
         for name in {*taken, *model_settings(model)} & {

@@ -10,6 +10,7 @@ from typing import TypeVar
 
 from gpu_adn.backends.lanes import Lane, LaneGaveUp, Queue, Stopped
 from gpu_adn.core.machine import (
+    WORKER,
     check_address_space,
     free_memory,
     threads_that_fit,
@@ -72,7 +73,7 @@ def _run_lanes(
             ended.release()
 
     threads = [
-        threading.Thread(target=serve, args=(lane,), daemon=True, name="gpu-adn")
+        threading.Thread(target=serve, args=(lane,), daemon=True, name=WORKER)
         for lane in lanes[: queue.left]
     ]
     try:
@@ -114,4 +115,4 @@ def on_threads(
 
 
 def _name_thread() -> None:
-    threading.current_thread().name = "gpu-adn"  # by which the command knows not to wait for it
+    threading.current_thread().name = WORKER

@@ -31,7 +31,7 @@ def carry_over(source: Writer, target: Writer) -> None:
     stored, done = source.layout.job, completed_after(carrier.parts, target.layout)
     for old, new in matched_points(stored, target.layout.job).items():
         for part in target.layout.parts(new, stored.realisations):
-            count = int(np.append(done[part.region], False).argmin())
+            count = part.count_done(done)
             if results := carrier.results(old, Part(new, part.realisations[:count])):
                 target.commit(Part(new, part.realisations[: len(results)]), results)
             for realisation in part.realisations if carrier.theirs.names else ():

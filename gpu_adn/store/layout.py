@@ -42,6 +42,10 @@ class Part:
     def region(self) -> tuple[int | slice, ...]:
         return (*self.point.index, slice(self.realisations.start, self.realisations.stop))
 
+    def count_done(self, done: np.ndarray) -> int:
+        """Its realisations before the first that is not done."""
+        return int(np.append(done[self.region], False).argmin())
+
 
 @dataclass(frozen=True)
 class TableShape:

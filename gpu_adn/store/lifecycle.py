@@ -16,6 +16,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gpu_adn.core.checks import chosen_seed
 from gpu_adn.description.job import Job
 from gpu_adn.errors import InputError, StoreError
 from gpu_adn.store.checkpoints import Checkpoints
@@ -29,6 +30,7 @@ from gpu_adn.store.metadata import (
     header_from,
     is_headless,
     json_object,
+    lost_job,
     root_attributes,
     skeleton,
 )
@@ -62,13 +64,10 @@ def inspect(place: Place, job: Job, overwrite: bool) -> Inspection:
     used = any(not name.startswith(OWN) for name in names)
     if attributes is None and used and MARKER not in names:
         if is_headless(place) and not overwrite:
-            raise StoreError(
-                f"The {ROOT} of {place.name} is damaged, and its job is not known without it. "
-                "Restore it from a copy, or start afresh with `overwrite`."
-            )
+            raise lost_job(place)
         refuse_taken(place.name, "a store", ours=is_headless(place), overwrite=overwrite)
     if attributes is None or overwrite:
-        seed = secrets.randbits(48) if job.seed is None else job.seed
+        seed = chosen_seed(job.seed)
         header = Header(StoreLayout.of(dataclasses.replace(job, seed=seed)), secrets.token_hex(8))
         replaces = used or bool(names & {MARKER, HEADER, GROWN, CHECKPOINTS})
         return Inspection(header, [*header.layout.all_parts()], True, True, replaces)
@@ -160,7 +159,7 @@ def missing_parts(layout: StoreLayout, done: np.ndarray, realisations: int) -> l
     parts = []
     for point in layout.job.points:
         for part in layout.parts(point, realisations):
-            first = part.realisations.start + int(np.append(done[part.region], False).argmin())
+            first = part.realisations.start + part.count_done(done)
             if first < part.realisations.stop:
                 parts.append(Part(point, range(first, part.realisations.stop)))
     return parts

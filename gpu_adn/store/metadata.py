@@ -151,6 +151,13 @@ def is_headless(place: Place) -> bool:
     return completed.get("chunk_key_encoding") == CHUNK_KEYS and not json_object(place.read(ROOT))
 
 
+def lost_job(place: Place) -> StoreError:
+    return StoreError(
+        f"The {ROOT} of {place.name} is damaged, and its job is not known without it. "
+        "Restore it from a copy, or run the job again with `overwrite`."
+    )
+
+
 def read_root(place: Place) -> bytes:
     if not json_object(data := place.read(ROOT) or b""):
         _refuse_growing(place)
@@ -175,10 +182,7 @@ def read_header(place: Place) -> Header:
             )
         _refuse_growing(place)
         if is_headless(place):
-            raise StoreError(
-                f"The {ROOT} of {place.name} is damaged, and its job is not known without it. "
-                "Restore it from a copy, or run the job again with `overwrite`."
-            )
+            raise lost_job(place)
         raise StoreError(f"{place.name} is not a store written by gpu-adn. Check the path.")
     return header_from(attributes, place.name)
 

@@ -6,12 +6,12 @@ can be told that gpu-adn did not write it. A file appears whole or not at all.
 
 import contextlib
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
 
 from gpu_adn.core.checks import shown
-from gpu_adn.core.files import PathLike
+from gpu_adn.core.files import PathLike, replacing
 from gpu_adn.errors import InputError, StoreError
 
 MARKED_WITHIN = 2**16  # bytes from the start of a file, or from its end
@@ -55,7 +55,6 @@ class Output:
     @contextlib.contextmanager
     def opened(self) -> Iterator[IO[bytes]]:
         try:
-            self.path.parent.mkdir(parents=True, exist_ok=True)
             with replacing(self.path, self._check) as file:
                 yield file
         except OSError as error:
@@ -86,19 +85,3 @@ def is_marked(path: Path, mark: str) -> bool:
             return mark.encode() in start + file.read()
     except OSError:
         return False
-
-
-@contextlib.contextmanager
-def replacing(path: Path, check: Callable[[], None] = lambda: None) -> Iterator[IO[bytes]]:
-    """A file that takes the place of `path` once it is on the disk, and `check` has passed."""
-    partial = path.with_name(f".gpu-adn-{os.urandom(6).hex()}.partial")
-    try:
-        with partial.open("xb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        check()
-        partial.replace(path)
-    finally:
-        with contextlib.suppress(OSError):
-            partial.unlink()

@@ -19,8 +19,8 @@ from zarr.core.sync import collect_aiterator, sync
 from zarr.storage import FsspecStore, LocalStore, MemoryStore
 
 from gpu_adn.core.checks import shown
+from gpu_adn.core.files import replacing
 from gpu_adn.errors import Error, InputError, StoreError, installing
-from gpu_adn.store.outputs import replacing
 
 ROOT = "zarr.json"
 # Our own files, beside Zarr's.
@@ -134,7 +134,8 @@ class Place:
     def write(self, key: str, data: bytes) -> None:
         with self.errors("write to"):
             if self.folder:
-                _write_whole(self.folder / key, data)
+                with replacing(self.folder / key, durably=False) as file:
+                    file.write(data)
             else:
                 sync(self.store.set(key, default_buffer_prototype().buffer.from_bytes(data)))
 
@@ -144,10 +145,8 @@ class Place:
         if self.folder is None:
             fill(held := io.BytesIO())
             return self.write(key, held.getvalue())
-        with self.errors("write to"):
-            (self.folder / key).parent.mkdir(exist_ok=True)
-            with replacing(self.folder / key) as file:
-                fill(file)
+        with self.errors("write to"), replacing(self.folder / key) as file:
+            fill(file)
         return None
 
     def copy(self, key: str, source: "Place", source_key: str) -> None:
@@ -257,21 +256,6 @@ class Place:
             yield
         finally:
             lock.release()
-
-
-def _write_whole(path: Path, data: bytes) -> None:
-    partial = path.with_suffix(f".{os.urandom(16).hex()}.partial")
-    try:
-        try:
-            partial.write_bytes(data)
-        except FileNotFoundError:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            partial.write_bytes(data)
-        partial.replace(path)
-    except BaseException:
-        with contextlib.suppress(OSError):
-            partial.unlink()
-        raise
 
 
 def _link_new(path: Path, data: bytes) -> None:

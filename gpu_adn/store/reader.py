@@ -44,7 +44,7 @@ def open_store(store: StoreLike) -> xr.Dataset:
     if isinstance(store, xr.Dataset):
         _refuse_lost(store)
         return store
-    place = Place(store)
+    place = _place_of(store)
     if other := root_attributes(place, SPREAD_FORMAT) or root_attributes(place, COPY):
         refuse_newer(other, place.name)
         return _saved_by_xarray(place)
@@ -54,8 +54,13 @@ def open_store(store: StoreLike) -> xr.Dataset:
 def spread_result(store: StoreLike) -> xr.Dataset | None:
     """None unless `spread` returned or saved it."""
     if isinstance(store, xr.Dataset):
-        return store if store.attrs.get("format") == SPREAD_FORMAT else None
-    return open_store(store) if root_attributes(Place(store), SPREAD_FORMAT) else None
+        return store if is_of_spread(store) else None
+    return open_store(store) if root_attributes(_place_of(store), SPREAD_FORMAT) else None
+
+
+def is_of_spread(dataset: xr.Dataset) -> bool:
+    """Such results have no job."""
+    return dataset.attrs.get("format") == SPREAD_FORMAT
 
 
 def dataset_at(place: Place, header: Header) -> xr.Dataset:
@@ -70,7 +75,7 @@ def dataset_at(place: Place, header: Header) -> xr.Dataset:
 def located(store: StoreLike) -> tuple[Place, Header]:
     """For a Dataset, only the store that it came from will do."""
     if not isinstance(store, xr.Dataset):
-        return (place := Place(store)), read_header(place)
+        return (place := _place_of(store)), read_header(place)
     identity = store.attrs.get("identity", "")
     if PLACE in store.encoding:
         place = store.encoding[PLACE]
@@ -88,6 +93,15 @@ def located(store: StoreLike) -> tuple[Place, Header]:
     if identity not in ("", header.identity):
         raise replaced(place)
     return place, header
+
+
+def _place_of(store: Any) -> Place:
+    if isinstance(store, xr.DataArray):
+        raise InputError(
+            f"{store.name!r} is one variable, which does not say which realisations are completed. "
+            "Give the Dataset that it comes from, which may be narrowed with sel."
+        )
+    return Place(store)
 
 
 def _saved_by_xarray(place: Place) -> xr.Dataset:

@@ -143,3 +143,16 @@ def test_a_panel_that_cannot_be_drawn_is_refused_before_a_figure_opens(grid, dra
     with pytest.raises(adn.InputError, match=message):
         draw(grid)
     assert not plt.get_fignums()
+
+
+def test_the_axis_spans_the_sweep_where_one_point_alone_has_a_value(small):
+    results = small(process=adn.SI(), sweep={"transmission": [0, 0.001, 0.9]}, steps=300)
+    assert results["t50"].notnull().any("realisation").values.tolist() == [False, False, True]
+    low, high = against(results, "t50").get_xlim()
+    assert low <= 0 < 0.9 <= high < 1
+
+
+@pytest.mark.parametrize("use", [adn.summarise, adn.plot, adn.info, adn.read_network])
+def test_one_variable_is_refused_with_the_remedy(grid, use):
+    with pytest.raises(adn.InputError, match=r"'clustering' is one variable.*Give the Dataset"):
+        use(grid["clustering"])

@@ -11,7 +11,7 @@ from gpu_adn.backends.cuda.device import CupyDevice, Device
 from gpu_adn.backends.cuda.faults import NoDevice
 from gpu_adn.backends.cuda.lane import HOST_BYTES, CudaLane
 from gpu_adn.backends.lanes import Backend
-from gpu_adn.core.machine import free_memory
+from gpu_adn.core.machine import WORKER, free_memory
 from gpu_adn.errors import InputError
 from gpu_adn.models import DEFAULT_MODEL
 from gpu_adn.models.model import Model
@@ -70,7 +70,7 @@ def checked_device(card: Card, wanted: Collection[ModelParts] = ()) -> Device:
 
 
 def _open(card: Card, parts: ModelParts) -> Device:
-    threading.current_thread().name = "gpu-adn"  # by which the command knows not to wait for it
+    threading.current_thread().name = WORKER
     device = _devices.get(card) or CupyDevice(card)
     for word in SLOT_TYPES:
         device.load(Variant(word, parts.kinds))

@@ -4,7 +4,6 @@ import contextlib
 import hashlib
 import os
 import re
-import secrets
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,6 +12,7 @@ import numpy as np
 
 from gpu_adn.backends.cuda.faults import missing_extra
 from gpu_adn.core.declared import KERNELS
+from gpu_adn.core.files import replacing
 from gpu_adn.errors import BackendError, InputError
 from gpu_adn.models.parts import Kinds
 
@@ -100,11 +100,8 @@ def cubin_for(architecture: int, variant: Variant) -> bytes:
         if hashlib.sha256(kept[DIGEST_BYTES:]).digest() == kept[:DIGEST_BYTES]:
             return kept[DIGEST_BYTES:]
     cubin, _ = _compile(texts, options)
-    with contextlib.suppress(OSError):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        partial = path.with_suffix(f".{secrets.token_hex(8)}")
-        partial.write_bytes(hashlib.sha256(cubin).digest() + cubin)
-        partial.replace(path)
+    with contextlib.suppress(OSError), replacing(path, durably=False) as file:
+        file.write(hashlib.sha256(cubin).digest() + cubin)
     return cubin
 
 

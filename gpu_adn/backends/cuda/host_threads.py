@@ -4,6 +4,8 @@ import threading
 from collections import deque
 from collections.abc import Callable, Hashable
 
+from gpu_adn.core.machine import WORKER
+
 Call = Callable[[], None]
 PAUSE_SECONDS = 0.01
 
@@ -33,8 +35,7 @@ class HostThreads:
             self._idle.clear()
             self._changed.notify()
         if len(self._threads) < min(self._most_threads, len(self._calls)):
-            # The command knows by this name not to wait for it after Ctrl-C.
-            self._threads.append(threading.Thread(target=self._serve, daemon=True, name="gpu-adn"))
+            self._threads.append(threading.Thread(target=self._serve, daemon=True, name=WORKER))
             self._threads[-1].start()
 
     def check(self) -> None:

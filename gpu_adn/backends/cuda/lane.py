@@ -47,15 +47,15 @@ class CudaLane:
 
     def run(self, queue: Queue) -> None:
         with self.device.selected():
-            shift = _Shift(self, queue)
+            run = _LaneRun(self, queue)
             try:
-                shift.work()
+                run.work()
             finally:
-                shift.end()
+                run.end()
 
 
-class _Shift:
-    """One run of a lane. A realisation is ordered, then ready, then running, and then leaves."""
+class _LaneRun:
+    """A realisation is ordered, then ready, then running, and then leaves."""
 
     def __init__(self, lane: CudaLane, queue: Queue) -> None:
         self.lane, self.device, self.queue = lane, lane.device, queue

@@ -17,7 +17,7 @@ from gpu_adn.core.checks import Number, OneOf
 from gpu_adn.core.fixed import BuildAlias
 from gpu_adn.core.stream import WORD, Purpose
 from gpu_adn.models.activation.picking import Actor, Pick, Picking
-from gpu_adn.models.activation.rhythm import TICKS, Rhythm, peak_of
+from gpu_adn.models.activation.rhythm import TICKS, peak_of
 from gpu_adn.models.model import Model, parameter
 from gpu_adn.models.parts import Members, Scene, Start
 
@@ -80,10 +80,6 @@ class Clocks(Picking):
     @property
     def shape(self) -> float:
         return self.model.gap_shape or SHAPE
-
-    @functools.cached_property
-    def rhythm(self) -> Rhythm:
-        return Rhythm(self.model)
 
     def _clocks(self, start: Start) -> tuple[np.ndarray, np.ndarray]:
         """The scale of each, and when it is due to draw its first gap."""

@@ -2,13 +2,14 @@
 
 import itertools
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpu_adn.core.records import DELETED, NONE, Record
 from gpu_adn.core.stream import Purpose, Stream
+from gpu_adn.models.activation.rhythm import Rhythm
 from gpu_adn.models.activities import typical_activities
 from gpu_adn.models.network import Network
 from gpu_adn.models.parts import Activation, Dice, DrawActivities, ModelParts, Scene, Start
@@ -26,6 +27,10 @@ Pick = Callable[[int, int], Actor]
 
 class Picking(Activation):
     """A pick is m events of one node, and deletes it in the first if at all."""
+
+    @cached_property
+    def rhythm(self) -> Rhythm:
+        return Rhythm(self.model)
 
     def picks(self, start: Start) -> Iterator[list[Pick]]:
         """Those of step 1, step 2 and so on."""

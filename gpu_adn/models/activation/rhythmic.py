@@ -15,7 +15,7 @@ import numpy as np
 from gpu_adn.core.fixed import ONE, Alias, BuildAlias, scaled
 from gpu_adn.core.stream import WORD, Purpose, Stream, below
 from gpu_adn.models.activation.picking import Actor, Pick, Picking
-from gpu_adn.models.activation.rhythm import TICKS, Rhythm, peak_of
+from gpu_adn.models.activation.rhythm import TICKS, peak_of
 from gpu_adn.models.parts import Members, Scene, Start
 
 
@@ -36,10 +36,6 @@ class RhythmicPicks(Picking):
             shift = (mean >> 32).bit_length()
             deletions = (self.deletion_rate >> shift << 31) // max(mean >> shift, 1)
             yield [functools.partial(pick, deletions)] * _poisson(stream, step, mean)
-
-    @functools.cached_property
-    def rhythm(self) -> Rhythm:
-        return Rhythm(self.model)
 
     @property
     def deletion_rate(self) -> int:
