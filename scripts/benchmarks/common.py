@@ -105,22 +105,3 @@ def in_turns(*lines: list[object]) -> list[Usage]:
 def _usage(seconds: float, printed: str) -> Usage:
     output, _, peak = printed.rstrip().rpartition(os.linesep)
     return Usage(seconds, int(peak) * 1024 / 1e6, output)
-
-
-ONE_REALISATION = """
-import resource, time, psutil
-import gpu_adn as adn
-job = dict({job}, realisations=1, backend="cpu", progress=False)
-adn.simulate(adn.{model}(nodes=2, **{values}), **job | dict(steps=3))
-began, before = time.perf_counter(), psutil.Process().memory_info().rss
-for seed in range(1, {repeats} + 1):
-    adn.simulate(adn.{model}(nodes={nodes}, **{values}), seed=seed, **job)
-    if seed == 1:
-        peak = 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-print((time.perf_counter() - began) / {repeats}, peak - before)
-"""
-
-
-def cost_of(model: str, values: dict, nodes: int, job: str, repeats: int = 1) -> list[float]:
-    """The seconds and bytes of one realisation, which the start of Python would otherwise hide."""
-    return [*map(float, python("-c", ONE_REALISATION.format(**locals())).output.split())]

@@ -15,7 +15,7 @@ from gpu_adn.core.stream import Stream
 from gpu_adn.core.tallies import Tally
 from gpu_adn.description.job import describe
 from gpu_adn.models.model import Model
-from scripts.benchmarks.common import Row, baselines, cost_of, timed
+from scripts.benchmarks.common import Row, baselines, python, timed
 
 DAY = 1 + 0.9 * np.sin(np.arange(24) * np.pi / 12)
 # Each is added to the community model at the paper's point.
@@ -32,6 +32,17 @@ ADDITIONS = {
 ALL_FIVE = {"memory_exponent": 0.8, "attractiveness": 1, "module_size": 100, "gaps": "gamma"}
 ALL_FIVE |= ADDITIONS["a rhythm"]
 KUMPULA_STEPS = 10_000
+# Its seconds and bytes, which the start of Python would otherwise hide.
+ONE_REALISATION = """
+import resource, time, psutil
+import gpu_adn as adn
+job = dict(times=[], seed=1, realisations=1, backend="cpu", progress=False)
+adn.simulate(adn.{model}(nodes=2, **{values}), **job, steps=3)
+began, before = time.perf_counter(), psutil.Process().memory_info().rss
+adn.simulate(adn.{model}(nodes={nodes}, **{values}), **job, steps={steps})
+peak = 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+print(time.perf_counter() - began, peak - before)
+"""
 
 
 class Realisations:
@@ -77,7 +88,8 @@ def _kumpula() -> Iterator[Row]:
 
 def _growth(name: str, model: str, values: dict, steps: int) -> Iterator[Row]:
     def cost(nodes: int, steps: int) -> np.ndarray:
-        return np.array(cost_of(model, values, nodes, f"steps={steps}, times=[]"))
+        script = ONE_REALISATION.format(model=model, values=values, nodes=nodes, steps=steps)
+        return np.array(python("-c", script).output.split(), float)
 
     usual = cost(10_000, steps)
     for what, more in (("nodes", cost(100_000, steps)), ("steps", cost(10_000, 10 * steps))):
