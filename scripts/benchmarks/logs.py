@@ -1,6 +1,7 @@
 """Reading 10 million rows, and measuring."""
 
 import importlib.util
+import sys
 import tempfile
 import time
 from collections.abc import Iterator
@@ -71,7 +72,8 @@ def against_reticula(path: Path) -> Iterator[Row]:
     seconds = timed(**calls)
     yield Row(f"Reading and measuring {len(log):,} contacts", seconds["measuring"], "s")
     yield Row(f"Of that, the exact reach of all {len(ids):,} nodes", seconds["reach"], "s")
-    if importlib.util.find_spec("reticula"):
+    # The Reticula of Python 3.11 is an older one, which takes many minutes over this.
+    if sys.version_info >= (3, 12) and importlib.util.find_spec("reticula"):
         import reticula as ret
 
         edge = ret.undirected_temporal_edge[ret.int64, ret.int64]
