@@ -10,7 +10,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-TURN_SECONDS = 5
+TURN_SECONDS = 1
 
 
 @dataclass(frozen=True)
