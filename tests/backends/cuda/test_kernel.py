@@ -110,6 +110,7 @@ def test_the_papers_network_has_the_bits_of_the_reference(device):
     assert_agrees(device, [point_of(adn.CommunityModel(), process=process, steps=3000)])
 
 
+@pytest.mark.long
 def test_the_papers_whole_run_has_the_cpus_bits_at_70_events_a_round_in_3_mb(device, residents):
     batch = [point_of(adn.CommunityModel(), process=adn.SI(process_start=50_000))]
     found = recorded(CudaLane(device, threads=256), batch)
