@@ -65,11 +65,10 @@ print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
 """
 
 
-def python(*arguments: object, interpreter: object = sys.executable) -> Usage:
+def python(*arguments: object) -> Usage:
     """Runs Python in a process of its own, as in python("-m", "gpu_adn", "run", ...)."""
-    line = [sys.executable, "-c", LAUNCHER, *map(str, (interpreter, *arguments))]
+    line = [sys.executable, "-c", LAUNCHER, *map(str, (sys.executable, *arguments))]
     began = time.perf_counter()
-    # Not in this folder, whose package would hide that of another interpreter.
     printed = subprocess.check_output(line, text=True, cwd=tempfile.gettempdir())
     return _usage(time.perf_counter() - began, printed)
 
@@ -79,6 +78,7 @@ def in_turns(*lines: list[object]) -> list[Usage]:
     children = []
     for line in lines:
         launched = [sys.executable, "-c", LAUNCHER, *map(str, line)]
+        # Not in this folder, whose package would hide that of another interpreter.
         options = {"stdout": subprocess.PIPE, "text": True, "cwd": tempfile.gettempdir()}
         children.append(subprocess.Popen(launched, process_group=0, **options))
         os.killpg(children[-1].pid, signal.SIGSTOP)

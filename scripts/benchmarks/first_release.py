@@ -52,7 +52,7 @@ def rows() -> Iterator[Row]:
 
         points = repr({name: [*map(tuple, own)] for name, (own, _) in STORES.items()})
         yield from _compared("`paper`", pythons, folder / "paper", "-c", PAPER, points, "paper")
-        for name in STORES:
+        for name in (*STORES, "networks"):
             _check_same(*(folder / f"paper-{age}" / f"full-{name}.zarr" for age in pythons))
 
         large = folder / "large"
