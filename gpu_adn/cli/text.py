@@ -24,7 +24,7 @@ def with_flags(message: str, flags: Container[str] | None = None) -> str:
         flag = "--" + match[1].replace("_", "-")
         return flag if flags is None or flag in flags else match[1]
 
-    return re.sub(r"`([^`]+)`", spelt, message)
+    return re.sub(r"`(\w+)`" if flags is None else r"`([^`]+)`", spelt, message)
 
 
 def table(rows: list[list[str]]) -> str:

@@ -74,10 +74,8 @@ def replacing(
     Missing folders are made. `durably`, it is on the disk first, which takes far longer.
     """
     partial = path.with_name(f".gpu-adn-{os.urandom(6).hex()}.partial")
-    if not path.parent.is_dir():
-        path.parent.mkdir(parents=True, exist_ok=True)
     try:
-        with partial.open("xb") as file:
+        with _created(partial) as file:
             yield file
             if durably:
                 file.flush()
@@ -88,3 +86,11 @@ def replacing(
         with contextlib.suppress(OSError):
             partial.unlink()
         raise
+
+
+def _created(path: Path) -> IO[bytes]:
+    try:
+        return path.open("xb")
+    except FileNotFoundError:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        return path.open("xb")

@@ -1,6 +1,5 @@
 """A label for each node, as a list or in a file. Labels are whole numbers, or else text."""
 
-import bisect
 import csv
 import re
 from pathlib import Path
@@ -67,7 +66,7 @@ def read_labels(path: PathLike, nodes: Any = None) -> list[int] | list[str]:
 def _cells(path: PathLike, lines: dict[int, str]) -> tuple[dict[int, str], bool | None]:
     """The labels by line, and whether the first is a header, if a counting column tells."""
     texts = {number: line.strip(" \xa0") for number, line in lines.items()}
-    miscounts = []
+    counters = []  # columns that should count the nodes and do not, by line
     for mark in "\t;, ":
         # A counter shows that an empty line stands for no node.
         rows = {number: row for number, text in texts.items() if any(row := _split(text, mark))}
@@ -79,8 +78,8 @@ def _cells(path: PathLike, lines: dict[int, str]) -> tuple[dict[int, str], bool 
         for has_header in (False, True):
             if counts_nodes(counter[has_header:]):
                 return dict(zip(rows, labels, strict=True)), has_header
-        miscounts.append([*rows][_first_miscount(counter)])
-    for number in [*sorted(miscounts, reverse=True), *texts]:
+        counters.append(dict(zip(rows, counter, strict=True)))
+    for number in [*sorted(map(_first_miscount, counters), reverse=True), *texts]:
         unquoted = re.sub(r'"[^"]*"', "", texts[number].rstrip("\t;,"))
         if re.search(r"[\t;,]|^\d+ +\d", unquoted):
             raise InputError(
@@ -106,13 +105,13 @@ def _columns(rows: list[list[str]]) -> tuple[int, int] | None:
     return (0, 1) if width == 2 else None
 
 
-def _first_miscount(counter: list[str]) -> int:
-    """Of a column that does not count the nodes, with or without its first cell."""
-    first = int(not counter[0][:1].isdecimal())
-    ends = range(first, len(counter))
-    return first + bisect.bisect(
-        ends, False, key=lambda k: not counts_nodes(counter[first : k + 1])
-    )
+def _first_miscount(counter: dict[int, str]) -> int:
+    """The line at which a column stops counting the nodes. Its first cell may be a header."""
+    lines = [*counter]
+    lines = lines[not counter[lines[0]][:1].isdecimal() :] or lines
+    first = int(counter[lines[0]].removesuffix(".0") == "1")
+    wrong = (n for k, n in enumerate(lines, first) if counter[n].removesuffix(".0") != str(k))
+    return next(wrong, lines[-1])
 
 
 def _has_header(path: PathLike, cells: list[str], nodes: Any) -> bool:

@@ -11,7 +11,7 @@ from gpu_adn.core.arguments import takes_arguments
 from gpu_adn.core.files import PathLike
 from gpu_adn.figures import ensemble, files, overlays, style, timing
 from gpu_adn.figures.likeness import CURVES, NUMBERS, as_logged
-from gpu_adn.figures.overview import caption, with_job
+from gpu_adn.figures.overview import caption, drawable
 from gpu_adn.figures.panels import against, curves, histogram
 from gpu_adn.logs.measuring import measure_network, measure_timing
 from gpu_adn.measures.rhythm import Calendar
@@ -47,7 +47,7 @@ def compare(
         day: As for `measure_log`.
     """
     path = None if out is None else files.figure_file(out, overwrite)
-    dataset, _ = with_job(store)
+    dataset = drawable(store)
     job = job_of(dataset)
     log = read_log(log)
     calendar = Calendar.of(log["time"].to_numpy(), day)

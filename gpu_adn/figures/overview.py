@@ -68,7 +68,8 @@ def _of_log(measured: Any, on_screen: bool) -> Figure:
 
 
 def _of_store(store: StoreLike, on_screen: bool) -> Figure:
-    dataset, job = with_job(store)
+    dataset = drawable(store)
+    job = None if is_of_spread(dataset) else job_of(dataset)
     networks = ensemble.of_network(dataset)
     courses: list[Panel] = [
         partial(curves, networks, name) for name in shown_as("curve") if name in dataset
@@ -114,13 +115,11 @@ def _mark_threshold(dataset: xr.Dataset, axes: list[Axes]) -> None:
             style.subtitle(ax, "; ".join(filter(None, notes)))
 
 
-def with_job(store: StoreLike) -> tuple[xr.Dataset, Job | None]:
-    """Results of a process on a log have no job."""
+def drawable(store: StoreLike) -> xr.Dataset:
     dataset = ensemble.opened(store)
-    job = None if is_of_spread(dataset) else job_of(dataset)
     if not dataset["completed"].any():
         raise StoreError("No realisation of this store is finished. Run its job again, then draw.")
-    return dataset, job
+    return dataset
 
 
 def caption(dataset: xr.Dataset, job: Job | None) -> str:

@@ -23,8 +23,8 @@ def bins(axis: str, edges: np.ndarray, highest: float) -> dict[str, np.ndarray]:
 
 def histogram(axis: str, edges: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, dict]:
     axes = bins(axis, edges, values.max(initial=0))
-    places = np.searchsorted(axes[axis], values, side="right") - 1
-    return np.bincount(places, minlength=len(axes[axis])).astype(np.float64), axes
+    starts = np.searchsorted(np.sort(values), axes[axis])
+    return np.diff(starts, append=len(values)).astype(np.float64), axes
 
 
 def degree_distribution(network: xr.Dataset) -> xr.Dataset:

@@ -95,7 +95,12 @@ class Links(NamedTuple):
             )
         return cls(ends[0], ends[1], nodes)
 
+    def chosen(self, places: slice | np.ndarray) -> "Links":
+        return Links(self.source[places], self.target[places], self.nodes)
+
     def per_node(self, per_link: np.ndarray | None = None) -> np.ndarray:
         """The sum over each node's links; by default its degree."""
+        if per_link is None:
+            return np.bincount(np.concatenate([self.source, self.target]), minlength=self.nodes)
         at_source = np.bincount(self.source, per_link, self.nodes)
         return at_source + np.bincount(self.target, per_link, self.nodes)

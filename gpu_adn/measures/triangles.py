@@ -58,7 +58,7 @@ def clustering_under_removal(network: xr.Dataset) -> xr.Dataset:
     links = Links.of(network)
     overlap = overlaps(links)
     order = np.argsort(overlap, kind="stable")
-    links, overlap = Links(links.source[order], links.target[order], links.nodes), overlap[order]
+    links, overlap = links.chosen(order), overlap[order]
     triangles = _native.list_triangles(*links)
     weakest = np.minimum(np.minimum(triangles[:, 0], triangles[:, 1]), triangles[:, 2])
     order = np.argsort(weakest, kind="stable")
@@ -72,8 +72,8 @@ def clustering_under_removal(network: xr.Dataset) -> xr.Dataset:
         joined, closed = end, last
         end = int(np.searchsorted(overlap, overlap[start], "right"))
         first, last = np.searchsorted(weakest, [start, end])
-        sure += _ends(links, slice(end, joined))
-        whole += _ends(links, triangles[last:closed].ravel())
+        sure += links.chosen(slice(end, joined)).per_node()
+        whole += links.chosen(triangles[last:closed].ravel()).per_node()
         tie = _Tie(links, slice(start, end), sure, whole, triangles[first:last])
         for place in np.flatnonzero(starts == start):
             curve[place] = tie.summed_clustering((end - cuts[place]) / (end - start)) / links.nodes
@@ -99,7 +99,7 @@ class _Tie:
         kept = (at_stake.T[[0, 0, 1]] + at_stake.T[[1, 2, 2]]).ravel()
         nodes = np.concatenate([closed, corners.ravel()])
         self._whole, self._at_stake = whole[closed], np.tile(at_stake.sum(axis=1), 3)
-        self._sure, free = sure[nodes], _ends(links, tied)[nodes]
+        self._sure, free = sure[nodes], links.chosen(tied).per_node()[nodes]
         self._sure[len(closed) :] += kept
         free[len(closed) :] -= kept
         self._degrees = np.arange((self._sure + free).max(initial=0) + 1)
@@ -126,8 +126,3 @@ class _Tie:
 def _per_pair(degrees: np.ndarray) -> np.ndarray:
     """1 / (k (k - 1)), or 0 under two neighbours."""
     return (degrees > 1) / np.maximum(degrees * (degrees - 1.0), 1)
-
-
-def _ends(links: Links, chosen: slice | np.ndarray) -> np.ndarray:
-    ends = np.concatenate([links.source[chosen], links.target[chosen]])
-    return np.bincount(ends, minlength=links.nodes)

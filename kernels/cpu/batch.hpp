@@ -17,7 +17,7 @@ struct Batch {
   BatchBits picks;
   u32 actors[BATCH + BLOCK_SLOTS];  // their words
 
-  // A plan holds as long as the rows of its source and of `witness` are not changed.
+  // A plan holds as long as the rows of its source and of its witness are not changed.
   u32 sources[BATCH];
   u32 witnesses[BATCH];
   u32 targets[BATCH + AHEAD];  // a node, even where there is no contact

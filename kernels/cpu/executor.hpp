@@ -57,7 +57,7 @@ class ExecutorOf : public Executor {
     if (const u32 silent = silent_steps(r_, activation_)) return note_stretch_done(r_, silent), 1;
     const u32 steps = steps_in_stretch(r_, activation_);
     if constexpr (A::OPENS) {
-      Alone team{r_, rule_.get()};
+      TeamOfOne team{r_, rule_.get()};
       if (!progress.opened) Path::run([&] { progress.status = activation_.open(team, r_, steps); });
       if (!(progress.opened = progress.status == RUNNING)) return 0;
     }

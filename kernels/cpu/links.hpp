@@ -13,17 +13,23 @@ namespace adn {
 using Block = Wide::Block;
 using Triple = std::array<u32, 3>;
 
-// (source, target, contacts) with source < target, sorted.
+// (source, target, contacts) with source < target, sorted: each source gets its targets in turn.
 inline std::vector<Triple> list_links(const Row* rows, const Block* blocks, u64 nodes) {
-  std::vector<Triple> links;
-  for (u32 node = 0; node < nodes; ++node) {
-    const Block* row = blocks + rows[node].first;
-    const size_t first = links.size();
-    for (u32 slot = 0; slot < rows[node].degree; ++slot) {
-      const u32 contacts = 1 + reinforcements_at(row, slot);
-      if (node < id_at(row, slot)) links.push_back({node, id_at(row, slot), contacts});
+  std::vector<u64> next(nodes + 1);
+  for (u32 source = 0; source < nodes; ++source) {
+    const Block* row = blocks + rows[source].first;
+    u64 count = next[source];
+    for (u32 slot = 0; slot < rows[source].degree; ++slot) count += source < id_at(row, slot);
+    next[source + 1] = count;
+  }
+  std::vector<Triple> links(next[nodes]);
+  for (u32 target = 0; target < nodes; ++target) {
+    const Block* row = blocks + rows[target].first;
+    for (u32 slot = 0; slot < rows[target].degree; ++slot) {
+      const u32 source = id_at(row, slot);
+      if (source < target)
+        links[next[source]++] = {source, target, 1 + reinforcements_at(row, slot)};
     }
-    std::sort(links.begin() + first, links.end());
   }
   return links;
 }

@@ -39,7 +39,7 @@ class PhasesOf : public Phases {
   };
 
   // A place counts slots from the start of the first block.
-  struct Linked : Reader<Path> {
+  struct PhaseNetwork : Reader<Path> {
     u32* twins;  // the place of each end's other end, or NONE if it is not known
 
     u64 first_place(u32 node) const { return u64(this->network.rows[node].first) * BLOCK_SLOTS; }
@@ -69,7 +69,7 @@ class PhasesOf : public Phases {
     }
   };
 
-  Linked linked(const Network& network) { return {{network}, twins_.data()}; }
+  PhaseNetwork with_twins(const Network& network) { return {{network}, twins_.data()}; }
 
   // Counts past the room, and writes only within it.
   template <bool LISTS>
@@ -80,7 +80,7 @@ class PhasesOf : public Phases {
     u32 step;
     u64 room, listed, edited = 0;
 
-    const Linked* network = nullptr;
+    const PhaseNetwork* network = nullptr;
 
     void reinforce(End from, u32 j) {
       const u64 place = network->first_place(from.node) + from.slot;
@@ -111,7 +111,7 @@ class PhasesOf : public Phases {
     });
   }
 
-  // Calls visit(rule, network, node, lot, its place among these) for consecutive nodes.
+  // Calls visit(rule, network, node, dice, its place among these) for consecutive nodes.
   template <u32 WORDS, class Visit>
   void for_nodes(u32 first, u32 count, const u32* words, Visit visit) {
     const auto loop = [&](bool usual) {
@@ -120,9 +120,9 @@ class PhasesOf : public Phases {
       const Network network = r_.network;
       const u64 index = ((r_.progress.step + 1) << 32) + first;
       for (u32 k = 0; k < count; ++k) {
-        Lot lot{{}, r_.stream, index + k};
-        std::copy_n(words + k * WORDS, WORDS, lot.words);
-        visit(rule, linked(network), first + k, lot, k);
+        PhaseDice dice{{}, r_.stream, index + k};
+        std::copy_n(words + k * WORDS, WORDS, dice.words);
+        visit(rule, with_twins(network), first + k, dice, k);
       }
     };
     rule_.is_usual() ? loop(true) : loop(false);
@@ -150,8 +150,8 @@ class PhasesOf : public Phases {
       const auto hop = [&](auto number) {
         Path::run([&] {
           for_nodes<WORDS>(
-              first, count, words, [&](auto& rule, auto network, u32 i, auto& lot, u32 k) {
-                rule.template hop<NUMBER, decltype(number)::VALUE>(network, i, lot, walks[k]);
+              first, count, words, [&](auto& rule, auto network, u32 i, auto& dice, u32 k) {
+                rule.template hop<NUMBER, decltype(number)::VALUE>(network, i, dice, walks[k]);
               });
         });
       };
@@ -160,9 +160,9 @@ class PhasesOf : public Phases {
       Path::run([&] {
         Moves<LISTS> own = moves;
         for_nodes<WORDS>(
-            first, count, words, [&](auto& rule, auto network, u32 i, auto& lot, u32 k) {
+            first, count, words, [&](auto& rule, auto network, u32 i, auto& dice, u32 k) {
               own.network = &network;
-              rule.template choose<NUMBER>(network, i, lot, typename Rule::Walk(walks[k]), own);
+              rule.template choose<NUMBER>(network, i, dice, typename Rule::Walk(walks[k]), own);
             });
         moves = own;
       });
@@ -196,7 +196,7 @@ class PhasesOf : public Phases {
 
   // A row that has been moved in this phase has nothing noted.
   void forget(u32 node) {
-    const Linked network = linked(r_.network);
+    const PhaseNetwork network = with_twins(r_.network);
     if (network.first_place(node) < twins_.size()) network.forget(node);
   }
 

@@ -1,7 +1,8 @@
 // Plans many events at once, under any contact rule. It gives each the result of `plan`.
 //
 // One event at a time, the processor would wait for each row, and mispredict what the event does
-// next. Here all events take a step together, and the next loop takes a list of those that go on.
+// next. Here all events pass each stage together, and the next loop takes a list of those that go
+// on.
 #pragma once
 
 #include "batch.hpp"
@@ -17,7 +18,7 @@ class PlannerOf : public Planner {
   void plan(Batch& batch, u32 begin, u32 end) const override {
     ADN_EXPECT(begin < end && end <= batch.count);
     const auto take = [&](const Rule& rule) {
-      Steps{*this, batch, rule, r_.network}.take(begin, end);
+      Stages{*this, batch, rule, r_.network}.take(begin, end);
     };
     const Rule& given = r_.contact.as<Rule>();
     if (!given.is_usual()) return Path::run([&] { take(Rule(given)); });
@@ -29,7 +30,7 @@ class PlannerOf : public Planner {
   }
 
   void plan_again(Batch& batch, u32 k) const override {
-    Path::run([&] { Steps{*this, batch, r_.contact.as<Rule>(), r_.network}.take_alone(k); });
+    Path::run([&] { Stages{*this, batch, r_.contact.as<Rule>(), r_.network}.take_alone(k); });
   }
 
   void prepare() override {
@@ -64,7 +65,7 @@ class PlannerOf : public Planner {
     ADN_RULE Place search(u32 rank) const { return {~rank, 0}; }
   };
 
-  struct Steps {
+  struct Stages {
     const PlannerOf& planner;
     Batch& b;
     const Rule& rule;

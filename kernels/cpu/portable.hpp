@@ -37,6 +37,31 @@ ADN_RULE const Word* lanes_from(u32 lane) {
   return EDGES<Word>.data() + BLOCK_SLOTS * u64(lane);
 }
 
+// The first of the words from `k` on that has the value; `count` or more if none has. It reads up
+// to BLOCK_SLOTS words past the count.
+template <class Path>
+ADN_RULE u32 next_equal(const u32* words, u32 k, u32 count, u32 value) {
+  for (;; k += BLOCK_SLOTS) {
+    const u32 hits = Path::equal(words + k, value);
+    if (k + BLOCK_SLOTS >= count || hits) return k + Path::first_of(hits);
+  }
+}
+
+// Lists the places from `begin` to `end` of the words that have the value, and returns their count.
+// It reads up to 64 words past the end.
+template <class Path>
+ADN_RULE u32 list_equal(const u32* words, u32 begin, u32 end, u32 value, u32* places) {
+  u32 count = 0;
+  for (u32 base = begin; base < end; base += 64) {
+    u64 hits = 0;
+    for (u32 k = 0; k < 64; k += BLOCK_SLOTS)
+      hits |= u64(Path::equal(words + base + k, value)) << k;
+    hits &= ~0ull >> (64 - std::min(64u, end - base));
+    for (; hits; hits &= hits - 1) places[count++] = base + trailing_zeros(hits);
+  }
+  return count;
+}
+
 struct Portable : Wide {
   // Runs a loop as a function of its own, which is compiled for this path and has all the registers
   // to itself.
@@ -118,6 +143,18 @@ struct Portable : Wide {
         [&](u64 k) { picked[k] = outcome(table, bits.low[k]); });
   }
 
+  // Calls visit(k, the draw of index `first` + k) for each of the words that has the value.
+  template <class Path, class Visit>
+  ADN_RULE static void draw_where(const u32* words, u32 count, u32 value, const Stream& stream,
+                                  u64 first, Purpose purpose, Visit visit) {
+    u32 places[BATCH + DRAWN_TOGETHER];
+    const u32 found = list_equal<Path>(words, 0, count, value, places);
+    std::fill_n(places + found, DRAWN_TOGETHER, 0);
+    BatchBits bits;
+    Path::draw_batch(stream, first, places, found, purpose, bits);
+    for (u32 n = 0; n < found; ++n) visit(places[n], bits[n]);
+  }
+
   // Of the indices `first` + offsets[k].
   static void draw_batch(const Stream& stream, u64 first, const u32* offsets, u32 count,
                          Purpose purpose, BatchBits& out) {
@@ -138,31 +175,6 @@ void draw_at(const Stream& stream, u64 first, const u32* offsets, u32 count, Pur
 template <class Path>
 void draw_in_turn(const Stream& stream, u64 first, u32 count, Purpose purpose, BatchBits& out) {
   draw_at<Path>(stream, first, IN_TURN.data(), count, purpose, out);
-}
-
-// The first of the words from `k` on that has the value; `count` or more if none has. It reads up
-// to BLOCK_SLOTS words past the count.
-template <class Path>
-ADN_RULE u32 next_equal(const u32* words, u32 k, u32 count, u32 value) {
-  for (;; k += BLOCK_SLOTS) {
-    const u32 hits = Path::equal(words + k, value);
-    if (k + BLOCK_SLOTS >= count || hits) return k + Path::first_of(hits);
-  }
-}
-
-// Lists the places from `begin` to `end` of the words that have the value, and returns their count.
-// It reads up to 64 words past the end.
-template <class Path>
-ADN_RULE u32 list_equal(const u32* words, u32 begin, u32 end, u32 value, u32* places) {
-  u32 count = 0;
-  for (u32 base = begin; base < end; base += 64) {
-    u64 hits = 0;
-    for (u32 k = 0; k < 64; k += BLOCK_SLOTS)
-      hits |= u64(Path::equal(words + base + k, value)) << k;
-    hits &= ~0ull >> (64 - std::min(64u, end - base));
-    for (; hits; hits &= hits - 1) places[count++] = base + trailing_zeros(hits);
-  }
-  return count;
 }
 
 }  // namespace adn

@@ -11,6 +11,7 @@
 
 #include <vector>
 
+#include "../rules/stretch.hpp"
 #include "batch.hpp"
 
 namespace adn {
@@ -120,8 +121,11 @@ class Rounds {
   // Returns how many events have their rows.
   ADN_RULE u32 order_batch(Batch& b, u32 number) {
     const State* states = states_[number].of;
+    const u8* of_process = process_runs(r_) ? r_.process.state : nullptr;
     for (u32 k = 0, count = b.count; k < count; ++k) {
       const u32 event = number * BATCH + k, source = b.sources[k], target = b.targets[k];
+      // The process reads these later. No other stage leaves the memory idle.
+      if (of_process) prefetch(of_process + source), prefetch(of_process + target);
       if (!ADN_RARELY(states[k] != PLAIN)) {
         Holder &near = holder_of(source), &far = holder_of(target);
         const u32 all_free = near.node & far.node & holder_of(b.witnesses[k]).node;

@@ -17,14 +17,12 @@ class Sampler {
     if (method_ == UNDECIDED) begin();
     if (method_ == SPARSE && !sparse_.advance(budget)) return;
     if (method_ == DENSE && !dense_.advance(budget)) return;
-    if (r_.nodes > KEPT_NODES) sparse_.release();
     method_ = UNDECIDED;
     note_measured(r_, u32(r_.nodes));
   }
 
  private:
   enum Method { UNDECIDED, NO_LINKS, SPARSE, DENSE };
-  static constexpr u64 KEPT_NODES = 1 << 21;  // beyond, memory counts for more than clearing it
 
   // In one sample, the two methods cost the same where about a 56th of all pairs are linked. The
   // matrix pays sooner if later samples can build on it.

@@ -8,7 +8,7 @@
 
 namespace adn {
 
-struct Alone {
+struct TeamOfOne {
   Realisation& r;
   CompiledRule* rule;
 

@@ -46,7 +46,7 @@ class Phases {
  private:
   static constexpr u32 WON = 1 << 8;  // added to the kind of an edit that holds its rows
 
-  struct Linked : Packed<Word> {
+  struct PhaseNetwork : Packed<Word> {
     using Packed<Word>::Packed;
 
     ADN_RULE u32 far_slot(End end, u32 j) const { return this->row(j).find(end.node); }
@@ -121,16 +121,16 @@ class Phases {
     const u64 index = (r_.progress.step + 1) << 32;
     share(u32(r_.nodes), [&](u32 i) {
       const Bits bits = draw(r_.stream, index + i * WORDS / 4, Purpose(PHASE + NUMBER));
-      Lot lot{{u32(bits.low), u32(bits.low >> 32), u32(bits.high), u32(bits.high >> 32)},
-              r_.stream,
-              index + i};
-      if (WORDS == 1) lot.words[0] = u32((i & 2 ? bits.high : bits.low) >> i % 2 * 32);
+      PhaseDice dice{{u32(bits.low), u32(bits.low >> 32), u32(bits.high), u32(bits.high >> 32)},
+                     r_.stream,
+                     index + i};
+      if (WORDS == 1) dice.words[0] = u32((i & 2 ? bits.high : bits.low) >> i % 2 * 32);
       Moves moves{*this, i, 0};
       const Rule& rule = r_.contact.as<Rule>();
       typename Rule::Walk walk{};
-      if (Rule::hops(NUMBER) > 0) rule.template hop<NUMBER, 0>(network_, i, lot, walk);
-      if (Rule::hops(NUMBER) > 1) rule.template hop<NUMBER, 1>(network_, i, lot, walk);
-      rule.template choose<NUMBER>(network_, i, lot, walk, moves);
+      if (Rule::hops(NUMBER) > 0) rule.template hop<NUMBER, 0>(network_, i, dice, walk);
+      if (Rule::hops(NUMBER) > 1) rule.template hop<NUMBER, 1>(network_, i, dice, walk);
+      rule.template choose<NUMBER>(network_, i, dice, walk, moves);
       if (lists_) step_.counts[i] = moves.count;
     });
   }
@@ -219,7 +219,7 @@ class Phases {
   Realisation& r_;
   Phasing& step_;
   PhaseCounts& counts_;
-  const Linked network_;
+  const PhaseNetwork network_;
   const bool lists_;
 };
 

@@ -54,9 +54,8 @@ ADN_RULE Dice dice_of(const Stream& stream, u64 event, u64 own, const Bits& clos
 // A contact rule answers four questions about the active node i, and is asked nothing else:
 //
 //   returns(i, degree, bits)    whether it goes back to a neighbour; false if it has none
-//   neighbour(row, bits)        the Choice of that neighbour; slot 0 or any other if it has none.
-//   It
-//                               may read `degree` and `reinforcements`, and give a `search`'s slot.
+//   neighbour(row, bits)        the Choice of that neighbour, or any slot if it has none. It may
+//                               read `degree` and `reinforcements`, and give a `search`'s slot.
 //   walk(network, row, slot, dice, change)
 //                               with WALKS, what it finds by way of that neighbour if it does not
 //                               return. It may fill the change in, and returns a node or NONE.
@@ -109,7 +108,7 @@ ADN_RULE Change plan_without_links(const Strangers& strangers, Actor actor, cons
   return change;
 }
 
-// What an event changes. Each step is written once, with no early way out, so that the events of a
+// What an event changes. Each stage is written once, with no early way out, so that the events of a
 // warp take it together.
 template <class Rule, class Strangers, class Network>
 ADN_RULE Change plan(const Rule& rule, const Strangers& strangers, const Network& network,

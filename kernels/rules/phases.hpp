@@ -6,7 +6,7 @@
 namespace adn {
 
 // The random bits of one node in one phase.
-struct Lot {
+struct PhaseDice {
   u32 words[4];  // as many as the rule asks for
   const Stream& stream;
   u64 index;
@@ -24,9 +24,9 @@ struct End {
 //
 //   PHASES, words(phase), has(phase)   how many; 1 or 4 random words a node; whether it is run
 //   Walk, hops(phase)                  what a node has found so far, and in how many hops: 0 to 2
-//   hop<PHASE, HOP>(network, i, lot, walk)        looks at one row. The CPU takes many nodes
+//   hop<PHASE, HOP>(network, i, dice, walk)        looks at one row. The CPU takes many nodes
 //                                                 through each hop, so that their waits overlap.
-//   choose<PHASE>(network, i, lot, walk, moves)   calls these on `moves`, in the order of records:
+//   choose<PHASE>(network, i, dice, walk, moves)   calls these on `moves`, in the order of records:
 //
 //   reinforce(end, j)     a link to j; a node's moves touch a row twice at most
 //   create(i, j)          once at most for a node; a link that is made twice is made by the first

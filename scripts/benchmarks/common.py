@@ -73,8 +73,11 @@ def python(*arguments: object) -> Usage:
     return _usage(time.perf_counter() - began, printed)
 
 
-def in_turns(*lines: list[object]) -> list[Usage]:
-    """Runs long commands, each stopped while another has its turn, so all meet the same noise."""
+def in_turns(*lines: list[object], first_turn: float = TURN_SECONDS) -> list[Usage]:
+    """Runs long commands, each stopped while another has its turn, so all meet the same noise.
+
+    A first command that is slower needs longer turns, or it would run its last part alone.
+    """
     children = []
     for line in lines:
         launched = [sys.executable, "-c", LAUNCHER, *map(str, line)]
@@ -89,7 +92,7 @@ def in_turns(*lines: list[object]) -> list[Usage]:
                 began = time.perf_counter()
                 os.killpg(child.pid, signal.SIGCONT)
                 try:
-                    child.wait(TURN_SECONDS)
+                    child.wait(first_turn if child is children[0] else TURN_SECONDS)
                 except subprocess.TimeoutExpired:
                     os.killpg(child.pid, signal.SIGSTOP)
                 seconds[child] += time.perf_counter() - began

@@ -276,3 +276,10 @@ def test_mutual_applies_to_a_result_and_leaves_it_whole(read):
     assert rows(adn.read_log(log, mutual=True)) == [(10, "Zoë", "Bob"), (40, "Bob", "Zoë")]
     assert len(log) == 5
     assert "one_way" not in log.attrs["left_out"]
+
+
+def test_a_note_shows_an_id_in_backticks_as_it_is(cli, tmp_path):
+    (tmp_path / "log.csv").write_text("t,from,to\n1,`a b`,`A B`\n2,`a b`,-1\n")
+    output = cli("measure log.csv").output
+    assert "`a b`" in output
+    assert "--a b" not in output

@@ -29,7 +29,7 @@ Move = tuple[int, int, int]  # source, target and kind
 
 
 @dataclass(frozen=True)
-class Lot:
+class PhaseDice:
     """The random bits of one node in one phase."""
 
     words: list[int]
@@ -43,7 +43,7 @@ class Lot:
 class PhasedRule(ContactRule):
     words: ClassVar[tuple[int, ...]]  # for a node in each phase: 1 or 4
 
-    def choose(self, phase: int, network: Network, i: int, lot: Lot) -> Iterator[Move]:
+    def choose(self, phase: int, network: Network, i: int, dice: PhaseDice) -> Iterator[Move]:
         raise NotImplementedError
 
 
@@ -65,7 +65,7 @@ class Everyone(Activation):
                     move
                     for i, own in enumerate(lots)
                     for move in rule.choose(
-                        phase, network, i, Lot(own, start.stream, step << 32 | i)
+                        phase, network, i, PhaseDice(own, start.stream, step << 32 | i)
                     )
                 ]
                 records += [(step, *_commit(network, *move)) for move in moves]

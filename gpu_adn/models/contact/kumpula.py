@@ -12,7 +12,7 @@ from gpu_adn.core.checks import PROBABILITY
 from gpu_adn.core.fixed import ONE, BuildAlias
 from gpu_adn.core.records import CREATED, DELETED, NONE, REINFORCED, UNLINKED
 from gpu_adn.core.stream import WORD, Purpose
-from gpu_adn.models.activation.everyone import Everyone, Lot, Move, PhasedRule
+from gpu_adn.models.activation.everyone import Everyone, Move, PhaseDice, PhasedRule
 from gpu_adn.models.model import parameter, registered
 from gpu_adn.models.network import Network
 from gpu_adn.models.parts import Members, ModelParts, Scene, Start
@@ -23,42 +23,42 @@ from gpu_adn.models.weights import Weights, WithWeights
 class Kumpula(PhasedRule):
     words: ClassVar = (1, 4, 1, 1)
 
-    def choose(self, phase: int, network: Network, i: int, lot: Lot) -> Iterator[Move]:
+    def choose(self, phase: int, network: Network, i: int, dice: PhaseDice) -> Iterator[Move]:
         phases = self.attach_globally, self.attach_locally, self.delete_node, self.delete_links
-        return phases[phase](network.links, i, lot)
+        return phases[phase](network.links, i, dice)
 
-    def attach_globally(self, links: list[dict], i: int, lot: Lot) -> Iterator[Move]:
-        if not links[i] or lot.words[0] < self.chances["p_random"]:
-            j = uniform_but({i, *links[i]}, len(links), lot.more(Purpose.NEWCOMER))
+    def attach_globally(self, links: list[dict], i: int, dice: PhaseDice) -> Iterator[Move]:
+        if not links[i] or dice.words[0] < self.chances["p_random"]:
+            j = uniform_but({i, *links[i]}, len(links), dice.more(Purpose.NEWCOMER))
             if j is not None:
                 yield i, j, CREATED
 
-    def attach_locally(self, links: list[dict], i: int, lot: Lot) -> Iterator[Move]:
+    def attach_locally(self, links: list[dict], i: int, dice: PhaseDice) -> Iterator[Move]:
         if not links[i]:
             return
-        j = self.weights.choose(links[i], lot.words[0])
+        j = self.weights.choose(links[i], dice.words[0])
         yield i, j, REINFORCED
         if others := {k: contacts for k, contacts in links[j].items() if k != i}:
-            k = self.weights.choose(others, lot.words[1])
+            k = self.weights.choose(others, dice.words[1])
             yield j, k, REINFORCED
             if k in links[i]:
                 yield i, k, REINFORCED
-            elif lot.words[2] < self.chances["p_triangle"]:
+            elif dice.words[2] < self.chances["p_triangle"]:
                 yield i, k, CREATED
 
-    def delete_node(self, links: list[dict], i: int, lot: Lot) -> Iterator[Move]:
-        if lot.words[0] < self.chances["p_delete"]:
+    def delete_node(self, links: list[dict], i: int, dice: PhaseDice) -> Iterator[Move]:
+        if dice.words[0] < self.chances["p_delete"]:
             yield i, NONE, DELETED
 
-    def delete_links(self, links: list[dict], i: int, lot: Lot) -> Iterator[Move]:
+    def delete_links(self, links: list[dict], i: int, dice: PhaseDice) -> Iterator[Move]:
         """One draw finds the first link that fails. A link goes if it fails at its lower end."""
-        bits, failed, chance = lot.words[0], 0, self.chances["p_link_delete"]
+        bits, failed, chance = dice.words[0], 0, self.chances["p_link_delete"]
         for slot, j in enumerate(links[i]):
             failed += chance - (failed * chance >> 32)
             if bits < failed:
                 if i < j:
                     yield i, j, UNLINKED
-                bits, failed = lot.more(Purpose.LINK_LOSS + 256 * slot) & WORD, 0
+                bits, failed = dice.more(Purpose.LINK_LOSS + 256 * slot) & WORD, 0
 
     @cached_property
     def weights(self) -> Weights:

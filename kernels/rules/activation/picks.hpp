@@ -23,20 +23,18 @@ struct Picks : Picking {
   template <class Path, class BatchBits>
   ADN_RULE void actors(const Realisation& r, u64 first, u32 count, const BatchBits& bits,
                        u32* words) const {
-    const u32 deletion = u32(r.nodes);
     Path::template pick_nodes<Path>(picks, bits, count, words);
-    for (u32 base = 0; base < count; base += 16) {
-      for (u32 hits = Path::equal(words + base, deletion); hits; hits &= hits - 1) {
-        const u32 k = base + Path::first_of(hits);
-        words[k] = actor_of(r, first + k, deletion).word;
-      }
-    }
+    Path::template draw_where<Path>(
+        words, count, u32(r.nodes), r.stream, first, DELETION,
+        [&](u32 k, const Bits& own) { words[k] = deleted(r, own).word; });
+  }
+
+  ADN_RULE Actor actor_of(const Realisation& r, u64 first, u32 picked) const {
+    return picked != r.nodes ? Actor{picked} : deleted(r, draw(r.stream, first, DELETION));
   }
 
   // A deleted node is uniform, and is active with its own probability.
-  ADN_RULE Actor actor_of(const Realisation& r, u64 first, u32 picked) const {
-    if (picked != r.nodes) return {picked};
-    const Bits bits = draw(r.stream, first, DELETION);
+  ADN_RULE Actor deleted(const Realisation& r, const Bits& bits) const {
     const u32 node = u32(below(bits.low, r.nodes));
     return Actor::of(node, true, u32(bits.high) < activity[node]);
   }

@@ -8,7 +8,7 @@
 namespace adn {
 
 // Where the alias table of a Poisson count lies, and the count of its first outcome.
-struct alignas(16) Counts {
+struct alignas(16) PoissonTable {
   u32 first;
   u32 size;
   u32 fewest;
@@ -21,7 +21,7 @@ struct RhythmicPicks : Picking {
   AliasTable by_activity;
   u64 activation_rate;  // these two of all nodes in a step, times 2^32
   u64 deletion_rate;
-  const Counts* counts;  // for the means 1, 2, 4 and so on
+  const PoissonTable* counts;  // for the means 1, 2, 4 and so on
   const AliasColumn* count_columns;
 
   ADN_RULE Step step(const Realisation& r, u32 k, const Bits& bits) const {
@@ -42,7 +42,7 @@ struct RhythmicPicks : Picking {
 
  private:
   ADN_RULE u32 count_of(u32 digit, u64 bits) const {
-    const Counts table = counts[digit];
+    const PoissonTable table = counts[digit];
     return table.fewest + outcome({count_columns + table.first, table.size}, bits);
   }
 

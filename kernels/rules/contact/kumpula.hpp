@@ -31,26 +31,26 @@ struct Kumpula : PhasedRule {
   };
 
   template <u32 NUMBER, u32 HOP, class Network>
-  ADN_RULE void hop(const Network& network, u32 i, const Lot& lot, Walk& walk) const {
+  ADN_RULE void hop(const Network& network, u32 i, const PhaseDice& dice, Walk& walk) const {
     const auto row = network.row(HOP == 0 ? i : walk.j);
     if (HOP == 0) {
-      walk.j = row.id(walk.to_j = weights.choose(row, lot.words[0]).slot);
+      walk.j = row.id(walk.to_j = weights.choose(row, dice.words[0]).slot);
       network.fetch_home(walk.j);
     } else if (row.degree > 1) {
       const u32 back = network.far_slot({i, walk.to_j}, walk.j);
-      walk.k = row.id(walk.to_k = weights.choose_but(row, back, lot.words[1]).slot);
+      walk.k = row.id(walk.to_k = weights.choose_but(row, back, dice.words[1]).slot);
     } else {
       walk.k = NONE;
     }
   }
 
   template <u32 NUMBER, class Network, class Moves>
-  ADN_RULE void choose(const Network& network, u32 i, const Lot& lot, const Walk& walk,
+  ADN_RULE void choose(const Network& network, u32 i, const PhaseDice& dice, const Walk& walk,
                        Moves& moves) const {
-    if (NUMBER == GLOBAL) attach_globally(network, i, lot, moves);
-    if (NUMBER == LOCAL) attach_locally(network, i, lot, walk, moves);
-    if (NUMBER == NODE_DELETION && lot.words[0] < p_delete) moves.isolate(i);
-    if (NUMBER == LINK_DELETION) delete_links(network, i, lot, moves);
+    if (NUMBER == GLOBAL) attach_globally(network, i, dice, moves);
+    if (NUMBER == LOCAL) attach_locally(network, i, dice, walk, moves);
+    if (NUMBER == NODE_DELETION && dice.words[0] < p_delete) moves.isolate(i);
+    if (NUMBER == LINK_DELETION) delete_links(network, i, dice, moves);
   }
 
   ADN_RULE bool is_usual() const { return weights.is_binary; }
@@ -58,18 +58,19 @@ struct Kumpula : PhasedRule {
 
  private:
   template <class Network, class Moves>
-  ADN_RULE void attach_globally(const Network& network, u32 i, const Lot& lot, Moves& moves) const {
-    if (lot.words[0] >= p_random && network.degree(i)) return;
-    const Dice dice{0, 0, lot.more(NEWCOMER).low, lot.stream, lot.index};
-    const u32 j = strangers.stranger(network.row(i), i, NONE, dice);
+  ADN_RULE void attach_globally(const Network& network, u32 i, const PhaseDice& dice,
+                                Moves& moves) const {
+    if (dice.words[0] >= p_random && network.degree(i)) return;
+    const Dice newcomer{0, 0, dice.more(NEWCOMER).low, dice.stream, dice.index};
+    const u32 j = strangers.stranger(network.row(i), i, NONE, newcomer);
     if (j != NONE) moves.create(i, j);
   }
 
   // Each link walked is reinforced, and so is i-k, which is otherwise made with probability
   // p_triangle.
   template <class Network, class Moves>
-  ADN_RULE void attach_locally(const Network& network, u32 i, const Lot& lot, const Walk& walk,
-                               Moves& moves) const {
+  ADN_RULE void attach_locally(const Network& network, u32 i, const PhaseDice& dice,
+                               const Walk& walk, Moves& moves) const {
     const u32 k = walk.k;
     moves.reinforce({i, walk.to_j}, walk.j);
     if (k == NONE) return;
@@ -77,15 +78,16 @@ struct Kumpula : PhasedRule {
     const auto own = network.row(i);
     if (const u32 slot = own.find(k); slot < own.degree) {
       moves.reinforce({i, slot}, k);
-    } else if (lot.words[2] < p_triangle) {
+    } else if (dice.words[2] < p_triangle) {
       moves.create(i, k);
     }
   }
 
   // One draw finds the first link that fails, if any. A link goes if it fails at its lower end.
   template <class Network, class Moves>
-  ADN_RULE void delete_links(const Network& network, u32 i, const Lot& lot, Moves& moves) const {
-    u32 bits = lot.words[0];
+  ADN_RULE void delete_links(const Network& network, u32 i, const PhaseDice& dice,
+                             Moves& moves) const {
+    u32 bits = dice.words[0];
     if (bits >= network.degree(i) * p_link_delete) return;
     const auto row = network.row(i);
     u64 failed = 0;  // the chance that any has, since the last draw
@@ -94,7 +96,7 @@ struct Kumpula : PhasedRule {
       failed += p_link_delete - (failed * p_link_delete >> 32);
       if (bits >= failed) continue;
       if (i < row.id(slot)) moves.unlink(i, row.id(slot));
-      bits = u32(lot.more(LINK_LOSS + 256 * slot).low), failed = 0;
+      bits = u32(dice.more(LINK_LOSS + 256 * slot).low), failed = 0;
     }
   }
 };

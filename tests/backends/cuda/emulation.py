@@ -23,7 +23,7 @@ ROOT = Path(__file__).parents[3]
 KERNELS = ROOT / "kernels"
 EMULATOR = Path(__file__).parent / "emulator"
 BUILDS = ROOT / "build" / "emulation"
-LIBRARY = ("-O2", "-fno-strict-aliasing", "-shared", "-fPIC", "-fvisibility=hidden")
+LIBRARY = ("-O1", "-fno-strict-aliasing", "-shared", "-fPIC", "-fvisibility=hidden")
 
 
 def built(source, *flags, kernels=KERNELS):
