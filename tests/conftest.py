@@ -14,9 +14,11 @@ POSIX_ONLY = [
     "backends/cuda/*",
     "backends/platforms/*",
     "backends/test_machine.py",
+    "models/test_parts.py",
+    "running/test_c*.py",
+    "running/test_faults.py",
     "test_manual.py",
 ]
-POSIX_ONLY += ["running/test_c*.py", "running/test_faults.py", "models/test_parts.py"]
 collect_ignore_glob = POSIX_ONLY if os.name == "nt" else []
 
 settings.register_profile(

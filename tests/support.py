@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import strategies as st
 
@@ -38,6 +39,17 @@ def command(*arguments, **options):
     """Runs gpu-adn in a process of its own."""
     line = [*COMMAND, *map(str, arguments)]
     return subprocess.run(line, capture_output=True, text=True, timeout=600, **options)
+
+
+def log_of(rows):
+    return adn.read_log(pd.DataFrame(rows, columns=["time", "source", "target"]), quiet=True)
+
+
+def simulated_log(steps, after=0, **parameters):
+    """The contacts of the community model after a step. By default no node is deleted."""
+    model = adn.CommunityModel(**{"nodes": 1000, "p_delete": 0} | parameters)
+    run = adn.simulate(model, steps=steps, realisations=1, seed=7, keep="events")
+    return adn.read_log(adn.read_events(run).query("step > @after"), quiet=True)
 
 
 def point_of(model, **options):

@@ -6,19 +6,8 @@ from tests.support import ROOT
 
 # A package may import only those before it.
 ORDER = ["errors", "units", "variables", "core", "models", "processes", "description", "_native"]
-ORDER += [
-    "backends",
-    "measures",
-    "store",
-    "running",
-    "analysis",
-    "reading",
-    "logs",
-    "export",
-    "fitting",
-    "figures",
-]
-ORDER += ["paper", "cli"]
+ORDER += ["backends", "measures", "store", "running", "analysis", "reading", "logs", "export"]
+ORDER += ["fitting", "figures", "paper", "cli"]
 
 
 def imported(path):

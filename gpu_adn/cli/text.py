@@ -24,7 +24,9 @@ def with_flags(message: str, flags: Container[str] | None = None) -> str:
         flag = "--" + match[1].replace("_", "-")
         return flag if flags is None or flag in flags else match[1]
 
-    return re.sub(r"`(\w+)`" if flags is None else r"`([^`]+)`", spelt, message)
+    name = r"\w+" if flags is None else "[^`'\"]+"
+    # After a quote, a backtick is part of the user's own text.
+    return re.sub(rf"(?<!['\"])`({name})`", spelt, message)
 
 
 def table(rows: list[list[str]]) -> str:

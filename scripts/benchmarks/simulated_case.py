@@ -44,7 +44,7 @@ class Case:
 CASES = {
     "paper": Case(),
     "paper, 2 together": Case(together=2),
-    "paper, 4 together": Case(together=4),
+    "paper, 3 together": Case(together=3),  # all that a V100's shared memory holds
     "300,000 nodes": Case(adn.CommunityModel(nodes=300_000)),
     "500 nodes": Case(adn.CommunityModel(nodes=500), events=2000),
     "memoryless": Case(adn.MemorylessModel(), events=1000),

@@ -1,5 +1,4 @@
 import os
-import pty
 import subprocess
 import sys
 
@@ -33,8 +32,9 @@ def test_a_sweep_has_a_line_for_each_point(cli):
     assert [line.split()[:2] for line in lines[2:4]] == [["0.0", "0.25"], ["0.0", "1.0"]]
 
 
+@pytest.mark.skipif(not hasattr(os, "openpty"), reason="needs a POSIX terminal")
 def test_a_terminal_sees_a_bar_with_the_time_left(tmp_path):
-    ours, theirs = pty.openpty()
+    ours, theirs = os.openpty()
     line = [*COMMAND, "run", "--out", tmp_path, *SMALL.split()]
     subprocess.run(line, stderr=theirs, stdout=subprocess.DEVNULL, check=True)
     shown = os.read(ours, 1 << 16).decode()

@@ -7,20 +7,9 @@ import pytest
 
 import gpu_adn as adn
 from gpu_adn.fitting import fit as fitting
-from tests.support import outside_file
+from tests.support import outside_file, simulated_log
 
 ONLY_TRIANGLES = {"search": "p_triangle", "seed": 1}
-
-
-@pytest.fixture(autouse=True)
-def fewest_simulations(monkeypatch):
-    monkeypatch.setattr(fitting, "CONTACTS_PER_ROUND", 0)
-
-
-def generated(steps, **parameters):
-    model = adn.CommunityModel(**parameters)
-    run = adn.simulate(model, steps=steps, realisations=1, seed=7, keep="events")
-    return adn.read_log(adn.read_events(run), quiet=True)
 
 
 def estimates(result):
@@ -29,12 +18,14 @@ def estimates(result):
 
 @pytest.fixture(scope="module")
 def log():
-    return generated(8000, nodes=1000, p_triangle=0.6, p_delete=0)
+    return simulated_log(8000, nodes=1000, p_triangle=0.6, p_delete=0)
 
 
 @pytest.mark.parametrize(("p_triangle", "p_delete"), [(0.1, 0), (0.5, 1e-3), (0.85, 1e-4)])
 def test_the_parameters_of_a_generated_log_are_recovered(p_triangle, p_delete):
-    result = adn.fit(generated(8000, nodes=2000, p_triangle=p_triangle, p_delete=p_delete), seed=1)
+    result = adn.fit(
+        simulated_log(8000, nodes=2000, p_triangle=p_triangle, p_delete=p_delete), seed=1
+    )
     assert estimates(result)["p_triangle"] == pytest.approx(p_triangle, abs=0.05)
     assert estimates(result)["delta"] == pytest.approx(1, abs=0.4)
     assert estimates(result)["p_delete"] == pytest.approx(p_delete, rel=0.2, abs=1e-5)
@@ -60,7 +51,7 @@ def test_mutual_links_are_compared_with_the_mutual_links_of_the_model(log):
 
 def test_a_log_with_few_repeated_contacts_does_not_pin_down_delta(monkeypatch):
     monkeypatch.undo()  # so noisy a log needs all the simulations that it usually gets
-    result = adn.fit(generated(300, nodes=3000, p_delete=0), search="p_triangle,delta", seed=1)
+    result = adn.fit(simulated_log(300, nodes=3000, p_delete=0), search="p_triangle,delta", seed=1)
     assert not result.pinned_down.sel(parameter="delta")
     assert "delta" in result.attrs["verdict"].partition("does not pin down")[2]
 

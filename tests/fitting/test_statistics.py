@@ -1,6 +1,5 @@
 import networkx as nx
 import numpy as np
-import pandas as pd
 import pytest
 
 import gpu_adn as adn
@@ -9,13 +8,11 @@ from gpu_adn.fitting.activities import expected_contacts
 from gpu_adn.fitting.search import search
 from gpu_adn.fitting.statistics import STATISTICS, simulated_contacts, statistics_of
 from gpu_adn.logs.nulls import Contacts
-from tests.support import outside_file
+from tests.support import log_of, outside_file
 
 
 def contacts_of(pairs):
-    rows = [(time, *pair) for time, pair in enumerate(pairs)]
-    frame = pd.DataFrame(rows, columns=["time", "source", "target"])
-    return Contacts.of(adn.read_log(frame, quiet=True))
+    return Contacts.of(log_of([(time, *pair) for time, pair in enumerate(pairs)]))
 
 
 def named(contacts, mutual=False):

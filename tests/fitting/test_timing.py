@@ -5,25 +5,12 @@ import pandas as pd
 import pytest
 
 import gpu_adn as adn
-from gpu_adn.fitting import fit as fitting
 from gpu_adn.fitting.activities import clock_times
-
-
-@pytest.fixture(autouse=True)
-def fewest_simulations(monkeypatch):
-    monkeypatch.setattr(fitting, "CONTACTS_PER_ROUND", 0)
-
-
-def generated(steps, after=0, **parameters):
-    model = adn.CommunityModel(**{"nodes": 1000, "p_delete": 0} | parameters)
-    events = adn.read_events(
-        adn.simulate(model, steps=steps, realisations=1, seed=7, keep="events")
-    )
-    return adn.read_log(events[events.step > after], quiet=True)
+from tests.support import simulated_log
 
 
 def test_the_shape_of_the_gaps_and_the_memory_exponent_are_recovered():
-    log = generated(9000, gaps="gamma", gap_shape=0.25, memory_exponent=0.7, p_triangle=0.6)
+    log = simulated_log(9000, gaps="gamma", gap_shape=0.25, memory_exponent=0.7, p_triangle=0.6)
     result = adn.fit(log, search="p_triangle,memory_exponent,gap_shape", seed=1)
     found = result.estimate.to_series()
     assert found["gap_shape"] == pytest.approx(0.25, rel=0.15)
@@ -34,7 +21,7 @@ def test_the_shape_of_the_gaps_and_the_memory_exponent_are_recovered():
 
 
 def test_the_past_of_a_log_that_opens_on_a_grown_network_is_found(tmp_path):
-    log = generated(12_000, after=8000)
+    log = simulated_log(12_000, after=8000)
     result = adn.fit(log, search="warm_up", seed=1, out=tmp_path / "fit.toml")
     assert 1 < result.estimate.item() < 4  # the truth is 2, and a log tells it only roughly
     steps = (1 + result.estimate.item()) * result.attrs["steps"]
@@ -44,7 +31,7 @@ def test_the_past_of_a_log_that_opens_on_a_grown_network_is_found(tmp_path):
 
 def test_the_fitted_model_has_the_logs_rhythm_and_its_contacts(cli):
     factors = np.repeat([3, 0, 1], 8)
-    log = generated(2480, epsilon=0.004, rhythm=factors, rhythm_period=240)
+    log = simulated_log(2480, epsilon=0.004, rhythm=factors, rhythm_period=240)
     log.assign(time=pd.Timestamp("2024") + pd.to_timedelta(6 * log.time, "min")).to_csv("log.csv")
     printed = cli("fit log.csv --search p_triangle --rhythm day --seed 1").stdout
     assert printed.splitlines()[-4].startswith("A test that the search never saw: SI")
@@ -65,7 +52,7 @@ def test_bursty_clocks_are_set_to_tick_as_often_as_the_log(shape, unseen):
 
 
 def test_the_logs_spreading_time_is_the_median_of_its_outbreaks():
-    log = generated(6000, nodes=400)
+    log = simulated_log(6000, nodes=400)
     result = adn.fit(log, search="p_triangle", seed=1).sel(network="log")
     assert result.attrs["spreading_share"] == 0.5
     expected = adn.spread(log, realisations=400, seed=99).t50.fillna(np.inf).median()
@@ -84,4 +71,4 @@ def test_the_logs_spreading_time_is_the_median_of_its_outbreaks():
 )
 def test_unusable_timing_is_refused(options, message):
     with pytest.raises(adn.InputError, match=message):
-        adn.fit(generated(300, nodes=200), **options)
+        adn.fit(simulated_log(300, nodes=200), **options)

@@ -3,13 +3,12 @@ import statistics
 from collections import Counter, defaultdict
 
 import numpy as np
-import pandas as pd
 import pytest
 
 import gpu_adn as adn
 from gpu_adn.logs import measuring
 from gpu_adn.reading import limits
-from tests.support import outside_file
+from tests.support import log_of, outside_file
 
 # Nodes, events, links and clustering, then nodes, links and clustering of the mutual links.
 REAL = {
@@ -19,10 +18,6 @@ REAL = {
     "out.radoslaw_email_email": ((167, 82876, 3250, 0.591863), (125, 2533, 0.631849)),
     "OCnodeslinks_chars.txt": ((1899, 59835, 13838, 0.109399), (1280, 6458, 0.067602)),
 }
-
-
-def log_of(*rows):
-    return pd.DataFrame(rows, columns=["time", "source", "target"])
 
 
 @pytest.fixture(scope="module")
@@ -64,7 +59,7 @@ def test_p_new_counts_contacts_by_the_degree_of_who_starts_them(random_rows):
         new[len(neighbours[source])] += target not in neighbours[source]
         neighbours[source].add(target)
         neighbours[target].add(source)
-    found = adn.measure_log(log_of(*random_rows))
+    found = adn.measure_log(log_of(random_rows))
     assert found["p_new"].to_series().dropna().to_dict() == {n: new[n] / tried[n] for n in tried}
     assert found["p_new_events"].values.tolist() == [tried[n] for n in found["neighbours"].values]
 
@@ -82,7 +77,7 @@ def test_activities_and_inter_event_times_are_of_the_contacts_that_a_node_starts
         spread, mean = statistics.pstdev(gaps), statistics.mean(gaps)
         return (spread - mean) / (spread + mean)
 
-    found = adn.measure_log(log_of(*random_rows))
+    found = adn.measure_log(log_of(random_rows))
     pooled = []
     for node in found["node"].values:
         times = [time for time, source, _ in random_rows if source == node]
@@ -100,14 +95,14 @@ def test_activities_and_inter_event_times_are_of_the_contacts_that_a_node_starts
 
 
 def test_regular_dated_contacts_have_burstiness_minus_one_and_gaps_in_seconds():
-    found = adn.measure_log(log_of(*[(f"2024-01-0{day}", "a", "b") for day in (1, 2, 3)]))
+    found = adn.measure_log(log_of([(f"2024-01-0{day}", "a", "b") for day in (1, 2, 3)]))
     assert found["burstiness"] == -1
     assert found["mean_inter_event_time"] == 86_400
     assert found["mean_inter_event_time"].attrs["units"] == "s"
 
 
 def test_a_network_with_too_many_triangles_for_memory_is_refused(monkeypatch):
-    log = adn.read_log(log_of(*[(0, u, v) for u in range(30) for v in range(u)]))
+    log = log_of([(0, u, v) for u in range(30) for v in range(u)])
     monkeypatch.setattr(measuring, "FEW_TRIANGLES", 0)
     monkeypatch.setattr(limits, "free_memory", lambda: 1e5)
     with pytest.raises(adn.InputError, match="4,060 triangles"):

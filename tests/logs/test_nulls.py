@@ -3,17 +3,13 @@ from collections import Counter, defaultdict
 
 import networkx as nx
 import numpy as np
-import pandas as pd
 import pytest
 from scipy.stats import chisquare
 
 import gpu_adn as adn
+from tests.support import log_of
 
 KINDS = ("times", "timelines", "links")
-
-
-def log_of(rows):
-    return adn.read_log(pd.DataFrame(rows, columns=["time", "source", "target"]), quiet=True)
 
 
 @pytest.fixture(scope="module")

@@ -6,14 +6,10 @@ import pytest
 import xarray as xr
 
 import gpu_adn as adn
-from tests.support import PRESETS, assert_same_results, outside_file
+from tests.support import PRESETS, assert_same_results, log_of, outside_file
 
 VARIABLES = ["state_fraction", "visited", "t50", "peak", "peak_time", "final_size"]
 CHAIN = [(100, "a", "b"), (110, "c", "b"), (120, "d", "e"), (130, "c", "d")]
-
-
-def log_of(rows):
-    return adn.read_log(pd.DataFrame(rows, columns=["time", "source", "target"]), quiet=True)
 
 
 def once(log, process=None, **options):

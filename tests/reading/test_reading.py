@@ -278,8 +278,9 @@ def test_mutual_applies_to_a_result_and_leaves_it_whole(read):
     assert "one_way" not in log.attrs["left_out"]
 
 
-def test_a_note_shows_an_id_in_backticks_as_it_is(cli, tmp_path):
-    (tmp_path / "log.csv").write_text("t,from,to\n1,`a b`,`A B`\n2,`a b`,-1\n")
-    output = cli("measure log.csv").output
-    assert "`a b`" in output
-    assert "--a b" not in output
+@pytest.mark.parametrize("name", ["`ann`", "`ann lee`"])
+def test_the_command_shows_text_in_backticks_as_it_is(cli, tmp_path, name):
+    (tmp_path / "ids.csv").write_text(f"t,from,to\n1,{name},{name.upper()}\n")
+    (tmp_path / "times.csv").write_text(f"t,from,to\n1,a,b\n{name},a,b\n")
+    for log in "ids.csv", "times.csv":
+        assert repr(name) in cli("measure", log).stderr

@@ -9,6 +9,7 @@ import signal
 import zarr.storage
 
 import gpu_adn as adn
+from gpu_adn.backends import cpu
 from gpu_adn.store.place import Place
 from tests.support import assert_same_results
 
@@ -77,6 +78,23 @@ def save_at_every_pause(patch, stretch_events=30):
     """Realisations and results are saved as often as they can be, however fast they run."""
     patch("gpu_adn.backends.state.STRETCH_EVENTS", stretch_events)
     patch("gpu_adn.running.saving.CheckpointSchedule.is_due", lambda saving, work: True)
+
+
+def flip_a_bit(path):
+    data = bytearray(path.read_bytes())
+    data[len(data) // 2] ^= 1
+    path.write_bytes(data)
+
+
+def watch_starts(patch, note):
+    """Calls note(task, its first step) for each realisation that the CPU takes up."""
+    real = cpu.first_state
+
+    def watched(task, *others):
+        note(task, task.resumes.step if task.resumes else 0)
+        return real(task, *others)
+
+    patch(cpu, "first_state", watched)
 
 
 def fill_disk(path):

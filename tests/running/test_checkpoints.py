@@ -54,14 +54,11 @@ def _short_chunks(monkeypatch):
 @pytest.fixture
 def resumed(monkeypatch):
     """The step at which the CPU takes up each realisation."""
-    steps, real = {}, cpu.first_state
-
-    def watched(task, *others):
-        steps[task.stream.realisation] = task.resumes.step if task.resumes else 0
-        return real(task, *others)
-
     undisturbed()
-    monkeypatch.setattr(cpu, "first_state", watched)
+    steps = {}
+    jobs.watch_starts(
+        monkeypatch.setattr, lambda task, step: steps.update({task.stream.realisation: step})
+    )
     return steps
 
 
@@ -135,16 +132,10 @@ def test_a_finished_realisation_that_waits_for_its_part_is_not_run_again(tmp_pat
     assert resumed == {2: 0}
 
 
-def flip_a_bit(path):
-    data = bytearray(path.read_bytes())
-    data[len(data) // 3] ^= 4
-    path.write_bytes(data)
-
-
 @pytest.mark.parametrize(
     ("name", "harm"),
     [
-        (f"{CHECKPOINTS}/0.state", flip_a_bit),
+        (f"{CHECKPOINTS}/0.state", jobs.flip_a_bit),
         (f"{CHECKPOINTS}/0.state", lambda path: path.write_bytes(path.read_bytes()[:-1])),
         (f"{CHECKPOINTS}/0.state", lambda path: path.write_bytes(b"")),
         (f"{CHECKPOINTS}/0.state", lambda path: path.rename(path.with_name("1.state"))),

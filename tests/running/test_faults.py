@@ -158,17 +158,11 @@ def truncate(path):
     path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
 
 
-def flip(path):
-    data = bytearray(path.read_bytes())
-    data[len(data) // 2] ^= 1
-    path.write_bytes(data)
-
-
 @pytest.mark.parametrize(
     ("key", "harm", "marked"),
     [
         ("clustering/c.1.0", truncate, 100),
-        ("clustering/c.2.0", flip, 30),
+        ("clustering/c.2.0", jobs.flip_a_bit, 30),
         ("t50/c.2", os.remove, 30),
         ("state_fraction/c.0.0.0", lambda path: path.write_bytes(b""), 100),
         ("networks/table/c.1.0.0", truncate, 100),

@@ -6,20 +6,14 @@ import pytest
 import xarray as xr
 
 import gpu_adn as adn
-from gpu_adn.backends import cpu
-from tests.running.jobs import FLAGS, MODEL, assert_undisturbed, files_of, run
+from tests.running.jobs import FLAGS, MODEL, assert_undisturbed, files_of, run, watch_starts
 
 
 @pytest.fixture
 def computed(monkeypatch):
     """The realisations that the CPU runs."""
-    seen, real = [], cpu.first_state
-
-    def watched(task, *others):
-        seen.append(task.stream.realisation)
-        return real(task, *others)
-
-    monkeypatch.setattr(cpu, "first_state", watched)
+    seen = []
+    watch_starts(monkeypatch.setattr, lambda task, _: seen.append(task.stream.realisation))
     return seen
 
 

@@ -3,8 +3,6 @@
 import dataclasses
 import json
 import shutil
-import zipfile
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -19,13 +17,6 @@ from gpu_adn.store.metadata import read_header
 from gpu_adn.store.place import Place
 from tests.running.jobs import MODEL, assert_undisturbed, files_of, run, undisturbed
 from tests.support import assert_same_results
-
-
-@pytest.fixture
-def first_release(tmp_path):
-    with zipfile.ZipFile(Path(__file__).parent / "format-1.zip") as archive:
-        archive.extractall(tmp_path / "old")
-    return tmp_path / "old"
 
 
 def rerun(store, tmp_path, **changes):

@@ -2,8 +2,6 @@
 
 import subprocess
 import sys
-import zipfile
-from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -168,20 +166,17 @@ def test_results_can_be_saved_elsewhere_by_xarray(tmp_path):
     assert_same_results(xr.open_zarr(tmp_path / "copy", consolidated=False), found.sel(time=[50]))
 
 
-def test_a_store_of_format_1_opens_whole_and_can_be_extended(tmp_path):
-    """The fixture was written by the first release, and is never written again."""
-    with zipfile.ZipFile(Path(__file__).parent / "format-1.zip") as archive:
-        archive.extractall(tmp_path / "old")
-    (tmp_path / "job.toml").write_text(adn.info(tmp_path / "old")["config"])
+def test_a_store_of_format_1_opens_whole_and_can_be_extended(first_release, tmp_path):
+    (tmp_path / "job.toml").write_text(adn.info(first_release)["config"])
     job = adn.read_config(tmp_path / "job.toml")
-    old, new = adn.open_store(tmp_path / "old"), adn.simulate(**job)
+    old, new = adn.open_store(first_release), adn.simulate(**job)
     communities = ["modularity", "community_sizes"]  # these depend on igraph's release
     assert_same_results(old.drop_vars(communities), new.drop_vars(communities))
     assert old.modularity.min() > 0
     for read in (adn.read_network, adn.read_events, adn.read_changes):
         assert read(old, 1, delta=0.5).equals(read(new, 1, delta=0.5))
-    assert adn.simulate(**job | {"realisations": 3}, out=tmp_path / "old").completed.sum() == 6
-    assert adn.verify(tmp_path / "old", sample=6)["faults"] == []
+    assert adn.simulate(**job | {"realisations": 3}, out=first_release).completed.sum() == 6
+    assert adn.verify(first_release, sample=6)["faults"] == []
 
 
 def test_a_selection_reads_its_own_realisation_and_point():

@@ -8,7 +8,6 @@ import pytest
 import xarray as xr
 
 import gpu_adn as adn
-from gpu_adn.backends import cpu
 from gpu_adn.store import layout
 from tests.running import jobs
 from tests.support import assert_same_results, assert_same_tables
@@ -31,13 +30,8 @@ def _short_chunks(monkeypatch):
 @pytest.fixture
 def computed(monkeypatch):
     """The steps that the CPU runs, of each realisation."""
-    steps, real = [], cpu.first_state
-
-    def watched(task, *others):
-        steps.append(task.point.steps - (task.resumes.step if task.resumes else 0))
-        return real(task, *others)
-
-    monkeypatch.setattr(cpu, "first_state", watched)
+    steps = []
+    jobs.watch_starts(monkeypatch.setattr, lambda task, step: steps.append(task.point.steps - step))
     return steps
 
 

@@ -30,7 +30,8 @@ struct Picks : Picking {
   }
 
   ADN_RULE Actor actor_of(const Realisation& r, u64 first, u32 picked) const {
-    return picked != r.nodes ? Actor{picked} : deleted(r, draw(r.stream, first, DELETION));
+    if (picked != r.nodes) return {picked};
+    return deleted(r, draw(r.stream, first, DELETION));
   }
 
   // A deleted node is uniform, and is active with its own probability.
