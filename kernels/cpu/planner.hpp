@@ -73,8 +73,9 @@ class PlannerOf : public Planner {
 
     ADN_RULE void take(u32 begin, u32 end) {
       // The events that are no returns. The lists after it hold places in this one.
-      u32 room[5][BATCH + DRAWN_TOGETHER];
-      List others{room[0]}, walkers{room[1]}, explorers{room[2]}, unusual{room[3]}, named{room[4]};
+      u32 room[6][BATCH + DRAWN_TOGETHER];
+      List others{room[0]}, walkers{room[1]}, closers{room[2]}, explorers{room[3]},
+          unusual{room[4]}, named{room[5]};
       others.count = take_returns(begin, end, others.items);
       for (u32 k = begin; k < begin + AHEAD / 2; ++k) fetch(b.targets[k]);  // for the commit
 
@@ -93,8 +94,12 @@ class PlannerOf : public Planner {
       u32 passed[BATCH];
       for (const u32 n : explorers) passed[n] = NONE;
       for (const u32 n : unusual) take_unusual(others.items[n], closures[n]);
+      for (const u32 n : walkers) passed[n] = walk(others.items[n], closures[n]);
       for (const u32 n : walkers) {
-        explorers.add_if(!walk(others.items[n], closures[n], passed[n]), n);
+        closers.add_if(passed[n] != NONE, n), explorers.add_if(passed[n] == NONE, n);
+      }
+      for (const u32 n : closers) {
+        explorers.add_if(!close(others.items[n], closures[n], passed[n]), n);
       }
       for (const u32 n : explorers) {
         const u32 k = others.items[n];
@@ -144,7 +149,7 @@ class PlannerOf : public Planner {
           prefetch_row<Path>(network, header(k + AHEAD), is_far);
           const RowReader<Path> row(network, header(k));
           b.targets[k] = row.id(b.slots[k] += row.search(ranks[k]).slot);
-          if (is_far) prefetch(network.rows + b.targets[k]);
+          prefetch(network.rows + b.targets[k]);
         }
       };
       is_large(network) ? search(true) : search(false);
@@ -170,11 +175,16 @@ class PlannerOf : public Planner {
       keep(k, actor.node(), plan_without_links(strangers(), actor, dice_for(k, closure)));
     }
 
+    ADN_RULE u32 walk(u32 k, const Bits& closure) {
+      Change change{0, b.sources[k], NONE, b.witnesses[k] = b.targets[k]};
+      return rule.walk(reader(), dice_for(k, closure), change);
+    }
+
     // Returns whether the plan is complete.
-    ADN_RULE bool walk(u32 k, const Bits& closure, u32& passed) {
+    ADN_RULE bool close(u32 k, const Bits& closure, u32 passed) {
       const u32 i = b.sources[k];
-      Change change{0, i, NONE, i, i};
-      passed = rule.walk(reader(), reader().row(i), b.slots[k], dice_for(k, closure), change);
+      Change change{0, i, NONE, b.witnesses[k], i};
+      rule.close(reader().row(i), passed, dice_for(k, closure), change);
       keep(k, i, change);
       return change.kind;
     }

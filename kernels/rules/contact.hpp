@@ -51,21 +51,22 @@ ADN_RULE Dice dice_of(const Stream& stream, u64 event, u64 own, const Bits& clos
   return {own, closure.low, closure.high, stream, event};
 }
 
-// A contact rule answers four questions about the active node i, and is asked nothing else:
+// A contact rule answers five questions about the active node i, and is asked nothing else:
 //
 //   returns(i, degree, bits)    whether it goes back to a neighbour; false if it has none
 //   neighbour(row, bits)        the Choice of that neighbour, or any slot if it has none. It may
 //                               read `degree` and `reinforcements`, and give a `search`'s slot.
-//   walk(network, row, slot, dice, change)
-//                               with WALKS, what it finds by way of that neighbour if it does not
-//                               return. It may fill the change in, and returns a node or NONE.
+//   walk(network, dice, change) with WALKS, if it does not return: the node that it finds by way of
+//                               that neighbour, which is the change's `via`; or NONE
+//   close(row, passed, dice, change)
+//                               whether it contacts that node, in which case it fills the change in
 //   explore(network, strangers, row, passed, dice, change)
 //                               what it does otherwise, given what the walk returned. It fills the
 //                               change in and returns NONE, or returns a node for the change's
 //                               source to contact, linked to it or not.
 //
 // `strangers` draws a node: see strangers/uniform.hpp. These are the answers of a rule that has no
-// use for the first three.
+// use for the first four.
 struct ContactRule {
   static constexpr bool IN_PHASES = false;  // see phases.hpp for the other kind
   static constexpr bool WALKS = false;
@@ -78,10 +79,12 @@ struct ContactRule {
     return {0, NONE};
   }
 
-  template <class Network, class Row>
-  ADN_RULE u32 walk(const Network&, const Row&, u32, const Dice&, Change&) const {
+  template <class Network>
+  ADN_RULE u32 walk(const Network&, const Dice&, Change&) const {
     return NONE;
   }
+  template <class Row>
+  ADN_RULE void close(const Row&, u32, const Dice&, Change&) const {}
 
   // The CPU executor compiles a copy for the usual values, which `assume_usual` sets as constants.
   ADN_RULE bool is_usual() const { return false; }
@@ -125,7 +128,9 @@ ADN_RULE Change plan(const Rule& rule, const Strangers& strangers, const Network
     if (returning) {
       change.reinforce(row.id(first.slot), first.slot);
     } else {
-      const u32 passed = walks ? rule.walk(network, row, first.slot, dice, change) : NONE;
+      u32 passed = NONE;
+      if (walks) change.via = row.id(first.slot), passed = rule.walk(network, dice, change);
+      if (passed != NONE) rule.close(row, passed, dice, change);
       const u32 v =
           change.kind ? NONE : rule.explore(network, strangers, row, passed, dice, change);
       if (v != NONE) contact(network, change, v);

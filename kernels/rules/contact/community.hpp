@@ -10,20 +10,22 @@ struct Community : Memory {
   u64 p_triangle;  // times 2^32
   u64 focal_from_neighbour;
 
-  // Cyclic closure. Leaves the change without a kind if no triangle is closed, and returns the
-  // third node, or NONE.
-  template <class Network, class Row>
-  ADN_RULE u32 walk(const Network& network, const Row& row, u32 to_via, const Dice& dice,
-                    Change& change) const {
-    const Row via = network.row(change.via = row.id(to_via));
+  // On by weight from the neighbour. Returns the third node, or NONE if there is none.
+  template <class Network>
+  ADN_RULE u32 walk(const Network& network, const Dice& dice, Change& change) const {
+    const auto via = network.row(change.via);
     if (via.degree == 1) return NONE;
     const Choice second = weights.choose_but(via, via.find(change.source), u32(dice.closure));
     change.via_leeway = second.leeway;
-    const u32 k = via.id(second.slot);
-    change.reinforce(k, row.find(k));
+    return via.id(second.slot);
+  }
+
+  // Cyclic closure: a link to the third node is reinforced, or else made with chance p_triangle.
+  template <class Row>
+  ADN_RULE void close(const Row& row, u32 third, const Dice& dice, Change& change) const {
+    change.reinforce(third, row.find(third));
     const u32 otherwise = CREATED * (dice.closure >> 32 < p_triangle);
     change.kind = either(change.slot < row.degree, REINFORCED, otherwise);
-    return k;
   }
 
   // Focal closure, with any stranger but the third node.
