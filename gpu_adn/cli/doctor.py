@@ -4,6 +4,7 @@ import click
 
 from gpu_adn.cli import text
 from gpu_adn.cli.options import option
+from gpu_adn.cli.run import run
 from gpu_adn.errors import BackendError
 
 
@@ -54,7 +55,7 @@ def _devices() -> None:
     from gpu_adn.backends.cuda.cards import visible_cards
 
     def unusable(error: NoDevice) -> str:
-        return text.with_flags(f"{error.cause}. {error.remedy}")
+        return text.with_flags(f"{error.cause}. {error.remedy}", run)
 
     try:
         cards = visible_cards()

@@ -1,17 +1,15 @@
-"""What all commands share: errors without tracebacks, and a prompt end on a signal."""
+"""What all commands share: errors without tracebacks, and a clean stop on a signal."""
 
 import functools
-import os
 import signal
 import sys
-import threading
 import warnings
 from typing import Any, NoReturn
 
 import click
 
 from gpu_adn.cli.text import with_flags
-from gpu_adn.core.machine import WORKER, check_address_space, memory_errors
+from gpu_adn.core.machine import check_address_space, memory_errors
 from gpu_adn.errors import Error, InputError, Terminated, unknown_parameter
 
 
@@ -52,14 +50,9 @@ class Commands(click.Group):
         click.echo(f"Warning: {self._spelt(ctx, str(warning))}", err=True)
 
     def _spelt(self, ctx: click.Context, message: str) -> str:
-        command = self.commands.get(ctx.invoked_subcommand or "", self)
-        return with_flags(message, {flag for option in command.params for flag in option.opts})
+        return with_flags(message, self.commands.get(ctx.invoked_subcommand or "", self))
 
 
 def _leave(message: str, code: int) -> NoReturn:
     click.echo(message, err=True)
-    if any(thread.name == WORKER for thread in threading.enumerate()):
-        # Python cannot shut down cleanly around a thread that is inside a kernel.
-        sys.stdout.flush()
-        os._exit(code)
     sys.exit(code)

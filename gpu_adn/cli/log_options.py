@@ -50,5 +50,5 @@ def log_from(path: str, options: dict[str, Any]) -> "pd.DataFrame":
 
     log = read_log(path, quiet=True, **{name: options.pop(name) for name in LOG_OPTIONS})
     for note in log.attrs["notes"]:
-        click.echo(with_flags(note), err=True)
+        click.echo(with_flags(note, click.get_current_context().command), err=True)
     return log

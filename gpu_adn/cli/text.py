@@ -2,8 +2,10 @@
 
 import math
 import re
-from collections.abc import Container, Mapping
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
+
+import click
 
 from gpu_adn.core.checks import shown
 from gpu_adn.units import duration, readable
@@ -15,18 +17,21 @@ if TYPE_CHECKING:
 
 MOST_ROWS = 40
 IN_SWEEPS = ("mean_degree", "clustering", "zero_overlap", "modularity", "t50", "final_size")
+# Messages quote it, and may cut it short with dots.
+USERS_TEXT = r"""(?<!\w)(?P<quote>['"])(\\.|[^\\])*?((\.\.\.)?(?P=quote)|\.\.\.)"""
 
 
-def with_flags(message: str, flags: Container[str] | None = None) -> str:
-    """A message with each `parameter` as its flag, or as a plain word if that is not in `flags`."""
+def with_flags(message: str, command: click.Command) -> str:
+    """A message with each `parameter` as the command's flag, or as a plain word if it has none."""
+    flags = {flag for option in command.params for flag in option.opts}
 
     def spelt(match: re.Match[str]) -> str:
-        flag = "--" + match[1].replace("_", "-")
-        return flag if flags is None or flag in flags else match[1]
+        if match["quote"]:
+            return match[0]
+        flag = "--" + match["name"].replace("_", "-")
+        return flag if flag in flags else match["name"]
 
-    name = r"\w+" if flags is None else "[^`'\"]+"
-    # After a quote, a backtick is part of the user's own text.
-    return re.sub(rf"(?<!['\"])`({name})`", spelt, message)
+    return re.sub(rf"{USERS_TEXT}|`(?P<name>[^`]+)`", spelt, message)
 
 
 def table(rows: list[list[str]]) -> str:

@@ -278,7 +278,7 @@ def test_mutual_applies_to_a_result_and_leaves_it_whole(read):
     assert "one_way" not in log.attrs["left_out"]
 
 
-@pytest.mark.parametrize("name", ["`ann`", "`ann lee`"])
+@pytest.mark.parametrize("name", ["`ann`", "`ann lee`", "a `missing` b", "o'neil`time`"])
 def test_the_command_shows_text_in_backticks_as_it_is(cli, tmp_path, name):
     (tmp_path / "ids.csv").write_text(f"t,from,to\n1,{name},{name.upper()}\n")
     (tmp_path / "times.csv").write_text(f"t,from,to\n1,a,b\n{name},a,b\n")

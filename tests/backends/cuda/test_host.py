@@ -163,24 +163,24 @@ def test_a_card_that_others_occupy_is_left_out_by_name(on_machine, fault):
 
 
 def test_ctrl_c_does_not_wait_for_a_device_to_open(monkeypatch):
-    released, names = threading.Event(), []
+    released, threads = threading.Event(), []
 
     def hang(card):
         time.sleep(0.2)  # until the caller waits
-        names.append(threading.current_thread().name)
+        threads.append(threading.current_thread())
         signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
         released.wait(10)
-        threading.current_thread().name = "ended"  # or a later command would not exit cleanly
-        names.append("ended")
         return EmulatedDevice()
 
     monkeypatch.setattr(backend, "CupyDevice", hang)
     monkeypatch.setattr(backend, "self_check", lambda device, parts: None)
     with pytest.raises(KeyboardInterrupt):
         backend.checked_device(Card(0, "hanging", 75, 10**9, 8))
-    seen = names.copy()
+    (opening,) = threads
+    left_behind = opening.is_alive(), opening.name
     released.set()
-    assert seen == ["gpu-adn"]
+    opening.join()  # while the self-check is still replaced
+    assert left_behind == (True, "gpu-adn")
 
 
 @pytest.mark.parametrize(("capability", "cubin"), [(103, 100), (101, 101), (88, 86), (87, 87)])
