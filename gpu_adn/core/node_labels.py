@@ -9,7 +9,7 @@ import numpy as np
 
 from gpu_adn.core.checks import by_node, shown
 from gpu_adn.core.files import PathLike, read_text
-from gpu_adn.core.node_values import counts_nodes, read_numbers
+from gpu_adn.core.node_values import counts_nodes, nodes_counted, read_numbers
 from gpu_adn.errors import InputError
 
 HEADER = re.compile(r"(node.?)?(module|label|group|community|cluster|class|block)s?(.?id)?", re.I)
@@ -79,14 +79,19 @@ def _cells(path: PathLike, lines: dict[int, str]) -> tuple[dict[int, str], bool 
             if counts_nodes(counter[has_header:]):
                 return dict(zip(rows, labels, strict=True)), has_header
         counters.append(dict(zip(rows, counter, strict=True)))
-    for number in [*sorted(map(_first_miscount, counters), reverse=True), *texts]:
-        unquoted = re.sub(r'"[^"]*"', "", texts[number].rstrip("\t;,"))
-        if re.search(r"[\t;,]|^\d+ +\d", unquoted):
-            raise InputError(
-                f"Line {number} of {path} is {texts[number][:60]!r}. Write one label on each line, "
-                "alone or after the node's number, with the nodes in order."
-            )
+    if crowded := [number for number, text in texts.items() if _has_columns(text)]:
+        miscounts = set(map(_first_miscount, counters)).intersection(crowded)
+        number = max(miscounts, default=crowded[0])
+        raise InputError(
+            f"Line {number} of {path} is {texts[number][:60]!r}. Write one label on each line, "
+            "alone or after the node's number, with the nodes in order."
+        )
     return {number: text.rstrip("\t;,").strip('"') for number, text in texts.items()}, None
+
+
+def _has_columns(text: str) -> bool:
+    unquoted = re.sub(r'"[^"]*"', "", text.rstrip("\t;,"))
+    return bool(re.search(r"[\t;,]|^\d+ +\d", unquoted))
 
 
 def _split(text: str, mark: str) -> list[str]:
@@ -109,9 +114,7 @@ def _first_miscount(counter: dict[int, str]) -> int:
     """The line at which a column stops counting the nodes. Its first cell may be a header."""
     lines = [*counter]
     lines = lines[not counter[lines[0]][:1].isdecimal() :] or lines
-    first = int(counter[lines[0]].removesuffix(".0") == "1")
-    wrong = (n for k, n in enumerate(lines, first) if counter[n].removesuffix(".0") != str(k))
-    return next(wrong, lines[-1])
+    return lines[min(nodes_counted([counter[line] for line in lines]), len(lines) - 1)]
 
 
 def _has_header(path: PathLike, cells: list[str], nodes: Any) -> bool:

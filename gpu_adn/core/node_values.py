@@ -120,5 +120,11 @@ def _only_counts(cells: dict[int, str], lines: dict[int, str]) -> bool:
 
 
 def counts_nodes(column: list[str]) -> bool:
+    return nodes_counted(column) == len(column)
+
+
+def nodes_counted(column: list[str]) -> int:
+    """How many of the first cells count up in ones, from 0 or from 1."""
     numbers = [cell.removesuffix(".0") for cell in column]
-    return any(numbers == [str(k + first) for k in range(len(column))] for first in (0, 1))
+    first = int(numbers[:1] == ["1"])
+    return next((k for k, number in enumerate(numbers) if number != str(first + k)), len(numbers))

@@ -25,7 +25,7 @@ struct End {
 //   PHASES, words(phase), has(phase)   how many; 1 or 4 random words a node; whether it is run
 //   Walk, hops(phase)                  what a node has found so far, and in how many hops: 0 to 2
 //   hop<PHASE, HOP>(network, i, dice, walk)        looks at one row. The CPU takes many nodes
-//                                                 through each hop, so that their waits overlap.
+//                                                  through each hop, so that their waits overlap.
 //   choose<PHASE>(network, i, dice, walk, moves)   calls these on `moves`, in the order of records:
 //
 //   reinforce(end, j)     a link to j; a node's moves touch a row twice at most

@@ -73,10 +73,10 @@ def python(*arguments: object) -> Usage:
     return _usage(time.perf_counter() - began, printed)
 
 
-def in_turns(*lines: list[object], first_turn: float = TURN_SECONDS) -> list[Usage]:
+def in_turns(*lines: list[object], first_turn: float = 1.5 * TURN_SECONDS) -> list[Usage]:
     """Runs long commands, each stopped while another has its turn, so all meet the same noise.
 
-    A first command that is slower needs longer turns, or it would run its last part alone.
+    The slowest comes first and has longer turns, or it would run its last part alone.
     """
     children = []
     for line in lines:

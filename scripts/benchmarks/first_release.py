@@ -44,32 +44,30 @@ def rows() -> Iterator[Row]:
         pythons = {"old": first, "new": sys.executable}
 
         old, new = in_turns(
-            *([each, "-c", ENSEMBLE, folder / age] for age, each in pythons.items()), first_turn=1.5
+            *([each, "-c", ENSEMBLE, folder / age] for age, each in pythons.items())
         )
         _check_same(folder / "old", folder / "new")
         what = "The paper's point on one core, with SI, samples and the store"
         yield Row(what, float(old.output) / float(new.output), "×")
 
         points = repr({name: [*map(tuple, own)] for name, (own, _) in STORES.items()})
-        yield from _compared(
-            "`paper`", pythons, folder / "paper", 1.5, "-c", PAPER, points, "paper"
-        )
+        yield from _compared("`paper`", pythons, folder / "paper", "-c", PAPER, points, "paper")
         for name in (*STORES, "networks"):
             _check_same(*(folder / f"paper-{age}" / f"full-{name}.zarr" for age in pythons))
 
         large = folder / "large"
         yield from _compared(
-            "6,243,322 nodes", pythons, large, 3, "-m", "gpu_adn", *FULL_SIZE.split()
+            "6,243,322 nodes", pythons, large, "-m", "gpu_adn", *FULL_SIZE.split(), first_turn=3
         )
         _check_same(*(folder / f"large-{age}" for age in pythons))
 
 
 def _compared(
-    what: str, pythons: dict, out: Path, old_turn: float, *arguments: str
+    what: str, pythons: dict, out: Path, *arguments: str, **turns: float
 ) -> Iterator[Row]:
     old, new = in_turns(
         *([each, *arguments, "--out", f"{out}-{age}"] for age, each in pythons.items()),
-        first_turn=old_turn,
+        **turns,
     )
     yield Row(what, old.seconds / new.seconds, "×")
     yield Row("Its time", new.seconds, "s")

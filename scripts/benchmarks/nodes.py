@@ -36,9 +36,7 @@ def rows() -> Iterator[Row]:
     one, two, megabytes = [], [], []
     for nodes in SIZES:
         count, threads = (400_000 // nodes, [1]) if nodes in SMALL else (1, [1, 2])
-        runs = in_turns(
-            *([sys.executable, "-c", ENSEMBLE, nodes, count, n] for n in threads), first_turn=1.5
-        )
+        runs = in_turns(*([sys.executable, "-c", ENSEMBLE, nodes, count, n] for n in threads))
         megabytes.append(max(run.megabytes for run in runs))
         for seconds, run in zip((one, two), runs, strict=False):
             seconds.append((run.seconds - start) / count)
