@@ -147,6 +147,7 @@ struct Portable : Wide {
   template <class Path, class Visit>
   ADN_RULE static void draw_where(const u32* words, u32 count, u32 value, const Stream& stream,
                                   u64 first, Purpose purpose, Visit visit) {
+    ADN_EXPECT(count <= BATCH);
     u32 places[BATCH + DRAWN_TOGETHER];
     const u32 found = list_equal<Path>(words, 0, count, value, places);
     std::fill_n(places + found, DRAWN_TOGETHER, 0);

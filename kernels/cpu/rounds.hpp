@@ -124,7 +124,7 @@ class Rounds {
     const u8* of_process = process_runs(r_) ? r_.process.state : nullptr;
     for (u32 k = 0, count = b.count; k < count; ++k) {
       const u32 event = number * BATCH + k, source = b.sources[k], target = b.targets[k];
-      // The process reads these later. No other stage leaves the memory idle.
+      // Only this stage leaves the memory idle, so `fetch_states` is spared the longest wait.
       if (of_process) prefetch(of_process + source), prefetch(of_process + target);
       if (!ADN_RARELY(states[k] != PLAIN)) {
         Holder &near = holder_of(source), &far = holder_of(target);

@@ -33,7 +33,7 @@ class Sampler {
     const bool has_grown = lost == std::exchange(lost_, lost);
     const bool is_dense = ends >= r_.nodes * r_.nodes / (has_grown ? 128 : 56);
     if (is_dense && dense_.bytes() <= std::max(32ull << 20, 8 * ends)) {
-      method_ = DENSE, dense_.begin(has_grown);
+      method_ = DENSE, sparse_.release(), dense_.begin(has_grown);
     } else {
       method_ = ends ? SPARSE : NO_LINKS, dense_.release();
       if (ends) sparse_.begin(ends / 2);

@@ -50,6 +50,11 @@ class SparseSample {
     return true;
   }
 
+  void release() {
+    ranks_.release(), outs_.release(), triangles_.release();
+    heads_.release(), tails_.release(), is_closed_.release();
+  }
+
  private:
   enum Pass { RANK, POINT, CLOSE, ADD_UP };
   static constexpr u32 GROUP = 32;       // nodes, each with its own bit in a mark
