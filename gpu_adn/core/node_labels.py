@@ -46,9 +46,9 @@ def read_labels(path: PathLike, nodes: Any = None) -> list[int] | list[str]:
     lines = {number: line for number, line in lines.items() if not re.match(r" *#( |$)", line)}
     while lines and not lines[first := next(iter(lines))].strip(" \t,;"):
         del lines[first]
-    if not lines:
-        raise InputError(f"{path} holds no labels. Write one on each line, a line for each node.")
     cells, has_header = _cells(path, lines)
+    if _lacks_labels(list(cells.values())):
+        raise InputError(f"{path} holds no labels. Write one on each line, a line for each node.")
     if has_header is None:
         has_header = _has_header(path, list(cells.values()), nodes)
     cells = dict(list(cells.items())[has_header:])
@@ -115,6 +115,11 @@ def _first_miscount(counter: dict[int, str]) -> int:
     lines = [*counter]
     lines = lines[not counter[lines[0]][:1].isdecimal() :] or lines
     return lines[min(nodes_counted([counter[line] for line in lines]), len(lines) - 1)]
+
+
+def _lacks_labels(cells: list[str]) -> bool:
+    """Whether these are one line at most, or the nodes' own numbers under a header that says so."""
+    return len(cells) < 2 or bool(COUNTER.fullmatch(cells[0]) and counts_nodes(cells[1:]))
 
 
 def _has_header(path: PathLike, cells: list[str], nodes: Any) -> bool:

@@ -39,3 +39,13 @@ def test_ordinary_forms_give_the_same_labels(tmp_path, text):
 def test_the_line_at_fault_is_named(tmp_path, text, words):
     with pytest.raises(adn.InputError, match=words):
         modules_in(tmp_path, text)
+
+
+@pytest.mark.parametrize("text", ["", "module\n", "node,module\n", "node\n0\n1\n2\n"])
+def test_a_file_without_labels_is_refused_as_such(tmp_path, text):
+    with pytest.raises(adn.InputError, match="holds no labels"):
+        modules_in(tmp_path, text)
+
+
+def test_each_node_may_be_a_module_of_its_own(tmp_path):
+    assert modules_in(tmp_path, "module\n0\n1\n2\n") == [0, 1, 2]
