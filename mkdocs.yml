@@ -25,6 +25,7 @@ nav:
       - sweeps.md
       - running.md
       - processes.md
+      - outbreaks.md
       - plotting.md
       - logs.md
       - fitting.md

@@ -129,6 +129,7 @@ OF_NODES = {
         "steps",
     ),
 }
+OF_OUTBREAK = OF_PROCESS | OF_NODES  # with `outbreaks`, these lie along `outbreak` first
 OF_LOG = {
     "nodes": Variable((), "nodes", "Nodes that have a contact."),
     "events": Variable((), "events", "Contacts."),
@@ -176,6 +177,7 @@ VARIABLES = OF_NETWORK | OF_PROCESS | ON_REQUEST | OF_NODES | OF_LOG | {"complet
 AXES = {
     "point": Variable(("point",), "point", "Number of the point in a sweep that is no grid."),
     "realisation": Variable(("realisation",), "realisation", "Number of the realisation."),
+    "outbreak": Variable(("outbreak",), "outbreak", "Number of the outbreak on its network."),
     "time": Variable(TIME, "time", "Steps since the start of the run.", "steps"),
     "process_time": Variable(
         PROCESS_TIME, "process time", "Steps since the start of the process.", "steps"

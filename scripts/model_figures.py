@@ -5,8 +5,10 @@ python -m scripts.model_figures [NAME ...]
 
 import sys
 import tempfile
+import time
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -137,10 +139,23 @@ def immunisation(ax: Axes) -> None:
     ax.set(xlabel="share immune", ylabel="share infected")
 
 
+def phase_diagram() -> None:
+    """Runs the manual's own example, and prints how long it takes."""
+    page = (DOCS / "outbreaks.md").read_text("utf-8")
+    began = time.perf_counter()
+    exec(page.split("```python\n")[1].split("```")[0], {})
+    print(f"The phase diagram took {time.perf_counter() - began:.0f} s.")
+    with tempfile.TemporaryDirectory() as folder:
+        plt.savefig(drawn := Path(folder, "figure.png"), dpi=200, bbox_inches="tight")
+        shrink(drawn, DOCS / "images" / "phase-diagram.png", 600)
+
+
 SINGLE = memory_exponent, attractiveness, modules, bursts, rhythm, snapshot, immunisation
 PANELS = dict.fromkeys(SINGLE, 1) | {kumpula: 3}
 
 if __name__ == "__main__":
+    if "phase-diagram" in sys.argv[1:] or not sys.argv[1:]:
+        phase_diagram()
     for draw, panels in PANELS.items():
         name = draw.__name__.replace("_", "-")
         if name in sys.argv[1:] or not sys.argv[1:]:

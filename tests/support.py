@@ -1,5 +1,6 @@
 """What many tests share."""
 
+import copy
 import dataclasses
 import os
 import subprocess
@@ -13,7 +14,7 @@ from hypothesis import strategies as st
 
 import gpu_adn as adn
 from gpu_adn.backends.lanes import outcomes
-from gpu_adn.backends.task import Task
+from gpu_adn.backends.task import Calling, Outbreaks, Task, Wants
 from gpu_adn.core.stream import Stream
 from gpu_adn.description.job import describe
 from gpu_adn.models.model import MODELS
@@ -57,23 +58,44 @@ def point_of(model, **options):
     return point
 
 
-def recorded(lane, points, seed=1, realisations=(0,)):
+def outbreaks_of(model, count=1, **options):
+    """So many outbreaks at each point of a sweep over a process, to run on one source."""
+    return tuple(Outbreaks(point, range(count)) for point in describe(model, **options).points)
+
+
+def task_of(what, stream, process_only=False, **more):
+    """A task that keeps all it can, for a point or for what `outbreaks_of` gives."""
+    point, outbreaks = (what[0].point, what) if isinstance(what, tuple) else (what, ())
+    of_network = dict.fromkeys(["samples", "links", "records"], not process_only)
+    wants = Wants(**of_network, changes=point.process is not None, states=True)
+    return Task(point, stream, wants, outbreaks=outbreaks, **more)
+
+
+def logging_to(log):
+    return Calling(lambda done: log.append(copy.deepcopy(done)))
+
+
+def recorded(lane, points, seed=1, realisations=(0,), **options):
     """All that a lane gives for each point and realisation, as plain values that compare."""
     logs = {}
     for point in points:
         for realisation in realisations:
-            log = []
-
-            def watch(step, records, log=log):
-                log.append(records.copy())
-
-            logs[Task(point, Stream(seed, realisation), True, True, watch, wants_states=True)] = log
+            log, stream = [], Stream(seed, realisation)
+            logs[task_of(point, stream, observer=logging_to(log), **options)] = log
     return list(map(flat, outcomes(lane, list(logs)), logs.values()))
 
 
 def flat(outcome, log):
+    """The arrays of several outbreaks lie along them, and those of a lone one do not."""
     values = dataclasses.asdict(outcome)
-    return {"records": np.concatenate(log), **(values.pop("spread") or {}), **values}
+    spreads = values.pop("spreads")
+    for name in ("records", "changes"):
+        if pieces := [getattr(done, name) for done in log if getattr(done, name) is not None]:
+            values[name] = np.concatenate(pieces)
+    for name in spreads[0] if spreads else ():
+        rows = [row for spread in spreads for row in spread[name]]
+        values[name] = rows[0] if len(rows) == 1 else np.concatenate([*map(np.ravel, rows)])
+    return values
 
 
 def assert_same_bits(found, expected):
@@ -216,3 +238,29 @@ def points(draw):
     process = draw(st.none() | st.sampled_from(PRESETS) | tables(model.ranks_nodes))
     process = process and draw(with_options(process, model, draw(st.integers(0, steps - 1))))
     return point_of(model, process=process, steps=steps)
+
+
+@st.composite
+def sweeps(draw):
+    """Outbreaks of several points that share a source, as `outbreaks_of` gives them."""
+    point = draw(points().filter(lambda point: point.process and point.model.nodes >= 5))
+    process, steps = point.process, min(point.steps, 90)
+    if not process.parameters:  # a table of numbers, whose first two become parameters
+        plain = [rule for rule, value in process.transitions.items() if isinstance(value, float)]
+        names = dict(zip(plain, "pq", strict=False))
+        process = dataclasses.replace(
+            process,
+            transitions=dict(process.transitions) | names,
+            parameters={name: process.transitions[rule] for rule, name in names.items()},
+        )
+    choices = {name: [value, value / 3, 0] for name, value in process.parameters.items() if value}
+    choices |= {"update": ["sequential", "snapshot"]}
+    choices |= (
+        {"process_start": sorted({min(point.start, steps - 1), steps - 1})} if steps > 1 else {}
+    )
+    choices |= {"immune": [0, 0.2]} if process.immune else {}
+    names = draw(st.lists(st.sampled_from([*choices]), min_size=1, max_size=2, unique=True))
+    count = draw(st.sampled_from([1, 1, 2, 3, 9]))
+    process = process.varied(process_start=min(point.start, steps - 1))
+    sweep = {name: choices[name] for name in names}
+    return outbreaks_of(point.model, count, process=process, sweep=sweep, steps=steps)

@@ -11,7 +11,7 @@ from gpu_adn.core.arguments import takes_arguments
 from gpu_adn.core.checks import OneOf, Whole, by_node, is_list
 from gpu_adn.errors import InputError
 from gpu_adn.store.reader import StoreLike, is_of_spread, job_of, open_store
-from gpu_adn.store.results import tidy
+from gpu_adn.store.results import repeat_dims, tidy
 from gpu_adn.variables import VARIABLES
 
 BINS = 10
@@ -29,7 +29,8 @@ def prevalence(store: StoreLike, by: Any = "activity", *, bins: int = BINS) -> x
 
     Returns:
         `state_fraction` and `final_size` within each group, and its `members`, for each
-            realisation. The groups lie along `activity`, `module` or `group`; an empty one has NaN.
+            realisation and outbreak. The groups lie along `activity`, `module` or `group`; an empty
+            one has NaN.
     """
     dataset = tidy(open_store(store))
     if not {"last_state", "carrier_time"} <= {*dataset.data_vars} or "node" not in dataset.dims:
@@ -40,18 +41,21 @@ def prevalence(store: StoreLike, by: Any = "activity", *, bins: int = BINS) -> x
     else:
         labels, groups = _by_label(dataset, by)
     states, done = _all_states(dataset), dataset["completed"]
-    counts = np.zeros((*done.shape, len(labels), len(states) + 1))
+    runs = repeat_dims(dataset, dataset["last_state"])
+    dims = (*done.dims[:-1], *runs)
+    counts = np.zeros((*(dataset.sizes[name] for name in dims), len(labels), len(states) + 1))
     for index in np.ndindex(done.shape[:-1]):
         point = dict(zip(done.dims, index, strict=False))
         of_point = dataset["last_state"], dataset["carrier_time"], groups
         loaded = (each.isel(point, missing_dims="ignore").compute() for each in of_point)
-        arrays = (each.transpose("realisation", "node").values for each in xr.broadcast(*loaded))
-        for row, last, time, group in zip(counts[index], *arrays, strict=True):
-            known = ~np.isnan(last)
-            np.add.at(row, (group[known], last[known].astype(int)), 1)
-            np.add.at(row[:, -1], group[known], ~np.isnan(time[known]))
-    members = counts[..., :-1].sum(axis=-1) * done.values[..., None]
-    shares, dims = counts / np.where(members, members, np.nan)[..., None], (*done.dims, dim)
+        last, time, group = (each.transpose(*runs, "node").values for each in xr.broadcast(*loaded))
+        for run in np.ndindex(last.shape[:-1]):
+            row, known = counts[index][run], ~np.isnan(last[run])
+            np.add.at(row, (group[run][known], last[run][known].astype(int)), 1)
+            np.add.at(row[:, -1], group[run][known], ~np.isnan(time[run][known]))
+    members = counts[..., :-1].sum(axis=-1) * done.values.reshape(*done.shape, *[1] * len(runs))
+    shares, dims = counts / np.where(members, members, np.nan)[..., None], (*dims, dim)
+    coords: dict = {**done.coords, **{name: dataset[name] for name in runs[1:]}}
     return xr.Dataset(
         {
             "state_fraction": (
@@ -62,7 +66,7 @@ def prevalence(store: StoreLike, by: Any = "activity", *, bins: int = BINS) -> x
             "final_size": (dims, shares[..., -1], VARIABLES["final_size"].attrs),
             "members": (dims, members.astype(int), {"description": "Nodes in the group."}),
         },
-        {**done.coords, dim: labels, "state": np.array(states, object)},
+        {**coords, dim: labels, "state": np.array(states, object)},
     )
 
 

@@ -1,6 +1,8 @@
 """The epidemic threshold: where the fluctuations of a sweep peak."""
 
 import json
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +14,7 @@ from gpu_adn.errors import InputError
 from gpu_adn.processes.presets import PRESETS
 from gpu_adn.processes.process import Process
 from gpu_adn.store.reader import StoreLike, is_of_spread, job_of, open_store
-from gpu_adn.store.results import is_reduced, tidy
+from gpu_adn.store.results import is_reduced, repeat_dims, tidy
 
 USUAL_PARAMETERS = ("transmission", "recovery")
 ESTIMATORS = OneOf(("susceptibility", "variability"))
@@ -34,6 +36,9 @@ def threshold(
     number of carriers, that is the susceptibility Var(n) / <n> in the later half of the runs that
     are still alive (Ferreira et al. 2012), or the variability of the final size, its standard
     deviation over its mean (Shu et al. 2015).
+
+    With `outbreaks`, each counts as a run. Networks are then resampled with their outbreaks, which
+    are resampled in turn.
 
     Args:
         store: A path, a URL or a Dataset, of a run or of `spread`.
@@ -60,7 +65,7 @@ def threshold(
 def estimated(
     dataset: xr.Dataset, parameter: str | None = None, estimator: str | None = None
 ) -> tuple[xr.Dataset, list[str]]:
-    """Of tidy results, with the reasons to doubt it."""
+    """The threshold of tidy results, with the reasons to doubt it."""
     if not {"state_fraction", "visited"} <= {*dataset.data_vars} or is_reduced(dataset):
         raise NoThreshold("These results lack a process or its realisations. Give whole results.")
     parameter = _checked_parameter(dataset, parameter)
@@ -96,7 +101,8 @@ def estimated(
 class _Sweep:
     parameter: str
     values: np.ndarray
-    counts: np.ndarray  # [point][realisation][time]; NaN where it does not count
+    counts: np.ndarray  # [point][run][time]; NaN where it does not count
+    outbreaks: int  # consecutive runs that share a network
     by_variability: bool
     spreads: np.ndarray  # whether each point is clearly above the threshold
     doubts: list[str]
@@ -107,23 +113,29 @@ class _Sweep:
     ) -> "_Sweep":
         nodes = int(line.coords.get("nodes", nodes))
         done = line["completed"]
-        if (fewest := int(done.sum("realisation").min())) < FEWEST_REALISATIONS:
+        runs = repeat_dims(line, line["state_fraction"])
+        outbreaks = math.prod(line.sizes[dim] for dim in runs[1:])
+        if (fewest := int(done.sum("realisation").min()) * outbreaks) < FEWEST_REALISATIONS:
             raise NoThreshold(
-                f"A point has {fewest} finished realisations, too few to show fluctuations. Run "
+                f"A point has {fewest} finished {runs[-1]}s, too few to show fluctuations. Run "
                 f"{FEWEST_REALISATIONS} at least."
             )
-        order = parameter, "realisation", "process_time"
+
+        def by_run(array: xr.DataArray) -> np.ndarray:
+            values = array.transpose(parameter, *runs, "process_time").values
+            return values.reshape(len(values), -1, values.shape[-1])
+
         shares = line["state_fraction"].sel(state=carriers).sum("state", skipna=False)
-        alive = (nodes * shares.where(done)).dropna("process_time", how="all").transpose(*order)
-        times, doubts = alive["process_time"].values, []
+        known = (nodes * shares.where(done)).dropna("process_time", how="all")
+        alive, times, doubts = by_run(known), known["process_time"].values, []
         if estimator == "susceptibility":
-            counts = alive.where(alive > 0).values[..., 2 * times >= times[-1]]
+            counts = np.where(alive > 0, alive, np.nan)[..., 2 * times >= times[-1]]
             spreads = np.nan_to_num(counts[..., -1]).mean(axis=1) > 2 * np.sqrt(nodes)
         else:
-            visited = line["visited"].where(done).transpose(*order).sel(process_time=times).values
+            visited = by_run(line["visited"].where(done).sel(process_time=times))
             counts, seeds = visited[..., -1:], np.nanmax(visited[..., 0])
             spreads = (counts[..., 0] > seeds + 2 * nodes ** (2 / 3)).mean(axis=1) > 0.02
-            if (alive.values[..., -1] > 0).mean(axis=1).max() > 0.1:
+            if (alive[..., -1] > 0).mean(axis=1).max() > 0.1:
                 doubts.append("Many outbreaks are not over, which shifts the peak. Raise `steps`.")
             if times[0] == 0 and seeds > nodes ** (1 / 3):
                 doubts.append(
@@ -131,7 +143,9 @@ class _Sweep:
                     f"`initial` to {int(nodes ** (1 / 3))} or less."
                 )
         values = line[parameter].values.astype(float)
-        return cls(parameter, values, counts, estimator == "variability", spreads, doubts)
+        return cls(
+            parameter, values, counts, outbreaks, estimator == "variability", spreads, doubts
+        )
 
     def curve(self, weights: np.ndarray | None = None) -> np.ndarray:
         """The variance is among realisations at one time, so that no drift adds to it."""
@@ -145,10 +159,7 @@ class _Sweep:
         return (np.sqrt(variance) if self.by_variability else variance) / level
 
     def peak(self) -> tuple[float, float, float]:
-        random, size = np.random.default_rng(0), self.counts.shape[1]
-        # The points share their random numbers, so they are resampled together.
-        resampled = random.multinomial(size, np.full(size, 1 / size), RESAMPLES)
-        others = np.array([self._summit(self.curve(weights)) for weights in resampled])
+        others = np.array([self._summit(self.curve(weights)) for weights in self._resampled()])
         best, ends = self._summit(self.curve()), self.values[[0, -1]]
         if (
             self.spreads[0] == self.spreads[-1]
@@ -164,6 +175,13 @@ class _Sweep:
         low, high = np.quantile(others, [0.025, 0.975])
         return best, min(low, best - half), max(high, best + half)
 
+    def _resampled(self) -> Iterator[np.ndarray]:
+        """How often each run is drawn. The points share their random numbers, and so these."""
+        random, each = np.random.default_rng(0), self.outbreaks
+        size = self.counts.shape[1] // each
+        for networks in random.multinomial(size, np.full(size, 1 / size), RESAMPLES):
+            yield random.multinomial(networks * each, np.full(each, 1 / each)).ravel()
+
     def _symptom(self) -> str:
         if not self.spreads.any():
             return "it spreads widely at no value. Add some that spread more."
@@ -172,7 +190,7 @@ class _Sweep:
         return "the fluctuations have no clear peak inside it. Add values, or realisations."
 
     def _summit(self, curve: np.ndarray) -> float:
-        """Of the parabola through the highest point and its neighbours."""
+        """The top of the parabola through the highest point and its neighbours."""
         top = int(curve.argmax())
         if top in (0, len(curve) - 1):
             return float(self.values[top])

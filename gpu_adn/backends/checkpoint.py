@@ -8,6 +8,10 @@ import numpy as np
 
 PIECE_SLOTS = 1 << 21
 
+# Some outbreaks of one point. Each array lies along them first: `samples` so far, `half_step`,
+# `peak` and `peak_step`; and for each node its `state`, `carrier_step`, `expiry` and `next`.
+SavedOutbreaks = dict[str, np.ndarray]
+
 
 @dataclass(frozen=True)
 class LinkRows:
@@ -28,7 +32,7 @@ class LinkRows:
         return np.diff(sums[np.cumsum(self.degrees, dtype=np.int64)], prepend=0)
 
     def links(self) -> np.ndarray:
-        """Of a whole network, as an outcome has them."""
+        """The links of a whole network, as an outcome has them."""
         owners = np.repeat(np.arange(len(self.degrees), dtype=np.uint32), self.degrees)
         links = np.column_stack([owners, self.neighbours, self.reinforcements + 1])
         links = links[owners < self.neighbours]
@@ -56,6 +60,8 @@ class Checkpoint:
     numbers: dict[str, int]
     arrays: dict[str, np.ndarray]
     network: Callable[[], Iterator[LinkRows]]  # in pieces, so that a large one is never there twice
+    # For each of the task's. They are empty if it is taken at their start, or before.
+    outbreaks: tuple[SavedOutbreaks, ...] = ()
 
     @property
     def step(self) -> int:
@@ -64,8 +70,3 @@ class Checkpoint:
     @property
     def events(self) -> int:
         return self.numbers["events"]
-
-    @property
-    def has_process(self) -> bool:
-        """One that is taken at the start of its process, or before, has none."""
-        return "state" in self.arrays

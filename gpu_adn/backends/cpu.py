@@ -1,6 +1,7 @@
 """The CPU back end: a realisation to a lane, in compiled slices."""
 
 import contextlib
+import functools
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -10,8 +11,9 @@ import numpy as np
 from gpu_adn import _native
 from gpu_adn.backends import cpu_network
 from gpu_adn.backends.lanes import Queue
-from gpu_adn.backends.state import ModelState, activities_of, out_of_range
-from gpu_adn.backends.task import Task
+from gpu_adn.backends.outbreak_state import CHANGE_WORDS
+from gpu_adn.backends.source_state import SourceState, activities_of, out_of_range
+from gpu_adn.backends.task import Slice, Task
 from gpu_adn.core.records import Status
 
 SLICE_SECONDS = 0.05
@@ -55,56 +57,68 @@ class CpuLane:
             while task := queue.take():
                 state = first_state(task, pool, self.capacity)
                 self._finish(task, state, queue)
-                if state.awaits_links:
-                    state.go_on_with(cpu_network.links(state))
-                    self._finish(task, state, queue)
-                if task.saver.wants_last():
-                    _save(task, state)
-                outcome = state.outcome(cpu_network.links(state) if task.wants_links else None)
+                if task.observer.wants_last():
+                    _save(state)
+                outcome = state.outcome(functools.partial(cpu_network.links, state))
                 del state
-                task.finish(outcome)
+                task.observer.finish(outcome)
 
-    def _finish(self, task: Task, state: ModelState, queue: Queue) -> None:
+    def _finish(self, task: Task, state: SourceState, queue: Queue) -> None:
         executor = executor_of(state, self.path)
-        most = self.budget or (LOG_RECORDS if task.wants_records else 1 << 24)
-        log = None
-        if task.wants_records:
-            state["log"] = log = np.empty((most, 4), np.uint32)
-        budget = self.budget or min(most, 1 << 17)
+        most = self.budget or (LOG_RECORDS if task.wants.records else 1 << 24)
+        if task.wants.records:
+            state["events.list"] = np.empty((most, 4), np.uint32)
+        if task.wants.changes:
+            state["changes.list"] = np.empty((state["changes.room"], CHANGE_WORDS), np.uint32)
+        budget = self.budget or min(most, (1 << 17) // max(1, len(state.outbreaks.sets)))
         while state["progress.status"] != Status.DONE:
-            first, began = state["progress.event"], time.perf_counter()
-            state["pauses"] = task.saver.is_due()
+            began = time.perf_counter()
+            state["pauses"] = task.observer.is_due()
             executor.advance(budget, self.cores.share_of(self, queue.left))
             status = state["progress.status"]
             if status == Status.RUNNING:
                 pace = SLICE_SECONDS / max(time.perf_counter() - began, SLICE_SECONDS / 8)
                 budget = self.budget or max(16, min(most, int(budget * pace)))
-            records = None if log is None else log[: state["progress.event"] - first]
-            task.watch(state["progress.step"], records)
+            task.observer.watch(_taken_slice(state))
             if status == Status.OUT_OF_ROOM:
                 cpu_network.enlarge(state)
             elif status == Status.PART_FULL:
                 state.enlarge_part()
+            elif status == Status.NEEDS_SEEDS:
+                state.seed_outbreaks(cpu_network.links(state))
             elif status == Status.OUT_OF_RANGE:
                 raise out_of_range()
             elif state.has_paused:
-                _save(task, state)
+                _save(state)
 
 
-def executor_of(state: ModelState, path: str | None = None) -> _native.Executor:
-    """It reads and changes the state's words in place."""
+def executor_of(state: SourceState, path: str | None = None) -> _native.Executor:
+    """An executor that reads and changes the state's words in place."""
     return _native.executor_of(state.words, path or _native.vector_paths()[0], *state.parts.kinds)
 
 
 def first_state(
     task: Task, pool: cpu_network.Pool | None = None, capacity: int | None = None
-) -> ModelState:
-    """At its checkpoint, or else before its first step. A row has `capacity` slots at first."""
+) -> SourceState:
+    """A task at its checkpoint, or else before its first step. A row starts with `capacity`."""
     activities = activities_of(task.point, task.stream, task.recorded)
-    state = ModelState(task, activities)
-    cpu_network.add(state, activities, pool or cpu_network.Pool(), capacity)
+    state = SourceState(task, activities)
+    if task.keeps_network:
+        cpu_network.add(state, activities, pool or cpu_network.Pool(), capacity)
     return state
 
 
-def _save(task: Task, state: ModelState) -> None:
-    task.saver.save(state.checkpoint(lambda: cpu_network.pieces(state)))
+def _taken_slice(state: SourceState) -> Slice:
+    """Empties the lists of events and changes."""
+    step, wants, records, changes = state["progress.step"], state.task.wants, None, None
+    if wants.records:
+        records = state.arrays["events.list"][: state["events.count"]]
+    if wants.changes:
+        listed = state.arrays["changes.list"][: state["changes.count"]]
+        changes = state.outbreaks.settled_changes(listed, step)
+    state["events.count"] = state["changes.count"] = 0
+    return Slice(step, records, changes)
+
+
+def _save(state: SourceState) -> None:
+    state.task.observer.save(state.checkpoint(lambda: cpu_network.pieces(state)))

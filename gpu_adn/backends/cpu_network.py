@@ -7,7 +7,7 @@ import numpy as np
 from gpu_adn import _native
 from gpu_adn.backends.checkpoint import LinkRows, piece_bounds
 from gpu_adn.backends.sizing import BLOCK_BYTES, expected_degrees, row_blocks
-from gpu_adn.backends.state import ModelState
+from gpu_adn.backends.source_state import SourceState
 
 FIRST, DEGREE, CAPACITY, REINFORCEMENTS = range(4)
 HUGE_PAGE = 1 << 21
@@ -27,7 +27,7 @@ class Pool:
         return self._blocks
 
 
-def add(state: ModelState, activities: np.ndarray, pool: Pool, capacity: int | None) -> None:
+def add(state: SourceState, activities: np.ndarray, pool: Pool, capacity: int | None) -> None:
     """That of its task's checkpoint, or else one with no links. Rows are sized from activity."""
     rows, resumes = np.zeros((len(activities), 4), np.uint32), state.task.resumes
     if resumes:
@@ -48,18 +48,18 @@ def add(state: ModelState, activities: np.ndarray, pool: Pool, capacity: int | N
         _native.write_slots(own, blocks, piece.neighbours, piece.reinforcements)
 
 
-def enlarge(state: ModelState) -> None:
+def enlarge(state: SourceState) -> None:
     used, held = state["network.blocks_used"], 2 * state["network.blocks_held"]
     blocks = _new_blocks(held)
     blocks[:used] = state.arrays["network.blocks"][:used]
     state.update("network", blocks=blocks, blocks_held=held)
 
 
-def links(state: ModelState) -> np.ndarray:
+def links(state: SourceState) -> np.ndarray:
     return _native.list_links(state.arrays["network.rows"], state.arrays["network.blocks"])
 
 
-def pieces(state: ModelState) -> Iterator[LinkRows]:
+def pieces(state: SourceState) -> Iterator[LinkRows]:
     rows = state.arrays["network.rows"]
     for nodes, slots in piece_bounds(rows[:, DEGREE]):
         neighbours, reinforcements = np.empty((2, slots.stop - slots.start), np.uint32)

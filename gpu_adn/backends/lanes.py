@@ -8,10 +8,8 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
-import numpy as np
-
 from gpu_adn.backends.checkpoint import Checkpoint
-from gpu_adn.backends.task import Outcome, Saver, Task
+from gpu_adn.backends.task import Observer, Outcome, Slice, Task
 from gpu_adn.errors import BackendError
 
 
@@ -43,7 +41,7 @@ class Queue:
         return make()
 
     def hand_back(self, task: Task, step: int, events: int) -> None:
-        """It will start again from where it began. Its watch has had this step and these events."""
+        """Lets a task start again. Its observer has had this step and these events."""
         with self._lock:
             self.left += 1
             self._returned.append(functools.partial(restarted, task, step, events))
@@ -72,42 +70,66 @@ class Backend:
 
 
 def outcomes(lane: Lane, tasks: Sequence[Task]) -> list[Outcome]:
-    """Runs tasks from the calling thread, and returns what their `finish` would be given."""
-    found: dict[int, Outcome] = {}
+    """Runs tasks from the calling thread, and returns their outcomes."""
+    keepers = [_Keeper(task.observer) for task in tasks]
     makers = [
-        functools.partial(dataclasses.replace, task, finish=functools.partial(found.__setitem__, k))
-        for k, task in enumerate(tasks)
+        functools.partial(dataclasses.replace, task, observer=keeper)
+        for task, keeper in zip(tasks, keepers, strict=True)
     ]
     lane.run(Queue(makers, len(tasks)))
-    return [found[k] for k in range(len(tasks))]
+    return [keeper.outcome for keeper in keepers]
 
 
 def restarted(task: Task, step: int, events: int) -> Task:
-    """The same task, for a watch that has got this far already."""
-    repeat = _Repeat(task, step, events - (task.resumes.events if task.resumes else 0))
-    return dataclasses.replace(task, watch=repeat.watch, saver=repeat)
+    """The same task, for an observer that has got this far already."""
+    repeat = _Repeat(task.observer, step, events - (task.resumes.events if task.resumes else 0))
+    return dataclasses.replace(task, observer=repeat)
 
 
 @dataclass
-class _Repeat(Saver):
-    """Tells a watch only of what is new, and saves nothing that is behind it."""
+class _Relay(Observer):
+    """Passes every call on."""
 
-    task: Task
+    observer: Observer
+
+    def watch(self, done: Slice) -> None:
+        self.observer.watch(done)
+
+    def is_due(self) -> bool:
+        return self.observer.is_due()
+
+    def wants_last(self) -> bool:
+        return self.observer.wants_last()
+
+    def save(self, checkpoint: Checkpoint) -> None:
+        self.observer.save(checkpoint)
+
+    def finish(self, outcome: Outcome) -> None:
+        self.observer.finish(outcome)
+
+
+class _Keeper(_Relay):
+    def finish(self, outcome: Outcome) -> None:
+        self.outcome = outcome
+
+
+@dataclass
+class _Repeat(_Relay):
+    """Tells an observer only of what is new, and saves nothing that is behind it."""
+
     seen_step: int
     unwanted: int  # records
     has_caught_up: bool = False
 
-    def watch(self, step: int, records: np.ndarray | None) -> None:
+    def watch(self, done: Slice) -> None:
+        records, changes = done.records, done.changes
         if records is not None:
             records, self.unwanted = records[self.unwanted :], max(0, self.unwanted - len(records))
-        self.has_caught_up = step >= self.seen_step and not (records is not None and self.unwanted)
-        self.task.watch(max(step, self.seen_step), records)
+        if changes is not None:
+            changes = changes[changes[:, 0] > self.seen_step]
+        lacks_records = records is not None and self.unwanted
+        self.has_caught_up = done.step >= self.seen_step and not lacks_records
+        self.observer.watch(Slice(max(done.step, self.seen_step), records, changes))
 
     def is_due(self) -> bool:
-        return self.has_caught_up and self.task.saver.is_due()
-
-    def wants_last(self) -> bool:
-        return self.task.saver.wants_last()
-
-    def save(self, checkpoint: Checkpoint) -> None:
-        self.task.saver.save(checkpoint)
+        return self.has_caught_up and self.observer.is_due()

@@ -10,13 +10,14 @@ from collections import Counter
 import numpy as np
 
 from gpu_adn.backends.lanes import Queue, restarted
-from gpu_adn.backends.task import Outcome, Task
-from gpu_adn.core.records import DELETED
+from gpu_adn.backends.task import Outcome, Slice, Task
+from gpu_adn.core.records import DELETED, Record
 from gpu_adn.core.tallies import tallied
 from gpu_adn.models.activities import draw_activities
 from gpu_adn.models.network import Network
 from gpu_adn.models.parts import Start
-from gpu_adn.processes.reference import Spreading
+from gpu_adn.processes.reference import Spreading, spread_of
+from gpu_adn.processes.seeding import initial_states, needs_links, recorded_links
 
 
 class ReferenceLane:
@@ -24,43 +25,84 @@ class ReferenceLane:
         while task := queue.take():
             if saved := task.resumes:  # it starts afresh, and gives the same results
                 task = restarted(dataclasses.replace(task, resumes=None), saved.step, saved.events)
-            task.finish(run(task))
+            task.observer.finish(_Realisation(task).run())
 
 
-def run(task: Task) -> Outcome:
-    point, parts = task.point, task.point.model.parts()
-    activities = parts.activation.activities(task.stream, draw_activities, task.recorded)
-    network, spreading = Network(point.model.nodes), None
-    start = Start(task.stream, point.steps, activities, task.recorded)
-    steps = parts.activation.run(parts, start, network)
-    kinds: Counter[int] = Counter()
-    times, tallies, events = set(point.times.tolist()), [], 0
-    for step in range(point.steps + 1):
-        records = next(steps) if step else []
-        if spreading:
-            for event, record in enumerate(records, events):
-                spreading.apply(record, event)
-        elif point.process and step == point.start:
-            states = task.seeded(activities, _links(network))
-            spreading = Spreading(point.process, task.stream, states, point.process_times)
-        if spreading:
-            spreading.end_step(step)
-        events += len(records)
-        if parts.contact:
-            kinds.update(kind & ~DELETED for *_, kind in records)
-        if step in times:
-            tallies.append(tallied(network.links, kinds))
-        task.watch(
-            step, np.array(records, np.uint32).reshape(-1, 4) if task.wants_records else None
+class _Realisation:
+    def __init__(self, task: Task) -> None:
+        self.task, point, parts = task, task.point, task.point.model.parts()
+        self.activities = parts.activation.activities(task.stream, draw_activities, task.recorded)
+        self.network = Network(point.model.nodes)
+        start = Start(task.stream, point.steps, self.activities, task.recorded)
+        self.source = parts.activation.run(parts, start, self.network)
+        self.events, self.kinds = 0, Counter[int]()
+        self.outbreaks: list[list[Spreading]] = [[] for _ in task.outbreaks]
+        self.sample_steps, self.tallies = set(task.sample_steps.tolist()), list[list[int]]()
+
+    def take_step(self, step: int) -> list[Record]:
+        """Takes a step in the order that docs/processes.md gives. Step 0 has no events."""
+        # 1. The source runs the step's events in order. No outbreak has a say in them.
+        records = next(self.source) if step else []
+        for outbreak in (outbreak for started in self.outbreaks for outbreak in started):
+            # 2. Each outbreak reads them in that order: in each, a deletion and then a contact.
+            for event, record in enumerate(records, self.events):
+                outbreak.apply(record, event)
+            # 3. The nodes whose wait ends now change by themselves.
+            outbreak.expire_timers(step)
+        # 4. Outbreaks that start with this step are given their immune and their initial nodes.
+        self.seed_outbreaks(step)
+        # 5. The outbreaks and the network are measured.
+        for outbreak in (outbreak for started in self.outbreaks for outbreak in started):
+            outbreak.measure(step)
+        self.events += len(records)
+        self.kinds.update(kind & ~DELETED for *_, kind in records)
+        if step in self.sample_steps:
+            self.tallies.append(tallied(self.network.links, self.kinds))
+        return records
+
+    def seed_outbreaks(self, step: int) -> None:
+        task = self.task
+        for some, started in zip(task.outbreaks, self.outbreaks, strict=True):
+            if some.point.start != step:
+                continue
+            links = None
+            if needs_links(some.process):
+                links = (
+                    self.links() if task.recorded is None else recorded_links(task.recorded, step)
+                )
+            for number in some.numbers:
+                stream = task.stream.of_outbreak(number)
+                states = initial_states(some.process, stream, self.activities, links)
+                started.append(Spreading(some.process, stream, states, some.point.process_times))
+
+    def run(self) -> Outcome:
+        task, wants = self.task, self.task.wants
+        for step in range(task.point.steps + 1):
+            records, changes = np.array(self.take_step(step), np.uint32), self.take_changes()
+            task.observer.watch(
+                Slice(
+                    step,
+                    records.reshape(-1, 4) if wants.records else None,
+                    changes if wants.changes else None,
+                )
+            )
+        return Outcome(
+            tallies=np.array(self.tallies, np.uint64) if self.tallies else None,
+            spreads=tuple(spread_of(started, wants.states) for started in self.outbreaks),
+            activities=self.activities if wants.links or wants.states else None,
+            links=self.links() if wants.links and task.keeps_network else None,
         )
-    return Outcome(
-        tallies=np.array(tallies, np.uint64),
-        spread=spreading.spread(task.wants_states) if spreading else None,
-        activities=activities if task.wants_links or task.wants_states else None,
-        links=_links(network) if task.wants_links else None,
-    )
 
+    def take_changes(self) -> np.ndarray:
+        rows, first = [], 0
+        for some, started in zip(self.task.outbreaks, self.outbreaks, strict=True):
+            for place, outbreak in enumerate(started, first):
+                rows += [(*change, place) for change in outbreak.changes]
+                outbreak.changes.clear()
+            first += len(some.numbers)
+        return np.array(rows, np.uint32).reshape(-1, 7)
 
-def _links(network: Network) -> np.ndarray:
-    links = [(i, j, n) for i, row in enumerate(network.links) for j, n in row.items() if i < j]
-    return np.array(sorted(links), np.uint32).reshape(-1, 3)
+    def links(self) -> np.ndarray:
+        rows = enumerate(self.network.links)
+        links = [(i, j, n) for i, row in rows for j, n in row.items() if i < j]
+        return np.array(sorted(links), np.uint32).reshape(-1, 3)

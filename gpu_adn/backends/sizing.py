@@ -1,15 +1,22 @@
-"""How large realisations are expected to get. No result depends on these estimates."""
+"""How large realisations are expected to get. No result depends on these figures."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
 from gpu_adn._native import BLOCK_SLOTS
+from gpu_adn.backends.set_tables import MOST_IN_SET, table_of
+from gpu_adn.backends.task import Outbreaks
+from gpu_adn.core import declared
 from gpu_adn.description.job import Point
 from gpu_adn.models.parts import ModelParts
 
 BLOCK_BYTES = 8 * BLOCK_SLOTS
+STRETCH, FEWEST_FITTING = declared.constant("STRETCH"), declared.constant("FEWEST_FITTING")
+LONGEST_CHAIN = 16
 
 
 def expected_degrees(
@@ -33,14 +40,15 @@ def row_blocks(degrees: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class ExpectedSize:
-    """Of one realisation."""
+    """The size of one realisation's source."""
 
     events: float
     mean_degree: float
     mean_square_degree: float
     links: float
     row_bytes: float
-    memory: float  # at its peak on the host, with no network kept
+    memory: float  # at its peak on the host, with no network stored
+    memory_without_network: float
 
 
 @lru_cache(maxsize=256)
@@ -56,4 +64,43 @@ def expected_size(point: Point) -> ExpectedSize:
         links=model.nodes * float(degrees @ shares) / 2,
         row_bytes=row_bytes,
         memory=1.5 * row_bytes + 80 * model.nodes + 8e6,
+        memory_without_network=60 * model.nodes + 8e6,
     )
+
+
+@dataclass(frozen=True)
+class RoomForChanges:
+    """The members of the kernels' KeptChanges, which hold for stretches of this length."""
+
+    entries: int
+    for_event: int
+    for_timers: int
+    longest_stretch: int
+
+
+def room_for_changes(outbreaks: Sequence[Outbreaks]) -> RoomForChanges:
+    """An event changes three states at most, and each change may set off a chain of timers.
+
+    If timers can follow each other for ever, only the length of a stretch ends that chain.
+    """
+    nodes, count = outbreaks[0].point.model.nodes, sum(len(some.numbers) for some in outbreaks)
+    chain, stretch = max(table_of(some.point).longest_chain for some in outbreaks), STRETCH
+    if chain > LONGEST_CHAIN:
+        chain = stretch = LONGEST_CHAIN
+    for_event, for_timers = 3 * count * (1 + int(chain)), count * nodes * int(chain)
+    spare = for_timers // 4 + 2 * FEWEST_FITTING * for_event + (1 << 16)
+    return RoomForChanges(for_timers + spare, for_event, for_timers, stretch)
+
+
+def outbreak_memory(
+    outbreaks: Sequence[Outbreaks], keeps_changes: bool, keeps_states: bool
+) -> float:
+    """The most that a task's outbreaks take on the host, as when a checkpoint is made of them."""
+    point, count = outbreaks[0].point, sum(len(some.numbers) for some in outbreaks)
+    assert point.process
+    states, nodes = len(point.process.all_states), point.model.nodes
+    has_timers = point.process.changes_by_itself or point.process.update == "snapshot"
+    of_node = 10 if count == 1 else count * (16 * has_timers + 4 * keeps_states)
+    of_node += 20 * count + 8 * (2 + states) * math.ceil(count / MOST_IN_SET)
+    memory = nodes * of_node + 8 * count * (states + 2) * (STRETCH + len(point.process_times))
+    return memory + (96 * room_for_changes(outbreaks).entries if keeps_changes else 0)

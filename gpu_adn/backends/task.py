@@ -2,66 +2,129 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from gpu_adn.backends.checkpoint import Checkpoint
 from gpu_adn.core.stream import Stream
 from gpu_adn.description.job import Point
-from gpu_adn.processes.seeding import initial_states, needs_links, recorded_links
+from gpu_adn.processes.process import Process
+from gpu_adn.processes.seeding import needs_links
 from gpu_adn.processes.tables import Spread
 
-# Called after each slice of work, with the steps finished and, if they are wanted, the slice's
-# records, which are valid only during the call. It raises to stop the work. Any thread may
-# make the calls, but those of one task come in order.
-Watch = Callable[[int, np.ndarray | None], None]
 
-
-class Saver:
-    """Asks for a realisation's checkpoints, and takes them. This one wants none."""
-
-    def is_due(self) -> bool:
-        """Whether it wants one as soon as a step allows."""
-        return False
-
-    def wants_last(self) -> bool:
-        """Whether it wants one of the finished realisation."""
-        return False
-
-    def save(self, checkpoint: Checkpoint) -> None:
-        """In order with the watches. The checkpoint is valid only during the call."""
-
-
-@dataclass(frozen=True, eq=False)
-class Task:
-    """One realisation of one point."""
+@dataclass(frozen=True)
+class Outbreaks:
+    """Some outbreaks of one point's process."""
 
     point: Point
-    stream: Stream
-    wants_links: bool = False
-    wants_records: bool = False
-    watch: Watch = lambda step, records: None
-    finish: Callable[["Outcome"], None] = lambda outcome: None  # called once, after every watch
-    recorded: np.ndarray | None = None  # the records to run, if the model is a recorded list
-    wants_states: bool = False  # of each node, at the end
-    # Is given the initial states of the process, before any watch of a later step than its start.
-    begin: Callable[[np.ndarray], None] = lambda states: None
-    resumes: Checkpoint | None = None  # it is then watched, and begun, only from there on
-    saver: Saver = Saver()
+    numbers: range = range(1)
 
-    def seeded(self, activities: np.ndarray, links: np.ndarray | None) -> np.ndarray:
-        """The initial states. `links` are those at the start, if the process needs them."""
-        process = self.point.process
-        assert process is not None
-        if self.recorded is not None and needs_links(process):
-            links = recorded_links(self.recorded, self.point.start)
-        self.begin(states := initial_states(process, self.stream, activities, links))
-        return states
+    @property
+    def process(self) -> Process:
+        assert self.point.process is not None
+        return self.point.process
+
+
+@dataclass(frozen=True)
+class Slice:
+    """What a task has done since its observer last heard of it."""
+
+    step: int  # the last that is finished
+    records: np.ndarray | None = None  # if the task wants them
+    # If the task wants them, those up to that step: rows of step, node, other end, state before,
+    # state after, cause, and the outbreak's place among all of the task's. They are in order of
+    # step and then of outbreak.
+    changes: np.ndarray | None = None
 
 
 @dataclass(frozen=True)
 class Outcome:
-    tallies: np.ndarray  # [time][Tally]
-    spread: Spread | None
-    activities: np.ndarray | None  # if the task wants links or states
+    tallies: np.ndarray | None  # if the task samples the network: [time][Tally]
+    spreads: tuple[Spread, ...]  # for each of its `outbreaks`
+    activities: np.ndarray | None  # if it wants links or states
     links: np.ndarray | None  # if it wants them: sorted (source, target, contacts), source < target
+
+
+class Observer:
+    """Is told how a task goes. Any thread may make the calls, but they come in order.
+
+    This one wants nothing. What a call is given is valid only during it.
+    """
+
+    def watch(self, done: Slice) -> None:
+        """Takes each slice of work. It raises to stop the task."""
+
+    def is_due(self) -> bool:
+        """Whether it wants a checkpoint as soon as a step allows."""
+        return False
+
+    def wants_last(self) -> bool:
+        """Whether it wants a checkpoint of the finished task."""
+        return False
+
+    def save(self, checkpoint: Checkpoint) -> None:
+        """Takes a checkpoint that it has asked for."""
+
+    def finish(self, outcome: Outcome) -> None:
+        """Takes the outcome, which it may keep. No call follows."""
+
+
+@dataclass(frozen=True)
+class Calling(Observer):
+    """An observer that is a function for each slice, and one for the outcome."""
+
+    on_slice: Callable[[Slice], object] = lambda done: None
+    on_outcome: Callable[[Outcome], object] = lambda outcome: None
+
+    def watch(self, done: Slice) -> None:
+        self.on_slice(done)
+
+    def finish(self, outcome: Outcome) -> None:
+        self.on_outcome(outcome)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Wants:
+    """What a task's followers keep, besides the course of each outbreak."""
+
+    samples: bool = True  # of the network
+    links: bool = False
+    records: bool = False
+    changes: bool = False
+    states: bool = False  # of each node, at the end
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """One realisation of a source, and the outbreaks that follow it."""
+
+    point: Point  # whose model and steps are the source's
+    stream: Stream
+    wants: Wants = Wants()
+    observer: Observer = Observer()
+    outbreaks: tuple[Outbreaks, ...] = ()  # by default the first of the point's own process
+    recorded: np.ndarray | None = None  # the records to run, if the model is a recorded list
+    resumes: Checkpoint | None = None  # it is then watched only from there on
+
+    def __post_init__(self) -> None:
+        if not self.outbreaks and self.point.process:
+            object.__setattr__(self, "outbreaks", (Outbreaks(self.point),))
+
+    @cached_property
+    def reports_network(self) -> bool:
+        """Whether any result is of the network. If not, the source stops with the last outbreak."""
+        wants = self.wants
+        return self.recorded is None and (wants.samples or wants.links or wants.records)
+
+    @cached_property
+    def keeps_network(self) -> bool:
+        rule = self.point.model.parts().contact
+        is_read = self.reports_network or any(needs_links(o.process) for o in self.outbreaks)
+        return rule is not None and (is_read or rule.reads_network)
+
+    @property
+    def sample_steps(self) -> np.ndarray:
+        """The steps at which the network is sampled."""
+        return self.point.times[: None if self.wants.samples and self.keeps_network else 0]

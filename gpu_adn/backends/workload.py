@@ -1,45 +1,95 @@
-"""Whether a job is done sooner with GPUs. The figures are rough, and no result depends on them."""
+"""What tasks cost on a core and on a GPU. The figures are rough, and no result depends on them."""
 
 import math
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from gpu_adn.backends.cuda.cards import Card
+from gpu_adn.backends.set_tables import MOST_IN_SET
 from gpu_adn.backends.sizing import expected_size
 from gpu_adn.description.job import Point
 from gpu_adn.models.model import Model
+from gpu_adn.processes.seeding import needs_links
 
-# Events a second at the paper's point, with its samples. A block's are from the simulated card.
-CORE_SPEED, BLOCK_SPEED = 18e6, 6e6
+
+class Costs(NamedTuple):
+    """Nanoseconds for an event at 10,000 nodes."""
+
+    network: float  # the paper's, with its samples
+    dense_network: float  # that of a rule which reads none, and so links ever more pairs
+    no_network: float
+    one_outbreak: float
+    each_set: float  # of several outbreaks
+    each_stream: float  # that a set has
+
+
+# A block's are from the simulated card.
+ON_CORE, ON_BLOCK = Costs(50, 270, 10, 7, 70, 5), Costs(150, 3000, 20, 30, 90, 5)
 SHARING_GAIN = 1.4  # of a full multiprocessor over one block
 SHARED_NODES, SERIAL_SHARE = 131_072, 0.12  # of a network whose events threads can share
 OPENING_SECONDS = 1.0  # for a context and the self-check
 
 
+class Load(NamedTuple):
+    """A task, as far as its cost goes."""
+
+    point: Point  # one of those that share its source
+    points: int = 1
+    outbreaks: int = 1  # of each
+    reports_network: bool = True
+
+    @property
+    def keeps_network(self) -> bool:
+        rule = self.point.model.parts().contact
+        is_read = self.reports_network or needs_links(self.point.process)
+        return rule is not None and (is_read or rule.reads_network)
+
+    def core_seconds(self) -> float:
+        """A large network falls out of a core's caches."""
+        return self._seconds(ON_CORE) * max(1, self.point.model.nodes / 50_000) ** 0.3
+
+    def block_seconds(self) -> float:
+        """A small network commits few events in a round."""
+        return self._seconds(ON_BLOCK) * max(1, 10_000 / self.point.model.nodes) ** 0.4
+
+    def _seconds(self, costs: Costs) -> float:
+        point, source = self.point, costs.no_network
+        if self.keeps_network:
+            rule = point.model.parts().contact
+            source = costs.network if rule and rule.reads_network else costs.dense_network
+        count = self.points * self.outbreaks * bool(point.process)
+        sets = math.ceil(count / MOST_IN_SET)
+        followers = sets * costs.each_set + max(sets, self.outbreaks) * costs.each_stream
+        followers = min(followers, count * costs.one_outbreak) * (1 - point.start / point.steps)
+        return expected_size(point).events * (source + followers) / 1e9
+
+
 @dataclass(frozen=True)
 class Workload:
-    realisations: Counter[Point]
+    tasks: Counter[Load]
     busy_host: bool  # whether measures or kept events take about as long as the simulation
 
     @property
     def count(self) -> int:
-        return self.realisations.total()
+        return self.tasks.total()
 
     @property
     def models(self) -> list[Model]:
-        return [point.model for point in self.realisations]
+        return [load.point.model for load in self.tasks]
 
     def gain_of_spare(self, threads: int) -> float:
-        """How much faster the threads that have no realisation of their own make the job."""
-        if not self.count or min(model.nodes for model in self.models) < SHARED_NODES:
+        """How much faster the threads that have no task of their own make the job."""
+        can_share = (t.keeps_network and t.point.model.nodes >= SHARED_NODES for t in self.tasks)
+        if not self.count or not all(can_share):
             return 1
         return 1 / (SERIAL_SHARE + (1 - SERIAL_SHARE) / max(1, threads // self.count))
 
-    def seconds(self, each: Callable[[Point], float]) -> tuple[float, float]:
-        """Of all realisations in turn, and of the longest."""
-        times = {point: each(point) for point in self.realisations}
-        total = sum(times[point] * count for point, count in self.realisations.items())
+    def seconds(self, each: Callable[[Load], float] = Load.core_seconds) -> tuple[float, float]:
+        """The time of all tasks in turn, and of the longest."""
+        times = {load: each(load) for load in self.tasks}
+        total = sum(times[load] * count for load, count in self.tasks.items())
         return total, max(times.values(), default=0)
 
 
@@ -47,8 +97,8 @@ def gpu_portion(load: Workload, cards: Sequence[Card], threads: int, beside: int
     """How much of a job the cards would do, with some cores working beside them. It is 0 if
     `threads` cores would be done sooner alone.
     """
-    on_core, longest_on_core = load.seconds(_core_seconds)
-    on_block, longest_on_block = load.seconds(_block_seconds)
+    on_core, longest_on_core = load.seconds(Load.core_seconds)
+    on_block, longest_on_block = load.seconds(Load.block_seconds)
     if not on_core:
         return 0
     alone = max(longest_on_core, on_core / load.count * math.ceil(load.count / threads))
@@ -57,13 +107,3 @@ def gpu_portion(load: Workload, cards: Sequence[Card], threads: int, beside: int
     together = speed + beside / on_core
     sooner = OPENING_SECONDS + max(longest_on_block, 1 / together) < alone
     return speed / together if sooner else 0
-
-
-def _core_seconds(point: Point) -> float:
-    """A large network falls out of a core's caches."""
-    return expected_size(point).events / CORE_SPEED * max(1, point.model.nodes / 50_000) ** 0.3
-
-
-def _block_seconds(point: Point) -> float:
-    """A small network commits few events in a round."""
-    return expected_size(point).events / BLOCK_SPEED * max(1, 10_000 / point.model.nodes) ** 0.4

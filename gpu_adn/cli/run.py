@@ -28,6 +28,7 @@ from gpu_adn.errors import InputError
     option("config", "FILE", "A TOML file that describes the job. Flags win.", "none", type=str),
     option("steps", "N", "T: Length of a realisation. A step is N picks of a node.", STEPS),
     option("realisations", "N", "Realisations at each point.", REALISATIONS),
+    option("outbreaks", "K", "Independent outbreaks on each network.", "1, with no dimension"),
     option("seed", "N", "From 0 to 2^64 - 1.", "the store's, or else a random one"),
     click.option("--zip", "zipped", is_flag=True, help="Pair up the lists. [default: a full grid]"),
     click.option("--overwrite", is_flag=True, help="Replace a gpu-adn store. [default: resume it]"),
@@ -55,6 +56,12 @@ from gpu_adn.errors import InputError
         type=parsed_list,
     ),
     process_times_option,
+    click.option(
+        "--process-only",
+        is_flag=True,
+        default=None,
+        help="Store nothing of the network, which is faster. [default: store its measures]",
+    ),
 )
 @cloup.option_group(
     "Where to run",
@@ -103,6 +110,7 @@ def run(
     found = f", {total - plan.missing:,} of them already stored" if plan.missing < total else ""
     facts = {
         "realisations": f"{total:,}{found}",
+        **({"outbreaks": f"{plan.job.outbreaks:,} on each"} if plan.job.outbreaks else {}),
         "back end": text.backend(plan.backend),
         "seed": dataset.attrs["seed"],
         "store": plan.place.name,

@@ -2,8 +2,10 @@
 
 A record is (step, source, target, kind). There is one for every event, also for one that did
 nothing. With DELETED, the source was deleted before any contact. With UNLINKED, the link between
-the two was removed.
+the two was removed. MET is a contact of a source that keeps no network.
 """
+
+from typing import Any
 
 from gpu_adn.core import declared
 
@@ -13,7 +15,14 @@ NONE = declared.constant("NONE")
 _Kind = declared.enum("Kind")
 CREATED, REINFORCED = int(_Kind.CREATED), int(_Kind.REINFORCED)
 DELETED, UNLINKED = int(_Kind.DELETED), int(_Kind.UNLINKED)
+MET = int(_Kind.MET)
 KINDS = ("created", "reinforced", "deleted", "unlinked")  # stored as 1, 2, 4 and 8
 REMOVALS = KINDS[2:]
 CAUSES = ("contact", "deletion", "spontaneous")
+Cause = declared.enum("Cause")
 Status = declared.enum("Status")
+
+
+def is_contact(kind: Any) -> Any:
+    """Whether records of this kind, or of each in an array, are contacts."""
+    return kind & (CREATED | REINFORCED | MET) != 0

@@ -39,6 +39,20 @@ class Stream:
     def draws(self, indices: ArrayLike, purpose: int) -> tuple[np.ndarray, np.ndarray]:
         return self._halves(np.asarray(indices, np.uint64), purpose)
 
+    def lows(self, first: int, count: int, purpose: int) -> np.ndarray:
+        """The low halves of the draws of consecutive indices."""
+        return self.draws(np.arange(first, first + count), purpose)[0]
+
+    def of_outbreak(self, number: int) -> "Stream":
+        """The stream of one outbreak on this realisation's contacts. Number 0 has this one."""
+        return Stream(int(self.outbreak_seeds(np.array([number]))[0]), self.realisation)
+
+    def outbreak_seeds(self, numbers: np.ndarray) -> np.ndarray:
+        own = np.full(len(numbers), self.seed, np.uint64)
+        if not numbers.any():
+            return own
+        return np.where(numbers, self.draws(numbers, Purpose.OUTBREAK)[0], own)
+
     def sequence(self, purpose: int, first: int = 0) -> Iterator[tuple[int, int]]:
         """The draws of one index after another."""
         for start in itertools.count(first, 1024):

@@ -23,8 +23,10 @@ from gpu_adn.processes.schedules import checked_schedule, names_used
 
 Settings = dict[str, Any]
 
-PASSED_ON = ("realisations", "seed", "keep", "measures", "times", "process_times")
-PASSED_ON += ("out", "backend", "threads", "devices", "checkpoint_every")  # type: ignore[assignment]
+PASSED_ON = (
+    *("realisations", "outbreaks", "seed", "keep", "measures", "times", "process_times"),
+    *("process_only", "out", "backend", "threads", "devices", "checkpoint_every"),
+)
 LISTED = {field.listed.key: name for name, field in FIELDS.items() if field.listed}
 INITIAL = ("initial", "initial_fraction", "initial_most_active", "initial_nodes")
 PROCESS_KEYS = ("process_start", *INITIAL)
@@ -136,6 +138,7 @@ def settings_of(job: Job) -> Settings:
     settings |= {"steps": job.steps, "realisations": job.realisations, "seed": job.seed}
     settings |= {"keep": list(job.keep), "measures": list(job.measures)}
     settings |= {"times": job.times, "process_times": job.process_times}
+    settings |= {"outbreaks": job.outbreaks, "process_only": job.process_only or None}
     if job.process is not None:
         first = job.points[0]
         follows_steps = job.process.process_start is None and "steps" in job.sweep.values

@@ -1,7 +1,7 @@
 """A whole job, and the points that it consists of."""
 
 import dataclasses
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from gpu_adn.core.arguments import is_same, warn
-from gpu_adn.core.checks import MOST_STEPS, OneOf, Whole, checked_seed, shown
+from gpu_adn.core.checks import MOST_STEPS, OneOf, Whole, checked_seed, is_list, shown
 from gpu_adn.description import sampling
 from gpu_adn.description.sweep import Sweep, SweepLike
 from gpu_adn.errors import InputError, unknown, unknown_parameter
@@ -20,6 +20,7 @@ from gpu_adn.processes.seeding import needs_links
 
 STEPS = 150_000
 REALISATIONS = 100
+MOST_OUTBREAKS = 10_000_000  # on one network
 CHECKPOINT_SECONDS = 240
 KEEP = OneOf(
     ("networks", "events", "changes", "states", "checkpoints"), all_means=("networks", "events")
@@ -43,6 +44,11 @@ class Point:
     @property
     def start(self) -> int:
         return (self.process.process_start or 0) if self.process else 0
+
+    @cached_property
+    def source_key(self) -> Hashable:
+        """Equal for the points of a job that differ only in their process."""
+        return self.steps, *(v for name, v in self.swept.items() if is_of_model(name, self.process))
 
     @cached_property
     def times(self) -> np.ndarray:
@@ -79,11 +85,16 @@ class Job:
     times: tuple[int, ...] | None
     process_times: tuple[int, ...] | None
     points: tuple[Point, ...]
+    outbreaks: int | None = None  # on each network; None for one, with no dimension for it
+    process_only: bool = False
 
     @property
-    def needs_records(self) -> bool:
-        """Whether a back end has to report every event."""
-        return bool({"events", "changes"} & {*self.keep})
+    def outbreak_count(self) -> int:
+        return self.outbreaks or 1
+
+    @property
+    def keeps_changes(self) -> bool:
+        return bool(self.process and {"events", "changes"} & {*self.keep})
 
     def point_at(self, values: dict[str, Any]) -> Point:
         """The one point that has these values of the swept parameters, or this `point` number."""
@@ -116,6 +127,8 @@ def describe(
     measures: tuple[str, ...] = (),
     times: Any = None,
     process_times: Any = None,
+    outbreaks: int | None = None,
+    process_only: bool = False,
 ) -> Job:
     """Checks every point of a job, before anything runs."""
     if not isinstance(model, Model):
@@ -130,6 +143,11 @@ def describe(
     kept = KEEP.several("keep", keep)
     for name in {"changes", "states"} & {*kept} if process is None else ():
         raise InputError(f"`keep` {name} needs a process. Add `process`, or leave it out.")
+    if outbreaks is not None:
+        if process is None:
+            raise _needs_process("outbreaks")
+        outbreaks = _checked_outbreaks(outbreaks)
+    _check_process_only(process_only, process, kept, measures, times)
     indices = np.ndindex(given.shape)
     points = [
         _point(index, values, model, process, steps)
@@ -167,6 +185,8 @@ def describe(
         times=times,
         process_times=process_times,
         points=tuple(points),
+        outbreaks=outbreaks,
+        process_only=process_only,
     )
 
 
@@ -178,7 +198,7 @@ def sampled_at(job: Job, **samples: Any) -> Job:
 
 
 def is_of_model(name: str, process: Process | None) -> bool:
-    """A process keeps a name that it had before any model did."""
+    """If a process and a model share a parameter's name, it is the process's."""
     return name in PARAMETERS and not (process and name in process.parameters)
 
 
@@ -192,6 +212,30 @@ def _refuse_idle(points: list[Point]) -> None:
 
 def _needs_process(name: str) -> InputError:
     return InputError(f"`{name}` has no effect without a process. Add `process`, or leave it out.")
+
+
+def _checked_outbreaks(outbreaks: Any) -> int:
+    if is_list(outbreaks):
+        raise InputError(
+            f"`outbreaks` is {shown(outbreaks)}, but cannot be swept. Give the largest number: "
+            "its first outbreaks are those of any smaller one."
+        )
+    return Whole(1, MOST_OUTBREAKS)("outbreaks", outbreaks)
+
+
+def _check_process_only(
+    given: Any, process: Process | None, keep: tuple[str, ...], measures: tuple, times: Any
+) -> None:
+    if not isinstance(given, bool):
+        raise InputError(f"`process_only` is {shown(given)}. Give true or false.")
+    if given and process is None:
+        raise _needs_process("process_only")
+    asked = [f"`keep` {name}" for name in keep if name in ("networks", "events")]
+    asked += [f"`measures` {name}" for name in measures] + ["`times`"] * (times is not None)
+    if given and asked:
+        raise InputError(
+            f"`process_only` stores nothing of the network, which {asked[0]} is of. Leave one out."
+        )
 
 
 def _check_swept(sweep: Sweep, model: Model, process: Process | None) -> None:

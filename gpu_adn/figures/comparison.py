@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from gpu_adn.core.arguments import takes_arguments
 from gpu_adn.core.files import PathLike
+from gpu_adn.errors import InputError
 from gpu_adn.figures import ensemble, files, overlays, style, timing
 from gpu_adn.figures.likeness import CURVES, NUMBERS, as_logged
 from gpu_adn.figures.overview import caption, drawable
@@ -49,6 +50,8 @@ def compare(
     path = None if out is None else files.figure_file(out, overwrite)
     dataset = drawable(store)
     job = job_of(dataset)
+    if job.process_only:
+        raise InputError("These results have no network to compare. Run without `process_only`.")
     log = read_log(log)
     calendar = Calendar.of(log["time"].to_numpy(), day)
     days = np.ptp(calendar.time) / calendar.day if calendar else None

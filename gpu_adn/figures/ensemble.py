@@ -12,8 +12,8 @@ from gpu_adn.models.model import PARAMETERS
 from gpu_adn.store.metadata import NotOriginal
 from gpu_adn.store.reader import StoreLike, open_store
 from gpu_adn.store.realisation import StoredRealisation, read_network
-from gpu_adn.store.results import last_times, tidy
-from gpu_adn.variables import ON_REQUEST, VARIABLES
+from gpu_adn.store.results import last_times, repeat_dims, tidy
+from gpu_adn.variables import OF_NETWORK, ON_REQUEST, VARIABLES
 
 # With spaces, so that no parameter of a user's process has one of these names.
 MEAN, LOW, HIGH = "ensemble mean", "band from", "band to"
@@ -62,6 +62,7 @@ def variable_of(dataset: xr.Dataset, name: str) -> xr.DataArray:
         raise unknown("`variable`", name, held)
     needs = "that among its `measures`" if name in ON_REQUEST else "a `process`"
     needs = "`keep` networks" if name == "activity" else needs
+    needs = "no `process_only`" if name in OF_NETWORK else needs
     raise InputError(f"These results have no {name!r}. It takes a run with {needs}.")
 
 
@@ -72,7 +73,8 @@ def last_values(dataset: xr.Dataset, name: str) -> xr.DataArray:
         array = array.sel(time=last_times(dataset)).drop_vars("time")
     elif "process_time" in array.dims:
         array = _last_known(dataset, array)
-    if own := [dim for dim in array.dims if dim not in dataset["completed"].dims]:
+    of_runs = (*dataset["completed"].dims, *repeat_dims(dataset, array))
+    if own := [dim for dim in array.dims if dim not in of_runs]:
         raise InputError(
             f"{name!r} has a value for each {own[0]}, and this panel shows one number a point. "
             f"Choose one with sel({own[0]}=...), or draw it with curves."
@@ -98,13 +100,17 @@ def band_of(
     array: xr.DataArray,
     prepare: Callable[[xr.DataArray], xr.DataArray] = lambda block: block,
 ) -> xr.Dataset:
-    """The mean, and a band one standard deviation around it, within the values that occur."""
-    realisations = array.sizes["realisation"]
+    """The mean, and a band one standard deviation around it, within the values that occur.
+
+    Each outbreak counts as a run.
+    """
+    realisations, runs = array.sizes["realisation"], repeat_dims(dataset, array)
     step = math.ceil(BLOCK_VALUES * realisations / array.size)
     count, total, squares, least, most = np.array([0, 0, 0, np.inf, -np.inf])
     for first in range(0, realisations, step):
         block = prepare(finished(dataset, array, slice(first, first + step)))
-        values = block.transpose("realisation", ...).values
+        values = block.transpose(*runs, ...).values
+        values = values.reshape(math.prod(values.shape[: len(runs)]), *values.shape[len(runs) :])
         count = count + np.isfinite(values).sum(axis=0)
         total = total + np.nansum(values, axis=0)
         squares = squares + np.nansum(values**2, axis=0)
@@ -113,7 +119,7 @@ def band_of(
     mean = total / np.where(count, count, np.nan)
     deviation = np.sqrt(np.maximum(squares - total * mean, 0) / np.maximum(count - 1, 1))
     low, high = np.maximum(mean - deviation, least), np.minimum(mean + deviation, most)
-    like = block.isel(realisation=0, drop=True)
+    like = block.isel(dict.fromkeys(runs, 0), drop=True)
     columns = {MEAN: mean, LOW: low, HIGH: high}
     return xr.Dataset({name: like.copy(data=values) for name, values in columns.items()})
 

@@ -20,7 +20,7 @@ from gpu_adn.figures.panels import against, curves, histogram
 from gpu_adn.figures.phases import phase_diagram
 from gpu_adn.figures.words import counted, literal, settings_text, title_of
 from gpu_adn.store.reader import StoreLike, is_of_spread, job_of
-from gpu_adn.store.results import is_reduced
+from gpu_adn.store.results import is_reduced, own_axes
 from gpu_adn.variables import OF_NETWORK, OF_PROCESS, ON_REQUEST, shown_as
 
 Panel = Callable[..., Axes]  # takes `ax`
@@ -130,17 +130,19 @@ def caption(dataset: xr.Dataset, job: Job | None) -> str:
     fixed |= {name: dataset[name] for name in swept if _is_fixed(dataset, name)}
     process = [f"process {literal(dataset.attrs['process'])}"] if "process" in dataset.attrs else []
     amount = counted(done.shape[-1], "realisation") + (" a point" if done.ndim > 1 else "")
+    outbreaks = dataset.sizes.get("outbreak", 1) if "outbreak" in own_axes(dataset) else 1
     if is_reduced(dataset):
         amount = "reduced over realisations"
     elif not done.all():
         amount = f"{done.sum():,} of {done.size:,} realisations finished"
+    amount += f", with {outbreaks:,} outbreaks on each" * (outbreaks > 1)
     subject = f"{job.model.name.capitalize()} model" if job else "Contact log"
     if (null := dataset.attrs.get("null", "none")) != "none":
         subject += f" with {null} shuffled"
     if job and not {*ensemble.swept_dims(dataset)} <= {*job.sweep.dims}:
         subject, fixed, process = "Several runs", {}, []  # the attributes are those of one
     what = [subject, settings_text(fixed, fixed), *process]
-    bands = "; mean ± standard deviation" if done.shape[-1] > 1 else ""
+    bands = "; mean ± standard deviation" if done.shape[-1] * outbreaks > 1 else ""
     return f"{', '.join(filter(None, what))}: {amount}{bands}"
 
 

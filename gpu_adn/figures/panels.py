@@ -121,7 +121,7 @@ def against(
 
 
 def histogram(dataset: xr.Dataset, variable: str, ax: Axes) -> Axes:
-    """How a variable's last value varies among the realisations of one point."""
+    """How a variable's last value varies among the realisations or the outbreaks of one point."""
     array = ensemble.last_values(dataset, variable)
     values = ensemble.finished(dataset, array).values
     known = values[np.isfinite(values)]
@@ -137,9 +137,10 @@ def histogram(dataset: xr.Dataset, variable: str, ax: Axes) -> Axes:
             ec=style.COLOURS[0],
             rwidth=0.85,
         )
-    if missing := int(dataset["completed"].sum()) - len(known):
+    each = values.size // dataset["completed"].size
+    if missing := int(dataset["completed"].sum()) * each - len(known):
         style.subtitle(ax, f"{missing:,} with no value")
-    ax.set(xlabel=last_title(array), ylabel="realisations")
+    ax.set(xlabel=last_title(array), ylabel="outbreaks" if each > 1 else "realisations")
     ax.xaxis.set_major_locator(MaxNLocator(5))
     ax.yaxis.set_major_locator(MaxNLocator(integer=True))
     return ax

@@ -7,8 +7,8 @@ import numpy as np
 
 from gpu_adn.backends.cpu import CpuLane
 from gpu_adn.backends.lanes import outcomes
-from gpu_adn.backends.task import Task
-from gpu_adn.core.records import CREATED, REINFORCED
+from gpu_adn.backends.task import Calling, Slice, Task, Wants
+from gpu_adn.core.records import is_contact
 from gpu_adn.core.stream import Stream
 from gpu_adn.description.job import describe
 from gpu_adn.logs.measuring import new_contacts
@@ -143,12 +143,12 @@ def simulated_contacts(
     """One realisation as a log would show it after `unseen` steps, and the step of each contact."""
     pieces = [np.empty((3, 0), np.uint32)]
 
-    def watch(step: int, records: np.ndarray | None) -> None:
-        if records is not None:
-            made = (records[:, 3] & (CREATED | REINFORCED) > 0) & (records[:, 0] > unseen)
+    def watch(done: Slice) -> None:
+        if (records := done.records) is not None:
+            made = is_contact(records[:, 3]) & (records[:, 0] > unseen)
             pieces.append(np.stack([records[:, k][made] for k in range(3)]))
 
     (point,) = describe(model, steps=unseen + steps, times=[]).points
-    outcomes(CpuLane(), [Task(point, stream, wants_records=True, watch=watch)])
+    outcomes(CpuLane(), [Task(point, stream, Wants(samples=False, records=True), Calling(watch))])
     when, source, target = np.concatenate(pieces, axis=1)
     return Contacts(source, target, model.nodes), when - unseen

@@ -21,7 +21,7 @@ from gpu_adn.errors import InputError
 from gpu_adn.measures.tallies import Values
 from gpu_adn.store.layout import StoreLayout
 from gpu_adn.store.lifecycle import MARKER, clear
-from gpu_adn.store.metadata import FORMAT_VERSION, SPREAD_FORMAT, coordinates, root_attributes
+from gpu_adn.store.metadata import SPREAD_FORMAT, SPREAD_VERSION, coordinates, root_attributes
 from gpu_adn.store.outputs import check_folder, refuse_taken
 from gpu_adn.store.place import IDENTITY, ROOT, Place
 from gpu_adn.store.realisation import changes_frame
@@ -79,7 +79,7 @@ class Outbreaks:
             axes["node"] = ("node",), self._ids.to_numpy(), axes["node"][2]
         about = {"description": "The null model, or none for the log itself."}
         axes["null"] = ("null",), np.array(self.nulls, object), about
-        facts = {"format": SPREAD_FORMAT, "format_version": FORMAT_VERSION}
+        facts = {"format": SPREAD_FORMAT, "format_version": SPREAD_VERSION}
         facts |= {"stream_version": STREAM_VERSION, "seed": str(job.seed)}
         facts |= {"process": job.process.name, "carriers": json.dumps(job.process.carriers)}
         facts |= {"states": json.dumps(job.process.all_states)}

@@ -9,16 +9,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpu_adn.backends.change_recorder import ChangeRecorder
 from gpu_adn.backends.choice import choose_backend
 from gpu_adn.backends.lanes import Queue
-from gpu_adn.backends.task import Outcome, Task
-from gpu_adn.backends.workload import Workload
+from gpu_adn.backends.task import Calling, Outcome, Slice, Task, Wants
+from gpu_adn.backends.workload import Load, Workload
 from gpu_adn.core.stream import Stream
 from gpu_adn.description.job import Job, Point
 from gpu_adn.logs.nulls import NULLS, Contacts
 from gpu_adn.logs.outbreaks import Outbreaks
-from gpu_adn.measures.tallies import process_values
+from gpu_adn.measures.tallies import Values, process_values
 from gpu_adn.models.activation.recorded import records_of
 from gpu_adn.running.pool import run_lanes, thread_count
 from gpu_adn.running.progress import progress_bar
@@ -49,7 +48,7 @@ class Replay:
     ) -> None:
         threads = thread_count(threads, BYTES_PER_CONTACT * len(self.steps))
         each = len(results.nulls) * self.job.realisations
-        load = Workload(Counter(dict.fromkeys(self.job.points, each)), busy_host=True)
+        load = Workload(Counter(dict.fromkeys(map(Load, self.job.points), each)), busy_host=True)
         lanes = choose_backend("cpu" if backend == "auto" else backend, load, threads).lanes
         self._results = results
         self._queue = Queue(self._makers(results.nulls, threads), load.count)
@@ -72,23 +71,19 @@ class Replay:
 
     def _task(self, point: Point, null: str, realisation: int, sample: _Sample) -> Task:
         stream, records = Stream(self.job.seed or 0, realisation), sample.records()
+        pieces = [np.empty((0, 6), np.uint32)]
 
-        recorder = ChangeRecorder(point, stream) if self.keeps_changes else None
+        def watch(done: Slice) -> None:
+            self._queue.check()
+            if done.changes is not None:
+                pieces.append(done.changes[:, :-1])
 
         def finish(outcome: Outcome) -> None:
-            assert outcome.spread
-            changes = recorder.changes_in(records, point.steps) if recorder else None
-            values = process_values(point, outcome.spread)
+            values: Values = {n: v[0] for n, v in process_values(point, outcome.spreads[0]).items()}
             if outcome.activities is not None:
                 values["activity"] = outcome.activities / len(records)
+            changes = np.concatenate(pieces) if self.keeps_changes else None
             self._results.add(null, point, realisation, values, changes)
 
-        return Task(
-            point,
-            stream,
-            watch=lambda *_: self._queue.check(),
-            finish=finish,
-            recorded=records,
-            wants_states="states" in self.job.keep,
-            begin=recorder.begin if recorder else lambda states: None,
-        )
+        wants = Wants(changes=self.keeps_changes, states="states" in self.job.keep)
+        return Task(point, stream, wants, Calling(watch, finish), recorded=records)

@@ -13,11 +13,11 @@ from gpu_adn.processes.tables import Spread
 Values = dict[str, np.ndarray | float]
 
 
-def values_of(point: Point, outcome: Outcome, measures: tuple[str, ...]) -> Values:
-    """Every variable of one realisation, along the point's own axes."""
-    values = network_values(outcome.tallies, point.model.nodes, point.model.weight_step)
-    if outcome.spread is not None:
-        values |= process_values(point, outcome.spread)
+def network_values_of(point: Point, outcome: Outcome, measures: tuple[str, ...]) -> Values:
+    """The variables that all the outbreaks on one source share, along the point's own axes."""
+    values: Values = {}
+    if outcome.tallies is not None:
+        values |= network_values(outcome.tallies, point.model.nodes, point.model.weight_step)
     if outcome.activities is not None:
         values["activity"] = outcome.activities
     if measures and outcome.links is not None:
@@ -28,17 +28,21 @@ def values_of(point: Point, outcome: Outcome, measures: tuple[str, ...]) -> Valu
     return values
 
 
-def process_values(point: Point, spread: Spread) -> Values:
-    nodes, visited = point.model.nodes, spread.samples[:, -1].astype(np.float64)
-    values: Values = {
-        "state_fraction": spread.samples[:, :-2] / nodes,
+def process_values(point: Point, spread: Spread) -> dict[str, np.ndarray]:
+    """The variables of some outbreaks of one point, each along those outbreaks first."""
+
+    def since_start(steps: np.ndarray) -> np.ndarray:
+        return np.where(steps == NONE, np.nan, steps) - point.start
+
+    nodes, visited = point.model.nodes, spread.samples[..., -1].astype(np.float64)
+    values = {
+        "state_fraction": spread.samples[..., :-2] / nodes,
         "visited": visited,
-        "t50": np.nan if spread.half_step == NONE else float(spread.half_step - point.start),
+        "t50": since_start(spread.half_step),
         "peak": spread.peak / nodes,
-        "peak_time": float(spread.peak_step - point.start),
-        "final_size": visited[-1] / nodes,
+        "peak_time": since_start(spread.peak_step),
+        "final_size": visited[:, -1] / nodes,
     }
     if spread.states is not None and spread.carrier_steps is not None:
-        steps = np.where(spread.carrier_steps == NONE, np.nan, spread.carrier_steps)
-        values |= {"last_state": spread.states, "carrier_time": steps - point.start}
+        values |= {"last_state": spread.states, "carrier_time": since_start(spread.carrier_steps)}
     return values

@@ -81,6 +81,8 @@ class Strangers(ModelPart):
 
 
 class ContactRule(ModelPart):
+    reads_network: ClassVar[bool] = True  # as its struct's READS_NETWORK
+
     def contact(self, network: Network, i: int, dice: Dice, stranger: Stranger) -> Pair | None:
         """The two ends of the contact that the active node i brings about, if any."""
         raise NotImplementedError

@@ -1,27 +1,25 @@
 """The process rule in plain Python."""
 
 import bisect
+from collections.abc import Sequence
 
 import numpy as np
 
-from gpu_adn.core.records import CREATED, DELETED, NONE, REINFORCED, Record
+from gpu_adn.core.records import DELETED, NONE, Cause, Record, is_contact
 from gpu_adn.core.stream import Purpose, Stream
 from gpu_adn.processes.process import Process, States
 from gpu_adn.processes.tables import FixedProcess, Spread
 
 
 class Spreading:
-    """Contacts act at once, or from a snapshot. Spontaneous transitions end a step."""
+    """One outbreak. Contacts act at once, or from a snapshot of the states as the step began."""
 
     def __init__(
         self, process: Process, stream: Stream, states: np.ndarray, times: np.ndarray
     ) -> None:
-        """It is sampled at `times` from its start."""
-        self.table, self.stream, start = (
-            FixedProcess.of(process),
-            stream,
-            process.process_start or 0,
-        )
+        """`times` are the steps, counted from its start, at which it is sampled."""
+        self.table, self.stream = FixedProcess.of(process), stream
+        start = process.process_start or 0
         self.state = states.copy()
         self.earlier: dict[int, int] = {}  # in a snapshot, of the nodes that have changed since
         self.carrier_step = np.full(len(states), NONE, np.uint32)
@@ -29,6 +27,7 @@ class Spreading:
         self.target: dict[int, int | None] = {}  # at its expiry, if a law of its own has set that
         self.sampled = set((start + times).tolist())
         self.samples: list[list[int]] = []
+        self.changes: list[tuple[int, ...]] = []  # step, node, other end, before, after, cause
         self.half_step, self.peak, self.peak_step = NONE, 0, start
         for node, state in enumerate(states.tolist()):
             self.enter(node, state, start)
@@ -36,11 +35,16 @@ class Spreading:
     def apply(self, record: Record, event: int) -> None:
         step, source, target, kind = record
         if kind & DELETED:
-            self.enter(source, self.table.reinserted[self.state[source]], step)
+            self.change(source, self.table.reinserted[self.state[source]], step, Cause.BY_DELETION)
             if source in self.earlier:
                 self.earlier[source] = self.table.reinserted[self.earlier[source]]
-        if kind & (CREATED | REINFORCED):
+        if is_contact(kind):
             self.contact(source, target, step, event)
+
+    def change(self, node: int, state: int, step: int, cause: int, other: int = NONE) -> None:
+        if state != self.state[node]:
+            self.changes.append((step, node, other, self.state[node], state, cause))
+        self.enter(node, state, step)
 
     def enter(self, node: int, state: int, step: int) -> None:
         self.state[node] = state
@@ -72,16 +76,18 @@ class Spreading:
         changes = [each for each in zip(ends, before, after, strict=True) if each[1] != each[2]]
         if not any(node in self.earlier for node, _, _ in changes):
             for node, old, new in changes:
-                self.enter(node, new, step)
+                self.change(node, new, step, Cause.BY_CONTACT, other=caller + callee - node)
                 self.earlier |= {node: old} if self.table.snapshot else {}
 
-    def end_step(self, step: int) -> None:
+    def expire_timers(self, step: int) -> None:
         self.earlier.clear()
         for node in np.flatnonzero(self.expiry == step).tolist():
             if (target := self.target[node]) is None:
                 _, bits = self.stream.draw(step << 32 | node, Purpose.WAIT)
                 (target,) = self.transition((int(self.state[node]),), step, bits)
-            self.enter(node, target, step)
+            self.change(node, target, step, Cause.BY_ITSELF)
+
+    def measure(self, step: int) -> None:
         counts = np.bincount(self.state, minlength=self.table.states).tolist()
         carriers = sum(counts[state] for state in self.table.carriers)
         if self.half_step == NONE and 2 * carriers >= len(self.state):
@@ -95,7 +101,12 @@ class Spreading:
         exits = self.table.exits[bisect.bisect_left(self.table.switch_steps, step)]
         return next((new for bound, new in exits[before] if bits >> 1 < bound), before)
 
-    def spread(self, with_nodes: bool) -> Spread:
-        of_nodes = (self.state, self.carrier_step) if with_nodes else (None, None)
-        samples = np.array(self.samples, np.uint32)
-        return Spread(samples, self.half_step, self.peak, self.peak_step, *of_nodes)
+
+def spread_of(outbreaks: Sequence[Spreading], with_nodes: bool) -> Spread:
+    names = ["samples", "half_step", "peak", "peak_step", *["state", "carrier_step"] * with_nodes]
+    return Spread(
+        *(
+            np.array([getattr(o, name) for o in outbreaks], "u1" if name == "state" else "u4")
+            for name in names
+        )
+    )

@@ -1,5 +1,7 @@
 """The states in which nodes enter a process."""
 
+from collections.abc import Callable, Hashable
+
 import numpy as np
 
 from gpu_adn.core import exact
@@ -7,6 +9,14 @@ from gpu_adn.core.arguments import warn
 from gpu_adn.core.stream import WORD, Purpose, Stream, below
 from gpu_adn.processes.initial import count_selected, nodes_in
 from gpu_adn.processes.process import Process
+
+# What `Stream.lows` does, which a back end may do faster.
+DrawLows = Callable[[Stream, int, int, int], np.ndarray]
+
+
+def seeding_of(process: Process) -> Hashable:
+    """Equal for processes with the same states and start that get the same initial states."""
+    return repr(process.selections), process.immune, process.immune_by
 
 
 def needs_links(process: Process | None) -> bool:
@@ -21,7 +31,11 @@ def recorded_links(records: np.ndarray, step: int) -> np.ndarray:
 
 
 def initial_states(
-    process: Process, stream: Stream, activities: np.ndarray, links: np.ndarray | None = None
+    process: Process,
+    stream: Stream,
+    activities: np.ndarray,
+    links: np.ndarray | None = None,
+    lows: DrawLows = Stream.lows,
 ) -> np.ndarray:
     """Listed nodes are placed first, then the immune, the most active, and random ones.
 
@@ -35,7 +49,7 @@ def initial_states(
     )
     if process.immune:
         listed = [node for _, chosen in order if isinstance(chosen, tuple) for node in chosen]
-        immune = _immune(process, stream, activities, links, listed)
+        immune = _immune(process, lows(stream, 0, nodes, Purpose.IMMUNE), activities, links, listed)
         states[immune], free[immune] = len(process.states), False
     for turn, (state, selection) in enumerate(order):
         count = count_selected(selection, nodes)
@@ -45,21 +59,20 @@ def initial_states(
             ranked = np.argsort(-activities, kind="stable")
             chosen = ranked[free[ranked]][:count]
         else:
-            chosen = _random_nodes(stream, turn, np.flatnonzero(free), count)
+            chosen = _random_nodes(stream, turn, free, count, lows)
         states[chosen], free[chosen] = process.states.index(state), False
     return states
 
 
 def _immune(
     process: Process,
-    stream: Stream,
+    draws: np.ndarray,
     activities: np.ndarray,
     links: np.ndarray | None,
     spared: list[int],
 ) -> np.ndarray:
     """The first of one ranking, so that a larger share only adds nodes. Ties fall at random."""
     nodes = len(activities)
-    draws, _ = stream.draws(np.arange(nodes), Purpose.IMMUNE)
     keys = np.zeros(nodes)
     if process.immune_by == "activity":
         keys -= activities
@@ -88,9 +101,13 @@ def _times_named(draws: np.ndarray, links: np.ndarray) -> np.ndarray:
     return np.divide(waits, rates, out=np.full(len(draws), np.inf), where=rates > 0)
 
 
-def _random_nodes(stream: Stream, turn: int, free: np.ndarray, count: int) -> np.ndarray:
-    first = turn * (WORD + 1)
+def _random_nodes(
+    stream: Stream, turn: int, is_free: np.ndarray, count: int, lows: DrawLows
+) -> np.ndarray:
+    """The free nodes with the lowest draws."""
+    first, free = turn * (WORD + 1), np.flatnonzero(is_free)
     if count == 1:  # the usual case needs one draw, not one for each node
         return free[[below(stream.draw(first, Purpose.INITIAL)[0], len(free))]]
-    keys, _ = stream.draws(first + free, Purpose.INITIAL)
-    return free[np.argsort(keys, kind="stable")[:count]]
+    keys = lows(stream, first, len(is_free), Purpose.INITIAL)[is_free]
+    lowest = np.flatnonzero(keys <= np.partition(keys, count - 1)[count - 1])
+    return free[lowest[np.argsort(keys[lowest], kind="stable")[:count]]]

@@ -2,8 +2,10 @@
 
 import itertools
 import math
+from collections.abc import Hashable
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 
@@ -19,13 +21,16 @@ FixedExits = dict[States, list[tuple[int, States]]]
 
 @dataclass(frozen=True)
 class Spread:
-    """The course of a process. Steps count from the start of the run."""
+    """The courses of some outbreaks, along which each array lies first.
+
+    Steps count from the start of the run.
+    """
 
     samples: np.ndarray  # [process time][each state, then carriers, then nodes visited]
-    half_step: int  # NONE if the carriers never reach half of the nodes
-    peak: int
-    peak_step: int
-    # Of each node, if the task wants them: its last state, and when it first became a carrier.
+    half_step: np.ndarray  # NONE if the carriers never reach half of the nodes
+    peak: np.ndarray
+    peak_step: np.ndarray
+    # If the task wants them: each node's last state, and when it first became a carrier.
     states: np.ndarray | None = None
     carrier_steps: np.ndarray | None = None
 
@@ -68,45 +73,49 @@ class FixedProcess:
             timed=timed,
         )
 
-    @property
-    def knows_next(self) -> bool:
-        """Whether a node may know its next state before it is due."""
-        return self.snapshot or any(self.timed)
+    @cached_property
+    def waiting(self) -> tuple[int, ...]:
+        """The states that a node leaves by itself."""
+        return tuple(s for s in range(self.states) if s in self.survival or self.timed[s])
 
-    def members(self) -> dict:
-        """Those of the kernels' struct Process that no run changes."""
-        states = range(self.states)
-        keys = [(caller, callee) for caller in states for callee in states] + [(s,) for s in states]
-        offsets = np.cumsum([0, *(len(self.exits[0].get(key, [])) for key in keys)])
-        used = [key for key in keys if key in self.exits[0]]
-        ways = (way for exits in self.exits for key in used for way in exits[key])
-        transitions = [(bound, new[0] | new[-1] << 32) for bound, new in ways]
-        rows = [self.survival.get(state, []) for state in states]
-        return {
-            "states": self.states,
-            "carriers": sum(1 << state for state in self.carriers),
-            "spontaneous": bool(self.survival) or self.knows_next,
-            "snapshot": self.snapshot,
-            "offsets": offsets.astype(np.uint32),
-            "transitions": np.array(transitions or [(0, 0)], np.uint64),
-            "switch_steps": np.array([*self.switch_steps, 0], np.uint32),
-            "switches": len(self.switch_steps),
-            "copy_length": offsets[-1],
-            "survival": np.array([row + [0] * (WAIT_BITS - len(row)) for row in rows], np.uint64),
-            "wait_bits": np.array([len(row) for row in rows], np.uint8),
-            "reinserted": np.array(self.reinserted, np.uint8),
-            **(self._timed_members() if any(self.timed) else {}),
-        }
+    @cached_property
+    def shape(self) -> Hashable:
+        """All but its probabilities and waits. Outbreaks can share a set if theirs are equal."""
+        ways = tuple((old, tuple(new for _, new in ways)) for old, ways in self.exits[0].items())
+        states = self.states, self.carriers, self.reinserted, self.waiting
+        return states, ways, self.snapshot, tuple(self.switch_steps)
 
-    def _timed_members(self) -> dict:
-        targets, laws = zip(*itertools.chain(*self.timed), strict=True)
-        sizes = [len(law.bounds) for law in laws]
-        return {
-            "timed_offsets": np.cumsum([0, *map(len, self.timed)]).astype(np.uint32),
-            "timed": np.column_stack([np.cumsum(sizes) - sizes, sizes, targets]).astype(np.uint32),
-            "bins": np.concatenate([law.spans for law in laws]),
-            "bin_bounds": np.concatenate([law.bounds for law in laws]),
-        }
+    @cached_property
+    def waits_key(self) -> Hashable:
+        """Equal for tables of one shape whose waits are the same."""
+        laws = [law for ways in self.timed for law in ways]
+        of_laws = tuple((new, law.bounds.tobytes(), law.spans.tobytes()) for new, law in laws)
+        return tuple(map(tuple, self.survival.values())), tuple(map(len, self.timed)), of_laws
+
+    @cached_property
+    def bounds(self) -> np.ndarray:
+        """The cumulative probabilities, as [period][way out]: those of pairs first, by state."""
+        keys = sorted(self.exits[0], key=lambda old: (-len(old), old))
+        rows = [[bound for old in keys for bound, _ in exits[old]] for exits in self.exits]
+        return np.array(rows, np.uint64)
+
+    @cached_property
+    def longest_chain(self) -> float:
+        """How many spontaneous changes a node can make in a row, which may be infinite."""
+        reached = set(self.waiting)
+        for length in range(self.states + 1):
+            if not reached:
+                return length
+            targets = {new[0] for state in reached for _, new in self.exits[0].get((state,), [])}
+            targets |= {new for state in reached for new, _ in self.timed[state]}
+            reached = targets & {*self.waiting}
+        return math.inf
+
+    def totals(self, states: np.ndarray) -> list[int]:
+        """A sample of nodes in these states, of which only the carriers have been visited."""
+        counts = np.bincount(states[states > 0], minlength=self.states).tolist()
+        counts[0] = len(states) - sum(counts)
+        return counts + 2 * [sum(counts[state] for state in self.carriers)]
 
 
 def _without_impossible(periods: list[Exits]) -> list[Exits]:

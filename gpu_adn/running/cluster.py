@@ -5,6 +5,7 @@ import dataclasses
 import importlib.metadata
 import itertools
 import logging
+import math
 import secrets
 import signal
 import time
@@ -18,8 +19,9 @@ from gpu_adn.running.parts import run_parts, work_of
 from gpu_adn.running.pool import POLL_SECONDS
 from gpu_adn.running.resources import lanes_that_fit
 from gpu_adn.running.saving import CheckpointSchedule, can_take_termination, end_as_terminated
+from gpu_adn.running.turns import TurnSize, groups_of, turn_size
 from gpu_adn.store.checkpoints import Checkpoints
-from gpu_adn.store.layout import Part
+from gpu_adn.store.layout import Part, StoreLayout
 from gpu_adn.store.metadata import Header
 from gpu_adn.store.place import IDENTITY, OWN, Place
 from gpu_adn.store.writer import Writer
@@ -82,12 +84,7 @@ def run_on_cluster(
     _on_every_worker(client, _check_access, place.address, header)
     _on_every_worker(client, _save_on_termination)
     workers = list(_on_every_worker(client, _backend_name, backend).values())
-    together = 1
-    if set(workers) == {"cuda"}:
-        together = max(
-            1, min(GPU_REALISATIONS // header.layout.part_size, len(parts) // len(workers))
-        )
-    groups = [parts[first : first + together] for first in range(0, len(parts), together)]
+    groups = _orders_of(header.layout, parts, sum(client.nthreads().values()), workers)
     numbers = {point: number for number, point in enumerate(header.layout.job.points)}
     orders = [[(numbers[part.point], part.realisations) for part in group] for group in groups]
     # A task, not scattered data, so that it can be made again if the workers that hold it die.
@@ -123,6 +120,23 @@ def run_on_cluster(
     finally:
         with contextlib.suppress(Exception):  # the scheduler may be gone
             client.cancel([future for future in futures if not future.done()])
+
+
+def _orders_of(
+    layout: StoreLayout, parts: Sequence[Part], threads: int, backends: list[str]
+) -> list[list[Part]]:
+    """The parts of each task. Those that share their sources stay together, if enough tasks remain
+    for all the threads. A GPU takes many sources at once.
+    """
+    on_gpus = set(backends) == {"cuda"}
+    points = turn_size(layout, parts, on_gpu=on_gpus).points
+    places = len(backends) if on_gpus else threads
+    while len(groups := groups_of(layout, parts, TurnSize(points, 1))) < places and points > 1:
+        points = math.ceil(points / 2)
+    most = GPU_REALISATIONS // layout.part_size if on_gpus else 1
+    together = max(1, min(most, len(groups) // len(backends)))
+    firsts = range(0, len(groups), together)
+    return [[*itertools.chain(*groups[first : first + together])] for first in firsts]
 
 
 @dataclasses.dataclass

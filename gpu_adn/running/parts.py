@@ -1,35 +1,30 @@
-"""Hands out the realisations of some parts, and commits each part when its last one is back."""
+"""Hands out the turns of some parts, and commits each part when the last of them is back."""
 
 import functools
 import threading
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
 
 from gpu_adn.backends.lanes import Lane, Queue
 from gpu_adn.backends.sizing import expected_size
-from gpu_adn.backends.task import Outcome, Task
-from gpu_adn.backends.workload import Workload
+from gpu_adn.backends.task import Outbreaks, Task
 from gpu_adn.core.stream import Stream
-from gpu_adn.description.job import Job, Point
-from gpu_adn.measures.tallies import values_of
+from gpu_adn.description.job import Point
+from gpu_adn.running.observer import TurnObserver
 from gpu_adn.running.pool import run_lanes
 from gpu_adn.running.saving import CheckpointSchedule
-from gpu_adn.running.watcher import Watcher
-from gpu_adn.store.layout import Part
+from gpu_adn.running.turns import TurnSize, fresh_turns, groups_of, turn_size_on, wants_of
+from gpu_adn.store.checkpoints import RESULT, STATE
+from gpu_adn.store.layout import Part, Turn
 from gpu_adn.store.writer import Result, Sink
+
+# A turn to run, and the name of the checkpoint that it goes on from, if any.
+Order = tuple[Turn, str | None]
 
 
 def work_of(point: Point) -> float:
-    """Of one realisation, for weighing progress."""
+    """The work of one realisation of a point, for weighing progress."""
     return expected_size(point).events + point.steps
-
-
-def workload_of(job: Job, parts: Sequence[Part]) -> Workload:
-    realisations: Counter[Point] = Counter()
-    for part in parts:
-        realisations[part.point] += len(part.realisations)
-    return Workload(realisations, busy_host=bool(job.measures or {*job.keep} - {"states"}))
 
 
 def run_parts(
@@ -39,7 +34,7 @@ def run_parts(
     report: Callable[[float], None],
     saving: CheckpointSchedule | None = None,
 ) -> None:
-    feed = _TaskMaker(parts, sink, saving)
+    feed = _TaskMaker(parts, sink, saving, turn_size_on(lanes, sink.layout, parts))
 
     def tend() -> None:
         feed.save_results()
@@ -48,47 +43,66 @@ def run_parts(
     run_lanes(feed.queue, lanes, tend, feed.wind_up)
 
 
-@dataclass(eq=False)
-class _UnfinishedPart:
-    """A part with realisations in flight."""
+class _Group:
+    """Parts that run together, and the results that wait for the rest of their part."""
 
-    part: Part
-    results: dict[int, Result] = field(default_factory=dict)
-    unsaved: list[int] = field(default_factory=list)  # of those
-    lock: threading.Lock = field(default_factory=threading.Lock)
+    def __init__(self, parts: list[Part], outbreaks: int) -> None:
+        self.parts = {part.point: part for part in parts}
+        self.lacking = {part.point: len(part.realisations) * outbreaks for part in parts}
+        # By point, and then by realisation and first outbreak.
+        self.results: dict[Point, dict[tuple[int, int], Result]] = defaultdict(dict)
+        self.unsaved: list[tuple[Turn, list[Result]]] = []
+        self.lock = threading.Lock()
+
+    @property
+    def realisations(self) -> list[int]:
+        return sorted({r for each in {p.realisations for p in self.parts.values()} for r in each})
+
+    def points_at(self, realisation: int) -> list[Point]:
+        return [point for point, part in self.parts.items() if realisation in part.realisations]
+
+    def whole_results(self, point: Point) -> list[Result]:
+        """Takes those of a part that lacks nothing."""
+        pieces, by_realisation = self.results.pop(point), defaultdict(list)
+        for key in sorted(pieces):
+            by_realisation[key[0]].append(pieces.pop(key))
+        return [Result.joined(own) for own in by_realisation.values()]
 
 
 class _TaskMaker:
-    """Makes the tasks, and takes their outcomes, on any thread."""
+    """Makes the tasks, and takes their results, on any thread."""
 
     def __init__(
-        self, parts: Sequence[Part], sink: Sink, saving: CheckpointSchedule | None
+        self, parts: Sequence[Part], sink: Sink, saving: CheckpointSchedule | None, size: TurnSize
     ) -> None:
-        self.sink, self.saving, self.done = sink, saving, 0.0
-        begun = {p: held for p in parts if saving and (held := self._resumed(p, saving)).results}
-        saved = {part: {*held.results} for part, held in begun.items()}
+        self.sink, self.saving, self.size, self.done = sink, saving, size, 0.0
+        self.job = sink.layout.job
+        groups = [_Group(g, self.job.outbreak_count) for g in groups_of(sink.layout, parts, size)]
+        # Realisations that have saved work get their orders at once, and others as needed.
+        self._begun = {
+            (group, realisation): self._resumed(group, realisation, saving)
+            for group in (groups if saving and saving.files.names else ())
+            for realisation in group.realisations
+            if saving and saving.files.names_at(next(iter(group.parts)), realisation)
+        }
         makers = (
-            functools.partial(self._task, held, realisation)
-            for held in (begun.get(part) or _UnfinishedPart(part) for part in parts)
-            for realisation in held.part.realisations
-            if realisation not in saved.get(held.part, ())
+            functools.partial(self._task, group, *order)
+            for group in groups
+            for realisation in group.realisations
+            for order in self._orders(group, realisation)
         )
-        count = sum(len(part.realisations) - len(saved.get(part, ())) for part in parts)
-        self.queue = Queue(makers, count)
-        for held in begun.values():
-            self._commit_if_whole(held)
+        self.queue = Queue(makers, sum(map(self._count_orders, groups)))
 
     def save_results(self) -> None:
-        """Those that have waited too long for the rest of their part."""
+        """Saves those that have waited too long for the rest of their part."""
         if (saving := self.saving) is None:
             return
-        for held in [*saving.since]:
-            if isinstance(held, _UnfinishedPart) and saving.is_due(held):
-                with held.lock:
-                    while held.unsaved:
-                        number = held.unsaved.pop()
-                        saving.files.save_result(held.part.point, number, held.results[number])
-                    saving.since.pop(held, None)
+        for group in [*saving.since]:
+            if isinstance(group, _Group) and saving.is_due(group):
+                with group.lock:
+                    while group.unsaved:
+                        saving.files.save_results(*group.unsaved.pop())
+                    saving.since.pop(group, None)
 
     def wind_up(self) -> Iterator[None]:
         """Yields while the lanes, which must go on meanwhile, save their work."""
@@ -96,59 +110,87 @@ class _TaskMaker:
             self.save_results()
             yield
 
-    def _resumed(self, part: Part, saving: CheckpointSchedule) -> _UnfinishedPart:
-        numbers = part.realisations if saving.files.names else ()
-        found = {r: result for r in numbers if (result := saving.files.result(part.point, r))}
-        self.done += work_of(part.point) * len(found)
-        return _UnfinishedPart(part, found)
+    def _orders(self, group: _Group, realisation: int) -> list[Order]:
+        if (group, realisation) in self._begun:
+            return self._begun[group, realisation]
+        every = range(self.job.outbreak_count)
+        return self._fresh(realisation, [Outbreaks(p, every) for p in group.points_at(realisation)])
 
-    def _advance(self, step_work: float, steps: int) -> None:
+    def _count_orders(self, group: _Group) -> int:
+        fresh = [r for r in group.realisations if (group, r) not in self._begun]
+        begun = [self._begun.get((group, r), ()) for r in group.realisations]
+        each = len(self._orders(group, fresh[0])) if fresh else 0
+        return sum(map(len, begun)) + len(fresh) * each
+
+    def _fresh(self, realisation: int, wanted: list[Outbreaks]) -> list[Order]:
+        unit = self.sink.layout.outbreaks_per_row
+        return [(turn, None) for turn in fresh_turns(realisation, wanted, self.size, unit)]
+
+    def _resumed(self, group: _Group, realisation: int, saving: CheckpointSchedule) -> list[Order]:
+        """Takes what is saved of a realisation, results first. Returns the orders for the rest."""
+        lacking = {p: [range(self.job.outbreak_count)] for p in group.points_at(realisation)}
+        orders: list[Order] = []
+        for name, kind, saved in saving.files.turns_at(next(iter(group.parts)), realisation):
+            own = [some for some in saved.outbreaks if _holding(lacking, some)]
+            turn = Turn(realisation, tuple(own))
+            if own and kind == STATE:
+                orders.append((turn, name))
+            elif own and kind == RESULT and (results := saving.files.results(name, turn)):
+                self.done += self._work_of(turn)
+                self._take(group, turn, results)
+            else:
+                continue
+            for some in own:
+                (held,), ranges = _holding(lacking, some), lacking[some.point]
+                ranges.remove(held)
+                ranges += range(held.start, some.numbers.start), range(some.numbers.stop, held.stop)
+        rest = [Outbreaks(p, each) for p, ranges in lacking.items() for each in ranges if each]
+        return orders + self._fresh(realisation, rest)
+
+    def _work_of(self, turn: Turn) -> float:
+        outbreaks = sum(len(some.numbers) for some in turn.outbreaks)
+        return work_of(turn.point) * outbreaks / self.job.outbreak_count
+
+    def _advance(self, work: float, share: float) -> None:
         self.queue.check()
-        self.done += step_work * steps  # a lost update would only nudge the progress bar
+        self.done += work * share  # a lost update would only nudge the progress bar
 
-    def _task(self, held: _UnfinishedPart, realisation: int) -> Task:
-        job, point = self.sink.layout.job, held.part.point
-        assert job.seed is not None
-        stream = Stream(job.seed, realisation)
-        count_steps = functools.partial(self._advance, work_of(point) / point.steps)
-        watcher = Watcher(point, stream, self.sink, self.saving, count_steps)
+    def _task(self, group: _Group, turn: Turn, name: str | None) -> Task:
+        assert self.job.seed is not None
+        saved = self.saving.files.state(name, turn) if self.saving and name else None
+        count = functools.partial(self._advance, self._work_of(turn))
+        deliver = functools.partial(self._deliver, group, turn)
         return Task(
-            point,
-            stream,
-            wants_links="networks" in job.keep or bool(job.measures),
-            wants_records=job.needs_records,
-            wants_states="states" in job.keep,
-            watch=watcher,
-            begin=watcher.recorder.begin if watcher.recorder else lambda states: None,
-            finish=functools.partial(self._deliver, held, realisation, watcher),
-            resumes=watcher.resumes,
-            saver=watcher,
+            turn.point,
+            Stream(self.job.seed, turn.realisation),
+            wants_of(self.job, turn.outbreaks),
+            TurnObserver(turn, saved, self.sink, self.saving, count, deliver),
+            outbreaks=turn.outbreaks if self.job.process else (),
+            resumes=saved.checkpoint if saved else None,
         )
 
-    def _deliver(
-        self, held: _UnfinishedPart, realisation: int, watcher: Watcher, outcome: Outcome
-    ) -> None:
-        layout, since = self.sink.layout, watcher.end()
-        values = values_of(held.part.point, outcome, layout.job.measures)
-        self.queue.check()
-        for row in watcher.rows.values():
-            row.flush()
-        result = Result(
-            values={name: values[name] for name in layout.variables},
-            links=outcome.links if "networks" in layout.tables else None,
-            streamed={name: row.end for name, row in watcher.rows.items()},
-        )
-        with held.lock:
-            held.results[realisation] = result
-            held.unsaved.append(realisation)
+    def _deliver(self, group: _Group, turn: Turn, results: list[Result], since: float) -> None:
+        with group.lock:
             if self.saving:
-                self.saving.since[held] = min(since, self.saving.since.get(held, since))
-            self._commit_if_whole(held)
+                group.unsaved.append((turn, results))
+                self.saving.since[group] = min(since, self.saving.since.get(group, since))
+            self._take(group, turn, results)
 
-    def _commit_if_whole(self, held: _UnfinishedPart) -> None:
-        if len(held.results) == len(held.part.realisations):
-            held.unsaved.clear()
-            self.sink.commit(held.part, [held.results.pop(r) for r in held.part.realisations])
-            if self.saving:
-                self.saving.since.pop(held, None)
-                self.saving.files.forget(held.part)
+    def _take(self, group: _Group, turn: Turn, results: list[Result]) -> None:
+        """Commits each part that these results complete."""
+        for some, result in zip(turn.outbreaks, results, strict=True):
+            group.results[some.point][turn.realisation, some.numbers.start] = result
+            group.lacking[some.point] -= len(some.numbers)
+            if not group.lacking[some.point]:
+                self.sink.commit(group.parts[some.point], group.whole_results(some.point))
+                if self.saving:
+                    self.saving.files.forget(group.parts[some.point])
+        if self.saving and not any(group.lacking.values()):
+            group.unsaved.clear()
+            self.saving.since.pop(group, None)
+
+
+def _holding(lacking: dict[Point, list[range]], some: Outbreaks) -> list[range]:
+    """The range that has all of these outbreaks, if any has."""
+    first, last = some.numbers[0], some.numbers[-1]
+    return [each for each in lacking.get(some.point, ()) if first in each and last in each]

@@ -12,6 +12,7 @@ from typing import Any
 import xarray as xr
 
 from gpu_adn.backends.choice import choose_backend
+from gpu_adn.backends.cpu import CpuLane
 from gpu_adn.backends.lanes import Backend
 from gpu_adn.backends.sizing import expected_size
 from gpu_adn.core.checks import Number
@@ -21,8 +22,8 @@ from gpu_adn.description.job import CHECKPOINT_SECONDS, Job, describe, warn_of_u
 from gpu_adn.errors import InputError, StoreError
 from gpu_adn.measures.registry import MEASURE_NAMES
 from gpu_adn.models.model import Model
-from gpu_adn.running import cluster, resources
-from gpu_adn.running.parts import run_parts, work_of, workload_of
+from gpu_adn.running import cluster, resources, timing, turns
+from gpu_adn.running.parts import run_parts, work_of
 from gpu_adn.running.progress import progress_bar
 from gpu_adn.running.saving import CheckpointSchedule, termination_as_interrupt
 from gpu_adn.store.checkpoints import Checkpoints, remove_leftovers
@@ -40,7 +41,7 @@ RESERVED = """
     focal_from activities node_memory start store sweep self zip config row field entry bound span
     table
 """
-# Of a result that is read at once, and so outlives its store.
+# The most that a result has if it is read at once, and so outlives its store.
 LOADED_FILES, LOADED_BYTES = 500, 100e6
 INTERVAL = Number(0.001, 1e9)
 WITHOUT_OVERWRITE = "To go on, run it without `overwrite`, which would discard the finished parts."
@@ -75,6 +76,8 @@ class Plan:
         job = describe(model, measures=MEASURE_NAMES.several("measures", measures), **description)
         taken = {*RESERVED.split(), *PROCESS_KEYS, *PASSED_ON, *VARIABLES, *AXES, *TABLES}
         taken -= {"checkpoint_every"}
+        taken -= set() if job.outbreaks else {"outbreak", "outbreaks"}
+        taken -= set() if job.process_only else {"process_only"}
         taken -= set() if "states" in job.keep else {*OF_NODES}
         for name in {*taken, *model_settings(model)} & {
             *(job.process.parameters if job.process else ())
@@ -88,7 +91,7 @@ class Plan:
         if client is None:
             fitting = resources.lanes_that_fit(StoreLayout.of(job), 4096, in_memory=out is None)
             inspection = inspect(place, job, overwrite)
-            load = workload_of(job, inspection.missing)
+            load = turns.workload_of(inspection.header.layout, inspection.missing)
             chosen = choose_backend(backend, load, threads, devices, most_threads=fitting)
         else:
             if out is None or threads is not None or devices is not None:
@@ -100,6 +103,9 @@ class Plan:
             kinds = Counter(cluster.check_workers(client, backend).values())
             detail = ", ".join(f"{count} {name}" for name, count in kinds.items())
             chosen = Backend("cluster", f"workers: {detail}", ())
+        layout, missing = inspection.header.layout, inspection.missing
+        resources.check_disk(place, layout, missing, inspection.replaces)
+        timing.advise_process_only(job, turns.workload_of(layout, missing))
         return cls(job, place, overwrite, inspection, chosen, backend, client, every)
 
     @property
@@ -161,22 +167,24 @@ class Plan:
             remove_leftovers(writer)
 
     def estimate(self) -> dict[str, Any]:
-        layout = self.inspection.header.layout
-        load = workload_of(self.job, self.inspection.missing)
-        counts = load.realisations
+        layout, parts = self.inspection.header.layout, self.inspection.missing
+        load = turns.workload_of(layout, parts)
         lanes = sum(self.client.nthreads().values()) if self.client else len(self.backend.lanes)
         gain = load.gain_of_spare(lanes) if self.backend.name == "cpu" else 1
-        lanes = max(1, min(lanes, self.missing))
-        largest = max(resources.lane_memory(layout, point) for point in layout.job.points)
-        work = sum(work_of(point) * count for point, count in counts.items())
+        size = turns.turn_size_on(self.backend.lanes or [CpuLane()], layout, parts)
+        lanes = max(1, min(lanes, self.missing * layout.job.outbreak_count))
+        largest = max(
+            resources.lane_memory(layout, point, size.points, size.outbreaks)
+            for point in layout.job.points
+        )
         timed = self.backend.name == "cpu" or self.client is not None
-        speed = lanes * gain if timed else 1
+        speed = max(1, min(lanes, load.count)) * gain if timed else 1
         return {
             "realisations": self.missing,
-            "events": sum(expected_size(point).events * count for point, count in counts.items()),
+            "events": sum(expected_size(task.point).events * n for task, n in load.tasks.items()),
             "memory": resources.BASE_BYTES + largest * (1 if self.client else lanes),
-            "disk": sum(resources.stored_bytes(layout, point) * n for point, n in counts.items()),
-            "seconds": work and work * resources.seconds_per_work(layout) / speed,
+            "disk": resources.disk_bytes(layout, parts),
+            "seconds": timing.core_seconds(layout.job, load) / speed,
             "timed_on": self.backend.name if timed else "one core of the cpu back end",
         }
 

@@ -1,31 +1,38 @@
-"""What a job needs, in memory, disk and time."""
+"""What a job needs in memory and on disk, and whether this machine has it."""
 
-import dataclasses
+import logging
 import math
-import time
+import shutil
+from collections import Counter
+from collections.abc import Sequence
 
-from gpu_adn.backends.cpu import CpuLane
-from gpu_adn.backends.lanes import outcomes
-from gpu_adn.backends.sizing import expected_size
-from gpu_adn.backends.task import Task
+from gpu_adn.backends import sizing
+from gpu_adn.backends.task import Outbreaks
+from gpu_adn.backends.workload import Load
 from gpu_adn.core.machine import check_address_space, free_memory, threads_that_fit
-from gpu_adn.core.stream import Stream
-from gpu_adn.description.job import Point, describe
+from gpu_adn.description.job import Point
 from gpu_adn.errors import InputError
-from gpu_adn.measures.tallies import values_of
-from gpu_adn.models.model import is_per_node
-from gpu_adn.running.parts import work_of
-from gpu_adn.store.layout import StoreLayout
+from gpu_adn.store.layout import Part, StoreLayout
+from gpu_adn.store.place import Place
 from gpu_adn.units import readable
 
 BASE_BYTES = 150e6  # Python and the libraries
-PROBE_EVENTS = 3e6
+LARGEST_CHUNK = 2**31 - 2**20  # bytes that Blosc can compress at once
+FEWER_VALUES = "Lower `outbreaks`, or sample at fewer `process_times`"
 
 
-def lane_memory(layout: StoreLayout, point: Point) -> float:
-    """For one realisation in flight, and its part's results."""
-    job, size = layout.job, expected_size(point)
-    memory = size.memory + 2 * layout.part_size * _summary_bytes(layout)
+def lane_memory(
+    layout: StoreLayout, point: Point, points: int = 1, outbreaks: int | None = None
+) -> float:
+    """For one turn in flight, and the results of its parts. By default the turn is the smallest."""
+    job, size = layout.job, sizing.expected_size(point)
+    outbreaks = min(job.outbreak_count, outbreaks or layout.outbreaks_per_row)
+    keeps_network = Load(point, reports_network=not job.process_only).keeps_network
+    memory = size.memory if keeps_network else size.memory_without_network
+    memory += (points + 2) * layout.part_size * _summary_bytes(layout)
+    if job.process:
+        turn = [Outbreaks(point, range(points * outbreaks))]
+        memory += sizing.outbreak_memory(turn, job.keeps_changes, "states" in job.keep)
     if "networks" in job.keep or job.measures:
         memory += size.links * (120 if job.measures else 40)
     if "networks" in job.keep:
@@ -33,26 +40,36 @@ def lane_memory(layout: StoreLayout, point: Point) -> float:
     if "clustering_under_removal" in job.measures:
         by_chance = (size.mean_square_degree / max(size.mean_degree, 1)) ** 3 / 6
         memory += 60 * (size.links + min(by_chance, point.model.nodes**3 / 6))
-    return memory + (30e6 if job.needs_records else 0)
+    rows = points * len(layout.streamed_rows(range(outbreaks)))
+    return memory + 25e6 * bool(rows) + 3e6 * rows
 
 
 def stored_bytes(layout: StoreLayout, point: Point) -> float:
     """For one realisation, from the compression seen at the paper's point."""
-    size, id_bytes = expected_size(point), math.log2(point.model.nodes) / 8
-    stored = 0.6 * _summary_bytes(layout)
+    size, id_bytes = sizing.expected_size(point), math.log2(point.model.nodes) / 8
+    job, stored = layout.job, (0.3 if layout.job.outbreaks else 0.6) * _summary_bytes(layout)
     if "networks" in layout.tables:
         stored += size.links * (id_bytes + 1.5)
-    if "checkpoints" in layout.job.keep:
-        stored += 2 * size.links * (id_bytes + 1.5) + 4 * point.model.nodes
+    if "checkpoints" in job.keep:
+        stored += 2 * size.links * (id_bytes + 1.5) * (not job.process_only)
+        stored += 4 * point.model.nodes * job.outbreak_count
     if "events" in layout.tables:
         stored += size.events * (2 * id_bytes + 0.6)
     return stored
+
+
+def disk_bytes(layout: StoreLayout, parts: Sequence[Part]) -> float:
+    counts: Counter[Point] = Counter()
+    for part in parts:
+        counts[part.point] += len(part.realisations)
+    return sum(stored_bytes(layout, point) * count for point, count in counts.items())
 
 
 def lanes_that_fit(layout: StoreLayout, lanes: int, in_memory: bool) -> int:
     """Refuses a job that cannot fit with even one."""
     check_address_space()
     job, free = layout.job, free_memory()
+    _check_outbreaks_fit(layout, free)
     largest = max(job.points, key=lambda point: lane_memory(layout, point))
     needed = lane_memory(layout, largest)
     if needed > free:
@@ -67,49 +84,57 @@ def lanes_that_fit(layout: StoreLayout, lanes: int, in_memory: bool) -> int:
     if needed + held > free:
         remedy = "Give `out` to put them on disk" if in_memory else "Split the job"
         raise InputError(
-            f"The results of `realisations` {job.realisations:,} need about {readable(held)} of "
+            f"The results of {_amount(layout)} need about {readable(held)} of "
             f"memory, and {readable(free)} is free. {remedy}, or ask for fewer."
         )
     return min(lanes, threads_that_fit(needed, free - held))
 
 
-def seconds_per_work(layout: StoreLayout) -> float:
-    """Times a reduced realisation of the heaviest point on one core."""
-    point = max(layout.job.points, key=work_of)
-    model, size = point.model, expected_size(point)
-    nodes = min(model.nodes, max(2000, int(model.nodes * PROBE_EVENTS / (size.events + 1))))
-    steps = min(
-        point.steps, max(3, int(point.steps * PROBE_EVENTS / work_of(point) * model.nodes / nodes))
-    )
-    each: dict = {
-        name: values[:nodes] for name, values in model.lists().items() if is_per_node(name)
-    }
-    start = point.start * steps // point.steps
-    process = point.process and dataclasses.replace(
-        point.process,
-        process_start=start,
-        initial=1,
-        initial_state=None,
-        immune=None,
-        immune_by=None,
-    )
+def check_disk(place: Place, layout: StoreLayout, parts: Sequence[Part], replaces: bool) -> None:
+    """Refuses results that are far too large for a folder's disk. It warns of a near thing, since
+    how well they compress is not known.
+    """
+    if place.folder is None or not parts:
+        return
     try:
-        reduced = dataclasses.replace(model, nodes=nodes, **each)
-    except InputError:  # the first nodes alone make no model
-        reduced = model
-    (probe,) = describe(reduced, process=process, steps=steps).points
-    began = time.perf_counter()
-    task = Task(probe, Stream(0, 0), wants_links=bool(layout.job.measures))
-    (outcome,) = outcomes(CpuLane(), [task])
-    values_of(probe, outcome, layout.job.measures)
-    seconds = (time.perf_counter() - began) / work_of(probe)
-    # Larger networks miss the caches more, longer rows take longer to search, and kept events
-    # are compressed. These factors are rough.
-    seconds *= 1 + 0.5 * math.log10(
-        max(1, size.row_bytes / max(expected_size(probe).row_bytes, 2e6))
+        there = next(path for path in (place.folder, *place.folder.parents) if path.exists())
+        free = shutil.disk_usage(there).free
+    except OSError:  # writing will say why
+        return
+    if (needed := disk_bytes(layout, parts)) <= free:
+        return
+    free += place.size()[1] if replaces else 0
+    sizes = (
+        f"The results of {_amount(layout)} need about {readable(needed)} on disk, and "
+        f"{readable(free)} is free at {place.name}."
     )
-    seconds *= (100 + size.mean_degree) / (100 + expected_size(probe).mean_degree)
-    return seconds * (3 if "events" in layout.tables else 1)
+    if needed > 2 * free:
+        raise InputError(f"{sizes} Choose another `out`, ask for fewer, or `keep` less.")
+    if needed > free:
+        logging.getLogger("gpu_adn").warning("%s The run stops if the disk fills.", sizes)
+
+
+def _check_outbreaks_fit(layout: StoreLayout, free: float) -> None:
+    """All the outbreaks of one realisation are written together."""
+    if not (count := layout.job.outbreaks):
+        return
+    needed = 3 * layout.part_size * _summary_bytes(layout)
+    largest = 8 * layout.part_size * max(math.prod(layout.tail(n)) for n in layout.variables)
+    if needed > free or largest > LARGEST_CHUNK:
+        limit = (
+            f"{readable(free)} is free" if needed > free else "one of its variables is over 2 GB"
+        )
+        remedy = FEWER_VALUES + ", or do not `keep` states" * ("states" in layout.job.keep)
+        raise InputError(
+            f"With `outbreaks` {count:,}, the results of one realisation need about "
+            f"{readable(needed)} of memory, and {limit}. {remedy}. More `realisations` cost none."
+        )
+
+
+def _amount(layout: StoreLayout) -> str:
+    job = layout.job
+    outbreaks = f" with `outbreaks` {job.outbreaks:,}" if job.outbreaks else ""
+    return f"`realisations` {job.realisations:,}{outbreaks}"
 
 
 def _summary_bytes(layout: StoreLayout) -> int:

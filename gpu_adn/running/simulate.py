@@ -24,6 +24,8 @@ def simulate(
     process: Process | None = None,
     steps: int = STEPS,
     realisations: int = REALISATIONS,
+    outbreaks: int | None = None,
+    process_only: bool = False,
     seed: int | None = None,
     keep: str | Iterable[str] = (),
     measures: str | Iterable[str] = (),
@@ -45,10 +47,14 @@ def simulate(
         sweep: Values by parameter, each of which becomes a dimension; or a list of points, each a
             mapping, along the dimension `point`. Any parameter of the model or the process can be
             swept, and so can `steps`, `process_start`, `initial`, `update`, `immune` and
-            `immune_by`.
+            `immune_by`. Points that differ only in their process share their networks.
         process: What spreads over the contacts, such as `SI(process_start=50_000)`.
         steps: T, the length of a realisation. A step is N picks of a node.
         realisations: How many to run at each point.
+        outbreaks: How many independent outbreaks to run on each realisation's network, along the
+            dimension `outbreak`. By default one, with no such dimension, which is number 0.
+        process_only: Store no variable of the network. The process has the same results, and the
+            memoryless model, which then keeps no network, runs many times as fast.
         seed: From 0 to 2^64 - 1. By default that of the store at `out`, or else a random one.
         keep: What to store besides the measures, or a list of several. `"networks"` are the final
             networks and activities, and `"events"` every event. `"changes"` say who changed whose

@@ -15,13 +15,14 @@ from gpu_adn.core.stream import STREAM_VERSION
 from gpu_adn.description.job import Point
 from gpu_adn.errors import StoreError
 from gpu_adn.measures.registry import MEASURES
-from gpu_adn.running.parts import run_parts, work_of, workload_of
+from gpu_adn.running.parts import run_parts, work_of
 from gpu_adn.running.progress import progress_bar
 from gpu_adn.running.resources import lanes_that_fit
+from gpu_adn.running.turns import workload_of
 from gpu_adn.store.checkpoints import Checkpoints
 from gpu_adn.store.chunks import replaced
 from gpu_adn.store.damage import damage_in, unfinish
-from gpu_adn.store.layout import Part, StoreLayout
+from gpu_adn.store.layout import Part, RowKey, StoreLayout
 from gpu_adn.store.lifecycle import damaged_metadata, publish
 from gpu_adn.store.metadata import Header, read_header
 from gpu_adn.store.parts import PartArrays
@@ -76,7 +77,7 @@ def verify(
     if parts := [Part(job.points[point], range(r, r + 1)) for point, r in chosen]:
         fitting = lanes_that_fit(layout, 4096, in_memory=False)
         lanes = choose_backend(
-            backend, workload_of(job, parts), threads, most_threads=fitting
+            backend, workload_of(layout, parts), threads, most_threads=fitting
         ).lanes
         comparer = _Comparer(stored, layout)
         with progress_bar(sum(work_of(p.point) for p in parts), "recomputing", progress) as report:
@@ -143,9 +144,9 @@ class _Comparer:
     rows: dict[tuple, _Digest] = field(default_factory=dict)
 
     def row(
-        self, table: str, point: Point, realisation: int, start: int | RowPosition = 0
+        self, key: RowKey, point: Point, realisation: int, start: int | RowPosition = 0
     ) -> _Digest:
-        return self.rows.setdefault((table, point, realisation), _Digest())
+        return self.rows.setdefault((key, point, realisation), _Digest())
 
     def commit(self, part: Part, results: list[Result]) -> None:
         (result,), (realisation,) = results, part.realisations
@@ -157,9 +158,13 @@ class _Comparer:
             same = np.allclose(ours, theirs.read(name), rounding, atol=0, equal_nan=True)
             differing += [] if same else [name]
         if result.links is not None:
-            self.row("networks", part.point, realisation).append(result.links)
+            self.row(RowKey("networks"), part.point, realisation).append(result.links)
         for table in self.layout.tables:
-            digest = self.rows.pop((table, part.point, realisation)).hash.digest()
-            differing += [] if digest == _Digest(theirs.pieces(table)).hash.digest() else [table]
+            ours_and_theirs = [
+                (self.rows.pop((key, part.point, realisation)), _Digest(theirs.pieces(*key)))
+                for key in self.layout.rows(table)
+            ]
+            same = all(a.hash.digest() == b.hash.digest() for a, b in ours_and_theirs)
+            differing += [] if same else [table]
         if differing:
             self.faults[part] = f"recomputing gives other {', '.join(differing)}"

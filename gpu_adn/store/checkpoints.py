@@ -1,142 +1,262 @@
-"""What a store holds of the realisations of a part that is not complete.
+"""What a store holds of the turns whose parts are not complete, with a file for each turn.
 
-One that is under way has a checkpoint, and one that waits for the others has its result. Either can
-be computed again, so one that cannot be used is passed over.
+One that is under way has a checkpoint, and one that waits for the others has its results. Either
+can be computed again, so one that cannot be used is passed over.
 """
 
 import contextlib
 import logging
-from collections.abc import Callable, Iterator
+import re
+import threading
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
 from typing import IO, Any
 
 import numpy as np
 
 from gpu_adn.backends.checkpoint import Checkpoint, LinkRows
+from gpu_adn.backends.task import Outbreaks
+from gpu_adn.core import declared
 from gpu_adn.description.job import Point
+from gpu_adn.measures.tallies import Values
 from gpu_adn.store.bundles import Bundle, BundleWriter
 from gpu_adn.store.chunks import Damaged
-from gpu_adn.store.layout import Part
+from gpu_adn.store.layout import Part, RowKey, Turn
 from gpu_adn.store.parts import PartArrays
 from gpu_adn.store.place import CHECKPOINTS
 from gpu_adn.store.tables import RowPosition
 from gpu_adn.store.writer import Result, Writer
 
-VERSION = 1
+VERSION = 2
 STATE, RESULT = "state", "result"
+# A turn's first point, its realisation, that point's first outbreak unless it is 0, and its kind.
+NAME = re.compile(rf"((?:\d+\.)*)(\d+)(?:-\d+)?\.({STATE}|{RESULT})")
+
+Entries = list[dict[str, Any]]  # of a manifest, one for each of a turn's `outbreaks`
 
 
 @dataclass(frozen=True)
 class SavedState:
     checkpoint: Checkpoint
-    marks: dict[str, RowPosition]  # how far each table of events or changes had got
+    # How far the rows of events and changes had got, for each of the turn's `outbreaks`.
+    marks: list[dict[RowKey, RowPosition]]
 
 
 class Checkpoints:
-    """It knows of the files that were there when it was made, and of its own."""
+    """The files that were there when it was made, and its own."""
 
     def __init__(self, writer: Writer) -> None:
-        self._writer, self._chunks = writer, writer.chunks
+        self._writer, self._chunks, job = writer, writer.chunks, writer.layout.job
         self.names = set(self._chunks.place.names(CHECKPOINTS))
-        self.keeps_last = "checkpoints" in writer.layout.job.keep
+        self.keeps_last = "checkpoints" in job.keep
+        self._points = {point.index: point for point in job.points} if self.names else {}
+        self._by_source: dict[tuple[Hashable, int], set[str]] = defaultdict(set)
+        for name in self.names:
+            if named := self._named(name):
+                self._by_source[named[0].source_key, named[1]].add(name)
+        self._turns: dict[str, tuple[Turn, int] | None] = {}  # with its step, once it is known
+        self._unfinished: dict[str, set[Point]] = {}  # the points that still need each of those
+        self._lock = threading.Lock()
 
-    def save_state(self, point: Point, realisation: int, saved: SavedState) -> None:
-        def describe(add: Callable) -> dict[str, Any]:
+    def names_at(self, point: Point, realisation: int) -> set[str]:
+        """The files of all the turns that follow this realisation's source."""
+        return self._by_source.get((point.source_key, realisation), set())
+
+    def turns_at(self, point: Point, realisation: int) -> list[tuple[str, str, Turn]]:
+        """The name, kind and turn of those that can be read: results, and then the furthest."""
+        known = {
+            n: turn for n in sorted(self.names_at(point, realisation)) if (turn := self._turn(n))
+        }
+        order = sorted(known, key=lambda name: (name.endswith(STATE), -known[name][1]))
+        return [(name, name.rpartition(".")[2], known[name][0]) for name in order]
+
+    def all_turns(self) -> Iterator[tuple[str, str, Turn]]:
+        for names in [*self._by_source.values()]:
+            if named := next(map(self._named, names), None):
+                yield from self.turns_at(*named)
+
+    def save_state(self, turn: Turn, saved: SavedState) -> None:
+        def describe(add: Callable) -> tuple[dict[str, Any], Entries]:
             checkpoint = saved.checkpoint
-            return {
+            source = {
                 "numbers": checkpoint.numbers,
                 "arrays": {name: add(array) for name, array in checkpoint.arrays.items()},
                 "network": [[*map(add, vars(piece).values())] for piece in checkpoint.network()],
-                "tables": {name: (m.end, add(m.tail)) for name, m in saved.marks.items()},
             }
-
-        self._save(_name(point, realisation, STATE), describe)
-
-    def state(self, point: Point, realisation: int) -> SavedState | None:
-        with self._opened(_name(point, realisation, STATE)) as bundle:
-            if bundle:
-                manifest, array = bundle.manifest, bundle.array
-                marks = {
-                    name: RowPosition(end, array(e))
-                    for name, (end, e) in manifest["tables"].items()
+            return source, [
+                {
+                    "arrays": {name: add(array) for name, array in arrays.items()},
+                    "tables": {str(key): (m.end, add(m.tail)) for key, m in marks.items()},
                 }
-                for name, mark in marks.items():
-                    self._writer.stored_row(name, point, realisation).check(mark.written)
+                for arrays, marks in zip(checkpoint.outbreaks or [{}], saved.marks, strict=True)
+            ]
+
+        self._save(turn, STATE, saved.checkpoint.step, describe)
+
+    def state(self, name: str, turn: Turn) -> SavedState | None:
+        """The state of some or all of a file's `outbreaks`."""
+        with self._opened(name) as bundle:
+            if bundle and (entries := self._entries(bundle, turn)):
+                manifest, array, marks = bundle.manifest, bundle.array, []
+                for some, entry in zip(turn.outbreaks, entries, strict=True):
+                    tables = entry["tables"].items()
+                    marks.append({RowKey.of(k): RowPosition(n, array(e)) for k, (n, e) in tables})
+                    for key, mark in marks[-1].items():
+                        self._writer.stored_row(key, some.point, turn.realisation).check(
+                            mark.written
+                        )
+                arrays = {name: array(entry) for name, entry in manifest["arrays"].items()}
+                outbreaks = [{n: array(e) for n, e in entry["arrays"].items()} for entry in entries]
+                numbers = dict(manifest["numbers"])
+                if manifest["version"] == 1:
+                    outbreaks = [_first_outbreak(numbers, arrays)]
                 checkpoint = Checkpoint(
-                    manifest["numbers"],
-                    {name: array(entry) for name, entry in manifest["arrays"].items()},
+                    numbers,
+                    arrays,
                     lambda: (LinkRows(*map(array, piece)) for piece in manifest["network"]),
+                    tuple(outbreaks),
                 )
                 return SavedState(checkpoint, marks)
         return None
 
-    def save_result(self, point: Point, realisation: int, result: Result) -> None:
-        def describe(add: Callable) -> dict[str, Any]:
-            return {
-                "values": {name: add(value) for name, value in result.values.items()},
-                "links": None if result.links is None else add(result.links),
-                "streamed": result.streamed,
-            }
+    def save_results(self, turn: Turn, results: list[Result]) -> None:
+        def describe(add: Callable) -> tuple[dict[str, Any], Entries]:
+            return {}, [
+                {
+                    "values": {name: add(value) for name, value in result.values.items()},
+                    "links": None if result.links is None else add(result.links),
+                    "streamed": {str(key): end for key, end in result.streamed.items()},
+                }
+                for result in results
+            ]
 
-        self._save(_name(point, realisation, RESULT), describe)
+        self._save(turn, RESULT, turn.point.steps, describe)
 
-    def result(self, point: Point, realisation: int) -> Result | None:
-        with self._opened(_name(point, realisation, RESULT)) as bundle:
-            if bundle:
-                values, links, streamed = map(bundle.manifest.get, ("values", "links", "streamed"))
-                for name, end in streamed.items():
-                    self._writer.stored_row(name, point, realisation).check(end)
-                values = {name: bundle.array(entry) for name, entry in values.items()}
-                return Result(values, links and bundle.array(links), streamed)
+    def results(self, name: str, turn: Turn) -> list[Result] | None:
+        """The results of some or all of a file's `outbreaks`."""
+        with self._opened(name) as bundle:
+            if bundle and (entries := self._entries(bundle, turn)):
+                results = []
+                for some, entry in zip(turn.outbreaks, entries, strict=True):
+                    streamed = {RowKey.of(key): end for key, end in entry["streamed"].items()}
+                    for key, end in streamed.items():
+                        self._writer.stored_row(key, some.point, turn.realisation).check(end)
+                    values: Values = {name: bundle.array(e) for name, e in entry["values"].items()}
+                    links = entry["links"] and bundle.array(entry["links"])
+                    results.append(Result(values, links, streamed))
+                return results
         return None
 
     def forget(self, part: Part, is_faulty: bool = False) -> None:
-        """Once it is complete, or has proved wrong, as its final states may then be too."""
-        kinds = [RESULT] if self.keeps_last and not is_faulty else [RESULT, STATE]
+        """Removes the files that only a complete part still needed, or any that a wrong one has."""
         for realisation in part.realisations if self.names else ():
-            for name in self.names & {_name(part.point, realisation, kind) for kind in kinds}:
-                self.names.discard(name)
-                self._chunks.place.discard(f"{CHECKPOINTS}/{name}")
+            for name in [*self.names_at(part.point, realisation)]:
+                if is_faulty:
+                    self._turn(name)
+                elif self.keeps_last and name.endswith(STATE):
+                    continue
+                with self._lock:
+                    needing = self._unfinished.get(name, set())
+                    is_done = needing <= {part.point} or (is_faulty and part.point in needing)
+                    needing.discard(part.point)
+                    if is_done:
+                        self.names.discard(name)
+                        self.names_at(part.point, realisation).discard(name)
+                if is_done:
+                    self._chunks.place.discard(f"{CHECKPOINTS}/{name}")
 
     def leftovers(self, done: np.ndarray) -> list[str]:
-        """The files that a kill has left half written, or that have outlived their part."""
+        """The files that a kill has left half written, or whose source has no part left to run."""
+        finished: dict[Hashable, Any] = {}
+        for point in self._points.values():
+            finished[point.source_key] = finished.get(point.source_key, True) & done[point.index]
 
         def is_left(name: str) -> bool:
-            *numbers, kind = name.split(".")
-            with contextlib.suppress(ValueError, IndexError):
-                is_wanted = kind == STATE and self.keeps_last
-                return bool(done[tuple(map(int, numbers))]) and not is_wanted
-            return kind == "partial"
+            if (named := self._named(name)) is None or named[1] >= done.shape[-1]:
+                return name.endswith(".partial")
+            is_wanted = name.endswith(STATE) and self.keeps_last
+            return bool(finished[named[0].source_key][named[1]]) and not is_wanted
 
         return [name for name in self.names if is_left(name)]
 
-    def _save(self, name: str, describe: Callable[[Callable], dict[str, Any]]) -> None:
+    def _named(self, name: str) -> tuple[Point, int] | None:
+        """The point and the realisation that a file is named for, if it is one of ours."""
+        if not (match := NAME.fullmatch(name)):
+            return None
+        point = self._points.get(tuple(map(int, match[1].split(".")[:-1])))
+        return None if point is None else (point, int(match[2]))
+
+    def _turn(self, name: str) -> tuple[Turn, int] | None:
+        if name not in self._turns:
+            self._turns[name] = None
+            with self._opened(name) as bundle:
+                if bundle and (named := self._named(name)):
+                    listed = bundle.manifest["outbreaks"]
+                    own = [
+                        Outbreaks(self._points[*e["point"]], range(*e["numbers"])) for e in listed
+                    ]
+                    step = bundle.manifest.get("numbers", {}).get("step", 0)
+                    self._note(name, Turn(named[1], tuple(own)), step)
+        return self._turns[name]
+
+    def _note(self, name: str, turn: Turn, step: int) -> None:
+        with self._lock:
+            self.names.add(name)
+            self._by_source[turn.point.source_key, turn.realisation].add(name)
+            self._turns[name] = turn, step
+            self._unfinished[name] = {some.point for some in turn.outbreaks}
+
+    def _entries(self, bundle: Bundle, turn: Turn) -> Entries:
+        """There are none if another run has since saved another turn under that name."""
+        held = {(*e["point"], *e["numbers"]): e for e in bundle.manifest["outbreaks"]}
+        keys = [(*s.point.index, s.numbers.start, s.numbers.stop) for s in turn.outbreaks]
+        return [held[key] for key in keys] if {*keys} <= held.keys() else []
+
+    def _save(self, turn: Turn, kind: str, step: int, describe: Callable) -> None:
+        first = turn.outbreaks[0].numbers.start
+        name = ".".join(map(str, (*turn.point.index, turn.realisation))) + f"-{first}" * bool(first)
+        name += f".{kind}"
+
         def write(file: IO[bytes]) -> None:
             bundle = BundleWriter(file)
-            bundle.close(self._label(name) | describe(bundle.add))
+            source, entries = describe(bundle.add)
+            for some, entry in zip(turn.outbreaks, entries, strict=True):
+                entry |= {
+                    "point": some.point.index,
+                    "numbers": (some.numbers.start, some.numbers.stop),
+                }
+            bundle.close({"version": VERSION, **self._label(name), **source, "outbreaks": entries})
             self._chunks.check_writable()
 
-        self.names.add(name)
+        self._note(name, turn, step)
         self._chunks.place.write_durably(f"{CHECKPOINTS}/{name}", write)
 
     @contextlib.contextmanager
     def _opened(self, name: str) -> Iterator[Bundle | None]:
-        """It takes the `Damaged` of a table that the file builds on."""
+        """Gives a file's contents, and takes the `Damaged` of a table that the file builds on."""
         place, bundle = self._chunks.place, None
         if name in self.names and (data := place.read(f"{CHECKPOINTS}/{name}")) is not None:
             try:
                 bundle = Bundle(data)
             except ValueError:
                 self._pass_over(name, "it is damaged")
-        if bundle and not self._label(name).items() <= bundle.manifest.items():
+        if bundle and not (
+            self._label(name).items() <= bundle.manifest.items()
+            and bundle.manifest["version"] in range(1, VERSION + 1)
+        ):
             bundle = self._pass_over(name, "it is of another store or release")
+        if bundle and bundle.manifest["version"] == 1 and (named := self._named(name)):
+            # Such a file has one outbreak of one point, and its entry's keys at the top.
+            own = {"point": named[0].index, "numbers": (0, 1), "arrays": {}}
+            bundle.manifest["outbreaks"] = [bundle.manifest | own]
         try:
             yield bundle
         except Damaged as damage:
             self._pass_over(name, f"{damage.key} is {damage.state}")
 
     def _label(self, name: str) -> dict[str, Any]:
-        return {"version": VERSION, "identity": self._chunks.identity, "name": name}
+        return {"identity": self._chunks.identity, "name": name}
 
     def _pass_over(self, name: str, cause: str) -> Any:
         logging.getLogger("gpu_adn").warning(
@@ -154,5 +274,17 @@ def remove_leftovers(writer: Writer) -> None:
         place.remove_if_empty(CHECKPOINTS)
 
 
-def _name(point: Point, realisation: int, kind: str) -> str:
-    return ".".join(map(str, (*point.index, realisation, kind)))
+def _first_outbreak(numbers: dict[str, int], arrays: dict[str, np.ndarray]) -> dict:
+    """Takes its outbreak out of a checkpoint of version 1, which held it beside the source."""
+    if "state" not in arrays:
+        return {}
+    del arrays["totals"]
+    own = {name: arrays.pop(name) for name in ("state", "carrier_step", "samples")}
+    own |= {
+        name: np.array(numbers.pop(name), np.uint32) for name in ("half_step", "peak", "peak_step")
+    }
+    # Where they were never read, these two had one value or none.
+    undecided = np.array(declared.constant("UNDECIDED"), np.uint8)
+    own["expiry"] = np.broadcast_to(arrays.pop("expiry"), own["state"].shape)
+    own["next"] = np.broadcast_to(arrays.pop("next", undecided), own["state"].shape)
+    return {name: array[None] for name, array in own.items()}

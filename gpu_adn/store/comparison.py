@@ -77,7 +77,7 @@ def _continued(name: str, stored: Job, job: Job, pairs: dict[Point, Point]) -> J
             + REMEDY
         )
     samples = {}
-    for kind in SAMPLES if job.process else ["times"]:
+    for kind in ["times"] * (not job.process_only) + ["process_times"] * bool(job.process):
         of, asked = SAMPLES[kind], getattr(job, kind)
         wanted = np.unique(np.concatenate([of(p) for p in (*pairs, *job.points)]))
         wanted = wanted if asked is None else np.array(asked, int)

@@ -27,15 +27,16 @@ def damage_in(parts: PartArrays, done: np.ndarray) -> Iterator[tuple[Part, str]]
 
 
 def read_whole(parts: PartArrays, part: Part, tables: Iterable[str]) -> None:
-    """Of finished realisations that start a chunk. Raises `Damaged` if anything is."""
+    """Reads finished realisations that start a chunk. Raises `Damaged` if anything is."""
     layout = parts.layout
     blocks = {path: parts.read(path, part) for path in layout.arrays}
     for table in tables:
-        spans = blocks[f"{table}/span"].tolist()
+        spans = blocks[f"{table}/span"].reshape(len(part.realisations), -1, 2).tolist()
         if layout.tables[table].together > 1:
             spans = spans[-1:]
-        for realisation, (_, stop) in zip(part.realisations, spans, strict=False):
-            StoredRow(parts.chunks, layout, table, part.point, realisation).check(stop)
+        for realisation, own in zip(part.realisations, spans, strict=False):
+            for key, (_, stop) in zip(layout.rows(table), own, strict=True):
+                StoredRow(parts.chunks, layout, key, part.point, realisation).check(stop)
 
 
 def unfinish(parts: PartArrays, faulty: Iterable[Part], done: np.ndarray) -> int:

@@ -6,14 +6,15 @@ import dataclasses
 import numpy as np
 
 from gpu_adn.backends.checkpoint import Checkpoint
+from gpu_adn.backends.task import Outbreaks
 from gpu_adn.description.job import Point
 from gpu_adn.measures.tallies import Values
-from gpu_adn.store.checkpoints import Checkpoints, SavedState
+from gpu_adn.store.checkpoints import STATE, Checkpoints, SavedState
 from gpu_adn.store.chunks import Damaged
 from gpu_adn.store.comparison import matched_points
-from gpu_adn.store.layout import Part, StoreLayout
+from gpu_adn.store.layout import Part, RowKey, StoreLayout, Turn
 from gpu_adn.store.parts import PartArrays
-from gpu_adn.store.tables import RowWriter
+from gpu_adn.store.tables import RowPosition, RowWriter
 from gpu_adn.store.writer import Result, Writer
 
 
@@ -29,14 +30,13 @@ def carry_over(source: Writer, target: Writer) -> None:
     """What is damaged stays behind, and is computed again."""
     carrier = _Carrier(source, target)
     stored, done = source.layout.job, completed_after(carrier.parts, target.layout)
-    for old, new in matched_points(stored, target.layout.job).items():
+    pairs = matched_points(stored, target.layout.job)
+    for old, new in pairs.items():
         for part in target.layout.parts(new, stored.realisations):
             count = part.count_done(done)
             if results := carrier.results(old, Part(new, part.realisations[:count])):
                 target.commit(Part(new, part.realisations[: len(results)]), results)
-            for realisation in part.realisations if carrier.theirs.names else ():
-                with contextlib.suppress(Damaged):
-                    carrier.carry_saved(old, new, realisation, done[new.index][realisation])
+    carrier.carry_saved(pairs, done)
 
 
 class _Carrier:
@@ -61,50 +61,69 @@ class _Carrier:
                 first = numbers.stop
         return results
 
-    def carry_saved(self, old: Point, new: Point, realisation: int, is_done: bool) -> None:
-        if saved := self.theirs.state(old, realisation):
-            marks = {}
-            for table, mark in saved.marks.items():
-                row = self._copy_row(table, old, new, realisation, mark.written)
+    def carry_saved(self, pairs: dict[Point, Point], done: np.ndarray) -> None:
+        """Carries the checkpoints over, and the results that still wait for their part."""
+        for name, kind, old in self.theirs.all_turns():
+            new = Turn(
+                old.realisation, tuple(Outbreaks(pairs[s.point], s.numbers) for s in old.outbreaks)
+            )
+            is_done = all(done[some.point.index][new.realisation] for some in new.outbreaks)
+            with contextlib.suppress(Damaged):
+                if kind == STATE:
+                    self._carry_state(name, old, new)
+                elif old.point.steps == new.point.steps and not is_done:
+                    self._carry_results(name, old, new)
+
+    def _carry_state(self, name: str, old: Turn, new: Turn) -> None:
+        if not (saved := self.theirs.state(name, old)):
+            return
+        marks: list[dict[RowKey, RowPosition]] = []
+        for before, after, own in zip(old.outbreaks, new.outbreaks, saved.marks, strict=True):
+            marks.append({})
+            for key, mark in own.items():
+                row = self._copy_row(key, before.point, after.point, old.realisation, mark.written)
                 row.append(mark.tail)
-                marks[table] = row.mark()
-            checkpoint = _resampled(saved.checkpoint, old, new)
-            self.ours.save_state(new, realisation, SavedState(checkpoint, marks))
-        if (
-            old.steps == new.steps
-            and not is_done
-            and (result := self.theirs.result(old, realisation))
-        ):
-            for table, end in result.streamed.items():
-                self._copy_row(table, old, new, realisation, end).flush()
-            self.ours.save_result(new, realisation, result)
+                marks[-1][key] = row.mark()
+        self.ours.save_state(new, SavedState(_resampled(saved.checkpoint, old, new), marks))
+
+    def _carry_results(self, name: str, old: Turn, new: Turn) -> None:
+        if not (results := self.theirs.results(name, old)):
+            return
+        for before, after, result in zip(old.outbreaks, new.outbreaks, results, strict=True):
+            for key, end in result.streamed.items():
+                self._copy_row(key, before.point, after.point, old.realisation, end).flush()
+        self.ours.save_results(new, results)
 
     def _result(self, old: Point, new: Point, realisation: int, own: dict) -> Result:
         layout = self.source.layout
         values: Values = {name: layout.unplaced(old, name, own[name]) for name in layout.variables}
         result = Result(values, None)
         for table in layout.tables:
-            start, stop = own[f"{table}/span"].tolist()
-            if table == "networks":
-                pieces = self.source.stored_row(table, old, realisation).pieces(start, stop)
-                result.links = np.concatenate([np.empty((0, 3), np.uint32), *pieces])
-            else:
-                self._copy_row(table, old, new, realisation, stop).flush()
-                result.streamed[table] = stop
+            spans = own[f"{table}/span"].reshape(-1, 2).tolist()
+            for key, (start, stop) in zip(layout.rows(table), spans, strict=True):
+                if table == "networks":
+                    pieces = self.source.stored_row(key, old, realisation).pieces(start, stop)
+                    result.links = np.concatenate([np.empty((0, 3), np.uint32), *pieces])
+                else:
+                    self._copy_row(key, old, new, realisation, stop).flush()
+                    result.streamed[key] = stop
         return result
 
     def _copy_row(
-        self, table: str, old: Point, new: Point, realisation: int, stop: int
+        self, key: RowKey, old: Point, new: Point, realisation: int, stop: int
     ) -> RowWriter:
-        source = self.source.stored_row(table, old, realisation)
-        return self.target.stored_row(table, new, realisation).copy_from(source, stop)
+        source = self.source.stored_row(key, old, realisation)
+        return self.target.stored_row(key, new, realisation).copy_from(source, stop)
 
 
-def _resampled(checkpoint: Checkpoint, old: Point, new: Point) -> Checkpoint:
-    """Without the samples that the new point does not take."""
-    arrays = dict(checkpoint.arrays)
-    for name, kind in {"tallies": "times", "samples": "process_times"}.items():
-        if name in arrays:
-            taken = getattr(old, kind)[: len(arrays[name])]
-            arrays[name] = arrays[name][np.isin(taken, getattr(new, kind))]
-    return dataclasses.replace(checkpoint, arrays=arrays)
+def _resampled(checkpoint: Checkpoint, old: Turn, new: Turn) -> Checkpoint:
+    """The checkpoint without the samples that the new points do not take."""
+    tallies = checkpoint.arrays["tallies"]
+    tallies = tallies[np.isin(old.point.times[: len(tallies)], new.point.times)]
+    outbreaks = [dict(arrays) for arrays in checkpoint.outbreaks]
+    for arrays, before, after in zip(outbreaks, old.outbreaks, new.outbreaks, strict=False):
+        if arrays:
+            taken = before.point.process_times[: arrays["samples"].shape[1]]
+            arrays["samples"] = arrays["samples"][:, np.isin(taken, after.point.process_times)]
+    arrays = checkpoint.arrays | {"tallies": tallies}
+    return dataclasses.replace(checkpoint, arrays=arrays, outbreaks=tuple(outbreaks))

@@ -4,15 +4,18 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpu_adn.backends.set_tables import MOST_IN_SET
 from gpu_adn.backends.sizing import expected_size
+from gpu_adn.backends.task import Outbreaks
+from gpu_adn.backends.workload import Load
 from gpu_adn.core.records import CAUSES
 from gpu_adn.description.job import Job, Point
 from gpu_adn.measures.registry import MEASURES
-from gpu_adn.variables import OF_NETWORK, OF_NODES, OF_PROCESS, VARIABLES
+from gpu_adn.variables import OF_NETWORK, OF_NODES, OF_OUTBREAK, OF_PROCESS, VARIABLES
 
 LONGEST_CHUNK = 1 << 17  # entries of a table
 
@@ -48,6 +51,36 @@ class Part:
 
 
 @dataclass(frozen=True)
+class Turn:
+    """Outbreaks that follow one realisation of one source together, and are saved together.
+
+    In a job with no process it has one entry, which stands for its point.
+    """
+
+    realisation: int
+    outbreaks: tuple[Outbreaks, ...]
+
+    @property
+    def point(self) -> Point:
+        return self.outbreaks[0].point
+
+
+class RowKey(NamedTuple):
+    """One of a realisation's rows. Its changes have one for each block of its outbreaks."""
+
+    table: str
+    block: int = 0
+
+    def __str__(self) -> str:
+        return f"{self.table}.{self.block}"
+
+    @classmethod
+    def of(cls, text: str) -> "RowKey":
+        table, _, block = text.partition(".")
+        return cls(table, int(block or 0))
+
+
+@dataclass(frozen=True)
 class TableShape:
     """A ragged table. Its rows are far longer than their entries, and the rest is never written."""
 
@@ -58,7 +91,7 @@ class TableShape:
 
 @dataclass(frozen=True)
 class Array:
-    """One that has a chunk for each part."""
+    """An array that has a chunk for each part."""
 
     tail: dict[str, int]  # its dimensions after `realisation`, and their sizes
     dtype: str
@@ -77,6 +110,7 @@ class StoreLayout:
     part_size: int
     tables: dict[str, TableShape]
     variables: tuple[str, ...]  # all but `completed`
+    outbreaks_per_row: int = 1  # of the table of changes
 
     @classmethod
     def of(cls, job: Job) -> "StoreLayout":
@@ -91,22 +125,55 @@ class StoreLayout:
             tables["networks"] = _table(part_size, links, min(most, pairs))
         if "events" in job.keep:
             tables["events"] = _table(1, events, 2 * most)
-        if job.needs_records and job.process:
+        per_row = 1
+        if job.keeps_changes:
+            # A row's outbreaks run together, so those of a large network have fewer in each.
+            nodes = max(point.model.nodes for point in job.points)
+            per_row = min(job.outbreak_count, MOST_IN_SET, max(1, 2**22 // nodes))
             picks = max(point.steps * point.model.nodes for point in job.points)
-            tables["changes"] = _table(1, events, 3 * most + picks)
-        return cls(job, part_size, tables, variables_of(job))
+            tables["changes"] = _table(1, per_row * events, per_row * (3 * most + picks))
+        return cls(job, part_size, tables, variables_of(job), per_row)
+
+    def dims(self, variable: str) -> tuple[str, ...]:
+        """A variable's dimensions after `realisation`."""
+        is_of_outbreak = self.job.outbreaks and variable in OF_OUTBREAK
+        return ("outbreak",) * bool(is_of_outbreak) + VARIABLES[variable].dims
+
+    def fields(self, table: str) -> tuple[str, ...]:
+        return TABLES[table][0] + ("outbreak",) * self.has_blocks(table)
+
+    def has_blocks(self, table: str) -> bool:
+        return table == "changes" and self.job.outbreaks is not None
+
+    def blocks(self, table: str) -> int:
+        """How many rows a realisation has in a table."""
+        return -(-self.job.outbreak_count // self.outbreaks_per_row) if table == "changes" else 1
+
+    def rows(self, table: str) -> list[RowKey]:
+        """The rows of one realisation, in the order of its spans."""
+        return [RowKey(table, block) for block in range(self.blocks(table))]
+
+    def streamed_rows(self, outbreaks: range) -> list[RowKey]:
+        """The rows that are written as these outbreaks of a realisation run."""
+        rows = [RowKey("events")] if "events" in self.tables and outbreaks.start == 0 else []
+        firsts = outbreaks[:: self.outbreaks_per_row] if "changes" in self.tables else ()
+        return rows + [RowKey("changes", first // self.outbreaks_per_row) for first in firsts]
 
     @cached_property
     def arrays(self) -> dict[str, Array]:
         """By path."""
         tails = {
-            name: dict(zip(VARIABLES[name].dims, self.tail(name), strict=True))
+            name: dict(zip(self.dims(name), self.tail(name), strict=True))
             for name in self.variables
+        }
+        spans = {
+            table: ({"block": self.blocks(table)} if self.has_blocks(table) else {}) | {"bound": 2}
+            for table in self.tables
         }
         return {
             **{name: Array(tail, "float64", np.nan) for name, tail in tails.items()},
             "completed": Array({}, "bool", False),
-            **{f"{table}/span": Array({"bound": 2}, "int64", -1) for table in self.tables},
+            **{f"{table}/span": Array(tail, "int64", -1) for table, tail in spans.items()},
         }
 
     @cached_property
@@ -114,7 +181,9 @@ class StoreLayout:
         """The coordinates of the dimensions after `realisation`, which all points share."""
         job, points = self.job, self.job.points
         nodes = max(point.model.nodes for point in points)
-        axes = {"time": np.unique(np.concatenate([point.times for point in points]))}
+        axes = {"outbreak": np.arange(job.outbreaks)} if job.outbreaks else {}
+        if not job.process_only:
+            axes["time"] = np.unique(np.concatenate([point.times for point in points]))
         if job.process:
             axes["process_time"] = np.unique(np.concatenate([p.process_times for p in points]))
             axes["state"] = np.array(job.process.all_states, object)
@@ -127,30 +196,36 @@ class StoreLayout:
 
     def tail(self, variable: str) -> tuple[int, ...]:
         """The shape of one realisation."""
-        return tuple(len(self.axes[dim]) for dim in VARIABLES[variable].dims)
+        return tuple(len(self.axes[dim]) for dim in self.dims(variable))
 
     def placed(self, point: Point, variable: str, values: list) -> np.ndarray:
         """Some realisations' values, moved from the point's own axes to the shared ones."""
-        dims = VARIABLES[variable].dims
+        dims, shape = VARIABLES[variable].dims, (len(values), *self.tail(variable))
         if not dims:
             return np.array(values, np.float64)
-        block = np.full((len(values), *self.tail(variable)), np.nan)
+        block = np.full(shape, np.nan)
         if dims[0] in ("time", "process_time"):
-            own = point.times if dims[0] == "time" else point.process_times
-            block[:, np.searchsorted(self.axes[dims[0]], own)] = values
+            for row, value in zip(block, values, strict=True):
+                row[self._own_times(point, variable)] = value
             return block
         for row, value in zip(block, values, strict=True):
-            row[: len(value)] = value
-            row[len(value) :] = np.nan if dims[0] == "node" or np.isnan(value[0]) else 0
+            length = value.shape[-1]
+            row[..., :length] = value
+            row[..., length:] = np.nan if dims[0] == "node" or np.isnan(value[0]) else 0
         return block
 
     def unplaced(self, point: Point, variable: str, stored: np.ndarray) -> np.ndarray:
         """One realisation's values, as `placed` takes them."""
-        dims = VARIABLES[variable].dims
-        if not dims or dims[0] not in ("time", "process_time"):
-            return stored
-        own = point.times if dims[0] == "time" else point.process_times
-        return stored[np.searchsorted(self.axes[dims[0]], own)]
+        is_in_time = VARIABLES[variable].dims[:1] in (("time",), ("process_time",))
+        return stored[self._own_times(point, variable)] if is_in_time else stored
+
+    def _own_times(self, point: Point, variable: str) -> tuple:
+        """The index of a point's own samples in one realisation of a variable."""
+        axis = VARIABLES[variable].dims[0]
+        own = point.times if axis == "time" else point.process_times
+        is_whole = len(own) == len(self.axes[axis])
+        places = slice(None) if is_whole else np.searchsorted(self.axes[axis], own)
+        return *[slice(None)] * self.dims(variable).index(axis), places
 
     def parts(self, point: Point, realisations: int) -> Iterator[Part]:
         for first in range(0, realisations, self.part_size):
@@ -168,7 +243,7 @@ class StoreLayout:
 
 
 def variables_of(job: Job) -> tuple[str, ...]:
-    names = [*OF_NETWORK, *(OF_PROCESS if job.process else ())]
+    names = [*(() if job.process_only else OF_NETWORK), *(OF_PROCESS if job.process else ())]
     names += ["activity"] if {"networks", "states"} & {*job.keep} else []
     names += OF_NODES if "states" in job.keep else []
     return (*names, *(name for asked in job.measures for name in MEASURES[asked].variables))
@@ -178,10 +253,13 @@ def _part_size(job: Job) -> int:
     """About a second of work, but larger where a sweep would make too many files."""
     work = max(expected_size(point).events + point.steps + 3e4 for point in job.points)
     held = 8 * max(len(point.times) + len(point.process_times) for point in job.points) * 8
+    if job.outbreaks:
+        cost = [Load(job.points[0], 1, count).core_seconds() for count in (1, job.outbreaks)]
+        work, held = work * (cost[1] / cost[0] if cost[0] else 1), held * job.outbreaks
     if "networks" in job.keep:
         held += max(int(12 * expected_size(p).links) + 8 * p.model.nodes for p in job.points)
     if "states" in job.keep:
-        held += max(24 * point.model.nodes for point in job.points)
+        held += max(24 * point.model.nodes for point in job.points) * job.outbreak_count
     fewest = 20 if len(job.points) > 20 else 10
     for size in (100, 50, 20, 10, 5, 2):
         if size * work <= (4e7 if size > fewest else 2**31) and size * held <= 2**27:

@@ -74,7 +74,8 @@ def inspect(place: Place, job: Job, overwrite: bool) -> Inspection:
     found = header_from(attributes, place.name)
     stored, parts = found.layout.job, found.parts(place)
     if larger := grown_job(place.name, found, job):
-        layout = dataclasses.replace(StoreLayout.of(larger), variables=found.layout.variables)
+        kept = {name: getattr(found.layout, name) for name in ("variables", "outbreaks_per_row")}
+        layout = dataclasses.replace(StoreLayout.of(larger), **kept)
         is_longer = larger.steps > stored.steps and "steps" not in larger.sweep.values
         header = dataclasses.replace(
             found,

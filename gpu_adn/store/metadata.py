@@ -28,7 +28,8 @@ from gpu_adn.variables import AXES, VARIABLES
 FORMAT = "gpu-adn"
 SPREAD_FORMAT = "gpu-adn spread"  # results of a process on a log, which have no job to resume
 COPY = "copy"  # results that xarray has saved again: our attributes on another layout
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # the latest. It adds `outbreaks` and `process_only`, and other stores have 1.
+SPREAD_VERSION = 1
 CHUNK_KEYS: Any = {"name": "default", "configuration": {"separator": "."}}
 # All that a store can hold if it does not list its variables.
 FIRST_VARIABLES = """mean_degree clustering created reinforced created_fraction mean_weight
@@ -55,19 +56,25 @@ class Header:
     def parts(self, place: Place) -> PartArrays:
         return PartArrays(Chunks(place, self.identity), self.layout)
 
+    @property
+    def format_version(self) -> int:
+        return 2 if self.layout.job.outbreaks or self.layout.job.process_only else 1
+
     def attributes(self) -> dict[str, Any]:
         layout = self.layout
         tables = {name: dataclasses.asdict(table) for name, table in layout.tables.items()}
         return {
             "format": FORMAT,
-            "format_version": FORMAT_VERSION,
+            "format_version": self.format_version,
             "stream_version": self.stream_version,
             "model": layout.job.model.name,
             **({"process": layout.job.process.name} if layout.job.process else {}),
+            **({"outbreaks": layout.job.outbreaks} if layout.job.outbreaks else {}),
             "seed": str(layout.job.seed),  # a JSON number would lose its last digits
             "config": config_text(layout.job),
             "layout": json.dumps(
                 {"part_size": layout.part_size, "tables": tables, "variables": layout.variables}
+                | ({"outbreaks_per_row": layout.outbreaks_per_row} if layout.job.outbreaks else {})
                 | ({"continued": True} if self.was_continued else {})
             ),
             "provenance": json.dumps(self.runs),
@@ -84,7 +91,7 @@ def root_attributes(place: Place, kind: str = FORMAT) -> dict[str, Any] | None:
         found = root["attributes"]["format"]
     except (KeyError, TypeError):
         return None
-    if found == FORMAT and root["attributes"].get("format_version") == FORMAT_VERSION:
+    if found == FORMAT and root["attributes"].get("format_version") in range(1, FORMAT_VERSION + 1):
         arrays = (root.get("consolidated_metadata") or {}).get("metadata", {})
         keys = arrays.get("completed", {}).get("chunk_key_encoding")
         found = FORMAT if keys == CHUNK_KEYS else COPY
@@ -112,9 +119,10 @@ def _salvaged(place: Place, root: bytes) -> dict[str, Any] | None:
 
 def refuse_newer(attributes: dict[str, Any], name: str) -> None:
     version = attributes.get("format_version")
-    if isinstance(version, int) and version > FORMAT_VERSION:
+    latest = SPREAD_VERSION if attributes.get("format") == SPREAD_FORMAT else FORMAT_VERSION
+    if isinstance(version, int) and version > latest:
         raise StoreError(
-            f"{name} has format version {version}, and this gpu-adn reads up to {FORMAT_VERSION}. "
+            f"{name} has format version {version}, and this gpu-adn reads up to {latest}. "
             "Upgrade gpu-adn."
         )
 
@@ -133,7 +141,9 @@ def header_from(attributes: dict[str, Any], name: str) -> Header:
         if strange := sorted({*variables} - {*variables_of(job)}):
             raise StoreError(f"{name} holds {strange[0]}, of a later release. Upgrade gpu-adn.")
         return Header(
-            layout=StoreLayout(job, recorded["part_size"], tables, variables),
+            layout=StoreLayout(
+                job, recorded["part_size"], tables, variables, recorded.get("outbreaks_per_row", 1)
+            ),
             identity=attributes["identity"],
             runs=tuple(json.loads(attributes["provenance"])),
             stream_version=attributes["stream_version"],
@@ -203,7 +213,7 @@ def coordinates(layout: StoreLayout) -> dict[str, tuple[tuple[str, ...], np.ndar
     }
     for table in layout.tables:
         found |= {f"{table}/{name}": entry for name, entry in shared.items()}
-        found[f"{table}/field"] = ("field",), np.array(TABLES[table][0], object), {}
+        found[f"{table}/field"] = ("field",), np.array(layout.fields(table), object), {}
         found[f"{table}/bound"] = ("bound",), np.array(["start", "stop"], object), {}
     return found
 
@@ -216,6 +226,7 @@ def skeleton(header: Header) -> dict[str, bytes]:
     root = zarr.create_group(store, zarr_format=3, attributes=header.attributes())
     for name, table in layout.tables.items():
         about = {"description": TABLES[name][1], "realisations_per_row": table.together}
+        about |= {"outbreaks_per_row": layout.outbreaks_per_row} if layout.has_blocks(name) else {}
         root.create_group(name, attributes=about)
     axes = coordinates(layout)
     for path, (dims, values, attrs) in axes.items():
@@ -235,7 +246,8 @@ def skeleton(header: Header) -> dict[str, bytes]:
         chunk = (*(1 for _ in job.sweep.shape), layout.part_size, *array.shape)
         _array(root, path, dims, shape, array.dtype, attrs, chunks=chunk, fill_value=array.fill)
     for name, table in layout.tables.items():
-        rows, fields = -(-job.realisations // table.together), len(TABLES[name][0])
+        rows = -(-job.realisations // table.together) * layout.blocks(name)
+        fields = len(layout.fields(name))
         dims = (*job.sweep.dims, "row", "field", "entry")
         shape = (*job.sweep.shape, rows, fields, table.capacity)
         chunk = (*(1 for _ in job.sweep.shape), 1, fields, table.chunk)

@@ -15,7 +15,6 @@ from gpu_adn.store.chunks import Chunks, Damaged, replaced
 from gpu_adn.store.metadata import (
     COPY,
     FORMAT,
-    FORMAT_VERSION,
     SPREAD_FORMAT,
     Header,
     header_from,
@@ -174,6 +173,6 @@ def info(store: StoreLike) -> dict[str, Any]:
         "variables": [*header.layout.variables, "completed"],
         "files": files,
         "bytes": size,
-        "format_version": FORMAT_VERSION,
+        "format_version": header.format_version,
         "stream_version": header.stream_version,
     }

@@ -14,10 +14,10 @@ from gpu_adn.core.records import CAUSES, KINDS, NONE
 from gpu_adn.description.job import Job, Point
 from gpu_adn.errors import InputError, StoreError
 from gpu_adn.measures.network import simulated_network
-from gpu_adn.store.layout import TABLES, Part, StoreLayout
+from gpu_adn.store.layout import TABLES, Part, RowKey, StoreLayout
 from gpu_adn.store.parts import PartArrays
 from gpu_adn.store.reader import StoreLike, located, spread_result
-from gpu_adn.store.results import OWN_AXES
+from gpu_adn.store.results import own_axes
 from gpu_adn.store.spread_results import changes_in
 from gpu_adn.store.tables import StoredRow
 from gpu_adn.variables import OF_PROCESS, VARIABLES
@@ -34,6 +34,7 @@ class StoredRealisation:
     parts: PartArrays
     point: Point
     realisation: int
+    outbreak: int = 0  # whose changes `changes` gives
 
     @classmethod
     def find(
@@ -43,13 +44,15 @@ class StoredRealisation:
         job = header.layout.job
         if realisation is not None:
             swept = swept | {"realisation": Whole(0, 2**32)("realisation", realisation)}
+        outbreak = _chosen_outbreak(store, job, swept.get("outbreak")) if job.outbreaks else 0
+        swept = {name: v for name, v in swept.items() if name != "outbreak" or not job.outbreaks}
         if isinstance(store, xr.Dataset):
             store, swept = _selected(store, job, swept)
         realisation = swept.get("realisation", 0)
         swept = {name: value for name, value in swept.items() if name != "realisation"}
         try:
             number = Whole(0, job.realisations - 1)("realisation", realisation)
-            stored = cls(header.parts(place), job.point_at(swept), number)
+            stored = cls(header.parts(place), job.point_at(swept), number, outbreak)
         except InputError:
             if isinstance(store, xr.Dataset) and _names_one_run(store, job, swept):
                 raise _not_its_own(place.name) from None
@@ -69,15 +72,23 @@ class StoredRealisation:
     def read(self, path: str) -> np.ndarray:
         return self.parts.read(path, self._part)[0].copy()
 
-    def pieces(self, table: str) -> Iterator[np.ndarray]:
+    def pieces(self, table: str, block: int = 0) -> Iterator[np.ndarray]:
         """The entries a chunk at a time, each piece [entry][field]."""
         if table not in self.layout.tables:
             raise InputError(
                 f"The store holds no {table}. Run its job again, into a new store, with "
                 f"`keep` {table}{' and a process' * (table == 'changes')}."
             )
-        row = StoredRow(self.parts.chunks, self.layout, table, self.point, self.realisation)
-        yield from row.pieces(*self.read(f"{table}/span").tolist())
+        key = RowKey(table, block)
+        row = StoredRow(self.parts.chunks, self.layout, key, self.point, self.realisation)
+        yield from row.pieces(*self.read(f"{table}/span").reshape(-1, 2)[block].tolist())
+
+    def changes(self) -> np.ndarray:
+        if not self.layout.has_blocks("changes"):
+            return self.whole("changes")
+        pieces = self.pieces("changes", self.outbreak // self.layout.outbreaks_per_row)
+        own = (piece[piece[:, -1] == self.outbreak, :-1] for piece in pieces)
+        return np.concatenate([np.empty((0, len(TABLES["changes"][0])), np.uint32), *own])
 
     def whole(self, table: str) -> np.ndarray:
         return np.concatenate(
@@ -96,7 +107,7 @@ class StoredRealisation:
         usable = [
             name
             for name in names
-            if name in self.layout.variables and {*VARIABLES[name].dims} <= {*selection.coords}
+            if name in self.layout.variables and {*self.layout.dims(name)} <= {*selection.coords}
         ]
         of_process = [name for name in usable if name in OF_PROCESS]
         of_network = [name for name in usable if name not in OF_PROCESS]
@@ -104,12 +115,23 @@ class StoredRealisation:
         return all(self._agrees(selection[name]) for name in witnesses)
 
     def _agrees(self, theirs: xr.DataArray) -> bool:
-        dims = VARIABLES[str(theirs.name)].dims
+        dims = self.layout.dims(str(theirs.name))
         axes = {dim: self.layout.axes[dim] for dim in dims}
         ours = xr.DataArray(self.read(str(theirs.name)), axes, dims)
         theirs = theirs.expand_dims([dim for dim in dims if dim not in theirs.dims])
         ours, theirs = xr.align(ours, theirs.reset_coords(drop=True), join="right")
         return bool(((abs(ours - theirs) <= 1e-6 * abs(ours)) | theirs.isnull()).all())
+
+
+def _chosen_outbreak(store: StoreLike, job: Job, asked: Any) -> int:
+    """By default the first, or the first that a Dataset is narrowed to."""
+    number = None if asked is None else Whole(0, job.outbreak_count - 1)("outbreak", asked)
+    if not isinstance(store, xr.Dataset) or "outbreak" not in store.coords:
+        return number or 0
+    held = np.atleast_1d(store["outbreak"].values).tolist()
+    if not held or number not in (None, *held):
+        raise InputError(f"`outbreak` is {number}, and this Dataset has {shown(held)}. Choose one.")
+    return held[0] if number is None else number
 
 
 def _names_one_run(selection: xr.Dataset, job: Job, swept: dict[str, Any]) -> bool:
@@ -143,7 +165,7 @@ def _selected(
                 f"`{name}` is {shown(asked[name])}, and this Dataset has {shown(held)}. Choose one."
             )
         dataset = dataset.isel(dict.fromkeys(dataset[name].dims, places))
-    open_dims = [str(dim) for dim in dataset.dims if dim not in OWN_AXES]
+    open_dims = [str(dim) for dim in dataset.dims if dim not in own_axes(dataset)]
     for dim in (dim for dim in open_dims if dataset.sizes[dim] != 1):
         if dim not in job.sweep.dims or dim in asked:
             raise InputError(
@@ -193,7 +215,8 @@ def read_changes(store: StoreLike, realisation: int | None = None, **point: Any)
         store: What `simulate` or `spread` returned, or the path or URL at which it was saved.
         realisation: Its number. By default the first, or the one that the Dataset is narrowed to.
         **point: In a sweep, the value of each swept parameter. If `spread` was given several null
-            models, also `null`.
+            models, also `null`. In a run with `outbreaks`, also the number of the `outbreak`, which
+            is by default the first.
 
     Returns:
         `step`, `node`, `other` (the other end of the contact), the states `before` and `after`,
@@ -203,7 +226,7 @@ def read_changes(store: StoreLike, realisation: int | None = None, **point: Any)
     if (result := spread_result(store)) is not None:
         return changes_in(result, realisation, point)
     stored = StoredRealisation.find(store, realisation, point)
-    changes = stored.whole("changes")
+    changes = stored.changes()
     return changes_frame(changes, stored.point.process.all_states if stored.point.process else ())
 
 

@@ -6,7 +6,23 @@ import xarray as xr
 from gpu_adn.errors import InputError
 from gpu_adn.variables import AXES
 
-OWN_AXES = [name for name in AXES if name not in ("point", "realisation")]
+
+def own_axes(dataset: xr.Dataset) -> list[str]:
+    """The dimensions that lie within one realisation of one point.
+
+    In a run without `outbreaks`, a swept parameter may be called `outbreak`.
+    """
+    completed = dataset["completed"].dims if "completed" in dataset else ()
+    is_swept = "outbreaks" not in dataset.attrs and (
+        "format" in dataset.attrs or "outbreak" in completed
+    )
+    return [name for name in AXES if name not in ("point", "realisation", *["outbreak"] * is_swept)]
+
+
+def repeat_dims(dataset: xr.Dataset, array: xr.DataArray) -> list[str]:
+    """The dimensions along which a variable of tidy results has the runs of one point."""
+    has_outbreaks = "outbreak" in array.dims and "outbreak" in own_axes(dataset)
+    return ["realisation", *["outbreak"] * has_outbreaks]
 
 
 def tidy(dataset: xr.Dataset) -> xr.Dataset:
@@ -24,8 +40,10 @@ def tidy(dataset: xr.Dataset) -> xr.Dataset:
         dataset = dataset.expand_dims("realisation", axis=-1)
     if "completed" not in dataset:
         dataset = dataset.assign(completed=_with_values(dataset))
-    completed = dataset["completed"].compute()
-    if spread := [dim for dim in completed.dims if dim in OWN_AXES]:
+    completed, axes = dataset["completed"].compute(), own_axes(dataset)
+    if "outbreak" in completed.dims and "outbreak" in axes:  # as where() leaves it
+        completed = (completed.fillna(0).astype(float) > 0).any("outbreak")
+    if spread := [dim for dim in completed.dims if dim in axes]:
         raise InputError(
             f"In this Dataset, `completed` varies along {spread[0]!r}, as after where() or "
             "concat() along it. Filter by one value for each realisation, or narrow with sel()."
@@ -36,7 +54,7 @@ def tidy(dataset: xr.Dataset) -> xr.Dataset:
     dataset = dataset.assign(completed=completed.transpose(*points, "realisation"))
     unnamed = [dim for dim in points if dim not in dataset.coords]
     dataset = dataset.assign_coords({dim: np.arange(dataset.sizes[dim]) for dim in unnamed})
-    for name in {*OWN_AXES} & {*dataset.indexes} - {"state"}:
+    for name in {*axes} & {*dataset.indexes} - {"state"}:
         if not dataset.indexes[name].is_monotonic_increasing:
             dataset = dataset.sortby(name)
     dataset.encoding = encoding
@@ -58,13 +76,18 @@ def last_times(dataset: xr.Dataset) -> xr.DataArray:
     if "mean_degree" not in dataset:
         return last
     degrees, done = dataset["mean_degree"], dataset["completed"]
+    runs = repeat_dims(dataset, degrees)
     if (degrees.sel(time=last).notnull() | ~done).all():
         return last
-    known = (degrees.notnull() & done).any("realisation")
+    known = (degrees.notnull() & done).any(runs)
     return times.where(known).max("time").fillna(last).astype(int).reset_coords(drop=True)
 
 
 def _with_values(dataset: xr.Dataset) -> xr.DataArray:
     """What stands for `completed` in a choice of variables. What is not computed is NaN."""
-    dims = {dim: size for dim, size in dataset.sizes.items() if dim not in (*OWN_AXES, "change")}
+    dims = {
+        dim: size
+        for dim, size in dataset.sizes.items()
+        if dim not in (*own_axes(dataset), "change")
+    }
     return xr.DataArray(np.ones(tuple(dims.values()), bool), dims=tuple(dims))

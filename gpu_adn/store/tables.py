@@ -9,7 +9,7 @@ from gpu_adn.core.records import DELETED, NONE
 from gpu_adn.description.job import Point
 from gpu_adn.errors import StoreError
 from gpu_adn.store.chunks import Chunks, Damaged, chunk_key
-from gpu_adn.store.layout import TABLES, StoreLayout
+from gpu_adn.store.layout import RowKey, StoreLayout
 
 
 @dataclass(frozen=True)
@@ -28,11 +28,12 @@ class StoredRow:
     """The row of a table in which a realisation's entries lie."""
 
     def __init__(
-        self, chunks: Chunks, layout: StoreLayout, table: str, point: Point, realisation: int
+        self, chunks: Chunks, layout: StoreLayout, key: RowKey, point: Point, realisation: int
     ) -> None:
-        self.table, self.fields = layout.tables[table], len(TABLES[table][0])
-        self._chunks, self._path = chunks, f"{table}/table"
-        self._index = *point.index, realisation // self.table.together, 0
+        self.table, self.fields = layout.tables[key.table], len(layout.fields(key.table))
+        self._chunks, self._path = chunks, f"{key.table}/table"
+        row = realisation // self.table.together * layout.blocks(key.table) + key.block
+        self._index = *point.index, row, 0
 
     def pieces(self, start: int, stop: int) -> Iterator[np.ndarray]:
         """Each is [entry][field]."""

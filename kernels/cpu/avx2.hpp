@@ -153,6 +153,42 @@ struct Avx2 : Portable {
     }
   }
 
+  // A counter word sits in the low half of a 64-bit lane; the high half is never read.
+  ADN_AVX2 static void draw_each(const u64* seeds, const u64* indices, u64 realisation, u32 count,
+                                 Purpose purpose, u64* lows) {
+    constexpr u32 GROUPS = 2;
+    for (u32 i = 0; i < count; i += 4 * GROUPS) {
+      __m256i c0[GROUPS], c1[GROUPS], c2[GROUPS], c3[GROUPS], k0[GROUPS], k1[GROUPS];
+      for (u32 g = 0; g < GROUPS; ++g) {
+        c0[g] = load(indices + i + 4 * g), c1[g] = high(c0[g]);
+        c2[g] = all(u32(realisation)), c3[g] = all(purpose);
+        k0[g] = load(seeds + i + 4 * g), k1[g] = high(k0[g]);
+      }
+      for (u32 round = 0; round < PHILOX_ROUNDS; ++round) {
+        for (u32 g = 0; g < GROUPS; ++g) {
+          const __m256i p0 = _mm256_mul_epu32(c0[g], all(PHILOX_M0));
+          const __m256i p1 = _mm256_mul_epu32(c2[g], all(PHILOX_M1));
+          c0[g] = _mm256_xor_si256(_mm256_xor_si256(c1[g], k0[g]), high(p1));
+          c2[g] = _mm256_xor_si256(_mm256_xor_si256(c3[g], k1[g]), high(p0));
+          c1[g] = p1, c3[g] = p0;
+          k0[g] = _mm256_add_epi32(k0[g], all(PHILOX_W0));
+          k1[g] = _mm256_add_epi32(k1[g], all(PHILOX_W1));
+        }
+      }
+      for (u32 g = 0; g < GROUPS; ++g) {
+        store(lows + i + 4 * g, _mm256_blend_epi32(c0[g], high(c1[g]), 0xaa));
+      }
+    }
+  }
+
+  ADN_AVX2 static void scale(u32* words, const u32* factors) {
+    for (u32 half = 0; half < BLOCK_SLOTS; half += 8) {
+      const __m256i a = load(words + half), b = load(factors + half);
+      const __m256i even = _mm256_mul_epu32(a, b), odd = _mm256_mul_epu32(high(a), high(b));
+      store(words + half, _mm256_blend_epi32(high(even), odd, 0xaa));
+    }
+  }
+
  protected:
   // The high words of the products, with the middle two of each four swapped.
   ADN_AVX2 static __m256i high_products(__m256i words, u32 factor) {

@@ -9,9 +9,9 @@
 #include <stdexcept>
 
 #include "links.hpp"
+#include "plain_outbreaks.hpp"
 #include "reach.hpp"
 #include "registry.hpp"
-#include "spreading.hpp"
 #include "tables.hpp"
 
 namespace nb = nanobind;
@@ -56,16 +56,32 @@ void bind_executor(nb::module_& m) {
         return executor_of(view(words), path, activation, contact, strangers);
       },
       nb::keep_alive<0, 1>());
-  m.def("begin_process", [](Array<uint64_t> words) { begin_process(view(words)); }, Unlocked());
-  nb::class_<ChangeRecorder>(m, "ChangeRecorder")
-      .def("__init__", [](ChangeRecorder* self,
-                          Array<uint64_t> words) { new (self) ChangeRecorder(view(words)); })
-      .def("changes_in", [](ChangeRecorder& self, Array<const u32> records, u64 finished) {
-        return table_of([&] {
-          return self.changes_in(reinterpret_cast<const Record*>(records.data()),
-                                 records.nbytes() / sizeof(Record), finished);
-        });
-      });
+}
+
+void bind_outbreaks(nb::module_& m) {
+  m.attr("BOOKED_TOGETHER") = BOOKED_TOGETHER;
+  m.def(
+      "seed_outbreaks",
+      [](Array<uint64_t> words, u32 set, Array<const u8> states) {
+        seed_outbreaks(view(words), set, states.data());
+      },
+      Unlocked());
+  for (const auto& [name, copy] : {std::pair("load_outbreaks", &load_outbreaks),
+                                   std::pair("save_outbreaks", &save_outbreaks)}) {
+    m.def(
+        name,
+        [copy = copy](Array<uint64_t> words, u32 set, Array<u8> state, Array<u32> carrier_step,
+                      Array<u32> expiry, Array<u8> next) {
+          copy(view(words), set, {state.data(), carrier_step.data(), expiry.data(), next.data()});
+        },
+        Unlocked());
+  }
+  m.def("plain_changes", [](Array<u32> changes, Array<const u32> numbers) {
+    return table_of([&] {
+      return plain_changes(reinterpret_cast<StateChange*>(changes.data()),
+                           changes.nbytes() / sizeof(StateChange), numbers.data());
+    });
+  });
 }
 
 void bind_tables(nb::module_& m) {
@@ -73,6 +89,14 @@ void bind_tables(nb::module_& m) {
       "draw_activities",
       [](u64 seed, u64 realisation, double gamma, double epsilon, double eta, Array<double> out) {
         draw_activities({seed, realisation}, gamma, epsilon, eta, out.data(), out.size());
+      },
+      Unlocked());
+  m.def(
+      "draw_lows",
+      [](u64 seed, u64 realisation, u64 first, u32 purpose, Array<uint64_t> out) {
+        for (u64 k = 0; k < out.size(); ++k) {
+          out.data()[k] = draw({seed, realisation}, first + k, Purpose(purpose)).low;
+        }
       },
       Unlocked());
   m.def("build_alias", [](Array<const uint64_t> weights, u64 last_mass) {
@@ -140,6 +164,7 @@ void bind_links(nb::module_& m) {
 
 NB_MODULE(_native, m) {
   bind_executor(m);
+  bind_outbreaks(m);
   bind_tables(m);
   bind_links(m);
 }

@@ -21,10 +21,8 @@ class Narrowing : public Executor {
     if (!narrow_) return wide_->advance(budget, threads);
     const Narrowed narrowed(r_);
     for (u64 slice; (slice = least(budget, safe_events())); budget -= slice) {
-      const u64 first = r_.progress.event;
       narrow_->advance(slice, threads);
       if (r_.progress.status != RUNNING) return;
-      if (r_.log) r_.log += r_.progress.event - first;
     }
   }
 
@@ -32,14 +30,12 @@ class Narrowing : public Executor {
   // Narrows the blocks in place while it lives.
   struct Narrowed {
     Realisation& r;
-    Record* const log;
 
-    explicit Narrowed(Realisation& held) : r(held), log(r.log) {
+    explicit Narrowed(Realisation& held) : r(held) {
       for (u64 block = 0; block < r.network.blocks_used; ++block) convert<u32, u16>(block);
     }
     ~Narrowed() {
       for (u64 block = r.network.blocks_used; block--;) convert<u16, u32>(block);
-      r.log = log;
     }
 
     template <class From, class To>

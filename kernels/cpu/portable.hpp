@@ -156,7 +156,19 @@ struct Portable : Wide {
     for (u32 n = 0; n < found; ++n) visit(places[n], bits[n]);
   }
 
-  // Of the indices `first` + offsets[k].
+  // The low halves of draws that each have their own seed and index. Paths fill groups of eight.
+  static void draw_each(const u64* seeds, const u64* indices, u64 realisation, u32 count,
+                        Purpose purpose, u64* lows) {
+    for (u32 k = 0; k < count; ++k)
+      lows[k] = draw({seeds[k], realisation}, indices[k], purpose).low;
+  }
+
+  // Replaces each of BLOCK_SLOTS words by the high half of its product with another.
+  static void scale(u32* words, const u32* factors) {
+    for (u32 k = 0; k < BLOCK_SLOTS; ++k) words[k] = u32(u64(words[k]) * factors[k] >> 32);
+  }
+
+  // The draws of the indices `first` + offsets[k].
   static void draw_batch(const Stream& stream, u64 first, const u32* offsets, u32 count,
                          Purpose purpose, BatchBits& out) {
     for (u32 k = 0; k < count; ++k) {

@@ -1,5 +1,6 @@
 #include "registry.hpp"
 
+#include "followers/events.hpp"
 #include "narrowing.hpp"
 
 #ifdef ADN_X86_64
@@ -29,15 +30,21 @@ std::vector<std::string> vector_paths() {
 
 OwnedExecutor executor_of(Realisation& r, const std::string& path, const std::string& activation,
                           const std::string& contact, const std::string& strangers) {
-  const std::string rule = contact + strangers;
+  const std::string name = contact.empty() ? activation : contact + strangers;
+  const bool has_wide = all_makers().count(path + "-wide");
+  const Makers &own = all_makers().at(path),
+               &wide = has_wide ? all_makers().at(path + "-wide") : own;
   const auto make = [&](const Makers& makers) {
-    return makers.of_executors.at(activation)(r,
-                                              rule.empty() ? nullptr : makers.of_rules.at(rule)(r));
+    std::vector<OwnedFollower> followers;
+    followers.push_back(std::make_unique<EventKeeper>(r));
+    for (u32 set = 0; set < r.outbreaks.count; ++set) followers.push_back(wide.of_set(r, set));
+    OwnedActors actors =
+        wide.of_actors.count(activation) ? wide.of_actors.at(activation)(r) : nullptr;
+    const auto& sources = r.keeps_network ? makers.with_network : makers.without_network;
+    return makers.of_executor(r, sources.at(name)(r, std::move(actors)), std::move(followers));
   };
-  const Makers& own = all_makers().at(path);
-  if (!all_makers().count(path + "-wide")) return make(own);
-  const Makers& wide = all_makers().at(path + "-wide");
-  if (r.nodes > Narrowing::MOST || !own.of_rules.count(rule)) return make(wide);
+  const bool narrows = has_wide && r.keeps_network && own.with_network.count(name);
+  if (!narrows || r.nodes > Narrowing::MOST) return make(wide);
   return std::make_unique<Narrowing>(r, make(own), make(wide));
 }
 

@@ -1,15 +1,13 @@
 // The executor's code for every part, on every path that this processor can run.
 //
-// An activation's executor calls a contact rule once in many events, so each is compiled on its
-// own, and their copies add up where they would multiply.
+// Activations, contact rules and followers call each other once in many events, so they compile
+// separately: A + R + F instantiations, not A × R × F.
 #pragma once
 
 #include <map>
-#include <memory>
 #include <string>
-#include <vector>
 
-#include "../rules/realisation.hpp"
+#include "sources/batch.hpp"
 
 namespace adn {
 
@@ -21,18 +19,21 @@ struct Executor {
   virtual void advance(u64 budget, u32 threads) = 0;
 };
 
-// What is compiled for a contact rule of either kind.
-struct CompiledRule {
-  virtual ~CompiledRule() = default;
-};
-
 using OwnedExecutor = std::unique_ptr<Executor>;
-using OwnedRule = std::unique_ptr<CompiledRule>;
+using OwnedActors = std::unique_ptr<Actors>;
+using OwnedSource = std::unique_ptr<Source>;
+using OwnedFollower = std::unique_ptr<Follower>;
 
-// By the names of the parts' structs. A rule's is followed by that of its way to draw strangers.
+// The maps go by the names of the parts' structs.
 struct Makers {
-  std::map<std::string, OwnedExecutor (*)(Realisation&, OwnedRule)> of_executors;
-  std::map<std::string, OwnedRule (*)(Realisation&)> of_rules;
+  using OfSource = OwnedSource (*)(Realisation&, OwnedActors);
+
+  std::map<std::string, OwnedActors (*)(Realisation&)> of_actors;
+  // A contact rule's name is followed by that of its way to draw strangers. A source that has no
+  // contact rule goes by its activation.
+  std::map<std::string, OfSource> with_network, without_network;
+  OwnedFollower (*of_set)(Realisation&, u32 number);
+  OwnedExecutor (*of_executor)(Realisation&, OwnedSource, std::vector<OwnedFollower>);
 };
 
 // The files of paths/ fill these in as the program starts.

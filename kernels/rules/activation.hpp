@@ -1,15 +1,17 @@
 // What an activation is: who acts in a stretch of steps, and in what order.
 #pragma once
 
+#include "interface.hpp"
 #include "realisation.hpp"
 
-// Makes an activation known to the CPU executor, which defines this again.
-#define ADN_ACTIVATION(Type)
+// Checks an activation's interface. The CPU executor defines this again, to register it as well.
+#define ADN_ACTIVATION(Type) static_assert(ActivationInterface<Type>::IS_MET);
 
 namespace adn {
 
 enum Manner : u32 {
   ONE_BY_ONE,  // it names an actor for each event, and the contact rule says what that does
+  IN_PHASES,   // every node acts in each phase of the contact rule: see phases.hpp
   AS_RECORDS,  // it has each event whole, as a Record
 };
 
@@ -30,64 +32,64 @@ struct Actor {
   ADN_RULE Actor again() const { return {word % IS_DELETED}; }
 };
 
-// The base of every activation. One that OPENS has a function to prepare each stretch:
-//
-//   open(team, r, steps)  returns a Status, and is called again once the host has seen to that
-//
-// The team is the threads that run the realisation, which all make the call. It has:
-//
-//   share(count, visit)             calls visit(k) for each k under the count, on any thread
-//   repeat(count, is_due, advance)  calls advance(k) for each k that is due, until it returns false
-//   sync(), leads()                 waits for all; and is true for one
-//   sort(keys, spare, count)        on all threads, and then waits for all
-struct Activation {
-  static constexpr bool OPENS = false;
-  static constexpr bool HAS_SILENCES = false;
-
-  ADN_RULE u32 longest_stretch() const { return STRETCH; }
-};
-
-// How many of these rising values are `value` or less.
-template <class T>
-ADN_RULE u32 rank_of(const T* values, u32 count, T value) {
-  u32 low = 0;
-  for (u32 high = count; low < high;) {
-    const u32 middle = (low + high) / 2;
-    const bool passed = values[middle] <= value;
-    low = passed ? middle + 1 : low;
-    high = passed ? high : middle;
-  }
-  return low;
-}
-
 struct Step {
   u64 picks;
   u32 note;  // for the activation's own use
 };
 
-// A pick is `contacts` consecutive events of one node, and a deletion belongs to the first of them.
-// Who acts never depends on the network. An activation of this manner has:
+// The base of the activations that name one actor after another. A pick is `contacts` consecutive
+// events of one node, and a deletion belongs to the first of them. Who acts never depends on the
+// network.
 //
-//   step(r, k, bits)            the Step k of the stretch, from its COUNT draw
-//   actor(r, first, note, bits) of the pick whose first event is `first`, from that event's DRAW
-struct Picking : Activation {
+// One that OPENS prepares each stretch with a team: the threads that run the realisation, which all
+// make the call. A team has:
+//
+//   share(count, visit)             calls visit(k) for each k under the count, on any thread
+//   repeat(count, is_due, advance)  calls advance(k) for each k that is due, until it returns false
+//   sync(), leads()                 waits for all; and is true for one
+//   sort(keys, spare, count)        on all threads, and then waits for all
+struct Picking {
   static constexpr Manner MANNER = ONE_BY_ONE;
   static constexpr Purpose DRAW = PICK;
   static constexpr bool TAKES_NOTES = false;
+  static constexpr bool OPENS = false;
   u64 contacts;
+
+  ADN_RULE u32 longest_stretch() const { return STRETCH; }
+
+  template <class Team>
+  ADN_RULE Status open(Team&, const Realisation&, u32) {
+    return RUNNING;
+  }
 
   ADN_RULE u64 first_of_pick(u64 event) const {
     return contacts == 1 ? event : event - event % contacts;
   }
 };
 
-// An activation of this manner has:
-//
-//   events_until(r, steps)  the number of events up to the end of the stretch
-//   records(r, event)       that one's Record, which those of the rest of the stretch follow
-//   silent_until(r)         with HAS_SILENCES, the last step before the next event
-struct Recording : Activation {
-  static constexpr Manner MANNER = AS_RECORDS;
+template <class A, Manner = A::MANNER>
+struct ActivationInterface {
+  static constexpr bool IS_MET = true;
+};
+
+template <class A>
+struct ActivationInterface<A, ONE_BY_ONE> {
+  // A Step of the stretch, from its number there and its COUNT draw.
+  ADN_REQUIRE(Step, any<const A>().step(any<const Realisation>(), u32(), Bits()));
+  // The actor of a pick, from its first event, its step's note and that event's DRAW.
+  ADN_REQUIRE(Actor, any<const A>().actor(any<const Realisation>(), u64(), u32(), Bits()));
+  static constexpr bool IS_MET = true;
+};
+
+template <class A>
+struct ActivationInterface<A, AS_RECORDS> {
+  // The number of events up to the end of a stretch of so many steps.
+  ADN_REQUIRE(u64, any<const A>().events_until(any<const Realisation>(), u32()));
+  // An event's record, which those of the rest of the stretch follow.
+  ADN_REQUIRE(const Record*, any<const A>().records(u64()));
+  // The last step before the next event.
+  ADN_REQUIRE(u64, any<const A>().silent_until(any<const Realisation>()));
+  static constexpr bool IS_MET = true;
 };
 
 }  // namespace adn

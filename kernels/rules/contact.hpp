@@ -4,8 +4,8 @@
 #include "activation.hpp"
 #include "weights.hpp"
 
-// Makes a contact rule known to the CPU executor, which defines this again.
-#define ADN_CONTACT_RULE(Type)
+// Checks a contact rule's interface. The CPU executor defines this again, to register it as well.
+#define ADN_CONTACT_RULE(Type) static_assert(ContactInterface<Type>::IS_MET);
 
 namespace adn {
 
@@ -68,7 +68,8 @@ ADN_RULE Dice dice_of(const Stream& stream, u64 event, u64 own, const Bits& clos
 // `strangers` draws a node: see strangers/uniform.hpp. These are the answers of a rule that has no
 // use for the first four.
 struct ContactRule {
-  static constexpr bool IN_PHASES = false;  // see phases.hpp for the other kind
+  static constexpr Manner MANNER = ONE_BY_ONE;  // see phases.hpp for the other kind
+  static constexpr bool READS_NETWORK = true;   // if not, it also has `partner`: see below
   static constexpr bool WALKS = false;
   static constexpr bool MOSTLY_RETURNS = false;  // a hint: if not, the CPU expects long rows
 
@@ -91,6 +92,25 @@ struct ContactRule {
   ADN_RULE void assume_usual() {}
 };
 
+// These stand for an executor's own types, in the checks of interfaces.
+struct AnyNetwork;
+struct AnyRow;
+struct AnyStrangers;
+
+template <class Rule, Manner = Rule::MANNER>
+struct ContactInterface {
+  using Asked = const Rule;
+  ADN_REQUIRE(bool, any<Asked>().returns(u32(), u32(), u32()));
+  ADN_REQUIRE(Choice, any<Asked>().neighbour(any<const AnyRow>(), u32()));
+  ADN_REQUIRE(u32, any<Asked>().walk(any<const AnyNetwork>(), any<const Dice>(), any<Change>()));
+  ADN_REQUIRE(void,
+              any<Asked>().close(any<const AnyRow>(), u32(), any<const Dice>(), any<Change>()));
+  ADN_REQUIRE(u32,
+              any<Asked>().explore(any<const AnyNetwork>(), any<const AnyStrangers>(),
+                                   any<const AnyRow>(), u32(), any<const Dice>(), any<Change>()));
+  static constexpr bool IS_MET = true;
+};
+
 // A contact between two nodes that may or may not be linked. Asks the shorter row.
 template <class Network>
 ADN_RULE void contact(const Network& network, Change& change, u32 target) {
@@ -102,13 +122,23 @@ ADN_RULE void contact(const Network& network, Change& change, u32 target) {
   change.kind = change.slot < row.degree ? REINFORCED : CREATED;
 }
 
-// Of an actor that is deleted or idle. If it is active, it has just lost its links.
+// The change of an actor that is deleted or idle. If it is active, it has just lost its links.
 template <class Strangers>
 ADN_RULE Change plan_without_links(const Strangers& strangers, Actor actor, const Dice& dice) {
   const u32 i = actor.node();
   Change change{actor.deleted() ? DELETED : 0u, i, NONE, i};
   if (actor.active()) change.create(strangers.anyone_but(i, dice));
   return change;
+}
+
+// What an event does where no network is kept, under a rule that reads none. The step is left out.
+template <class Rule, class Strangers>
+ADN_RULE Record record_without_network(const Rule& rule, const Strangers& strangers, Actor actor,
+                                       const Dice& dice) {
+  const u32 i = actor.node();
+  const u32 j = actor.only_acts() ? rule.partner(strangers, i, dice)
+                                  : plan_without_links(strangers, actor, dice).target;
+  return {0, i, j, (actor.deleted() ? DELETED : 0u) | (j == NONE ? 0u : MET)};
 }
 
 // What an event changes. Each stage is written once, with no early way out, so that the events of a

@@ -35,11 +35,25 @@ struct End {
 // Its network also has `far_slot(end, j)`, the slot of a link in j's row, and the hint
 // `fetch_home(j)`.
 struct PhasedRule {
-  static constexpr bool IN_PHASES = true;
+  static constexpr Manner MANNER = IN_PHASES;
 
   // As in a ContactRule.
   ADN_RULE bool is_usual() const { return false; }
   ADN_RULE void assume_usual() {}
+};
+
+struct AnyMoves;
+
+template <class Rule>
+struct ContactInterface<Rule, IN_PHASES> {
+  ADN_REQUIRE(u32, Rule::words(Rule::PHASES - 1));
+  ADN_REQUIRE(u32, Rule::hops(Rule::PHASES - 1));
+  ADN_REQUIRE(bool, any<const Rule>().has(u32()));
+  ADN_REQUIRE(void, any<const Rule>().template choose<0>(any<const AnyNetwork>(), u32(),
+                                                         any<const PhaseDice>(),
+                                                         any<const typename Rule::Walk>(),
+                                                         any<AnyMoves>()));
+  static constexpr bool IS_MET = true;
 };
 
 template <u32 NUMBER>
@@ -67,8 +81,8 @@ struct alignas(16) Edit {
 constexpr u32 MOVE_BYTES = 32;
 
 // What an executor keeps of a step in phases. It can stop for room before or while it commits one.
-struct Phasing : Recording {
-  Record* list;  // of the step; written only if they are logged, or a process runs
+struct Phasing {
+  Record* list;  // of the step; written only if a follower reads them
   void* moves;   // of the phase, in the executor's own form
   u64 room;      // for either
   u32* counts;   // these two for each node, for the block executor

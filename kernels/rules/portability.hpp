@@ -17,11 +17,14 @@
 #define ADN_OWN_FUNCTION __declspec(noinline)
 #define ADN_TARGET(features)
 #define ADN_RARELY(condition) (condition)
+#define ADN_VECTOR_LOOP
 #else
 #ifdef __clang__  // whose `flatten` goes one call deep
 #define ADN_RULE __attribute__((always_inline)) inline
+#define ADN_VECTOR_LOOP
 #else
 #define ADN_RULE inline
+#define ADN_VECTOR_LOOP _Pragma("GCC unroll 1")  // or a short loop is unrolled, and stays scalar
 #endif
 #define ADN_OWN_FUNCTION __attribute__((noinline, flatten))
 #define ADN_TARGET(features) __attribute__((target(features)))
@@ -101,6 +104,19 @@ ADN_RULE u32 leading_zeros(u32 word) {
 #endif
 }
 
+ADN_RULE u32 trailing_zeros(u64 word) {
+  ADN_EXPECT(word != 0);
+#if defined(__CUDACC__)
+  const u32 half = u32(word) ? u32(word) : u32(word >> 32);
+  return (u32(word) ? 31 : 63) - __clz(half & (0 - half));
+#elif defined(_WIN32)
+  unsigned long lowest;
+  return _BitScanForward64(&lowest, word), u32(lowest);
+#else
+  return __builtin_ctzll(word);
+#endif
+}
+
 ADN_RULE u64 least(u64 a, u64 b) { return a < b ? a : b; }
 
 // By a mask, as compilers turn a conditional into a branch that cannot be predicted.
@@ -118,16 +134,6 @@ ADN_RULE T add_to(T& counter, T amount) {
 }
 
 #ifndef __CUDACC__
-
-ADN_RULE u32 trailing_zeros(u64 word) {
-  ADN_EXPECT(word != 0);
-#ifdef _WIN32
-  unsigned long lowest;
-  return _BitScanForward64(&lowest, word), u32(lowest);
-#else
-  return __builtin_ctzll(word);
-#endif
-}
 
 // One instruction, where the function that it lands in may use it.
 ADN_RULE u32 count_ones(u64 word) {

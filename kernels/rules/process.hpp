@@ -1,43 +1,133 @@
-// The one rule of every contact process.
+// The table of a process, and the draws that decide its transitions.
 //
-// A node draws how long it will stay when it enters a state, and catches up with its spontaneous
-// transitions only when an event touches it or a stretch ends. Each change is booked under the step
-// at which it was due, so totals are exact at every step whatever the order of catching up.
-//
-// Under the snapshot update, a change by contact is booked at once, and is then due like any other.
+// One table serves a set of up to 64 outbreaks, which have the same states and transitions. They
+// may differ in their probabilities, their waits and their random streams.
 #pragma once
 
-#include "activation.hpp"
+#include "random.hpp"
 
 namespace adn {
 
+// Some outbreaks of a set, with a bit for each.
+using Mask = u64;
+constexpr u32 MOST_IN_SET = 64;
+
 constexpr u64 CERTAIN = 1ull << 63;
+constexpr u32 WAIT_BITS = 31;
+constexpr u32 DWELL_BITS = 24;  // after the point, in a number of steps
 
-ADN_RULE u32 carrier_column(const Process& p) { return u32(p.states); }
-ADN_RULE u32 visited_column(const Process& p) { return u32(p.states) + 1; }
-ADN_RULE u32 columns(const Process& p) { return u32(p.states) + 2; }
-ADN_RULE bool is_carrier(const Process& p, u32 state) { return p.carriers >> state & 1; }
+// One way out of a state, or out of a pair of states that meet.
+struct alignas(16) Transition {
+  u32 first_bound;  // its place in `Process::bounds`
+  u32 bounds;       // how many different probabilities the outbreaks give it
+  u32 caller;       // the new state of the caller, or of a node that changes by itself
+  u32 callee;
+};
 
-// When a node that enters a state in `step` leaves it: after a geometric wait of 1 step or more,
-// found one binary digit at a time.
-ADN_RULE u32 expiry_of(const Process& p, const Stream& stream, u32 node, u32 state, u32 step) {
-  const u32* own = p.offsets + p.states * p.states + state;
-  if (own[0] == own[1]) return NONE;
-  const u64 bits = draw(stream, u64(step) << 32 | node, WAIT).low;
-  u64 stays = ~0ull;
-  u32 wait = 0;
-  ADN_KEEP_LOOP
-  for (u32 digit = p.wait_bits[state]; digit--;) {
-    const u64 longer = high_product(stays, p.survival[state * WAIT_BITS + digit]);
-    const u64 survives = 0ull - u64(bits < longer);
-    stays ^= (stays ^ longer) & survives;
-    wait = 2 * wait - u32(survives);
+// The states of a caller and a callee whose contact can change either.
+struct alignas(16) Pair {
+  u32 caller;
+  u32 callee;
+  u32 last_step;  // after which a schedule has stopped their transitions for good, or NONE
+};
+
+// A piece of a law of waiting times, within which they are uniform.
+struct Bin {
+  u64 start;
+  u64 width;
+};
+
+// A spontaneous transition whose wait has a law of its own.
+struct Timed {
+  u32 first;  // bin
+  u32 bins;
+  u32 target;
+};
+
+// What sets one outbreak of a set apart.
+struct Outbreak {
+  u64 seed;
+  Mask same_draws;   // the outbreaks with this seed
+  Mask same_timers;  // those of them that also have the same waits
+  u64 waits;         // which copy of the tables of waits it uses
+};
+
+struct Process {
+  u64 states;
+  u64 start;
+  u64 snapshot;  // whether a change by contact takes effect only at the end of its step
+  // These three have a bit for each state.
+  u64 carriers;
+  u64 waiting;   // the states that a node leaves by itself
+  u64 restless;  // those, and the states that a deletion would change
+  const u8* reinserted;
+
+  const Pair* pairs;
+  u64 pair_count;
+  // Entry caller * states + callee starts the transitions of a pair; states^2 + s those of s.
+  const u32* offsets;
+  const Transition* transitions;
+  // A schedule has another copy of the transitions for the time after each of its steps.
+  const u32* switch_steps;
+  u64 switches;
+  u64 copy_length;
+  // A transition's cumulative probabilities, times 2^63, rise and end with one that no draw
+  // reaches.
+  const u64* bounds;
+  const Mask* reaching;  // for each bound, the outbreaks whose own is that high or higher
+  u64 highest_bound;     // of any transition by contact
+  u64 has_chances;       // whether any of those is less than certain
+
+  const u64* survival;       // [waits][state][k]: the chance to stay for 2^k steps, times 2^64
+  const u8* wait_bits;       // [waits][state]: how many of those are not 0
+  const u32* timed_offsets;  // [waits][state], or null if no wait has a law of its own
+  const Timed* timed;
+  const Bin* bins;
+  const u32* bin_bounds;  // the chance of the bins before each, times 2^32
+
+  ADN_RULE bool has_timers() const { return waiting | snapshot; }
+  ADN_RULE bool is_carrier(u32 state) const { return carriers >> state & 1; }
+  ADN_RULE const u32* ways_out(u32 caller, u32 callee) const {
+    return offsets + caller * u32(states) + callee;
   }
-  return step + 1 + wait;
-}
+  ADN_RULE const u32* ways_out(u32 state) const { return ways_out(u32(states), state); }
 
-// In `next`: a state, plus BOOKED if a contact has brought it about; or UNDECIDED.
-constexpr u32 BOOKED = 64, UNDECIDED = 128;
+  // The copy of the transitions that holds in a step.
+  ADN_RULE const Transition* transitions_in(u32 step) const {
+    if (!switches) return transitions;
+    return transitions + rank_of(switch_steps, u32(switches), step - 1) * copy_length;
+  }
+
+  // The outbreaks for which 63 random bits fall on this transition, or on an earlier way out.
+  ADN_RULE Mask reached_by(const Transition& way, u64 bits) const {
+    return reaching[way.first_bound + rank_of(bounds + way.first_bound, way.bounds, bits)];
+  }
+};
+
+// In `Timer::next`, beside the states: a state plus BOOKED is one that a contact has brought about
+// under the snapshot update, and UNDECIDED is drawn when the timer expires.
+constexpr u32 BOOKED = 64;
+constexpr u32 UNDECIDED = 128;
+
+// The change that a node has ahead of it in some outbreaks.
+struct alignas(16) Timer {
+  Mask who;
+  u32 expiry;  // the step at whose end the node leaves its state
+  u16 state;
+  u16 next;
+};
+
+// A node that has entered a waiting state, in some outbreaks that share their timers.
+struct Entry {
+  Mask who;
+  u64 seed;
+  u32 row;  // of the tables of waits
+  u32 node;
+  u32 state;
+  u32 step;
+
+  ADN_RULE u64 index() const { return u64(step) << 32 | node; }  // of its draws
+};
 
 // A wait * 2^32, plus random bits that break ties. It is rounded at random, to keep its mean.
 ADN_RULE u64 timed_wait(const Process& p, const Timed& law, const Bits& bits) {
@@ -48,168 +138,38 @@ ADN_RULE u64 timed_wait(const Process& p, const Timed& law, const Bits& bits) {
   return (steps + !steps) << 32 | bits.high >> 32;
 }
 
-// For a node that enters a state in `step`. Each way out with a law of its own draws a wait, the
-// others draw one together, and the shortest counts.
-ADN_RULE void set_clock(const Process& p, const Stream& stream, u32 node, u32 state, u32 step) {
-  const u32 expiry = p.expiry[node] = expiry_of(p, stream, node, state, step);
-  if (!p.next) return;
-  p.next[node] = UNDECIDED;
-  if (!p.timed_offsets) return;
-  u64 shortest = u64(expiry - step) << 32 | 1u << 31;
+// The wait that the ways out with no law of their own draw together. It is geometric, of 1 step or
+// more, and is found from its highest binary digit down.
+ADN_RULE u32 geometric_wait(const Process& p, const Entry& entry, u64 realisation) {
+  const u64 bits = draw({entry.seed, realisation}, entry.index(), WAIT).low;
+  const u64* survival = p.survival + entry.row * WAIT_BITS;
+  u64 stays = ~0ull;
+  u32 wait = 0;
   ADN_KEEP_LOOP
-  for (u32 first = p.timed_offsets[state], k = first; k < p.timed_offsets[state + 1]; ++k) {
-    const Bits bits = draw(stream, u64(step) << 32 | node, Purpose(DWELL + 256 * (k - first)));
+  for (u32 digit = p.wait_bits[entry.row]; digit--;) {
+    const u64 longer = high_product(stays, survival[digit]), survives = 0ull - u64(bits < longer);
+    stays ^= (stays ^ longer) & survives;
+    wait = 2 * wait - u32(survives);
+  }
+  return 1 + wait;
+}
+
+// The timer of an entry, given its geometric wait. Each way out with a law of its own draws another
+// wait, and the shortest counts.
+ADN_RULE Timer timer_of(const Process& p, const Entry& entry, u64 realisation, u32 geometric) {
+  const u32 *ways = p.ways_out(entry.state), step = entry.step, row = entry.row;
+  Timer timer{entry.who, ways[0] != ways[1] ? step + geometric : NONE, u16(entry.state), UNDECIDED};
+  if (!p.timed_offsets) return timer;
+  u64 shortest = u64(timer.expiry - step) << 32 | 1u << 31;
+  ADN_KEEP_LOOP
+  for (u32 first = p.timed_offsets[row], k = first; k < p.timed_offsets[row + 1]; ++k) {
+    const Bits bits =
+        draw({entry.seed, realisation}, entry.index(), Purpose(DWELL + 256 * (k - first)));
     if (const u64 wait = timed_wait(p, p.timed[k], bits); wait < shortest) {
-      shortest = wait, p.expiry[node] = step + u32(wait >> 32),
-      p.next[node] = u8(p.timed[k].target);
+      shortest = wait, timer.expiry = step + u32(wait >> 32), timer.next = u16(p.timed[k].target);
     }
   }
-}
-
-enum Cause : u32 { BY_CONTACT, BY_DELETION, BY_ITSELF };
-
-struct NoWitness {
-  ADN_RULE void operator()(u32, u32, u32, u32, u32, Cause) const {}
-};
-
-// The process during the stretch that follows step `base`. The witness is told of each change:
-// (step, node, the other end or NONE, state before, state after, cause).
-template <class Witness = NoWitness>
-struct Spreading {
-  const Process& p;
-  const Stream& stream;
-  u32 base;
-  Witness witness;
-
-  ADN_RULE void book(u32 column, u32 step, i32 amount) const {
-    add_to(p.changes[column * STRETCH + (step - base - 1)], amount);
-  }
-
-  ADN_RULE void note(u32 node, u32 before, u32 state, u32 step, u32 other, Cause cause) const {
-    if (state == before) return;
-    witness(step, node, other, before, state, cause);
-    book(before, step, -1);
-    book(state, step, 1);
-    book(carrier_column(p), step, i32(is_carrier(p, state)) - i32(is_carrier(p, before)));
-    if (is_carrier(p, state) & (p.carrier_step[node] == NONE)) {
-      p.carrier_step[node] = step;
-      book(visited_column(p), step, 1);
-    }
-  }
-
-  ADN_RULE void enter(u32 node, u32 state, u32 step) const {
-    p.state[node] = u8(state);
-    if (p.spontaneous) set_clock(p, stream, node, state, step);
-  }
-
-  // In this step, under the snapshot update.
-  ADN_RULE bool has_changed(u32 node) const { return p.snapshot && p.next[node] & BOOKED; }
-
-  ADN_RULE void change(u32 node, u32 state, u32 step, u32 other) const {
-    note(node, p.state[node], state, step, other, BY_CONTACT);
-    if (!p.snapshot) return enter(node, state, step);
-    p.next[node] = u8(BOOKED | state), p.expiry[node] = step;
-  }
-
-  // Makes the changes that were due by the end of `step`.
-  ADN_RULE void catch_up(u32 node, u32 step) const {
-    while (p.expiry[node] <= step) {
-      const u32 due = p.expiry[node];
-      u32 next = p.next ? p.next[node] : UNDECIDED;
-      if (next == UNDECIDED) {
-        const Transition* exit = p.transitions + p.offsets[p.states * p.states + p.state[node]];
-        if (exit->bound != CERTAIN) {
-          const u64 bits = draw(stream, u64(due) << 32 | node, WAIT).high >> 1;
-          while (bits >= exit->bound) ++exit;
-        }
-        next = exit->source;
-      }
-      if (next < BOOKED) note(node, p.state[node], next, due, NONE, BY_ITSELF);
-      enter(node, next % BOOKED, due);
-    }
-  }
-
-  ADN_RULE void meet(u32 source, u32 target, u32 step, u64 event) const {
-    ADN_EXPECT(source != target && p.state[source] < p.states && p.state[target] < p.states);
-    const u32* pair = p.offsets + p.state[source] * p.states + p.state[target];
-    if (pair[0] == pair[1]) return;
-    const Transition* copy = p.transitions;
-    if (p.switches) copy += rank_of(p.switch_steps, u32(p.switches), step - 1) * p.copy_length;
-    const Transition *made = copy + pair[0], *end = copy + pair[1];
-    if (made->bound != CERTAIN) {
-      const u64 bits = draw(stream, event, CONTACT).low >> 1;
-      while (made != end && bits >= made->bound) ++made;
-      if (made == end) return;
-    }
-    const bool of_source = made->source != p.state[source],
-               of_target = made->target != p.state[target];
-    if ((of_source && has_changed(source)) || (of_target && has_changed(target))) return;
-    if (of_source) change(source, made->source, step, target);
-    if (of_target) change(target, made->target, step, source);
-  }
-
-  // A deletion acts at once under either update, also on a change that is still to take effect.
-  ADN_RULE void reinsert(u32 node, u32 step) const {
-    const bool changed = has_changed(node);
-    const u32 before = changed ? p.next[node] % BOOKED : p.state[node],
-              state = p.reinserted[before];
-    note(node, before, state, step, NONE, BY_DELETION);
-    if (!changed) return enter(node, state, step);
-    p.next[node] = u8(BOOKED | state), p.state[node] = p.reinserted[p.state[node]];
-  }
-
-  // False only if `apply` would do nothing. The record's step may be later than the true one.
-  ADN_RULE bool may_act(const Record& record) const {
-    const u32 source = record.source, target = record.target;
-    if (record.kind != CREATED && record.kind != REINFORCED) return true;
-    const u32* pair = p.offsets + p.state[source] * p.states + p.state[target];
-    if (pair[0] != pair[1]) return true;
-    return p.spontaneous && least(p.expiry[source], p.expiry[target]) < record.step;
-  }
-
-  // Reads and writes only the two nodes of the record.
-  ADN_RULE void apply(const Record& record, u64 event) const {
-    const u32 source = record.source, step = record.step;
-    ADN_EXPECT(base < step && step - base <= STRETCH);
-    if (record.kind & DELETED) {
-      if (p.spontaneous) catch_up(source, step - 1);
-      reinsert(source, step);
-    }
-    if (!(record.kind & (CREATED | REINFORCED))) return;
-    if (p.spontaneous) {
-      catch_up(source, step - 1);
-      catch_up(record.target, step - 1);
-    }
-    meet(source, record.target, step, event);
-  }
-};
-
-ADN_RULE void note_carriers(Course& course, u64 nodes, u32 carriers, u32 step) {
-  if (course.half_step == NONE && 2 * u64(carriers) >= nodes) course.half_step = step;
-  if (carriers > course.peak) {
-    course.peak = carriers;
-    course.peak_step = step;
-  }
-}
-
-// Adds up one column's bookings, once every node has caught up with the end of the stretch. The
-// caller clears them. Returns the next sample, which is the same for every column.
-ADN_RULE u64 settle_column(Process& p, u64 nodes, u32 column, const i32* changes, u32 base,
-                           u32 steps) {
-  const bool of_carriers = column == carrier_column(p);
-  Course course = of_carriers ? p.course : Course{};
-  u32 total = p.totals[column];
-  u64 sample = p.sample;
-  for (u32 step = base + 1, due = p.sample_steps[sample]; step <= base + steps; ++step) {
-    total += u32(*changes++);
-    if (of_carriers) note_carriers(course, nodes, total, step);
-    if (step != due) continue;
-    p.samples[sample * columns(p) + column] = total;
-    due = p.sample_steps[++sample];
-  }
-  p.totals[column] = total;
-  if (of_carriers) p.course = course;
-  return sample;
+  return timer;
 }
 
 }  // namespace adn

@@ -26,6 +26,7 @@ enum Purpose : u32 {
   PHASE = 16,      // and the next seven; index: step * 2^32 + word / 4
   DWELL = 24,      // index: step * 2^32 + node; 256 is added for each earlier law of the state
   IMMUNE = 25,     // index: node
+  OUTBREAK = 26,   // index: its number, from 1. The low half is the seed of its own draws.
 };
 
 struct Stream {
@@ -60,6 +61,19 @@ ADN_RULE Bits draw(const Stream& stream, u64 index, Purpose purpose) {
 // Uniform on [0, count), from 64 or from 32 random bits.
 ADN_RULE u64 below(u64 bits, u64 count) { return high_product(bits, count); }
 ADN_RULE u64 below(u32 bits, u64 count) { return high_product(bits, count); }
+
+// How many of these rising values are `value` or less.
+template <class T>
+ADN_RULE u32 rank_of(const T* values, u32 count, T value) {
+  u32 low = 0;
+  for (u32 high = count; low < high;) {
+    const u32 middle = (low + high) / 2;
+    const bool passed = values[middle] <= value;
+    low = passed ? middle + 1 : low;
+    high = passed ? high : middle;
+  }
+  return low;
+}
 
 // Walker's alias method: a column is its own outcome with probability keep / 2^32.
 struct AliasColumn {

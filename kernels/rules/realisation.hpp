@@ -4,7 +4,8 @@
 // they are declared once. A member that Python sets is a u64 or a pointer.
 #pragma once
 
-#include "random.hpp"
+#include "outbreak_set.hpp"
+#include "record.hpp"
 
 namespace adn {
 
@@ -39,81 +40,57 @@ struct Packing {
   u64 count_bits;
 };
 
-enum Kind : u32 { CREATED = 1, REINFORCED = 2, DELETED = 4, UNLINKED = 8 };
+// The sets of outbreaks that follow a source.
+struct Outbreaks {
+  OutbreakSet* sets;
+  u64 count;
+  // No contact acts in any whose coin under this seed is this high. It is CERTAIN if their seeds
+  // differ.
+  u64 seed;
+  u64 highest_bound;
+  // `review_outbreaks` derives the rest from the sets.
+  u64 running;
+  u64 unfinished;
+  u64 need_seeds;  // whether one starts now, and has no initial nodes yet
+  u64 next_start;  // of any, or else the last step
+  u64 rest_until;  // the last step up to which none has anything to do, if no event acts
+};
 
-// What one event did. With DELETED, the source was deleted before any contact. With
-// UNLINKED, the link between the two was removed.
-struct Record {
+// The records since the host last took them. It gives no slice more events than the list holds.
+struct KeptEvents {
+  Record* list;  // null if they are not kept
+  u64 count;
+};
+
+enum Cause : u32 { BY_CONTACT, BY_DELETION, BY_ITSELF };
+
+// A change of one node's state, in some outbreaks of a set.
+struct alignas(16) StateChange {
+  Mask who;
+  u64 order;  // within its step, from one of the three functions below
   u32 step;
-  u32 source;
-  u32 target;
-  u32 kind;
+  u32 node;
+  u32 other;  // end of the contact, or NONE
+  u8 before;
+  u8 after;
+  u16 set;
+
+  ADN_RULE Cause cause() const {
+    return order >> 63 ? BY_ITSELF : order % 4 ? BY_CONTACT : BY_DELETION;
+  }
 };
 
-struct Transition {
-  u64 bound;  // cumulative probability, times 2^63
-  u32 source;
-  u32 target;
-};
+ADN_RULE u64 by_deletion(u64 event) { return 4 * event; }
+ADN_RULE u64 by_contact(u64 event, bool of_caller) { return 4 * event + 2 - of_caller; }
+ADN_RULE u64 by_itself(u32 node) { return 1ull << 63 | node; }
 
-constexpr u32 WAIT_BITS = 31;
-
-constexpr u32 DWELL_BITS = 24;  // after the point, in a number of steps
-
-// A piece of a law of waiting times, within which they are uniform.
-struct Bin {
-  u64 start;
-  u64 width;
-};
-
-// A spontaneous transition whose wait has a law of its own.
-struct Timed {
-  u32 first;  // bin
-  u32 bins;
-  u32 target;
-};
-
-// Of the number of carriers.
-struct Course {
-  u64 half_step;  // NONE until half of the nodes are carriers
-  u64 peak;
-  u64 peak_step;
-};
-
-struct Process {
-  u64 states;  // 0 when there is no process
-  u64 start;
-  u64 carriers;     // a bit for each state
-  u64 spontaneous;  // whether a node can have a change ahead of it
-  u64 snapshot;     // whether a change by contact takes effect only at the end of its step
-  // Entry source * states + target starts the transitions of a pair; states^2 + s those of s.
-  const u32* offsets;
-  const Transition* transitions;
-  // A schedule has another copy of the transitions for the time after each of its steps.
-  const u32* switch_steps;
-  u64 switches;
-  u64 copy_length;
-  const u32* timed_offsets;  // [state], or null if there are none
-  const Timed* timed;
-  const Bin* bins;
-  const u32* bin_bounds;  // the chance of the bins before each, times 2^32
-  const u64* survival;    // [state][k]: the chance to stay for 2^k steps, times 2^64
-  const u8* wait_bits;    // [state]: how many of those are not 0
-  const u8* reinserted;
-  u8* state;
-  u32* carrier_step;  // in which the node first became one, or NONE
-  u32* expiry;        // the step at whose end the node leaves its state
-  u8* next;           // where it goes then, if that is known; null if it never is
-  // A column for each state, then carriers, then visited nodes.
-  i32* changes;             // [column][step of the stretch]
-  u32* totals;              // [column], at the start of the stretch
-  u32* samples;             // [sample][column]
-  const u32* sample_steps;  // ends with NONE
-  u64 sample;
-  Course course;
-  // Only kept up where the activation has silences.
-  u32 unsettled;  // whether an event has acted since a stretch was last closed
-  u32 next_due;   // the least expiry then
+// The changes since the host last took them, in no order.
+struct KeptChanges {
+  StateChange* list;  // null if they are not kept
+  u64 count;
+  u64 room;
+  u64 for_event;   // the most that one event can bring about within a stretch
+  u64 for_timers;  // the most that the running timers can
 };
 
 struct Measures {
@@ -126,10 +103,12 @@ struct Measures {
 enum Status : u64 {
   RUNNING = 0,
   DONE = 1,
-  OUT_OF_ROOM = 2,
-  OUT_OF_RANGE = 3,
-  PART_FULL = 4,
-  PAUSED = 5
+  OUT_OF_ROOM = 2,   // for links
+  OUT_OF_RANGE = 3,  // of a count of reinforcements
+  PART_FULL = 4,     // an array of the activation is
+  PAUSED = 5,
+  NEEDS_SEEDS = 6,   // a set of outbreaks does
+  CHANGES_FULL = 7,  // their list may be, so the host must take them
 };
 
 struct Progress {
@@ -137,7 +116,7 @@ struct Progress {
   u64 step;           // finished steps; the current stretch starts here
   u64 stretch_event;  // events before the current stretch
   u64 event;
-  u64 opened;  // whether the activation has prepared the current stretch
+  u64 opened;  // whether the source has prepared the current stretch
   u64 sample;
   u64 measured;  // nodes, in the current sample
   u64 created;
@@ -161,16 +140,19 @@ struct Realisation {
   u64 steps;
   u64 longest_stretch;
   u64 pauses;  // whether to stop where a stretch ends, as no executor has a state of its own there
+  u64 keeps_network;
+  u64 ends_with_outbreaks;  // whether it is done once they are all over
   Slot activation;
   Slot contact;
   Slot strangers;
   Network network;
   Packing packing;
-  Process process;
+  Outbreaks outbreaks;
+  KeptEvents events;
+  KeptChanges changes;
   Measures measures;
   Progress progress;
   Launch launch;
-  Record* log;  // the events of the latest slice, or null
 };
 
 }  // namespace adn

@@ -1,48 +1,75 @@
 // Executors take the steps in stretches. No result depends on where one ends.
 #pragma once
 
-#include "activation.hpp"
+#include "realisation.hpp"
 
 namespace adn {
 
-ADN_RULE bool process_runs(const Realisation& r) {
-  return r.process.states && r.progress.step >= r.process.start;
+ADN_RULE bool is_running(const Realisation& r, const OutbreakSet& set) {
+  return set.stage == SEEDED && r.progress.step >= set.process.start;
 }
 
-// A stretch ends at every sample of the network and where the process starts.
-ADN_RULE u64 next_stop(const Realisation& r) {
-  const u64 end = least(r.steps, r.measures.sample_steps[r.progress.sample]);
-  return r.progress.step < r.process.start ? least(end, r.process.start) : end;
+// The last step up to which a running set has nothing to do, if no event acts.
+ADN_RULE u64 rests_until(const Realisation& r, const OutbreakSet& set) {
+  if (set.unsettled) return r.progress.step;
+  return least(set.next_due, set.sample_steps[set.sample]) - 1;
 }
 
-template <class A>
-ADN_RULE u32 steps_in_stretch(const Realisation& r, const A& activation) {
-  const u64 longest = least(r.longest_stretch, activation.longest_stretch());
-  return u32(least(next_stop(r) - r.progress.step, longest));
-}
-
-// The last step up to which the process has nothing to do, if no event acts.
-ADN_RULE u64 process_rests_until(const Realisation& r) {
-  const Process& p = r.process;
-  if (!process_runs(r)) return r.steps;
-  if (p.unsettled || !p.next_due) return r.progress.step;
-  return least(p.next_due, p.sample_steps[p.sample]) - 1;
-}
-
-// How many steps can be passed over. A real log has long silences.
-template <class A>
-ADN_RULE u32 silent_steps(const Realisation& r, const A& activation) {
-  if constexpr (A::HAS_SILENCES) {
-    const u64 end = least(activation.silent_until(r), process_rests_until(r));
-    return u32(least(end, next_stop(r)) - r.progress.step);
-  } else {
-    return 0;
+// Sums up the sets for the functions below. An executor calls it as it begins, and between
+// stretches.
+ADN_RULE void review_outbreaks(Realisation& r) {
+  Outbreaks all = r.outbreaks;
+  all.running = all.unfinished = all.need_seeds = 0, all.next_start = all.rest_until = r.steps;
+  ADN_KEEP_LOOP
+  for (u32 k = 0; k < all.count; ++k) {
+    const OutbreakSet& set = all.sets[k];
+    all.unfinished += set.stage != OVER;
+    if (is_running(r, set)) {
+      ++all.running, all.rest_until = least(all.rest_until, rests_until(r, set));
+    } else if (set.stage != OVER) {
+      all.need_seeds |= set.process.start == r.progress.step;
+      all.next_start = least(all.next_start, set.process.start);
+    }
   }
+  r.outbreaks = all;
 }
 
-template <class A>
-ADN_RULE bool needs_closing(const Realisation& r, u32 steps) {
-  return A::HAS_SILENCES ? process_rests_until(r) < r.progress.step + steps : process_runs(r);
+// Whether any follower reads the records of this stretch.
+ADN_RULE bool are_records_read(const Realisation& r) {
+  return r.events.list || r.outbreaks.running;
+}
+
+// A stretch ends at every sample of the network, and where any outbreak starts.
+ADN_RULE u64 next_stop(const Realisation& r) {
+  return least(r.outbreaks.next_start, r.measures.sample_steps[r.progress.sample]);
+}
+
+// `longest` is the source's own limit.
+ADN_RULE u32 steps_in_stretch(const Realisation& r, u32 longest) {
+  return u32(least(next_stop(r) - r.progress.step, least(r.longest_stretch, longest)));
+}
+
+// How many steps can be passed over, if the source has no event until the end of `silent_until`. A
+// real log has long silences.
+ADN_RULE u32 silent_steps(const Realisation& r, u64 silent_until) {
+  if (r.progress.opened) return 0;
+  ADN_EXPECT(least(silent_until, r.outbreaks.rest_until) >= r.progress.step);
+  return u32(least(least(silent_until, r.outbreaks.rest_until), next_stop(r)) - r.progress.step);
+}
+
+// How many more events surely leave room for their changes, and for those that close the stretch.
+ADN_RULE u64 events_that_fit(const Realisation& r) {
+  const KeptChanges& kept = r.changes;
+  if (!kept.list) return NONE;
+  return (kept.room - least(kept.room, kept.count + kept.for_timers)) / kept.for_event;
+}
+
+constexpr u32 FEWEST_FITTING = 256;
+
+// What keeps the executor from going on with the steps, or RUNNING.
+ADN_RULE Status obstacle(const Realisation& r) {
+  if (r.outbreaks.need_seeds) return NEEDS_SEEDS;
+  return events_that_fit(r) < FEWEST_FITTING ? CHANGES_FULL : RUNNING;
 }
 
 ADN_RULE bool sample_is_due(const Realisation& r) {
@@ -50,12 +77,13 @@ ADN_RULE bool sample_is_due(const Realisation& r) {
 }
 
 ADN_RULE bool is_finished(const Realisation& r) {
+  if (r.ends_with_outbreaks && !r.outbreaks.unfinished) return true;
   return r.progress.step == r.steps && !sample_is_due(r);
 }
 
 // The work that a stretch takes besides its events, counted in events.
 ADN_RULE u32 stretch_cost(const Realisation& r, u32 steps) {
-  return steps + (process_runs(r) && r.process.spontaneous ? u32(r.nodes / 16) : 0);
+  return steps + (r.outbreaks.running ? u32(r.nodes / 16) : 0);
 }
 
 ADN_RULE void note_stretch_done(Realisation& r, u32 steps) {
@@ -63,6 +91,7 @@ ADN_RULE void note_stretch_done(Realisation& r, u32 steps) {
   r.progress.step += steps;
   r.progress.stretch_event = r.progress.event;
   r.progress.opened = 0;
+  review_outbreaks(r);
   if (r.pauses && r.progress.status == RUNNING) r.progress.status = PAUSED;
 }
 

@@ -20,7 +20,7 @@ USUAL = (
     "fitting",
     "peers",
 )
-SECTIONS = (*USUAL, "simulated_gpu", "real_logs", "arm", "first_release")
+SECTIONS = (*USUAL, "simulated_gpu", "real_logs", "arm", "first_release", "outbreaks")
 
 
 def processor() -> str:

@@ -9,8 +9,10 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import gpu_adn as adn
-from gpu_adn.backends.cpu import executor_of
+from gpu_adn.backends.cpu import executor_of, first_state
+from gpu_adn.backends.task import Task
 from gpu_adn.core.records import Status
+from gpu_adn.core.stream import Stream
 from gpu_adn.description.job import describe
 from scripts.benchmarks.common import Row
 from tests.backends.platforms import images
@@ -38,7 +40,8 @@ def rows() -> Iterator[Row]:
 def _write_image(file: Path, steps: int) -> int:
     """Of a settled realisation with so many steps to go. Returns its events at the end."""
     job = describe(adn.CommunityModel(), process=adn.SI(), times=[])
-    state = images.state_of(job.points[0])
+    state = first_state(Task(job.points[0], Stream(1, 0)))
+    images.make_room(state)
     for state["steps"] in (SETTLED, SETTLED + steps):
         state["progress.status"] = Status.RUNNING
         if state["steps"] > SETTLED:

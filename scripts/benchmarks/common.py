@@ -10,6 +10,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
+from scripts import launch
+
 TURN_SECONDS = 1
 
 
@@ -71,6 +73,15 @@ def python(*arguments: object) -> Usage:
     began = time.perf_counter()
     printed = subprocess.check_output(line, text=True, cwd=tempfile.gettempdir())
     return _usage(time.perf_counter() - began, printed)
+
+
+def built_release(commit: str, environment: Path) -> Path:
+    """Installs an earlier commit into a new environment, and returns its Python."""
+    interpreter = launch.program(environment, "python")
+    launch.check(launch.uv(), "venv", "--quiet", "--python", sys.executable, environment)
+    source = f"git+{launch.ROOT.as_uri()}@{commit}"
+    launch.check(launch.uv(), "pip", "install", "--quiet", "--python", interpreter, source)
+    return interpreter
 
 
 def in_turns(*lines: list[object], first_turn: float = 1.5 * TURN_SECONDS) -> list[Usage]:

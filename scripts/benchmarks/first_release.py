@@ -13,8 +13,7 @@ import numpy as np
 import xarray as xr
 
 from gpu_adn.paper.design import STORES
-from scripts import launch
-from scripts.benchmarks.common import Row, in_turns
+from scripts.benchmarks.common import Row, built_release, in_turns
 
 COMMIT = "4c43a57"
 ENSEMBLE = """
@@ -40,7 +39,7 @@ FULL_SIZE = "run --nodes 6243322 --realisations 1 --process si --seed 1 --backen
 def rows() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        first = os.environ.get("GPU_ADN_FIRST_RELEASE") or _built(folder / "first-release")
+        first = os.environ.get("GPU_ADN_FIRST_RELEASE") or built_release(COMMIT, folder / "release")
         pythons = {"old": first, "new": sys.executable}
 
         old, new = in_turns(
@@ -72,14 +71,6 @@ def _compared(
     yield Row(what, old.seconds / new.seconds, "×")
     yield Row("Its time", new.seconds, "s")
     yield Row("Its peak memory", new.megabytes, "MB")
-
-
-def _built(environment: Path) -> Path:
-    interpreter = launch.program(environment, "python")
-    launch.check(launch.uv(), "venv", "--quiet", "--python", sys.executable, environment)
-    source = f"git+{launch.ROOT.as_uri()}@{COMMIT}"
-    launch.check(launch.uv(), "pip", "install", "--quiet", "--python", interpreter, source)
-    return interpreter
 
 
 def _check_same(old: Path, new: Path) -> None:

@@ -17,8 +17,8 @@ from gpu_adn.backends.cuda.block_sizes import BLOCK_SIZES
 from gpu_adn.backends.cuda.device import Device, Launch, Pointer, download
 from gpu_adn.backends.cuda.lane import CudaLane
 from gpu_adn.backends.lanes import Lane, Queue
-from gpu_adn.backends.state import LAYOUT, WORDS
-from gpu_adn.backends.task import Outcome, Task
+from gpu_adn.backends.struct import LAYOUT, WORDS
+from gpu_adn.backends.task import Calling, Outcome, Task
 from gpu_adn.core.machine import usable_cores
 from gpu_adn.core.stream import Stream
 from gpu_adn.description.job import describe
@@ -90,7 +90,11 @@ def _tallies(lanes: list[Lane], count: int) -> list[np.ndarray]:
     found: dict[int, Outcome] = {}
 
     def task(number: int) -> Task:
-        return Task(POINT, Stream(1, number), finish=functools.partial(found.__setitem__, number))
+        return Task(
+            POINT,
+            Stream(1, number),
+            observer=Calling(on_outcome=functools.partial(found.__setitem__, number)),
+        )
 
     queue = Queue([functools.partial(task, number) for number in range(count)], count)
     with ThreadPoolExecutor(len(lanes)) as pool:

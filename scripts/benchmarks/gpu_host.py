@@ -19,8 +19,8 @@ from gpu_adn.backends.cuda.cards import Card
 from gpu_adn.backends.cuda.device import Launch, Pointer
 from gpu_adn.backends.cuda.lane import CudaLane
 from gpu_adn.backends.lanes import Backend, Queue, outcomes
-from gpu_adn.backends.state import LAYOUT, WORDS
-from gpu_adn.backends.task import Task
+from gpu_adn.backends.struct import LAYOUT, SET_LAYOUT, SET_WORDS, WORDS
+from gpu_adn.backends.task import Calling, Task, Wants
 from gpu_adn.core.machine import usable_cores
 from gpu_adn.core.records import Status
 from gpu_adn.core.stream import Stream
@@ -66,12 +66,18 @@ class _Instant(EmulatedDevice):
         super().__init__(card=Card(0, "instant", 0, 16 * 10**9, multiprocessors=80))
         (self.point,) = describe(MODEL, process=PROCESS).points
         pieces, self.busy = [], 0.0
-        task = Task(self.point, Stream(1, 0), True, True, lambda _, new: pieces.append(new.copy()))
+        wants = Wants(links=True, records=True)
+        task = Task(
+            self.point,
+            Stream(1, 0),
+            wants,
+            Calling(lambda done: pieces.append(done.records.copy())),
+        )
         (outcome,) = outcomes(CpuLane(), [task])
         self.records = np.concatenate(pieces)
+        (self.samples,) = outcome.spreads[0].samples
         self.results = {
             "measures.tallies": outcome.tallies,
-            "process.samples": outcome.spread.samples,
             "packing.chunks": _packed(outcome.links)[: None if gives_links else 0],
         }
 
@@ -90,15 +96,19 @@ class _Instant(EmulatedDevice):
             ctypes.memmove(int(words[LAYOUT[member]]), array.ctypes.data, array.nbytes)
 
         first, end = int(words[LAYOUT["progress.event"]]), len(self.records)
-        if words[LAYOUT["log"]]:
+        if words[LAYOUT["events.list"]]:
             end = min(end, first + budget)
-            put("log", self.records[first:end])
+            put("events.list", self.records[first:end])
+            words[LAYOUT["events.count"]] = end - first
         words[LAYOUT["progress.event"]] = end
         if end < len(self.records):
             words[LAYOUT["progress.step"]] = self.records[end, 0] - 1
             return
         for member, array in self.results.items():
             put(member, array)
+        own = (ctypes.c_uint64 * SET_WORDS).from_address(int(words[LAYOUT["outbreaks.sets"]]))
+        ctypes.memmove(own[SET_LAYOUT["samples"]], self.samples.ctypes.data, self.samples.nbytes)
+        own[SET_LAYOUT["sample"]] = len(self.samples)
         words[LAYOUT["packing.chunks_used"]] = len(self.results["packing.chunks"])
         words[LAYOUT["progress.step"]] = self.point.steps
         words[LAYOUT["progress.status"]] = Status.DONE

@@ -7,7 +7,7 @@ from itertools import count
 import gpu_adn as adn
 from gpu_adn.backends.cpu import CpuLane
 from gpu_adn.backends.lanes import outcomes
-from gpu_adn.backends.task import Task
+from gpu_adn.backends.task import Task, Wants
 from gpu_adn.core.stream import Stream
 from gpu_adn.description.job import describe
 from gpu_adn.processes.presets import PRESETS
@@ -16,7 +16,9 @@ from scripts.benchmarks.common import Row, timed
 
 def realisations(process: adn.Process | None, **wants: bool) -> Iterator:
     (point,) = describe(adn.CommunityModel(), process=process).points
-    return (outcomes(CpuLane(), [Task(point, Stream(1, number), **wants)]) for number in count())
+    return (
+        outcomes(CpuLane(), [Task(point, Stream(1, number), Wants(**wants))]) for number in count()
+    )
 
 
 # Five initial nodes, so that no outbreak is cheap by dying early.
@@ -34,7 +36,7 @@ PROCESSES = {f"`{name}`": preset(**START) for name, preset in PRESETS.items()} |
 
 def rows() -> Iterator[Row]:
     runs = {name: realisations(process) for name, process in ({"none": None} | PROCESSES).items()}
-    runs["SIS with states kept"] = realisations(adn.SIS(**START), wants_states=True)
+    runs["SIS with states kept"] = realisations(adn.SIS(**START), states=True)
     means = timed(20, **{name: partial(next, run) for name, run in runs.items()})
     for name in list(runs)[1:]:
         yield Row(name, means[name] / means["none"], "×")

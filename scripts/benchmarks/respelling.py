@@ -28,7 +28,12 @@ CONVERSION = """
 mov.b64 {{%half0, %half1}}, {a}; cvt.rn.f64.u32 %real, %half1; cvt.rn.f64.u32 {to}, %half0;
 mul.f64 %real, %real, 0d41F0000000000000; add.f64 {to}, {to}, %real;
 """
+# Two low halves joined, of which it would change only the low one.
+JOINING = """
+mov.b64 {{%half0, %half1}}, {b}; mov.b64 {{%half2, %half3}}, {a}; mov.b64 {to}, {{%half0, %half2}};
+"""
 REPLACEMENTS = {
+    "bfi.b64": JOINING,
     "mul.hi.u64": HIGH_PRODUCT,
     "cvt.rzi.s64.f64": TRUNCATION,
     "cvt.rn.f64.s64": CONVERSION,
@@ -42,6 +47,7 @@ SCRATCH = """
 def respelt(ptx: str) -> str:
     ptx = re.sub(r'^\.global [^\n]*_INTERNAL_[^\n]*|\.pragma "nounroll";', "", ptx, flags=re.M)
     ptx = re.sub(r"mov\.u64 (\S+), %globaltimer;", r"mov.u64 \1, 0;", ptx)  # no launch is cut short
+    assert all(tail.endswith(", 32, 32") for tail in re.findall(r"bfi\.b64[^;]*", ptx))
     ptx = re.sub(rf"({'|'.join(REPLACEMENTS)})\s+([^;]*);", _replaced, ptx)
     # A prefetch becomes a load that nothing waits for.
     fetches = itertools.count()

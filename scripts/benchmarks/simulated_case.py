@@ -13,24 +13,24 @@ from pathlib import Path
 import numpy as np
 
 import gpu_adn as adn
-from gpu_adn.backends import cpu, cpu_network
-from gpu_adn.backends.checkpoint import LinkRows
+from gpu_adn.backends.checkpoint import Checkpoint, LinkRows
+from gpu_adn.backends.cpu import CpuLane
 from gpu_adn.backends.cuda.device import Launch, download, upload
 from gpu_adn.backends.cuda.lane import TURN_NANOSECONDS
 from gpu_adn.backends.cuda.resident import Resident
-from gpu_adn.backends.state import LAYOUT, ModelState
-from gpu_adn.backends.task import Task
-from gpu_adn.core.records import Status
+from gpu_adn.backends.lanes import outcomes
+from gpu_adn.backends.struct import LAYOUT
+from gpu_adn.backends.task import Observer, Outbreaks, Task, Wants
+from gpu_adn.core.records import NONE
 from gpu_adn.core.stream import Stream
-from gpu_adn.description.job import Point
+from gpu_adn.description.job import describe
 from gpu_adn.models.model import Model
 from gpu_adn.processes.process import Process
 from scripts.benchmarks.models import ADDITIONS
 from scripts.benchmarks.simulator import MULTIPROCESSORS, Simulator, ptx_of
 
-STEPS, SAMPLED_STEP = 150_000, 53_000
-SETTLING_EVENTS = 117  # for each node: about SAMPLED_STEP steps
-COMPARED = ("process.state", "process.changes", "process.totals", "measures.tallies")
+SETTLED_STEP = 53_000
+SEED = int(os.environ.get("GPU_ADN_BENCHMARK_SEED", 1))
 
 
 @dataclass(frozen=True)
@@ -38,102 +38,95 @@ class Case:
     model: Model = field(default_factory=adn.CommunityModel)
     process: Process = field(default_factory=lambda: adn.SI(process_start=50_000))
     together: int = 1  # realisations on a multiprocessor
-    events: int = 6000  # of each; 0 for a sample of the network
+    steps: int = 256  # a whole stretch, with its closing; 0 for a sample of the network
+    values: int = 1  # of the transmission, from 0.01 to 0.64
+    outbreaks: int = 1
+    process_only: bool = False
 
 
+SIS = adn.SIS(transmission=0.32, recovery=1e-3, initial=0.01, process_start=0)
+PERRA = {"model": adn.MemorylessModel(), "process": SIS, "process_only": True}
 CASES = {
     "paper": Case(),
     "paper, 2 together": Case(together=2),
     "paper, 3 together": Case(together=3),  # all that a V100's shared memory holds
-    "300,000 nodes": Case(adn.CommunityModel(nodes=300_000)),
-    "500 nodes": Case(adn.CommunityModel(nodes=500), events=2000),
-    "memoryless": Case(adn.MemorylessModel(), events=1000),
+    "300,000 nodes": Case(adn.CommunityModel(nodes=300_000), steps=10),
+    "500 nodes": Case(adn.CommunityModel(nodes=500), steps=2048),
+    "memoryless": Case(adn.MemorylessModel(), steps=45),
     "delta 0.5": Case(adn.CommunityModel(delta=0.5)),
     "SIS": Case(process=adn.SIS(process_start=50_000, recovery=1e-3, initial=0.5)),
+    "SIS, 64 values": Case(process=SIS, values=64),
+    "memoryless SIS, process only": Case(**PERRA),
+    "memoryless SIS, process only, 64 values": Case(**PERRA, values=64),
+    "memoryless SIS, process only, 256 values": Case(**PERRA, values=256),
+    "memoryless SIS, process only, 64 outbreaks": Case(**PERRA, outbreaks=64),
     **{name: Case(adn.CommunityModel(**values)) for name, values in ADDITIONS.items()},
-    "sample": Case(events=0),
+    "sample": Case(steps=0),
 }
 
 
+class _Last(Observer):
+    """Keeps a task's last checkpoint."""
+
+    def wants_last(self) -> bool:
+        return True
+
+    def save(self, checkpoint: Checkpoint) -> None:
+        rows = [*checkpoint.network()]
+        self.checkpoint = dataclasses.replace(checkpoint, network=lambda: iter(rows))
+
+
 def measured(case: Case, threads: int, folder: Path) -> dict[str, float]:
-    steps = STEPS if case.events else SAMPLED_STEP
-    point = Point((0,), {}, case.model, case.process, steps, own_times=(steps,))
-    tasks = [Task(point, Stream(1, k)) for k in range(case.together * MULTIPROCESSORS)]
-    states = [_settled(task, case) for task in tasks]
-    residents = [_resident(task, state) for task, state in zip(tasks, states, strict=True)]
+    """The counts for an event of one outbreak, or for a sample."""
+    tasks = [_settled(case, number) for number in range(case.together * MULTIPROCESSORS)]
+    residents = [Resident(task) for task in tasks]
     (variant,) = {resident.variant for resident in residents}
     simulator = Simulator(folder, ptx_of(variant))
     for resident in residents:
         resident.move_in(simulator.allocate(resident.device_bytes))
     before = np.stack([resident.state.words for resident in residents])
     upload(structs := simulator.allocate(before.nbytes), before)
-    launch = Launch(variant, len(tasks), threads, case.events or 2**31, TURN_NANOSECONDS)
+    launch = Launch(variant, len(tasks), threads, 2**31, TURN_NANOSECONDS)
     counts = dataclasses.asdict(simulator.launch(structs, launch))
     after = download(structs, before.shape, np.uint64)
-    for resident, state, words in zip(residents, states, after, strict=True):
+    for resident, words in zip(residents, after, strict=True):
         resident.state.words[:] = words
-        resident.move_out(with_network=True)
-        _compare(resident, state)
+        np.testing.assert_equal(_flat(resident.checkpoint()), _flat(_run_on_cpu(resident.task)))
     made = (after - before).sum(axis=0)
-    units = int(made[LAYOUT["progress.event"]]) or len(tasks)
+    units = int(made[LAYOUT["progress.event"]]) * case.values * case.outbreaks or len(tasks)
     counts["rounds"] = int(made[LAYOUT["progress.rounds"]])
     return {name: count / units for name, count in counts.items()}
 
 
-def _settled(task: Task, case: Case) -> ModelState:
-    """On the CPU. For a sample, it stops just before it."""
-    state = cpu.first_state(task)
-    for _ in range(2):
-        cpu_network.enlarge(state)
-    if case.events:
-        _advance(state, SETTLING_EVENTS * case.model.nodes)
-    else:
-        state["steps"], due = SAMPLED_STEP, state.arrays["measures.sample_steps"]
-        due[0] += 1
-        while state["progress.status"] != Status.DONE:
-            cpu.executor_of(state).advance(1 << 22, 1)
-        due[0] -= 1
-    return state
+def _settled(case: Case, number: int) -> Task:
+    """A task that goes on from a steady state, which the CPU has reached."""
+
+    def task(steps: int, samples: bool) -> Task:
+        sweep = {"transmission": np.linspace(0.01, 0.64, case.values)} if case.values > 1 else None
+        job = {"process": case.process, "sweep": sweep, "times": [], "process_times": []}
+        points = describe(case.model, steps=steps, **job).points
+        outbreaks = tuple(Outbreaks(point, range(case.outbreaks)) for point in points)
+        wants = Wants(samples=samples, links=not case.process_only)
+        return Task(points[0], Stream(SEED, number), wants, outbreaks=outbreaks)
+
+    settled = _run_on_cpu(task(SETTLED_STEP, samples=False))
+    if case.steps:  # the longer run takes no sample where the shorter one ended
+        for saved in settled.outbreaks:
+            saved["samples"] = saved["samples"][:, :0]
+    return dataclasses.replace(task(SETTLED_STEP + case.steps, not case.steps), resumes=settled)
 
 
-def _advance(state: ModelState, event: int) -> None:
-    while state["progress.event"] < event:
-        cpu.executor_of(state).advance(event - state["progress.event"], 1)
-        if state["progress.status"] == Status.PART_FULL:
-            state.enlarge_part()
-        else:
-            assert state["progress.status"] == Status.RUNNING
+def _run_on_cpu(task: Task) -> Checkpoint:
+    outcomes(CpuLane(), [dataclasses.replace(task, observer=(last := _Last()))])
+    return last.checkpoint
 
 
-def _resident(task: Task, state: ModelState) -> Resident:
-    resident = Resident(task)
-    count_bits = resident.state["packing.count_bits"]
-    while any(
-        a.size < state.arrays[m].size for m, a in resident.state.arrays.items() if "activation" in m
-    ):
-        resident.enlarge_part()
-    resident.state.words[:] = state.words
-    for member, array in resident.state.arrays.items():
-        if member != "measures.marks":
-            array[...] = state.arrays[member]
-    resident.set_rows(_rows(state), count_bits)
-    return resident
-
-
-def _rows(state: ModelState) -> LinkRows:
-    return LinkRows.joined(cpu_network.pieces(state))
-
-
-def _compare(resident: Resident, state: ModelState) -> None:
-    if resident.state["progress.status"] == Status.DONE:
-        executor = cpu.executor_of(state)
-        while state["progress.status"] != Status.DONE or state["progress.sample"] == 0:
-            executor.advance(1 << 40, 1)
-    else:
-        _advance(state, resident.state["progress.event"])
-    ours = vars(resident.rows()) | {name: resident.state.arrays[name] for name in COMPARED}
-    for name, expected in (vars(_rows(state)) | {n: state.arrays[n] for n in COMPARED}).items():
-        np.testing.assert_array_equal(ours[name], expected, f"{name} is not the CPU's")
+def _flat(checkpoint: Checkpoint) -> list:
+    rows = [*checkpoint.network()]
+    network = vars(LinkRows.joined(iter(rows))) if rows else {}
+    # Only the layout for one outbreak always keeps when a node first became a carrier.
+    outbreaks = [o | {"carrier_step": o["carrier_step"] == NONE} for o in checkpoint.outbreaks]
+    return [checkpoint.numbers, checkpoint.arrays["tallies"], network, outbreaks]
 
 
 if __name__ == "__main__":

@@ -41,8 +41,8 @@ def rows() -> Iterator[Row]:
         for name, by_size in launches.items():
             threads = min(by_size, key=lambda size: by_size[size].result()["cycles"])
             figures = by_size[threads].result()
-            what = f"{'An event, ' if CASES[name].events else 'A '}{name}, {threads} threads"
-            counts = "{warp_instructions:,.0f} warp instructions, {l2_misses:,.1f} L2 misses"
+            what = f"{'An event, ' if CASES[name].steps else 'A '}{name}, {threads} threads"
+            counts = "{warp_instructions:,.3g} warp instructions, {l2_misses:,.3g} L2 misses"
             yield Row(what, figures["cycles"], f"cycles, {counts.format(**figures)}")
 
 

@@ -1,5 +1,6 @@
 """A realisation that is saved by one executor goes on with the same bits on another."""
 
+import copy
 import dataclasses
 from unittest import mock
 
@@ -14,17 +15,30 @@ from gpu_adn.backends.cpu import CpuLane
 from gpu_adn.backends.cuda.lane import CudaLane
 from gpu_adn.backends.lanes import outcomes
 from gpu_adn.backends.reference import ReferenceLane
-from gpu_adn.backends.task import Saver, Task
+from gpu_adn.backends.task import Observer, Slice
 from gpu_adn.core.fixed import UNIT
 from gpu_adn.core.stream import Stream
 from gpu_adn.models.weights import BINARY
 from tests.backends.cuda.emulation import EmulatedDevice
-from tests.support import PRESETS, assert_same_bits, flat, point_of, points, recorded, with_seeds
+from tests.support import (
+    PRESETS,
+    assert_same_bits,
+    flat,
+    point_of,
+    points,
+    recorded,
+    sweeps,
+    task_of,
+    with_seeds,
+)
 
 
-class Collector(Saver):
+class Collector(Observer):
     def __init__(self):
-        self.checkpoints = {}
+        self.checkpoints, self.log = {}, []
+
+    def watch(self, done):
+        self.log.append(copy.deepcopy(done))
 
     def is_due(self):
         return True
@@ -33,18 +47,22 @@ class Collector(Saver):
         return True
 
     def save(self, checkpoint):
-        network = LinkRows.joined(checkpoint.network())
-        self.checkpoints[checkpoint.step] = dataclasses.replace(checkpoint, network=network.pieces)
+        pieces = [*checkpoint.network()]
+        self.checkpoints[checkpoint.step] = dataclasses.replace(checkpoint, network=pieces.__iter__)
 
 
-def ran(lane, point, resumes=None, before=None):
-    """What `recorded` gives, with the records `before` the checkpoint, and its own checkpoints."""
-    log, saver = [] if before is None else [before[: resumes.events]], Collector()
-    task = Task(point, Stream(1, 0), True, True, lambda step, records: log.append(records.copy()))
-    task = dataclasses.replace(task, wants_states=True, resumes=resumes, saver=saver)
-    with mock.patch("gpu_adn.backends.state.STRETCH_EVENTS", 300):
+def ran(lane, point, resumes=None, before=None, **options):
+    """What `recorded` gives, with what was found `before` the checkpoint, and its checkpoints."""
+    saver = Collector()
+    if resumes:
+        records, changes = before.get("records"), before.get("changes")
+        records = None if records is None else records[: resumes.events]
+        changes = None if changes is None else changes[changes[:, 0] <= resumes.step]
+        saver.log.append(Slice(resumes.step, records, changes))
+    task = task_of(point, Stream(1, 0), observer=saver, resumes=resumes, **options)
+    with mock.patch("gpu_adn.backends.source_state.STRETCH_EVENTS", 300):
         (outcome,) = outcomes(lane, [task])
-    return flat(outcome, log), saver.checkpoints
+    return flat(outcome, saver.log), saver.checkpoints
 
 
 def gpu():
@@ -58,10 +76,19 @@ def test_any_point_goes_on_from_any_of_its_checkpoints(point, random, capacity):
     found, checkpoints = ran(CpuLane(capacity=capacity), point)
     assert_same_bits([found], expected)
     for step in {point.steps, *random.choices([*checkpoints], k=3)}:
-        resumed, _ = ran(CpuLane(capacity=capacity), point, checkpoints[step], found["records"])
+        resumed, _ = ran(CpuLane(capacity=capacity), point, checkpoints[step], found)
         assert_same_bits([resumed], expected)
-    resumed, _ = ran(ReferenceLane(), point, checkpoints[step], found["records"])
+    resumed, _ = ran(ReferenceLane(), point, checkpoints[step], found)
     assert_same_bits([resumed], expected)
+
+
+@settings(max_examples=50)
+@given(sweeps(), st.randoms(), st.booleans())
+def test_outbreaks_that_share_a_source_go_on_from_any_checkpoint(outbreaks, random, process_only):
+    found, checkpoints = ran(CpuLane(), outbreaks, process_only=process_only)
+    for step in random.choices([*checkpoints], k=3):
+        resumed, _ = ran(CpuLane(), outbreaks, checkpoints[step], found, process_only=process_only)
+        assert_same_bits([resumed], [found])
 
 
 @settings(max_examples=60)
@@ -71,7 +98,7 @@ def test_a_final_state_goes_on_to_a_longer_runs_results(point, more):
     short = dataclasses.replace(point, **samples)
     longer = dataclasses.replace(short, steps=point.steps + more)
     found, checkpoints = ran(CpuLane(), short)
-    resumed, _ = ran(CpuLane(), longer, checkpoints[point.steps], found["records"])
+    resumed, _ = ran(CpuLane(), longer, checkpoints[point.steps], found)
     assert_same_bits([resumed], recorded(ReferenceLane(), [longer]))
 
 
@@ -97,11 +124,13 @@ def test_the_cpu_and_the_emulated_gpu_save_the_same_and_resume_each_other(model,
     assert shared[0] < point.start < shared[-2]
     for step in shared:
         assert ours[step].numbers == theirs[step].numbers
+        for mine, other in zip(ours[step].outbreaks, theirs[step].outbreaks, strict=True):
+            assert_same_bits([{**mine, "next": 0}], [{**other, "next": 0}])
         for mine, other in zip(ours[step].network(), theirs[step].network(), strict=True):
             assert_same_bits([vars(mine)], [vars(other)])
     for step in (shared[0], shared[-2], shared[-1]):
-        assert_same_bits([ran(gpu(), point, theirs[step], found["records"])[0]], [expected])
-        assert_same_bits([ran(CpuLane(), point, ours[step], found["records"])[0]], [expected])
+        assert_same_bits([ran(gpu(), point, theirs[step], found)[0]], [expected])
+        assert_same_bits([ran(CpuLane(), point, ours[step], found)[0]], [expected])
 
 
 def test_a_network_is_saved_in_pieces(monkeypatch):
@@ -111,7 +140,7 @@ def test_a_network_is_saved_in_pieces(monkeypatch):
     last = checkpoints[200]
     assert len([*last.network()]) > 20
     np.testing.assert_array_equal(LinkRows.joined(last.network()).links(), found["links"])
-    assert_same_bits([ran(CpuLane(), point, checkpoints[100], found["records"])[0]], [found])
+    assert_same_bits([ran(CpuLane(), point, checkpoints[100], found)[0]], [found])
 
 
 @pytest.mark.parametrize("delta", [delta / UNIT for delta in BINARY])
@@ -122,7 +151,7 @@ def test_shifts_choose_as_division_does_in_the_heaviest_rows(monkeypatch, delta)
     rows = LinkRows.joined(early.network())
     factor = 1_990_000_000 // int(rows.totals().max())
     heavy = LinkRows(rows.degrees, rows.neighbours, rows.reinforcements * np.uint32(factor))
-    start = dataclasses.replace(early, network=heavy.pieces), found["records"]
+    start = dataclasses.replace(early, network=heavy.pieces), found
     shifted, _ = ran(CpuLane(), point, *start)
     assert len(shifted["records"]) > early.events + 500
     monkeypatch.setattr("gpu_adn.models.weights.BINARY", {})

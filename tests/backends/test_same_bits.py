@@ -7,25 +7,31 @@ from hypothesis import strategies as st
 
 import gpu_adn as adn
 from gpu_adn import _native
+from gpu_adn.backends import cpu
 from gpu_adn.backends.cpu import CpuLane, first_state
 from gpu_adn.backends.reference import ReferenceLane
+from gpu_adn.core.records import Status
 from tests.support import (
     PRESETS,
     assert_same_bits,
     assert_same_results,
+    outbreaks_of,
     point_of,
     points,
     recorded,
+    sweeps,
     with_seeds,
 )
 
 PATHS = _native.vector_paths()
 
 
-def assert_every_path_agrees(point, seed=1, realisation=0, **tuning):
-    expected = recorded(ReferenceLane(), [point], seed, [realisation])
+def assert_every_path_agrees(point, seed=1, realisation=0, process_only=False, **tuning):
+    job = [point], seed, [realisation]
+    expected = recorded(ReferenceLane(), *job, process_only=process_only)
     for path in PATHS:
-        assert_same_bits(recorded(CpuLane(path, **tuning), [point], seed, [realisation]), expected)
+        found = recorded(CpuLane(path, **tuning), *job, process_only=process_only)
+        assert_same_bits(found, expected)
     return expected[0]
 
 
@@ -39,6 +45,51 @@ def assert_every_path_agrees(point, seed=1, realisation=0, **tuning):
 )
 def test_any_point_has_the_bits_of_the_reference(point, seed, realisation, capacity, budget):
     assert_every_path_agrees(point, seed, realisation, capacity=capacity, budget=budget)
+
+
+@settings(max_examples=80)
+@given(sweeps(), st.integers(0, 2**64 - 1), st.booleans(), st.sampled_from([None, 1, 37]))
+def test_any_outbreaks_on_one_source_have_the_bits_of_the_reference(
+    outbreaks, seed, process_only, budget
+):
+    assert_every_path_agrees(outbreaks, seed, process_only=process_only, budget=budget)
+
+
+@pytest.mark.parametrize(
+    ("count", "sweep"),
+    [
+        (1, {"transmission": [0.3]}),
+        (1, {"transmission": np.linspace(0.05, 0.8, 23), "recovery": [0.01, 0.03, 0.1]}),
+        (66, {"transmission": [0.4]}),
+    ],
+    ids=["one", "a sweep", "own streams"],
+)
+def test_busy_sets_that_are_full_or_not_have_the_bits_of_the_reference(count, sweep):
+    model = adn.MemorylessModel(nodes=400, epsilon=0.02, p_delete=0.001)
+    process = adn.SIS(recovery=0.01, initial=0.3, process_start=3)
+    outbreaks = outbreaks_of(model, count, process=process, sweep=sweep, steps=270)
+    found = assert_every_path_agrees(outbreaks, process_only=True)
+    assert len(found["changes"]) > 500 * count * len(outbreaks)
+
+
+@pytest.mark.parametrize("recovery", [0.5, 1e-3, 3e-6])
+def test_waits_that_vectors_find_have_the_bits_of_the_reference(recovery):
+    model = adn.MemorylessModel(nodes=4000, epsilon=0.5)
+    process = adn.SIR(recovery=recovery, initial=0.1, process_start=0)
+    assert_every_path_agrees(point_of(model, process=process, steps=8), process_only=True)
+
+
+def test_changes_that_outgrow_their_list_are_all_kept(monkeypatch):
+    statuses, real = [], cpu._taken_slice
+    monkeypatch.setattr(
+        cpu, "_taken_slice", lambda s: statuses.append(s["progress.status"]) or real(s)
+    )
+    blinking = adn.Process(states=["off", "on"], transitions={"off -> on": 1, "on -> off": 1})
+    point = point_of(adn.MemorylessModel(nodes=1000), process=blinking.varied(start=0), steps=300)
+    (found,) = recorded(CpuLane(), [point], process_only=True)
+    assert Status.CHANGES_FULL in statuses
+    np.testing.assert_array_equal(found["changes"][:, 0], np.repeat(np.arange(1, 301), 1000))
+    np.testing.assert_array_equal(found["changes"][:, 1], np.tile(np.arange(1000), 300))
 
 
 @pytest.mark.parametrize("process", PRESETS, ids=lambda process: process.name)

@@ -6,13 +6,13 @@ from scipy import stats
 
 import gpu_adn as adn
 from gpu_adn.backends.cpu import CpuLane, first_state
-from gpu_adn.backends.state import activities_of
+from gpu_adn.backends.source_state import activities_of
 from gpu_adn.backends.task import Task
 from gpu_adn.core.fixed import ONE, Alias, scaled
 from gpu_adn.core.stream import STREAM_VERSION, WORD, Purpose, Stream, philox
 from gpu_adn.models.activation.picks import BusyPickLaw
 from gpu_adn.models.activities import draw_activities
-from tests.support import point_of, recorded
+from tests.support import outbreaks_of, point_of, recorded
 
 
 # The known answers of Random123.
@@ -54,6 +54,17 @@ def test_the_stream_is_that_of_its_version():
         for name in ("records", "activities", "links", "tallies", "samples"):
             digest.update(found[name].tobytes())
     assert (STREAM_VERSION, digest.hexdigest()[:24]) == (1, "649b9e297ad39101f483ce4a")
+
+
+def test_the_draws_of_further_outbreaks_are_those_of_their_release():
+    """If this fails, released seeds no longer give their results: undo the change."""
+    process = adn.SEIR(transmission=0.6, incubation=0.1, recovery=0.02, recovery_shape=2, initial=4)
+    outbreaks = outbreaks_of(
+        adn.MemoryModel(nodes=200, epsilon=0.03), 3, process=process.varied(immune=0.1), steps=900
+    )
+    (found,) = recorded(CpuLane(), [outbreaks], seed=2**63 + 12345, realisations=[7])
+    digest = hashlib.sha256(found["changes"].tobytes() + found["samples"].tobytes())
+    assert digest.hexdigest()[:24] == "536f96f5c02a4d5f9fb2bed1"
 
 
 @pytest.mark.parametrize("gamma", [2.8, 1, 1 + 1e-9, 1.001, 0, 30])

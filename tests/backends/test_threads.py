@@ -8,7 +8,7 @@ from gpu_adn import _native
 from gpu_adn.backends import cpu
 from gpu_adn.backends.cpu import Cores, CpuLane
 from gpu_adn.backends.reference import ReferenceLane
-from tests.support import assert_same_bits, point_of, recorded
+from tests.support import assert_same_bits, outbreaks_of, point_of, recorded
 
 LARGE = {"nodes": 140_000, "p_delete": 0.01}
 # Half of all events are those of a few hubs, so that many in a round conflict.
@@ -33,6 +33,13 @@ def test_any_number_of_threads_gives_the_bits_of_one(name):
     for threads, capacity, budget in [(2, None, None), (3, 1, None), (7, None, 5000)]:
         lane = CpuLane(capacity=capacity, budget=budget, cores=Cores(threads))
         assert_same_bits(recorded(lane, [point]), expected)
+
+
+def test_threads_keep_the_bits_of_several_outbreaks():
+    sweep = {"transmission": [0.2, 0.8]}
+    outbreaks = outbreaks_of(POINTS["hubs"][0], 2, process=SIS, sweep=sweep, steps=60, times=[])
+    found = recorded(CpuLane(cores=Cores(3)), [outbreaks])
+    assert_same_bits(found, recorded(CpuLane("portable"), [outbreaks]))
 
 
 def test_rounds_give_the_bits_of_the_reference():

@@ -17,7 +17,7 @@ PARTS = re.findall(r"^ADN_(?:ACTIVATION|CONTACT_RULE)\((\w+)\)", HEADERS, re.MUL
 
 def test_python_puts_every_member_where_the_compiler_does(tmp_path):
     lines = ['#include "rules/parts.hpp"', '#include "rules/strangers.hpp"', "using namespace adn;"]
-    for name in ("Realisation", "Uniform", "Weighted", *PARTS):
+    for name in ("Realisation", "OutbreakSet", "Uniform", "Weighted", *PARTS):
         places, _ = declared.struct(name)
         lines += [
             f"static_assert(__builtin_offsetof({name}, {member}) == {8 * place});"
@@ -27,6 +27,30 @@ def test_python_puts_every_member_where_the_compiler_does(tmp_path):
     (tmp_path / "check.cpp").write_text("\n".join(lines))
     compiler = [os.environ.get("CXX", "c++"), "-std=c++17", "-w", f"-I{ROOT}/kernels"]
     subprocess.run([*compiler, "-fsyntax-only", tmp_path / "check.cpp"], check=True)
+
+
+@pytest.mark.parametrize(
+    ("code", "complaint"),
+    [
+        ("struct Mute : ContactRule {}; ADN_CONTACT_RULE(Mute)", "explore"),
+        (
+            "struct Odd : Memoryless { u32 returns(u32, u32, u32) const; }; ADN_CONTACT_RULE(Odd)",
+            "to return bool",
+        ),
+        ("struct Idle : Picking {}; ADN_ACTIVATION(Idle)", "actor"),
+        (
+            "struct Deaf {}; static_assert(FollowerInterface<Deaf, int>::IS_MET);",
+            "read",
+        ),
+        ("struct Dry {}; static_assert(SourceInterface<Dry, int>::IS_MET);", "events_until"),
+    ],
+)
+def test_the_compiler_refuses_a_type_that_lacks_what_its_role_needs(code, complaint):
+    text = f'#include "rules/parts.hpp"\n#include "rules/source.hpp"\nnamespace adn {{ {code} }}'
+    compiler = [os.environ.get("CXX", "c++"), "-std=c++17", f"-I{ROOT}/kernels", "-fsyntax-only"]
+    done = subprocess.run([*compiler, "-xc++", "-"], input=text, capture_output=True, text=True)
+    assert done.returncode
+    assert complaint in done.stderr
 
 
 EXAMPLE_CHECK = """
@@ -69,4 +93,4 @@ def test_the_manuals_contact_rule_needs_only_its_two_files_and_their_lines(tmp_p
 
 def test_the_benchmarks_baselines_compile_against_the_kernels():
     compiler = [os.environ.get("CXX", "c++"), "-std=c++17", "-fsyntax-only"]
-    subprocess.run([*compiler, ROOT / "scripts/benchmarks/baselines.cpp"], check=True)
+    subprocess.run([*compiler, *ROOT.glob("scripts/benchmarks/*.cpp")], check=True)

@@ -8,6 +8,8 @@ import subprocess
 import sys
 import threading
 import time
+import zipfile
+from pathlib import Path
 
 import pytest
 
@@ -148,6 +150,33 @@ def test_a_checkpoint_that_cannot_be_trusted_is_passed_over(tmp_path, name, harm
     assert_undisturbed(run(tmp_path))
     assert resumed == {0: 0, 1: 0, 2: 0}
     assert "passed over" in caplog.text
+
+
+EARLIER = {
+    "seir": {
+        "process": adn.SEIR(
+            incubation=0.2, recovery=0.05, recovery_shape=2, initial=5, update="snapshot"
+        ),
+        "sweep": {"transmission": [0.3, 0.6]},
+        "keep": "changes,states,checkpoints",
+    },
+    "si": {"process": adn.SI(transmission=0.1), "keep": ()},
+}
+
+
+@pytest.mark.parametrize("backend", ["cpu", "emulated"])
+@pytest.mark.parametrize("name", EARLIER)
+def test_checkpoints_of_version_1_go_on(tmp_path, name, backend, resumed, caplog):
+    """The archive has two runs that commit 3ab8dca was stopped in, during realisation 1."""
+    zipfile.ZipFile(Path(__file__).with_name("checkpoints-1.zip")).extractall(tmp_path)
+    expected = run(tmp_path / "fresh", **EARLIER[name])
+    resumed.clear()
+    with on(backend) as options:
+        found = run(tmp_path / f"{name}.zarr", **EARLIER[name], **options)
+    assert_same_results(found, expected)
+    assert "passed over" not in caplog.text
+    assert backend != "cpu" or (resumed[1] > 70 and 0 not in resumed)
+    assert adn.verify(tmp_path / f"{name}.zarr", sample=6, backend="cpu")["faults"] == []
 
 
 def test_overwrite_discards_checkpoints_and_a_late_one_is_not_used(tmp_path, resumed):

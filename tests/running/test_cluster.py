@@ -37,6 +37,17 @@ def test_workers_write_the_bits_of_a_local_run(client, tmp_path, monkeypatch):
     assert "cluster (workers: 2 cpu)" in found.attrs["provenance"]
 
 
+def test_workers_share_out_the_points_of_one_network(client, tmp_path):
+    sweep = {"transmission": [0.1, 0.3, 0.6, 1]}
+    job = {"sweep": sweep, "outbreaks": 3, "realisations": 1, "keep": "changes"}
+    assert_same_results(run(tmp_path, **job, scheduler=client), expected := run(**job))
+    choice = {"transmission": 0.6, "outbreak": 2}
+    assert adn.read_changes(tmp_path, **choice).equals(adn.read_changes(expected, **choice))
+    layout = read_header(Place(tmp_path)).layout
+    orders = [cluster._orders_of(layout, [*layout.all_parts()], n, ["cpu"]) for n in (1, 2)]
+    assert [[*map(len, each)] for each in orders] == [[4], [2, 2]]
+
+
 def test_the_command_resumes_a_local_store_on_a_scheduler(client, cli, tmp_path):
     run(tmp_path / "run.zarr", realisations=120)
     result = cli(f"run --out run.zarr {FLAGS} --scheduler {client.scheduler.address}")

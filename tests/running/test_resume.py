@@ -92,9 +92,9 @@ def test_another_stream_version_is_read_but_not_resumed(tmp_path):
 
 def test_a_newer_format_is_refused_by_name(tmp_path):
     run(tmp_path, realisations=2)
-    set_attribute(tmp_path, "format_version", 2)
+    set_attribute(tmp_path, "format_version", 3)
     for use in (run, adn.open_store, adn.info, adn.verify, adn.read_network):
-        with pytest.raises(adn.StoreError, match=r"format version 2.*Upgrade"):
+        with pytest.raises(adn.StoreError, match=r"format version 3.*Upgrade"):
             use(tmp_path)
 
 

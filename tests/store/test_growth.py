@@ -123,7 +123,7 @@ def test_points_and_steps_grow_together_and_in_turn(tmp_path, computed):
     computed.clear()
     run(tmp_path, **KEPT, sweep={"process_start": [20, 7, 9]}, steps=100)
     run(tmp_path, **KEPT, sweep={"process_start": [5, 20, 7, 9]}, steps=100)
-    assert sorted(computed) == [40] * 6 + [100] * 6
+    assert sorted(computed) == [40] * 3 + [100] * 6  # the first two points share their networks
     found = adn.open_store(tmp_path).sel(process_start=7)
     times = adn.info(tmp_path)["job"]
     samples = {name: times[name] for name in ("times", "process_times")}

@@ -1,5 +1,6 @@
 """The self-check: tiny ensembles on a device, compared with the CPU bit for bit."""
 
+import copy
 import dataclasses
 from collections.abc import Iterator
 
@@ -12,7 +13,7 @@ from gpu_adn.backends.cuda.faults import occupied
 from gpu_adn.backends.cuda.lane import CudaLane
 from gpu_adn.backends.cuda.packing import WIDE
 from gpu_adn.backends.lanes import Lane, LaneGaveUp, outcomes
-from gpu_adn.backends.task import Task
+from gpu_adn.backends.task import Calling, Outbreaks, Slice, Task, Wants
 from gpu_adn.core.stream import Stream
 from gpu_adn.description.job import describe
 from gpu_adn.errors import BackendError
@@ -46,7 +47,12 @@ SCENES: dict[Scene, tuple[int, Process | None]] = {
     "repeated": (2, None),
     "hub": (2002, None),
 }
-# Both kernels, with and without kept events, and every size of block.
+# In these scenes a sweep and several outbreaks share the source, and fill more than one set.
+SHARED: dict[Scene, tuple[dict, int]] = {
+    "crowded": ({"transmission": [0.2, 0.5, 1], "recovery": [0.05, 0.2]}, 11),
+    "unusual": ({"transmission": [0.3, 0.9], "recovery_shape": [1, 3]}, 2),
+}
+# Both kernels, with and without kept events and changes, and every size of block.
 SETTINGS = {
     "narrow slots, events kept": (True, {"threads": 128}),
     "narrow slots": (False, {"threads": 256, "count_bits": 9}),
@@ -62,7 +68,7 @@ class _Stuck(Exception):
 
 
 def self_check(device: Device, parts: ModelParts) -> None:
-    """Of the kernels for these parts. Realisations start short of room, and are given more."""
+    """Checks the kernels for these parts. Realisations start short of room, and are given more."""
     tasks = {scene: trial_task(parts, scene) for scene in SCENES}
     expected = {keeps: _results(CpuLane(), tasks, keeps) for keeps in (True, False)}
     faults: list[str] = []
@@ -94,28 +100,48 @@ def trial_task(parts: ModelParts, scene: Scene) -> Task:
     given = parts.activation.model
     model = MODELS.get(given.name, type(given))(nodes=nodes, **values)
     assert model.parts().kinds == parts.kinds
-    (point,) = describe(model, process=process, steps=steps, times=[steps * 3 // 4]).points
-    return Task(point, Stream(SEED, 1), wants_links=True, wants_states=True, recorded=recorded)
+    sweep, count = SHARED.get(scene, (None, 1))
+    points = describe(
+        model, process=process, sweep=sweep, steps=steps, times=[steps * 3 // 4]
+    ).points
+    outbreaks = tuple(Outbreaks(point, range(count)) for point in points if process)
+    wants = Wants(links=True, states=True)
+    return Task(points[0], Stream(SEED, 1), wants, outbreaks=outbreaks, recorded=recorded)
 
 
 def _results(lane: Lane, trials: dict[Scene, Task], keeps: bool) -> Results:
-    logs: dict[Scene, list] = {scene: [] for scene in trials}
-    tasks = [_watched(trials[scene], log, keeps) for scene, log in logs.items()]
+    tasks: dict[str, Task] = {
+        scene: dataclasses.replace(
+            task,
+            wants=dataclasses.replace(
+                task.wants, records=keeps, changes=keeps and bool(task.outbreaks)
+            ),
+        )
+        for scene, task in trials.items()
+    }
+    alone = Wants(samples=False, changes=keeps)
+    tasks["process only"] = dataclasses.replace(trials["long"], wants=alone)
+    logs: dict[str, list[Slice]] = {name: [] for name in tasks}
+    watched = [_watched(tasks[name], log) for name, log in logs.items()]
     results: Results = {}
-    for (name, log), outcome in zip(logs.items(), outcomes(lane, tasks), strict=True):
+    for (name, log), outcome in zip(logs.items(), outcomes(lane, watched), strict=True):
         values = dataclasses.asdict(outcome)
-        values |= values.pop("spread") or {}
-        results[name] = ({"events": np.concatenate(log)} if keeps else {}) | values
+        for number, spread in enumerate(values.pop("spreads")):
+            values |= {f"{key} of point {number}": value for key, value in spread.items()}
+        for key in ("records", "changes"):
+            if getattr(log[0], key) is not None:
+                values[key] = np.concatenate([getattr(done, key) for done in log])
+        results[name] = values
     return results
 
 
-def _watched(task: Task, log: list, keeps: bool) -> Task:
-    def watch(step: int, records: np.ndarray | None) -> None:
-        log.append(np.array(records))
+def _watched(task: Task, log: list[Slice]) -> Task:
+    def watch(done: Slice) -> None:
+        log.append(copy.deepcopy(done))
         if len(log) > MOST_LAUNCHES:
             raise _Stuck
 
-    return dataclasses.replace(task, wants_records=keeps, watch=watch)
+    return dataclasses.replace(task, observer=Calling(watch))
 
 
 def _differences(found: Results, expected: Results) -> Iterator[str]:

@@ -77,7 +77,7 @@ def sources() -> dict[str, bytes]:
 
         return re.sub(r'#include "(.*)"', include, path.read_text("utf-8")).encode()
 
-    paths = [*KERNELS.glob("rules/**/*.*"), *KERNELS.glob("cuda/*.*")]
+    paths = [*KERNELS.glob("rules/**/*.*"), *KERNELS.glob("cuda/**/*.*")]
     return {flat(path): text(path) for path in sorted(paths)}
 
 

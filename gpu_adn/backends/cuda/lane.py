@@ -21,7 +21,8 @@ from gpu_adn.backends.cuda.host_threads import Call, HostThreads
 from gpu_adn.backends.cuda.memory import DeviceMemory
 from gpu_adn.backends.cuda.resident import LOG_RECORDS, Resident
 from gpu_adn.backends.lanes import LaneGaveUp, Queue
-from gpu_adn.backends.state import LAYOUT, WORDS
+from gpu_adn.backends.source_state import UNDER_WAY
+from gpu_adn.backends.struct import LAYOUT, WORDS
 from gpu_adn.core.records import Status
 from gpu_adn.units import readable
 
@@ -135,7 +136,7 @@ class _LaneRun:
     def _launch(self) -> None:
         assert self.structs
         self.running.sort(key=lambda resident: resident.variant)
-        blocks, logs = len(self.running), any(r.task.wants_records for r in self.running)
+        blocks, logs = len(self.running), any(r.task.wants.records for r in self.running)
         trying = self.lane.threads is None and self.tuner.is_trying(blocks)
         shape = functools.partial(
             Launch,
@@ -168,32 +169,30 @@ class _LaneRun:
             self.lane.host_bytes / 8 - self.helpers.held_bytes - sum(size for *_, size in self.due)
         )
         for resident in self.running:
-            pauses = room > 0 and not resident.is_saving and resident.task.saver.is_due()
+            pauses = room > 0 and not resident.is_saving and resident.task.observer.is_due()
             resident.state["pauses"] = pauses
             room -= resident.device_bytes * pauses
 
     def _attend(self, resident: Resident) -> None:
         assert self.room
-        step, status = resident.state["progress.step"], resident.state["progress.status"]
-        records = resident.new_records()
-        watch = functools.partial(resident.task.watch, step, records)
-        self.due.append((resident, watch, 0 if records is None else records.nbytes))
-        done = status == Status.DONE and not resident.state.awaits_links
-        if resident.state.has_paused or (done and resident.task.saver.wants_last()):
+        status, (make_slice, size) = resident.state["progress.status"], resident.take_slice()
+        self.due.append((resident, lambda: resident.task.observer.watch(make_slice()), size))
+        done = status == Status.DONE
+        if resident.state.has_paused or (done and resident.task.observer.wants_last()):
             resident.is_saving = True
             save = functools.partial(self._save, resident, resident.checkpoint())
             self.due.append((resident, save, resident.device_bytes))
-        if status not in (Status.RUNNING, Status.PAUSED):
-            self.room.give_back(resident.move_out(resident.task.wants_links or not done))
+        if status not in UNDER_WAY:
+            self.room.give_back(resident.move_out(goes_on=not done))
             call = self._finish if done else self._make_room
             self.due.append((resident, functools.partial(call, resident), 0))
 
     def _save(self, resident: Resident, checkpoint: Checkpoint) -> None:
-        resident.task.saver.save(checkpoint)
+        resident.task.observer.save(checkpoint)
         resident.is_saving = False
 
     def _finish(self, resident: Resident) -> None:
-        resident.task.finish(resident.outcome())
+        resident.task.observer.finish(resident.outcome())
         self._count(held_bytes=-resident.host_bytes)
 
     def _make_room(self, resident: Resident) -> None:

@@ -9,6 +9,8 @@ DEVICE_SHARE = 0.8  # of the free memory; the rest is left to a display and othe
 class DeviceMemory:
     """Places are used again, since the driver is slow to give and to take memory."""
 
+    ROUNDED_BITS = 6  # that a size keeps, so that the realisations of a point match
+
     def __init__(self, device: Device) -> None:
         self._device = device
         self._limit = DEVICE_SHARE * device.free_bytes()
@@ -18,7 +20,7 @@ class DeviceMemory:
 
     def take(self, size: int) -> Pointer | None:
         """None if there is no room now. A first place may have all that the device will give."""
-        step = 1 << max(0, size.bit_length() - 6)  # so that realisations of a point match
+        step = 1 << max(0, size.bit_length() - self.ROUNDED_BITS)
         size = -(-size // step) * step
         if self._vacant.get(size):
             place = self._vacant[size].pop()

@@ -1,7 +1,8 @@
 """One realisation's memory, as it moves between the host and a device."""
 
+import functools
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -9,15 +10,16 @@ from gpu_adn.backends.checkpoint import Checkpoint, LinkRows
 from gpu_adn.backends.cuda import packing
 from gpu_adn.backends.cuda.compiler import Variant
 from gpu_adn.backends.cuda.device import Pointer, download, upload
+from gpu_adn.backends.outbreak_state import CHANGE_WORDS, TIMER_GROUP, new_timers
 from gpu_adn.backends.sizing import expected_size
-from gpu_adn.backends.state import ModelState, activities_of, out_of_range
-from gpu_adn.backends.task import Outcome, Task
+from gpu_adn.backends.source_state import SourceState, activities_of, out_of_range
+from gpu_adn.backends.task import Outcome, Slice, Task
 from gpu_adn.core.records import Status
 
 ALIGNMENT = 128  # a cache line
 RECORD_BYTES = 16
 LOG_RECORDS = 1 << 15
-WATCHER_BYTES = 5_000_000  # what the store buffers for a realisation whose events are kept
+ROW_BYTES = 5_000_000  # what the store buffers for a point whose events or changes are kept
 
 
 def aligned(size: int) -> int:
@@ -25,28 +27,32 @@ def aligned(size: int) -> int:
 
 
 class Resident:
-    """Its arrays lie in one image, which moves in one copy. The words of its struct stay on the
-    host, and are copied for each launch. Only the methods that take or use its place touch the
-    device.
+    """A realisation whose arrays lie in one image, which moves in one copy.
+
+    The words of its struct stay on the host, and are copied for each launch. Arrays that are mostly
+    unused follow the image on the device, and only their used parts move. Only the methods that
+    take or use its place touch the device.
     """
 
     def __init__(self, task: Task, count_bits: int | None = None, spare: int | None = None) -> None:
         """`spare` is how many chunks it has for tails at first."""
         self.task, nodes = task, task.point.model.nodes
-        self.state = state = ModelState(task, activities_of(task.point, task.stream, task.recorded))
-        state.add_changing("measures", marks=np.zeros(-(-nodes // 32), np.uint32))
-        self._spare = spare or _tail_chunks(task)
+        activities = activities_of(task.point, task.stream, task.recorded)
+        self.state = state = SourceState(task, activities, as_masks=True)
         count_bits = count_bits or packing.count_bits_for(nodes)
-        state.update(
-            "packing", chunks_used=nodes, chunks_held=nodes + self._spare, count_bits=count_bits
-        )
+        state["packing.count_bits"] = count_bits
+        if task.keeps_network:
+            state.add_changing("measures", marks=np.zeros(-(-nodes // 32), np.uint32))
+            self._spare = spare or _tail_chunks(task)
+            state.update("packing", chunks_used=nodes, chunks_held=nodes + self._spare)
+        self._timers = [member for member in state.arrays if member.endswith(".timers")]
         self.chunks: np.ndarray | None = None  # while it has links and is on the host
         self.place: Pointer | None = None
         self.logged = state["progress.event"]
         self.is_saving = False  # whether a checkpoint of it is on its way to the store
         self._kinds = state.parts.kinds
         self._join()
-        if task.resumes:
+        if task.resumes and task.keeps_network:
             self.set_rows(LinkRows.joined(task.resumes.network()), count_bits)
 
     @property
@@ -59,9 +65,14 @@ class Resident:
 
     def sizes(self) -> dict[str, int]:
         """Bytes of the members that follow the image on the device."""
-        chunk = packing.CHUNK * self.word.itemsize
-        log = {"log": RECORD_BYTES * LOG_RECORDS} if self.task.wants_records else {}
-        return {"packing.chunks": chunk * self.state["packing.chunks_held"], **log}
+        state, wants = self.state, self.task.wants
+        sizes = {
+            "packing.chunks": packing.CHUNK * self.word.itemsize * state["packing.chunks_held"],
+            "events.list": RECORD_BYTES * LOG_RECORDS * wants.records,
+            "changes.list": 4 * CHANGE_WORDS * state["changes.room"],
+            **{member: state.arrays[member].nbytes for member in self._timers},
+        }
+        return {member: size for member, size in sizes.items() if size}
 
     @property
     def device_bytes(self) -> int:
@@ -69,32 +80,39 @@ class Resident:
 
     @property
     def host_bytes(self) -> int:
-        """With what it brings back at its end."""
-        network = self.sizes()["packing.chunks"] * self.task.wants_links
-        return self._image.nbytes + network + WATCHER_BYTES * self.task.wants_records
+        """What it holds on the host, with all that it brings back at its end."""
+        wants = self.task.wants
+        network = self.sizes().get("packing.chunks", 0) * wants.links
+        rows = max(1, len(self.task.outbreaks)) * (wants.records or wants.changes)
+        timers = sum(self.state.arrays[member][0].nbytes for member in self._timers)
+        return self._image.nbytes + network + timers + ROW_BYTES * rows
 
     def move_in(self, place: Pointer) -> None:
-        self.place, end = place, self._image.nbytes
-        upload(place, self._image)
+        state, self.place, end = self.state, place, self._image.nbytes
         for member, size in self.sizes().items():
             self._offsets[member], end = end, end + aligned(size)
         for member, offset in self._offsets.items():
-            self.state[member] = place.ptr + offset
-        self._at("packing.chunks").memset(0, self.sizes()["packing.chunks"])
+            state[member] = place.ptr + offset
+        upload(place, self._image)
+        for member in self._timers:
+            upload(self._at(member), self._used_timers(member))
+            state.arrays[member] = new_timers(*state.arrays[member].shape[:2])  # frees the pages
+        if self.task.keeps_network:
+            self._at("packing.chunks").memset(0, self.sizes()["packing.chunks"])
         if self.chunks is not None:
             upload(self._at("packing.chunks"), self.chunks)
             self.chunks = None
 
-    def move_out(self, with_network: bool) -> Pointer:
-        """Returns its place. With its network, it can move in again elsewhere and go on."""
+    def move_out(self, goes_on: bool) -> Pointer:
+        """Returns its place. If it `goes_on`, it takes all that it needs to move in elsewhere."""
         assert self.place is not None
-        self.chunks = self._download(with_network)
+        self.chunks = self._download(goes_on or self.task.wants.links, with_timers=goes_on)
         place, self.place = self.place, None
         return place
 
     def checkpoint(self) -> Checkpoint:
-        """It is a copy, so the realisation may go on at once."""
-        chunks = self._download(with_network=True)
+        """A copy, so the realisation may go on at once."""
+        chunks = self._download(with_network=True, with_timers=True)
         nodes, count_bits = self.state["nodes"], self.state["packing.count_bits"]
 
         def network() -> Iterator[LinkRows]:
@@ -103,18 +121,41 @@ class Resident:
 
         return self.state.checkpoint(network)
 
-    def _download(self, with_network: bool) -> np.ndarray | None:
+    def _download(self, with_network: bool, with_timers: bool) -> np.ndarray | None:
+        """Brings its changing arrays up to date. Returns the chunks of any network, if asked."""
         assert self.place is not None
         self.place.copy_to_host(self._image.ctypes.data, self._changing_bytes)
-        shape = self.state["packing.chunks_used"], packing.CHUNK
-        return download(self._at("packing.chunks"), shape, self.word) if with_network else None
-
-    def new_records(self) -> np.ndarray | None:
-        """Those of the latest launch."""
-        if not self.task.wants_records:
+        for member in self._timers if with_timers else ():
+            used = self._used_timers(member)
+            self._at(member).copy_to_host(used.ctypes.data, used.nbytes)
+        if not (with_network and self.task.keeps_network):
             return None
-        first, self.logged = self.logged, self.state["progress.event"]
-        return download(self._at("log"), (self.logged - first, RECORD_BYTES // 4), np.uint32)
+        shape = self.state["packing.chunks_used"], packing.CHUNK
+        return download(self._at("packing.chunks"), shape, self.word)
+
+    def _used_timers(self, member: str) -> np.ndarray:
+        counts = self.state.arrays[member.replace("timers", "heads")][:, 0] >> 32
+        return self.state.arrays[member][: max(1, -(-int(counts.max()) // TIMER_GROUP))]
+
+    def take_slice(self) -> tuple[Callable[[], Slice], int]:
+        """Empties the lists of the latest launch. Returns what makes its Slice, and their bytes."""
+        state, wants = self.state, self.task.wants
+        lists: dict[str, np.ndarray] = {}
+        for name, words in {"events": RECORD_BYTES // 4, "changes": CHANGE_WORDS}.items():
+            if wants.records if name == "events" else wants.changes:
+                shape = state[f"{name}.count"], words
+                lists[name] = download(self._at(f"{name}.list"), shape, np.uint32)
+                state[f"{name}.count"] = 0
+        self.logged = state["progress.event"]
+        make = functools.partial(self._slice, state["progress.step"], **lists)
+        return make, sum(listed.nbytes for listed in lists.values())
+
+    def _slice(
+        self, step: int, events: np.ndarray | None = None, changes: np.ndarray | None = None
+    ) -> Slice:
+        if changes is not None:
+            changes = self.state.outbreaks.settled_changes(changes, step)
+        return Slice(step, events, changes)
 
     def rows(self) -> LinkRows:
         assert self.chunks is not None
@@ -131,32 +172,33 @@ class Resident:
         )
 
     def make_room(self) -> None:
-        """For one that has stopped for want of room, bits or its process, and has moved out."""
-        count_bits = self.state["packing.count_bits"]
-        if self.state["progress.status"] == Status.DONE:
-            self.state.go_on_with(self.rows().links())
-            self._join()
-        elif self.state["progress.status"] == Status.PART_FULL:
+        """Lets one go on that has stopped for want of room, bits or seeds, and has moved out."""
+        count_bits, status = self.state["packing.count_bits"], self.state["progress.status"]
+        if status == Status.NEEDS_SEEDS:
+            self.state.seed_outbreaks(self.rows().links())
+        elif status == Status.PART_FULL:
             self.enlarge_part()
-        elif self.state["progress.status"] == Status.OUT_OF_ROOM:
+        elif status == Status.OUT_OF_ROOM:
             self._spare *= 2
         elif count_bits == packing.WIDE:
             raise out_of_range()
         else:
             count_bits = packing.WIDE
-        self.set_rows(self.rows(), count_bits)
+        if self.task.keeps_network:
+            self.set_rows(self.rows(), count_bits)
 
     def enlarge_part(self) -> None:
         self.state.enlarge_part()
         self._join()
 
     def outcome(self) -> Outcome:
-        return self.state.outcome(self.rows().links() if self.task.wants_links else None)
+        return self.state.outcome(lambda: self.rows().links())
 
     def _join(self) -> None:
         """Replaces each array by a view of one image, with those that change first."""
-        arrays, changing = self.state.arrays, self.state.changing
-        members = sorted(arrays, key=lambda member: member not in changing)
+        arrays, changing = self.state.arrays, self.state.changing - {*self._timers}
+        members = [member for member in arrays if member not in self._timers]
+        members.sort(key=lambda member: member not in changing)
         ends = [0, *itertools.accumulate(aligned(arrays[member].nbytes) for member in members)]
         self._offsets, self._changing_bytes = (
             dict(zip(members, ends, strict=False)),

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from gpu_adn.core.fixed import BuildAlias
-from gpu_adn.core.records import REINFORCED, Record
+from gpu_adn.core.records import MET, Record
 from gpu_adn.core.stream import Purpose, Stream
 from gpu_adn.models.model import Model
 from gpu_adn.models.network import Network
@@ -26,7 +26,7 @@ class RecordedModel(Model):
 
 
 def records_of(steps: np.ndarray, source: np.ndarray, target: np.ndarray) -> np.ndarray:
-    records = np.full((len(steps), 4), REINFORCED, np.uint32)
+    records = np.full((len(steps), 4), MET, np.uint32)
     records[:, 0], records[:, 1], records[:, 2] = steps, source, target
     return records
 

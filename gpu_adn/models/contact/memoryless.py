@@ -10,6 +10,8 @@ from gpu_adn.models.parts import ContactRule, Dice, Pair, Stranger
 
 
 class Memoryless(ContactRule):
+    reads_network: ClassVar = False
+
     def contact(self, network: Network, i: int, dice: Dice, stranger: Stranger) -> Pair | None:
         j = stranger({i})
         return None if j is None else (i, j)

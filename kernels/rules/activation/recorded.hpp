@@ -5,12 +5,12 @@
 
 namespace adn {
 
-struct Recorded : Recording {
-  static constexpr bool HAS_SILENCES = true;
+struct Recorded {
+  static constexpr Manner MANNER = AS_RECORDS;
   const Record* list;  // in order of step
   u64 length;
 
-  // By strides that double, and then halve.
+  // The search takes strides that double, and then halve.
   ADN_RULE u64 events_until(const Realisation& r, u32 steps) const {
     const auto within = [&](u64 count) {
       return count <= length && list[count - 1].step <= r.progress.step + steps;
@@ -21,7 +21,7 @@ struct Recorded : Recording {
     return count;
   }
 
-  ADN_RULE const Record* records(const Realisation&, u64 event) const { return list + event; }
+  ADN_RULE const Record* records(u64 event) const { return list + event; }
 
   ADN_RULE u64 silent_until(const Realisation& r) const {
     return r.progress.event < length ? list[r.progress.event].step - 1 : r.steps;

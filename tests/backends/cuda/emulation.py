@@ -32,8 +32,9 @@ def built(source, *flags, kernels=KERNELS):
         pytest.skip("the emulator needs POSIX contexts")
     inputs = [
         *kernels.glob("rules/**/*.*"),
-        *kernels.glob("cuda/*"),
+        *kernels.glob("cuda/**/*.*"),
         *EMULATOR.glob("*.hpp"),
+        EMULATOR.parents[1] / "pointing.hpp",
         source,
     ]
     key = repr(([path.read_bytes() for path in sorted(inputs, key=lambda path: path.name)], flags))

@@ -28,7 +28,7 @@ from gpu_adn.backends.cuda.check import self_check
 from gpu_adn.backends.cuda.compiler import cubin_for
 from gpu_adn.backends.cuda.device import Launch
 from gpu_adn.backends.cuda.faults import DeviceFull
-from gpu_adn.backends.state import LAYOUT, WORDS
+from gpu_adn.backends.struct import LAYOUT, WORDS
 from gpu_adn.cli import main
 from gpu_adn.core.tallies import Tally
 from tests.backends.cuda.emulation import BUILDS, EmulatedDevice, EmulatedPointer

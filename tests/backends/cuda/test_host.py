@@ -62,7 +62,7 @@ def test_two_devices_fill_a_store_with_the_cpus_bits(on_machine, tmp_path):
     ending = on_machine(f"{CUDA} {more}", capabilities=[75, 120], checked=True)
     assert ending.code == 0, ending.output
     assert "cuda (GPU 0: Stand-in 0, GPU 1: Stand-in 1)" in ending.output
-    assert all(max(launches) <= 6 for launches in ending.launches)
+    assert all(max(launches) <= 7 for launches in ending.launches)  # as in the self-check, of 12
     assert ending.allocations_left == 0
     job = {"sweep": {"p_triangle": [0, 1]}, "process": adn.SIR(recovery=0.02), "keep": "all"}
     stores = assert_stored_as_on_the_cpu(tmp_path, **job)

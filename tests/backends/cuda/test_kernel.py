@@ -19,15 +19,26 @@ from gpu_adn.backends.reference import ReferenceLane
 from gpu_adn.backends.task import Task
 from gpu_adn.core.records import CREATED, DELETED, REINFORCED
 from gpu_adn.core.stream import Stream
-from tests.support import PRESETS, assert_same_bits, point_of, points, recorded, tables, with_seeds
+from tests.support import (
+    PRESETS,
+    assert_same_bits,
+    outbreaks_of,
+    point_of,
+    points,
+    recorded,
+    sweeps,
+    tables,
+    with_seeds,
+)
 
 MODELS = [adn.CommunityModel, adn.MemoryModel, adn.MemorylessModel]
 
 
-def assert_agrees(device, batch, seed=1, **tuning):
-    expected = recorded(ReferenceLane(), batch, seed)
+def assert_agrees(device, batch, seed=1, process_only=False, **tuning):
+    expected = recorded(ReferenceLane(), batch, seed, process_only=process_only)
     tuning.setdefault("threads", 64)  # more take longer to emulate
-    assert_same_bits(recorded(CudaLane(device, **tuning), batch, seed), expected)
+    found = recorded(CudaLane(device, **tuning), batch, seed, process_only=process_only)
+    assert_same_bits(found, expected)
     return expected[0]
 
 
@@ -58,6 +69,31 @@ def test_any_batch_has_the_bits_of_the_reference(
 ):
     tuning = {"threads": threads, "spare": spare, "count_bits": count_bits, "budget": budget}
     assert_agrees(device, batch, seed, **tuning)
+
+
+@settings(max_examples=40)
+@given(sweeps(), st.booleans(), st.sampled_from([32, 96]), st.sampled_from([MOST_EVENTS, 50]))
+def test_any_outbreaks_on_one_source_have_the_bits_of_the_reference(
+    device, outbreaks, process_only, threads, budget
+):
+    assert_agrees(device, [outbreaks], 5, process_only, threads=threads, budget=budget, spare=1)
+
+
+@pytest.mark.parametrize("process_only", [False, True])
+@pytest.mark.parametrize(("count", "values"), [(1, 70), (66, 1)])
+def test_more_outbreaks_than_a_set_holds_have_the_cpus_bits(device, count, values, process_only):
+    model = adn.MemorylessModel(nodes=600, epsilon=0.01, p_delete=0.001)
+    process, sweep = adn.SIS(recovery=0.01, initial=0.3), np.linspace(0.6, 0.05, values)
+    batch = [outbreaks_of(model, count, process=process, sweep={"transmission": sweep}, steps=600)]
+    found = recorded(CudaLane(device, threads=96), batch, process_only=process_only)
+    assert_same_bits(found, recorded(CpuLane(), batch, process_only=process_only))
+
+
+def test_changes_that_outgrow_their_list_are_all_kept(device):
+    blinking = adn.Process(states=["off", "on"], transitions={"off -> on": 1, "on -> off": 1})
+    point = point_of(adn.MemorylessModel(nodes=1000), process=blinking.varied(start=0), steps=300)
+    (found,) = recorded(CudaLane(device, threads=64), [point], process_only=True)
+    np.testing.assert_array_equal(found["changes"][:, 0], np.repeat(np.arange(1, 301), 1000))
 
 
 @functools.cache

@@ -13,13 +13,14 @@ from gpu_adn.backends.cpu import CpuLane
 from gpu_adn.backends.cuda import lane, resident
 from gpu_adn.backends.cuda.block_sizes import BLOCK_SIZES, TRIALS
 from gpu_adn.backends.cuda.lane import CudaLane
+from gpu_adn.backends.cuda.memory import DeviceMemory
 from gpu_adn.backends.cuda.resident import Resident
 from gpu_adn.backends.lanes import Backend, Queue, outcomes
-from gpu_adn.backends.state import LAYOUT, WORDS
-from gpu_adn.backends.task import Task
+from gpu_adn.backends.struct import LAYOUT, WORDS
+from gpu_adn.backends.task import Calling, Task, Wants
 from gpu_adn.core.stream import Stream
 from gpu_adn.description.job import describe
-from gpu_adn.running import parts, plan, watcher
+from gpu_adn.running import observer, plan
 from gpu_adn.store.tables import RowWriter
 from gpu_adn.store.writer import Writer
 from tests.backends.cuda.emulation import Card, EmulatedDevice
@@ -31,8 +32,9 @@ GROWING = adn.MemorylessModel(nodes=150, epsilon=0.2)
 PATIENCE = 60  # seconds, after which a test fails that would otherwise hang
 
 
-def tasks(count, point=POINT, **wants):
-    return [Task(point, Stream(1, realisation), **wants) for realisation in range(count)]
+def tasks(count, point=POINT, records=False, **calls):
+    wants = Wants(records=records, changes=records and point.process is not None)
+    return [Task(point, Stream(1, number), wants, Calling(**calls)) for number in range(count)]
 
 
 def queue_of(tasks):
@@ -40,7 +42,7 @@ def queue_of(tasks):
 
 
 def bytes_of(point, spare=None):
-    return Resident(tasks(1, point, wants_records=True)[0], spare=spare).device_bytes
+    return Resident(tasks(1, point, records=True)[0], spare=spare).device_bytes
 
 
 def slow_lane(device, **settings):
@@ -87,7 +89,7 @@ def test_a_refused_allocation_limits_the_lane_to_what_it_has():
 def test_kept_events_bound_the_realisations_by_the_hosts_memory():
     plain, keeping = EmulatedDevice(), EmulatedDevice()
     outcomes(slow_lane(plain, host_bytes=17e6, helpers=1), tasks(8))
-    outcomes(slow_lane(keeping, host_bytes=17e6, helpers=1), tasks(8, wants_records=True))
+    outcomes(slow_lane(keeping, host_bytes=17e6, helpers=1), tasks(8, records=True))
     assert (max(plain.blocks), max(keeping.blocks)) == (8, 3)
 
 
@@ -101,7 +103,9 @@ def test_realisations_leave_and_enter_while_a_long_one_runs():
     device, order = EmulatedDevice(card=Card(0, "small", 0, 10**9, multiprocessors=1)), []
     long, *short = tasks(1, point_of(MODEL, steps=1500)) + tasks(12)
     named = [
-        dataclasses.replace(task, finish=lambda _, task=task: order.append(task))
+        dataclasses.replace(
+            task, observer=Calling(on_outcome=lambda _, task=task: order.append(task))
+        )
         for task in (long, *short)
     ]
     slow_lane(device, budget=20).run(queue_of(named))
@@ -111,8 +115,8 @@ def test_realisations_leave_and_enter_while_a_long_one_runs():
 def test_launches_go_on_while_a_helper_is_busy():
     device, finished = EmulatedDevice(), threading.Event()
     waits = []
-    (first,) = tasks(1, finish=lambda _: waits.append(finished.wait(PATIENCE)))
-    (second,) = tasks(1, point_of(MODEL, steps=600), finish=lambda _: finished.set())
+    (first,) = tasks(1, on_outcome=lambda _: waits.append(finished.wait(PATIENCE)))
+    (second,) = tasks(1, point_of(MODEL, steps=600), on_outcome=lambda _: finished.set())
     slow_lane(device, budget=20).run(queue_of([first, second]))
     assert waits == [True]
 
@@ -120,12 +124,12 @@ def test_launches_go_on_while_a_helper_is_busy():
 def test_launches_wait_for_a_watch_that_falls_behind():
     device, lead = EmulatedDevice(), []
 
-    def watch(step, records):
+    def watch(done):
         if not lead:
             threading.Event().wait(0.3)
         lead.append(len(device.launches) - len(lead))
 
-    (task,) = tasks(1, point_of(MODEL, steps=600), wants_records=True, watch=watch)
+    (task,) = tasks(1, point_of(MODEL, steps=600), records=True, on_slice=watch)
     outcomes(slow_lane(device, budget=50, host_bytes=4 * 16 * 50 * 3), [task])
     assert max(lead) <= 12 < len(lead) / 4
 
@@ -144,9 +148,9 @@ def test_the_launching_thread_only_copies_and_launches(monkeypatch, simulate_on)
         (lane, "Resident"),
         (resident, "activities_of"),
         (Resident, "rows"),
-        (parts, "values_of"),
+        (observer, "network_values_of"),
     ]
-    jobs += [(watcher, "stored_events"), (RowWriter, "flush"), (Writer, "commit")]
+    jobs += [(observer, "stored_events"), (RowWriter, "flush"), (Writer, "commit")]
     for owner, name in [*jobs, (EmulatedDevice, "launch")]:
         noted(owner, name)
     job = {"steps": 30, "realisations": 4, "process": adn.SI(), "keep": "all", "measures": "all"}
@@ -157,7 +161,7 @@ def test_the_launching_thread_only_copies_and_launches(monkeypatch, simulate_on)
 
 
 def test_rows_that_outgrow_a_full_device_wait_their_turn():
-    point = point_of(GROWING, process=adn.SIS(), steps=40)
+    point = point_of(GROWING, steps=40)
     device = EmulatedDevice(claimed=10**9 - int(3.08 * bytes_of(point, spare=1)))
     assert_has_the_cpus_bits(slow_lane(device, spare=1, budget=30), [point], 3)
     assert max(device.blocks) == 3
@@ -170,7 +174,7 @@ def test_a_realisation_too_large_for_the_device_is_named():
         outcomes(cuda_lane, tasks(3))
 
 
-def test_a_card_that_fills_in_mid_run_hands_back_no_event_twice(simulate_on, caplog):
+def test_a_card_that_fills_in_mid_run_hands_back_no_event_twice(simulate_on, caplog, monkeypatch):
     class Late:
         """Finds the queue empty the first time, as a lane would that had finished early."""
 
@@ -182,7 +186,9 @@ def test_a_card_that_fills_in_mid_run_hands_back_no_event_twice(simulate_on, cap
                 CpuLane(budget=37).run(queue)
 
     job = {"steps": 60, "realisations": 3, "seed": 2, "process": adn.SIS(), "keep": "all"}
-    room = int(1.03 * bytes_of(point_of(GROWING, process=adn.SIS(), steps=60), spare=1))
+    point = point_of(GROWING, process=adn.SIS(), steps=60)
+    room = bytes_of(point, spare=1) + 16_000  # for some of the links that it will have
+    monkeypatch.setattr(DeviceMemory, "ROUNDED_BITS", 30)
     device = EmulatedDevice(claimed=10**9 - room)
     with caplog.at_level(logging.WARNING):
         found = simulate_on((slow_lane(device, spare=1, budget=100), Late()), GROWING, **job)
@@ -203,12 +209,12 @@ def test_cores_and_a_card_fill_one_store(simulate_on):
 
 
 def test_a_watch_that_raises_stops_the_work_and_frees_the_device():
-    def watch(step, records):
+    def watch(done):
         raise InterruptedError
 
     device = EmulatedDevice()
     with pytest.raises(InterruptedError) as kept:
-        outcomes(slow_lane(device), tasks(3, point_of(MODEL, steps=10**6), watch=watch))
+        outcomes(slow_lane(device), tasks(3, point_of(MODEL, steps=10**6), on_slice=watch))
     assert kept.tb is not None
     assert not device.allocations
 

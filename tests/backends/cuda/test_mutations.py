@@ -25,17 +25,26 @@ MISUSES = {
 # The file, its text, and what replaces that.
 MUTANTS = {
     "commits nothing unless events are kept": (
-        "cuda/rounds.hpp",
+        "cuda/sources/rounds.hpp",
         "if (position < clear) change_links",
-        "if (position < clear && r_.log) change_links",
+        "if (position < clear && r_.events.list) change_links",
     ),
     "ignores focal_from": (
         "rules/contact/community.hpp",
         "if (focal_from_neighbour &&",
         "if (false &&",
     ),
-    "forgets the marks of a long row": ("cuda/sampling.hpp", "from ? 0 : row.degree", "0"),
-    "stops where it should widen": ("cuda/rounds.hpp", "? OUT_OF_RANGE", "? DONE"),
+    "forgets the marks of a long row": (
+        "cuda/followers/sampling.hpp",
+        "from ? 0 : row.degree",
+        "0",
+    ),
+    "stops where it should widen": ("cuda/sources/rounds.hpp", "? OUT_OF_RANGE", "? DONE"),
+    "gives all outbreaks one coin": (
+        "cuda/followers/outbreaks.hpp",
+        "is_shared ? shared : drawn(outbreak)",
+        "drawn(0)",
+    ),
 }
 
 
@@ -57,19 +66,19 @@ def test_a_wrong_mask_or_barrier_is_reported(kind):
     assert MISUSES[kind] in misused(kind)[0].decode()
 
 
-def test_lanes_run_apart_so_that_a_missing_syncwarp_changes_the_result():
-    lines = (KERNELS / "cuda/contagion.hpp").read_text().splitlines()
-    numbers = [number for number, line in enumerate(lines, 1) if "__syncwarp" in line]
-    batch = [point_of(adn.CommunityModel(nodes=100, epsilon=0.1), process=adn.SI(), steps=40)]
+def test_threads_run_apart_so_that_a_missing_barrier_changes_the_result():
+    lines = (KERNELS / "cuda/followers/waves.hpp").read_text().splitlines()
+    (number,) = [number for number, line in enumerate(lines, 1) if "the wave is over" in line]
+    batch = [
+        point_of(adn.CommunityModel(nodes=100, epsilon=0.1), process=adn.SI(initial=20), steps=40)
+    ]
     (expected,) = recorded(CpuLane(), batch)
-    assert numbers
-    for number in numbers:
-        library(NARROW).omit(b"contagion.hpp", number)
-        try:
-            (found,) = recorded(CudaLane(EmulatedDevice(), threads=32), batch)
-        finally:
-            library(NARROW).omit(b"", 0)
-        assert not np.array_equal(found["samples"], expected["samples"])
+    library(NARROW).omit(b"waves.hpp", number)
+    try:
+        (found,) = recorded(CudaLane(EmulatedDevice(), threads=32), batch)
+    finally:
+        library(NARROW).omit(b"", 0)
+    assert not np.array_equal(found["samples"], expected["samples"])
 
 
 @pytest.mark.parametrize("mutant", MUTANTS)

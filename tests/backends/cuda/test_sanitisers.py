@@ -22,7 +22,8 @@ from gpu_adn.core.stream import Stream
 from gpu_adn.core.tallies import Tally
 from gpu_adn.models.activation.recorded import RecordedModel
 from tests.backends.cuda.emulation import EMULATOR, KERNELS, built
-from tests.support import point_of, recorded
+from tests.support import assert_same_bits, flat, outbreaks_of, point_of, recorded
+from tests.support import task_of as keeping_all
 
 FLAGS = ("-O1", "-g1", "-w", "-fno-strict-aliasing", "-pthread", "-fno-sanitize-recover=all")
 # The program never frees its arrays.
@@ -40,6 +41,16 @@ CASES = {
         80,
     ),
     "memory": (adn.MemoryModel(nodes=33, epsilon=0.05, contacts=3), adn.Walk(initial=5), 30),
+    "several outbreaks": (
+        adn.CommunityModel(nodes=90, epsilon=0.05, p_delete=0.02),
+        adn.SEIR(incubation=0.3, recovery=0.1, initial=0.3, update="snapshot"),
+        30,
+    ),
+    "no network": (
+        adn.MemorylessModel(nodes=90, epsilon=0.05, p_delete=0.02),
+        adn.SIS(recovery=0.05, initial=0.3),
+        30,
+    ),
     "long rows": (adn.MemorylessModel(nodes=60, epsilon=0.3, p_delete=0.004), None, 50),
     "clocks": (
         adn.CommunityModel(
@@ -56,7 +67,7 @@ CASES = {
 }
 SYNCS = [
     (path.name, number)
-    for path in sorted(KERNELS.glob("cuda/*"))
+    for path in sorted(KERNELS.glob("cuda/**/*.*"))
     for number, line in enumerate(path.read_text().splitlines(), 1)
     if re.match(r" *__sync(threads|warp)\(", line)
 ]
@@ -75,8 +86,11 @@ def program(sanitisers, variant):
 
 def task_of(case):
     model, process, steps = CASES[case]
-    point = point_of(model, process=process, steps=steps, times=[steps // 2])
-    return Task(point, Stream(3, 0), wants_links=True, wants_records=True)
+    job = {"process": process, "steps": steps, "times": [steps // 2]}
+    if case not in ("several outbreaks", "no network"):
+        return keeping_all(point_of(model, **job), Stream(3, 0))
+    outbreaks = outbreaks_of(model, 23, sweep={"transmission": [0.3, 0.6, 1]}, **job)
+    return keeping_all(outbreaks, Stream(3, 0), process_only=case == "no network")
 
 
 def wheel(rim=1100):
@@ -98,13 +112,15 @@ def wheel(rim=1100):
 def launch(resident, sanitisers, omitted):
     """With the sizes that the product gives each array. Returns what was reported."""
     state = resident.state
-    arrays = state.arrays | {name: np.zeros(size, "u1") for name, size in resident.sizes().items()}
-    chunks = arrays["packing.chunks"].view(resident.word).reshape(-1, CHUNK)
+    sizes = {name: size for name, size in resident.sizes().items() if name not in state.arrays}
+    arrays = state.arrays | {name: np.zeros(size, "u1") for name, size in sizes.items()}
+    chunks = arrays.get("packing.chunks", np.zeros(0)).view(resident.word).reshape(-1, CHUNK)
+    state["events.count"] = state["changes.count"] = 0
     if resident.chunks is not None:
         chunks[: len(resident.chunks)] = resident.chunks
     pieces = [state.words]
     for member, array in arrays.items():
-        pieces += [np.array([state.layout[member], array.nbytes], np.uint64), array]
+        pieces += [np.array([state.place_of(member), array.nbytes], np.uint64), array]
     line = [program(sanitisers, resident.variant), *map(str, (THREADS, BUDGET, *omitted))]
     given = b"".join(piece.tobytes() for piece in pieces)
     ran = subprocess.run(
@@ -140,8 +156,7 @@ def test_the_kernel_is_clean(sanitisers, case):
     resident = Resident(task, WIDE if case == "long rows" else None, spare=4)
     assert report_of(resident, sanitisers) == ""
     (expected,) = outcomes(CpuLane(), [task])
-    np.testing.assert_array_equal(resident.outcome().tallies, expected.tallies)
-    np.testing.assert_array_equal(resident.outcome().links, expected.links)
+    assert_same_bits([flat(resident.outcome(), [])], [flat(expected, [])])
 
 
 @pytest.mark.parametrize("sanitisers", ["thread", "address,undefined"])
@@ -156,7 +171,9 @@ def test_a_long_row_is_sampled_and_deleted_cleanly(sanitisers):
 
 
 def test_the_kernels_barriers_are_found():
-    assert len(SYNCS) == sum(path.read_text().count("__sync") for path in KERNELS.glob("cuda/*"))
+    assert len(SYNCS) == sum(
+        path.read_text().count("__sync") for path in KERNELS.glob("cuda/**/*.*")
+    )
 
 
 @pytest.mark.long

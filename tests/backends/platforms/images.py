@@ -11,9 +11,11 @@ import numpy as np
 from gpu_adn import _native
 from gpu_adn.backends import cpu_network
 from gpu_adn.backends.cpu import first_state
-from gpu_adn.backends.task import Task
+from gpu_adn.backends.outbreak_state import CHANGE_WORDS
+from gpu_adn.backends.task import Slice
 from gpu_adn.core.records import Status
 from gpu_adn.core.stream import Stream
+from tests.support import flat, task_of
 
 ARM_COMPILER = "aarch64-linux-gnu-g++"
 KERNELS = Path(__file__).parents[3] / "kernels"
@@ -37,13 +39,21 @@ def built(compiler, folder, paths=("*",)):
     return program
 
 
-def state_of(point, seed=1, records=0):
-    """With room for its whole run, and for so many records."""
-    state = first_state(Task(point, Stream(seed, 0), True, wants_states=True))
+def make_room(state):
+    """Gives the network enough blocks for a whole run, and not so many that the file is large."""
     blocks = state.arrays["network.blocks"][: 2 * state["network.blocks_used"] + 9000]
     state.update("network", blocks=blocks, blocks_held=len(blocks))
+
+
+def state_of(point, seed=1, records=0, changes=0):
+    """With room for its whole run, and for so many records and changes."""
+    state = first_state(task_of(point, Stream(seed, 0)))
+    make_room(state)
     if records:
-        state["log"] = np.zeros((records, 4), np.uint32)
+        state["events.list"] = np.zeros((records, 4), np.uint32)
+    if changes:
+        state["changes.room"] += changes
+        state["changes.list"] = np.zeros((state["changes.room"], CHANGE_WORDS), np.uint32)
     return state
 
 
@@ -64,7 +74,7 @@ def write(states, path):
                 text(kind.encode())
             number(len(state.arrays))
             for member, array in state.arrays.items():
-                number(state.layout[member])
+                number(state.place_of(member))
                 text(array.tobytes())
             text(np.array(LAW).tobytes())
 
@@ -78,7 +88,10 @@ def run(program, states, folder, path, threads=1):
     for state in states:
         file.readinto(state.words)
         for member, array in state.arrays.items():
-            state[member] = np.frombuffer(file.read(array.nbytes), array.dtype).reshape(array.shape)
+            state.arrays[member] = array = np.empty_like(array)
+            file.readinto(array)
+        for member, array in state.arrays.items():
+            state[member] = array
         assert state["progress.status"] == Status.DONE
         tables.append(file.read(8 + 16 * min(state["nodes"], 1000)))
     return tables
@@ -92,5 +105,9 @@ def tables_of(state):
     return activities.tobytes() + columns.tobytes()
 
 
-def outcome_of(state):
-    return state.outcome(cpu_network.links(state))
+def results_of(state):
+    """What `recorded` gives."""
+    listed = state.arrays["changes.list"][: state["changes.count"]]
+    changes = state.outbreaks.settled_changes(listed, state["steps"])
+    done = Slice(state["steps"], state.arrays["events.list"], changes)
+    return flat(state.outcome(lambda: cpu_network.links(state)), [done])

@@ -9,6 +9,8 @@
 
 #include "cpu/registry.hpp"
 #include "cpu/tables.hpp"
+// This folder's own.
+#include "../pointing.hpp"
 
 using namespace adn;
 
@@ -64,7 +66,7 @@ void run_realisation(const std::string& path, u32 threads) {
     lines.resize((bytes = read_number()) / sizeof(Line) + 1);
     char* const data = lines[0].bytes;
     input.read(data, bytes);
-    std::memcpy(reinterpret_cast<char*>(&r) + 8 * place, &data, 8);
+    point_at(r, place, data);
   }
   const OwnedExecutor executor = executor_of(r, path, activation, contact, strangers);
   executor->advance(1ull << 62, threads);

@@ -17,7 +17,7 @@ from gpu_adn.models.model import MODELS
 from scripts import launch
 from tests.backends.platforms import images
 from tests.backends.test_threads import POINTS, SIS
-from tests.support import ROOT, assert_same_bits, flat, point_of, recorded
+from tests.support import ROOT, assert_same_bits, outbreaks_of, point_of, recorded
 
 BUSY = {"nodes": 300, "epsilon": 0.1}
 SMALL = [
@@ -33,6 +33,13 @@ SMALL = [
         adn.KumpulaModel(nodes=300, p_random=0.02, p_link_delete=0.01),
     ]
 ]
+SHARED = outbreaks_of(
+    adn.MemorylessModel(**BUSY),
+    10,
+    process=adn.SIS(recovery=0.05, initial=0.2),
+    sweep={"transmission": [0.2, 0.5]},
+    steps=90,
+)
 LARGE = [point_of(POINTS["hubs"][0], steps=60, process=SIS, times=[])]
 
 
@@ -44,12 +51,12 @@ def needs(*programs):
 
 def assert_same_as_here(program, points, folder, path, threads=1):
     expected = recorded(CpuLane(), points)
-    counts = [len(each["records"]) for each in expected]
     states = [
-        images.state_of(point, records=count) for point, count in zip(points, counts, strict=True)
+        images.state_of(point, records=len(each["records"]), changes=len(each["changes"]))
+        for point, each in zip(points, expected, strict=True)
     ]
     tables = images.run(program, states, folder, path, threads)
-    assert_same_bits([flat(images.outcome_of(s), [s.arrays["log"]]) for s in states], expected)
+    assert_same_bits([*map(images.results_of, states)], expected)
     assert tables == [*map(images.tables_of, states)]
 
 
@@ -68,7 +75,7 @@ def test_neon_under_qemu_has_the_bits_of_this_machine(tmp_path):
         images.built([images.ARM_COMPILER, "-static", "-DADN_CHECKS"], tmp_path, ["neon"]),
     ]
     assert paths_of(program) == ["neon", "portable"]
-    assert_same_as_here(program, SMALL, tmp_path, "neon")
+    assert_same_as_here(program, [*SMALL, SHARED], tmp_path, "neon")
     assert_same_as_here(program, LARGE, tmp_path, "neon", threads=3)
 
 
@@ -88,7 +95,7 @@ def test_windows_under_wine_finds_the_vector_paths_and_has_the_same_bits(tmp_pat
     program = ["wine", images.built([launch.zig("x86_64-windows-gnu")["CXX"]], tmp_path)]
     assert paths_of(program) == _native.vector_paths()
     for path in _native.vector_paths():
-        assert_same_as_here(program, SMALL, tmp_path, path)
+        assert_same_as_here(program, [*SMALL, SHARED], tmp_path, path)
     assert_same_as_here(program, LARGE, tmp_path, _native.vector_paths()[0], threads=3)
 
 
@@ -101,7 +108,8 @@ def test_the_kernels_build_for_macos(tmp_path, processor):
 
 def test_only_the_portability_header_speaks_a_compilers_dialect():
     dialect = re.compile(
-        r"\b(__(?!m(?:mask|\d)|init__)\w+|asm|typeof|alloca|_Pragma)\b|#pragma (?!once)|<\w+/"
+        r"\b(__(?!m(?:mask|\d)|init__|VA_ARGS__)\w+|asm|typeof|alloca|_Pragma)\b"
+        r"|#pragma (?!once)|<\w+/"
     )
     found = {
         path.name: set(words)

@@ -16,6 +16,8 @@
 #include "language.hpp"
 // The kernel comes after the language that it is written in.
 #include "cuda/block.cu"
+// And the tests' own helper after that.
+#include "../../pointing.hpp"
 
 using namespace adn;
 
@@ -83,7 +85,7 @@ static std::vector<Array> read_realisation(Realisation& r) {
   for (Array array; fread(&array, sizeof(u64), 2, stdin); arrays.push_back(array)) {
     if (posix_memalign(&array.bytes, 64, array.size)) abort();
     if (fread(array.bytes, 1, array.size, stdin) != array.size) abort();
-    memcpy(reinterpret_cast<char*>(&r) + array.word * sizeof(u64), &array.bytes, sizeof(void*));
+    point_at(r, array.word, array.bytes);
   }
   return arrays;
 }

@@ -1,15 +1,12 @@
 // A block as the team that an activation is given to open a stretch: see rules/activation.hpp.
 #pragma once
 
-#include "phases.hpp"
+#include "../../rules/random.hpp"
+#include "../threads.hpp"
 
 namespace adn {
 
-template <class Word, class Rule>
 struct Team {
-  Realisation& r;
-  PhaseCounts& counts;
-
   static ADN_RULE bool leads() { return threadIdx.x == 0; }
 
   static ADN_RULE void sync() {
@@ -59,8 +56,6 @@ struct Team {
       __syncthreads();  // the runs are merged
     }
   }
-
-  ADN_RULE Status run_phases(Phasing& step) { return Phases<Word, Rule>(r, step, counts).run(); }
 };
 
 }  // namespace adn

@@ -11,7 +11,7 @@
 
 #include <vector>
 
-#include "../rules/stretch.hpp"
+#include "../../rules/stretch.hpp"
 #include "batch.hpp"
 
 namespace adn {
@@ -121,10 +121,10 @@ class Rounds {
   // Returns how many events have their rows.
   ADN_RULE u32 order_batch(Batch& b, u32 number) {
     const State* states = states_[number].of;
-    const u8* of_process = process_runs(r_) ? r_.process.state : nullptr;
+    const u8* of_process = r_.outbreaks.running ? r_.outbreaks.sets[0].state : nullptr;
     for (u32 k = 0, count = b.count; k < count; ++k) {
       const u32 event = number * BATCH + k, source = b.sources[k], target = b.targets[k];
-      // Only this stage leaves the memory idle, so `fetch_states` is spared the longest wait.
+      // Only this stage leaves the memory idle, so it fetches the states of a lone outbreak.
       if (of_process) prefetch(of_process + source), prefetch(of_process + target);
       if (!ADN_RARELY(states[k] != PLAIN)) {
         Holder &near = holder_of(source), &far = holder_of(target);
@@ -156,7 +156,7 @@ class Rounds {
     };
     if (b.kinds[k] & DELETED) Reader<Path>{r_.network}.row(b.sources[k]).each(hold);
     hold(b.sources[k]);
-    if (b.has_contact(k)) hold(b.targets[k]);
+    if (is_contact(b.kinds[k])) hold(b.targets[k]);
     return make_room_for<Path>(r_.network, b, k);
   }
 

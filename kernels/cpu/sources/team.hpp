@@ -4,14 +4,11 @@
 #include <algorithm>
 #include <utility>
 
-#include "batch.hpp"
+#include "../../rules/portability.hpp"
 
 namespace adn {
 
 struct TeamOfOne {
-  Realisation& r;
-  CompiledRule* rule;
-
   static bool leads() { return true; }
   static void sync() {}
 
@@ -62,12 +59,6 @@ struct TeamOfOne {
       while (k < count && keys[k] >> shift == digits) ++k;
       std::sort(keys + first, keys + k);
     }
-  }
-
-  template <class Phasing>
-  Status run_phases(Phasing&) {
-    dynamic_cast<Phases&>(*rule).run_step();
-    return Status(r.progress.status);
   }
 };
 

@@ -7,9 +7,9 @@
 #include <utility>
 #include <vector>
 
-#include "../rules/measures.hpp"
-#include "portable.hpp"
-#include "scratch.hpp"
+#include "../../rules/measures.hpp"
+#include "../portable.hpp"
+#include "../scratch.hpp"
 
 namespace adn {
 

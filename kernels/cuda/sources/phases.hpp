@@ -1,13 +1,14 @@
-// Runs a step in phases, with a thread to a node, under any rule of that kind.
+// The source of a model in phases. A stretch is one step, which it runs as it opens, with a thread
+// to a node.
 //
 // The nodes choose on the frozen network, and list their moves. Reinforcements are then atomic
 // additions. Edits go in rounds: each claims its rows with an atomic minimum, and is made once it
 // holds them all. New links claim by their node, so they come in the order of the records.
 #pragma once
 
-#include "../rules/phases.hpp"
-#include "../rules/stretch.hpp"
-#include "packed.hpp"
+#include "../../rules/phases.hpp"
+#include "../packed.hpp"
+#include "../source.hpp"
 
 namespace adn {
 
@@ -17,17 +18,30 @@ struct PhaseCounts {
 };
 
 template <class Word, class Rule>
-class Phases {
+class PhasedSource {
  public:
-  ADN_RULE Phases(Realisation& r, Phasing& step, PhaseCounts& counts)
-      : r_(r),
-        step_(step),
-        counts_(counts),
-        network_(r.packing),
-        lists_(r.log || process_runs(r)) {}
+  struct Kept {};
+  using Scratch = PhaseCounts;
 
-  // For all threads.
-  ADN_RULE Status run() {
+  ADN_RULE PhasedSource(Realisation& r, Kept&, PhaseCounts& counts, Event* events)
+      : r_(r),
+        step_(r.activation.as<Phasing>()),
+        counts_(counts),
+        events_(events),
+        network_(r.packing) {}
+
+  ADN_RULE u32 longest_stretch() const { return 1; }
+  ADN_RULE u64 silent_until() const { return r_.progress.step; }
+  ADN_RULE u64 events_until(u32) { return r_.progress.stretch_event + step_.length; }
+
+  template <class Followers>
+  ADN_RULE u64 run(u64 stop, Followers& followers) {
+    const Record* next = step_.list + (r_.progress.event - r_.progress.stretch_event);
+    return pass_on(r_, next, stop, events_, followers);
+  }
+
+  ADN_RULE Status open(u32) {
+    lists_ = are_records_read(r_);
     u32 phase = u32(step_.phase), edits = u32(step_.edits), listed = u32(step_.listed);
     Status status = RUNNING;
     ADN_KEEP_LOOP
@@ -63,7 +77,7 @@ class Phases {
 
   // Of one node. At first, the place of a move counts from the node's own first.
   struct Moves {
-    Phases& owner;
+    PhasedSource& owner;
     u32 node, count;
 
     ADN_RULE void reinforce(End from, u32 j) {
@@ -219,8 +233,9 @@ class Phases {
   Realisation& r_;
   Phasing& step_;
   PhaseCounts& counts_;
+  Event* const events_;
   const PhaseNetwork network_;
-  const bool lists_;
+  bool lists_ = false;  // whether it writes the records
 };
 
 }  // namespace adn

@@ -5,9 +5,9 @@
 // in global memory, and taken in pieces, so that no step is long whatever the degrees.
 #pragma once
 
-#include "../rules/measures.hpp"
-#include "chains.hpp"
-#include "packed.hpp"
+#include "../../rules/measures.hpp"
+#include "../chains.hpp"
+#include "../packed.hpp"
 
 namespace adn {
 

@@ -1,7 +1,7 @@
 // Which events of a round write to which nodes. An event goes by its position in the round.
 #pragma once
 
-#include "chains.hpp"
+#include "../chains.hpp"
 
 namespace adn {
 

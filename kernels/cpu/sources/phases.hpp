@@ -1,4 +1,4 @@
-// Runs a step in phases on one thread, under any rule of that kind.
+// The source of a model in phases. A stretch is one step, which it runs on one thread as it opens.
 //
 // While the nodes choose, reinforcements are counted beside the rows. Each row then takes all of
 // its own at once. Beside each slot is also noted where the link's other end was last found.
@@ -8,25 +8,35 @@
 #include <utility>
 #include <vector>
 
-#include "../rules/phases.hpp"
-#include "../rules/stretch.hpp"
+#include "../../rules/phases.hpp"
+#include "../../rules/stretch.hpp"
 #include "batch.hpp"
 
 namespace adn {
 
 template <class Path, class Rule>
-class PhasesOf : public Phases {
+class PhasedSource : public Source {
  public:
-  explicit PhasesOf(Realisation& r)
+  explicit PhasedSource(Realisation& r)
       : r_(r), step_(r.activation.as<Phasing>()), rule_(r.contact.as<Rule>()) {}
 
-  void run_step() override {
+  u32 longest_stretch() const override { return 1; }
+  u64 silent_until() const override { return r_.progress.step; }
+  u64 events_until(u32) override { return r_.progress.stretch_event + step_.length; }
+
+  u64 run(u64 stop, Followers& followers) override {
+    return pass_on(r_, step_.list + (r_.progress.event - r_.progress.stretch_event), stop,
+                   followers);
+  }
+
+  Status open(u32) override {
     for (; step_.phase < Rule::PHASES; step_.end_phase()) {
       if (!step_.edits && rule_.has(u32(step_.phase))) choose();
       if (r_.progress.status == RUNNING) Path::run([&] { edit(); });
-      if (r_.progress.status != RUNNING) return;
+      if (r_.progress.status != RUNNING) return Status(r_.progress.status);
     }
     step_.end_step();
+    return RUNNING;
   }
 
  private:
@@ -107,7 +117,7 @@ class PhasesOf : public Phases {
     twins_.resize(r_.network.blocks_used * BLOCK_SLOTS, NONE);
     with_phase<Rule>(u32(step_.phase), [&](auto phase) {
       constexpr u32 NUMBER = decltype(phase)::VALUE;
-      r_.log || process_runs(r_) ? choose_all<NUMBER, true>() : choose_all<NUMBER, false>();
+      are_records_read(r_) ? choose_all<NUMBER, true>() : choose_all<NUMBER, false>();
     });
   }
 

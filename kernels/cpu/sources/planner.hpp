@@ -189,7 +189,7 @@ class PlannerOf : public Planner {
       return change.kind;
     }
 
-    // The same.
+    // Returns false if the target's link still has to be looked up.
     ADN_RULE bool explore(u32 k, const Bits& closure, u32 passed) {
       const u32 i = b.sources[k];
       Change change{0, i, NONE, b.witnesses[k], i};
@@ -212,7 +212,7 @@ class PlannerOf : public Planner {
 
     ADN_RULE void keep(u32 k, u32 actor, const Change& change) {
       b.sources[k] = change.source, b.kinds[k] = change.kind;
-      b.targets[k] = either(change.kind & (CREATED | REINFORCED), change.target, actor);
+      b.targets[k] = either(is_contact(change.kind), change.target, actor);
       prefetch(network.rows + b.targets[k]);
       b.witnesses[k] = change.source == actor ? change.via : actor;
       const bool is_far = change.near != change.source && change.kind & REINFORCED;

@@ -9,9 +9,10 @@
 // The first threads of the block have the events, and the last ones the links that are removed.
 #pragma once
 
-#include "batch.hpp"
+#include "../../rules/contact.hpp"
+#include "../packed.hpp"
+#include "../source.hpp"
 #include "claims.hpp"
-#include "packed.hpp"
 
 namespace adn {
 
@@ -84,7 +85,7 @@ class Rounds {
 
   ADN_RULE void claim(const Change& change) {
     const bool commutes = change.kind == REINFORCED;
-    if (change.kind & (CREATED | REINFORCED)) {
+    if (is_contact(change.kind)) {
       network_.fetch_home(change.target);
       round_.claims.add_end(threadIdx.x, 1, change.target, commutes);
     }

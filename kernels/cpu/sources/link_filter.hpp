@@ -4,8 +4,8 @@
 // is full, and is made again from the rows.
 #pragma once
 
-#include "rows.hpp"
-#include "scratch.hpp"
+#include "../rows.hpp"
+#include "../scratch.hpp"
 
 namespace adn {
 

@@ -10,10 +10,10 @@
 #include <utility>
 #include <vector>
 
-#include "../rules/measures.hpp"
-#include "portable.hpp"
-#include "scratch.hpp"
-#include "threads.hpp"
+#include "../../rules/measures.hpp"
+#include "../portable.hpp"
+#include "../scratch.hpp"
+#include "../threads.hpp"
 
 namespace adn {
 

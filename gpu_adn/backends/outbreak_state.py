@@ -1,0 +1,230 @@
+"""A task's outbreaks as the kernels see them: see kernels/rules/outbreak_set.hpp."""
+
+import functools
+import itertools
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from gpu_adn import _native
+from gpu_adn.backends import sizing
+from gpu_adn.backends.checkpoint import SavedOutbreaks
+from gpu_adn.backends.set_tables import (
+    MOST_IN_SET,
+    Member,
+    outbreak_rows,
+    process_members,
+    sets_of,
+    table_of,
+)
+from gpu_adn.backends.struct import SET_WORDS, Struct
+from gpu_adn.backends.task import Task
+from gpu_adn.core import declared
+from gpu_adn.core.records import NONE
+from gpu_adn.core.stream import Stream
+from gpu_adn.processes.seeding import initial_states, needs_links, recorded_links, seeding_of
+from gpu_adn.processes.tables import CERTAIN, Spread
+
+STRETCH, TIMER_GROUP = declared.constant("STRETCH"), declared.constant("TIMER_GROUP")
+Stage, Course = declared.enum("Stage"), declared.enum("Course")
+COURSE = [row.name.lower() for row in Course]
+# The arrays of the kernels' PlainNodes, by their names in a checkpoint.
+PLAIN = {"state": np.uint8, "carrier_step": np.uint32, "expiry": np.uint32, "next": np.uint8}
+CHANGE_WORDS, CHANGE_STEP = 8, 4  # of a StateChange, in words of 32 bits
+
+
+class OutbreakState:
+    """The sets of a task, at its checkpoint or else before their starts.
+
+    With `as_masks`, even a set of one outbreak has the layout for many, which a GPU needs.
+    """
+
+    def __init__(self, struct: Struct, task: Task, activities: np.ndarray, as_masks: bool) -> None:
+        self._struct, self._task, self._nodes = struct, task, task.point.model.nodes
+        self.sets = sets_of(task.outbreaks)
+        # Where each of the task's `outbreaks` starts among all of them, and where the last ends.
+        self._places = [0, *itertools.accumulate(len(some.numbers) for some in task.outbreaks)]
+        self._held_back = np.empty((0, CHANGE_WORDS), np.uint32)
+        if not self.sets:
+            return
+        struct.add_changing("outbreaks", sets=np.zeros(len(self.sets) * SET_WORDS, np.uint64))
+        struct["outbreaks.count"] = len(self.sets)
+        saved = task.resumes.outbreaks if task.resumes else ()
+        for number, members in enumerate(self.sets):
+            self._add_set(number, members, as_masks or len(members) > 1)
+            point = members[0].point
+            if task.resumes and task.resumes.step > point.start:
+                self._load(number, saved)
+            elif task.recorded is not None:
+                links_of = functools.partial(recorded_links, task.recorded, point.start)
+                self._seed(number, activities, links_of)
+            elif not any(needs_links(member.point.process) for member in members):
+                self._seed(number, activities, lambda: None)
+        numbers = range(len(self.sets))
+        seeds = {seed for n in numbers for seed in self._array(n, "outbreaks")[:, 0].tolist()}
+        highest = max(struct[f"{number}.process.highest_bound"] for number in numbers)
+        struct.update(
+            "outbreaks", seed=min(seeds), highest_bound=CERTAIN if len(seeds) > 1 else highest
+        )
+        if task.wants.changes:
+            room = sizing.room_for_changes(task.outbreaks)
+            struct["longest_stretch"] = min(struct["longest_stretch"], room.longest_stretch)
+            struct.update(
+                "changes", room=room.entries, for_event=room.for_event, for_timers=room.for_timers
+            )
+
+    def seed_those_due(self, activities: np.ndarray, links: np.ndarray) -> None:
+        """Seeds the sets for which a run has stopped as NEEDS_SEEDS, from the network's links."""
+        struct = self._struct
+        with struct.on_host():
+            for number, members in enumerate(self.sets):
+                is_due = members[0].point.start == struct["progress.step"]
+                if is_due and struct[f"{number}.stage"] == Stage.UNSEEDED:
+                    self._seed(number, activities, lambda: links)
+
+    def settled_changes(self, listed: np.ndarray, step: int) -> np.ndarray:
+        """Takes the kernels' latest list of changes, and gives a Slice's, which end with `step`."""
+        listed = np.concatenate([self._held_back, listed])
+        is_later = listed[:, CHANGE_STEP] > step
+        self._held_back = listed[is_later]
+        places = np.zeros((len(self.sets), MOST_IN_SET), np.uint32)
+        for row, members in zip(places, self.sets, strict=True):
+            row[: len(members)] = [member.place for member in members]
+        return _native.plain_changes(listed[~is_later], places)
+
+    def saved(self) -> tuple[SavedOutbreaks, ...]:
+        """For a checkpoint. Those that have not got past their start are empty."""
+        step = self._struct["progress.step"]
+        begun = [n for n, members in enumerate(self.sets) if members[0].point.start < step]
+        return self._gathered({n: self._course(n, step) | self._plain_nodes(n) for n in begun})
+
+    def spreads(self) -> tuple[Spread, ...]:
+        """The results of a finished run. They are copies, and keep nothing else alive."""
+        found = {}
+        for number in range(len(self.sets)):
+            found[number] = self._course(number, self._task.point.steps)
+            if self._task.wants.states:
+                plain = self._plain_nodes(number)
+                found[number] |= {"states": plain["state"], "carrier_steps": plain["carrier_step"]}
+        return tuple(Spread(**arrays) for arrays in self._gathered(found))
+
+    def _add_set(self, number: int, members: Sequence[Member], as_masks: bool) -> None:
+        """With every node in the first state."""
+        struct, nodes, point, size = self._struct, self._nodes, members[0].point, len(members)
+        table, stride = table_of(point), size + -size % _native.BOOKED_TOGETHER * (size > 1)
+        struct.update(f"{number}.process", **process_members(tuple(m.point for m in members)))
+        struct.update(
+            number,
+            outbreaks=outbreak_rows(members, self._task.stream),
+            size=size,
+            stride=stride,
+            sample_steps=np.append(point.start + point.process_times, NONE).astype(np.uint32),
+            next_due=max(point.start, struct["progress.step"]) + 1,
+        )
+        arrays: dict[str, np.ndarray] = {
+            "bookings": np.zeros((STRETCH, table.states, stride), np.int32),
+            "totals": np.zeros((table.states + 2, stride), np.uint32),
+            "course": np.zeros((len(Course), stride), np.uint32),
+            "samples": np.zeros((len(point.process_times), table.states + 2, stride), np.uint32),
+        }
+        has_timers = bool(table.waiting) or table.snapshot
+        if self._task.wants.states or not as_masks:
+            arrays["carrier_step"] = np.full((nodes, size), NONE, np.uint32)
+        if as_masks:
+            arrays["heads"] = np.zeros((nodes, 2 + table.states), np.uint64)
+            arrays["heads"][:, 0], arrays["heads"][:, 2] = NONE, 2**size - 1
+            if has_timers:
+                arrays["timers"] = new_timers(-(-size // TIMER_GROUP), nodes)
+        else:
+            arrays["state"] = np.zeros(nodes, np.uint8)
+            arrays["expiry"] = np.full(nodes if has_timers else 1, NONE, np.uint32)
+            if table.snapshot or any(table.timed):
+                arrays["next"] = np.zeros(nodes, np.uint8)
+        struct.add_changing(number, **arrays)
+
+    def _seed(
+        self, number: int, activities: np.ndarray, links_of: Callable[[], np.ndarray | None]
+    ) -> None:
+        members, alike = self.sets[number], dict[tuple, int]()
+        links = links_of() if any(needs_links(m.point.process) for m in members) else None
+        seeds = self._array(number, "outbreaks")[:, 0].tolist()
+        states, totals = np.empty((len(members), self._nodes), np.uint8), self._totals(number)
+        for k, member in enumerate(members):
+            process = member.point.process
+            assert process is not None
+            if (first := alike.setdefault((member.number, seeding_of(process)), k)) < k:
+                states[k], totals[k] = states[first], totals[first]
+                continue
+            stream = Stream(seeds[k], self._task.stream.realisation)
+            states[k] = initial_states(process, stream, activities, links, _draw_lows)
+            totals[k] = table_of(member.point).totals(states[k])
+        _native.seed_outbreaks(self._struct.words, number, states)
+
+    def _load(self, number: int, saved: Sequence[SavedOutbreaks]) -> None:
+        members, rows = self.sets[number], []
+        for member in members:
+            item = int(np.searchsorted(self._places, member.place, "right")) - 1
+            rows.append({n: a[member.place - self._places[item]] for n, a in saved[item].items()})
+        own = {name: np.stack([row[name] for row in rows]) for name in rows[0]}
+        totals, taken = self._totals(number), own["samples"].shape[1]
+        for k, member in enumerate(members):
+            totals[k] = table_of(member.point).totals(own["state"][k])
+        totals[: len(members), -1] = (own["carrier_step"] != NONE).sum(axis=1)
+        self._array(number, "course")[:, : len(members)] = [own[name] for name in COURSE]
+        self._array(number, "samples")[:taken, :, : len(members)] = own["samples"].transpose(
+            1, 2, 0
+        )
+        self._struct[f"{number}.sample"] = taken
+        _native.load_outbreaks(self._struct.words, number, *(own[name] for name in PLAIN))
+
+    def _course(self, number: int, step: int) -> dict[str, np.ndarray]:
+        """A set's results up to a step, along its outbreaks. One that is over stays as it is."""
+        size, taken = len(self.sets[number]), self._struct[f"{number}.sample"]
+        count = np.searchsorted(self._array(number, "sample_steps"), step, "right")
+        samples = self._array(number, "samples")[:count, :, :size].transpose(2, 0, 1).copy()
+        samples[:, taken:] = self._totals(number)[:size, None]
+        course = zip(COURSE, self._array(number, "course")[:, :size], strict=True)
+        return {"samples": samples, **dict(course)}
+
+    def _plain_nodes(self, number: int) -> dict[str, np.ndarray]:
+        shape = len(self.sets[number]), self._nodes
+        plain: dict[str, np.ndarray] = {name: np.empty(shape, kind) for name, kind in PLAIN.items()}
+        with self._struct.on_host():
+            _native.save_outbreaks(self._struct.words, number, *plain.values())
+        return plain
+
+    def _gathered(self, by_set: dict[int, dict[str, np.ndarray]]) -> tuple[SavedOutbreaks, ...]:
+        """Regroups arrays along the outbreaks of each set into those of the task's `outbreaks`."""
+        gathered: list[SavedOutbreaks] = [{} for _ in self._task.outbreaks]
+        for number, arrays in by_set.items():
+            places = np.array([member.place for member in self.sets[number]])
+            items = np.searchsorted(self._places, places, "right") - 1
+            for item in np.unique(items).tolist():
+                (first, stop), own = self._places[item : item + 2], np.flatnonzero(items == item)
+                for name, array in arrays.items():
+                    if name not in gathered[item]:
+                        gathered[item][name] = np.empty(
+                            (stop - first, *array.shape[1:]), array.dtype
+                        )
+                    gathered[item][name][places[own] - first] = array[own]
+        return tuple(gathered)
+
+    def _array(self, number: int, name: str) -> np.ndarray:
+        return self._struct.arrays[f"{number}.{name}"]
+
+    def _totals(self, number: int) -> np.ndarray:
+        """A view that is [outbreak][column]."""
+        return self._array(number, "totals").T
+
+
+def new_timers(groups: int, nodes: int) -> np.ndarray:
+    """Each group starts a cache line. Those that no node comes to use take no memory."""
+    shape = groups, nodes, 2 * TIMER_GROUP
+    words = np.zeros(np.prod(shape) + 8, np.uint64)
+    return words[-words.ctypes.data // 8 % 8 :][: np.prod(shape)].reshape(shape)
+
+
+def _draw_lows(stream: Stream, first: int, count: int, purpose: int) -> np.ndarray:
+    lows = np.empty(count, np.uint64)
+    _native.draw_lows(stream.seed, stream.realisation, first, purpose, lows)
+    return lows

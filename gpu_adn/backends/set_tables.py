@@ -1,0 +1,170 @@
+"""Groups a task's outbreaks into sets, and makes their tables: see kernels/rules/process.hpp."""
+
+import itertools
+from collections.abc import Hashable, Iterable, Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from gpu_adn.backends.task import Outbreaks
+from gpu_adn.core import declared
+from gpu_adn.core.records import NONE
+from gpu_adn.core.stream import Stream
+from gpu_adn.description.job import Point
+from gpu_adn.models.parts import Members
+from gpu_adn.processes.tables import CERTAIN, WAIT_BITS, FixedProcess
+
+MOST_IN_SET = declared.constant("MOST_IN_SET")
+CACHED_POINTS = 4096  # more than a task has
+
+
+class Member(NamedTuple):
+    """One outbreak of a set."""
+
+    point: Point
+    number: int
+    place: int  # among all of its task's
+
+
+@lru_cache(maxsize=CACHED_POINTS)
+def table_of(point: Point) -> FixedProcess:
+    assert point.process is not None
+    return FixedProcess.of(point.process)
+
+
+@lru_cache(maxsize=16)
+def sets_of(outbreaks: tuple[Outbreaks, ...]) -> list[tuple[Member, ...]]:
+    """Outbreaks that share their draws and their waits come together, as they then share timers."""
+    pairs = ((some.point, number) for some in outbreaks for number in some.numbers)
+    points = [some.point for some in outbreaks]
+    shapes = _numbered(points, ((table_of(p).shape, p.start) for p in points))
+    waits = _numbered(points, (table_of(p).waits_key for p in points))
+    members = sorted(
+        (Member(point, number, place) for place, (point, number) in enumerate(pairs)),
+        key=lambda member: (shapes[member.point], member.number, waits[member.point]),
+    )
+    alike = [[*group] for _, group in itertools.groupby(members, lambda m: shapes[m.point])]
+    return [
+        tuple(group[first : first + MOST_IN_SET])
+        for group in alike
+        for first in range(0, len(group), MOST_IN_SET)
+    ]
+
+
+def outbreak_rows(members: Sequence[Member], stream: Stream) -> np.ndarray:
+    """The kernels' struct Outbreak for each member."""
+    numbers = np.array([member.number for member in members])
+    waits = _wait_copies(tuple(member.point for member in members))[0]
+    same_draws = numbers[:, None] == numbers
+    same_timers = same_draws & (waits[:, None] == waits)
+    columns = stream.outbreak_seeds(numbers), _masks(same_draws), _masks(same_timers), waits
+    return np.column_stack([column.astype(np.uint64) for column in columns])
+
+
+@lru_cache(maxsize=64)
+def process_members(points: tuple[Point, ...]) -> Members:
+    """The kernels' struct Process, for outbreaks of these points."""
+    first = table_of(points[0])
+    states, waiting = range(first.states), first.waiting
+    deletes = points[0].model.p_delete > 0
+    restless = {*waiting, *(s for s in states if deletes and first.reinserted[s] != s)}
+    return {
+        "states": first.states,
+        "start": points[0].start,
+        "snapshot": first.snapshot,
+        "carriers": sum(1 << state for state in first.carriers),
+        "waiting": sum(1 << state for state in waiting),
+        "restless": sum(1 << state for state in restless),
+        "reinserted": np.array(first.reinserted, np.uint8),
+        **_transition_members([*map(table_of, points)]),
+        **_wait_members(_wait_copies(points)[1]),
+    }
+
+
+def _transition_members(tables: list[FixedProcess]) -> Members:
+    first = tables[0]
+    states, exits = range(first.states), first.exits[0]
+    keys = [*itertools.product(states, states), *((state,) for state in states)]
+    offsets = np.cumsum([0, *(len(exits.get(key, [])) for key in keys)])
+    bounds = np.stack([table.bounds for table in tables], axis=-1)  # [period][way][outbreak]
+    pairs, highest = [], 0
+    for key, stop in zip(keys, offsets[1:], strict=True):
+        if len(key) == 2 and key in exits:
+            chances = bounds[:, stop - 1].max(axis=1)
+            acting = np.flatnonzero(chances)
+            pairs.append((*key, [*first.switch_steps, NONE][acting[-1]] if len(acting) else 0, 0))
+            highest = max(highest, int(chances.max()))
+    afters = [(new[0], new[-1]) for key in keys for _, new in exits.get(key, [])]
+    counts, ranked, reaching = _ranked_bounds(bounds.reshape(-1, len(tables)))
+    starts = np.cumsum(counts + 1) - counts - 1
+    ways = np.column_stack([starts, counts, np.reshape(afters * len(bounds), (-1, 2))])
+    return {
+        "pairs": _rows(pairs),
+        "pair_count": len(pairs),
+        "offsets": offsets.astype(np.uint32),
+        "transitions": _rows(ways),
+        "switch_steps": np.array([*first.switch_steps, 0], np.uint32),
+        "switches": len(first.switch_steps),
+        "copy_length": offsets[-1],
+        "bounds": np.append(ranked, np.uint64(0)),
+        "reaching": np.append(reaching, np.uint64(0)),
+        "highest_bound": highest,
+        "has_chances": bool((bounds[:, : offsets[first.states**2]] < CERTAIN).any()),
+    }
+
+
+def _ranked_bounds(bounds: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """From each transition's bound in each outbreak: how many differ, those in rising order with a
+    last one that nothing reaches, and the outbreaks that reach each.
+    """
+    order = np.argsort(bounds, axis=1)
+    rising = np.take_along_axis(bounds, order, axis=1)
+    bits = np.uint64(1) << order.astype(np.uint64)
+    reaching = np.bitwise_or.accumulate(bits[:, ::-1], axis=1)[:, ::-1]
+    rising = np.pad(rising, ((0, 0), (0, 1)), constant_values=np.uint64(2**64 - 1))
+    is_new = np.ones(rising.shape, bool)
+    is_new[:, 1:] = rising[:, 1:] != rising[:, :-1]
+    return is_new.sum(axis=1) - 1, rising[is_new], np.pad(reaching, ((0, 0), (0, 1)))[is_new]
+
+
+@lru_cache(maxsize=64)
+def _wait_copies(points: tuple[Point, ...]) -> tuple[np.ndarray, list[FixedProcess]]:
+    """Which copy of the tables of waits each point uses, and a table that has each copy."""
+    distinct = [*dict.fromkeys(points)]
+    copies = _numbered(distinct, (table_of(point).waits_key for point in distinct))
+    tables = {copy: table_of(point) for point, copy in copies.items()}
+    return np.array([copies[point] for point in points]), [*tables.values()]
+
+
+def _wait_members(tables: list[FixedProcess]) -> Members:
+    rows = [table.survival.get(state, []) for table in tables for state in range(table.states)]
+    members: Members = {
+        "survival": np.array([row + [0] * (WAIT_BITS - len(row)) for row in rows], np.uint64),
+        "wait_bits": np.array([len(row) for row in rows], np.uint8),
+    }
+    if not any(timed := [ways for table in tables for ways in table.timed]):
+        return members
+    targets, laws = zip(*itertools.chain(*timed), strict=True)
+    sizes = [len(law.bounds) for law in laws]
+    return members | {
+        "timed_offsets": np.cumsum([0, *map(len, timed)]).astype(np.uint32),
+        "timed": np.column_stack([np.cumsum(sizes) - sizes, sizes, targets]).astype(np.uint32),
+        "bins": np.concatenate([law.spans for law in laws]),
+        "bin_bounds": np.concatenate([law.bounds for law in laws]),
+    }
+
+
+def _numbered(points: Sequence[Point], keys: Iterable[Hashable]) -> dict[Point, int]:
+    """Gives the points with equal keys one number, counting from 0."""
+    numbers: dict[Hashable, int] = {}
+    return {p: numbers.setdefault(key, len(numbers)) for p, key in zip(points, keys, strict=True)}
+
+
+def _masks(rows: np.ndarray) -> np.ndarray:
+    return (rows << np.arange(rows.shape[1], dtype=np.uint64)).sum(axis=1, dtype=np.uint64)
+
+
+def _rows(rows: Sequence | np.ndarray) -> np.ndarray:
+    """Structs of four words, and one at least, as a kernel needs an address."""
+    return np.array(rows if len(rows) else [[0] * 4], np.uint32)

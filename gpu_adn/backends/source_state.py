@@ -1,0 +1,151 @@
+"""A task's source as the kernels see it: see kernels/rules/realisation.hpp."""
+
+from collections.abc import Callable, Iterator
+from functools import cache, lru_cache
+
+import numpy as np
+
+from gpu_adn import _native
+from gpu_adn.backends import sizing
+from gpu_adn.backends.checkpoint import Checkpoint, LinkRows
+from gpu_adn.backends.outbreak_state import OutbreakState
+from gpu_adn.backends.struct import LAYOUT, Struct
+from gpu_adn.backends.task import Outcome, Task
+from gpu_adn.core import declared
+from gpu_adn.core.records import NONE, Status
+from gpu_adn.core.stream import Stream
+from gpu_adn.core.tallies import Tally
+from gpu_adn.description.job import Point
+from gpu_adn.errors import BackendError
+from gpu_adn.models.parts import Kinds, ModelParts, Start
+
+STRETCH_EVENTS = 4e6  # at most, as a checkpoint waits for the end of one
+# The statuses after which an executor can go on with no change to its arrays.
+UNDER_WAY = (Status.RUNNING, Status.PAUSED, Status.CHANGES_FULL)
+
+# Members by their names in a checkpoint, which are part of the store's format.
+COUNTS = {
+    "step": "progress.step",
+    "events": "progress.event",
+    "created": "progress.created",
+    "reinforced": "progress.reinforced",
+}
+
+
+def out_of_range() -> BackendError:
+    return BackendError(
+        f"A node has repeated its contacts {declared.constant('MOST_REINFORCEMENTS'):,} times, the "
+        "most that is counted. Lower `steps` or the activities, or raise `p_delete`."
+    )
+
+
+class SourceState(Struct):
+    """A source and its `outbreaks`, at the task's checkpoint or else before the first step.
+
+    The executor adds any network in its own layout, its scratch arrays, and the lists of events
+    and of changes if they are wanted. `as_masks` is as for an OutbreakState.
+    """
+
+    def __init__(self, task: Task, activities: np.ndarray, as_masks: bool = False) -> None:
+        point, stream = task.point, task.stream
+        self.task, self.parts, size = task, parts_of(point), sizing.expected_size(point)
+        super().__init__(_layout(self.parts.kinds))
+        self.update("stream", seed=stream.seed, realisation=stream.realisation)
+        self["nodes"], self["steps"] = point.model.nodes, point.steps
+        self["longest_stretch"] = 1 + int(STRETCH_EVENTS * point.steps / (size.events + 1))
+        self["keeps_network"] = task.keeps_network
+        self["ends_with_outbreaks"] = not (task.reports_network or task.wants.records)
+        self.activities = activities if task.wants.links or task.wants.states else None
+        start = Start(stream, point.steps, activities, task.recorded)
+        for slot, part in self.parts.by_slot().items():
+            self.update(slot, **part.members(start, _native.build_alias))
+            self.changing |= {f"{slot}.{name}" for name in part.changes}
+        self.update(
+            "measures",
+            sample_steps=np.append(task.sample_steps, NONE).astype(np.uint32),
+            node_cost=1 + int(size.mean_square_degree / 64),
+        )
+        tallies = np.zeros((len(task.sample_steps), len(Tally)), np.uint64)
+        self.add_changing("measures", tallies=tallies)
+        if task.resumes:
+            self._resume(task.resumes)
+        self.outbreaks = OutbreakState(self, task, activities, as_masks)
+
+    @property
+    def has_paused(self) -> bool:
+        """Whether it has stopped between two stretches, as `pauses` asks. Samples lie there too."""
+        if not self["pauses"] or self["progress.status"] not in (Status.RUNNING, Status.PAUSED):
+            return False
+        sampled = self.arrays["measures.sample_steps"][self["progress.sample"]]
+        return self["progress.status"] == Status.PAUSED or sampled == self["progress.step"]
+
+    def checkpoint(self, network: Callable[[], Iterator[LinkRows]]) -> Checkpoint:
+        """Saves a run that has paused, or is done. A sample that is under way is left out."""
+        arrays = {member: self.arrays[member] for member in self._lasting()}
+        arrays["tallies"] = self.arrays["measures.tallies"][: self["progress.sample"]]
+        return Checkpoint(
+            {name: self[member] for name, member in COUNTS.items()},
+            {name: array.copy() for name, array in arrays.items()},
+            network if self.task.keeps_network else lambda: iter(()),
+            self.outbreaks.saved(),
+        )
+
+    def _resume(self, checkpoint: Checkpoint) -> None:
+        for name, member in COUNTS.items():
+            self[member] = checkpoint.numbers[name]
+        for member in self._lasting():
+            self.arrays[member][...] = checkpoint.arrays[member]
+        tallies = checkpoint.arrays["tallies"][: len(self.task.sample_steps)]
+        self.arrays["measures.tallies"][: len(tallies)] = tallies
+        self.update("progress", stretch_event=checkpoint.events, sample=len(tallies))
+
+    def _lasting(self) -> list[str]:
+        parts = self.parts.by_slot().items()
+        return [f"{slot}.{name}" for slot, part in parts for name in part.lasting]
+
+    def seed_outbreaks(self, links: np.ndarray) -> None:
+        """Lets a run go on that has stopped as NEEDS_SEEDS."""
+        self.outbreaks.seed_those_due(activities_of(self.task.point, self.task.stream), links)
+
+    def enlarge_part(self) -> None:
+        """Lets a run go on that has stopped as PART_FULL."""
+        prefix = "activation."
+        own = {
+            name.removeprefix(prefix): a
+            for name, a in self.arrays.items()
+            if name.startswith(prefix)
+        }
+        self.update("activation", **self.parts.activation.enlarged(own))
+
+    def outcome(self, links_of: Callable[[], np.ndarray]) -> Outcome:
+        task, tallies = self.task, self.arrays["measures.tallies"]
+        links = links_of() if task.wants.links and task.keeps_network else None
+        sampled = tallies.copy() if len(tallies) else None
+        return Outcome(sampled, self.outbreaks.spreads(), self.activities, links)
+
+
+def activities_of(point: Point, stream: Stream, recorded: np.ndarray | None = None) -> np.ndarray:
+    return parts_of(point).activation.activities(stream, _draw_activities, recorded)
+
+
+def _draw_activities(
+    stream: Stream, nodes: int, gamma: float, epsilon: float, eta: float
+) -> np.ndarray:
+    drawn = np.empty(nodes)
+    _native.draw_activities(stream.seed, stream.realisation, gamma, epsilon, eta, drawn)
+    return drawn
+
+
+@lru_cache(maxsize=16)
+def parts_of(point: Point) -> ModelParts:
+    """The same parts for all realisations of a point, which then share their tables."""
+    return point.model.parts()
+
+
+@cache
+def _layout(kinds: Kinds) -> dict[str, int]:
+    return LAYOUT | {
+        f"{slot}.{member}": LAYOUT[slot] + place
+        for slot, kind in kinds._asdict().items()
+        for member, place in (declared.struct(kind)[0] if kind else {}).items()
+    }

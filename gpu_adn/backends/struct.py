@@ -1,0 +1,64 @@
+"""A realisation's struct as Python holds it: its words, and the arrays that they point to."""
+
+import contextlib
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from gpu_adn.core import declared
+
+LAYOUT, WORDS = declared.struct("Realisation")
+SET_LAYOUT, SET_WORDS = declared.struct("OutbreakSet")
+SETS = "outbreaks.sets"
+
+
+class Struct:
+    """Members go by their dotted C++ names. Setting one to an array points it at that array.
+
+    A name that starts with a number, such as "2.process.start", is of that set of outbreaks.
+    """
+
+    def __init__(self, layout: Mapping[str, int]) -> None:
+        self._layout, self.words = layout, np.zeros(WORDS, np.uint64)
+        self.arrays: dict[str, np.ndarray] = {}
+        self.changing: set[str] = set()  # the arrays that a run changes, but for the network
+
+    def __getitem__(self, member: str) -> int:
+        words, place = self._word(member)
+        return int(words[place])
+
+    def __setitem__(self, member: str, value: int | np.ndarray) -> None:
+        if isinstance(value, np.ndarray):
+            self.arrays[member] = value
+            value = value.__array_interface__["data"][0]
+        words, place = self._word(member)
+        words[place] = value
+
+    def update(self, group: object, /, **members: int | np.ndarray) -> None:
+        for name, value in members.items():
+            self[f"{group}.{name}"] = value
+
+    def add_changing(self, group: object, /, **arrays: np.ndarray) -> None:
+        self.update(group, **arrays)
+        self.changing |= {f"{group}.{name}" for name in arrays}
+
+    def place_of(self, member: str) -> int:
+        """The number of a member's word, counting on from the struct's own into its sets'."""
+        if member in self._layout:
+            return self._layout[member]
+        number, _, name = member.partition(".")
+        return WORDS + int(number) * SET_WORDS + SET_LAYOUT[name]
+
+    @contextlib.contextmanager
+    def on_host(self) -> Iterator[None]:
+        """Points the members at their arrays for a while, if they point into a device."""
+        before = {member: self[member] for member in self.arrays}
+        for member in before:
+            self[member] = self.arrays[member]
+        yield
+        for member, address in before.items():
+            self[member] = address
+
+    def _word(self, member: str) -> tuple[np.ndarray, int]:
+        place = self.place_of(member)
+        return (self.words, place) if place < WORDS else (self.arrays[SETS], place - WORDS)

@@ -1,0 +1,139 @@
+"""Divides a job's missing parts into turns: the outbreaks that follow one source together."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import TypeVar
+
+from gpu_adn.backends.cuda.lane import CudaLane
+from gpu_adn.backends.lanes import Lane
+from gpu_adn.backends.set_tables import MOST_IN_SET
+from gpu_adn.backends.task import Outbreaks, Wants
+from gpu_adn.backends.workload import Load, Workload
+from gpu_adn.core.machine import free_memory
+from gpu_adn.description.job import Job
+from gpu_adn.running.resources import lane_memory
+from gpu_adn.store.layout import Part, StoreLayout, Turn
+
+Items = TypeVar("Items", list, range)
+# Outbreaks in a turn. On a core, more fall out of the cache. A GPU has many turns in hand at once,
+# and the host holds a copy of each.
+MOST_ON_CORE, MOST_ON_GPU = 1024, 256
+
+
+@dataclass(frozen=True)
+class TurnSize:
+    """The most that a turn takes. No result depends on it."""
+
+    points: int
+    outbreaks: int  # of each; a whole number of the rows of a table of changes, or all
+
+
+def turn_size_on(lanes: Sequence[Lane], layout: StoreLayout, parts: Sequence[Part]) -> TurnSize:
+    cards = [lane.device.card for lane in lanes if isinstance(lane, CudaLane)]
+    memory = min([free_memory() / 2 / len(lanes), *(card.memory / 4 for card in cards)])
+    places = len(lanes) + sum(card.multiprocessors - 1 for card in cards)
+    return turn_size(layout, parts, places, memory, on_gpu=bool(cards))
+
+
+def turn_size(
+    layout: StoreLayout,
+    parts: Sequence[Part],
+    places: int = 1,
+    memory: float = math.inf,
+    on_gpu: bool = False,
+) -> TurnSize:
+    """As large as fits in `memory`, and small enough to give so many places a turn each."""
+    count, unit = layout.job.outbreak_count, layout.outbreaks_per_row
+    shapes = Counter((len(group), len(_realisations(group))) for group in _by_source(layout, parts))
+    if not shapes or not layout.job.process:
+        return TurnSize(1, 1)
+    # A sweep is cheaper than as many outbreaks of one point, as it shares its draws.
+    most, fewest = (MOST_ON_GPU, MOST_IN_SET) if on_gpu else (MOST_ON_CORE, 1)
+    points = min(max(shapes)[0], max(most // count, min(MOST_IN_SET, most // unit)))
+    size = TurnSize(points, min(count, most // points // unit * unit) or count)
+    largest = max({part.point for part in parts}, key=lambda point: point.model.nodes)
+
+    def needs(size: TurnSize) -> float:
+        return lane_memory(layout, largest, size.points, size.outbreaks)
+
+    def turns(size: TurnSize) -> int:
+        each = math.ceil(count / size.outbreaks)
+        return each * sum(math.ceil(p / size.points) * r * n for (p, r), n in shapes.items())
+
+    while needs(size) > memory and (smaller := _halves(size, unit)):
+        size = min(smaller, key=needs)
+    while turns(size) < places and size.points * size.outbreaks >= 2 * fewest:
+        if not (smaller := _halves(size, unit)):
+            break
+        size = smaller[0]
+    return size
+
+
+def groups_of(layout: StoreLayout, parts: Sequence[Part], size: TurnSize) -> list[list[Part]]:
+    """The parts that run together, as their realisations have the same sources."""
+    return [some for group in _by_source(layout, parts) for some in _cut(group, size.points)]
+
+
+def fresh_turns(
+    realisation: int, wanted: Iterable[Outbreaks], size: TurnSize, unit: int
+) -> Iterator[Turn]:
+    """Turns for what some points of a group lack. Their ranges start at multiples of `unit`."""
+    by_numbers = defaultdict(list)
+    for some in wanted:
+        for rows in _cut(some.numbers[::unit], math.ceil(size.outbreaks / unit)):
+            numbers = range(rows[0], min(rows[-1] + unit, some.numbers.stop))
+            by_numbers[numbers].append(Outbreaks(some.point, numbers))
+    return (Turn(realisation, tuple(alike)) for alike in by_numbers.values())
+
+
+def wants_of(job: Job, outbreaks: Iterable[Outbreaks]) -> Wants:
+    """The turn that has a point's first outbreak also reports its network."""
+    reports = not job.process_only and any(some.numbers.start == 0 for some in outbreaks)
+    return Wants(
+        samples=reports,
+        links=reports and ("networks" in job.keep or bool(job.measures)),
+        records=reports and "events" in job.keep,
+        changes=job.keeps_changes,
+        states="states" in job.keep,
+    )
+
+
+def workload_of(layout: StoreLayout, parts: Sequence[Part]) -> Workload:
+    job, size, loads = layout.job, turn_size(layout, parts), Counter[Load]()
+    turns = math.ceil(job.outbreak_count / size.outbreaks)
+    each = math.ceil(job.outbreak_count / turns) * bool(job.process)
+    for group in groups_of(layout, parts, size):
+        point, realisations = group[0].point, len(_realisations(group))
+        loads[Load(point, len(group), each, not job.process_only)] += realisations
+        loads[Load(point, len(group), each, False)] += realisations * (turns - 1)
+    return Workload(+loads, busy_host=bool(job.measures or {*job.keep} - {"states"}))
+
+
+def _by_source(layout: StoreLayout, parts: Sequence[Part]) -> Iterable[list[Part]]:
+    """A group has a point once at most, though a check may ask for several pieces of one chunk."""
+    groups, seen = defaultdict(list), Counter[tuple]()
+    for part in parts:
+        chunk = part.realisations.start // layout.part_size
+        groups[part.point.source_key, chunk, seen[part.point, chunk]].append(part)
+        seen[part.point, chunk] += 1
+    return groups.values()
+
+
+def _realisations(group: list[Part]) -> set[int]:
+    return {r for numbers in {part.realisations for part in group} for r in numbers}
+
+
+def _halves(size: TurnSize, unit: int) -> list[TurnSize]:
+    """The ways to halve a turn, with the one that keeps a sweep together first."""
+    fewer = TurnSize(size.points, math.ceil(size.outbreaks / 2 / unit) * unit)
+    halves = [fewer] if fewer.outbreaks < size.outbreaks else []
+    return halves + [TurnSize(math.ceil(size.points / 2), size.outbreaks)] * (size.points > 1)
+
+
+def _cut(items: Items, most: int) -> list[Items]:
+    """Into the fewest pieces, of about one size. Those over a set's size fill whole sets."""
+    size = math.ceil(len(items) / math.ceil(len(items) / most))
+    size = min(most, size + -size % MOST_IN_SET) if size > MOST_IN_SET else size
+    return [items[first : first + size] for first in range(0, len(items), size)]

@@ -1,0 +1,85 @@
+// The CPU's form of a source, of its followers and of the records between them: see
+// rules/source.hpp.
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include "../rules/source.hpp"
+#include "portable.hpp"
+#include "threads.hpp"
+
+namespace adn {
+
+// A loop asks for a row this many events before it reads it. In a burst, requests would be dropped.
+constexpr u32 AHEAD = 12;
+constexpr u32 STAMPED_TOGETHER = 32;
+
+// The records of consecutive events, a column at a time. Loops may run over into the spare ends.
+struct Records {
+  u64 first;  // event
+  u32 count;
+  u32 steps[BATCH + STAMPED_TOGETHER];
+  u32 sources[BATCH];
+  u32 targets[BATCH + AHEAD];  // a node, even where the event has only one
+  u32 kinds[BATCH + 64];
+
+  ADN_RULE Record operator[](u64 k) const {
+    const bool has_target = is_contact(kinds[k]) || kinds[k] == UNLINKED;
+    return {steps[k], sources[k], has_target ? targets[k] : NONE, kinds[k]};
+  }
+
+  ADN_RULE void set(u64 k, const Record& record) {
+    sources[k] = record.source, kinds[k] = record.kind;
+    targets[k] = record.target == NONE ? record.source : record.target;
+  }
+};
+
+struct Follower {
+  virtual ~Follower() = default;
+  virtual void read(const Records&) = 0;
+  virtual void close(u32 steps) = 0;
+};
+
+// All that read a realisation's records. A source gives them each batch once, in order.
+struct Followers {
+  std::vector<std::unique_ptr<Follower>> all;
+  Threads& threads;  // that the source may use
+
+  void read(const Records& records) {
+    for (const auto& follower : all) follower->read(records);
+  }
+  void close(u32 steps) {
+    for (const auto& follower : all) follower->close(steps);
+  }
+};
+
+struct Source {
+  virtual ~Source() = default;
+  virtual u32 longest_stretch() const = 0;
+  virtual u64 silent_until() const = 0;
+  virtual Status open(u32 steps) = 0;
+  virtual u64 events_until(u32 steps) = 0;
+  virtual u64 run(u64 stop, Followers&) = 0;
+};
+
+static_assert(SourceInterface<Source, Followers>::IS_MET);
+static_assert(FollowerInterface<Follower, Records>::IS_MET);
+
+// Passes on the events before `stop`, from a source that has them as a list. `next` is the record
+// of the realisation's next event. Returns their count.
+inline u64 pass_on(Realisation& r, const Record* next, u64 stop, Followers& followers) {
+  const u64 count = stop - r.progress.event;
+  Records records;
+  for (u64& event = r.progress.event; event < stop && are_records_read(r); event += records.count) {
+    records.first = event, records.count = u32(least(stop - event, BATCH));
+    for (u32 k = 0; k < records.count; ++k, ++next) {
+      records.set(k, *next), records.steps[k] = next->step;
+    }
+    followers.read(records);
+  }
+  r.progress.event = stop;
+  return count;
+}
+
+}  // namespace adn

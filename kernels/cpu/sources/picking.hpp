@@ -1,0 +1,128 @@
+// The sources whose activation picks: one that changes a network, and one that keeps none.
+//
+// The time goes on cache misses and mispredicted branches, so events pass in batches through short
+// loops: draw, pick the actors, change the network, and then each follower's.
+#pragma once
+
+#include <utility>
+
+#include "in_order.hpp"
+#include "rounds.hpp"
+
+namespace adn {
+
+class PickingSource : public Source {
+ public:
+  PickingSource(Realisation& r, std::unique_ptr<Actors> actors)
+      : r_(r), actors_(std::move(actors)) {}
+
+  u32 longest_stretch() const override { return actors_->longest_stretch(); }
+  u64 silent_until() const override { return r_.progress.step; }
+  Status open(u32 steps) override { return actors_->open(steps); }
+  u64 events_until(u32 steps) override { return actors_->events_until(steps); }
+
+ protected:
+  // Picks for the batch that begins with event `first`, and ends at `stop` at the latest.
+  void pick(Batch& batch, u64 first, u64 stop) const {
+    first = least(first, stop);
+    actors_->pick(batch, first, u32(least(stop - first, BATCH)));
+  }
+
+  Realisation& r_;
+
+ private:
+  const std::unique_ptr<Actors> actors_;
+};
+
+template <class Path>
+class WithNetwork : public PickingSource {
+ public:
+  WithNetwork(Realisation& r, std::unique_ptr<Actors> actors, std::unique_ptr<Planner> planner)
+      : PickingSource(r, std::move(actors)),
+        planner_(std::move(planner)),
+        in_order_(r, *planner_),
+        rounds_(r, *planner_),
+        batches_(1) {}
+
+  u64 run(u64 stop, Followers& followers) override {
+    const u64 first = r_.progress.event;
+    const u32 together = Rounds<Path>::batches_for(r_.nodes, followers.threads.count());
+    if (followers.threads.count() > 1 && together > 3) run_rounds(stop, together, followers);
+    while (r_.progress.event < stop && r_.progress.status == RUNNING) {
+      pick(batches_[0], r_.progress.event, stop);
+      in_order_.run(batches_[0]);
+      followers.read(batches_[0]);
+    }
+    return r_.progress.event - first;
+  }
+
+ private:
+  // While one thread orders a round, the others follow the round before and pick for the next.
+  void run_rounds(u64 stop, u32 together, Followers& followers) {
+    Threads& threads = followers.threads;
+    batches_.resize(3 * together);
+    Batch *last = batches_.data(), *now = last + together, *next = now + together;
+    const auto pick_round = [&](Batch* round, u64 first, u32 number) {
+      pick(round[number], first + u64(number) * BATCH, stop);
+    };
+    const auto follow_last = [&] {
+      std::for_each_n(last, together, [&](Batch& batch) { followers.read(batch); });
+    };
+    for (u32 number = 0; number < together; ++number) last[number].count = 0;
+    threads.share(together, [&](u32 number, u32) { pick_round(now, r_.progress.event, number); });
+    while (r_.progress.event < stop && r_.progress.status == RUNNING) {
+      const u64 after = r_.progress.event + u64(together) * BATCH;
+      rounds_.begin(now, together);
+      threads.share(together, [&](u32 number, u32) { rounds_.plan(number); });
+      threads.share(together + 2, [&](u32 piece, u32) {
+        if (piece == 0) return rounds_.order();
+        if (piece == (together + 2) / 2) return follow_last();
+        pick_round(next, after, piece - 1 - (piece > (together + 2) / 2));
+      });
+      threads.share(together, [&](u32 number, u32) { rounds_.commit(number); });
+      rounds_.end();
+      last = std::exchange(now, std::exchange(next, last));
+    }
+    follow_last();
+  }
+
+  const std::unique_ptr<Planner> planner_;
+  InOrder<Path> in_order_;
+  Rounds<Path> rounds_;
+  std::vector<Batch> batches_;
+};
+
+// No event depends on another, so those that nobody reads are not even drawn.
+template <class Path, class Rule, class Strangers>
+class WithoutNetwork : public PickingSource {
+ public:
+  using PickingSource::PickingSource;
+
+  u64 run(u64 stop, Followers& followers) override {
+    const u64 count = stop - r_.progress.event;
+    for (u64& event = r_.progress.event; event < stop && are_records_read(r_);) {
+      pick(batch_, event, stop);
+      draw_in_turn<Path>(r_.stream, event, batch_.count, CLOSURE, closures_);
+      Path::run([this] { name_partners(); });
+      followers.read(batch_);
+      event += batch_.count;
+    }
+    r_.progress.event = stop;
+    return count;
+  }
+
+ private:
+  ADN_RULE void name_partners() {
+    const Rule rule = r_.contact.as<Rule>();
+    const Strangers strangers = r_.strangers.as<Strangers>();
+    for (u64 k = 0, count = batch_.count; k < count; ++k) {
+      const Dice dice = dice_of(r_.stream, batch_.first + k, batch_.picks.high[k], closures_[k]);
+      batch_.set(k, record_without_network(rule, strangers, Actor{batch_.actors[k]}, dice));
+    }
+  }
+
+  Batch batch_;
+  BatchBits closures_;
+};
+
+}  // namespace adn

@@ -1,0 +1,55 @@
+// The block's form of a batch of records, and of what its sources share: see rules/source.hpp.
+//
+// Every function of a source or a follower is for all the threads of the block.
+#pragma once
+
+#include "../rules/activation.hpp"
+#include "../rules/source.hpp"
+#include "threads.hpp"
+
+namespace adn {
+
+constexpr u32 BATCH = 768;
+
+struct alignas(16) Drawn {
+  Actor actor;
+  u64 own;  // the high half of its PICK draw
+};
+
+// An event in shared memory is drawn ahead, and then replaced by what it did.
+union Event {
+  Drawn drawn;
+  Record record;
+};
+
+// The records of the realisation's next events.
+struct Records {
+  const Event* events;
+  u32 count;
+
+  ADN_RULE const Record& operator[](u32 k) const { return events[k].record; }
+};
+
+// Counts events as run, and returns their number. A barrier must follow.
+ADN_RULE u64 note_run(Realisation& r, u32 events) {
+  __syncthreads();  // no thread still reads the progress of this batch
+  if (threadIdx.x == 0) r.progress.event += events;
+  return events;
+}
+
+// Passes on a batch of the events before `stop`, from a source that has them as a list. `next` is
+// the record of the realisation's next event.
+template <class Followers>
+ADN_RULE u64 pass_on(Realisation& r, const Record* next, u64 stop, Event* events,
+                     Followers& followers) {
+  u32 count = u32(stop - r.progress.event);
+  if (are_records_read(r)) {
+    count = fewer(count, BATCH);
+    share(count, [&](u32 k) { events[k].record = next[k]; });
+    __syncthreads();  // the batch is copied
+    followers.read({events, count});
+  }
+  return note_run(r, count);
+}
+
+}  // namespace adn

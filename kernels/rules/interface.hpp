@@ -1,0 +1,25 @@
+// Lets the compiler check that a type has the functions which its role asks for, in C++17 and
+// without the standard library, which NVRTC lacks.
+#pragma once
+
+#include "portability.hpp"
+
+namespace adn {
+
+template <class A, class B>
+constexpr bool IS_SAME = false;
+template <class A>
+constexpr bool IS_SAME<A, A> = true;
+
+// Stands for any value of a type, in an expression that is never evaluated.
+template <class T>
+ADN_RULE T& any() {
+  return *static_cast<T*>(nullptr);
+}
+
+}  // namespace adn
+
+// Compiles only if the call does, with a result of this type.
+#define ADN_REQUIRE(Result, ...)                             \
+  static_assert(adn::IS_SAME<Result, decltype(__VA_ARGS__)>, \
+                "its role needs " #__VA_ARGS__ " to return " #Result)

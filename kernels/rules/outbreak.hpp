@@ -1,0 +1,228 @@
+// The one rule of every contact process, for all the outbreaks of a set at once.
+// docs/processes.md states the order of all that happens within a step.
+//
+// A node draws how long it will stay when it enters a state, and catches up with its spontaneous
+// transitions only when an event touches it or a stretch ends. Each change is booked under the step
+// at which it was due, so totals are exact at every step whatever the order of catching up.
+//
+// Under the snapshot update, a change by contact is booked at once, and is then due like any other.
+#pragma once
+
+#include "realisation.hpp"
+
+namespace adn {
+
+// The 63 random bits that decide a contact in an outbreak, which are called its coin.
+ADN_RULE u64 coin_of(u64 low_half) { return low_half >> 1; }
+
+// `Nodes` is a layout of outbreak_set.hpp. `Ledger::add(row, outbreaks, amount, stride)` adds to
+// their entries in a row of bookings, in the executor's own way.
+template <class Nodes, class Ledger>
+class Spreading {
+ public:
+  // The set may be a copy of the realisation's set of that number.
+  ADN_RULE Spreading(Realisation& r, const OutbreakSet& set, u32 number)
+      : nodes(set, u32(r.nodes)),
+        set_(set),
+        p_(set.process),
+        changes_(r.changes),
+        realisation_(r.stream.realisation),
+        base_(u32(r.progress.step)),
+        number_(number) {}
+
+  const Nodes nodes;
+
+  // False only if `apply` would do nothing to a contact of these two.
+  ADN_RULE bool may_act(u32 caller, u32 callee, u32 step) const {
+    const bool is_due = p_.has_timers() && least(nodes.due(caller), nodes.due(callee)) < step;
+    return is_due | bool(nodes.meeting(caller, callee));
+  }
+
+  ADN_RULE Stream stream_of(u32 outbreak) const {
+    return {set_.outbreaks[outbreak].seed, realisation_};
+  }
+
+  // Reads and writes only the two nodes of the record. The executor draws in its own way, through:
+  //
+  //   hopeful(caller, callee)  the outbreaks, but for any in which the contact is sure to fail
+  //   coin(outbreak)           for one of those, the `coin_of` the event's CONTACT draw
+  //   entered(Entry)           takes a timer that the contact starts, and must `start` it before
+  //                            the rule next meets that node
+  template <class Draws>
+  ADN_RULE void apply(const Record& record, u64 event, Draws& draws) const {
+    ADN_EXPECT(base_ < record.step && record.step - base_ <= STRETCH);
+    const u32 ends = is_contact(record.kind) ? 2 : record.kind & DELETED ? 1 : 0;
+    ADN_KEEP_LOOP
+    for (u32 end = 0; p_.has_timers() && end < ends; ++end) {
+      catch_up(end ? record.target : record.source, record.step - 1);
+    }
+    if (record.kind & DELETED) reinsert(record.source, record.step, event);
+    if (ends == 2) meet(record.source, record.target, record.step, event, draws);
+  }
+
+  // Makes the changes that were due by the end of `step`.
+  ADN_RULE void catch_up(u32 node, u32 step) const {
+    if (nodes.due(node) > step) return;
+    nodes.take_timers(node, step, [&](const Timer& timer) {
+      const Transition* way = p_.transitions + *p_.ways_out(timer.state);
+      for (Mask left = timer.who; left; ++way) {
+        Mask who = left;
+        u32 next = timer.next;
+        if (next == UNDECIDED) {
+          next = way->caller,
+          who = taking(*way, left, [&](u32 outbreak) {
+            return draw(stream_of(outbreak), u64(timer.expiry) << 32 | node, WAIT).high >> 1;
+          });
+        }
+        if (!who) continue;
+        left &= ~who;
+        if (next < BOOKED)
+          note({who, by_itself(node), timer.expiry, node, NONE}, timer.state, next);
+        enter(node, who, timer.state, next % BOOKED, timer.expiry);
+      }
+    });
+  }
+
+  // Moves a node, which has no timer in these outbreaks, and starts any that its new state has.
+  ADN_RULE void enter(u32 node, Mask who, u32 before, u32 after, u32 step) const {
+    enter(node, who, before, after, step, [&](const Entry& entry) { start(entry); });
+  }
+
+  ADN_RULE void start(const Entry& entry) const {
+    start(entry, p_.wait_bits[entry.row] ? geometric_wait(p_, entry, realisation_) : 1);
+  }
+
+  // For an executor that has drawn the entry's geometric wait in its own way.
+  ADN_RULE void start(const Entry& entry, u32 geometric) const {
+    nodes.start_timer(entry.node, timer_of(p_, entry, realisation_, geometric));
+  }
+
+ private:
+  // All of a change but its two states.
+  struct Occasion {
+    Mask who;
+    u64 order;
+    u32 step, node, other;
+  };
+
+  static ADN_RULE u32 first_of(Mask who) { return Nodes::IS_ONE ? 0 : trailing_zeros(who); }
+
+  template <class Entered>
+  ADN_RULE void enter(u32 node, Mask who, u32 before, u32 after, u32 step, Entered entered) const {
+    nodes.move(node, who, before, after);
+    for (Mask left = p_.waiting >> after & 1 ? who : 0; left;) {
+      const Outbreak& first = set_.outbreaks[first_of(left)];
+      const Mask alike = Nodes::IS_ONE ? left : left & first.same_timers;
+      left &= ~alike;
+      entered(Entry{alike, first.seed, u32(first.waits * p_.states) + after, node, after, step});
+    }
+  }
+
+  // The outbreaks among `who` that take a transition, having passed the earlier ways out.
+  template <class Draw>
+  ADN_RULE Mask taking(const Transition& way, Mask who, Draw bits_of) const {
+    if (p_.bounds[way.first_bound] == CERTAIN) return who;
+    Mask takers = 0;
+    while (who) {
+      const u32 first = first_of(who);
+      const Mask alike = Nodes::IS_ONE ? who : who & set_.outbreaks[first].same_draws;
+      takers |= alike & p_.reached_by(way, bits_of(first));
+      who &= ~alike;
+    }
+    return takers;
+  }
+
+  template <class Draws>
+  ADN_RULE void meet(u32 caller, u32 callee, u32 step, u64 event, Draws& draws) const {
+    ADN_EXPECT(caller != callee);
+    const auto bits_of = [&](u32 outbreak) { return draws.coin(outbreak); };
+    const auto entered = [&](const Entry& entry) { draws.entered(entry); };
+    const Mask hopeful = draws.hopeful(caller, callee);
+    nodes.for_pairs(caller, callee, hopeful, [&](u32 of_caller, u32 of_callee, Mask left) {
+      const u32* ways = p_.ways_out(of_caller, of_callee);
+      const Transition* copy = p_.transitions_in(step);
+      ADN_KEEP_LOOP
+      for (u32 k = ways[0]; left && k < ways[1]; ++k) {
+        const Transition way = copy[k];
+        Mask who = taking(way, left, bits_of);
+        left &= ~who;
+        u32 ends = u32(way.caller != of_caller) | u32(way.callee != of_callee) << 1;
+        ADN_KEEP_LOOP
+        for (u32 end = 0; p_.snapshot && end < 2; ++end) {
+          if (ends >> end & 1) who &= ~changed_in_step(end ? callee : caller);
+        }
+        for (; who && ends; ends &= ends - 1) {
+          const bool is_caller = ends & 1;
+          const u32 node = either(is_caller, caller, callee);
+          change({who, by_contact(event, is_caller), step, node, caller ^ callee ^ node},
+                 either(is_caller, of_caller, of_callee), either(is_caller, way.caller, way.callee),
+                 entered);
+        }
+      }
+    });
+  }
+
+  template <class Entered>
+  ADN_RULE void change(const Occasion& at, u32 before, u32 after, Entered entered) const {
+    note(at, before, after);
+    if (p_.waiting >> before & 1) nodes.stop_timers(at.node, at.who);
+    if (!p_.snapshot) return enter(at.node, at.who, before, after, at.step, entered);
+    nodes.start_timer(at.node, {at.who, at.step, u16(before), u16(BOOKED | after)});
+  }
+
+  // The outbreaks in which a contact has changed a node in this step, under the snapshot update.
+  ADN_RULE Mask changed_in_step(u32 node) const {
+    Mask changed = 0;
+    nodes.for_timers(node, [&](Timer& timer) { changed |= timer.next & BOOKED ? timer.who : 0; });
+    return changed;
+  }
+
+  // A deletion acts at once under either update, also on a change that is still to take effect.
+  ADN_RULE void reinsert(u32 node, u32 step, u64 event) const {
+    Mask changed = 0;
+    if (p_.snapshot) {
+      nodes.for_timers(node, [&](Timer& timer) {
+        if (!(timer.next & BOOKED)) return;
+        const u32 before = timer.next % BOOKED, after = p_.reinserted[before];
+        note({timer.who, by_deletion(event), step, node, NONE}, before, after);
+        timer.state = p_.reinserted[timer.state], timer.next = u16(BOOKED | after);
+        changed |= timer.who;
+      });
+    }
+    nodes.for_states(node, [&](u32 before, Mask who) {
+      const u32 after = p_.reinserted[before];
+      if (who & changed) nodes.move(node, who & changed, before, after);
+      if (!(who &= ~changed)) return;
+      note({who, by_deletion(event), step, node, NONE}, before, after);
+      if (p_.waiting >> before & 1) nodes.stop_timers(node, who);
+      enter(node, who, before, after, step);
+    });
+  }
+
+  // Books a change, and lists it if changes are kept.
+  ADN_RULE void note(const Occasion& at, u32 before, u32 after) const {
+    if (before == after) return;
+    const Mask first_visits = p_.is_carrier(after) ? nodes.visit(at.node, at.who, at.step) : 0;
+    ADN_KEEP_LOOP
+    for (u32 k = 0; k < 3; ++k) {
+      const u32 state = k == 0 ? before : k == 1 ? after : VISITS;
+      if (k < 2 ? !state : !first_visits) continue;
+      Ledger::add(set_.booked(at.step - base_ - 1, state), k < 2 ? at.who : first_visits,
+                  k ? 1 : -1, u32(set_.stride));
+    }
+    if (!changes_.list) return;
+    const u64 place = add_to(changes_.count, 1ull);
+    ADN_EXPECT(place < changes_.room);
+    changes_.list[place] = {at.who,   at.order,   at.step,   at.node,
+                            at.other, u8(before), u8(after), u16(number_)};
+  }
+
+  const OutbreakSet& set_;
+  const Process& p_;
+  KeptChanges& changes_;
+  const u64 realisation_;
+  const u32 base_;  // the step that the stretch follows
+  const u32 number_;
+};
+
+}  // namespace adn
