@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import weakref
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -40,7 +41,8 @@ class OutbreakState:
     """
 
     def __init__(self, struct: Struct, task: Task, activities: np.ndarray, as_masks: bool) -> None:
-        self._struct, self._task, self._nodes = struct, task, task.point.model.nodes
+        self._struct = weakref.proxy(struct)  # which owns this; a cycle would keep its arrays
+        self._task, self._nodes = task, task.point.model.nodes
         self.sets = sets_of(task.outbreaks)
         # Where each of the task's `outbreaks` starts among all of them, and where the last ends.
         self._places = [0, *itertools.accumulate(len(some.numbers) for some in task.outbreaks)]

@@ -102,6 +102,7 @@ def _transition_members(tables: list[FixedProcess]) -> Members:
     return {
         "pairs": _rows(pairs),
         "pair_count": len(pairs),
+        "callees": _masks(np.array([[(a, b) in exits for b in states] for a in states])),
         "offsets": offsets.astype(np.uint32),
         "transitions": _rows(ways),
         "switch_steps": np.array([*first.switch_steps, 0], np.uint32),

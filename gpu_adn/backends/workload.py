@@ -26,7 +26,7 @@ class Costs(NamedTuple):
 
 
 # A block's are from the simulated card.
-ON_CORE, ON_BLOCK = Costs(50, 270, 10, 7, 70, 5), Costs(150, 3000, 20, 30, 90, 5)
+ON_CORE, ON_BLOCK = Costs(48, 270, 10, 12, 110, 5), Costs(135, 3000, 20, 50, 190, 10)
 SHARING_GAIN = 1.4  # of a full multiprocessor over one block
 SHARED_NODES, SERIAL_SHARE = 131_072, 0.12  # of a network whose events threads can share
 OPENING_SECONDS = 1.0  # for a context and the self-check

@@ -16,13 +16,17 @@ constexpr u32 AHEAD = 12;
 constexpr u32 STAMPED_TOGETHER = 32;
 
 // The records of consecutive events, a column at a time. Loops may run over into the spare ends.
+//
+// A source that keeps no network may sift them, and give only those that `list_passing` does.
 struct Records {
   u64 first;  // event
   u32 count;
-  u32 steps[BATCH + STAMPED_TOGETHER];
+  alignas(64) u32 steps[BATCH + STAMPED_TOGETHER];
   u32 sources[BATCH];
   u32 targets[BATCH + AHEAD];  // a node, even where the event has only one
-  u32 kinds[BATCH + 64];
+  alignas(64) u32 kinds[BATCH + 64];
+  const u32* offsets = IN_TURN.data();  // of each record's event, from the first
+  const u64* contact_draws = nullptr;   // if they are sifted: the low halves, by offset
 
   ADN_RULE Record operator[](u64 k) const {
     const bool has_target = is_contact(kinds[k]) || kinds[k] == UNLINKED;
@@ -34,6 +38,24 @@ struct Records {
     targets[k] = record.target == NONE ? record.source : record.target;
   }
 };
+
+// Draws the coins of a batch's contacts, which all outbreaks share, and lists the events that may
+// act: those whose coin is under the highest bound, and those with `is_deletion`. Returns their
+// count.
+template <class Path, class Test>
+u32 list_passing(const Stream& stream, u64 highest_bound, const Records& records, Test is_deletion,
+                 BatchBits& draws, u32* places) {
+  draw_in_turn<Path>(stream, records.first, records.count, CONTACT, draws);
+  u32 count;
+  Path::run([&, highest_bound, is_deletion] {
+    u32 passes[BATCH + 64];
+    for (u64 k = 0, end = records.count; k < end; ++k) {
+      passes[k] = u32((coin_of(draws.low[k]) - highest_bound) >> 63) | u32(is_deletion(k));
+    }
+    count = list_equal<Path>(passes, 0, records.count, 1, places);
+  });
+  return count;
+}
 
 struct Follower {
   virtual ~Follower() = default;

@@ -12,9 +12,6 @@
 
 namespace adn {
 
-// The 63 random bits that decide a contact in an outbreak, which are called its coin.
-ADN_RULE u64 coin_of(u64 low_half) { return low_half >> 1; }
-
 // `Nodes` is a layout of outbreak_set.hpp. `Ledger::add(row, outbreaks, amount, stride)` adds to
 // their entries in a row of bookings, in the executor's own way.
 template <class Nodes, class Ledger>

@@ -250,8 +250,7 @@ class NodesOfOne {
   }
 
   ADN_RULE Mask meeting(u32 caller, u32 callee) const {
-    const u32* ways = set_.process.ways_out(set_.state[caller], set_.state[callee]);
-    return ways[0] != ways[1];
+    return set_.process.callees[set_.state[caller]] >> set_.state[callee] & 1;
   }
 
   template <class Visit>

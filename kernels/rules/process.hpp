@@ -16,6 +16,9 @@ constexpr u64 CERTAIN = 1ull << 63;
 constexpr u32 WAIT_BITS = 31;
 constexpr u32 DWELL_BITS = 24;  // after the point, in a number of steps
 
+// The 63 random bits that decide a contact in an outbreak, which are called its coin.
+ADN_RULE u64 coin_of(u64 low_half) { return low_half >> 1; }
+
 // One way out of a state, or out of a pair of states that meet.
 struct alignas(16) Transition {
   u32 first_bound;  // its place in `Process::bounds`
@@ -64,6 +67,7 @@ struct Process {
 
   const Pair* pairs;
   u64 pair_count;
+  const u64* callees;  // the same pairs: for each state of the caller, a bit for each of the callee
   // Entry caller * states + callee starts the transitions of a pair; states^2 + s those of s.
   const u32* offsets;
   const Transition* transitions;

@@ -14,24 +14,11 @@
 #include <vector>
 
 #include "../../kernels/cpu/tables.hpp"
+#include "generator.hpp"
 
 using namespace adn;
 
 constexpr double RECOVERY = 1e-3;
-
-// SplitMix64.
-struct Generator {
-  using result_type = uint64_t;
-  u64 state;
-  static constexpr uint64_t min() { return 0; }
-  static constexpr uint64_t max() { return UINT64_MAX; }
-  uint64_t operator()() {
-    u64 z = state += 0x9e3779b97f4a7c15;
-    z = (z ^ z >> 30) * 0xbf58476d1ce4e5b9;
-    z = (z ^ z >> 27) * 0x94d049bb133111eb;
-    return z ^ z >> 31;
-  }
-};
 
 double last_prevalence(const AliasTable actors, u32 nodes, u32 steps, double contacts, u64 passing,
                        Generator random) {
@@ -44,7 +31,7 @@ double last_prevalence(const AliasTable actors, u32 nodes, u32 steps, double con
     const u32 count = in_stretch(random);
     const u64 pace = (64ull << 32) / std::max(count, 1u);
     for (u32 k = 0; k < count; ++k) {
-      const u32 step = base + 1 + u32(k * pace >> 32), i = outcome(actors, random());
+      const u32 step = base + 1 + u32(k * pace >> 32), i = outcome(actors, u64(random()));
       const u64 bits = random();
       const u32 j = u32(below(u32(bits), nodes));
       const bool is_ill = ill_until[i] >= step;

@@ -1,5 +1,7 @@
 """The CPU back end against the reference."""
 
+import weakref
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -11,6 +13,7 @@ from gpu_adn.backends import cpu
 from gpu_adn.backends.cpu import CpuLane, first_state
 from gpu_adn.backends.reference import ReferenceLane
 from gpu_adn.core.records import Status
+from gpu_adn.core.stream import Stream
 from tests.support import (
     PRESETS,
     assert_same_bits,
@@ -20,6 +23,7 @@ from tests.support import (
     points,
     recorded,
     sweeps,
+    task_of,
     with_seeds,
 )
 
@@ -77,6 +81,13 @@ def test_waits_that_vectors_find_have_the_bits_of_the_reference(recovery):
     model = adn.MemorylessModel(nodes=4000, epsilon=0.5)
     process = adn.SIR(recovery=recovery, initial=0.1, process_start=0)
     assert_every_path_agrees(point_of(model, process=process, steps=8), process_only=True)
+
+
+def test_a_realisations_memory_goes_with_it_and_waits_for_no_collector():
+    state = first_state(task_of(point_of(MODEL, process=adn.SIS()), Stream(1, 0)))
+    held = weakref.ref(state.arrays["0.state"])
+    del state
+    assert held() is None
 
 
 def test_changes_that_outgrow_their_list_are_all_kept(monkeypatch):

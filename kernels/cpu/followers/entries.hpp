@@ -29,7 +29,8 @@ class Entries {
     if (!count_) return;
     const u32 count = std::exchange(count_, 0);
     std::fill_n(list_ + count, TOGETHER, list_[0]);
-    u32 waits[BATCH + TOGETHER] = {};
+    u32 waits[BATCH + TOGETHER];
+    std::fill_n(waits + count / TOGETHER * TOGETHER, TOGETHER, 0);
     Path::run([&] {
       for (u32 first = 0; first + FEWEST <= count; first += TOGETHER) {
         find_waits<Path>(p, list_ + first, realisation, waits + first);

@@ -1,8 +1,8 @@
 // Runs every set of outbreaks over each batch of records, in order, on one thread.
 //
-// Most contacts change nothing, so a short loop first lists those that may. Where many may, and the
-// set has one stream, all of the batch's coins are drawn before that, and the contacts whose coin
-// fails in every outbreak are dropped unseen.
+// Most contacts change nothing, so a short loop looks for the next one that may. Where many may,
+// the set is busy, and a loop with no branch lists them all first. If it then has one stream, the
+// batch's coins are drawn before that, and contacts whose coin fails in every outbreak are dropped.
 #pragma once
 
 #include <type_traits>
@@ -33,18 +33,17 @@ class SetFollower : public Follower {
 
   void read(const Records& records) override {
     if (!is_running(r_, set_) || !records.count) return;
-    const bool coins_first =
-        is_busy_ && set_.has_one_stream() && set_.process.highest_bound < CERTAIN;
+    const u64 highest = set_.process.highest_bound, *draws = records.contact_draws;
+    const u32* candidates = IN_TURN.data();
     u32 count = records.count;
-    if (coins_first) {
-      draw_in_turn<Path>({set_.outbreaks[0].seed, r_.stream.realisation}, records.first, count,
-                         CONTACT, coins_);
-      Path::run([&] { count = list_passing(records); });
+    if (!draws && is_busy_ && set_.has_one_stream() && highest < CERTAIN) {
+      const auto is_deletion = [&records](u64 k) { return records.kinds[k] & DELETED ? 1 : 0; };
+      count = list_passing<Path>({set_.outbreaks[0].seed, r_.stream.realisation}, highest, records,
+                                 is_deletion, draws_, places_);
+      candidates = places_, draws = draws_.low;
     }
-    const u32* candidates = coins_first ? places_ : IN_TURN.data();
-    const u32 acting = is_busy_ ? list_acting<true>(records, candidates, count)
-                                : list_acting<false>(records, IN_TURN.data(), count);
-    if (acting) apply(records, acting, coins_first);
+    const u32 acting =
+        apply(records, is_busy_ ? list_acting(records, candidates, count) : count, draws);
     set_.unsettled |= acting != 0;
     is_busy_ = 6 * acting >= count;
   }
@@ -73,7 +72,12 @@ class SetFollower : public Follower {
     const bool is_drawn;  // whether the first coin is there already
     const bool is_shared;
     u64 event = 0;
-    u64 coins[MOST_IN_SET] = {};  // for each stream, at its first outbreak
+    u64 coins[MOST_IN_SET];  // for each stream, at its first outbreak
+
+    ADN_RULE Draws(const Rule& own, const OutbreakSet& of, Entries& list, bool has_coins)
+        : rule(own), set(of), entries(list), is_drawn(has_coins), is_shared(of.has_one_stream()) {
+      coins[0] = 0;
+    }
 
     ADN_RULE Mask hopeful(u32 caller, u32 callee) {
       if (is_drawn || !set.process.has_chances) return ~0ull;
@@ -104,77 +108,96 @@ class SetFollower : public Follower {
     ADN_RULE void entered(const Entry& entry) { entries.add(entry); }
   };
 
-  // Lists the deletions, and the contacts whose coin may pass. Returns their count.
-  ADN_RULE u32 list_passing(const Records& records) {
-    const u64 highest = set_.process.highest_bound;
-    u32 passes[BATCH + 64];
-    for (u64 k = 0, end = records.count; k < end; ++k) {
-      passes[k] =
-          u32((coin_of(coins_.low[k]) - highest) >> 63) | (records.kinds[k] & DELETED) / DELETED;
-    }
-    return list_equal<Path>(passes, 0, records.count, 1, places_);
+  static ADN_RULE bool may_act(const Rule& rule, const Records& records, u64 k) {
+    return rule.may_act(records.sources[k], records.targets[k], records.steps[k]) |
+           bool(records.kinds[k] & DELETED);
+  }
+
+  // Whether the nodes' states are unlikely to be in the cache.
+  ADN_RULE bool are_far() const { return !Nodes::IS_ONE || are_many(r_.nodes); }
+
+  static ADN_RULE void fetch_states(const Rule& rule, const Records& records, u64 k) {
+    rule.nodes.for_read(records.sources[k], FETCH), rule.nodes.for_read(records.targets[k], FETCH);
+  }
+
+  // The first record from `first` on that may act, or their count.
+  u64 next_acting(const Records& records, u64 first) const {
+    Path::run([&] {
+      const OutbreakSet set = set_;  // a copy stays in registers
+      const Rule rule(r_, set, number_);
+      u64 k = first;
+      const auto search = [&, count = u64(records.count)](bool fetches) {
+        for (; k < count && !ADN_RARELY(may_act(rule, records, k)); ++k) {
+          if (fetches) fetch_states(rule, records, least(k + 32, count - 1));
+        }
+      };
+      for (u64 n = 0; !first && are_far() && n < least(32, records.count); ++n)
+        fetch_states(rule, records, n);
+      are_far() ? search(true) : search(false);
+      first = k;
+    });
+    return first;
   }
 
   // Lists the candidates that may act on the states as they are, or that share a node with an
-  // earlier one that is listed. Returns their count. With IS_BUSY it takes no branch.
-  template <bool IS_BUSY>
+  // earlier one that is listed. Returns their count.
   u32 list_acting(const Records& records, const u32* candidates, u32 count) {
     u32 found = 0;
     Path::run([&, candidates, count] {
-      const OutbreakSet set = set_;  // a copy stays in registers
+      const OutbreakSet set = set_;
       const Rule rule(r_, set, number_);
       const u8 now = ++now_;
       u32 listed = 0;
       const auto look_at = [&](u64 n) {
-        const u32 k = IS_BUSY ? candidates[n] : u32(n);
-        const u32 source = records.sources[k], target = records.targets[k];
-        u8 &first = stamps_[source % STAMPS], &second = stamps_[target % STAMPS];
-        const bool repeats = (IS_BUSY || listed) && (first == now) | (second == now);
-        const bool acts = repeats | rule.may_act(source, target, records.steps[k]) |
-                          bool(records.kinds[k] & DELETED);
-        if (!IS_BUSY && !ADN_RARELY(acts)) return;
+        const u32 k = candidates[n];
+        u8 &first = stamps_[records.sources[k] % STAMPS],
+           &second = stamps_[records.targets[k] % STAMPS];
+        const bool repeats = (first == now) | (second == now),
+                   acts = repeats | may_act(rule, records, k);
         first = u8(either(acts, now, first)), second = u8(either(acts, now, second));
         places_[listed] = k + REPEATS * repeats, listed += acts;
       };
-      if (Nodes::IS_ONE && !are_many(r_.nodes)) {
-        for (u64 n = 0; n < count; ++n) look_at(n);
+      if (are_far()) {
+        fetch_ahead<16>(count, [&](u64 n) { fetch_states(rule, records, candidates[n]); }, look_at);
       } else {
-        const auto fetch = [&](u64 n) {
-          rule.nodes.for_read(records.sources[candidates[n]], FETCH);
-          rule.nodes.for_read(records.targets[candidates[n]], FETCH);
-        };
-        fetch_ahead<16>(count, fetch, look_at);
+        for (u64 n = 0; n < count; ++n) look_at(n);
       }
       found = listed;
     });
     return found;
   }
 
-  void apply(const Records& records, u32 count, bool has_coins) {
+  // Applies so many listed records if the set is busy, and otherwise those of so many records that
+  // may act. Returns how many it has applied.
+  u32 apply(const Records& records, u32 count, const u64* contact_draws) {
     const auto start_timers = [this] {
       entries_.template start<Path>(Rule(r_, set_, number_), set_.process, r_.stream.realisation);
     };
-    Path::run([&, count, has_coins] {
+    u32 applied = 0;
+    Path::run([&, count, contact_draws, is_listed = is_busy_] {
       const OutbreakSet set = set_;
       const Rule rule(r_, set, number_);
-      Draws draws{rule, set, entries_, has_coins, set.has_one_stream()};
-      const auto fetch = [&](u64 n) {
-        if (Nodes::IS_ONE && !are_many(r_.nodes)) return;
-        rule.nodes.for_written(records.sources[places_[n] % REPEATS], FETCH);
-        rule.nodes.for_written(records.targets[places_[n] % REPEATS], FETCH);
-      };
-      fetch_ahead<4>(count, fetch, [&](u64 n) {
-        const u64 k = places_[n] % REPEATS;
-        if (ADN_RARELY(places_[n] >= REPEATS || entries_.is_full())) {
-          if (entries_.is_full() || entries_.has(records.sources[k], records.targets[k]))
-            start_timers();
+      Draws draws(rule, set, entries_, contact_draws != nullptr);
+      for (u64 n = 0; (n = is_listed ? n : next_acting(records, n)) < count; ++n, ++applied) {
+        const u64 k = is_listed ? places_[n] % REPEATS : n;
+        if (is_listed && are_far()) {
+          const u64 later = places_[least(n + 4, count - 1)] % REPEATS;
+          rule.nodes.for_written(records.sources[later], FETCH);
+          rule.nodes.for_written(records.targets[later], FETCH);
         }
-        draws.event = records.first + k;
-        if (has_coins) draws.coins[0] = coin_of(coins_.low[k]);
+        const bool repeats = is_listed && ADN_RARELY(places_[n] >= REPEATS);
+        if (ADN_RARELY(entries_.is_full() ||
+                       (repeats && entries_.has(records.sources[k], records.targets[k])))) {
+          start_timers();
+        }
+        draws.event = records.first + records.offsets[k];
+        if (contact_draws) draws.coins[0] = coin_of(contact_draws[records.offsets[k]]);
         rule.apply(records[k], draws.event, draws);
-      });
+        if (!is_listed) start_timers();
+      }
     });
     start_timers();
+    return applied;
   }
 
   // Lists the nodes that are due before it visits them, as whether one is cannot be predicted.
@@ -188,14 +211,15 @@ class SetFollower : public Follower {
         const Nodes own(set, nodes);
         u32 found = 0, earliest = next_due;
         for (u32 group = first, stop = std::min(first + 1024, nodes); group < stop; group += 64) {
-          u32 dues[64];
-          const u32 size = std::min(64u, stop - group);
-          for (u64 k = 0; k < size; ++k) dues[k] = own.due(group + k);
-          std::fill(dues + size, dues + 64, NONE);
+          u32 dues[64], *end_of_group = dues + std::min(64u, stop - group);
+          for (u64 k = 0; dues + k < end_of_group; ++k) {
+            const u32 due = own.due(group + k), is_due = 0u - (due <= end);
+            dues[k] = is_due, earliest = std::min(earliest, due | is_due);
+          }
+          if (ADN_RARELY(end_of_group < dues + 64)) std::fill(end_of_group, dues + 64, 0);
           u64 are_due = 0;
-          for (u32& due : dues) earliest = std::min(earliest, due = due <= end ? NONE - 1 : due);
           for (u32 k = 0; k < 64; k += BLOCK_SLOTS)
-            are_due |= u64(Path::equal(dues + k, NONE - 1)) << k;
+            are_due |= u64(Path::equal(dues + k, NONE)) << k;
           for (; are_due; are_due &= are_due - 1) listed[found++] = group + trailing_zeros(are_due);
         }
         count = found, next_due = earliest;
@@ -215,7 +239,7 @@ class SetFollower : public Follower {
   Realisation& r_;
   OutbreakSet& set_;
   const u32 number_;
-  BatchBits coins_;
+  BatchBits draws_;
   Entries entries_;
   u32 places_[BATCH + 1];  // in the batch
   u8 now_ = 0;

@@ -92,7 +92,8 @@ class WithNetwork : public PickingSource {
   std::vector<Batch> batches_;
 };
 
-// No event depends on another, so those that nobody reads are not even drawn.
+// No event depends on another, so those that nobody reads are not even drawn. Nor is the partner of
+// a contact whose coin fails in every outbreak.
 template <class Path, class Rule, class Strangers>
 class WithoutNetwork : public PickingSource {
  public:
@@ -102,27 +103,41 @@ class WithoutNetwork : public PickingSource {
     const u64 count = stop - r_.progress.event;
     for (u64& event = r_.progress.event; event < stop && are_records_read(r_);) {
       pick(batch_, event, stop);
-      draw_in_turn<Path>(r_.stream, event, batch_.count, CLOSURE, closures_);
+      event += batch_.count;
+      if (r_.outbreaks.highest_bound < CERTAIN / 4 * 3 && !r_.events.list) sift();
+      draw_at<Path>(r_.stream, batch_.first, batch_.offsets, batch_.count, CLOSURE, closures_);
       Path::run([this] { name_partners(); });
       followers.read(batch_);
-      event += batch_.count;
     }
     r_.progress.event = stop;
     return count;
   }
 
  private:
+  void sift() {
+    const auto is_deletion = [this](u64 k) { return Actor{batch_.actors[k]}.deleted(); };
+    batch_.count =
+        list_passing<Path>({r_.outbreaks.seed, r_.stream.realisation}, r_.outbreaks.highest_bound,
+                           batch_, is_deletion, contacts_, places_);
+    std::fill_n(places_ + batch_.count, DRAWN_TOGETHER, 0);
+    batch_.offsets = places_, batch_.contact_draws = contacts_.low;
+  }
+
   ADN_RULE void name_partners() {
     const Rule rule = r_.contact.as<Rule>();
     const Strangers strangers = r_.strangers.as<Strangers>();
     for (u64 k = 0, count = batch_.count; k < count; ++k) {
-      const Dice dice = dice_of(r_.stream, batch_.first + k, batch_.picks.high[k], closures_[k]);
-      batch_.set(k, record_without_network(rule, strangers, Actor{batch_.actors[k]}, dice));
+      const u64 offset = batch_.offsets[k];
+      const Dice dice =
+          dice_of(r_.stream, batch_.first + offset, batch_.picks.high[offset], closures_[k]);
+      batch_.set(k, record_without_network(rule, strangers, Actor{batch_.actors[offset]}, dice));
+      batch_.steps[k] = batch_.steps[offset];
     }
   }
 
   Batch batch_;
-  BatchBits closures_;
+  BatchBits closures_, contacts_;
+  u32 places_[BATCH + DRAWN_TOGETHER];
 };
 
 }  // namespace adn

@@ -15,15 +15,14 @@ struct Ledger {
   static ADN_RULE void add(i32* row, Mask who, i32 amount, u32 stride) {
     if (stride == 1) return void(atomicAdd(row, amount));
     ADN_KEEP_LOOP
-    while (who) {
-      const u32 first = trailing_zeros(who) / TOGETHER * TOGETHER, bits = u32(who >> first);
-      u64* const pairs = reinterpret_cast<u64*>(row + first);
+    for (u64* pairs = reinterpret_cast<u64*>(row); who; who >>= TOGETHER, pairs += TOGETHER / 2) {
+      if (!u16(who)) continue;
       ADN_UNROLL
-      for (u32 k = 0; k < TOGETHER; k += 2) {
-        const i32 even = i32(bits >> k & 1) * amount, odd = i32(bits >> (k + 1) & 1) * amount;
-        if (bits >> k & 3) atomicAdd(pairs + k / 2, u64(u32(odd - (even < 0))) << 32 | u32(even));
+      for (u32 k = 0; k < TOGETHER / 2; ++k) {
+        const u32 two = u32(who) >> 2 * k & 3;
+        const u64 apart = u64(two) * 0x80000001u & 0x100000001;  // a bit in each half
+        if (two) atomicAdd(pairs + k, apart * u64(static_cast<long long>(amount)));
       }
-      who &= ~(((1ull << TOGETHER) - 1) << first);
     }
   }
 
@@ -49,10 +48,16 @@ class OutbreakFollower {
     waves_.begin(records, [&](u32 k) { return may_matter(records[k], r_.progress.event + k); });
     for (u32 begin = 0, end; (end = waves_.add_wave(records.count)) > begin; begin = end) {
       const u32 length = end - begin;
-      share(length * set_count(), [&](u32 item) {
+      // A short wave is spread over all the warps, whose threads then wait less for each other.
+      const u32 items = length * set_count();
+      ADN_KEEP_LOOP
+      for (u32 first = 0; first < items; first += blockDim.x) {
+        const bool is_short = items - first < blockDim.x;
+        const u32 item = first + (is_short ? lane() * warps() + warp() : threadIdx.x);
+        if (item >= items) break;
         const u32 k = waves_[begin + item % length];
         apply(item / length, records[k], r_.progress.event + k);
-      });
+      }
       waves_.end_wave(begin, end);
     }
   }
@@ -140,6 +145,9 @@ class OutbreakFollower {
     if (!is_running(r_, set)) return;
     const Rule rule(r_, set, number);
     const bool deletes = record.kind & DELETED;
+    if (set.timers && !deletes) {
+      fetch(&rule.nodes.timer(record.source, 0)), fetch(&rule.nodes.timer(record.target, 0));
+    }
     if (!deletes && !rule.may_act(record.source, record.target, record.step)) return;
     Draws draws{rule, event, set.has_one_stream()};
     if (draws.is_shared && set.process.has_chances) draws.shared = draws.drawn(0);
@@ -151,6 +159,7 @@ class OutbreakFollower {
     const Rule rule(r_, set, number);
     u32 earliest = NONE;
     share(u32(r_.nodes), [&](u32 node) {
+      if (node + blockDim.x < r_.nodes) fetch(&rule.nodes.head(node + blockDim.x));
       rule.catch_up(node, end);
       earliest = fewer(earliest, rule.nodes.due(node));
     });

@@ -108,6 +108,7 @@ def test_a_nearly_full_card_leaves_the_job_to_the_others(on_machine, tmp_path):
 
 
 PAPER = "run --dry-run --process si"
+VALUES = ",".join(str(k / 64) for k in range(1, 65))
 
 
 @pytest.mark.parametrize(
@@ -120,6 +121,10 @@ PAPER = "run --dry-run --process si"
         ),
         ("--threads 2 --measures all", r"cuda \(GPU 0: Stand-in 0\)"),
         ("--threads 2 --realisations 4", r"cpu .*, as the job is too small to be faster on a GPU"),
+        # Its 256 outbreaks share four networks.
+        (f"--threads 2 --realisations 4 --transmission {VALUES}", "cpu "),
+        ("--threads 2 --model memoryless --realisations 30", "cuda "),
+        ("--threads 2 --model memoryless --realisations 30 --process-only", "cpu "),
         ("--threads 64", r"cpu .*64 threads\), as the job is too small"),
         ("--threads 1 --realisations 1 --nodes 3000000", r"cuda "),
         ("--threads 8 --realisations 1 --nodes 3000000", r"cpu "),

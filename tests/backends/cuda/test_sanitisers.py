@@ -179,7 +179,8 @@ def test_the_kernels_barriers_are_found():
 @pytest.mark.long
 @pytest.mark.parametrize("sync", SYNCS, ids="{0[0]}:{0[1]}".format)
 def test_without_any_one_barrier_or_syncwarp_there_is_a_race(sync):
-    cases = {"phases.hpp": ["phases"], "team.hpp": ["clocks"]}.get(sync[0], ["crowded", "sparse"])
+    usual = ["crowded", "sparse", "no network"]
+    cases = {"phases.hpp": ["phases"], "team.hpp": ["clocks"]}.get(sync[0], usual)
     unlogged = Task(point_of(adn.KumpulaModel(nodes=70), steps=9), Stream(3, 0))
     tasks = [*map(task_of, cases), trial_task(RecordedModel().parts(), "long"), unlogged]
     residents = [*map(Resident, tasks), wheel()]
