@@ -25,7 +25,8 @@ class Spreading {
         changes_(r.changes),
         realisation_(r.stream.realisation),
         base_(u32(r.progress.step)),
-        number_(number) {}
+        number_(number),
+        all_visited_(Nodes::IS_ONE && set.totals[set.visited_column()] == r.nodes) {}
 
   const Nodes nodes;
 
@@ -199,7 +200,8 @@ class Spreading {
   // Books a change, and lists it if changes are kept.
   ADN_RULE void note(const Occasion& at, u32 before, u32 after) const {
     if (before == after) return;
-    const Mask first_visits = p_.is_carrier(after) ? nodes.visit(at.node, at.who, at.step) : 0;
+    const bool visits = p_.is_carrier(after) && !all_visited_;
+    const Mask first_visits = visits ? nodes.visit(at.node, at.who, at.step) : 0;
     ADN_KEEP_LOOP
     for (u32 k = 0; k < 3; ++k) {
       const u32 state = k == 0 ? before : k == 1 ? after : VISITS;
@@ -220,6 +222,7 @@ class Spreading {
   const u64 realisation_;
   const u32 base_;  // the step that the stretch follows
   const u32 number_;
+  const bool all_visited_;  // before the stretch, which spares a miss of the cache for each change
 };
 
 }  // namespace adn

@@ -121,22 +121,23 @@ class SetFollower : public Follower {
   }
 
   // The first record from `first` on that may act, or their count.
-  u64 next_acting(const Records& records, u64 first) const {
-    Path::run([&] {
+  u64 next_acting(const Records& records, u64 first) {
+    next_ = first;
+    Path::run([this, &records] {     // two captures are passed in registers
       const OutbreakSet set = set_;  // a copy stays in registers
       const Rule rule(r_, set, number_);
-      u64 k = first;
+      u64 k = next_;
       const auto search = [&, count = u64(records.count)](bool fetches) {
         for (; k < count && !ADN_RARELY(may_act(rule, records, k)); ++k) {
           if (fetches) fetch_states(rule, records, least(k + 32, count - 1));
         }
       };
-      for (u64 n = 0; !first && are_far() && n < least(32, records.count); ++n)
+      for (u64 n = 0; !k && are_far() && n < least(32, records.count); ++n)
         fetch_states(rule, records, n);
       are_far() ? search(true) : search(false);
-      first = k;
+      next_ = k;
     });
-    return first;
+    return next_;
   }
 
   // Lists the candidates that may act on the states as they are, or that share a node with an
@@ -242,6 +243,7 @@ class SetFollower : public Follower {
   BatchBits draws_;
   Entries entries_;
   u32 places_[BATCH + 1];  // in the batch
+  u64 next_;               // of `next_acting`
   u8 now_ = 0;
   u8 stamps_[STAMPS] = {};  // `now_` for the nodes of the listed records, and a few others
   bool is_busy_ = false;    // whether many of the latest contacts may have acted
