@@ -144,11 +144,8 @@ class OutbreakFollower {
     const OutbreakSet& set = set_at(number);
     if (!is_running(r_, set)) return;
     const Rule rule(r_, set, number);
-    const bool deletes = record.kind & DELETED;
-    if (set.timers && !deletes) {
-      fetch(&rule.nodes.timer(record.source, 0)), fetch(&rule.nodes.timer(record.target, 0));
-    }
-    if (!deletes && !rule.may_act(record.source, record.target, record.step)) return;
+    if (!(record.kind & DELETED) && !rule.may_act(record.source, record.target, record.step))
+      return;
     Draws draws{rule, event, set.has_one_stream()};
     if (draws.is_shared && set.process.has_chances) draws.shared = draws.drawn(0);
     rule.apply(record, event, draws);

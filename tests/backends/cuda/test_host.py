@@ -123,8 +123,8 @@ VALUES = ",".join(str(k / 64) for k in range(1, 65))
         ("--threads 2 --realisations 4", r"cpu .*, as the job is too small to be faster on a GPU"),
         # Its 256 outbreaks share four networks.
         (f"--threads 2 --realisations 4 --transmission {VALUES}", "cpu "),
-        ("--threads 2 --model memoryless --realisations 30", "cuda "),
-        ("--threads 2 --model memoryless --realisations 30 --process-only", "cpu "),
+        ("--threads 2 --model memoryless --realisations 400", "cpu "),
+        ("--threads 2 --model memoryless --realisations 400 --process-only", "cuda "),
         ("--threads 64", r"cpu .*64 threads\), as the job is too small"),
         ("--threads 1 --realisations 1 --nodes 3000000", r"cuda "),
         ("--threads 8 --realisations 1 --nodes 3000000", r"cpu "),
