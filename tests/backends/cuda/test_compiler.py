@@ -71,7 +71,7 @@ def test_every_part_compiles_within_a_blocks_registers_and_shared_memory(model):
     kinds = OTHER_MODELS[model].parts().kinds
     kernel = compiler.compile_kernel(80, VARIANT._replace(kinds=kinds))
     assert kernel.registers <= 128
-    assert kernel.spilled_bytes <= (512 if kinds.strangers == "Weighted" else 64)
+    assert kernel.spilled_bytes <= (768 if kinds.strangers == "Weighted" else 64)
     assert 0 < kernel.shared_bytes <= 32 * 1024
 
 

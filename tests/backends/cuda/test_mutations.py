@@ -67,13 +67,12 @@ def test_a_wrong_mask_or_barrier_is_reported(kind):
 
 
 def test_threads_run_apart_so_that_a_missing_barrier_changes_the_result():
-    lines = (KERNELS / "cuda/followers/waves.hpp").read_text().splitlines()
-    (number,) = [number for number, line in enumerate(lines, 1) if "the wave is over" in line]
-    batch = [
-        point_of(adn.CommunityModel(nodes=100, epsilon=0.1), process=adn.SI(initial=20), steps=40)
-    ]
+    lines = (KERNELS / "cuda/followers/outbreaks.hpp").read_text().splitlines()
+    (number,) = [number for number, line in enumerate(lines, 1) if "change is booked" in line]
+    process = adn.SIR(initial=80, recovery=0.01, process_start=0)
+    batch = [point_of(adn.CommunityModel(nodes=100), process=process, steps=200)]
     (expected,) = recorded(CpuLane(), batch)
-    library(NARROW).omit(b"waves.hpp", number)
+    library(NARROW).omit(b"outbreaks.hpp", number)
     try:
         (found,) = recorded(CudaLane(EmulatedDevice(), threads=32), batch)
     finally:
