@@ -176,8 +176,18 @@ def test_the_kernels_barriers_are_found():
     )
 
 
+# The barriers at which a source hands over its records. No race shows without them, as a follower
+# has a barrier of its own before it reads another thread's record.
+HANDING_OVER = {
+    (path.name, number)
+    for path in KERNELS.glob("cuda/**/*.*")
+    for number, line in enumerate(path.read_text().splitlines(), 1)
+    if line.endswith(("// the batch is copied", "// the records are whole"))
+}
+
+
 @pytest.mark.long
-@pytest.mark.parametrize("sync", SYNCS, ids="{0[0]}:{0[1]}".format)
+@pytest.mark.parametrize("sync", sorted({*SYNCS} - HANDING_OVER), ids="{0[0]}:{0[1]}".format)
 def test_without_any_one_barrier_or_syncwarp_there_is_a_race(sync):
     usual = ["crowded", "sparse", "no network"]
     cases = {"phases.hpp": ["phases"], "team.hpp": ["clocks"]}.get(sync[0], usual)
