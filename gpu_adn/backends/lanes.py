@@ -81,7 +81,7 @@ def outcomes(lane: Lane, tasks: Sequence[Task]) -> list[Outcome]:
 
 
 def restarted(task: Task, step: int, events: int) -> Task:
-    """The same task, for an observer that has got this far already."""
+    """A copy of a task that runs again, without repeating what its observer already has."""
     repeat = _Repeat(task.observer, step, events - (task.resumes.events if task.resumes else 0))
     return dataclasses.replace(task, observer=repeat)
 

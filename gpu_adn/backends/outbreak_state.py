@@ -95,7 +95,7 @@ class OutbreakState:
         return _native.plain_changes(listed[~is_later], places)
 
     def saved(self) -> tuple[SavedOutbreaks, ...]:
-        """For a checkpoint. Those that have not got past their start are empty."""
+        """The outbreaks as a checkpoint holds them. Those not yet past their start are empty."""
         step = self._struct["progress.step"]
         begun = [n for n, members in enumerate(self.sets) if members[0].point.start < step]
         return self._gathered({n: self._course(n, step) | self._plain_nodes(n) for n in begun})
@@ -111,7 +111,7 @@ class OutbreakState:
         return tuple(Spread(**arrays) for arrays in self._gathered(found))
 
     def _add_set(self, number: int, members: Sequence[Member], as_masks: bool) -> None:
-        """With every node in the first state."""
+        """Allocates a set of outbreaks, with every node in the first state."""
         struct, nodes, point, size = self._struct, self._nodes, members[0].point, len(members)
         table, stride = table_of(point), size + -size % _native.BOOKED_TOGETHER * (size > 1)
         struct.update(f"{number}.process", **process_members(tuple(m.point for m in members)))

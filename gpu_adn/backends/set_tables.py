@@ -116,8 +116,8 @@ def _transition_members(tables: list[FixedProcess]) -> Members:
 
 
 def _ranked_bounds(bounds: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """From each transition's bound in each outbreak: how many differ, those in rising order with a
-    last one that nothing reaches, and the outbreaks that reach each.
+    """Ranks each transition's bounds across outbreaks. Returns how many differ, those in rising
+    order with a last one that nothing reaches, and the outbreaks that reach each.
     """
     order = np.argsort(bounds, axis=1)
     rising = np.take_along_axis(bounds, order, axis=1)

@@ -138,7 +138,7 @@ def _draw_activities(
 
 @lru_cache(maxsize=16)
 def parts_of(point: Point) -> ModelParts:
-    """The same parts for all realisations of a point, which then share their tables."""
+    """The parts of a point's model, cached so that its realisations share their tables."""
     return point.model.parts()
 
 

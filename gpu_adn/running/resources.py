@@ -24,7 +24,7 @@ FEWER_VALUES = "Lower `outbreaks`, or sample at fewer `process_times`"
 def lane_memory(
     layout: StoreLayout, point: Point, points: int = 1, outbreaks: int | None = None
 ) -> float:
-    """For one turn in flight, and the results of its parts. By default the turn is the smallest."""
+    """The memory of one turn in flight, with its results. The default turn is the smallest."""
     job, size = layout.job, sizing.expected_size(point)
     outbreaks = min(job.outbreak_count, outbreaks or layout.outbreaks_per_row)
     keeps_network = Load(point, reports_network=not job.process_only).keeps_network

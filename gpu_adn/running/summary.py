@@ -68,7 +68,7 @@ def _mean_of_networks(values: np.ndarray) -> tuple[float, float, int]:
 
 
 def _last_values(point: xr.Dataset, name: str) -> np.ndarray:
-    """As [realisation][outbreak]."""
+    """A variable's last values, indexed by realisation and then by outbreak."""
     variable = point[name]
     if "time" in VARIABLES[name].dims and "time" in variable.dims:
         variable = variable.sel(time=point[LAST].item())

@@ -44,7 +44,7 @@ def turn_size(
     memory: float = math.inf,
     on_gpu: bool = False,
 ) -> TurnSize:
-    """As large as fits in `memory`, and small enough to give so many places a turn each."""
+    """The largest turn that fits in `memory` and still gives each of so many places one."""
     count, unit = layout.job.outbreak_count, layout.outbreaks_per_row
     shapes = Counter((len(group), len(_realisations(group))) for group in _by_source(layout, parts))
     if not shapes or not layout.job.process:

@@ -124,7 +124,7 @@ class StoredRealisation:
 
 
 def _chosen_outbreak(store: StoreLike, job: Job, asked: Any) -> int:
-    """By default the first, or the first that a Dataset is narrowed to."""
+    """The outbreak to read: that asked for, or else the first that the store or Dataset has."""
     number = None if asked is None else Whole(0, job.outbreak_count - 1)("outbreak", asked)
     if not isinstance(store, xr.Dataset) or "outbreak" not in store.coords:
         return number or 0

@@ -90,7 +90,7 @@ class Spreading {
     start(entry, p_.wait_bits[entry.row] ? geometric_wait(p_, entry, realisation_) : 1);
   }
 
-  // For an executor that has drawn the entry's geometric wait in its own way.
+  // Starts an entry's timer with a geometric wait that the executor has drawn in its own way.
   ADN_RULE void start(const Entry& entry, u32 geometric) const {
     nodes.start_timer(entry.node, timer_of(p_, entry, realisation_, geometric));
   }

@@ -112,8 +112,8 @@ class NodesOfMany {
   ADN_RULE Mask& in_state(u32 node, u32 state) const { return words(node)[2 + state]; }
   ADN_RULE u32 due(u32 node) const { return head(node).due; }
 
-  // For fetching ahead, these two call visit(address) for what any contact of the node reads, and
-  // for what else a change of it mostly touches.
+  // The addresses to fetch ahead. These two call visit(address) for what any contact of the node
+  // reads, and for what else a change of it mostly touches.
   template <class Visit>
   ADN_RULE void for_read(u32 node, Visit visit) const {
     visit(words(node)), visit(words(node + 1) - 1);
@@ -136,7 +136,7 @@ class NodesOfMany {
   }
 
   // Calls visit(caller's state, callee's state, outbreaks) for each such pair among `left`.
-  // It may move them.
+  // The visitor may move the two nodes.
   template <class Visit>
   ADN_RULE void for_pairs(u32 caller, u32 callee, Mask left, Visit visit) const {
     ADN_KEEP_LOOP
@@ -148,7 +148,7 @@ class NodesOfMany {
     }
   }
 
-  // Calls visit(state, outbreaks) for each state that the node is in. It may move them.
+  // Calls visit(state, outbreaks) for each state that the node is in. The visitor may move it.
   template <class Visit>
   ADN_RULE void for_states(u32 node, Visit visit) const {
     Mask left = ~0ull;

@@ -108,7 +108,7 @@ struct Process {
   }
 };
 
-// In `Timer::next`, beside the states: a state plus BOOKED is one that a contact has brought about
+// The special values of `Timer::next`. A state plus BOOKED is one that a contact has brought about
 // under the snapshot update, and UNDECIDED is drawn when the timer expires.
 constexpr u32 BOOKED = 64;
 constexpr u32 UNDECIDED = 128;

@@ -90,7 +90,7 @@ class ActorsOf : public Actors {
 
   Realisation& r_;
   A& activation_;
-  // For each step of the stretch: the events up to its end, and its note.
+  // The count of events up to the end of each step of the stretch, and that step's note.
   u64 ends_[STRETCH];
   u32 notes_[STRETCH];
   u32 steps_ = 0;

@@ -9,8 +9,8 @@
 
 namespace adn {
 
-// In a set of several outbreaks, one atomic adds to two of them. The even one's entry then borrows
-// from the odd one's while it is negative.
+// The bookings of a set, which threads add to with atomics. One atomic serves two outbreaks, so the
+// even one's entry borrows from the odd one's while it is negative.
 struct Ledger {
   static ADN_RULE void add(i32* row, Mask who, i32 amount, u32 stride) {
     if (stride == 1) return void(atomicAdd(row, amount));
@@ -122,7 +122,7 @@ class OutbreakFollower {
     }
   }
 
-  // As `share`, but it begins with thread `first`, and moves that past the last one that it uses.
+  // Shares numbers among the threads from `first` on, and moves `first` past the last one used.
   template <class Visit>
   static ADN_RULE void share_from(u32& first, u32 count, Visit visit) {
     ADN_KEEP_LOOP

@@ -8,7 +8,7 @@ namespace adn {
 
 class Waves {
  public:
-  // For all threads. Takes the records for which wanted(k) holds. The others are in no wave.
+  // Takes the records for which wanted(k) holds; the others are in no wave. All threads call it.
   template <class Wanted>
   ADN_RULE void begin(const Records& records, Wanted wanted) {
     share(BUCKETS, [&](u32 k) { heads_[k] = NO_END; });
@@ -29,7 +29,7 @@ class Waves {
     __syncthreads();  // each end knows the record before it
   }
 
-  // For all threads. Adds the next wave to the list, and returns the list's length.
+  // Adds the next wave to the list, and returns the list's length. All threads call it.
   ADN_RULE u32 add_wave(u32 count) {
     share(count, [&](u32 k) {
       if (!is_waiting_[k] || waits_for(earlier_[2 * k]) || waits_for(earlier_[2 * k + 1])) return;
@@ -42,7 +42,7 @@ class Waves {
   // The record at a place in the list.
   ADN_RULE u32 operator[](u32 place) const { return next_[place]; }
 
-  // For all threads, once they have applied the wave at these places.
+  // Ends the wave at these places of the list. All threads call it, once they have applied it.
   ADN_RULE void end_wave(u32 begin, u32 end) {
     share(end - begin, [&](u32 k) { is_waiting_[next_[begin + k]] = false; });
     __syncthreads();  // the wave is over
