@@ -34,7 +34,7 @@ class StoredRealisation:
     parts: PartArrays
     point: Point
     realisation: int
-    outbreak: int = 0  # whose changes `changes` gives
+    outbreak: int | None = 0  # whose changes `changes` gives; None if a Dataset has lost its number
 
     @classmethod
     def find(
@@ -86,6 +86,8 @@ class StoredRealisation:
     def changes(self) -> np.ndarray:
         if not self.layout.has_blocks("changes"):
             return self.whole("changes")
+        if self.outbreak is None:
+            raise InputError("This Dataset has no outbreaks left. Give `outbreak`.")
         pieces = self.pieces("changes", self.outbreak // self.layout.outbreaks_per_row)
         own = (piece[piece[:, -1] == self.outbreak, :-1] for piece in pieces)
         return np.concatenate([np.empty((0, len(TABLES["changes"][0])), np.uint32), *own])
@@ -123,11 +125,13 @@ class StoredRealisation:
         return bool(((abs(ours - theirs) <= 1e-6 * abs(ours)) | theirs.isnull()).all())
 
 
-def _chosen_outbreak(store: StoreLike, job: Job, asked: Any) -> int:
+def _chosen_outbreak(store: StoreLike, job: Job, asked: Any) -> int | None:
     """The outbreak to read: that asked for, or else the first that the store or Dataset has."""
     number = None if asked is None else Whole(0, job.outbreak_count - 1)("outbreak", asked)
-    if not isinstance(store, xr.Dataset) or "outbreak" not in store.coords:
+    if not isinstance(store, xr.Dataset) or job.outbreak_count == 1:
         return number or 0
+    if "outbreak" not in store.coords:
+        return number
     held = np.atleast_1d(store["outbreak"].values).tolist()
     if not held or number not in (None, *held):
         raise InputError(f"`outbreak` is {number}, and this Dataset has {shown(held)}. Choose one.")

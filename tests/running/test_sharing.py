@@ -126,6 +126,15 @@ def test_an_outbreaks_changes_lead_to_its_own_last_states():
         adn.read_changes(many(), outbreak=70, transmission=1)
 
 
+def test_a_dataset_that_has_lost_its_outbreaks_number_does_not_read_the_first_ones_changes():
+    one = many().sel(transmission=0.5, realisation=1).sel(outbreak=65, drop=True)
+    with pytest.raises(adn.InputError, match="no outbreaks left"):
+        adn.read_changes(one)
+    last = adn.read_changes(one, outbreak=65).groupby("node").after.last()
+    np.testing.assert_array_equal(last.cat.codes, one.last_state[last.index])
+    assert 2 * adn.read_network(one).sizes["link"] == round(50 * one.mean_degree[-1].item())
+
+
 def test_outbreaks_on_one_network_are_independent():
     """From one case, SIR with R = 2 is major with probability 1/2, and then reaches 0.797."""
     model = adn.MemorylessModel(activities=np.full(2000, 0.005))
