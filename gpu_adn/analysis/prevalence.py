@@ -49,6 +49,11 @@ def prevalence(store: StoreLike, by: Any = "activity", *, bins: int = BINS) -> x
         of_point = dataset["last_state"], dataset["carrier_time"], groups
         loaded = (each.isel(point, missing_dims="ignore").compute() for each in of_point)
         last, time, group = (each.transpose(*runs, "node").values for each in xr.broadcast(*loaded))
+        if (last % 1 > 0).any():
+            raise InputError(
+                "In this Dataset, `last_state` is averaged over runs, and names no state. Give "
+                "whole results, and average their prevalence."
+            )
         for run in np.ndindex(last.shape[:-1]):
             row, known = counts[index][run], ~np.isnan(last[run])
             np.add.at(row, (group[run][known], last[run][known].astype(int)), 1)

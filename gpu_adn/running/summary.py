@@ -11,7 +11,8 @@ from gpu_adn.store.results import is_reduced, last_times, own_axes, repeat_dims,
 from gpu_adn.variables import OF_NETWORK, OF_PROCESS, ON_REQUEST, VARIABLES, shown_as
 
 SUMMARISED = shown_as("summary", OF_NETWORK | ON_REQUEST | OF_PROCESS)
-LAST = "last step"  # with a space, so that no variable or parameter has this name
+# With spaces, so that no variable or parameter has one of these names.
+LAST, CHOSEN = "last step", "chosen runs"
 BLOCK = 1000  # realisations read at once
 
 
@@ -24,7 +25,7 @@ def summarise(store: StoreLike) -> pd.DataFrame:
 
     Returns:
         A row for each point and `variable`: its `mean`, standard `error`, the `count` of values,
-            and how many realisations had none (`undefined`), such as outbreaks with no `t50`.
+            and how many runs had none (`undefined`), such as outbreaks with no `t50`.
     """
     dataset = open_store(store)
     if "completed" not in dataset or is_reduced(dataset):
@@ -32,7 +33,8 @@ def summarise(store: StoreLike) -> pd.DataFrame:
             "This Dataset has lost `completed` or its realisations. Give a result, or a choice of "
             "its realisations and points."
         )
-    dataset = tidy(dataset)
+    # After where(), `completed` may leave out single outbreaks, which `tidy` forgets.
+    dataset = tidy(dataset.assign({CHOSEN: dataset["completed"].variable.astype(float) > 0}))
     if "time" in dataset.dims:
         dataset = dataset.assign({LAST: last_times(dataset)})
     completed = dataset["completed"]
@@ -50,7 +52,9 @@ def summarise(store: StoreLike) -> pd.DataFrame:
         for name in (name for name in SUMMARISED if name in point):
             values = _last_values(point, name)[done]
             mean, error, count = _mean_of_networks(values)
-            counts = {"count": count, "undefined": values.size - count}
+            is_filtered = "outbreak" in point[CHOSEN].dims and "outbreak" in point[name].dims
+            runs = int(point[CHOSEN].sum()) if is_filtered else values.size
+            counts = {"count": count, "undefined": runs - count}
             rows.append(swept | {"variable": name, "mean": mean, "error": error} | counts)
     return pd.DataFrame(rows)
 

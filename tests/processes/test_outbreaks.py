@@ -46,6 +46,13 @@ def test_outbreaks_can_be_filtered_by_their_own_values():
     assert row["mean"] == pytest.approx(results().final_size.values[major].mean())
 
 
+def test_outbreaks_that_are_filtered_out_do_not_count_as_undefined():
+    major = results().final_size > 0.3
+    never_half = int((major & results().t50.isnull()).sum())
+    assert row_of(results().where(major))["undefined"] == 0
+    assert row_of(results().where(major), "t50")["undefined"] == never_half > 0
+
+
 def test_a_curve_is_the_mean_of_all_outbreaks():
     (line,) = adn.figures.curves(results(), "visited").lines
     expected = results().visited.mean(["realisation", "outbreak"])
@@ -78,6 +85,12 @@ def test_prevalence_keeps_each_outbreak():
     found = adn.prevalence(results(), np.arange(100) % 2)
     assert found.final_size.dims == ("realisation", "outbreak", "group")
     np.testing.assert_allclose(found.final_size.mean("group"), results().final_size)
+
+
+@pytest.mark.parametrize("dim", ["outbreak", "realisation"])
+def test_prevalence_refuses_states_that_have_been_averaged(dim):
+    with pytest.raises(adn.InputError, match="`last_state` is averaged"):
+        adn.prevalence(results().mean(dim, keep_attrs=True), np.arange(100) % 2)
 
 
 @pytest.mark.parametrize("realisations", [1, 4])
