@@ -176,7 +176,10 @@ class _Sweep:
         return best, min(low, best - half), max(high, best + half)
 
     def _resampled(self) -> Iterator[np.ndarray]:
-        """How often each run is drawn. The points share their random numbers, and so these."""
+        """How often each run is drawn in each resample: first networks, and then their outbreaks.
+
+        The points share their random numbers, so they are resampled together.
+        """
         random, each = np.random.default_rng(0), self.outbreaks
         size = self.counts.shape[1] // each
         for networks in random.multinomial(size, np.full(size, 1 / size), RESAMPLES):

@@ -47,7 +47,7 @@ class Point:
 
     @cached_property
     def source_key(self) -> Hashable:
-        """Equal for the points of a job that differ only in their process."""
+        """A key that is equal for the points of a job that differ only in their process."""
         return self.steps, *(v for name, v in self.swept.items() if is_of_model(name, self.process))
 
     @cached_property

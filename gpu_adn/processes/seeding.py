@@ -15,7 +15,7 @@ DrawLows = Callable[[Stream, int, int, int], np.ndarray]
 
 
 def seeding_of(process: Process) -> Hashable:
-    """Equal for processes with the same states and start that get the same initial states."""
+    """A key for how a process chooses its initial states, given its states and its start."""
     return repr(process.selections), process.immune, process.immune_by
 
 

@@ -80,14 +80,14 @@ class FixedProcess:
 
     @cached_property
     def shape(self) -> Hashable:
-        """All but its probabilities and waits. Outbreaks can share a set if theirs are equal."""
+        """The table without its probabilities and waits. Outbreaks of one shape can share a set."""
         ways = tuple((old, tuple(new for _, new in ways)) for old, ways in self.exits[0].items())
         states = self.states, self.carriers, self.reinserted, self.waiting
         return states, ways, self.snapshot, tuple(self.switch_steps)
 
     @cached_property
     def waits_key(self) -> Hashable:
-        """Equal for tables of one shape whose waits are the same."""
+        """A key that is equal for tables of one shape whose waits are the same."""
         laws = [law for ways in self.timed for law in ways]
         of_laws = tuple((new, law.bounds.tobytes(), law.spans.tobytes()) for new, law in laws)
         return tuple(map(tuple, self.survival.values())), tuple(map(len, self.timed)), of_laws

@@ -16,8 +16,9 @@ from gpu_adn.store.writer import Result, Sink
 
 
 class TurnObserver(Observer):
-    """`count` is given each further share of the turn's work that is done, and raises to stop it.
+    """Passes what a back end reports of one turn on to the store.
 
+    `count` is given each further share of the turn's work that is done, and raises to stop it.
     `deliver` is given a result for each of its `outbreaks`, and the time since which they are
     unsaved.
     """
@@ -70,7 +71,9 @@ class TurnObserver(Observer):
         return self._saving.is_due(self)
 
     def wants_last(self) -> bool:
-        """Measures cannot be interrupted, so a long run is saved before them."""
+        """Whether to save the final state. A long run does before its measures, which cannot be
+        interrupted.
+        """
         if self._saving is None:
             return False
         unsaved = time.monotonic() - self._saving.since.get(self, time.monotonic())

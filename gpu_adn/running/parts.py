@@ -62,7 +62,7 @@ class _Group:
         return [point for point, part in self.parts.items() if realisation in part.realisations]
 
     def whole_results(self, point: Point) -> list[Result]:
-        """Takes those of a part that lacks nothing."""
+        """Takes out the results of a part that lacks nothing, one for each realisation."""
         pieces, by_realisation = self.results.pop(point), defaultdict(list)
         for key in sorted(pieces):
             by_realisation[key[0]].append(pieces.pop(key))
@@ -94,7 +94,7 @@ class _TaskMaker:
         self.queue = Queue(makers, sum(map(self._count_orders, groups)))
 
     def save_results(self) -> None:
-        """Saves those that have waited too long for the rest of their part."""
+        """Saves the results that have waited too long for the rest of their part."""
         if (saving := self.saving) is None:
             return
         for group in [*saving.since]:
@@ -191,6 +191,6 @@ class _TaskMaker:
 
 
 def _holding(lacking: dict[Point, list[range]], some: Outbreaks) -> list[range]:
-    """The range that has all of these outbreaks, if any has."""
+    """The lacking range that has all of these outbreaks, in a list that is empty if none has."""
     first, last = some.numbers[0], some.numbers[-1]
     return [each for each in lacking.get(some.point, ()) if first in each and last in each]

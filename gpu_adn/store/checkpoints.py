@@ -1,7 +1,7 @@
 """What a store holds of the turns whose parts are not complete, with a file for each turn.
 
-One that is under way has a checkpoint, and one that waits for the others has its results. Either
-can be computed again, so one that cannot be used is passed over.
+A turn that is under way has a checkpoint, and one that waits for the others has its results. Either
+can be computed again, so a file that cannot be used is passed over.
 """
 
 import contextlib
@@ -44,7 +44,7 @@ class SavedState:
 
 
 class Checkpoints:
-    """The files that were there when it was made, and its own."""
+    """A store's checkpoint files: those that were there when this was made, and its own."""
 
     def __init__(self, writer: Writer) -> None:
         self._writer, self._chunks, job = writer, writer.chunks, writer.layout.job
@@ -64,7 +64,7 @@ class Checkpoints:
         return self._by_source.get((point.source_key, realisation), set())
 
     def turns_at(self, point: Point, realisation: int) -> list[tuple[str, str, Turn]]:
-        """The name, kind and turn of those that can be read: results, and then the furthest."""
+        """The name, kind and turn of a source's readable files: results, then the latest states."""
         known = {
             n: turn for n in sorted(self.names_at(point, realisation)) if (turn := self._turn(n))
         }
@@ -208,7 +208,7 @@ class Checkpoints:
             self._unfinished[name] = {some.point for some in turn.outbreaks}
 
     def _entries(self, bundle: Bundle, turn: Turn) -> Entries:
-        """There are none if another run has since saved another turn under that name."""
+        """A file's entries for a turn, or none if another turn has been saved over it."""
         held = {(*e["point"], *e["numbers"]): e for e in bundle.manifest["outbreaks"]}
         keys = [(*s.point.index, s.numbers.start, s.numbers.stop) for s in turn.outbreaks]
         return [held[key] for key in keys] if {*keys} <= held.keys() else []

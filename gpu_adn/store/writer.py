@@ -26,7 +26,7 @@ class Result:
 
     @classmethod
     def joined(cls, pieces: list["Result"]) -> "Result":
-        """One from those of consecutive outbreaks, of which the first has the network's values."""
+        """Joins the results of consecutive outbreaks. The first has the network's values."""
         if len(pieces) == 1:
             return pieces[0]
         values = dict(pieces[0].values)
