@@ -1,12 +1,13 @@
 """Which back end runs a job, and on what."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from gpu_adn import _native
 from gpu_adn.backends import BACKENDS
 from gpu_adn.backends.cpu import Cores, CpuLane
 from gpu_adn.backends.cuda import NoDevice, cuda_backend, visible_cards
+from gpu_adn.backends.cuda.variants import Variant
 from gpu_adn.backends.lanes import Backend
 from gpu_adn.backends.reference import ReferenceLane
 from gpu_adn.backends.workload import Workload, gpu_portion
@@ -38,10 +39,10 @@ def choose_backend(
     if devices is not None:
         listed: Sequence = devices if is_list(devices) else [devices]  # type: ignore[assignment]
         return cuda_backend(
-            [Whole(0, 1023)("devices", device) for device in listed], load.models, feeders
+            [Whole(0, 1023)("devices", device) for device in listed], load.kernels, feeders
         )
     if name == "cuda":
-        return cuda_backend(None, load.models, feeders)
+        return cuda_backend(None, load.kernels, feeders)
     try:
         gpus = _with_gpus(load, feeders)
     except NoDevice as missing:
@@ -55,7 +56,7 @@ def _with_gpus(load: Workload, threads: int) -> Backend | None:
     beside = 0 if load.busy_host else max(0, threads - FEEDERS * len(cards))
     if not (portion := gpu_portion(load, cards, threads, beside)):
         return None
-    gpus = cuda_backend(None, load.models, threads - beside, portion)
+    gpus = cuda_backend(None, load.kernels, threads - beside, portion)
     reason = "the job is large enough to be faster on a GPU"
     if not beside:
         return replace(gpus, reason=reason)
@@ -71,11 +72,11 @@ def cpu_backend(threads: int, most_lanes: int = 4096) -> Backend:
     return Backend("cpu", detail, tuple(CpuLane(cores=cores) for _ in range(cores.lanes)))
 
 
-def worker_backend(name: str, models: Iterable[Model] = ()) -> Backend:
+def worker_backend(name: str, kernels: Mapping[Variant, Model]) -> Backend:
     """One lane. dask-cuda shows each worker every GPU, with its own first."""
     if BACKENDS("backend", name) in ("auto", "cuda"):
         try:
-            return cuda_backend([0], models, max(1, usable_cores() // len(visible_cards())))
+            return cuda_backend([0], kernels, max(1, usable_cores() // len(visible_cards())))
         except NoDevice:
             if name == "cuda":
                 raise

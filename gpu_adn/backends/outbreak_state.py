@@ -37,7 +37,8 @@ CHANGE_WORDS, CHANGE_STEP = 8, 4  # of a StateChange, in words of 32 bits
 class OutbreakState:
     """The sets of a task, at its checkpoint or else before their starts.
 
-    With `as_masks`, even a set of one outbreak has the layout for many, which a GPU needs.
+    With `as_masks`, even a set of one outbreak has the layout for many, as a GPU's kernel
+    knows only one layout.
     """
 
     def __init__(self, struct: Struct, task: Task, activities: np.ndarray, as_masks: bool) -> None:

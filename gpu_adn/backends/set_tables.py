@@ -69,6 +69,13 @@ def process_members(points: tuple[Point, ...]) -> Members:
     states, waiting = range(first.states), first.waiting
     deletes = points[0].model.p_delete > 0
     restless = {*waiting, *(s for s in states if deletes and first.reinserted[s] != s)}
+    susceptible = {
+        before
+        for pair, ways in first.exits[0].items()
+        for _, afters in ways
+        for before, after in zip(pair, afters, strict=True)
+        if len(pair) == 2 and before != after
+    }
     return {
         "states": first.states,
         "start": points[0].start,
@@ -76,6 +83,7 @@ def process_members(points: tuple[Point, ...]) -> Members:
         "carriers": sum(1 << state for state in first.carriers),
         "waiting": sum(1 << state for state in waiting),
         "restless": sum(1 << state for state in restless),
+        "susceptible": sum(1 << state for state in susceptible),
         "reinserted": np.array(first.reinserted, np.uint8),
         **_transition_members([*map(table_of, points)]),
         **_wait_members(_wait_copies(points)[1]),

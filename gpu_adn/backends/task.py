@@ -1,6 +1,6 @@
 """What a back end is given, and what it gives back."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,6 +9,7 @@ import numpy as np
 from gpu_adn.backends.checkpoint import Checkpoint
 from gpu_adn.core.stream import Stream
 from gpu_adn.description.job import Point
+from gpu_adn.models.model import Model
 from gpu_adn.processes.process import Process
 from gpu_adn.processes.seeding import needs_links
 from gpu_adn.processes.tables import Spread
@@ -113,6 +114,10 @@ class Task:
             object.__setattr__(self, "outbreaks", (Outbreaks(self.point),))
 
     @cached_property
+    def outbreak_count(self) -> int:
+        return sum(len(some.numbers) for some in self.outbreaks)
+
+    @cached_property
     def reports_network(self) -> bool:
         """Whether any result is of the network. If not, the source stops with the last outbreak."""
         wants = self.wants
@@ -120,11 +125,16 @@ class Task:
 
     @cached_property
     def keeps_network(self) -> bool:
-        rule = self.point.model.parts().contact
-        is_read = self.reports_network or any(needs_links(o.process) for o in self.outbreaks)
-        return rule is not None and (is_read or rule.reads_network)
+        processes = (some.process for some in self.outbreaks)
+        return keeps_network(self.point.model, processes, self.reports_network)
 
     @property
     def sample_steps(self) -> np.ndarray:
         """The steps at which the network is sampled."""
         return self.point.times[: None if self.wants.samples and self.keeps_network else 0]
+
+
+def keeps_network(model: Model, processes: Iterable[Process | None], is_reported: bool) -> bool:
+    """Whether a source needs a network: for its rule, for results, or to choose immune nodes."""
+    rule = model.parts().contact
+    return bool(rule and (rule.reads_network or is_reported or any(map(needs_links, processes))))

@@ -7,11 +7,12 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from gpu_adn.backends.cuda.cards import Card
+from gpu_adn.backends.cuda.variants import Variant
 from gpu_adn.backends.set_tables import MOST_IN_SET
 from gpu_adn.backends.sizing import expected_size
+from gpu_adn.backends.task import keeps_network
 from gpu_adn.description.job import Point
 from gpu_adn.models.model import Model
-from gpu_adn.processes.seeding import needs_links
 
 
 class Costs(NamedTuple):
@@ -42,9 +43,11 @@ class Load(NamedTuple):
 
     @property
     def keeps_network(self) -> bool:
-        rule = self.point.model.parts().contact
-        is_read = self.reports_network or needs_links(self.point.process)
-        return rule is not None and (is_read or rule.reads_network)
+        return keeps_network(self.point.model, [self.point.process], self.reports_network)
+
+    @property
+    def outbreak_count(self) -> int:
+        return self.points * self.outbreaks * bool(self.point.process)
 
     def core_seconds(self) -> float:
         """A large network falls out of a core's caches."""
@@ -59,7 +62,7 @@ class Load(NamedTuple):
         if self.keeps_network:
             rule = point.model.parts().contact
             source = costs.network if rule and rule.reads_network else costs.dense_network
-        count = self.points * self.outbreaks * bool(point.process)
+        count = self.outbreak_count
         sets = math.ceil(count / MOST_IN_SET)
         followers = sets * costs.each_set + max(sets, self.outbreaks) * costs.each_stream
         followers = min(followers, count * costs.one_outbreak) * (1 - point.start / point.steps)
@@ -76,8 +79,9 @@ class Workload:
         return self.tasks.total()
 
     @property
-    def models(self) -> list[Model]:
-        return [load.point.model for load in self.tasks]
+    def kernels(self) -> dict[Variant, Model]:
+        """The kernels that a GPU would start these tasks with, and a model that uses each."""
+        return {Variant.of(t.point.model, t.outbreak_count): t.point.model for t in self.tasks}
 
     def gain_of_spare(self, threads: int) -> float:
         """How much faster the threads that have no task of their own make the job."""

@@ -31,17 +31,15 @@ def doctor(arch: str | None) -> None:
 
 
 def _compiled(names: list[str]) -> None:
-    from gpu_adn.backends.cuda.compiler import (
-        SLOT_TYPES,
-        Variant,
-        architecture_named,
-        compile_kernel,
-    )
+    from gpu_adn.backends.cuda.compiler import architecture_named, compile_kernel
+    from gpu_adn.backends.cuda.variants import SLOT_TYPES, Variant
     from gpu_adn.models import DEFAULT_MODEL
 
     for architecture in [architecture_named(name.strip()) for name in names]:
         for word in SLOT_TYPES:
-            kernel = compile_kernel(architecture, Variant(word, DEFAULT_MODEL().parts().kinds))
+            kernel = compile_kernel(
+                architecture, Variant.of(DEFAULT_MODEL(), 1)._replace(word=word)
+            )
             click.echo(
                 f"sm_{architecture}: {kernel.registers} registers a thread, {kernel.spilled_bytes} "
                 f"bytes of spills, {kernel.shared_bytes:,} bytes of shared memory a block, with "
@@ -53,6 +51,8 @@ def _devices() -> None:
     from gpu_adn.backends.cuda import NoDevice
     from gpu_adn.backends.cuda.backend import checked_device
     from gpu_adn.backends.cuda.cards import visible_cards
+    from gpu_adn.backends.cuda.variants import Variant
+    from gpu_adn.models import DEFAULT_MODEL
 
     def unusable(error: NoDevice) -> str:
         return text.with_flags(f"{error.cause}. {error.remedy}", run)
@@ -66,7 +66,7 @@ def _devices() -> None:
     for card in cards:
         click.echo(f"GPU {card.number}: {card.description}")
         try:
-            checked_device(card)
+            checked_device(card, {Variant.of(model := DEFAULT_MODEL(), 1): model})
             click.echo("  Self-check passed: the same bits as the CPU.")
         except NoDevice as error:
             click.echo(f"  Not used, as {unusable(error)}")

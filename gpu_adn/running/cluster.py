@@ -19,7 +19,7 @@ from gpu_adn.running.parts import run_parts, work_of
 from gpu_adn.running.pool import POLL_SECONDS
 from gpu_adn.running.resources import lanes_that_fit
 from gpu_adn.running.saving import CheckpointSchedule, can_take_termination, end_as_terminated
-from gpu_adn.running.turns import TurnSize, groups_of, turn_size
+from gpu_adn.running.turns import TurnSize, groups_of, turn_size, workload_of
 from gpu_adn.store.checkpoints import Checkpoints
 from gpu_adn.store.layout import Part, StoreLayout
 from gpu_adn.store.metadata import Header
@@ -184,7 +184,7 @@ def _run_order(order: list[tuple[int, range]], job: _Assignment) -> float:
     _tasks[saving] = job.run
     try:
         check(0)
-        backend = worker_backend(job.backend, [part.point.model for part in parts])
+        backend = worker_backend(job.backend, workload_of(writer.layout, parts).kernels)
         run_parts(parts, writer, backend.lanes, check, saving)
     except KeyboardInterrupt:
         return 0
@@ -239,7 +239,7 @@ def _check_version(worker: str, theirs: str | None, ours: str) -> None:
 
 
 def _backend_name(backend: str) -> str:
-    return worker_backend(backend).name
+    return worker_backend(backend, {}).name
 
 
 def _check_access(address: str, header: Header) -> None:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import datetime
+import functools
 import importlib.metadata
 import platform
 from collections import Counter
@@ -100,12 +101,14 @@ class Plan:
                     "`devices`, which are set where the workers are started."
                 )
             inspection = inspect(place, job, overwrite)
+            load = turns.workload_of(inspection.header.layout, inspection.missing)
             kinds = Counter(cluster.check_workers(client, backend).values())
             detail = ", ".join(f"{count} {name}" for name, count in kinds.items())
             chosen = Backend("cluster", f"workers: {detail}", ())
         layout, missing = inspection.header.layout, inspection.missing
-        resources.check_disk(place, layout, missing, inspection.replaces)
-        timing.advise_process_only(job, turns.workload_of(layout, missing))
+        changes = functools.partial(timing.expected_changes, job, missing)
+        resources.check_disk(place, layout, missing, inspection.replaces, changes)
+        timing.advise_process_only(job, load)
         return cls(job, place, overwrite, inspection, chosen, backend, client, every)
 
     @property
@@ -183,7 +186,7 @@ class Plan:
             "realisations": self.missing,
             "events": sum(expected_size(task.point).events * n for task, n in load.tasks.items()),
             "memory": resources.BASE_BYTES + largest * (1 if self.client else lanes),
-            "disk": resources.disk_bytes(layout, parts),
+            "disk": resources.disk_bytes(layout, parts, timing.expected_changes(layout.job, parts)),
             "seconds": timing.core_seconds(layout.job, load) / speed,
             "timed_on": self.backend.name if timed else "one core of the cpu back end",
         }

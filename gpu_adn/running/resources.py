@@ -4,9 +4,10 @@ import logging
 import math
 import shutil
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from gpu_adn.backends import sizing
+from gpu_adn.backends.set_tables import table_of
 from gpu_adn.backends.task import Outbreaks
 from gpu_adn.backends.workload import Load
 from gpu_adn.core.machine import check_address_space, free_memory, threads_that_fit
@@ -18,6 +19,7 @@ from gpu_adn.units import readable
 
 BASE_BYTES = 150e6  # Python and the libraries
 LARGEST_CHUNK = 2**31 - 2**20  # bytes that Blosc can compress at once
+CHANGE_BYTES = 3.2  # of a kept change of state, compressed
 FEWER_VALUES = "Lower `outbreaks`, or sample at fewer `process_times`"
 
 
@@ -45,7 +47,7 @@ def lane_memory(
 
 
 def stored_bytes(layout: StoreLayout, point: Point) -> float:
-    """For one realisation, from the compression seen at the paper's point."""
+    """The size of one realisation without its changes, as compressed at the paper's point."""
     size, id_bytes = sizing.expected_size(point), math.log2(point.model.nodes) / 8
     job, stored = layout.job, (0.3 if layout.job.outbreaks else 0.6) * _summary_bytes(layout)
     if "networks" in layout.tables:
@@ -58,11 +60,13 @@ def stored_bytes(layout: StoreLayout, point: Point) -> float:
     return stored
 
 
-def disk_bytes(layout: StoreLayout, parts: Sequence[Part]) -> float:
+def disk_bytes(layout: StoreLayout, parts: Sequence[Part], changes: float) -> float:
+    """What some parts take on disk, with so many kept changes of state."""
     counts: Counter[Point] = Counter()
     for part in parts:
         counts[part.point] += len(part.realisations)
-    return sum(stored_bytes(layout, point) * count for point, count in counts.items())
+    stored = sum(stored_bytes(layout, point) * count for point, count in counts.items())
+    return stored + CHANGE_BYTES * changes
 
 
 def lanes_that_fit(layout: StoreLayout, lanes: int, in_memory: bool) -> int:
@@ -90,9 +94,15 @@ def lanes_that_fit(layout: StoreLayout, lanes: int, in_memory: bool) -> int:
     return min(lanes, threads_that_fit(needed, free - held))
 
 
-def check_disk(place: Place, layout: StoreLayout, parts: Sequence[Part], replaces: bool) -> None:
+def check_disk(
+    place: Place,
+    layout: StoreLayout,
+    parts: Sequence[Part],
+    replaces: bool,
+    changes: Callable[[], float],
+) -> None:
     """Refuses results that are far too large for a folder's disk. It warns of a near thing, since
-    how well they compress is not known.
+    how well they compress is not known. `changes` is slow, and is asked only if they may not fit.
     """
     if place.folder is None or not parts:
         return
@@ -101,8 +111,9 @@ def check_disk(place: Place, layout: StoreLayout, parts: Sequence[Part], replace
         free = shutil.disk_usage(there).free
     except OSError:  # writing will say why
         return
-    if (needed := disk_bytes(layout, parts)) <= free:
+    if disk_bytes(layout, parts, _most_changes(layout, parts)) <= free:
         return
+    needed = disk_bytes(layout, parts, changes())
     free += place.size()[1] if replaces else 0
     sizes = (
         f"The results of {_amount(layout)} need about {readable(needed)} on disk, and "
@@ -112,6 +123,16 @@ def check_disk(place: Place, layout: StoreLayout, parts: Sequence[Part], replace
         raise InputError(f"{sizes} Choose another `out`, ask for fewer, or `keep` less.")
     if needed > free:
         logging.getLogger("gpu_adn").warning("%s The run stops if the disk fills.", sizes)
+
+
+def _most_changes(layout: StoreLayout, parts: Sequence[Part]) -> float:
+    """A generous bound: each node, and each end of each event, sets off a chain of timers."""
+    most = 0.0
+    for part in parts if layout.job.keeps_changes else ():
+        point = part.point
+        causes = point.model.nodes + 2 * sizing.expected_size(point).events
+        most += len(part.realisations) * causes * (1 + table_of(point).longest_chain)
+    return most * layout.job.outbreak_count
 
 
 def _check_outbreaks_fit(layout: StoreLayout, free: float) -> None:

@@ -1,16 +1,17 @@
-"""How long a job takes on one core, from a short run of a small part of it."""
+"""How long a job takes on one core and how much it changes, from a short run of a part of it."""
 
 import dataclasses
 import logging
 import math
 import time
 from collections import Counter
+from collections.abc import Sequence
 
 from gpu_adn.backends.cpu import CpuLane
 from gpu_adn.backends.lanes import outcomes
 from gpu_adn.backends.set_tables import MOST_IN_SET
 from gpu_adn.backends.sizing import expected_size
-from gpu_adn.backends.task import Outbreaks, Task, Wants
+from gpu_adn.backends.task import Calling, Outbreaks, Task, Wants
 from gpu_adn.backends.workload import Load, Workload
 from gpu_adn.core.stream import Stream
 from gpu_adn.description.job import Job, Point, describe
@@ -19,8 +20,9 @@ from gpu_adn.measures.tallies import network_values_of
 from gpu_adn.models.model import is_per_node
 from gpu_adn.processes.initial import count_selected
 from gpu_adn.running.parts import work_of
+from gpu_adn.store.layout import Part
 
-PROBE_EVENTS = 3e6
+PROBE_EVENTS, PROBE_OUTBREAKS = 3e6, 4
 WORTH_SAYING = 3, 1.0  # a gain, and the seconds of one core that it saves
 
 
@@ -29,9 +31,8 @@ def core_seconds(job: Job, workload: Workload) -> float:
     if not workload.count:
         return 0
     load = max(workload.tasks, key=Load.core_seconds)
-    alike = [point for point in job.points if point.source_key == load.point.source_key]
     count = min(load.points, MOST_IN_SET)
-    points = [_reduced(alike[(2 * k + 1) * len(alike) // (2 * count)]) for k in range(count)]
+    points = _probes(job, load.point, count, PROBE_EVENTS)
     probe = Load(points[0], count, min(load.outbreaks, MOST_IN_SET // count), load.reports_network)
     outbreaks = tuple(Outbreaks(point, range(probe.outbreaks)) for point in points if job.process)
     wants = Wants(samples=probe.reports_network, links=bool(job.measures))
@@ -47,6 +48,20 @@ def core_seconds(job: Job, workload: Workload) -> float:
         degrees = [expected_size(each.point).mean_degree for each in (load, probe)]
         seconds *= (100 + degrees[0]) / (100 + degrees[1])
     return seconds * (3 if "events" in job.keep else 1)
+
+
+def expected_changes(job: Job, parts: Sequence[Part]) -> float:
+    """How many changes of state some parts will keep, scaled up from a few small outbreaks."""
+    if not (job.keeps_changes and parts):
+        return 0
+    points = _probes(job, parts[0].point, PROBE_OUTBREAKS, PROBE_EVENTS / PROBE_OUTBREAKS)
+    outbreaks = tuple(Outbreaks(point, range(k, k + 1)) for k, point in enumerate(points))
+    counts: list[int] = []
+    counter = Calling(lambda done: counts.append(0 if done.changes is None else len(done.changes)))
+    wants = Wants(samples=False, changes=True)
+    outcomes(CpuLane(), [Task(points[0], Stream(0, 0), wants, counter, outbreaks)])
+    nodes = sum(part.point.model.nodes * len(part.realisations) for part in parts)
+    return sum(counts) / len(points) / points[0].model.nodes * nodes * job.outbreak_count
 
 
 def advise_process_only(job: Job, workload: Workload) -> None:
@@ -65,12 +80,18 @@ def advise_process_only(job: Job, workload: Workload) -> None:
         )
 
 
-def _reduced(point: Point) -> Point:
-    """The point with fewer nodes, and then fewer steps, until it has about PROBE_EVENTS."""
+def _probes(job: Job, point: Point, count: int, events: float) -> list[Point]:
+    """So many reduced points, evenly spread among those that share this one's source."""
+    alike = [other for other in job.points if other.source_key == point.source_key]
+    return [_reduced(alike[(2 * k + 1) * len(alike) // (2 * count)], events) for k in range(count)]
+
+
+def _reduced(point: Point, events: float) -> Point:
+    """The point with fewer nodes, and then fewer steps, until it has about so many events."""
     model, process = point.model, point.process
-    nodes = model.nodes * PROBE_EVENTS / (expected_size(point).events + 1)
+    nodes = model.nodes * events / (expected_size(point).events + 1)
     nodes = min(model.nodes, max(2000, int(nodes)))
-    steps = point.steps * PROBE_EVENTS / work_of(point) * model.nodes / nodes
+    steps = point.steps * events / work_of(point) * model.nodes / nodes
     steps = min(point.steps, max(3, int(steps)))
     each: dict = {
         name: values[:nodes] for name, values in model.lists().items() if is_per_node(name)

@@ -8,7 +8,7 @@
 
 namespace adn {
 
-// Each is [outbreak][node].
+// The nodes of a set, in arrays that are [outbreak][node].
 struct PlainNodes {
   u8* state;
   u32* carrier_step;
@@ -55,7 +55,7 @@ inline void seed_outbreaks(Realisation& r, u32 number, const u8* states) {
   note_if_over(set, start);
 }
 
-// Gives such a set the nodes that `save_outbreaks` gave, at the end of the realisation's last step.
+// Gives a new set the nodes that `save_outbreaks` gave, at the end of the realisation's last step.
 inline void load_outbreaks(Realisation& r, u32 number, const PlainNodes& plain) {
   OutbreakSet& set = r.outbreaks.sets[number];
   with_rule(r, number, [&](const auto& rule) {
@@ -79,8 +79,8 @@ inline void load_outbreaks(Realisation& r, u32 number, const PlainNodes& plain) 
   note_if_over(set, u32(r.progress.step));
 }
 
-// Between two stretches. Where a set does not keep when a node first became a carrier, it gives the
-// start of the process for those that did.
+// Copies a set's nodes out, between two stretches. Where the set does not keep when a node first
+// became a carrier, it gives the start of the process for those that did.
 inline void save_outbreaks(Realisation& r, u32 number, const PlainNodes& plain) {
   const OutbreakSet& set = r.outbreaks.sets[number];
   with_rule(r, number, [&](const auto& rule) {

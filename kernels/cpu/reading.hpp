@@ -57,16 +57,16 @@ struct RowReader {
                Path::SLOT_BITS;
   }
 
-  // A plan is made again after any change to its rows, so it needs no margin. For any rank, the
+  // A plan is made again after any change to its rows, so it needs no leeway. For any rank, the
   // slot is in one of the row's blocks.
   ADN_RULE Place search(u32 rank) const {
     const auto* block = blocks;
     u32 base = 0, hits;
     while (ADN_RARELY(!(hits = Path::above(block->sums, rank)))) {
-      if ((base += BLOCK_SLOTS) >= degree) return {0, 0};
+      if ((base += BLOCK_SLOTS) >= degree) return {0};
       rank -= block++->total();
     }
-    return {base + first_slot<Path>(hits), 0};
+    return {base + first_slot<Path>(hits)};
   }
 
   ADN_RULE Place search(u32 rank, u32 skipped, u32 own) const {

@@ -14,8 +14,9 @@
 
 namespace adn {
 
-// The compiler is given the type of the slots and those of the job's parts.
-using Word = ADN_WORD;
+// The compiler is given the type of the slots, those of the job's parts, and the layout of the
+// nodes in its outbreaks.
+using Word = ADN_JOB_WORD;
 
 template <class A, Manner = A::MANNER>
 struct SourceFor {
@@ -31,9 +32,11 @@ struct SourceFor<A, AS_RECORDS> {
 };
 using Source = SourceFor<ADN_JOB_ACTIVATION>::Type;
 
+using JobOutbreaks = OutbreakFollower<ADN_JOB_NODES>;
+
 struct Followers {
   EventKeeper events;
-  OutbreakFollower outbreaks;
+  JobOutbreaks outbreaks;
 
   ADN_RULE void read(const Records& records) { events.read(records), outbreaks.read(records); }
   ADN_RULE void close(u32 steps) { events.close(steps), outbreaks.close(steps); }
@@ -41,7 +44,7 @@ struct Followers {
 
 static_assert(SourceInterface<Source, Followers>::IS_MET);
 static_assert(FollowerInterface<EventKeeper, Records>::IS_MET);
-static_assert(FollowerInterface<OutbreakFollower, Records>::IS_MET);
+static_assert(FollowerInterface<JobOutbreaks, Records>::IS_MET);
 
 struct Shared {
   Realisation r;
@@ -53,7 +56,7 @@ struct Shared {
       Event events[BATCH];
       union {
         Source::Scratch of_source;
-        OutbreakFollower::Scratch of_outbreaks;
+        JobOutbreaks::Scratch of_outbreaks;
       };
     } batch;
     Tile tile;
@@ -66,7 +69,7 @@ class Executor {
       : s_(s),
         r_(s.r),
         source_(s.r, s.kept, s.batch.of_source, s.batch.events),
-        followers_{EventKeeper(s.r), OutbreakFollower(s.r, s.batch.of_outbreaks)},
+        followers_{EventKeeper(s.r), JobOutbreaks(s.r, s.batch.of_outbreaks)},
         budget_(budget) {}
 
   ADN_RULE void advance() {
@@ -136,6 +139,12 @@ class Executor {
   u32 budget_;
 };
 
+// For all threads.
+ADN_RULE void copy_realisation(const Realisation& from, Realisation& to) {
+  share(sizeof(Realisation) / sizeof(u64),
+        [&](u32 k) { reinterpret_cast<u64*>(&to)[k] = reinterpret_cast<const u64*>(&from)[k]; });
+}
+
 }  // namespace adn
 
 // Advances each realisation by about `budget` events' worth of work, and never by more events.
@@ -144,19 +153,22 @@ extern "C" __global__ void __launch_bounds__(adn::MOST_THREADS, 1)
     advance(adn::Realisation* realisations, unsigned int budget, unsigned int nanoseconds) {
   using namespace adn;
   __shared__ Shared s;
+  copy_realisation(realisations[blockIdx.x], s.r);
+  __syncthreads();  // the realisation is loaded
   if (threadIdx.x == 0) {
-    s.r = realisations[blockIdx.x];
     s.r.progress.status = RUNNING;
     review_outbreaks(s.r);
     s.r.launch = {now(), 0, 0};
     s.deadline = s.r.launch.began + nanoseconds;
     s.late = false;
   }
-  __syncthreads();  // the realisation is loaded
+  __syncthreads();  // the turn has begun
   Executor(s, budget).advance();
+  __syncthreads();  // no thread still reads the status
   if (threadIdx.x == 0) {
-    realisations[blockIdx.x] = s.r;
-    realisations[blockIdx.x].launch.ended = now();
-    if (is_finished(s.r)) realisations[blockIdx.x].progress.status = DONE;
+    s.r.launch.ended = now();
+    if (is_finished(s.r)) s.r.progress.status = DONE;
   }
+  __syncthreads();  // the turn is over
+  copy_realisation(s.r, realisations[blockIdx.x]);
 }

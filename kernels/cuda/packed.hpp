@@ -44,6 +44,10 @@ class PackedRow {
       : home_(chunks + node), copy_(*home_), count_bits_(count_bits) {
     degree = u32(copy_.at[0]), reinforcements = u32(copy_.at[1]);
     tail_ = chunks + u32(copy_.at[2]);
+    ADN_UNROLL
+    for (u32 k = 0; k < 2 * CHUNK; k += CHUNK / 2) {
+      if (degree + HEAD > CHUNK + k) fetch(reinterpret_cast<Word*>(tail_) + k);
+    }
   }
 
   u32 degree, reinforcements;
@@ -69,13 +73,8 @@ class PackedRow {
 
   template <class Visit>
   ADN_RULE void each(Visit visit) const {
-    scan([&](const Chunk& chunk, u32 from, u32) {
-      ADN_UNROLL
-      for (u32 k = from; k < CHUNK; ++k) {
-        if (chunk.at[k]) visit(id_in(chunk.at[k]));
-      }
-      return false;
-    });
+    ADN_KEEP_LOOP
+    for (u32 slot = 0; slot < degree; ++slot) visit(id(slot));
   }
 
   ADN_RULE u32 find(u32 node) const {
@@ -104,7 +103,7 @@ class PackedRow {
 
   // Finds the four slots that hold the rank, and then the one.
   ADN_RULE Place search(u32 rank, u32 skipped = NONE - HEAD, u32 own = 0) const {
-    if (rank >= reinforcements - own) return {0, 0};
+    if (rank >= reinforcements - own) return {0};
     const u32 skipped_quad = (skipped + HEAD) / QUAD;
     u32 sum = 0, before = 0, quads = 0;
     scan([&](const Chunk& chunk, u32 from, u32 base) {
@@ -124,7 +123,7 @@ class PackedRow {
     ADN_UNROLL
     for (u32 k = 0; k < QUAD; ++k) {
       const u32 count = quads * QUAD + k == skipped ? 0 : count_in(quad.at[k]);
-      if (rest < count) place = {quads * QUAD + k, fewer(rest, count - 1 - rest)};
+      if (rest < count) place = {quads * QUAD + k, rest, count - 1 - rest};
       rest -= count;
     }
     return place;

@@ -9,10 +9,11 @@
 
 namespace adn {
 
-constexpr u32 BATCH = 768;
+constexpr u32 BATCH = 512;
 
 struct alignas(16) Drawn {
   Actor actor;
+  u32 step;
   u64 own;  // the high half of its PICK draw
 };
 
@@ -21,6 +22,9 @@ union Event {
   Drawn drawn;
   Record record;
 };
+
+// How many nodes a record names, if it is a contact or a deletion.
+ADN_RULE u32 ends_of(const Record& record) { return 1 + is_contact(record.kind); }
 
 // The records of the realisation's next events.
 struct Records {

@@ -8,8 +8,20 @@ namespace adn {
 constexpr u32 WARP = 32, ALL_LANES = 0xffffffffu;
 constexpr u32 MOST_THREADS = 512;  // also holds the compiler to 128 registers a thread
 
-ADN_RULE u32 lane() { return threadIdx.x % WARP; }
-ADN_RULE u32 warp() { return threadIdx.x / WARP; }
+// This thread's number in its block. It is read afresh for each use, or the compiler would work out
+// all that follows from it at the kernel's start, and run short of registers to keep that in.
+ADN_RULE u32 thread_number() {
+#ifdef __CUDACC__
+  u32 number;
+  asm volatile("mov.u32 %0, %%tid.x;" : "=r"(number));
+  return number;
+#else
+  return threadIdx.x;
+#endif
+}
+
+ADN_RULE u32 lane() { return thread_number() % WARP; }
+ADN_RULE u32 warp() { return thread_number() / WARP; }
 ADN_RULE u32 warps() { return blockDim.x / WARP; }
 ADN_RULE u32 fewer(u32 a, u32 b) { return a < b ? a : b; }
 
@@ -17,10 +29,12 @@ ADN_RULE u32 fewer(u32 a, u32 b) { return a < b ? a : b; }
 template <class Visit>
 ADN_RULE void share(u32 count, Visit visit) {
   ADN_KEEP_LOOP
-  for (u32 k = threadIdx.x; k < count; k += blockDim.x) visit(k);
+  for (u32 k = thread_number(); k < count; k += blockDim.x) visit(k);
 }
 
-// Asks for memory that will be read soon, without waiting for it.
+constexpr u32 SECTOR = 32;  // bytes that a miss of the cache brings
+
+// Asks for a sector that will be read soon, without waiting for it.
 ADN_RULE void fetch([[maybe_unused]] const void* address) {
 #ifdef __CUDACC__
   asm volatile("prefetch.L1 [%0];" ::"l"(address));
@@ -36,17 +50,23 @@ ADN_RULE u64 now() {
 }
 #endif
 
+// The sum of this lane's value and of those of the lanes before it. For all the lanes of a warp.
+template <class T>
+ADN_RULE T sum_over_lanes(T value) {
+  for (u32 distance = 1; distance < WARP; distance *= 2) {
+    const T lower = __shfl_up_sync(ALL_LANES, value, distance);
+    value += lane() >= distance ? lower : 0;
+  }
+  return value;
+}
+
 // Replaces each value by the sum up to it, from `start`. For all the lanes of one warp.
 template <class T>
 ADN_RULE void accumulate(T* values, u32 count, T start) {
   ADN_KEEP_LOOP
   for (u32 first = 0; first < count; first += WARP) {
     const u32 k = first + lane();
-    T sum = k < count ? values[k] : 0;
-    for (u32 distance = 1; distance < WARP; distance *= 2) {
-      const T lower = __shfl_up_sync(ALL_LANES, sum, distance);
-      sum += lane() >= distance ? lower : 0;
-    }
+    const T sum = sum_over_lanes<T>(k < count ? values[k] : 0);
     if (k < count) values[k] = start + sum;
     start += __shfl_sync(ALL_LANES, sum, WARP - 1);
   }

@@ -11,6 +11,17 @@ constexpr bool IS_SAME = false;
 template <class A>
 constexpr bool IS_SAME<A, A> = true;
 
+template <bool IS_FIRST, class A, class B>
+struct Choosing {
+  using Type = A;
+};
+template <class A, class B>
+struct Choosing<false, A, B> {
+  using Type = B;
+};
+template <bool IS_FIRST, class A, class B>
+using Either = typename Choosing<IS_FIRST, A, B>::Type;
+
 // Stands for any value of a type, in an expression that is never evaluated.
 template <class T>
 ADN_RULE T& any() {

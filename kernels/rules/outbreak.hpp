@@ -36,6 +36,17 @@ class Spreading {
     return is_due | bool(nodes.meeting(caller, callee));
   }
 
+  // False only if a deletion would do nothing to the node.
+  ADN_RULE bool may_reinsert(u32 node) const {
+    if constexpr (Nodes::IS_ONE) return p_.snapshot || nodes.is_in(node, p_.restless);
+    return true;
+  }
+
+  // False only if no contact in this step would change the node, in a set of one outbreak.
+  ADN_RULE bool may_change(u32 node, u32 step) const {
+    return (p_.has_timers() && nodes.due(node) < step) | nodes.is_in(node, p_.susceptible);
+  }
+
   ADN_RULE Stream stream_of(u32 outbreak) const {
     return {set_.outbreaks[outbreak].seed, realisation_};
   }

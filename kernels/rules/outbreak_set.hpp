@@ -110,7 +110,7 @@ class NodesOfMany {
     return set_.timers[(u64(k / TIMER_GROUP) * nodes_ + node) * TIMER_GROUP + k % TIMER_GROUP];
   }
   ADN_RULE Mask& in_state(u32 node, u32 state) const { return words(node)[2 + state]; }
-  ADN_RULE u32 due(u32 node) const { return head(node).due; }
+  ADN_RULE const u32& due(u32 node) const { return head(node).due; }
 
   // The addresses to fetch ahead. These two call visit(address) for what any contact of the node
   // reads, and for what else a change of it mostly touches.
@@ -237,7 +237,7 @@ class NodesOfOne {
 
   ADN_RULE NodesOfOne(const OutbreakSet& set, u32) : set_(set) {}
 
-  ADN_RULE u32 due(u64 node) const { return set_.expiry[node]; }
+  ADN_RULE const u32& due(u64 node) const { return set_.expiry[node]; }
 
   template <class Visit>
   ADN_RULE void for_read(u32 node, Visit visit) const {
@@ -252,6 +252,9 @@ class NodesOfOne {
   ADN_RULE Mask meeting(u32 caller, u32 callee) const {
     return set_.process.callees[set_.state[caller]] >> set_.state[callee] & 1;
   }
+
+  // Whether the node is in one of the states that have a bit. Only this layout has the function.
+  ADN_RULE bool is_in(u32 node, u64 states) const { return states >> set_.state[node] & 1; }
 
   template <class Visit>
   ADN_RULE void for_pairs(u32 caller, u32 callee, Mask left, Visit visit) const {

@@ -92,6 +92,19 @@ ADN_RULE u64 high_product(u32 a, u64 b) {
 #endif
 }
 
+struct Halves {
+  u32 low, high;
+};
+
+ADN_RULE Halves product(u32 a, u32 b) {
+#ifdef __CUDACC__  // whose compiler would carry both factors in 64 bits
+  return {a * b, __umulhi(a, b)};
+#else
+  const u64 whole = u64(a) * b;
+  return {u32(whole), u32(whole >> 32)};
+#endif
+}
+
 ADN_RULE u32 leading_zeros(u32 word) {
   ADN_EXPECT(word != 0);
 #if defined(__CUDACC__)

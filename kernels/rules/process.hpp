@@ -59,10 +59,11 @@ struct Process {
   u64 states;
   u64 start;
   u64 snapshot;  // whether a change by contact takes effect only at the end of its step
-  // These three have a bit for each state.
+  // These four have a bit for each state.
   u64 carriers;
-  u64 waiting;   // the states that a node leaves by itself
-  u64 restless;  // those, and the states that a deletion would change
+  u64 waiting;      // the states that a node leaves by itself
+  u64 restless;     // those, and the states that a deletion would change
+  u64 susceptible;  // the states that some contact changes
   const u8* reinserted;
 
   const Pair* pairs;

@@ -47,11 +47,11 @@ ADN_RULE Bits draw(const Stream& stream, u64 index, Purpose purpose) {
   u32 c0 = u32(index), c1 = u32(index >> 32), c2 = u32(stream.realisation), c3 = purpose;
   u32 k0 = u32(stream.seed), k1 = u32(stream.seed >> 32);
   for (u32 round = 0; round < PHILOX_ROUNDS; ++round) {
-    const u64 p0 = u64(PHILOX_M0) * c0, p1 = u64(PHILOX_M1) * c2;
-    c0 = u32(p1 >> 32) ^ c1 ^ k0;
-    c1 = u32(p1);
-    c2 = u32(p0 >> 32) ^ c3 ^ k1;
-    c3 = u32(p0);
+    const Halves p0 = product(PHILOX_M0, c0), p1 = product(PHILOX_M1, c2);
+    c0 = p1.high ^ c1 ^ k0;
+    c1 = p1.low;
+    c2 = p0.high ^ c3 ^ k1;
+    c3 = p0.low;
     k0 += PHILOX_W0;
     k1 += PHILOX_W1;
   }

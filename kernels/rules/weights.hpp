@@ -22,7 +22,7 @@ constexpr u32 MOST_REINFORCEMENTS = 2000000000;
 
 struct Place {
   u32 slot;
-  u32 margin;  // reinforcements of the same link on the nearer side of this one
+  u32 before = 0, after = 0;  // reinforcements of the same link on either side of this one
 };
 
 // The same bits would choose this link again after any `leeway` more reinforcements in the row.
@@ -44,7 +44,8 @@ struct Weights {
   template <class Row>
   ADN_RULE Choice choose(const Row& row, u32 bits) const {
     const Ticket drawn = ticket(row.degree, row.reinforcements, bits);
-    return choice(drawn, row.search(drawn.reinforcement));
+    const Ticket next = ticket(row.degree, row.reinforcements + 1, bits);
+    return choice(drawn, next, row.search(drawn.reinforcement));
   }
 
   // Any link but the one in slot `skipped`.
@@ -53,8 +54,9 @@ struct Weights {
     ADN_EXPECT(skipped < row.degree);
     const u32 own = row.reinforcements_of(skipped);
     Ticket drawn = ticket(row.degree - 1, row.reinforcements - own, bits);
-    drawn.link += drawn.link >= skipped;
-    return choice(drawn, row.search(drawn.reinforcement, skipped, own));
+    Ticket next = ticket(row.degree - 1, row.reinforcements - own + 1, bits);
+    drawn.link += drawn.link >= skipped, next.link += next.link >= skipped;
+    return choice(drawn, next, row.search(drawn.reinforcement, skipped, own));
   }
 
  private:
@@ -81,10 +83,15 @@ struct Weights {
     return {on_link, u32(point / UNIT), u32(rank)};
   }
 
-  // A reinforcement moves the ticket and the link's bounds forward by one at most.
-  ADN_RULE Choice choice(const Ticket& drawn, const Place& place) const {
-    return {either(drawn.on_link, drawn.link, place.slot),
-            drawn.on_link ? (delta ? 0 : NONE) : place.margin};
+  // `next` is the ticket that the same bits would draw after one more reinforcement in the row.
+  // Each moves the ticket and the link's bounds forward by one at most.
+  ADN_RULE Choice choice(const Ticket& drawn, const Ticket& next, const Place& place) const {
+    const u32 moves = next.reinforcement != drawn.reinforcement;
+    const u32 before = place.before + moves, after = place.after + 1 - moves;
+    const u32 on_link = delta ? u32(next.on_link & (next.link == drawn.link)) : NONE;
+    return {either(drawn.on_link, drawn.link, place.slot), drawn.on_link    ? on_link
+                                                           : before < after ? before
+                                                                            : after};
   }
 };
 

@@ -16,6 +16,7 @@ from gpu_adn.backends.cuda import NoDevice, compiler, cuda_backend
 from gpu_adn.backends.cuda.block_sizes import BLOCK_SIZES
 from gpu_adn.backends.cuda.device import Device, Launch, Pointer, download
 from gpu_adn.backends.cuda.lane import CudaLane
+from gpu_adn.backends.cuda.variants import SLOT_TYPES, Variant
 from gpu_adn.backends.lanes import Lane, Queue
 from gpu_adn.backends.struct import LAYOUT, WORDS
 from gpu_adn.backends.task import Calling, Outcome, Task
@@ -34,7 +35,7 @@ def rows() -> Iterator[Row]:
     yield from _emulated()
     yield from _compiled()
     try:
-        lane = cuda_backend(None).lanes[0]
+        lane = cuda_backend(None, {}).lanes[0]
     except NoDevice as missing:
         yield Row(f"GPUs timed, as {missing.cause}", 0)
     else:
@@ -59,8 +60,8 @@ def _emulated() -> Iterator[Row]:
 
 
 def _compiled() -> Iterator[Row]:
-    for word in compiler.SLOT_TYPES:
-        variant = compiler.Variant(word, POINT.model.parts().kinds)
+    for word in SLOT_TYPES:
+        variant = Variant.of(POINT.model, outbreaks=1)._replace(word=word)
         kernels = [compiler.compile_kernel(architecture, variant) for architecture in ARCHITECTURES]
         over = (
             f"{8 * word.itemsize}-bit slots, most of sm_{ARCHITECTURES[0]} to {ARCHITECTURES[-1]}"

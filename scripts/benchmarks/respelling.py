@@ -55,6 +55,7 @@ def respelt(ptx: str) -> str:
     assert "cvta.shared" not in ptx  # so every generic address is a global one
     ptx = re.sub(r"(?<=\t)(ld|st|atom)\.(?!shared|global|param)", r"\1.global.", ptx)
     ptx = re.sub(r"(shfl\S+\s+%r\d+)\|%p\d+", r"\1", ptx)  # it would put the value in the flag
+    ptx = re.sub(r"xor(\.pred[^;]*), -1;", r"not\1;", ptx)  # it would take that literal for false
     ptx = _without_unset_registers(ptx)
     ptx, constants = _without_long_literals(ptx)
     opening = f"{SCRATCH} .reg .b32 %fetched<{next(fetches) + 1}>; {constants}"

@@ -18,6 +18,7 @@ import numpy as np
 
 from gpu_adn.backends.cuda import compiler
 from gpu_adn.backends.cuda.device import Launch
+from gpu_adn.backends.cuda.variants import Variant
 from scripts.benchmarks.respelling import respelt
 
 MULTIPROCESSORS = 2
@@ -27,6 +28,7 @@ SETTINGS = {
     "n_clusters": MULTIPROCESSORS,
     "n_mem": 1,
     "memory_partition_indexing": 0,
+    "perfect_inst_const_cache": 0,  # so that the size of the code counts
     # Only the kernel is timed.
     "kernel_launch_latency": 0,
     "perf_sim_memcpy": 0,
@@ -44,7 +46,7 @@ def library_in(folder: Path) -> Path | None:
     return next(folder.glob("lib/**/libcudart.so"), None)
 
 
-def ptx_of(variant: compiler.Variant) -> str:
+def ptx_of(variant: Variant) -> str:
     """From NVRTC 11.8, the last whose PTX the simulator reads."""
     ctypes.CDLL(_in_wheel("cuda_nvrtc/lib/libnvrtc-builtins.so.11.8"), ctypes.RTLD_GLOBAL)
     nvrtc = ctypes.CDLL(_in_wheel("cuda_nvrtc/lib/libnvrtc.so.11.2"))
@@ -53,7 +55,7 @@ def ptx_of(variant: compiler.Variant) -> str:
     source = headers.pop(name)
     included = _strings([*headers.values()]), _strings([*headers])
     nvrtc.nvrtcCreateProgram(byref(program), source, name, len(headers), *included)
-    options = ["--gpu-architecture=compute_75", *compiler.source_options(variant)]
+    options = ["--gpu-architecture=compute_75", *variant.options()]
     failed = nvrtc.nvrtcCompileProgram(program, len(options), _strings([*map(str.encode, options)]))
     kind, size = "ProgramLog" if failed else "PTX", c_size_t()
     getattr(nvrtc, f"nvrtcGet{kind}Size")(program, byref(size))

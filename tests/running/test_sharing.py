@@ -283,6 +283,8 @@ def test_a_config_reruns_its_job(tmp_path, cli):
         ("--process si --outbreaks 10000000", "fewer --process-times"),
         ("--process si --outbreaks 9000 --keep states --nodes 900000", "do not --keep states"),
         ("--process sir --outbreaks 20000 --realisations 1000", "on disk, and 1 GB is free"),
+        # Each outbreak infects nearly all of 10,000 nodes, and a change takes over 2 bytes.
+        ("--process si --outbreaks 2000 --realisations 60 --keep changes", "on disk, and 1 GB"),
     ],
 )
 def test_bad_input_is_refused_before_any_file_is_made(cli, tmp_path, monkeypatch, flags, message):

@@ -1,6 +1,6 @@
 """How many threads a block has. No result depends on it, so a run times each size on its card."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 
 BLOCK_SIZES = (512, 256, 128)
 MOST_BLOCKS = 4  # that a multiprocessor holds: of the smallest size, at 128 registers a thread
@@ -9,26 +9,19 @@ TRIALS = (*BLOCK_SIZES, *reversed(BLOCK_SIZES))
 
 
 class BlockSizeTuner:
-    """The best size depends on how many blocks share a multiprocessor, so each number is tried."""
+    """Times the sizes for one number of realisations to a multiprocessor."""
 
-    def __init__(self, multiprocessors: int) -> None:
-        self._multiprocessors = multiprocessors
-        self._speeds: dict[int, list[float]] = defaultdict(list)
+    def __init__(self) -> None:
+        self._trials = list(TRIALS)
+        self._work: dict[int, float] = defaultdict(float)
+        self._nanoseconds = Counter[int]()
 
-    def is_trying(self, blocks: int) -> bool:
-        return len(self._timed(blocks)) < len(TRIALS)
+    def next_trial(self) -> int | None:
+        return self._trials.pop() if self._trials else None
 
-    def threads(self, blocks: int) -> int:
-        speeds = self._timed(blocks)
-        if self.is_trying(blocks):
-            return TRIALS[len(speeds)]
-        trials = list(zip(TRIALS, speeds, strict=True))
-        return max(BLOCK_SIZES, key=lambda size: sum(s for tried, s in trials if tried == size))
+    def note_trial(self, threads: int, work: float, nanoseconds: int) -> None:
+        self._work[threads] += work
+        self._nanoseconds[threads] += nanoseconds
 
-    def note(self, blocks: int, work: float, nanoseconds: float) -> None:
-        """Of a launch with the size that `threads` gave."""
-        if self.is_trying(blocks):
-            self._timed(blocks).append(work / blocks / max(nanoseconds, 1))
-
-    def _timed(self, blocks: int) -> list[float]:
-        return self._speeds[-(-blocks // self._multiprocessors)]
+    def fastest(self) -> int:
+        return max(BLOCK_SIZES, key=lambda size: self._work[size] / (self._nanoseconds[size] or 1))

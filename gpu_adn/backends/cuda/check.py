@@ -11,14 +11,15 @@ from gpu_adn.backends.cuda.cards import versions
 from gpu_adn.backends.cuda.device import Device
 from gpu_adn.backends.cuda.faults import occupied
 from gpu_adn.backends.cuda.lane import CudaLane
-from gpu_adn.backends.cuda.packing import WIDE
+from gpu_adn.backends.cuda.packing import WIDE, word_of
+from gpu_adn.backends.cuda.variants import Following, Variant
 from gpu_adn.backends.lanes import Lane, LaneGaveUp, outcomes
 from gpu_adn.backends.task import Calling, Outbreaks, Slice, Task, Wants
 from gpu_adn.core.stream import Stream
 from gpu_adn.description.job import describe
 from gpu_adn.errors import BackendError
-from gpu_adn.models.model import MODELS
-from gpu_adn.models.parts import ModelParts, Scene
+from gpu_adn.models.model import MODELS, Model
+from gpu_adn.models.parts import Scene
 from gpu_adn.processes.presets import SEIR, SI, SIS
 from gpu_adn.processes.process import Process
 
@@ -27,7 +28,7 @@ BUDGET = 2000
 MOST_LAUNCHES = 500  # a sound device needs under a tenth of these
 
 # The nodes and the process of each. The parts give the rest.
-SCENES: dict[Scene, tuple[int, Process | None]] = {
+SCENES: dict[Scene, tuple[int, Process]] = {
     "crowded": (24, SIS(recovery=0.05)),
     "sparse": (2000, SI(initial=0.3)),
     "unusual": (
@@ -44,21 +45,17 @@ SCENES: dict[Scene, tuple[int, Process | None]] = {
         ),
     ),
     "long": (30, SEIR(incubation=0.2)),
-    "repeated": (2, None),
-    "hub": (2002, None),
+    "repeated": (2, SI()),
+    "hub": (2002, SI()),
 }
-# In these scenes a sweep and several outbreaks share the source, and fill more than one set.
+# With many outbreaks, these scenes have a sweep, and fill more than one set. The others have two.
 SHARED: dict[Scene, tuple[dict, int]] = {
     "crowded": ({"transmission": [0.2, 0.5, 1], "recovery": [0.05, 0.2]}, 11),
     "unusual": ({"transmission": [0.3, 0.9], "recovery_shape": [1, 3]}, 2),
 }
-# Both kernels, with and without kept events and changes, and every size of block.
-SETTINGS = {
-    "narrow slots, events kept": (True, {"threads": 128}),
-    "narrow slots": (False, {"threads": 256, "count_bits": 9}),
-    "wide slots, events kept": (True, {"threads": 512, "count_bits": WIDE}),
-    "wide slots": (False, {"threads": 128, "count_bits": WIDE}),
-}
+# Every size of block, with and without kept events and changes.
+SETTINGS = {128: True, 256: False, 512: False}
+FEW_COUNT_BITS = 9  # so that counts outgrow narrow slots
 
 Results = dict[str, dict[str, np.ndarray]]
 
@@ -67,15 +64,17 @@ class _Stuck(Exception):
     pass
 
 
-def self_check(device: Device, parts: ModelParts) -> None:
-    """Checks the kernels for these parts. Realisations start short of room, and are given more."""
-    tasks = {scene: trial_task(parts, scene) for scene in SCENES}
+def self_check(device: Device, variant: Variant, model: Model) -> None:
+    """Checks one kernel, which `model` uses. Realisations start short of room, and get more."""
+    tasks = {scene: trial_task(model, scene, variant.following) for scene in SCENES}
     expected = {keeps: _results(CpuLane(), tasks, keeps) for keeps in (True, False)}
+    count_bits = WIDE if variant.word == word_of(WIDE) else FEW_COUNT_BITS
+    lane = CudaLane(device, 1, budget=BUDGET, spare=1, count_bits=count_bits)
     faults: list[str] = []
     try:
-        for kind, (keeps, settings) in SETTINGS.items():
-            found = _results(CudaLane(device, 1, budget=BUDGET, spare=1, **settings), tasks, keeps)
-            if faults := [f"{kind}: {fault}" for fault in _differences(found, expected[keeps])]:
+        for threads, keeps in SETTINGS.items():
+            found = _results(dataclasses.replace(lane, threads=threads), tasks, keeps)
+            if faults := [f"{threads} threads: {d}" for d in _differences(found, expected[keeps])]:
                 break
     except _Stuck:
         faults = [f"not finished after {MOST_LAUNCHES:,} launches"]
@@ -84,7 +83,7 @@ def self_check(device: Device, parts: ModelParts) -> None:
     except (BackendError, IndexError, ValueError) as error:  # the last two, from a broken network
         faults = [str(error)]
     if faults:
-        facts = {"device": device.card.description, **versions()}
+        facts = {"device": device.card.description, "kernel": variant, **versions()}
         report = [*(f"{name}: {value}" for name, value in facts.items()), *faults]
         raise BackendError(
             f"{device.card} fails the self-check against the CPU, so it is not used. Use "
@@ -93,14 +92,15 @@ def self_check(device: Device, parts: ModelParts) -> None:
         )
 
 
-def trial_task(parts: ModelParts, scene: Scene) -> Task:
-    nodes, process = SCENES[scene]
+def trial_task(given: Model, scene: Scene, following: Following) -> Task:
+    """A tiny task of a model that has the parts of the given one."""
+    parts, nodes = given.parts(), SCENES[scene][0]
+    process = None if following == "no outbreak" else SCENES[scene][1]
     values = {k: v for part in parts if part for k, v in part.trial(scene, nodes).items()}
     steps, recorded = values.pop("steps"), values.pop("recorded", None)
-    given = parts.activation.model
     model = MODELS.get(given.name, type(given))(nodes=nodes, **values)
     assert model.parts().kinds == parts.kinds
-    sweep, count = SHARED.get(scene, (None, 1))
+    sweep, count = SHARED.get(scene, (None, 2)) if following == "many outbreaks" else (None, 1)
     points = describe(
         model, process=process, sweep=sweep, steps=steps, times=[steps * 3 // 4]
     ).points
@@ -119,8 +119,9 @@ def _results(lane: Lane, trials: dict[Scene, Task], keeps: bool) -> Results:
         )
         for scene, task in trials.items()
     }
-    alone = Wants(samples=False, changes=keeps)
-    tasks["process only"] = dataclasses.replace(trials["long"], wants=alone)
+    if trials["long"].outbreaks:
+        alone = Wants(samples=False, changes=keeps)
+        tasks["process only"] = dataclasses.replace(trials["long"], wants=alone)
     logs: dict[str, list[Slice]] = {name: [] for name in tasks}
     watched = [_watched(tasks[name], log) for name, log in logs.items()]
     results: Results = {}
@@ -129,8 +130,8 @@ def _results(lane: Lane, trials: dict[Scene, Task], keeps: bool) -> Results:
         for number, spread in enumerate(values.pop("spreads")):
             values |= {f"{key} of point {number}": value for key, value in spread.items()}
         for key in ("records", "changes"):
-            if getattr(log[0], key) is not None:
-                values[key] = np.concatenate([getattr(done, key) for done in log])
+            if lists := [getattr(done, key) for done in log if getattr(done, key) is not None]:
+                values[key] = np.concatenate(lists)
         results[name] = values
     return results
 

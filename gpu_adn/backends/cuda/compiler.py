@@ -6,26 +6,16 @@ import os
 import re
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import Any
 
 from gpu_adn.backends.cuda.faults import missing_extra
+from gpu_adn.backends.cuda.variants import Variant
 from gpu_adn.core.declared import KERNELS
 from gpu_adn.core.files import replacing
 from gpu_adn.errors import BackendError, InputError
-from gpu_adn.models.parts import Kinds
 
 MAIN_SOURCE = "cuda_block.cu"
-SLOT_TYPES: dict[np.dtype, str] = {np.dtype(np.uint32): "u32", np.dtype(np.uint64): "u64"}
 DIGEST_BYTES = hashlib.sha256().digest_size
-
-
-class Variant(NamedTuple):
-    """There is a kernel for each, which holds no code of any other part."""
-
-    word: np.dtype  # of the slots
-    kinds: Kinds
 
 
 @dataclass(frozen=True)
@@ -81,14 +71,6 @@ def sources() -> dict[str, bytes]:
     return {flat(path): text(path) for path in sorted(paths)}
 
 
-def source_options(variant: Variant) -> list[str]:
-    parts = (
-        f"-DADN_JOB_{slot.upper()}={kind or 'void'}"
-        for slot, kind in variant.kinds._asdict().items()
-    )
-    return ["--std=c++17", f"-DADN_WORD={SLOT_TYPES[variant.word]}", *parts]
-
-
 def cubin_for(architecture: int, variant: Variant) -> bytes:
     """Kept on disk, as compiling takes seconds. A damaged or unwritable cache is passed over."""
     texts, options = sources(), _options(architecture, variant)
@@ -109,7 +91,7 @@ def _options(architecture: int, variant: Variant) -> list[bytes]:
     options = [
         f"--gpu-architecture=sm_{architecture}",
         "--ptxas-options=-v",
-        *source_options(variant),
+        *variant.options(),
     ]
     if nvrtc_version() >= (12, 9):
         options.append("--no-cache")  # a hit in the driver's cache leaves the log empty

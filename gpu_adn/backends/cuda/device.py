@@ -8,8 +8,9 @@ from typing import Any, Protocol
 import numpy as np
 
 from gpu_adn.backends.cuda.cards import Card, load_cupy
-from gpu_adn.backends.cuda.compiler import Variant, cubin_for
+from gpu_adn.backends.cuda.compiler import cubin_for
 from gpu_adn.backends.cuda.faults import DeviceFull, NoDevice, occupied
+from gpu_adn.backends.cuda.variants import Variant
 from gpu_adn.errors import BackendError
 
 # The runtime and the driver number these alike.

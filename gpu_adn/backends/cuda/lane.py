@@ -8,7 +8,8 @@ import functools
 import itertools
 import math
 import threading
-from collections import deque
+from collections import defaultdict, deque
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,10 +21,12 @@ from gpu_adn.backends.cuda.faults import DeviceFull
 from gpu_adn.backends.cuda.host_threads import Call, HostThreads
 from gpu_adn.backends.cuda.memory import DeviceMemory
 from gpu_adn.backends.cuda.resident import LOG_RECORDS, Resident
+from gpu_adn.backends.cuda.variants import Variant
 from gpu_adn.backends.lanes import LaneGaveUp, Queue
 from gpu_adn.backends.source_state import UNDER_WAY
 from gpu_adn.backends.struct import LAYOUT, WORDS
 from gpu_adn.core.records import Status
+from gpu_adn.models.model import Model
 from gpu_adn.units import readable
 
 HOST_BYTES = 2e9
@@ -45,6 +48,8 @@ class CudaLane:
     budget: int = MOST_EVENTS
     count_bits: int | None = None  # these two as for a Resident
     spare: int | None = None
+    # Makes a kernel ready, before any realisation of that model runs with it.
+    load: Callable[[Device, Variant, Model], None] = lambda device, variant, _: device.load(variant)
 
     def run(self, queue: Queue) -> None:
         with self.device.selected():
@@ -63,7 +68,7 @@ class _LaneRun:
         self.share = math.ceil(queue.count * lane.portion)
         self.most = min(self.share, MOST_BLOCKS * self.device.card.multiprocessors)
         self.helpers = HostThreads(lane.helpers)
-        self.tuner = BlockSizeTuner(self.device.card.multiprocessors)
+        self.tuners: dict[int, BlockSizeTuner] = defaultdict(BlockSizeTuner)
         self.room: DeviceMemory | None = None
         self.structs: Pointer | None = None
         self.ready: deque[Resident] = deque()
@@ -117,6 +122,7 @@ class _LaneRun:
     def _prepare(self) -> None:
         if self._has_memory() and (task := self.queue.take()):
             resident = Resident(task, self.lane.count_bits, self.lane.spare)
+            self.lane.load(self.device, resident.variant, task.point.model)
             self._count(held_bytes=resident.host_bytes)
             self.ready.append(resident)
         self._count(ordered=-1)
@@ -137,10 +143,11 @@ class _LaneRun:
         assert self.structs
         self.running.sort(key=lambda resident: resident.variant)
         blocks, logs = len(self.running), any(r.task.wants.records for r in self.running)
-        trying = self.lane.threads is None and self.tuner.is_trying(blocks)
+        tuner = self.tuners[math.ceil(blocks / self.device.card.multiprocessors)]
+        trying = None if self.lane.threads else tuner.next_trial()
         shape = functools.partial(
             Launch,
-            threads=self.lane.threads or self.tuner.threads(blocks),
+            threads=self.lane.threads or trying or tuner.fastest(),
             budget=min(self.lane.budget, LOG_RECORDS if logs else MOST_EVENTS),
             nanoseconds=TRIAL_NANOSECONDS if trying else TURN_NANOSECONDS,
         )
@@ -157,7 +164,8 @@ class _LaneRun:
         self.device.wait()
         words = download(self.structs, (blocks, WORDS), np.uint64)
         began, ended, work = (words[:, LAYOUT[f"launch.{n}"]] for n in ("began", "ended", "work"))
-        self.tuner.note(blocks, float(work.sum()), int(ended.max()) - int(began.min()))
+        if trying:
+            tuner.note_trial(trying, work.sum() / blocks, int(ended.max()) - int(began.min()))
         for resident, row in zip(self.running, words, strict=True):
             resident.state.words[:] = row
             self._attend(resident)
@@ -198,6 +206,7 @@ class _LaneRun:
     def _make_room(self, resident: Resident) -> None:
         before = resident.host_bytes
         resident.make_room()
+        self.lane.load(self.device, resident.variant, resident.task.point.model)
         self._count(held_bytes=resident.host_bytes - before)
         self.ready.appendleft(resident)
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from gpu_adn.backends.checkpoint import Checkpoint, LinkRows
 from gpu_adn.backends.cuda import packing
-from gpu_adn.backends.cuda.compiler import Variant
 from gpu_adn.backends.cuda.device import Pointer, download, upload
+from gpu_adn.backends.cuda.variants import Variant
 from gpu_adn.backends.outbreak_state import CHANGE_WORDS, TIMER_GROUP, new_timers
 from gpu_adn.backends.sizing import expected_size
 from gpu_adn.backends.source_state import SourceState, activities_of, out_of_range
@@ -38,7 +38,7 @@ class Resident:
         """`spare` is how many chunks it has for tails at first."""
         self.task, nodes = task, task.point.model.nodes
         activities = activities_of(task.point, task.stream, task.recorded)
-        self.state = state = SourceState(task, activities, as_masks=True)
+        self.state = state = SourceState(task, activities, as_masks=task.outbreak_count > 1)
         count_bits = count_bits or packing.count_bits_for(nodes)
         state["packing.count_bits"] = count_bits
         if task.keeps_network:
@@ -50,7 +50,7 @@ class Resident:
         self.place: Pointer | None = None
         self.logged = state["progress.event"]
         self.is_saving = False  # whether a checkpoint of it is on its way to the store
-        self._kinds = state.parts.kinds
+        self._first_variant = Variant.of(task.point.model, task.outbreak_count)
         self._join()
         if task.resumes and task.keeps_network:
             self.set_rows(LinkRows.joined(task.resumes.network()), count_bits)
@@ -61,7 +61,7 @@ class Resident:
 
     @property
     def variant(self) -> Variant:
-        return Variant(self.word, self._kinds)
+        return self._first_variant._replace(word=self.word)
 
     def sizes(self) -> dict[str, int]:
         """Bytes of the members that follow the image on the device."""
@@ -183,7 +183,8 @@ class Resident:
         elif count_bits == packing.WIDE:
             raise out_of_range()
         else:
-            count_bits = packing.WIDE
+            usual = packing.count_bits_for(self.state["nodes"])
+            count_bits = usual if count_bits < usual else packing.WIDE
         if self.task.keeps_network:
             self.set_rows(self.rows(), count_bits)
 

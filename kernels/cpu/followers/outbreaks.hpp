@@ -168,8 +168,8 @@ class SetFollower : public Follower {
     return found;
   }
 
-  // Applies so many listed records if the set is busy, and otherwise those of so many records that
-  // may act. Returns how many it has applied.
+  // Applies the records that may act, and returns their number. It goes through `count` places: of
+  // the list if the set is busy, and otherwise of the batch.
   u32 apply(const Records& records, u32 count, const u64* contact_draws) {
     const auto start_timers = [this] {
       entries_.template start<Path>(Rule(r_, set_, number_), set_.process, r_.stream.realisation);
@@ -243,7 +243,7 @@ class SetFollower : public Follower {
   BatchBits draws_;
   Entries entries_;
   u32 places_[BATCH + 1];  // in the batch
-  u64 next_;               // of `next_acting`
+  u64 next_;               // where `next_acting` searches, kept here to spare a capture
   u8 now_ = 0;
   u8 stamps_[STAMPS] = {};  // `now_` for the nodes of the listed records, and a few others
   bool is_busy_ = false;    // whether many of the latest contacts may have acted

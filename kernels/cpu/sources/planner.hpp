@@ -62,7 +62,7 @@ class PlannerOf : public Planner {
     u32 degree;
     u32 reinforcements;
 
-    ADN_RULE Place search(u32 rank) const { return {~rank, 0}; }
+    ADN_RULE Place search(u32 rank) const { return {~rank}; }
   };
 
   struct Stages {

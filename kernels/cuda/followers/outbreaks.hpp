@@ -1,80 +1,50 @@
-// Runs every set of outbreaks over each batch of records, with the result of taking them in order.
+// Runs the outbreaks over each batch of records, with the result of taking the records in order.
 //
 // A thread applies one record to one set, whose outbreaks are the bits of its words. Sets share no
-// memory, and the records of a wave share no node, so only the bookings need atomics.
+// memory, and the records that are applied at once change no node that another of them reads, so
+// only the bookings need atomics.
 #pragma once
 
 #include "../../rules/outbreak.hpp"
+#include "../claims.hpp"
+#include "bookings.hpp"
 #include "waves.hpp"
 
 namespace adn {
 
-// The bookings of a set, which threads add to with atomics. One atomic serves two outbreaks, so the
-// even one's entry borrows from the odd one's while it is negative.
-struct Ledger {
-  static ADN_RULE void add(i32* row, Mask who, i32 amount, u32 stride) {
-    if (stride == 1) return void(atomicAdd(row, amount));
-    ADN_KEEP_LOOP
-    for (u64* pairs = reinterpret_cast<u64*>(row); who; who >>= TOGETHER, pairs += TOGETHER / 2) {
-      if (!u16(who)) continue;
-      ADN_UNROLL
-      for (u32 k = 0; k < TOGETHER / 2; ++k) {
-        const u32 two = u32(who) >> 2 * k & 3;
-        const u64 apart = u64(two) * 0x80000001u & 0x100000001;  // a bit in each half
-        if (two) atomicAdd(pairs + k, apart * u64(static_cast<long long>(amount)));
-      }
-    }
-  }
-
-  static ADN_RULE i32 read(const i32* row, u32 outbreak) {
-    return row[outbreak] + (outbreak % 2 & (row[outbreak & ~1u] < 0));
-  }
-
-  static constexpr u32 TOGETHER = 16;
-};
-
+// `Nodes` is the layout of every set: see rules/outbreak_set.hpp.
+template <class Nodes>
 class OutbreakFollower {
  public:
   union Scratch {
+    struct {
+      Claims claims;
+      u32 first_conflict[2];  // of the even rounds and of the odd
+    } round;
     Waves waves;
     u32 next_due;  // of all sets, while a stretch closes
   };
 
-  ADN_RULE OutbreakFollower(Realisation& r, Scratch& scratch)
-      : r_(r), waves_(scratch.waves), next_due_(scratch.next_due) {}
+  ADN_RULE OutbreakFollower(Realisation& r, Scratch& scratch) : r_(r), scratch_(scratch) {}
 
   ADN_RULE void read(const Records& records) {
     if (!r_.outbreaks.running) return;
-    waves_.begin(records, [&](u32 k) { return may_matter(records[k], r_.progress.event + k); });
-    for (u32 begin = 0, end; (end = waves_.add_wave(records.count)) > begin; begin = end) {
-      const u32 length = end - begin;
-      // A short wave is spread over all the warps, whose threads then wait less for each other.
-      const u32 items = length * set_count();
-      ADN_KEEP_LOOP
-      for (u32 first = 0; first < items; first += blockDim.x) {
-        const bool is_short = items - first < blockDim.x;
-        const u32 item = first + (is_short ? lane() * warps() + warp() : threadIdx.x);
-        if (item >= items) break;
-        const u32 k = waves_[begin + item % length];
-        apply(item / length, records[k], r_.progress.event + k);
-      }
-      waves_.end_wave(begin, end);
+    if constexpr (Nodes::IS_ONE) {
+      read_in_rounds(records);
+    } else {
+      read_in_waves(records);
     }
   }
 
   ADN_RULE void close(u32 steps) {
     if (!r_.outbreaks.running) return;
-    const u32 base = u32(r_.progress.step), end = base + steps;
-    if (threadIdx.x == 0) next_due_ = NONE;
+    const u32 end = u32(r_.progress.step) + steps;
+    if (threadIdx.x == 0) scratch_.next_due = NONE;
     __syncthreads();  // no thread still counts the kept changes
     for_running([&](OutbreakSet& set, u32 number) { catch_all_up(set, number, end); });
     __syncthreads();  // every change is booked
     u32 first = 0;
-    for_running([&](OutbreakSet& set, u32) {
-      const u32 size = u32(set.size);
-      share_from(first, size * set.columns(),
-                 [&](u32 k) { settle(set, k % size, k / size, base, steps); });
-    });
+    for_running([&](OutbreakSet& set, u32) { settle(set, steps, first); });
     __syncthreads();  // the bookings have been read
     for_running([&](OutbreakSet& set, u32) {
       share(u32(set.booked(steps, 0) - set.bookings), [&](u32 k) { set.bookings[k] = 0; });
@@ -88,12 +58,13 @@ class OutbreakFollower {
       if (!is_running(r_, set)) return;
       while (set.sample_steps[set.sample] <= end) ++set.sample;
       if (set.unsettled != GOES_ON) set.stage = OVER;
-      set.unsettled = false, set.next_due = next_due_;
+      set.unsettled = false, set.next_due = scratch_.next_due;
     });
   }
 
  private:
-  using Rule = Spreading<NodesOfMany, Ledger>;
+  using Ledger = Either<Nodes::IS_ONE, LedgerOfOne, LedgerOfMany>;
+  using Rule = Spreading<Nodes, Ledger>;
   static constexpr u64 GOES_ON = 2;  // in `unsettled`, while a stretch closes
 
   // A coin that all outbreaks share is drawn first, while the threads of a warp are still together.
@@ -111,7 +82,7 @@ class OutbreakFollower {
     ADN_RULE void entered(const Entry& entry) const { rule.start(entry); }
   };
 
-  ADN_RULE u32 set_count() const { return u32(r_.outbreaks.count); }
+  ADN_RULE u32 set_count() const { return Nodes::IS_ONE ? 1 : u32(r_.outbreaks.count); }
   ADN_RULE OutbreakSet& set_at(u32 number) const { return r_.outbreaks.sets[number]; }
 
   template <class Visit>
@@ -126,7 +97,7 @@ class OutbreakFollower {
   template <class Visit>
   static ADN_RULE void share_from(u32& first, u32 count, Visit visit) {
     ADN_KEEP_LOOP
-    for (u32 k = (threadIdx.x + blockDim.x - first) % blockDim.x; k < count; k += blockDim.x) {
+    for (u32 k = (thread_number() + blockDim.x - first) % blockDim.x; k < count; k += blockDim.x) {
       visit(k);
     }
     first = (first + count) % blockDim.x;
@@ -140,12 +111,89 @@ class OutbreakFollower {
     return coin_of(draw({all.seed, r_.stream.realisation}, event, CONTACT).low) < all.highest_bound;
   }
 
-  ADN_RULE void apply(u32 number, const Record& record, u64 event) const {
-    const OutbreakSet& set = set_at(number);
-    if (!is_running(r_, set)) return;
-    const Rule rule(r_, set, number);
-    if (!(record.kind & DELETED) && !rule.may_act(record.source, record.target, record.step))
-      return;
+  static ADN_RULE bool may_act(const Rule& rule, const Record& record) {
+    if (record.kind & DELETED && rule.may_reinsert(record.source)) return true;
+    return is_contact(record.kind) && rule.may_act(record.source, record.target, record.step);
+  }
+
+  // Takes the records of a single outbreak, most of which leave it as it is. In a round, those that
+  // may act claim their nodes, and are applied up to the first record that meets an earlier claim.
+  ADN_RULE void read_in_rounds(const Records& records) const {
+    const OutbreakSet& set = set_at(0);
+    Claims& claims = scratch_.round.claims;
+    const u32 position = thread_number();
+    if (position < sizeof(set) / SECTOR)
+      fetch(reinterpret_cast<const u8*>(&set) + SECTOR * position);
+    claims.clear();
+    __syncthreads();  // there are no claims
+    if (position == blockDim.x - 1) fetch_tables(set.process);
+    ADN_KEEP_LOOP
+    for (u32 done = 0, round = 0; done < records.count; ++round) {
+      u32& first_conflict = scratch_.round.first_conflict[round % 2];
+      if (position == 0) first_conflict = fewer(records.count - done, blockDim.x);
+      const Record record = done + position < records.count ? records[done + position] : Record{};
+      const u64 event = r_.progress.event + done + position;
+      const Rule rule(r_, set, 0);
+      const u32 ends = may_matter(record, event) ? ends_of(record) : 0;
+      const bool acts = ends && may_act(rule, record);
+      u32 changed = 0;  // a bit for each end whose node the record may change
+      ADN_UNROLL
+      for (u32 end = 0; end < 2; ++end) {
+        if (!acts || end >= ends) continue;
+        const u32 node = end ? record.target : record.source;
+        const bool changes = (!end && record.kind & DELETED) | rule.may_change(node, record.step);
+        claims.add_end(position, end, node, !changes);
+        if (changes) rule.nodes.for_written(node, [](const void* address) { fetch(address); });
+        changed |= changes << end;
+      }
+      __syncthreads();  // all claims are in
+      ADN_UNROLL
+      for (u32 end = 0; end < 2; ++end) {
+        if (end >= ends) continue;
+        const Earlier earlier = claims.before_event(position, end ? record.target : record.source);
+        if (earlier.changes | (changed >> end & 1 && earlier.commuting)) {
+          atomicMin(&first_conflict, position);
+        }
+      }
+      __syncthreads();  // the first conflict is known
+      const u32 clear = first_conflict;
+      if ((done += clear) < records.count) claims.clear();
+      if (acts && position < clear) apply(rule, set, record, event);
+      __syncthreads();  // the states are changed
+    }
+  }
+
+  // The network has pushed the tables out of the cache, and a change reads them one after another.
+  static ADN_RULE void fetch_tables(const Process& p) {
+    fetch(p.callees), fetch(p.reinserted), fetch(p.offsets), fetch(p.transitions);
+    fetch(p.bounds), fetch(p.reaching), fetch(p.wait_bits);
+  }
+
+  // Takes the records of many outbreaks, in some of which nearly every record acts.
+  ADN_RULE void read_in_waves(const Records& records) const {
+    Waves& waves = scratch_.waves;
+    waves.begin(records, [&](u32 k) { return may_matter(records[k], r_.progress.event + k); });
+    for (u32 begin = 0, end; (end = waves.add_wave(records.count)) > begin; begin = end) {
+      const u32 length = end - begin;
+      // A short wave is spread over all the warps, whose threads then wait less for each other.
+      const u32 items = length * set_count();
+      ADN_KEEP_LOOP
+      for (u32 first = 0; first < items; first += blockDim.x) {
+        const bool is_short = items - first < blockDim.x;
+        const u32 item = first + (is_short ? lane() * warps() + warp() : thread_number());
+        if (item >= items) break;
+        const u32 k = waves[begin + item % length], number = item / length;
+        const OutbreakSet& set = set_at(number);
+        if (!is_running(r_, set)) continue;
+        const Rule rule(r_, set, number);
+        if (may_act(rule, records[k])) apply(rule, set, records[k], r_.progress.event + k);
+      }
+      waves.end_wave(begin, end);
+    }
+  }
+
+  static ADN_RULE void apply(const Rule& rule, const OutbreakSet& set, const Record& record,
+                             u64 event) {
     Draws draws{rule, event, set.has_one_stream()};
     if (draws.is_shared && set.process.has_chances) draws.shared = draws.drawn(0);
     rule.apply(record, event, draws);
@@ -156,59 +204,39 @@ class OutbreakFollower {
     const Rule rule(r_, set, number);
     u32 earliest = NONE;
     share(u32(r_.nodes), [&](u32 node) {
-      if (node + blockDim.x < r_.nodes) fetch(&rule.nodes.head(node + blockDim.x));
+      if (node + blockDim.x < r_.nodes) fetch(&rule.nodes.due(node + blockDim.x));
       rule.catch_up(node, end);
       earliest = fewer(earliest, rule.nodes.due(node));
     });
-    atomicMin(&next_due_, earliest);
+    atomicMin(&scratch_.next_due, earliest);
   }
 
-  // Adds the bookings of a stretch to one column of an outbreak's totals.
-  ADN_RULE void settle(const OutbreakSet& set, u32 outbreak, u32 column, u32 base,
-                       u32 steps) const {
-    constexpr u32 TOGETHER = 8;  // steps whose loads overlap
-    const u32 stride = u32(set.stride);
-    u32 &total = set.totals[column * stride + outbreak], *course = set.course + outbreak;
-    const bool of_carriers = column == set.carrier_column();
-    u32 sum = total, half_step = 0, peak = NONE, peak_step = 0;
-    if (of_carriers) {
-      half_step = course[HALF_STEP * stride], peak = course[PEAK * stride];
-      peak_step = course[PEAK_STEP * stride];
-    }
-    u64 sample = set.sample;
-    ADN_KEEP_LOOP
-    for (u32 first = 0, stop = set.sample_steps[sample] - base; first < steps;) {
-      const u32 count = fewer(TOGETHER, fewer(steps, stop) - first);
-      i32 changes[TOGETHER] = {};
+  // Adds the bookings of a stretch to a set's totals. `first` is as for `share_from`.
+  ADN_RULE void settle(const OutbreakSet& set, u32 steps, u32& first) const {
+    if constexpr (Nodes::IS_ONE) {
       ADN_KEEP_LOOP
-      for (u32 state = 0; state < set.process.states; ++state) {
-        const i32 weight = weight_in(set, column, state);
-        ADN_UNROLL
-        for (u32 k = 0; k < TOGETHER; ++k) {
-          changes[k] +=
-              weight *
-              (weight && k < count ? Ledger::read(set.booked(first + k, state), outbreak) : 0);
-        }
+      for (u32 column = warp(); column < set.columns(); column += warps()) {
+        Column<Ledger>(r_, set, 0, column).settle_in_warp(steps);
       }
-      ADN_UNROLL
-      for (u32 k = 0; k < TOGETHER; ++k) {
-        note_carriers(half_step, peak, peak_step, u32(r_.nodes), sum += changes[k],
-                      base + 1 + first + k);
-      }
-      if ((first += count) < stop) continue;
-      set.samples[(sample * set.columns() + column) * stride + outbreak] = sum;
-      stop = set.sample_steps[++sample] - base;
-    }
-    total = sum;
-    if (of_carriers) {
-      course[HALF_STEP * stride] = half_step, course[PEAK * stride] = peak;
-      course[PEAK_STEP * stride] = peak_step;
+    } else {
+      const u32 size = u32(set.size);
+      share_from(first, size * set.columns(),
+                 [&](u32 k) { Column<Ledger>(r_, set, k % size, k / size).settle_alone(steps); });
     }
   }
 
   Realisation& r_;
-  Waves& waves_;
-  u32& next_due_;
+  Scratch& scratch_;
+};
+
+// The follower of a kernel for jobs that have no process.
+template <>
+struct OutbreakFollower<void> {
+  struct Scratch {};
+
+  ADN_RULE OutbreakFollower(Realisation&, Scratch&) {}
+  ADN_RULE void read(const Records&) {}
+  ADN_RULE void close(u32) {}
 };
 
 }  // namespace adn

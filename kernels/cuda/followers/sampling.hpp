@@ -92,9 +92,9 @@ class Sampler {
     share(from ? 0 : row.degree,
           [&](u32 slot) { atomicOr(&marks[row.id(slot) / 32], 1u << row.id(slot) % 32); });
     __syncthreads();  // the neighbours are marked
-    if (from + threadIdx.x < to) {
+    if (from + thread_number() < to) {
       const auto is_marked = [&](u32 id) { return marks[id / 32] >> id % 32 & 1; };
-      atomicAdd(&progress.closed, u64(count_common(row.id(from + threadIdx.x), is_marked)));
+      atomicAdd(&progress.closed, u64(count_common(row.id(from + thread_number()), is_marked)));
     }
     __syncthreads();  // the piece is counted
     if (to < row.degree) {

@@ -52,7 +52,6 @@ class Waves {
   // Record k has the ends 2k and, if it is a contact, 2k + 1.
   static constexpr u32 BUCKETS = 1024, NO_END = 2 * BATCH;
 
-  static ADN_RULE u32 ends_of(const Record& record) { return 1 + is_contact(record.kind); }
   static ADN_RULE u32 node_at(const Records& records, u32 end) {
     return (&records[end / 2].source)[end % 2];
   }

@@ -12,9 +12,8 @@ class PickingSource {
  public:
   // The shared memory that it keeps through a stretch.
   struct Kept {
-    u64 ends[STRETCH];  // the events up to the end of each step
+    u64 ends[STRETCH];  // the events up to the end of each step; past the last, more than any
     u32 notes[A::TAKES_NOTES ? STRETCH : 1];
-    u32 steps;
   };
   // The shared memory that the followers may use after it.
   using Scratch = Round;
@@ -31,8 +30,8 @@ class PickingSource {
   }
 
   ADN_RULE u64 events_until(u32 steps) {
-    if (threadIdx.x == 0) kept_.steps = steps;
-    share(steps, [&](u32 k) {
+    share(STRETCH, [&](u32 k) {
+      if (k >= steps) return void(kept_.ends[k] = ~0ull);
       const Step step = activation_.step(r_, k, draw(r_.stream, r_.progress.step + 1 + k, COUNT));
       kept_.ends[k] = step.picks * activation_.contacts;
       if (A::TAKES_NOTES) kept_.notes[k] = step.note;
@@ -47,11 +46,8 @@ class PickingSource {
   ADN_RULE u64 run(u64 stop, Followers& followers) {
     u32 count = u32(stop - r_.progress.event);
     const bool is_read = are_records_read(r_);
-    if (keeps_network() || is_read) count = make_batch(fewer(count, BATCH));
+    if (keeps_network() || is_read) count = make_batch(fewer(count, BATCH), count > BATCH);
     if (is_read && count) {
-      share(count, [&](u32 k) {
-        events_[k].record.step = u32(r_.progress.step) + 1 + step_of(r_.progress.event + k);
-      });
       __syncthreads();  // the records are whole
       followers.read({events_, count});
     }
@@ -61,23 +57,28 @@ class PickingSource {
  private:
   ADN_RULE bool keeps_network() const { return Rule::READS_NETWORK || r_.keeps_network; }
 
-  // Counted from the start of the stretch.
-  ADN_RULE u32 step_of(u64 event) const { return rank_of(kept_.ends, kept_.steps, event); }
+  // An event's step, counted from the start of the stretch.
+  ADN_RULE u32 step_of(u64 event) const {
+    u32 step = 0;
+    ADN_UNROLL
+    for (u32 half = STRETCH / 2; half; half /= 2)
+      step += kept_.ends[step + half - 1] <= event ? half : 0;
+    return step;
+  }
 
-  // Returns how many events it has run. Each thread has the records of its own share of them.
-  ADN_RULE u32 make_batch(u32 count) {
-    const u64 first = r_.progress.event;
-    share(count, [&](u32 k) { events_[k].drawn = drawn_for(first + k); });
+  // Returns how many events it has run.
+  ADN_RULE u32 make_batch(u32 count, bool more_follow) {
     if constexpr (!Rule::READS_NETWORK) {
       if (!keeps_network()) {
-        share(count, [&](u32 k) { events_[k].record = record_of(events_[k].drawn, first + k); });
+        share(count, [&](u32 k) { events_[k].record = record_of(r_.progress.event + k); });
         return count;
       }
     }
+    share(count, [&](u32 k) { events_[k].drawn = drawn_for(r_.progress.event + k); });
     round_.claims.clear();
     if (threadIdx.x == 0) round_.reset();
     __syncthreads();  // the batch is drawn
-    count = change_network(count);
+    count = change_network(count, more_follow);
     count_contacts(count);
     return count;
   }
@@ -86,22 +87,27 @@ class PickingSource {
     const Bits own = draw(r_.stream, event, PICK);
     const u64 first = activation_.first_of_pick(event);
     const Bits bits = A::DRAW == PICK && first == event ? own : draw(r_.stream, first, A::DRAW);
-    const u32 note = A::TAKES_NOTES ? kept_.notes[step_of(event)] : 0;
-    const Actor actor = activation_.actor(r_, first, note, bits);
-    return {first == event ? actor : actor.again(), own.high};
+    const u32 step = step_of(event);
+    const Actor actor = activation_.actor(r_, first, A::TAKES_NOTES ? kept_.notes[step] : 0, bits);
+    return {first == event ? actor : actor.again(), u32(r_.progress.step) + 1 + step, own.high};
   }
 
-  ADN_RULE Record record_of(Drawn drawn, u64 event) const {
+  // What an event does, where no network is kept.
+  ADN_RULE Record record_of(u64 event) const {
+    const Drawn drawn = drawn_for(event);
     const Dice dice = dice_of(r_.stream, event, drawn.own, draw(r_.stream, event, CLOSURE));
-    return record_without_network(r_.contact.as<Rule>(), r_.strangers.as<Strangers>(), drawn.actor,
-                                  dice);
+    Record record = record_without_network(r_.contact.as<Rule>(), r_.strangers.as<Strangers>(),
+                                           drawn.actor, dice);
+    record.step = drawn.step;
+    return record;
   }
 
-  // Returns how many events it has run. A round plans about twice as many as rounds commit.
-  ADN_RULE u32 change_network(u32 count) {
+  // Returns how many events it has run. A round plans about twice as many as rounds commit. If more
+  // follow, the last few are left to the next batch, where they have a full round.
+  ADN_RULE u32 change_network(u32 count, bool more_follow) {
     Rounds<Word, Rule, Strangers> rounds(r_, round_);
     u32 done = 0;
-    while (done < count && r_.progress.status == RUNNING) {
+    while (done + (more_follow ? usual_ : 0) < count && r_.progress.status == RUNNING) {
       const u32 wanted = (2 * usual_ + WARP) / WARP * WARP;
       const u32 window = fewer(fewer(wanted, count - done), fewer(blockDim.x, MOST_WINDOW));
       const u32 clear = rounds.run(events_ + done, window, r_.progress.event + done);
@@ -114,7 +120,7 @@ class PickingSource {
   ADN_RULE void count_contacts(u32 count) {
     u32 created = 0, reinforced = 0;
     ADN_KEEP_LOOP
-    for (u32 k = threadIdx.x; k - lane() < count; k += blockDim.x) {
+    for (u32 k = thread_number(); k - lane() < count; k += blockDim.x) {
       const u32 kind = k < count ? events_[k].record.kind : 0;
       created += __popc(__ballot_sync(ALL_LANES, kind & CREATED));
       reinforced += __popc(__ballot_sync(ALL_LANES, kind & REINFORCED));

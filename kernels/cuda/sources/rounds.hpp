@@ -10,11 +10,14 @@
 #pragma once
 
 #include "../../rules/contact.hpp"
+#include "../claims.hpp"
 #include "../packed.hpp"
 #include "../source.hpp"
-#include "claims.hpp"
 
 namespace adn {
+
+constexpr u32 MOST_WINDOW = 256;  // events in a round
+static_assert(2 * MOST_WINDOW + MOST_REMOVALS <= 2 * MOST_THREADS);
 
 struct Round {
   Claims claims;
@@ -34,13 +37,14 @@ class Rounds {
   // For all threads. Runs the first of `count` events that it can, which may be none, and returns
   // how many. The first is event `number`. The status says if there is no way on.
   ADN_RULE u32 run(Event* events, u32 count, u64 number) {
-    const u32 position = threadIdx.x;
+    const u32 position = thread_number();
     claim_removals(events, count);
     Change change{};
     Actor actor{};
+    u32 step = 0;
     if (position < count) {
       const Drawn drawn = events[position].drawn;
-      actor = drawn.actor;
+      actor = drawn.actor, step = drawn.step;
       network_.fetch_home(actor.node());
       const u64 event = number + position;
       const Dice dice = dice_of(r_.stream, event, drawn.own, draw(r_.stream, event, CLOSURE));
@@ -52,9 +56,11 @@ class Rounds {
     const u32 spare_chunks = u32(r_.packing.chunks_held - r_.packing.chunks_used);
     check_removals(removals);
     Ends ends;
-    if (change.kind) ends = locate(change);
-    if (position < count && is_spoilt(change, actor.node()))
+    if (position < count && is_spoilt(change, actor.node())) {
       atomicMin(&round_.first_conflict, position);
+    } else if (change.kind) {
+      ends = locate(change);
+    }
     __syncthreads();  // the first conflict is known, and no thread still reads a row
     const Status status = round_.out_of_range                   ? OUT_OF_RANGE
                           : round_.chunks_wanted > spare_chunks ? OUT_OF_ROOM
@@ -62,7 +68,7 @@ class Rounds {
     const u32 clear = status == RUNNING ? fewer(round_.first_conflict, count) : 0;
     if (position < clear) {
       if (change.kind == REINFORCED) reinforce(change, ends);
-      events[position].record = {0, change.source, change.target, change.kind};
+      events[position].record = {step, change.source, change.target, change.kind};
     }
     __syncthreads();  // every reinforcement is made, so links can move
     commit_removals(events, removals, clear);
@@ -81,15 +87,15 @@ class Rounds {
     u32 far_slot;
   };
 
-  static ADN_RULE u32 from_last() { return blockDim.x - 1 - threadIdx.x; }
+  static ADN_RULE u32 from_last() { return blockDim.x - 1 - thread_number(); }
 
   ADN_RULE void claim(const Change& change) {
     const bool commutes = change.kind == REINFORCED;
     if (is_contact(change.kind)) {
       network_.fetch_home(change.target);
-      round_.claims.add_end(threadIdx.x, 1, change.target, commutes);
+      round_.claims.add_end(thread_number(), 1, change.target, commutes);
     }
-    if (change.kind) round_.claims.add_end(threadIdx.x, 0, change.source, commutes);
+    if (change.kind) round_.claims.add_end(thread_number(), 0, change.source, commutes);
   }
 
   // A warp looks through 32 events, and then has a lane for each link of a deleted node.
@@ -127,8 +133,8 @@ class Rounds {
 
   ADN_RULE bool is_spoilt(const Change& change, u32 actor) {
     const auto spoils = [&](u32 node, u32 leeway) {
-      const Earlier earlier = round_.claims.before_event(threadIdx.x, node);
-      return earlier.changes | (earlier.reinforcements > leeway);
+      const Earlier earlier = round_.claims.before_event(thread_number(), node);
+      return earlier.changes | (earlier.commuting > leeway);
     };
     bool spoilt = spoils(actor, change.leeway);
     if (change.via != actor) spoilt |= spoils(change.via, change.via_leeway);

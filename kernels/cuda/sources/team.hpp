@@ -22,7 +22,7 @@ struct Team {
   template <class Test, class Advance>
   static ADN_RULE void repeat(u32 count, Test is_due, Advance advance) {
     ADN_KEEP_LOOP
-    for (u32 first = threadIdx.x; first < count; first += 32 * blockDim.x) {
+    for (u32 first = thread_number(); first < count; first += 32 * blockDim.x) {
       u32 due = 0;
       ADN_UNROLL
       for (u32 n = 0; n < 32; ++n) {

@@ -16,7 +16,6 @@ import pytest
 from filelock import FileLock
 
 from gpu_adn.backends.cuda.cards import Card
-from gpu_adn.backends.cuda.compiler import source_options
 from gpu_adn.backends.cuda.faults import DeviceFull
 
 ROOT = Path(__file__).parents[3]
@@ -57,9 +56,7 @@ def built(source, *flags, kernels=KERNELS):
 
 @functools.cache
 def library(variant, *flags, kernels=KERNELS):
-    path = built(
-        EMULATOR / "fibers.cpp", *LIBRARY, *source_options(variant), *flags, kernels=kernels
-    )
+    path = built(EMULATOR / "fibers.cpp", *LIBRARY, *variant.options(), *flags, kernels=kernels)
     loaded = ctypes.CDLL(path)
     loaded.launch.argtypes = [ctypes.c_void_p, *5 * [ctypes.c_uint]]
     loaded.launch.restype = ctypes.c_char_p

@@ -254,7 +254,7 @@ def run(folder, lines, machine):
     """
     global _driver
     _driver = Driver(**machine)
-    backend.self_check = self_check if _driver.checked else lambda device, parts: None
+    backend.self_check = self_check if _driver.checked else lambda *_: None
     os.chdir(folder)
     try:
         code, output = _invoked(lines)

@@ -6,18 +6,18 @@ import re
 import shutil
 from pathlib import Path
 
-import numpy as np
 import psutil
 import pytest
 
 import gpu_adn as adn
 from gpu_adn.backends.cuda import compiler
 from gpu_adn.backends.cuda.block_sizes import BLOCK_SIZES, MOST_BLOCKS
+from gpu_adn.backends.cuda.variants import Variant
 from gpu_adn.models.activation.recorded import RecordedModel
 
 pytest.importorskip("cuda.bindings", reason="needs a CUDA extra")
 
-VARIANT = compiler.Variant(np.dtype(np.uint32), adn.CommunityModel().parts().kinds)
+VARIANT = Variant.of(adn.CommunityModel(), outbreaks=1)
 TRIVIAL = '#include "../rules/value.hpp"\nextern "C" __global__ void advance(int* x) { *x = X; }'
 SPILLING = """
 extern "C" __global__ void __launch_bounds__(1024, 1) advance(volatile int* x) {
@@ -44,7 +44,7 @@ def kernels(tmp_path, monkeypatch):
 
 
 # .ci/run compiles for the architectures between, from the wheel.
-@pytest.mark.parametrize(("arch", "most_spilled"), [("sm_75", 0), ("sm_120", 64)])
+@pytest.mark.parametrize(("arch", "most_spilled"), [("sm_75", 0), ("sm_120", 0)])
 def test_the_kernels_compile_with_few_spills_and_little_shared_memory(cli, arch, most_spilled):
     result = cli("doctor --arch", arch)
     assert result.exit_code == 0, result.output
@@ -71,7 +71,7 @@ def test_every_part_compiles_within_a_blocks_registers_and_shared_memory(model):
     kinds = OTHER_MODELS[model].parts().kinds
     kernel = compiler.compile_kernel(80, VARIANT._replace(kinds=kinds))
     assert kernel.registers <= 128
-    assert kernel.spilled_bytes <= (768 if kinds.strangers == "Weighted" else 64)
+    assert kernel.spilled_bytes <= 64
     assert 0 < kernel.shared_bytes <= 32 * 1024
 
 

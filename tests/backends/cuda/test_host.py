@@ -178,9 +178,9 @@ def test_ctrl_c_does_not_wait_for_a_device_to_open(monkeypatch):
         return EmulatedDevice()
 
     monkeypatch.setattr(backend, "CupyDevice", hang)
-    monkeypatch.setattr(backend, "self_check", lambda device, parts: None)
+    monkeypatch.setattr(backend, "self_check", lambda *_: None)
     with pytest.raises(KeyboardInterrupt):
-        backend.checked_device(Card(0, "hanging", 75, 10**9, 8))
+        backend.checked_device(Card(0, "hanging", 75, 10**9, 8), {})
     (opening,) = threads
     left_behind = opening.is_alive(), opening.name
     released.set()

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import gpu_adn as adn
 from gpu_adn.backends.checkpoint import LinkRows
 from gpu_adn.backends.cpu import CpuLane
-from gpu_adn.backends.cuda import lane
+from gpu_adn.backends.cuda import lane, packing
 from gpu_adn.backends.cuda.lane import MOST_EVENTS, CudaLane
 from gpu_adn.backends.cuda.packing import WIDE
 from gpu_adn.backends.cuda.resident import Resident
@@ -174,9 +174,10 @@ def test_rows_longer_than_a_tile_or_a_rounds_claims_have_the_cpus_bits(device):
     assert np.any((events[:, 3] >= DELETED) & (events[:, 1] < 3) & (events[:, 0] > 15))
 
 
-def test_counts_that_outgrow_a_narrow_slot_go_on_in_a_wide_one(device, residents):
+def test_counts_that_outgrow_a_narrow_slot_go_on_in_a_wide_one(device, residents, monkeypatch):
+    monkeypatch.setattr(packing, "count_bits_for", lambda nodes: 9)
     model = adn.CommunityModel(nodes=4, epsilon=1, p_delete=0)
-    found = assert_agrees(device, [point_of(model, steps=700)], count_bits=9)
+    found = assert_agrees(device, [point_of(model, steps=700)])
     assert found["links"][:, 2].max() > 2**9
     assert residents[0].state["packing.count_bits"] == WIDE
 

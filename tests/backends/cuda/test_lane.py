@@ -231,6 +231,7 @@ class Timed(EmulatedDevice):
         words = np.ctypeslib.as_array((ctypes.c_uint64 * WORDS).from_address(realisations.ptr))
         self.words.append({member: int(words[at]) for member, at in LAYOUT.items()})
         cost = 10 if launch.threads == self.fastest else 13
+        words[LAYOUT["launch.began"]] = 0
         words[LAYOUT["launch.ended"]] = cost * words[LAYOUT["launch.work"]]
 
 

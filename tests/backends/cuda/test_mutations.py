@@ -8,13 +8,13 @@ import pytest
 import gpu_adn as adn
 from gpu_adn.backends.cpu import CpuLane
 from gpu_adn.backends.cuda.check import self_check
-from gpu_adn.backends.cuda.compiler import Variant
 from gpu_adn.backends.cuda.lane import CudaLane
+from gpu_adn.backends.cuda.variants import Variant
 from tests.backends.cuda.emulation import EMULATOR, KERNELS, EmulatedDevice, library
 from tests.support import point_of, recorded
 
-PARTS = adn.CommunityModel().parts()
-NARROW = Variant(np.dtype(np.uint32), PARTS.kinds)
+MODEL = adn.CommunityModel()
+NARROW = Variant.of(MODEL, outbreaks=1)
 MISUSES = {
     1: "not in its own mask",
     2: "a lane of the mask never comes",
@@ -40,6 +40,11 @@ MUTANTS = {
         "0",
     ),
     "stops where it should widen": ("cuda/sources/rounds.hpp", "? OUT_OF_RANGE", "? DONE"),
+    "lets a contact change a node that an earlier one still reads": (
+        "cuda/followers/outbreaks.hpp",
+        "(changed >> end & 1 && earlier.commuting)",
+        "false",
+    ),
     "gives all outbreaks one coin": (
         "cuda/followers/outbreaks.hpp",
         "is_shared ? shared : drawn(outbreak)",
@@ -86,5 +91,6 @@ def test_the_self_check_refuses_a_kernel_that(mutant, tmp_path):
     path = shutil.copytree(KERNELS, tmp_path / "kernels") / name
     assert path.read_text().count(text) == 1
     path.write_text(path.read_text().replace(text, replacement))
+    variant = Variant.of(MODEL, outbreaks=2) if "all outbreaks" in mutant else NARROW
     with pytest.raises(adn.BackendError, match="fails the self-check"):
-        self_check(EmulatedDevice(kernels=tmp_path / "kernels"), PARTS)
+        self_check(EmulatedDevice(kernels=tmp_path / "kernels"), variant, MODEL)

@@ -12,7 +12,6 @@ import gpu_adn as adn
 from gpu_adn.backends.checkpoint import LinkRows
 from gpu_adn.backends.cpu import CpuLane
 from gpu_adn.backends.cuda.check import trial_task
-from gpu_adn.backends.cuda.compiler import source_options
 from gpu_adn.backends.cuda.packing import CHUNK, WIDE
 from gpu_adn.backends.cuda.resident import Resident
 from gpu_adn.backends.lanes import outcomes
@@ -81,7 +80,7 @@ def program(sanitisers, variant):
         subprocess.run([probe], check=True, capture_output=True, env=os.environ | OPTIONS)
     except subprocess.CalledProcessError as error:
         pytest.skip(f"-fsanitize={sanitisers} does not work here: {error.stderr or error}")
-    return built(EMULATOR / "threads.cpp", *flags, *source_options(variant))
+    return built(EMULATOR / "threads.cpp", *flags, *variant.options())
 
 
 def task_of(case):
@@ -189,10 +188,10 @@ HANDING_OVER = {
 @pytest.mark.long
 @pytest.mark.parametrize("sync", sorted({*SYNCS} - HANDING_OVER), ids="{0[0]}:{0[1]}".format)
 def test_without_any_one_barrier_or_syncwarp_there_is_a_race(sync):
-    usual = ["crowded", "sparse", "no network"]
+    usual = ["crowded", "sparse", "no network", "several outbreaks"]
     cases = {"phases.hpp": ["phases"], "team.hpp": ["clocks"]}.get(sync[0], usual)
     unlogged = Task(point_of(adn.KumpulaModel(nodes=70), steps=9), Stream(3, 0))
-    tasks = [*map(task_of, cases), trial_task(RecordedModel().parts(), "long"), unlogged]
+    tasks = [*map(task_of, cases), trial_task(RecordedModel(), "long", "one outbreak"), unlogged]
     residents = [*map(Resident, tasks), wheel()]
     reports = (report_of(resident, "thread", sync) for resident in residents)
     assert "data race" in next(filter(None, reports), "")

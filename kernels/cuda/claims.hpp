@@ -1,42 +1,46 @@
-// Which events of a round write to which nodes. An event goes by its position in the round.
+// Which events of a round use which nodes. An event goes by its position in the round.
+//
+// Claims that commute with each other are the network's reinforcements, and an outbreak's reads.
 #pragma once
 
-#include "../chains.hpp"
+#include "chains.hpp"
 
 namespace adn {
 
-constexpr u32 MOST_WINDOW = 256;    // events in a round
-constexpr u32 MOST_REMOVALS = 256;  // links that its deletions take away
+constexpr u32 MOST_REMOVALS = 256;  // links that the deletions of a round take away
 
 // What the events before one do to a node.
 struct Earlier {
-  u32 reinforcements = 0;
-  bool changes = false;  // any that do not commute
+  u32 commuting = 0;
+  bool changes = false;  // whether any does not commute
 };
 
 // An event has a claim for each of its ends, and a deletion one more for each link that it removes.
+// Those of removals take the room of the last events, so a round that has them must be shorter.
 class Claims {
  public:
   ADN_RULE void clear() { chains_.clear(); }
 
   ADN_RULE void add_end(u32 position, u32 end, u32 node, bool commutes) {
-    chains_.insert(MOST_REMOVALS + end * MOST_WINDOW + position, node, order(position) | commutes);
+    chains_.insert(2 * position + end, node, order(position) | commutes);
   }
 
   // A removal comes before the ends of its own event.
   ADN_RULE void add_removal(u32 number, u32 position, u32 node) {
-    chains_.insert(number, node, order(position) - 2);
+    chains_.insert(REMOVALS + number, node, order(position) - 2);
   }
 
-  ADN_RULE u32 removal_node(u32 number) const { return chains_.key(number); }
-  ADN_RULE u32 removal_position(u32 number) const { return chains_.value(number) / 4; }
+  ADN_RULE u32 removal_node(u32 number) const { return chains_.key(REMOVALS + number); }
+  ADN_RULE u32 removal_position(u32 number) const { return chains_.value(REMOVALS + number) / 4; }
 
   ADN_RULE Earlier before_event(u32 position, u32 node) { return before(order(position), node); }
   ADN_RULE Earlier before_removal(u32 number) {
-    return before(chains_.value(number), removal_node(number));
+    return before(chains_.value(REMOVALS + number), removal_node(number));
   }
 
  private:
+  static constexpr u32 ENTRIES = 2 * MOST_THREADS, REMOVALS = ENTRIES - MOST_REMOVALS;
+
   static ADN_RULE u32 order(u32 position) { return 4 * position + 2; }
 
   ADN_RULE Earlier before(u32 bound, u32 node) {
@@ -48,7 +52,7 @@ class Claims {
     return {commuting, claims != commuting};
   }
 
-  Chains<2048, MOST_REMOVALS + 2 * MOST_WINDOW> chains_;
+  Chains<1024, ENTRIES> chains_;
 };
 
 }  // namespace adn

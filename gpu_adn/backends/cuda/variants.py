@@ -1,0 +1,41 @@
+"""The variants of the kernel. Each holds only the code that its realisations run."""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from gpu_adn.backends.cuda import packing
+from gpu_adn.models.model import Model
+from gpu_adn.models.parts import Kinds
+
+SLOT_TYPES: dict[np.dtype, str] = {np.dtype(np.uint32): "u32", np.dtype(np.uint64): "u64"}
+# How many outbreaks follow a source, and the layout of their nodes in rules/outbreak_set.hpp.
+Following = Literal["no outbreak", "one outbreak", "many outbreaks"]
+NODE_LAYOUTS: dict[Following, str] = {
+    "no outbreak": "void",
+    "one outbreak": "NodesOfOne",
+    "many outbreaks": "NodesOfMany",
+}
+
+
+class Variant(NamedTuple):
+    word: np.dtype  # of the slots
+    kinds: Kinds
+    following: Following
+
+    @classmethod
+    def of(cls, model: Model, outbreaks: int) -> "Variant":
+        """The one that a realisation starts with. Its slots may have to widen later."""
+        word = packing.word_of(packing.count_bits_for(model.nodes))
+        return cls(word, model.parts().kinds, [*NODE_LAYOUTS][min(outbreaks, 2)])
+
+    def __str__(self) -> str:
+        parts = ", ".join(filter(None, self.kinds))
+        return f"{parts}, {self.following}, {8 * self.word.itemsize}-bit slots"
+
+    def options(self) -> list[str]:
+        """What a compiler is told, so that kernels/cuda/block.cu becomes this variant."""
+        types = {"word": SLOT_TYPES[self.word], "nodes": NODE_LAYOUTS[self.following]}
+        types |= self.kinds._asdict()
+        named = (f"-DADN_JOB_{name.upper()}={kind or 'void'}" for name, kind in types.items())
+        return ["--std=c++17", *named]
