@@ -7,6 +7,7 @@ from gpu_adn import _native
 from gpu_adn.backends import BACKENDS
 from gpu_adn.backends.cpu import Cores, CpuLane
 from gpu_adn.backends.cuda import NoDevice, cuda_backend, visible_cards
+from gpu_adn.backends.cuda.backend import seconds_to_open, warn_of_kernel
 from gpu_adn.backends.cuda.variants import Variant
 from gpu_adn.backends.lanes import Backend
 from gpu_adn.backends.reference import ReferenceLane
@@ -46,6 +47,7 @@ def choose_backend(
     try:
         gpus = _with_gpus(load, feeders)
     except NoDevice as missing:
+        warn_of_kernel(missing)
         return replace(cpu_backend(threads, most_threads), reason=missing.cause)
     reason = "the job is too small to be faster on a GPU"
     return gpus or replace(cpu_backend(threads, most_threads), reason=reason)
@@ -54,9 +56,12 @@ def choose_backend(
 def _with_gpus(load: Workload, threads: int) -> Backend | None:
     cards = visible_cards()
     beside = 0 if load.busy_host else max(0, threads - FEEDERS * len(cards))
-    if not (portion := gpu_portion(load, cards, threads, beside)):
+    kernels = load.kernels
+    opening = seconds_to_open(cards, kernels, usable_cores())
+    if not (portion := gpu_portion(load, cards, threads, beside, opening)):
         return None
-    gpus = cuda_backend(None, load.kernels, threads - beside, portion)
+    heirs = cpu_backend(threads - beside).lanes
+    gpus = cuda_backend(None, kernels, threads - beside, portion, heirs)
     reason = "the job is large enough to be faster on a GPU"
     if not beside:
         return replace(gpus, reason=reason)
@@ -76,10 +81,13 @@ def worker_backend(name: str, kernels: Mapping[Variant, Model]) -> Backend:
     """One lane. dask-cuda shows each worker every GPU, with its own first."""
     if BACKENDS("backend", name) in ("auto", "cuda"):
         try:
-            return cuda_backend([0], kernels, max(1, usable_cores() // len(visible_cards())))
-        except NoDevice:
+            threads = max(1, usable_cores() // len(visible_cards()))
+            heirs = cpu_backend(1).lanes if name == "auto" else ()
+            return cuda_backend([0], kernels, threads, heirs=heirs)
+        except NoDevice as missing:
             if name == "cuda":
                 raise
+            warn_of_kernel(missing)
     return _reference_backend() if name == "reference" else cpu_backend(1)
 
 

@@ -88,7 +88,7 @@ class CpuLane:
                 state.seed_outbreaks(cpu_network.links(state))
             elif status == Status.OUT_OF_RANGE:
                 raise out_of_range()
-            elif state.has_paused:
+            elif status == Status.PAUSED:
                 _save(state)
 
 

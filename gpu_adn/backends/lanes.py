@@ -20,6 +20,13 @@ class Stopped(Exception):
 class LaneGaveUp(BackendError):
     """A lane can do no more. It has handed its tasks back, so other lanes can finish the job."""
 
+    def __init__(self, message: str, heirs: Sequence["Lane"] = ()) -> None:
+        super().__init__(message)
+        self.heirs = heirs  # the lanes that take its place
+
+    def __reduce__(self) -> tuple:  # Dask sends errors from its workers
+        return LaneGaveUp, self.args
+
 
 class Queue:
     """`count` tasks that any thread may draw on. Each is made by the thread that takes it."""
@@ -82,7 +89,8 @@ def outcomes(lane: Lane, tasks: Sequence[Task]) -> list[Outcome]:
 
 def restarted(task: Task, step: int, events: int) -> Task:
     """A copy of a task that runs again, without repeating what its observer already has."""
-    repeat = _Repeat(task.observer, step, events - (task.resumes.events if task.resumes else 0))
+    repeated = events - (task.resumes.events if task.resumes else 0)
+    repeat = _Repeat(task.observer, step, repeated if task.wants.records else 0)
     return dataclasses.replace(task, observer=repeat)
 
 
@@ -127,8 +135,7 @@ class _Repeat(_Relay):
             records, self.unwanted = records[self.unwanted :], max(0, self.unwanted - len(records))
         if changes is not None:
             changes = changes[changes[:, 0] > self.seen_step]
-        lacks_records = records is not None and self.unwanted
-        self.has_caught_up = done.step >= self.seen_step and not lacks_records
+        self.has_caught_up = done.step >= self.seen_step and not self.unwanted
         self.observer.watch(Slice(max(done.step, self.seen_step), records, changes))
 
     def is_due(self) -> bool:

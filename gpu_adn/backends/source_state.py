@@ -12,7 +12,7 @@ from gpu_adn.backends.outbreak_state import OutbreakState
 from gpu_adn.backends.struct import LAYOUT, Struct
 from gpu_adn.backends.task import Outcome, Task
 from gpu_adn.core import declared
-from gpu_adn.core.records import NONE, Status
+from gpu_adn.core.records import NONE
 from gpu_adn.core.stream import Stream
 from gpu_adn.core.tallies import Tally
 from gpu_adn.description.job import Point
@@ -20,8 +20,6 @@ from gpu_adn.errors import BackendError
 from gpu_adn.models.parts import Kinds, ModelParts, Start
 
 STRETCH_EVENTS = 4e6  # at most, as a checkpoint waits for the end of one
-# The statuses after which an executor can go on with no change to its arrays.
-UNDER_WAY = (Status.RUNNING, Status.PAUSED, Status.CHANGES_FULL)
 
 # Members by their names in a checkpoint, which are part of the store's format.
 COUNTS = {
@@ -70,14 +68,6 @@ class SourceState(Struct):
         if task.resumes:
             self._resume(task.resumes)
         self.outbreaks = OutbreakState(self, task, activities, as_masks)
-
-    @property
-    def has_paused(self) -> bool:
-        """Whether it has stopped between two stretches, as `pauses` asks. Samples lie there too."""
-        if not self["pauses"] or self["progress.status"] not in (Status.RUNNING, Status.PAUSED):
-            return False
-        sampled = self.arrays["measures.sample_steps"][self["progress.sample"]]
-        return self["progress.status"] == Status.PAUSED or sampled == self["progress.step"]
 
     def checkpoint(self, network: Callable[[], Iterator[LinkRows]]) -> Checkpoint:
         """Saves a run that has paused, or is done. A sample that is under way is left out."""

@@ -30,7 +30,7 @@ class Outbreaks:
 
 @dataclass(frozen=True)
 class Slice:
-    """What a task has done since its observer last heard of it."""
+    """What a task has done since its observer last heard of it. It may only give the step."""
 
     step: int  # the last that is finished
     records: np.ndarray | None = None  # if the task wants them

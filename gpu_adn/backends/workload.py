@@ -27,10 +27,11 @@ class Costs(NamedTuple):
 
 
 # A block's are from the simulated card.
-ON_CORE, ON_BLOCK = Costs(48, 270, 10, 12, 110, 5), Costs(135, 3000, 20, 50, 190, 10)
+ON_CORE, ON_BLOCK = Costs(48, 270, 10, 12, 110, 5), Costs(100, 2800, 12, 40, 190, 10)
 SHARING_GAIN = 1.4  # of a full multiprocessor over one block
 SHARED_NODES, SERIAL_SHARE = 131_072, 0.12  # of a network whose events threads can share
-OPENING_SECONDS = 1.0  # for a context and the self-check
+# A job that takes the cores less stays on them. On cores twice as fast as ours, this is 2 s.
+BRIEF_SECONDS = 4
 
 
 class Load(NamedTuple):
@@ -97,9 +98,11 @@ class Workload:
         return total, max(times.values(), default=0)
 
 
-def gpu_portion(load: Workload, cards: Sequence[Card], threads: int, beside: int) -> float:
+def gpu_portion(
+    load: Workload, cards: Sequence[Card], threads: int, beside: int, opening: float
+) -> float:
     """How much of a job the cards would do, with some cores working beside them. It is 0 if
-    `threads` cores would be done sooner alone.
+    `threads` cores would be done sooner alone, as the cards take `opening` seconds to start.
     """
     on_core, longest_on_core = load.seconds(Load.core_seconds)
     on_block, longest_on_block = load.seconds(Load.block_seconds)
@@ -109,5 +112,5 @@ def gpu_portion(load: Workload, cards: Sequence[Card], threads: int, beside: int
     alone /= load.gain_of_spare(threads)
     speed = SHARING_GAIN * sum(card.multiprocessors for card in cards) / on_block
     together = speed + beside / on_core
-    sooner = OPENING_SECONDS + max(longest_on_block, 1 / together) < alone
+    sooner = max(BRIEF_SECONDS, opening + max(longest_on_block, 1 / together)) < alone
     return speed / together if sooner else 0

@@ -23,6 +23,11 @@ WORKER = "gpu-adn"  # the name of our threads, for which the command does not wa
 ZARR_THREADS = min(32, (os.cpu_count() or 1) + 4) + 1
 
 
+def name_worker() -> None:
+    """Marks the calling thread as one of ours."""
+    threading.current_thread().name = WORKER
+
+
 def usable_cores() -> int:
     """Respects the affinity mask, and the quota of a container or a scheduler."""
     affinity = getattr(os, "sched_getaffinity", None)

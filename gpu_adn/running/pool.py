@@ -13,6 +13,7 @@ from gpu_adn.core.machine import (
     WORKER,
     check_address_space,
     free_memory,
+    name_worker,
     threads_that_fit,
     wanted_threads,
 )
@@ -63,6 +64,7 @@ def _run_lanes(
         except LaneGaveUp as error:
             with lock:
                 lanes.remove(lane)
+                lanes.extend(error.heirs)
                 if lanes:
                     logging.getLogger("gpu_adn").warning("The run goes on without a GPU. %s", error)
                 else:
@@ -103,7 +105,7 @@ def on_threads(
     function: Callable[[Item], Result], items: Iterable[Item], threads: int
 ) -> Iterator[Result]:
     """The results, in the order of the items. Ctrl-C does not wait for the calls under way."""
-    pool = ThreadPoolExecutor(threads, initializer=_name_thread)
+    pool = ThreadPoolExecutor(threads, initializer=name_worker)
     waits = True
     try:
         yield from pool.map(function, items)
@@ -112,7 +114,3 @@ def on_threads(
         raise
     finally:
         pool.shutdown(wait=waits, cancel_futures=True)
-
-
-def _name_thread() -> None:
-    threading.current_thread().name = WORKER

@@ -29,7 +29,7 @@ class ExecutorOf : public Executor {
         budget -= least(budget, run_stretch(least(budget, events_that_fit(r_))));
       }
     }
-    if (is_finished(r_) && progress.status != OUT_OF_RANGE) progress.status = DONE;
+    progress.status = status_at_return(r_);
   }
 
  private:

@@ -139,36 +139,47 @@ class Executor {
   u32 budget_;
 };
 
-// For all threads.
+// Copies a struct, with all threads. Each has the same words of it every time.
 ADN_RULE void copy_realisation(const Realisation& from, Realisation& to) {
   share(sizeof(Realisation) / sizeof(u64),
         [&](u32 k) { reinterpret_cast<u64*>(&to)[k] = reinterpret_cast<const u64*>(&from)[k]; });
 }
 
-}  // namespace adn
-
-// Advances each realisation by about `budget` events' worth of work, and never by more events.
-// A block also stops soon after it has run for `nanoseconds`.
-extern "C" __global__ void __launch_bounds__(adn::MOST_THREADS, 1)
-    advance(adn::Realisation* realisations, unsigned int budget, unsigned int nanoseconds) {
-  using namespace adn;
-  __shared__ Shared s;
-  copy_realisation(realisations[blockIdx.x], s.r);
+// Brings a row of the launch's table up to date, and advances it if there is time left. The arrays
+// of one that has stopped belong to the host, and are not touched.
+ADN_RULE void take_turn(Shared& s, Realisation& row, u32 budget) {
+  Realisation& r = s.r;
+  copy_realisation(row.launch.previous ? *row.launch.previous : row, r);
   __syncthreads();  // the realisation is loaded
+  const bool runs = r.progress.status == RUNNING && !s.late;
+  if (runs) Packed<Word>(r.packing).clear_new(r.packing);
   if (threadIdx.x == 0) {
-    s.r.progress.status = RUNNING;
-    review_outbreaks(s.r);
-    s.r.launch = {now(), 0, 0};
-    s.deadline = s.r.launch.began + nanoseconds;
-    s.late = false;
+    r.pauses = row.pauses;
+    r.launch = {nullptr, now(), 0, 0};
+    if (runs) review_outbreaks(r);
   }
   __syncthreads();  // the turn has begun
-  Executor(s, budget).advance();
+  if (runs) Executor(s, budget).advance();
   __syncthreads();  // no thread still reads the status
   if (threadIdx.x == 0) {
-    s.r.launch.ended = now();
-    if (is_finished(s.r)) s.r.progress.status = DONE;
+    if (runs) r.packing.chunks_ready = r.packing.chunks_held;
+    if (runs) r.progress.status = status_at_return(r);
+    if (r.progress.status == RUNNING && r.events.count) r.progress.status = LIST_FULL;
+    r.launch.ended = now();
   }
   __syncthreads();  // the turn is over
-  copy_realisation(s.r, realisations[blockIdx.x]);
+  copy_realisation(r, row);
+}
+
+}  // namespace adn
+
+// Advances realisations by about `budget` events' worth of work each, and never by more events.
+// A block goes on to a later one when its own stops, until it has run for `nanoseconds`.
+extern "C" __global__ void __launch_bounds__(adn::MOST_THREADS, 1)
+    advance(adn::Realisation* table, unsigned count, unsigned budget, unsigned nanoseconds) {
+  using namespace adn;
+  __shared__ Shared s;
+  if (threadIdx.x == 0) s.deadline = now() + nanoseconds, s.late = false;
+  ADN_KEEP_LOOP
+  for (u32 k = blockIdx.x; k < count; k += gridDim.x) take_turn(s, table[k], budget);
 }

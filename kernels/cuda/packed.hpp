@@ -199,6 +199,12 @@ class Packed {
     head(node).degree = own.degree + 1;
   }
 
+  // Clears the chunks that the host has not written. For all threads; a barrier must follow.
+  ADN_RULE void clear_new(const Packing& packing) const {
+    Chunk* first = chunks_ + packing.chunks_ready;
+    share(u32(packing.chunks_held - packing.chunks_ready), [&](u32 k) { first[k] = {}; });
+  }
+
   // Empties one row, which keeps its tail.
   ADN_RULE void clear(u32 node, const Head<Word>& own) const {
     chunks_[node] = {{0, 0, own.tail, own.tail_chunks}};

@@ -56,20 +56,6 @@ struct ContactInterface<Rule, IN_PHASES> {
   static constexpr bool IS_MET = true;
 };
 
-template <u32 NUMBER>
-struct Phase {
-  static constexpr u32 VALUE = NUMBER;
-};
-
-// Calls run(Phase<phase>()).
-template <class Rule, u32 NUMBER = 0, class Run>
-ADN_RULE void with_phase(u32 phase, Run run) {
-  if constexpr (NUMBER < Rule::PHASES) {
-    if (phase == NUMBER) return run(Phase<NUMBER>());
-    with_phase<Rule, NUMBER + 1>(phase, run);
-  }
-}
-
 // A move that adds or removes links.
 struct alignas(16) Edit {
   u32 kind;  // 0 once it is done

@@ -37,6 +37,7 @@ struct Packing {
   void* chunks;
   u64 chunks_used;
   u64 chunks_held;
+  u64 chunks_ready;  // those after them are not yet cleared
   u64 count_bits;
 };
 
@@ -107,8 +108,8 @@ enum Status : u64 {
   OUT_OF_RANGE = 3,  // of a count of reinforcements
   PART_FULL = 4,     // an array of the activation is
   PAUSED = 5,
-  NEEDS_SEEDS = 6,   // a set of outbreaks does
-  CHANGES_FULL = 7,  // their list may be, so the host must take them
+  NEEDS_SEEDS = 6,  // a set of outbreaks does
+  LIST_FULL = 7,    // that of kept events or changes may be, so the host must take them
 };
 
 struct Progress {
@@ -129,6 +130,7 @@ struct Progress {
 
 // The block executor's latest turn, on the device's clock.
 struct Launch {
+  struct Realisation* previous;  // what the launch before leaves of it; null if it is new
   u64 began;
   u64 ended;
   u64 work;  // in events, with what samples and stretches cost

@@ -69,7 +69,7 @@ constexpr u32 FEWEST_FITTING = 256;
 // What keeps the executor from going on with the steps, or RUNNING.
 ADN_RULE Status obstacle(const Realisation& r) {
   if (r.outbreaks.need_seeds) return NEEDS_SEEDS;
-  return events_that_fit(r) < FEWEST_FITTING ? CHANGES_FULL : RUNNING;
+  return events_that_fit(r) < FEWEST_FITTING ? LIST_FULL : RUNNING;
 }
 
 ADN_RULE bool sample_is_due(const Realisation& r) {
@@ -79,6 +79,14 @@ ADN_RULE bool sample_is_due(const Realisation& r) {
 ADN_RULE bool is_finished(const Realisation& r) {
   if (r.ends_with_outbreaks && !r.outbreaks.unfinished) return true;
   return r.progress.step == r.steps && !sample_is_due(r);
+}
+
+// The status with which an executor returns. A sample lies between two stretches, so a pause need
+// not wait for its end.
+ADN_RULE Status status_at_return(const Realisation& r) {
+  const Status status = Status(r.progress.status);
+  if (is_finished(r) && status != OUT_OF_RANGE) return DONE;
+  return status == RUNNING && r.pauses && sample_is_due(r) ? PAUSED : status;
 }
 
 // The work that a stretch takes besides its events, counted in events.

@@ -16,7 +16,7 @@ from gpu_adn.backends.cuda import NoDevice, compiler, cuda_backend
 from gpu_adn.backends.cuda.block_sizes import BLOCK_SIZES
 from gpu_adn.backends.cuda.device import Device, Launch, Pointer, download
 from gpu_adn.backends.cuda.lane import CudaLane
-from gpu_adn.backends.cuda.variants import SLOT_TYPES, Variant
+from gpu_adn.backends.cuda.variants import Variant
 from gpu_adn.backends.lanes import Lane, Queue
 from gpu_adn.backends.struct import LAYOUT, WORDS
 from gpu_adn.backends.task import Calling, Outcome, Task
@@ -45,8 +45,8 @@ def rows() -> Iterator[Row]:
 class _Counting(EmulatedDevice):
     """Reads the counters of the one realisation that it runs."""
 
-    def launch(self, realisations: Pointer, launch: Launch) -> None:
-        super().launch(realisations, launch)
+    def run(self, realisations: Pointer, launch: Launch) -> None:
+        super().run(realisations, launch)
         words = download(realisations, (WORDS,), np.uint64)
         self.events, self.rounds = words[[LAYOUT["progress.event"], LAYOUT["progress.rounds"]]]
         self.used = self.card.memory - self.free_bytes()
@@ -60,12 +60,10 @@ def _emulated() -> Iterator[Row]:
 
 
 def _compiled() -> Iterator[Row]:
-    for word in SLOT_TYPES:
-        variant = Variant.of(POINT.model, outbreaks=1)._replace(word=word)
+    for outbreaks in (1, 64):
+        variant = Variant.of(POINT.model, outbreaks)
         kernels = [compiler.compile_kernel(architecture, variant) for architecture in ARCHITECTURES]
-        over = (
-            f"{8 * word.itemsize}-bit slots, most of sm_{ARCHITECTURES[0]} to {ARCHITECTURES[-1]}"
-        )
+        over = f"{variant.following}, most of sm_{ARCHITECTURES[0]} to {ARCHITECTURES[-1]}"
         yield Row(f"Registers a thread, {over}", max(k.registers for k in kernels))
         yield Row(f"Spills, {over}", max(k.spilled_bytes for k in kernels), "bytes")
     yield Row("Shared memory a block", max(k.shared_bytes for k in kernels), "bytes")

@@ -1,121 +1,57 @@
-"""The host beside a stand-in GPU that takes no time.
+"""The host beside a stand-in GPU, which takes either no time or a set time."""
 
-The device copies in one realisation of the paper's job that the CPU has run before.
-"""
-
-import ctypes
 import tempfile
 import time
 from collections.abc import Iterator
+from typing import Any
 from unittest import mock
 
-import numpy as np
-
 import gpu_adn as adn
-from gpu_adn.backends.checkpoint import LinkRows
-from gpu_adn.backends.cpu import CpuLane
-from gpu_adn.backends.cuda import packing
-from gpu_adn.backends.cuda.cards import Card
-from gpu_adn.backends.cuda.device import Launch, Pointer
+from gpu_adn.backends.cuda.block_sizes import MOST_BLOCKS
 from gpu_adn.backends.cuda.lane import CudaLane
-from gpu_adn.backends.lanes import Backend, Queue, outcomes
-from gpu_adn.backends.struct import LAYOUT, SET_LAYOUT, SET_WORDS, WORDS
-from gpu_adn.backends.task import Calling, Task, Wants
+from gpu_adn.backends.lanes import Backend, Queue
 from gpu_adn.core.machine import usable_cores
-from gpu_adn.core.records import Status
-from gpu_adn.core.stream import Stream
 from gpu_adn.description.job import describe
+from gpu_adn.doctor.benchmark import PAPERS_MEASURES
+from scripts.benchmarks.canned_card import CannedCard
 from scripts.benchmarks.common import Row
-from tests.backends.cuda.emulation import Allocation, EmulatedDevice, EmulatedPointer
 
 MODEL, PROCESS = adn.CommunityModel(), adn.SI(process_start=50_000)
-JOBS = {
+(POINT,) = describe(MODEL, process=PROCESS).points
+JOBS: dict[str, dict[str, Any]] = {
     "the default outputs": {"realisations": 5000},
+    "the paper's four measures": {"realisations": 3000, "measures": PAPERS_MEASURES},
     "`--measures all`": {"realisations": 100, "measures": "all"},
     "`--keep events`": {"realisations": 40, "keep": "events"},
 }
-
-
-def rows() -> Iterator[Row]:
-    for name, job in JOBS.items():
-        lane = _Lane(_Instant("measures" in job), helpers=usable_cores())
-        chosen = mock.patch(
-            "gpu_adn.running.plan.choose_backend", return_value=Backend("cuda", "", (lane,))
-        )
-        with chosen, tempfile.TemporaryDirectory() as folder:
-            began = time.perf_counter()
-            adn.simulate(MODEL, process=PROCESS, **job, out=f"{folder}/run", progress=False)
-            seconds = time.perf_counter() - began
-        yield Row(f"Realisations a second, with {name}", job["realisations"] / seconds)
-        yield Row("The launching thread is busy for", 100 * lane.busy / seconds, "% of that time")
+TIMED_SECONDS, TIMED_REALISATIONS = 2, 5000  # on the card that takes time
 
 
 class _Lane(CudaLane):
     def run(self, queue: Queue) -> None:
         super().run(queue)
-        self.busy = time.thread_time() - self.device.busy
+        self.seconds = time.thread_time() - self.device.host_seconds
 
 
-class _Uncleared(EmulatedPointer):
-    def memset(self, byte: int, size: int) -> None:
-        """That is the card's work."""
+def rows() -> Iterator[Row]:
+    for name, job in JOBS.items():
+        _, seconds = _run(0, job)
+        yield Row(f"Realisations a second, with {name}", job["realisations"] / seconds)
+    lane, seconds = _run(TIMED_SECONDS, {"realisations": TIMED_REALISATIONS})
+    card, usage = lane.device, lane.usage
+    places = MOST_BLOCKS * card.card.multiprocessors
+    yield Row(f"A card with {places} places is idle for", 100 * usage.idle_share, "% of the time")
+    filled = card.block_seconds * 1e9 / places / (usage.last - usage.first)
+    yield Row("Its places are filled for", 100 * filled, "%")
+    yield Row("The launching thread is busy for", 100 * lane.seconds / seconds, "%")
 
 
-class _Instant(EmulatedDevice):
-    def __init__(self, gives_links: bool) -> None:
-        super().__init__(card=Card(0, "instant", 0, 16 * 10**9, multiprocessors=80))
-        (self.point,) = describe(MODEL, process=PROCESS).points
-        pieces, self.busy = [], 0.0
-        wants = Wants(links=True, records=True)
-        task = Task(
-            self.point,
-            Stream(1, 0),
-            wants,
-            Calling(lambda done: pieces.append(done.records.copy())),
-        )
-        (outcome,) = outcomes(CpuLane(), [task])
-        self.records = np.concatenate(pieces)
-        (self.samples,) = outcome.spreads[0].samples
-        self.results = {
-            "measures.tallies": outcome.tallies,
-            "packing.chunks": _packed(outcome.links)[: None if gives_links else 0],
-        }
-
-    def allocate(self, size: int) -> Pointer:
-        return _Uncleared(memory := Allocation(size, filled=False), memory.start)
-
-    def launch(self, realisations: Pointer, launch: Launch) -> None:
-        began = time.thread_time()
-        memory = (ctypes.c_uint64 * WORDS * launch.blocks).from_address(realisations.ptr)
-        for words in np.ctypeslib.as_array(memory):
-            self._advance(words, launch.budget)
-        self.busy += time.thread_time() - began
-
-    def _advance(self, words: np.ndarray, budget: int) -> None:
-        def put(member: str, array: np.ndarray) -> None:
-            ctypes.memmove(int(words[LAYOUT[member]]), array.ctypes.data, array.nbytes)
-
-        first, end = int(words[LAYOUT["progress.event"]]), len(self.records)
-        if words[LAYOUT["events.list"]]:
-            end = min(end, first + budget)
-            put("events.list", self.records[first:end])
-            words[LAYOUT["events.count"]] = end - first
-        words[LAYOUT["progress.event"]] = end
-        if end < len(self.records):
-            words[LAYOUT["progress.step"]] = self.records[end, 0] - 1
-            return
-        for member, array in self.results.items():
-            put(member, array)
-        own = (ctypes.c_uint64 * SET_WORDS).from_address(int(words[LAYOUT["outbreaks.sets"]]))
-        ctypes.memmove(own[SET_LAYOUT["samples"]], self.samples.ctypes.data, self.samples.nbytes)
-        own[SET_LAYOUT["sample"]] = len(self.samples)
-        words[LAYOUT["packing.chunks_used"]] = len(self.results["packing.chunks"])
-        words[LAYOUT["progress.step"]] = self.point.steps
-        words[LAYOUT["progress.status"]] = Status.DONE
-
-
-def _packed(links: np.ndarray) -> np.ndarray:
-    ends = np.concatenate([links, links[:, [1, 0, 2]]])
-    owners, neighbours, contacts = ends[np.argsort(ends[:, 0])].T
-    rows = LinkRows(np.bincount(owners, minlength=MODEL.nodes), neighbours, contacts - 1)
-    return packing.pack(rows, packing.count_bits_for(MODEL.nodes))
+def _run(card_seconds: float, job: dict[str, Any]) -> tuple[_Lane, float]:
+    """Runs a job on a card that takes so long for a realisation. Returns the lane and the time."""
+    lane = _Lane(CannedCard(POINT, card_seconds, "measures" in job), helpers=usable_cores())
+    backend = Backend("cuda", "", (lane,))
+    chosen = mock.patch("gpu_adn.running.plan.choose_backend", return_value=backend)
+    with chosen, tempfile.TemporaryDirectory() as folder:
+        began = time.perf_counter()
+        adn.simulate(MODEL, process=PROCESS, **job, out=f"{folder}/run", progress=False)
+        return lane, time.perf_counter() - began

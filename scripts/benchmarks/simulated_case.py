@@ -16,8 +16,8 @@ import gpu_adn as adn
 from gpu_adn.backends.checkpoint import Checkpoint, LinkRows
 from gpu_adn.backends.cpu import CpuLane
 from gpu_adn.backends.cuda.device import Launch, download, upload
-from gpu_adn.backends.cuda.lane import TURN_NANOSECONDS
 from gpu_adn.backends.cuda.resident import Resident
+from gpu_adn.backends.cuda.roster import TURN_NANOSECONDS
 from gpu_adn.backends.lanes import outcomes
 from gpu_adn.backends.struct import LAYOUT
 from gpu_adn.backends.task import Observer, Outbreaks, Task, Wants
@@ -84,9 +84,11 @@ def measured(case: Case, threads: int, folder: Path) -> dict[str, float]:
     simulator = Simulator(folder, ptx_of(variant))
     for resident in residents:
         resident.move_in(simulator.allocate(resident.device_bytes))
+        # The simulator's memory starts clear, and a real run clears its own only once.
+        resident.state["packing.chunks_ready"] = resident.state["packing.chunks_held"]
     before = np.stack([resident.state.words for resident in residents])
     upload(structs := simulator.allocate(before.nbytes), before)
-    launch = Launch(variant, len(tasks), threads, 2**31, TURN_NANOSECONDS)
+    launch = Launch(variant, len(tasks), len(tasks), threads, 2**31, TURN_NANOSECONDS)
     counts = dataclasses.asdict(simulator.launch(structs, launch))
     after = download(structs, before.shape, np.uint64)
     for resident, words in zip(residents, after, strict=True):

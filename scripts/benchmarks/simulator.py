@@ -10,11 +10,9 @@ import os
 import re
 import sys
 from collections.abc import Iterator
-from ctypes import byref, c_char_p, c_size_t, c_uint32, c_uint64, c_void_p
+from ctypes import byref, c_char_p, c_size_t, c_void_p
 from dataclasses import dataclass
 from pathlib import Path
-
-import numpy as np
 
 from gpu_adn.backends.cuda import compiler
 from gpu_adn.backends.cuda.device import Launch
@@ -80,10 +78,6 @@ class SimulatedPointer:
     def copy_to_host(self, address: int, size: int) -> None:
         self.runtime.cudaMemcpy(c_void_p(address), c_void_p(self.ptr), c_size_t(size), TO_HOST)
 
-    def memset(self, byte: int, size: int) -> None:
-        filled = np.full(size, byte, np.uint8)
-        self.copy_from_host(filled.ctypes.data, size)
-
 
 @dataclass(frozen=True)
 class Counts:
@@ -117,7 +111,7 @@ class Simulator:
 
     def launch(self, realisations: SimulatedPointer, launch: Launch) -> Counts:
         """Once in a process, as the counts add up."""
-        values = c_uint64(realisations.ptr), c_uint32(launch.budget), c_uint32(launch.nanoseconds)
+        values = launch.arguments(realisations)
         arguments = (c_void_p * len(values))(*map(ctypes.addressof, values))
         shape = launch.blocks, 1, 1, launch.threads, 1, 1
         self._runtime.cuLaunchKernel(self._kernel, *shape, 0, None, arguments, None)

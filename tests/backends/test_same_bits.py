@@ -98,7 +98,7 @@ def test_changes_that_outgrow_their_list_are_all_kept(monkeypatch):
     blinking = adn.Process(states=["off", "on"], transitions={"off -> on": 1, "on -> off": 1})
     point = point_of(adn.MemorylessModel(nodes=1000), process=blinking.varied(start=0), steps=300)
     (found,) = recorded(CpuLane(), [point], process_only=True)
-    assert Status.CHANGES_FULL in statuses
+    assert Status.LIST_FULL in statuses
     np.testing.assert_array_equal(found["changes"][:, 0], np.repeat(np.arange(1, 301), 1000))
     np.testing.assert_array_equal(found["changes"][:, 1], np.tile(np.arange(1000), 300))
 

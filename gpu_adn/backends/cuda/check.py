@@ -68,6 +68,7 @@ def self_check(device: Device, variant: Variant, model: Model) -> None:
     """Checks one kernel, which `model` uses. Realisations start short of room, and get more."""
     tasks = {scene: trial_task(model, scene, variant.following) for scene in SCENES}
     expected = {keeps: _results(CpuLane(), tasks, keeps) for keeps in (True, False)}
+    device.load(variant)
     count_bits = WIDE if variant.word == word_of(WIDE) else FEW_COUNT_BITS
     lane = CudaLane(device, 1, budget=BUDGET, spare=1, count_bits=count_bits)
     faults: list[str] = []

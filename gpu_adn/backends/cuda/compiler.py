@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from gpu_adn.backends.cuda.faults import missing_extra
+from gpu_adn.backends.cuda.faults import NoKernel, missing_extra
 from gpu_adn.backends.cuda.variants import Variant
 from gpu_adn.core.declared import KERNELS
 from gpu_adn.core.files import replacing
-from gpu_adn.errors import BackendError, InputError
+from gpu_adn.errors import InputError
 
 MAIN_SOURCE = "cuda_block.cu"
 DIGEST_BYTES = hashlib.sha256().digest_size
@@ -72,19 +72,32 @@ def sources() -> dict[str, bytes]:
 
 
 def cubin_for(architecture: int, variant: Variant) -> bytes:
-    """Kept on disk, as compiling takes seconds. A damaged or unwritable cache is passed over."""
-    texts, options = sources(), _options(architecture, variant)
-    key = hashlib.sha256(repr((texts, options, nvrtc_version())).encode()).hexdigest()
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
-    path = Path(home, "gpu-adn", f"sm_{architecture}-{key[:32]}")
-    with contextlib.suppress(OSError):
-        kept = path.read_bytes()
-        if hashlib.sha256(kept[DIGEST_BYTES:]).digest() == kept[:DIGEST_BYTES]:
-            return kept[DIGEST_BYTES:]
-    cubin, _ = _compile(texts, options)
+    """A kernel's cubin, which is kept on disk, as compiling takes seconds."""
+    if cubin := cached_cubin(architecture, variant):
+        return cubin
+    cubin, _ = _compile(sources(), _options(architecture, variant))
+    path = _cache_file(architecture, variant)
     with contextlib.suppress(OSError), replacing(path, durably=False) as file:
         file.write(hashlib.sha256(cubin).digest() + cubin)
     return cubin
+
+
+def cached_cubin(architecture: int, variant: Variant) -> bytes | None:
+    """The cubin that an earlier run has left, unless it is damaged."""
+    try:
+        kept = _cache_file(architecture, variant).read_bytes()
+    except OSError:
+        return None
+    digest, cubin = kept[:DIGEST_BYTES], kept[DIGEST_BYTES:]
+    return cubin if hashlib.sha256(cubin).digest() == digest else None
+
+
+def _cache_file(architecture: int, variant: Variant) -> Path:
+    key = repr((sources(), _options(architecture, variant), nvrtc_version()))
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
+    return Path(
+        home, "gpu-adn", f"sm_{architecture}-{hashlib.sha256(key.encode()).hexdigest()[:32]}"
+    )
 
 
 def _options(architecture: int, variant: Variant) -> list[bytes]:
@@ -106,10 +119,10 @@ def _compile(texts: dict[str, bytes], options: list[bytes]) -> tuple[bytes, str]
         (status,) = _nvrtc().nvrtcCompileProgram(program, len(options), options)
         log = _output("ProgramLog", program).rstrip(b"\0").decode(errors="replace")
         if status:
-            raise BackendError(
-                f"NVRTC {nvrtc_version()[0]} cannot compile the kernel ({status.name}). Reinstall "
-                f"the CUDA extra; if that does not help, post this log on the project's issue "
-                f"tracker.\n{log}"
+            raise NoKernel(
+                "NVRTC {}.{} cannot compile the kernel ({})".format(*nvrtc_version(), status.name),
+                "Upgrade the packages of the CUDA extra; if that does not help, post this log on "
+                f"the project's issue tracker.\n{log}",
             )
         return _output("CUBIN", program), log
     finally:
@@ -125,7 +138,7 @@ def _output(kind: str, program: Any) -> bytes:
 def _call(name: str, *arguments: Any) -> list:
     status, *results = getattr(_nvrtc(), f"nvrtc{name}")(*arguments)
     if status:
-        raise BackendError(f"nvrtc{name} failed with {status.name}. Reinstall the CUDA extra.")
+        raise NoKernel(f"nvrtc{name} failed with {status.name}", "Reinstall the CUDA extra.")
     return results
 
 

@@ -1,7 +1,10 @@
 """All that is asked of a GPU: to allocate, to copy and to launch."""
 
+import ctypes
+import threading
+import weakref
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -9,87 +12,93 @@ import numpy as np
 
 from gpu_adn.backends.cuda.cards import Card, load_cupy
 from gpu_adn.backends.cuda.compiler import cubin_for
-from gpu_adn.backends.cuda.faults import DeviceFull, NoDevice, occupied
+from gpu_adn.backends.cuda.faults import DeviceFull, NoKernel, occupied
 from gpu_adn.backends.cuda.variants import Variant
 from gpu_adn.errors import BackendError
 
 # The runtime and the driver number these alike.
 OUT_OF_MEMORY = 2  # cudaErrorMemoryAllocation
 UNAVAILABLE = 46  # cudaErrorDevicesUnavailable, as when another process has exclusive use
+COPYING_STREAM = 0  # the default one, which cudaMemcpy uses
 
 
 class Pointer(Protocol):
-    """What is used of CuPy's MemoryPointer. Memory is freed with the last pointer into it."""
+    """An address on a device. Memory is freed with the last pointer into it."""
 
-    ptr: int
-
+    @property
+    def ptr(self) -> int: ...
     def __add__(self, offset: int) -> "Pointer": ...
     def copy_from_host(self, address: int, size: int, /) -> None: ...
     def copy_to_host(self, address: int, size: int, /) -> None: ...
-    def memset(self, byte: int, size: int, /) -> None: ...
 
 
 @dataclass(frozen=True)
 class Launch:
     variant: Variant
+    count: int  # of realisations
     blocks: int
     threads: int
-    budget: int  # events of a block, at most
+    budget: int  # events of a realisation, at most
     nanoseconds: int  # after which a block stops
+
+    def arguments(self, realisations: Pointer) -> list[Any]:
+        """The kernel's arguments. No driver checks their types."""
+        limits = self.count, self.budget, self.nanoseconds
+        return [ctypes.c_uint64(realisations.ptr), *map(ctypes.c_uint32, limits)]
 
 
 class Device(Protocol):
     card: Card
 
-    def load(self, variant: Variant) -> None:
-        """Before that kernel's first launch. Raises `NoDevice` if the card cannot run it."""
-
     def selected(self) -> AbstractContextManager[None]:
         """Surrounds every other call, and every use of a pointer."""
+
+    def load(self, variant: Variant) -> None:
+        """Readies a kernel for its first launch. Raises `NoDevice` if the card cannot run it."""
+
+    def blocks_held(self, variant: Variant, threads: int) -> int:
+        """How many blocks of a loaded kernel a multiprocessor runs at once."""
 
     def free_bytes(self) -> int: ...
 
     def allocate(self, size: int) -> Pointer:
         """Raises `DeviceFull` if there is no room."""
 
-    def launch(self, realisations: Pointer, launch: Launch) -> None:
-        """May return before the kernel has run."""
+    def launch(self, realisations: Pointer, launch: Launch) -> object:
+        """Queues a kernel behind the earlier launches and copies. Later copies do not wait for it.
 
-    def wait(self) -> None:
-        """Until every launch has ended."""
+        Returns a ticket, which must be waited for once.
+        """
+
+    def wait(self, ticket: Any) -> None:
+        """Sleeps until a launch has ended."""
 
 
 class CupyDevice:
-    def __init__(self, card: Card) -> None:
-        self.card = card
-        self._cuda = load_cupy().cuda
-        self._errors = self._cuda.runtime.CUDARuntimeError, self._cuda.driver.CUDADriverError
-        self._kernels: dict[Variant, Any] = {}
+    """A GPU, through CuPy's thin wrappers of CUDA's functions.
 
-    def load(self, variant: Variant) -> None:
-        if variant in self._kernels:
-            return
-        card, architecture = self.card, self.card.architecture()
-        cubin = cubin_for(architecture, variant)
-        try:
-            self._cuda.Device(card.number).use()  # makes the context, which itself takes memory
-            module = self._cuda.Module()
-            module.load(cubin)
-            self._kernels[variant] = module.get_function("advance")
-        except self._errors as error:
-            if error.status in (OUT_OF_MEMORY, UNAVAILABLE):
-                raise occupied(card, error) from error
-            raise NoDevice(
-                f"the kernel, compiled for sm_{architecture}, does not load on {card} ({error})",
-                "Upgrade the driver and the packages of the CUDA extra, or use `backend` cpu.",
-            ) from error
+    It uses none of CuPy's objects, whose destructors print a traceback once a device has failed.
+    """
+
+    def __init__(self, card: Card) -> None:
+        cuda = load_cupy().cuda
+        self.card, self._runtime, self._driver = card, cuda.runtime, cuda.driver
+        self._errors = cuda.runtime.CUDARuntimeError, cuda.driver.CUDADriverError
+        self._kernels: dict[Variant, int] = {}
+        self._loading: dict[Variant, threading.Lock] = {}
+
+    def start(self) -> None:
+        """Makes what launches need. Kernels may be loading meanwhile."""
+        with self._opening(f"{self.card} does not start"):
+            self._stream = self._runtime.streamCreateWithFlags(self._runtime.streamNonBlocking)
+            self._copied = self._runtime.eventCreateWithFlags(self._runtime.eventDisableTiming)
 
     @contextmanager
     def selected(self) -> Iterator[None]:
         # The thread is not switched back: selecting a GPU takes memory there, and the user may
         # have left that one out.
         try:
-            self._cuda.Device(self.card.number).use()
+            self._runtime.setDevice(self.card.number)
             yield
         except self._errors as error:
             raise BackendError(
@@ -97,25 +106,86 @@ class CupyDevice:
                 "`devices`. Then run the job again in a new process: finished parts are kept."
             ) from error
 
+    def load(self, variant: Variant) -> None:
+        with self._loading.setdefault(variant, threading.Lock()):
+            if variant in self._kernels:
+                return
+            cubin = cubin_for(architecture := self.card.architecture(), variant)
+            fault = f"the kernel, compiled for sm_{architecture}, does not load on {self.card}"
+            with self._opening(fault):
+                module = self._driver.moduleLoadData(cubin)
+                self._kernels[variant] = self._driver.moduleGetFunction(module, "advance")
+
+    def blocks_held(self, variant: Variant, threads: int) -> int:
+        ask = self._driver.occupancyMaxActiveBlocksPerMultiprocessor
+        return max(1, ask(self._kernels[variant], threads, 0))  # with 0, the launch says why
+
     def free_bytes(self) -> int:
-        return self._cuda.runtime.memGetInfo()[0]
+        return self._runtime.memGetInfo()[0]
 
     def allocate(self, size: int) -> Pointer:
-        # Not from CuPy's pool, which would keep a finished run's memory from other programs.
         try:
-            return self._cuda.MemoryPointer(self._cuda.Memory(size), 0)
-        except self._cuda.runtime.CUDARuntimeError as error:
+            allocation = _Allocation(self._runtime, size)
+        except self._runtime.CUDARuntimeError as error:
             if error.status == OUT_OF_MEMORY:
                 raise DeviceFull from None
             raise
+        return _CudaPointer(allocation, allocation.start)
 
-    def launch(self, realisations: Pointer, launch: Launch) -> None:
-        limits = np.uint32(launch.budget), np.uint32(launch.nanoseconds)
-        arguments = np.uint64(realisations.ptr), *limits
-        self._kernels[launch.variant]((launch.blocks,), (launch.threads,), arguments)
+    def launch(self, realisations: Pointer, launch: Launch) -> int:
+        runtime, arguments = self._runtime, launch.arguments(realisations)
+        # A copy from the host may return before its bytes have arrived.
+        runtime.eventRecord(self._copied, COPYING_STREAM)
+        runtime.streamWaitEvent(self._stream, self._copied, 0)
+        places = (ctypes.c_void_p * len(arguments))(*map(ctypes.addressof, arguments))
+        shape, kernel = (launch.blocks, 1, 1, launch.threads, 1, 1), self._kernels[launch.variant]
+        self._driver.launchKernel(kernel, *shape, 0, self._stream, ctypes.addressof(places), 0)
+        ended = runtime.eventCreateWithFlags(runtime.eventBlockingSync | runtime.eventDisableTiming)
+        runtime.eventRecord(ended, self._stream)
+        return ended
 
-    def wait(self) -> None:
-        self._cuda.runtime.deviceSynchronize()
+    def wait(self, ticket: int) -> None:
+        self._runtime.eventSynchronize(ticket)
+        self._runtime.eventDestroy(ticket)
+
+    @contextmanager
+    def _opening(self, fault: str) -> Iterator[None]:
+        try:
+            self._runtime.setDevice(self.card.number)  # makes the context, which takes memory
+            yield
+        except self._errors as error:
+            if error.status in (OUT_OF_MEMORY, UNAVAILABLE):
+                raise occupied(self.card, error) from error
+            remedy = "Upgrade the driver and the packages of the CUDA extra, or use `backend` cpu."
+            raise NoKernel(f"{fault} ({error})", remedy) from error
+
+
+class _Allocation:
+    def __init__(self, runtime: Any, size: int) -> None:
+        self.runtime, self.start = runtime, runtime.malloc(size)
+        weakref.finalize(self, _free, runtime, self.start).atexit = False
+
+
+def _free(runtime: Any, address: int) -> None:
+    with suppress(runtime.CUDARuntimeError):  # a device that has failed refuses this too
+        runtime.free(address)
+
+
+@dataclass(frozen=True)
+class _CudaPointer:
+    allocation: _Allocation
+    ptr: int
+
+    def __add__(self, offset: int) -> "_CudaPointer":
+        return _CudaPointer(self.allocation, self.ptr + offset)
+
+    def copy_from_host(self, address: int, size: int, /) -> None:
+        runtime = self.allocation.runtime
+        runtime.memcpy(self.ptr, address, size, runtime.memcpyHostToDevice)
+
+    def copy_to_host(self, address: int, size: int, /) -> None:
+        runtime = self.allocation.runtime
+        runtime.memcpy(address, self.ptr, size, runtime.memcpyDeviceToHost)
 
 
 def upload(target: Pointer, array: np.ndarray) -> None:

@@ -1,4 +1,4 @@
-"""The two failures that a caller can get round."""
+"""The failures that a caller can get round."""
 
 from gpu_adn.errors import BackendError
 
@@ -11,7 +11,11 @@ class NoDevice(BackendError):
         self.cause, self.remedy = cause, remedy
 
     def __reduce__(self) -> tuple:  # Dask sends errors from its workers
-        return NoDevice, (self.cause, self.remedy)
+        return type(self), (self.cause, self.remedy)
+
+
+class NoKernel(NoDevice):
+    """A GPU that should work does not compile or load the kernel, of which `auto` warns."""
 
 
 class DeviceFull(BackendError):

@@ -1,44 +1,40 @@
-"""Keeps one device busy with short launches, between which realisations enter and leave.
+"""Keeps one device busy with short launches, during which realisations enter and leave.
 
-The lane's own thread only copies and launches. Other threads set realisations up, pass their
-records on and finish them, while the kernel runs.
+The lane's own thread only launches, and tells observers of progress. Helper threads set
+realisations up, copy them, pass their records on and finish them, while the kernel runs.
 """
 
-import functools
-import itertools
+import contextlib
 import math
 import threading
-from collections import defaultdict, deque
+from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-import numpy as np
-
-from gpu_adn.backends.checkpoint import Checkpoint
-from gpu_adn.backends.cuda.block_sizes import MOST_BLOCKS, BlockSizeTuner
-from gpu_adn.backends.cuda.device import Device, Launch, Pointer, download, upload
-from gpu_adn.backends.cuda.faults import DeviceFull
-from gpu_adn.backends.cuda.host_threads import Call, HostThreads
+from gpu_adn.backends.cuda.block_sizes import MOST_BLOCKS
+from gpu_adn.backends.cuda.device import Device, Pointer
+from gpu_adn.backends.cuda.faults import DeviceFull, NoDevice
+from gpu_adn.backends.cuda.host_threads import HostThreads
 from gpu_adn.backends.cuda.memory import DeviceMemory
-from gpu_adn.backends.cuda.resident import LOG_RECORDS, Resident
+from gpu_adn.backends.cuda.resident import Resident
+from gpu_adn.backends.cuda.roster import IN_FLIGHT, Roster, Usage
 from gpu_adn.backends.cuda.variants import Variant
-from gpu_adn.backends.lanes import LaneGaveUp, Queue
-from gpu_adn.backends.source_state import UNDER_WAY
-from gpu_adn.backends.struct import LAYOUT, WORDS
+from gpu_adn.backends.lanes import Lane, LaneGaveUp, Queue
+from gpu_adn.backends.task import Slice
 from gpu_adn.core.records import Status
+from gpu_adn.errors import BackendError
 from gpu_adn.models.model import Model
 from gpu_adn.units import readable
 
 HOST_BYTES = 2e9
-# A block's turn. A launch is a few turns at most, and a display's watchdog allows seconds.
-TURN_NANOSECONDS, TRIAL_NANOSECONDS = 40_000_000, 5_000_000
 MOST_EVENTS = 1 << 20  # of a realisation in a launch
+MOST_VISITS = 64  # observers of running realisations that are called between two launches
 REMEDY = "Free some memory there, lower `nodes` or `steps`, or use `backend` cpu."
 
 
 @dataclass
 class CudaLane:
-    """None of these settings changes a result."""
+    """A device as a lane. None of these settings changes a result."""
 
     device: Device
     helpers: int = 2  # threads
@@ -50,6 +46,8 @@ class CudaLane:
     spare: int | None = None
     # Makes a kernel ready, before any realisation of that model runs with it.
     load: Callable[[Device, Variant, Model], None] = lambda device, variant, _: device.load(variant)
+    heirs: tuple[Lane, ...] = ()  # the lanes that take its place if it gives up
+    usage: Usage = field(default_factory=Usage)
 
     def run(self, queue: Queue) -> None:
         with self.device.selected():
@@ -61,165 +59,163 @@ class CudaLane:
 
 
 class _LaneRun:
-    """A realisation is ordered, then ready, then running, and then leaves."""
+    """A realisation is either on the roster, or with one helper, or waits for memory."""
 
     def __init__(self, lane: CudaLane, queue: Queue) -> None:
         self.lane, self.device, self.queue = lane, lane.device, queue
-        self.share = math.ceil(queue.count * lane.portion)
-        self.most = min(self.share, MOST_BLOCKS * self.device.card.multiprocessors)
-        self.helpers = HostThreads(lane.helpers)
-        self.tuners: dict[int, BlockSizeTuner] = defaultdict(BlockSizeTuner)
+        # There is a successor on the card for each that runs, as many may end in one launch.
+        places = MOST_BLOCKS * self.device.card.multiprocessors
+        self.most = min(math.ceil(queue.count * lane.portion), 2 * places)
+        self.helpers = HostThreads(lane.helpers, self.device)
+        self.roster: Roster | None = None
         self.room: DeviceMemory | None = None
-        self.structs: Pointer | None = None
-        self.ready: deque[Resident] = deque()
-        self.running: list[Resident] = []
-        self.due: list[tuple[Resident, Call, int]] = []  # for the helpers, after the next launch
-        self.lock = threading.Lock()  # of the two counts, which helpers change
-        self.ordered = self.held_bytes = 0
+        self.lock = threading.Lock()  # of the room, `waiting` and the counts
+        self.waiting: deque[Resident] = deque()
+        self.arrivals: deque[Resident] = deque()  # on the device, and not yet on the roster
+        self.placed: set[Resident] = set()
+        self.pausing: set[Resident] = set()
+        self.ordered = self.held = self.held_bytes = self.visits = 0
+        self.refusal = ""  # why a kernel that it needs cannot run
 
     def work(self) -> None:
+        lane = self.lane
         try:
-            self.structs = self.device.allocate(self.most * WORDS * 8)
+            self.roster = Roster(self.device, self.most, lane.threads, lane.budget, lane.usage)
         except DeviceFull:
-            raise LaneGaveUp(f"{self.device.card} is full. {REMEDY}") from None
+            raise LaneGaveUp(f"{self.device.card} is full. {REMEDY}", lane.heirs) from None
         self.room = DeviceMemory(self.device)
-        while True:
+        while self._goes_on():
             self.queue.check()
             self.helpers.check()
-            self._admit()
-            if self.running and self.helpers.held_bytes <= self.lane.host_bytes / 4:
-                self._launch()
-                continue
-            self._delegate()
-            if self.helpers.pause() and not (self.running or self.ready or self.queue.left):
-                return
+        if self.waiting:
+            raise self._retired()
 
     def end(self) -> None:
-        """A notebook keeps the latest traceback, which must not keep the device's memory."""
+        """Frees the device's memory, which the traceback that a notebook keeps would hold on to."""
         self.helpers.close()
-        for resident in self.running:
+        with contextlib.suppress(BackendError), self.device.selected():
+            if self.roster:
+                self.roster.abandon()
+        for resident in self.placed:
             resident.place = None
-        self.room = self.structs = None
+        self.room = self.roster = None
 
-    def _delegate(self) -> None:
-        """Keeps a successor ready for each running realisation, as many end in the same launch."""
-        for resident, call, size in self.due:
-            self.helpers.submit(resident, call, size)
-        self.due.clear()
-        wanted = min(self.share, 2 * self.most) - len(self.running) - len(self.ready)
-        for _ in range(min(wanted, self.queue.left) - self.ordered if self._has_memory() else 0):
-            self._count(ordered=1)
-            self.helpers.submit(object(), self._prepare)
+    def _goes_on(self) -> bool:
+        """Does the next thing that the lane's own thread has to. False if nothing is left."""
+        assert self.roster
+        self._order()
+        while self.arrivals:
+            self.roster.add(self.arrivals.popleft())
+        if self.roster.entries and self.roster.in_flight < IN_FLIGHT:
+            self._visit()
+            self.roster.launch(shares_evenly=not self.queue.left)
+        elif self.roster.in_flight:
+            for resident in self.roster.land():
+                self.helpers.submit(self._attend, resident)
+        elif self.helpers.pause() and not self.arrivals:
+            return bool(self.queue.left) and not self.waiting
+        return True
 
-    def _has_memory(self) -> bool:
-        return self.held_bytes <= self.lane.host_bytes * 3 / 4
-
-    def _count(self, ordered: int = 0, held_bytes: int = 0) -> None:
+    def _order(self) -> None:
         with self.lock:
-            self.ordered += ordered
-            self.held_bytes += held_bytes
+            wanted = min(self.most - self.held, self.queue.left) - self.ordered
+            wanted = max(0, wanted) if self._takes_more() else 0
+            self.ordered += wanted
+        for _ in range(wanted):
+            self.helpers.submit(self._prepare)
 
-    def _prepare(self) -> None:
-        if self._has_memory() and (task := self.queue.take()):
-            resident = Resident(task, self.lane.count_bits, self.lane.spare)
-            self.lane.load(self.device, resident.variant, task.point.model)
-            self._count(held_bytes=resident.host_bytes)
-            self.ready.append(resident)
-        self._count(ordered=-1)
+    def _takes_more(self) -> bool:
+        return not self.waiting and self.held_bytes <= self.lane.host_bytes * 3 / 4
 
-    def _admit(self) -> None:
-        assert self.room
-        while self.ready and len(self.running) < self.most:
-            resident = self.ready.popleft()
-            if (place := self.room.take(resident.device_bytes)) is None:
-                self.ready.appendleft(resident)
-                if not self.running:
-                    raise self._retired(resident)
-                return
-            self.running.append(resident)
-            resident.move_in(place)
+    def _visit(self) -> None:
+        """Tells the next few observers how far they are, and asks who wants a checkpoint."""
+        assert self.roster
+        entries = self.roster.entries
+        for _ in range(min(MOST_VISITS, len(entries))):
+            entry, self.visits = entries[self.visits % len(entries)], self.visits + 1
+            observer = entry.resident.task.observer
+            observer.watch(Slice(entry.step))
+            # A realisation is off the card while it is saved, so only a few pause at once.
+            if observer.is_due() and len(self.pausing) < 4 * self.lane.helpers:
+                entry.pauses = True
+                self.pausing.add(entry.resident)
 
-    def _launch(self) -> None:
-        assert self.structs
-        self.running.sort(key=lambda resident: resident.variant)
-        blocks, logs = len(self.running), any(r.task.wants.records for r in self.running)
-        tuner = self.tuners[math.ceil(blocks / self.device.card.multiprocessors)]
-        trying = None if self.lane.threads else tuner.next_trial()
-        shape = functools.partial(
-            Launch,
-            threads=self.lane.threads or trying or tuner.fastest(),
-            budget=min(self.lane.budget, LOG_RECORDS if logs else MOST_EVENTS),
-            nanoseconds=TRIAL_NANOSECONDS if trying else TURN_NANOSECONDS,
-        )
-        self._ask_to_pause()
-        upload(self.structs, np.stack([resident.state.words for resident in self.running]))
-        first = 0
-        for variant, alike in itertools.groupby(resident.variant for resident in self.running):
-            count = len(list(alike))
-            self.device.launch(
-                self.structs + first * WORDS * 8, shape(variant=variant, blocks=count)
-            )
-            first += count
-        self._delegate()
-        self.device.wait()
-        words = download(self.structs, (blocks, WORDS), np.uint64)
-        began, ended, work = (words[:, LAYOUT[f"launch.{n}"]] for n in ("began", "ended", "work"))
-        if trying:
-            tuner.note_trial(trying, work.sum() / blocks, int(ended.max()) - int(began.min()))
-        for resident, row in zip(self.running, words, strict=True):
-            resident.state.words[:] = row
-            self._attend(resident)
-        self.running = [resident for resident in self.running if resident.place is not None]
-
-    def _ask_to_pause(self) -> None:
-        """Of those whose checkpoint is due, as many as the host has room for."""
-        room = (
-            self.lane.host_bytes / 8 - self.helpers.held_bytes - sum(size for *_, size in self.due)
-        )
-        for resident in self.running:
-            pauses = room > 0 and not resident.is_saving and resident.task.observer.is_due()
-            resident.state["pauses"] = pauses
-            room -= resident.device_bytes * pauses
-
-    def _attend(self, resident: Resident) -> None:
-        assert self.room
-        status, (make_slice, size) = resident.state["progress.status"], resident.take_slice()
-        self.due.append((resident, lambda: resident.task.observer.watch(make_slice()), size))
-        done = status == Status.DONE
-        if resident.state.has_paused or (done and resident.task.observer.wants_last()):
-            resident.is_saving = True
-            save = functools.partial(self._save, resident, resident.checkpoint())
-            self.due.append((resident, save, resident.device_bytes))
-        if status not in UNDER_WAY:
-            self.room.give_back(resident.move_out(goes_on=not done))
-            call = self._finish if done else self._make_room
-            self.due.append((resident, functools.partial(call, resident), 0))
-
-    def _save(self, resident: Resident, checkpoint: Checkpoint) -> None:
-        resident.task.observer.save(checkpoint)
-        resident.is_saving = False
-
-    def _finish(self, resident: Resident) -> None:
-        resident.task.observer.finish(resident.outcome())
-        self._count(held_bytes=-resident.host_bytes)
-
-    def _make_room(self, resident: Resident) -> None:
-        before = resident.host_bytes
-        resident.make_room()
-        self.lane.load(self.device, resident.variant, resident.task.point.model)
-        self._count(held_bytes=resident.host_bytes - before)
-        self.ready.appendleft(resident)
-
-    def _retired(self, unfit: Resident) -> LaneGaveUp:
-        """Finishes what the helpers have, and hands back the rest."""
-        self.share = 0
-        self._delegate()
-        while not self.helpers.pause():
-            pass
-        for resident in self.ready:
-            self.queue.hand_back(resident.task, resident.state["progress.step"], resident.logged)
-        return LaneGaveUp(
+    def _retired(self) -> LaneGaveUp:
+        """Hands back the realisations that it cannot run."""
+        unfit = self.waiting[0]
+        for resident in self.waiting:
+            state = resident.state
+            self.queue.hand_back(resident.task, state["progress.step"], state["progress.event"])
+        too_large = (
             f"One realisation with `nodes` {unfit.state['nodes']:,} needs "
             f"{readable(unfit.device_bytes)} on {self.device.card}, which has "
             f"{readable(self.device.free_bytes())} free. {REMEDY}"
         )
+        return LaneGaveUp(self.refusal or too_large, self.lane.heirs)
+
+    # The rest runs on the helpers.
+
+    def _prepare(self) -> None:
+        task = self.queue.take() if self._takes_more() else None
+        resident = task and Resident(task, self.lane.count_bits, self.lane.spare)
+        with self.lock:
+            self.ordered -= 1
+            self.held += bool(resident)
+            self.held_bytes += resident.host_bytes if resident else 0
+        if resident:
+            self._enter(resident)
+
+    def _enter(self, resident: Resident) -> None:
+        """Puts a realisation on the device, or else among those that wait."""
+        assert self.room
+        try:
+            if not self.refusal:
+                self.lane.load(self.device, resident.variant, resident.task.point.model)
+        except NoDevice as error:
+            self.refusal = str(error)
+        with self.lock:
+            place = None if self.refusal else self.room.take(resident.device_bytes)
+            if place is None:
+                self.waiting.append(resident)
+                return
+        self._move_in(resident, place)
+
+    def _move_in(self, resident: Resident, place: Pointer) -> None:
+        self.placed.add(resident)
+        resident.move_in(place)
+        self.arrivals.append(resident)
+
+    def _move_out(self, resident: Resident, goes_on: bool) -> None:
+        """Frees a realisation's place, for as many of those that wait as now fit."""
+        assert self.room
+        place: Pointer | None = resident.move_out(goes_on)
+        self.placed.remove(resident)
+        with self.lock:
+            assert place
+            self.room.give_back(place)
+            while self.waiting and not self.refusal:
+                if (place := self.room.take(self.waiting[0].device_bytes)) is None:
+                    break
+                self.helpers.submit(self._move_in, self.waiting.popleft(), place)
+
+    def _attend(self, resident: Resident) -> None:
+        """Sees to whatever a realisation has stopped for."""
+        status, observer = resident.state["progress.status"], resident.task.observer
+        observer.watch(resident.take_slice())
+        if status == Status.PAUSED or (status == Status.DONE and observer.wants_last()):
+            observer.save(resident.checkpoint())
+        self.pausing.discard(resident)
+        if status in (Status.PAUSED, Status.LIST_FULL):
+            self.arrivals.append(resident)
+            return
+        before = resident.host_bytes
+        self._move_out(resident, goes_on=status != Status.DONE)
+        if status == Status.DONE:
+            observer.finish(resident.outcome())
+            with self.lock:
+                self.held, self.held_bytes = self.held - 1, self.held_bytes - before
+            return
+        resident.make_room()
+        with self.lock:
+            self.held_bytes += resident.host_bytes - before
+        self._enter(resident)

@@ -1,8 +1,7 @@
 """One realisation's memory, as it moves between the host and a device."""
 
-import functools
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -29,9 +28,9 @@ def aligned(size: int) -> int:
 class Resident:
     """A realisation whose arrays lie in one image, which moves in one copy.
 
-    The words of its struct stay on the host, and are copied for each launch. Arrays that are mostly
-    unused follow the image on the device, and only their used parts move. Only the methods that
-    take or use its place touch the device.
+    The words of its struct go with the roster, and are out of date while it is there. Arrays that
+    are mostly unused follow the image on the device, and only their used parts move. Only the
+    methods that take or use its place touch the device.
     """
 
     def __init__(self, task: Task, count_bits: int | None = None, spare: int | None = None) -> None:
@@ -48,9 +47,8 @@ class Resident:
         self._timers = [member for member in state.arrays if member.endswith(".timers")]
         self.chunks: np.ndarray | None = None  # while it has links and is on the host
         self.place: Pointer | None = None
-        self.logged = state["progress.event"]
-        self.is_saving = False  # whether a checkpoint of it is on its way to the store
-        self._first_variant = Variant.of(task.point.model, task.outbreak_count)
+        self.turns = 0  # launches in which a block has begun with it
+        self.variant = Variant.of(task.point.model, task.outbreak_count)._replace(word=self.word)
         self._join()
         if task.resumes and task.keeps_network:
             self.set_rows(LinkRows.joined(task.resumes.network()), count_bits)
@@ -58,10 +56,6 @@ class Resident:
     @property
     def word(self) -> np.dtype:
         return packing.word_of(self.state["packing.count_bits"])
-
-    @property
-    def variant(self) -> Variant:
-        return self._first_variant._replace(word=self.word)
 
     def sizes(self) -> dict[str, int]:
         """Bytes of the members that follow the image on the device."""
@@ -97,8 +91,7 @@ class Resident:
         for member in self._timers:
             upload(self._at(member), self._used_timers(member))
             state.arrays[member] = new_timers(*state.arrays[member].shape[:2])  # frees the pages
-        if self.task.keeps_network:
-            self._at("packing.chunks").memset(0, self.sizes()["packing.chunks"])
+        state["packing.chunks_ready"] = 0 if self.chunks is None else len(self.chunks)
         if self.chunks is not None:
             upload(self._at("packing.chunks"), self.chunks)
             self.chunks = None
@@ -137,25 +130,18 @@ class Resident:
         counts = self.state.arrays[member.replace("timers", "heads")][:, 0] >> 32
         return self.state.arrays[member][: max(1, -(-int(counts.max()) // TIMER_GROUP))]
 
-    def take_slice(self) -> tuple[Callable[[], Slice], int]:
-        """Empties the lists of the latest launch. Returns what makes its Slice, and their bytes."""
-        state, wants = self.state, self.task.wants
-        lists: dict[str, np.ndarray] = {}
-        for name, words in {"events": RECORD_BYTES // 4, "changes": CHANGE_WORDS}.items():
-            if wants.records if name == "events" else wants.changes:
-                shape = state[f"{name}.count"], words
-                lists[name] = download(self._at(f"{name}.list"), shape, np.uint32)
-                state[f"{name}.count"] = 0
-        self.logged = state["progress.event"]
-        make = functools.partial(self._slice, state["progress.step"], **lists)
-        return make, sum(listed.nbytes for listed in lists.values())
-
-    def _slice(
-        self, step: int, events: np.ndarray | None = None, changes: np.ndarray | None = None
-    ) -> Slice:
+    def take_slice(self) -> Slice:
+        """Empties the lists of events and changes."""
+        state, wants, step = self.state, self.task.wants, self.state["progress.step"]
+        records = self._take_list("events", RECORD_BYTES // 4) if wants.records else None
+        changes = self._take_list("changes", CHANGE_WORDS) if wants.changes else None
         if changes is not None:
-            changes = self.state.outbreaks.settled_changes(changes, step)
-        return Slice(step, events, changes)
+            changes = state.outbreaks.settled_changes(changes, step)
+        return Slice(step, records, changes)
+
+    def _take_list(self, name: str, words: int) -> np.ndarray:
+        count, self.state[f"{name}.count"] = self.state[f"{name}.count"], 0
+        return download(self._at(f"{name}.list"), (count, words), np.uint32)
 
     def rows(self) -> LinkRows:
         assert self.chunks is not None
@@ -170,6 +156,7 @@ class Resident:
         self.state.update(
             "packing", chunks_used=used, chunks_held=used + self._spare, count_bits=count_bits
         )
+        self.variant = self.variant._replace(word=self.word)
 
     def make_room(self) -> None:
         """Lets one go on that has stopped for want of room, bits or seeds, and has moved out."""

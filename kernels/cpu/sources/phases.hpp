@@ -14,6 +14,20 @@
 
 namespace adn {
 
+template <u32 NUMBER>
+struct Phase {
+  static constexpr u32 VALUE = NUMBER;
+};
+
+// Calls run(Phase<phase>()).
+template <class Rule, u32 NUMBER = 0, class Run>
+ADN_RULE void with_phase(u32 phase, Run run) {
+  if constexpr (NUMBER < Rule::PHASES) {
+    if (phase == NUMBER) return run(Phase<NUMBER>());
+    with_phase<Rule, NUMBER + 1>(phase, run);
+  }
+}
+
 template <class Path, class Rule>
 class PhasedSource : public Source {
  public:

@@ -109,7 +109,7 @@ class PhasedSource {
   ADN_RULE Status choose(u32 phase, u32& edits, u32& listed) {
     if (threadIdx.x == 0) counts_.gains = counts_.edits = counts_.out_of_range = 0;
     __syncthreads();  // the counts are cleared
-    with_phase<Rule>(phase, [&](auto number) { choose_all<decltype(number)::VALUE>(); });
+    choose_in<0>(phase);
     __syncthreads();  // every node has chosen
     const u32 gains = counts_.gains, edited = counts_.edits;
     const bool fits = gains <= step_.room / 4 * 3 && edited <= step_.room / 4 * 2 &&
@@ -127,6 +127,14 @@ class PhasedSource {
     edits = edited, listed += gains + edited;
     __syncthreads();  // every reinforcement is made, and the counts have been read
     return RUNNING;
+  }
+
+  // Finds a phase's code among those from FIRST on. A generic lambda would do, but NVRTC 12.8
+  // to 13.1 take one for a function of the host.
+  template <u32 FIRST>
+  ADN_RULE void choose_in(u32 phase) {
+    if (phase == FIRST) return choose_all<FIRST>();
+    if constexpr (FIRST + 1 < Rule::PHASES) choose_in<FIRST + 1>(phase);
   }
 
   template <u32 NUMBER>

@@ -7,7 +7,9 @@ import hashlib
 import os
 import random
 import subprocess
+import threading
 import weakref
+from collections import deque
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -58,7 +60,7 @@ def built(source, *flags, kernels=KERNELS):
 def library(variant, *flags, kernels=KERNELS):
     path = built(EMULATOR / "fibers.cpp", *LIBRARY, *variant.options(), *flags, kernels=kernels)
     loaded = ctypes.CDLL(path)
-    loaded.launch.argtypes = [ctypes.c_void_p, *5 * [ctypes.c_uint]]
+    loaded.launch.argtypes = [ctypes.c_void_p, *6 * [ctypes.c_uint]]
     loaded.launch.restype = ctypes.c_char_p
     return loaded
 
@@ -89,54 +91,71 @@ class EmulatedPointer:
     def copy_to_host(self, address, size):
         ctypes.memmove(address, self._checked(size), size)
 
-    def memset(self, byte, size):
-        ctypes.memset(self._checked(size), byte, size)
-
     def _checked(self, size):
         assert self.allocation.holds(self.ptr, size), "a copy runs past its allocation"
         return self.ptr
 
 
 class EmulatedDevice:
-    """`claimed` bytes seem free and cannot be had, as when another program gets there first."""
+    """Runs each launch as early as a GPU could, or as late, at random.
+
+    `claimed` bytes seem free and cannot be had, as when another program gets there first.
+    """
 
     def __init__(self, seed=0, memory=10**9, claimed=0, card=None, kernels=KERNELS):
         self.card = card or Card(0, "emulated", 0, memory, multiprocessors=8)
         self.claimed, self.kernels = claimed, kernels
         self.allocations = weakref.WeakSet()
         self.launches = []
-        self.refusals = 0
-        self._random = random.Random(seed)
+        self.refusals = self.most_allocations = 0
+        self._random, self._queued, self._lock = random.Random(seed), deque(), threading.RLock()
 
     def load(self, variant):
         """A kernel is built for its first launch."""
 
+    def blocks_held(self, variant, threads):
+        return min(4, 512 // threads)
+
     def selected(self):
         return contextlib.nullcontext()
 
+    def live_allocations(self):
+        with self._lock:
+            return [*self.allocations]
+
     def free_bytes(self):
-        return self.card.memory - sum(allocation.size for allocation in self.allocations)
+        return self.card.memory - sum(allocation.size for allocation in self.live_allocations())
 
     def allocate(self, size):
-        if size > self.free_bytes() - self.claimed:
-            self.refusals += 1
-            raise DeviceFull
-        allocation = Allocation(size)
-        self.allocations.add(allocation)
+        with self._lock:
+            if size > self.free_bytes() - self.claimed:
+                self.refusals += 1
+                raise DeviceFull
+            self.allocations.add(allocation := Allocation(size))
+            self.most_allocations = max(self.most_allocations, len(self.allocations))
         return EmulatedPointer(allocation, allocation.start)
 
     @property
-    def blocks(self):
-        return [launch.blocks for launch in self.launches]
+    def counts(self):
+        return [launch.count for launch in self.launches]
 
     def launch(self, realisations, launch):
-        assert launch.blocks > 0
+        assert 0 < launch.blocks <= launch.count
         assert launch.threads in range(32, 513, 32)
-        self.launches.append(launch)
-        settings = launch.blocks, launch.threads, launch.budget, launch.nanoseconds
+        with self._lock:
+            self.launches.append(launch)
+            self._queued.append((ticket := len(self.launches), realisations, launch))
+            if self._random.getrandbits(1):
+                self.wait(ticket)
+        return ticket
+
+    def wait(self, ticket):
+        with self._lock:
+            while self._queued and self._queued[0][0] <= ticket:
+                self.run(*self._queued.popleft()[1:])
+
+    def run(self, realisations, launch):
+        settings = launch.count, launch.blocks, launch.threads, launch.budget, launch.nanoseconds
         run = library(launch.variant, kernels=self.kernels).launch
         fault = run(realisations.ptr, *settings, self._random.getrandbits(31))
         assert not fault, fault.decode()
-
-    def wait(self):
-        """A launch here has ended when it returns."""

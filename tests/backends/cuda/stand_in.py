@@ -9,6 +9,7 @@ import ctypes
 import functools
 import gc
 import io
+import itertools
 import multiprocessing
 import os
 import re
@@ -18,10 +19,11 @@ import threading
 from dataclasses import dataclass
 
 import numpy as np
+import pytest
 from click.testing import CliRunner
 from cupy_backends.cuda.api import driver, runtime
 
-from gpu_adn.backends.cuda import backend, cards
+from gpu_adn.backends.cuda import backend, cards, compiler
 from gpu_adn.backends.cuda import device as device_module
 from gpu_adn.backends.cuda.cards import Card
 from gpu_adn.backends.cuda.check import self_check
@@ -36,15 +38,24 @@ from tests.backends.cuda.interception import intercept
 
 # From CUDA's driver_types.h.
 OUT_OF_MEMORY, NOT_INITIALISED, INSUFFICIENT_DRIVER, UNAVAILABLE, NO_DEVICE = 2, 3, 35, 46, 100
-NO_BINARY_FOR_GPU, LAUNCH_TIMEOUT = 209, 702
+NO_BINARY_FOR_GPU, ILLEGAL_ADDRESS, LAUNCH_TIMEOUT = 209, 700, 702
+NON_BLOCKING, BLOCKING_SYNC = 1, 1  # flags of a stream and of an event
+FATAL = {"timeout": LAUNCH_TIMEOUT, "illegal address": ILLEGAL_ADDRESS}
 HOST_TO_DEVICE, DEVICE_TO_HOST = 1, 2
 
 POINTERS = ("packing.chunks", "measures.marks", "measures.tallies", "measures.sample_steps")
+# Bytes of shared memory in a multiprocessor, and those that the driver takes for each block, by
+# compute capability. From the technical specifications in NVIDIA's programming guide.
+SHARED_MEMORY = {75: (65_536, 0), 86: (102_400, 1024), 90: (233_472, 1024), 120: (102_400, 1024)}
+REGISTERS = 65_536
 
 _variants = {}  # by cubin
 
 
 def _noted_cubin(architecture, variant):
+    if "compiler" in _driver.faults and _driver.faults["compiler"] in str(variant):
+        compiler._compile({compiler.MAIN_SOURCE: b"no kernel"}, [])
+    _driver.compiled.add(str(variant))
     _variants[cubin := cubin_for(architecture, variant)] = variant
     return cubin
 
@@ -62,30 +73,62 @@ def parameter_sizes(cubin):
     return [size for _, size in sorted({(ordinal, bits >> 18) for ordinal, _, bits in fields})]
 
 
+def shared_bytes(cubin):
+    """The size of the ELF section that stands for the kernel's shared memory."""
+    (first,), (size, count, names) = (
+        struct.unpack_from("<Q", cubin, 40),
+        struct.unpack_from("<3H", cubin, 58),
+    )
+    sections = [struct.unpack_from("<I20xQQ", cubin, first + k * size) for k in range(count)]
+    own = b".nv.shared.advance\0"
+    return next(n for name, _, n in sections if cubin.startswith(own, sections[names][1] + name))
+
+
 class DriverError(driver.CUDADriverError):
     def __init__(self, status):
         """CuPy's own asks the real driver for the words."""
+        RuntimeError.__init__(self, status)
         self.status = status
 
 
 class Driver:
     """Methods go by CuPy's names.
 
-    `faults` maps a device's number to "wrong" sums, a kernel that does "nothing", or a "timeout"
-    once the self-check is over; or to a device that is "taken" by another process, too "full" for a
-    context, or "nearly full", with room for nothing else; or to one on which the kernel does "not
-    load". `claimed` is as for an emulated device, by number. Only if `checked` is a device put
-    through the self-check, which takes seconds here.
+    `faults` maps a device's number to "wrong" sums or a kernel that does "nothing"; to a "timeout"
+    or an "illegal address" in its third launch, after which every call fails; to a device that is
+    "taken" by another process, too "full" for a context, or "nearly full", with room for nothing
+    else; or to one on which the kernel does "not load". It maps "compiler" to a word in the names
+    of the kernels that do not compile. `claimed` is as for an emulated device, by number. Only if
+    `checked` is a device put through the self-check, which takes seconds here. `cached` is what
+    `auto` is told of the kernels.
     """
 
-    def __init__(self, capabilities=(75,), version=13000, claimed=(), faults=(), checked=False):
+    def __init__(
+        self,
+        capabilities=(75,),
+        version=13000,
+        claimed=(),
+        faults=(),
+        checked=False,
+        multiprocessors=8,
+        cached=True,
+    ):
         self.checked, self.pid = checked, None
         self.version, self.faults = version, dict(faults)
         self.devices = [
-            EmulatedDevice(n, 10**9, dict(claimed).get(n, 0), Card(n, f"Stand-in {n}", c, 10**9, 8))
+            EmulatedDevice(
+                n,
+                10**9,
+                dict(claimed).get(n, 0),
+                Card(n, f"Stand-in {n}", c, 10**9, multiprocessors),
+            )
             for n, c in enumerate(capabilities)
         ]
-        self.touched = set()
+        self.touched, self.compiled, self.cached = set(), set(), cached
+        self.failed = {}  # statuses, by device
+        self._events, self._event_numbers = {}, itertools.count(1)
+        for device in self.devices:
+            device.run = functools.partial(self._run, device)
         self._thread = threading.local()
         self._allocated, self._modules = {}, [None]
 
@@ -95,9 +138,17 @@ class Driver:
         return self.devices[self.getDevice()]
 
     def ending(self, code, output):
-        launches = [device.blocks for device in self.devices]
+        launches = [device.launches for device in self.devices]
         refusals = sum(device.refusals for device in self.devices)
-        return Ending(code, output, self.touched, launches, refusals, len(self._allocated))
+        return Ending(
+            code,
+            output,
+            self.touched,
+            launches,
+            refusals,
+            len(self._allocated) + len(self._events),
+            self.compiled,
+        )
 
     def driverGetVersion(self):
         return self.version
@@ -131,15 +182,37 @@ class Driver:
         self._thread.device = number
         self.touched.add(number)
 
-    def _ensure_context(self):
-        self.touched.add(self.getDevice())
+    def streamCreateWithFlags(self, flags):
+        assert flags == NON_BLOCKING, "copies would wait for the kernels"
+        return 1 + self.getDevice()
 
-    def deviceSynchronize(self):
-        if self.faults.get(self.getDevice()) == "timeout" and self.current.card in backend._devices:
-            raise runtime.CUDARuntimeError(LAUNCH_TIMEOUT)
+    def eventCreateWithFlags(self, flags):
+        event = next(self._event_numbers)
+        if flags & BLOCKING_SYNC:
+            self._events[event] = None
+        return event
 
-    def streamIsCapturing(self, stream):
-        return False
+    def eventRecord(self, event, stream):
+        if stream:
+            assert stream == 1 + self.getDevice()
+            self._events[event] = self._thread.ticket
+        else:
+            self._thread.has_copied, self._thread.after_copies = False, event
+
+    def streamWaitEvent(self, stream, event, flags):
+        if event == self._thread.after_copies:
+            self._thread.after_copies = None
+
+    def eventSynchronize(self, event):
+        assert event in self._events, "waiting for this event would spin a core"
+        status = FATAL.get(self.faults.get(self.getDevice()))
+        if status and self._events[event] >= 3:
+            self.failed[self.getDevice()] = status
+            raise runtime.CUDARuntimeError(status)
+        self.current.wait(self._events[event])
+
+    def eventDestroy(self, event):
+        del self._events[event]
 
     def memGetInfo(self):
         return self.current.free_bytes(), self.current.card.memory
@@ -160,13 +233,11 @@ class Driver:
     def memcpy(self, target, source, size, kind):
         if kind == HOST_TO_DEVICE:
             self._pointer(target).copy_from_host(source, size)
+            self._thread.has_copied = True
         elif kind == DEVICE_TO_HOST:
             self._pointer(source).copy_to_host(target, size)
         else:
             raise AssertionError(f"a copy of kind {kind}")
-
-    def memset(self, target, byte, size):
-        self._pointer(target).memset(byte, size)
 
     def moduleLoadData(self, cubin):
         built_for, card = architecture_of(cubin), self.current.card
@@ -180,42 +251,48 @@ class Driver:
         assert f".text.{name}\0".encode() in self._modules[module][1]
         return module
 
-    def moduleUnload(self, module):
-        self._modules[module] = None
+    def occupancyMaxActiveBlocksPerMultiprocessor(self, function, threads, dynamic_bytes):
+        device, cubin = self._modules[function]
+        held, reserved = SHARED_MEMORY.get(device.card.capability, SHARED_MEMORY[75])
+        # From sm_90 on, the section includes what the driver takes.
+        each = shared_bytes(cubin) + dynamic_bytes + reserved * (architecture_of(cubin) < 90)
+        return min(REGISTERS // (128 * threads), held // (each + -each % 256))
 
     def launchKernel(self, function, *configuration):
         blocks, gy, gz, threads, by, bz, shared, stream, arguments, extra = configuration
         device, cubin = self._modules[function]
         assert device is self.current, "the kernel was loaded on another device"
-        assert (gy, gz, by, bz, shared, stream, extra) == (1, 1, 1, 1, 0, 0, 0)
+        assert (gy, gz, by, bz, shared, stream, extra) == (1, 1, 1, 1, 0, 1 + self.getDevice(), 0)
+        assert (self._thread.has_copied, self._thread.after_copies) == (False, None), "a late copy"
         sizes = parameter_sizes(cubin)
         assert sizes == self._thread.sizes, "the arguments do not match the compiled kernel's"
         places = (ctypes.c_void_p * len(sizes)).from_address(arguments)
-        address, *limits = (
+        address, count, *limits = (
             int.from_bytes(ctypes.string_at(place, size), sys.byteorder)
             for place, size in zip(places, sizes, strict=True)
         )
-        self._run(self._pointer(address), Launch(_variants[cubin], blocks, threads, *limits))
+        launch = Launch(_variants[cubin], count, blocks, threads, *limits)
+        self._thread.ticket = device.launch(self._pointer(address), launch)
 
     def note_arguments(self, arguments):
-        """A driver is never told their sizes. CuPy passes a Python number as 8 bytes."""
-        self._thread.sizes = [np.asarray(argument).nbytes for argument in arguments]
+        """A driver is never told their sizes."""
+        self._thread.sizes = [*map(ctypes.sizeof, arguments)]
+        return arguments
 
-    def _run(self, realisations, launch):
-        words = np.empty((launch.blocks, WORDS), np.uint64)
+    def _run(self, device, realisations, launch):
+        words = np.empty((launch.count, WORDS), np.uint64)
         realisations.copy_to_host(words.ctypes.data, words.nbytes)
-        for member in POINTERS:
-            for address in words[:, LAYOUT[member]]:
-                self._pointer(int(address))
-        fault = self.faults.get(self.getDevice())
+        new = words[words[:, LAYOUT["launch.previous"]] == 0]
+        for address in new[:, [LAYOUT[member] for member in POINTERS]].ravel().tolist():
+            assert not address or self._pointer(address)
+        fault = self.faults.get(device.card.number)
         if fault != "nothing":
-            self.current.launch(realisations, launch)
-        if fault == "wrong":
-            tallies = int(words[0, LAYOUT["measures.tallies"]])
+            EmulatedDevice.run(device, realisations, launch)
+        for tallies in new[:, LAYOUT["measures.tallies"]].tolist() if fault == "wrong" else ():
             ctypes.c_uint64.from_address(tallies + 8 * Tally.LINK_ENDS).value += 1
 
     def _pointer(self, address):
-        for allocation in self.current.allocations:
+        for allocation in self.current.live_allocations():
             if allocation.holds(address, 1):
                 return EmulatedPointer(allocation, address)
         raise AssertionError(f"{address:#x} is not in the memory of {self.current.card}")
@@ -226,9 +303,10 @@ class Ending:
     code: int
     output: str
     touched: set[int]  # devices on which a context would have been made
-    launches: list[list[int]]  # the blocks of each launch, by device
+    launches: list[list[Launch]]  # by device
     refusals: int
-    allocations_left: int
+    left: int  # allocations and events
+    compiled: set[str]  # kernels
 
 
 def install():
@@ -237,36 +315,44 @@ def install():
         names = set(module.__pyx_capi__) & set(vars(Driver))
         intercept(module, {name: functools.partial(_ask, name) for name in names})
     device_module.cubin_for = _noted_cubin
-    import cupy
-
-    class Module(cupy.cuda.Module):
-        def get_function(self, name):
-            return functools.partial(_launch, super().get_function(name))
-
-    cupy.cuda.Module = Module
+    backend.cached_cubin = lambda architecture, variant: _driver.cached
+    arguments = Launch.arguments
+    Launch.arguments = lambda *given: _driver.note_arguments(arguments(*given))
 
 
 def run(folder, lines, machine):
     """Runs command lines in turn, as one fresh process would on a machine with this `Driver`.
 
     The line "fork" runs the rest in a forked child, and "other library" starts CUDA without us.
-    One that starts with "import" is Python.
+    One that starts with "import" is Python, which may `patch` an attribute until the end.
     """
-    global _driver
-    _driver = Driver(**machine)
-    backend.self_check = self_check if _driver.checked else lambda *_: None
+    _plug_in(machine)
     os.chdir(folder)
     try:
-        code, output = _invoked(lines)
-        return _driver.ending(code, output)
+        stray = io.StringIO()
+        with contextlib.redirect_stderr(stray), pytest.MonkeyPatch.context() as patches:
+            code, output = _invoked(lines, patches.setattr)
+            gc.collect()
+        return _driver.ending(code, output + stray.getvalue())
     finally:
         backend._checked.clear()
         backend._devices.clear()
         cards._users.clear()
-        gc.collect()  # so that kernels are unloaded by the driver that loaded them
 
 
-def _invoked(lines):
+def become(**machine):
+    """Makes this process one on a machine with this `Driver`."""
+    install()
+    _plug_in(machine)
+
+
+def _plug_in(machine):
+    global _driver
+    _driver = Driver(**machine)
+    backend.self_check = self_check if _driver.checked else lambda *_: None
+
+
+def _invoked(lines, patch=None):
     code, output = 0, ""
     for number, line in enumerate(lines):
         if line == "fork":
@@ -277,7 +363,7 @@ def _invoked(lines):
             continue
         if line.startswith("import"):
             with contextlib.redirect_stdout(io.StringIO()) as printed:
-                exec(line, {})
+                exec(line, {"patch": patch})
             output += printed.getvalue()
             continue
         result = CliRunner().invoke(main, line, catch_exceptions=False)
@@ -286,9 +372,6 @@ def _invoked(lines):
 
 
 def _ask(name, *arguments):
+    if status := _driver.failed.get(_driver.getDevice() if name != "setDevice" else arguments[0]):
+        raise (DriverError if hasattr(driver, name) else runtime.CUDARuntimeError)(status)
     return getattr(_driver, name)(*arguments)
-
-
-def _launch(function, grid, block, arguments):
-    _driver.note_arguments(arguments)
-    function(grid, block, arguments)

@@ -11,9 +11,11 @@ import pytest
 
 import gpu_adn as adn
 from gpu_adn.backends.cuda import compiler
+from gpu_adn.backends.cuda.assortment import assortment
 from gpu_adn.backends.cuda.block_sizes import BLOCK_SIZES, MOST_BLOCKS
-from gpu_adn.backends.cuda.variants import Variant
-from gpu_adn.models.activation.recorded import RecordedModel
+from gpu_adn.backends.cuda.variants import NODE_LAYOUTS, SLOT_TYPES, Variant
+from gpu_adn.models.model import MODELS
+from tests.backends.cuda.emulation import KERNELS
 
 pytest.importorskip("cuda.bindings", reason="needs a CUDA extra")
 
@@ -43,36 +45,43 @@ def kernels(tmp_path, monkeypatch):
     return tmp_path
 
 
-# .ci/run compiles for the architectures between, from the wheel.
-@pytest.mark.parametrize(("arch", "most_spilled"), [("sm_75", 0), ("sm_120", 0)])
-def test_the_kernels_compile_with_few_spills_and_little_shared_memory(cli, arch, most_spilled):
-    result = cli("doctor --arch", arch)
+def test_every_kind_of_kernel_compiles_small_enough_for_four_blocks(cli):
+    result = cli("doctor --arch sm_75")
     assert result.exit_code == 0, result.output
-    lines = re.findall(rf"{arch}: (\d+) registers.* (\d+) bytes of spills, ([\d,]+)", result.output)
-    narrow, wide = ([int(figure.replace(",", "")) for figure in line] for line in lines)
-    for registers, _, shared in (narrow, wide):
+    rows = re.findall(r"sm_75 +(.*slots) +(\d+) +([\d,]+) +([\d,]+)", result.output)
+    assert [row[0] for row in rows] == [*map(str, assortment())]
+    for name, *figures in rows:
+        registers, spilled, shared = (int(figure.replace(",", "")) for figure in figures)
         assert 16 < registers <= 65536 / (MOST_BLOCKS * min(BLOCK_SIZES))
-        assert 0 < shared <= 32 * 1024  # two blocks to a multiprocessor of sm_75
-    assert narrow[1] <= most_spilled
+        assert spilled == 0 or "64-bit" in name
+        assert 0 < shared <= 24_576  # an RTX has 100 kB, of which the driver takes 1 for each block
 
 
-# Between them they have every part.
-OTHER_MODELS = {
-    "clocks": adn.CommunityModel(gaps="gamma", attractiveness=1),
-    "rhythm": adn.MemorylessModel(rhythm=[1, 2], rhythm_period=2),
-    "memory": adn.MemoryModel(),
-    "kumpula": adn.KumpulaModel(),
-    "recorded": RecordedModel(),
-}
+# .ci/run compiles every kind for sm_120 too, and with the oldest NVRTC.
+@pytest.mark.parametrize("architecture", [80, 86, 89, 90, 100, 120])
+def test_the_papers_kernel_spills_no_register(architecture):
+    assert compiler.compile_kernel(architecture, VARIANT).spilled_bytes == 0
 
 
-@pytest.mark.parametrize("model", OTHER_MODELS)
-def test_every_part_compiles_within_a_blocks_registers_and_shared_memory(model):
-    kinds = OTHER_MODELS[model].parts().kinds
-    kernel = compiler.compile_kernel(80, VARIANT._replace(kinds=kinds))
-    assert kernel.registers <= 128
-    assert kernel.spilled_bytes <= 64
-    assert 0 < kernel.shared_bytes <= 32 * 1024
+def test_the_kinds_have_every_model_part_and_follower():
+    kernels = assortment()
+    assert {model.name for model in kernels.values()} >= {*MODELS}
+    declared = "\n".join(path.read_text() for path in (KERNELS / "rules").rglob("*.hpp"))
+    parts = re.findall(r"^ADN_(?:ACTIVATION|CONTACT_RULE)\((\w+)\)", declared, re.MULTILINE)
+    assert len(parts) >= 9
+    assert {*parts, "Uniform", "Weighted", ""} == {kind for v in kernels for kind in v.kinds}
+    assert {variant.following for variant in kernels} == {*NODE_LAYOUTS}
+    assert {variant.word for variant in kernels} == {*SLOT_TYPES}
+
+
+def test_the_doctor_goes_on_after_a_kernel_that_does_not_compile(cli, kernels):
+    (kernels / "cuda/block.cu").write_text(
+        f"using u32 = int;\nusing Word = ADN_JOB_WORD;\n{TRIVIAL}"
+    )
+    result = cli("doctor --arch sm_80")
+    assert result.exit_code == 1
+    assert re.findall(r"(\d+)-bit slots +does not compile", result.output) == ["64"]
+    assert result.output.count("sm_80") == len(assortment())
 
 
 def test_spills_and_shared_memory_are_reported(kernels):

@@ -13,9 +13,9 @@ import pytest
 
 import gpu_adn as adn
 from gpu_adn.backends.cuda import NoDevice, backend, compiler
+from gpu_adn.backends.cuda.block_sizes import BLOCK_SIZES
 from gpu_adn.backends.cuda.cards import Card
 from scripts import tutorial
-from tests.backends.cuda.emulation import EmulatedDevice
 from tests.support import ROOT, assert_same_results
 
 stand_in = pytest.importorskip(
@@ -42,6 +42,10 @@ def on_machine(process, tmp_path):
     return lambda *lines, **machine: process.submit(stand_in.run, tmp_path, lines, machine).result()
 
 
+def most(launches):
+    return max((launch.count for launch in launches), default=0)
+
+
 def assert_stored_as_on_the_cpu(folder, **job):
     found = adn.open_store(folder / "run.zarr")
     expected = adn.simulate(MODEL, **JOB, **job, backend="cpu")
@@ -62,8 +66,8 @@ def test_two_devices_fill_a_store_with_the_cpus_bits(on_machine, tmp_path):
     ending = on_machine(f"{CUDA} {more}", capabilities=[75, 120], checked=True)
     assert ending.code == 0, ending.output
     assert "cuda (GPU 0: Stand-in 0, GPU 1: Stand-in 1)" in ending.output
-    assert all(max(launches) <= 7 for launches in ending.launches)  # as in the self-check, of 12
-    assert ending.allocations_left == 0
+    assert all(most(launches) <= 7 for launches in ending.launches)  # as in the self-check, of 12
+    assert ending.left == 0
     job = {"sweep": {"p_triangle": [0, 1]}, "process": adn.SIR(recovery=0.02), "keep": "all"}
     stores = assert_stored_as_on_the_cpu(tmp_path, **job)
     for read in (adn.read_events, adn.read_network, adn.read_changes):
@@ -78,7 +82,7 @@ def test_the_readmes_job_has_the_cpus_bits(on_machine, tmp_path):
     on_machine(f"{line} --backend cpu --out cpu.zarr")
     ending = on_machine(f"{line} --backend cuda")
     assert ending.code == 0, ending.output
-    assert sum(ending.launches[0]) > 10
+    assert len(ending.launches[0]) > 10
     on_cpu, on_gpu = (chunks_of(tmp_path / name) for name in ("cpu.zarr", "paper.zarr"))
     assert len(on_cpu) > 10
     assert on_gpu == on_cpu
@@ -92,7 +96,7 @@ def chunks_of(store):
 def test_a_run_outlives_an_out_of_memory_fault(on_machine, tmp_path):
     ending = on_machine(f"{CUDA} --keep events", claimed={0: 10**9 - 1_200_000})
     assert ending.code == 0, ending.output
-    assert max(ending.launches[0]) <= 2
+    assert most(ending.launches[0]) <= 2
     assert_stored_as_on_the_cpu(tmp_path, keep="events")
 
 
@@ -107,6 +111,8 @@ def test_a_nearly_full_card_leaves_the_job_to_the_others(on_machine, tmp_path):
     assert_stored_as_on_the_cpu(tmp_path, keep="events")
 
 
+# Makes `auto` choose the GPU for any job.
+EAGER = "import gpu_adn.backends.choice as c; patch(c, 'gpu_portion', lambda *_: 1)"
 PAPER = "run --dry-run --process si"
 VALUES = ",".join(str(k / 64) for k in range(1, 65))
 
@@ -131,9 +137,88 @@ VALUES = ",".join(str(k / 64) for k in range(1, 65))
     ],
 )
 def test_auto_weighs_the_job_and_says_what_it_chose(on_machine, job, choice):
-    ending = on_machine(f"{PAPER} {job}")
+    ending = on_machine(f"{PAPER} {job}", multiprocessors=10)
     assert re.search(f"back end +{choice}", ending.output), ending.output
     assert ending.touched == ({0} if "cuda" in choice else set())
+
+
+@pytest.mark.parametrize(
+    ("realisations", "cached", "choice"),
+    [(27, True, "cpu"), (50, True, "cuda"), (50, False, "cpu"), (100, False, "cuda")],
+)
+def test_auto_counts_the_time_to_compile_and_keeps_a_brief_job(
+    on_machine, realisations, cached, choice
+):
+    """Two cores take about 2 s for 27 realisations."""
+    line = f"{PAPER} --process-start 50000 --threads 2 --realisations {realisations}"
+    ending = on_machine(line, multiprocessors=132, cached=cached)
+    assert re.search(f"back end +{choice}", ending.output), ending.output
+    assert len(ending.compiled) == (choice == "cuda")
+
+
+@pytest.mark.parametrize(
+    ("more", "kernel"),
+    [
+        ("", "Picks, Community, Uniform, no outbreak, 32-bit slots"),
+        ("--process si", "Picks, Community, Uniform, one outbreak, 32-bit slots"),
+        ("--process si --outbreaks 3", "Picks, Community, Uniform, many outbreaks, 32-bit slots"),
+    ],
+)
+def test_only_the_kernel_that_a_job_uses_is_compiled(on_machine, more, kernel):
+    ending = on_machine(f"{CUDA} {more}", checked=not more)
+    assert (ending.code, ending.compiled) == (0, {kernel})
+
+
+@pytest.mark.parametrize(
+    ("capability", "held"), [(75, 2), (86, 4), (90, 4)], ids=["T4", "RTX 3090", "H100"]
+)
+def test_no_launch_has_more_blocks_than_the_card_holds(on_machine, tmp_path, capability, held):
+    code = f"""import gpu_adn as adn
+from gpu_adn.backends.cuda import cuda_backend, resident, roster
+from gpu_adn.backends.task import Task
+from gpu_adn.core.stream import Stream
+from tests.support import point_of
+device = cuda_backend(None, {{}}).lanes[0].device
+point = point_of(adn.CommunityModel(nodes=20), process=adn.SI(), steps=2)
+with device.selected():
+    running = roster.Roster(device, 12, None, 1, roster.Usage())
+    for _ in range(12):
+        running.add(each := resident.Resident(Task(point, Stream(1, 0))))
+        device.load(each.variant)
+        each.move_in(device.allocate(each.device_bytes))
+    for _ in range({len(BLOCK_SIZES)}):
+        running.launch(shares_evenly=True)
+        running.land()"""
+    (launches,) = on_machine(code, capabilities=[capability], multiprocessors=2).launches
+    assert {each.threads: each.blocks / 2 for each in launches} == {512: 1, 256: 2, 128: held}
+
+
+@pytest.mark.parametrize(
+    ("faults", "cause"), [({"compiler": ""}, "cannot compile"), ({0: "not load"}, "does not load")]
+)
+def test_auto_warns_of_a_kernel_that_cannot_run_and_uses_the_cpu(
+    on_machine, tmp_path, faults, cause
+):
+    ending = on_machine(EAGER, f"{RUN} --threads 2", faults=faults)
+    assert ending.code == 0, ending.output
+    assert len(re.findall(f"A GPU is not used, as .*{cause}", ending.output)) == 1
+    assert re.search(f"back end +cpu .*{cause}", ending.output)
+    assert_stored_as_on_the_cpu(tmp_path)
+
+
+def test_auto_goes_on_with_the_cpu_if_a_kernel_fails_in_mid_run(on_machine, tmp_path):
+    """A job foresees only the kernel that it starts with, and here its counts outgrow that."""
+    narrow = "import gpu_adn.backends.cuda.packing as p; patch(p, 'count_bits_for', lambda n: 9)"
+    job = "--nodes 4 --epsilon 1 --p-delete 0 --steps 700 --realisations 3 --seed 4 --threads 2"
+    machine = {"faults": {"compiler": "64-bit"}}
+    refused = on_machine(narrow, f"run --out refused.zarr {job} --backend cuda", **machine)
+    assert (refused.code, "cannot compile" in refused.output) == (1, True)
+    ending = on_machine(EAGER, narrow, f"run --out run.zarr {job}", **machine)
+    assert (ending.code, bool(ending.launches[0])) == (0, True), ending.output
+    assert re.search("goes on without a GPU.*cannot compile", ending.output)
+    model = adn.CommunityModel(nodes=4, epsilon=1, p_delete=0)
+    expected = adn.simulate(model, steps=700, realisations=3, seed=4, backend="cpu")
+    assert_same_results(adn.open_store(tmp_path / "run.zarr"), expected)
 
 
 @pytest.mark.parametrize("before", [f"{CUDA} --dry-run", "other library"])
@@ -175,16 +260,15 @@ def test_ctrl_c_does_not_wait_for_a_device_to_open(monkeypatch):
         threads.append(threading.current_thread())
         signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
         released.wait(10)
-        return EmulatedDevice()
+        raise NoDevice("it hung")
 
     monkeypatch.setattr(backend, "CupyDevice", hang)
-    monkeypatch.setattr(backend, "self_check", lambda *_: None)
     with pytest.raises(KeyboardInterrupt):
         backend.checked_device(Card(0, "hanging", 75, 10**9, 8), {})
     (opening,) = threads
     left_behind = opening.is_alive(), opening.name
     released.set()
-    opening.join()  # while the self-check is still replaced
+    opening.join()
     assert left_behind == (True, "gpu-adn")
 
 
@@ -262,10 +346,15 @@ def test_a_device_is_checked_once_in_a_process(on_machine):
     assert len(launches) < 1.5 * len(more)
 
 
-def test_a_device_that_fails_in_a_run_is_named(on_machine):
-    ending = on_machine(CUDA, faults={0: "timeout"})
+@pytest.mark.parametrize(
+    ("fault", "name"), [("timeout", "LaunchTimeout"), ("illegal address", "IllegalAddress")]
+)
+def test_a_device_that_fails_in_a_run_gives_one_message_and_no_traceback(on_machine, fault, name):
+    ending = on_machine(f"{CUDA} --steps 3000 --keep events", faults={0: fault})
     assert ending.code == 1
-    assert "GPU 0 (Stand-in 0) failed: cudaErrorLaunchTimeout" in ending.output
+    assert ending.left > 2  # the driver has refused to free them
+    (line,) = [line for line in ending.output.splitlines() if re.search("rror|xception", line)]
+    assert re.match(rf"Error: GPU 0 \(Stand-in 0\) failed: (cudaError{name}|7)", line)
 
 
 def test_the_doctor_reports_on_each_device(on_machine):

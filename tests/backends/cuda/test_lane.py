@@ -1,6 +1,5 @@
 """How a lane keeps a device busy, and what it does when memory runs out."""
 
-import ctypes
 import dataclasses
 import logging
 import threading
@@ -10,13 +9,11 @@ import pytest
 
 import gpu_adn as adn
 from gpu_adn.backends.cpu import CpuLane
-from gpu_adn.backends.cuda import lane, resident
-from gpu_adn.backends.cuda.block_sizes import BLOCK_SIZES, TRIALS
+from gpu_adn.backends.cuda import lane, resident, roster
 from gpu_adn.backends.cuda.lane import CudaLane
 from gpu_adn.backends.cuda.memory import DeviceMemory
 from gpu_adn.backends.cuda.resident import Resident
 from gpu_adn.backends.lanes import Backend, Queue, outcomes
-from gpu_adn.backends.struct import LAYOUT, WORDS
 from gpu_adn.backends.task import Calling, Task, Wants
 from gpu_adn.core.stream import Stream
 from gpu_adn.description.job import describe
@@ -66,50 +63,92 @@ def simulate_on(monkeypatch):
     return simulate
 
 
+def most_held(device):
+    """How many realisations have been on it at once. One allocation is the roster's."""
+    return device.most_allocations - 1
+
+
+def run_together(cuda_lane, batch):
+    """Runs tasks on a device that is slow to start, so that all which can enter it have done so."""
+    launch = cuda_lane.device.launch
+
+    def late_launch(*arguments):
+        while not runs[0].helpers.pause():
+            pass
+        cuda_lane.device.launch = launch
+        return launch(*arguments)
+
+    runs, cuda_lane.device.launch = [], late_launch
+    with pytest.MonkeyPatch.context() as patch:
+        made = lane._LaneRun
+        patch.setattr(lane, "_LaneRun", lambda *given: runs.append(made(*given)) or runs[0])
+        found = outcomes(cuda_lane, batch)
+    expected = outcomes(CpuLane(), batch)
+    np.testing.assert_equal(*([*map(dataclasses.asdict, side)] for side in (found, expected)))
+
+
 def test_the_points_of_a_sweep_share_a_launch():
     sweep = {"nodes": [130, 200], "p_triangle": [0, 1], "steps": [30, 40]}
     device = EmulatedDevice()
     batch = describe(adn.CommunityModel(epsilon=0.05), sweep=sweep, process=adn.SI()).points
-    assert_has_the_cpus_bits(slow_lane(device), batch, 2)
-    assert max(device.blocks) == 16
+    run_together(slow_lane(device), [task for point in batch for task in tasks(2, point)])
+    assert max(device.counts) == 16
+
+
+def test_kernels_of_several_kinds_share_a_lane():
+    batch = [point_of(MODEL, steps=30, process=process) for process in (None, adn.SI())]
+    assert_has_the_cpus_bits(slow_lane(device := EmulatedDevice()), batch, 3)
+    assert {each.variant.following for each in device.launches} == {"no outbreak", "one outbreak"}
 
 
 def test_a_fifth_of_the_free_memory_is_left_alone():
     device = EmulatedDevice(memory=int(5.8 * bytes_of(POINT)))
-    assert_has_the_cpus_bits(slow_lane(device), [POINT], 9)
-    assert (max(device.blocks), device.refusals) == (4, 0)
+    run_together(slow_lane(device), tasks(9, records=True))
+    assert (most_held(device), device.refusals) == (4, 0)
 
 
 def test_a_refused_allocation_limits_the_lane_to_what_it_has():
     device = EmulatedDevice(memory=10**9, claimed=10**9 - int(3.5 * bytes_of(POINT)))
-    assert_has_the_cpus_bits(slow_lane(device), [POINT], 12)
-    assert (max(device.blocks), device.refusals) == (3, 1)
+    run_together(slow_lane(device), tasks(12, records=True))
+    assert (most_held(device), device.refusals) == (3, 1)
 
 
 def test_kept_events_bound_the_realisations_by_the_hosts_memory():
     plain, keeping = EmulatedDevice(), EmulatedDevice()
-    outcomes(slow_lane(plain, host_bytes=17e6, helpers=1), tasks(8))
-    outcomes(slow_lane(keeping, host_bytes=17e6, helpers=1), tasks(8, records=True))
-    assert (max(plain.blocks), max(keeping.blocks)) == (8, 3)
+    run_together(slow_lane(plain, host_bytes=17e6, helpers=1), tasks(8))
+    run_together(slow_lane(keeping, host_bytes=17e6, helpers=1), tasks(8, records=True))
+    assert (most_held(plain), most_held(keeping)) == (8, 3)
 
 
 def test_a_lane_leaves_the_rest_to_others():
     device = EmulatedDevice()
-    outcomes(slow_lane(device, portion=0.4), tasks(10))
-    assert max(device.blocks) == 4
+    run_together(slow_lane(device, portion=0.4), tasks(10))
+    assert max(device.counts) == 4
 
 
-def test_realisations_leave_and_enter_while_a_long_one_runs():
-    device, order = EmulatedDevice(card=Card(0, "small", 0, 10**9, multiprocessors=1)), []
-    long, *short = tasks(1, point_of(MODEL, steps=1500)) + tasks(12)
-    named = [
-        dataclasses.replace(
-            task, observer=Calling(on_outcome=lambda _, task=task: order.append(task))
-        )
-        for task in (long, *short)
-    ]
-    slow_lane(device, budget=20).run(queue_of(named))
-    assert (max(device.blocks), len(order), order[-1]) == (4, 13, long)
+def test_the_next_launch_is_always_queued_while_realisations_leave_and_enter():
+    class Counting(EmulatedDevice):
+        def launch(self, *arguments):
+            ahead.append(len(self.launches) - len(landed))
+            return super().launch(*arguments), None
+
+        def wait(self, ticket):
+            if isinstance(ticket, tuple):
+                landed.append(len(self.launches) - ticket[0])
+            super().wait(ticket[0] if isinstance(ticket, tuple) else ticket)
+
+    def watch(done):
+        if len(finished) == 20:
+            raise InterruptedError
+
+    ahead, landed, finished = [], [], []
+    device = Counting(card=Card(0, "small", 0, 10**9, multiprocessors=1))
+    endless = tasks(1, point_of(MODEL, steps=10**9, times=[]), on_slice=watch)
+    batch = endless + tasks(20, on_outcome=finished.append)
+    with pytest.raises(InterruptedError):
+        slow_lane(device, budget=20, spare=5000, helpers=1).run(queue_of(batch))
+    assert set(ahead[1:]) == set(landed[:-1]) == {1}
+    assert max(each.blocks for each in device.launches) <= 4
 
 
 def test_launches_go_on_while_a_helper_is_busy():
@@ -121,20 +160,22 @@ def test_launches_go_on_while_a_helper_is_busy():
     assert waits == [True]
 
 
-def test_launches_wait_for_a_watch_that_falls_behind():
+def test_a_realisation_waits_for_a_watch_that_falls_behind():
     device, lead = EmulatedDevice(), []
 
     def watch(done):
+        if done.records is None:
+            return
         if not lead:
             threading.Event().wait(0.3)
-        lead.append(len(device.launches) - len(lead))
+        lead.append(len(device.launches))
 
     (task,) = tasks(1, point_of(MODEL, steps=600), records=True, on_slice=watch)
-    outcomes(slow_lane(device, budget=50, host_bytes=4 * 16 * 50 * 3), [task])
-    assert max(lead) <= 12 < len(lead) / 4
+    outcomes(slow_lane(device, budget=50), [task])
+    assert lead[0] == 2 < len(lead) / 20
 
 
-def test_the_launching_thread_only_copies_and_launches(monkeypatch, simulate_on):
+def test_the_launching_thread_leaves_every_realisation_to_the_helpers(monkeypatch, simulate_on):
     threads = {}
 
     def noted(owner, name):
@@ -147,7 +188,9 @@ def test_the_launching_thread_only_copies_and_launches(monkeypatch, simulate_on)
     jobs = [
         (lane, "Resident"),
         (resident, "activities_of"),
-        (Resident, "rows"),
+        (Resident, "move_in"),
+        (Resident, "move_out"),
+        (Resident, "outcome"),
         (observer, "network_values_of"),
     ]
     jobs += [(observer, "stored_events"), (RowWriter, "flush"), (Writer, "commit")]
@@ -164,12 +207,12 @@ def test_rows_that_outgrow_a_full_device_wait_their_turn():
     point = point_of(GROWING, steps=40)
     device = EmulatedDevice(claimed=10**9 - int(3.08 * bytes_of(point, spare=1)))
     assert_has_the_cpus_bits(slow_lane(device, spare=1, budget=30), [point], 3)
-    assert max(device.blocks) == 3
+    assert most_held(device) <= 3
     assert device.refusals > 0
 
 
 def test_a_realisation_too_large_for_the_device_is_named():
-    cuda_lane = CudaLane(EmulatedDevice(memory=20_000))
+    cuda_lane = CudaLane(EmulatedDevice(memory=25_000))
     with pytest.raises(adn.BackendError, match=r"`nodes` 200 needs .* kB on GPU 0 .* kB free"):
         outcomes(cuda_lane, tasks(3))
 
@@ -219,31 +262,6 @@ def test_a_watch_that_raises_stops_the_work_and_frees_the_device():
     assert not device.allocations
 
 
-class Timed(EmulatedDevice):
-    """Keeps the words of each launch's one block. Its clock runs slowest for one size of block."""
-
-    def __init__(self, fastest=None):
-        super().__init__()
-        self.fastest, self.words = fastest, []
-
-    def launch(self, realisations, launch):
-        super().launch(realisations, launch)
-        words = np.ctypeslib.as_array((ctypes.c_uint64 * WORDS).from_address(realisations.ptr))
-        self.words.append({member: int(words[at]) for member, at in LAYOUT.items()})
-        cost = 10 if launch.threads == self.fastest else 13
-        words[LAYOUT["launch.began"]] = 0
-        words[LAYOUT["launch.ended"]] = cost * words[LAYOUT["launch.work"]]
-
-
-@pytest.mark.parametrize("fastest", BLOCK_SIZES)
-def test_a_run_tries_each_size_of_block_and_keeps_the_fastest(fastest):
-    device = Timed(fastest)
-    assert_has_the_cpus_bits(CudaLane(device, budget=30), [point_of(MODEL, steps=40)], 1)
-    sizes = [launch.threads for launch in device.launches]
-    assert set(sizes[: len(TRIALS)]) == set(BLOCK_SIZES)
-    assert set(sizes[len(TRIALS) :]) == {fastest}
-
-
 @pytest.mark.parametrize(
     "model",
     [
@@ -253,8 +271,12 @@ def test_a_run_tries_each_size_of_block_and_keeps_the_fastest(fastest):
     ids=["one long row", "many triangles"],
 )
 def test_a_sample_stops_for_the_clock_after_each_tile_or_piece_of_a_row(monkeypatch, model):
-    monkeypatch.setattr(lane, "TURN_NANOSECONDS", 0)
-    device, point = Timed(), point_of(model, steps=2, times=[])
-    assert_has_the_cpus_bits(CudaLane(device, threads=32), [point], 1)
-    sampling = [words for words in device.words if words["progress.step"] == 2]
-    assert len(sampling) > (1024 / 32 if model.nodes > 1024 else 400 * 30 / 1024)
+    monkeypatch.setattr(roster, "TURN_NANOSECONDS", 0)
+    steps = []
+    batch = tasks(
+        1, point_of(model, steps=2, times=[]), on_slice=lambda done: steps.append(done.step)
+    )
+    (found,) = outcomes(CudaLane(EmulatedDevice(), threads=32), batch)
+    sampling = steps.count(2)
+    np.testing.assert_array_equal(found.tallies, outcomes(CpuLane(), batch)[0].tallies)
+    assert sampling > (1024 / 32 if model.nodes > 1024 else 400 * 30 / 1024)

@@ -56,7 +56,7 @@ MUTANTS = {
 def misused(kind):
     values = np.zeros(32, np.uint32)
     launch = library(NARROW, f'-DKERNEL="{EMULATOR / "misuse.cu"}"').launch
-    return launch(values.ctypes.data, 1, 32, kind, 0, 1), values
+    return launch(values.ctypes.data, 1, 1, 32, kind, 0, 1), values
 
 
 def test_the_halves_of_a_warp_vote_and_shuffle_apart():

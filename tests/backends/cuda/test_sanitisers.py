@@ -115,6 +115,8 @@ def launch(resident, sanitisers, omitted):
     arrays = state.arrays | {name: np.zeros(size, "u1") for name, size in sizes.items()}
     chunks = arrays.get("packing.chunks", np.zeros(0)).view(resident.word).reshape(-1, CHUNK)
     state["events.count"] = state["changes.count"] = 0
+    state["progress.status"] = Status.RUNNING
+    state["packing.chunks_ready"] = 0 if resident.chunks is None else len(resident.chunks)
     if resident.chunks is not None:
         chunks[: len(resident.chunks)] = resident.chunks
     pieces = [state.words]

@@ -48,7 +48,7 @@ struct Warp {
 
 struct Launch {
   adn::Realisation* realisations;
-  unsigned budget, nanoseconds;
+  unsigned count, budget, nanoseconds;
   std::minstd_rand random;
   std::vector<Warp> warps;
   std::vector<unsigned> ready;
@@ -70,7 +70,7 @@ thread_local std::string fault;
 void run_fiber() {
   for (;;) {
     stop_at(RETURNED);
-    advance(current->realisations, current->budget, current->nanoseconds);
+    advance(current->realisations, current->count, current->budget, current->nanoseconds);
   }
 }
 
@@ -161,14 +161,19 @@ static unsigned long long adn::now() { return current->barriers * BARRIER_NANOSE
 EXPORTED void omit(const char* file, int line) { omitted = {strdup(file), line}; }
 
 // Returns what the kernel did that CUDA does not allow, or null.
-EXPORTED const char* launch(adn::Realisation* realisations, unsigned blocks, unsigned threads,
-                            unsigned budget, unsigned nanoseconds, unsigned seed) {
-  Launch own{realisations, budget, nanoseconds, std::minstd_rand(seed),
+EXPORTED const char* launch(adn::Realisation* realisations, unsigned count, unsigned blocks,
+                            unsigned threads, unsigned budget, unsigned nanoseconds,
+                            unsigned seed) {
+  Launch own{realisations,
+             count,
+             budget,
+             nanoseconds,
+             std::minstd_rand(seed),
              std::vector<Warp>(threads / LANES)};
   current = &own;
   if (!fault.empty()) fibers.clear();  // they were left in the middle of the kernel
   fault.clear();
-  blockDim.x = threads;
+  gridDim.x = blocks, blockDim.x = threads;
   while (fibers.size() < threads) create_fiber();
   for (blockIdx.x = 0; blockIdx.x < blocks && fault.empty(); ++blockIdx.x) {
     for (own.barriers = 0; run_to_barrier();) ++own.barriers;

@@ -23,7 +23,7 @@ constexpr unsigned LANES = 32;
 struct Index {
   unsigned x;
 };
-inline thread_local Index threadIdx, blockIdx, blockDim;
+inline thread_local Index threadIdx, blockIdx, blockDim, gridDim;
 
 struct Site {
   const char* file;

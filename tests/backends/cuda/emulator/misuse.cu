@@ -5,7 +5,7 @@ struct Realisation {
 };
 }  // namespace adn
 
-void advance(adn::Realisation* out, unsigned kind, unsigned) {
+void advance(adn::Realisation* out, unsigned, unsigned kind, unsigned) {
   const unsigned lane = threadIdx.x, half = lane < 16 ? 0xffffu : 0xffff0000u;
   if (kind == 0)
     out->values[lane] = __ballot_sync(half, lane % 2) + __shfl_sync(half, lane, lane ^ 1);

@@ -101,8 +101,8 @@ int main(int count, char** arguments) {
   for (unsigned thread = 0; thread < size; ++thread) {
     threads.emplace_back([=, &r] {
       threadIdx.x = thread;
-      blockDim.x = size;
-      advance(&r, budget, 1);
+      gridDim.x = 1, blockDim.x = size;
+      advance(&r, 1, budget, 1);
     });
   }
   for (std::thread& thread : threads) thread.join();

@@ -1,0 +1,1 @@
+"""The benchmark that the owner of a GPU can run and post: `gpu-adn doctor --benchmark`."""
