@@ -139,17 +139,11 @@ class Executor {
   u32 budget_;
 };
 
-// Copies a struct, with all threads. Each has the same words of it every time.
-ADN_RULE void copy_realisation(const Realisation& from, Realisation& to) {
-  share(sizeof(Realisation) / sizeof(u64),
-        [&](u32 k) { reinterpret_cast<u64*>(&to)[k] = reinterpret_cast<const u64*>(&from)[k]; });
-}
-
 // Brings a row of the launch's table up to date, and advances it if there is time left. The arrays
 // of one that has stopped belong to the host, and are not touched.
 ADN_RULE void take_turn(Shared& s, Realisation& row, u32 budget) {
   Realisation& r = s.r;
-  copy_realisation(row.launch.previous ? *row.launch.previous : row, r);
+  copy_words(row.launch.previous ? *row.launch.previous : row, r);
   __syncthreads();  // the realisation is loaded
   const bool runs = r.progress.status == RUNNING && !s.late;
   if (runs) Packed<Word>(r.packing).clear_new(r.packing);
@@ -168,7 +162,7 @@ ADN_RULE void take_turn(Shared& s, Realisation& row, u32 budget) {
     r.launch.ended = now();
   }
   __syncthreads();  // the turn is over
-  copy_realisation(r, row);
+  copy_words(r, row);
 }
 
 }  // namespace adn

@@ -4,6 +4,7 @@
 #pragma once
 
 #include "chains.hpp"
+#include "source.hpp"
 
 namespace adn {
 
@@ -39,7 +40,7 @@ class Claims {
   }
 
  private:
-  static constexpr u32 ENTRIES = 2 * MOST_THREADS, REMOVALS = ENTRIES - MOST_REMOVALS;
+  static constexpr u32 ENTRIES = 2 * BATCH, REMOVALS = ENTRIES - MOST_REMOVALS;
 
   static ADN_RULE u32 order(u32 position) { return 4 * position + 2; }
 

@@ -9,7 +9,8 @@
 
 namespace adn {
 
-constexpr u32 BATCH = 512;
+// The records in a batch. With this many, four blocks fit in the shared memory of an RTX.
+constexpr u32 BATCH = 496;
 
 struct alignas(16) Drawn {
   Actor actor;

@@ -8,10 +8,10 @@ namespace adn {
 constexpr u32 WARP = 32, ALL_LANES = 0xffffffffu;
 constexpr u32 MOST_THREADS = 512;  // also holds the compiler to 128 registers a thread
 
-// This thread's number in its block. It is read afresh for each use, or the compiler would work out
-// all that follows from it at the kernel's start, and run short of registers to keep that in.
+// This thread's number in its block. From sm_100 on it is read afresh for each use, or the compiler
+// would work out all that follows from it at the kernel's start, and run short of registers.
 ADN_RULE u32 thread_number() {
-#ifdef __CUDACC__
+#if __CUDA_ARCH__ >= 1000
   u32 number;
   asm volatile("mov.u32 %0, %%tid.x;" : "=r"(number));
   return number;
@@ -32,9 +32,14 @@ ADN_RULE void share(u32 count, Visit visit) {
   for (u32 k = thread_number(); k < count; k += blockDim.x) visit(k);
 }
 
-constexpr u32 SECTOR = 32;  // bytes that a miss of the cache brings
+// Copies a struct, with all threads. Each has the same words of it every time.
+template <class T>
+ADN_RULE void copy_words(const T& from, T& to) {
+  share(sizeof(T) / sizeof(u64),
+        [&](u32 k) { reinterpret_cast<u64*>(&to)[k] = reinterpret_cast<const u64*>(&from)[k]; });
+}
 
-// Asks for a sector that will be read soon, without waiting for it.
+// Asks for memory that will be read soon, without waiting for it.
 ADN_RULE void fetch([[maybe_unused]] const void* address) {
 #ifdef __CUDACC__
   asm volatile("prefetch.L1 [%0];" ::"l"(address));

@@ -18,6 +18,7 @@ class OutbreakFollower {
  public:
   union Scratch {
     struct {
+      OutbreakSet set;  // a copy, which is nearer at hand
       Claims claims;
       u32 first_conflict[2];  // of the even rounds and of the odd
     } round;
@@ -119,21 +120,20 @@ class OutbreakFollower {
   // Takes the records of a single outbreak, most of which leave it as it is. In a round, those that
   // may act claim their nodes, and are applied up to the first record that meets an earlier claim.
   ADN_RULE void read_in_rounds(const Records& records) const {
-    const OutbreakSet& set = set_at(0);
+    const OutbreakSet& set = scratch_.round.set;
     Claims& claims = scratch_.round.claims;
     const u32 position = thread_number();
-    if (position < sizeof(set) / SECTOR)
-      fetch(reinterpret_cast<const u8*>(&set) + SECTOR * position);
+    copy_words(set_at(0), scratch_.round.set);
     claims.clear();
-    __syncthreads();  // there are no claims
+    __syncthreads();  // the set is copied, and there are no claims
     if (position == blockDim.x - 1) fetch_tables(set.process);
+    const Rule rule(r_, set, 0);
     ADN_KEEP_LOOP
     for (u32 done = 0, round = 0; done < records.count; ++round) {
       u32& first_conflict = scratch_.round.first_conflict[round % 2];
       if (position == 0) first_conflict = fewer(records.count - done, blockDim.x);
       const Record record = done + position < records.count ? records[done + position] : Record{};
       const u64 event = r_.progress.event + done + position;
-      const Rule rule(r_, set, 0);
       const u32 ends = may_matter(record, event) ? ends_of(record) : 0;
       const bool acts = ends && may_act(rule, record);
       u32 changed = 0;  // a bit for each end whose node the record may change

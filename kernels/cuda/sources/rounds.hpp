@@ -17,7 +17,7 @@
 namespace adn {
 
 constexpr u32 MOST_WINDOW = 256;  // events in a round
-static_assert(2 * MOST_WINDOW + MOST_REMOVALS <= 2 * MOST_THREADS);
+static_assert(2 * MOST_WINDOW + MOST_REMOVALS <= 2 * BATCH);
 
 struct Round {
   Claims claims;
@@ -195,7 +195,7 @@ class Rounds {
     const auto row = network_.row(node);
     share(row.degree, [&](u32 slot) { network_.row(row.id(slot)).remove(node); });
     __syncthreads();  // no thread still reads the node's row
-    if (threadIdx.x == 0) network_.clear(node, Head<Word>(network_.head(node)));
+    if (thread_number() == 0) network_.clear(node, Head<Word>(network_.head(node)));
   }
 
   Realisation& r_;
