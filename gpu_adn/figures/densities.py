@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from gpu_adn.measures.distributions import COUNT_EDGES, WEIGHT_EDGES
+from gpu_adn.measures.axes import COUNT_EDGES, WEIGHT_EDGES
 
 # The stored edges of each axis, and how many drawn bins a doubling has. Weights move in steps of
 # delta, which would leave some of any finer bins empty.

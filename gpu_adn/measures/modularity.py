@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gpu_adn.measures.distributions import COUNT_EDGES, histogram
+from gpu_adn import _native
+from gpu_adn.measures.axes import COUNT_EDGES, first_bins
 from gpu_adn.measures.network import Links
 from gpu_adn.variables import labelled
 
@@ -43,5 +44,6 @@ def partition(network: xr.Dataset) -> tuple[np.ndarray, float]:
 def communities(network: xr.Dataset) -> xr.Dataset:
     """`modularity` and `community_sizes`, with weights. An isolated node is a community of 1."""
     membership, modularity = partition(network)
-    counts, axes = histogram("community_size", COUNT_EDGES[1:], np.bincount(membership))
+    counts = np.array(_native.histogram(COUNT_EDGES[1:], np.bincount(membership)))
+    axes = first_bins("community_size", COUNT_EDGES[1:], len(counts))
     return labelled({"modularity": modularity, "community_sizes": counts}, axes)

@@ -95,9 +95,6 @@ class Links(NamedTuple):
             )
         return cls(ends[0], ends[1], nodes)
 
-    def chosen(self, places: slice | np.ndarray) -> "Links":
-        return Links(self.source[places], self.target[places], self.nodes)
-
     def per_node(self, per_link: np.ndarray | None = None) -> np.ndarray:
         """The sum over each node's links; by default its degree."""
         if per_link is None:

@@ -8,7 +8,7 @@ import xarray as xr
 
 from gpu_adn.core.checks import OneOf
 from gpu_adn.measures import distributions, modularity, triangles
-from gpu_adn.measures.distributions import COUNT_EDGES, WEIGHT_EDGES, bins
+from gpu_adn.measures.axes import COUNT_EDGES, CUMULATIVE_WEIGHT, REMOVED, WEIGHT_EDGES, bins
 
 
 @dataclass(frozen=True)
@@ -39,12 +39,12 @@ MEASURES = {
         Measure(
             triangles.overlap_by_weight,
             ("overlap_by_weight",),
-            lambda nodes, weight: {"cumulative_weight": triangles.CUMULATIVE_WEIGHT},
+            lambda nodes, weight: {"cumulative_weight": CUMULATIVE_WEIGHT},
         ),
         Measure(
             triangles.clustering_under_removal,
             ("clustering_under_removal",),
-            lambda nodes, weight: {"removed": triangles.REMOVED},
+            lambda nodes, weight: {"removed": REMOVED},
         ),
         Measure(
             modularity.communities,

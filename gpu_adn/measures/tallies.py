@@ -6,6 +6,7 @@ from gpu_adn.backends.task import Outcome
 from gpu_adn.core.records import NONE
 from gpu_adn.core.tallies import network_values
 from gpu_adn.description.job import Point
+from gpu_adn.measures import compiled
 from gpu_adn.measures.network import simulated_network
 from gpu_adn.measures.registry import MEASURES
 from gpu_adn.processes.tables import Spread
@@ -21,9 +22,11 @@ def network_values_of(point: Point, outcome: Outcome, measures: tuple[str, ...])
     if outcome.activities is not None:
         values["activity"] = outcome.activities
     if measures and outcome.links is not None:
-        network = simulated_network(outcome.links, point.model.nodes, point.model.weight_step)
-        for name in measures:
-            found = MEASURES[name].function(network)
+        network = outcome.links, point.model.nodes, point.model.weight_step
+        if together := tuple(name for name in measures if name in compiled.NAMES):
+            values |= compiled.of_simulated(together, *network)
+        for name in (name for name in measures if name not in together):
+            found = MEASURES[name].function(simulated_network(*network))
             values |= {variable: found[variable].values for variable in MEASURES[name].variables}
     return values
 

@@ -60,7 +60,7 @@ POINTS = sorted(
     )
 )
 
-# Removal costs as much as a small simulation, so the points that show it have a store of their own.
+# Removal is the costliest of the four measures, so the points that show it have their own store.
 # A folder of an earlier release must grow into these stores, so no point may leave either.
 CORRELATED = sorted({*along_p_triangle(), *along_delta(USUAL.p_triangle)})
 DISTRIBUTIONS = ("degree_distribution", "weight_distribution")

@@ -1,9 +1,7 @@
-// A network as lists: taken out of the rows, put into them, and searched for triangles.
+// A network as lists: taken out of the rows, and put into them.
 #pragma once
 
-#include <algorithm>
 #include <array>
-#include <numeric>
 #include <vector>
 
 #include "rows.hpp"
@@ -57,34 +55,6 @@ inline void write_slots(Row* rows, u64 count, Block* blocks, const u32* neighbou
       }
       row->reinforcements += block->total();
     }
-  }
-}
-
-// Calls `visit` with the three links of every triangle. Each link points to its end of higher
-// degree, so that no node has many links out.
-template <class Visit>
-void for_each_triangle(const u32* source, const u32* target, u64 links, u64 nodes, Visit visit) {
-  std::vector<u32> degree(nodes), start(nodes + 2), head(links), link(links), link_to(nodes, NONE);
-  for (u64 k = 0; k < links; ++k) ++degree[source[k]], ++degree[target[k]];
-  const auto tail = [&](u64 k) {
-    const u32 u = source[k], v = target[k];
-    return std::pair(degree[u], u) < std::pair(degree[v], v) ? u : v;
-  };
-  for (u64 k = 0; k < links; ++k) ++start[tail(k) + 2];
-  std::partial_sum(start.begin(), start.end(), start.begin());
-  for (u64 k = 0; k < links; ++k) {
-    const u32 from = tail(k), place = start[from + 1]++;
-    head[place] = source[k] ^ target[k] ^ from;
-    link[place] = u32(k);
-  }
-  for (u32 u = 0; u < nodes; ++u) {
-    for (u32 a = start[u]; a < start[u + 1]; ++a) link_to[head[a]] = link[a];
-    for (u32 a = start[u]; a < start[u + 1]; ++a) {
-      for (u32 b = start[head[a]]; b < start[head[a] + 1]; ++b) {
-        if (link_to[head[b]] != NONE) visit(Triple{link[a], link[b], link_to[head[b]]});
-      }
-    }
-    for (u32 a = start[u]; a < start[u + 1]; ++a) link_to[head[a]] = NONE;
   }
 }
 

@@ -1,6 +1,7 @@
 // gpu_adn._native: the CPU kernels, as Python sees them. Long calls release the GIL.
 #include <nanobind/nanobind.h>
 #include <nanobind/ndarray.h>
+#include <nanobind/stl/array.h>
 #include <nanobind/stl/string.h>
 #include <nanobind/stl/unique_ptr.h>
 #include <nanobind/stl/vector.h>
@@ -9,10 +10,12 @@
 #include <stdexcept>
 
 #include "links.hpp"
+#include "measurer.hpp"
 #include "plain_outbreaks.hpp"
 #include "reach.hpp"
 #include "registry.hpp"
 #include "tables.hpp"
+#include "triangles.hpp"
 
 namespace nb = nanobind;
 using namespace adn;
@@ -133,15 +136,51 @@ void bind_links(nb::module_& m) {
                         reinterpret_cast<const Block*>(blocks.data()), rows.nbytes() / sizeof(Row));
     });
   });
+}
+
+Links links_of(const Array<const u32>& source, const Array<const u32>& target, u64 nodes) {
+  if (source.size() != target.size()) throw std::invalid_argument("a link lacks an end");
+  return {source.data(), target.data(), source.size(), nodes};
+}
+
+std::vector<double> edges_of(const Array<const int64_t>& edges) {
+  std::vector<double> converted(edges.size());
+  for (u64 k = 0; k < edges.size(); ++k) converted[k] = double(edges.data()[k]);
+  return converted;
+}
+
+void bind_measurer(nb::module_& m) {
+  using Edges = Array<const int64_t>;
+  using Listed = nb::ndarray<const u32, nb::shape<-1, 3>, nb::c_contig, nb::device::cpu>;
+  nb::class_<Measurer>(m, "Measurer")
+      .def("__init__",
+           [](Measurer* self, Edges degree_edges, Edges weight_edges, u32 quantiles, u32 removals) {
+             new (self)
+                 Measurer{edges_of(degree_edges), edges_of(weight_edges), quantiles, removals};
+           })
+      .def("of_links",
+           [](const Measurer& self, Array<const u32> source, Array<const u32> target, u64 nodes,
+              Array<const double> weights) {
+             if (self.needs_weights() && weights.size() != source.size()) {
+               throw std::invalid_argument("the weights and the links differ in number");
+             }
+             nb::gil_scoped_release unlocked;
+             return self.of(links_of(source, target, nodes), weights.data());
+           })
+      .def("of_simulated", [](const Measurer& self, Listed links, u64 nodes, double weight_step) {
+        nb::gil_scoped_release unlocked;
+        return self.of_simulated(reinterpret_cast<const Triple*>(links.data()), links.shape(0),
+                                 nodes, weight_step);
+      });
+}
+
+void bind_counts(nb::module_& m) {
+  m.def("histogram", [](Array<const int64_t> edges, Array<const int64_t> values) {
+    return histogram(edges_of(edges), values.size(),
+                     [&](u64 k) { return double(values.data()[k]); });
+  });
   m.def("count_common", [](Array<const u32> source, Array<const u32> target, u64 nodes) {
-    return table_of([&] {
-      std::vector<u32> common(source.size());
-      for_each_triangle(source.data(), target.data(), source.size(), nodes,
-                        [&](const Triple& links) {
-                          for (const u32 link : links) ++common[link];
-                        });
-      return common;
-    });
+    return table_of([&] { return count_common(links_of(source, target, nodes)); });
   });
   m.def("count_reached", [](Array<const u32> source, Array<const u32> target, u64 nodes,
                             Array<const u32> destinations) {
@@ -151,12 +190,7 @@ void bind_links(nb::module_& m) {
     });
   });
   m.def("list_triangles", [](Array<const u32> source, Array<const u32> target, u64 nodes) {
-    return table_of([&] {
-      std::vector<Triple> triangles;
-      for_each_triangle(source.data(), target.data(), source.size(), nodes,
-                        [&](const Triple& links) { triangles.push_back(links); });
-      return triangles;
-    });
+    return table_of([&] { return list_triangles(links_of(source, target, nodes)); });
   });
 }
 
@@ -167,4 +201,6 @@ NB_MODULE(_native, m) {
   bind_outbreaks(m);
   bind_tables(m);
   bind_links(m);
+  bind_measurer(m);
+  bind_counts(m);
 }

@@ -1,0 +1,27 @@
+// A sum of floats in NumPy's pairwise order, which fixes its last bits on every platform.
+#pragma once
+
+#include "../rules/portability.hpp"
+
+namespace adn {
+
+// The sum of term(k) over `count` values of k, from `first`.
+template <class Term>
+double pairwise_sum(u64 first, u64 count, const Term& term) {
+  constexpr u64 WAYS = 8, MOST_UNSPLIT = 128;
+  if (count > MOST_UNSPLIT) {
+    const u64 half = count / 2 / WAYS * WAYS;
+    return pairwise_sum(first, half, term) + pairwise_sum(first + half, count - half, term);
+  }
+  const u64 end = first + count;
+  double part[WAYS] = {};
+  for (; first + WAYS <= end; first += WAYS) {
+    for (u64 way = 0; way < WAYS; ++way) part[way] += term(first + way);
+  }
+  double sum =
+      ((part[0] + part[1]) + (part[2] + part[3])) + ((part[4] + part[5]) + (part[6] + part[7]));
+  for (; first < end; ++first) sum += term(first);
+  return sum;
+}
+
+}  // namespace adn
