@@ -9,6 +9,7 @@
 #include <cstdint>
 #include <stdexcept>
 
+#include "chunks.hpp"
 #include "links.hpp"
 #include "measurer.hpp"
 #include "plain_outbreaks.hpp"
@@ -115,6 +116,13 @@ void bind_tables(nb::module_& m) {
   });
 }
 
+template <class Word>
+Words list_packed_links(Array<const Word> words, u32 nodes, u32 count_bits) {
+  if (count_bits >= 8 * sizeof(Word)) throw std::invalid_argument("a slot has no bits for an id");
+  return table_of(
+      [&] { return list_links(Chunks<Word>{words.data(), words.size(), nodes, count_bits}); });
+}
+
 void bind_links(nb::module_& m) {
   m.def(
       "read_slots",
@@ -136,6 +144,8 @@ void bind_links(nb::module_& m) {
                         reinterpret_cast<const Block*>(blocks.data()), rows.nbytes() / sizeof(Row));
     });
   });
+  m.def("list_packed_links", list_packed_links<u32>);
+  m.def("list_packed_links", list_packed_links<uint64_t>);
 }
 
 Links links_of(const Array<const u32>& source, const Array<const u32>& target, u64 nodes) {

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gpu_adn import _native
 from gpu_adn.backends.checkpoint import LinkRows
 
 CHUNK, HEAD = 16, 4  # words
@@ -37,6 +38,11 @@ def unpack(chunks: np.ndarray, nodes: int, count_bits: int) -> LinkRows:
     slots = chunks.ravel()[_places(chunks, nodes)]
     columns = chunks[:nodes, DEGREE], (slots >> count_bits) - 1, slots & ((1 << count_bits) - 1)
     return LinkRows(*(column.astype(np.uint32) for column in columns))
+
+
+def links(chunks: np.ndarray, nodes: int, count_bits: int) -> np.ndarray:
+    """The links, as an outcome has them. They are listed by kernels/cpu/chunks.hpp."""
+    return _native.list_packed_links(chunks, nodes, count_bits)
 
 
 def _places(chunks: np.ndarray, nodes: int) -> np.ndarray:
