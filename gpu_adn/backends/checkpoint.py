@@ -31,13 +31,6 @@ class LinkRows:
         sums = np.append(0, np.cumsum(self.reinforcements, dtype=np.int64))
         return np.diff(sums[np.cumsum(self.degrees, dtype=np.int64)], prepend=0)
 
-    def links(self) -> np.ndarray:
-        """The links of a whole network, as an outcome has them."""
-        owners = np.repeat(np.arange(len(self.degrees), dtype=np.uint32), self.degrees)
-        links = np.column_stack([owners, self.neighbours, self.reinforcements + 1])
-        links = links[owners < self.neighbours]
-        return links[np.argsort(links[:, 0].astype(np.uint64) << 32 | links[:, 1])]
-
     def pieces(self) -> Iterator["LinkRows"]:
         for nodes, slots in piece_bounds(self.degrees):
             yield LinkRows(self.degrees[nodes], self.neighbours[slots], self.reinforcements[slots])

@@ -73,7 +73,7 @@ class Load(NamedTuple):
 @dataclass(frozen=True)
 class Workload:
     tasks: Counter[Load]
-    busy_host: bool  # whether measures or kept events take about as long as the simulation
+    busy_host: bool  # whether measures or kept results give spare cores more to do beside a GPU
 
     @property
     def count(self) -> int:

@@ -17,18 +17,14 @@ from gpu_adn.doctor.report import TITLE, Report, markdown
 from gpu_adn.doctor.worker import Failure, Worker
 from gpu_adn.models.contact.community import CommunityModel
 from gpu_adn.models.contact.memoryless import MemorylessModel
+from gpu_adn.paper.design import STORES
 from gpu_adn.processes.presets import SI, SIS
 from gpu_adn.store.outputs import Output
 
 Result = TypeVar("Result")
 # The seconds after the start by which each stage is over, and the most that one step takes.
 COMPILED_BY, CHECKED_BY, TIMED_BY, STEP_SECONDS = 80, 130, 280, 50
-PAPERS_MEASURES = (
-    "degree_distribution",
-    "weight_distribution",
-    "overlap_by_weight",
-    "clustering_under_removal",
-)
+PAPERS_MEASURES = STORES["correlations"][1]
 
 
 def jobs(multiprocessors: int) -> dict[str, tuple[dict[str, Any], int, int]]:

@@ -47,19 +47,20 @@ class Case:
 SIS = adn.SIS(transmission=0.32, recovery=1e-3, initial=0.01, process_start=0)
 PERRA = {"model": adn.MemorylessModel(), "process": SIS, "process_only": True}
 CASES = {
-    "paper": Case(),
+    # These two are long enough for an empty instruction cache at the start to count for little.
+    "paper": Case(steps=1024),
+    "SIS": Case(process=adn.SIS(process_start=50_000, recovery=1e-3, initial=0.5), steps=1024),
     "paper, 2 together": Case(together=2),
-    "paper, 3 together": Case(together=3),  # all that a V100's shared memory holds
+    "paper, 4 together": Case(together=4),
     "300,000 nodes": Case(adn.CommunityModel(nodes=300_000), steps=10),
     "500 nodes": Case(adn.CommunityModel(nodes=500), steps=2048),
     "memoryless": Case(adn.MemorylessModel(), steps=45),
     "delta 0.5": Case(adn.CommunityModel(delta=0.5)),
-    "SIS": Case(process=adn.SIS(process_start=50_000, recovery=1e-3, initial=0.5)),
     "SIS, 64 values": Case(process=SIS, values=64),
     "memoryless SIS, process only": Case(**PERRA),
     "memoryless SIS, process only, 64 values": Case(**PERRA, values=64),
     "memoryless SIS, process only, 256 values": Case(**PERRA, values=256),
-    "memoryless SIS, process only, 64 outbreaks": Case(**PERRA, outbreaks=64),
+    "memoryless SIS, process only, 64 outbreaks": Case(**PERRA, outbreaks=64, steps=32),
     **{name: Case(adn.CommunityModel(**values)) for name, values in ADDITIONS.items()},
     "sample": Case(steps=0),
 }

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 import gpu_adn as adn
 from gpu_adn.backends.checkpoint import LinkRows
 from gpu_adn.backends.cpu import CpuLane
+from gpu_adn.backends.cuda import packing
 from gpu_adn.backends.cuda.lane import CudaLane
 from gpu_adn.backends.lanes import outcomes
 from gpu_adn.backends.reference import ReferenceLane
@@ -139,7 +140,8 @@ def test_a_network_is_saved_in_pieces(monkeypatch):
     found, checkpoints = ran(CpuLane(), point)
     last = checkpoints[200]
     assert len([*last.network()]) > 20
-    np.testing.assert_array_equal(LinkRows.joined(last.network()).links(), found["links"])
+    chunks = packing.pack(LinkRows.joined(last.network()), packing.WIDE)
+    np.testing.assert_array_equal(packing.links(chunks, 70, packing.WIDE), found["links"])
     assert_same_bits([ran(CpuLane(), point, checkpoints[100], found)[0]], [found])
 
 

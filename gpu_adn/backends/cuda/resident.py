@@ -148,6 +148,10 @@ class Resident:
         state = self.state
         return packing.unpack(self.chunks, state["nodes"], state["packing.count_bits"])
 
+    def links(self) -> np.ndarray:
+        assert self.chunks is not None
+        return packing.links(self.chunks, self.state["nodes"], self.state["packing.count_bits"])
+
     def set_rows(self, rows: LinkRows, count_bits: int) -> None:
         """With these bits for a count, if they are enough."""
         count_bits = packing.WIDE if rows.totals().max() >> count_bits else count_bits
@@ -162,7 +166,7 @@ class Resident:
         """Lets one go on that has stopped for want of room, bits or seeds, and has moved out."""
         count_bits, status = self.state["packing.count_bits"], self.state["progress.status"]
         if status == Status.NEEDS_SEEDS:
-            self.state.seed_outbreaks(self.rows().links())
+            self.state.seed_outbreaks(self.links())
         elif status == Status.PART_FULL:
             self.enlarge_part()
         elif status == Status.OUT_OF_ROOM:
@@ -180,7 +184,7 @@ class Resident:
         self._join()
 
     def outcome(self) -> Outcome:
-        return self.state.outcome(lambda: self.rows().links())
+        return self.state.outcome(self.links)
 
     def _join(self) -> None:
         """Replaces each array by a view of one image, with those that change first."""

@@ -127,13 +127,13 @@ class OutbreakFollower {
     claims.clear();
     __syncthreads();  // the set is copied, and there are no claims
     if (position == blockDim.x - 1) fetch_tables(set.process);
-    const Rule rule(r_, set, 0);
     ADN_KEEP_LOOP
     for (u32 done = 0, round = 0; done < records.count; ++round) {
       u32& first_conflict = scratch_.round.first_conflict[round % 2];
       if (position == 0) first_conflict = fewer(records.count - done, blockDim.x);
       const Record record = done + position < records.count ? records[done + position] : Record{};
       const u64 event = r_.progress.event + done + position;
+      const Rule rule(r_, set, 0);
       const u32 ends = may_matter(record, event) ? ends_of(record) : 0;
       const bool acts = ends && may_act(rule, record);
       u32 changed = 0;  // a bit for each end whose node the record may change
