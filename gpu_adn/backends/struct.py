@@ -1,6 +1,7 @@
 """A realisation's struct as Python holds it: its words, and the arrays that they point to."""
 
 import contextlib
+import functools
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -44,10 +45,7 @@ class Struct:
 
     def place_of(self, member: str) -> int:
         """The number of a member's word, counting on from the struct's own into its sets'."""
-        if member in self._layout:
-            return self._layout[member]
-        number, _, name = member.partition(".")
-        return WORDS + int(number) * SET_WORDS + SET_LAYOUT[name]
+        return self._layout[member] if member in self._layout else _place_in_sets(member)
 
     @contextlib.contextmanager
     def on_host(self) -> Iterator[None]:
@@ -62,3 +60,9 @@ class Struct:
     def _word(self, member: str) -> tuple[np.ndarray, int]:
         place = self.place_of(member)
         return (self.words, place) if place < WORDS else (self.arrays[SETS], place - WORDS)
+
+
+@functools.lru_cache(maxsize=4096)
+def _place_in_sets(member: str) -> int:
+    number, _, name = member.partition(".")
+    return WORDS + int(number) * SET_WORDS + SET_LAYOUT[name]

@@ -15,7 +15,9 @@ BuildAlias = Callable[[np.ndarray, int], np.ndarray]
 
 
 def scaled(values: object, scale: int) -> np.ndarray:
-    return np.rint(np.atleast_1d(np.asarray(values, np.float64)) * scale).astype(np.uint64)
+    """Values from 0 in fixed point, under 2^63. Processors convert signed numbers faster."""
+    rounded = np.rint(np.atleast_1d(np.asarray(values, np.float64)) * scale)
+    return rounded.astype(np.int64).view(np.uint64)
 
 
 class Alias:

@@ -5,6 +5,7 @@ Every realisation gets the results of one that the CPU has run before, after a s
 
 import ctypes
 import time
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,23 +25,36 @@ from tests.backends.cuda.emulation import Allocation, EmulatedDevice, EmulatedPo
 STATUS, STEP, EVENT = (LAYOUT[f"progress.{name}"] for name in ("status", "step", "event"))
 
 
+@dataclass(frozen=True)
+class _CannedPointer(EmulatedPointer):
+    """Gives the one network to any download of its size. Writing it would be the card's work."""
+
+    chunks: np.ndarray
+
+    def __add__(self, offset: int) -> "_CannedPointer":
+        return replace(self, ptr=self.ptr + offset)
+
+    def copy_to_host(self, address: int, size: int) -> None:
+        source = self.chunks.ctypes.data if size == self.chunks.nbytes else self.ptr
+        ctypes.memmove(address, source, size)
+
+
 class CannedCard(EmulatedDevice):
     """Has an H100's multiprocessors, on which a realisation of the point takes so many seconds."""
 
-    def __init__(self, point: Point, seconds: float, gives_links: bool) -> None:
+    def __init__(self, point: Point, seconds: float) -> None:
         super().__init__(card=Card(0, "canned", 0, 80 * 10**9, multiprocessors=132))
         self.point, self.seconds, pieces = point, seconds, list[np.ndarray]()
         keeper = Calling(lambda done: pieces.append(done.records.copy()))
         task = Task(point, Stream(1, 0), Wants(links=True, records=True), keeper)
         (outcome,) = outcomes(CpuLane(), [task])
         self.records, (self.samples,) = np.concatenate(pieces), outcome.spreads[0].samples
-        chunks = _packed(outcome.links, point.model.nodes)[: None if gives_links else 0]
-        self.results = {"measures.tallies": outcome.tallies, "packing.chunks": chunks}
+        self.tallies, self.chunks = outcome.tallies, _packed(outcome.links, point.model.nodes)
         self.free_at = 0.0  # the time at which its last launch ends
         self.block_seconds = self.host_seconds = 0.0  # the latter is what standing in costs
 
     def allocate(self, size: int) -> Pointer:
-        return EmulatedPointer(memory := Allocation(size, filled=False), memory.start)
+        return _CannedPointer(memory := Allocation(size, filled=False), memory.start, self.chunks)
 
     def launch(self, realisations: Pointer, launch: Launch) -> float:
         """Does a launch's work at once. The ticket is the time at which it is to have ended."""
@@ -85,12 +99,11 @@ class CannedCard(EmulatedDevice):
         return events
 
     def _finish(self, row: np.ndarray) -> None:
-        for member, array in self.results.items():
-            _put(row[LAYOUT[member]], array)
+        _put(row[LAYOUT["measures.tallies"]], self.tallies)
         outbreak = _words_at(int(row[LAYOUT["outbreaks.sets"]]), SET_WORDS)
         _put(outbreak[SET_LAYOUT["samples"]], self.samples)
         outbreak[SET_LAYOUT["sample"]] = len(self.samples)
-        row[LAYOUT["packing.chunks_used"]] = len(self.results["packing.chunks"])
+        row[LAYOUT["packing.chunks_used"]] = len(self.chunks)
         row[STEP], row[STATUS] = self.point.steps, Status.DONE
 
 

@@ -48,7 +48,7 @@ def rows() -> Iterator[Row]:
 
 def _run(card_seconds: float, job: dict[str, Any]) -> tuple[_Lane, float]:
     """Runs a job on a card that takes so long for a realisation. Returns the lane and the time."""
-    lane = _Lane(CannedCard(POINT, card_seconds, "measures" in job), helpers=usable_cores())
+    lane = _Lane(CannedCard(POINT, card_seconds), helpers=usable_cores())
     backend = Backend("cuda", "", (lane,))
     chosen = mock.patch("gpu_adn.running.plan.choose_backend", return_value=backend)
     with chosen, tempfile.TemporaryDirectory() as folder:
