@@ -10,35 +10,41 @@ constexpr u32 STEPS_TOGETHER = STRETCH / WARP;  // whose bookings a thread loads
 
 struct LedgerOfOne {
   static ADN_RULE void add(i32* row, Mask, i32 amount, u32) { atomicAdd(row, amount); }
-  static ADN_RULE i32 read(const i32* row, u32) { return *row; }
 };
 
-// The bookings of a set of masks. One atomic serves two outbreaks, so the even one's entry borrows
-// from the odd one's while it is negative.
+// The bookings of a set of masks. Neighbours in a sweep mostly change together, so until a stretch
+// closes, an outbreak's entry holds only how it differs from the one before.
 struct LedgerOfMany {
   static ADN_RULE void add(i32* row, Mask who, i32 amount, u32 stride) {
-    if (stride == 1) return void(atomicAdd(row, amount));
     ADN_KEEP_LOOP
-    for (u64* pairs = reinterpret_cast<u64*>(row); who; who >>= TOGETHER, pairs += TOGETHER / 2) {
-      if (!u16(who)) continue;
-      ADN_UNROLL
-      for (u32 k = 0; k < TOGETHER / 2; ++k) {
-        const u32 two = u32(who) >> 2 * k & 3;
-        const u64 apart = u64(two) * 0x80000001u & 0x100000001;  // a bit in each half
-        if (two) atomicAdd(pairs + k, apart * u64(static_cast<long long>(amount)));
-      }
+    for (Mask edges = who ^ who << 1; edges; edges &= edges - 1) {
+      const u32 k = trailing_zeros(edges);
+      if (k < stride) atomicAdd(row + k, who >> k & 1 ? amount : -amount);
     }
   }
 
-  static ADN_RULE i32 read(const i32* row, u32 outbreak) {
-    return row[outbreak] + (outbreak % 2 & u32(row[outbreak & ~1u]) >> 31);
+  // Turns the differences of so many steps into each outbreak's own bookings. For all threads.
+  static ADN_RULE void sum_up(const OutbreakSet& set, u32 steps) {
+    constexpr u32 TOGETHER = 8;
+    struct alignas(16) Entries {
+      i32 at[TOGETHER];
+    };
+    const u32 stride = u32(set.stride);
+    ADN_EXPECT(stride == 1 || stride % TOGETHER == 0);
+    share(steps * u32(set.process.states), [&](u32 number) {
+      i32 *row = set.bookings + number * stride, sum = 0;
+      ADN_KEEP_LOOP
+      for (u32 first = 0; first + TOGETHER <= stride; first += TOGETHER) {
+        Entries entries = *reinterpret_cast<Entries*>(row + first);
+        ADN_UNROLL
+        for (i32& entry : entries.at) entry = sum += entry;
+        *reinterpret_cast<Entries*>(row + first) = entries;
+      }
+    });
   }
-
-  static constexpr u32 TOGETHER = 16;
 };
 
 // One column of one outbreak's totals, as it goes through the steps of a stretch.
-template <class Ledger>
 class Column {
  public:
   ADN_RULE Column(const Realisation& r, const OutbreakSet& set, u32 outbreak, u32 column)
@@ -102,7 +108,7 @@ class Column {
       if (!weight) continue;
       ADN_UNROLL
       for (u32 k = 0; k < STEPS_TOGETHER; ++k) {
-        found.at[k] += weight * Ledger::read(set_.booked(first + k, state), outbreak_);
+        found.at[k] += weight * set_.booked(first + k, state)[outbreak_];
       }
     }
     return found;

@@ -44,6 +44,10 @@ class OutbreakFollower {
     __syncthreads();  // no thread still counts the kept changes
     for_running([&](OutbreakSet& set, u32 number) { catch_all_up(set, number, end); });
     __syncthreads();  // every change is booked
+    if constexpr (!Nodes::IS_ONE) {
+      for_running([&](OutbreakSet& set, u32) { Ledger::sum_up(set, steps); });
+      __syncthreads();  // each outbreak has its own bookings
+    }
     u32 first = 0;
     for_running([&](OutbreakSet& set, u32) { settle(set, steps, first); });
     __syncthreads();  // the bookings have been read
@@ -216,12 +220,12 @@ class OutbreakFollower {
     if constexpr (Nodes::IS_ONE) {
       ADN_KEEP_LOOP
       for (u32 column = warp(); column < set.columns(); column += warps()) {
-        Column<Ledger>(r_, set, 0, column).settle_in_warp(steps);
+        Column(r_, set, 0, column).settle_in_warp(steps);
       }
     } else {
       const u32 size = u32(set.size);
       share_from(first, size * set.columns(),
-                 [&](u32 k) { Column<Ledger>(r_, set, k % size, k / size).settle_alone(steps); });
+                 [&](u32 k) { Column(r_, set, k % size, k / size).settle_alone(steps); });
     }
   }
 
