@@ -196,4 +196,5 @@ def test_without_any_one_barrier_or_syncwarp_there_is_a_race(sync):
     tasks = [*map(task_of, cases), trial_task(RecordedModel(), "long", "one outbreak"), unlogged]
     residents = [*map(Resident, tasks), wheel()]
     reports = (report_of(resident, "thread", sync) for resident in residents)
-    assert "data race" in next(filter(None, reports), "")
+    # A thread that reads a pointer too early crashes before the write that it races with.
+    assert re.search("data race|ThreadSanitizer: SEGV", next(filter(None, reports), ""))
