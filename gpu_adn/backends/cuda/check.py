@@ -25,7 +25,7 @@ from gpu_adn.processes.process import Process
 
 SEED = 0x0123456789ABCDEF
 BUDGET = 2000
-MOST_LAUNCHES = 500  # a sound device needs under a tenth of these
+MOST_LAUNCHES = 500  # a sound device needs about a tenth of these
 
 # The nodes and the process of each. The parts give the rest.
 SCENES: dict[Scene, tuple[int, Process]] = {
