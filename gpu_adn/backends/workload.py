@@ -30,7 +30,7 @@ class Costs(NamedTuple):
 ON_CORE, ON_BLOCK = Costs(48, 270, 10, 12, 110, 5), Costs(100, 2800, 12, 40, 190, 10)
 SHARING_GAIN = 1.4  # of a full multiprocessor over one block
 SHARED_NODES, SERIAL_SHARE = 131_072, 0.12  # of a network whose events threads can share
-# A job that takes the cores less stays on them. On cores twice as fast as ours, this is 2 s.
+# A job stays on the CPU if it should take fewer seconds there. On cores twice as fast, that is 2.
 BRIEF_SECONDS = 4
 
 

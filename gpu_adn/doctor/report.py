@@ -18,7 +18,7 @@ FOLDER = re.compile(r"""(?<![\w/\\:])(?:[A-Za-z]:|~)?[/\\]+(?:[^\s/\\'"]+[/\\]+)
 @dataclass
 class Report:
     machine: Machine = field(default_factory=Machine)
-    # How many blocks of each a multiprocessor holds, or None if it failed its check.
+    # For each kernel, how many blocks a multiprocessor holds, or None if it failed its check.
     kernels: dict[str, int | None] = field(default_factory=dict)
     jobs: dict[str, tuple[Timing | None, Timing | None]] = field(default_factory=dict)
     failures: dict[str, str] = field(default_factory=dict)  # by step
@@ -52,7 +52,7 @@ def markdown(report: Report) -> str:
 def without_paths(text: str) -> str:
     """Leaves of each path only its last name, as folders may name the user or their work."""
     own = Path.cwd(), Path(sys.prefix), Path(tempfile.gettempdir()), Path.home()
-    # These may hold spaces, or end with the user's name.
+    # The user's own folders may hold spaces, or end with their name, which FOLDER would miss.
     for folder in sorted((str(path) for path in own if len(path.parts) > 1), key=len, reverse=True):
         text = text.replace(folder, "/hidden").replace(repr(folder)[1:-1], "/hidden")
     return FOLDER.sub(".../", text)

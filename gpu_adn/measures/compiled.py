@@ -9,7 +9,7 @@ from gpu_adn import _native
 from gpu_adn.measures.axes import COUNT_EDGES, QUANTILES, REMOVALS, WEIGHT_EDGES
 from gpu_adn.measures.network import Links
 
-# Each has one variable, of the same name. The kernel takes and returns them in this order.
+# The compiled measures, in the kernel's order. Each has one variable, of the same name.
 NAMES = (
     "degree_distribution",
     "weight_distribution",

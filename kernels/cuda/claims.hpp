@@ -17,7 +17,8 @@ struct Earlier {
 };
 
 // An event has a claim for each of its ends, and a deletion one more for each link that it removes.
-// Those of removals take the room of the last events, so a round that has them must be shorter.
+// The claims of removals are stored where the ends of a batch's last events would be, so a round
+// that removes links must have fewer events than a batch.
 class Claims {
  public:
   ADN_RULE void clear() { chains_.clear(); }

@@ -37,7 +37,7 @@ struct Packing {
   void* chunks;
   u64 chunks_used;
   u64 chunks_held;
-  u64 chunks_ready;  // those after them are not yet cleared
+  u64 chunks_ready;  // how many chunks hold links or zeros; the kernel clears the rest
   u64 count_bits;
 };
 
@@ -108,8 +108,8 @@ enum Status : u64 {
   OUT_OF_RANGE = 3,  // of a count of reinforcements
   PART_FULL = 4,     // an array of the activation is
   PAUSED = 5,
-  NEEDS_SEEDS = 6,  // a set of outbreaks does
-  LIST_FULL = 7,    // that of kept events or changes may be, so the host must take them
+  NEEDS_SEEDS = 6,  // a set of outbreaks lacks its initial nodes
+  LIST_FULL = 7,    // the list of kept events or changes may be full, so the host must take it
 };
 
 struct Progress {
@@ -130,7 +130,7 @@ struct Progress {
 
 // The block executor's latest turn, on the device's clock.
 struct Launch {
-  struct Realisation* previous;  // what the launch before leaves of it; null if it is new
+  struct Realisation* previous;  // its row in the previous launch's table; null if it is new
   u64 began;
   u64 ended;
   u64 work;  // in events, with what samples and stretches cost
