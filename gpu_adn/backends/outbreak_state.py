@@ -111,7 +111,7 @@ class OutbreakState:
                 found[number] |= {"states": plain["state"], "carrier_steps": plain["carrier_step"]}
         return tuple(Spread(**arrays) for arrays in self._gathered(found))
 
-    def _add_set(self, number: int, members: Sequence[Member], as_masks: bool) -> None:
+    def _add_set(self, number: int, members: tuple[Member, ...], as_masks: bool) -> None:
         """Allocates a set of outbreaks, with every node in the first state."""
         struct, nodes, point, size = self._struct, self._nodes, members[0].point, len(members)
         table, stride = table_of(point), size + -size % _native.BOOKED_TOGETHER * (size > 1)
@@ -198,6 +198,8 @@ class OutbreakState:
 
     def _gathered(self, by_set: dict[int, dict[str, np.ndarray]]) -> tuple[SavedOutbreaks, ...]:
         """Regroups arrays along the outbreaks of each set into those of the task's `outbreaks`."""
+        if len(by_set) == len(self.sets) == len(self._task.outbreaks) == 1:
+            return ({name: array.copy() for name, array in by_set[0].items()},)
         gathered: list[SavedOutbreaks] = [{} for _ in self._task.outbreaks]
         for number, arrays in by_set.items():
             places = np.array([member.place for member in self.sets[number]])

@@ -52,13 +52,21 @@ def sets_of(outbreaks: tuple[Outbreaks, ...]) -> list[tuple[Member, ...]]:
     ]
 
 
-def outbreak_rows(members: Sequence[Member], stream: Stream) -> np.ndarray:
+def outbreak_rows(members: tuple[Member, ...], stream: Stream) -> np.ndarray:
     """The kernels' struct Outbreak for each member."""
+    rows = _numbered_rows(members).copy()
+    rows[:, 0] = stream.outbreak_seeds(rows[:, 0])
+    return rows
+
+
+@lru_cache(maxsize=64)
+def _numbered_rows(members: tuple[Member, ...]) -> np.ndarray:
+    """The structs that all realisations share, with each outbreak's number in place of its seed."""
     numbers = np.array([member.number for member in members])
     waits = _wait_copies(tuple(member.point for member in members))[0]
     same_draws = numbers[:, None] == numbers
     same_timers = same_draws & (waits[:, None] == waits)
-    columns = stream.outbreak_seeds(numbers), _masks(same_draws), _masks(same_timers), waits
+    columns = numbers, _masks(same_draws), _masks(same_timers), waits
     return np.column_stack([column.astype(np.uint64) for column in columns])
 
 

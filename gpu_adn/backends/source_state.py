@@ -1,7 +1,7 @@
 """A task's source as the kernels see it: see kernels/rules/realisation.hpp."""
 
 from collections.abc import Callable, Iterator
-from functools import cache, lru_cache
+from functools import cache
 
 import numpy as np
 
@@ -10,14 +10,14 @@ from gpu_adn.backends import sizing
 from gpu_adn.backends.checkpoint import Checkpoint, LinkRows
 from gpu_adn.backends.outbreak_state import OutbreakState
 from gpu_adn.backends.struct import LAYOUT, Struct
-from gpu_adn.backends.task import Outcome, Task
+from gpu_adn.backends.task import Outcome, Task, parts_of
 from gpu_adn.core import declared
 from gpu_adn.core.records import NONE
 from gpu_adn.core.stream import Stream
 from gpu_adn.core.tallies import Tally
 from gpu_adn.description.job import Point
 from gpu_adn.errors import BackendError
-from gpu_adn.models.parts import Kinds, ModelParts, Start
+from gpu_adn.models.parts import Kinds, Start
 
 STRETCH_EVENTS = 4e6  # at most, as a checkpoint waits for the end of one
 
@@ -124,12 +124,6 @@ def _draw_activities(
     drawn = np.empty(nodes)
     _native.draw_activities(stream.seed, stream.realisation, gamma, epsilon, eta, drawn)
     return drawn
-
-
-@lru_cache(maxsize=16)
-def parts_of(point: Point) -> ModelParts:
-    """The parts of a point's model, cached so that its realisations share their tables."""
-    return point.model.parts()
 
 
 @cache

@@ -45,7 +45,7 @@ class Struct:
 
     def place_of(self, member: str) -> int:
         """The number of a member's word, counting on from the struct's own into its sets'."""
-        return self._layout[member] if member in self._layout else _place_in_sets(member)
+        return self._layout[member] if member in self._layout else WORDS + _place_in_sets(member)
 
     @contextlib.contextmanager
     def on_host(self) -> Iterator[None]:
@@ -58,11 +58,12 @@ class Struct:
             self[member] = address
 
     def _word(self, member: str) -> tuple[np.ndarray, int]:
-        place = self.place_of(member)
-        return (self.words, place) if place < WORDS else (self.arrays[SETS], place - WORDS)
+        if member in self._layout:
+            return self.words, self._layout[member]
+        return self.arrays[SETS], _place_in_sets(member)
 
 
 @functools.lru_cache(maxsize=4096)
 def _place_in_sets(member: str) -> int:
     number, _, name = member.partition(".")
-    return WORDS + int(number) * SET_WORDS + SET_LAYOUT[name]
+    return int(number) * SET_WORDS + SET_LAYOUT[name]

@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from gpu_adn.backends.checkpoint import Checkpoint
 from gpu_adn.core.stream import Stream
 from gpu_adn.description.job import Point
-from gpu_adn.models.model import Model
+from gpu_adn.models.parts import ModelParts
 from gpu_adn.processes.process import Process
 from gpu_adn.processes.seeding import needs_links
 from gpu_adn.processes.tables import Spread
@@ -126,7 +126,7 @@ class Task:
     @cached_property
     def keeps_network(self) -> bool:
         processes = (some.process for some in self.outbreaks)
-        return keeps_network(self.point.model, processes, self.reports_network)
+        return keeps_network(self.point, processes, self.reports_network)
 
     @property
     def sample_steps(self) -> np.ndarray:
@@ -134,7 +134,13 @@ class Task:
         return self.point.times[: None if self.wants.samples and self.keeps_network else 0]
 
 
-def keeps_network(model: Model, processes: Iterable[Process | None], is_reported: bool) -> bool:
+@lru_cache(maxsize=16)
+def parts_of(point: Point) -> ModelParts:
+    """The parts of a point's model, cached so that its realisations share their tables."""
+    return point.model.parts()
+
+
+def keeps_network(point: Point, processes: Iterable[Process | None], is_reported: bool) -> bool:
     """Whether a source needs a network: for its rule, for results, or to choose immune nodes."""
-    rule = model.parts().contact
+    rule = parts_of(point).contact
     return bool(rule and (rule.reads_network or is_reported or any(map(needs_links, processes))))

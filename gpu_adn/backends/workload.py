@@ -44,7 +44,7 @@ class Load(NamedTuple):
 
     @property
     def keeps_network(self) -> bool:
-        return keeps_network(self.point.model, [self.point.process], self.reports_network)
+        return keeps_network(self.point, [self.point.process], self.reports_network)
 
     @property
     def outbreak_count(self) -> int:

@@ -97,8 +97,8 @@ class _TaskMaker:
         """Saves the results that have waited too long for the rest of their part."""
         if (saving := self.saving) is None:
             return
-        for group in [*saving.since]:
-            if isinstance(group, _Group) and saving.is_due(group):
+        for group in saving.due():
+            if isinstance(group, _Group):
                 with group.lock:
                     while group.unsaved:
                         saving.files.save_results(*group.unsaved.pop())

@@ -28,6 +28,10 @@ class CheckpointSchedule:
         since = self.since.get(work, math.inf)
         return since <= self._hurried or time.monotonic() >= since + self.every
 
+    def due(self) -> list[object]:
+        latest = max(self._hurried, time.monotonic() - self.every)
+        return [work for work, since in self.since.copy().items() if since <= latest]
+
     def hurry(self) -> None:
         """Makes all work due, once."""
         if self._hurried == -math.inf:

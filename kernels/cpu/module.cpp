@@ -92,7 +92,8 @@ void bind_tables(nb::module_& m) {
   m.def(
       "draw_activities",
       [](u64 seed, u64 realisation, double gamma, double epsilon, double eta, Array<double> out) {
-        draw_activities({seed, realisation}, gamma, epsilon, eta, out.data(), out.size());
+        static const auto fastest = makers_on(vector_paths()[0]).draw_activities;
+        fastest({seed, realisation}, gamma, epsilon, eta, out.data(), out.size());
       },
       Unlocked());
   m.def(

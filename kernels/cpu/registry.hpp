@@ -34,6 +34,8 @@ struct Makers {
   std::map<std::string, OfSource> with_network, without_network;
   OwnedFollower (*of_set)(Realisation&, u32 number);
   OwnedExecutor (*of_executor)(Realisation&, OwnedSource, std::vector<OwnedFollower>);
+  void (*draw_activities)(const Stream&, double gamma, double epsilon, double eta, double* out,
+                          u64 nodes);
 };
 
 // The files of paths/ fill these in as the program starts.

@@ -8,7 +8,7 @@ import numpy as np
 from gpu_adn.backends.checkpoint import Checkpoint, LinkRows
 from gpu_adn.backends.cuda import packing
 from gpu_adn.backends.cuda.device import Pointer, download, upload
-from gpu_adn.backends.cuda.variants import Variant
+from gpu_adn.backends.cuda.variants import Variant, following_of
 from gpu_adn.backends.outbreak_state import CHANGE_WORDS, TIMER_GROUP, new_timers
 from gpu_adn.backends.sizing import expected_size
 from gpu_adn.backends.source_state import SourceState, activities_of, out_of_range
@@ -48,7 +48,7 @@ class Resident:
         self.chunks: np.ndarray | None = None  # while it has links and is on the host
         self.place: Pointer | None = None
         self.turns = 0  # launches in which a block has begun with it
-        self.variant = Variant.of(task.point.model, task.outbreak_count)._replace(word=self.word)
+        self.variant = Variant(self.word, state.parts.kinds, following_of(task.outbreak_count))
         self._join()
         if task.resumes and task.keeps_network:
             self.set_rows(LinkRows.joined(task.resumes.network()), count_bits)

@@ -18,6 +18,10 @@ NODE_LAYOUTS: dict[Following, str] = {
 }
 
 
+def following_of(outbreaks: int) -> Following:
+    return [*NODE_LAYOUTS][min(outbreaks, 2)]
+
+
 class Variant(NamedTuple):
     word: np.dtype  # of the slots
     kinds: Kinds
@@ -27,7 +31,7 @@ class Variant(NamedTuple):
     def of(cls, model: Model, outbreaks: int) -> "Variant":
         """The one that a realisation starts with. Its slots may have to widen later."""
         word = packing.word_of(packing.count_bits_for(model.nodes))
-        return cls(word, model.parts().kinds, [*NODE_LAYOUTS][min(outbreaks, 2)])
+        return cls(word, model.parts().kinds, following_of(outbreaks))
 
     def __str__(self) -> str:
         parts = ", ".join(filter(None, self.kinds))

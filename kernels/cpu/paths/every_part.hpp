@@ -10,6 +10,7 @@
 #include "../sources/picking.hpp"
 #include "../sources/planner.hpp"
 #include "../sources/recorded.hpp"
+#include "../tables.hpp"
 
 namespace adn {
 namespace {
@@ -33,6 +34,7 @@ template <class Path>
 bool add_executor() {
   Makers& makers = makers_on(PATH_NAME);
   makers.of_executor = make<Executor, ExecutorOf<Path>, OwnedSource, std::vector<OwnedFollower>>;
+  makers.draw_activities = draw_activities<Path>;
   if constexpr (IS_WIDE<Path>) {
     makers.of_set = [](Realisation& r, u32 number) {
       return r.outbreaks.sets[number].heads
