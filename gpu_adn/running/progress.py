@@ -16,13 +16,15 @@ def progress_bar(total: float, label: str, shown: bool | None) -> Iterator[Calla
     in_notebook = type(sys.stdout).__module__.startswith("ipykernel")
     if shown is None:
         shown = in_notebook or (sys.stderr is not None and sys.stderr.isatty())
+    if not shown:  # even a disabled bar makes a semaphore, which leaks if the process is killed
+        yield lambda done: None
+        return
     file = sys.stdout if in_notebook else sys.stderr
     # Left to itself, tqdm shows nothing on a terminal that reports no size.
     size: dict = {"ncols": min(100, shutil.get_terminal_size().columns - 1), "nrows": 20}
     with tqdm(
         total=total,
         desc=label,
-        disable=not shown,
         bar_format=FORMAT,
         file=file,
         smoothing=0.05,
