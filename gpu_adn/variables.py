@@ -85,6 +85,12 @@ OF_PROCESS = {
         "Share of the nodes that have ever been carriers.",
         shown=("summary", "last"),
     ),
+    "attack_rate": Variable(
+        (),
+        "attack rate",
+        "Share of the nodes that began as cases, or that a contact took out of the first state.",
+        shown=("summary", "last"),
+    ),
 }
 ON_REQUEST = {
     "activity": Variable(

@@ -157,6 +157,7 @@ def models(draw):
         {"p_inside": st.none() | chances}
         | draw(st.sampled_from([{"module_size": st.integers(1, 20)}, {"modules": each(labels)}])),
         {"gaps": st.sampled_from(["gamma", "pareto"]), "gap_shape": shapes},
+        {"gaps": st.just("gamma"), "gap_shape": shapes, "gap_start": st.just("stationary")},
         {"rhythm": st.lists(chances, max_size=9).filter(any), "rhythm_period": st.integers(1, 50)},
     ]
     for addition in additions:

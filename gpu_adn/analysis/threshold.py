@@ -11,6 +11,7 @@ import xarray as xr
 from gpu_adn.core.arguments import takes_arguments, warn
 from gpu_adn.core.checks import OneOf
 from gpu_adn.errors import InputError
+from gpu_adn.processes.cases import recurs
 from gpu_adn.processes.presets import PRESETS
 from gpu_adn.processes.process import Process
 from gpu_adn.store.reader import StoreLike, is_of_spread, job_of, open_store
@@ -233,4 +234,4 @@ def _facts(dataset: xr.Dataset) -> tuple[list[str], Process | None, int]:
 def _usual_estimator(process: Process | None) -> str:
     if process is None:
         raise NoThreshold(f"Give `estimator`, one of {', '.join(ESTIMATORS.options)}.")
-    return "susceptibility" if process.recurs else "variability"
+    return "susceptibility" if recurs(process) else "variability"

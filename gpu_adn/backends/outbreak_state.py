@@ -99,13 +99,18 @@ class OutbreakState:
         """The outbreaks as a checkpoint holds them. Those not yet past their start are empty."""
         step = self._struct["progress.step"]
         begun = [n for n, members in enumerate(self.sets) if members[0].point.start < step]
-        return self._gathered({n: self._course(n, step) | self._plain_nodes(n) for n in begun})
+        found = {number: self._course(number, step) | self._plain_nodes(number) for number in begun}
+        for number in filter(self._marks_attacked, begun):
+            marks = self._array(number, "attacked")
+            found[number]["attacked"] = _bits_of(marks, len(self.sets[number]))
+        return self._gathered(found)
 
     def spreads(self) -> tuple[Spread, ...]:
         """The results of a finished run. They are copies, and keep nothing else alive."""
         found = {}
         for number in range(len(self.sets)):
             found[number] = self._course(number, self._task.point.steps)
+            found[number]["attacked"] = self._count_attacked(number)
             if self._task.wants.states:
                 plain = self._plain_nodes(number)
                 found[number] |= {"states": plain["state"], "carrier_steps": plain["carrier_step"]}
@@ -133,6 +138,8 @@ class OutbreakState:
         has_timers = bool(table.waiting) or table.snapshot
         if self._task.wants.states or not as_masks:
             arrays["carrier_step"] = np.full((nodes, size), NONE, np.uint32)
+        if table.marks_attacked:
+            arrays["attacked"] = np.zeros(nodes, np.uint64)
         if as_masks:
             arrays["heads"] = np.zeros((nodes, 2 + table.states), np.uint64)
             arrays["heads"][:, 0], arrays["heads"][:, 2] = NONE, 2**size - 1
@@ -161,6 +168,8 @@ class OutbreakState:
             stream = Stream(seeds[k], self._task.stream.realisation)
             states[k] = initial_states(process, stream, activities, links, _draw_lows)
             totals[k] = table_of(member.point).totals(states[k])
+        if self._marks_attacked(number):
+            self._mark_attacked(number, np.isin(states, table_of(members[0].point).cases))
         _native.seed_outbreaks(self._struct.words, number, states)
 
     def _load(self, number: int, saved: Sequence[SavedOutbreaks]) -> None:
@@ -178,6 +187,8 @@ class OutbreakState:
             1, 2, 0
         )
         self._struct[f"{number}.sample"] = taken
+        if "attacked" in own:  # a store whose checkpoints lack it has no attack rate either
+            self._mark_attacked(number, own["attacked"])
         _native.load_outbreaks(self._struct.words, number, *(own[name] for name in PLAIN))
 
     def _course(self, number: int, step: int) -> dict[str, np.ndarray]:
@@ -188,6 +199,20 @@ class OutbreakState:
         samples[:, taken:] = self._totals(number)[:size, None]
         course = zip(COURSE, self._array(number, "course")[:, :size], strict=True)
         return {"samples": samples, **dict(course)}
+
+    def _marks_attacked(self, number: int) -> bool:
+        return f"{number}.attacked" in self._struct.arrays
+
+    def _mark_attacked(self, number: int, are_attacked: np.ndarray) -> None:
+        for outbreak, row in enumerate(are_attacked):
+            self._array(number, "attacked")[np.flatnonzero(row)] |= np.uint64(1 << outbreak)
+
+    def _count_attacked(self, number: int) -> np.ndarray:
+        size = len(self.sets[number])
+        if not self._marks_attacked(number):
+            return self._totals(number)[:size, -1]
+        marks = self._array(number, "attacked")
+        return _bits_of(marks[marks > 0], size).sum(axis=1, dtype=np.uint32)
 
     def _plain_nodes(self, number: int) -> dict[str, np.ndarray]:
         shape = len(self.sets[number]), self._nodes
@@ -227,6 +252,12 @@ def new_timers(groups: int, nodes: int) -> np.ndarray:
     shape = groups, nodes, 2 * TIMER_GROUP
     words = np.zeros(np.prod(shape) + 8, np.uint64)
     return words[-words.ctypes.data // 8 % 8 :][: np.prod(shape)].reshape(shape)
+
+
+def _bits_of(masks: np.ndarray, outbreaks: int) -> np.ndarray:
+    """Masks of outbreaks as an array that is [outbreak][mask]."""
+    octets = masks.view(np.uint8).reshape(-1, 8)
+    return np.unpackbits(octets, axis=1, count=outbreaks, bitorder="little").T
 
 
 def _draw_lows(stream: Stream, first: int, count: int, purpose: int) -> np.ndarray:

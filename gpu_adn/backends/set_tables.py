@@ -79,8 +79,8 @@ def process_members(points: tuple[Point, ...]) -> Members:
     restless = {*waiting, *(s for s in states if deletes and first.reinserted[s] != s)}
     susceptible = {
         before
-        for pair, ways in first.exits[0].items()
-        for _, afters in ways
+        for pair, ways in first.ways.items()
+        for afters in ways
         for before, after in zip(pair, afters, strict=True)
         if len(pair) == 2 and before != after
     }
@@ -100,29 +100,31 @@ def process_members(points: tuple[Point, ...]) -> Members:
 
 def _transition_members(tables: list[FixedProcess]) -> Members:
     first = tables[0]
-    states, exits = range(first.states), first.exits[0]
+    states, exits = range(first.states), first.ways
     keys = [*itertools.product(states, states), *((state,) for state in states)]
     offsets = np.cumsum([0, *(len(exits.get(key, [])) for key in keys)])
-    bounds = np.stack([table.bounds for table in tables], axis=-1)  # [period][way][outbreak]
-    pairs, highest = [], 0
+    switch_steps, pairs, highest = np.append(first.switch_steps, NONE), [], 0
+    none = np.empty((len(switch_steps), 0), np.uint64)
+    of_tables = {table: np.hstack([none, *table.bounds().values()]) for table in {*tables}}
+    bounds = np.stack([of_tables[table] for table in tables], axis=-1)  # [period][way][outbreak]
     for key, stop in zip(keys, offsets[1:], strict=True):
         if len(key) == 2 and key in exits:
             chances = bounds[:, stop - 1].max(axis=1)
             acting = np.flatnonzero(chances)
-            pairs.append((*key, [*first.switch_steps, NONE][acting[-1]] if len(acting) else 0, 0))
+            pairs.append((*key, switch_steps[acting[-1]] if len(acting) else 0, 0))
             highest = max(highest, int(chances.max()))
-    afters = [(new[0], new[-1]) for key in keys for _, new in exits.get(key, [])]
+    afters = [(new[0], new[-1]) for key in keys for new in exits.get(key, [])]
     counts, ranked, reaching = _ranked_bounds(bounds.reshape(-1, len(tables)))
     starts = np.cumsum(counts + 1) - counts - 1
-    ways = np.column_stack([starts, counts, np.reshape(afters * len(bounds), (-1, 2))])
+    ways = np.column_stack([starts, counts, np.tile(np.reshape(afters, (-1, 2)), (len(bounds), 1))])
     return {
         "pairs": _rows(pairs),
         "pair_count": len(pairs),
         "callees": _masks(np.array([[(a, b) in exits for b in states] for a in states])),
         "offsets": offsets.astype(np.uint32),
         "transitions": _rows(ways),
-        "switch_steps": np.array([*first.switch_steps, 0], np.uint32),
-        "switches": len(first.switch_steps),
+        "switch_steps": switch_steps.astype(np.uint32),
+        "switches": len(switch_steps) - 1,
         "copy_length": offsets[-1],
         "bounds": np.append(ranked, np.uint64(0)),
         "reaching": np.append(reaching, np.uint64(0)),

@@ -101,6 +101,7 @@ def outbreak_memory(
     states, nodes = len(point.process.all_states), point.model.nodes
     has_timers = point.process.changes_by_itself or point.process.update == "snapshot"
     of_node = 10 if count == 1 else count * (16 * has_timers + 4 * keeps_states)
-    of_node += 20 * count + 8 * (2 + states) * math.ceil(count / MOST_IN_SET)
+    marks = table_of(point).marks_attacked
+    of_node += (20 + 2 * marks) * count + 8 * (2 + states + marks) * math.ceil(count / MOST_IN_SET)
     memory = nodes * of_node + 8 * count * (states + 2) * (STRETCH + len(point.process_times))
     return memory + (96 * room_for_changes(outbreaks).entries if keeps_changes else 0)

@@ -3,7 +3,9 @@
 They use only operations that IEEE 754 defines exactly.
 """
 
+import functools
 import math
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -32,18 +34,43 @@ def exp(power: ArrayLike) -> np.ndarray:
 
 def gamma_quantile_logs(shape: float, shares: np.ndarray) -> np.ndarray:
     """log x, from -64 up, where a gamma variable of scale 1 is under x with these chances."""
-    far = shape + 10 * math.sqrt(shape) + 40
+    integral = functools.partial(_gamma_integral, shape)
+    return _inverse(integral, shares * integral(log([_far(shape)])), _far(shape))
 
-    def integral(log_x: np.ndarray) -> np.ndarray:
-        """Of the density up to x, times a constant."""
-        x, series = exp(log_x), np.ones_like(log_x)
-        for n in range(int(far + 10 * math.sqrt(far)), 0, -1):
-            series = series * x / (shape + n) + 1
-        return exp(shape * log_x - x) * series
 
-    low, width = np.full(len(shares), -64.0), 64 + float(log(far))
-    wanted = shares * integral(log([far]))
+def gamma_remainder_quantile_logs(shape: float, shares: np.ndarray) -> np.ndarray:
+    """The same for what remains of such a gap at a random moment.
+
+    Its density is Q(x) / shape, where Q(x) is the chance that a gap is longer than x.
+    """
+    whole = _gamma_integral(shape, log([_far(shape)]))
+
+    def share_under(log_x: np.ndarray) -> np.ndarray:
+        x, shorter = exp(log_x), _gamma_integral(shape, log_x) / whole
+        return x / shape * (1 - shorter) + shorter - exp(shape * log_x - x) / whole
+
+    return _inverse(share_under, shares, _far(shape))
+
+
+def _far(shape: float) -> float:
+    """A value that a gamma variable as good as never passes."""
+    return shape + 10 * math.sqrt(shape) + 40
+
+
+def _gamma_integral(shape: float, log_x: np.ndarray) -> np.ndarray:
+    """The chance that a gamma variable is under x, times Γ(shape + 1)."""
+    x, series, far = exp(log_x), np.ones_like(log_x), _far(shape)
+    for n in range(int(far + 10 * math.sqrt(far)), 0, -1):
+        series = series * x / (shape + n) + 1
+    return exp(shape * log_x - x) * series
+
+
+def _inverse(
+    rising: Callable[[np.ndarray], np.ndarray], wanted: np.ndarray, far: float
+) -> np.ndarray:
+    """The logarithms, from -64 to that of `far`, at which a function of them has these values."""
+    low, width = np.full(len(wanted), -64.0), 64 + float(log(far))
     for _ in range(32):
         width /= 2
-        low += width * (integral(low + width) < wanted)
+        low += width * (rising(low + width) < wanted)
     return low

@@ -76,8 +76,8 @@ def spread(
         progress: Whether to show a bar. By default in a terminal or a notebook.
 
     Returns:
-        `state_fraction`, `visited`, `t50`, `peak`, `peak_time` and `final_size`, with the
-            dimensions that they have in a store.
+        `state_fraction`, `visited`, `t50`, `peak`, `peak_time`, `final_size` and `attack_rate`,
+            with the dimensions that they have in a store.
 
     Raises:
         InputError: A value cannot be used, or `out` is taken. Nothing has been run.

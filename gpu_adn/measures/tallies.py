@@ -45,6 +45,7 @@ def process_values(point: Point, spread: Spread) -> dict[str, np.ndarray]:
         "peak": spread.peak / nodes,
         "peak_time": since_start(spread.peak_step),
         "final_size": visited[:, -1] / nodes,
+        "attack_rate": spread.attacked / nodes,
     }
     if spread.states is not None and spread.carrier_steps is not None:
         values |= {"last_state": spread.states, "carrier_time": since_start(spread.carrier_steps)}

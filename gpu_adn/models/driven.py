@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from gpu_adn.models.activation.clocks import Clocks, WithGaps
+from gpu_adn.models.activation.clocks import Clocks
+from gpu_adn.models.activation.gaps import WithGaps
 from gpu_adn.models.activation.picks import Picks
 from gpu_adn.models.activation.rhythm import WithRhythm
 from gpu_adn.models.activation.rhythmic import RhythmicPicks

@@ -1,15 +1,17 @@
 """A contact process as a table of states and transitions."""
 
+import copy
 import dataclasses
 import inspect
 import keyword
-import math
 from abc import ABCMeta
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from gpu_adn.core.arguments import formerly, plain, take_fields, takes_arguments, warn
 from gpu_adn.core.checks import MOST_STEPS, Number, OneOf, Whole, is_list, shown
@@ -23,7 +25,7 @@ from gpu_adn.processes.products import (
     names_in,
     value_of,
 )
-from gpu_adn.processes.schedules import checked_schedule, names_used, periods
+from gpu_adn.processes.schedules import Timeline, checked_schedule, names_used
 from gpu_adn.processes.waits import Wait, checked_wait
 
 MOST_STATES = 64
@@ -38,7 +40,16 @@ OPTIONS: dict[str, Callable[[str, Any], Any]] = {
 
 # States by number: one for a spontaneous transition, caller and callee for a contact.
 States = tuple[int, ...]
-Exits = dict[States, list[tuple[States, float]]]
+# The ways out of some states, and the probability of each: a number, or one for each period.
+Exits = dict[States, list[tuple[States, Any]]]
+
+
+class Rule(NamedTuple):
+    """A transition of the table, without its probability."""
+
+    before: States
+    after: States
+    either_way: bool  # whether either end of a contact may be the caller
 
 
 class _AlsoTakingStart(ABCMeta):
@@ -101,24 +112,25 @@ class Process(metaclass=_AlsoTakingStart):
     immune_by: str | None = None
 
     def __post_init__(self) -> None:
-        def keep(name: str, value: Any) -> None:
-            object.__setattr__(self, name, value)
-
         take_fields(self)
-        keep("states", _checked_states(self.states))
-        keep("transitions", self._checked_transitions())
-        keep("schedule", checked_schedule(self.schedule))
-        keep("parameters", _checked_parameters(self.parameters, self.transitions))
+        self._keep(states=_checked_states(self.states), name=str(self.name))
+        self._keep(transitions=self._checked_transitions())
+        self._keep(schedule=checked_schedule(self.schedule))
+        self._keep(parameters=_checked_parameters(self.parameters, self.transitions))
         self._check_names()
-        keep("carriers", self._checked_carriers())
-        keep("initial", self._checked_initial())
-        keep("initial_state", self._checked_initial_state())
-        keep("reinserted", self._checked_reinserted())
-        keep("name", str(self.name))
-        if self.process_start is not None:
-            keep("process_start", Whole(0, MOST_STEPS)("process_start", self.process_start))
-        for name, check in OPTIONS.items():
-            keep(name, None if getattr(self, name) is None else check(name, getattr(self, name)))
+        self._keep(carriers=self._checked_carriers(), reinserted=self._checked_reinserted())
+        self._check_values()
+
+    def _keep(self, **fields: Any) -> None:
+        vars(self).update(fields)
+
+    def _check_values(self) -> None:
+        """Checks all that a sweep can change without changing the table."""
+        self._keep(initial=self._checked_initial())
+        self._keep(initial_state=self._checked_initial_state())
+        for name, check in (OPTIONS | {"process_start": Whole(0, MOST_STEPS)}).items():
+            if (value := getattr(self, name)) is not None:
+                self._keep(**{name: check(name, value)})
         if self.immune is not None and (IMMUNE in self.states or len(self.states) == MOST_STATES):
             raise InputError(
                 f"`immune` adds the state {IMMUNE!r}. Rename your own state of that name, and have "
@@ -132,24 +144,29 @@ class Process(metaclass=_AlsoTakingStart):
         return self.process_start
 
     @cached_property
-    def exits(self) -> Exits:
-        """What each state and each pair of states turns into, and with what probability."""
-        exits = self._exits_with(self.parameters)
-        possible = {before: [way for way in ways if way[1]] for before, ways in exits.items()}
-        return {before: ways for before, ways in possible.items() if ways}
+    def rules(self) -> dict[str, Rule]:
+        return {rule: self._parsed(rule) for rule in self.transitions}
 
     @cached_property
-    def scheduled_exits(self) -> dict[int, Exits]:
-        """Also the impossible ones: at first, under -1, and after each step of the schedule."""
-        changes = [(-1, self.parameters), *periods(self.schedule, self.parameters)]
-        return {step: self._exits_with(parameters) for step, parameters in changes}
+    def timeline(self) -> Timeline:
+        return Timeline(self.schedule)
+
+    @property
+    def exits(self) -> Exits:
+        """What each state and each pair of states can turn into, without the schedule."""
+        return _possible(self._exits_with(self.parameters))
+
+    @property
+    def scheduled_exits(self) -> Exits:
+        """The same with the schedule. A way out is listed if it is possible in any period."""
+        return _possible(self._exits_with(self.timeline.values(self.parameters)))
 
     @cached_property
     def waits(self) -> list[tuple[int, int, Wait]]:
         """The transitions with a law of their own: from which state, to which, and that law."""
         return [
             (before[0], after[0], Wait.of(rule, given, self.parameters))
-            for rule, (before, after, _) in self._rules.items()
+            for rule, (before, after, _) in self.rules.items()
             if isinstance(given := self.transitions[rule], Mapping)
         ]
 
@@ -159,25 +176,14 @@ class Process(metaclass=_AlsoTakingStart):
 
     @property
     def changes_by_itself(self) -> bool:
-        return any(len(before) == 1 for before, _, _ in self._rules.values())
-
-    @property
-    def recurs(self) -> bool:
-        """Whether transitions can take a carrier back to the first state."""
-        moves = {
-            move for old, new, _ in self._rules.values() for move in zip(old, new, strict=True)
-        }
-        reached = {self.states.index(state) for state in self.carriers}
-        for _ in self.states:
-            reached |= {new for old, new in moves if old in reached}
-        return 0 in reached
+        return any(len(before) == 1 for before, _, _ in self.rules.values())
 
     @property
     def shapes(self) -> dict[str, list[str]]:
         """A probability per step P can be given a `P_shape`, which applies to these rules."""
         shapes = defaultdict(list)
         for rule, given in self.transitions.items():
-            if len(self._rules[rule][0]) == 1 and names_in(given) == [given]:
+            if len(self.rules[rule][0]) == 1 and names_in(given) == [given]:
                 shapes[f"{given}_shape"].append(rule)
         return {name: rules for name, rules in shapes.items() if name not in self.parameters}
 
@@ -228,37 +234,40 @@ class Process(metaclass=_AlsoTakingStart):
             for rule in shapes[name]:
                 transitions[rule] = {"wait": "gamma", "rate": transitions[rule], "shape": name}
         parameters = {**self.parameters, **values}
-        return dataclasses.replace(self, parameters=parameters, transitions=transitions, **own)
+        if "schedule" in own or len(parameters) > len(self.parameters) or type(self) is not Process:
+            return dataclasses.replace(self, parameters=parameters, transitions=transitions, **own)
+        other = copy.copy(self)  # which shares the table and the schedule, as they are checked
+        del vars(other)["waits"]
+        other._keep(parameters=_checked_parameters(parameters, transitions), **own)
+        other._check_values()
+        return other
 
-    @cached_property
-    def _rules(self) -> dict[str, tuple[States, States, bool]]:
-        return {rule: self._parsed(rule) for rule in self.transitions}
-
-    def _exits_with(self, parameters: Mapping[str, float]) -> Exits:
+    def _exits_with(self, parameters: Mapping[str, Any]) -> Exits:
         exits: Exits = defaultdict(list)
-        for rule, (before, after, either_way) in self._rules.items():
+        for rule, (before, after, either_way) in self.rules.items():
             if isinstance(given := self.transitions[rule], Mapping):
                 continue
             chance, ways = value_of(given, parameters), [(before, after)]
             if either_way and (before[::-1], after[::-1]) != (before, after):
                 ways.append((before[::-1], after[::-1]))
-                chance /= 2 if before[0] == before[1] else 1  # either of two like nodes
+                chance = chance / (2 if before[0] == before[1] else 1)  # either of two like nodes
             for old, new in ways:
                 exits[old].append((new, chance))
         return dict(exits)
 
     def _check_sums(self) -> None:
         self.waits  # noqa: B018 (building them checks them)
-        for step, exits in self.scheduled_exits.items():
-            for before, ways in exits.items():
-                if (total := math.fsum(chance for _, chance in ways)) > 1 + 1e-12:
-                    source = " > ".join(self.states[state] for state in before)
-                    when = f" after step {step:,} of the `schedule`" if step >= 0 else ""
-                    values = ", ".join(f"{name} {v:g}" for name, v in self.parameters.items())
-                    raise InputError(
-                        f"The probabilities out of {source!r} add up to {total:g}{when}"
-                        f"{values and ', with '}{values}. Lower them to a sum of at most 1."
-                    )
+        for before, ways in self._exits_with(self.timeline.values(self.parameters)).items():
+            totals = np.atleast_1d(sum(chance for _, chance in ways))
+            if totals[period := int(np.argmax(totals > 1 + 1e-12))] > 1 + 1e-12:
+                source = " > ".join(self.states[state] for state in before)
+                step = self.timeline.steps[period - 1] if period else None
+                when = f" after step {step:,} of the `schedule`" if period else ""
+                values = ", ".join(f"{name} {v:g}" for name, v in self.parameters.items())
+                raise InputError(
+                    f"The probabilities out of {source!r} add up to {totals[period]:g}{when}"
+                    f"{values and ', with '}{values}. Lower them to a sum of at most 1."
+                )
 
     def _usually_seeded(self) -> str:
         ranked = (*self.carriers, *self.states[1:], self.states[0])
@@ -274,7 +283,7 @@ class Process(metaclass=_AlsoTakingStart):
             raise InputError(f"In {place}: {unknown('state', state, self.states)}")
         return str(state)
 
-    def _parsed(self, rule: str) -> tuple[States, States, bool]:
+    def _parsed(self, rule: str) -> Rule:
         sides = str(rule).replace("→", "->").split("->")
         mark = "+" if "+" in sides[0] else ">"
         names = [[name.strip() for name in side.split(mark)] for side in sides]
@@ -287,7 +296,7 @@ class Process(metaclass=_AlsoTakingStart):
             tuple(self.states.index(self._known(name, repr(rule))) for name in side)
             for side in names
         )
-        return before, after, mark == "+"
+        return Rule(before, after, mark == "+")
 
     def _checked_transitions(self) -> dict[str, Product | dict[str, Any]]:
         if not isinstance(self.transitions, Mapping) or not self.transitions:
@@ -299,7 +308,7 @@ class Process(metaclass=_AlsoTakingStart):
         for rule, given in self.transitions.items():
             if not isinstance(given, Mapping):
                 checked[rule] = checked_product(rule, given, CHANCE)
-            elif len(self._rules[rule][0]) == 1:
+            elif len(self.rules[rule][0]) == 1:
                 checked[rule] = checked_wait(rule, given)
             else:
                 raise InputError(f"{rule!r} is a contact, which has no wait. Give a probability.")
@@ -318,7 +327,7 @@ class Process(metaclass=_AlsoTakingStart):
             check_names(rule, given, self.parameters)
             used |= {*names_in(given)}
             for name in self.schedule.keys() & names_in(given):
-                if len(self._rules[rule][0]) == 1:
+                if len(self.rules[rule][0]) == 1:
                     raise InputError(
                         f"`schedule` changes {name!r}, which {rule!r} uses. A node draws its wait "
                         "once, so only the parameters of contacts can change. Leave it out."
@@ -358,6 +367,11 @@ class Process(metaclass=_AlsoTakingStart):
             pairs = self.reinserted.items()
             return {self._known(old, place): self._known(new, place) for old, new in pairs}
         return self.states[0] if self.reinserted is None else self._known(self.reinserted, place)
+
+
+def _possible(exits: Exits) -> Exits:
+    possible = {old: [way for way in ways if np.any(way[1])] for old, ways in exits.items()}
+    return {before: ways for before, ways in possible.items() if ways}
 
 
 def _checked_states(states: Any) -> tuple[str, ...]:

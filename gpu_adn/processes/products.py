@@ -6,6 +6,8 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from gpu_adn.core.checks import Number, refuse_quoted, shown
 from gpu_adn.errors import InputError, unknown
 
@@ -38,11 +40,14 @@ def check_names(place: str, given: Any, parameters: Mapping[str, float]) -> None
             raise InputError(f"In {place!r}: {unknown('parameter', name, parameters)}")
 
 
-def value_of(given: Product, parameters: Mapping[str, float]) -> float:
+def value_of(given: Product, parameters: Mapping[str, Any]) -> Any:
+    """A number, or an array if some of the parameters that it uses are arrays."""
     if not isinstance(given, str):
         return given
-    factors = [parameters[f] if f.isidentifier() else float(f) for f in _factors(given)]
-    return math.prod(factors) if all(factors) else 0.0
+    product = math.prod(parameters[f] if f.isidentifier() else float(f) for f in _factors(given))
+    if isinstance(product, np.ndarray):
+        return np.where(np.isnan(product), 0.0, product)
+    return 0.0 if math.isnan(product) else product  # 0 times what has overflowed
 
 
 @functools.lru_cache(maxsize=1024)

@@ -20,7 +20,9 @@ class Spreading:
         """`times` are the steps, counted from its start, at which it is sampled."""
         self.table, self.stream = FixedProcess.of(process), stream
         start = process.process_start or 0
+        self.switch_steps, self.bounds = self.table.switch_steps.tolist(), self.table.bounds()
         self.state = states.copy()
+        self.is_attacked = np.isin(states, self.table.cases)
         self.earlier: dict[int, int] = {}  # in a snapshot, of the nodes that have changed since
         self.carrier_step = np.full(len(states), NONE, np.uint32)
         self.expiry = np.zeros(len(states), np.int64)
@@ -70,13 +72,14 @@ class Spreading:
     def contact(self, caller: int, callee: int, step: int, event: int) -> None:
         ends = caller, callee
         before = tuple(self.earlier.get(node, int(self.state[node])) for node in ends)
-        if before not in self.table.exits[0]:
+        if before not in self.table.ways:
             return
         after = self.transition(before, step, self.stream.draw(event, Purpose.CONTACT)[0])
         changes = [each for each in zip(ends, before, after, strict=True) if each[1] != each[2]]
         if not any(node in self.earlier for node, _, _ in changes):
             for node, old, new in changes:
                 self.change(node, new, step, Cause.BY_CONTACT, other=caller + callee - node)
+                self.is_attacked[node] |= old == 0
                 self.earlier |= {node: old} if self.table.snapshot else {}
 
     def expire_timers(self, step: int) -> None:
@@ -98,12 +101,18 @@ class Spreading:
             self.samples.append([*counts, carriers, int((self.carrier_step != NONE).sum())])
 
     def transition(self, before: States, step: int, bits: int) -> States:
-        exits = self.table.exits[bisect.bisect_left(self.table.switch_steps, step)]
-        return next((new for bound, new in exits[before] if bits >> 1 < bound), before)
+        bounds = self.bounds[before][bisect.bisect_left(self.switch_steps, step)].tolist()
+        ways = zip(bounds, self.table.ways[before], strict=True)
+        return next((after for bound, after in ways if bits >> 1 < bound), before)
+
+    @property
+    def attacked(self) -> int:
+        return int(self.is_attacked.sum())
 
 
 def spread_of(outbreaks: Sequence[Spreading], with_nodes: bool) -> Spread:
-    names = ["samples", "half_step", "peak", "peak_step", *["state", "carrier_step"] * with_nodes]
+    names = ["samples", "half_step", "peak", "peak_step", "attacked"]
+    names += ["state", "carrier_step"] * with_nodes
     return Spread(
         *(
             np.array([getattr(o, name) for o in outbreaks], "u1" if name == "state" else "u4")

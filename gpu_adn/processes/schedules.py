@@ -1,8 +1,10 @@
 """A schedule: the values that parameters of contacts take, from given steps on."""
 
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
+
+import numpy as np
 
 from gpu_adn.core.checks import MOST_STEPS, Whole, is_list, shown
 from gpu_adn.errors import InputError
@@ -28,16 +30,36 @@ def names_used(schedule: Schedule) -> list[str]:
     return list(dict.fromkeys(name for value in values for name in names_in(value)))
 
 
-def periods(schedule: Schedule, parameters: Mapping[str, float]) -> Iterator[tuple[int, dict]]:
-    """Each step after which something changes, and all parameters from then on.
+class Timeline:
+    """A schedule as arrays along its periods: the first, and one after each of its `steps`.
 
-    In a schedule's own values, a parameter stands for its value without the schedule.
+    The points of a sweep share one, so that a long schedule costs them little.
     """
-    current = dict(parameters)
-    for step in sorted({step for changes in schedule.values() for step in changes}):
-        due = {name: changes[step] for name, changes in schedule.items() if step in changes}
-        current = current | {name: value_of(value, parameters) for name, value in due.items()}
-        yield step, current
+
+    def __init__(self, schedule: Schedule) -> None:
+        self.steps = np.array(sorted({s for changes in schedule.values() for s in changes}), int)
+        self.key = self.steps.tobytes()  # equal for schedules that change at the same steps
+        # For each parameter: its values as numbers, those that are products, and which holds when.
+        self._columns: dict[str, tuple[np.ndarray, dict[int, str], np.ndarray]] = {}
+        for name, changes in schedule.items():
+            places = {v: k for k, v in enumerate(dict.fromkeys([name, *changes.values()]))}
+            numbers = np.array([0.0 if isinstance(v, str) else v for v in places])
+            products = {k: v for v, k in places.items() if isinstance(v, str)}
+            passed = np.searchsorted([*changes], np.append(-1, self.steps), "right")
+            holding = np.array([0, *map(places.get, changes.values())])[passed]
+            self._columns[name] = numbers, products, holding
+
+    def values(self, parameters: Mapping[str, float]) -> dict[str, Any]:
+        """All parameters, with an array along the periods for each that is scheduled.
+
+        In a schedule's own values, a parameter stands for its value without the schedule.
+        """
+        found: dict[str, Any] = dict(parameters)
+        for name, (numbers, products, holding) in self._columns.items():
+            own = numbers.copy()
+            own[[*products]] = [value_of(product, parameters) for product in products.values()]
+            found[name] = own[holding]
+        return found
 
 
 def _checked_changes(name: str, changes: Any) -> dict[int, Product]:

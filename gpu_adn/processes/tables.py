@@ -2,21 +2,22 @@
 
 import itertools
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
 from gpu_adn.core import declared
-from gpu_adn.processes.process import Exits, Process, States
+from gpu_adn.processes.cases import attack_rate_is_final_size, carrier_states, case_states
+from gpu_adn.processes.process import Process, States
 from gpu_adn.processes.waits import Bins
 
 CERTAIN, WAIT_BITS = declared.constant("CERTAIN"), declared.constant("WAIT_BITS")
 
-# (cumulative probability, new states). A state's are given that it is left.
-FixedExits = dict[States, list[tuple[int, States]]]
+ALMOST_ONE = 1 - 1e-15  # probabilities that add up to more are taken to add up to 1
 
 
 @dataclass(frozen=True)
@@ -30,48 +31,72 @@ class Spread:
     half_step: np.ndarray  # NONE if the carriers never reach half of the nodes
     peak: np.ndarray
     peak_step: np.ndarray
+    attacked: np.ndarray  # the nodes that the attack rate counts
     # If the task wants them: each node's last state, and when it first became a carrier.
     states: np.ndarray | None = None
     carrier_steps: np.ndarray | None = None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class FixedProcess:
+    process: Process
     states: int
     carriers: tuple[int, ...]
     reinserted: tuple[int, ...]
     snapshot: bool
-    switch_steps: list[int]  # of the run
-    exits: list[FixedExits]  # at first, and after each of those steps
+    ways: dict[States, list[States]]  # out of each pair of states, and then out of each state
     survival: dict[int, list[int]]  # the chance to stay in a state for 2^k steps, times 2^64
     timed: list[list[tuple[int, Bins]]]  # for each state, the targets that have a law of their own
 
     @classmethod
     def of(cls, process: Process) -> "FixedProcess":
-        names, periods = (
-            process.all_states,
-            _without_impossible([*process.scheduled_exits.values()]),
-        )
+        names, exits = process.all_states, process.scheduled_exits
         survival = {
-            before[0]: _squares(2**64 - round(_sums(ways)[1] * 2**64))
-            for before, ways in periods[0].items()
+            before[0]: _squares(2**64 - round(_sums([c for _, c in ways])[1] * 2**64))
+            for before, ways in sorted(exits.items())
             if len(before) == 1
         }
         timed: list[list[tuple[int, Bins]]] = [[] for _ in names]
         for state, target, wait in process.waits:
             timed[state] += [(target, wait.bins())] if wait.mean < math.inf else []
+        in_order = sorted(exits, key=lambda before: (-len(before), before))
         return cls(
+            process,
             states=len(names),
-            carriers=tuple(sorted({names.index(state) for state in process.carriers})),
+            carriers=tuple(sorted(carrier_states(process))),
             reinserted=tuple(names.index(process.after_deletion(state)) for state in names),
             snapshot=process.update == "snapshot",
-            switch_steps=[
-                (process.process_start or 0) + step for step in [*process.scheduled_exits][1:]
-            ],
-            exits=list(map(_fixed, periods)),
+            ways={before: [after for after, _ in exits[before]] for before in in_order},
             survival=survival,
             timed=timed,
         )
+
+    @property
+    def switch_steps(self) -> np.ndarray:
+        """The steps of the run after which the schedule starts a new period."""
+        return (self.process.process_start or 0) + self.process.timeline.steps
+
+    def bounds(self) -> dict[States, np.ndarray]:
+        """The cumulative probabilities of the `ways`, as [period][way], times CERTAIN.
+
+        Those out of a single state are given that it is left. They are made anew each time, as a
+        long schedule makes them large.
+        """
+        exits, periods = self.process.scheduled_exits, 1 + len(self.process.timeline.steps)
+        return {
+            before: np.broadcast_to(_bounds(before, exits[before]), (periods, len(ways)))
+            for before, ways in self.ways.items()
+        }
+
+    @cached_property
+    def cases(self) -> tuple[int, ...]:
+        """The states whose initial nodes the attack rate counts."""
+        return tuple(sorted(case_states(self.process)))
+
+    @cached_property
+    def marks_attacked(self) -> bool:
+        """Whether the attack rate needs a mark on each node, as the visited ones do not give it."""
+        return not attack_rate_is_final_size(self.process)
 
     @cached_property
     def waiting(self) -> tuple[int, ...]:
@@ -81,9 +106,9 @@ class FixedProcess:
     @cached_property
     def shape(self) -> Hashable:
         """The table without its probabilities and waits. Outbreaks of one shape can share a set."""
-        ways = tuple((old, tuple(new for _, new in ways)) for old, ways in self.exits[0].items())
+        ways = tuple((before, tuple(afters)) for before, afters in self.ways.items())
         states = self.states, self.carriers, self.reinserted, self.waiting
-        return states, ways, self.snapshot, tuple(self.switch_steps)
+        return states, ways, self.snapshot, self.process.timeline.key
 
     @cached_property
     def waits_key(self) -> Hashable:
@@ -93,20 +118,13 @@ class FixedProcess:
         return tuple(map(tuple, self.survival.values())), tuple(map(len, self.timed)), of_laws
 
     @cached_property
-    def bounds(self) -> np.ndarray:
-        """The cumulative probabilities, as [period][way out]: those of pairs first, by state."""
-        keys = sorted(self.exits[0], key=lambda old: (-len(old), old))
-        rows = [[bound for old in keys for bound, _ in exits[old]] for exits in self.exits]
-        return np.array(rows, np.uint64)
-
-    @cached_property
     def longest_chain(self) -> float:
         """How many spontaneous changes a node can make in a row, which may be infinite."""
         reached = set(self.waiting)
         for length in range(self.states + 1):
             if not reached:
                 return length
-            targets = {new[0] for state in reached for _, new in self.exits[0].get((state,), [])}
+            targets = {new[0] for state in reached for new in self.ways.get((state,), [])}
             targets |= {new for state in reached for new, _ in self.timed[state]}
             reached = targets & {*self.waiting}
         return math.inf
@@ -118,32 +136,25 @@ class FixedProcess:
         return counts + 2 * [sum(counts[state] for state in self.carriers)]
 
 
-def _without_impossible(periods: list[Exits]) -> list[Exits]:
-    """A transition stays in every period if it can happen in any."""
-    possible = {
-        before: [k for k in range(len(ways)) if any(exits[before][k][1] for exits in periods)]
-        for before, ways in periods[0].items()
-    }
-    return [
-        {before: [exits[before][k] for k in kept] for before, kept in possible.items() if kept}
-        for exits in periods
-    ]
+def _sums(chances: Sequence[float]) -> tuple[list[Fraction], Fraction]:
+    """The running sums of some probabilities, and the total, made 1 if it all but is."""
+    sums = list(itertools.accumulate(map(Fraction, chances)))
+    return sums, Fraction(1) if sums[-1] > ALMOST_ONE else sums[-1]
 
 
-def _sums(ways: list[tuple[States, float]]) -> tuple[list[Fraction], Fraction]:
-    """The running sums of their probabilities, and the total, made 1 if it all but is."""
-    sums = list(itertools.accumulate(Fraction(chance) for _, chance in ways))
-    return sums, Fraction(1) if sums[-1] > 1 - 1e-15 else sums[-1]
+def _bounds(before: States, ways: list[tuple[States, Any]]) -> np.ndarray:
+    chances = np.column_stack(np.broadcast_arrays(*(chance for _, chance in ways)))
+    if len(before) == 2 and len(ways) == 1:  # with nothing to add up, floats are exact
+        return np.rint(np.where(chances > ALMOST_ONE, 1.0, chances) * 2.0**63).astype(np.uint64)
+    rows = (_exact_bounds(tuple(row), len(before) == 1) for row in chances.tolist())
+    return np.array([*rows], np.uint64)
 
 
-def _fixed(exits: Exits) -> FixedExits:
-    fixed = {}
-    for before, ways in exits.items():
-        sums, total = _sums(ways)
-        scale = sums[-1] if len(before) == 1 or total == 1 else 1
-        bounds = [round(running / scale * CERTAIN) for running in sums]
-        fixed[before] = list(zip(bounds, (after for after, _ in ways), strict=True))
-    return fixed
+@lru_cache(maxsize=1024)
+def _exact_bounds(chances: tuple[float, ...], is_left: bool) -> list[int]:
+    sums, total = _sums(chances)
+    scale = sums[-1] if is_left or total == 1 else 1
+    return [round(running / scale * CERTAIN) for running in sums]
 
 
 def _squares(stay: int) -> list[int]:

@@ -76,7 +76,7 @@ class Plan:
     ) -> "Plan":
         job = describe(model, measures=MEASURE_NAMES.several("measures", measures), **description)
         taken = {*RESERVED.split(), *PROCESS_KEYS, *PASSED_ON, *VARIABLES, *AXES, *TABLES}
-        taken -= {"checkpoint_every"}
+        taken -= {"checkpoint_every", "attack_rate"}
         taken -= set() if job.outbreaks else {"outbreak", "outbreaks"}
         taken -= set() if job.process_only else {"process_only"}
         taken -= set() if "states" in job.keep else {*OF_NODES}

@@ -244,6 +244,8 @@ class StoreLayout:
 
 def variables_of(job: Job) -> tuple[str, ...]:
     names = [*(() if job.process_only else OF_NETWORK), *(OF_PROCESS if job.process else ())]
+    # A process may have a parameter of this name, whose sweep then keeps it.
+    names = [name for name in names if name != "attack_rate" or name not in job.sweep.values]
     names += ["activity"] if {"networks", "states"} & {*job.keep} else []
     names += OF_NODES if "states" in job.keep else []
     return (*names, *(name for asked in job.measures for name in MEASURES[asked].variables))

@@ -174,6 +174,7 @@ class Spreading {
   template <class Entered>
   ADN_RULE void change(const Occasion& at, u32 before, u32 after, Entered entered) const {
     note(at, before, after);
+    if (set_.attacked && !before) set_.attacked[at.node] |= at.who;
     if (p_.waiting >> before & 1) nodes.stop_timers(at.node, at.who);
     if (!p_.snapshot) return enter(at.node, at.who, before, after, at.step, entered);
     nodes.start_timer(at.node, {at.who, at.step, u16(before), u16(BOOKED | after)});

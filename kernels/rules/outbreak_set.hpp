@@ -29,6 +29,9 @@ struct OutbreakSet {
   u64* heads;
   Timer* timers;
   u32* carrier_step;  // [node][outbreak]: when it first became one, or NONE. Many may go without.
+  // For each node, the outbreaks whose attack rate counts it. Null if those are the ones that have
+  // visited it.
+  Mask* attacked;
 
   // A stretch's changes are booked under their steps, and added to the totals when it closes.
   i32* bookings;            // [step of the stretch][state][outbreak]: see VISITS

@@ -1,4 +1,4 @@
-"""Bursts: each node has a renewal clock, started at 0, which nothing resets.
+"""Bursts: each node has a renewal clock, which nothing resets.
 
 A second clock, with exponential gaps and no rhythm, deletes it.
 """
@@ -7,48 +7,20 @@ import functools
 import heapq
 import itertools
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar
 
 import numpy as np
 
 from gpu_adn.core import declared, exact, powers
-from gpu_adn.core.checks import Number, OneOf
 from gpu_adn.core.fixed import BuildAlias
 from gpu_adn.core.stream import WORD, Purpose
+from gpu_adn.models.activation.gaps import GapLaw, log_quantile
 from gpu_adn.models.activation.picking import Actor, Pick, Picking
 from gpu_adn.models.activation.rhythm import TICKS, peak_of
-from gpu_adn.models.model import Model, parameter
 from gpu_adn.models.parts import Members, Scene, Start
 
-SHAPE = 0.5
 STRETCH = declared.constant("STRETCH")
 NEVER = 2**63
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class WithGaps(Model):
-    topic: ClassVar = "Bursts and rhythms"
-
-    gaps: Literal["poisson", "gamma", "pareto"] = parameter(
-        "poisson",
-        "",
-        "Law of the gaps between a node's activations: poisson, or gamma or pareto for bursts.",
-        OneOf(("poisson", "gamma", "pareto")),
-        is_addition=True,
-    )
-    gap_shape: float | None = parameter(
-        None,
-        "K",
-        "Shape of that law. The lower, the burstier.",
-        Number(0.01, 100),
-        is_addition=True,
-        unsaid=SHAPE,
-    )
-
-    def idle(self) -> dict[str, str]:
-        own = {"gap_shape": "`gaps` gamma or pareto"} if self.gaps == "poisson" else {}
-        return super().idle() | own
 
 
 class Clocks(Picking):
@@ -57,7 +29,8 @@ class Clocks(Picking):
 
     def picks(self, start: Start) -> Iterator[list[Pick]]:
         nodes, (scales, due) = self.model.nodes, self._clocks(start)
-        laws = _law(self.model.gaps, self.shape), _law("poisson", 1)
+        first, later, deleting = self._laws()
+        laws = (first, later), (deleting, deleting)
         # Of activations and of deletions: (when it is due, the clock, the gaps that it has drawn).
         heaps = [
             [(0, clock, 0) for clock in np.flatnonzero(due == 0).tolist() if clock // nodes == kind]
@@ -72,14 +45,15 @@ class Clocks(Picking):
                     if drawn:
                         queue.append(((time - begin) * TICKS // (end - begin), clock))
                     bits = start.stream.draw(drawn << 32 | clock, Purpose.GAP)[0] & WORD
-                    gap = powers.power(_log_quantile(law, bits) + int(scales[clock]))
+                    gap = powers.power(log_quantile(law[drawn > 0], bits) + int(scales[clock]))
                     heapq.heapreplace(heap, (time + gap, clock, drawn + 1))
             actors = (Actor(c % nodes, c >= nodes, c < nodes) for _, c in sorted(queue))
             yield [functools.partial(_given, actor) for actor in actors]
 
-    @property
-    def shape(self) -> float:
-        return self.model.gap_shape or SHAPE
+    def _laws(self) -> list[np.ndarray]:
+        """The tables of a node's first gap, of its later gaps, and of the gaps of deletion."""
+        law, is_stationary = self.model.gap_law, self.model.gap_start == "stationary"
+        return [law.table(of_remainder=is_stationary), law.table(), GapLaw("poisson").table()]
 
     def _clocks(self, start: Start) -> tuple[np.ndarray, np.ndarray]:
         """The scale of each, and when it is due to draw its first gap."""
@@ -110,7 +84,7 @@ class Clocks(Picking):
             **{"contacts": model.contacts, "clocks": len(due), "longest": longest},
             **self.rhythm.members(),
             **powers.tables(),
-            "laws": np.concatenate([_law(model.gaps, self.shape), _law("poisson", 1)]),
+            "laws": np.concatenate(self._laws()),
             **{"scales": scales, "due": due, "gaps": np.zeros(len(due), np.uint32)},
             "reached": np.zeros(STRETCH + 1, np.uint64),
             **{"queue": np.zeros(2 * room, np.uint64), "room": room},
@@ -125,17 +99,13 @@ class Clocks(Picking):
         return self.model.contacts * self._activations(activities * elapsed) / steps
 
     def _activations(self, times: np.ndarray) -> np.ndarray:
-        """Roughly, by a clock's time in units of 1 / a."""
-        shape = self.shape
-        if self.model.gaps == "pareto":
-            return np.maximum((shape - 1) * times, (1 + times) ** min(shape, 0.9) - 1)
-        early = np.minimum(np.minimum(shape * times, 1) ** shape, 0.99)
-        return times + np.minimum(max(0, 1 / shape - 1) / 2, early / (1 - early))
+        return self.model.gap_law.activations(times, self.model.gap_start == "stationary")
 
     @classmethod
     def trial(cls, scene: Scene, nodes: int) -> dict[str, Any]:
         values: dict[Scene, dict[str, Any]] = {
             "crowded": {"gaps": "pareto", "gap_shape": 1.5},
+            "sparse": {"gap_start": "stationary"},
             "unusual": {"gap_shape": 0.05},
             "long": {"rhythm": [1, 0, 4, 0.3], "rhythm_period": 23},
             "hub": {"gap_shape": 100},
@@ -145,25 +115,3 @@ class Clocks(Picking):
 
 def _given(actor: Actor, event: int, bits: int) -> Actor:
     return actor
-
-
-@functools.lru_cache(maxsize=256)
-def _law(gaps: str, shape: float) -> np.ndarray:
-    """Logarithms of the quantiles of a gap times a, with 128 for each halving of either tail."""
-    entries = np.arange(2 ** (declared.constant("QUANTILE_INDEX") - 1) + 1)
-    tails = np.ldexp(1 + entries % 128 / 128, entries // 128 - 33)
-    under, over = (np.append(a, b[-2::-1]) for a, b in ((tails, 1 - tails), (1 - tails, tails)))
-    if gaps == "gamma":
-        logs = exact.gamma_quantile_logs(shape, under) - exact.log(shape)
-    elif gaps == "pareto":
-        logs = exact.log(exact.exp(np.minimum(-exact.log(over) / shape, 60)) - 1)
-    else:
-        logs = exact.log(-exact.log(over))
-    return np.maximum.accumulate(powers.fixed_logs(logs, powers.LOG_OFFSET))
-
-
-def _log_quantile(law: np.ndarray, bits: int) -> int:
-    tail = bits << 1 & WORD | 1
-    halvings = tail.bit_length() - 1
-    place = halvings << 26 | (tail << 32 - halvings & WORD) >> 6
-    return powers.interpolated(law, WORD - place if bits >> 31 else place)

@@ -66,6 +66,8 @@ class CommunityModel(WithMemory):
             default 0.9.
         gaps: The law of the gaps between a node's activations.
         gap_shape: K, the shape of gamma or Pareto gaps. By default 0.5.
+        gap_start: By default `"fresh"`: every node begins a gap at step 0, so bursty gaps open with
+            a rush of contacts. With `"stationary"` they have their mean rate from the start.
         rhythm: A factor on every activity for each equal part of a period. They are scaled to a
             mean of 1.
         rhythm_period: The steps in that period.

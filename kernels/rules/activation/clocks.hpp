@@ -1,5 +1,6 @@
-// Bursts (Moinet et al. 2015): each node has a renewal clock, started at 0,
-// which nothing resets. A second clock, with exponential gaps and no rhythm, deletes it.
+// Bursts (Moinet et al. 2015): each node has a renewal clock, which nothing resets. Its first gap
+// has a law of its own, so that it can start as if it had always run. A second clock, with
+// exponential gaps and no rhythm, deletes the node.
 //
 // To open a stretch, every clock runs to its end, and the times are sorted.
 #pragma once
@@ -26,7 +27,7 @@ struct Clocks : Picking {
   u64 longest;
   Rhythm rhythm;
   Powers powers;
-  const u32* laws;    // of activations, then of deletions
+  const u32* laws;    // of a first activation, of later ones, and of deletions
   const u32* scales;  // of each clock: the logarithm of 1 / rate, in ticks
   u64* due;           // of each clock, in ticks
   u32* gaps;          // that it has drawn
@@ -83,7 +84,6 @@ struct Clocks : Picking {
   // A clock that finds the queue full stays where it is.
   template <class Team, class Real>
   ADN_RULE void run(Team& team, const Stream stream, u32 first, u32 last, u64 end, Real real_of) {
-    const u32* law = laws + (first ? (1 << QUANTILE_INDEX) + 1 : 0);
     u64* const own = due + first;
     const auto advance = [&](u32 k) {
       const u32 clock = first + k, drawn = gaps[clock];
@@ -94,6 +94,7 @@ struct Clocks : Picking {
         queue[place] = real_of(time) << 32 | clock;
       }
       const u32 bits = u32(draw(stream, u64(drawn) << 32 | clock, GAP).low);
+      const u32* law = laws + (first ? 2 : drawn != 0) * ((1 << QUANTILE_INDEX) + 1);
       gaps[clock] = drawn + 1;
       return (own[k] = time + powers.power(u64(log_quantile(law, bits)) + scales[clock])) < end;
     };
