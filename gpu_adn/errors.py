@@ -5,6 +5,7 @@ A message names the value, the cause and the remedy. It puts a parameter in back
 """
 
 import difflib
+import sys
 from collections.abc import Iterable
 
 
@@ -58,4 +59,9 @@ class Terminated(KeyboardInterrupt):
 
     @classmethod
     def handler(cls, number: int, frame: object) -> None:
-        raise cls
+        """A run that is already stopping goes on saving, as `timeout` and SLURM signal twice."""
+        handled = sys.exception()
+        while handled and not isinstance(handled, KeyboardInterrupt):
+            handled = handled.__context__
+        if not handled:
+            raise cls

@@ -64,9 +64,9 @@ def has_compiler() -> bool:
     if IS_WINDOWS and "CXX" not in os.environ:
         finder = Path(os.environ.get("PROGRAMFILES(X86)", "")) / "Microsoft Visual Studio"
         tools = "Microsoft.VisualStudio.Component.VC.Tools.*"
-        return bool(
-            output_of(finder / "Installer/vswhere.exe", "-products", "*", "-requires", tools)
-        )
+        # With no options for its output, it prints a banner even if it finds nothing.
+        asked = "-nologo", "-products", "*", "-requires", tools, "-property", "installationPath"
+        return bool(output_of(finder / "Installer/vswhere.exe", *asked))
     if sys.platform == "darwin" and "CXX" not in os.environ:
         return output_of("xcode-select", "-p") is not None  # its c++ is there in any case
     named = os.environ.get("CXX", "c++")

@@ -1,5 +1,7 @@
 import os
+import re
 import signal
+import warnings
 
 import pytest
 from click.testing import CliRunner
@@ -33,13 +35,21 @@ settings.load_profile("seeded")
 
 @pytest.fixture
 def cli(tmp_path, monkeypatch):
-    """Runs gpu-adn in this process, in an empty folder. A traceback fails the test."""
+    """Runs gpu-adn in this process, in an empty folder. A traceback fails the test.
+
+    A warning that it prints is given again, so that the test has to expect it.
+    """
     from gpu_adn.cli import main
 
     monkeypatch.chdir(tmp_path)
 
     def run(*words):
         line = words[0].split() + [str(word) for word in words[1:]]
-        return CliRunner().invoke(main, line, catch_exceptions=False)
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", UserWarning)
+            result = CliRunner().invoke(main, line, catch_exceptions=False)
+        for told in re.findall(r"^Warning: (.*)", result.stderr, re.MULTILINE):
+            warnings.warn(told, stacklevel=2)
+        return result
 
     return run

@@ -27,6 +27,14 @@ quick_and_long = pytest.mark.parametrize(
     "long", [pytest.param(False, id="quick"), pytest.param(True, marks=pytest.mark.long, id="long")]
 )
 
+# The warnings that a test may expect. Drawn jobs have every extreme, and so set off any of ours.
+extremes = pytest.mark.filterwarnings("ignore::UserWarning")
+open_update = pytest.mark.filterwarnings("ignore:With .* results depend on the update")
+every_node = pytest.mark.filterwarnings("ignore:`initial` is 1.0")
+no_activity = pytest.mark.filterwarnings("ignore:`activities` are all 0")
+fresh_clocks = pytest.mark.filterwarnings("ignore:Every node begins a gap at step 0")
+several_cases = pytest.mark.filterwarnings("ignore:.*initial.? names .* so all of them count")
+
 
 def outside_file(name):
     """A data file that is not part of the project. Set GPU_ADN_TEST_DATA to their folder."""

@@ -11,7 +11,7 @@ from gpu_adn.core.arguments import takes_arguments
 from gpu_adn.core.checks import OneOf, Whole, by_node, is_list
 from gpu_adn.errors import InputError
 from gpu_adn.store.reader import StoreLike, is_of_spread, job_of, open_store
-from gpu_adn.store.results import repeat_dims, tidy
+from gpu_adn.store.results import repeat_dims, set_apart, tidy
 from gpu_adn.variables import VARIABLES
 
 BINS = 10
@@ -32,7 +32,7 @@ def prevalence(store: StoreLike, by: Any = "activity", *, bins: int = BINS) -> x
             realisation and outbreak. The groups lie along `activity`, `module` or `group`; an empty
             one has NaN.
     """
-    dataset = tidy(open_store(store))
+    dataset = tidy(set_apart(open_store(store), ("members", "module", "group")))
     if not {"last_state", "carrier_time"} <= {*dataset.data_vars} or "node" not in dataset.dims:
         raise InputError("These results have no states of nodes. Run their job with `keep` states.")
     dim = "group" if is_list(by) else OneOf(("activity", "module"))("by", by)

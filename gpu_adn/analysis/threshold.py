@@ -1,30 +1,33 @@
 """The epidemic threshold: where the fluctuations of a sweep peak."""
 
+import itertools
 import json
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from gpu_adn.analysis.peaks import Fluctuations, NoThreshold
 from gpu_adn.core.arguments import takes_arguments, warn
 from gpu_adn.core.checks import OneOf
-from gpu_adn.errors import InputError
+from gpu_adn.models.activities import WithActivities, typical_activities
+from gpu_adn.models.contact.memoryless import MemorylessModel
+from gpu_adn.models.model import Model
 from gpu_adn.processes.cases import recurs
 from gpu_adn.processes.presets import PRESETS
 from gpu_adn.processes.process import Process
 from gpu_adn.store.reader import StoreLike, is_of_spread, job_of, open_store
-from gpu_adn.store.results import is_reduced, repeat_dims, tidy
+from gpu_adn.store.results import as_swept, is_reduced, set_apart, tidy
 
 USUAL_PARAMETERS = ("transmission", "recovery")
 ESTIMATORS = OneOf(("susceptibility", "variability"))
-FEWEST_REALISATIONS = 10
-RESAMPLES = 400
-
-
-class NoThreshold(InputError):
-    """The results are sound, and do not tell it."""
+BY_NETWORK = "threshold_by_network"
+RESULTS = ("threshold", "low", "high", "lower_quartile", "upper_quartile", BY_NETWORK)
+ALIKE = 0.02  # the relative spread below which networks are taken to share one threshold
+# Outbreaks on a network: the fewest that give it a threshold, and enough. The susceptibility takes
+# many samples of each outbreak, and the variability (True) only one.
+OUTBREAKS_NEEDED = {False: (4, 8), True: (10, 50)}
 
 
 @takes_arguments
@@ -38,8 +41,9 @@ def threshold(
     are still alive (Ferreira et al. 2012), or the variability of the final size, its standard
     deviation over its mean (Shu et al. 2015).
 
-    With `outbreaks`, each counts as a run. Networks are then resampled with their outbreaks, which
-    are resampled in turn.
+    If each realisation draws its own activities, as by default, each network has a threshold of
+    its own. These are estimated from its `outbreaks`, and the result is their median. Otherwise all
+    runs are pooled. Drawn activities with too few outbreaks are pooled too, with a warning.
 
     Args:
         store: A path, a URL or a Dataset, of a run or of `spread`.
@@ -49,9 +53,10 @@ def threshold(
 
     Returns:
         `threshold`, and an interval from `low` to `high`, along any other swept dimensions; and the
-            estimator along `parameter`. The interval holds 95% of the estimates from resampled
-            realisations, and is at least as wide as the sweep's spacing. A finite network's peak
-            lies a little off the threshold of an infinite one, which it does not cover.
+            estimator along `parameter`. The interval is one of 95%, and at least as wide as the
+            sweep's spacing. It does not cover the distance to the threshold of an infinite network.
+            With a threshold for each network there are also `threshold_by_network`,
+            `lower_quartile` and `upper_quartile`, which are infinite beyond the sweep's ends.
 
     Raises:
         InputError: The sweep does not bracket the threshold. If that is so only at some values of
@@ -70,138 +75,91 @@ def estimated(
     if not {"state_fraction", "visited"} <= {*dataset.data_vars} or is_reduced(dataset):
         raise NoThreshold("These results lack a process or its realisations. Give whole results.")
     parameter = _checked_parameter(dataset, parameter)
+    dataset = set_apart(dataset, (*RESULTS, *ESTIMATORS.options))
+    parameter = parameter if parameter in dataset.coords else as_swept(parameter)
     dataset = dataset.swap_dims({dataset[parameter].dims[0]: parameter}).sortby(parameter)
     carriers, process, nodes = _facts(dataset)
+    model = None if is_of_spread(dataset) else job_of(dataset).model
     estimator = (
         _usual_estimator(process) if estimator is None else ESTIMATORS("estimator", estimator)
     )
     done = dataset["completed"].transpose(..., parameter, "realisation")
-    results, curves = np.full((3, *done.shape[:-2]), np.nan), np.full(done.shape[:-1], np.nan)
-    doubts, failures = [], []
-    for index in np.ndindex(done.shape[:-2]):
-        line = dataset.isel(dict(zip(done.dims, index, strict=False)))
-        where = "".join(f"At {dim} {line[dim].item()}: " for dim in done.dims[:-2])
+    dims, shape = done.dims[:-2], done.shape[:-2]
+    variables = {estimator: ((*dims, parameter), np.full(done.shape[:-1], np.nan))}
+    doubts, failures = dict[str, str](), []
+    for index in np.ndindex(shape):
+        line = dataset.isel(dict(zip(dims, index, strict=True)))
+        where = "".join(f"At {dim} {line[dim].item()}: " for dim in dims)
+        differ = done.shape[-1] > 1 and _networks_differ(line, model)
+        fluctuations = None
         try:
-            sweep = _Sweep.of(line, parameter, estimator, carriers, nodes)
-            curves[index] = sweep.curve()
-            results[:, *index] = sweep.peak()
-            doubts += [where + doubt for doubt in sweep.doubts]
+            fluctuations = Fluctuations.of(line, parameter, estimator, carriers, nodes)
+            variables[estimator][1][index] = fluctuations.curve()
+            found, curve = _of_line(fluctuations, differ, done.values[index])
         except NoThreshold as error:
-            failures.append(where + str(error))
-    if np.isnan(results).all():
+            causes = fluctuations.doubts if fluctuations else []
+            failures.append(" ".join([where + str(error), *causes]))
+            continue
+        for name, value in (found | {estimator: curve}).items():
+            own = (*dims, "realisation") if name == BY_NETWORK else dims
+            empty = own, np.full((*shape, *np.shape(value)), np.nan)
+            variables.setdefault(name, empty)[1][index] = value
+        doubts = {doubt: where + doubt for doubt in fluctuations.doubts} | doubts
+    if "threshold" not in variables:
         raise NoThreshold(failures[0])
-    names = zip(("threshold", "low", "high"), results, strict=True)
-    variables = {name: (done.dims[:-2], values) for name, values in names}
-    coords = {name: c for name, c in done.coords.items() if "realisation" not in c.dims}
+    kept = {dim for own, _ in variables.values() for dim in own}
+    coords = {name: c for name, c in done.coords.items() if {*c.dims} <= kept}
+    in_order = {name: variables[name] for name in (*RESULTS, estimator) if name in variables}
     attrs = {"parameter": parameter, "estimator": estimator}
-    found = xr.Dataset(variables | {estimator: (done.dims[:-1], curves)}, coords, attrs)
-    return found, failures + doubts
+    return xr.Dataset(in_order, coords, attrs), [*failures, *doubts.values()]
 
 
-@dataclass(frozen=True)
-class _Sweep:
-    parameter: str
-    values: np.ndarray
-    counts: np.ndarray  # [point][run][time]; NaN where it does not count
-    outbreaks: int  # consecutive runs that share a network
-    by_variability: bool
-    spreads: np.ndarray  # whether each point is clearly above the threshold
-    doubts: list[str]
+def _of_line(
+    fluctuations: Fluctuations, networks_differ: bool, completed: np.ndarray
+) -> tuple[dict[str, Any], np.ndarray]:
+    """The estimates along one line of a sweep, and the estimator's curve.
 
-    @classmethod
-    def of(
-        cls, line: xr.Dataset, parameter: str, estimator: str, carriers: list[str], nodes: int
-    ) -> "_Sweep":
-        nodes = int(line.coords.get("nodes", nodes))
-        done = line["completed"]
-        runs = repeat_dims(line, line["state_fraction"])
-        outbreaks = math.prod(line.sizes[dim] for dim in runs[1:])
-        if (fewest := int(done.sum("realisation").min()) * outbreaks) < FEWEST_REALISATIONS:
-            raise NoThreshold(
-                f"A point has {fewest} finished {runs[-1]}s, too few to show fluctuations. Run "
-                f"{FEWEST_REALISATIONS} at least."
-            )
-
-        def by_run(array: xr.DataArray) -> np.ndarray:
-            values = array.transpose(parameter, *runs, "process_time").values
-            return values.reshape(len(values), -1, values.shape[-1])
-
-        shares = line["state_fraction"].sel(state=carriers).sum("state", skipna=False)
-        known = (nodes * shares.where(done)).dropna("process_time", how="all")
-        alive, times, doubts = by_run(known), known["process_time"].values, []
-        if estimator == "susceptibility":
-            counts = np.where(alive > 0, alive, np.nan)[..., 2 * times >= times[-1]]
-            spreads = np.nan_to_num(counts[..., -1]).mean(axis=1) > 2 * np.sqrt(nodes)
-        else:
-            visited = by_run(line["visited"].where(done).sel(process_time=times))
-            counts, seeds = visited[..., -1:], np.nanmax(visited[..., 0])
-            spreads = (counts[..., 0] > seeds + 2 * nodes ** (2 / 3)).mean(axis=1) > 0.02
-            if (alive[..., -1] > 0).mean(axis=1).max() > 0.1:
-                doubts.append("Many outbreaks are not over, which shifts the peak. Raise `steps`.")
-            if times[0] == 0 and seeds > nodes ** (1 / 3):
-                doubts.append(
-                    f"Outbreaks start from {seeds:,.0f} nodes, which shifts the peak. Lower "
-                    f"`initial` to {int(nodes ** (1 / 3))} or less."
-                )
-        values = line[parameter].values.astype(float)
-        return cls(
-            parameter, values, counts, outbreaks, estimator == "variability", spreads, doubts
+    `completed` is [point][network]. Only a network with all its points has a threshold of its own.
+    """
+    is_done = np.asarray(completed.all(axis=0))
+    fewest, enough = OUTBREAKS_NEEDED[fluctuations.by_variability]
+    if not networks_differ or not is_done.any():
+        return fluctuations.peak(), fluctuations.curve()
+    remedy = f"Give `outbreaks` {enough} or more"
+    if fluctuations.outbreaks < fewest:
+        fluctuations.doubts.append(
+            "Each realisation draws its own activities, and so has its own threshold. With "
+            f"{fluctuations.outbreaks} outbreak{'s' * (fluctuations.outbreaks > 1)} on each they "
+            f"can only be pooled, which may be off by a factor of two. {remedy}, or fixed "
+            "`activities`."
         )
+        return fluctuations.peak(), fluctuations.curve()
+    if fluctuations.outbreaks < enough:
+        few = f"With {fluctuations.outbreaks} outbreaks on each network, its threshold is rough."
+        fluctuations.doubts.append(f"{few} {remedy}.")
+    networks = [*itertools.compress(fluctuations.networks(), is_done)]
+    peaks, is_rising = np.full(len(is_done), np.nan), fluctuations.is_rising()
+    peaks[is_done] = [network.own_peak(is_rising) for network in networks]
+    found = fluctuations.median_peak(peaks[is_done]) | {BY_NETWORK: peaks}
+    return found, np.median([network.curve() for network in networks], axis=0)
 
-    def curve(self, weights: np.ndarray | None = None) -> np.ndarray:
-        """The variance is among realisations at one time, so that no drift adds to it."""
-        weights = np.ones(self.counts.shape[1]) if weights is None else weights
-        known, counts = ~np.isnan(self.counts), np.nan_to_num(self.counts)
-        runs, total, squares = (weights @ each for each in (known, counts, counts**2))
-        mean = total / np.maximum(runs, 1)
-        freedom = np.maximum(runs - 1, 0)
-        variance = (squares - total * mean).sum(axis=1).clip(0) / freedom.sum(axis=1).clip(1)
-        level = ((freedom * mean).sum(axis=1) / freedom.sum(axis=1).clip(1)).clip(1)
-        return (np.sqrt(variance) if self.by_variability else variance) / level
 
-    def peak(self) -> tuple[float, float, float]:
-        others = np.array([self._summit(self.curve(weights)) for weights in self._resampled()])
-        best, ends = self._summit(self.curve()), self.values[[0, -1]]
-        if (
-            self.spreads[0] == self.spreads[-1]
-            or best in ends
-            or np.isin(others, ends).mean() > 0.2
-        ):
-            raise NoThreshold(
-                f"The sweep of `{self.parameter}` from {ends[0]:g} to {ends[1]:g} does not bracket "
-                f"the threshold: {self._symptom()}"
-            )
-        place = np.searchsorted(self.values, best)
-        half = (self.values[place] - self.values[place - 1]) / 2
-        low, high = np.quantile(others, [0.025, 0.975])
-        return best, min(low, best - half), max(high, best + half)
+def _networks_differ(line: xr.Dataset, model: Model | None) -> bool:
+    """Whether drawn activities give the networks of a line thresholds of their own.
 
-    def _resampled(self) -> Iterator[np.ndarray]:
-        """How often each run is drawn in each resample: first networks, and then their outbreaks.
-
-        The points share their random numbers, so they are resampled together.
-        """
-        random, each = np.random.default_rng(0), self.outbreaks
-        size = self.counts.shape[1] // each
-        for networks in random.multinomial(size, np.full(size, 1 / size), RESAMPLES):
-            yield random.multinomial(networks * each, np.full(each, 1 / each)).ravel()
-
-    def _symptom(self) -> str:
-        if not self.spreads.any():
-            return "it spreads widely at no value. Add some that spread more."
-        if self.spreads.all():
-            return "it spreads widely at every value. Add some that spread less, or raise `steps`."
-        return "the fluctuations have no clear peak inside it. Add values, or realisations."
-
-    def _summit(self, curve: np.ndarray) -> float:
-        """The top of the parabola through the highest point and its neighbours."""
-        top = int(curve.argmax())
-        if top in (0, len(curve) - 1):
-            return float(self.values[top])
-        near = slice(top - 1, top + 2)
-        slopes = np.diff(curve[near]) / np.diff(self.values[near])
-        middles = (self.values[near][1:] + self.values[near][:-1]) / 2
-        return float(np.interp(0, slopes[::-1], middles[::-1]))
+    In the mean field a threshold goes as 1 / (<a> + sqrt(<a²>)), and this is that sum's spread.
+    """
+    if not isinstance(model, WithActivities) or model.activities is not None:
+        return False
+    own = {
+        n: line[n].values.flat[0].item() for n in ("nodes", "gamma", "epsilon") if n in line.coords
+    }
+    drawn = MemorylessModel(**{n: getattr(model, n) for n in ("nodes", "gamma", "epsilon")} | own)
+    activities, shares = typical_activities(drawn)
+    root = math.sqrt(activities**2 @ shares)
+    influence = activities + activities**2 / (2 * root)
+    variance = (influence - influence @ shares) ** 2 @ shares / drawn.nodes
+    return math.sqrt(variance) > ALIKE * (activities @ shares + root)
 
 
 def _checked_parameter(dataset: xr.Dataset, parameter: str | None) -> str:

@@ -12,12 +12,28 @@ from gpu_adn.backends.cuda.variants import Variant
 from gpu_adn.backends.lanes import Backend
 from gpu_adn.backends.reference import ReferenceLane
 from gpu_adn.backends.workload import Workload, gpu_portion
+from gpu_adn.core.arguments import warn
 from gpu_adn.core.checks import Whole, is_list
 from gpu_adn.core.machine import usable_cores, wanted_threads
 from gpu_adn.errors import InputError
 from gpu_adn.models.model import Model
+from gpu_adn.models.own import parts_without_kernel
 
 FEEDERS = 2  # cores that a GPU needs: one to launch, and one to set up and store
+
+
+def backend_for(name: str, model: Model, devices: object = None) -> str:
+    """The name of the back end to use. Only the reference runs a part that has no kernel."""
+    if not (parts := parts_without_kernel(model)) or BACKENDS("backend", name) == "reference":
+        return name
+    cause = f"The model's {' and '.join(parts)} is written in Python only"
+    if name != "auto" or devices is not None:
+        raise InputError(
+            f"{cause}, so neither the CPU nor a GPU has a kernel for it. Give `backend` reference, "
+            "or add the kernel as the manual's page on the architecture shows."
+        )
+    warn(f"{cause}, so it runs on the slow reference. Give `backend` reference for no warning.")
+    return "reference"
 
 
 def choose_backend(

@@ -6,7 +6,7 @@ import numpy as np
 
 from gpu_adn import _native
 from gpu_adn.backends.checkpoint import LinkRows, piece_bounds
-from gpu_adn.backends.sizing import BLOCK_BYTES, expected_degrees, row_blocks
+from gpu_adn.backends.sizing import BLOCK_BYTES, POOL_FACTOR, expected_degrees, row_blocks
 from gpu_adn.backends.source_state import SourceState
 
 FIRST, DEGREE, CAPACITY, REINFORCEMENTS = range(4)
@@ -21,8 +21,8 @@ class Pool:
 
     def with_zeros(self, used: int) -> np.ndarray:
         """Its spare blocks cost nothing until they are touched."""
-        if len(self._blocks) < 3 * used:
-            self._blocks = _new_blocks(3 * used)
+        if len(self._blocks) < POOL_FACTOR * used:
+            self._blocks = _new_blocks(POOL_FACTOR * used)
         self._blocks[:used] = 0
         return self._blocks
 

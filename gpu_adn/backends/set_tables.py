@@ -11,7 +11,7 @@ from gpu_adn.backends.task import Outbreaks
 from gpu_adn.core import declared
 from gpu_adn.core.records import NONE
 from gpu_adn.core.stream import Stream
-from gpu_adn.description.job import Point
+from gpu_adn.description.point import Point
 from gpu_adn.models.parts import Members
 from gpu_adn.processes.tables import CERTAIN, WAIT_BITS, FixedProcess
 

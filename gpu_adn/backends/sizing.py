@@ -11,12 +11,13 @@ from gpu_adn._native import BLOCK_SLOTS
 from gpu_adn.backends.set_tables import MOST_IN_SET, table_of
 from gpu_adn.backends.task import Outbreaks
 from gpu_adn.core import declared
-from gpu_adn.description.job import Point
+from gpu_adn.description.point import Point
 from gpu_adn.models.parts import ModelParts
 
 BLOCK_BYTES = 8 * BLOCK_SLOTS
 STRETCH, FEWEST_FITTING = declared.constant("STRETCH"), declared.constant("FEWEST_FITTING")
 LONGEST_CHAIN = 16
+POOL_FACTOR = 3  # blocks that the CPU reserves for each that a network starts with
 
 
 def expected_degrees(
@@ -49,6 +50,11 @@ class ExpectedSize:
     row_bytes: float
     memory: float  # at its peak on the host, with no network stored
     memory_without_network: float
+
+    @property
+    def reserved(self) -> float:
+        """The address space that a network takes beyond its `memory`: spare blocks and samples."""
+        return (POOL_FACTOR - 1) * self.row_bytes + 16 * self.links
 
 
 @lru_cache(maxsize=256)

@@ -15,7 +15,7 @@ from gpu_adn.core import declared
 from gpu_adn.core.records import NONE
 from gpu_adn.core.stream import Stream
 from gpu_adn.core.tallies import Tally
-from gpu_adn.description.job import Point
+from gpu_adn.description.point import Point
 from gpu_adn.errors import BackendError
 from gpu_adn.models.parts import Kinds, Start
 

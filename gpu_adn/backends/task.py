@@ -8,7 +8,7 @@ import numpy as np
 
 from gpu_adn.backends.checkpoint import Checkpoint
 from gpu_adn.core.stream import Stream
-from gpu_adn.description.job import Point
+from gpu_adn.description.point import Point
 from gpu_adn.models.parts import ModelParts
 from gpu_adn.processes.process import Process
 from gpu_adn.processes.seeding import needs_links

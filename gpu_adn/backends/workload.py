@@ -11,7 +11,7 @@ from gpu_adn.backends.cuda.variants import Variant
 from gpu_adn.backends.set_tables import MOST_IN_SET
 from gpu_adn.backends.sizing import expected_size
 from gpu_adn.backends.task import keeps_network
-from gpu_adn.description.job import Point
+from gpu_adn.description.point import Point
 from gpu_adn.models.model import Model
 
 

@@ -110,9 +110,11 @@ def process_options(*, on_log: bool) -> Decorator:
         option(
             "schedule",
             "TEXT",
-            "Values after so many steps of the process, as in 'transmission: 2000=0.1, 4000=0.5'.",
+            "Values after so many steps of the process, as in 'transmission: 2000=0.1, 4000=0.5'. "
+            "Give it once for each parameter.",
             "none",
             type=str,
+            multiple=True,
         ),
         option("immune", "X", "Share of the nodes that are immune.", "none"),
         option(

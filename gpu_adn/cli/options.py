@@ -8,6 +8,8 @@ import click
 
 from gpu_adn.backends import BACKENDS
 from gpu_adn.cli import completion
+from gpu_adn.core.arguments import warn
+from gpu_adn.core.checks import shown
 from gpu_adn.errors import InputError
 
 Decorator = Callable[[Callable], Callable]
@@ -49,8 +51,21 @@ def option(
     more.setdefault("type", parsed)
     if words or metavar in ("FILE", "DIR", "STORE", "LOG"):
         more["shell_complete"] = completion.words(words)
+    if "multiple" not in more:
+        more |= {"multiple": True, "callback": _last_given}
     flag = "--" + name.replace("_", "-")
     return click.option(flag, name, metavar=metavar, help=f"{meaning} [default: {default}]", **more)
+
+
+def _last_given(context: click.Context, flag: click.Parameter, values: tuple) -> Any:
+    """The value of a flag that may have been repeated."""
+    for value in (value for value in values[:-1] if value != values[-1]):
+        _warn_of_repeat(str(flag.name), value, values[-1])
+    return values[-1] if values else None
+
+
+def _warn_of_repeat(name: str, earlier: Any, last: Any) -> None:
+    warn(f"`{name}` is given twice, as {shown(earlier)} and as {shown(last)}. The last one counts.")
 
 
 def path_argument(name: str, **more: Any) -> Decorator:
@@ -76,10 +91,24 @@ def settings_from(options: dict[str, Any]) -> dict[str, Any]:
     settings: dict[str, Any] = {}
     for name, value in options.items():
         if name == "set":
-            settings |= dict(map(_assignment, value))
+            for key, assigned in map(_assignment, value):
+                _check_assignment(key, assigned, options.get(key), settings.get(key))
+                settings[key] = assigned
+        elif name == "schedule":
+            settings |= {name: "; ".join(dict.fromkeys(value))} if value else {}
         elif value is not None:
             settings[name] = value
     return settings
+
+
+def _check_assignment(name: str, value: Any, by_flag: Any, earlier: Any) -> None:
+    if by_flag not in (None, (), value):
+        raise InputError(
+            f"`set` gives {name} the value {shown(value)}, and `{name}` gives it "
+            f"{shown(by_flag)}. Leave one out."
+        )
+    if earlier not in (None, value):
+        _warn_of_repeat(name, earlier, value)
 
 
 def _assignment(text: str) -> tuple[str, Any]:

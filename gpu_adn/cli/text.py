@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 MOST_ROWS = 40
 IN_SWEEPS = ("mean_degree", "clustering", "zero_overlap", "modularity", "t50", "final_size")
+RUNNING = "still running"
 # Messages quote it, and may cut it short with dots.
 USERS_TEXT = r"""(?<!\w)(?P<quote>['"])(\\.|[^\\])*?((\.\.\.)?(?P=quote)|\.\.\.)"""
 
@@ -64,10 +65,16 @@ def summary(means: "pd.DataFrame") -> str:
             cell += f" ({row['undefined']:,} {cause})"
         elif row["undefined"] and row["variable"] == "t50":
             cell = "never half at once"
-        points.setdefault(tuple(row[name] for name in swept), {})[row["variable"]] = cell
+        cells = points.setdefault(tuple(row[name] for name in swept), {})
+        cells[row["variable"]] = cell
+        if row["variable"] in ("final_size", "attack_rate") and "still_running" in row:
+            cells.pop(RUNNING, None)  # so that it comes last
+            cells[RUNNING] = f"{row['still_running']:,} of {row['count'] + row['undefined']:,}"
     if not swept:
         return facts({"at the last step": "mean ± standard error"} | points[()])
-    names = [name for name in IN_SWEEPS if name in next(iter(points.values()))]
+    differs = any(c.get("attack_rate") != c.get("final_size") for c in points.values())
+    names = [*IN_SWEEPS, *["attack_rate"] * differs, RUNNING]
+    names = [name for name in names if name in next(iter(points.values()))]
     rows = [[*map(str, point), *map(cells.__getitem__, names)] for point, cells in points.items()]
     more = f"\n... and {len(rows) - MOST_ROWS:,} more points" if len(rows) > MOST_ROWS else ""
     lines = table([swept + names, *rows[:MOST_ROWS]])
@@ -104,6 +111,11 @@ def store(about: Mapping[str, Any]) -> str:
         "size": f"{readable(about['bytes'])} in {about['files']:,} files",
         "versions": f"format {about['format_version']}, stream {about['stream_version']}",
     }
+    if longer := about.get("longer"):
+        state["unfinished"] = (
+            f"a run of {longer['steps']:,} steps, with {longer['completed']:,} of "
+            f"{longer['total']:,} realisations; it replaces these results once it is whole"
+        )
     if about["lost"]:
         state["lost"] = f"{', '.join(about['lost'][:3])}; run 'gpu-adn verify', then the job again"
     runs = [

@@ -47,7 +47,7 @@ def wanted_threads(threads: int | None) -> int:
 
 def free_memory() -> float:
     """Respects `ulimit -v`, and the limits of a container or a scheduler."""
-    free: float = min(psutil.virtual_memory().available, _free_addresses())
+    free: float = min(psutil.virtual_memory().available, free_addresses())
     own = psutil.Process().memory_info().rss
     for group in _groups("memory"):
         limit = _words(group / "memory.max") or _words(group / "memory.limit_in_bytes")
@@ -59,14 +59,15 @@ def free_memory() -> float:
     return max(free, 0)
 
 
-def threads_that_fit(bytes_each: float, free: float) -> int:
-    """One at least."""
-    return max(1, int(min(free / bytes_each, _free_addresses() / (bytes_each + THREAD_ADDRESSES))))
+def threads_that_fit(bytes_each: float, free: float, reserved_each: float = 0) -> int:
+    """One at least. `reserved_each` is address space that a thread takes, and may never use."""
+    addresses = bytes_each + reserved_each + THREAD_ADDRESSES
+    return max(1, int(min(free / bytes_each, free_addresses() / addresses)))
 
 
 def check_address_space() -> None:
     """Without room for the libraries that load later, OpenBLAS would try for ever."""
-    if (free := _free_addresses()) < 0:
+    if (free := free_addresses()) < 0:
         limit = psutil.Process().rlimit(psutil.RLIMIT_AS)[0]
         wanted = math.ceil((limit - free + 3e8) / 1024e5) * 100_000  # in kB, as ulimit counts
         raise BackendError(
@@ -88,8 +89,8 @@ def memory_errors() -> Iterator[None]:
         ) from error
 
 
-def _free_addresses() -> float:
-    """Beyond what is still to be loaded and started."""
+def free_addresses() -> float:
+    """The address space that `ulimit -v` leaves, beyond what is still to be loaded and started."""
     process = psutil.Process()
     if not hasattr(psutil, "RLIMIT_AS") or (limit := process.rlimit(psutil.RLIMIT_AS)[0]) <= 0:
         return math.inf

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 import tomli_w
 
-from gpu_adn.core.arguments import takes_arguments
+from gpu_adn.core.arguments import takes_arguments, warn
 from gpu_adn.core.checks import MOST_NODES, Number, OneOf, Whole, is_list, shown
 from gpu_adn.core.files import PathLike, read_toml
 from gpu_adn.description.job import Job
+from gpu_adn.description.point import usual_start
 from gpu_adn.errors import InputError, both_given, unknown, unknown_parameter
 from gpu_adn.models import DEFAULT_MODEL
 from gpu_adn.models.model import FIELDS, MODELS, PARAMETERS, Model, is_per_node
@@ -27,12 +28,20 @@ PASSED_ON = (
     *("realisations", "outbreaks", "seed", "keep", "measures", "times", "process_times"),
     *("process_only", "out", "backend", "threads", "devices", "checkpoint_every"),
 )
-LISTED = {field.listed.key: name for name, field in FIELDS.items() if field.listed}
 INITIAL = ("initial", "initial_fraction", "initial_most_active", "initial_nodes")
 PROCESS_KEYS = ("process_start", *INITIAL)
 PRESET_PARAMETERS = ("transmission", "recovery", "incubation", "recovery_shape", "incubation_shape")
 PROCESS_OPTIONS = (*OPTIONS, "schedule", "exposures")
-KEYS = ("model", "steps", "process", "points", *PARAMETERS, *LISTED, *PROCESS_KEYS, *PASSED_ON)
+
+
+def listed_keys() -> dict[str, str]:
+    """The keys that take a list of values, and the parameter of each. A user's model adds some."""
+    return {field.listed.key: name for name, field in FIELDS.items() if field.listed}
+
+
+def known_keys() -> list[str]:
+    general = "model", "steps", "process", "points"
+    return [*general, *PARAMETERS, *listed_keys(), *PROCESS_KEYS, *PASSED_ON]
 
 
 @takes_arguments
@@ -59,7 +68,7 @@ def read_settings(path: PathLike) -> Settings:
     settings = {key.replace("-", "_"): value for key, value in table.items()}
     if len(settings) < len(table):
         raise InputError(f"{path} has a key twice, with '-' and with '_'. Keep one.")
-    for key in ("process", *LISTED):
+    for key in ("process", *listed_keys()):
         if isinstance(value := settings.get(key), str) and value.lower() not in PRESETS:
             beside = Path(path).parent / Path(value.replace("\\", "/")).expanduser()
             settings[key] = str(beside) if beside.is_file() or beside.suffix else value
@@ -69,7 +78,7 @@ def read_settings(path: PathLike) -> Settings:
 def overridden(settings: Settings, overrides: Settings) -> Settings:
     """An override also displaces the other ways of giving the same thing."""
     displaced = set(overrides)
-    for group in (INITIAL, *LISTED.items()):
+    for group in (INITIAL, *listed_keys().items()):
         if displaced & set(group):
             displaced |= set(group)
     kept = {key: v for key, v in settings.items() if key in overrides or key not in displaced}
@@ -79,9 +88,16 @@ def overridden(settings: Settings, overrides: Settings) -> Settings:
     return kept | overrides
 
 
-def arguments_of(settings: Settings, *, zipped: bool = False) -> dict[str, Any]:
-    """The arguments of `simulate`. A list sweeps its key; `zipped` pairs the lists into points."""
+def arguments_of(
+    settings: Settings, *, zipped: bool = False, kind: type[Model] | None = None
+) -> dict[str, Any]:
+    """The arguments of `simulate`. A list sweeps its key; `zipped` pairs the lists into points.
+
+    `kind` is the class of the model, in place of the one that the settings name.
+    """
     values = _without_restated_initial(settings)
+    name = values.pop("model", DEFAULT_MODEL.name)
+    kind = kind or MODELS[OneOf(tuple(MODELS))("model", name)]
     process = named_process(values.pop("process", None))
     if process == ComplexContagion() and "exposures" in values:
         process = ComplexContagion(exposures=values.pop("exposures"))
@@ -90,12 +106,15 @@ def arguments_of(settings: Settings, *, zipped: bool = False) -> dict[str, Any]:
     for key in values:
         if key in (*of_process, *PROCESS_KEYS) and process is None:
             raise InputError(f"`{key}` has no effect without a process. Add `process`.")
-        if key not in (*KEYS, *of_process, *own):
-            raise unknown_parameter("key", key, [*KEYS, *OPTIONS, *(own or PRESET_PARAMETERS)])
+        if key not in (*known_keys(), *of_process, *own, *kind.unregistered):
+            raise unknown_parameter(
+                "key", key, [*known_keys(), *OPTIONS, *(own or PRESET_PARAMETERS)]
+            )
     arguments = {key: values.pop(key) for key in PASSED_ON if key in values and key not in own}
-    kind = MODELS[OneOf(tuple(MODELS))("model", values.pop("model", DEFAULT_MODEL.name))]
-    of_model = [key for key in PARAMETERS if key not in own]
-    each = _lists_of_values(values, {key: name for key, name in LISTED.items() if key not in own})
+    of_model = [key for key in (*PARAMETERS, *kind.unregistered) if key not in own]
+    each = _lists_of_values(
+        values, {key: name for key, name in listed_keys().items() if key not in own}
+    )
     kind.refuse_unused([key for key in values if key in of_model], each)
     values, listed = _with_plain_initial(values)
     points = values.pop("points", None)
@@ -103,7 +122,7 @@ def arguments_of(settings: Settings, *, zipped: bool = False) -> dict[str, Any]:
     # A swept parameter takes its first value here, as its default may not suit the others.
     first = points[0] if is_list(points) and points and isinstance(points[0], Mapping) else {}
     values |= {key: value[0] for key, value in lists.items() if len(value)}
-    values |= {key: value for key, value in first.items() if key in PARAMETERS or key in own}
+    values |= {key: value for key, value in first.items() if key in of_model or key in own}
     arguments["sweep"] = _sweep(lists, points, zipped)
     arguments["model"] = kind(**{k: values.pop(k) for k in of_model if k in values} | each)
     if "steps" in values:
@@ -134,16 +153,16 @@ def named_process(given: Any) -> Process | None:
 
 def settings_of(job: Job) -> Settings:
     """The settings that rerun a job, with no default left unsaid."""
-    settings: Settings = {"model": job.model.name, **model_settings(job.model)}
+    settings: Settings = {"model": job.model.recorded_name(), **model_settings(job.model)}
     settings |= {"steps": job.steps, "realisations": job.realisations, "seed": job.seed}
     settings |= {"keep": list(job.keep), "measures": list(job.measures)}
     settings |= {"times": job.times, "process_times": job.process_times}
     settings |= {"outbreaks": job.outbreaks, "process_only": job.process_only or None}
     if job.process is not None:
-        first = job.points[0]
-        follows_steps = job.process.process_start is None and "steps" in job.sweep.values
-        settings |= process_settings(job.process)
-        settings["process_start"] = None if follows_steps else first.start
+        start = job.process.process_start
+        if start is None and "steps" not in job.sweep.values:
+            start = usual_start(job.steps)
+        settings |= process_settings(job.process) | {"process_start": start}
     for name, values in job.sweep.values.items():
         for key in INITIAL if name == "initial" else [name]:
             settings.pop(key, None)
@@ -160,14 +179,6 @@ def settings_of(job: Job) -> Settings:
 
 def config_text(job: Job) -> str:
     return tomli_w.dumps(settings_of(job))
-
-
-def name_first_initial_state(settings: Settings) -> None:
-    """For a store that does not list its variables: its sweep of `initial` varied that state."""
-    points = settings.get("points", [{}])
-    swept = "initial" in points[0] or any(is_list(settings.get(key)) for key in INITIAL[:2])
-    if swept and isinstance(table := settings.get("process"), dict):
-        table["initial_state"] = next(iter(table["initial"]))
 
 
 def _without_restated_initial(settings: Settings) -> Settings:
@@ -193,9 +204,11 @@ def _with_shares(table: Mapping[str, Any]) -> Settings:
 
 
 def model_settings(model: Model) -> Settings:
-    keys = {name: key for key, name in LISTED.items()}
+    keys = {name: key for key, name in listed_keys().items()}
     return {
-        keys[name] if np.ndim(value) else name: value.tolist() if np.ndim(value) else value
+        keys.get(name, name) if np.ndim(value) else name: value.tolist()
+        if np.ndim(value)
+        else value
         for name, value in model.values().items()
     }
 
@@ -261,6 +274,8 @@ def _sweep(lists: Settings, points: Any, zipped: bool) -> Any:
             f"`{next(iter(lists))}` is a list, but the job also has points. "
             "Put its values into the points, or give it one value."
         )
+    if zipped and not lists:
+        warn("`zip` has no effect, as no parameter has a list of values.")
     if not zipped or not lists:
         return lists if points is None else points
     if len({len(values) for values in lists.values()}) > 1:

@@ -1,22 +1,21 @@
-"""A whole job, and the points that it consists of."""
+"""A whole job, and the checks of its settings."""
 
 import dataclasses
-from collections.abc import Hashable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from gpu_adn.core.arguments import is_same, warn
-from gpu_adn.core.checks import MOST_STEPS, OneOf, Whole, checked_seed, is_list, shown
+from gpu_adn.core.arguments import is_same
+from gpu_adn.core.checks import OneOf, Whole, checked_seed, is_list, shown
 from gpu_adn.description import sampling
+from gpu_adn.description.point import STEP_COUNT, Point, Points, is_of_model
 from gpu_adn.description.sweep import Sweep, SweepLike
 from gpu_adn.errors import InputError, unknown, unknown_parameter
 from gpu_adn.models.model import PARAMETERS, Model
-from gpu_adn.processes.initial import check_fit
+from gpu_adn.processes.initial import in_plain_words
 from gpu_adn.processes.process import OPTIONS, Process
-from gpu_adn.processes.seeding import needs_links
 
 STEPS = 150_000
 REALISATIONS = 100
@@ -25,49 +24,7 @@ CHECKPOINT_SECONDS = 240
 KEEP = OneOf(
     ("networks", "events", "changes", "states", "checkpoints"), all_means=("networks", "events")
 )
-LARGE_RATE = 0.1  # of leaving a state in a step
 PROCESS_SETTINGS = ("process_start", "initial")
-
-
-@dataclass(frozen=True, eq=False)
-class Point:
-    """One combination of parameters. Its process, if any, has a definite start."""
-
-    index: tuple[int, ...]
-    swept: dict[str, Any]
-    model: Model
-    process: Process | None
-    steps: int
-    own_times: tuple[int, ...] | None = None
-    own_process_times: tuple[int, ...] | None = None
-
-    @property
-    def start(self) -> int:
-        return (self.process.process_start or 0) if self.process else 0
-
-    @cached_property
-    def source_key(self) -> Hashable:
-        """A key that is equal for the points of a job that differ only in their process."""
-        return self.steps, *(v for name, v in self.swept.items() if is_of_model(name, self.process))
-
-    @cached_property
-    def times(self) -> np.ndarray:
-        return sampling.network_times(self.steps, self.own_times)
-
-    @cached_property
-    def process_times(self) -> np.ndarray:
-        return sampling.process_times(self.steps - self.start, self.own_process_times)
-
-    def value_of(self, name: str) -> Any:
-        if is_of_model(name, self.process):
-            return getattr(self.model, name)
-        if self.process is None or name == "steps":
-            return self.steps
-        if name == "initial":
-            return self.process.selections[self.process.seeded]
-        if name in self.process.parameters:
-            return self.process.parameters[name]
-        return self.start if name == "process_start" else getattr(self.process, name)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,9 +39,9 @@ class Job:
     seed: int | None
     keep: tuple[str, ...]
     measures: tuple[str, ...]
-    times: tuple[int, ...] | None
-    process_times: tuple[int, ...] | None
-    points: tuple[Point, ...]
+    times: sampling.Steps | None
+    process_times: sampling.Steps | None
+    points: Points
     outbreaks: int | None = None  # on each network; None for one, with no dimension for it
     process_only: bool = False
 
@@ -103,7 +60,9 @@ class Job:
             if name == "point" and not self.sweep.is_grid:
                 found = [point for point in found if point.index == (value,)]
             elif name in self.sweep.values:
-                found = [point for point in found if is_same(point.swept[name], value)]
+                wanted = in_plain_words(value) if name == "initial" else value
+                near = [point for point in found if is_same(point.swept[name], wanted)]
+                found = [point for point in near if point.swept[name] == wanted] or near
             else:
                 raise unknown("swept parameter", name, {*self.sweep.values, *self.sweep.dims})
         if len(found) != 1:
@@ -115,7 +74,29 @@ class Job:
         return found[0]
 
 
-def describe(
+def describe(model: Model, **settings: Any) -> Job:
+    """Checks every point of a job, before anything runs. It takes what `outline` does."""
+    job = outline(model, **settings)
+    _refuse_idle(job.points)
+    if job.process and job.process.immune_by and job.process.immune is None:
+        raise InputError("`immune_by` has no effect without `immune`. Add that, or leave it out.")
+    sampling.check_within("times", job.times, max(point.steps for point in job.points))
+    longest = max(point.steps - point.start for point in job.points)
+    sampling.check_within("process_times", job.process_times, longest)
+    return dataclasses.replace(job, sweep=_in_plain_values(job.sweep, job.points))
+
+
+def redescribed(job: Job, **changes: Any) -> Job:
+    """The same job with some other arguments of `describe`."""
+    settings: dict[str, Any] = {
+        name: value for name, value in vars(job).items() if name != "points"
+    }
+    sweep = job.sweep.values if job.sweep.is_grid else job.sweep.points()
+    settings.update({"sweep": sweep}, **changes)
+    return describe(**settings)
+
+
+def outline(
     model: Model,
     *,
     sweep: SweepLike = None,
@@ -130,7 +111,7 @@ def describe(
     outbreaks: int | None = None,
     process_only: bool = False,
 ) -> Job:
-    """Checks every point of a job, before anything runs."""
+    """A job whose points are not made or checked yet, which is enough to read its store."""
     if not isinstance(model, Model):
         raise InputError(f"`model` is {shown(model)}. Give one such as CommunityModel(nodes=1000).")
     if process is not None and not isinstance(process, Process):
@@ -148,35 +129,16 @@ def describe(
             raise _needs_process("outbreaks")
         outbreaks = _checked_outbreaks(outbreaks)
     _check_process_only(process_only, process, kept, measures, times)
-    indices = np.ndindex(given.shape)
-    points = [
-        _point(index, values, model, process, steps)
-        for index, values in zip(indices, given.points(), strict=True)
-    ]
-    _refuse_idle(points)
-    if process is not None and process.immune_by and process.immune is None:
-        raise InputError("`immune_by` has no effect without `immune`. Add that, or leave it out.")
-    if times is not None:
-        times = sampling.checked_times("times", times, max(point.steps for point in points))
-    if process_times is not None:
-        if process is None:
-            raise _needs_process("process_times")
-        longest = max(point.steps - point.start for point in points)
-        process_times = sampling.checked_times("process_times", process_times, longest)
-    points = [
-        dataclasses.replace(
-            point,
-            swept={name: point.value_of(name) for name in given.values},
-            own_times=times,
-            own_process_times=process_times,
-        )
-        for point in points
-    ]
+    if process_times is not None and process is None:
+        raise _needs_process("process_times")
+    times = sampling.checked_times("times", times)
+    process_times = sampling.checked_times("process_times", process_times)
+    steps = STEP_COUNT("steps", given.values.get("steps", [steps])[0])
     return Job(
         model=model,
         process=process,
-        sweep=_in_plain_values(given, points),
-        steps=points[0].steps,
+        sweep=given,
+        steps=steps,
         realisations=Whole(1, 100_000_000)("realisations", realisations),
         seed=None if seed is None else checked_seed(seed),
         # Events bring their changes, so asking for both is the same job.
@@ -184,25 +146,19 @@ def describe(
         measures=measures,
         times=times,
         process_times=process_times,
-        points=tuple(points),
+        points=Points(given, model, process, steps, times, process_times),
         outbreaks=outbreaks,
         process_only=process_only,
     )
 
 
-def sampled_at(job: Job, **samples: Any) -> Job:
+def sampled_at(job: Job, **samples: sampling.Steps | None) -> Job:
     """The same job with other `times` or `process_times`."""
-    own = {f"own_{name}": steps for name, steps in samples.items()}
-    points = tuple(dataclasses.replace(point, **own) for point in job.points)
-    return dataclasses.replace(job, points=points, **samples)
+    own: dict[str, Any] = samples
+    return dataclasses.replace(job, points=dataclasses.replace(job.points, **own), **own)
 
 
-def is_of_model(name: str, process: Process | None) -> bool:
-    """If a process and a model share a parameter's name, it is the process's."""
-    return name in PARAMETERS and not (process and name in process.parameters)
-
-
-def _refuse_idle(points: list[Point]) -> None:
+def _refuse_idle(points: Points) -> None:
     """A value must have an effect at some point."""
     first = points[0].model
     for name, lack in first.idle().items():
@@ -241,7 +197,7 @@ def _check_process_only(
 def _check_swept(sweep: Sweep, model: Model, process: Process | None) -> None:
     of_process = [*PROCESS_SETTINGS, *process.sweepable] if process else []
     for name in sweep.values:
-        if is_of_model(name, process):
+        if is_of_model(name, model, process):
             model.refuse_unused([name], model.lists())
             if np.ndim(getattr(model, name)):
                 raise InputError(f"`{name}` is both given for each node and swept. Leave one out.")
@@ -252,72 +208,8 @@ def _check_swept(sweep: Sweep, model: Model, process: Process | None) -> None:
             raise unknown_parameter("parameter to sweep", name, known)
 
 
-def _point(
-    index: tuple[int, ...],
-    values: dict[str, Any],
-    model: Model,
-    process: Process | None,
-    steps: int,
-) -> Point:
-    values = dict(values)
-    steps = Whole(1, MOST_STEPS)("steps", values.pop("steps", steps))
-    if of_model := {name: values.pop(name) for name in list(values) if is_of_model(name, process)}:
-        model = dataclasses.replace(model, **of_model)
-    model.check_whole()
-    if process is not None:
-        start = values.pop(
-            "process_start", steps // 3 if process.process_start is None else process.process_start
-        )
-        process = process.varied(process_start=start, **values)
-        _check_process(process, model, steps)
-    return Point(index, {}, model, process, steps)
-
-
-def _check_process(process: Process, model: Model, steps: int) -> None:
-    if (process.process_start or 0) >= steps:
-        raise InputError(
-            f"`process_start` is {process.process_start:,}, but the run ends at step {steps:,}. "
-            "Start earlier, or raise `steps`."
-        )
-    check_fit(list(process.selections.values()), model.nodes, process.immune or 0)
-    ranking = {"initial": any(isinstance(chosen, str) for chosen in process.selections.values())}
-    for name, ranks in (ranking | {"immune_by": process.immune_by == "activity"}).items():
-        if ranks and not model.ranks_nodes:
-            raise InputError(
-                f"`{name}` asks for the most active nodes, but in the {model.name} model all are "
-                "equally active. Choose them in another way."
-            )
-    if needs_links(process) and not process.process_start:
-        raise InputError(
-            "`immune_by` acquaintance follows the links that exist when the process starts, and at "
-            "`process_start` 0 there are none. Start later."
-        )
-
-
-def warn_of_update(job: Job) -> None:
-    """Once, if the choice was left open and matters."""
-    for point in job.points:
-        if (process := point.process) is None or process.update is not None:
-            return
-        exits = [ways for before, ways in process.exits.items() if len(before) == 1]
-        rates = [sum(chance for _, chance in ways) for ways in exits]
-        rate = max([0, *rates, *(1 / wait.mean for *_, wait in process.waits)])
-        if (contacts := getattr(point.model, "contacts", 1)) > 1 or rate > LARGE_RATE:
-            cause = (
-                f"`contacts` {contacts}"
-                if contacts > 1
-                else f"a state that is left at {rate:.2g} a step"
-            )
-            warn(
-                f"With {cause}, results depend on the update. Here a contact acts at once. For "
-                "that of Perra et al. and most papers, give `update` snapshot; `update` sequential "
-                "keeps this one, with no warning."
-            )
-            return
-
-
-def _in_plain_values(sweep: Sweep, points: list[Point]) -> Sweep:
-    """The sweep with each value as its check returned it, so that 1 and 1.0 are the same job."""
+def _in_plain_values(sweep: Sweep, points: Points) -> Sweep:
+    """The sweep with each value as its check returned it, so that a `delta` of 1 is 1.0."""
     columns = {}
     for axis, name in enumerate(sweep.values):
         by_place = {

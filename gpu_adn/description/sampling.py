@@ -1,5 +1,6 @@
 """The steps at which a realisation is sampled. The defaults are part of the store's format."""
 
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,17 @@ R20 += (315, 355, 400, 450, 500, 560, 630, 710, 800, 900)  # type: ignore[assign
 MOST_SAMPLES = 1_000_000
 
 
+class Steps(tuple[int, ...]):
+    """Steps that a user has chosen, in order. Their hash is kept, as there may be a million."""
+
+    @cached_property
+    def _hash(self) -> int:
+        return super().__hash__()
+
+    def __hash__(self) -> int:
+        return self._hash
+
+
 def _spread(steps: int, series: tuple[int, ...], first: int, shares: int) -> set[int]:
     early = {number * 10**power // 100 for power in range(10) for number in series}
     even = {steps * share // shares for share in range(1, shares + 1)}
@@ -20,27 +32,37 @@ def _spread(steps: int, series: tuple[int, ...], first: int, shares: int) -> set
     return {step for step in early if first <= step < steps * (shares - 1) // shares} | even
 
 
-def network_times(steps: int, own: tuple[int, ...] | None) -> np.ndarray:
+@lru_cache(maxsize=64)
+def network_times(steps: int, own: Steps | None) -> np.ndarray:
     """Ten samples a decade for the early peak of clustering, and every tenth of the run."""
-    chosen = _spread(steps, R20[::2], 10, 10) - {0} if own is None else set(own)
-    return np.array(sorted({step for step in chosen if step < steps} | {steps}))
+    return _ending_at(steps, _spread(steps, R20[::2], 10, 10) - {0} if own is None else {*own})
 
 
-def process_times(steps: int, own: tuple[int, ...] | None) -> np.ndarray:
+@lru_cache(maxsize=64)
+def process_times(steps: int, own: Steps | None) -> np.ndarray:
     """Counted from the start: twenty samples a decade, and every hundredth of the `steps` left."""
-    chosen = _spread(steps, R20, 1, 100) | {0} if own is None else set(own)
-    return np.array(sorted({step for step in chosen if step < steps} | {steps}))
+    return _ending_at(steps, _spread(steps, R20, 1, 100) | {0} if own is None else {*own})
 
 
-def checked_times(name: str, times: Any, last: int) -> tuple[int, ...]:
+def _ending_at(last: int, chosen: set[int]) -> np.ndarray:
+    times = np.array(sorted({step for step in chosen if step < last} | {last}))
+    times.flags.writeable = False  # as all points of one length share it
+    return times
+
+
+def checked_times(name: str, times: Any) -> Steps | None:
+    if times is None:
+        return None
     if not is_list(times) or len(times) > MOST_SAMPLES:
         raise InputError(
             f"`{name}` is {shown(times)}. Give a list of up to {MOST_SAMPLES:,} steps."
         )
-    steps = sorted({Whole(0, MOST_STEPS)(name, step) for step in np.asarray(times, object)})
+    return Steps(sorted({Whole(0, MOST_STEPS)(name, step) for step in np.asarray(times, object)}))
+
+
+def check_within(name: str, steps: Steps | None, last: int) -> None:
     if steps and steps[-1] > last:
         raise InputError(
             f"`{name}` has step {steps[-1]:,}, after the last one, {last:,}. "
             "Leave it out, or raise `steps`."
         )
-    return tuple(steps)

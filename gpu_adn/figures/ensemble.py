@@ -12,12 +12,11 @@ from gpu_adn.models.model import PARAMETERS
 from gpu_adn.store.metadata import NotOriginal
 from gpu_adn.store.reader import StoreLike, open_store
 from gpu_adn.store.realisation import StoredRealisation, read_network
-from gpu_adn.store.results import last_times, repeat_dims, tidy
+from gpu_adn.store.results import BLOCK_VALUES, last_times, repeat_dims, tidy
 from gpu_adn.variables import OF_NETWORK, ON_REQUEST, VARIABLES
 
 # With spaces, so that no parameter of a user's process has one of these names.
 MEAN, LOW, HIGH = "ensemble mean", "band from", "band to"
-BLOCK_VALUES = 2**22  # read at once, so that a store need not fit in memory
 
 
 def opened(store: StoreLike) -> xr.Dataset:
@@ -80,6 +79,12 @@ def last_values(dataset: xr.Dataset, name: str) -> xr.DataArray:
             f"Choose one with sel({own[0]}=...), or draw it with curves."
         )
     return array
+
+
+def at_the_end(dataset: xr.Dataset, name: str) -> xr.Dataset:
+    """The results with a variable's last values in its place, read once if they are few enough."""
+    last = last_values(dataset, name)
+    return dataset.assign({name: last.variable.compute()}) if last.size <= BLOCK_VALUES else dataset
 
 
 def _last_known(dataset: xr.Dataset, array: xr.DataArray) -> xr.DataArray:

@@ -5,11 +5,13 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
+import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from gpu_adn.analysis.threshold import NoThreshold, estimated
+from gpu_adn.analysis.peaks import NoThreshold
+from gpu_adn.analysis.threshold import estimated
 from gpu_adn.core.arguments import takes_arguments
 from gpu_adn.core.files import PathLike
 from gpu_adn.description.job import Job
@@ -19,6 +21,7 @@ from gpu_adn.figures.networks import network
 from gpu_adn.figures.panels import against, curves, histogram
 from gpu_adn.figures.phases import phase_diagram
 from gpu_adn.figures.words import counted, literal, settings_text, title_of
+from gpu_adn.processes.cases import attack_rate_is_final_size
 from gpu_adn.store.reader import StoreLike, is_of_spread, job_of
 from gpu_adn.store.results import is_reduced, own_axes
 from gpu_adn.variables import OF_NETWORK, OF_PROCESS, ON_REQUEST, shown_as
@@ -26,6 +29,7 @@ from gpu_adn.variables import OF_NETWORK, OF_PROCESS, ON_REQUEST, shown_as
 Panel = Callable[..., Axes]  # takes `ax`
 
 MOST_STATE_PANELS = 3
+MOST_SEARCHED = 1_000  # points among which a threshold is sought, as that reads all their samples
 MOST_PICTURED = 2_000  # nodes; and ten times as many links
 
 
@@ -79,7 +83,7 @@ def _of_store(store: StoreLike, on_screen: bool) -> Figure:
     panels = [
         *courses,
         *spreading,
-        *_last_value_panels(dataset, networks, carriers),
+        *_last_value_panels(dataset, networks, carriers, job),
         *(_picture(networks, job) if job else []),
         *(timing.panels(timing.of_runs(networks, job)) if job else []),
     ]
@@ -100,13 +104,15 @@ def _of_store(store: StoreLike, on_screen: bool) -> Figure:
 
 def _mark_threshold(dataset: xr.Dataset, axes: list[Axes]) -> None:
     """In the panels against its parameter, if the sweep tells it beyond doubt."""
-    if len(ensemble.swept_dims(dataset)) != 1:
+    if len(ensemble.swept_dims(dataset)) != 1 or len(dataset["completed"]) > MOST_SEARCHED:
         return
     try:
         found, doubts = estimated(dataset)
     except NoThreshold:
         return
-    value, low, high = (found[name].item() for name in ("threshold", "low", "high"))
+    swept = found[found.attrs["parameter"]].values
+    ends = (found[name].item() for name in ("threshold", "low", "high"))
+    value, low, high = np.clip([*ends], swept[0], swept[-1])
     for ax in axes:
         if ax.get_xlabel() == title_of(found.attrs["parameter"]) and not doubts:
             ax.axvspan(low, high, color="black", alpha=0.08, linewidth=0)
@@ -175,20 +181,24 @@ def _process_panels(dataset: xr.Dataset, carriers: Sequence[str]) -> list[Panel]
 
 
 def _last_value_panels(
-    dataset: xr.Dataset, networks: xr.Dataset, carriers: Sequence[str]
+    dataset: xr.Dataset, networks: xr.Dataset, carriers: Sequence[str], job: Job | None
 ) -> list[Panel]:
     """Without what a time course already shows, and without what no realisation has."""
     swept = bool(ensemble.swept_dims(networks))
     names = shown_as("last", (OF_NETWORK if swept else {}) | ON_REQUEST)
     shown = [(networks, name) for name in names]
-    shown += [(dataset, name) for name in shown_as("last", OF_PROCESS)]
+    differs = job and job.process and not attack_rate_is_final_size(job.process)
+    shown += [(dataset, n) for n in shown_as("last", OF_PROCESS) if n != "attack_rate" or differs]
     if ensemble.swept_dims(dataset) and "state" in dataset.dims:
         first = [state for state in carriers if state in dataset["state"]][:1]
         shown += [(dataset.sel(state=state), "state_fraction") for state in first]
+    shown = [
+        (ensemble.at_the_end(view, name), name) for view, name in shown if name in view.data_vars
+    ]
     return [
         partial((histogram, against, _phases)[min(2, len(ensemble.swept_dims(view)))], view, name)
         for view, name in shown
-        if name in view and _has_values(view, name)
+        if _has_values(view, name)
     ]
 
 

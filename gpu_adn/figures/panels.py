@@ -166,12 +166,12 @@ def last_title(array: xr.DataArray) -> str:
     return ("last " if array.name == "state_fraction" else "") + _value_title(array)
 
 
-def mark_places(axis: Axis, values: np.ndarray) -> None:
-    """Labels the places 0, 1, ... of an axis with values, or with some if they would overlap."""
+def mark_places(axis: Axis, values: np.ndarray, at: np.ndarray | None = None) -> None:
+    """Labels an axis with values, or with some if they would overlap. By default at 0, 1, ..."""
     labels = [value_text(value) for value in values]
     room = 36 // (2 + min(9, max(map(len, labels)))) if axis is axis.axes.xaxis else 10
     stride = math.ceil(len(labels) / (room + 1))
-    axis.set_ticks(range(0, len(labels), stride), labels[::stride])
+    axis.set_ticks((np.arange(len(labels)) if at is None else at)[::stride], labels[::stride])
 
 
 def _note_if_empty(ax: Axes) -> None:

@@ -16,14 +16,16 @@ from gpu_adn.core.files import PathLike
 from gpu_adn.core.machine import free_memory
 from gpu_adn.core.stream import STREAM_VERSION
 from gpu_adn.description.config import INITIAL, process_settings
-from gpu_adn.description.job import Job, Point
+from gpu_adn.description.job import Job
+from gpu_adn.description.point import Point
 from gpu_adn.errors import InputError
 from gpu_adn.measures.tallies import Values
 from gpu_adn.store.layout import StoreLayout
-from gpu_adn.store.lifecycle import MARKER, clear
+from gpu_adn.store.lifecycle import clear
 from gpu_adn.store.metadata import SPREAD_FORMAT, SPREAD_VERSION, coordinates, root_attributes
 from gpu_adn.store.outputs import check_folder, refuse_taken
 from gpu_adn.store.place import IDENTITY, ROOT, Place
+from gpu_adn.store.publishing import MARKER
 from gpu_adn.store.realisation import changes_frame
 from gpu_adn.store.spread_results import PREFIX
 from gpu_adn.units import readable

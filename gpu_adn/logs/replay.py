@@ -14,7 +14,8 @@ from gpu_adn.backends.lanes import Queue
 from gpu_adn.backends.task import Calling, Outcome, Slice, Task, Wants
 from gpu_adn.backends.workload import Load, Workload
 from gpu_adn.core.stream import Stream
-from gpu_adn.description.job import Job, Point
+from gpu_adn.description.job import Job
+from gpu_adn.description.point import Point
 from gpu_adn.logs.nulls import NULLS, Contacts
 from gpu_adn.logs.outbreaks import Outbreaks
 from gpu_adn.measures.tallies import Values, process_values

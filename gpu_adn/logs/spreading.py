@@ -11,7 +11,8 @@ from gpu_adn.backends import BACKENDS
 from gpu_adn.core.arguments import formerly, takes_arguments
 from gpu_adn.core.checks import OneOf, chosen_seed, is_list, shown
 from gpu_adn.core.files import PathLike
-from gpu_adn.description.job import PROCESS_SETTINGS, REALISATIONS, describe, warn_of_update
+from gpu_adn.description.cautions import warn_of_settings
+from gpu_adn.description.job import PROCESS_SETTINGS, REALISATIONS, describe
 from gpu_adn.description.sweep import Sweep, SweepLike
 from gpu_adn.errors import InputError, unknown
 from gpu_adn.logs import outbreaks
@@ -105,7 +106,7 @@ def spread(
         times=[],
         process_times=process_times,
     )
-    warn_of_update(job)
+    warn_of_settings(job)
     results = outbreaks.Outbreaks(job, nulls, ids)
     Replay(job, Contacts.of(log), steps, "changes" in kept).fill(
         results, backend, threads, progress

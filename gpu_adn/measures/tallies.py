@@ -5,7 +5,7 @@ import numpy as np
 from gpu_adn.backends.task import Outcome
 from gpu_adn.core.records import NONE
 from gpu_adn.core.tallies import network_values
-from gpu_adn.description.job import Point
+from gpu_adn.description.point import Point
 from gpu_adn.measures import compiled
 from gpu_adn.measures.network import simulated_network
 from gpu_adn.measures.registry import MEASURES

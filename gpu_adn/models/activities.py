@@ -67,6 +67,10 @@ class WithActivities(Model):
                 f"tell from 0. Raise either until it is at least {ACTIVITY.finest:g}."
             )
 
+    def silenced(self) -> dict[str, str]:
+        cause = "with `epsilon` 1 all nodes are equally active"
+        return super().silenced() | ({"gamma": cause} if self.epsilon == 1 else {})
+
 
 def draw_activities(
     stream: Stream, nodes: int, gamma: float, epsilon: float, eta: float

@@ -86,6 +86,7 @@ class Model:
     name: ClassVar[str]
     topic: ClassVar[str] = "Model"  # the heading, in the help, of the fields that a class declares
     ranks_nodes: ClassVar[bool] = True  # whether some are more active than others
+    unregistered: ClassVar[tuple[str, ...]] = ()  # its parameters that are not among PARAMETERS
 
     # By default as many as the values given for each node.
     nodes: int = dataclasses.field(  # type: ignore[assignment]
@@ -158,9 +159,26 @@ class Model:
         """Parameters that have no effect beside its other values, and what each lacks."""
         return {}
 
+    def silenced(self) -> dict[str, str]:
+        """Parameters whose effect an extreme value of another takes away, and that cause."""
+        return {}
+
     @classmethod
     def has_rules(cls) -> bool:
         return cls.parts is not Model.parts
+
+    @classmethod
+    def recorded_name(cls) -> str:
+        """Its name in a store. A subclass keeps its parent's only if it just has other defaults."""
+        parent = MODELS.get(cls.name, cls)
+        harmless = {"name", "topic", *(field.name for field in dataclasses.fields(parent))}
+        replaced = {
+            name
+            for own in {*cls.__mro__} - {*parent.__mro__}
+            for name in vars(own)
+            if hasattr(parent, name) and not name.startswith("__")
+        }
+        return cls.name if replaced <= harmless else cls.__name__
 
     @property
     def weight_step(self) -> float:
@@ -208,7 +226,7 @@ class Model:
         return {name: getattr(self, name) for name in names}
 
     def __eq__(self, other: object) -> bool:
-        if not isinstance(other, Model) or other.name != self.name:
+        if not isinstance(other, Model) or other.recorded_name() != self.recorded_name():
             return False
         ours, theirs = self.values(), other.values()
         return ours.keys() == theirs.keys() and all(

@@ -89,6 +89,11 @@ class WithPreferences(WithActivities):
             {} if self.has_modules else {"p_inside": "`module_size` or `node_modules`"}
         )
 
+    def silenced(self) -> dict[str, str]:
+        is_one = (self.module_size or 0) >= self.nodes
+        cause = "one module holds all the `nodes`"
+        return super().silenced() | ({"module_size": cause} if is_one else {})
+
 
 def uniform_but(excluded: set[int], nodes: int, bits: int) -> int | None:
     if len(excluded) == nodes:

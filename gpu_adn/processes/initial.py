@@ -31,6 +31,12 @@ def in_one_meaning(values: tuple) -> tuple:
     return tuple(one if type(value) is float and is_same(value, 1) else value for value in values)
 
 
+def in_plain_words(value: Any) -> Any:
+    """Words such as "5 most_active" as a job spells them. Any other value stays as it is."""
+    is_words = isinstance(value, str) and MOST_ACTIVE.fullmatch(value)
+    return checked_selection(value) if is_words else value
+
+
 def checked_selection(value: Any) -> Selection:
     if isinstance(value, str):
         refuse_quoted("initial", value)

@@ -51,6 +51,15 @@ class Rule(NamedTuple):
     after: States
     either_way: bool  # whether either end of a contact may be the caller
 
+    @property
+    def directions(self) -> list[tuple[States, States, float]]:
+        """The states before and after, for each way round, with its share of the probability."""
+        before, after, either_way = self
+        if not either_way or (before[::-1], after[::-1]) == (before, after):
+            return [(before, after, 1.0)]
+        share = 0.5 if before[0] == before[1] else 1.0  # it happens to either of two like nodes
+        return [(before, after, share), (before[::-1], after[::-1], share)]
+
 
 class _AlsoTakingStart(ABCMeta):
     """`start` prevails, as `dataclasses.replace(process, start=...)` passes both names."""
@@ -244,15 +253,10 @@ class Process(metaclass=_AlsoTakingStart):
 
     def _exits_with(self, parameters: Mapping[str, Any]) -> Exits:
         exits: Exits = defaultdict(list)
-        for rule, (before, after, either_way) in self.rules.items():
-            if isinstance(given := self.transitions[rule], Mapping):
-                continue
-            chance, ways = value_of(given, parameters), [(before, after)]
-            if either_way and (before[::-1], after[::-1]) != (before, after):
-                ways.append((before[::-1], after[::-1]))
-                chance = chance / (2 if before[0] == before[1] else 1)  # either of two like nodes
-            for old, new in ways:
-                exits[old].append((new, chance))
+        for name, rule in self.rules.items():
+            if not isinstance(given := self.transitions[name], Mapping):
+                for before, after, share in rule.directions:
+                    exits[before].append((after, value_of(given, parameters) * share))
         return dict(exits)
 
     def _check_sums(self) -> None:

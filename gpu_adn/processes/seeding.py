@@ -7,7 +7,7 @@ import numpy as np
 from gpu_adn.core import exact
 from gpu_adn.core.arguments import warn
 from gpu_adn.core.stream import WORD, Purpose, Stream, below
-from gpu_adn.processes.initial import count_selected, nodes_in
+from gpu_adn.processes.initial import Selection, count_selected, nodes_in
 from gpu_adn.processes.process import Process
 
 # What `Stream.lows` does, which a back end may do faster.
@@ -30,6 +30,14 @@ def recorded_links(records: np.ndarray, step: int) -> np.ndarray:
     return np.column_stack([pairs >> 32, pairs & WORD])
 
 
+def selections_in_turn(process: Process) -> list[tuple[str, Selection]]:
+    """The initial nodes of each state, in the order in which they are chosen."""
+    return sorted(
+        process.selections.items(),
+        key=lambda item: (not isinstance(item[1], tuple), not isinstance(item[1], str)),
+    )
+
+
 def initial_states(
     process: Process,
     stream: Stream,
@@ -43,10 +51,7 @@ def initial_states(
     """
     nodes = len(activities)
     states, free = np.zeros(nodes, np.uint8), np.ones(nodes, bool)
-    order = sorted(
-        process.selections.items(),
-        key=lambda item: (not isinstance(item[1], tuple), not isinstance(item[1], str)),
-    )
+    order = selections_in_turn(process)
     if process.immune:
         listed = [node for _, chosen in order if isinstance(chosen, tuple) for node in chosen]
         immune = _immune(process, lows(stream, 0, nodes, Purpose.IMMUNE), activities, links, listed)

@@ -18,7 +18,12 @@ from gpu_adn.errors import BackendError, Error, StoreError, installing
 from gpu_adn.running.parts import run_parts, work_of
 from gpu_adn.running.pool import POLL_SECONDS
 from gpu_adn.running.resources import lanes_that_fit
-from gpu_adn.running.saving import CheckpointSchedule, can_take_termination, end_as_terminated
+from gpu_adn.running.saving import (
+    CheckpointSchedule,
+    can_take_termination,
+    end_as_terminated,
+    tell_of_unsaved,
+)
 from gpu_adn.running.turns import TurnSize, groups_of, turn_size, workload_of
 from gpu_adn.store.checkpoints import Checkpoints
 from gpu_adn.store.layout import Part, StoreLayout
@@ -31,7 +36,7 @@ CHECK_SECONDS = 2.0
 
 # On a worker.
 _tasks: dict[CheckpointSchedule, str] = {}  # the run of each
-_stopped_runs: set[str] = set()
+_stopped_runs: dict[str, list[str]] = {}  # with what could not be saved of each
 
 
 @contextlib.contextmanager
@@ -82,7 +87,6 @@ def run_on_cluster(
     from distributed import KilledWorker, as_completed
 
     _on_every_worker(client, _check_access, place.address, header)
-    _on_every_worker(client, _save_on_termination)
     workers = list(_on_every_worker(client, _backend_name, backend).values())
     groups = _orders_of(header.layout, parts, sum(client.nthreads().values()), workers)
     numbers = {point: number for number, point in enumerate(header.layout.job.points)}
@@ -91,6 +95,7 @@ def run_on_cluster(
     run = secrets.token_hex(8)
     shared = place.address, header, backend, checkpoint_every, __version__, run
     job = client.submit(_Assignment, *shared, pure=False)
+    client.register_plugin(_saving_plugin(), name=f"gpu-adn-{run}")
     futures = client.map(_run_order, orders, job=job, pure=False)
     try:
         done, finished = 0.0, as_completed(futures, loop=client.loop)
@@ -105,6 +110,9 @@ def run_on_cluster(
             client.cancel(futures)
             while any(client.run(_stop, run).values()):
                 time.sleep(POLL_SECONDS)
+            for worker, notes in client.run(_unsaved, run).items():
+                for note in notes[:1]:
+                    logging.getLogger("gpu_adn").warning("On worker %s: %s", worker, note)
         raise
     except KilledWorker as error:
         raise BackendError(
@@ -120,6 +128,7 @@ def run_on_cluster(
     finally:
         with contextlib.suppress(Exception):  # the scheduler may be gone
             client.cancel([future for future in futures if not future.done()])
+            client.unregister_worker_plugin(f"gpu-adn-{run}")
 
 
 def _orders_of(
@@ -186,19 +195,47 @@ def _run_order(order: list[tuple[int, range]], job: _Assignment) -> float:
         check(0)
         backend = worker_backend(job.backend, workload_of(writer.layout, parts).kernels)
         run_parts(parts, writer, backend.lanes, check, saving)
-    except KeyboardInterrupt:
+    except KeyboardInterrupt as stop:
+        _stopped_runs.get(job.run, []).extend(getattr(stop, "__notes__", ()))
         return 0
+    except StoreError as error:
+        if saving.is_hurried:  # the worker is ending, and may never pass the error on
+            tell_of_unsaved(error)
+        raise
     finally:
         del _tasks[saving]
     return sum(work_of(part.point) * len(part.realisations) for part in parts)
+
+
+def _saving_plugin() -> Any:
+    """A plugin that reaches every worker, also one that joins later.
+
+    Its class is local, so that Dask sends its code. A worker without gpu-adn can then still join.
+    """
+    from distributed import WorkerPlugin
+
+    class SaveOnTermination(WorkerPlugin):
+        def setup(self, worker: Any) -> None:
+            with contextlib.suppress(ImportError):
+                from gpu_adn.running.cluster import _save_on_termination
+
+                _save_on_termination()
+
+    return SaveOnTermination()
 
 
 def _save_on_termination() -> None:
     """Where SIGTERM would end this worker at once, its tasks first save their work."""
 
     def save_and_end(number: int, frame: object) -> None:
-        for _ in itertools.chain(*[saving.waits() for saving in [*_tasks]]):
-            time.sleep(POLL_SECONDS / 10)
+        try:
+            for saving, waits in {saving: saving.waits() for saving in [*_tasks]}.items():
+                for _ in waits:
+                    if saving not in _tasks:
+                        break
+                    time.sleep(POLL_SECONDS / 10)
+        except StoreError as error:
+            tell_of_unsaved(error)
         end_as_terminated()
 
     if can_take_termination():
@@ -217,8 +254,12 @@ def _worker_is_closing() -> bool:
 
 def _stop(run: str) -> bool:
     """Tells a run's tasks here to save their work and end. Returns whether any is left."""
-    _stopped_runs.add(run)
+    _stopped_runs.setdefault(run, [])
     return run in [*_tasks.values()]
+
+
+def _unsaved(run: str) -> list[str]:
+    return _stopped_runs.get(run, [])
 
 
 def _on_every_worker(client: Any, function: Callable, *arguments: Any) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from gpu_adn.backends.lanes import Lane, Queue
 from gpu_adn.backends.sizing import expected_size
 from gpu_adn.backends.task import Outbreaks, Task
 from gpu_adn.core.stream import Stream
-from gpu_adn.description.job import Point
+from gpu_adn.description.point import Point
 from gpu_adn.running.observer import TurnObserver
 from gpu_adn.running.pool import run_lanes
 from gpu_adn.running.saving import CheckpointSchedule

@@ -2,7 +2,6 @@
 
 import dataclasses
 import datetime
-import functools
 import importlib.metadata
 import platform
 from collections import Counter
@@ -12,25 +11,31 @@ from typing import Any
 
 import xarray as xr
 
-from gpu_adn.backends.choice import choose_backend
+from gpu_adn.backends.choice import backend_for, choose_backend
 from gpu_adn.backends.cpu import CpuLane
 from gpu_adn.backends.lanes import Backend
 from gpu_adn.backends.sizing import expected_size
+from gpu_adn.core.arguments import warn
 from gpu_adn.core.checks import Number
 from gpu_adn.core.machine import memory_errors
+from gpu_adn.description.cautions import warn_of_settings
 from gpu_adn.description.config import PASSED_ON, PROCESS_KEYS, model_settings
-from gpu_adn.description.job import CHECKPOINT_SECONDS, Job, describe, warn_of_update
+from gpu_adn.description.job import CHECKPOINT_SECONDS, Job, describe
+from gpu_adn.description.sweep import Sweep
 from gpu_adn.errors import InputError, StoreError
 from gpu_adn.measures.registry import MEASURE_NAMES
 from gpu_adn.models.model import Model
-from gpu_adn.running import cluster, resources, timing, turns
+from gpu_adn.models.own import parts_without_kernel
+from gpu_adn.running import cluster, probe, resources, turns
 from gpu_adn.running.parts import run_parts, work_of
 from gpu_adn.running.progress import progress_bar
 from gpu_adn.running.saving import CheckpointSchedule, termination_as_interrupt
 from gpu_adn.store.checkpoints import Checkpoints, remove_leftovers
+from gpu_adn.store.inspection import Inspection, inspect
 from gpu_adn.store.layout import TABLES, StoreLayout
-from gpu_adn.store.lifecycle import Inspection, begin, finish_growing, grow, inspect, publish
+from gpu_adn.store.lifecycle import conclude, prepare
 from gpu_adn.store.place import Place
+from gpu_adn.store.publishing import publish
 from gpu_adn.store.reader import dataset_at
 from gpu_adn.store.writer import Writer
 from gpu_adn.variables import AXES, OF_NODES, VARIABLES
@@ -87,7 +92,14 @@ class Plan:
         every = INTERVAL("checkpoint_every", checkpoint_every)
         if out is None and "checkpoints" in job.keep:
             raise InputError("`keep` checkpoints has no effect without a store. Add `out`.")
-        warn_of_update(job)
+        warn_of_settings(job)
+        for name, is_set in {
+            "overwrite": overwrite,
+            "checkpoint_every": every != CHECKPOINT_SECONDS,
+        }.items():
+            if is_set and out is None:
+                warn(f"`{name}` has no effect without a store. Add `out`.")
+        backend = backend_for(backend, model, devices)
         place = Place(out)
         if client is None:
             fitting = resources.lanes_that_fit(StoreLayout.of(job), 4096, in_memory=out is None)
@@ -106,9 +118,14 @@ class Plan:
             detail = ", ".join(f"{count} {name}" for name, count in kinds.items())
             chosen = Backend("cluster", f"workers: {detail}", ())
         layout, missing = inspection.header.layout, inspection.missing
-        changes = functools.partial(timing.expected_changes, job, missing)
-        resources.check_disk(place, layout, missing, inspection.replaces, changes)
-        timing.advise_process_only(job, load)
+        resources.check_disk(
+            place,
+            layout,
+            missing,
+            inspection.replaces,
+            lambda: probe.cost_of(inspection.header, missing).disk,
+        )
+        turns.advise_process_only(job, load)
         return cls(job, place, overwrite, inspection, chosen, backend, client, every)
 
     @property
@@ -118,14 +135,16 @@ class Plan:
     def run(self, progress: bool | None = None) -> xr.Dataset:
         if self.inspection.missing or self.inspection.is_stale:
             with termination_as_interrupt(), self.place.locked(), memory_errors():
-                self._open()
+                # Another run may have come and gone since the first look, or be starting just now.
+                target, self.inspection = prepare(self.place, self.job, self.overwrite)
                 try:
-                    self._run_missing(progress)
+                    self._run_missing(target, progress)
                 except BaseException as error:
                     if self.overwrite:
                         error.add_note(WITHOUT_OVERWRITE)
                     raise
-        dataset = dataset_at(self.place, self.inspection.header)
+                conclude(self.place, self.inspection)
+        dataset = _labelled(dataset_at(self.place, self.inspection.header), self.job.sweep)
         dataset = dataset.isel(realisation=slice(self.job.realisations))
         completed = dataset["completed"].load().to_numpy()
         if not completed.all() or dataset.sizes["realisation"] < self.job.realisations:
@@ -135,24 +154,12 @@ class Plan:
         small = files <= LOADED_FILES and dataset.nbytes <= LOADED_BYTES
         return dataset.load() if small or self.place.address is None else dataset
 
-    def _open(self) -> None:
-        """Another run may have come and gone since the first look, or be starting just now."""
-        if not self.overwrite:
-            finish_growing(self.place)
-        self.inspection = inspect(self.place, self.job, self.overwrite)
-        if self.inspection.grows:
-            grow(self.place, self.inspection.grows, self.inspection.header)
-            self.inspection = inspect(self.place, self.job, overwrite=False)
-        if self.inspection.is_new and not begin(self.place, self.inspection):
-            self.inspection = inspect(self.place, self.job, overwrite=False)
-            if self.inspection.is_new:
-                raise StoreError(f"Another run is replacing {self.place.name}. Wait for it to end.")
-
-    def _run_missing(self, progress: bool | None) -> None:
+    def _run_missing(self, target: Place, progress: bool | None) -> None:
         header, parts = self.inspection.header, self.inspection.missing
         header = dataclasses.replace(header, runs=(*header.runs, _provenance(self.backend)))
-        publish(self.place, header)
-        writer = Writer(self.place, header)
+        self.inspection = dataclasses.replace(self.inspection, header=header)
+        publish(target, header)
+        writer = Writer(target, header)
         remove_leftovers(writer)
         if parts:
             total = sum(work_of(part.point) * len(part.realisations) for part in parts)
@@ -164,9 +171,7 @@ class Plan:
                     run_parts(parts, writer, self.backend.lanes, report, saving if saves else None)
                 else:
                     settings = self.asked_backend, self.checkpoint_every
-                    cluster.run_on_cluster(
-                        self.client, self.place, header, parts, *settings, report
-                    )
+                    cluster.run_on_cluster(self.client, target, header, parts, *settings, report)
             remove_leftovers(writer)
 
     def estimate(self) -> dict[str, Any]:
@@ -174,6 +179,8 @@ class Plan:
         load = turns.workload_of(layout, parts)
         lanes = sum(self.client.nthreads().values()) if self.client else len(self.backend.lanes)
         gain = load.gain_of_spare(lanes) if self.backend.name == "cpu" else 1
+        cost = probe.cost_of(self.inspection.header, parts)
+        held = resources.held_memory(layout, in_memory=self.place.address is None)
         size = turns.turn_size_on(self.backend.lanes or [CpuLane()], layout, parts)
         lanes = max(1, min(lanes, self.missing * layout.job.outbreak_count))
         largest = max(
@@ -181,15 +188,29 @@ class Plan:
             for point in layout.job.points
         )
         timed = self.backend.name == "cpu" or self.client is not None
+        timed = timed or bool(parts_without_kernel(self.job.model))
         speed = max(1, min(lanes, load.count)) * gain if timed else 1
         return {
             "realisations": self.missing,
             "events": sum(expected_size(task.point).events * n for task, n in load.tasks.items()),
-            "memory": resources.BASE_BYTES + largest * (1 if self.client else lanes),
-            "disk": resources.disk_bytes(layout, parts, timing.expected_changes(layout.job, parts)),
-            "seconds": timing.core_seconds(layout.job, load) / speed,
+            "memory": resources.BASE_BYTES + held + largest * (1 if self.client else lanes),
+            "disk": cost.disk,
+            "seconds": cost.shared_seconds / speed
+            + cost.serial_seconds / (speed if self.client else 1),
             "timed_on": self.backend.name if timed else "one core of the cpu back end",
         }
+
+
+def _labelled(dataset: xr.Dataset, sweep: Sweep) -> xr.Dataset:
+    """Results under the values that were asked for. The store's may differ by rounding."""
+    encoding = dataset.encoding
+    for name, values in sweep.values.items():
+        if isinstance(values[0], float) and dataset[name].values.tolist() != [*values]:
+            dataset = dataset.assign_coords(
+                {name: (dataset[name].dims, [*values], dataset[name].attrs)}
+            )
+    dataset.encoding = encoding
+    return dataset
 
 
 def _provenance(backend: Backend) -> dict[str, str]:

@@ -17,6 +17,8 @@ from gpu_adn.core.machine import (
     threads_that_fit,
     wanted_threads,
 )
+from gpu_adn.errors import Error
+from gpu_adn.running.saving import tell_of_unsaved
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -86,9 +88,14 @@ def _run_lanes(
             while running and not failures:
                 running -= ended.acquire(timeout=POLL_SECONDS)
                 report()
-        except KeyboardInterrupt:
-            for _ in itertools.takewhile(lambda _: not failures, wind_up()):
-                time.sleep(POLL_SECONDS / 10)
+        except KeyboardInterrupt as stop:
+            try:
+                for _ in itertools.takewhile(lambda _: not failures, wind_up()):
+                    time.sleep(POLL_SECONDS / 10)
+            except Error as error:
+                failures.append(error)
+            if failures:
+                stop.add_note(tell_of_unsaved(failures[0]))
             raise
         if failures:
             raise failures[0]

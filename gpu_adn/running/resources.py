@@ -10,8 +10,8 @@ from gpu_adn.backends import sizing
 from gpu_adn.backends.set_tables import table_of
 from gpu_adn.backends.task import Outbreaks
 from gpu_adn.backends.workload import Load
-from gpu_adn.core.machine import check_address_space, free_memory, threads_that_fit
-from gpu_adn.description.job import Point
+from gpu_adn.core.machine import check_address_space, free_addresses, free_memory, threads_that_fit
+from gpu_adn.description.point import Point
 from gpu_adn.errors import InputError
 from gpu_adn.store.layout import Part, StoreLayout
 from gpu_adn.store.place import Place
@@ -20,6 +20,7 @@ from gpu_adn.units import readable
 BASE_BYTES = 150e6  # Python and the libraries
 LARGEST_CHUNK = 2**31 - 2**20  # bytes that Blosc can compress at once
 CHANGE_BYTES = 3.2  # of a kept change of state, compressed
+POINT_BYTES, PART_BYTES = 4000, 600  # of their descriptions in memory
 FEWER_VALUES = "Lower `outbreaks`, or sample at fewer `process_times`"
 
 
@@ -29,9 +30,8 @@ def lane_memory(
     """The memory of one turn in flight, with its results. The default turn is the smallest."""
     job, size = layout.job, sizing.expected_size(point)
     outbreaks = min(job.outbreak_count, outbreaks or layout.outbreaks_per_row)
-    keeps_network = Load(point, reports_network=not job.process_only).keeps_network
-    memory = size.memory if keeps_network else size.memory_without_network
-    memory += (points + 2) * layout.part_size * _summary_bytes(layout)
+    memory = size.memory if _keeps_network(layout, point) else size.memory_without_network
+    memory += (points + 2) * layout.part_size * summary_bytes(layout)
     if job.process:
         turn = [Outbreaks(point, range(points * outbreaks))]
         memory += sizing.outbreak_memory(turn, job.keeps_changes, "states" in job.keep)
@@ -46,10 +46,20 @@ def lane_memory(
     return memory + 25e6 * bool(rows) + 3e6 * rows
 
 
-def stored_bytes(layout: StoreLayout, point: Point) -> float:
-    """The size of one realisation without its changes, as compressed at the paper's point."""
-    size, id_bytes = sizing.expected_size(point), math.log2(point.model.nodes) / 8
-    job, stored = layout.job, (0.3 if layout.job.outbreaks else 0.6) * _summary_bytes(layout)
+def held_memory(layout: StoreLayout, in_memory: bool) -> float:
+    """What a run holds beside its turns: its points and parts, and with no store its results."""
+    job = layout.job
+    held = len(job.points) * (POINT_BYTES + PART_BYTES * job.realisations / layout.part_size)
+    if in_memory:
+        each = sum(table_bytes(layout, point) + 1.5 * summary_bytes(layout) for point in job.points)
+        held += job.realisations * each
+    return held
+
+
+def table_bytes(layout: StoreLayout, point: Point) -> float:
+    """The size of one realisation's network, events and final state, as compressed."""
+    job, size, stored = layout.job, sizing.expected_size(point), 0.0
+    id_bytes = math.log2(point.model.nodes) / 8
     if "networks" in layout.tables:
         stored += size.links * (id_bytes + 1.5)
     if "checkpoints" in job.keep:
@@ -60,13 +70,11 @@ def stored_bytes(layout: StoreLayout, point: Point) -> float:
     return stored
 
 
-def disk_bytes(layout: StoreLayout, parts: Sequence[Part], changes: float) -> float:
-    """What some parts take on disk, with so many kept changes of state."""
+def all_table_bytes(layout: StoreLayout, parts: Sequence[Part]) -> float:
     counts: Counter[Point] = Counter()
     for part in parts:
         counts[part.point] += len(part.realisations)
-    stored = sum(stored_bytes(layout, point) * count for point, count in counts.items())
-    return stored + CHANGE_BYTES * changes
+    return sum(table_bytes(layout, point) * count for point, count in counts.items())
 
 
 def lanes_that_fit(layout: StoreLayout, lanes: int, in_memory: bool) -> int:
@@ -82,16 +90,21 @@ def lanes_that_fit(layout: StoreLayout, lanes: int, in_memory: bool) -> int:
             f"needs about {readable(needed)} of memory, and {readable(free)} is free. "
             "Lower either, or use a larger machine."
         )
-    each = sum(stored_bytes(layout, point) + _summary_bytes(layout) for point in job.points)
-    # On disk, only the list of parts grows with the realisations.
-    held = job.realisations * (each if in_memory else len(job.points) * 300 / layout.part_size)
+    reserved = sizing.expected_size(largest).reserved * _keeps_network(layout, largest)
+    if needed + reserved > free_addresses():
+        raise InputError(
+            f"One realisation with `nodes` {largest.model.nodes:,} and `steps` {largest.steps:,} "
+            f"needs about {readable(needed + reserved)} of address space, and ulimit -v leaves "
+            f"{readable(free_addresses())}. Raise that limit, or lower either."
+        )
+    held = held_memory(layout, in_memory)
     if needed + held > free:
         remedy = "Give `out` to put them on disk" if in_memory else "Split the job"
         raise InputError(
             f"The results of {_amount(layout)} need about {readable(held)} of "
             f"memory, and {readable(free)} is free. {remedy}, or ask for fewer."
         )
-    return min(lanes, threads_that_fit(needed, free - held))
+    return min(lanes, threads_that_fit(needed, free - held, reserved))
 
 
 def check_disk(
@@ -99,10 +112,11 @@ def check_disk(
     layout: StoreLayout,
     parts: Sequence[Part],
     replaces: bool,
-    changes: Callable[[], float],
+    probed: Callable[[], float],
 ) -> None:
     """Refuses results that are far too large for a folder's disk. It warns of a near thing, since
-    how well they compress is not known. `changes` is slow, and is asked only if they may not fit.
+    how well they compress is not known. `probed` gives their size, but is slow, and so is asked
+    only if they may not fit.
     """
     if place.folder is None or not parts:
         return
@@ -111,9 +125,10 @@ def check_disk(
         free = shutil.disk_usage(there).free
     except OSError:  # writing will say why
         return
-    if disk_bytes(layout, parts, _most_changes(layout, parts)) <= free:
+    most = all_table_bytes(layout, parts) + CHANGE_BYTES * _most_changes(layout, parts)
+    if most + summary_bytes(layout) * sum(len(part.realisations) for part in parts) <= free:
         return
-    needed = disk_bytes(layout, parts, changes())
+    needed = probed()
     free += place.size()[1] if replaces else 0
     sizes = (
         f"The results of {_amount(layout)} need about {readable(needed)} on disk, and "
@@ -139,7 +154,7 @@ def _check_outbreaks_fit(layout: StoreLayout, free: float) -> None:
     """All the outbreaks of one realisation are written together."""
     if not (count := layout.job.outbreaks):
         return
-    needed = 3 * layout.part_size * _summary_bytes(layout)
+    needed = 3 * layout.part_size * summary_bytes(layout)
     largest = 8 * layout.part_size * max(math.prod(layout.tail(n)) for n in layout.variables)
     if needed > free or largest > LARGEST_CHUNK:
         limit = (
@@ -152,11 +167,16 @@ def _check_outbreaks_fit(layout: StoreLayout, free: float) -> None:
         )
 
 
+def _keeps_network(layout: StoreLayout, point: Point) -> bool:
+    return Load(point, reports_network=not layout.job.process_only).keeps_network
+
+
 def _amount(layout: StoreLayout) -> str:
     job = layout.job
     outbreaks = f" with `outbreaks` {job.outbreaks:,}" if job.outbreaks else ""
     return f"`realisations` {job.realisations:,}{outbreaks}"
 
 
-def _summary_bytes(layout: StoreLayout) -> int:
+def summary_bytes(layout: StoreLayout) -> int:
+    """The size of one realisation's variables, before they are compressed."""
     return 8 * sum(math.prod(layout.tail(name)) for name in layout.variables)

@@ -8,7 +8,7 @@ import threading
 import time
 from collections.abc import Iterator
 
-from gpu_adn.errors import Terminated
+from gpu_adn.errors import StoreError, Terminated
 from gpu_adn.store.checkpoints import Checkpoints
 
 PATIENCE_SECONDS = 60  # for the next checkpoint, once the run is to stop
@@ -32,14 +32,18 @@ class CheckpointSchedule:
         latest = max(self._hurried, time.monotonic() - self.every)
         return [work for work, since in self.since.copy().items() if since <= latest]
 
+    @property
+    def is_hurried(self) -> bool:
+        return self._hurried > -math.inf
+
     def hurry(self) -> None:
         """Makes all work due, once."""
-        if self._hurried == -math.inf:
+        if not self.is_hurried:
             worth = max(LEAST_SECONDS, SECONDS_TO_SAVE * len(self.since))
             self._hurried = time.monotonic() - worth
 
     def waits(self) -> Iterator[None]:
-        """Hurries at once. What it returns yields until all is saved, or that has stalled."""
+        """Hurries at once. What it returns yields until all is saved, and raises if that stalls."""
         self.hurry()
         return self._waits()
 
@@ -50,10 +54,17 @@ class CheckpointSchedule:
             if left < fewest:
                 fewest, moved = left, time.monotonic()
             elif time.monotonic() > moved + PATIENCE_SECONDS:
-                return
+                raise StoreError(f"None has been written for {PATIENCE_SECONDS} s.")
             if not has_told and (has_told := time.monotonic() > began + 1):
                 logging.getLogger("gpu_adn").warning("Saving checkpoints. Ctrl-C stops at once.")
             yield
+
+
+def tell_of_unsaved(cause: BaseException) -> str:
+    """Logs, and returns, that a run is stopping without its last checkpoints."""
+    told = f"The last checkpoints could not be saved, so some work will be done again. {cause}"
+    logging.getLogger("gpu_adn").warning("%s", told)
+    return told
 
 
 def can_take_termination() -> bool:

@@ -1,19 +1,33 @@
 """Ensemble means at the last step."""
 
+import math
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from gpu_adn.core.arguments import takes_arguments
+from gpu_adn.description.point import usual_start
 from gpu_adn.errors import InputError
-from gpu_adn.store.reader import StoreLike, open_store
-from gpu_adn.store.results import is_reduced, last_times, own_axes, repeat_dims, tidy
+from gpu_adn.processes.cases import is_running
+from gpu_adn.processes.presets import PRESETS
+from gpu_adn.store.metadata import FORMAT
+from gpu_adn.store.reader import StoreLike, is_of_spread, job_of, open_store
+from gpu_adn.store.results import (
+    BLOCK_VALUES,
+    is_reduced,
+    last_times,
+    own_axes,
+    repeat_dims,
+    set_apart,
+    tidy,
+)
 from gpu_adn.variables import OF_NETWORK, OF_PROCESS, ON_REQUEST, VARIABLES, shown_as
 
 SUMMARISED = shown_as("summary", OF_NETWORK | ON_REQUEST | OF_PROCESS)
-# With spaces, so that no variable or parameter has one of these names.
-LAST, CHOSEN = "last step", "chosen runs"
-BLOCK = 1000  # realisations read at once
+COLUMNS = ("variable", "mean", "error", "count", "undefined", "still_running")
+CHOSEN = "chosen runs"  # with a space, so that no variable or parameter has this name
 
 
 @takes_arguments
@@ -25,7 +39,9 @@ def summarise(store: StoreLike) -> pd.DataFrame:
 
     Returns:
         A row for each point and `variable`: its `mean`, standard `error`, the `count` of values,
-            and how many runs had none (`undefined`), such as outbreaks with no `t50`.
+            and how many runs had none (`undefined`), such as outbreaks with no `t50`. In the rows
+            of a process, `still_running` counts the outbreaks that the end cut short. A swept
+            parameter with one of these names has the column "mean (swept)" or the like.
     """
     dataset = open_store(store)
     if "completed" not in dataset or is_reduced(dataset):
@@ -34,55 +50,92 @@ def summarise(store: StoreLike) -> pd.DataFrame:
             "its realisations and points."
         )
     # After where(), `completed` may leave out single outbreaks, which `tidy` forgets.
-    dataset = tidy(dataset.assign({CHOSEN: dataset["completed"].variable.astype(float) > 0}))
-    if "time" in dataset.dims:
-        dataset = dataset.assign({LAST: last_times(dataset)})
+    completed = dataset["completed"].variable.compute()
+    dataset = dataset.assign({"completed": completed, CHOSEN: completed.astype(float) > 0})
+    dataset = tidy(set_apart(dataset, COLUMNS))
+    names = [name for name in SUMMARISED if name in dataset.data_vars]
+    last = last_times(dataset) if "time" in dataset.dims else None
+    columns = [_statistics(dataset, _last_values(dataset, name, last)) for name in names]
+    if (running := _still_running(dataset)) is not None:
+        for name, own in zip(names, columns, strict=True):
+            own["still_running"] = running * (name in OF_PROCESS)
+    points = math.prod(dataset["completed"].shape[:-1])
+    table = {name: values.repeat(len(names)) for name, values in _labels(dataset).items()}
+    table["variable"] = np.tile(np.array(names, object), points)
+    for key in columns[0] if columns else ():
+        table[key] = np.column_stack([own[key] for own in columns]).ravel()
+    return pd.DataFrame(table)
+
+
+def _labels(dataset: xr.Dataset) -> dict[str, np.ndarray]:
+    """The value of each swept parameter at each point."""
     completed = dataset["completed"]
-    dims = list(completed.dims[:-1])
-    labels = [
-        str(name) for name, values in completed.coords.items() if "realisation" not in values.dims
-    ]
-    labels = [name for name in labels if name not in ("point", *own_axes(dataset))]
-    labels.sort(key=lambda name: dims.index(name) if name in dims else len(dims))
-    rows = []
-    for index in np.ndindex(*(dataset.sizes[dim] for dim in dims)):
-        point = dataset.isel(dict(zip(dims, index, strict=True)))
-        swept = {name: np.asarray(point[name]).item() for name in labels}
-        done = point["completed"].values
-        for name in (name for name in SUMMARISED if name in point):
-            values = _last_values(point, name)[done]
-            mean, error, count = _mean_of_networks(values)
-            is_filtered = "outbreak" in point[CHOSEN].dims and "outbreak" in point[name].dims
-            runs = int(point[CHOSEN].sum()) if is_filtered else values.size
-            counts = {"count": count, "undefined": runs - count}
-            rows.append(swept | {"variable": name, "mean": mean, "error": error} | counts)
-    return pd.DataFrame(rows)
+    sizes = {dim: completed.sizes[dim] for dim in completed.dims[:-1]}
+    names = [n for n, values in completed.coords.items() if "realisation" not in values.dims]
+    names = [name for name in names if name not in ("point", *own_axes(dataset))]
+    names.sort(key=lambda name: [*sizes, name].index(name))
+    return {str(name): dataset[name].variable.set_dims(sizes).values.ravel() for name in names}
 
 
-def _mean_of_networks(values: np.ndarray) -> tuple[float, float, int]:
-    """The mean of [realisation][outbreak], its cluster-robust standard error, and the count."""
-    counts = (~np.isnan(values)).sum(axis=1)
-    if not (count := int(counts.sum())):
-        return np.nan, np.nan, 0
-    mean, networks = values[~np.isnan(values)].mean(), np.count_nonzero(counts)
-    if networks == 1:
-        return mean, np.nan, count
-    deviations = np.nansum(values - mean, axis=1)
-    return mean, np.sqrt((deviations**2).sum() * networks / (networks - 1)) / count, count
-
-
-def _last_values(point: xr.Dataset, name: str) -> np.ndarray:
-    """A variable's last values, indexed by realisation and then by outbreak."""
-    variable = point[name]
-    if "time" in VARIABLES[name].dims and "time" in variable.dims:
-        variable = variable.sel(time=point[LAST].item())
-    if {*variable.dims} != {*(dims := repeat_dims(point, variable))}:
+def _last_values(dataset: xr.Dataset, name: str, last: xr.DataArray | None) -> xr.DataArray:
+    array = dataset[name]
+    if last is not None and "time" in VARIABLES[name].dims and "time" in array.dims:
+        array = array.sel(time=last)
+    if {*array.dims} != {*dataset["completed"].dims, *repeat_dims(dataset, array)}:
         raise InputError(
-            f"In this Dataset, {name} lies along {variable.dims}, and should have one value for "
+            f"In this Dataset, {name} lies along {array.dims}, and should have one value for "
             "each realisation. Give it as a run does, or drop it."
         )
-    last = variable.variable.transpose(*dims)
-    if not last.size:
-        return np.empty((len(last), 0))
-    blocks = [last[k : k + BLOCK].values for k in range(0, len(last), BLOCK)]
-    return np.concatenate(blocks).reshape(len(last), -1)
+    return array
+
+
+def _blocks(dataset: xr.Dataset, array: xr.DataArray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Some realisations at a time, as [point][realisation][outbreak][...], and which runs count."""
+    completed, runs = dataset["completed"].variable, repeat_dims(dataset, array)
+    dims, size = [*completed.dims[:-1], *runs], array.sizes["realisation"]
+    counts = dataset[CHOSEN].variable if {*dataset[CHOSEN].dims} <= {*dims} else completed
+    outbreaks = math.prod(array.sizes[dim] for dim in runs[1:])
+    step = max(1, BLOCK_VALUES * size // max(1, array.size))
+    for first in range(0, max(1, size), step):
+        some = {"realisation": slice(first, first + step)}
+        block = array.variable.isel(some).compute().transpose(*dims, ...)
+        sizes = {dim: block.sizes[dim] for dim in dims}
+        shape = math.prod(completed.shape[:-1]), sizes["realisation"], outbreaks
+        values = block.values.reshape(*shape, *block.shape[len(dims) :])
+        yield values, counts.isel(some).set_dims(sizes).values.reshape(shape)
+
+
+def _statistics(dataset: xr.Dataset, array: xr.DataArray) -> dict[str, np.ndarray]:
+    """The columns of one variable. Its standard error is the cluster-robust one, by network."""
+    of_blocks = []
+    for values, counts in _blocks(dataset, array):
+        known = counts & ~np.isnan(values)
+        of_blocks.append([np.where(known, values, 0).sum(2), known.sum(2), counts.sum(2)])
+    sums, known, runs = (np.concatenate(each, axis=1) for each in zip(*of_blocks, strict=True))
+    count, networks = known.sum(1), np.count_nonzero(known, axis=1)
+    mean = sums.sum(1) / np.where(count, count, np.nan)
+    squares = ((sums - known * mean[:, None]) ** 2).sum(1)
+    error = np.sqrt(squares * networks / np.where(networks > 1, networks - 1, np.nan)) / count
+    return {"mean": mean, "error": error, "count": count, "undefined": runs.sum(1) - count}
+
+
+def _still_running(dataset: xr.Dataset) -> np.ndarray | None:
+    """How many outbreaks of each point could go on. It is None if the Dataset no longer tells."""
+    if "state_fraction" not in dataset or not {"state", "process_time"} <= {*dataset.indexes}:
+        return None
+    if is_of_spread(dataset):
+        preset = PRESETS.get(dataset.attrs["process"])
+        process, length = preset and preset(), dataset["process_time"].values[-1]
+    elif dataset.attrs.get("format") == FORMAT and (process := (job := job_of(dataset)).process):
+        steps = dataset.coords.get("steps", job.steps)
+        start = usual_start(steps) if process.process_start is None else process.process_start
+        length = steps - dataset.coords.get("process_start", start)
+    else:
+        return None
+    if not process or not {*process.states} <= {*dataset.indexes["state"]}:
+        return None
+    if not np.isin(length, dataset["process_time"]).all():
+        return None
+    shares = dataset["state_fraction"].sel(state=[*process.states]).sel(process_time=length)
+    blocks = _blocks(dataset, shares)
+    return np.sum([(is_running(process, v > 0) & counts).sum((1, 2)) for v, counts in blocks], 0)

@@ -1,5 +1,6 @@
 """Divides a job's missing parts into turns: the outbreaks that follow one source together."""
 
+import logging
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -20,6 +21,7 @@ Items = TypeVar("Items", list, range)
 # Outbreaks in a turn. On a core, more fall out of the cache. A GPU has many turns in hand at once,
 # and the host holds a copy of each.
 MOST_ON_CORE, MOST_ON_GPU = 1024, 256
+WORTH_SAYING = 3, 1.0  # a gain, and the seconds of one core that it saves
 
 
 @dataclass(frozen=True)
@@ -137,3 +139,19 @@ def _cut(items: Items, most: int) -> list[Items]:
     size = math.ceil(len(items) / math.ceil(len(items) / most))
     size = min(most, size + -size % MOST_IN_SET) if size > MOST_IN_SET else size
     return [items[first : first + size] for first in range(0, len(items), size)]
+
+
+def advise_process_only(job: Job, workload: Workload) -> None:
+    """Says so if the network is nearly all of the work, and the job asks little of it."""
+    if not job.process or job.process_only or job.measures or {"networks", "events"} & {*job.keep}:
+        return
+    alone = Counter[Load]()
+    for load, count in workload.tasks.items():
+        alone[load._replace(reports_network=False)] += count
+    now, then = workload.seconds()[0], Workload(alone, workload.busy_host).seconds()[0]
+    if now >= WORTH_SAYING[0] * then and now - then >= WORTH_SAYING[1]:
+        logging.getLogger("gpu_adn").warning(
+            "This run would be about %d times as fast with --process-only (in Python, "
+            "process_only=True). The process would have the same results, and the network none.",
+            math.floor(now / then),
+        )

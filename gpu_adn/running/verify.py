@@ -8,25 +8,27 @@ from typing import Any
 
 import numpy as np
 
-from gpu_adn.backends.choice import choose_backend
-from gpu_adn.core.arguments import takes_arguments
+from gpu_adn.backends.choice import backend_for, choose_backend
+from gpu_adn.core.arguments import takes_arguments, warn
 from gpu_adn.core.checks import Whole
 from gpu_adn.core.stream import STREAM_VERSION
-from gpu_adn.description.job import Point
+from gpu_adn.description.point import Point
 from gpu_adn.errors import StoreError
 from gpu_adn.measures.registry import MEASURES
+from gpu_adn.models.own import AbsentModel
 from gpu_adn.running.parts import run_parts, work_of
 from gpu_adn.running.progress import progress_bar
 from gpu_adn.running.resources import lanes_that_fit
 from gpu_adn.running.turns import workload_of
 from gpu_adn.store.checkpoints import Checkpoints
 from gpu_adn.store.chunks import replaced
+from gpu_adn.store.comparison import own_model_of
 from gpu_adn.store.damage import damage_in, unfinish
 from gpu_adn.store.layout import Part, RowKey, StoreLayout
-from gpu_adn.store.lifecycle import damaged_metadata, publish
 from gpu_adn.store.metadata import Header, read_header
 from gpu_adn.store.parts import PartArrays
 from gpu_adn.store.place import Place
+from gpu_adn.store.publishing import damaged_metadata, publish
 from gpu_adn.store.reader import StoreLike, located
 from gpu_adn.store.realisation import StoredRealisation
 from gpu_adn.store.tables import RowPosition
@@ -64,6 +66,12 @@ def verify(
             f"{place.name} has stream version {header.stream_version} and this gpu-adn has "
             f"{STREAM_VERSION}, so it cannot be recomputed. Set `sample` to 0 to check its files."
         )
+    if sample and not _has_its_code(header):
+        warn(
+            f"The model {job.model.name} of {place.name} has code of its own, which is not at hand "
+            "as it was. Only its files are checked, and nothing is recomputed."
+        )
+        sample = 0
     done = stored.all_completed()
     faults = dict(damage_in(stored, done))
     sound = done.copy()
@@ -77,7 +85,10 @@ def verify(
     if parts := [Part(job.points[point], range(r, r + 1)) for point, r in chosen]:
         fitting = lanes_that_fit(layout, 4096, in_memory=False)
         lanes = choose_backend(
-            backend, workload_of(layout, parts), threads, most_threads=fitting
+            backend_for(backend, job.model),
+            workload_of(layout, parts),
+            threads,
+            most_threads=fitting,
         ).lanes
         comparer = _Comparer(stored, layout)
         with progress_bar(sum(work_of(p.point) for p in parts), "recomputing", progress) as report:
@@ -100,6 +111,12 @@ def verify(
         sentences.append(f"The store could not be repaired. {error}")
     counts = {"completed": int(done.sum()), "total": done.size, "recomputed": len(parts)}
     return {"faults": sentences, **counts, "marked": marked}
+
+
+def _has_its_code(header: Header) -> bool:
+    """Whether the class that a stored job has found here is the one that ran."""
+    job = header.layout.job
+    return not isinstance(job.model, AbsentModel) and own_model_of(job) == header.own_model
 
 
 def _rebuild(place: Place, header: Header) -> None:

@@ -18,7 +18,7 @@ import numpy as np
 from gpu_adn.backends.checkpoint import Checkpoint, LinkRows
 from gpu_adn.backends.task import Outbreaks
 from gpu_adn.core import declared
-from gpu_adn.description.job import Point
+from gpu_adn.description.point import Point
 from gpu_adn.measures.tallies import Values
 from gpu_adn.store.bundles import Bundle, BundleWriter
 from gpu_adn.store.chunks import Damaged

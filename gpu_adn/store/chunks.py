@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numcodecs import Blosc
+from numcodecs import Blosc, blosc
 from numcodecs.checksum32 import CRC32C
 from zarr.core.sync import sync
 
@@ -18,6 +18,7 @@ from gpu_adn.store.place import IDENTITY, ROOT, Place
 
 COMPRESSION: dict[str, Any] = {"cname": "zstd", "clevel": 1}
 CHECKSUM_BYTES = 4
+BLOSC_SIZE = slice(4, 8)  # where the header of a compressed chunk has its full size
 
 
 class Damaged(StoreError):
@@ -58,6 +59,23 @@ class Chunks:
         """A chunk that should be there, flat."""
         data = sync(self.get(key))
         return np.frombuffer(Blosc().decode(data[:-CHECKSUM_BYTES]), _little(dtype))
+
+    def read_into(self, keys: Sequence[str], rows: np.ndarray) -> None:
+        """Reads chunks that should be there, one into each row."""
+        files = self.place.read_all(keys)
+        if not sync(self._is_there()):
+            raise replaced(self.place)
+        decoded: dict[bytes | None, np.ndarray] = {}  # points that share networks have equal chunks
+        for key, data, row in zip(keys, files, rows, strict=True):
+            if data in decoded:
+                row[...] = decoded[data]
+                continue
+            if data is None or not is_intact(data):
+                data = sync(self.get(key))
+            if int.from_bytes(data[BLOSC_SIZE], "little") != row.nbytes:
+                raise Damaged(self.place.name, key, "of the wrong size")
+            blosc.decompress(data[:-CHECKSUM_BYTES], row)
+            decoded[data] = row
 
     async def get(self, key: str) -> bytes:
         """It is read twice before it is called damaged, as a transfer can be cut short."""

@@ -1,27 +1,36 @@
 """Whether a job is the one that a store holds, or a larger one that the store can grow into."""
 
 import dataclasses
-from collections.abc import Callable, Iterable
+from collections.abc import Iterator
+from typing import Any, Literal
 
 import numpy as np
 
-from gpu_adn.core.checks import shown
 from gpu_adn.core.stream import STREAM_VERSION
-from gpu_adn.description.config import settings_of
-from gpu_adn.description.job import Job, Point, sampled_at
-from gpu_adn.description.sweep import Sweep
+from gpu_adn.description.identity import (
+    Form,
+    matched,
+    point_forms,
+    shared_form,
+    told,
+    with_near_values,
+)
+from gpu_adn.description.job import Job, sampled_at
+from gpu_adn.description.point import Point
+from gpu_adn.description.sampling import Steps
 from gpu_adn.errors import InputError, StoreError
+from gpu_adn.models.own import Record, record_of
 from gpu_adn.store.metadata import Header
 
 REMEDY = "Choose another `out`, or replace it with `overwrite`."
-SAMPLES: dict[str, Callable[[Point], np.ndarray]] = {
-    "times": lambda point: point.times,
-    "process_times": lambda point: point.process_times,
-}
+SAMPLES = ("times", "process_times")
+STEPS = "job", "steps"
+# What a store must gain to hold a job, beside realisations. "points" may be just another order.
+Gain = Literal["nothing", "points", "steps"]
 
 
-def grown_job(name: str, found: Header, asked: Job) -> Job | None:
-    """What the store is to hold, if that has more points or steps. Any other job is refused."""
+def reconciled(name: str, found: Header, asked: Job) -> tuple[Job, Gain]:
+    """The job that a store is to hold once `asked` has run into it. Any other job is refused."""
     if found.stream_version != STREAM_VERSION:
         raise StoreError(
             f"{name} has stream version {found.stream_version} and this gpu-adn has "
@@ -29,43 +38,120 @@ def grown_job(name: str, found: Header, asked: Job) -> Job | None:
         )
     stored = found.layout.job
     job = dataclasses.replace(
-        asked,
+        with_near_values(asked, stored),
         seed=stored.seed if asked.seed is None else asked.seed,
         realisations=max(asked.realisations, stored.realisations),
     )
-    is_longer = job.steps > stored.steps and not _sweeps_steps(stored, job)
+    is_longer = _is_longer(stored, job)
     if found.was_continued and not is_longer:
         held = [n for n in SAMPLES if {*(getattr(job, n) or ())} <= {*(getattr(stored, n) or ())}]
         job = sampled_at(job, **{n: getattr(stored, n) for n in held})
-    if not (differences := _differences(stored, job)):
-        return None
     pairs = matched_points(stored, job)
-    if pairs and (is_longer or len(job.points) > len(pairs)):
-        before, after = _alone(stored, stored.points[0]), _alone(job, pairs[stored.points[0]])
-        excused: tuple[str, ...] = ("steps", *SAMPLES) if is_longer else ()
-        # One that did not keep its final states is told so, whatever it keeps now.
-        excused += ("keep",) * (is_longer and "checkpoints" not in stored.keep)
-        if not (differences := _differences(before, after, excused)):
-            return _continued(name, stored, job, pairs) if is_longer else job
-    raise InputError(f"{name} holds a different job: {'; '.join(differences)}. {REMEDY}")
+    shared = [*_shared_differences(found, job, is_longer)]
+    if len(pairs) < len(stored.points):
+        raise _lacks_points(name, stored, job, pairs, shared)
+    if shared or (not is_longer and (shared := [*_sample_differences(stored, job, pairs)])):
+        raise _different(name, shared, REMEDY)
+    if is_longer:
+        return _continued(name, stored, job, pairs), "steps"
+    if _arrangement(stored) != _arrangement(job) or any(
+        a.index != b.index for a, b in pairs.items()
+    ):
+        return job, "points"
+    # A user's model can be run only by its own class, which the store does not hold.
+    return job if found.own_model else dataclasses.replace(
+        stored, realisations=job.realisations
+    ), "nothing"
 
 
 def matched_points(stored: Job, job: Job) -> dict[Point, Point]:
-    """The job's point for each stored one. It is empty unless all have one."""
-    names = sorted({*stored.sweep.values, *job.sweep.values})
-
-    def key(point: Point) -> str:
-        return repr([point.start, *map(point.value_of, names)])
-
-    try:
-        ours = {key(point): point for point in job.points}
-        return {point: ours[key(point)] for point in stored.points}
-    except (KeyError, AttributeError):  # also where one job lacks the other's parameter
-        return {}
+    """The job's point for each stored one that it has, or that it continues for more steps."""
+    numbers = matched(_forms(stored, job), point_forms(job))
+    pairs = zip(stored.points, numbers, strict=True)
+    return {old: job.points[number] for old, number in pairs if number is not None}
 
 
-def _sweeps_steps(*jobs: Job) -> bool:
-    return any("steps" in job.sweep.values for job in jobs)
+def own_model_of(job: Job) -> Record | None:
+    return record_of({id(point.model): point.model for point in job.points}.values())
+
+
+def _is_longer(stored: Job, job: Job) -> bool:
+    return job.steps > stored.steps and "steps" not in {*stored.sweep.values, *job.sweep.values}
+
+
+def _forms(stored: Job, job: Job) -> list[Form]:
+    """The forms of the stored points, as they would be after a longer job's steps."""
+    longer: Form = {STEPS: job.steps} if _is_longer(stored, job) else {}
+    return [form | longer for form in point_forms(stored)]
+
+
+def _arrangement(job: Job) -> tuple:
+    """What decides the dimensions and coordinates of a store, beside its points' forms."""
+    return job.sweep.is_grid, [*job.sweep.values.items()], job.process and job.process.all_states
+
+
+def _shared_differences(found: Header, job: Job, is_longer: bool) -> Iterator[str]:
+    stored = found.layout.job
+    theirs, ours = shared_form(stored), shared_form(job)
+    # A run that did not keep its final states is told so, whatever this one keeps.
+    excused = {"keep"} if is_longer and "checkpoints" not in stored.keep else set()
+    for key in (key for key in ours if ours[key] != theirs[key] and key[1] not in excused):
+        yield _difference(key[1], [theirs[key]], [ours[key]])
+    if stored.process and job.process and stored.process.immune == 0 and job.process.immune is None:
+        yield _difference("immune", [0.0], [None])
+    if (record := own_model_of(job)) and found.own_model:
+        there, here = found.own_model["values"], record["values"]
+        for name in (name for name in there | here if there.get(name) != here.get(name)):
+            yield f"{name} is {there.get(name)} there and {here.get(name)} here"
+        if record["code"] != found.own_model["code"]:
+            yield "the model's own code has changed, or the version of Python has"
+    elif record or found.own_model:
+        yield f"the model has code of its own only {'here' if record else 'there'}"
+
+
+def _sample_differences(stored: Job, job: Job, pairs: dict[Point, Point]) -> Iterator[str]:
+    for kind in _sampled(job):
+        if not all(np.array_equal(getattr(a, kind), getattr(b, kind)) for a, b in pairs.items()):
+            yield _difference(kind, [getattr(stored, kind)], [getattr(job, kind)])
+
+
+def _sampled(job: Job) -> list[str]:
+    return ["times"] * (not job.process_only) + ["process_times"] * bool(job.process)
+
+
+def _lacks_points(
+    name: str, stored: Job, job: Job, pairs: dict[Point, Point], shared: list[str]
+) -> InputError:
+    """The error for a job that lacks some of a store's points, with the values that it lacks."""
+    theirs, ours = _forms(stored, job), point_forms(job)
+    keys = dict.fromkeys(key for form in (*theirs, *ours) for key in form)
+    values = {
+        key: [[*dict.fromkeys(form.get(key) for form in forms)] for forms in (theirs, ours)]
+        for key in keys
+    }
+    lacking = [key for key, (there, here) in values.items() if not {*there} <= {*here}]
+    # Of another model or process, every parameter differs.
+    lacking = [key for key in lacking if key[1] in ("model", "process")] or lacking
+    differences = [_difference(key[1], *values[key]) for key in lacking]
+    if not differences:
+        point = next(point for point in stored.points if point not in pairs)
+        differences = [f"this one lacks its point {point.swept}"]
+    sweepable = {*job.model.parameter_names(), "steps", "process_start"}
+    sweepable |= {*job.process.sweepable} if job.process else set()
+    sweepable |= {*stored.sweep.values, *job.sweep.values}
+    if shared or any(key[1] not in sweepable for key in lacking):
+        return _different(name, shared + differences, REMEDY)
+    remedy = "To add to it, sweep over its values and the new ones. Or choose another `out`."
+    return _different(name, differences, remedy)
+
+
+def _difference(name: str, there: list[Any], here: list[Any]) -> str:
+    one, other = (told(values[0] if len(values) == 1 else values) for values in (there, here))
+    return f"{name} is {one} there and {other} here"
+
+
+def _different(name: str, differences: list[str], remedy: str) -> InputError:
+    return InputError(f"{name} holds a different job: {'; '.join(differences)}. {remedy}")
 
 
 def _continued(name: str, stored: Job, job: Job, pairs: dict[Point, Point]) -> Job:
@@ -77,44 +163,17 @@ def _continued(name: str, stored: Job, job: Job, pairs: dict[Point, Point]) -> J
             + REMEDY
         )
     samples = {}
-    for kind in ["times"] * (not job.process_only) + ["process_times"] * bool(job.process):
-        of, asked = SAMPLES[kind], getattr(job, kind)
-        wanted = np.unique(np.concatenate([of(p) for p in (*pairs, *job.points)]))
+    for kind in _sampled(job):
+        asked = getattr(job, kind)
+        wanted = np.unique(np.concatenate([getattr(p, kind) for p in (*pairs, *job.points)]))
         wanted = wanted if asked is None else np.array(asked, int)
         lacking = np.zeros(len(wanted), bool)
-        for point in pairs:
-            lacking |= (wanted < of(point)[-1]) & ~np.isin(wanted, of(point))
+        for taken in (getattr(point, kind) for point in pairs):
+            lacking |= (wanted < taken[-1]) & ~np.isin(wanted, taken)
         if asked is not None and lacking.any():
             raise InputError(
                 f"`{kind}` has step {wanted[lacking][0]:,}, which the run in {name} has passed "
                 "without a sample. Leave it out, or choose another `out`."
             )
-        samples[kind] = tuple(wanted[~lacking].tolist())
+        samples[kind] = Steps(wanted[~lacking].tolist())
     return sampled_at(job, **samples)
-
-
-def _alone(job: Job, point: Point) -> Job:
-    own = {"model": point.model, "process": point.process, "steps": point.steps}
-    return dataclasses.replace(job, **own, sweep=Sweep({}), points=(point,))  # type: ignore[arg-type]
-
-
-def _differences(stored: Job, job: Job, excused: Iterable[str] = ()) -> list[str]:
-    ours, theirs = settings_of(job), settings_of(stored)
-    for settings, of in ((ours, job), (theirs, stored)):
-        settings["order of the sweep"] = list(of.sweep.values)
-        if isinstance(table := settings.get("process"), dict):
-            # The order of a table is part of it, and its parameters are compared beside it.
-            del table["parameters"]
-            settings |= {f"process.{key}": repr(value) for key, value in table.items()}
-            settings["process"] = table["name"]
-    if set(job.sweep.values) != set(stored.sweep.values):
-        theirs["order of the sweep"] = ours["order of the sweep"]
-    return [
-        f"{key} is {_told(theirs, key)} there and {_told(ours, key)} here"
-        for key in ours | theirs
-        if ours.get(key) != theirs.get(key) and key not in ("realisations", *excused)
-    ]
-
-
-def _told(settings: dict, key: str) -> str:
-    return shown(settings[key]) if key in settings else "not set"

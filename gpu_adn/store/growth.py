@@ -7,7 +7,7 @@ import numpy as np
 
 from gpu_adn.backends.checkpoint import Checkpoint
 from gpu_adn.backends.task import Outbreaks
-from gpu_adn.description.job import Point
+from gpu_adn.description.point import Point
 from gpu_adn.measures.tallies import Values
 from gpu_adn.store.checkpoints import STATE, Checkpoints, SavedState
 from gpu_adn.store.chunks import Damaged
@@ -92,12 +92,23 @@ class _Carrier:
         for before, after, result in zip(old.outbreaks, new.outbreaks, results, strict=True):
             for key, end in result.streamed.items():
                 self._copy_row(key, before.point, after.point, old.realisation, end).flush()
+            result.values = self._with_new_states(result.values)
         self.ours.save_results(new, results)
+
+    def _with_new_states(self, values: Values) -> Values:
+        """A store that gains a sweep of `immune` gains that state, which its own runs never had."""
+        if "state_fraction" not in values:
+            return values
+        shares = np.asarray(values["state_fraction"])
+        added = len(self.target.layout.axes["state"]) - shares.shape[-1]
+        return values | {
+            "state_fraction": np.pad(shares, [(0, 0)] * (shares.ndim - 1) + [(0, added)])
+        }
 
     def _result(self, old: Point, new: Point, realisation: int, own: dict) -> Result:
         layout = self.source.layout
         values: Values = {name: layout.unplaced(old, name, own[name]) for name in layout.variables}
-        result = Result(values, None)
+        result = Result(self._with_new_states(values), None)
         for table in layout.tables:
             spans = own[f"{table}/span"].reshape(-1, 2).tolist()
             for key, (start, stop) in zip(layout.rows(table), spans, strict=True):
@@ -117,7 +128,7 @@ class _Carrier:
 
 
 def _resampled(checkpoint: Checkpoint, old: Turn, new: Turn) -> Checkpoint:
-    """The checkpoint without the samples that the new points do not take."""
+    """The checkpoint with the samples and the states that the new points have."""
     tallies = checkpoint.arrays["tallies"]
     tallies = tallies[np.isin(old.point.times[: len(tallies)], new.point.times)]
     outbreaks = [dict(arrays) for arrays in checkpoint.outbreaks]
@@ -125,5 +136,8 @@ def _resampled(checkpoint: Checkpoint, old: Turn, new: Turn) -> Checkpoint:
         if arrays:
             taken = before.point.process_times[: arrays["samples"].shape[1]]
             arrays["samples"] = arrays["samples"][:, np.isin(taken, after.point.process_times)]
+            assert after.point.process
+            if arrays["samples"].shape[2] < len(after.point.process.all_states) + 2:  # the immune
+                arrays["samples"] = np.insert(arrays["samples"], -2, 0, axis=2)
     arrays = checkpoint.arrays | {"tallies": tallies}
     return dataclasses.replace(checkpoint, arrays=arrays, outbreaks=tuple(outbreaks))

@@ -13,7 +13,8 @@ from gpu_adn.backends.sizing import expected_size
 from gpu_adn.backends.task import Outbreaks
 from gpu_adn.backends.workload import Load
 from gpu_adn.core.records import CAUSES
-from gpu_adn.description.job import Job, Point
+from gpu_adn.description.job import Job
+from gpu_adn.description.point import Point
 from gpu_adn.measures.registry import MEASURES
 from gpu_adn.variables import OF_NETWORK, OF_NODES, OF_OUTBREAK, OF_PROCESS, VARIABLES
 

@@ -3,7 +3,6 @@
 import contextlib
 import dataclasses
 import json
-import tomllib
 import warnings
 from dataclasses import dataclass
 from typing import Any
@@ -15,20 +14,21 @@ from zarr.storage import MemoryStore
 
 from gpu_adn.core.records import NONE
 from gpu_adn.core.stream import STREAM_VERSION
-from gpu_adn.description.config import arguments_of, config_text, name_first_initial_state
-from gpu_adn.description.job import describe
+from gpu_adn.description.config import config_text
+from gpu_adn.description.stored import stored_job
 from gpu_adn.errors import InputError, StoreError
 from gpu_adn.models.model import PARAMETERS
+from gpu_adn.models.own import Record
 from gpu_adn.store.chunks import COMPRESSION, Chunks, Damaged
 from gpu_adn.store.layout import TABLES, StoreLayout, TableShape, variables_of
 from gpu_adn.store.parts import PartArrays
-from gpu_adn.store.place import GROWN, HEADER, ROOT, Place
+from gpu_adn.store.place import GROWN, HEADER, LONGER, ROOT, WHOLE, Place
 from gpu_adn.variables import AXES, VARIABLES
 
 FORMAT = "gpu-adn"
 SPREAD_FORMAT = "gpu-adn spread"  # results of a process on a log, which have no job to resume
 COPY = "copy"  # results that xarray has saved again: our attributes on another layout
-FORMAT_VERSION = 2  # the latest. It adds `outbreaks` and `process_only`, and other stores have 1.
+FORMAT_VERSION = 2  # the latest. A store that needs nothing of it has version 1.
 SPREAD_VERSION = 1
 CHUNK_KEYS: Any = {"name": "default", "configuration": {"separator": "."}}
 # All that a store can hold if it does not list its variables.
@@ -52,13 +52,16 @@ class Header:
     runs: tuple[dict[str, str], ...] = ()
     stream_version: int = STREAM_VERSION
     was_continued: bool = False  # with more steps, so that its sample times are not the usual ones
+    own_model: Record | None = None
 
     def parts(self, place: Place) -> PartArrays:
         return PartArrays(Chunks(place, self.identity), self.layout)
 
     @property
     def format_version(self) -> int:
-        return 2 if self.layout.job.outbreaks or self.layout.job.process_only else 1
+        job = self.layout.job
+        has_gap_start = getattr(job.model, "gap_start", None) or "gap_start" in job.sweep.values
+        return 2 if job.outbreaks or job.process_only or has_gap_start or self.own_model else 1
 
     def attributes(self) -> dict[str, Any]:
         layout = self.layout
@@ -67,7 +70,8 @@ class Header:
             "format": FORMAT,
             "format_version": self.format_version,
             "stream_version": self.stream_version,
-            "model": layout.job.model.name,
+            "model": layout.job.model.recorded_name(),
+            **({"own_model": json.dumps(self.own_model)} if self.own_model else {}),
             **({"process": layout.job.process.name} if layout.job.process else {}),
             **({"outbreaks": layout.job.outbreaks} if layout.job.outbreaks else {}),
             "seed": str(layout.job.seed),  # a JSON number would lose its last digits
@@ -130,11 +134,9 @@ def refuse_newer(attributes: dict[str, Any], name: str) -> None:
 def header_from(attributes: dict[str, Any], name: str) -> Header:
     refuse_newer(attributes, name)
     try:
-        settings, recorded = tomllib.loads(attributes["config"]), json.loads(attributes["layout"])
-        if "variables" not in recorded:
-            name_first_initial_state(settings)
-        arguments = arguments_of(settings)
-        job = describe(measures=tuple(arguments.pop("measures")), **arguments)
+        recorded = json.loads(attributes["layout"])
+        own_model = json.loads(attributes.get("own_model", "null"))
+        job = stored_job(attributes["config"], own_model, "variables" not in recorded)
         tables = {name: TableShape(**table) for name, table in recorded["tables"].items()}
         first = [name for name in variables_of(job) if name in FIRST_VARIABLES.split()]
         variables = tuple(recorded.get("variables", first))
@@ -148,6 +150,7 @@ def header_from(attributes: dict[str, Any], name: str) -> Header:
             runs=tuple(json.loads(attributes["provenance"])),
             stream_version=attributes["stream_version"],
             was_continued=recorded.get("continued", False),
+            own_model=own_model,
         )
     except (InputError, ValueError, KeyError, TypeError) as error:
         raise StoreError(
@@ -175,8 +178,15 @@ def read_root(place: Place) -> bytes:
     return data
 
 
+def successor(place: Place) -> Place | None:
+    """The store within a store that is ready to take its place, if there is one."""
+    if json_object(place.read(f"{GROWN}/{ROOT}")):
+        return place.within(GROWN)
+    return place.within(LONGER) if place.holds(f"{LONGER}/{WHOLE}") else None
+
+
 def _refuse_growing(place: Place) -> None:
-    if place.holds(f"{GROWN}/{ROOT}"):
+    if successor(place):
         raise StoreError(
             f"{place.name} is being enlarged. If that run has stopped, run its job again."
         )

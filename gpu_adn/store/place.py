@@ -8,7 +8,7 @@ import contextlib
 import errno
 import io
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import IO, Any
 
@@ -30,7 +30,10 @@ HEADER = f"{OWN}-header"  # the root's attributes again
 IDENTITY = f"{OWN}-identity"  # only the run that has this one may write
 CHECKPOINTS = f"{OWN}-checkpoints"
 GROWN = f"{OWN}-grown"  # a larger store that is to take this one's place
+LONGER = f"{OWN}-longer"  # a store with more steps, which takes this one's place once it is whole
+WHOLE = f"{OWN}-whole"  # in that store, says so
 ABSENT = FileNotFoundError, NotADirectoryError, IsADirectoryError
+SMALL_FILE = 1 << 16  # bytes
 NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
 # What Zarr and its codecs raise on a damaged chunk.
 DAMAGE = (ValueError, RuntimeError, TypeError, IndexError)
@@ -101,6 +104,17 @@ class Place:
         with self.errors("read"), contextlib.suppress(*ABSENT):
             return (self.folder / key).read_bytes()
         return None
+
+    def read_all(self, keys: Sequence[str]) -> list[bytes | None]:
+        """Many small files, with less effort for each than `read` takes."""
+
+        async def read() -> list[bytes | None]:
+            return await asyncio.gather(*map(self.get, keys))
+
+        if self.folder is None:
+            return sync(read())
+        with self.errors("read"):
+            return [_contents(f"{self.folder}/{key}") for key in keys]
 
     async def get(self, key: str) -> bytes | None:
         if self.folder and key == IDENTITY:
@@ -256,6 +270,19 @@ class Place:
             yield
         finally:
             lock.release()
+
+
+def _contents(path: str) -> bytes | None:
+    """A file's bytes. A small one takes half the calls to the system that `open` makes."""
+    try:
+        file = os.open(path, os.O_RDONLY | getattr(os, "O_BINARY", 0))
+        try:
+            data = os.read(file, SMALL_FILE)
+        finally:
+            os.close(file)
+        return data if len(data) < SMALL_FILE else Path(path).read_bytes()
+    except ABSENT:
+        return None
 
 
 def _link_new(path: Path, data: bytes) -> None:

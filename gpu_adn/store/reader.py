@@ -12,6 +12,7 @@ from gpu_adn.description.config import config_text, settings_of
 from gpu_adn.description.job import Job
 from gpu_adn.errors import InputError, StoreError
 from gpu_adn.store.chunks import Chunks, Damaged, replaced
+from gpu_adn.store.inspection import longer_header
 from gpu_adn.store.metadata import (
     COPY,
     FORMAT,
@@ -23,9 +24,9 @@ from gpu_adn.store.metadata import (
     refuse_newer,
     root_attributes,
 )
-from gpu_adn.store.place import DAMAGE, IDENTITY, Place
+from gpu_adn.store.place import DAMAGE, IDENTITY, LONGER, Place
 from gpu_adn.store.spread_results import described
-from gpu_adn.store.view import View
+from gpu_adn.store.view import lazy_dataset
 
 # A store's path or URL, or a Dataset that `simulate` or `open_store` returned.
 StoreLike = str | os.PathLike[str] | xr.Dataset
@@ -66,9 +67,8 @@ def dataset_at(place: Place, header: Header) -> xr.Dataset:
     root = read_root(place)
     if header.identity.encode() not in root:
         raise replaced(place)
-    view = View(Chunks(place, header.identity), header.layout, root)
     _places[header.identity] = place
-    return _with_place(xr.open_zarr(view, chunks=None, zarr_format=3), place)
+    return _with_place(lazy_dataset(Chunks(place, header.identity), header.layout, root), place)
 
 
 def located(store: StoreLike) -> tuple[Place, Header]:
@@ -151,7 +151,9 @@ def info(store: StoreLike) -> dict[str, Any]:
         `job` (its settings), `config` (the TOML file that reruns it), `provenance` (an entry for
             each run that wrote to it), `points`, `completed` and `total` (realisations over all
             points), `lost` (a missing file of each part that has one, which does not count as
-            completed), `variables`, `files`, `bytes`, `format_version` and `stream_version`.
+            completed), `longer` (the `steps`, `completed` and `total` of an unfinished run with
+            more steps, or None), `variables`, `files`, `bytes`, `format_version` and
+            `stream_version`.
     """
     if (result := spread_result(store)) is not None:
         files, size = result.encoding[PLACE].size() if PLACE in result.encoding else (0, 0)
@@ -170,9 +172,17 @@ def info(store: StoreLike) -> dict[str, Any]:
         "completed": int(done.sum()),
         "total": done.size,
         "lost": sorted(lost.values()),
+        "longer": _longer_run(place),
         "variables": [*header.layout.variables, "completed"],
         "files": files,
         "bytes": size,
         "format_version": header.format_version,
         "stream_version": header.stream_version,
     }
+
+
+def _longer_run(place: Place) -> dict[str, int] | None:
+    if (header := longer_header(place)) is None:
+        return None
+    done = header.parts(place.within(LONGER)).all_completed()
+    return {"steps": header.layout.job.steps, "completed": int(done.sum()), "total": done.size}

@@ -11,7 +11,8 @@ import xarray as xr
 from gpu_adn.core.arguments import is_same, takes_arguments
 from gpu_adn.core.checks import Whole, shown
 from gpu_adn.core.records import CAUSES, KINDS, NONE
-from gpu_adn.description.job import Job, Point
+from gpu_adn.description.job import Job
+from gpu_adn.description.point import Point
 from gpu_adn.errors import InputError, StoreError
 from gpu_adn.measures.network import simulated_network
 from gpu_adn.store.layout import TABLES, Part, RowKey, StoreLayout

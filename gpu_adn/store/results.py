@@ -1,10 +1,14 @@
 """Results that xarray may have filtered, joined, reordered or saved again, in one plain form."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import xarray as xr
 
 from gpu_adn.errors import InputError
 from gpu_adn.variables import AXES
+
+BLOCK_VALUES = 2**22  # read at once, so that a store need not fit in memory
 
 
 def own_axes(dataset: xr.Dataset) -> list[str]:
@@ -61,6 +65,18 @@ def tidy(dataset: xr.Dataset) -> xr.Dataset:
     return dataset
 
 
+def set_apart(dataset: xr.Dataset, names: Iterable[str]) -> xr.Dataset:
+    """Renames each swept parameter that has a name which the caller's result needs for itself."""
+    encoding = dataset.encoding
+    dataset = dataset.rename({name: as_swept(name) for name in names if name in dataset.coords})
+    dataset.encoding = encoding
+    return dataset
+
+
+def as_swept(name: str) -> str:
+    return f"{name} (swept)"
+
+
 def is_reduced(dataset: xr.Dataset) -> bool:
     """Whether a mean or the like has been taken over the realisations."""
     return "realisation" not in dataset.coords and dataset.sizes.get("realisation", 1) == 1
@@ -77,6 +93,8 @@ def last_times(dataset: xr.Dataset) -> xr.DataArray:
         return last
     degrees, done = dataset["mean_degree"], dataset["completed"]
     runs = repeat_dims(dataset, degrees)
+    if degrees.size <= BLOCK_VALUES:
+        degrees.load()  # as every caller goes on to read them
     if (degrees.sel(time=last).notnull() | ~done).all():
         return last
     known = (degrees.notnull() & done).any(runs)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpu_adn.core.records import DELETED, NONE
-from gpu_adn.description.job import Point
+from gpu_adn.description.point import Point
 from gpu_adn.errors import StoreError
 from gpu_adn.store.chunks import Chunks, Damaged, chunk_key
 from gpu_adn.store.layout import RowKey, StoreLayout

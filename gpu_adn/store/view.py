@@ -1,26 +1,109 @@
 """A store as xarray is given it: as it was when it was opened, or else an error."""
 
+import itertools
+import json
+import math
 from typing import Any, NoReturn
 
+import numpy as np
+import xarray as xr
+from xarray.backends import BackendArray, BackendEntrypoint
+from xarray.core import indexing
 from zarr.abc.store import Store
 from zarr.core.buffer import BufferPrototype
 
-from gpu_adn.store.chunks import Chunks
+from gpu_adn.store.chunks import Chunks, chunk_key
 from gpu_adn.store.layout import StoreLayout
 from gpu_adn.store.place import ROOT
+from gpu_adn.store.publishing import is_own_array
+
+BATCH_CHUNKS, BATCH_BYTES = 256, 2**25  # the most that are read at once
 
 
-class View(Store):
-    """A part that was finished must be whole. Any other reads as not computed."""
+def lazy_dataset(chunks: Chunks, layout: StoreLayout, root: bytes) -> xr.Dataset:
+    """Zarr reads the metadata and the coordinates, and `_PartsArray` the variables."""
+    finished = frozenset(chunks.place.names("completed"))
+
+    class Engine(BackendEntrypoint):
+        def open_dataset(self, filename_or_obj: Any, *, drop_variables: Any = None) -> xr.Dataset:
+            dataset = xr.open_zarr(filename_or_obj, chunks=None, zarr_format=3)
+            for name in (*layout.variables, "completed"):
+                stored = dataset.variables[name]
+                array = _PartsArray(chunks, name, stored, layout.part_size, finished)
+                dataset[name] = stored.dims, indexing.LazilyIndexedArray(array), stored.attrs
+            return dataset
+
+    view: Any = _View(chunks, root)
+    return xr.open_dataset(view, engine=Engine)
+
+
+class _PartsArray(BackendArray):
+    """A variable with a chunk for each part. Zarr takes twenty times as long over a small one.
+
+    A part that was finished must be whole. Any other reads as not computed.
+    """
+
+    def __init__(
+        self, chunks: Chunks, name: str, like: xr.Variable, part_size: int, finished: frozenset[str]
+    ) -> None:
+        self._chunks, self._name, self._size, self._finished = chunks, name, part_size, finished
+        self.shape, self.dtype = like.shape, like.dtype
+        self._axis = like.dims.index("realisation")
+
+    def __deepcopy__(self, memo: Any) -> "_PartsArray":
+        return self
+
+    def __getitem__(self, key: indexing.ExplicitIndexer) -> np.ndarray:
+        support = indexing.IndexingSupport.OUTER
+        return indexing.explicit_indexing_adapter(key, self.shape, support, self._chosen)
+
+    def _chosen(self, key: tuple) -> np.ndarray:
+        """The values at a number, a slice or a list of numbers along each axis."""
+        wanted = [np.arange(size)[k] for size, k in zip(self.shape, key, strict=True)]
+        *points, realisations = map(np.atleast_1d, wanted[: self._axis + 1])
+        numbers, places = np.unique(realisations // self._size, return_inverse=True)
+        parts = [*itertools.product(*(each.tolist() for each in (*points, numbers)))]
+        within = [np.atleast_1d(each) for each in wanted[self._axis + 1 :]]
+        values = self._parts(parts, within)
+        values = values.reshape(
+            math.prod(map(len, points)), len(numbers) * self._size, *map(len, within)
+        )
+        rows = places * self._size + realisations % self._size
+        is_first = np.array_equal(rows, np.arange(len(rows)))
+        values = values[:, : len(rows)] if is_first else values[:, rows]
+        return values.reshape([len(each) for each in wanted if np.ndim(each)])
+
+    def _parts(self, parts: list[tuple[int, ...]], within: list[np.ndarray]) -> np.ndarray:
+        """Whole parts, each at these places along the axes that follow `realisation`."""
+        tail, dtype = self.shape[self._axis + 1 :], self.dtype.newbyteorder("<")
+        unknown = np.nan if dtype.kind == "f" else False
+        values = np.full((len(parts), self._size, *map(len, within)), unknown, self.dtype)
+        names = [chunk_key("", part)[1:] for part in parts]
+        there = [k for k, name in enumerate(names) if name in self._finished]
+        chunk_bytes = dtype.itemsize * self._size * math.prod(tail)
+        count = max(1, min(BATCH_CHUNKS, BATCH_BYTES // chunk_bytes))
+        for batch in (there[first : first + count] for first in range(0, len(there), count)):
+            rows = np.empty((len(batch), self._size, *tail), dtype)
+            self._chunks.read_into(
+                [f"{self._name}/{names[k]}" + ".0" * len(tail) for k in batch], rows
+            )
+            for axis, places in enumerate(within, 2):
+                is_whole = np.array_equal(places, np.arange(rows.shape[axis]))
+                rows = rows if is_whole else rows.take(places, axis)
+            values[batch] = rows
+        return values
+
+
+class _View(Store):
+    """The root as it was, our coordinates with their checks, and a user's own arrays."""
 
     supports_writes = supports_deletes = supports_listing = supports_partial_writes = False
 
-    def __init__(self, chunks: Chunks, layout: StoreLayout, root: bytes) -> None:
+    def __init__(self, chunks: Chunks, root: bytes) -> None:
         super().__init__(read_only=True)
         self._chunks, self._root = chunks, root
-        self._by_part = {"completed", *layout.variables}
-        self._part_dims = len(layout.job.sweep.dims) + 1
-        self._finished = set(chunks.place.names("completed"))
+        listed = json.loads(root)["consolidated_metadata"]["metadata"]
+        self._own = {path for path, entry in listed.items() if is_own_array(entry)}
 
     def __eq__(self, other: object) -> bool:
         return self is other
@@ -29,13 +112,11 @@ class View(Store):
         return id(self)
 
     async def get(self, key: str, prototype: BufferPrototype, byte_range: Any = None) -> Any:
-        path, _, name = key.rpartition("/")
-        if not name.startswith("c."):
-            return prototype.buffer.from_bytes(self._root) if key == ROOT else None
-        part = ".".join(name.split(".")[: 1 + self._part_dims])
-        if path in self._by_part and part not in self._finished:
-            return None
-        return prototype.buffer.from_bytes(await self._chunks.get(key))
+        if key == ROOT:
+            return prototype.buffer.from_bytes(self._root)
+        if key.rpartition("/")[0] in self._own:
+            return prototype.buffer.from_bytes(await self._chunks.get(key))
+        return await self._chunks.place.reader.get(key, prototype, byte_range)
 
     async def exists(self, key: str) -> bool:
         return await self._chunks.place.reader.exists(key)

@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from gpu_adn.description.job import Point
+from gpu_adn.description.point import Point
 from gpu_adn.measures.tallies import Values
 from gpu_adn.store.chunks import Chunks
 from gpu_adn.store.layout import Part, RowKey, StoreLayout

@@ -20,7 +20,7 @@ USUAL = (
     "fitting",
     "peers",
 )
-SECTIONS = (*USUAL, "simulated_gpu", "real_logs", "arm", "first_release", "outbreaks")
+SECTIONS = (*USUAL, "simulated_gpu", "real_logs", "arm", "first_release", "outbreaks", "estimates")
 
 
 def processor() -> str:

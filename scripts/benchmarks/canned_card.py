@@ -19,7 +19,7 @@ from gpu_adn.backends.struct import LAYOUT, SET_LAYOUT, SET_WORDS, WORDS
 from gpu_adn.backends.task import Calling, Task, Wants
 from gpu_adn.core.records import Status
 from gpu_adn.core.stream import Stream
-from gpu_adn.description.job import Point
+from gpu_adn.description.point import Point
 from tests.backends.cuda.emulation import Allocation, EmulatedDevice, EmulatedPointer
 
 STATUS, STEP, EVENT = (LAYOUT[f"progress.{name}"] for name in ("status", "step", "event"))

@@ -24,6 +24,7 @@ from tests.backends.cuda.emulation import EmulatedDevice
 from tests.support import (
     PRESETS,
     assert_same_bits,
+    extremes,
     flat,
     point_of,
     points,
@@ -72,6 +73,7 @@ def gpu():
 
 @settings(max_examples=80)
 @given(points(), st.randoms(), st.sampled_from([None, 1]))
+@extremes
 def test_any_point_goes_on_from_any_of_its_checkpoints(point, random, capacity):
     expected = recorded(ReferenceLane(), [point])
     found, checkpoints = ran(CpuLane(capacity=capacity), point)

@@ -6,7 +6,7 @@ import pytest
 
 import gpu_adn as adn
 from tests.backends import appendix
-from tests.support import outside_file
+from tests.support import open_update, outside_file
 
 MEASURES = ("mean_degree", "clustering", "zero_overlap", "mean_weight", "created_fraction", "t50")
 
@@ -44,6 +44,7 @@ def last(results, name):
         },
     ],
 )
+@open_update
 def test_skipping_has_the_law_of_the_literal_appendix(parameters):
     activities = np.geomspace(0.03, 0.9, 24).tolist()
     literal = [appendix.realisation(s, activities, 50, 44, **parameters) for s in range(300)]

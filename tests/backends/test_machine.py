@@ -6,8 +6,11 @@ import subprocess
 
 import pytest
 
+import gpu_adn as adn
+from gpu_adn.backends import sizing
 from gpu_adn.core import machine
-from tests.support import COMMAND
+from gpu_adn.running import resources
+from tests.support import COMMAND, point_of
 
 SLURM = "slurm/uid_1/job_2"
 GROUPS = {
@@ -63,3 +66,13 @@ def test_a_tight_ulimit_is_refused_with_one_that_works(tmp_path):
         (wanted,) = re.findall(r"^Error: ulimit -v .* at least (\d+)\.$", refused.stderr)
     assert not list(tmp_path.iterdir())
     assert run(int(wanted)).returncode == 0
+
+
+def test_a_network_that_would_pass_ulimit_only_by_what_it_reserves_is_refused(monkeypatch):
+    job = {"steps": 300_000, "realisations": 1, "times": [1], "backend": "cpu"}
+    model = adn.MemorylessModel(nodes=60_000)
+    rows = sizing.expected_size(point_of(model, steps=job["steps"])).row_bytes
+    for module in machine, resources:
+        monkeypatch.setattr(module, "free_addresses", lambda: 2.5 * rows)
+    with pytest.raises(adn.InputError, match="of address space, and ulimit -v leaves"):
+        adn.estimate(model, **job)

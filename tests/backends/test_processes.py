@@ -7,8 +7,12 @@ from scipy import optimize, stats
 import gpu_adn as adn
 from gpu_adn.core.stream import Stream
 from gpu_adn.processes.seeding import initial_states
+from tests.support import every_node, no_activity, open_update
 
-SILENT = adn.MemorylessModel(activities=np.zeros(50_000))
+pytestmark = [open_update, every_node, no_activity]
+
+with pytest.warns(UserWarning, match="are all 0"):
+    SILENT = adn.MemorylessModel(activities=np.zeros(50_000))
 
 
 def share(results, state):

@@ -18,6 +18,8 @@ from tests.support import (
     PRESETS,
     assert_same_bits,
     assert_same_results,
+    extremes,
+    open_update,
     outbreaks_of,
     point_of,
     points,
@@ -47,12 +49,14 @@ def assert_every_path_agrees(point, seed=1, realisation=0, process_only=False, *
     st.sampled_from([None, 1, 3]),
     st.sampled_from([None, 1, 37]),
 )
+@extremes
 def test_any_point_has_the_bits_of_the_reference(point, seed, realisation, capacity, budget):
     assert_every_path_agrees(point, seed, realisation, capacity=capacity, budget=budget)
 
 
 @settings(max_examples=80)
 @given(sweeps(), st.integers(0, 2**64 - 1), st.booleans(), st.sampled_from([None, 1, 37]))
+@extremes
 def test_any_outbreaks_on_one_source_have_the_bits_of_the_reference(
     outbreaks, seed, process_only, budget
 ):
@@ -148,6 +152,7 @@ def test_threads_and_back_ends_give_one_result(options):
 
 
 @pytest.mark.parametrize("process", PRESETS, ids=lambda process: process.name)
+@open_update
 def test_a_process_never_changes_the_network(process):
     bare = adn.simulate(MODEL, **JOB, keep="events")
     found = adn.simulate(MODEL, **JOB, keep="events", process=process)

@@ -11,7 +11,9 @@ import xarray as xr
 
 import gpu_adn as adn
 from gpu_adn.core.node_values import read_numbers
-from tests.support import assert_same_results
+from tests.support import assert_same_results, open_update
+
+pytestmark = open_update
 
 MODEL = adn.CommunityModel(nodes=40, epsilon=0.1)
 LOG = pd.DataFrame({"time": [1, 2, 3, 4], "source": [7, 8, 9, 8], "target": [8, 9, 7, 7]})

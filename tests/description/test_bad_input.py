@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import gpu_adn as adn
+from tests.support import open_update
 
 
 @pytest.mark.parametrize(
@@ -153,6 +154,7 @@ def test_a_parameter_may_not_take_a_name_in_use(name):
         adn.simulate(adn.CommunityModel(), process=process)
 
 
+@open_update
 def test_the_most_states_run():
     states = [f"s{k}" for k in range(64)]
     rules = {f"s{k} -> s{k + 1}": 1 for k in range(1, 63)}

@@ -6,7 +6,9 @@ import xarray as xr
 
 import gpu_adn as adn
 from gpu_adn.core.node_values import read_numbers
-from tests.support import assert_same_results
+from tests.support import assert_same_results, several_cases
+
+pytestmark = several_cases
 
 CONFIG = """# Zoë's job
 nodes = 40
@@ -82,6 +84,7 @@ def test_a_fault_in_the_file_is_named(cli, line, told):
         "--activities own.txt --node-memory own.txt --model memory",
     ],
 )
+@pytest.mark.filterwarnings("ignore:--steps is given twice")
 def test_every_store_prints_the_file_that_reruns_it(cli, flags):
     Path("own.toml").write_text(PROCESS, encoding="utf-8")
     Path("own.txt").write_text("\n".join(map(str, np.linspace(0, 1, 7).tolist())))

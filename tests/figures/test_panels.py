@@ -86,6 +86,20 @@ def test_a_phase_diagram_has_the_first_parameter_along_x(grid):
     assert "delta" in ax.get_ylabel()
 
 
+@pytest.mark.parametrize(
+    "values", [[0.1, 0.2, 0.3], np.geomspace(0.001, 1, 8), [0, 0.01, 0.1, 0.5]], ids=len
+)
+def test_a_phase_diagram_is_drawn_in_its_values_with_cells_of_one_size(values):
+    sweep = {"transmission": values, "delta": [2, 4]}
+    job = {"process": adn.SI(), "steps": 9, "realisations": 1, "sweep": sweep}
+    ax = phase_diagram(adn.simulate(adn.MemoryModel(nodes=20), **job), "final_size")
+    ax.plot([0.2, 7], [3, 90])  # a curve of theory that leaves the plane
+    to_axes = ax.transData + ax.transAxes.inverted()
+    x, y = to_axes.transform([(value, 2) for value in values]).T
+    np.testing.assert_allclose(x, (np.arange(len(values)) + 0.5) / len(values))
+    np.testing.assert_allclose(y, 0.25)
+
+
 def test_a_legend_says_when_curves_are_left_out(grid):
     ax = curves(grid, "state_fraction")
     assert len({line.get_color() for line in ax.lines}) == len(ax.lines) == 7

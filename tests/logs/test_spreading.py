@@ -6,7 +6,14 @@ import pytest
 import xarray as xr
 
 import gpu_adn as adn
-from tests.support import PRESETS, assert_same_results, log_of, outside_file
+from tests.support import (
+    PRESETS,
+    assert_same_results,
+    every_node,
+    log_of,
+    open_update,
+    outside_file,
+)
 
 VARIABLES = ["state_fraction", "visited", "t50", "peak", "peak_time", "final_size"]
 CHAIN = [(100, "a", "b"), (110, "c", "b"), (120, "d", "e"), (130, "c", "d")]
@@ -27,6 +34,7 @@ def busy():
 
 
 @pytest.mark.parametrize("process", PRESETS, ids=lambda process: process.name)
+@open_update
 def test_a_process_gives_on_the_log_of_a_simulation_what_it_gave_in_that_simulation(process):
     process = process.varied(process_start=0)
     model = adn.MemorylessModel(activities=np.full(20, 0.6))
@@ -90,6 +98,7 @@ def test_time_is_counted_in_steps_from_the_first_contact(times, step, t50):
     assert once(log, initial_nodes="a", step_length=step).t50 == t50
 
 
+@every_node
 def test_spontaneous_transitions_have_their_probability_in_each_step():
     log = log_of([(1000 * (k > 0), 2 * k, 2 * k + 1) for k in range(2000)])
     result = once(log, adn.SIR(recovery=0.1, initial=1.0), step_length=100)
@@ -207,8 +216,8 @@ def test_the_command_takes_ids_as_text_and_prints_a_row_for_each_point(cli):
     Path("log.csv").write_text("time,from,to\n1,007,08\n2,08,09\n3,7,10\n")
     result = cli("spread log.csv --initial-nodes 007 --transmission 0,1 --seed 9 --out out.zarr")
     rows = [line.split() for line in result.stdout.splitlines()]
-    assert ["0.0", "never", "half", "at", "once", "0.2"] in rows
-    assert ["1.0", "2", "0.6"] in rows
+    assert ["0.0", "never", "half", "at", "once", "0.2", "100", "of", "100"] in rows
+    assert ["1.0", "2", "0.6", "100", "of", "100"] in rows
     assert ["seed", "9"] in rows
     assert xr.open_zarr("out.zarr", chunks=None).final_size.shape == (2, 100)
 

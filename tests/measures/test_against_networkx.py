@@ -7,6 +7,7 @@ import pytest
 import gpu_adn as adn
 from gpu_adn import measures
 from gpu_adn.measures.modularity import partition
+from tests.support import no_activity
 
 
 @pytest.fixture(scope="module")
@@ -128,6 +129,7 @@ def test_no_measure_depends_on_the_order_of_the_links(kept, function):
     assert function(other).equals(function(network))
 
 
+@no_activity
 def test_a_network_with_no_link_has_no_link_measures_and_not_zeros():
     model = adn.CommunityModel(activities=[0, 0, 0])
     found = adn.simulate(model, steps=5, realisations=1, measures="all").isel(realisation=0)

@@ -14,7 +14,16 @@ from gpu_adn.backends.cpu import CpuLane
 from gpu_adn.backends.cuda.lane import CudaLane
 from gpu_adn.backends.reference import ReferenceLane
 from tests.backends.cuda.emulation import EmulatedDevice
-from tests.support import assert_same_bits, assert_same_results, point_of, recorded
+from tests.support import (
+    assert_same_bits,
+    assert_same_results,
+    fresh_clocks,
+    open_update,
+    point_of,
+    recorded,
+)
+
+pytestmark = [open_update, fresh_clocks]
 
 BASE = {"nodes": 60, "epsilon": 0.05, "p_delete": 0.004}
 RHYTHM = {"rhythm": [2, 0, 1, 0.3], "rhythm_period": 30}
@@ -41,6 +50,11 @@ CASES = {
         adn.MemoryModel(**BASE, gaps="pareto", gap_shape=1.2, contacts=2),
         "gap_shape",
         "08b8671b835f",
+    ),
+    "stationary": (
+        adn.CommunityModel(**BASE, gaps="gamma", gap_shape=0.3, gap_start="stationary"),
+        "gap_shape",
+        "69ed616f8341",
     ),
     "rhythm": (adn.CommunityModel(**BASE, **RHYTHM), "delta", "aa6e347dc7b8"),
     "all five": (
@@ -114,7 +128,7 @@ def test_exported_events_replay_to_the_kept_network(case, tmp_path):
 
 
 def test_dask_gives_the_same_results(tmp_path):
-    options = {"host": "127.0.0.1", "dashboard_address": None, "protocol": "tcp://"}
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp://"}
     with (
         LocalCluster(n_workers=1, processes=False, **options) as cluster,
         Client(cluster) as client,

@@ -7,7 +7,7 @@ from scipy import stats
 import gpu_adn as adn
 from gpu_adn.backends.cpu import CpuLane
 from tests import theory
-from tests.support import point_of, quick_and_long, recorded
+from tests.support import fresh_clocks, point_of, quick_and_long, recorded
 
 
 def events_of(model, steps, seed=1):
@@ -143,6 +143,7 @@ def test_neither_a_call_nor_a_deletion_resets_a_clock():
 
 
 @quick_and_long
+@fresh_clocks
 def test_gamma_gaps_lower_the_sis_threshold_as_published(long):
     expected = theory.sis_threshold_with_gamma_gaps(0.004, 0.2)
     assert expected == pytest.approx(0.215, 1e-3)

@@ -30,6 +30,7 @@ def swept(kind, long=False, parameter="transmission"):
 @pytest.mark.parametrize(
     ("kind", "estimator"), [(adn.SIS, "susceptibility"), (adn.SIR, "variability")]
 )
+@pytest.mark.filterwarnings("ignore:Many outbreaks are not over")  # of the quick SIR
 def test_the_threshold_is_within_a_tenth_of_the_closed_form(kind, estimator, long):
     assert pytest.approx(0.1923, abs=5e-5) == EXPECTED
     found = adn.threshold(swept(kind, long))
@@ -64,6 +65,79 @@ def test_other_swept_dimensions_have_a_threshold_each_or_a_warning():
     with pytest.warns(UserWarning, match="At immune 0.85: .* spreads widely at no value"):
         found = adn.threshold(adn.simulate(model, process=process, sweep=sweep, **job))
     np.testing.assert_allclose(found.threshold, [0.25, 0.25 / 0.7, np.nan], rtol=0.12)
+
+
+def quantiles(gamma, nodes=1000, least=1e-3):
+    shares = (np.arange(nodes) + 0.5) / nodes
+    return (least ** (1 - gamma) * (1 - shares) + shares) ** (1 / (1 - gamma))
+
+
+def sis_sweep(model, gamma, realisations, outbreaks=8):
+    recovery, lowest = (0.01, 0.06) if gamma == 2.1 else (0.003, 0.15)
+    return adn.simulate(
+        model,
+        process=adn.SIS(initial=0.1, process_start=0, recovery=recovery),
+        sweep={"transmission": np.geomspace(lowest, 1, 14)},
+        **{"steps": int(30 / recovery), "realisations": realisations, "outbreaks": outbreaks},
+        **{"seed": 2, "process_only": True},
+    )
+
+
+@pytest.mark.parametrize(
+    ("kind", "gamma"),
+    [
+        (adn.MemoryModel, 2.1),
+        pytest.param(adn.MemoryModel, 2.8, marks=pytest.mark.long),
+        pytest.param(adn.MemorylessModel, 2.1, marks=pytest.mark.long),
+        pytest.param(adn.MemorylessModel, 2.8, marks=pytest.mark.long),
+    ],
+)
+def test_drawn_activities_have_about_the_threshold_of_their_laws_quantiles(kind, gamma):
+    drawn = adn.threshold(sis_sweep(kind(nodes=1000, gamma=gamma), gamma, 150))
+    fixed = adn.threshold(sis_sweep(kind(activities=quantiles(gamma)), gamma, 30))
+    assert drawn.threshold.item() == pytest.approx(fixed.threshold.item(), rel=0.15)
+    assert drawn.threshold == drawn.threshold_by_network.median()
+    assert drawn.lower_quartile < drawn.low < drawn.threshold < drawn.high < drawn.upper_quartile
+    assert "threshold_by_network" not in fixed
+
+
+def test_each_networks_threshold_follows_its_own_activities():
+    model, recovery = adn.MemorylessModel(nodes=1000, gamma=2.1), 0.01
+    found = adn.threshold(sis_sweep(model, 2.1, 20)).threshold_by_network.values
+    activities = adn.simulate(model, steps=1, realisations=20, seed=2, keep="networks").activity
+    expected = recovery / (activities.mean("node") + np.sqrt((activities**2).mean("node"))).values
+    known = np.isfinite(found)
+    assert known.sum() > 15
+    assert np.corrcoef(np.log(found[known]), np.log(expected[known]))[0, 1] > 0.8
+
+
+@pytest.mark.parametrize(
+    ("outbreaks", "words"), [(None, "can only be pooled"), (4, "its threshold is rough")]
+)
+def test_drawn_activities_with_too_few_outbreaks_ask_for_more(outbreaks, words):
+    results = sis_sweep(adn.MemoryModel(nodes=1000, gamma=2.1), 2.1, 40, outbreaks)
+    with pytest.warns(UserWarning, match=f"{words}.* Give `outbreaks` 8"):
+        adn.threshold(results)
+
+
+def test_sir_has_a_threshold_for_each_network_too():
+    def swept(model, **job):
+        process = adn.SIR(initial=3, process_start=0, recovery=0.01)
+        job |= {"sweep": {"transmission": np.geomspace(0.1, 1, 10)}, "process_only": True}
+        return adn.threshold(adn.simulate(model, process=process, steps=3000, seed=1, **job))
+
+    model = adn.MemorylessModel(nodes=1000, gamma=2.1)
+    fixed = swept(adn.MemorylessModel(activities=quantiles(2.1)), realisations=10, outbreaks=200)
+    drawn = swept(model, realisations=40, outbreaks=100)
+    assert drawn.threshold.item() == pytest.approx(fixed.threshold.item(), rel=0.15)
+    with pytest.warns(UserWarning, match="Give `outbreaks` 50"):
+        swept(model, realisations=600)
+
+
+def test_a_parameter_may_be_called_threshold():
+    found = adn.threshold(swept(adn.SIS, False).rename(transmission="threshold"), "threshold")
+    assert found.threshold == adn.threshold(swept(adn.SIS, False)).threshold
+    assert found.susceptibility.dims == ("threshold (swept)",)
 
 
 def test_outbreaks_that_are_cut_short_are_told():

@@ -11,7 +11,9 @@ from gpu_adn.backends.cuda.lane import CudaLane
 from gpu_adn.backends.lanes import Backend
 from gpu_adn.backends.reference import ReferenceLane
 from tests.backends.cuda.emulation import EmulatedDevice
-from tests.support import assert_same_bits, assert_same_results, point_of, recorded
+from tests.support import assert_same_bits, assert_same_results, open_update, point_of, recorded
+
+pytestmark = open_update
 
 MODEL = adn.CommunityModel(nodes=60, epsilon=0.1, p_delete=0.004)
 BASE = {"recovery": 0.05, "initial": 9}

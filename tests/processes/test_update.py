@@ -8,7 +8,7 @@ import pytest
 
 import gpu_adn as adn
 from tests import theory
-from tests.support import quick_and_long
+from tests.support import open_update, quick_and_long
 
 SNAPSHOT = {"update": "snapshot", "process_start": 0}
 
@@ -110,6 +110,7 @@ def test_a_run_in_which_the_update_matters_says_so_once(contacts, values, warns)
     assert ["`update` snapshot" in str(each.message) for each in said] == [True] * warns
 
 
+@open_update
 def test_the_warning_names_the_flag_and_naming_the_default_resumes_the_same_store(cli):
     line = "run --out run.zarr --nodes 9 --steps 9 --realisations 2 --process si --contacts 3"
     assert "--update snapshot" in cli(line).output

@@ -3,21 +3,25 @@
 import contextlib
 import functools
 import itertools
+import resource
 import signal
 import subprocess
 import sys
 import threading
 import time
+import types
 import zipfile
 from pathlib import Path
 
+import psutil
 import pytest
 
 import gpu_adn as adn
 from gpu_adn.backends import cpu
 from gpu_adn.backends.cuda.lane import CudaLane
-from gpu_adn.backends.lanes import Backend
-from gpu_adn.running import plan
+from gpu_adn.backends.lanes import Backend, Queue
+from gpu_adn.running import plan, saving
+from gpu_adn.running.pool import run_lanes
 from gpu_adn.store import layout
 from gpu_adn.store.bundles import Bundle
 from gpu_adn.store.checkpoints import Checkpoints
@@ -108,10 +112,9 @@ def test_a_killed_run_goes_on_with_no_event_lost_or_doubled(tmp_path, saves, res
 )
 def test_it_goes_on_on_any_back_end(tmp_path, backends):
     kill_after(11, tmp_path, backends[0])
-    before = saved_steps(tmp_path)
-    assert len(before) == (3 if backends[0] == "emulated" else 1)  # a GPU's whole batch
+    before = sum(saved_steps(tmp_path))
     kill_after(5, tmp_path, backends[1])
-    assert saved_steps(tmp_path)[0] > before[0]
+    assert sum(saved_steps(tmp_path)) > before > 0  # on a GPU, any realisation may have the saves
     with on(backends[2]) as options:
         assert_undisturbed(run(tmp_path, **options))
 
@@ -173,7 +176,7 @@ def test_checkpoints_of_version_1_go_on(tmp_path, name, backend, resumed, caplog
     resumed.clear()
     with on(backend) as options:
         found = run(tmp_path / f"{name}.zarr", **EARLIER[name], **options)
-    assert_same_results(found, expected)
+    assert_same_results(found, expected.drop_vars("attack_rate"))
     assert "passed over" not in caplog.text
     assert backend != "cpu" or (resumed[1] > 70 and 0 not in resumed)
     assert adn.verify(tmp_path / f"{name}.zarr", sample=6, backend="cpu")["faults"] == []
@@ -247,16 +250,58 @@ adn.simulate(adn.CommunityModel(nodes=3000), **job, out=sys.argv[1])"""
     ],
 )
 def test_a_signal_saves_every_realisation_under_way(tmp_path, program, number, code):
-    process = subprocess.Popen([*program, tmp_path], stderr=subprocess.PIPE, text=True)
-    while not (tmp_path / "zarr.json").exists():
-        assert process.poll() is None, process.stderr.read()
-        time.sleep(0.05)
-    time.sleep(2)
-    process.send_signal(number)
+    process = under_way([*program, tmp_path], tmp_path)
+    for _ in range(5 if number == signal.SIGTERM else 1):  # as `timeout` and SLURM repeat it
+        process.send_signal(number)
+        time.sleep(0.002)
     said = process.communicate()[1]
     assert (process.returncode, "Traceback" in said) == (code, False)
     assert len(saved_steps(tmp_path)) == 2
     assert min(saved_steps(tmp_path)) > 0
+
+
+def under_way(line, out, **options):
+    """Starts a run, and waits until it has work that is worth saving, however busy the machine."""
+    process = subprocess.Popen(line, stderr=subprocess.PIPE, text=True, **options)
+    while not (out / "zarr.json").exists():
+        assert process.poll() is None, process.stderr.read()
+        time.sleep(0.05)
+    wait_for_work(process.pid)
+    return process
+
+
+def wait_for_work(pid):
+    process = psutil.Process(pid)
+    began = process.cpu_times().user
+    while process.cpu_times().user < began + 2:
+        time.sleep(0.05)
+
+
+def test_a_last_checkpoint_that_cannot_be_written_is_reported(tmp_path):
+    def limit():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
+
+    process = under_way([*COMMAND, *ENDLESS.split(), tmp_path], tmp_path, preexec_fn=limit)
+    process.terminate()
+    said = process.communicate()[1]
+    assert (process.returncode, saved_steps(tmp_path)) == (143, [])
+    assert "could not be saved" in said
+    assert "File too large" in said
+
+
+def test_saving_that_stalls_is_reported(monkeypatch, caplog):
+    monkeypatch.setattr(saving, "PATIENCE_SECONDS", 0.05)
+    schedule, stuck = saving.CheckpointSchedule(None, 240), threading.Event()
+    schedule.since["work"] = time.monotonic() - 100
+
+    def interrupt():
+        raise KeyboardInterrupt
+
+    lane = types.SimpleNamespace(run=lambda queue: stuck.wait())
+    with pytest.raises(KeyboardInterrupt):
+        run_lanes(Queue(iter([None]), 1), [lane], interrupt, schedule.waits)
+    stuck.set()
+    assert "could not be saved, so some work will be done again. None has been" in caplog.text
 
 
 def test_the_flag_saves_again_and_again(tmp_path):

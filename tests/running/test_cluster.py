@@ -5,6 +5,7 @@ import signal
 import threading
 import time
 
+import psutil
 import pytest
 import xarray as xr
 
@@ -21,7 +22,7 @@ distributed = pytest.importorskip("distributed")
 
 @pytest.fixture(scope="module")
 def client():
-    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
     with (
         distributed.LocalCluster(n_workers=2, **options) as local,
         distributed.Client(local, set_as_default=False) as client,
@@ -142,34 +143,61 @@ def test_a_cluster_needs_a_store(client):
         run(scheduler=client)
 
 
-@pytest.mark.parametrize("to_workers", [False, True], ids=["Ctrl-C", "SIGTERM to the workers"])
-def test_a_signal_makes_the_workers_save(client, tmp_path, to_workers):
-    model = adn.CommunityModel(nodes=3000)
-    job = {"steps": 2_000_000_000, "realisations": 2, "seed": 1, "out": tmp_path}
+ENDLESS = {"model": adn.CommunityModel(nodes=3000), "steps": 2_000_000_000, "seed": 1}
 
-    at_termination = []
 
-    def interrupt():
-        while not all(client.run(lambda: bool(cluster._tasks)).values()):
-            time.sleep(0.05)
-        time.sleep(2)
-        for worker in client.run(os.getpid).values() if to_workers else ():
-            os.kill(worker, signal.SIGTERM)
-        for _ in range(600 * to_workers):
-            if len(saved := test_checkpoints.saved_steps(tmp_path)) == 2:
-                at_termination.extend(saved)
-                break
-            time.sleep(0.05)
-        signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+def interrupted_after(action, client, **job):
+    def act():
+        try:
+            action()
+        finally:
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
 
-    client.wait_for_workers(2)
-    threading.Thread(target=interrupt, daemon=True).start()
+    threading.Thread(target=act, daemon=True).start()
     with pytest.raises(KeyboardInterrupt):
-        adn.simulate(model, **job, scheduler=client)
-    assert len(test_checkpoints.saved_steps(tmp_path)) == 2
-    assert len(at_termination) == 2 * to_workers
-    assert not any(client.run(lambda: bool(cluster._tasks)).values())
+        adn.simulate(**ENDLESS, **job, scheduler=client)
+
+
+def test_ctrl_c_makes_the_workers_save(client, tmp_path):
+    def wait():
+        for worker in busy_workers(client, 2):
+            test_checkpoints.wait_for_work(worker)
+
     client.wait_for_workers(2)
+    interrupted_after(wait, client, realisations=2, out=tmp_path)
+    assert len(test_checkpoints.saved_steps(tmp_path)) == 2
+    assert not any(client.run(lambda: bool(cluster._tasks)).values())
+
+
+def test_a_worker_saves_on_termination_and_so_does_one_that_joins_late(tmp_path):
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+    saved = []
+
+    def terminate_two():
+        for _ in range(2):  # the nanny starts the second, which the run has never met
+            (worker,) = busy_workers(client, 1)
+            test_checkpoints.wait_for_work(worker)
+            os.kill(worker, signal.SIGTERM)
+            while psutil.pid_exists(worker):
+                time.sleep(0.05)
+            saved.extend(test_checkpoints.saved_steps(tmp_path))
+
+    with (
+        distributed.LocalCluster(n_workers=1, **options) as local,
+        distributed.Client(local, set_as_default=False) as client,
+    ):
+        interrupted_after(terminate_two, client, realisations=1, out=tmp_path)
+    assert len(saved) == 2
+    assert 0 < saved[0] < saved[1]
+
+
+def busy_workers(client, count):
+    """Waits until so many workers run a task, and returns their processes."""
+    while True:
+        found = client.run(lambda: bool(cluster._tasks) * os.getpid(), on_error="ignore").values()
+        if len(busy := [*filter(None, found)]) == count:
+            return busy
+        time.sleep(0.05)
 
 
 def test_workers_go_on_from_a_local_runs_checkpoint(client, tmp_path, monkeypatch):

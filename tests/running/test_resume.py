@@ -63,17 +63,14 @@ def test_a_different_job_is_refused_by_what_differs(tmp_path, changes, told):
     assert files_of(tmp_path) == before
 
 
-def test_the_order_of_a_table_and_of_a_sweep_belongs_to_the_job(tmp_path):
+def test_the_order_of_the_ways_out_of_one_state_belongs_to_the_job(tmp_path):
     def job(order):
-        rules = dict([("I -> S", 0.1), ("I -> R", 0.2)][::order])
+        rules = dict([("I -> S", 0.04), ("I -> R", 0.05)][::order])
         return {"process": adn.Process(states=list("SIR"), transitions=rules), "realisations": 1}
 
-    sweep = [("delta", [1, 2]), ("gamma", [2, 3])]
-    run(tmp_path, **job(1), sweep=dict(sweep))
-    with pytest.raises(adn.InputError, match=r"process\.transitions is"):
-        run(tmp_path, **job(-1), sweep=dict(sweep))
-    with pytest.raises(adn.InputError, match="order of the sweep"):
-        run(tmp_path, **job(1), sweep=dict(sweep[::-1]))
+    run(tmp_path, **job(1))
+    with pytest.raises(adn.InputError, match=r"process\.transitions out of I is \['S: 0.04', 'R"):
+        run(tmp_path, **job(-1))
 
 
 def set_attribute(folder, name, value):

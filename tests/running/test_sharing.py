@@ -13,7 +13,7 @@ import pytest
 import gpu_adn as adn
 from gpu_adn.backends import cpu
 from gpu_adn.description.job import describe
-from gpu_adn.running import parts, resources, turns
+from gpu_adn.running import parts, probe, resources, turns
 from gpu_adn.store import layout
 from gpu_adn.store.checkpoints import Checkpoints
 from gpu_adn.store.place import CHECKPOINTS
@@ -308,7 +308,7 @@ def test_bad_input_is_refused_before_any_file_is_made(cli, tmp_path, monkeypatch
 def test_a_run_that_process_only_would_speed_up_says_so_once(
     model, options, said, caplog, monkeypatch
 ):
-    monkeypatch.setattr("gpu_adn.running.timing.core_seconds", lambda *_: 0)
+    monkeypatch.setattr("gpu_adn.running.probe.cost_of", lambda *_: probe.Cost(0, 0, 0))
     with caplog.at_level(logging.WARNING):
         adn.estimate(model, process=adn.SIS(), **options)
     assert caplog.text.count("--process-only") == said

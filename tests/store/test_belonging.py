@@ -156,7 +156,9 @@ def test_a_store_that_swept_the_first_state_keeps_that_meaning(tmp_path):
     run(store, process=dataclasses.replace(right, initial_state="R"), **job)
     as_the_first_release_wrote(store, state=('initial_state = "R"\n', ""))
     assert adn.verify(store)["faults"] == []
-    with pytest.raises(adn.InputError, match="initial_state"):
+    with pytest.raises(
+        adn.InputError, match=r"\['2 in R, 1 in I', .* there and \['20 in R, 2 in I'"
+    ):
         run(store, process=right, **job | {"realisations": 4})
     assert_same_results(rerun(store, tmp_path), adn.open_store(store))
 
@@ -168,4 +170,4 @@ def test_the_first_releases_config_of_several_initial_states_runs_the_same(tmp_p
     extended = adn.simulate(
         MODEL, process=process, steps=60, realisations=4, keep="networks", out=tmp_path / "old"
     )
-    assert_same_results(extended, run(process=process, realisations=4))
+    assert_same_results(extended, run(process=process, realisations=4).drop_vars("attack_rate"))

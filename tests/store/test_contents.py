@@ -171,7 +171,7 @@ def test_a_store_of_format_1_opens_whole_and_can_be_extended(first_release, tmp_
     job = adn.read_config(tmp_path / "job.toml")
     old, new = adn.open_store(first_release), adn.simulate(**job)
     communities = ["modularity", "community_sizes"]  # these depend on igraph's release
-    assert_same_results(old.drop_vars(communities), new.drop_vars(communities))
+    assert_same_results(old.drop_vars(communities), new.drop_vars([*communities, "attack_rate"]))
     assert old.modularity.min() > 0
     for read in (adn.read_network, adn.read_events, adn.read_changes):
         assert read(old, 1, delta=0.5).equals(read(new, 1, delta=0.5))

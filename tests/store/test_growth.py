@@ -2,13 +2,16 @@
 
 import contextlib
 import dataclasses
+import itertools
 import shutil
 
+import numpy as np
 import pytest
 import xarray as xr
 
 import gpu_adn as adn
 from gpu_adn.store import layout
+from gpu_adn.store.writer import Writer
 from tests.running import jobs
 from tests.support import assert_same_results, assert_same_tables
 
@@ -40,9 +43,9 @@ def assert_fresh(out, **job):
     assert_same_results(xr.open_zarr(out), expected)
     names = [*job.get("sweep", {})] if isinstance(job.get("sweep", {}), dict) else ["point"]
     for place in (0, -1):
-        assert_same_tables(found, expected, 2, **{n: found[n].values[place].item() for n in names})
+        assert_same_tables(found, expected, 2, **{n: found[n][place].item() for n in names})
     assert adn.verify(out, sample=2)["faults"] == []
-    assert [path.name for path in out.glob(".gpu-adn-g*")] == []
+    assert [path.name for path in out.glob(".gpu-adn-[gl]*[nr]")] == []
 
 
 @pytest.mark.parametrize(
@@ -55,6 +58,12 @@ def assert_fresh(out, **job):
         ({"steps": [60, 35]}, {"steps": [35, 60, 1500]}, 1),
         ({"process_start": [20]}, {"process_start": [3, 20]}, 1),
         ({"initial": [4, 6]}, {"initial": [2, 4, 6]}, 1),
+        ({"delta": [0, 2]}, {"delta": [2, 0]}, 0),
+        ({"delta": [0, 2], "gamma": [2, 3]}, {"gamma": [3, 2], "delta": [0, 2]}, 0),
+        (None, {"immune": [0.2, 0]}, 1),
+        (None, {"update": ["snapshot", "sequential"]}, 1),
+        (None, {"gaps": ["poisson", "pareto"], "gap_shape": [0.7]}, 1),
+        (None, {"memory_exponent": [1, 2]}, 1),
         ({"delta": [0]}, [{"delta": 1, "gamma": 2}, {"delta": 0, "gamma": 2.8}], 1),
     ],
 )
@@ -84,7 +93,11 @@ def test_an_estimate_counts_only_the_new_points_and_writes_nothing(tmp_path):
     ("changes", "told"),
     [
         ({"sweep": {"delta": [0, 1]}}, "delta is"),
-        ({"sweep": {"delta": [2, 0]}}, "delta is"),
+        (
+            {"sweep": {"delta": [2]}},
+            r"is \[0.0, 2.0\] there and 2.0 here. To add to it, [^`]*`out`.$",
+        ),
+        ({"sweep": [{"delta": 0, "gamma": 2.8}, {"delta": 2, "gamma": 2}]}, "lacks its point"),
         ({"sweep": {"delta": [0, 1, 2]}, "seed": 3}, "job: seed is 2 there and 3 here. "),
         ({"sweep": {"delta": [0, 1, 2]}, "model": dataclasses.replace(MODEL, gamma=2)}, "gamma is"),
         ({"sweep": {"delta": [0, 2], "p_triangle": [0.1, 0.2]}}, "p_triangle is"),
@@ -167,6 +180,105 @@ def test_a_kill_at_any_write_loses_no_result(tmp_path, computed):
         assert_same_results(run(out, **job), expected)
         assert len(computed) <= 3
     assert refusals == {"is being enlarged. If that run has stopped, run its job again."}
+
+
+def test_a_store_with_no_immune_gains_them_and_then_more_steps(tmp_path, computed):
+    run(tmp_path, **KEPT)
+    job = {"sweep": {"immune": [0, 0.2]}}
+    run(tmp_path, **KEPT, **job)
+    computed.clear()
+    found = run(tmp_path, **KEPT, **job, steps=90)
+    assert set(computed) == {30}
+    assert_fresh(tmp_path, **job, steps=90, **sampled_as(found))
+
+
+def test_values_that_differ_by_rounding_are_one_point(tmp_path, computed):
+    grid = np.linspace(0.1, 0.5, 5)
+    before = run(tmp_path, sweep={"p_triangle": grid})
+    computed.clear()
+    found = run(tmp_path, sweep={"p_triangle": [0.1, 0.2, 0.3, 0.4, 0.5, 0.6]})
+    assert grid[2] != 0.3
+    assert len(computed) == 3
+    assert (found.clustering.sel(p_triangle=0.3) == before.clustering[2]).all()
+    assert adn.read_network(found, 0, p_triangle=0.3).equals(
+        adn.read_network(tmp_path, 0, p_triangle=0.3)
+    )
+    assert adn.info(tmp_path)["job"]["p_triangle"][2] == grid[2]  # the value that ran
+
+
+def test_a_longer_run_continues_every_finished_realisation(tmp_path):
+    run(tmp_path, **KEPT, realisations=5)
+    found = run(tmp_path, **KEPT, realisations=2, steps=90)
+    assert found.sizes["realisation"] == 2
+    assert_fresh(tmp_path, realisations=5, steps=90, **sampled_as(found))
+
+
+def stopped_after(commits, out, **job):
+    count, real = itertools.count(), Writer.commit
+
+    def commit(*arguments):
+        if next(count) >= commits:
+            raise KeyboardInterrupt
+        real(*arguments)
+
+    with pytest.MonkeyPatch.context() as patch, pytest.raises(KeyboardInterrupt):  # noqa: PT012
+        patch.setattr(Writer, "commit", commit)
+        run(out, **job, threads=1)
+
+
+def test_the_old_results_stay_until_a_longer_run_is_whole(tmp_path, computed, caplog, cli):
+    job = KEPT | {"sweep": {"delta": [0, 2]}}
+    before = run(out := tmp_path / "run", **job)
+    stopped_after(1, out, **job, steps=6000)
+    assert_same_results(adn.open_store(out), before)
+    assert adn.info(out)["longer"] == {"steps": 6000, "completed": 3, "total": 6}
+    assert "a run of 6,000 steps, with 3 of 6" in cli("info", out).stdout
+    assert_same_results(run(out, **job), before)
+    stopped_after(1, out, **job, steps=600)
+    assert "run of 6,000 steps" in caplog.text
+    computed.clear()
+    found = run(out, **job, steps=600)
+    assert len(computed) <= 3
+    assert adn.info(out)["longer"] is None
+    assert_fresh(out, sweep=job["sweep"], steps=600, **sampled_as(found))
+
+
+def test_a_kill_at_any_write_of_a_longer_run_leaves_one_whole_set_of_results(tmp_path):
+    job = {"keep": "checkpoints", "process": None}
+    old = run(first := tmp_path / "first", **job)
+    new, seen = run(shutil.copytree(first, tmp_path / "whole"), **job, steps=90), set()
+    for after in range(0, 150, 9):
+        out = shutil.copytree(first, tmp_path / str(after))
+        with pytest.MonkeyPatch.context() as patch, contextlib.suppress(adn.StoreError):
+            jobs.disturb_writes(patch.setattr, after, jobs.fill_disk)
+            run(out, **job, steps=90)
+        with contextlib.suppress(adn.StoreError):  # while the new ones are moved into place
+            seen.add(last := (found := adn.open_store(out)).time[-1].item())
+            assert_same_results(found, old if last == 60 else new)
+        assert_same_results(run(out, **job, steps=90), new)
+        assert not [*out.glob(".gpu-adn-l*r")]
+    assert seen == {60, 90}
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated metadata", "ignore:Object at .gpu-adn")
+@pytest.mark.parametrize("more", [{"realisations": 5}, {"sweep": {"delta": [0, 1]}}, {"steps": 90}])
+def test_what_a_user_has_added_to_a_store_stays(tmp_path, more):
+    run(tmp_path, **KEPT)
+    mine = xr.Dataset({"mine": ("x", [1.0, 2.0])})
+    mine.to_zarr(tmp_path, group="analysis")
+    mine.assign_attrs(xr.open_zarr(tmp_path).attrs, note="kept").to_zarr(tmp_path, mode="a")
+    found = run(tmp_path, **KEPT, **more)
+    assert xr.open_zarr(tmp_path, group="analysis").equals(mine)
+    assert (found.mine.values.tolist(), found.attrs["note"]) == ([1, 2], "kept")
+
+
+def test_a_users_group_is_not_grown_over(tmp_path):
+    run(tmp_path)
+    xr.Dataset({"mine": ("x", [1.0])}).to_zarr(tmp_path, group="delta", consolidated=False)
+    files = jobs.files_of(tmp_path)
+    with pytest.raises(adn.InputError, match="your own 'delta'"):
+        run(tmp_path, sweep={"delta": [0, 1]})
+    assert jobs.files_of(tmp_path) == files
 
 
 def test_final_states_need_a_store():

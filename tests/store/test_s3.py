@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 import gpu_adn as adn
-from gpu_adn.running import plan
+from gpu_adn.store import lifecycle
 from tests.running.jobs import FLAGS, assert_undisturbed, run
 from tests.support import assert_same_results
 
@@ -74,13 +74,13 @@ def test_overwrite_without_permission_to_delete_fails_and_leaves_the_store(
 
 
 def test_two_runs_that_start_together_share_one_store(bucket, monkeypatch):
-    together, begin = threading.Barrier(2), plan.begin
+    together, begin = threading.Barrier(2), lifecycle._begin
 
     def at_once(place, inspection):
         together.wait(60)
         return begin(place, inspection)
 
-    monkeypatch.setattr(plan, "begin", at_once)
+    monkeypatch.setattr(lifecycle, "_begin", at_once)
     with ThreadPoolExecutor(2) as pool:
         runs = [pool.submit(run, "s3://results/both", seed=None) for _ in range(2)]
         first, second = (each.result() for each in runs)

@@ -99,7 +99,7 @@ def trial_task(given: Model, scene: Scene, following: Following) -> Task:
     process = None if following == "no outbreak" else SCENES[scene][1]
     values = {k: v for part in parts if part for k, v in part.trial(scene, nodes).items()}
     steps, recorded = values.pop("steps"), values.pop("recorded", None)
-    model = MODELS.get(given.name, type(given))(nodes=nodes, **values)
+    model = MODELS.get(given.recorded_name(), type(given))(nodes=nodes, **values)
     assert model.parts().kinds == parts.kinds
     sweep, count = SHARED.get(scene, (None, 2)) if following == "many outbreaks" else (None, 1)
     points = describe(

@@ -86,3 +86,7 @@ class CommunityModel(WithMemory):
         "Who makes the focal link when cyclic closure fails: active or neighbour.",
         OneOf(("active", "neighbour")),
     )
+
+    def silenced(self) -> dict[str, str]:
+        cause = "with `p_triangle` 1 cyclic closure never fails"
+        return super().silenced() | ({"focal_from": cause} if self.p_triangle == 1 else {})

@@ -107,6 +107,10 @@ class WithMemory(WithWeights, ActivityDriven):
     node_memory: Sequence[float] | np.ndarray | None = for_each_node()
     node_memory_exponent: Sequence[float] | np.ndarray | None = for_each_node()
 
+    def silenced(self) -> dict[str, str]:
+        cause = "with `memory_exponent` 0 a node always seeks a new link"
+        return super().silenced() | ({} if np.any(self.memory_exponent) else {"memory": cause})
+
 
 @registered
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -22,6 +22,7 @@ from gpu_adn.core.stream import Stream
 from tests.support import (
     PRESETS,
     assert_same_bits,
+    extremes,
     outbreaks_of,
     point_of,
     points,
@@ -64,6 +65,7 @@ def residents(monkeypatch):
     count_bits=st.sampled_from([None, 9, WIDE]),
     budget=st.sampled_from([MOST_EVENTS, 7, 200]),
 )
+@extremes
 def test_any_batch_has_the_bits_of_the_reference(
     device, batch, seed, threads, spare, count_bits, budget
 ):
@@ -73,6 +75,7 @@ def test_any_batch_has_the_bits_of_the_reference(
 
 @settings(max_examples=40)
 @given(sweeps(), st.booleans(), st.sampled_from([32, 96]), st.sampled_from([MOST_EVENTS, 50]))
+@extremes
 def test_any_outbreaks_on_one_source_have_the_bits_of_the_reference(
     device, outbreaks, process_only, threads, budget
 ):
@@ -121,6 +124,7 @@ def test_every_preset_has_the_bits_of_the_reference(device, process):
 
 @settings(max_examples=25)
 @given(process=tables(), kind=st.sampled_from(MODELS))
+@extremes
 def test_any_table_has_the_bits_of_the_reference(device, process, kind):
     model = kind(nodes=150, epsilon=0.02, p_delete=0.005)
     assert_agrees(device, [point_of(model, process=process.varied(process_start=10), steps=100)])

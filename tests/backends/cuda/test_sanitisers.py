@@ -21,7 +21,7 @@ from gpu_adn.core.stream import Stream
 from gpu_adn.core.tallies import Tally
 from gpu_adn.models.activation.recorded import RecordedModel
 from tests.backends.cuda.emulation import EMULATOR, KERNELS, built
-from tests.support import assert_same_bits, flat, outbreaks_of, point_of, recorded
+from tests.support import assert_same_bits, flat, no_activity, outbreaks_of, point_of, recorded
 from tests.support import task_of as keeping_all
 
 FLAGS = ("-O1", "-g1", "-w", "-fno-strict-aliasing", "-pthread", "-fno-sanitize-recover=all")
@@ -161,6 +161,7 @@ def test_the_kernel_is_clean(sanitisers, case):
 
 
 @pytest.mark.parametrize("sanitisers", ["thread", "address,undefined"])
+@no_activity
 def test_a_long_row_is_sampled_and_deleted_cleanly(sanitisers):
     resident = wheel(rim := 1100)
     assert report_of(resident, sanitisers) == ""

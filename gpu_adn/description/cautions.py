@@ -1,0 +1,132 @@
+"""Warnings of settings that are valid, but never act or are easily mistaken."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from gpu_adn.core.arguments import warn
+from gpu_adn.description.job import Job
+from gpu_adn.models.activation.gaps import WithGaps
+from gpu_adn.models.model import FIELDS, Model
+from gpu_adn.processes.cases import impossible_rules
+from gpu_adn.processes.initial import nodes_in
+from gpu_adn.processes.presets import PRESETS
+
+LARGE_RATE = 0.1  # of leaving a state in a step
+UNSETTLED = 0.1  # the share by which the rate of contacts may differ from that of the long run
+
+
+def warn_of_settings(job: Job) -> None:
+    """Gives each kind of warning once at most."""
+    kinds = [_silenced_parameters, _unfinished_rhythm]
+    if job.process:
+        kinds += [_open_update, _unsettled_clocks, _late_changes, _too_few_immune]
+        kinds += [_impossible_transitions, _no_reinsertion]
+    for kind in kinds:
+        if message := next(kind(job), None):
+            warn(message)
+
+
+def _models(job: Job) -> list[Model]:
+    return [*{id(point.model): point.model for point in job.points}.values()]
+
+
+def _silenced_parameters(job: Job) -> Iterator[str]:
+    """Parameters that are set or swept, and that another value leaves no effect at any point."""
+    models = _models(job)
+    for name, cause in models[0].silenced().items():
+        is_set = name in job.sweep.values or np.any(
+            getattr(job.model, name) != FIELDS[name].default
+        )
+        if is_set and all(name in model.silenced() for model in models):
+            yield f"`{name}` has no effect, as {cause}."
+
+
+def _unfinished_rhythm(job: Job) -> Iterator[str]:
+    if (factors := getattr(job.model, "rhythm", None)) is None:
+        return
+    models: list[Any] = [point.model for point in job.points]
+    pairs = zip(job.points, models, strict=True)
+    reached = max(-(-point.steps * len(factors) // model.rhythm_period) for point, model in pairs)
+    if reached < len(factors):
+        yield (
+            f"The run ends after {reached:,} of the {len(factors):,} factors of `rhythm`, so the "
+            "rest only scale those. Raise `steps`, or lower `rhythm_period`."
+        )
+
+
+def _open_update(job: Job) -> Iterator[str]:
+    """The choice of update, if it was left open and matters."""
+    for point in job.points:
+        if (process := point.process) is None or process.update is not None:
+            return
+        exits = [ways for before, ways in process.exits.items() if len(before) == 1]
+        rates = [sum(chance for _, chance in ways) for ways in exits]
+        rate = max([0, *rates, *(1 / wait.mean for *_, wait in process.waits)])
+        if (contacts := getattr(point.model, "contacts", 1)) > 1:
+            cause = f"`contacts` {contacts}"
+        elif rate > LARGE_RATE:
+            cause = f"a state that is left at {rate:.2g} a step"
+        else:
+            continue
+        yield (
+            f"With {cause}, results depend on the update. Here a contact acts at once. For "
+            "that of Perra et al. and most papers, give `update` snapshot; `update` sequential "
+            "keeps this one, with no warning."
+        )
+
+
+def _unsettled_clocks(job: Job) -> Iterator[str]:
+    """A process that starts before fresh clocks have their rate of the long run."""
+    for model, start in {(id(p.model), p.start): (p.model, p.start) for p in job.points}.values():
+        is_open = isinstance(model, WithGaps) and model.gaps != "poisson" and not model.gap_start
+        if not is_open or not (law := model.gap_law).has_mean:  # type: ignore[attr-defined]
+            continue
+        activities, shares = model.parts().activation.typical()
+        rates = activities * shares
+        pace = law.fresh_pace(activities * (start + 1)) @ rates / rates.sum() if rates.any() else 1
+        if abs(pace - 1) > UNSETTLED:
+            yield (
+                f"Every node begins a gap at step 0, so when the process starts, at step "
+                f"{start:,}, contacts come at {pace:.3g} times their rate in the long run. Give "
+                "`gap_start` stationary for a steady rate; `gap_start` fresh keeps this, with no "
+                "warning."
+            )
+
+
+def _late_changes(job: Job) -> Iterator[str]:
+    assert job.process
+    longest = max(job.points, key=lambda point: point.steps - point.start)
+    length, steps = longest.steps - longest.start, job.process.timeline.steps
+    if len(late := steps[steps >= length]):
+        which = f"change after step {late[0]:,} never acts"
+        which = f"{len(late):,} changes from step {late[0]:,} never act" if late[1:].size else which
+        yield (
+            f"The `schedule`'s {which}. Its steps count from `process_start`, "
+            f"{longest.start:,}, so the process lasts {length:,}. Lower them, or raise `steps`."
+        )
+
+
+def _too_few_immune(job: Job) -> Iterator[str]:
+    for point in job.points:
+        share, nodes = point.process and point.process.immune, point.model.nodes
+        if share and not nodes_in(share, nodes):
+            yield f"`immune` {share:g} of {nodes:,} nodes rounds to none. Raise the share."
+
+
+def _impossible_transitions(job: Job) -> Iterator[str]:
+    assert job.process
+    for rule in impossible_rules(job.process, any(model.p_delete for model in _models(job))):
+        yield (
+            f"The transition {rule!r} never happens, as it needs a state that no node starts in "
+            "or can reach. Add initial nodes in that state, or a transition to it."
+        )
+
+
+def _no_reinsertion(job: Job) -> Iterator[str]:
+    process = job.process
+    assert process
+    is_set = {*map(process.after_deletion, process.states)} != {process.states[0]}
+    if is_set and process.name not in PRESETS and not any(m.p_delete for m in _models(job)):
+        yield "The process's `reinserted` has no effect, as no node is deleted."

@@ -1,0 +1,177 @@
+"""The canonical form of a job, by which a store is resumed and grown.
+
+A form has every default resolved, and leaves out any spelling or order that changes no result.
+Points with equal forms, of jobs with equal shared forms, give the same bits.
+"""
+
+import dataclasses
+import hashlib
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from gpu_adn.core.arguments import is_same
+from gpu_adn.core.checks import shown
+from gpu_adn.description.job import Job, redescribed
+from gpu_adn.description.point import Point, is_of_model
+from gpu_adn.models.model import FIELDS, Model
+from gpu_adn.processes.initial import Selection, Share
+from gpu_adn.processes.process import Process, States
+from gpu_adn.processes.seeding import selections_in_turn
+
+# Values by their owner and their name, as a process may use a name that a model has too.
+Form = dict[tuple[str, str], Hashable]
+
+
+@dataclass(frozen=True, repr=False)
+class Digest:
+    """A long value, which compares by its checksum and is shown by its start."""
+
+    checksum: str
+    start: str = field(compare=False)
+
+    @classmethod
+    def of(cls, value: Any) -> "Digest":
+        text = repr(value.tolist() if isinstance(value, np.ndarray) else value)
+        return cls(hashlib.sha256(text.encode()).hexdigest(), text[:36] + "..." * (len(text) > 36))
+
+    def __repr__(self) -> str:
+        return f"{self.start} (checksum {self.checksum[:6]})" if "..." in self.start else self.start
+
+
+def shared_form(job: Job) -> Form:
+    """What all the points of a job have in common, but for their realisations and samples."""
+    values = {"seed": job.seed, "outbreaks": job.outbreaks, "process_only": job.process_only}
+    names = {"keep": tuple(sorted(job.keep)), "measures": tuple(sorted(job.measures))}
+    return _owned("job", values | names)
+
+
+def point_forms(job: Job) -> list[Form]:
+    """The form of each point. What several points share is worked out once."""
+    models = {id(point.model): point.model for point in job.points}
+    digests: dict[int, Digest] = {}
+    of_models = {key: _model_form(model, digests) for key, model in models.items()}
+    forms = []
+    for point in job.points:
+        form = of_models[id(point.model)] | {("job", "steps"): point.steps}
+        forms.append(form | _process_form(point.process, digests) if point.process else form)
+    return forms
+
+
+def matched(ours: Sequence[Form], theirs: Sequence[Form]) -> list[int | None]:
+    """For each of our forms, the number of an equal one among theirs. None is used twice."""
+    free: dict[frozenset, list[int]] = defaultdict(list)
+    for number, form in reversed([*enumerate(theirs)]):
+        free[frozenset(form.items())].append(number)
+    return [equal.pop() if (equal := free[frozenset(form.items())]) else None for form in ours]
+
+
+def with_near_values(job: Job, other: Job) -> Job:
+    """The job with the other's number wherever its own differs from that only by rounding."""
+
+    def theirs(name: str, value: Any) -> Any:
+        known = other.sweep.values.get(name) or [*_value_at(other.points[0], name)]
+        if not isinstance(value, float) or value in known:
+            return value
+        near = next((k for k in known if isinstance(k, float) and is_same(k, float(value))), value)
+        return Share(near) if name == "initial" else near
+
+    sweep = {name: tuple(theirs(name, v) for v in of) for name, of in job.sweep.values.items()}
+    model, process, changes = job.model, job.process, dict[str, Any]()
+    names = [
+        *model.parameter_names(),
+        *([*process.parameters, "immune", "initial"] if process else ()),
+    ]
+    for name in (name for name in names if name not in sweep):
+        (value,) = _value_at(job.points[0], name)
+        if isinstance(value, float) and (near := theirs(name, value)) != value:
+            changes[name] = near
+    if not changes and sweep == job.sweep.values:
+        return job
+    own = {name: changes.pop(name) for name in [*changes] if is_of_model(name, model, process)}
+    near_sweep = dataclasses.replace(job.sweep, values=sweep)
+    return redescribed(
+        dataclasses.replace(job, sweep=near_sweep),
+        model=dataclasses.replace(model, **own),
+        process=process and process.varied(**changes),
+    )
+
+
+def told(value: Any) -> str:
+    """A value of a form, for a message."""
+    return "not set" if value is None else shown([*value] if isinstance(value, tuple) else value)
+
+
+def _value_at(point: Point, name: str) -> Iterator[Any]:
+    """Yields the value of a parameter, if the point has it."""
+    try:
+        yield point.value_of(name)
+    except AttributeError:
+        return
+
+
+def _owned(owner: str, values: Mapping[str, Any]) -> Form:
+    return {(owner, name): value for name, value in values.items()}
+
+
+def _digest(value: Any, known: dict[int, Digest]) -> Digest:
+    if id(value) not in known:
+        known[id(value)] = Digest.of(value)
+    return known[id(value)]
+
+
+def _model_form(model: Model, digests: dict[int, Digest]) -> Form:
+    values = model.values()
+    for name in model.field_names():
+        if FIELDS[name].is_addition and name not in values:
+            values[name] = FIELDS[name].unsaid or FIELDS[name].default
+    idle = model.idle()
+    values = {
+        n: _digest(v, digests) if np.ndim(v) else v for n, v in values.items() if n not in idle
+    }
+    return _owned("model", {"model": model.recorded_name()} | values)
+
+
+def _process_form(process: Process, digests: dict[int, Digest]) -> Form:
+    states = process.states
+    values = {
+        "process": process.name,
+        "process.states": tuple(states),
+        **_transitions(process),
+        "process.carriers": tuple(state for state in states if state in process.carriers),
+        "process.reinserted": tuple(map(process.after_deletion, states)),
+        "process_start": process.process_start,
+        "initial": ", ".join(f"{_nodes(of)} in {s}" for s, of in selections_in_turn(process)),
+        "update": process.update or "sequential",
+        "immune": process.immune or 0.0,
+        "immune_by": process.immune_by or "random" if process.immune else None,
+        **{f"schedule of {name}": _digest(of, digests) for name, of in process.schedule.items()},
+    }
+    return _owned("process", values) | _owned("parameter", process.parameters)
+
+
+def _transitions(process: Process) -> dict[str, tuple[str, ...]]:
+    """The ways out of each state and pair of states. Only among those does the order count."""
+
+    def named(states: States) -> str:
+        return " > ".join(process.states[state] for state in states)
+
+    ways: dict[str, tuple[str, ...]] = defaultdict(tuple)
+    for name, rule in process.rules.items():
+        given, kind = process.transitions[name], "transitions"
+        if isinstance(given, Mapping):
+            given, kind = dict(sorted(given.items())), "waits"
+        for before, after, share in rule.directions:
+            way = f"{named(after)}: {given}" + " / 2" * (share < 1)
+            ways[f"process.{kind} out of {named(before)}"] += (way,)
+    return ways
+
+
+def _nodes(selection: Selection) -> str:
+    """A selection in words, which tell one node from a share of 1.0."""
+    if isinstance(selection, tuple):
+        return f"nodes {sorted(selection)}"
+    return f"a share of {selection}" if isinstance(selection, float) else str(selection)

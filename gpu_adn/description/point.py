@@ -1,0 +1,138 @@
+"""The points of a job: one combination of parameters each."""
+
+import dataclasses
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gpu_adn.core.checks import MOST_STEPS, Whole
+from gpu_adn.description import sampling
+from gpu_adn.description.sweep import Sweep
+from gpu_adn.errors import InputError
+from gpu_adn.models.model import PARAMETERS, Model
+from gpu_adn.processes.initial import check_fit
+from gpu_adn.processes.process import Process
+from gpu_adn.processes.seeding import needs_links
+
+STEP_COUNT = Whole(1, MOST_STEPS)
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """One combination of parameters. Its process, if any, has a definite start."""
+
+    index: tuple[int, ...]
+    swept: dict[str, Any]
+    model: Model
+    process: Process | None
+    steps: int
+    own_times: sampling.Steps | None = None
+    own_process_times: sampling.Steps | None = None
+
+    @property
+    def start(self) -> int:
+        return (self.process.process_start or 0) if self.process else 0
+
+    @cached_property
+    def source_key(self) -> Hashable:
+        """A key that is equal for the points of a job that differ only in their process."""
+        swept = self.swept.items()
+        return self.steps, *(v for name, v in swept if is_of_model(name, self.model, self.process))
+
+    @property
+    def times(self) -> np.ndarray:
+        return sampling.network_times(self.steps, self.own_times)
+
+    @property
+    def process_times(self) -> np.ndarray:
+        return sampling.process_times(self.steps - self.start, self.own_process_times)
+
+    def value_of(self, name: str) -> Any:
+        if is_of_model(name, self.model, self.process):
+            return getattr(self.model, name)
+        if self.process is None or name == "steps":
+            return self.steps
+        if name == "initial":
+            return self.process.selections[self.process.seeded]
+        if name in self.process.parameters:
+            return self.process.parameters[name]
+        return self.start if name == "process_start" else getattr(self.process, name)
+
+
+@dataclass(frozen=True, eq=False)
+class Points(Sequence[Point]):
+    """The points of a sweep. They are made and checked when first used, as a reader needs none."""
+
+    sweep: Sweep
+    model: Model
+    process: Process | None
+    steps: int
+    times: sampling.Steps | None
+    process_times: sampling.Steps | None
+
+    def __len__(self) -> int:
+        return int(np.prod(self.sweep.shape))
+
+    def __getitem__(self, number: Any) -> Any:
+        return self._all[number]
+
+    def __iter__(self) -> Iterator[Point]:
+        return iter(self._all)
+
+    @cached_property
+    def _all(self) -> tuple[Point, ...]:
+        """Points that have the same values of the model, or of the process, share that object."""
+        names, points = [*self.sweep.values], []
+        of_model = [name for name in names if is_of_model(name, self.model, self.process)]
+        models: dict[str, Model] = {}
+        processes: dict[str, Process] = {}
+        for index, values in zip(np.ndindex(self.sweep.shape), self.sweep.points(), strict=True):
+            steps, process = STEP_COUNT("steps", values.pop("steps", self.steps)), self.process
+            own = {name: values.pop(name) for name in of_model}
+            if (model := models.get(repr(own))) is None:
+                model = dataclasses.replace(self.model, **own) if own else self.model
+                models.setdefault(repr(own), model).check_whole()
+            if process is not None:
+                if process.process_start is None:
+                    values.setdefault("process_start", usual_start(steps))
+                if (key := repr(values)) not in processes:
+                    processes[key] = process.varied(**values)
+                _check_process(process := processes[key], model, steps)
+            point = Point(index, {}, model, process, steps, self.times, self.process_times)
+            point.swept.update({name: point.value_of(name) for name in names})
+            points.append(point)
+        return tuple(points)
+
+
+def usual_start(steps: int) -> int:
+    return steps // 3
+
+
+def is_of_model(name: str, model: Model, process: Process | None) -> bool:
+    """Whether a parameter is the model's. If the process has one of the same name, it is not."""
+    is_known = name in PARAMETERS or name in model.unregistered
+    return is_known and not (process and name in process.parameters)
+
+
+def _check_process(process: Process, model: Model, steps: int) -> None:
+    if (process.process_start or 0) >= steps:
+        raise InputError(
+            f"`process_start` is {process.process_start:,}, but the run ends at step {steps:,}. "
+            "Start earlier, or raise `steps`."
+        )
+    check_fit(list(process.selections.values()), model.nodes, process.immune or 0)
+    ranking = {"initial": any(isinstance(chosen, str) for chosen in process.selections.values())}
+    for name, ranks in (ranking | {"immune_by": process.immune_by == "activity"}).items():
+        if ranks and not model.ranks_nodes:
+            raise InputError(
+                f"`{name}` asks for the most active nodes, but in the {model.name} model all are "
+                "equally active. Choose them in another way."
+            )
+    if needs_links(process) and not process.process_start:
+        raise InputError(
+            "`immune_by` acquaintance follows the links that exist when the process starts, and at "
+            "`process_start` 0 there are none. Start later."
+        )

@@ -1,0 +1,41 @@
+"""The job of a store, from the config that the store holds."""
+
+import tomllib
+from collections.abc import Mapping
+
+from gpu_adn.core.checks import is_list
+from gpu_adn.description.config import INITIAL, Settings, arguments_of, known_keys
+from gpu_adn.description.job import Job, outline
+from gpu_adn.models.model import MODELS, Model
+from gpu_adn.models.own import Record, absent_model
+from gpu_adn.processes.initial import Share
+
+
+def stored_job(config: str, own_model: Record | None, is_of_first_release: bool) -> Job:
+    settings, kind = tomllib.loads(config), None
+    if is_of_first_release:
+        _name_first_initial_state(settings)
+    for point in settings.get("points", ()):
+        if isinstance(point.get("initial"), float):  # a count is stored as a whole number
+            point["initial"] = Share(point["initial"])
+    if own_model is not None and settings["model"] not in MODELS:
+        kind = _stand_in(settings, own_model)
+    arguments = arguments_of(settings, kind=kind)
+    return outline(measures=tuple(arguments.pop("measures")), **arguments)
+
+
+def _stand_in(settings: Settings, record: Record) -> type[Model]:
+    """A class for a user's model that is not at hand. Its own lists leave the settings."""
+    own: Mapping = {key: settings.get(key) for key in record["keys"] if key not in known_keys()}
+    kind = absent_model(settings["model"], own, record)
+    for key in own.keys() - {*kind.unregistered}:
+        del settings[key]
+    return kind
+
+
+def _name_first_initial_state(settings: Settings) -> None:
+    """In the first release, a sweep of `initial` varied the state that its table listed first."""
+    points = settings.get("points", [{}])
+    swept = "initial" in points[0] or any(is_list(settings.get(key)) for key in INITIAL[:2])
+    if swept and isinstance(table := settings.get("process"), dict):
+        table["initial_state"] = next(iter(table["initial"]))

@@ -1,0 +1,226 @@
+"""What a job costs in time and on disk, scaled up from a small job that is like it.
+
+The probe is one turn of the job's costliest kind, on a smaller network if need be. It is measured,
+encoded and stored as any run is, but in memory, so its cost has all that a run's has.
+"""
+
+import dataclasses
+import math
+import time
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpu_adn.backends.cpu import CpuLane
+from gpu_adn.backends.reference import ReferenceLane
+from gpu_adn.backends.sizing import expected_size
+from gpu_adn.backends.workload import Load
+from gpu_adn.description.job import Job, redescribed
+from gpu_adn.description.point import Point, is_of_model
+from gpu_adn.errors import InputError
+from gpu_adn.models.model import Model, is_per_node
+from gpu_adn.models.own import parts_without_kernel
+from gpu_adn.processes.initial import count_selected
+from gpu_adn.processes.process import Process
+from gpu_adn.running import resources
+from gpu_adn.running.parts import run_parts
+from gpu_adn.running.turns import workload_of
+from gpu_adn.store.layout import Part, StoreLayout
+from gpu_adn.store.metadata import Header, skeleton
+from gpu_adn.store.place import IDENTITY, Place
+from gpu_adn.store.realisation import StoredRealisation
+from gpu_adn.store.writer import Result, Writer
+
+PROBE_SECONDS, WARM_UP_SECONDS = 0.6, 0.001  # by the rough figures of `Load`
+FEWEST_NODES = 1000
+REFERENCE_SLOWNESS = 300  # over the CPU
+FEW_SAMPLES, MANY_SAMPLES = 20, 200
+POINT_SECONDS, FILE_SECONDS = 2e-4, 1e-4  # to set up a point, and to write a file
+
+
+@dataclass(frozen=True)
+class Cost:
+    shared_seconds: float  # of one core, for work that cores can share
+    serial_seconds: float  # for work that holds Python's lock
+    disk: float
+
+
+def cost_of(header: Header, parts: Sequence[Part]) -> Cost:
+    """What some parts cost. Its own sample times are thinned for the probe, if there are many."""
+    job = header.layout.job
+    if not parts:
+        return Cost(0, 0, 0)
+    samples = max(len(job.times or ()), len(job.process_times or ()))
+    began = time.perf_counter()
+    metadata = sum(map(len, skeleton(header).values()))
+    _probed(header.layout, parts, FEW_SAMPLES, WARM_UP_SECONDS)  # which loads what a run imports
+    setting_up = time.perf_counter() - began
+    costs = _probed(header.layout, parts, MANY_SAMPLES, PROBE_SECONDS)
+    if samples > MANY_SAMPLES:
+        added = np.maximum(costs - _probed(header.layout, parts, FEW_SAMPLES, PROBE_SECONDS), 0)
+        costs += added * (samples - MANY_SAMPLES) / (MANY_SAMPLES - FEW_SAMPLES)
+    shared, serial, disk = costs.tolist()
+    files = len(parts) * len(header.layout.arrays)
+    serial += 2 * setting_up + POINT_SECONDS * len(job.points) + FILE_SECONDS * files
+    return Cost(shared, serial, disk + metadata + resources.all_table_bytes(header.layout, parts))
+
+
+class _TimedWriter(Writer):
+    """Writes to memory, and adds up the time of its commits."""
+
+    def __init__(self, layout: StoreLayout) -> None:
+        self.place, self.seconds = Place(None), 0.0
+        self.place.write(IDENTITY, b"probe")
+        self.header = Header(layout, "probe")
+        super().__init__(self.place, self.header)
+
+    def commit(self, part: Part, results: list[Result]) -> None:
+        began = time.perf_counter()
+        super().commit(part, results)
+        self.seconds += time.perf_counter() - began
+
+    def bytes_in(self, path: str) -> int:
+        return sum(len(data or b"") for data in self.place.read_all(self.place.keys(f"{path}/")))
+
+
+def _probed(layout: StoreLayout, parts: Sequence[Part], samples: int, seconds: float) -> np.ndarray:
+    """The shared seconds, serial seconds and bytes of some parts, with so many samples at most."""
+    workload = workload_of(layout, parts)
+    load = max(workload.tasks, key=_rough_seconds)
+    is_slow = bool(parts_without_kernel(load.point.model))
+    budget = seconds / (REFERENCE_SLOWNESS if is_slow else 1)
+    job = _like(layout.job, load, budget, samples)
+    probe = Load(job.points[0], len(job.points), job.outbreak_count, not job.process_only)
+    wanted = max(len(part.realisations) for part in parts)
+    count = int(np.clip(budget / _rough_seconds(probe), 1, min(wanted, 30)))
+    job = dataclasses.replace(job, realisations=count, seed=layout.job.seed)
+    writer = _TimedWriter(dataclasses.replace(StoreLayout.of(job), part_size=layout.part_size))
+    began = time.perf_counter()
+    lane = ReferenceLane() if is_slow else CpuLane()
+    run_parts([*writer.layout.all_parts()], writer, [lane], lambda done: None)
+    seconds = (time.perf_counter() - began - writer.seconds) / count
+    fixed = sum(_fixed_seconds(each) * number for each, number in workload.tasks.items())
+    scale = (workload.seconds()[0] + fixed) / _rough_seconds(probe)
+    if load.keeps_network:  # longer rows take longer to search
+        degrees = [expected_size(each.point).mean_degree for each in (load, probe)]
+        scale *= (100 + degrees[0]) / (100 + degrees[1])
+    share = min(1, fixed / (scale * seconds))
+    # Most of a commit goes on whole chunks, however few of their realisations there are.
+    commits = len(parts) / len(job.points) * layout.job.outbreak_count / job.outbreak_count
+    commits *= load.point.model.nodes / probe.point.model.nodes if "node" in layout.axes else 1
+    return np.array(
+        [
+            scale * seconds * (1 - share),
+            scale * seconds * share + commits * writer.seconds,
+            _disk(layout, parts, writer, load.point),
+        ]
+    )
+
+
+def _disk(layout: StoreLayout, parts: Sequence[Part], writer: _TimedWriter, like: Point) -> float:
+    """The bytes of the parts' variables and changes, if they compress as the probe's do."""
+    job, small = layout.job, writer.layout
+    first, points = small.job.points[0], len(small.job.points)
+    runs, disk = Counter[Point](), 0.0
+    for part in parts:
+        runs[part.point] += len(part.realisations)
+    for path, array in layout.arrays.items():
+        # Each sample time is left to the caller, which adds those that the probe lacks.
+        sizes = [
+            (size, small.arrays[path].tail.get(dim, 1))
+            for dim, size in array.tail.items()
+            if "time" not in dim
+        ]
+        each, empty = writer.bytes_in(path) / points, 40
+        filled = max(0, each - empty) / small.job.realisations
+        disk += empty * len(parts) + filled * runs.total() * math.prod(a / b for a, b in sizes)
+    if job.keeps_changes:
+        nodes = sum(point.model.nodes * count for point, count in runs.items()) * job.outbreak_count
+        probed = points * small.job.realisations * small.job.outbreak_count * first.model.nodes
+        wider = math.log(4 * like.model.nodes) / math.log(4 * first.model.nodes)  # are the ids
+        disk += writer.bytes_in("changes/table") * nodes / probed * wider * _later(writer, like)
+    return disk
+
+
+def _later(writer: _TimedWriter, like: Point) -> float:
+    """The whole run's changes over the probe's, if they go on as in the probe's later half."""
+    points = writer.layout.job.points
+    point, stored = points[len(points) // 2], writer.header.parts(writer.place)
+    steps = StoredRealisation(stored, point, 0).whole("changes")[:, 0]
+    late = np.mean(steps > (point.start + point.steps) / 2) if len(steps) else 0
+    return 1 + 2 * late * ((like.steps - like.start) / (point.steps - point.start) - 1)
+
+
+def _fixed_seconds(load: Load) -> float:
+    """Roughly what a turn takes to be set up and measured, however few events it has."""
+    nodes = load.point.model.nodes
+    return 1e-3 + 1e-4 * load.points + 2e-7 * nodes + (3e-5 + 5e-9 * nodes) * load.outbreak_count
+
+
+def _rough_seconds(load: Load) -> float:
+    return load.core_seconds() + _fixed_seconds(load)
+
+
+def _like(job: Job, load: Load, seconds: float, samples: int) -> Job:
+    """One turn of a job, with fewer nodes and then fewer steps until it takes about so long."""
+    point, share = load.point, min(1, seconds / _rough_seconds(load))
+    model = _with_fewer_nodes(point.model, max(FEWEST_NODES, int(share * point.model.nodes)))
+    # Fewer steps save none of the fixed cost, and an outbreak that is cut short is less alike.
+    of_events = load.core_seconds() * model.nodes / point.model.nodes
+    budget = max(seconds, _fixed_seconds(load) * model.nodes / point.model.nodes)
+    steps = min(point.steps, max(3, int(point.steps * budget / max(of_events, budget))))
+    alike = [other for other in job.points if other.source_key == point.source_key]
+    chosen = [alike[(2 * k + 1) * len(alike) // (2 * load.points)] for k in range(load.points)]
+    process = point.process and _scaled(point.process, point, model.nodes, steps)
+    scaled = {"steps", "process_start", "initial", "immune", "immune_by"}
+    names = [n for n in job.sweep.values if n not in scaled and not is_of_model(n, model, process)]
+    sweep = [*{repr(v): v for v in ({n: p.swept[n] for n in names} for p in chosen)}.values()]
+
+    def thinned(own: Sequence[int] | None, before: int, after: int) -> np.ndarray | None:
+        if own is None:
+            return None
+        within = np.array([step for step in own if step <= before], int)
+        return within[:: math.ceil(len(within) / samples) or 1] * after // before
+
+    length = steps - ((process and process.process_start) or 0)
+    return redescribed(
+        job,
+        model=model,
+        process=process,
+        steps=steps,
+        sweep=sweep if names else None,
+        outbreaks=job.outbreaks and load.outbreaks,
+        keep=[name for name in job.keep if name != "checkpoints"],
+        times=thinned(job.times, point.steps, steps),
+        process_times=thinned(job.process_times, point.steps - point.start, length),
+    )
+
+
+def _with_fewer_nodes(model: Model, nodes: int) -> Model:
+    if nodes >= model.nodes:
+        return model
+    picked = np.arange(nodes) * model.nodes // nodes
+    each: dict = {name: v[picked] for name, v in model.lists().items() if is_per_node(name)}
+    try:
+        return dataclasses.replace(model, nodes=nodes, **each)
+    except InputError:  # those nodes alone make no model
+        return model
+
+
+def _scaled(process: Process, point: Point, nodes: int, steps: int) -> Process:
+    """A point's process for fewer nodes and steps. A few initial nodes stay as many."""
+    if nodes == point.model.nodes and steps == point.steps:
+        return process
+    seeded = count_selected(process.selections[process.seeded], point.model.nodes)
+    seeded = max(seeded * nodes // point.model.nodes, min(seeded, 20, nodes))
+    immune = process.immune and min(process.immune, max(0, 1 - (seeded + 1) / nodes))
+    return dataclasses.replace(
+        process,
+        process_start=point.start * steps // point.steps,
+        initial={process.seeded: seeded},
+        initial_state=None,
+        immune=immune,
+        immune_by=None,
+    )

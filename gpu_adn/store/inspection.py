@@ -1,0 +1,135 @@
+"""What a job finds at its place, and what is left for it to do. Nothing here changes a store."""
+
+import contextlib
+import dataclasses
+import secrets
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpu_adn.core.checks import chosen_seed
+from gpu_adn.description.job import Job
+from gpu_adn.errors import InputError
+from gpu_adn.store.checkpoints import Checkpoints
+from gpu_adn.store.comparison import Gain, own_model_of, reconciled
+from gpu_adn.store.damage import read_whole
+from gpu_adn.store.growth import completed_after
+from gpu_adn.store.layout import Part, StoreLayout
+from gpu_adn.store.metadata import (
+    Header,
+    header_from,
+    is_headless,
+    json_object,
+    lost_job,
+    root_attributes,
+    successor,
+)
+from gpu_adn.store.outputs import refuse_taken
+from gpu_adn.store.place import CHECKPOINTS, GROWN, HEADER, LONGER, OWN, ROOT, Place
+from gpu_adn.store.publishing import MARKER, damaged_metadata, refuse_clash
+from gpu_adn.store.writer import Writer
+
+
+@dataclass(frozen=True)
+class Inspection:
+    header: Header  # as it will be
+    missing: list[Part]
+    is_new: bool
+    is_stale: bool  # whether its metadata must be written even if no part is missing
+    replaces: bool = False  # whether something must be cleared away first
+    grows: Header | None = None  # the smaller store that is there
+    is_longer: bool = False  # whether the run writes to the folder LONGER, and not to the store
+    continues: Header | None = None  # the shorter store, if that folder must first be made from it
+
+
+def inspect(place: Place, job: Job, overwrite: bool) -> Inspection:
+    """Refuses a place that the job may not write to."""
+    if place.is_file():
+        raise InputError(f"`out` is {place.name}, which is a file. Choose a new path.")
+    if not overwrite and (ready := successor(place)):
+        return dataclasses.replace(inspect(ready, job, overwrite), is_stale=True)
+    # Listed first: a run that is beginning here writes its header before anything else.
+    names, attributes = set(place.names()), root_attributes(place)
+    used = any(not name.startswith(OWN) for name in names)
+    if attributes is None and used and MARKER not in names:
+        if is_headless(place) and not overwrite:
+            raise lost_job(place)
+        refuse_taken(place.name, "a store", ours=is_headless(place), overwrite=overwrite)
+    if attributes is None or overwrite:
+        layout = StoreLayout.of(dataclasses.replace(job, seed=chosen_seed(job.seed)))
+        header = Header(layout, secrets.token_hex(8), own_model=own_model_of(job))
+        replaces = used or bool(names & {MARKER, HEADER, GROWN, LONGER, CHECKPOINTS})
+        return Inspection(header, [*layout.all_parts()], True, True, replaces)
+    found = header_from(attributes, place.name)
+    held, gain = reconciled(place.name, found, job)
+    if gain == "steps":
+        return _longer(place, found, held, job.realisations)
+    return _resumed(place, found, held, gain, job.realisations)
+
+
+def longer_header(place: Place) -> Header | None:
+    """The header of the unfinished run with more steps that a store holds, if there is one."""
+    if place.address is None or LONGER not in place.names():
+        return None
+    staged = _as_it_counts(place.within(LONGER))
+    attributes = json_object(staged.read(ROOT)).get("attributes")
+    return header_from(attributes, staged.name) if attributes else None
+
+
+def _as_it_counts(place: Place) -> Place:
+    return successor(place) or place
+
+
+def _resumed(place: Place, found: Header, job: Job, gain: Gain, wanted: int) -> Inspection:
+    """`wanted` is how many realisations of each point are to be finished."""
+    if gain != "nothing":
+        return _grown(place, found, job, wanted)
+    layout = dataclasses.replace(found.layout, job=job)
+    parts = found.parts(place)
+    done = parts.all_completed()
+    stale = job.realisations > found.layout.job.realisations or GROWN in place.names()
+    stale = stale or bool(damaged_metadata(place, found))
+    stale = stale or bool(Checkpoints(Writer(place, found)).leftovers(done))
+    missing = _missing_parts(layout, done, wanted)
+    for before in filter(None, map(layout.before, missing)):
+        read_whole(parts, before, layout.tables.keys() & {"networks"})
+    header = dataclasses.replace(found, layout=layout)
+    return Inspection(header, missing, is_new=False, is_stale=stale)
+
+
+def _grown(place: Place, found: Header, job: Job, wanted: int) -> Inspection:
+    kept = {name: getattr(found.layout, name) for name in ("variables", "outbreaks_per_row")}
+    layout = dataclasses.replace(StoreLayout.of(job), **kept)
+    header = dataclasses.replace(
+        found, layout=layout, identity=secrets.token_hex(8), own_model=own_model_of(job)
+    )
+    refuse_clash(place, found, header)
+    missing = _missing_parts(layout, completed_after(found.parts(place), layout), wanted)
+    return Inspection(header, missing, is_new=False, is_stale=True, grows=found)
+
+
+def _longer(place: Place, found: Header, job: Job, wanted: int) -> Inspection:
+    """A run with more steps continues every finished realisation, as it replaces their results."""
+    finished = np.nonzero(found.parts(place).all_completed())[-1]
+    wanted = max(wanted, 1 + int(finished.max(initial=-1)))
+    fresh = _grown(place, found, job, wanted)
+    if begun := longer_header(place):
+        staged = _as_it_counts(place.within(LONGER))
+        with contextlib.suppress(InputError):  # it was begun for another job
+            held, gain = reconciled(staged.name, begun, job)
+            if gain != "steps":
+                resumed = _resumed(staged, begun, held, gain, wanted)
+                return dataclasses.replace(resumed, is_stale=True, is_longer=True)
+    header = dataclasses.replace(fresh.header, was_continued=True)
+    return dataclasses.replace(fresh, header=header, grows=None, is_longer=True, continues=found)
+
+
+def _missing_parts(layout: StoreLayout, done: np.ndarray, realisations: int) -> list[Part]:
+    """Each part, from its first realisation that is not done."""
+    parts = []
+    for point in layout.job.points:
+        for part in layout.parts(point, realisations):
+            first = part.realisations.start + part.count_done(done)
+            if first < part.realisations.stop:
+                parts.append(Part(point, range(first, part.realisations.stop)))
+    return parts
