@@ -5,7 +5,6 @@ from . import figures as figures
 from . import measures as measures
 from .analysis.prevalence import prevalence as prevalence
 from .analysis.threshold import threshold as threshold
-from .description.config import read_config as read_config
 from .description.config import read_process as read_process
 from .errors import BackendError as BackendError
 from .errors import Error as Error
@@ -31,6 +30,7 @@ from .processes.presets import Rumour as Rumour
 from .processes.presets import Voter as Voter
 from .processes.presets import Walk as Walk
 from .processes.process import Process as Process
+from .reading.config import read_config as read_config
 from .reading.log import read_log as read_log
 from .running.simulate import estimate as estimate
 from .running.simulate import simulate as simulate

@@ -1,6 +1,6 @@
 """Feeds a reader mutated input. Anything but a result or one of our own errors is a fault.
 
-python -m scripts.fuzz log|config|transitions SECONDS [SEED]
+python -m scripts.fuzz log|values|config|transitions SECONDS [SEED]
 """
 
 import contextlib
@@ -20,6 +20,7 @@ from pathlib import Path
 import pandas as pd
 
 import gpu_adn as adn
+from gpu_adn.reading.values import read_values
 
 LOGS = [
     "Calls;;;\nStart;Caller;Callee;Duration\n25.03.2024 09:10;071;072;64\n26.03.2024 8:30;07;;0\n",
@@ -31,6 +32,17 @@ LOGS = [
     "".join(f"{k / 4} {k % 4} {(k + 1) % 4}\n" for k in range(12)),
     '{"time": 5, "from": {"id": 1}, "to": [2, 3]}\n{"time": 9.5, "from": {"id": 2}, "to": []}\n',
     "date,unix_time,sender,receiver,n\n2023-11-14,1700000000,a,b;c,3\n2023-11-15,1700090000,b,a,1\n",
+    '[{"time": 1.5, "from": "a", "to": "b", "x": NaN}, {"time": 2, "from": "b", "to": ["c"]}]',
+    '# note\n{"chat": 1, "messages": [{"date": "2024-03-25T09:00Z", "from": 1, "to": 2}]}',
+    "".join(f"{9 * k} CONN {k // 2 % 5} 7 {('up', 'down')[k % 2]}\n" for k in range(12)),
+    "".join(f"{k % 4},{(k + 1) % 4},{k * k * 9},{k * k * 9 + 2}\n" for k in range(12)),
+]
+VALUES = [
+    "# mine\n0.5\n0,25 # busy\n1e-3\n",
+    'Nodes;;\nId;Label;class;activity\n2;"Ann; B";red;0,5\n0;Bo;blue;0,1\n1;Cem;red;1\n',
+    ",0\n0,sky blue\n1,red\n2,red\n",
+    "node value\n1 0.5\n2 0.25\n3 7\n",
+    '[{"node": 1, "module": "a"}, {"node": 0, "module": 2}]',
 ]
 CONFIGS = [
     'nodes = 500\nsteps = 5000\np_triangle = [0, 0.5]\nprocess = "sir"\nrecovery = 0.1\nseed = 4\n',
@@ -62,7 +74,15 @@ def _binary_logs() -> Iterator[bytes]:
 
 
 def _read_log(path: Path) -> None:
-    adn.read_log(path, quiet=True)
+    with contextlib.suppress(adn.Error):
+        adn.read_log(path, quiet=True)
+    adn.read_log(path, quiet=True, where="2=1,a,071", zone="+09:00")
+
+
+def _read_values(path: Path) -> None:
+    for column, of_labels in itertools.product(["", ":2"], [False, True]):
+        with contextlib.suppress(adn.Error):
+            read_values(f"{path}{column}", "activities", of_labels, nodes=3 * of_labels or None)
 
 
 def _read_config(path: Path) -> None:
@@ -71,6 +91,7 @@ def _read_config(path: Path) -> None:
 
 READERS: dict[str, tuple[Callable[[Path], object], list[str]]] = {
     "log": (_read_log, LOGS),
+    "values": (_read_values, VALUES),
     "config": (_read_config, CONFIGS),
     "transitions": (adn.read_process, PROCESSES),
 }

@@ -18,6 +18,7 @@ from gpu_adn.backends.task import Calling, Outbreaks, Task, Wants
 from gpu_adn.core.stream import Stream
 from gpu_adn.description.job import describe
 from gpu_adn.models.model import MODELS
+from gpu_adn.reading.values import read_values
 
 ROOT = Path(__file__).parent.parent
 COMMAND = [sys.executable, "-m", "gpu_adn"]
@@ -48,6 +49,10 @@ def command(*arguments, **options):
     """Runs gpu-adn in a process of its own."""
     line = [*COMMAND, *map(str, arguments)]
     return subprocess.run(line, capture_output=True, text=True, timeout=600, **options)
+
+
+def read_numbers(path):
+    return read_values(str(path), "activities")
 
 
 def log_of(rows):

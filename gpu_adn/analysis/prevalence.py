@@ -8,7 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from gpu_adn.core.arguments import takes_arguments
-from gpu_adn.core.checks import OneOf, Whole, by_node, is_list
+from gpu_adn.core.checks import OneOf, Whole
+from gpu_adn.core.matching import by_id, has_several
 from gpu_adn.errors import InputError
 from gpu_adn.store.reader import StoreLike, is_of_spread, job_of, open_store
 from gpu_adn.store.results import repeat_dims, set_apart, tidy
@@ -23,7 +24,8 @@ def prevalence(store: StoreLike, by: Any = "activity", *, bins: int = BINS) -> x
 
     Args:
         store: A path, a URL or a Dataset, of a run or of `spread`.
-        by: `"activity"`, `"module"`, or a label for each node.
+        by: `"activity"`, `"module"`, or a label for each node. A Series, a DataArray, a mapping
+            or a one-column DataFrame goes by the nodes' ids.
         bins: If there are more distinct activities, they are put in so many logarithmic bins,
             which go by their lower edges.
 
@@ -35,7 +37,7 @@ def prevalence(store: StoreLike, by: Any = "activity", *, bins: int = BINS) -> x
     dataset = tidy(set_apart(open_store(store), ("members", "module", "group")))
     if not {"last_state", "carrier_time"} <= {*dataset.data_vars} or "node" not in dataset.dims:
         raise InputError("These results have no states of nodes. Run their job with `keep` states.")
-    dim = "group" if is_list(by) else OneOf(("activity", "module"))("by", by)
+    dim = "group" if has_several(by) else OneOf(("activity", "module"))("by", by)
     if dim == "activity":
         labels, groups = _by_activity(dataset, Whole(1, 10_000)("bins", bins))
     else:
@@ -94,16 +96,19 @@ def _by_activity(dataset: xr.Dataset, bins: int) -> tuple[np.ndarray, xr.DataArr
 
 def _by_label(dataset: xr.Dataset, by: Any) -> tuple[np.ndarray, xr.DataArray]:
     nodes = dataset["node"]
-    if not is_list(by):
+    if not has_several(by):
         given = _modules(dataset)
-    elif hasattr(by, "reindex") and hasattr(by, "index") and nodes.isin(by.index.values).all():
-        given = nodes.copy(data=by.reindex(nodes.values).to_numpy())
-    elif np.shape(by) == nodes.shape:
-        given = nodes.copy(data=np.asarray(by_node("by", by)))
     else:
-        raise InputError(
-            f"`by` has {len(by):,} labels for {nodes.size:,} nodes. Give one for each."
+        # Row numbers are ids if they cover the nodes, as after a selection of a model's nodes.
+        is_numbered = (
+            hasattr(by, "iloc") and nodes.dtype.kind == "i" and nodes.isin(by.index.values).all()
         )
+        own = by_id("by", by.set_axis([*by.index]) if is_numbered else by, nodes.values.tolist())
+        if np.shape(own) != nodes.shape:
+            raise InputError(
+                f"`by` has {len(own):,} labels for {nodes.size:,} nodes. Give one for each."
+            )
+        given = nodes.copy(data=pd.Series(own).to_numpy())
     numbers, labels = pd.factorize(given.values.ravel(), sort=True, use_na_sentinel=False)
     return labels, given.copy(data=numbers.reshape(given.shape))
 

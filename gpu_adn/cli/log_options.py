@@ -22,12 +22,17 @@ HOW = {
         FOUND,
     ),
     "date_format": ("FORM", "One of dmy, mdy, ymd, unix, number, or a strptime pattern.", FOUND),
+    "zone": (
+        "NAME",
+        "Zone of the rhythms, such as Asia/Tokyo or +09:00.",
+        "the times' own, or UTC",
+    ),
     "decimal": ("MARK", "Decimal mark of the times: '.' or ','.", FOUND),
     "encoding": ("NAME", "Encoding of the text, such as cp1251.", "Unicode, or else cp1252"),
     "missing": ("LIST", "Ids that mean nobody.", "NA, -1 and the like, among numbers"),
     "sheet": ("NAME", "Sheet of a workbook.", "its only one"),
 }
-LOG_OPTIONS = (*HOW, "two_mode", "mutual")
+LOG_OPTIONS = (*HOW, "where", "two_mode", "undirected", "mutual")
 
 day_option = option(
     "day", "X", "Length of a day in the log's unit of time.", "known for dates and Unix times"
@@ -35,6 +40,19 @@ day_option = option(
 log_options = cloup.option_group(
     "Reading the log",
     *(option(name, *about, type=str) for name, about in HOW.items()),
+    option(
+        "where",
+        "COL=X",
+        "Keep the rows with this value, or one of a list.",
+        "all rows",
+        type=str,
+        multiple=True,
+    ),
+    click.option(
+        "--undirected/--directed",
+        default=None,
+        help="Whether rows leave open who started a contact. [default: if the smaller id is first]",
+    ),
     click.option(
         "--two-mode/--one-mode",
         default=None,

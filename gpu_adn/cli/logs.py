@@ -32,7 +32,7 @@ def measure(log: str, as_json: bool, plot: str | None, communities: bool, **opti
     """Measure a contact log as a simulation is measured.
 
     LOG is a table with a time, a source and a target in each row: text, which may be compressed,
-    a workbook, JSON Lines or Parquet. A link's weight is the number of its contacts.
+    a workbook, JSON or Parquet. A link's weight is the number of its contacts.
     """
     from gpu_adn.logs.measuring import measure_log
 

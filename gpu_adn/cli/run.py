@@ -19,6 +19,7 @@ from gpu_adn.cli.options import (
 from gpu_adn.description.config import arguments_of, overridden, read_settings
 from gpu_adn.description.job import CHECKPOINT_SECONDS, KEEP, REALISATIONS, STEPS
 from gpu_adn.errors import InputError
+from gpu_adn.reading.config import with_tables_read
 
 
 @cloup.command()
@@ -89,7 +90,7 @@ def run(
           --p-triangle 0,0.5,1 --process sir --initial 5
     """
     settings = overridden(read_settings(config) if config else {}, settings_from(options))
-    arguments = arguments_of(settings, zipped=zipped)
+    arguments = arguments_of(with_tables_read(settings), zipped=zipped)
     if "out" not in arguments and not dry_run:
         raise InputError("`out` is missing. Say where the results go, as in `out` run.zarr.")
 

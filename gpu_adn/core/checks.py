@@ -50,11 +50,9 @@ class Number:
         return f"Use a number from {self.low:g} to {self.high:g}{self.why}."
 
     def each(self, name: str, values: Any, thing: str = "node") -> np.ndarray:
-        """One value for each node, as a read-only copy."""
+        """One value for each node, in order, as a read-only copy."""
         try:
-            array = np.array(by_node(name, values), dtype=np.float64)
-        except InputError:
-            raise
+            array = np.array(values, dtype=np.float64)
         except (TypeError, ValueError):
             raise InputError(f"`{name}` holds something that is not a number.") from None
         if array.ndim != 1:
@@ -150,22 +148,3 @@ def refuse_quoted(name: str, value: Any) -> None:
 def _unquoted(name: str, value: Any) -> Any:
     refuse_quoted(name, value := plain(value))
     return value
-
-
-def by_node(name: str, values: Any) -> Any:
-    """A Series or a DataArray goes by its labels."""
-    if getattr(values, "ndim", 0) != 1:
-        return values
-    # A result lists a log's nodes by their ids, in the order in which they are numbered.
-    of_result = hasattr(values, "indexes")
-    labels = (
-        next(iter(values.indexes.values()), None) if of_result else getattr(values, "index", None)
-    )
-    if labels is None or (of_result and labels.is_monotonic_increasing and labels.is_unique):
-        return values
-    if labels.dtype.kind in "iuf" and np.array_equal(np.sort(labels), np.arange(len(labels))):
-        return np.asarray(values)[np.argsort(labels)]
-    raise InputError(
-        f"`{name}` has the index {shown(list(labels[:5]))}, but the nodes are numbered 0 to "
-        f"{len(labels) - 1:,}. Index it by those, or give its to_numpy() to take it in order."
-    )

@@ -12,6 +12,7 @@ import tomli_w
 from gpu_adn.core.arguments import takes_arguments, warn
 from gpu_adn.core.checks import MOST_NODES, Number, OneOf, Whole, is_list, shown
 from gpu_adn.core.files import PathLike, read_toml
+from gpu_adn.core.matching import has_several
 from gpu_adn.description.job import Job
 from gpu_adn.description.point import usual_start
 from gpu_adn.errors import InputError, both_given, unknown, unknown_parameter
@@ -45,12 +46,6 @@ def known_keys() -> list[str]:
 
 
 @takes_arguments
-def read_config(path: PathLike) -> dict[str, Any]:
-    """Reads a config file as arguments for `simulate`: `simulate(**read_config("job.toml"))`."""
-    return arguments_of(read_settings(path))
-
-
-@takes_arguments
 def read_process(path: PathLike) -> Process:
     """Reads a process from a TOML file whose keys are the attributes of `Process`."""
     table = read_toml(path)
@@ -71,7 +66,8 @@ def read_settings(path: PathLike) -> Settings:
     for key in ("process", *listed_keys()):
         if isinstance(value := settings.get(key), str) and value.lower() not in PRESETS:
             beside = Path(path).parent / Path(value.replace("\\", "/")).expanduser()
-            settings[key] = str(beside) if beside.is_file() or beside.suffix else value
+            is_file = key != "process" or beside.is_file() or beside.suffix
+            settings[key] = str(beside) if is_file else value
     return settings
 
 
@@ -285,19 +281,16 @@ def _sweep(lists: Settings, points: Any, zipped: bool) -> Any:
 
 
 def _lists_of_values(values: Settings, names: dict[str, str]) -> Settings:
-    """Takes these keys out of the settings, and reads the files that they name."""
+    """Takes these keys out of the settings. `reading.config` has read any files that they named."""
     lists: Settings = {}
     for key in (key for key in names if key in values):
-        name, value, listed = names[key], values.pop(key), FIELDS[names[key]].listed
-        assert listed
+        name, value = names[key], values.pop(key)
         if name in values and name in PARAMETERS:
             raise both_given(name, key)
-        if not isinstance(value, str) and not is_list(value):
-            what = "a value for each node" if listed.per_node else "a list of values"
+        if not has_several(value):
+            what = "a value for each node" if is_per_node(name) else "a list of values"
             raise InputError(f"`{key}` is {shown(value)}, not {what}. Give a list or a file.")
-        sizes = (len(given) for other, given in lists.items() if is_per_node(other))
-        nodes = values.get("nodes", next(sizes, None))
-        lists[name] = listed.read(value, nodes) if isinstance(value, str) else value
+        lists[name] = value
     return lists
 
 

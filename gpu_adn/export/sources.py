@@ -17,7 +17,9 @@ from gpu_adn.core.checks import shown
 from gpu_adn.errors import InputError
 from gpu_adn.export.replay import network_at
 from gpu_adn.measures.links import aggregated, ends_of
+from gpu_adn.reading.arrow import is_parquet_folder
 from gpu_adn.reading.log import read_log
+from gpu_adn.store.place import ROOT
 from gpu_adn.store.realisation import StoredRealisation, events_frame, read_events
 
 Data: TypeAlias = str | os.PathLike[str] | xr.Dataset | pd.DataFrame
@@ -86,7 +88,7 @@ def is_store(data: Data) -> bool:
         with contextlib.suppress(OSError):
             return (
                 "://" in str(data)
-                or path.is_dir()
+                or (path.is_dir() and ((path / ROOT).exists() or not is_parquet_folder(path)))
                 or (path.suffix == ".zarr" and not path.exists())
             )
     return isinstance(data, xr.Dataset)

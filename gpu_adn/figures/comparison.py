@@ -53,7 +53,7 @@ def compare(
     if job.process_only:
         raise InputError("These results have no network to compare. Run without `process_only`.")
     log = read_log(log)
-    calendar = Calendar.of(log["time"].to_numpy(), day)
+    calendar = Calendar.of(log, day)
     days = np.ptp(calendar.time) / calendar.day if calendar else None
     data = measure_network(log)
     networks = ensemble.of_network(dataset)

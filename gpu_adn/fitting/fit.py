@@ -94,6 +94,9 @@ def fit(
     output = None if out is None else report.config_file(out, overwrite)
     log = read_log(log)
     contacts, clock = Contacts.of(log), Clock.of(log)
+    if log.attrs.get("undirected"):  # then no link counts as used both ways
+        ends = contacts.source, contacts.target
+        contacts = Contacts(np.minimum(*ends), np.maximum(*ends), contacts.nodes)
     mutual = bool(mutual) or "one_way" in log.attrs["left_out"]
     _check_size(contacts, mutual)
     # Who made the one-way contacts that reading left out is no longer known, so all share them.
@@ -188,7 +191,7 @@ def _rhythm(
 ) -> tuple[float, dict[str, Any]]:
     """A step that divides the period, and the model's arguments. It starts at the first contact."""
     days = PERIODS[OneOf(tuple(PERIODS))("rhythm", period)]
-    if not (calendar := Calendar.of(log["time"].to_numpy(), day)):
+    if not (calendar := Calendar.of(log, day)):
         raise InputError(
             "`rhythm` needs the length of a day, and the log's times are numbers of no known unit. "
             "Give `day`, such as 86400 for seconds."

@@ -10,6 +10,7 @@ import pandas as pd
 
 from gpu_adn.core.checks import MOST_STEPS, Number, shown
 from gpu_adn.errors import InputError
+from gpu_adn.measures.rhythm import unix_unit
 
 StepLike = float | str | datetime.timedelta | np.timedelta64
 LENGTH = Number(1e-12, 1e18)
@@ -23,6 +24,7 @@ class Clock:
 
     elapsed: np.ndarray  # since the first contact
     dated: bool
+    second: int | None  # its length, for dates and Unix times
     error: float  # by which a difference of two times may be off, as they are kept in binary
 
     @classmethod
@@ -31,7 +33,8 @@ class Clock:
         dated = elapsed.dtype.kind == "m"
         largest = log["time"].abs().max() if elapsed.dtype.kind == "f" else 0
         lengths = (elapsed.dt.total_seconds() if dated else elapsed).to_numpy(float)
-        return cls(lengths, dated, error=2 * math.ulp(largest))
+        second = 1 if dated else unix_unit(log["time"].iloc[0], log["time"].iloc[-1])
+        return cls(lengths, dated, second, error=2 * math.ulp(largest))
 
     @property
     def span(self) -> float:
@@ -47,7 +50,7 @@ class Clock:
 
     def checked_step(self, step: StepLike) -> float:
         if isinstance(step, str | datetime.timedelta | np.timedelta64):
-            step = self._seconds(step)
+            step = self._length(step)
         length = LENGTH("step_length", step)
         if self.span / length >= MOST_STEPS:
             raise InputError(
@@ -65,19 +68,19 @@ class Clock:
     def told(self, length: float) -> str:
         return f"{length:.15g} " + ("s" if self.dated else OWN_UNIT)
 
-    def _seconds(self, step: str | datetime.timedelta | np.timedelta64) -> float:
+    def _length(self, step: str | datetime.timedelta | np.timedelta64) -> float:
         if isinstance(step, str):
             with contextlib.suppress(ValueError):
                 return float(step.removesuffix(OWN_UNIT))  # pandas would take it for nanoseconds
-        if not self.dated:
+        if not self.second:
             raise InputError(
                 f"`step_length` is {shown(step)}, but the log's times are numbers of no known "
                 "unit. Give a number in that unit, such as 3600 for an hour of seconds."
             )
         try:
-            return pd.Timedelta(step).total_seconds()
+            return pd.Timedelta(step).value * self.second / 10**9
         except (ValueError, OverflowError):
             raise InputError(
                 f"`step_length` is {shown(step)}, which is not a length of time. "
-                "Give seconds, or a length such as '20s', '5min', '1h' or '7D'."
+                "Give a number, or a length such as '20s', '5min', '1h' or '7D'."
             ) from None

@@ -32,6 +32,7 @@ def measure_log(
     measures: str | Iterable[str] = (),
     day: float | None = None,
     train_gap: float | None = None,
+    zone: str | None = None,
 ) -> xr.Dataset:
     """Measures a log as a simulation is measured, with a link's contacts as its weight.
 
@@ -44,6 +45,7 @@ def measure_log(
             dates and for Unix times.
         train_gap: The longest gap within a bursty train, in that unit or for dates in seconds. By
             default a tenth of the mean gap.
+        zone: As for `read_log`: the zone in whose local time the rhythms are.
 
     Returns:
         Under a store's names, `mean_degree`, `clustering`, `mean_weight`, `zero_overlap`,
@@ -57,7 +59,7 @@ def measure_log(
     asked = MEASURE_NAMES.several(
         "measures", "all" if isinstance(measures, int) and measures else measures
     )
-    log = read_log(log)
+    log = read_log(log, zone=zone)
     timing = measure_timing(log, day, train_gap)
     parts = [measure_network(log, "communities" in asked), timing]
     notes = " ".join(log.attrs["notes"])
@@ -70,14 +72,15 @@ def measure_network(log: pd.DataFrame, with_communities: bool = False) -> xr.Dat
     network, first = aggregated(source, target, len(ids))
     _check_triangles(Links.of(network))
     counts = {"nodes": len(ids), "events": len(log), "links": len(first)}
-    started = np.bincount(source, minlength=len(ids))
+    actors = actors_of(log)
+    started = np.bincount(actors, minlength=len(ids))
     taken = [name for name in MEASURES if with_communities or name != "communities"]
     parts = [
         labelled(counts),
         basics(network),
         *(MEASURES[name].function(network) for name in taken),
-        labelled({"activity": started / len(log)}, {"node": ids.to_numpy()}),
-        new_contacts(source, target, first, started),
+        labelled({"activity": started / len(actors)}, {"node": ids.to_numpy()}),
+        new_contacts(actors, target, first, started),
     ]
     return xr.merge(parts, join="exact", compat="no_conflicts")
 
@@ -89,17 +92,26 @@ def _check_triangles(links: Links) -> None:
         check_memory("The log's network", _native.count_common(*links).sum() / 3, "triangles")
 
 
+def actors_of(log: pd.DataFrame) -> np.ndarray:
+    """Who starts each contact. If the log has no direction, each contact has both ends in turn."""
+    source, target, _ = ends_of(log)
+    return np.column_stack([source, target]).ravel() if log.attrs.get("undirected") else source
+
+
 def new_contacts(
     source: np.ndarray, target: np.ndarray, first: np.ndarray, started: np.ndarray
 ) -> xr.Dataset:
-    """p(n). `first` lists the contacts that create a link, and `started` counts each node's."""
+    """p(n). `first` lists the contacts that create a link, and `started` counts each node's.
+
+    `source` may be what `actors_of` gives, with two entries for each contact.
+    """
+    each = len(source) // len(target)
+    links = (source[each * first], each * first), (target[first], each * first + each - 1)
     events = len(source)
     # As node * events + contact, so that one search counts a node's contacts up to a given one.
     starts = np.repeat(np.arange(len(started)) * events, started)
     starts += grouped(source)[0]
-    gains = np.concatenate(
-        [end[first].astype(np.int64) * events + first for end in (source, target)]
-    )
+    gains = np.concatenate([nodes.astype(np.int64) * events + when for nodes, when in links])
     gains.sort()
     node, contact = np.divmod(gains, events)
     degrees = np.bincount(node)
@@ -121,9 +133,14 @@ def measure_timing(
 ) -> xr.Dataset:
     """Of what `read_log` returned."""
     (source, target, ids), time = ends_of(log), log["time"].to_numpy()
-    calendar = Calendar.of(time, day)
+    calendar = Calendar.of(log, day)
     longest = None if train_gap is None else Number(0, 1e18)("train_gap", train_gap)
-    gaps = Gaps.of(time, grouped(source)[0], np.bincount(source, minlength=len(ids)))
+    actors = actors_of(log)
+    gaps = Gaps.of(
+        time.repeat(len(actors) // len(log)),
+        grouped(actors)[0],
+        np.bincount(actors, minlength=len(ids)),
+    )
     parts = [
         gaps.distribution(),
         gaps.correlation(),

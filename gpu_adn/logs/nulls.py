@@ -26,17 +26,37 @@ class Contacts:
     source: np.ndarray
     target: np.ndarray
     nodes: int
+    is_second: np.ndarray | None = None  # in a two-mode log, whether each node is of that mode
 
     @classmethod
     def of(cls, log: pd.DataFrame) -> "Contacts":
         source, target, ids = ends_of(log)
-        return cls(source.astype(np.uint32), target.astype(np.uint32), len(ids))
+        modes = _second_mode(source, target, ids) if log.attrs.get("two_mode") else None
+        return cls(source.astype(np.uint32), target.astype(np.uint32), len(ids), modes)
 
     @cached_property
     def links(self) -> tuple[np.ndarray, Ends]:
-        """The link of each contact, and the lower and the higher end of each link."""
+        """The link of each contact, and the ends of each link: by their modes, or else in order."""
         link, keys = pd.factorize(link_keys(self.source, self.target, self.nodes))
-        return link, np.divmod(keys, self.nodes)
+        low, high = np.divmod(keys, self.nodes)
+        if self.is_second is None:
+            return link, (low, high)
+        shift = (high - low) * self.is_second[low]
+        return link, (low + shift, high - shift)
+
+    @property
+    def is_turned(self) -> np.ndarray:
+        """Whether each contact goes from the second end of its link to the first."""
+        return self.source > self.target if self.is_second is None else self.is_second[self.source]
+
+
+def _second_mode(source: np.ndarray, target: np.ndarray, ids: pd.Index) -> np.ndarray | None:
+    """A direction may have turned some rows round, and then only the ids tell the modes."""
+    named = np.array([str(name).startswith("target:") for name in ids])
+    for is_second in named, np.bincount(target, minlength=len(ids)) > 0:
+        if (is_second[source] != is_second[target]).all():
+            return is_second
+    return None
 
 
 @takes_arguments
@@ -50,7 +70,7 @@ def null_model(
         log: A log from `read_log`, or a path or a DataFrame that it reads with no options.
         null: `"times"` shuffles the time stamps among the contacts. `"timelines"` shuffles whole
             timelines among the links. `"links"` rewires the links, keeping every degree, and deals
-            the timelines out to the new links.
+            the timelines out to the new links. A two-mode log keeps its modes under each.
         seed: From 0 to 2^64 - 1. By default a random one, which `attrs["seed"]` reports.
         realisation: Which sample of that seed. It is the one that `spread` uses in that
             realisation.
@@ -84,9 +104,9 @@ def rewired_links(contacts: Contacts, stream: Stream) -> Ends:
     count = len(links[0])
     # The length of the chain comes from a trial round: a chain that stops by its own count of
     # swaps favours the networks that are easy to swap.
-    _, moved = _swapped(links, contacts.nodes, stream, 0)
+    _, moved = _swapped(links, contacts, stream, 0)
     for turn in range(min(MOST_ROUNDS, SWAPS_PER_LINK * (count + 20) // (moved + 1) + 1)):
-        links, _ = _swapped(links, contacts.nodes, stream, turn + 1)
+        links, _ = _swapped(links, contacts, stream, turn + 1)
     return _dealt(contacts, links, stream)
 
 
@@ -99,19 +119,21 @@ NULLS: dict[str, Callable[[Contacts, Stream], Ends]] = {
 
 def _dealt(contacts: Contacts, links: Ends, stream: Stream) -> Ends:
     """Lays each timeline on one of `links`, either way round. A reply stays a reply."""
-    ends = np.column_stack(_shuffled_links(links, stream, Purpose.SHUFFLE)).astype(np.uint32)
-    place = 2 * contacts.links[0] + (contacts.source > contacts.target)
+    ends = np.column_stack(_shuffled_links(links, contacts, stream, Purpose.SHUFFLE)).astype(
+        np.uint32
+    )
+    place = 2 * contacts.links[0] + contacts.is_turned
     return ends.ravel()[place], ends.ravel()[place ^ 1]
 
 
-def _swapped(links: Ends, nodes: int, stream: Stream, turn: int) -> tuple[Ends, int]:
+def _swapped(links: Ends, contacts: Contacts, stream: Stream, turn: int) -> tuple[Ends, int]:
     """Pairs the links at random and turns a-b, c-d into a-d, c-b. Counts the links that moved.
 
     A pair swaps only if none of its four links, old or new, is among those of another pair. The
     same pairing then undoes the round, so every network with these degrees is equally likely.
     """
-    first, second = _shuffled_links(links, stream, Purpose.REWIRE, turn)
-    paired = len(first) // 2 * 2
+    first, second = _shuffled_links(links, contacts, stream, Purpose.REWIRE, turn)
+    paired, nodes = len(first) // 2 * 2, contacts.nodes
     offered = second[np.arange(paired) ^ 1]
     keys = np.concatenate(
         [link_keys(first, second, nodes), link_keys(first[:paired], offered, nodes)]
@@ -123,8 +145,12 @@ def _swapped(links: Ends, nodes: int, stream: Stream, turn: int) -> tuple[Ends, 
     return (first, second), len(moving)
 
 
-def _shuffled_links(links: Ends, stream: Stream, purpose: Purpose, turn: int = 0) -> Ends:
+def _shuffled_links(
+    links: Ends, contacts: Contacts, stream: Stream, purpose: Purpose, turn: int = 0
+) -> Ends:
+    """Links in a random order, and each either way round unless its ends are of two modes."""
     order, coins = _shuffled(len(links[0]), stream, purpose, turn)
+    coins &= contacts.is_second is None
     first, second = links[0][order], links[1][order]
     return np.where(coins, second, first), np.where(coins, first, second)
 

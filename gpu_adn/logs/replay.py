@@ -82,7 +82,7 @@ class Replay:
         def finish(outcome: Outcome) -> None:
             values: Values = {n: v[0] for n, v in process_values(point, outcome.spreads[0]).items()}
             if outcome.activities is not None:
-                values["activity"] = outcome.activities / len(records)
+                values["activity"] = outcome.activities / outcome.activities.sum()
             changes = np.concatenate(pieces) if self.keeps_changes else None
             self._results.add(null, point, realisation, values, changes)
 

@@ -11,6 +11,7 @@ from gpu_adn.backends import BACKENDS
 from gpu_adn.core.arguments import formerly, takes_arguments
 from gpu_adn.core.checks import OneOf, chosen_seed, is_list, shown
 from gpu_adn.core.files import PathLike
+from gpu_adn.core.matching import spelt
 from gpu_adn.description.cautions import warn_of_settings
 from gpu_adn.description.job import PROCESS_SETTINGS, REALISATIONS, describe
 from gpu_adn.description.sweep import Sweep, SweepLike
@@ -22,7 +23,6 @@ from gpu_adn.logs.replay import Replay
 from gpu_adn.models.activation.recorded import RecordedModel
 from gpu_adn.processes.presets import SI
 from gpu_adn.processes.process import Process
-from gpu_adn.reading.ids import spelt
 from gpu_adn.reading.log import LogLike, read_log
 
 NULL_NAMES = OneOf(("none", *NULLS))
@@ -59,9 +59,9 @@ def spread(
             `process_start`. Numbers that its `initial` lists are ids of the log.
         null: `"none"` for the log itself, or one that `null_model` takes. A list of them, or
             `"all"`, adds the dimension `null`. Each realisation has a fresh sample.
-        step_length: In the log's unit of time. For dates it is in seconds, or a length such as
-            `"1h"`. By default 1. Spontaneous transitions have their probability in each step, and
-            results count time in steps.
+        step_length: In the log's unit of time. For dates it is in seconds. For those and for Unix
+            times it may be a length such as `"1h"`. By default 1. Spontaneous transitions have
+            their probability in each step, and results count time in steps.
         initial_nodes: Ids of the nodes that start the process, in place of its `initial`.
         sweep: As in `simulate`, of the process's parameters, `process_start` and `initial`.
         realisations: How many to run at each point.
@@ -96,7 +96,9 @@ def spread(
         raise InputError("`initial_nodes` is given, and `initial` is swept. Leave one out.")
     _check_starts(process, sweep, int(steps[-1]))
     job = describe(
-        RecordedModel(nodes=len(ids), length=len(steps)),
+        RecordedModel(
+            nodes=len(ids), length=len(steps), undirected=bool(log.attrs.get("undirected"))
+        ),
         process=_with_numbered_nodes(process, initial_nodes, ids),
         sweep=sweep,
         steps=int(steps[-1]),

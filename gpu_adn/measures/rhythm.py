@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from gpu_adn.core.checks import Number
@@ -11,7 +12,13 @@ from gpu_adn.variables import labelled
 
 DAY = 86_400  # seconds
 UNIX = 8e8, 2.2e9  # seconds from 1970 to 1995 and to 2039
+UNIX_UNITS = 1, 10**3, 10**6, 10**9  # ticks in a second
 THURSDAY = 3  # days from a Monday to 1 January 1970
+
+
+def unix_unit(first: float, last: float) -> int | None:
+    """The ticks in a second, if these could be times since 1970 in seconds or anything finer."""
+    return next((n for n in UNIX_UNITS if UNIX[0] * n < first and last < UNIX[1] * n), None)
 
 
 @dataclass(frozen=True)
@@ -20,16 +27,17 @@ class Calendar:
     day: float
 
     @classmethod
-    def of(cls, time: np.ndarray, day: float | None) -> "Calendar | None":
-        """None for numbers of no known unit. Dates count in seconds."""
+    def of(cls, log: pd.DataFrame, day: float | None) -> "Calendar | None":
+        """None for numbers of no known unit. Dates count in seconds, in the log's `zone` if any."""
+        time, zone = log["time"].to_numpy(), log.attrs.get("zone")
         if time.dtype.kind == "M":
             if day not in (None, DAY):
                 raise InputError(f"`day` is {day}, but the log has dates. Leave it out.")
-            return cls(time.view(np.int64) / 1e9 + THURSDAY * DAY, DAY)
+            seconds = time.view(np.int64) / 1e9
+            return cls(seconds + THURSDAY * DAY + _offsets(seconds, zone), DAY)
         day = None if day is None else Number(1e-12, 1e18)("day", day)
-        for unit in (1, 1e3, 1e6, 1e9):
-            if UNIX[0] * unit < time[0] and time[-1] < UNIX[1] * unit and day in (None, DAY * unit):
-                return cls(time + THURSDAY * DAY * unit, DAY * unit)
+        if (unit := unix_unit(time[0], time[-1])) and day in (None, DAY * unit):
+            return cls(time + (THURSDAY * DAY + _offsets(time / unit, zone)) * unit, DAY * unit)
         return None if day is None else cls(time, day)
 
     @property
@@ -58,3 +66,25 @@ class Calendar:
             after > before, after - before, np.nan
         )
         return rates.repeat(24 if whole_days else 1) * (last - first) / len(self.time)
+
+
+def checked_zone(zone: object) -> str:
+    """A zone's name, such as Europe/Paris, or its offset, such as +09:00."""
+    try:
+        if not str(zone).strip():
+            raise ValueError
+        _offsets(np.zeros(1), str(zone))
+    except (KeyError, ValueError, OSError, TypeError):
+        raise InputError(
+            f"`zone` is {zone!r}, which is unknown. Give one such as Europe/Paris or +09:00."
+        ) from None
+    return str(zone)
+
+
+def _offsets(seconds: np.ndarray, zone: str | None) -> np.ndarray | int:
+    """The seconds by which a zone is ahead of UTC at these Unix times."""
+    if zone is None:
+        return 0
+    dates = pd.DatetimeIndex(np.floor(seconds).astype(np.int64).view("M8[s]"))
+    local = dates.tz_localize("UTC").tz_convert(zone).tz_localize(None)
+    return (local - dates).to_numpy("m8[s]").view(np.int64)

@@ -56,7 +56,15 @@ class WithActivities(Model):
     eta: float = parameter(1.0, "η", "Factor on every activity.", Activity(1e-9, 1), **DRAWN)
     contacts: int = parameter(1, "m", "Contacts that an active node makes.", Whole(1, 1000))
     activities: Sequence[float] | np.ndarray | None = parameter(
-        None, "a", "", None, listed=Listed("activities", "Your own, one to a line.", ACTIVITY.each)
+        None,
+        "a",
+        "",
+        None,
+        listed=Listed(
+            "activities",
+            "Your own: one to a line, or a table's column as FILE:COLUMN.",
+            ACTIVITY.each,
+        ),
     )
 
     def __post_init__(self) -> None:

@@ -8,8 +8,8 @@ from typing import Any, ClassVar, TypeVar
 import numpy as np
 
 from gpu_adn.core.arguments import take_fields
-from gpu_adn.core.checks import MOST_NODES, PROBABILITY, Whole, is_list, shown
-from gpu_adn.core.node_values import read_numbers
+from gpu_adn.core.checks import MOST_NODES, PROBABILITY, Whole, shown
+from gpu_adn.core.matching import by_node, by_part, has_several
 from gpu_adn.errors import InputError, both_given, unknown_parameter
 from gpu_adn.models.parts import ModelParts
 
@@ -24,8 +24,11 @@ class Listed:
     key: str
     meaning: str
     check: Check
-    read: Callable[[str, Any], Any] = lambda path, nodes: read_numbers(path)  # nodes, if known
-    per_node: bool = True
+    per_node: bool = True  # or else for each part of a period
+    of_labels: bool = False  # or else of numbers
+
+    def checked(self, key: str, values: Any) -> np.ndarray:
+        return self.check(key, (by_node if self.per_node else by_part)(key, values))
 
 
 @dataclass(frozen=True)
@@ -117,8 +120,8 @@ class Model:
         for name, field in fields.items():
             key = self._key_given_for(name)
             value = getattr(self, key)
-            if field.listed and value is not None and (is_list(value) or not field.check):
-                lists[name] = field.listed.check(key, value)
+            if field.listed and value is not None and (has_several(value) or not field.check):
+                lists[name] = field.listed.checked(key, value)
                 object.__setattr__(self, key, None)
                 sizes |= {name: len(lists[name])} if field.listed.per_node else {}
         if self.nodes is None:
@@ -143,9 +146,9 @@ class Model:
         listed = FIELDS[name].listed
         if not listed or listed.key == name or (values := getattr(self, listed.key)) is None:
             return name
-        if is_list(own := getattr(self, name)) or own != getattr(type(self), name):
+        if has_several(own := getattr(self, name)) or own != getattr(type(self), name):
             raise both_given(name, listed.key)
-        if not is_list(values):
+        if not has_several(values):
             raise InputError(f"`{listed.key}` is {shown(values)}. Give a value for each node.")
         return listed.key
 

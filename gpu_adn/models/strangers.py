@@ -10,7 +10,7 @@ import numpy as np
 from gpu_adn.core import declared, exact
 from gpu_adn.core.checks import MOST_NODES, PROBABILITY, Number, Whole
 from gpu_adn.core.fixed import ONE, BuildAlias
-from gpu_adn.core.node_labels import checked_labels, read_labels
+from gpu_adn.core.matching import checked_labels
 from gpu_adn.core.stream import WORD, Purpose, below
 from gpu_adn.errors import InputError
 from gpu_adn.models.activities import WithActivities
@@ -54,7 +54,7 @@ class WithPreferences(WithActivities):
         "",
         "",
         None,
-        listed=Listed("node_modules", "Or a label for each node.", checked_labels, read_labels),
+        listed=Listed("node_modules", "Or a label for each node.", checked_labels, of_labels=True),
     )
     p_inside: float | None = parameter(
         None,

@@ -11,6 +11,7 @@ import numpy as np
 
 from gpu_adn.core import declared, exact
 from gpu_adn.core.checks import MOST_STEPS, Number, OneOf, is_list
+from gpu_adn.core.matching import by_id, indexed
 from gpu_adn.errors import InputError, unknown
 from gpu_adn.processes.products import checked_product, value_of
 
@@ -43,7 +44,21 @@ def checked_wait(rule: str, given: Mapping[str, Any]) -> dict[str, Any]:
         raise InputError(f"In {rule!r}: {error}") from None
 
 
+def _matched(given: Mapping[str, Any]) -> dict[str, Any]:
+    """A table's columns as plain lists. Weights with an index go by it: it holds their steps."""
+    (rows, steps), (ids, weights) = (indexed(key, given.get(key)) for key in ("steps", "weights"))
+    if ids is not None and steps is None and 0 not in ids:
+        steps = [int(each) if isinstance(each, str) and each.isdecimal() else each for each in ids]
+    elif ids is not None:
+        by_steps = rows is None and is_list(steps) and 0 not in ids
+        wanted = steps if by_steps else rows or range(len(ids))
+        weights = by_id("weights", given["weights"], wanted, "step" if by_steps else "row")
+    columns = {"steps": steps, "weights": weights}
+    return {key: values for key, values in columns.items() if values is not None or key in given}
+
+
 def _checked_table(given: Mapping[str, Any]) -> dict[str, list[float]]:
+    given = _matched(given)
     checks = {"steps": Number(1, MOST_STEPS), "weights": Number(0, 1e300)}
     table = {
         key: check.each(

@@ -2,6 +2,7 @@
 
 import datetime
 from collections.abc import Callable, Iterator
+from decimal import Decimal
 
 import numpy as np
 import pyarrow as pa
@@ -63,6 +64,8 @@ def assembled(
 def text_of(value: object) -> str:
     if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
         return str(int(value))
+    if isinstance(value, Decimal) and value.is_finite() and value == value.to_integral_value():
+        return f"{value.to_integral_value():f}"
     if isinstance(value, datetime.datetime):
         return str(value).removesuffix(" 00:00:00")  # its clock may be in another column
     if isinstance(value, datetime.timedelta):

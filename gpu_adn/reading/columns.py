@@ -9,6 +9,7 @@ from gpu_adn.core.arguments import plain, warn
 from gpu_adn.core.checks import is_list
 from gpu_adn.errors import InputError, unknown
 from gpu_adn.reading.direction import find_direction
+from gpu_adn.reading.doubts import check_closings, check_names
 from gpu_adn.reading.headers import OWNERS, ROLES, named_for, names_a_side, things_in
 from gpu_adn.reading.roles import Roles, roles_from_data
 from gpu_adn.reading.table import Columns, Table
@@ -17,12 +18,16 @@ from gpu_adn.reading.time_parts import finest, time_parts_of
 KONECT = re.compile(r"%\s*(sym|asym|bip)\b")  # its columns are the ends, a weight and the time
 
 
-def choose(table: Table, given: Mapping[str, Any], direction: Any) -> tuple[Columns, list[str]]:
-    """The columns, and notes on how they were chosen."""
+def choose(
+    table: Table, given: Mapping[str, Any], direction: Any, tested: tuple[int, ...]
+) -> tuple[Columns, list[str]]:
+    """The columns, and notes on how they were chosen. `where` chooses rows by the `tested` ones."""
     if len(table.head) < 3:
         raise table.lacks("has under three columns")
-    listed = [_find(table, "time", name) for name in _listed(table, given["time"])]
-    roles = {end: _find(table, end, given[end]) for end in ROLES[1:] if given[end] is not None}
+    listed = [find_column(table, "time", name) for name in _listed(table, given["time"])]
+    roles = {
+        end: find_column(table, end, given[end]) for end in ROLES[1:] if given[end] is not None
+    }
     if len({*roles.values(), *listed}) < len(roles) + len(listed):
         raise InputError("Two of `time`, `source` and `target` are one column. Give each its own.")
     roles |= {"time": listed[0]} if listed else {}
@@ -30,7 +35,7 @@ def choose(table: Table, given: Mapping[str, Any], direction: Any) -> tuple[Colu
     if named := _from_header(table, roles):
         roles, basis = roles | named, [*basis, "from the header"]
     if len(roles) < len(ROLES):
-        roles, basis = roles_from_data(table, roles), [*basis, "from the data"]
+        roles, basis = roles_from_data(table, roles, tested), [*basis, "from the data"]
     source, target = ends = roles["source"], roles["target"]
     time = time_parts_of(table, roles["time"], ends, listed[1:])
     if len(listed) == 1 and not time.keys() & {"date", "clock"}:
@@ -44,9 +49,13 @@ def choose(table: Table, given: Mapping[str, Any], direction: Any) -> tuple[Colu
         f"Time is {' with '.join(map(table.label, time.values()))}, source is "
         f"{table.label(source)}, target is {table.label(target)}: {', and '.join(basis)}."
     ]
+    if "end" in roles:
+        notes.append(
+            f"Took the time for a contact's start, and {table.label(roles['end'])} for its end."
+        )
     if not time.keys() & {"date", "year"}:
         notes.append("The times have no year, so they are dated from 1972.")
-    way = None if direction in (None, "none") else _find(table, "direction", direction)
+    way = None if direction in (None, "none") else find_column(table, "direction", direction)
     if direction is None:
         way = find_direction(
             table, [k for k in range(len(table.head)) if k not in (*time.values(), *ends)]
@@ -65,7 +74,18 @@ def choose(table: Table, given: Mapping[str, Any], direction: Any) -> tuple[Colu
     header = list(table.header)
     kind = header.index("kind") if {"step", "source", "target", "kind"} <= {*header} else None
     kind = None if kind in (*ends, way) else kind
-    return Columns(time, source, target, way, kind), notes
+    columns = Columns(time, source, target, way, kind, tested)
+    check_names(
+        table,
+        columns,
+        [
+            role
+            for role in ROLES
+            if given[role] is None and table.header and (role in named or role == "time")
+        ],
+    )
+    check_closings(table, columns)
+    return columns, notes
 
 
 def has_two_modes(table: Table, columns: Columns) -> bool:
@@ -80,7 +100,7 @@ def _listed(table: Table, time: Any) -> list:
     return [*map(plain, time)] if is_list(time) else [time] * (time is not None)
 
 
-def _find(table: Table, role: str, name: Any) -> int:
+def find_column(table: Table, role: str, name: Any) -> int:
     if isinstance(name, float) and name.is_integer():
         name = int(name)
     labels = [str(label) for label in table.labels or table.header]

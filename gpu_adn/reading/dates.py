@@ -18,6 +18,7 @@ ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 DATES = np.dtype("datetime64[ns]")
 NEVER = np.iinfo(np.int64).min  # NaT
 SECOND = 10**9
+IN_UTC = "Turned the times into UTC. For rhythms in local time, give `zone`."
 MONTHS = "january february march april may june july august september october november december"
 FILLER = re.compile(r"\b(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|\b(?:at|of)\b|(?<=\d)(?:st|nd|rd|th)")
 # Hours east of Greenwich. Names with several meanings, such as IST, are left out.

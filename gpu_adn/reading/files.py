@@ -1,5 +1,6 @@
 """A text file, however it is compressed and encoded, as blocks of whole lines in UTF-8."""
 
+import bisect
 import bz2
 import codecs
 import contextlib
@@ -13,7 +14,7 @@ import stat
 import tarfile
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
@@ -30,6 +31,7 @@ BLOCK = 2**20  # bytes, at least
 BLOCK_LINES = 2**16
 # The five bytes that Windows-1252 leaves undefined keep their number, so no two ids become one.
 WESTERN = "".join(bytes([k]).decode("cp1252", "ignore") or chr(k) for k in range(256))
+ONE_LINE = str.maketrans("\r\n", "  ")
 DAMAGE = OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError
 DAMAGE_OF_TABLES = pa.ArrowException, calamine.CalamineError, NotImplementedError
 
@@ -65,6 +67,7 @@ class TextFile:
     def __init__(self, path: PathLike, encoding: str | None, sheet: str | None) -> None:
         self.path, self.encoding, self.sheet = path, encoding, sheet
         self.guessed_code_page, self.cells = False, b""
+        self._size: int | None = None  # of its text, where a workbook or an archive states it
         try:
             "".encode(encoding or "utf-8")
         except (LookupError, TypeError, UnicodeError):
@@ -74,7 +77,7 @@ class TextFile:
 
     def blocks(self) -> Iterator[Block]:
         line, rest = 1, b""
-        for piece in self._pieces():
+        for piece in self.pieces():
             text, rest = _whole_lines(rest + piece) if piece else (_last_line(rest), b"")
             lines = range(line, line + np.count_nonzero(np.frombuffer(text, np.uint8) == 10))
             self._check(text, lines, rest)
@@ -94,7 +97,7 @@ class TextFile:
                 "Write one contact on each line."
             )
 
-    def _pieces(self) -> Iterator[bytes]:
+    def pieces(self) -> Iterator[bytes]:
         """The last one is empty. Text in a known encoding comes as UTF-8."""
         with opened(self.path) as raw, self._unpacked(raw) as stream:
             piece = stream.read(BLOCK)
@@ -117,7 +120,7 @@ class TextFile:
 
     def _check_size(self, size: int, line: float, raw: IO[bytes]) -> None:
         """Judges the whole file by the bytes so far and a line's length, to refuse it early."""
-        whole = size * max(os.fstat(raw.fileno()).st_size / max(raw.tell(), 1), 1)
+        whole = self._size or size * max(os.fstat(raw.fileno()).st_size / max(raw.tell(), 1), 1)
         limits.check_size(str(self.path), whole / line, whole)
         if size < 32 * BLOCK:  # later on, the rows read have taken their part of what was free
             limits.check_memory(str(self.path), whole / line)
@@ -131,21 +134,24 @@ class TextFile:
         stream.seek(0)
         if is_tar:
             tar = tarfile.TarFile(fileobj=stream)
-            return self._only([member.name for member in tar if member.isfile()], tar.extractfile)
+            return self._only({m.name: m.size for m in tar if m.isfile()}, tar.extractfile)
         if start.startswith(b"PK\3\4"):
             names = (archive := zipfile.ZipFile(raw)).namelist()
             if not {"[Content_Types].xml", "mimetype"} & {*names}:
-                return self._only([name for name in names if name[-1:] != "/"], archive.open)
+                members = (member for member in archive.infolist() if not member.is_dir())
+                return self._only({m.filename: m.file_size for m in members}, archive.open)
         elif not start.startswith(b"\xd0\xcf\x11\xe0"):
             return stream
         raw.seek(0)
         self.cells = self.cells or self._sheet(calamine.load_workbook(raw))
+        self._size = len(self.cells)
         return io.BytesIO(self.cells)
 
-    def _only(self, names: list[str], open_member: Callable[[str], Any]) -> Any:
-        names = [name for name in names if not re.search(r"__MACOSX|(^|/)\._", name)]
+    def _only(self, sizes: dict[str, int], open_member: Callable[[str], Any]) -> Any:
+        names = [name for name in sizes if not re.search(r"__MACOSX|(^|/)\._", name)]
         with contextlib.suppress(RuntimeError):  # a password, or an unknown compression
             if len(names) == 1:
+                self._size = sizes[names[0]]
                 return open_member(names[0])
         listed = ", ".join(names[:20]) + ", ..." * (len(names) > 20)
         raise InputError(
@@ -159,7 +165,7 @@ class TextFile:
             raise InputError(f"{self.path} has the sheets {', '.join(names)}. Choose with `sheet`.")
         rows = sheets[self.sheet or names[0]].to_python(skip_empty_area=False) if names else []
         csv.writer(text := io.StringIO()).writerows(
-            [text_of(cell).replace("\n", " ") for cell in row] for row in rows
+            [text_of(cell).translate(ONE_LINE) for cell in row] for row in rows
         )
         return codecs.BOM_UTF8 + text.getvalue().encode()
 
@@ -175,6 +181,40 @@ class TextFile:
         # Files that were joined or edited can mix UTF-8 with a code page.
         mixed = text.decode(errors="surrogateescape")
         return re.sub("[\udc80-\udcff]", lambda m: WESTERN[ord(m[0]) & 255], mixed).encode()
+
+
+def spaced_lines(blocks: Iterable[Block], most: int) -> list[str]:
+    """At most so many lines, at even distances through the blocks."""
+    stride, passed = 1, 0
+    taken: list[str] = []
+    for text, lines in blocks:
+        while (passed + len(lines)) // stride > most:
+            stride, taken = 2 * stride, taken[::2]
+        ends = np.flatnonzero(np.frombuffer(text, np.uint8) == 10)
+        chosen = np.arange(-passed % stride, len(ends), stride)
+        starts = np.where(chosen, ends[chosen - 1] + 1, 0)
+        spans = zip(starts.tolist(), ends[chosen].tolist(), strict=True)
+        taken += [text[start:end].decode() for start, end in spans]
+        passed += len(lines)
+    return taken
+
+
+class LineNumbers:
+    """The line of each row of a file, as its blocks are read."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+        self._lines: list[Sequence[int]] = []  # of each block's rows
+        self._before = [0]  # rows before each block
+
+    def add(self, lines: Sequence[int]) -> None:
+        self._lines.append(lines)
+        self._before.append(self._before[-1] + len(lines))
+        limits.check_size(self._name, self._before[-1])
+
+    def where(self, row: int) -> str:
+        block = bisect.bisect_right(self._before, row) - 1
+        return f"Line {self._lines[block][row - self._before[block]]:,} of {self._name}"
 
 
 def _marked(start: bytes) -> str | None:

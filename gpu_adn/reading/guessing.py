@@ -7,8 +7,13 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import cached_property
 
-from gpu_adn.measures.rhythm import UNIX
+import numpy as np
+import pyarrow as pa
+
+from gpu_adn.errors import InputError
+from gpu_adn.measures.rhythm import unix_unit
 from gpu_adn.reading.dates import clock_in, is_date
+from gpu_adn.reading.times import Times
 
 NUMBER = re.compile(r"[+-]?\.?\d(?:[\d.,'\u00a0\u202f]|(?<=\d) (?=\d{3}\b))*(?:[eE][+-]?\d+)?")
 MOST_CANDIDATES = 16
@@ -60,9 +65,26 @@ class Column:
 
     @cached_property
     def unix(self) -> bool:
-        """Whether it holds seconds or milliseconds since 1970, of the years 1995 to 2039."""
-        low, high = min(self.numbers, default=0), max(self.numbers, default=0)
-        return any(UNIX[0] * unit < low and high < UNIX[1] * unit for unit in (1, 1e3))
+        return bool(unix_unit(min(self.numbers, default=0), max(self.numbers, default=0)))
+
+    @cached_property
+    def times(self) -> np.ndarray | None:
+        """Its cells as numbers that keep their order in time, if all of them are times."""
+        if not self.dated:
+            is_whole = self.numeric and len(self.numbers) == len(self.cells)
+            return np.array(self.numbers) if is_whole else None
+        try:
+            (times := Times(None, None, str)).add(pa.array(self.cells))
+            return times.result(any_way=True).astype(np.int64).astype(float)
+        except InputError:
+            return None
+
+    @cached_property
+    def in_order(self) -> bool:
+        """Whether it holds times that rise, or fall, all the way."""
+        if self.times is None or len(self.cells) < FEWEST_SORTED or len(self.pool) < 3:
+            return False
+        return bool((np.diff(self.times) >= 0).all() or (np.diff(self.times) <= 0).all())
 
 
 def _number(cell: str) -> str | float:
@@ -70,6 +92,27 @@ def _number(cell: str) -> str | float:
         return float(cell.replace(",", ".")) if cell[-1:].isdigit() else cell
     except ValueError:
         return cell
+
+
+def intervals(columns: Sequence[Column]) -> list[tuple[int, int]]:
+    """The pairs of columns that look like a start, and an end that follows it closely."""
+    timed = [k for k, c in enumerate(columns) if c.pool and c.times is not None and not c.counts]
+    found = []
+    for pair in itertools.permutations(timed[:MOST_CANDIDATES], 2):
+        start, end = (columns[k] for k in pair)
+        assert start.times is not None
+        lengths = end.times - start.times
+        is_clear = start.dated or start.unix
+        if start.dated != end.dated or not lengths.any() or np.mean(lengths < 0) > 0.01:
+            continue
+        # Two ids, of which the smaller comes first, look the same, but have few different values.
+        others = [c for k, c in enumerate(columns) if k not in pair and not c.counts]
+        is_varied = all(len(start.pool) > 0.8 * len(other.pool) for other in others)
+        is_varied &= not any(c.dated or c.unix for c in others)
+        is_short = np.median(lengths) < 0.1 * np.ptp(start.times)
+        if is_clear or (is_varied and is_short and len(lengths) >= FEWEST_SORTED):
+            found.append(pair)
+    return found
 
 
 def guess(columns: Sequence[Column], known: dict[str, int]) -> dict[str, int] | None:
@@ -119,7 +162,7 @@ def _ends(
     if (best := _clear_best(overlap, times=2)) and shared[best] >= 2:
         enough = shared[best] >= 20 or overlap[best] >= 0.3
         rivals = len(free) + len(given) > (2 if timed else 3)
-        alike = not rivals or _span_alike(*(columns[k] for k in best))
+        alike = not rivals or span_alike(*(columns[k] for k in best))
         if overlap[best] >= 0.5 or (enough and alike):
             return best
     if len(free) == 3 and not timed and columns[free[2]].rises:
@@ -130,7 +173,7 @@ def _ends(
     return None
 
 
-def _span_alike(first: Column, second: Column) -> bool:
+def span_alike(first: Column, second: Column) -> bool:
     """Durations may coincide with many ids, but seldom span the same range."""
     if not (first.numbers and second.numbers):
         return not (first.numeric or second.numeric)
@@ -208,6 +251,16 @@ def are_one_end(first: Column, second: Column) -> bool:
         first.numeric != second.numeric
         or (len({*kinds}) == 1 and max(kinds) > 2 and not first.pool & second.pool)
     )
+
+
+def is_roster(time: Column, first: Column, second: Column) -> bool:
+    """One row for each id, with labels such as a class and a gender."""
+    is_id = len(time.pool) == len(time.cells) > 50 and not (time.dated or time.unix)
+    are_few = (
+        5 * len(first.pool | second.pool) < len(time.cells)
+        and min(len(first.pool), len(second.pool)) <= 3
+    )
+    return is_id and are_few and not first.pool & second.pool
 
 
 def is_series(time: Column, first: Column, second: Column) -> bool:

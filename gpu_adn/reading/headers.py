@@ -53,7 +53,7 @@ OF_OTHER_THINGS = _words(
     "duration dur length weight count cost price amount size bytes rating rssi type kind status "
     "direction text body subject city weights counts messages msgs calls emails contacts "
     "interactions meetings freq frequency total sum score value strength label class category sign "
-    "sentiment age gender distance max mean avg temperature"
+    "sentiment age gender distance max mean avg temperature gap elapsed delay wait interval"
 )
 # These could head any table, so they count only beside a named time.
 PAIRS = (("i", "j"), ("u", "v"), ("a", "b"), ("1", "2"))

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from gpu_adn.core.arguments import plain
+from gpu_adn.core.matching import spelt
 from gpu_adn.errors import InputError
 from gpu_adn.reading.cells import BETWEEN_IDS, Where
 from gpu_adn.reading.gathering import INTEGER, spelt_out
@@ -41,12 +41,6 @@ def unguarded(cell: str) -> str:
         return cell[1:]
     formula = cell.startswith("=") and TEXT_FORMULA.fullmatch(cell)
     return formula[1] if formula else cell
-
-
-def spelt(given: object) -> str:
-    """An id of the user's as text. A table with gaps turns 7 into 7.0."""
-    value = plain(given)
-    return str(int(value) if isinstance(value, float) and value.is_integer() else value)
 
 
 class Ids:

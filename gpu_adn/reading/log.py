@@ -11,19 +11,18 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gpu_adn.core.arguments import takes_arguments
-from gpu_adn.core.checks import shown
 from gpu_adn.core.records import REMOVALS
-from gpu_adn.errors import InputError
 from gpu_adn.measures.links import ends_of, on_mutual_links
+from gpu_adn.measures.rhythm import checked_zone
+from gpu_adn.reading.choosing_rows import ChosenRows, conditions_in
 from gpu_adn.reading.columns import choose, has_two_modes
 from gpu_adn.reading.direction import ways_of
-from gpu_adn.reading.files import TextFile
-from gpu_adn.reading.frames import FrameLog, typed_table
 from gpu_adn.reading.gathering import Gathered, spelt_out
 from gpu_adn.reading.headers import ROLES
 from gpu_adn.reading.ids import Ids, occurring, placeholders
-from gpu_adn.reading.rows import ContactRows
-from gpu_adn.reading.text import TextLog
+from gpu_adn.reading.rows import TRAITS, ContactRows
+from gpu_adn.reading.sources import source_of
+from gpu_adn.reading.table import Source
 from gpu_adn.reading.text_format import SPACES, no_rows
 from gpu_adn.reading.time_parts import joined
 from gpu_adn.reading.times import Times
@@ -39,9 +38,12 @@ def read_log(
     source: str | int | None = None,
     target: str | int | None = None,
     direction: str | int | None = None,
+    where: str | Sequence[str] | Mapping[str | int, Any] | None = None,
     two_mode: bool | None = None,
+    undirected: bool | None = None,
     mutual: bool = False,
     date_format: str | None = None,
+    zone: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     missing: str | Collection[str] | None = None,
@@ -51,7 +53,7 @@ def read_log(
     """Reads a log of contacts, and says on standard error what it chose and left out.
 
     Args:
-        log: A table of pandas, Arrow or Polars, or the path of text, JSON Lines, a workbook, or a
+        log: A table of pandas, Arrow or Polars, or the path of text, JSON, a workbook, or a
             Parquet or Arrow file or folder. A result of this function is returned as it is.
         time: The column of the times: a name in the header, or a position from 1, or a list of
             its parts. By default it is found from the header, or from the data where that is
@@ -60,12 +62,18 @@ def read_log(
         target: Likewise, the column of who is contacted.
         direction: Likewise, a column that says incoming where a row is to be turned round, or
             "none". Codes follow it, as in "type=1,3" for those that mean incoming.
+        where: Keeps the rows with some values in a column, as `"type=call,sms"` or
+            `{"type": ["call", "sms"]}` does. A row must meet the conditions on all columns.
         two_mode: Whether sources and targets are different kinds of node, such as users and items.
-            By default they are if the header says so.
+            By default they are if the header says so, or if they have no id in common.
+        undirected: Whether a row leaves open who started the contact, so that both ends count as
+            active. By default it does if the smaller id always comes first.
         mutual: Whether to keep only the links that are used both ways.
         date_format: "dmy", "mdy" or "ymd" for dates that could be read either way, "unix" to
-            turn seconds since 1970 into dates, "number" to leave 20240325 a number, or a
-            `strptime` pattern.
+            turn seconds since 1970, or finer units, into dates, "number" to leave 20240325 a
+            number, or a `strptime` pattern.
+        zone: The zone in whose local time rhythms are measured, such as "Asia/Tokyo" or "+09:00".
+            Times that have no zone of their own are then taken for UTC.
         decimal: "." or ",", for times such as 1.234 that could be read either way.
         encoding: That of a text file. By default it is Unicode, or else Windows-1252.
         missing: The ids that mean nobody, beside an empty cell. By default these are NA, NULL
@@ -76,28 +84,40 @@ def read_log(
     Returns:
         `time` (int64, float64 or datetime64), and `source` and `target`, whose categories are the
             nodes in sorted order. Rows are in order of time, and those of one time in the log's
-            order. `attrs` holds `columns` (positions from 1), `left_out` (counts) and `notes`.
+            order. `attrs` holds `columns` (positions from 1), `left_out` (counts), `notes`,
+            `undirected`, `two_mode` and `zone`.
 
     Raises:
         InputError: If a row is broken, or the log can be read in more than one way.
     """
     given = {"time": time, "source": source, "target": target}
+    traits = {"undirected": undirected, "two_mode": two_mode, "zone": zone and checked_zone(zone)}
+    traits = {name: value for name, value in traits.items() if value is not None}
+    conditions = conditions_in(where)
     options = (*given.values(), direction, two_mode, date_format, decimal, missing)
-    if _is_read(log) and all(option is None for option in options):
+    if _is_read(log) and not conditions and all(option is None for option in options):
         assert isinstance(log, pd.DataFrame)
-        if not mutual or ("one_way" in log.attrs["left_out"] and _is_mutual(log)):
+        is_kept = not mutual or ("one_way" in log.attrs["left_out"] and _is_mutual(log))
+        if is_kept and traits.items() <= log.attrs.items():
             return log
         rows = ContactRows.of(log)
+        rows.notes = [
+            note
+            for note in rows.notes
+            if not any(f"`{name}`" in note for name in traits.keys() - {"zone"})
+        ]
     else:
         if isinstance(log, pd.DataFrame) and "left_out" in log.attrs and (*log,) == ROLES:
             # A changed result has been understood before.
             missing = () if missing is None else missing
             date_format = date_format or ("number" if log.dtypes.iloc[0].kind in "if" else None)
-        table = _open(
-            log, encoding, sheet, [name for name in given.values() if isinstance(name, str)]
-        )
+            traits = {name: log.attrs[name] for name in TRAITS if log.attrs.get(name)} | traits
+        names = [*given.values(), *(column for column, _ in conditions)]
+        table = source_of(log, encoding, sheet, [name for name in names if isinstance(name, str)])
+        table = ChosenRows(table, conditions) if conditions else table
         readers = Times(date_format, decimal, table.where), Ids(missing, table.where)
         rows = _read(table, given, direction, two_mode, *readers)
+    rows.traits = dict.fromkeys(TRAITS) | rows.traits | traits
     if mutual:
         rows.leave_out("one_way", ~on_mutual_links(rows.source, rows.target, len(rows.ids)))
     contacts = rows.contacts()
@@ -135,27 +155,8 @@ def _is_read(log: object) -> bool:
     )
 
 
-def _open(
-    log: Any, encoding: str | None, sheet: str | None, wanted: list[str]
-) -> TextLog | FrameLog:
-    if isinstance(log, pd.DataFrame):
-        return FrameLog(log, "the DataFrame")
-    if hasattr(log, "__arrow_c_stream__") and hasattr(log, "schema"):
-        return FrameLog(pa.table(log), "the table")
-    if not isinstance(log, str | os.PathLike):
-        raise InputError(
-            f"The log is {shown(log)}. Give a file's path, or a table of pandas, Arrow or Polars."
-        )
-    table = typed_table(
-        log, file := TextFile(log, encoding, sheet if sheet is None else str(sheet))
-    )
-    if sheet is not None and not file.cells:
-        raise InputError(f"`sheet` is {sheet!r}, but {log} is no workbook. Leave it out.")
-    return TextLog(file, wanted) if table is None else FrameLog(table, str(log))
-
-
 def _read(
-    log: TextLog | FrameLog,
+    log: Source,
     given: Mapping[str, Any],
     direction: Any,
     two_mode: bool | None,
@@ -165,7 +166,9 @@ def _read(
     codes = ""
     if isinstance(direction, str):
         direction, _, codes = direction.partition("=")
-    columns, notes = choose(log.table, given, direction)
+    columns, notes = choose(
+        log.table, given, direction, (*log.wanted,) if isinstance(log, ChosenRows) else ()
+    )
     times.named_date = all("date" in log.table.words(k) for k in columns.time.values())
     others = columns.source, columns.target, columns.direction, columns.kind
     with ThreadPoolExecutor(2) as pool:
@@ -182,8 +185,10 @@ def _read(
     ends = ids.result(pieces, from_csv=log.delimiter not in (None, SPACES))
     each = slice(None) if ids.rows is None else ids.rows
     positions = [k + 1 for k in columns.time.values()], columns.source + 1, columns.target + 1
-    notes += [*log.notes(), *times.notes, *ids.notes]
+    notes += dict.fromkeys([*log.notes(), *times.notes, *ids.notes])
     rows = ContactRows(log.name, time[each], *ends, dict(zip(ROLES, positions, strict=True)), notes)
+    if isinstance(log, ChosenRows):
+        rows.left_out["not_chosen"] = log.left_out
     if columns.direction is not None:
         incoming = [code.strip().casefold() for code in codes.split(",") if code.strip()]
         header, ways = (

@@ -1,8 +1,18 @@
 """The roles of columns that no header names outright, or why a table has none that fit."""
 
+from collections.abc import Collection
+
 from gpu_adn.errors import InputError
 from gpu_adn.reading.direction import find_direction
-from gpu_adn.reading.guessing import Column, are_one_end, guess, is_series, is_weight
+from gpu_adn.reading.guessing import (
+    Column,
+    are_one_end,
+    guess,
+    intervals,
+    is_roster,
+    is_series,
+    is_weight,
+)
 from gpu_adn.reading.headers import ROLES, is_other_thing, side_of
 from gpu_adn.reading.table import SAMPLE, Table
 from gpu_adn.reading.time_parts import finest, is_day, time_parts_of
@@ -10,7 +20,8 @@ from gpu_adn.reading.time_parts import finest, is_day, time_parts_of
 Roles = dict[str, int]
 
 
-def roles_from_data(table: Table, known: Roles) -> Roles:
+def roles_from_data(table: Table, known: Roles, tested: Collection[int] = ()) -> Roles:
+    """All the roles. If the time is the start of an interval, "end" has its other column."""
     everyone = range(len(table.head))
     days = [k for k in everyone if k == known.get("time") or is_day(table, k)]
     direction = find_direction(table, everyone)
@@ -19,13 +30,13 @@ def roles_from_data(table: Table, known: Roles) -> Roles:
         *(part for k in days for part in time_parts_of(table, k).values() if part != k),
     }
     aside |= {k for k, name in enumerate(table.header) if is_other_thing(name)}
-    aside -= {*known.values()}
+    aside = (aside | {*tested}) - {*known.values()}
     hints = _hints(table, [k for k in everyone if k not in aside and k not in known.values()])
     # The larger sample is for logs whose ids seldom recur.
     for rows, hinted in (SAMPLE, {}), (SAMPLE, hints), (25 * SAMPLE, {}):
         sample = enumerate(table.sample(rows))
         columns = [Column([""] if k in aside else cells) for k, cells in sample]
-        if roles := guess(columns, hinted | known):
+        if roles := _with_interval(columns, hinted | known) or guess(columns, hinted | known):
             return _checked(table, columns, roles, known)
     free = [
         c for k, c in enumerate(columns) if c.pool and not c.constant and k not in known.values()
@@ -41,6 +52,21 @@ def roles_from_data(table: Table, known: Roles) -> Roles:
     raise InputError(
         f"Cannot tell which column of {table.name} is which: {table.listing()}. {remedy}"
     )
+
+
+def _with_interval(columns: list[Column], known: Roles) -> Roles | None:
+    """The roles, if just one pair of the free columns is a start and an end."""
+    if "time" in known or len(columns) < 4:
+        return None
+    if len(pairs := [pair for pair in intervals(columns) if not {*pair} & {*known.values()}]) != 1:
+        return None
+    ((start, end),) = pairs
+    rest = [Column([""]) if k == end else column for k, column in enumerate(columns)]
+    roles = guess(rest, known | {"time": start}) or {}
+    # A further column that is in order, where the start is not, is more likely the time.
+    rivals = (c.rises and not c.counts for k, c in enumerate(rest) if k not in roles.values())
+    is_sure = columns[start].rises or columns[start].dated or columns[start].unix or not any(rivals)
+    return roles | {"end": end} if roles and is_sure else None
 
 
 def _hints(table: Table, free: list[int]) -> Roles:
@@ -67,6 +93,8 @@ def _checked(table: Table, columns: list[Column], roles: Roles, known: Roles) ->
     remedy = "If they are the two ends, give them as `source` and `target`."
     if sides[0] * sides[1] >= 0 and are_one_end(source, target):
         raise table.lacks(f"has only one end, as {both} describe the same party", remedy)
+    if not any(sides) and is_roster(time, source, target):
+        raise table.lacks(f"looks like a table of nodes, as {both} hold a few labels each", remedy)
     if table.header and not any(sides) and is_series(time, source, target):
         raise table.lacks(
             f"is no log of contacts, as {both} look like a value for each time", remedy

@@ -3,22 +3,30 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gpu_adn.errors import InputError
-from gpu_adn.measures.links import ends_of, grouped, on_mutual_links
+from gpu_adn.measures.links import ends_of, grouped, link_keys, on_mutual_links
+from gpu_adn.measures.rhythm import unix_unit
+from gpu_adn.reading.dates import IN_UTC
 from gpu_adn.reading.direction import UNTOLD
 from gpu_adn.reading.ids import narrowed, occurring, typed
 
 LEFT_OUT = {
+    "not_chosen": ("row that `where` does not choose", "rows that `where` does not choose"),
     "deletions": ("deletion of a node", "deletions of nodes"),
     "missing_ends": ("row with a missing end", "rows with a missing end"),
     "no_direction": ("row with no direction", "rows with no direction"),
     "self_contacts": ("self-contact", "self-contacts"),
     "one_way": ("contact on a one-way link", "contacts on one-way links"),
 }
+# What a log's `attrs` say of it, beside how it was read. A part of the log inherits these.
+TRAITS = ("undirected", "two_mode", "zone")
+FEWEST_TELLING = 10  # links whose order, or nodes whose sides, are not by chance
+FIRST_ROWS = 2**14
 DOUBT = "Took {} for an id. If it means nobody, list it in `missing`."
 
 
@@ -33,12 +41,14 @@ class ContactRows:
     notes: list[str]
     left_out: dict[str, int] = field(default_factory=dict)
     ways: np.ndarray | None = None  # the direction of each
+    traits: dict[str, Any] = field(default_factory=dict)  # None for one that is still open
 
     @classmethod
     def of(cls, log: pd.DataFrame) -> "ContactRows":
         about = log.attrs
         history = about["columns"], about["notes"][:-1], dict(about["left_out"])
-        return cls("the log", log["time"].to_numpy(), *ends_of(log), *history)
+        traits = {name: about.get(name) for name in TRAITS}
+        return cls("the log", log["time"].to_numpy(), *ends_of(log), *history, traits=traits)
 
     def take(self, rows: np.ndarray) -> None:
         self.time, self.source, self.target = self.time[rows], self.source[rows], self.target[rows]
@@ -87,8 +97,8 @@ class ContactRows:
 
     def part_kinds(self, only_if_shared: bool) -> None:
         """Makes nodes of their own of the sources and of the targets."""
-        sides = [occurring([end], len(self.ids)) for end in (self.source, self.target)]
-        if only_if_shared and not (sides[0] & sides[1]).any():
+        self.traits["two_mode"] = True
+        if only_if_shared and not self._shares_ids(len(self.ids)):
             return
         names = [f"{end}:{name}" for end in ("source", "target") for name in self.ids]
         places, self.ids = pd.factorize(pd.Index(names), sort=True)
@@ -101,6 +111,9 @@ class ContactRows:
             self.take(_stable_order(self.time).astype(np.intp))
             self.notes.append("Sorted the rows by time.")
         ids = self._number_again()
+        self._settle_modes(len(ids))
+        self._settle_direction(len(ids))
+        self._check_zone()
         nodes = pd.CategoricalDtype(ids)
         ends = {
             end: pd.Categorical.from_codes(codes, dtype=nodes, validate=False)
@@ -112,7 +125,68 @@ class ContactRows:
         count = f"{len(log):,} contact{'s' * (len(log) > 1)}"
         notes = [*self.notes, f"Read {count} among {len(ids):,} nodes.{self._losses()}"]
         log.attrs = {"columns": self.columns, "left_out": self.left_out, "notes": notes}
+        log.attrs |= self.traits
         return log
+
+    def _shares_ids(self, nodes: int) -> bool:
+        """Whether some source is also a target. The first rows mostly show it."""
+        for rows in (slice(2**12), slice(None)):
+            sources, targets = (occurring([end[rows]], nodes) for end in (self.source, self.target))
+            if (sources & targets).any():
+                return True
+        return False
+
+    def _settle_modes(self, nodes: int) -> None:
+        if self.traits.get("two_mode") is not None:
+            return
+        are_apart = not self._shares_ids(nodes)
+        self.traits["two_mode"] = are_apart and nodes >= FEWEST_TELLING
+        if are_apart and len(self.time) > 1:
+            taken = ", so took them for two kinds of node" * self.traits["two_mode"]
+            self.notes.append(
+                f"The sources and the targets have no id in common{taken}. If that is wrong, check "
+                "`source` and `target`."
+            )
+
+    def _settle_direction(self, nodes: int) -> None:
+        if self.traits.get("undirected") is not None:
+            return
+        self.traits["undirected"] = False
+        if self.traits["two_mode"] or self.ways is not None:
+            return
+        source, target = self.source[:FIRST_ROWS], self.target[:FIRST_ROWS]
+        links = len(pd.unique(link_keys(source, target, nodes)))
+        if (
+            (source < target).all()
+            and links >= FEWEST_TELLING
+            and (self.source < self.target).all()
+        ):
+            self.traits["undirected"] = True
+            self.notes.append(
+                "The smaller id always comes first, so took the log to have no direction: see "
+                "`undirected`."
+            )
+        elif (
+            len(source) > 2 * links >= 20 * FEWEST_TELLING
+            and not on_mutual_links(source, target, nodes).any()
+        ):
+            self.notes.append(
+                "Links recur, but always the same way round. If the log has no direction, give "
+                "`undirected`."
+            )
+
+    def _check_zone(self) -> None:
+        if not (zone := self.traits.get("zone")):
+            return
+        if self.time.dtype.kind != "M" and not unix_unit(self.time[0], self.time[-1]):
+            raise InputError(
+                f"`zone` is {zone!r}, but the times of {self.name} are neither dates nor Unix "
+                "times. Leave it out."
+            )
+        told = "Turned the times into" if IN_UTC in self.notes else "Took the times for"
+        if not any("The rhythms are in" in note for note in self.notes):
+            self.notes = [note for note in self.notes if note != IN_UTC]
+            self.notes.append(f"{told} UTC. The rhythms are in the local time of {zone}.")
 
     def _number_again(self) -> pd.Index:
         """Keeps the ids that still occur, and returns them."""

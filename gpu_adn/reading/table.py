@@ -1,12 +1,15 @@
 """What is known of a log before it is read, and which of its columns are then chosen."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass
+from typing import Any, Protocol
 
 from gpu_adn.errors import InputError
 from gpu_adn.reading.headers import words_of
 
 Cells = Sequence[Sequence[str]]  # [column][row]
+Chosen = dict[int, Any]  # some rows of the columns in use, each an array of Arrow or of NumPy
 SAMPLE = 4000  # rows
 
 
@@ -46,8 +49,23 @@ class Columns:
     target: int
     direction: int | None
     kind: int | None  # of a simulation's events
+    tested: tuple[int, ...] = ()  # by which `where` chooses rows
 
     @property
     def used(self) -> set[int]:
         others = self.source, self.target, self.direction, self.kind
-        return {*self.time.values(), *(k for k in others if k is not None)}
+        return {*self.time.values(), *self.tested, *(k for k in others if k is not None)}
+
+
+class Source(Protocol):
+    """A table in some format. Only the columns that are in use need to be readable."""
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def table(self) -> Table: ...
+    @property
+    def delimiter(self) -> str | None: ...
+    def where(self, row: int) -> str: ...
+    def notes(self) -> Iterable[str]: ...
+    def read(self, columns: Columns, pool: Executor) -> Iterator[Chosen]: ...

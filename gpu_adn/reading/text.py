@@ -4,7 +4,6 @@ Arrow reads every block that is a plain table. One with comments, blank lines or
 read line by line instead, so that each row keeps its line number.
 """
 
-import bisect
 import functools
 import io
 import itertools
@@ -20,10 +19,9 @@ import pyarrow.compute as pc
 from pyarrow import csv
 
 from gpu_adn.errors import InputError
-from gpu_adn.reading import limits
-from gpu_adn.reading.files import Block, TextFile
+from gpu_adn.reading.files import Block, LineNumbers, TextFile, spaced_lines
 from gpu_adn.reading.gathering import INTEGER
-from gpu_adn.reading.table import Cells, Columns, Table
+from gpu_adn.reading.table import Cells, Chosen, Columns, Table
 from gpu_adn.reading.text_format import (
     FAILED_CELL,
     MARKERS,
@@ -33,10 +31,8 @@ from gpu_adn.reading.text_format import (
     split,
 )
 
-Chosen = dict[int, pa.Array]
 
-
-class TextLog:
+class TextSource:
     def __init__(self, file: TextFile, wanted: Sequence[str]) -> None:
         self.file, self.name = file, str(file.path)
         text = b"".join(block.text for block in itertools.islice(file.blocks(), 2)).decode()
@@ -46,8 +42,8 @@ class TextLog:
             self.name, header, _columns(form.head), functools.cache(self._sample), text[:20]
         )
         self.delimiter, self.comments = form.delimiter, form.titles
-        self._lines: list[Sequence[int]] = []  # of each block's rows
-        self._before = [0]  # rows before each block
+        self._lines = LineNumbers(self.name)
+        self.where = self._lines.where
 
     def notes(self) -> Iterator[str]:
         """Complete once the log is read."""
@@ -59,10 +55,6 @@ class TextLog:
         if self.file.guessed_code_page:
             yield "Read the text as Windows-1252. If names look wrong, give `encoding`."
 
-    def where(self, row: int) -> str:
-        block = bisect.bisect_right(self._before, row) - 1
-        return f"Line {self._lines[block][row - self._before[block]]:,} of {self.name}"
-
     def read(self, columns: Columns, pool: Executor) -> Iterator[Chosen]:
         """Columns are text, or whole numbers where that loses nothing."""
         plain = {columns.source, columns.target, *columns.time.values()}
@@ -72,9 +64,7 @@ class TextLog:
         )
         for block, found in _ahead(parsed):
             lines, cells = found.result() or self._by_line(block, columns)
-            self._lines.append(lines)
-            self._before.append(self._before[-1] + len(lines))
-            limits.check_size(self.name, self._before[-1])
+            self._lines.add(lines)
             if lines:
                 yield cells
 
@@ -90,19 +80,12 @@ class TextLog:
 
     def _sample(self, most: int) -> Cells:
         """Rows at even distances through the file."""
-        stride, passed = 1, 0
-        taken: list[str] = []
-        for text, lines in self._body():
-            while (passed + len(lines)) // stride > most:
-                stride, taken = 2 * stride, taken[::2]
-            ends = np.flatnonzero(np.frombuffer(text, np.uint8) == 10)
-            chosen = np.arange(-passed % stride, len(ends), stride)
-            starts = np.where(chosen, ends[chosen - 1] + 1, 0)
-            spans = zip(starts.tolist(), ends[chosen].tolist(), strict=True)
-            taken += [text[start:end].decode() for start, end in spans]
-            passed += len(lines)
         form, names = self.form, self.table.header
-        rows = (row for line in taken for row in split([(0, line)], form.delimiter))
+        rows = (
+            row
+            for line in spaced_lines(self._body(), most)
+            for row in split([(0, line)], form.delimiter)
+        )
         sound = [r.cut(form.width) for r in rows if self._fits(r) and r.cells != names]
         return _columns(sound or form.head)
 

@@ -52,12 +52,14 @@ def is_comment(text: str) -> bool:
     return text.startswith(MARKERS) and not text[1:2].isalpha() and not FAILED_CELL.match(text)
 
 
-def split(lines: Iterable[tuple[int, str]], delimiter: str) -> Iterator[TextRow]:
+def split(
+    lines: Iterable[tuple[int, str]], delimiter: str, has_comments: bool = True
+) -> Iterator[TextRow]:
     """The rows of numbered lines. A comment has no cells, and blank rows are left out."""
     lines = iter(lines)
     for number, line in lines:
         text = line.strip()
-        if is_comment(text.removeprefix('"')):
+        if has_comments and is_comment(text.removeprefix('"')):
             yield TextRow(number, [], text)
             continue
         cells, fault = _cells(line, lines, delimiter)
@@ -92,12 +94,12 @@ def _cells(line: str, more: Iterator[tuple[int, str]], delimiter: str) -> tuple[
 def find_text_format(text: str, name: str, wanted: Collection[str]) -> TextFormat:
     """`wanted` holds the names of columns that the user gave."""
     lines = _first_lines(text)
-    delimiter = _delimiter(lines)
+    delimiter = find_delimiter(lines)
     rows = list(_tolerant(lines, delimiter))
     table = [row for row in rows if row.cells]
     if not table:
         raise no_rows(name)
-    width = _usual_width(table)
+    width = usual_width(table)
     usual = [row for row in table if len(row.cells) == width]
     last = usual[len(usual) // 2 :]
     timely = [k for k in range(width) if mostly(_is_timely, [row.cells[k] for row in last])]
@@ -160,22 +162,25 @@ def _is_timely(cell: str) -> bool:
     return bool(NUMBER.fullmatch(cell) or is_date(cell) or is_clock(cell))
 
 
-def _usual_width(rows: list[TextRow]) -> int:
+def usual_width(rows: list[TextRow], fewest: int = 3) -> int:
     """Of equally common widths, that of the later rows: titles come first."""
     counts = Counter(len(row.cells) for row in reversed(rows))
-    wide = [width for width in counts if width >= 3]
+    wide = [width for width in counts if width >= fewest]
     return max(wide or counts, key=counts.__getitem__)
 
 
-def _delimiter(lines: list[tuple[int, str]]) -> str:
-    """The one that gives the most rows of one width, under a header or with a time in them."""
+def find_delimiter(lines: list[tuple[int, str]], fewest: int = 3) -> str:
+    """The one that gives the most rows of one width, under a header or with a time in them.
+
+    `fewest` is the least number of columns that the table can have.
+    """
 
     def score(delimiter: str) -> tuple[bool, bool, bool, float]:
         rows = [row for row in _tolerant(lines, delimiter) if row.cells]
-        width = _usual_width(rows) if rows else 0
+        width = usual_width(rows, fewest) if rows else 0
         usual = [row for row in rows if len(row.cells) == width]
         timely = 2 * sum(any(map(_is_timely, row.cells)) for row in usual[-20:]) >= len(usual[-20:])
-        most = width >= 3 and 3 * len(usual) >= len(rows)
+        most = width >= fewest and 3 * len(usual) >= len(rows)
         named = delimiter != SPACES and any(
             sum(map(bool, named_for(row.cells).values())) >= 2 for row in usual[:3]
         )

@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gpu_adn.errors import InputError
+from gpu_adn.measures.rhythm import UNIX_UNITS
 from gpu_adn.reading import dates
 from gpu_adn.reading.cells import Where, as_bytes, assembled, by_shape, padded
 
@@ -27,6 +28,7 @@ COMPACT = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 OTHER_COMPACT = {8: ("%d%m%Y", "%m%d%Y"), 6: ("%y%m%d", "%d%m%y", "%m%d%y", "%Y%m")}
 OF_NUMBERS = ("unix", "number")
 LONGEST_TIME = 120  # characters; no time is as long, so the rest of a cell is not needed
+LAST_SECOND = 9e9  # since 1970, that nanoseconds can hold
 LARGEST = 2**62  # so that no gap overflows
 
 
@@ -67,6 +69,9 @@ class Times:
         if not sound:
             raise self._broken(cells, max(faults.values()), self._rows)
         first = next(iter(sound.values()))
+        earlier = self._ways[next(iter(sound))]
+        if earlier and (earlier[0].dtype.kind == "M") != (first.dtype.kind == "M"):
+            raise self._broken(cells, 0, self._rows)
         for way, values in sound.items():
             same = values is first or np.array_equal(values, first)
             self._ways[way].append(first if same else values)
@@ -97,8 +102,8 @@ class Times:
         blocks.clear()
         if len(self._ways) == 1 and (how := (dates.ORDERS | MARKS).get(way)) and way != ".":
             self.notes.append(f"Read the times with {'the ' * (way in dates.ORDERS)}{how}.")
-        if self._zoned:
-            self.notes.append("Turned the times into UTC.")
+        if self._zoned or re.search("%[zZ]", self.date_format or ""):
+            self.notes.append(dates.IN_UTC)
         if times.dtype.kind == "M":
             return times
         if (
@@ -128,15 +133,20 @@ class Times:
             readings[self.date_format] = dates.read_pattern(cells, self.date_format)
         return readings
 
-    def _from_unix(self, seconds: np.ndarray) -> np.ndarray:
-        for row in np.flatnonzero(abs(seconds) > 9e9)[:1]:
+    def _from_unix(self, ticks: np.ndarray) -> np.ndarray:
+        """Most of the times decide between seconds, milliseconds, microseconds and nanoseconds."""
+        usual = abs(np.median(ticks[:: len(ticks) // 1000 + 1]))
+        unit = next(unit for unit in UNIX_UNITS if usual <= LAST_SECOND * unit)
+        name = ("seconds", "milliseconds", "microseconds", "nanoseconds")[UNIX_UNITS.index(unit)]
+        for row in np.flatnonzero(abs(ticks) > LAST_SECOND * unit)[:1]:
             raise InputError(
-                f"{self.where(row)} has the time {seconds[row]}, which is too large for seconds "
-                "since 1970. Leave out `date_format`."
+                f"{self.where(row)} has the time {ticks[row]}, which is too large for {name} "
+                "since 1970. Correct the row, or leave out `date_format`."
             )
-        whole = np.floor(seconds)
-        micro = whole.astype(np.int64) * 10**6 + np.rint((seconds - whole) * 1e6).astype(np.int64)
-        return (micro * 1000).view(dates.DATES)
+        self.notes += [f"Read the times as {name} since 1970."] * (unit > 1)
+        whole = ticks if ticks.dtype.kind == "i" else np.floor(ticks)
+        micro = np.rint((ticks - whole) * 1e6 / unit).astype(np.int64)
+        return (whole.astype(np.int64) * (dates.SECOND // unit) + micro * 1000).view(dates.DATES)
 
     def _with_hidden_dates(self, times: np.ndarray) -> np.ndarray:
         if SERIAL_DAYS[0] < times.min() <= times.max() < SERIAL_DAYS[1]:
@@ -174,6 +184,13 @@ class Times:
         )
         if not value:
             return InputError(f"{place} has no time. Fill it in, or remove the row.")
+        if (year := re.search(r"\b(1[0-6]|2[3-9])\d\d\b", value)) and dates.is_date(
+            value.replace(year[0], "2000")
+        ):
+            return InputError(
+                f"{place} has the time {value[:60]!r}, and dates can only be from 1678 to 2261. "
+                "Write the times as numbers, such as days from the first."
+            )
         cause = "is not a time like those before it"
         if not start + row:
             cause = "is not a usable number or date"

@@ -10,8 +10,7 @@ import pytest
 import xarray as xr
 
 import gpu_adn as adn
-from gpu_adn.core.node_values import read_numbers
-from tests.support import assert_same_results, open_update
+from tests.support import assert_same_results, open_update, read_numbers
 
 pytestmark = open_update
 

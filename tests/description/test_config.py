@@ -5,8 +5,7 @@ import pytest
 import xarray as xr
 
 import gpu_adn as adn
-from gpu_adn.core.node_values import read_numbers
-from tests.support import assert_same_results, several_cases
+from tests.support import assert_same_results, read_numbers, several_cases
 
 pytestmark = several_cases
 

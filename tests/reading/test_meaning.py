@@ -32,22 +32,19 @@ def said(log):
 
 
 @pytest.mark.parametrize(
-    ("name", "options", "expected"),
+    ("name", "options"),
     [
-        ("direction.csv", {"mutual": True}, (4, 4, 2)),
-        ("negative_ids.csv", {}, (4, 2, 2)),
-        ("several_recipients.csv", {}, (4, 7, 5)),
-        ("display_names.csv", {}, (3, 3, 3)),
-        ("two_mode.csv", {}, (6, 6, 6)),
-        ("zone_name.csv", {}, (4, 4, 4)),
-        ("start_minute.tsv", {}, (3, 4, 3)),
-        ("konect_relative.edges", {}, (4, 8, 6)),
-        ("lines.jsonl", {}, (3, 3, 3)),
-        ("date_hour.csv", {}, (3, 5, 3)),
+        ("link_up_down.tsv", {"where": "5=up"}),
+        ("source_is_no_end.csv", {"source": "Author"}),
+        ("gap_as_time.csv", {}),
+        ("commented.jsonl", {}),
+        ("unused_key.jsonl", {}),
+        ("array.json", {}),
+        ("interval.txt", {}),
     ],
 )
-def test_reference_files_have_their_nodes_events_and_links(name, options, expected):
-    assert counts(adn.read_log(outside_file(f"faults/files/{name}"), **options)) == expected
+def test_reference_files_have_their_nodes_events_and_links(name, options):
+    assert counts(adn.read_log(outside_file(f"faults/files/{name}"), **options)) == (6, 24, 11)
 
 
 @pytest.mark.parametrize(
@@ -233,7 +230,7 @@ WEATHER = "".join(f"2024-03-{day:02},{10 + day % 7},{day % 5}\n" for day in rang
         ("time,user,weight\n1,2,3\n2,3,2\n", "only one end"),
         ("name,number,date\nIda,0711,1\nJon,0722,2\nIda,0711,3\n", "only one end"),
         ("what,direction,peer,time,antenna\ncall,in,A,1,5\ntext,out,B,2,6\n", "only one end"),
-        ('[{"time": 1, "from": 2, "to": 3}]', "one JSON array"),
+        ('[{"time": 1, "from": 2, "to": 3}, 4]', "Row 2 .* is no object"),
         ("date,high,low\n" + WEATHER, "no log of contacts"),
     ],
     ids=range(9),

@@ -20,6 +20,7 @@ class RecordedModel(Model):
 
     p_delete: float = 0.0
     length: int = 0  # contacts in a list
+    undirected: bool = False  # whether a contact counts for the activity of both its ends
 
     def parts(self) -> ModelParts:
         return ModelParts(Recorded(self))
@@ -48,7 +49,9 @@ class Recorded(Activation):
     ) -> np.ndarray:
         """The contacts that each node makes, which say who is most active."""
         assert recorded is not None
-        return np.bincount(recorded[:, 1], minlength=self.model.nodes)
+        return np.bincount(
+            recorded[:, 1 : 2 + self.model.undirected].ravel(), minlength=self.model.nodes
+        )
 
     def members(self, start: Start, build_alias: BuildAlias) -> Members:
         assert start.recorded is not None

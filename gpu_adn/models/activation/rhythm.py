@@ -19,8 +19,6 @@ MOST_PACE = 2e9  # nodes times the largest factor
 
 
 def _checked_factors(name: str, values: Any) -> np.ndarray:
-    if hasattr(values, "to_numpy"):  # by hour or by date, and in order
-        values = values.to_numpy()
     factors = Number(0, 1e300).each(name, values, "part")
     if not factors.any():
         raise InputError(

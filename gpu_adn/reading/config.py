@@ -1,0 +1,29 @@
+"""A config file together with the tables that it names."""
+
+from typing import Any
+
+from gpu_adn.core.arguments import takes_arguments
+from gpu_adn.core.checks import is_list
+from gpu_adn.core.files import PathLike
+from gpu_adn.description.config import Settings, arguments_of, listed_keys, read_settings
+from gpu_adn.models.model import FIELDS, is_per_node
+
+
+@takes_arguments
+def read_config(path: PathLike) -> dict[str, Any]:
+    """Reads a config file as arguments for `simulate`: `simulate(**read_config("job.toml"))`."""
+    return arguments_of(with_tables_read(read_settings(path)))
+
+
+def with_tables_read(settings: Settings) -> Settings:
+    """The settings, with each file of values replaced by those values."""
+    settings = dict(settings)
+    of_nodes = [key for key, name in listed_keys().items() if is_per_node(name)]
+    for key, name in listed_keys().items():
+        if isinstance(settings.get(key), str) and (listed := FIELDS[name].listed):
+            from gpu_adn.reading.values import read_values  # which takes pandas to import
+
+            sizes = (len(settings[other]) for other in of_nodes if is_list(settings.get(other)))
+            nodes = settings.get("nodes", next(sizes, None))
+            settings[key] = read_values(settings[key], key, listed.of_labels, nodes)
+    return settings
