@@ -148,7 +148,8 @@ def _later(writer: _TimedWriter, like: Point) -> float:
     """The whole run's changes over the probe's, if they go on as in the probe's later half."""
     points = writer.layout.job.points
     point, stored = points[len(points) // 2], writer.header.parts(writer.place)
-    steps = StoredRealisation(stored, point, 0).whole("changes")[:, 0]
+    pieces = StoredRealisation(stored, point, 0).pieces("changes")
+    steps = np.concatenate([[], *(piece[:, 0] for piece in pieces)])
     late = np.mean(steps > (point.start + point.steps) / 2) if len(steps) else 0
     return 1 + 2 * late * ((like.steps - like.start) / (point.steps - point.start) - 1)
 

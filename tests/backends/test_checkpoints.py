@@ -87,6 +87,7 @@ def test_any_point_goes_on_from_any_of_its_checkpoints(point, random, capacity):
 
 @settings(max_examples=50)
 @given(sweeps(), st.randoms(), st.booleans())
+@extremes
 def test_outbreaks_that_share_a_source_go_on_from_any_checkpoint(outbreaks, random, process_only):
     found, checkpoints = ran(CpuLane(), outbreaks, process_only=process_only)
     for step in random.choices([*checkpoints], k=3):
@@ -96,6 +97,7 @@ def test_outbreaks_that_share_a_source_go_on_from_any_checkpoint(outbreaks, rand
 
 @settings(max_examples=60)
 @given(points(), st.integers(1, 40))
+@extremes
 def test_a_final_state_goes_on_to_a_longer_runs_results(point, more):
     samples = {"own_times": (point.steps,), "own_process_times": (point.steps - point.start,)}
     short = dataclasses.replace(point, **samples)

@@ -20,7 +20,7 @@ from gpu_adn.store.place import CHECKPOINTS
 from gpu_adn.variables import OF_NETWORK
 from tests.running import jobs
 from tests.running.test_checkpoints import Killed, on
-from tests.support import assert_same_results, assert_same_tables
+from tests.support import assert_same_results, assert_same_tables, fresh_clocks, open_update
 
 BUSY = {"nodes": 50, "epsilon": 0.1, "p_delete": 0.005}
 MODEL = adn.CommunityModel(**BUSY)
@@ -78,6 +78,7 @@ def with_turns(patch, points, outbreaks):
     ],
     ids=["updates", "waits and starts", "interventions"],
 )
+@fresh_clocks
 def test_each_point_of_a_sweep_has_the_bits_that_it_has_alone(model, sweep, tasks):
     process = SIS.varied(schedule={"transmission": {15: "lockdown"}}, lockdown=0.4)
     job = {"model": model, "process": process, "keep": "all,states", "measures": "communities"}
@@ -176,6 +177,7 @@ def test_process_only_gives_the_process_the_same_bits(model, immune_by, tasks):
     ],
     ids=["recovered", "everyone has it", "stopped by a schedule"],
 )
+@open_update
 def test_the_source_stops_with_its_last_outbreak(backend, process, last):
     """All of these steps would take hours."""
     model = adn.CommunityModel(nodes=50, epsilon=1, p_delete=0)
@@ -185,6 +187,7 @@ def test_the_source_stops_with_its_last_outbreak(backend, process, last):
     assert (found.state_fraction.isel(process_time=slice(-90, None)) == last).all()
 
 
+@open_update
 def test_an_outbreak_goes_on_while_deletions_can_change_it():
     process = adn.SIR(recovery=0.5, transmission=0, initial=0.5, process_start=0)
     found = run(process=process, steps=5000, process_only=True)
