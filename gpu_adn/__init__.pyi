@@ -3,6 +3,7 @@
 from . import export as export
 from . import figures as figures
 from . import measures as measures
+from .analysis.major import major as major
 from .analysis.prevalence import prevalence as prevalence
 from .analysis.threshold import threshold as threshold
 from .description.config import read_process as read_process

@@ -90,9 +90,10 @@ def memory_runs(folder: Path) -> list[Pair]:
 
 def draw_memory(rumour: Pair, sir: Pair, sis: Pair, path: Path) -> None:
     figure, axes = style.sheet(3, 3)
+    axes[0].set_xscale("log")
     for label in MODELS:
         reached = rumour[label].assign(visited=rumour[label]["visited"] / NODES)
-        adn.figures.curves(reached, "visited", ax=axes[0], label=label)
+        adn.figures.curves(reached, "visited", ax=axes[0], label=label, band="deviation")
         adn.figures.against(sir[label], "final_size", ax=axes[1], label=label)
         adn.figures.against(sis[label].sel(state="I"), "state_fraction", ax=axes[2], label=label)
     axes[0].set(ylabel="share that has heard", xlim=(100, 20_000))

@@ -9,7 +9,7 @@ import xarray as xr
 
 from gpu_adn.core.arguments import takes_arguments
 from gpu_adn.core.checks import OneOf, Whole
-from gpu_adn.core.matching import by_id, has_several
+from gpu_adn.core.matching import by_id, has_several, indexed
 from gpu_adn.errors import InputError
 from gpu_adn.store.reader import StoreLike, is_of_spread, job_of, open_store
 from gpu_adn.store.results import repeat_dims, set_apart, tidy
@@ -99,11 +99,11 @@ def _by_label(dataset: xr.Dataset, by: Any) -> tuple[np.ndarray, xr.DataArray]:
     if not has_several(by):
         given = _modules(dataset)
     else:
-        # Row numbers are ids if they cover the nodes, as after a selection of a model's nodes.
-        is_numbered = (
-            hasattr(by, "iloc") and nodes.dtype.kind == "i" and nodes.isin(by.index.values).all()
-        )
-        own = by_id("by", by.set_axis([*by.index]) if is_numbered else by, nodes.values.tolist())
+        ids, values = indexed("by", by)
+        # The row numbers of pandas are ids if they cover the nodes, as after a selection of those.
+        if ids is None and hasattr(by, "iloc") and {*nodes.values.tolist()} <= {*range(len(by))}:
+            by = dict(enumerate(values))
+        own = by_id("by", by, nodes.values.tolist())
         if np.shape(own) != nodes.shape:
             raise InputError(
                 f"`by` has {len(own):,} labels for {nodes.size:,} nodes. Give one for each."

@@ -4,7 +4,9 @@ A form has every default resolved, and leaves out any spelling or order that cha
 Points with equal forms, of jobs with equal shared forms, give the same bits.
 """
 
+import bisect
 import dataclasses
+import functools
 import hashlib
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Mapping, Sequence
@@ -72,12 +74,18 @@ def matched(ours: Sequence[Form], theirs: Sequence[Form]) -> list[int | None]:
 def with_near_values(job: Job, other: Job) -> Job:
     """The job with the other's number wherever its own differs from that only by rounding."""
 
+    @functools.cache
+    def known(name: str) -> list[float]:
+        values = other.sweep.values.get(name) or _value_at(other.points[0], name)
+        return sorted(value for value in values if isinstance(value, float))
+
     def theirs(name: str, value: Any) -> Any:
-        known = other.sweep.values.get(name) or [*_value_at(other.points[0], name)]
-        if not isinstance(value, float) or value in known:
+        if not isinstance(value, float):
             return value
-        near = next((k for k in known if isinstance(k, float) and is_same(k, float(value))), value)
-        return Share(near) if name == "initial" else near
+        place = bisect.bisect_left(known(name), value)
+        beside = known(name)[max(0, place - 1) : place + 1][::-1]
+        near = next((each for each in beside if is_same(each, float(value))), value)
+        return Share(near) if name == "initial" and near == 1 else near
 
     sweep = {name: tuple(theirs(name, v) for v in of) for name, of in job.sweep.values.items()}
     model, process, changes = job.model, job.process, dict[str, Any]()

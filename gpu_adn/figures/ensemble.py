@@ -6,17 +6,21 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
+from gpu_adn.core.checks import OneOf
 from gpu_adn.description.job import Job
 from gpu_adn.errors import InputError, unknown
 from gpu_adn.models.model import PARAMETERS
 from gpu_adn.store.metadata import NotOriginal
 from gpu_adn.store.reader import StoreLike, open_store
 from gpu_adn.store.realisation import StoredRealisation, read_network
-from gpu_adn.store.results import BLOCK_VALUES, last_times, repeat_dims, tidy
+from gpu_adn.store.results import BLOCK_VALUES, last_times, quantiles_of, repeat_dims, tidy
 from gpu_adn.variables import OF_NETWORK, ON_REQUEST, VARIABLES
 
 # With spaces, so that no parameter of a user's process has one of these names.
-MEAN, LOW, HIGH = "ensemble mean", "band from", "band to"
+MEAN, LOW, HIGH = "ensemble mean", "band from", "band to"  # with quantiles, MEAN is the median
+INNER_LOW, INNER_HIGH = "inner band from", "inner band to"
+QUANTILES = {LOW: 0.05, INNER_LOW: 0.25, MEAN: 0.5, INNER_HIGH: 0.75, HIGH: 0.95}
+BANDS = OneOf(("deviation", "quantiles", "none"))
 
 
 def opened(store: StoreLike) -> xr.Dataset:
@@ -54,9 +58,15 @@ def of_network(dataset: xr.Dataset) -> xr.Dataset:
 
 
 def variable_of(dataset: xr.Dataset, name: str) -> xr.DataArray:
-    held = [str(key) for key in dataset.data_vars if key in VARIABLES and key != "completed"]
+    """One of ours, or one that the user has added."""
+    runs = {*dataset["completed"].dims}
+    held = [
+        str(k)
+        for k, v in dataset.items()
+        if k != "completed" and (k in VARIABLES or runs <= {*v.dims})
+    ]
     if name in held:
-        return dataset[name]
+        return dataset[name].astype(float) if dataset[name].dtype.kind in "biu" else dataset[name]
     if name not in VARIABLES or name == "completed":
         raise unknown("`variable`", name, held)
     needs = "that among its `measures`" if name in ON_REQUEST else "a `process`"
@@ -127,6 +137,23 @@ def band_of(
     like = block.isel(dict.fromkeys(runs, 0), drop=True)
     columns = {MEAN: mean, LOW: low, HIGH: high}
     return xr.Dataset({name: like.copy(data=values) for name, values in columns.items()})
+
+
+def chosen_band(
+    band: str,
+    dataset: xr.Dataset,
+    array: xr.DataArray,
+    prepare: Callable[[xr.DataArray], xr.DataArray] = lambda block: block,
+) -> xr.Dataset:
+    """One of `BANDS`: what `band_of` gives, its mean alone, or the `QUANTILES` of the runs."""
+    if BANDS("band", band) != "quantiles":
+        found = band_of(dataset, array, prepare)
+        return found[[MEAN]] if band == "none" else found
+    runs = repeat_dims(dataset, array)
+    values = prepare(finished(dataset, array)).transpose(*runs, ...)
+    like = values.isel(dict.fromkeys(runs, 0), drop=True)
+    columns = quantiles_of(values.values.reshape(-1, *like.shape), [*QUANTILES.values()])
+    return xr.Dataset({n: like.copy(data=v) for n, v in zip(QUANTILES, columns, strict=True)})
 
 
 def keeps(dataset: xr.Dataset, job: Job, table: str) -> bool:

@@ -117,8 +117,7 @@ def _mark_threshold(dataset: xr.Dataset, axes: list[Axes]) -> None:
         if ax.get_xlabel() == title_of(found.attrs["parameter"]) and not doubts:
             ax.axvspan(low, high, color="black", alpha=0.08, linewidth=0)
             ax.axvline(value, color="black", linestyle=":", linewidth=1)
-            notes = [ax.get_title("right"), f"threshold {value:.3g}"]
-            style.subtitle(ax, "; ".join(filter(None, notes)))
+            style.add_note(ax, f"threshold {value:.3g}")
 
 
 def drawable(store: StoreLike) -> xr.Dataset:
@@ -148,7 +147,11 @@ def caption(dataset: xr.Dataset, job: Job | None) -> str:
     if job and not {*ensemble.swept_dims(dataset)} <= {*job.sweep.dims}:
         subject, fixed, process = "Several runs", {}, []  # the attributes are those of one
     what = [subject, settings_text(fixed, fixed), *process]
-    bands = "; mean ± standard deviation" if done.shape[-1] * outbreaks > 1 else ""
+    bands = "\nmean ± standard deviation"
+    bands += "; for a process in time, median, 50% and 90% of the runs" * (
+        "visited" in dataset or "state_fraction" in dataset
+    )
+    bands *= done.shape[-1] * outbreaks > 1
     return f"{', '.join(filter(None, what))}: {amount}{bands}"
 
 
@@ -170,14 +173,27 @@ def _process_panels(dataset: xr.Dataset, carriers: Sequence[str]) -> list[Panel]
     """A sweep has a panel for each state, as its colours go to the points."""
     if "state_fraction" not in dataset:
         return []
-    views = [dataset]
+    views, hidden = [dataset], []
     if "state" in dataset.dims and ensemble.swept_dims(dataset):
         held = dataset["state"].values.tolist()
         ranked = [state for state in (*carriers, *held[::-1]) if state in held]
         shown = list(dict.fromkeys(ranked))[: min(MOST_STATE_PANELS, max(1, len(held) - 1))]
         views = [dataset.sel(state=state) for state in held if state in shown]
-    panels: list[Panel] = [partial(curves, view, "state_fraction") for view in views]
+        hidden = [state for state in held if state not in shown]
+    panels: list[Panel] = [
+        partial(_states, view, hidden * (k == 0)) for k, view in enumerate(views)
+    ]
     return panels + ([partial(curves, dataset, "visited")] if "visited" in dataset else [])
+
+
+def _states(dataset: xr.Dataset, hidden: list[str], ax: Axes) -> Axes:
+    curves(dataset, "state_fraction", ax=ax)
+    if hidden:
+        names = ", ".join(map(literal, hidden))
+        style.add_note(
+            ax, f"no panel for {names if len(names) < 25 else counted(len(hidden), 'state')}"
+        )
+    return ax
 
 
 def _last_value_panels(

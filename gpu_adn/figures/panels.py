@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,50 +15,64 @@ from gpu_adn.core.arguments import takes_arguments
 from gpu_adn.errors import InputError, unknown
 from gpu_adn.figures import ensemble, style
 from gpu_adn.figures.densities import BINNED, density
-from gpu_adn.figures.ensemble import LOW, MEAN
-from gpu_adn.figures.words import literal, settings_text, title_of, value_text
+from gpu_adn.figures.ensemble import INNER_LOW, LOW, MEAN
+from gpu_adn.figures.words import digits_for, literal, settings_text, title_of, value_text
 from gpu_adn.store.reader import StoreLike
+from gpu_adn.store.results import repeat_dims
 from gpu_adn.variables import VARIABLES
 
 TIMES = ("time", "process_time")
+MOST_WORDS = 30  # that label one axis
 
 
 @takes_arguments
 def curves(
-    store: StoreLike, variable: str, *, ax: Axes | None = None, label: str | None = None
+    store: StoreLike,
+    variable: str,
+    *,
+    ax: Axes | None = None,
+    label: str | None = None,
+    band: str | None = None,
+    **styling: Any,
 ) -> Axes:
     """Draws a variable along its own axis, such as time, with a curve for each point and state.
 
-    The line is the mean of the completed realisations, and the band one standard deviation.
     Distributions are drawn as densities on logarithmic axes. Of more than seven curves, seven are
     drawn, and the legend says so.
 
     Args:
         store: A path, a URL or a Dataset, which may be narrowed with `sel`.
-        variable: Such as `"clustering"`, `"state_fraction"` or `"degree_distribution"`.
+        variable: Such as `"clustering"`, `"state_fraction"` or `"degree_distribution"`, or one that
+            you have assigned to the Dataset.
         ax: Where to draw. By default in a new figure.
         label: Text that starts each entry of the legend.
+        band: `"quantiles"` for the median of the completed runs, with bands that hold half and
+            nine tenths of them. `"deviation"` for their mean and one standard deviation, or
+            `"none"` for the mean alone. By default quantiles for a process, and else the deviation.
+        **styling: Matplotlib's properties of a line, such as `color` and `linestyle`.
     """
     dataset = ensemble.opened(store)
     array = ensemble.variable_of(dataset, variable)
-    axis = next(iter(VARIABLES[variable].dims), None)
-    if axis is None or axis not in array.dims:
-        raise InputError(f"{variable!r} is one number a realisation here. Draw it with against.")
+    axis = _own_axis(dataset, array)
+    band = ("quantiles" if axis == "process_time" else "deviation") if band is None else band
     states = ["state"] if "state" in array.dims else []
     places, title = _chosen_places(dataset, states)
     names = ensemble.varied(dataset)
     numbered = ["point"] if "point" in dataset.indexes and len(names) > 1 else []
     names = [*numbered, *names, *states]
+    points = [dataset.isel(place) for place in places]
+    bands = [
+        ensemble.chosen_band(band, p, ensemble.variable_of(p, variable), density) for p in points
+    ]
     ax = style.axes_or_new(ax)
-    logarithmic = axis in BINNED or (axis in TIMES and _has_early_samples(array[axis].values))
-    for place in places:
-        point = dataset.isel(place)
-        band = ensemble.band_of(point, point[variable], density)
+    logarithmic = axis in BINNED or (axis in TIMES and _suits_logarithms(ax, axis, bands))
+    for point, own in zip(points, bands, strict=True):
         if axis in BINNED:
-            band = _above_zero(band)
+            own = _above_zero(own)
         elif logarithmic:
-            band = band.isel({axis: band[axis].values > 0})
-        style.draw_band(ax, band[axis], band, _joined(label, settings_text(point, names)))
+            own = own.isel({axis: own[axis].values > 0})
+        text = _joined(label, settings_text(point, names, among=points))
+        style.draw_band(ax, own[axis], own, text, **styling)
     if logarithmic:
         style.make_logarithmic(ax.xaxis)
     if axis in BINNED:
@@ -76,11 +91,12 @@ def against(
     *,
     ax: Axes | None = None,
     label: str | None = None,
+    band: str = "deviation",
+    **styling: Any,
 ) -> Axes:
     """Draws a variable's last value against a swept parameter, with a curve for the other ones.
 
-    The line is the mean, and the band one standard deviation, of the completed realisations that
-    have a value.
+    Only the completed realisations that have a value count.
 
     Args:
         store: A path, a URL or a Dataset, which may be narrowed with `sel`.
@@ -89,16 +105,19 @@ def against(
             differ in several.
         ax: Where to draw. By default in a new figure.
         label: Text that starts each entry of the legend.
+        band: As for `curves`. By default the mean, and one standard deviation.
+        **styling: Matplotlib's properties of a line, such as `color` and `linestyle`.
     """
     dataset = ensemble.opened(store)
     array = ensemble.last_values(dataset, variable)
     parameter = _checked_parameter(dataset, parameter)
     others = [name for name in ensemble.varied(dataset) if parameter not in (name, "point")]
-    table = ensemble.band_of(dataset, array).to_dataframe().reset_index()
+    table = ensemble.chosen_band(band, dataset, array).to_dataframe().reset_index()
     lines = [line for _, line in table.groupby(others, sort=False)] if others else [table]
     ax = style.axes_or_new(ax)
     joined = parameter != "point" and pd.api.types.is_numeric_dtype(table[parameter])
     shown = ensemble.evenly(len(lines), style.MOST_CURVES)
+    settings = [lines[place].head(1).to_dict("records")[0] for place in shown]
     for turn, place in enumerate(shown):
         beside = 0.08 * (turn - (len(shown) - 1) / 2)  # so that the bars of a category stand apart
         line = lines[place].sort_values(parameter) if joined else lines[place]
@@ -107,8 +126,8 @@ def against(
             if joined
             else pd.Index(table[parameter].unique()).get_indexer(line[parameter]) + beside
         )
-        text = settings_text(line.to_dict("records")[0], others)
-        style.draw_band(ax, x, line, _joined(label, text), joined=joined)
+        text = settings_text(settings[turn], others, among=settings)
+        style.draw_band(ax, x, line, _joined(label, text), joined=joined, **styling)
     ax.set(xlabel=title_of(parameter), ylabel=last_title(array))
     if joined:
         _mark_numbers(ax, table[parameter].unique())
@@ -159,7 +178,7 @@ def _chosen_places(dataset: xr.Dataset, more: list[str]) -> tuple[list[dict], st
 def _value_title(array: xr.DataArray) -> str:
     if "state" in array.coords and "state" not in array.dims and array.name == "state_fraction":
         return f"share of nodes in state {value_text(array['state'])}"
-    return title_of(str(array.name))
+    return title_of(str(array.name)) if array.name in VARIABLES else literal(array.name)
 
 
 def last_title(array: xr.DataArray) -> str:
@@ -167,11 +186,32 @@ def last_title(array: xr.DataArray) -> str:
 
 
 def mark_places(axis: Axis, values: np.ndarray, at: np.ndarray | None = None) -> None:
-    """Labels an axis with values, or with some if they would overlap. By default at 0, 1, ..."""
-    labels = [value_text(value) for value in values]
-    room = 36 // (2 + min(9, max(map(len, labels)))) if axis is axis.axes.xaxis else 10
-    stride = math.ceil(len(labels) / (room + 1))
+    """Labels an axis with values, by default at 0, 1, ...
+
+    If they would overlap, numbers are thinned out. Words are turned, as none follows from another.
+    """
+    digits = digits_for(values)
+    labels = [value_text(value, digits) for value in values]
+    is_x = axis is axis.axes.xaxis
+    room = 1 + (30 // (2 + min(9, max(map(len, labels)))) if is_x else 10)
+    are_words = values.dtype.kind not in "iuf"
+    stride = math.ceil(len(labels) / (MOST_WORDS if are_words else room))
     axis.set_ticks((np.arange(len(labels)) if at is None else at)[::stride], labels[::stride])
+    if are_words and len(labels) > room:
+        axis.set_tick_params(labelrotation=90 * is_x, labelsize="x-small")
+    if are_words and stride > 1:
+        style.add_note(axis.axes, f"{len(labels[::stride])} of {len(labels):,} labels")
+
+
+def _own_axis(dataset: xr.Dataset, array: xr.DataArray) -> str:
+    """The one dimension that a variable has within a run, beside its states."""
+    of_runs = (*dataset["completed"].dims, *repeat_dims(dataset, array), "state")
+    own = [str(dim) for dim in array.dims if dim not in of_runs]
+    if not own:
+        raise InputError(f"{array.name!r} is one number a realisation here. Draw it with against.")
+    if len(own) > 1:
+        raise InputError(f"{array.name!r} lies along {' and '.join(own)}. Choose one with sel.")
+    return own[0]
 
 
 def _note_if_empty(ax: Axes) -> None:
@@ -203,6 +243,30 @@ def _mark_numbers(ax: Axes, values: np.ndarray) -> None:
         ax.ticklabel_format(axis="x", scilimits=(-3, 6), useMathText=True)
 
 
+def _suits_logarithms(ax: Axes, axis: str, bands: list[xr.Dataset]) -> bool:
+    """Whether an axis of time is to be logarithmic. One that is in use stays as it is.
+
+    For a process it is linear, unless some curve has nearly all its range in the first tenth.
+    """
+    if ax.lines or ax.get_xscale() == "log":
+        return ax.get_xscale() == "log"
+    if not bands or not _has_early_samples(times := bands[0][axis].values):
+        return False
+    if axis != "process_time":
+        return True
+    spans = np.array([_spans(band[MEAN].values, times) for band in bands])
+    # A curve that hardly moves, as of outbreaks that die out, has nothing to show.
+    early, whole = spans[spans[:, 1] >= 0.1 * spans[:, 1].max()].T
+    return bool((early > 0.9 * whole).any())
+
+
+def _spans(values: np.ndarray, times: np.ndarray) -> tuple[float, float]:
+    """How far a curve ranges in the first tenth of its time, and in all of it."""
+    known = ~np.isnan(values)
+    early, whole = (values[known & (times <= share * times[-1])] for share in (0.1, 1))
+    return (np.ptp(early) if early.size else 0), (np.ptp(whole) if whole.size else 0)
+
+
 def _has_early_samples(times: np.ndarray) -> bool:
     """Whether the samples crowd towards the start, as the default ones do."""
     later = times[times > 0]
@@ -212,7 +276,8 @@ def _has_early_samples(times: np.ndarray) -> bool:
 def _above_zero(band: xr.Dataset) -> xr.Dataset:
     """A band that reaches 0 would fill a logarithmic axis, so it ends a decade under the mean."""
     band = band.where(band[MEAN] > 0)
-    return band.assign({LOW: np.maximum(band[LOW], band[MEAN] / 10)})
+    lows = {LOW, INNER_LOW} & {*band}
+    return band.assign({low: np.maximum(band[low], band[MEAN] / 10) for low in lows})
 
 
 def _shown_of(count: int) -> str | None:

@@ -8,11 +8,14 @@ import numpy as np
 from matplotlib.artist import getp
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.cbook import normalize_kwargs
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
+from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
-from gpu_adn.figures.ensemble import HIGH, LOW, MEAN
+from gpu_adn.errors import InputError
+from gpu_adn.figures.ensemble import HIGH, INNER_HIGH, INNER_LOW, LOW, MEAN
 from gpu_adn.figures.words import GUARD, guarded, scientific
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Dashes and markers repeat the
@@ -83,26 +86,33 @@ def subtitle(ax: Axes, text: str) -> None:
     ax.set_title(text, loc="right", y=1, fontsize="small")
 
 
-def draw_band(ax: Axes, x: Any, band: Any, label: str, *, joined: bool = True) -> None:
-    """With its mean as the next line of the axes."""
-    x, mean, low, high = map(np.asarray, (x, band[MEAN], band[LOW], band[HIGH]))
-    known = np.isfinite(mean)
-    x, mean, low, high = x[known], mean[known], low[known], high[known]
-    turn = sum(line.get_color() in COLOURS for line in ax.lines) % MOST_CURVES
-    colour = COLOURS[turn]
-    ax.plot(
-        x,
-        mean,
-        color=colour,
-        linestyle=DASHES[turn] if joined else "none",
-        marker=MARKERS[turn] if len(known) <= FEW or len(x) == 1 or not joined else "none",
-        markersize=4,
-        label=guarded(label),
-    )
-    if joined and len(x) > 1:
-        ax.fill_between(x, low, high, color=colour, alpha=0.18, linewidth=0)
-    else:
-        ax.vlines(x, low, high, color=colour, alpha=0.5)
+def draw_band(
+    ax: Axes, x: Any, band: Any, label: str, *, joined: bool = True, **styling: Any
+) -> None:
+    """With its middle as the next line of the axes. `styling` is Matplotlib's, for that line."""
+    known = np.isfinite(np.asarray(band[MEAN]))
+    x = np.asarray(x)[known]
+    turn = sum(str(line.get_color()) in COLOURS for line in ax.lines) % MOST_CURVES
+    usual = {
+        "color": COLOURS[turn],
+        "linestyle": DASHES[turn] if joined else "none",
+        "marker": MARKERS[turn] if len(known) <= FEW or len(x) == 1 or not joined else "none",
+        "markersize": 4,
+    }
+    try:
+        styling = usual | normalize_kwargs(styling, Line2D)
+        (line,) = ax.plot(x, np.asarray(band[MEAN])[known], label=guarded(label), **styling)
+    except (AttributeError, TypeError, ValueError) as error:
+        raise InputError(f"Matplotlib cannot style a line so: {error}") from None
+    for width, ends in enumerate([(LOW, HIGH), (INNER_LOW, INNER_HIGH)], 1):
+        if ends[0] not in band:
+            continue
+        low, high = (np.asarray(band[end])[known] for end in ends)
+        if joined and len(x) > 1:
+            alpha = 0.12 if INNER_LOW in band else 0.18
+            ax.fill_between(x, low, high, color=line.get_color(), alpha=alpha, linewidth=0)
+        else:
+            ax.vlines(x, low, high, color=line.get_color(), alpha=0.5, linewidth=1.5 * width**1.5)
 
 
 def legend(ax: Axes, title: str | None = None, **options: Any) -> None:
@@ -116,6 +126,11 @@ def legend(ax: Axes, title: str | None = None, **options: Any) -> None:
             "handlelength": 2.6,
         }
         unguard(ax.legend(title=title, frameon=False, labelspacing=0.25, **sizes, **options))
+
+
+def add_note(ax: Axes, text: str) -> None:
+    """Adds to a panel's subtitle."""
+    subtitle(ax, "; ".join(filter(None, [ax.get_title("right"), text])))
 
 
 def unguard(key: Legend) -> None:

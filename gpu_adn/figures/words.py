@@ -1,6 +1,6 @@
 """Names and values as they are written in a figure."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,7 @@ SYMBOLS = {
     "gap_shape": "$K$",
     "p_random": "$p_r$",
 }
+DIGITS = 3  # significant ones, of a value in a legend or on an axis
 LEADS = {"state": "", "point": "point "}
 TITLES = {
     "mean_degree": r"mean degree $\langle k \rangle$",
@@ -67,26 +68,43 @@ def title_of(name: str) -> str:
     return f"{name} {SYMBOLS.get(name, '')}".rstrip()
 
 
-def value_text(value: Any) -> str:
+def value_text(value: Any, digits: int = DIGITS) -> str:
     value = np.asarray(value).item()
     if isinstance(value, int):
         return f"{value:,}"
     if not isinstance(value, float):
         return literal(value)
-    return scientific(value) if 0 < abs(value) < 1e-3 else f"{value:.6g}"
+    if 0 < abs(value) < 1e-3:
+        return scientific(value, digits)
+    return f"{value:,.0f}" if 10**digits <= abs(value) < 1e9 else f"{value:.{digits}g}"
 
 
-def scientific(value: float) -> str:
+def digits_for(values: Any) -> int:
+    """The fewest digits that tell some values apart."""
+    distinct = {*np.ravel(values).tolist()}
+    fitting = (
+        n for n in range(DIGITS, 17) if len({value_text(v, n) for v in distinct}) == len(distinct)
+    )
+    return next(fitting, 17)
+
+
+def scientific(value: float, digits: int = 6) -> str:
     """Such as 5×10⁻⁵, in plain characters, as typeset mathematics is slow to draw."""
-    digits, power = f"{value:.5e}".split("e")
-    factor = "" if float(digits) == 1 else f"{float(digits):g}×"
+    factor, power = f"{value:.{digits - 1}e}".split("e")
+    factor = "" if float(factor) == 1 else f"{float(factor):.{digits}g}×"
     return f"{factor}10{str(int(power)).translate(RAISED)}"
 
 
-def settings_text(values: Mapping[Any, Any], names: Iterable[str]) -> str:
-    """Such as "δ = 1, N = 500". A state goes by its name alone."""
+def settings_text(
+    values: Mapping[Any, Any], names: Iterable[str], among: Sequence[Any] = ()
+) -> str:
+    """Such as "δ = 1, N = 500". A state goes by its name alone.
+
+    Numbers are rounded, but not so far that two of the settings `among` would read alike.
+    """
     return ", ".join(
-        LEADS.get(name, f"{SYMBOLS.get(name, name)} = ") + value_text(values[name])
+        LEADS.get(name, f"{SYMBOLS.get(name, name)} = ")
+        + value_text(values[name], digits_for([np.asarray(each[name]).item() for each in among]))
         for name in names
     )
 

@@ -72,9 +72,9 @@ class Sheets:
         for top, bottom, (parameter, line) in zip(axes[:2], axes[2:], lines.items(), strict=True):
             sweep = design.select(self.results, line)
             infected = sweep["state_fraction"].sel(state="I").where(sweep["t50"].notnull())
-            curves(
-                infected.to_dataset().assign(completed=sweep["completed"]), "state_fraction", ax=top
-            )
+            shown = infected.to_dataset().assign(completed=sweep["completed"])
+            top.set_xscale("log")
+            curves(shown, "state_fraction", ax=top, band="deviation")
             top.set(ylabel="share infected $i(t)$", ylim=(0, 1))
             top.set_xlim(OUTBREAK_VISIBLE_FROM, float(sweep["process_time"][-1]))
             against(sweep, "t50", parameter, ax=bottom).set_ylim(bottom=0)

@@ -3,6 +3,7 @@
 Each check begins with the first rows alone, so a sound log costs no further pass over its file.
 """
 
+import operator
 from collections import defaultdict
 from collections.abc import Collection, Iterator
 
@@ -79,7 +80,7 @@ def _of_end(
     table: Table, held: list[Column], role: str, end: int, other: int, free: list[int]
 ) -> Iterator[tuple]:
     """An end holds no dates, and shares ids with the other end if any column does."""
-    if held[end].dated:
+    if held[end].dated and held[end].times is not None:
         yield role, end, "it holds dates"
     shared, side = len(held[end].pool & held[other].pool), 1 if role == "source" else -1
     for k in free:
@@ -87,7 +88,7 @@ def _of_end(
         if is_ruled_out or is_other_thing(table.header[k]) or held[k].counts or held[k].dated:
             continue
         common = len(held[k].pool & held[other].pool)
-        is_copy = np.mean(np.equal(held[k].cells, held[other].cells)) > 0.5
+        is_copy = 2 * sum(map(operator.eq, held[k].cells, held[other].cells)) > len(held[k].cells)
         is_alike = common > max(1, 0.3 * len(held[k].pool)) and span_alike(held[k], held[other])
         if is_alike and common > 10 * shared and not is_copy:
             cause = f"{table.label(k)} shares far more ids with {table.label(other)}"

@@ -64,8 +64,15 @@ def opened(path: PathLike) -> Iterator[IO[bytes]]:
 class TextFile:
     """A workbook's sheet is one too, with a line for each row."""
 
-    def __init__(self, path: PathLike, encoding: str | None, sheet: str | None) -> None:
+    def __init__(
+        self,
+        path: PathLike,
+        encoding: str | None,
+        sheet: str | None,
+        to_choose_sheet: str = "Choose with `sheet`.",
+    ) -> None:
         self.path, self.encoding, self.sheet = path, encoding, sheet
+        self._to_choose_sheet = to_choose_sheet
         self.guessed_code_page, self.cells = False, b""
         self._size: int | None = None  # of its text, where a workbook or an archive states it
         try:
@@ -162,7 +169,8 @@ class TextFile:
         sheets = {name: book.get_sheet_by_name(name) for name in book.sheet_names}
         names = [name for name, sheet in sheets.items() if sheet.height]
         if names and self.sheet not in (*names, *[None] * (len(names) == 1)):
-            raise InputError(f"{self.path} has the sheets {', '.join(names)}. Choose with `sheet`.")
+            listed = ", ".join(names)
+            raise InputError(f"{self.path} has the sheets {listed}. {self._to_choose_sheet}")
         rows = sheets[self.sheet or names[0]].to_python(skip_empty_area=False) if names else []
         csv.writer(text := io.StringIO()).writerows(
             [text_of(cell).translate(ONE_LINE) for cell in row] for row in rows

@@ -111,7 +111,7 @@ def read_log(
             # A changed result has been understood before.
             missing = () if missing is None else missing
             date_format = date_format or ("number" if log.dtypes.iloc[0].kind in "if" else None)
-            traits = {name: log.attrs[name] for name in TRAITS if log.attrs.get(name)} | traits
+            traits = {name: log.attrs.get(name) for name in TRAITS} | traits
         names = [*given.values(), *(column for column, _ in conditions)]
         table = source_of(log, encoding, sheet, [name for name in names if isinstance(name, str)])
         table = ChosenRows(table, conditions) if conditions else table

@@ -55,6 +55,8 @@ class _Rows:
 def read_values(given: str, key: str, of_labels: bool = False, nodes: Any = None) -> Any:
     """The numbers or the labels in a file, which `given` names as FILE or as FILE:COLUMN.
 
+    A workbook's column may be SHEET!COLUMN, or just SHEET! for the sheet.
+
     The number of `nodes`, if it is known, settles whether a doubtful first label is a header.
     """
     path, _, column = given.rpartition(":")
@@ -65,7 +67,9 @@ def read_values(given: str, key: str, of_labels: bool = False, nodes: Any = None
             return np.load(Path(path).expanduser())
         except (OSError, ValueError, EOFError) as error:
             raise InputError(f"Cannot read {path} as a NumPy array: {error}") from None
-    table = _table(path, of_labels, column, nodes)
+    sheet, _, column = column.rpartition("!")
+    file = TextFile(path, None, sheet or None, f"Choose one, as in {path}:SHEET!COLUMN.")
+    table = _table(file, of_labels, column, nodes)
     if not any(any(row.cells) for row in table.rows):
         raise _lacks_values(path, of_labels)
     ids = _id_column(table)
@@ -81,8 +85,8 @@ def read_values(given: str, key: str, of_labels: bool = False, nodes: Any = None
     return _labels(table, place) if of_labels else _numbers(table, place)
 
 
-def _table(path: str, of_labels: bool, column: str, nodes: Any) -> _Rows:
-    if typed := typed_source(path, file := TextFile(path, None, None)):
+def _table(file: TextFile, of_labels: bool, column: str, nodes: Any) -> _Rows:
+    if typed := typed_source(path := str(file.path), file):
         cells = zip(*typed.table.sample(limits.MOST_ROWS), strict=True)
         rows = [TextRow(number, [*row], ",".join(row)) for number, row in enumerate(cells, 1)]
         return _Rows(path, [*typed.table.header], rows, "Row")

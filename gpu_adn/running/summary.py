@@ -1,13 +1,14 @@
 """Ensemble means at the last step."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from gpu_adn.core.arguments import takes_arguments
+from gpu_adn.core.checks import Number, is_list
 from gpu_adn.description.point import usual_start
 from gpu_adn.errors import InputError
 from gpu_adn.processes.cases import is_running
@@ -16,9 +17,11 @@ from gpu_adn.store.metadata import FORMAT
 from gpu_adn.store.reader import StoreLike, is_of_spread, job_of, open_store
 from gpu_adn.store.results import (
     BLOCK_VALUES,
+    is_major,
     is_reduced,
     last_times,
     own_axes,
+    quantiles_of,
     repeat_dims,
     set_apart,
     tidy,
@@ -27,15 +30,24 @@ from gpu_adn.variables import OF_NETWORK, OF_PROCESS, ON_REQUEST, VARIABLES, sho
 
 SUMMARISED = shown_as("summary", OF_NETWORK | ON_REQUEST | OF_PROCESS)
 COLUMNS = ("variable", "mean", "error", "count", "undefined", "still_running")
+SHARE = Number(0, 1)
 CHOSEN = "chosen runs"  # with a space, so that no variable or parameter has this name
 
 
 @takes_arguments
-def summarise(store: StoreLike) -> pd.DataFrame:
+def summarise(
+    store: StoreLike, *, quantiles: float | Sequence[float] = (), major: float | None = None
+) -> pd.DataFrame:
     """Means at the last step, over the completed realisations and their outbreaks.
 
     Outbreaks that share a network are not independent, so the error is that of a sample of
     networks. It is NaN if only one network has a value.
+
+    Args:
+        store: A path, a URL or a Dataset, of a run or of `spread`.
+        quantiles: Shares, such as `[0.05, 0.5, 0.95]`, which add the columns "5%", "50%" and "95%".
+        major: A share of the nodes. It adds the variable `major`, whose mean is the chance that
+            an outbreak's attack rate is above that share.
 
     Returns:
         A row for each point and `variable`: its `mean`, standard `error`, the `count` of values,
@@ -43,6 +55,7 @@ def summarise(store: StoreLike) -> pd.DataFrame:
             of a process, `still_running` counts the outbreaks that the end cut short. A swept
             parameter with one of these names has the column "mean (swept)" or the like.
     """
+    shares = [SHARE("quantiles", q) for q in (quantiles if is_list(quantiles) else [quantiles])]  # type: ignore[union-attr]
     dataset = open_store(store)
     if "completed" not in dataset or is_reduced(dataset):
         raise InputError(
@@ -53,12 +66,13 @@ def summarise(store: StoreLike) -> pd.DataFrame:
     completed = dataset["completed"].variable.compute()
     dataset = dataset.assign({"completed": completed, CHOSEN: completed.astype(float) > 0})
     dataset = tidy(set_apart(dataset, COLUMNS))
-    names = [name for name in SUMMARISED if name in dataset.data_vars]
     last = last_times(dataset) if "time" in dataset.dims else None
-    columns = [_statistics(dataset, _last_values(dataset, name, last)) for name in names]
+    arrays = {n: _last_values(dataset, n, last) for n in SUMMARISED if n in dataset.data_vars}
+    arrays |= {} if major is None else {"major": is_major(dataset, "major", major)}
+    names, columns = [*arrays], [_statistics(dataset, array, shares) for array in arrays.values()]
     if (running := _still_running(dataset)) is not None:
         for name, own in zip(names, columns, strict=True):
-            own["still_running"] = running * (name in OF_PROCESS)
+            own["still_running"] = running * (name in (*OF_PROCESS, "major"))
     points = math.prod(dataset["completed"].shape[:-1])
     table = {name: values.repeat(len(names)) for name, values in _labels(dataset).items()}
     table["variable"] = np.tile(np.array(names, object), points)
@@ -105,18 +119,23 @@ def _blocks(dataset: xr.Dataset, array: xr.DataArray) -> Iterator[tuple[np.ndarr
         yield values, counts.isel(some).set_dims(sizes).values.reshape(shape)
 
 
-def _statistics(dataset: xr.Dataset, array: xr.DataArray) -> dict[str, np.ndarray]:
+def _statistics(
+    dataset: xr.Dataset, array: xr.DataArray, quantiles: list[float]
+) -> dict[str, np.ndarray]:
     """The columns of one variable. Its standard error is the cluster-robust one, by network."""
-    of_blocks = []
+    of_blocks, held = [], []
     for values, counts in _blocks(dataset, array):
         known = counts & ~np.isnan(values)
         of_blocks.append([np.where(known, values, 0).sum(2), known.sum(2), counts.sum(2)])
+        held += [np.where(known, values, np.nan).reshape(len(values), -1)] if quantiles else []
     sums, known, runs = (np.concatenate(each, axis=1) for each in zip(*of_blocks, strict=True))
     count, networks = known.sum(1), np.count_nonzero(known, axis=1)
     mean = sums.sum(1) / np.where(count, count, np.nan)
     squares = ((sums - known * mean[:, None]) ** 2).sum(1)
     error = np.sqrt(squares * networks / np.where(networks > 1, networks - 1, np.nan)) / count
-    return {"mean": mean, "error": error, "count": count, "undefined": runs.sum(1) - count}
+    columns = {"mean": mean, "error": error, "count": count, "undefined": runs.sum(1) - count}
+    found = quantiles_of(np.concatenate(held, axis=1).T, quantiles) if quantiles else ()
+    return columns | {f"{100 * q:g}%": own for q, own in zip(quantiles, found, strict=True)}
 
 
 def _still_running(dataset: xr.Dataset) -> np.ndarray | None:

@@ -1,13 +1,15 @@
 """Results that xarray may have filtered, joined, reordered or saved again, in one plain form."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import xarray as xr
 
+from gpu_adn.core.checks import Number
 from gpu_adn.errors import InputError
 from gpu_adn.variables import AXES
 
+MAJOR = 0.1  # the share of the nodes above which an outbreak has taken off, by default
 BLOCK_VALUES = 2**22  # read at once, so that a store need not fit in memory
 
 
@@ -75,6 +77,35 @@ def set_apart(dataset: xr.Dataset, names: Iterable[str]) -> xr.Dataset:
 
 def as_swept(name: str) -> str:
     return f"{name} (swept)"
+
+
+def is_major(dataset: xr.Dataset, name: str, above: float) -> xr.DataArray:
+    """1 for each outbreak that reached more than a share of the nodes, 0 for others, or NaN."""
+    above = Number(0, 1, why=", as it is a share of the nodes")(name, above)
+    held = [size for size in ("attack_rate", "final_size") if size in dataset.data_vars]
+    if not held or is_reduced(dataset):
+        raise InputError(
+            "These results lack the size of each outbreak. Give those of a process, with their "
+            "`attack_rate` and their realisations."
+        )
+    sizes = dataset[held[0]].compute()
+    is_known = sizes.notnull() & (dataset.get("completed", True) > 0)
+    return (sizes > above).where(is_known)
+
+
+def quantiles_of(runs: np.ndarray, shares: Sequence[float]) -> np.ndarray:
+    """Quantiles along the first axis, of the values that are not NaN.
+
+    NumPy's `nanquantile` gives the same, but loops in Python over all the other places.
+    """
+    if not len(runs):
+        return np.full((len(shares), *runs.shape[1:]), np.nan)
+    ranked, last = np.sort(runs, axis=0), np.maximum((~np.isnan(runs)).sum(axis=0) - 1, 0)
+    places = np.multiply.outer(shares, last)
+    below, above = (
+        np.take_along_axis(ranked, f(places).astype(int), 0) for f in (np.floor, np.ceil)
+    )
+    return below + (above - below) * (places % 1)
 
 
 def is_reduced(dataset: xr.Dataset) -> bool:

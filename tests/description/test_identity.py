@@ -145,6 +145,12 @@ def test_a_default_that_is_written_out_is_the_same_job(tmp_path, unsaid, said):
     assert run(**unsaid) == run(**said)
 
 
+def test_one_value_is_not_a_value_for_each_node(tmp_path):
+    adn.simulate(dataclasses.replace(MODEL, memory=[1, 2] * 20), **JOB, out=tmp_path)
+    with pytest.raises(adn.InputError, match=r"memory is \[1.0, 2.0, .* there and 1.0 here"):
+        adn.simulate(MODEL, **JOB, out=tmp_path)
+
+
 def test_a_point_is_found_by_any_spelling_of_its_words():
     sweep = {"initial": ["2 most active", "10% most active"]}
     job = describe(MODEL, process=adn.SI(), sweep=sweep)

@@ -98,3 +98,13 @@ def test_two_columns_of_whole_numbers_are_never_one_of_decimals(tmp_path):
 def test_a_repeated_node_is_named(tmp_path):
     with pytest.raises(adn.InputError, match="repeats node 1, and no row has node 2"):
         modules_in(tmp_path, "node,module\n0,red\n1,blue\n1,red\n")
+
+
+def test_a_sheet_is_named_before_its_column(cli, tmp_path):
+    with pd.ExcelWriter(tmp_path / "book.xlsx") as book:
+        for name in "Edges", "Nodes":
+            NODES.assign(team=[*name[:3]]).to_excel(book, sheet_name=name, index=False)
+    line = "run --out run.zarr --steps 5 --realisations 1 --node-modules book.xlsx"
+    assert "Edges, Nodes. Choose one, as in book.xlsx:SHEET!COLUMN" in cli(line).stderr
+    assert cli(f"{line}:Nodes!team").exit_code == 0
+    assert adn.info("run.zarr")["job"]["node_modules"] == [*"odN"]

@@ -75,3 +75,9 @@ def test_a_roster_that_does_not_fit_is_refused(ids, words):
     found = adn.spread(RING, realisations=1, keep="states")
     with pytest.raises(adn.InputError, match=words):
         adn.prevalence(found, pd.Series("a", ids))
+
+
+def test_a_series_of_all_nodes_serves_a_selection_of_them():
+    job = {"process": adn.SI(), "steps": 9, "realisations": 1, "keep": "states"}
+    found = adn.simulate(adn.MemoryModel(nodes=6), **job).sel(node=[1, 4, 5])
+    assert adn.prevalence(found, pd.Series([*"aabbbc"])).members[0].values.tolist() == [1, 1, 1]

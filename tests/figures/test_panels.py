@@ -48,6 +48,65 @@ def test_a_band_is_one_deviation_within_the_values_that_occur(monkeypatch, block
     assert band_at(ax, 2) == pytest.approx((0, 2 + 20**0.5))
 
 
+def epidemic(values, times=(1, 2)):
+    variables = {"visited": (("realisation", "process_time"), np.array(values, float))}
+    return xr.Dataset(variables, {"process_time": list(times)})
+
+
+def test_a_process_has_its_median_and_quantiles_which_one_dead_outbreak_does_not_move():
+    results = epidemic([[1, 1]] + [[k, 900 + k] for k in range(100)])
+    ax = curves(results, "visited")
+    assert ax.lines[0].get_ydata()[1] == 949
+    assert band_at(ax, 2) == (904, 994)
+    assert ax.collections[1].get_paths()[0].vertices[:, 1].max() == 974
+    assert curves(results, "visited", band="deviation").lines[0].get_ydata()[1] == pytest.approx(
+        940.1, abs=0.1
+    )
+    assert not curves(results, "visited", band="none").collections
+
+
+@pytest.mark.parametrize(("middle", "scale"), [(3000, "linear"), (100, "log")])
+def test_a_process_has_linear_time_unless_it_is_over_early(middle, scale):
+    times = np.unique([0, *np.geomspace(1, 10_000, 60).astype(int), *range(100, 10_001, 100)])
+    ax = curves(epidemic([times**4.0 / (times**4.0 + middle**4.0)], times), "visited")
+    assert ax.get_xscale() == scale
+    assert curves(epidemic([times], times), "visited", ax=ax).get_xscale() == scale
+
+
+def test_a_users_own_variable_is_drawn_in_the_users_own_style(grid):
+    own = grid.sel(delta=0).assign(twice=lambda d: 2 * d.visited, large=lambda d: d.final_size > 0)
+    ax = curves(own.sel(p_triangle=1), "twice", c="red", lw=3, ls=":")
+    (line,) = ax.lines
+    assert (line.get_color(), line.get_linewidth(), ax.get_ylabel()) == ("red", 3, "twice")
+    assert line.get_ydata()[-1] == own.twice.sel(p_triangle=1)[:, -1].median()
+    assert tuple(ax.collections[0].get_facecolor()[0][:3]) == (1, 0, 0)
+    assert list(against(own, "large", band="quantiles").lines[0].get_ydata()) == [1, 1, 1]
+    for wrong, words in ({"colour": "red"}, "cannot style"), ({"band": "iqr"}, "Unknown `band`"):
+        with pytest.raises(adn.InputError, match=words):
+            curves(own, "twice", **wrong)
+
+
+@pytest.mark.parametrize(
+    ("values", "texts"),
+    [([1 / 3, 2 / 3], ["0.333", "0.667"]), ([0.50001, 0.50002], ["0.50001", "0.50002"])],
+)
+def test_values_in_a_legend_are_rounded_as_far_as_tells_them_apart(small, values, texts):
+    ax = curves(small(sweep={"p_triangle": values}), "clustering")
+    assert [entry.split(" = ")[1] for entry in entries(ax)] == texts
+
+
+@pytest.mark.parametrize(("groups", "note"), [(12, ""), (40, "20 of 40 labels")])
+def test_no_group_loses_its_label_without_a_word(small, groups, note):
+    labels = [f"class {k % groups}" for k in range(40)]
+    ax = against(adn.prevalence(small(process=adn.SI(), keep="states"), labels), "final_size")
+    assert (len(ax.get_xticklabels()), ax.get_title("right")) == (min(groups, 20), note)
+
+
+def test_a_plot_names_the_states_that_have_no_panel(small):
+    figure = adn.plot(small(process=adn.SEIR(immune=0.1), sweep={"transmission": [0.5, 1]}))
+    assert "no panel for S, E" in [ax.get_title("right") for ax in figure.axes]
+
+
 def test_only_completed_realisations_count():
     results = course([[1, 1], [3, 5], [99, 99]], completed=("realisation", [True, True, False]))
     assert list(curves(results, "clustering").lines[0].get_ydata()) == [2, 3]

@@ -73,6 +73,14 @@ def test_overwrite_without_permission_to_delete_fails_and_leaves_the_store(
     assert_undisturbed(run(url))
 
 
+def test_a_store_gains_steps_and_points(bucket):
+    url, job = "s3://results/longer", {"realisations": 2, "process": None, "times": [9]}
+    run(url, **job, keep="checkpoints")
+    job |= {"steps": 90, "sweep": {"delta": [0, 1]}}
+    assert_same_results(run(url, **job, keep="checkpoints"), run(**job, keep=()))
+    assert adn.info(url)["longer"] is None
+
+
 def test_two_runs_that_start_together_share_one_store(bucket, monkeypatch):
     together, begin = threading.Barrier(2), lifecycle._begin
 
