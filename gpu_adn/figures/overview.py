@@ -28,6 +28,7 @@ from gpu_adn.variables import OF_NETWORK, OF_PROCESS, ON_REQUEST, shown_as
 
 Panel = Callable[..., Axes]  # takes `ax`
 
+OF_PROCESS_CURVES = "\nThe process in time: median, with 50% and 90% of the runs"
 MOST_STATE_PANELS = 3
 MOST_SEARCHED = 1_000  # points among which a threshold is sought, as that reads all their samples
 MOST_PICTURED = 2_000  # nodes; and ten times as many links
@@ -98,7 +99,8 @@ def _of_store(store: StoreLike, on_screen: bool) -> Figure:
             style.subtitle(ax, "the same for every process")
     elif ensemble.swept_dims(dataset):
         style.share_legend(figure, of_networks + of_process)
-    figure.suptitle(caption(dataset, job))
+    title = caption(dataset, job)
+    figure.suptitle(title + OF_PROCESS_CURVES * bool(spreading and "±" in title))
     return figure
 
 
@@ -147,11 +149,7 @@ def caption(dataset: xr.Dataset, job: Job | None) -> str:
     if job and not {*ensemble.swept_dims(dataset)} <= {*job.sweep.dims}:
         subject, fixed, process = "Several runs", {}, []  # the attributes are those of one
     what = [subject, settings_text(fixed, fixed), *process]
-    bands = "\nmean ± standard deviation"
-    bands += "; for a process in time, median, 50% and 90% of the runs" * (
-        "visited" in dataset or "state_fraction" in dataset
-    )
-    bands *= done.shape[-1] * outbreaks > 1
+    bands = "; mean ± standard deviation" if done.shape[-1] * outbreaks > 1 else ""
     return f"{', '.join(filter(None, what))}: {amount}{bands}"
 
 

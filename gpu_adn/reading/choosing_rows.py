@@ -66,7 +66,7 @@ class ChosenRows:
             passed, self.left_out = passed + len(kept), self.left_out + int(np.sum(~kept))
             if kept.any():
                 yield {
-                    k: v.filter(kept) if isinstance(v, pa.Array) else v[kept]
+                    k: v.filter(pa.array(kept)) if isinstance(v, pa.Array) else v[kept]
                     for k, v in block.items()
                 }
         if passed == self.left_out:

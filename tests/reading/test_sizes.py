@@ -76,8 +76,8 @@ def xlsx(frame):
             "[Content_Types].xml": f'<Types xmlns="{PACKAGE}/content-types"/>',
             "_rels/.rels": link("officeDocument", "xl/workbook.xml"),
             "xl/workbook.xml": f"<workbook {spaces}>{sheets}</workbook>",
-            "xl/_rels/workbook.xml.rels": link("worksheet", "sheet.xml"),
-            "xl/sheet.xml": sheet,
+            "xl/_rels/workbook.xml.rels": link("worksheet", "worksheets/1.xml"),
+            "xl/worksheets/1.xml": sheet,
         }
     )
 
