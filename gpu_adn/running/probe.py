@@ -68,17 +68,18 @@ def cost_of(header: Header, parts: Sequence[Part]) -> Cost:
 
 
 class _TimedWriter(Writer):
-    """Writes to memory, and adds up the time of its commits."""
+    """Writes to memory, and adds up the time of its commits: all of it, and that of encoding."""
 
     def __init__(self, layout: StoreLayout) -> None:
-        self.place, self.seconds = Place(None), 0.0
+        self.place, self.seconds, self.encoding_seconds = Place(None), 0.0, 0.0
         self.place.write(IDENTITY, b"probe")
         self.header = Header(layout, "probe")
         super().__init__(self.place, self.header)
 
     def commit(self, part: Part, results: list[Result]) -> None:
-        began = time.perf_counter()
+        began, own = time.perf_counter(), time.thread_time()
         super().commit(part, results)
+        self.encoding_seconds += time.thread_time() - own
         self.seconds += time.perf_counter() - began
 
     def bytes_in(self, path: str) -> int:
@@ -110,10 +111,11 @@ def _probed(layout: StoreLayout, parts: Sequence[Part], samples: int, seconds: f
     # Most of a commit goes on whole chunks, however few of their realisations there are.
     commits = len(parts) / len(job.points) * layout.job.outbreak_count / job.outbreak_count
     commits *= load.point.model.nodes / probe.point.model.nodes if "node" in layout.axes else 1
+    storing = commits * writer.encoding_seconds  # about half of which leaves Python's lock free
     return np.array(
         [
-            scale * seconds * (1 - share),
-            scale * seconds * share + commits * writer.seconds,
+            scale * seconds * (1 - share) + storing / 2,
+            scale * seconds * share + storing / 2,
             _disk(layout, parts, writer, load.point),
         ]
     )
