@@ -53,9 +53,10 @@ def test_outbreaks_that_are_filtered_out_do_not_count_as_undefined():
     assert row_of(results().where(major), "t50")["undefined"] == never_half > 0
 
 
-def test_a_curve_is_the_mean_of_all_outbreaks():
-    (line,) = adn.figures.curves(results(), "visited").lines
-    expected = results().visited.mean(["realisation", "outbreak"])
+@pytest.mark.parametrize(("band", "middle"), [("deviation", "mean"), (None, "median")])
+def test_a_curve_is_the_middle_of_all_outbreaks(band, middle):
+    (line,) = adn.figures.curves(results(), "visited", band=band).lines
+    expected = getattr(results().visited, middle)(["realisation", "outbreak"])
     np.testing.assert_allclose(line.get_ydata(), expected.sel(process_time=line.get_xdata()))
     plt.close("all")
 

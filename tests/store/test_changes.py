@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 import gpu_adn as adn
+from tests.support import open_update
 
 MODEL = adn.CommunityModel(nodes=60, epsilon=0.1, p_delete=0.002)
 JOB = {"process": adn.SIS(recovery=0.02, initial=5), "steps": 300, "realisations": 3, "seed": 1}
@@ -61,6 +62,7 @@ def test_the_changes_on_a_log_are_read_by_its_ids(outbreaks):
     assert adn.read_changes(result, null="none", transmission=0).empty
 
 
+@open_update
 def test_a_spontaneous_change_on_a_log_has_no_other_end():
     log = CHAIN.assign(source=["a", "b", "b"], target=["c", "d", "d"])
     result = adn.spread(log, adn.SIR(transmission=0, recovery=1), initial_nodes="a", keep="changes")
