@@ -8,7 +8,7 @@ import numpy as np
 from gpu_adn.core.arguments import warn
 from gpu_adn.description.job import Job
 from gpu_adn.models.activation.gaps import WithGaps
-from gpu_adn.models.model import FIELDS, Model
+from gpu_adn.models.model import FIELDS
 from gpu_adn.processes.cases import impossible_rules
 from gpu_adn.processes.initial import nodes_in
 from gpu_adn.processes.presets import PRESETS
@@ -28,13 +28,9 @@ def warn_of_settings(job: Job) -> None:
             warn(message)
 
 
-def _models(job: Job) -> list[Model]:
-    return [*{id(point.model): point.model for point in job.points}.values()]
-
-
 def _silenced_parameters(job: Job) -> Iterator[str]:
     """Parameters that are set or swept, and that another value leaves no effect at any point."""
-    models = _models(job)
+    models = job.models
     for name, cause in models[0].silenced().items():
         is_set = name in job.sweep.values or np.any(
             getattr(job.model, name) != FIELDS[name].default
@@ -117,7 +113,7 @@ def _too_few_immune(job: Job) -> Iterator[str]:
 
 def _impossible_transitions(job: Job) -> Iterator[str]:
     assert job.process
-    for rule in impossible_rules(job.process, any(model.p_delete for model in _models(job))):
+    for rule in impossible_rules(job.process, any(model.p_delete for model in job.models)):
         yield (
             f"The transition {rule!r} never happens, as it needs a state that no node starts in "
             "or can reach. Add initial nodes in that state, or a transition to it."
@@ -128,5 +124,5 @@ def _no_reinsertion(job: Job) -> Iterator[str]:
     process = job.process
     assert process
     is_set = {*map(process.after_deletion, process.states)} != {process.states[0]}
-    if is_set and process.name not in PRESETS and not any(m.p_delete for m in _models(job)):
+    if is_set and process.name not in PRESETS and not any(m.p_delete for m in job.models):
         yield "The process's `reinserted` has no effect, as no node is deleted."

@@ -53,9 +53,8 @@ def shared_form(job: Job) -> Form:
 
 def point_forms(job: Job) -> list[Form]:
     """The form of each point. What several points share is worked out once."""
-    models = {id(point.model): point.model for point in job.points}
     digests: dict[int, Digest] = {}
-    of_models = {key: _model_form(model, digests) for key, model in models.items()}
+    of_models = {id(model): _model_form(model, digests) for model in job.models}
     forms = []
     for point in job.points:
         form = of_models[id(point.model)] | {("job", "steps"): point.steps}
@@ -64,7 +63,7 @@ def point_forms(job: Job) -> list[Form]:
 
 
 def matched(ours: Sequence[Form], theirs: Sequence[Form]) -> list[int | None]:
-    """For each of our forms, the number of an equal one among theirs. None is used twice."""
+    """Pairs each form of `ours` with an equal one of `theirs`, by its place, which is used once."""
     free: dict[frozenset, list[int]] = defaultdict(list)
     for number, form in reversed([*enumerate(theirs)]):
         free[frozenset(form.items())].append(number)

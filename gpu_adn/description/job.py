@@ -53,6 +53,11 @@ class Job:
     def keeps_changes(self) -> bool:
         return bool(self.process and {"events", "changes"} & {*self.keep})
 
+    @property
+    def models(self) -> list[Model]:
+        """The models of its points. One that several points share is listed once."""
+        return [*{id(point.model): point.model for point in self.points}.values()]
+
     def point_at(self, values: dict[str, Any]) -> Point:
         """The one point that has these values of the swept parameters, or this `point` number."""
         found = list(self.points)
@@ -87,7 +92,7 @@ def describe(model: Model, **settings: Any) -> Job:
 
 
 def redescribed(job: Job, **changes: Any) -> Job:
-    """The same job with some other arguments of `describe`."""
+    """Describes a job again, with `changes` in place of some arguments of `describe`."""
     settings: dict[str, Any] = {
         name: value for name, value in vars(job).items() if name != "points"
     }
@@ -153,7 +158,7 @@ def outline(
 
 
 def sampled_at(job: Job, **samples: sampling.Steps | None) -> Job:
-    """The same job with other `times` or `process_times`."""
+    """Copies a job, with other `times` or `process_times`."""
     own: dict[str, Any] = samples
     return dataclasses.replace(job, points=dataclasses.replace(job.points, **own), **own)
 

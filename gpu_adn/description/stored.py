@@ -34,7 +34,7 @@ def _stand_in(settings: Settings, record: Record) -> type[Model]:
 
 
 def _name_first_initial_state(settings: Settings) -> None:
-    """In the first release, a sweep of `initial` varied the state that its table listed first."""
+    """Sets `initial_state` in a config of the first release, which swept the first state listed."""
     points = settings.get("points", [{}])
     swept = "initial" in points[0] or any(is_list(settings.get(key)) for key in INITIAL[:2])
     if swept and isinstance(table := settings.get("process"), dict):

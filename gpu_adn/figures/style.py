@@ -89,7 +89,7 @@ def subtitle(ax: Axes, text: str) -> None:
 def draw_band(
     ax: Axes, x: Any, band: Any, label: str, *, joined: bool = True, **styling: Any
 ) -> None:
-    """With its middle as the next line of the axes. `styling` is Matplotlib's, for that line."""
+    """Draws a band and its middle line, in the axes' next colour. `styling` is that line's."""
     known = np.isfinite(np.asarray(band[MEAN]))
     x = np.asarray(x)[known]
     turn = sum(str(line.get_color()) in COLOURS for line in ax.lines) % MOST_CURVES

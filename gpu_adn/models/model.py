@@ -172,7 +172,7 @@ class Model:
 
     @classmethod
     def recorded_name(cls) -> str:
-        """Its name in a store. A subclass keeps its parent's only if it just has other defaults."""
+        """The model's name in a store. A subclass with just other defaults keeps its parent's."""
         parent = MODELS.get(cls.name, cls)
         harmless = {"name", "topic", *(field.name for field in dataclasses.fields(parent))}
         replaced = {

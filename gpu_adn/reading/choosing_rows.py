@@ -21,7 +21,7 @@ Conditions = list[tuple[Any, list[str]]]  # a column, and the values that it may
 
 
 def conditions_in(where: Any) -> Conditions:
-    """From a mapping, from text such as "type=call,sms", or from a list of such texts."""
+    """Parses `where`: a mapping, text such as "type=call,sms", or a list of such texts."""
     if isinstance(where, Mapping):
         return [(k, [*map(text_of, v if is_list(v) else [v])]) for k, v in where.items()]
     conditions = []

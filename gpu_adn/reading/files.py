@@ -192,7 +192,7 @@ class TextFile:
 
 
 def spaced_lines(blocks: Iterable[Block], most: int) -> list[str]:
-    """At most so many lines, at even distances through the blocks."""
+    """Samples up to `most` lines of a file, at even distances through its blocks."""
     stride, passed = 1, 0
     taken: list[str] = []
     for text, lines in blocks:

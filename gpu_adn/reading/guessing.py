@@ -69,7 +69,7 @@ class Column:
 
     @cached_property
     def times(self) -> np.ndarray | None:
-        """Its cells as numbers that keep their order in time, if all of them are times."""
+        """The column's times as numbers, or None if some cell is no time."""
         if not self.dated:
             is_whole = self.numeric and len(self.numbers) == len(self.cells)
             return np.array(self.numbers) if is_whole else None

@@ -48,7 +48,7 @@ class JsonLinesSource:
     delimiter = None
 
     def __init__(self, file: TextFile) -> None:
-        self.file, self.name, self._notes = file, str(file.path), list[str]()
+        self.file, self.name = file, str(file.path)
         self._lines = LineNumbers(self.name)
         self.where = self._lines.where
         lines = itertools.chain.from_iterable(map(self._objects, file.blocks()))
@@ -60,7 +60,7 @@ class JsonLinesSource:
         )
 
     def notes(self) -> list[str]:
-        return self._notes
+        return []
 
     def read(self, columns: Columns, pool: Any) -> Iterator[Chosen]:
         used = {k: self._keys[k] for k in columns.used}
@@ -167,7 +167,7 @@ def _flat(value: dict, depth: int = 2) -> Record:
 
 
 def _keys_of(records: Iterable[Record]) -> list[str]:
-    """In order of appearance, without one that is only the null of an object's keys."""
+    """Lists the keys of some records, in order. One that only holds objects or null is left out."""
     keys = dict.fromkeys(key for record in records for key in record)
     nested = {key.rpartition(".")[0] for key in keys}
     return [k for k in keys if k not in nested or any(r.get(k) is not None for r in records)]

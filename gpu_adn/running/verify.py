@@ -15,14 +15,13 @@ from gpu_adn.core.stream import STREAM_VERSION
 from gpu_adn.description.point import Point
 from gpu_adn.errors import StoreError
 from gpu_adn.measures.registry import MEASURES
-from gpu_adn.models.own import AbsentModel
+from gpu_adn.models.own import AbsentModel, record_of
 from gpu_adn.running.parts import run_parts, work_of
 from gpu_adn.running.progress import progress_bar
 from gpu_adn.running.resources import lanes_that_fit
 from gpu_adn.running.turns import workload_of
 from gpu_adn.store.checkpoints import Checkpoints
 from gpu_adn.store.chunks import replaced
-from gpu_adn.store.comparison import own_model_of
 from gpu_adn.store.damage import damage_in, unfinish
 from gpu_adn.store.layout import Part, RowKey, StoreLayout
 from gpu_adn.store.metadata import Header, read_header
@@ -116,7 +115,7 @@ def verify(
 def _has_its_code(header: Header) -> bool:
     """Whether the class that a stored job has found here is the one that ran."""
     job = header.layout.job
-    return not isinstance(job.model, AbsentModel) and own_model_of(job) == header.own_model
+    return not isinstance(job.model, AbsentModel) and record_of(job.models) == header.own_model
 
 
 def _rebuild(place: Place, header: Header) -> None:

@@ -19,7 +19,7 @@ from gpu_adn.description.job import Job, sampled_at
 from gpu_adn.description.point import Point
 from gpu_adn.description.sampling import Steps
 from gpu_adn.errors import InputError, StoreError
-from gpu_adn.models.own import Record, record_of
+from gpu_adn.models.own import record_of
 from gpu_adn.store.metadata import Header
 
 REMEDY = "Choose another `out`, or replace it with `overwrite`."
@@ -54,14 +54,12 @@ def reconciled(name: str, found: Header, asked: Job) -> tuple[Job, Gain]:
         raise _different(name, shared, REMEDY)
     if is_longer:
         return _continued(name, stored, job, pairs), "steps"
-    if _arrangement(stored) != _arrangement(job) or any(
-        a.index != b.index for a, b in pairs.items()
-    ):
+    has_moved = any(old.index != new.index for old, new in pairs.items())
+    if has_moved or _arrangement(stored) != _arrangement(job):
         return job, "points"
-    # A user's model can be run only by its own class, which the store does not hold.
-    return job if found.own_model else dataclasses.replace(
-        stored, realisations=job.realisations
-    ), "nothing"
+    if found.own_model:  # which only its own class can run, and the store does not hold that
+        return job, "nothing"
+    return dataclasses.replace(stored, realisations=job.realisations), "nothing"
 
 
 def matched_points(stored: Job, job: Job) -> dict[Point, Point]:
@@ -69,10 +67,6 @@ def matched_points(stored: Job, job: Job) -> dict[Point, Point]:
     numbers = matched(_forms(stored, job), point_forms(job))
     pairs = zip(stored.points, numbers, strict=True)
     return {old: job.points[number] for old, number in pairs if number is not None}
-
-
-def own_model_of(job: Job) -> Record | None:
-    return record_of({id(point.model): point.model for point in job.points}.values())
 
 
 def _is_longer(stored: Job, job: Job) -> bool:
@@ -99,7 +93,7 @@ def _shared_differences(found: Header, job: Job, is_longer: bool) -> Iterator[st
         yield _difference(key[1], [theirs[key]], [ours[key]])
     if stored.process and job.process and stored.process.immune == 0 and job.process.immune is None:
         yield _difference("immune", [0.0], [None])
-    if (record := own_model_of(job)) and found.own_model:
+    if (record := record_of(job.models)) and found.own_model:
         there, here = found.own_model["values"], record["values"]
         for name in (name for name in there | here if there.get(name) != here.get(name)):
             yield f"{name} is {there.get(name)} there and {here.get(name)} here"

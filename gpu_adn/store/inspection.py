@@ -10,8 +10,9 @@ import numpy as np
 from gpu_adn.core.checks import chosen_seed
 from gpu_adn.description.job import Job
 from gpu_adn.errors import InputError
+from gpu_adn.models.own import record_of
 from gpu_adn.store.checkpoints import Checkpoints
-from gpu_adn.store.comparison import Gain, own_model_of, reconciled
+from gpu_adn.store.comparison import Gain, reconciled
 from gpu_adn.store.damage import read_whole
 from gpu_adn.store.growth import completed_after
 from gpu_adn.store.layout import Part, StoreLayout
@@ -57,7 +58,7 @@ def inspect(place: Place, job: Job, overwrite: bool) -> Inspection:
         refuse_taken(place.name, "a store", ours=is_headless(place), overwrite=overwrite)
     if attributes is None or overwrite:
         layout = StoreLayout.of(dataclasses.replace(job, seed=chosen_seed(job.seed)))
-        header = Header(layout, secrets.token_hex(8), own_model=own_model_of(job))
+        header = Header(layout, secrets.token_hex(8), own_model=record_of(job.models))
         replaces = used or bool(names & {MARKER, HEADER, GROWN, LONGER, CHECKPOINTS})
         return Inspection(header, [*layout.all_parts()], True, True, replaces)
     found = header_from(attributes, place.name)
@@ -101,7 +102,7 @@ def _grown(place: Place, found: Header, job: Job, wanted: int) -> Inspection:
     kept = {name: getattr(found.layout, name) for name in ("variables", "outbreaks_per_row")}
     layout = dataclasses.replace(StoreLayout.of(job), **kept)
     header = dataclasses.replace(
-        found, layout=layout, identity=secrets.token_hex(8), own_model=own_model_of(job)
+        found, layout=layout, identity=secrets.token_hex(8), own_model=record_of(job.models)
     )
     refuse_clash(place, found, header)
     missing = _missing_parts(layout, completed_after(found.parts(place), layout), wanted)
