@@ -3,9 +3,11 @@
 from . import export as export
 from . import figures as figures
 from . import measures as measures
+from .analysis.incidence import epidemic_curves as epidemic_curves
 from .analysis.major import major as major
 from .analysis.prevalence import prevalence as prevalence
 from .analysis.threshold import threshold as threshold
+from .analysis.transmissions import transmissions as transmissions
 from .description.config import read_process as read_process
 from .errors import BackendError as BackendError
 from .errors import Error as Error
@@ -16,7 +18,6 @@ from .figures.overview import plot as plot
 from .fitting.fit import fit as fit
 from .logs.measuring import measure_log as measure_log
 from .logs.nulls import null_model as null_model
-from .logs.spreading import spread as spread
 from .models.contact.community import CommunityModel as CommunityModel
 from .models.contact.kumpula import KumpulaModel as KumpulaModel
 from .models.contact.memory import MemoryModel as MemoryModel
@@ -35,6 +36,7 @@ from .reading.config import read_config as read_config
 from .reading.log import read_log as read_log
 from .running.simulate import estimate as estimate
 from .running.simulate import simulate as simulate
+from .running.spread import spread as spread
 from .running.summary import summarise as summarise
 from .running.verify import verify as verify
 from .store.reader import info as info

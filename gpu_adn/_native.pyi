@@ -41,6 +41,26 @@ class Measurer:
         self, links: np.ndarray, nodes: int, weight_step: float, /
     ) -> list[list[float]]: ...
 
+class ContactIndex:
+    def __init__(self, records: np.ndarray, nodes: int, /) -> None: ...
+
+class CaseByCase:
+    work: int
+
+    def __init__(
+        self,
+        words: np.ndarray,
+        index: ContactIndex,
+        spreading: int,
+        cases: int,
+        settled: np.ndarray,
+        keeps_changes: bool,
+        path: str,
+        /,
+    ) -> None: ...
+    def run(self, *arrays_and_most_work: np.ndarray | int) -> bool: ...
+    def take_changes(self) -> np.ndarray: ...
+
 class Executor:
     def advance(self, budget: int, threads: int, /) -> None: ...
 

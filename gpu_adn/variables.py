@@ -135,7 +135,12 @@ OF_NODES = {
         "steps",
     ),
 }
-OF_OUTBREAK = OF_PROCESS | OF_NODES  # with `outbreaks`, these lie along `outbreak` first
+OF_RANDOM_START = {
+    "start_step": Variable((), "start", "Steps of the log before the outbreak began.", "steps")
+}
+OF_OUTBREAK = (
+    OF_PROCESS | OF_NODES | OF_RANDOM_START
+)  # with `outbreaks`, these lie along `outbreak` first
 OF_LOG = {
     "nodes": Variable((), "nodes", "Nodes that have a contact."),
     "events": Variable((), "events", "Contacts."),
@@ -177,8 +182,21 @@ OF_LOG = {
         ("hour_of_week",), "relative rate", "Rate of contacts over its mean."
     ),
 }
+# Those of `epidemic_curves`, which no store holds.
+OF_PERIOD = {
+    "incidence": Variable(PROCESS_TIME, "incidence", "Infections in the period."),
+    "cases": Variable(PROCESS_TIME, "cases", "Infections in the period, and initial cases."),
+    "offspring": Variable(PROCESS_TIME, "offspring", "Infections that the period's cases cause."),
+    "still_infectious": Variable(
+        PROCESS_TIME, "still infectious", "The period's cases that are infectious at the end."
+    ),
+    "period_steps": Variable(PROCESS_TIME, "period", "Its steps within the run.", "steps"),
+    "r_t": Variable(
+        PROCESS_TIME, "R_t", "Mean offspring of the period's cases, over all outbreaks."
+    ),
+}
 COMPLETED = Variable((), "completed", "Whether all of the realisation is stored.")
-VARIABLES = OF_NETWORK | OF_PROCESS | ON_REQUEST | OF_NODES | OF_LOG | {"completed": COMPLETED}
+VARIABLES = OF_NETWORK | OF_PROCESS | ON_REQUEST | OF_OUTBREAK | OF_LOG | {"completed": COMPLETED}
 
 AXES = {
     "point": Variable(("point",), "point", "Number of the point in a sweep that is no grid."),
@@ -213,6 +231,11 @@ AXES = {
     "inter_event_time_width": Variable(
         ("inter_event_time",), "bin width", "Divide by it for a density."
     ),
+}
+# The axes of time again, in days, where the length of a step is known.
+ELAPSED = {
+    "elapsed": Variable(PROCESS_TIME, "elapsed time", "Days since the start of the process.", "d"),
+    "run_elapsed": Variable(TIME, "elapsed time", "Days since the start of the run.", "d"),
 }
 
 

@@ -53,3 +53,18 @@ def cli(tmp_path, monkeypatch):
         return result
 
     return run
+
+
+@pytest.fixture
+def emulated(monkeypatch):
+    """A call after which every job runs on an emulated GPU."""
+    if os.name == "nt":
+        pytest.skip("the GPU's emulator needs POSIX")
+    from gpu_adn.backends.cuda.lane import CudaLane
+    from gpu_adn.backends.lanes import Backend
+    from tests.backends.cuda.emulation import EmulatedDevice
+
+    backend = Backend("cuda", "", (CudaLane(EmulatedDevice(), threads=64),))
+    return lambda: monkeypatch.setattr(
+        "gpu_adn.running.plan.choose_backend", lambda *_, **__: backend
+    )

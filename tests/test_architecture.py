@@ -6,7 +6,7 @@ from tests.support import ROOT
 
 # A package may import only those before it.
 ORDER = ["errors", "units", "variables", "core", "models", "processes", "description", "_native"]
-ORDER += ["backends", "measures", "store", "running", "analysis", "reading", "logs", "export"]
+ORDER += ["backends", "measures", "reading", "store", "running", "analysis", "logs", "export"]
 ORDER += ["fitting", "figures", "paper", "doctor", "cli"]
 
 

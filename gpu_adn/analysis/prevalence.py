@@ -1,6 +1,5 @@
 """Who caught it: the states of the nodes, group by group."""
 
-import json
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ from gpu_adn.core.arguments import takes_arguments
 from gpu_adn.core.checks import OneOf, Whole
 from gpu_adn.core.matching import by_id, has_several, indexed
 from gpu_adn.errors import InputError
-from gpu_adn.store.reader import StoreLike, is_of_spread, job_of, open_store
+from gpu_adn.store.reader import StoreLike, Subject, open_store
 from gpu_adn.store.results import repeat_dims, set_apart, tidy
 from gpu_adn.variables import VARIABLES
 
@@ -42,7 +41,7 @@ def prevalence(store: StoreLike, by: Any = "activity", *, bins: int = BINS) -> x
         labels, groups = _by_activity(dataset, Whole(1, 10_000)("bins", bins))
     else:
         labels, groups = _by_label(dataset, by)
-    states, done = _all_states(dataset), dataset["completed"]
+    states, done = Subject.of(dataset).states, dataset["completed"]
     runs = repeat_dims(dataset, dataset["last_state"])
     dims = (*done.dims[:-1], *runs)
     counts = np.zeros((*(dataset.sizes[name] for name in dims), len(labels), len(states) + 1))
@@ -77,14 +76,6 @@ def prevalence(store: StoreLike, by: Any = "activity", *, bins: int = BINS) -> x
     )
 
 
-def _all_states(dataset: xr.Dataset) -> list[str]:
-    """As `last_state` counts them, whatever has been selected along `state`."""
-    if is_of_spread(dataset):
-        return json.loads(dataset.attrs["states"])
-    process = job_of(dataset).process
-    return list(process.all_states if process else ())
-
-
 def _by_activity(dataset: xr.Dataset, bins: int) -> tuple[np.ndarray, xr.DataArray]:
     activity = dataset["activity"].compute()
     edges = np.unique(activity.values[activity.notnull().values])
@@ -114,7 +105,7 @@ def _by_label(dataset: xr.Dataset, by: Any) -> tuple[np.ndarray, xr.DataArray]:
 
 
 def _modules(dataset: xr.Dataset) -> xr.DataArray:
-    model = None if is_of_spread(dataset) else job_of(dataset).model
+    model = job.model if (job := Subject.of(dataset).job) else None
     nodes = dataset["node"]
     if (labels := getattr(model, "modules", None)) is not None:
         return nodes.copy(data=labels[nodes.values])

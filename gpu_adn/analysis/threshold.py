@@ -1,7 +1,6 @@
 """The epidemic threshold: where the fluctuations of a sweep peak."""
 
 import itertools
-import json
 import math
 from typing import Any
 
@@ -15,9 +14,8 @@ from gpu_adn.models.activities import WithActivities, typical_activities
 from gpu_adn.models.contact.memoryless import MemorylessModel
 from gpu_adn.models.model import Model
 from gpu_adn.processes.cases import recurs
-from gpu_adn.processes.presets import PRESETS
 from gpu_adn.processes.process import Process
-from gpu_adn.store.reader import StoreLike, is_of_spread, job_of, open_store
+from gpu_adn.store.reader import StoreLike, Subject, open_store
 from gpu_adn.store.results import as_swept, is_reduced, set_apart, tidy
 
 USUAL_PARAMETERS = ("transmission", "recovery")
@@ -78,8 +76,11 @@ def estimated(
     dataset = set_apart(dataset, (*RESULTS, *ESTIMATORS.options))
     parameter = parameter if parameter in dataset.coords else as_swept(parameter)
     dataset = dataset.swap_dims({dataset[parameter].dims[0]: parameter}).sortby(parameter)
-    carriers, process, nodes = _facts(dataset)
-    model = None if is_of_spread(dataset) else job_of(dataset).model
+    subject = Subject.of(dataset)
+    carriers, process, nodes = [*subject.carriers], subject.process, subject.nodes
+    model = subject.job.model if subject.job else None
+    if not {*carriers} <= {*np.atleast_1d(dataset["state"].values)} or "state" not in dataset.dims:
+        raise NoThreshold("These results are narrowed along `state`. Give them with every state.")
     estimator = (
         _usual_estimator(process) if estimator is None else ESTIMATORS("estimator", estimator)
     )
@@ -174,19 +175,6 @@ def _checked_parameter(dataset: xr.Dataset, parameter: str | None) -> str:
         f"These results have no sweep of {' or '.join(wanted)} with three values or more. Run "
         f"one{others}."
     )
-
-
-def _facts(dataset: xr.Dataset) -> tuple[list[str], Process | None, int]:
-    """The carriers, the process if it is known, and the number of nodes."""
-    if is_of_spread(dataset):
-        preset = PRESETS.get(dataset.attrs["process"])
-        facts = json.loads(dataset.attrs["carriers"]), preset and preset(), dataset.attrs["nodes"]
-    else:
-        job = job_of(dataset)
-        facts = job.process and list(job.process.carriers), job.process, job.model.nodes
-    if not {*facts[0]} <= {*np.atleast_1d(dataset["state"].values)} or "state" not in dataset.dims:
-        raise NoThreshold("These results are narrowed along `state`. Give them with every state.")
-    return facts
 
 
 def _usual_estimator(process: Process | None) -> str:

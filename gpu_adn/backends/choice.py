@@ -16,6 +16,7 @@ from gpu_adn.core.arguments import warn
 from gpu_adn.core.checks import Whole, is_list
 from gpu_adn.core.machine import usable_cores, wanted_threads
 from gpu_adn.errors import InputError
+from gpu_adn.models.activation.recorded import RecordedModel
 from gpu_adn.models.model import Model
 from gpu_adn.models.own import parts_without_kernel
 
@@ -24,6 +25,8 @@ FEEDERS = 2  # cores that a GPU needs: one to launch, and one to set up and stor
 
 def backend_for(name: str, model: Model, devices: object = None) -> str:
     """The name of the back end to use. Only the reference runs a part that has no kernel."""
+    if isinstance(model, RecordedModel) and name == "auto" and devices is None:
+        return "cpu"  # which reads only the contacts of cases, where a GPU reads them all
     if not (parts := parts_without_kernel(model)) or BACKENDS("backend", name) == "reference":
         return name
     cause = f"The model's {' and '.join(parts)} is written in Python only"

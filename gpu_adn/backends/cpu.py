@@ -9,9 +9,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gpu_adn import _native
-from gpu_adn.backends import cpu_network
+from gpu_adn.backends import case_by_case, cpu_network
 from gpu_adn.backends.lanes import Queue
 from gpu_adn.backends.outbreak_state import CHANGE_WORDS
+from gpu_adn.backends.own_starts import with_own_starts
 from gpu_adn.backends.source_state import SourceState, activities_of, out_of_range
 from gpu_adn.backends.task import Slice, Task
 from gpu_adn.core.records import Status
@@ -50,11 +51,17 @@ class CpuLane:
     capacity: int | None = None
     budget: int | None = None  # events in a slice; by default as many as take SLICE_SECONDS
     cores: Cores = field(default_factory=Cores)
+    pass_work: float | None = None  # what a pass over a log is taken to cost: see case_by_case.py
 
     def run(self, queue: Queue) -> None:
         pool = cpu_network.Pool()
         with self.cores.used_by(self):
             while task := queue.take():
+                path = self.path or _native.vector_paths()[0]
+                if outcome := case_by_case.outcome_of(task, path, self.pass_work):
+                    task.observer.finish(outcome)
+                    continue
+                task = with_own_starts(task)
                 state = first_state(task, pool, self.capacity)
                 self._finish(task, state, queue)
                 if task.observer.wants_last():
@@ -117,7 +124,7 @@ def _taken_slice(state: SourceState) -> Slice:
         listed = state.arrays["changes.list"][: state["changes.count"]]
         changes = state.outbreaks.settled_changes(listed, step)
     state["events.count"] = state["changes.count"] = 0
-    return Slice(step, records, changes)
+    return Slice(step, records, changes, state.outbreaks.take_initial() if wants.changes else None)
 
 
 def _save(state: SourceState) -> None:

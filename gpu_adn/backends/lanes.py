@@ -95,7 +95,7 @@ def restarted(task: Task, step: int, events: int) -> Task:
 
 
 @dataclass
-class _Relay(Observer):
+class Relay(Observer):
     """Passes every call on."""
 
     observer: Observer
@@ -116,13 +116,13 @@ class _Relay(Observer):
         self.observer.finish(outcome)
 
 
-class _Keeper(_Relay):
+class _Keeper(Relay):
     def finish(self, outcome: Outcome) -> None:
         self.outcome = outcome
 
 
 @dataclass
-class _Repeat(_Relay):
+class _Repeat(Relay):
     """Tells an observer only of what is new, and saves nothing that is behind it."""
 
     seen_step: int
@@ -136,7 +136,7 @@ class _Repeat(_Relay):
         if changes is not None:
             changes = changes[changes[:, 0] > self.seen_step]
         self.has_caught_up = done.step >= self.seen_step and not self.unwanted
-        self.observer.watch(Slice(max(done.step, self.seen_step), records, changes))
+        self.observer.watch(Slice(max(done.step, self.seen_step), records, changes, done.initial))
 
     def is_due(self) -> bool:
         return self.has_caught_up and self.observer.is_due()

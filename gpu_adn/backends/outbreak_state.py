@@ -3,6 +3,7 @@
 import functools
 import itertools
 import weakref
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -23,7 +24,14 @@ from gpu_adn.backends.task import Task
 from gpu_adn.core import declared
 from gpu_adn.core.records import NONE
 from gpu_adn.core.stream import Stream
-from gpu_adn.processes.seeding import initial_states, needs_links, recorded_links, seeding_of
+from gpu_adn.processes.process import Process
+from gpu_adn.processes.seeding import (
+    initial_in_bulk,
+    initial_rows,
+    initial_states,
+    needs_links,
+    seeding_of,
+)
 from gpu_adn.processes.tables import CERTAIN, Spread
 
 STRETCH, TIMER_GROUP = declared.constant("STRETCH"), declared.constant("TIMER_GROUP")
@@ -32,6 +40,7 @@ COURSE = [row.name.lower() for row in Course]
 # The arrays of the kernels' PlainNodes, by their names in a checkpoint.
 PLAIN = {"state": np.uint8, "carrier_step": np.uint32, "expiry": np.uint32, "next": np.uint8}
 CHANGE_WORDS, CHANGE_STEP = 8, 4  # of a StateChange, in words of 32 bits
+FEW = 8  # outbreaks, whose initial nodes are drawn faster one by one
 
 
 class OutbreakState:
@@ -48,6 +57,7 @@ class OutbreakState:
         # Where each of the task's `outbreaks` starts among all of them, and where the last ends.
         self._places = [0, *itertools.accumulate(len(some.numbers) for some in task.outbreaks)]
         self._held_back = np.empty((0, CHANGE_WORDS), np.uint32)
+        self._initial: list[np.ndarray] = []
         if not self.sets:
             return
         struct.add_changing("outbreaks", sets=np.zeros(len(self.sets) * SET_WORDS, np.uint64))
@@ -59,16 +69,17 @@ class OutbreakState:
             if task.resumes and task.resumes.step > point.start:
                 self._load(number, saved)
             elif task.recorded is not None:
-                links_of = functools.partial(recorded_links, task.recorded, point.start)
+                links_of = functools.partial(task.recorded.links_until, point.start)
                 self._seed(number, activities, links_of)
             elif not any(needs_links(member.point.process) for member in members):
                 self._seed(number, activities, lambda: None)
         numbers = range(len(self.sets))
-        seeds = {seed for n in numbers for seed in self._array(n, "outbreaks")[:, 0].tolist()}
-        highest = max(struct[f"{number}.process.highest_bound"] for number in numbers)
-        struct.update(
-            "outbreaks", seed=min(seeds), highest_bound=CERTAIN if len(seeds) > 1 else highest
+        has_one_stream = (
+            len({some.numbers for some in task.outbreaks}) == len(task.outbreaks[0].numbers) == 1
         )
+        highest = max(struct[f"{number}.process.highest_bound"] for number in numbers)
+        seed = int(self._array(0, "outbreaks")[0, 0])
+        struct.update("outbreaks", seed=seed, highest_bound=highest if has_one_stream else CERTAIN)
         if task.wants.changes:
             room = sizing.room_for_changes(task.outbreaks)
             struct["longest_stretch"] = min(struct["longest_stretch"], room.longest_stretch)
@@ -94,6 +105,11 @@ class OutbreakState:
         for row, members in zip(places, self.sets, strict=True):
             row[: len(members)] = [member.place for member in members]
         return _native.plain_changes(listed[~is_later], places)
+
+    def take_initial(self) -> np.ndarray:
+        """The initial nodes that it has chosen since the last call, as a Slice has them."""
+        rows, self._initial = self._initial, []
+        return np.concatenate([np.empty((0, 3), np.uint32), *rows])
 
     def saved(self) -> tuple[SavedOutbreaks, ...]:
         """The outbreaks as a checkpoint holds them. Those not yet past their start are empty."""
@@ -123,7 +139,7 @@ class OutbreakState:
         struct.update(f"{number}.process", **process_members(tuple(m.point for m in members)))
         struct.update(
             number,
-            outbreaks=outbreak_rows(members, self._task.stream),
+            outbreaks=outbreak_rows(members, self._task),
             size=size,
             stride=stride,
             sample_steps=np.append(point.start + point.process_times, NONE).astype(np.uint32),
@@ -155,22 +171,45 @@ class OutbreakState:
     def _seed(
         self, number: int, activities: np.ndarray, links_of: Callable[[], np.ndarray | None]
     ) -> None:
-        members, alike = self.sets[number], dict[tuple, int]()
+        members = self.sets[number]
         links = links_of() if any(needs_links(m.point.process) for m in members) else None
-        seeds = self._array(number, "outbreaks")[:, 0].tolist()
-        states, totals = np.empty((len(members), self._nodes), np.uint8), self._totals(number)
+        states = np.zeros((len(members), self._nodes), np.uint8)
+        alike, keys = (
+            defaultdict(list),
+            {p: seeding_of(table_of(p).process) for p in {m.point for m in members}},
+        )
         for k, member in enumerate(members):
-            process = member.point.process
-            assert process is not None
-            if (first := alike.setdefault((member.number, seeding_of(process)), k)) < k:
-                states[k], totals[k] = states[first], totals[first]
-                continue
-            stream = Stream(seeds[k], self._task.stream.realisation)
-            states[k] = initial_states(process, stream, activities, links, _draw_lows)
-            totals[k] = table_of(member.point).totals(states[k])
+            alike[keys[member.point]].append(k)
+        for places in alike.values():
+            table = table_of(members[places[0]].point)
+            numbers, copies = np.unique([members[k].number for k in places], return_inverse=True)
+            own = self._initial_states(table.process, numbers, activities, links)
+            states[places] = own[copies]
+            self._totals(number)[places] = table.totals(own[0])  # all have as many in each state
         if self._marks_attacked(number):
             self._mark_attacked(number, np.isin(states, table_of(members[0].point).cases))
+        if self._task.wants.changes:
+            first_process = table_of(members[0].point).process
+            self._initial.append(initial_rows(first_process, states, [m.place for m in members]))
         _native.seed_outbreaks(self._struct.words, number, states)
+
+    def _initial_states(
+        self,
+        process: Process,
+        numbers: np.ndarray,
+        activities: np.ndarray,
+        links: np.ndarray | None,
+    ) -> np.ndarray:
+        """The initial states of some outbreaks, as [outbreak][node]."""
+        streams = self._task.streams(numbers)
+        rows = initial_in_bulk(process, streams, activities) if len(numbers) > FEW else None
+        if rows is None:
+            return np.stack(
+                [initial_states(process, s, activities, links, draw_lows) for s in streams]
+            )
+        states = np.zeros((len(numbers), self._nodes), np.uint8)
+        states[rows[:, 0], rows[:, 1]] = rows[:, 2]
+        return states
 
     def _load(self, number: int, saved: Sequence[SavedOutbreaks]) -> None:
         members, rows = self.sets[number], []
@@ -260,7 +299,7 @@ def _bits_of(masks: np.ndarray, outbreaks: int) -> np.ndarray:
     return np.unpackbits(octets, axis=1, count=outbreaks, bitorder="little").T
 
 
-def _draw_lows(stream: Stream, first: int, count: int, purpose: int) -> np.ndarray:
+def draw_lows(stream: Stream, first: int, count: int, purpose: int) -> np.ndarray:
     lows = np.empty(count, np.uint64)
     _native.draw_lows(stream.seed, stream.realisation, first, purpose, lows)
     return lows

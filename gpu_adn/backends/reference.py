@@ -10,6 +10,7 @@ from collections import Counter
 import numpy as np
 
 from gpu_adn.backends.lanes import Queue, restarted
+from gpu_adn.backends.own_starts import with_own_starts
 from gpu_adn.backends.task import Outcome, Slice, Task
 from gpu_adn.core.records import DELETED, Record
 from gpu_adn.core.tallies import tallied
@@ -17,7 +18,7 @@ from gpu_adn.models.activities import draw_activities
 from gpu_adn.models.network import Network
 from gpu_adn.models.parts import Start
 from gpu_adn.processes.reference import Spreading, spread_of
-from gpu_adn.processes.seeding import initial_states, needs_links, recorded_links
+from gpu_adn.processes.seeding import initial_rows, initial_states, needs_links
 
 
 class ReferenceLane:
@@ -25,6 +26,7 @@ class ReferenceLane:
         while task := queue.take():
             if saved := task.resumes:  # it starts afresh, and gives the same results
                 task = restarted(dataclasses.replace(task, resumes=None), saved.step, saved.events)
+            task = with_own_starts(task)
             task.observer.finish(_Realisation(task).run())
 
 
@@ -37,13 +39,14 @@ class _Realisation:
         self.source = parts.activation.run(parts, start, self.network)
         self.events, self.kinds = 0, Counter[int]()
         self.outbreaks: list[list[Spreading]] = [[] for _ in task.outbreaks]
+        self.initial: list[np.ndarray] = []
         self.sample_steps, self.tallies = set(task.sample_steps.tolist()), list[list[int]]()
 
     def take_step(self, step: int) -> list[Record]:
         """Takes a step in the order that docs/processes.md gives. Step 0 has no events."""
         # 1. The source runs the step's events in order. No outbreak has a say in them.
         records = next(self.source) if step else []
-        for outbreak in (outbreak for started in self.outbreaks for outbreak in started):
+        for outbreak in self.running(step):
             # 2. Each outbreak reads them in that order: in each, a deletion and then a contact.
             for event, record in enumerate(records, self.events):
                 outbreak.apply(record, event)
@@ -52,7 +55,7 @@ class _Realisation:
         # 4. Outbreaks that start with this step are given their immune and their initial nodes.
         self.seed_outbreaks(step)
         # 5. The outbreaks and the network are measured.
-        for outbreak in (outbreak for started in self.outbreaks for outbreak in started):
+        for outbreak in self.running(step):
             outbreak.measure(step)
         self.events += len(records)
         self.kinds.update(kind & ~DELETED for *_, kind in records)
@@ -60,30 +63,36 @@ class _Realisation:
             self.tallies.append(tallied(self.network.links, self.kinds))
         return records
 
+    def running(self, step: int) -> list[Spreading]:
+        own = zip(self.task.outbreaks, self.outbreaks, strict=True)
+        return [
+            outbreak for some, started in own if step <= some.point.steps for outbreak in started
+        ]
+
     def seed_outbreaks(self, step: int) -> None:
-        task = self.task
+        task, first = self.task, 0
         for some, started in zip(task.outbreaks, self.outbreaks, strict=True):
+            places, first = range(first, first + len(some.numbers)), first + len(some.numbers)
             if some.point.start != step:
                 continue
             links = None
             if needs_links(some.process):
-                links = (
-                    self.links() if task.recorded is None else recorded_links(task.recorded, step)
-                )
-            for number in some.numbers:
-                stream = task.stream.of_outbreak(number)
+                links = task.recorded.links_until(step) if task.recorded else self.links()
+            for place, stream in zip(places, task.streams(some.numbers), strict=True):
                 states = initial_states(some.process, stream, self.activities, links)
                 started.append(Spreading(some.process, stream, states, some.point.process_times))
+                self.initial.append(initial_rows(some.process, states[None], [place]))
 
     def run(self) -> Outcome:
         task, wants = self.task, self.task.wants
         for step in range(task.point.steps + 1):
             records, changes = np.array(self.take_step(step), np.uint32), self.take_changes()
+            initial, self.initial = np.concatenate([np.empty((0, 3), np.uint32), *self.initial]), []
             task.observer.watch(
                 Slice(
                     step,
                     records.reshape(-1, 4) if wants.records else None,
-                    changes if wants.changes else None,
+                    *(changes, initial) if wants.changes else (),
                 )
             )
         return Outcome(

@@ -7,10 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpu_adn.backends.task import Outbreaks
+from gpu_adn.backends.task import Outbreaks, Task
 from gpu_adn.core import declared
 from gpu_adn.core.records import NONE
-from gpu_adn.core.stream import Stream
 from gpu_adn.description.point import Point
 from gpu_adn.models.parts import Members
 from gpu_adn.processes.tables import CERTAIN, WAIT_BITS, FixedProcess
@@ -38,7 +37,7 @@ def sets_of(outbreaks: tuple[Outbreaks, ...]) -> list[tuple[Member, ...]]:
     """Outbreaks that share their draws and their waits come together, as they then share timers."""
     pairs = ((some.point, number) for some in outbreaks for number in some.numbers)
     points = [some.point for some in outbreaks]
-    shapes = _numbered(points, ((table_of(p).shape, p.start) for p in points))
+    shapes = _numbered(points, ((table_of(p).shape, p.start, p.steps) for p in points))
     waits = _numbered(points, (table_of(p).waits_key for p in points))
     members = sorted(
         (Member(point, number, place) for place, (point, number) in enumerate(pairs)),
@@ -52,10 +51,12 @@ def sets_of(outbreaks: tuple[Outbreaks, ...]) -> list[tuple[Member, ...]]:
     ]
 
 
-def outbreak_rows(members: tuple[Member, ...], stream: Stream) -> np.ndarray:
+def outbreak_rows(members: tuple[Member, ...], task: Task) -> np.ndarray:
     """The kernels' struct Outbreak for each member."""
     rows = _numbered_rows(members).copy()
-    rows[:, 0] = stream.outbreak_seeds(rows[:, 0])
+    streams = task.streams(rows[:, 0])
+    rows[:, 0] = streams.seeds
+    rows[:, 3] |= streams.realisations << 32
     return rows
 
 
@@ -87,6 +88,7 @@ def process_members(points: tuple[Point, ...]) -> Members:
     return {
         "states": first.states,
         "start": points[0].start,
+        "end": points[0].steps,
         "snapshot": first.snapshot,
         "carriers": sum(1 << state for state in first.carriers),
         "waiting": sum(1 << state for state in waiting),

@@ -12,11 +12,14 @@ from gpu_adn.backends.set_tables import MOST_IN_SET, table_of
 from gpu_adn.backends.task import Outbreaks
 from gpu_adn.core import declared
 from gpu_adn.description.point import Point
+from gpu_adn.models.activation.recorded import RecordedModel
 from gpu_adn.models.parts import ModelParts
+from gpu_adn.models.recording import NO_NULL
 
 BLOCK_BYTES = 8 * BLOCK_SLOTS
 STRETCH, FEWEST_FITTING = declared.constant("STRETCH"), declared.constant("FEWEST_FITTING")
 LONGEST_CHAIN = 16
+SAMPLE_BYTES = 100  # for each contact, while a sample of a null model is made
 POOL_FACTOR = 3  # blocks that the CPU reserves for each that a network starts with
 
 
@@ -62,6 +65,9 @@ def expected_size(point: Point) -> ExpectedSize:
     model, parts = point.model, point.model.parts()
     activities, shares = parts.activation.typical()
     degrees = expected_degrees(point, parts, activities, shares)
+    # A log's own contacts are there already. A null model's sample and its index are not.
+    is_shuffled = isinstance(model, RecordedModel) and model.null != NO_NULL
+    sample = SAMPLE_BYTES * model.facts.contacts if is_shuffled else 0  # type: ignore[attr-defined]
     row_bytes = model.nodes * (BLOCK_BYTES * float(row_blocks(degrees) @ shares) + 16)
     return ExpectedSize(
         events=parts.activation.events(point.steps),
@@ -70,7 +76,7 @@ def expected_size(point: Point) -> ExpectedSize:
         links=model.nodes * float(degrees @ shares) / 2,
         row_bytes=row_bytes,
         memory=1.5 * row_bytes + 80 * model.nodes + 8e6,
-        memory_without_network=60 * model.nodes + 8e6,
+        memory_without_network=60 * model.nodes + 8e6 + sample,
     )
 
 

@@ -18,6 +18,7 @@ from gpu_adn.core.tallies import Tally
 from gpu_adn.description.point import Point
 from gpu_adn.errors import BackendError
 from gpu_adn.models.parts import Kinds, Start
+from gpu_adn.models.recording import Recording
 
 STRETCH_EVENTS = 4e6  # at most, as a checkpoint waits for the end of one
 
@@ -114,7 +115,7 @@ class SourceState(Struct):
         return Outcome(sampled, self.outbreaks.spreads(), self.activities, links)
 
 
-def activities_of(point: Point, stream: Stream, recorded: np.ndarray | None = None) -> np.ndarray:
+def activities_of(point: Point, stream: Stream, recorded: Recording | None = None) -> np.ndarray:
     return parts_of(point).activation.activities(stream, _draw_activities, recorded)
 
 

@@ -5,11 +5,14 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gpu_adn.backends.checkpoint import Checkpoint
-from gpu_adn.core.stream import Stream
+from gpu_adn.core.stream import Stream, Streams
 from gpu_adn.description.point import Point
+from gpu_adn.models.activation.recorded import RecordedModel
 from gpu_adn.models.parts import ModelParts
+from gpu_adn.models.recording import Recording
 from gpu_adn.processes.process import Process
 from gpu_adn.processes.seeding import needs_links
 from gpu_adn.processes.tables import Spread
@@ -38,6 +41,9 @@ class Slice:
     # state after, cause, and the outbreak's place among all of the task's. They are in order of
     # step and then of outbreak.
     changes: np.ndarray | None = None
+    # With those, the initial nodes that have been chosen meanwhile, but for the immune: rows of
+    # node, state and the outbreak's place. An outbreak's come together, and may come again.
+    initial: np.ndarray | None = None
 
 
 @dataclass(frozen=True)
@@ -99,14 +105,17 @@ class Wants:
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """One realisation of a source, and the outbreaks that follow it."""
+    """One realisation of a source, and the outbreaks that follow it.
+
+    A log is the same in every realisation, so many of those can follow it as one task's outbreaks.
+    """
 
     point: Point  # whose model and steps are the source's
     stream: Stream
     wants: Wants = Wants()
     observer: Observer = Observer()
     outbreaks: tuple[Outbreaks, ...] = ()  # by default the first of the point's own process
-    recorded: np.ndarray | None = None  # the records to run, if the model is a recorded list
+    joins_realisations: bool = False  # whether the outbreaks' numbers are those of realisations
     resumes: Checkpoint | None = None  # it is then watched only from there on
 
     def __post_init__(self) -> None:
@@ -117,11 +126,26 @@ class Task:
     def outbreak_count(self) -> int:
         return sum(len(some.numbers) for some in self.outbreaks)
 
+    def streams(self, numbers: ArrayLike) -> Streams:
+        return Streams.of(self.stream, numbers, self.joins_realisations)
+
+    @property
+    def log(self) -> RecordedModel | None:
+        return self.point.model if isinstance(self.point.model, RecordedModel) else None
+
+    @cached_property
+    def recorded(self) -> Recording | None:
+        """The contacts of its log, or of this realisation of a null model."""
+        if not (log := self.log):
+            return None
+        assert log.recording is not None
+        return log.recording.sample(log.null, self.stream)
+
     @cached_property
     def reports_network(self) -> bool:
         """Whether any result is of the network. If not, the source stops with the last outbreak."""
         wants = self.wants
-        return self.recorded is None and (wants.samples or wants.links or wants.records)
+        return not self.log and (wants.samples or wants.links or wants.records)
 
     @cached_property
     def keeps_network(self) -> bool:

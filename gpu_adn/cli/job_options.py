@@ -4,8 +4,16 @@ from collections.abc import Iterator
 
 import cloup
 
-from gpu_adn.cli.options import Decorator, option, parsed_list, together
+from gpu_adn.cli.options import (
+    Decorator,
+    backend_option,
+    option,
+    parsed_list,
+    threads_option,
+    together,
+)
 from gpu_adn.core.checks import OneOf, Whole
+from gpu_adn.description.job import CHECKPOINT_SECONDS
 from gpu_adn.models import DEFAULT_MODEL
 from gpu_adn.models.model import FIELDS, MODELS, TOPICS
 from gpu_adn.processes import presets
@@ -57,24 +65,10 @@ def process_options(*, on_log: bool) -> Decorator:
         option(
             "process_start",
             "N",
-            "Steps before the process starts.",
+            "Steps before the process starts, or a duration.",
             0 if on_log else "a third of the steps",
         ),
         option("transmission", "X", "β: Probability that a contact passes it on.", 1),
-        option(
-            "recovery",
-            "X",
-            "μ: Probability of recovery in a step; for a rumour, of stifling on a contact.",
-            f"{presets.RECOVERY}; rumour: {presets.STIFLING}",
-        ),
-        option("incubation", "X", "Probability in a step that E turns I.", presets.INCUBATION),
-        option(
-            "recovery_shape",
-            "K",
-            "Recover after a gamma time of this shape, with the same mean.",
-            "none",
-        ),
-        option("incubation_shape", "K", "The same for incubation.", "none"),
         option("exposures", "N", "Exposures that the complex contagion needs.", presets.EXPOSURES),
         option(
             "update",
@@ -91,6 +85,27 @@ def process_options(*, on_log: bool) -> Decorator:
             type=str,
             multiple=True,
         ),
+    )
+    waits = cloup.option_group(
+        "Recovery and incubation",
+        option(
+            "recovery",
+            "X",
+            "μ: Probability of recovery in a step; for a rumour, of stifling on a contact.",
+            f"{presets.RECOVERY}; rumour: {presets.STIFLING}",
+        ),
+        option(
+            "infectious_time", "TIME", "Or its mean wait: steps, or a duration such as 4d.", "none"
+        ),
+        option("incubation", "X", "Probability in a step that E turns I.", presets.INCUBATION),
+        option("incubation_time", "TIME", "Or the mean wait for that.", "none"),
+        option(
+            "recovery_shape",
+            "K",
+            "Recover after a gamma time of this shape, with the same mean.",
+            "none",
+        ),
+        option("incubation_shape", "K", "The same for incubation.", "none"),
     )
     listed = "Or these nodes" + ", by their ids in the log" * on_log + "."
     initial = cloup.option_group(
@@ -125,4 +140,17 @@ def process_options(*, on_log: bool) -> Decorator:
             _words_of(OPTIONS["immune_by"]),
         ),
     )
-    return together([process, initial, interventions])
+    return together([process, waits, initial, interventions])
+
+
+def where_to_run(auto: str = "auto") -> Decorator:
+    return cloup.option_group(
+        "Where to run",
+        backend_option(auto),
+        threads_option,
+        option("devices", "LIST", "GPUs by number.", "every visible one", type=parsed_list),
+        option("scheduler", "ADDRESS", "Run on this Dask cluster.", "this machine", type=str),
+        option(
+            "checkpoint_every", "SECONDS", "Save unfinished work this often.", CHECKPOINT_SECONDS
+        ),
+    )

@@ -127,12 +127,10 @@ def measures_option(meaning: str) -> Decorator:
     return option("measures", "LIST", meaning, "none", (*MEASURES, "all"), type=str)
 
 
-backend_options = together(
-    [
-        backend_option(),
-        option("threads", "N", "Threads on the CPU, also beside a GPU.", "every usable core"),
-    ]
+threads_option = option(
+    "threads", "N", "Threads on the CPU, also beside a GPU.", "every usable core"
 )
+backend_options = together([backend_option(), threads_option])
 process_times_option = option(
     "process_times",
     "LIST",

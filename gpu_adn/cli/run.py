@@ -1,15 +1,16 @@
 """gpu-adn run."""
 
-from typing import Any
+import functools
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
 
 import click
 import cloup
 
 from gpu_adn.cli import text
-from gpu_adn.cli.job_options import model_options, process_options
+from gpu_adn.cli.job_options import model_options, process_options, where_to_run
 from gpu_adn.cli.options import (
     MEASURES,
-    backend_options,
     measures_option,
     option,
     parsed_list,
@@ -17,9 +18,12 @@ from gpu_adn.cli.options import (
     settings_from,
 )
 from gpu_adn.description.config import arguments_of, overridden, read_settings
-from gpu_adn.description.job import CHECKPOINT_SECONDS, KEEP, REALISATIONS, STEPS
+from gpu_adn.description.job import KEEP, REALISATIONS, STEPS
 from gpu_adn.errors import InputError
 from gpu_adn.reading.config import with_tables_read
+
+if TYPE_CHECKING:
+    from gpu_adn.running.plan import Plan
 
 
 @cloup.command()
@@ -27,7 +31,12 @@ from gpu_adn.reading.config import with_tables_read
     "Job",
     option("out", "STORE", "Path or URL of the Zarr store.", "none; it is required", type=str),
     option("config", "FILE", "A TOML file that describes the job. Flags win.", "none", type=str),
-    option("steps", "N", "T: Length of a realisation. A step is N picks of a node.", STEPS),
+    option(
+        "steps",
+        "N",
+        "T: Length of a realisation, or a duration. A step is N picks of a node.",
+        STEPS,
+    ),
     option("realisations", "N", "Realisations at each point.", REALISATIONS),
     option("outbreaks", "K", "Independent outbreaks on each network.", "1, with no dimension"),
     option("seed", "N", "From 0 to 2^64 - 1.", "the store's, or else a random one"),
@@ -64,13 +73,7 @@ from gpu_adn.reading.config import with_tables_read
         help="Store nothing of the network, which is faster. [default: store its measures]",
     ),
 )
-@cloup.option_group(
-    "Where to run",
-    backend_options,
-    option("devices", "LIST", "GPUs by number.", "every visible one", type=parsed_list),
-    option("scheduler", "ADDRESS", "Run on this Dask cluster.", "this machine", type=str),
-    option("checkpoint_every", "SECONDS", "Save unfinished work this often.", CHECKPOINT_SECONDS),
-)
+@where_to_run()
 def run(
     config: str | None,
     zipped: bool,
@@ -94,26 +97,37 @@ def run(
     if "out" not in arguments and not dry_run:
         raise InputError("`out` is missing. Say where the results go, as in `out` run.zarr.")
 
-    from gpu_adn.running.cluster import connected
     from gpu_adn.running.plan import Plan
+
+    carry_out(functools.partial(Plan.of, overwrite=overwrite), arguments, scheduler, dry_run)
+
+
+def carry_out(
+    plan_of: Callable[..., "Plan"], arguments: dict[str, Any], scheduler: str | None, dry_run: bool
+) -> None:
+    """Runs a job or estimates it, and prints the result."""
+    from gpu_adn.running.cluster import connected
     from gpu_adn.running.summary import summarise
 
     with connected(scheduler) as client:
         if dry_run:  # a path that is never made, as without one the results would stay in memory
             arguments.setdefault("out", "gpu-adn-dry-run.zarr")
-        plan = Plan.of(**arguments, overwrite=overwrite, client=client)
+        plan = plan_of(**arguments, client=client)
         if dry_run:
             click.echo(text.estimate(plan.estimate(), plan.backend))
             return
         dataset = plan.run()
     click.echo(text.summary(summarise(dataset)))
-    total = dataset["completed"].size
+    job, total = plan.job, dataset["completed"].size
     found = f", {total - plan.missing:,} of them already stored" if plan.missing < total else ""
+    step = job.model.step_length or (job.log and job.log.facts.step_text)
+    length = f"{job.steps:,}, each" if "steps" not in job.sweep.values else "each"
     facts = {
         "realisations": f"{total:,}{found}",
-        **({"outbreaks": f"{plan.job.outbreaks:,} on each"} if plan.job.outbreaks else {}),
+        **({"outbreaks": f"{job.outbreaks:,} on each"} if job.outbreaks else {}),
+        **({"steps": f"{length} of {step}"} if step else {}),
         "back end": text.backend(plan.backend),
         "seed": dataset.attrs["seed"],
-        "store": plan.place.name,
+        "store": plan.place.name if plan.place.address else "none; --out saves the results",
     }
     click.echo("\n" + text.facts(facts))

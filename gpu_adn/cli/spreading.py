@@ -1,103 +1,102 @@
 """gpu-adn spread."""
 
+import functools
 from typing import Any
 
 import click
 import cloup
 
-from gpu_adn.cli import text
-from gpu_adn.cli.job_options import process_options
-from gpu_adn.cli.log_options import log_from, log_options
+from gpu_adn.cli.job_options import process_options, where_to_run
+from gpu_adn.cli.log_options import day_option, log_from, log_options
 from gpu_adn.cli.options import (
-    backend_option,
     former_flags,
     option,
     path_argument,
     process_times_option,
     settings_from,
 )
-from gpu_adn.description.config import (
-    INITIAL,
-    PROCESS_KEYS,
-    PROCESS_OPTIONS,
-    arguments_of,
-    named_process,
-    own_names,
-)
+from gpu_adn.cli.run import carry_out
+from gpu_adn.description.config import overridden, read_settings
 from gpu_adn.description.job import REALISATIONS
+from gpu_adn.description.on_log import KEEP, spread_arguments
 from gpu_adn.errors import InputError
-
-PASSED_ON = ["null", "step_length", "realisations", "seed", "keep", "process_times", "out"]
-PASSED_ON += ["backend", "threads"]
+from gpu_adn.models.recording import NULL_MODELS
 
 
 @cloup.command(context_settings=former_flags(step="step-length"))
 @path_argument("log")
 @cloup.option_group(
     "Job",
+    option("config", "FILE", "A TOML file that describes the job. Flags win.", "none", type=str),
     option(
         "null",
         "LIST",
         "What to shuffle: none (the log itself), times, timelines, links, or all four in turn.",
         "none",
-        ("none", "times", "timelines", "links", "all"),
+        (*NULL_MODELS, "all"),
         type=str,
     ),
-    option("step_length", "X", "In the log's unit of time; for dates, such as 1h.", "1 or 1s"),
     option("realisations", "N", "Realisations at each point.", REALISATIONS),
-    option("seed", "N", "From 0 to 2^64 - 1.", "a random one"),
-    backend_option("auto, the CPU"),
-    option("threads", "N", "Realisations to run at once.", "every usable core"),
+    option("outbreaks", "K", "Outbreaks on each sample of a null model.", "1, with no dimension"),
+    option("seed", "N", "From 0 to 2^64 - 1.", "the store's, or else a random one"),
+    click.option("--dry-run", is_flag=True, help="Only estimate what it takes. [default: run it]"),
+)
+@cloup.option_group(
+    "Time",
+    option("step_length", "X", "In the log's unit of time, or a duration such as 20s.", "1 or 1s"),
+    day_option,
+    option("steps", "TIME", "Length of the run: steps, or a duration such as 8w.", "the log's"),
+    option("repeat", "TIME", "Begin the log again after this long, such as 7d.", "never"),
+    click.option(
+        "--random-start",
+        is_flag=True,
+        default=None,
+        help="Begin each outbreak at a random moment of the log. [default: at its start]",
+    ),
 )
 @process_options(on_log=True)
 @cloup.option_group(
     "What to store",
-    option("out", "STORE", "Path or URL at which to save Zarr.", "print a summary only", type=str),
+    option("out", "STORE", "Path or URL of the Zarr store.", "print a summary only", type=str),
     option(
         "keep",
         "LIST",
-        "Also changes (who changed whose state), states (of each node), or both.",
-        "neither",
-        ("changes", "states"),
+        "Any of changes (who changed whose state), states (of each node), and checkpoints (from "
+        "which a later run with more steps goes on).",
+        "none",
+        KEEP.options,
         type=str,
     ),
     process_times_option,
-    click.option("--overwrite", is_flag=True, help="Replace earlier results. [default: refuse]"),
+    click.option("--overwrite", is_flag=True, help="Replace earlier results. [default: resume]"),
 )
+@where_to_run("auto, the CPU")
 @log_options
-def spread(log: str, overwrite: bool, **options: Any) -> None:
+def spread(
+    log: str,
+    config: str | None,
+    scheduler: str | None,
+    overwrite: bool,
+    dry_run: bool,
+    **options: Any,
+) -> None:
     """Run a process on a contact log, or on its null models.
 
     A comma list, such as --transmission 0.1,0.5, sweeps that parameter. Contacts that share a time
-    act in the order of their rows.
+    act in the order of their rows. The same command again finishes what is missing, and a larger
+    one adds to the store.
+
+    \b
+    For example, eight weeks of SIR on a log of one week:
+      gpu-adn spread week.csv --step-length 20s --repeat 7d --steps 8w \\
+          --process sir --transmission 0.001 --infectious-time 4d
     """
-    from gpu_adn.logs import spreading
-    from gpu_adn.running.summary import summarise
+    from gpu_adn.running.spread import plan_on_log
 
-    given = {name: value for name in PASSED_ON if (value := options.pop(name)) is not None}
-    if "keep" in given and "out" not in given:
+    if options["keep"] and not (options["out"] or config or dry_run):
         raise InputError("`keep` has no effect without `out`. Say where the results go.")
+    written = read_settings(config) if config else {}
     contacts = log_from(log, options)
-    arguments = _process_arguments(settings_from(options))
-    result = spreading.spread(contacts, overwrite=overwrite, **arguments, **given)
-    facts = {
-        "realisations": f"{result['completed'].size:,}",
-        "steps": f"{result.attrs['steps']:,}, each of {result.attrs['step']}",
-        "seed": result.attrs["seed"],
-        "store": given.get("out", "none; --out saves the results"),
-    }
-    click.echo(f"{text.summary(summarise(result))}\n\n{text.facts(facts)}")
-
-
-def _process_arguments(settings: dict[str, Any]) -> dict[str, Any]:
-    if (process := named_process(settings.setdefault("process", "si"))) is None:
-        raise InputError("`process` is none, so there is nothing to run. Choose one, such as si.")
-    own = [*own_names(process, settings), *process.shapes]
-    for name in settings.keys() - {"process", *PROCESS_KEYS, *PROCESS_OPTIONS, *own}:
-        process.varied(**{name: settings[name]})  # refuses what a run would take for the model's
-    ids = settings.pop("initial_nodes", None)
-    for name in settings.keys() & INITIAL if ids is not None else ():
-        raise InputError(f"`{name}` and `initial_nodes` both choose initial nodes. Leave one out.")
-    arguments = arguments_of(settings)
-    listed = None if ids is None else [word.strip() for word in str(ids).split(",") if word.strip()]
-    return {"process": arguments["process"], "sweep": arguments["sweep"], "initial_nodes": listed}
+    arguments = spread_arguments(overridden(written, settings_from(options)))
+    plan_of = functools.partial(plan_on_log, contacts, overwrite=overwrite)
+    carry_out(plan_of, arguments, scheduler, dry_run)

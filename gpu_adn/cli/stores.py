@@ -24,7 +24,8 @@ def info(store: str, print_config: bool) -> None:
         click.echo(text.store(about))
     elif about["config"] is None:
         raise InputError(
-            f"{store} comes from spread, which has no config. Leave out `print_config`."
+            f"{store} comes from spread in an earlier release, and has no config. Leave out "
+            "`print_config`."
         )
     else:
         click.echo(about["config"].encode(), nl=False)  # TOML is UTF-8 whatever the locale
@@ -33,6 +34,7 @@ def info(store: str, print_config: bool) -> None:
 @cloup.command()
 @path_argument("store")
 @option("sample", "N", "Random realisations to recompute.", 5)
+@option("log", "LOG", "The log of a store of spread.", "the file that it ran on", type=str)
 @backend_options
 def verify(store: str, **options: Any) -> None:
     """Check a store's files, and recompute a sample of it.

@@ -131,8 +131,17 @@ def is_list(value: Any) -> bool:
     return isinstance(value, Sequence) and not isinstance(value, str | bytes)
 
 
+def items_of(values: Any) -> list:
+    """The items of a list or an array. NumPy's own `tolist` would turn durations into numbers."""
+    if not hasattr(values, "__array__"):
+        return [*values]
+    array = np.asarray(values)
+    return [*array] if array.dtype.kind == "m" else array.tolist()
+
+
 def shown(value: Any) -> str:
-    text = repr(value.item() if isinstance(value, np.generic) else value)
+    is_numpys = isinstance(value, np.generic) and not isinstance(value, np.timedelta64)
+    text = repr(value.item() if is_numpys else value)
     return text if len(text) <= 60 else text[:57] + "..."
 
 

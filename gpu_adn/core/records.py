@@ -7,6 +7,8 @@ the two was removed. MET is a contact of a source that keeps no network.
 
 from typing import Any
 
+import numpy as np
+
 from gpu_adn.core import declared
 
 Record = tuple[int, int, int, int]
@@ -21,6 +23,14 @@ REMOVALS = KINDS[2:]
 CAUSES = ("contact", "deletion", "spontaneous")
 Cause = declared.enum("Cause")
 Status = declared.enum("Status")
+
+
+def link_keys(source: np.ndarray, target: np.ndarray, nodes: int) -> np.ndarray:
+    """A number for each contact's link, whichever way it goes."""
+    keys = np.minimum(source, target).astype(np.int64)
+    keys *= nodes
+    keys += np.maximum(source, target)
+    return keys
 
 
 def is_contact(kind: Any) -> Any:

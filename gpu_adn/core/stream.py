@@ -17,7 +17,7 @@ WORD = 0xFFFFFFFF
 Purpose = declared.enum("Purpose")
 
 
-def philox(counter: tuple, key: tuple[int, int]) -> tuple:
+def philox(counter: tuple, key: tuple) -> tuple:
     """Four 32-bit words from four. They may be Python integers or arrays of uint64."""
     (c0, c1, c2, c3), (k0, k1) = counter, key
     for _ in range(10):
@@ -43,16 +43,6 @@ class Stream:
         """The low halves of the draws of consecutive indices."""
         return self.draws(np.arange(first, first + count), purpose)[0]
 
-    def of_outbreak(self, number: int) -> "Stream":
-        """The stream of one outbreak on this realisation's contacts. Number 0 has this one."""
-        return Stream(int(self.outbreak_seeds(np.array([number]))[0]), self.realisation)
-
-    def outbreak_seeds(self, numbers: np.ndarray) -> np.ndarray:
-        own = np.full(len(numbers), self.seed, np.uint64)
-        if not numbers.any():
-            return own
-        return np.where(numbers, self.draws(numbers, Purpose.OUTBREAK)[0], own)
-
     def sequence(self, purpose: int, first: int = 0) -> Iterator[tuple[int, int]]:
         """The draws of one index after another."""
         for start in itertools.count(first, 1024):
@@ -63,6 +53,40 @@ class Stream:
         counter = (index & WORD, index >> 32, self.realisation, int(purpose))
         c0, c1, c2, c3 = philox(counter, (self.seed & WORD, self.seed >> 32))
         return c1 << 32 | c0, c3 << 32 | c2
+
+
+@dataclass(frozen=True)
+class Streams:
+    """The streams of several outbreaks, as arrays of uint64 along them."""
+
+    seeds: np.ndarray
+    realisations: np.ndarray
+
+    @classmethod
+    def of(cls, stream: Stream, numbers: ArrayLike, are_realisations: bool = False) -> "Streams":
+        """Those of some outbreaks of a realisation, whose number 0 has the realisation's own.
+
+        If the numbers `are_realisations`, they are those of outbreak 0 in each of these.
+        """
+        numbers = np.array(numbers, np.uint64)
+        seeds = np.full(len(numbers), stream.seed, np.uint64)
+        if are_realisations:
+            return cls(seeds, numbers)
+        if numbers.any():
+            seeds = np.where(numbers, stream.draws(numbers, Purpose.OUTBREAK)[0], seeds)
+        return cls(seeds, np.full(len(numbers), stream.realisation, np.uint64))
+
+    def __iter__(self) -> Iterator[Stream]:
+        return map(Stream, self.seeds.tolist(), self.realisations.tolist())
+
+    def below(self, index: int, purpose: int, count: int) -> np.ndarray:
+        """A number from each stream that is uniform on [0, count), as `below` gives it."""
+        words = (np.full_like(self.seeds, word) for word in (index & WORD, index >> 32, purpose))
+        c0, c1, c3 = words
+        low, high, *_ = philox(
+            (c0, c1, self.realisations, c3), (self.seeds & WORD, self.seeds >> 32)
+        )
+        return (high * count + (low * count >> 32) >> 32).astype(np.int64)
 
 
 def below(bits: int, count: int, width: int = 64) -> int:

@@ -14,6 +14,7 @@ from gpu_adn.processes.initial import nodes_in
 from gpu_adn.processes.presets import PRESETS
 
 LARGE_RATE = 0.1  # of leaving a state in a step
+MOST_CUT_SHORT = 0.1  # the share of the outbreaks that may outlast a log unsaid
 UNSETTLED = 0.1  # the share by which the rate of contacts may differ from that of the long run
 
 
@@ -22,7 +23,7 @@ def warn_of_settings(job: Job) -> None:
     kinds = [_silenced_parameters, _unfinished_rhythm]
     if job.process:
         kinds += [_open_update, _unsettled_clocks, _late_changes, _too_few_immune]
-        kinds += [_impossible_transitions, _no_reinsertion]
+        kinds += [_impossible_transitions, _no_reinsertion, _past_the_log]
     for kind in kinds:
         if message := next(kind(job), None):
             warn(message)
@@ -126,3 +127,14 @@ def _no_reinsertion(job: Job) -> Iterator[str]:
     is_set = {*map(process.after_deletion, process.states)} != {process.states[0]}
     if is_set and process.name not in PRESETS and not any(m.p_delete for m in job.models):
         yield "The process's `reinserted` has no effect, as no node is deleted."
+
+
+def _past_the_log(job: Job) -> Iterator[str]:
+    """Random starts from which many outbreaks would outlast a log that does not repeat."""
+    if not job.log or not job.log.random_start or job.log.repeat:
+        return
+    if (share := max(point.steps for point in job.points) / job.log.facts.steps) > MOST_CUT_SHORT:
+        yield (
+            f"With `random_start`, {min(share, 1):.0%} of the outbreaks run past the end of the "
+            "log, where no more contacts come. Give `repeat`, or fewer `steps`."
+        )

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import tomli_w
 
 from gpu_adn.core.arguments import takes_arguments, warn
 from gpu_adn.core.checks import MOST_NODES, Number, OneOf, Whole, is_list, shown
@@ -22,6 +21,7 @@ from gpu_adn.processes.initial import Share
 from gpu_adn.processes.presets import PRESETS, ComplexContagion
 from gpu_adn.processes.process import OPTIONS, Process
 from gpu_adn.processes.schedules import checked_schedule, names_used
+from gpu_adn.processes.shorthands import MEAN_TIMES
 
 Settings = dict[str, Any]
 
@@ -31,7 +31,10 @@ PASSED_ON = (
 )
 INITIAL = ("initial", "initial_fraction", "initial_most_active", "initial_nodes")
 PROCESS_KEYS = ("process_start", *INITIAL)
-PRESET_PARAMETERS = ("transmission", "recovery", "incubation", "recovery_shape", "incubation_shape")
+PRESET_PARAMETERS = (
+    *("transmission", "recovery", "incubation", "recovery_shape", "incubation_shape"),
+    *MEAN_TIMES,
+)
 PROCESS_OPTIONS = (*OPTIONS, "schedule", "exposures")
 
 
@@ -98,7 +101,7 @@ def arguments_of(
     if process == ComplexContagion() and "exposures" in values:
         process = ComplexContagion(exposures=values.pop("exposures"))
     own = own_names(process, values) if process else []
-    of_process = [*PRESET_PARAMETERS, *PROCESS_OPTIONS, *(process.shapes if process else ())]
+    of_process = [*PRESET_PARAMETERS, *PROCESS_OPTIONS, *(process.shorthands if process else ())]
     for key in values:
         if key in (*of_process, *PROCESS_KEYS) and process is None:
             raise InputError(f"`{key}` has no effect without a process. Add `process`.")
@@ -148,7 +151,7 @@ def named_process(given: Any) -> Process | None:
 
 
 def settings_of(job: Job) -> Settings:
-    """The settings that rerun a job, with no default left unsaid."""
+    """The settings that rerun a model's job, with no default left unsaid."""
     settings: Settings = {"model": job.model.recorded_name(), **model_settings(job.model)}
     settings |= {"steps": job.steps, "realisations": job.realisations, "seed": job.seed}
     settings |= {"keep": list(job.keep), "measures": list(job.measures)}
@@ -162,19 +165,16 @@ def settings_of(job: Job) -> Settings:
     for name, values in job.sweep.values.items():
         for key in INITIAL if name == "initial" else [name]:
             settings.pop(key, None)
-        if job.sweep.is_grid:
+        if name in job.sweep.dims:
             settings |= _initial_setting(list(values)) if name == "initial" else {name: values}
     if not job.sweep.is_grid:
-        settings["points"] = job.sweep.points()
+        names = job.sweep.axes["point"]
+        settings["points"] = [dict(zip(names, row, strict=True)) for row in job.sweep.rows("point")]
     return {
         key: list(value) if isinstance(value, tuple) else value
         for key, value in settings.items()
         if value is not None
     }
-
-
-def config_text(job: Job) -> str:
-    return tomli_w.dumps(settings_of(job))
 
 
 def _without_restated_initial(settings: Settings) -> Settings:

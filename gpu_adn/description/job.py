@@ -9,13 +9,16 @@ import numpy as np
 
 from gpu_adn.core.arguments import is_same
 from gpu_adn.core.checks import OneOf, Whole, checked_seed, is_list, shown
+from gpu_adn.core.durations import checked_duration, is_duration
 from gpu_adn.description import sampling
 from gpu_adn.description.point import STEP_COUNT, Point, Points, is_of_model
 from gpu_adn.description.sweep import Sweep, SweepLike
 from gpu_adn.errors import InputError, unknown, unknown_parameter
-from gpu_adn.models.model import PARAMETERS, Model
+from gpu_adn.models.activation.recorded import RecordedModel
+from gpu_adn.models.model import FIELDS, PARAMETERS, Model
 from gpu_adn.processes.initial import in_plain_words
 from gpu_adn.processes.process import OPTIONS, Process
+from gpu_adn.processes.timing import in_steps
 
 STEPS = 150_000
 REALISATIONS = 100
@@ -54,6 +57,11 @@ class Job:
         return bool(self.process and {"events", "changes"} & {*self.keep})
 
     @property
+    def log(self) -> RecordedModel | None:
+        """Its model, if that is a log."""
+        return self.model if isinstance(self.model, RecordedModel) else None
+
+    @property
     def models(self) -> list[Model]:
         """The models of its points. One that several points share is listed once."""
         return [*{id(point.model): point.model for point in self.points}.values()]
@@ -63,10 +71,11 @@ class Job:
         found = list(self.points)
         for name, value in values.items():
             if name == "point" and not self.sweep.is_grid:
-                found = [point for point in found if point.index == (value,)]
+                found = [point for point in found if point.index[-1] == value]
             elif name in self.sweep.values:
                 wanted = in_plain_words(value) if name == "initial" else value
-                near = [point for point in found if is_same(point.swept[name], wanted)]
+                counted = self.model.step.steps(name, wanted)
+                near = [point for point in found if is_same(point.value_of(name), counted)]
                 found = [point for point in near if point.swept[name] == wanted] or near
             else:
                 raise unknown("swept parameter", name, {*self.sweep.values, *self.sweep.dims})
@@ -86,6 +95,9 @@ def describe(model: Model, **settings: Any) -> Job:
     if job.process and job.process.immune_by and job.process.immune is None:
         raise InputError("`immune_by` has no effect without `immune`. Add that, or leave it out.")
     sampling.check_within("times", job.times, max(point.steps for point in job.points))
+    if job.log and job.log.random_start:
+        last = max(point.steps for point in job.points) + job.log.cycle
+        STEP_COUNT("steps after the latest random start", last)
     longest = max(point.steps - point.start for point in job.points)
     sampling.check_within("process_times", job.process_times, longest)
     return dataclasses.replace(job, sweep=_in_plain_values(job.sweep, job.points))
@@ -96,17 +108,15 @@ def redescribed(job: Job, **changes: Any) -> Job:
     settings: dict[str, Any] = {
         name: value for name, value in vars(job).items() if name != "points"
     }
-    sweep = job.sweep.values if job.sweep.is_grid else job.sweep.points()
-    settings.update({"sweep": sweep}, **changes)
-    return describe(**settings)
+    return describe(**settings | changes)
 
 
 def outline(
     model: Model,
     *,
-    sweep: SweepLike = None,
+    sweep: SweepLike | Sweep = None,
     process: Process | None = None,
-    steps: int = STEPS,
+    steps: Any = STEPS,
     realisations: int = REALISATIONS,
     seed: int | None = None,
     keep: str | Iterable[str] = (),
@@ -121,11 +131,12 @@ def outline(
         raise InputError(f"`model` is {shown(model)}. Give one such as CommunityModel(nodes=1000).")
     if process is not None and not isinstance(process, Process):
         raise InputError(f"`process` is {shown(process)}. Give one such as SI(process_start=1000).")
-    given = Sweep.of(sweep)
+    given = _with_steps_counted(Sweep.of(sweep), model)
     _check_swept(given, model, process)
     if process is not None:  # an option or a shape that is swept is part of the process
         added = {*process.sweepable} - {*process.parameters, *PARAMETERS}
         process = process.varied(**{n: v[0] for n, v in given.values.items() if n in added})
+        process = in_steps(process, model.step)
     kept = KEEP.several("keep", keep)
     for name in {"changes", "states"} & {*kept} if process is None else ():
         raise InputError(f"`keep` {name} needs a process. Add `process`, or leave it out.")
@@ -136,9 +147,11 @@ def outline(
     _check_process_only(process_only, process, kept, measures, times)
     if process_times is not None and process is None:
         raise _needs_process("process_times")
-    times = sampling.checked_times("times", times)
-    process_times = sampling.checked_times("process_times", process_times)
-    steps = STEP_COUNT("steps", given.values.get("steps", [steps])[0])
+    times = sampling.checked_times("times", times, model.step)
+    process_times = sampling.checked_times("process_times", process_times, model.step)
+    steps = STEP_COUNT(
+        "steps", model.step.whole_steps("steps", given.values.get("steps", [steps])[0])
+    )
     return Job(
         model=model,
         process=process,
@@ -161,6 +174,18 @@ def sampled_at(job: Job, **samples: sampling.Steps | None) -> Job:
     """Copies a job, with other `times` or `process_times`."""
     own: dict[str, Any] = samples
     return dataclasses.replace(job, points=dataclasses.replace(job.points, **own), **own)
+
+
+def _with_steps_counted(sweep: Sweep, model: Model) -> Sweep:
+    """The sweep with its durations in steps where they set a moment, and as text elsewhere."""
+
+    def value_of(name: str, value: Any) -> Any:
+        if name in ("steps", "process_start") or (name in FIELDS and FIELDS[name].counts_steps):
+            return model.step.whole_steps(name, value)
+        return checked_duration(name, value) if is_duration(value) and name != "initial" else value
+
+    columns = {name: tuple(value_of(name, v) for v in of) for name, of in sweep.values.items()}
+    return dataclasses.replace(sweep, values=columns)
 
 
 def _refuse_idle(points: Points) -> None:
@@ -202,6 +227,8 @@ def _check_process_only(
 def _check_swept(sweep: Sweep, model: Model, process: Process | None) -> None:
     of_process = [*PROCESS_SETTINGS, *process.sweepable] if process else []
     for name in sweep.values:
+        if name == "step_length" and is_of_model(name, model, process):
+            raise InputError("`step_length` cannot be swept, as all points share it. Give one.")
         if is_of_model(name, model, process):
             model.refuse_unused([name], model.lists())
             if np.ndim(getattr(model, name)):
@@ -216,16 +243,15 @@ def _check_swept(sweep: Sweep, model: Model, process: Process | None) -> None:
 def _in_plain_values(sweep: Sweep, points: Points) -> Sweep:
     """The sweep with each value as its check returned it, so that a `delta` of 1 is 1.0."""
     columns = {}
-    for axis, name in enumerate(sweep.values):
-        by_place = {
-            point.index[axis if sweep.is_grid else 0]: point.swept[name] for point in points
-        }
+    axis_of = {name: axis for axis, names in enumerate(sweep.axes.values()) for name in names}
+    for name, axis in axis_of.items():
+        by_place = {point.index[axis]: point.swept[name] for point in points}
         columns[name] = tuple(by_place.values())
         if len({float if isinstance(value, float) else type(value) for value in columns[name]}) > 1:
             raise InputError(
                 f"The sweep of `{name}` mixes kinds of value: {shown(columns[name])}. Use only "
-                "whole numbers, or only fractions (write 1.0 for all nodes)."
+                "whole numbers, only fractions (write 1.0 for all nodes), or only durations."
             )
-    plain = Sweep(columns, sweep.is_grid)
+    plain = dataclasses.replace(sweep, values=columns)
     plain.refuse_repeats()
     return plain

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from gpu_adn.core.checks import MOST_STEPS, Whole
+from gpu_adn.core.durations import is_duration
 from gpu_adn.description import sampling
 from gpu_adn.description.sweep import Sweep
 from gpu_adn.errors import InputError
@@ -16,6 +17,7 @@ from gpu_adn.models.model import PARAMETERS, Model
 from gpu_adn.processes.initial import check_fit
 from gpu_adn.processes.process import Process
 from gpu_adn.processes.seeding import needs_links
+from gpu_adn.processes.timing import in_steps
 
 STEP_COUNT = Whole(1, MOST_STEPS)
 
@@ -92,6 +94,7 @@ class Points(Sequence[Point]):
         for index, values in zip(np.ndindex(self.sweep.shape), self.sweep.points(), strict=True):
             steps, process = STEP_COUNT("steps", values.pop("steps", self.steps)), self.process
             own = {name: values.pop(name) for name in of_model}
+            durations = {name: value for name, value in values.items() if is_duration(value)}
             if (model := models.get(repr(own))) is None:
                 model = dataclasses.replace(self.model, **own) if own else self.model
                 models.setdefault(repr(own), model).check_whole()
@@ -99,10 +102,10 @@ class Points(Sequence[Point]):
                 if process.process_start is None:
                     values.setdefault("process_start", usual_start(steps))
                 if (key := repr(values)) not in processes:
-                    processes[key] = process.varied(**values)
+                    processes[key] = in_steps(process.varied(**values), self.model.step)
                 _check_process(process := processes[key], model, steps)
             point = Point(index, {}, model, process, steps, self.times, self.process_times)
-            point.swept.update({name: point.value_of(name) for name in names})
+            point.swept.update({name: point.value_of(name) for name in names} | durations)
             points.append(point)
         return tuple(points)
 

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from gpu_adn.core.checks import MOST_STEPS, Whole, is_list, shown
+from gpu_adn.core.checks import MOST_STEPS, Whole, is_list, items_of, shown
+from gpu_adn.core.durations import StepLength
 from gpu_adn.errors import InputError
 
 # Renard's preferred numbers: round, and evenly spaced on a logarithmic axis.
@@ -50,14 +51,15 @@ def _ending_at(last: int, chosen: set[int]) -> np.ndarray:
     return times
 
 
-def checked_times(name: str, times: Any) -> Steps | None:
+def checked_times(name: str, times: Any, step: StepLength) -> Steps | None:
     if times is None:
         return None
     if not is_list(times) or len(times) > MOST_SAMPLES:
         raise InputError(
             f"`{name}` is {shown(times)}. Give a list of up to {MOST_SAMPLES:,} steps."
         )
-    return Steps(sorted({Whole(0, MOST_STEPS)(name, step) for step in np.asarray(times, object)}))
+    check = Whole(0, MOST_STEPS)
+    return Steps(sorted({check(name, step.whole_steps(name, time)) for time in items_of(times)}))
 
 
 def check_within(name: str, steps: Steps | None, last: int) -> None:

@@ -1,27 +1,50 @@
-"""The job of a store, from the config that the store holds."""
+"""The config that a store holds: from its job, and back."""
 
 import tomllib
 from collections.abc import Mapping
 
+import tomli_w
+
 from gpu_adn.core.checks import is_list
-from gpu_adn.description.config import INITIAL, Settings, arguments_of, known_keys
+from gpu_adn.description.config import INITIAL, Settings, arguments_of, known_keys, settings_of
 from gpu_adn.description.job import Job, outline
+from gpu_adn.description.on_log import description_of, log_settings, spread_arguments
+from gpu_adn.models.activation.recorded import RecordedModel
 from gpu_adn.models.model import MODELS, Model
 from gpu_adn.models.own import Record, absent_model
 from gpu_adn.processes.initial import Share
 
 
+def stored_settings(job: Job) -> Settings:
+    return log_settings(job) if job.log else settings_of(job)
+
+
+def config_text(job: Job) -> str:
+    return tomli_w.dumps(stored_settings(job))
+
+
+def stored_job_on_log(config: str, log: RecordedModel) -> Job:
+    arguments = spread_arguments(_with_shares(tomllib.loads(config)))
+    arguments = {name: v for name, v in arguments.items() if name not in ("step_length", "day")}
+    return outline(**description_of(log, log.facts.listed, **arguments))
+
+
 def stored_job(config: str, own_model: Record | None, is_of_first_release: bool) -> Job:
-    settings, kind = tomllib.loads(config), None
+    settings, kind = _with_shares(tomllib.loads(config)), None
     if is_of_first_release:
         _name_first_initial_state(settings)
-    for point in settings.get("points", ()):
-        if isinstance(point.get("initial"), float):  # a count is stored as a whole number
-            point["initial"] = Share(point["initial"])
     if own_model is not None and settings["model"] not in MODELS:
         kind = _stand_in(settings, own_model)
     arguments = arguments_of(settings, kind=kind)
     return outline(measures=tuple(arguments.pop("measures")), **arguments)
+
+
+def _with_shares(settings: Settings) -> Settings:
+    """Marks each float that a point has for `initial` as a share. A count is stored whole."""
+    for point in settings.get("points", ()):
+        if isinstance(point.get("initial"), float):
+            point["initial"] = Share(point["initial"])
+    return settings
 
 
 def _stand_in(settings: Settings, record: Record) -> type[Model]:

@@ -4,12 +4,11 @@ import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from gpu_adn.core.arguments import plain
-from gpu_adn.core.checks import is_list, shown
+from gpu_adn.core.checks import is_list, items_of, shown
 from gpu_adn.errors import InputError
 from gpu_adn.processes.initial import in_one_meaning
 
@@ -24,11 +23,15 @@ class Sweep:
 
     values: Mapping[str, tuple[Any, ...]]
     is_grid: bool = True
+    outer: str | None = None  # the first parameter, if it runs with every point of a list
 
     @classmethod
-    def of(cls, given: SweepLike) -> "Sweep":
-        if hasattr(given, "columns") and hasattr(given, "to_dict"):  # a DataFrame, a point to a row
-            given = given.to_dict("records")  # type: ignore[union-attr]
+    def of(cls, given: Any) -> "Sweep":
+        """Takes a `SweepLike`, a table with a point in each row, or a Sweep."""
+        if isinstance(given, Sweep):
+            return given
+        if hasattr(given, "columns") and hasattr(given, "to_dict"):
+            given = given.to_dict("records")
         if given is None or isinstance(given, Mapping):
             sweep = cls({_usual(name): _listed(name, v) for name, v in (given or {}).items()})
         elif is_list(given) and len(given) and all(isinstance(p, Mapping) and p for p in given):
@@ -49,25 +52,44 @@ class Sweep:
             raise InputError(f"The sweep has {points:,} points. Use at most {MOST_POINTS:,}.")
         return sweep
 
-    @property
-    def dims(self) -> tuple[str, ...]:
-        return tuple(self.values) if self.is_grid else ("point",)
+    def within(self, name: str, values: Sequence[Any]) -> "Sweep":
+        """The sweep that runs this one at each value of another parameter."""
+        return Sweep(
+            {name: tuple(values), **self.values}, self.is_grid, None if self.is_grid else name
+        )
 
     @property
+    def axes(self) -> dict[str, list[str]]:
+        """The parameters that lie along each dimension."""
+        axes: dict[str, list[str]] = {}
+        for name in self.values:
+            axes.setdefault(name if self.is_grid or name == self.outer else "point", []).append(
+                name
+            )
+        return axes
+
+    @property
+    def dims(self) -> tuple[str, ...]:
+        return tuple(self.axes)
+
+    @cached_property
     def shape(self) -> tuple[int, ...]:
-        sizes = tuple(len(values) for values in self.values.values())
-        return sizes if self.is_grid else sizes[:1]
+        return tuple(len(self.values[names[0]]) for names in self.axes.values())
+
+    def rows(self, dim: str) -> list[tuple]:
+        """The values of the parameters at each place along a dimension."""
+        return [*zip(*(self.values[name] for name in self.axes[dim]), strict=True)]
 
     def points(self) -> list[dict[str, Any]]:
         """In the order of `np.ndindex(self.shape)`."""
-        combine: Any = itertools.product if self.is_grid else zip
-        return [dict(zip(self.values, row, strict=True)) for row in combine(*self.values.values())]
+        rows = itertools.product(*map(self.rows, self.dims))
+        return [dict(zip(self.values, itertools.chain(*row), strict=True)) for row in rows]
 
     def refuse_repeats(self) -> None:
-        if self.is_grid:
-            columns = {f"`{name}`": values for name, values in self.values.items()}
-        else:
-            columns = {"the points": tuple(zip(*self.values.values(), strict=True))}
+        columns: dict[str, Sequence] = {
+            f"`{n}`": self.values[n] for n in self.dims if n in self.values
+        }
+        columns |= {} if self.is_grid else {"the points": self.rows("point")}
         for name, values in columns.items():
             seen = set()
             for value in values:
@@ -83,8 +105,8 @@ def _usual(name: str) -> str:
 def _listed(name: str, values: Any) -> tuple[Any, ...]:
     if not is_list(values) or not len(values):
         raise InputError(f"The sweep of `{name}` is {shown(values)}. Give a list of values.")
-    items = np.asarray(values).tolist() if hasattr(values, "__array__") else values
+    items = items_of(values)
     if any(is_list(item) or isinstance(item, Mapping) or item is None for item in items):
         raise InputError(f"The sweep of `{name}` is {shown(values)}. Sweep single values only.")
-    items = tuple(map(plain, items))
-    return in_one_meaning(items) if name == "initial" else items
+    column = tuple(map(plain, items))
+    return in_one_meaning(column) if name == "initial" else column

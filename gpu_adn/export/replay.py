@@ -8,8 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from gpu_adn.core.checks import Whole
-from gpu_adn.core.records import DELETED, UNLINKED
-from gpu_adn.measures.links import grouped, link_keys
+from gpu_adn.core.records import DELETED, UNLINKED, link_keys
+from gpu_adn.measures.links import grouped
 from gpu_adn.measures.network import simulated_network
 from gpu_adn.store.realisation import StoredRealisation
 

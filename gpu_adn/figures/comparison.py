@@ -50,6 +50,10 @@ def compare(
     path = None if out is None else files.figure_file(out, overwrite)
     dataset = drawable(store)
     job = job_of(dataset)
+    if job.log:
+        raise InputError(
+            "These are results of spread, which have no network. Give the store of a run."
+        )
     if job.process_only:
         raise InputError("These results have no network to compare. Run without `process_only`.")
     log = read_log(log)

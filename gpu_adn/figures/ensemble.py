@@ -9,6 +9,7 @@ import xarray as xr
 from gpu_adn.core.checks import OneOf
 from gpu_adn.description.job import Job
 from gpu_adn.errors import InputError, unknown
+from gpu_adn.figures.clock import TimeUnit
 from gpu_adn.models.model import PARAMETERS
 from gpu_adn.store.metadata import NotOriginal
 from gpu_adn.store.reader import StoreLike, open_store
@@ -66,7 +67,8 @@ def variable_of(dataset: xr.Dataset, name: str) -> xr.DataArray:
         if k != "completed" and (k in VARIABLES or runs <= {*v.dims})
     ]
     if name in held:
-        return dataset[name].astype(float) if dataset[name].dtype.kind in "biu" else dataset[name]
+        array = dataset[name].astype(float) if dataset[name].dtype.kind in "biu" else dataset[name]
+        return TimeUnit.of(dataset).converted(array)
     if name not in VARIABLES or name == "completed":
         raise unknown("`variable`", name, held)
     needs = "that among its `measures`" if name in ON_REQUEST else "a `process`"

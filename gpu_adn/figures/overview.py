@@ -1,6 +1,5 @@
 """One figure of whatever a store holds."""
 
-import json
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -22,7 +21,7 @@ from gpu_adn.figures.panels import against, curves, histogram
 from gpu_adn.figures.phases import phase_diagram
 from gpu_adn.figures.words import counted, literal, settings_text, title_of
 from gpu_adn.processes.cases import attack_rate_is_final_size
-from gpu_adn.store.reader import StoreLike, is_of_spread, job_of
+from gpu_adn.store.reader import StoreLike, Subject
 from gpu_adn.store.results import is_reduced, own_axes
 from gpu_adn.variables import OF_NETWORK, OF_PROCESS, ON_REQUEST, shown_as
 
@@ -74,12 +73,12 @@ def _of_log(measured: Any, on_screen: bool) -> Figure:
 
 def _of_store(store: StoreLike, on_screen: bool) -> Figure:
     dataset = drawable(store)
-    job = None if is_of_spread(dataset) else job_of(dataset)
+    subject = Subject.of(dataset)
+    job, carriers = subject.job, subject.carriers
     networks = ensemble.of_network(dataset)
     courses: list[Panel] = [
         partial(curves, networks, name) for name in shown_as("curve") if name in dataset
     ]
-    carriers = _carriers(dataset, job)
     spreading = _process_panels(dataset, carriers)
     panels = [
         *courses,
@@ -143,7 +142,7 @@ def caption(dataset: xr.Dataset, job: Job | None) -> str:
     elif not done.all():
         amount = f"{done.sum():,} of {done.size:,} realisations finished"
     amount += f", with {outbreaks:,} outbreaks on each" * (outbreaks > 1)
-    subject = f"{job.model.name.capitalize()} model" if job else "Contact log"
+    subject = f"{job.model.name.capitalize()} model" if job and not job.log else "Contact log"
     if (null := dataset.attrs.get("null", "none")) != "none":
         subject += f" with {null} shuffled"
     if job and not {*ensemble.swept_dims(dataset)} <= {*job.sweep.dims}:
@@ -151,12 +150,6 @@ def caption(dataset: xr.Dataset, job: Job | None) -> str:
     what = [subject, settings_text(fixed, fixed), *process]
     bands = "; mean ± standard deviation" if done.shape[-1] * outbreaks > 1 else ""
     return f"{', '.join(filter(None, what))}: {amount}{bands}"
-
-
-def _carriers(dataset: xr.Dataset, job: Job | None) -> Sequence[str]:
-    if job is None:
-        return json.loads(dataset.attrs["carriers"])
-    return job.process.carriers if job.process else ()
 
 
 def _is_fixed(dataset: xr.Dataset, name: str) -> bool:

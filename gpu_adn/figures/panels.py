@@ -14,6 +14,7 @@ from matplotlib.ticker import MaxNLocator
 from gpu_adn.core.arguments import takes_arguments
 from gpu_adn.errors import InputError, unknown
 from gpu_adn.figures import ensemble, style
+from gpu_adn.figures.clock import TimeUnit
 from gpu_adn.figures.densities import BINNED, density
 from gpu_adn.figures.ensemble import INNER_LOW, LOW, MEAN
 from gpu_adn.figures.words import digits_for, literal, settings_text, title_of, value_text
@@ -66,18 +67,19 @@ def curves(
     ]
     ax = style.axes_or_new(ax)
     logarithmic = axis in BINNED or (axis in TIMES and _suits_logarithms(ax, axis, bands))
+    unit = TimeUnit.of(dataset, ax.get_xlabel()) if axis in TIMES else TimeUnit()
     for point, own in zip(points, bands, strict=True):
         if axis in BINNED:
             own = _above_zero(own)
         elif logarithmic:
             own = own.isel({axis: own[axis].values > 0})
         text = _joined(label, settings_text(point, names, among=points))
-        style.draw_band(ax, own[axis], own, text, **styling)
+        style.draw_band(ax, own[axis] * unit.per_step, own, text, **styling)
     if logarithmic:
         style.make_logarithmic(ax.xaxis)
     if axis in BINNED:
         style.make_logarithmic(ax.yaxis)
-    ax.set(xlabel=title_of(axis), ylabel=_value_title(array))
+    ax.set(xlabel=unit.title(title_of(axis)), ylabel=_value_title(array))
     style.legend(ax, title)
     _note_if_empty(ax)
     return ax
@@ -178,7 +180,8 @@ def _chosen_places(dataset: xr.Dataset, more: list[str]) -> tuple[list[dict], st
 def _value_title(array: xr.DataArray) -> str:
     if "state" in array.coords and "state" not in array.dims and array.name == "state_fraction":
         return f"share of nodes in state {value_text(array['state'])}"
-    return title_of(str(array.name)) if array.name in VARIABLES else literal(array.name)
+    title = title_of(str(array.name)) if array.name in VARIABLES else literal(array.name)
+    return TimeUnit(array.attrs.get("units", "steps")).title(title)
 
 
 def last_title(array: xr.DataArray) -> str:

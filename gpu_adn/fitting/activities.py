@@ -7,7 +7,7 @@ from scipy.special import gammainc, gammaln, xlogy
 
 from gpu_adn import _native
 from gpu_adn.fitting.statistics import two_way
-from gpu_adn.logs.nulls import Contacts
+from gpu_adn.models.shuffles import Contacts
 
 RATES = np.linspace(0, 10, 101) ** 2  # a count beyond them is its own rate, to within a tenth
 ITERATIONS = 200

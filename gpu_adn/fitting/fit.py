@@ -23,10 +23,10 @@ from gpu_adn.fitting.search import search as searched_for
 from gpu_adn.fitting.space import USUALLY_SEARCHED, Space, checked_choices, most_deletions
 from gpu_adn.fitting.spreading import SpreadingTimes, outbreak_times
 from gpu_adn.fitting.statistics import Comparison, simulated_contacts, two_way
-from gpu_adn.logs.clock import Clock
-from gpu_adn.logs.nulls import Contacts
 from gpu_adn.measures.links import ends_of
 from gpu_adn.measures.rhythm import Calendar
+from gpu_adn.models.shuffles import Contacts
+from gpu_adn.reading.clock import Clock
 from gpu_adn.reading.log import LogLike, read_log
 from gpu_adn.running.pool import on_threads, thread_count
 from gpu_adn.running.progress import progress_bar

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from gpu_adn.logs.nulls import Contacts
-from gpu_adn.logs.spreading import spread
+from gpu_adn.models.shuffles import Contacts
 from gpu_adn.reading.log import read_log
+from gpu_adn.running.spread import spread
 
 SHARES = 0.5, 0.3, 0.2, 0.1, 0.05, 0.03, 0.02, 0.01, 0.005, 0.002, 0.001, 0.0001
 MOST = 2 / 3  # of the outbreaks on the log reach the share that is chosen

@@ -12,11 +12,11 @@ from gpu_adn.core.records import is_contact
 from gpu_adn.core.stream import Stream
 from gpu_adn.description.job import describe
 from gpu_adn.logs.measuring import new_contacts
-from gpu_adn.logs.nulls import Contacts
 from gpu_adn.measures import basics, weighted_network
 from gpu_adn.measures.gaps import Gaps
 from gpu_adn.measures.links import grouped
 from gpu_adn.models.model import Model
+from gpu_adn.models.shuffles import Contacts
 
 STATISTICS = {
     "mean_degree": "Links per node, times two.",

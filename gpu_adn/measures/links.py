@@ -4,20 +4,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from gpu_adn.core.records import link_keys
 from gpu_adn.measures.network import weighted_network
 
 
 def ends_of(log: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, pd.Index]:
     """Of what `read_log` returns: each contact's ends as numbers from 0, and the id of each."""
     return log["source"].array.codes, log["target"].array.codes, log["source"].array.categories
-
-
-def link_keys(source: np.ndarray, target: np.ndarray, nodes: int) -> np.ndarray:
-    """A number for each contact's link, whichever way it goes."""
-    keys = np.minimum(source, target).astype(np.int64)
-    keys *= nodes
-    keys += np.maximum(source, target)
-    return keys
 
 
 def grouped(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -31,11 +31,11 @@ def network_values_of(point: Point, outcome: Outcome, measures: tuple[str, ...])
     return values
 
 
-def process_values(point: Point, spread: Spread) -> dict[str, np.ndarray]:
+def process_values(point: Point, spread: Spread, starts: np.ndarray) -> dict[str, np.ndarray]:
     """The variables of some outbreaks of one point, each along those outbreaks first."""
 
     def since_start(steps: np.ndarray) -> np.ndarray:
-        return np.where(steps == NONE, np.nan, steps) - point.start
+        return (np.where(steps == NONE, np.nan, steps).T - starts).T
 
     nodes, visited = point.model.nodes, spread.samples[..., -1].astype(np.float64)
     values = {
@@ -46,6 +46,7 @@ def process_values(point: Point, spread: Spread) -> dict[str, np.ndarray]:
         "peak_time": since_start(spread.peak_step),
         "final_size": visited[:, -1] / nodes,
         "attack_rate": spread.attacked / nodes,
+        "start_step": starts,
     }
     if spread.states is not None and spread.carrier_steps is not None:
         values |= {"last_state": spread.states, "carrier_time": since_start(spread.carrier_steps)}

@@ -9,6 +9,7 @@ import numpy as np
 
 from gpu_adn.core.arguments import take_fields
 from gpu_adn.core.checks import MOST_NODES, PROBABILITY, Whole, shown
+from gpu_adn.core.durations import Duration, StepLength, checked_step_length
 from gpu_adn.core.matching import by_node, by_part, has_several
 from gpu_adn.errors import InputError, both_given, unknown_parameter
 from gpu_adn.models.parts import ModelParts
@@ -42,6 +43,7 @@ class Parameter:
     # An addition changes nothing at its default, and is then left out of a config.
     is_addition: bool = False
     unsaid: Any = None  # what a default of None stands for
+    counts_steps: bool = False  # so that it may be given as a duration
 
     def checked(self, name: str, value: Any) -> Any:
         """One value."""
@@ -101,6 +103,13 @@ class Model:
     p_delete: float = parameter(
         5e-5, "p_d", "Probability that a node is deleted in a step.", PROBABILITY
     )
+    step_length: Duration | float | None = parameter(
+        None,
+        "",
+        "Length of a step, such as 20s. Steps may then be given as durations, such as 2d.",
+        checked_step_length,
+        is_addition=True,
+    )
 
     def __new__(cls, *positional: Any, **values: Any) -> Any:
         if not hasattr(cls, "name") or not cls.has_rules():
@@ -128,6 +137,7 @@ class Model:
             object.__setattr__(self, "nodes", next(iter(sizes.values()), DEFAULT_NODES))
         for name, field in fields.items():
             value = getattr(self, name)
+            value = self.step.whole_steps(name, value) if field.counts_steps else value
             if name in lists:
                 object.__setattr__(self, name, lists[name])
             elif value is not None or field.default is not None:
@@ -182,6 +192,10 @@ class Model:
             if hasattr(parent, name) and not name.startswith("__")
         }
         return cls.name if replaced <= harmless else cls.__name__
+
+    @property
+    def step(self) -> StepLength:
+        return StepLength(None if self.step_length is None else str(self.step_length))
 
     @property
     def weight_step(self) -> float:

@@ -14,6 +14,7 @@ from gpu_adn.core.fixed import BuildAlias
 from gpu_adn.core.records import Record
 from gpu_adn.core.stream import WORD, Stream
 from gpu_adn.models.network import Network
+from gpu_adn.models.recording import Recording
 
 Members = dict[str, int | np.ndarray]
 Pair = tuple[int, int]
@@ -32,7 +33,7 @@ class Start:
     stream: Stream
     steps: int
     activities: np.ndarray
-    recorded: np.ndarray | None = None
+    recorded: Recording | None = None
 
 
 @dataclass(frozen=True)
@@ -94,7 +95,7 @@ class ContactRule(ModelPart):
 
 class Activation(ModelPart):
     def activities(
-        self, stream: Stream, draw: DrawActivities, recorded: np.ndarray | None
+        self, stream: Stream, draw: DrawActivities, recorded: Recording | None
     ) -> np.ndarray:
         raise NotImplementedError
 

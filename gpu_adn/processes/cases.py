@@ -31,6 +31,19 @@ def case_states(process: Process) -> set[int]:
     return cases
 
 
+def infectious_states(process: Process) -> set[int]:
+    """The states in which a case can take another node out of the first state, now or later."""
+    states = {
+        rule.before[1 - end]
+        for rule in process.rules.values()
+        for end in range(2 * (len(rule.before) == 2))
+        if rule.before[end] == 0 != rule.after[end]
+    } - {0}
+    for _ in process.states:
+        states |= {move.before for move in _moves(process) if move.before and move.after in states}
+    return states
+
+
 def attack_rate_is_final_size(process: Process) -> bool:
     """Whether a node becomes a carrier just when a contact takes it out of the first state."""
     carriers = carrier_states(process)

@@ -10,8 +10,10 @@ from typing import Any
 
 from gpu_adn.core.arguments import formerly, takes_arguments
 from gpu_adn.core.checks import Whole
+from gpu_adn.core.durations import Duration
 from gpu_adn.processes.initial import Selection
 from gpu_adn.processes.process import MOST_STATES, Process
+from gpu_adn.processes.shorthands import MEAN_TIMES
 
 INFECTION = {"I + S -> I + I": "transmission"}
 RECOVERY = 2e-4
@@ -26,7 +28,7 @@ def SI(
     *,
     transmission: float = 1.0,
     initial: Selection = 1,
-    process_start: int | None = None,
+    process_start: int | Duration | None = None,
     **options: Any,
 ) -> Process:
     """The paper's process: a contact infects, either way, with probability `transmission`.
@@ -55,13 +57,15 @@ def SIS(
     *,
     transmission: float = 1.0,
     recovery: float = RECOVERY,
+    infectious_time: float | Duration | None = None,
     recovery_shape: float | None = None,
     initial: Selection = 1,
-    process_start: int | None = None,
+    process_start: int | Duration | None = None,
     **options: Any,
 ) -> Process:
     """As SI, and an infected node turns susceptible with probability `recovery` a step.
 
+    `infectious_time` gives the mean of that wait instead, in steps or as a duration such as `"4d"`.
     With `recovery_shape`, it stays infected for a gamma time of that shape and the same mean.
     """
     return Process(
@@ -72,7 +76,7 @@ def SIS(
         carriers=["I"],
         initial=initial,
         process_start=process_start,
-    ).varied(**_given(recovery_shape=recovery_shape), **options)
+    ).varied(**_wait("infectious_time", infectious_time, recovery, recovery_shape), **options)
 
 
 @takes_arguments
@@ -81,15 +85,16 @@ def SIR(
     *,
     transmission: float = 1.0,
     recovery: float = RECOVERY,
+    infectious_time: float | Duration | None = None,
     recovery_shape: float | None = None,
     initial: Selection = 1,
-    process_start: int | None = None,
+    process_start: int | Duration | None = None,
     **options: Any,
 ) -> Process:
     """As SI, and an infected node recovers, into R, with probability `recovery` a step.
 
     A deleted node returns as S, so give the model `p_delete=0` for a closed population. See `SIS`
-    for `recovery_shape`, and `SI` for the other arguments.
+    for `infectious_time` and `recovery_shape`, and `SI` for the other arguments.
     """
     return Process(
         name="sir",
@@ -99,7 +104,7 @@ def SIR(
         carriers=["I"],
         initial=initial,
         process_start=process_start,
-    ).varied(**_given(recovery_shape=recovery_shape), **options)
+    ).varied(**_wait("infectious_time", infectious_time, recovery, recovery_shape), **options)
 
 
 @takes_arguments
@@ -108,14 +113,19 @@ def SEIR(
     *,
     transmission: float = 1.0,
     incubation: float = INCUBATION,
+    incubation_time: float | Duration | None = None,
     incubation_shape: float | None = None,
     recovery: float = RECOVERY,
+    infectious_time: float | Duration | None = None,
     recovery_shape: float | None = None,
     initial: Selection = 1,
-    process_start: int | None = None,
+    process_start: int | Duration | None = None,
     **options: Any,
 ) -> Process:
-    """As SIR, but an exposed node turns infectious only with probability `incubation` a step."""
+    """As SIR, but an exposed node turns infectious only with probability `incubation` a step.
+
+    `incubation_time` and `incubation_shape` do for that wait what their like do for recovery.
+    """
     return Process(
         name="seir",
         states=["S", "E", "I", "R"],
@@ -128,7 +138,11 @@ def SEIR(
         carriers=["I"],
         initial=initial,
         process_start=process_start,
-    ).varied(**_given(incubation_shape=incubation_shape, recovery_shape=recovery_shape), **options)
+    ).varied(
+        **_wait("incubation_time", incubation_time, incubation, incubation_shape),
+        **_wait("infectious_time", infectious_time, recovery, recovery_shape),
+        **options,
+    )
 
 
 @takes_arguments
@@ -138,7 +152,7 @@ def Rumour(
     transmission: float = 1.0,
     recovery: float = STIFLING,
     initial: Selection = 1,
-    process_start: int | None = None,
+    process_start: int | Duration | None = None,
     **options: Any,
 ) -> Process:
     """Daley and Kendall's rumour.
@@ -167,7 +181,7 @@ def Walk(
     *,
     transmission: float = 1.0,
     initial: Selection = 1,
-    process_start: int | None = None,
+    process_start: int | Duration | None = None,
     **options: Any,
 ) -> Process:
     """A random walker that crosses a contact with probability `transmission`.
@@ -192,7 +206,7 @@ def Voter(
     *,
     transmission: float = 1.0,
     initial: Selection = 0.5,
-    process_start: int | None = None,
+    process_start: int | Duration | None = None,
     **options: Any,
 ) -> Process:
     """The voter model: a caller copies its callee's opinion with probability `transmission`.
@@ -219,7 +233,7 @@ def ComplexContagion(
     transmission: float = 1.0,
     forgetting: float = 0.0,
     initial: Selection = 0.1,
-    process_start: int | None = None,
+    process_start: int | Duration | None = None,
     **options: Any,
 ) -> Process:
     """A node adopts for good after so many `exposures`, from the same adopter or from several.
@@ -242,7 +256,11 @@ def ComplexContagion(
     ).varied(**options)
 
 
-def _given(**values: float | None) -> dict[str, float]:
+def _wait(time_name: str, time: Any, rate: Any, shape: Any) -> dict[str, Any]:
+    """The arguments of `varied` for one wait. A rate is among them if it is not the default."""
+    rate_name = MEAN_TIMES[time_name]
+    is_usual = rate == {"recovery": RECOVERY, "incubation": INCUBATION}[rate_name]
+    values = {time_name: time, f"{rate_name}_shape": shape, rate_name: None if is_usual else rate}
     return {name: value for name, value in values.items() if value is not None}
 
 

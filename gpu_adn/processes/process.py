@@ -3,6 +3,7 @@
 import copy
 import dataclasses
 import inspect
+import itertools
 import keyword
 from abc import ABCMeta
 from collections import defaultdict
@@ -14,8 +15,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpu_adn.core.arguments import formerly, plain, take_fields, takes_arguments, warn
-from gpu_adn.core.checks import MOST_STEPS, Number, OneOf, Whole, is_list, shown
-from gpu_adn.errors import InputError, unknown
+from gpu_adn.core.checks import Number, OneOf, is_list, shown
+from gpu_adn.core.durations import checked_duration, checked_step, is_duration
+from gpu_adn.errors import InputError, both_given, unknown
 from gpu_adn.processes.initial import Selection, checked_selection
 from gpu_adn.processes.products import (
     FACTOR,
@@ -26,7 +28,8 @@ from gpu_adn.processes.products import (
     value_of,
 )
 from gpu_adn.processes.schedules import Timeline, checked_schedule, names_used
-from gpu_adn.processes.waits import Wait, checked_wait
+from gpu_adn.processes.shorthands import MEAN_TIMES, rewritten, shorthands_of
+from gpu_adn.processes.waits import Wait, checked_wait, is_geometric, times_in
 
 MOST_STATES = 64
 CHANCE = Number(0, 1, finest=1e-15)
@@ -78,6 +81,9 @@ class _AlsoTakingStart(ABCMeta):
 class Process(metaclass=_AlsoTakingStart):
     """A process that spreads over contacts, given as a table.
 
+    A start, the steps of a schedule, and the mean or the steps of a wait may be durations, such as
+    `"2d"`, on a source whose steps have a known length.
+
     Attributes:
         states: Their names, at most 64. Every node starts in the first, unless `initial` says
             otherwise.
@@ -108,11 +114,11 @@ class Process(metaclass=_AlsoTakingStart):
 
     states: Sequence[str]
     transitions: Mapping[str, float | str | Mapping[str, Any]]
-    parameters: Mapping[str, float] = field(default_factory=dict)
+    parameters: Mapping[str, Any] = field(default_factory=dict)
     initial: Selection | Mapping[str, Selection] = 1
     carriers: Sequence[str] = ()
     reinserted: str | Mapping[str, str] | None = None
-    process_start: int | None = None
+    process_start: Any = None
     name: str = "custom"
     initial_state: str | None = None
     update: str | None = None
@@ -137,7 +143,7 @@ class Process(metaclass=_AlsoTakingStart):
         """Checks all that a sweep can change without changing the table."""
         self._keep(initial=self._checked_initial())
         self._keep(initial_state=self._checked_initial_state())
-        for name, check in (OPTIONS | {"process_start": Whole(0, MOST_STEPS)}).items():
+        for name, check in (OPTIONS | {"process_start": checked_step}).items():
             if (value := getattr(self, name)) is not None:
                 self._keep(**{name: check(name, value)})
         if self.immune is not None and (IMMUNE in self.states or len(self.states) == MOST_STATES):
@@ -145,7 +151,8 @@ class Process(metaclass=_AlsoTakingStart):
                 f"`immune` adds the state {IMMUNE!r}. Rename your own state of that name, and have "
                 f"under {MOST_STATES} states."
             )
-        self._check_sums()
+        if not self.has_durations:  # or else once they are steps
+            self._check_sums()
 
     @property
     def start(self) -> int | None:
@@ -176,8 +183,20 @@ class Process(metaclass=_AlsoTakingStart):
         return [
             (before[0], after[0], Wait.of(rule, given, self.parameters))
             for rule, (before, after, _) in self.rules.items()
-            if isinstance(given := self.transitions[rule], Mapping)
+            if isinstance(given := self.transitions[rule], Mapping) and not is_geometric(given)
         ]
+
+    @property
+    def has_durations(self) -> bool:
+        """Whether any time is a duration, which `in_steps` must convert before it can run."""
+        return self._table_has_durations or any(
+            isinstance(value, str) for value in (self.process_start, *self.parameters.values())
+        )
+
+    @cached_property
+    def _table_has_durations(self) -> bool:
+        times = [time for given in self.transitions.values() for time in times_in(given)]
+        return any(map(is_duration, itertools.chain(times, *self.schedule.values())))
 
     @property
     def all_states(self) -> tuple[str, ...]:
@@ -188,18 +207,14 @@ class Process(metaclass=_AlsoTakingStart):
         return any(len(before) == 1 for before, _, _ in self.rules.values())
 
     @property
-    def shapes(self) -> dict[str, list[str]]:
-        """A probability per step P can be given a `P_shape`, which applies to these rules."""
-        shapes = defaultdict(list)
-        for rule, given in self.transitions.items():
-            if len(self.rules[rule][0]) == 1 and names_in(given) == [given]:
-                shapes[f"{given}_shape"].append(rule)
-        return {name: rules for name, rules in shapes.items() if name not in self.parameters}
+    def shorthands(self) -> list[str]:
+        """Further parameters that `varied` takes, such as `recovery_shape`."""
+        return shorthands_of(self._spontaneous(), self.parameters)
 
     @property
     def sweepable(self) -> list[str]:
         """Besides its start and its initial nodes."""
-        return list(dict.fromkeys([*self.parameters, *self.shapes, *OPTIONS]))
+        return list(dict.fromkeys([*self.parameters, *self.shorthands, *OPTIONS]))
 
     @property
     def selections(self) -> dict[str, Selection]:
@@ -226,35 +241,45 @@ class Process(metaclass=_AlsoTakingStart):
         """The same table with other parameters, `initial`, `process_start`, `schedule` or options.
 
         `recovery_shape`, or the like, makes the wait for that transition gamma, of the same mean.
+        `infectious_time` and `incubation_time` take the place of `recovery` and `incubation`.
         """
         options = [name for name in (*OPTIONS, "schedule") if name not in self.parameters]
         options += ["initial", "process_start"]
         own = {name: values.pop(name) for name in options if name in values}
         if "initial" in own and not isinstance(own["initial"], Mapping):
             own["initial"] = self.selections | {self.seeded: own["initial"]}
-        transitions, shapes = dict(self.transitions), self.shapes
         known = [*self.parameters, *names_used(checked_schedule(own.get("schedule")))]
-        for name in (name for name in values if name not in known):
-            if name not in shapes:
-                used = ", ".join(self.parameters) or "none"
-                raise InputError(
-                    f"The process {self.name!r} does not use `{name}`. Its parameters: {used}."
-                )
-            for rule in shapes[name]:
-                transitions[rule] = {"wait": "gamma", "rate": transitions[rule], "shape": name}
-        parameters = {**self.parameters, **values}
-        if "schedule" in own or len(parameters) > len(self.parameters) or type(self) is not Process:
+        added = [name for name in values if name not in known]
+        for name in (name for name in added if name not in self.shorthands):
+            used = ", ".join(self.parameters) or "none"
+            raise InputError(
+                f"The process {self.name!r} does not use `{name}`. Its parameters: {used}."
+            )
+        transitions, parameters = dict(self.transitions), {**self.parameters, **values}
+        for time in MEAN_TIMES.keys() & added:
+            if MEAN_TIMES[time] in values:
+                raise both_given(MEAN_TIMES[time], time)
+            del parameters[MEAN_TIMES[time]]
+        if added or "schedule" in own or type(self) is not Process:
+            transitions |= rewritten(self._spontaneous(), added)
             return dataclasses.replace(self, parameters=parameters, transitions=transitions, **own)
         other = copy.copy(self)  # which shares the table and the schedule, as they are checked
-        del vars(other)["waits"]
+        vars(other).pop("waits", None)
         other._keep(parameters=_checked_parameters(parameters, transitions), **own)
         other._check_values()
         return other
 
+    def _spontaneous(self) -> dict[str, Any]:
+        rules = self.rules
+        return {rule: v for rule, v in self.transitions.items() if len(rules[rule].before) == 1}
+
     def _exits_with(self, parameters: Mapping[str, Any]) -> Exits:
         exits: Exits = defaultdict(list)
         for name, rule in self.rules.items():
-            if not isinstance(given := self.transitions[name], Mapping):
+            given: Any = self.transitions[name]
+            if is_geometric(given):
+                given = 1 / Wait.of(name, given, parameters).mean
+            if not isinstance(given, Mapping):
                 for before, after, share in rule.directions:
                     exits[before].append((after, value_of(given, parameters) * share))
         return dict(exits)
@@ -405,6 +430,12 @@ def _checked_parameters(parameters: Any, transitions: Mapping[str, Any]) -> dict
                 "digits and '_', and avoid Python's keywords."
             )
     chances = list(transitions.values())
-    return {
-        name: (CHANCE if name in chances else FACTOR)(name, v) for name, v in parameters.items()
-    }
+    waits = [given for given in chances if isinstance(given, Mapping)]
+    times = {name for given in waits for name in names_in(given.get("mean"))}
+
+    def checked(name: str, value: Any) -> Any:
+        if name in times and is_duration(value):
+            return checked_duration(name, value)
+        return (CHANCE if name in chances else FACTOR)(name, value)
+
+    return {name: checked(name, value) for name, value in parameters.items()}

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from gpu_adn.core.checks import MOST_STEPS, Whole, is_list, shown
+from gpu_adn.core.checks import is_list, shown
+from gpu_adn.core.durations import checked_step, seconds_in
 from gpu_adn.errors import InputError
 from gpu_adn.processes.products import NUMBER, Product, checked_product, names_in, value_of
 
@@ -66,11 +67,13 @@ def _checked_changes(name: str, changes: Any) -> dict[int, Product]:
     pairs = list(changes.items()) if hasattr(changes, "items") else changes
     if not is_list(pairs) or not len(pairs) or not all(is_list(p) and len(p) == 2 for p in pairs):
         raise _not_understood({name: changes})
-    steps = [Whole(0, MOST_STEPS)("schedule", _number(step)) for step, _ in pairs]
-    for earlier, later in itertools.pairwise(steps):
-        if later <= earlier:
+    steps: list = [checked_step("schedule", _number(step)) for step, _ in pairs]
+    counted: list[tuple] = [(step, f"step {step:,}") for step in steps if isinstance(step, int)]
+    timed: list[tuple] = [(seconds_in("schedule", s), s) for s in steps if isinstance(s, str)]
+    for earlier, later in (*itertools.pairwise(counted), *itertools.pairwise(timed)):
+        if later[0] <= earlier[0]:
             raise InputError(
-                f"The `schedule` of {name!r} has step {later:,} after step {earlier:,}. "
+                f"The `schedule` of {name!r} has {later[1]} after {earlier[1]}. "
                 "List each step once, in rising order."
             )
     values = (checked_product("schedule", value) for _, value in pairs)

@@ -1,12 +1,12 @@
 """The states in which nodes enter a process."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 
 import numpy as np
 
 from gpu_adn.core import exact
 from gpu_adn.core.arguments import warn
-from gpu_adn.core.stream import WORD, Purpose, Stream, below
+from gpu_adn.core.stream import WORD, Purpose, Stream, Streams, below
 from gpu_adn.processes.initial import Selection, count_selected, nodes_in
 from gpu_adn.processes.process import Process
 
@@ -21,13 +21,6 @@ def seeding_of(process: Process) -> Hashable:
 
 def needs_links(process: Process | None) -> bool:
     return process is not None and bool(process.immune) and process.immune_by == "acquaintance"
-
-
-def recorded_links(records: np.ndarray, step: int) -> np.ndarray:
-    """The pairs that have had a contact by then."""
-    ends = records[: np.searchsorted(records[:, 0], step, "right"), 1:3].astype(np.int64)
-    pairs = np.unique(ends.min(axis=1) << 32 | ends.max(axis=1))
-    return np.column_stack([pairs >> 32, pairs & WORD])
 
 
 def selections_in_turn(process: Process) -> list[tuple[str, Selection]]:
@@ -67,6 +60,40 @@ def initial_states(
             chosen = _random_nodes(stream, turn, free, count, lows)
         states[chosen], free[chosen] = process.states.index(state), False
     return states
+
+
+def initial_in_bulk(
+    process: Process, streams: Streams, activities: np.ndarray
+) -> np.ndarray | None:
+    """What `initial_states` gives for many streams, as rows of outbreak, node and state.
+
+    It takes the usual cases, in which one node at most is drawn, and returns None for any other.
+    """
+    drawn = [each for each in selections_in_turn(process) if not isinstance(each[1], tuple | str)]
+    count = sum(count_selected(selection, len(activities)) for _, selection in drawn)
+    if process.immune or count > 1 or process.states[0] in process.selections:
+        return None
+    states = initial_states(process, next(iter(streams)), activities)
+    nodes = np.flatnonzero(states)
+    rows = np.empty((len(streams.seeds), len(nodes), 3), np.uint32)
+    rows[..., 0], rows[..., 1], rows[..., 2] = np.arange(len(rows))[:, None], nodes, states[nodes]
+    for state, _ in drawn:  # which is chosen last
+        is_drawn = states[nodes] == process.states.index(state)
+        fixed, index = nodes[~is_drawn], (len(process.selections) - 1) << 32
+        ranks = streams.below(index, Purpose.INITIAL, len(states) - len(fixed))
+        passed = np.searchsorted(fixed - np.arange(len(fixed)), ranks, "right")
+        rows[:, is_drawn, 1] = (ranks + passed)[:, None]
+    return rows.reshape(-1, 3)
+
+
+def initial_rows(process: Process, states: np.ndarray, places: Sequence[int]) -> np.ndarray:
+    """Rows of node, state and place, from initial states that are [outbreak][node].
+
+    The first state and the immune are left out.
+    """
+    outbreak, node = np.nonzero((states > 0) & (states < len(process.states)))
+    columns = node, states[outbreak, node], np.asarray(places)[outbreak]
+    return np.column_stack(columns).astype(np.uint32)
 
 
 def _immune(

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from gpu_adn.core import declared, exact
-from gpu_adn.core.checks import MOST_STEPS, Number, OneOf, is_list
+from gpu_adn.core.checks import MOST_STEPS, Number, OneOf, is_list, items_of
+from gpu_adn.core.durations import checked_duration, is_duration
 from gpu_adn.core.matching import by_id, indexed
 from gpu_adn.errors import InputError, unknown
 from gpu_adn.processes.products import checked_product, value_of
@@ -20,7 +21,7 @@ LONGEST = 2**31 - 1  # steps, which no run reaches
 MEAN = Number(1, 1e15, why=", as a node stays for a step at least")
 RATE = Number(0, 1, finest=1e-15)
 SHAPES = {"gamma": Number(0.01, 100), "weibull": Number(0.2, 100), "lognormal": Number(0.01, 3)}
-LAWS = OneOf((*SHAPES, "fixed", "table"))
+LAWS = OneOf((*SHAPES, "geometric", "fixed", "table"))
 MOST_ROWS = 100_000  # of a table
 
 
@@ -39,9 +40,24 @@ def checked_wait(rule: str, given: Mapping[str, Any]) -> dict[str, Any]:
             raise InputError(
                 f"Give either the 'mean' of a {law} wait or its inverse, 'rate'{also}."
             )
-        return {"wait": law} | {k: checked_product(k, given[k]) for k in keys if k in given}
+        return {"wait": law} | {k: _checked_value(k, given[k]) for k in keys if k in given}
     except InputError as error:
         raise InputError(f"In {rule!r}: {error}") from None
+
+
+def is_geometric(given: Any) -> bool:
+    """Whether a transition is a wait that is the same as a probability in each step."""
+    return isinstance(given, Mapping) and given["wait"] == "geometric"
+
+
+def times_in(given: Any) -> list:
+    """The values of a transition that count steps."""
+    return [given.get("mean"), *given.get("steps", ())] if isinstance(given, Mapping) else []
+
+
+def _checked_value(key: str, value: Any) -> Any:
+    is_timed = key == "mean" and is_duration(value)
+    return checked_duration(key, value) if is_timed else checked_product(key, value)
 
 
 def _matched(given: Mapping[str, Any]) -> dict[str, Any]:
@@ -57,8 +73,15 @@ def _matched(given: Mapping[str, Any]) -> dict[str, Any]:
     return {key: values for key, values in columns.items() if values is not None or key in given}
 
 
-def _checked_table(given: Mapping[str, Any]) -> dict[str, list[float]]:
+def _checked_table(given: Mapping[str, Any]) -> dict[str, list]:
     given = _matched(given)
+    steps: list = items_of(given["steps"]) if is_list(given.get("steps")) else [given.get("steps")]
+    if any(map(is_duration, steps)):  # they are checked once they are steps
+        table = _checked_table(given | {"steps": [1 if is_duration(s) else s for s in steps]})
+        own = zip(steps, table["steps"], strict=True)
+        return table | {
+            "steps": [checked_duration("steps", s) if is_duration(s) else n for s, n in own]
+        }
     checks = {"steps": Number(1, MOST_STEPS), "weights": Number(0, 1e300)}
     table = {
         key: check.each(

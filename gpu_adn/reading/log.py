@@ -1,9 +1,11 @@
 """Reads a contact log from a file or a table."""
 
+import json
 import os
 import sys
 from collections.abc import Collection, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import pandas as pd
@@ -85,11 +87,12 @@ def read_log(
         `time` (int64, float64 or datetime64), and `source` and `target`, whose categories are the
             nodes in sorted order. Rows are in order of time, and those of one time in the log's
             order. `attrs` holds `columns` (positions from 1), `left_out` (counts), `notes`,
-            `undirected`, `two_mode` and `zone`.
+            `undirected`, `two_mode` and `zone`, and for a file the arguments that read it (`file`).
 
     Raises:
         InputError: If a row is broken, or the log can be read in more than one way.
     """
+    arguments = dict(locals())
     given = {"time": time, "source": source, "target": target}
     traits = {"undirected": undirected, "two_mode": two_mode, "zone": zone and checked_zone(zone)}
     traits = {name: value for name, value in traits.items() if value is not None}
@@ -121,9 +124,22 @@ def read_log(
     if mutual:
         rows.leave_out("one_way", ~on_mutual_links(rows.source, rows.target, len(rows.ids)))
     contacts = rows.contacts()
+    if isinstance(log, str | os.PathLike):
+        contacts.attrs["file"] = _plain_arguments(log, arguments)
     if not quiet:
         print(*contacts.attrs["notes"], sep="\n", file=sys.stderr)
     return contacts
+
+
+def _plain_arguments(path: str | os.PathLike[str], arguments: dict[str, Any]) -> dict[str, Any]:
+    """The arguments that read a file again from any folder, as JSON can hold them."""
+    given = {name: value for name, value in arguments.items() if value is not None}
+    if isinstance(where := given.get("where"), Mapping) and not all(
+        isinstance(c, str) for c in where
+    ):
+        given["where"] = [f"{column}={','.join(values)}" for column, values in conditions_in(where)]
+    del given["quiet"]
+    return json.loads(json.dumps(given | {"log": Path(path).expanduser().absolute()}, default=str))
 
 
 def _is_mutual(log: pd.DataFrame) -> bool:

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gpu_adn.core.records import link_keys
 from gpu_adn.errors import InputError
-from gpu_adn.measures.links import ends_of, grouped, link_keys, on_mutual_links
+from gpu_adn.measures.links import ends_of, grouped, on_mutual_links
 from gpu_adn.measures.rhythm import unix_unit
 from gpu_adn.reading.dates import IN_UTC
 from gpu_adn.reading.direction import UNTOLD

@@ -9,12 +9,14 @@ import math
 import secrets
 import signal
 import time
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from gpu_adn import __version__
 from gpu_adn.backends.choice import worker_backend
 from gpu_adn.errors import BackendError, Error, StoreError, installing
+from gpu_adn.models.recording import Recording, at_hand
 from gpu_adn.running.parts import run_parts, work_of
 from gpu_adn.running.pool import POLL_SECONDS
 from gpu_adn.running.resources import lanes_that_fit
@@ -94,7 +96,10 @@ def run_on_cluster(
     # A task, not scattered data, so that it can be made again if the workers that hold it die.
     run = secrets.token_hex(8)
     shared = place.address, header, backend, checkpoint_every, __version__, run
-    job = client.submit(_Assignment, *shared, pure=False)
+    contacts = log.recording if (log := header.layout.job.log) else None
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")  # it has a log's contacts, once
+        job = client.submit(_Assignment, *shared, contacts, pure=False)
     client.register_plugin(_saving_plugin(), name=f"gpu-adn-{run}")
     futures = client.map(_run_order, orders, job=job, pure=False)
     try:
@@ -158,8 +163,11 @@ class _Assignment:
     checkpoint_every: float
     version: str
     run: str
+    contacts: Recording | None = None
 
     def __post_init__(self) -> None:
+        if self.contacts and (log := self.header.layout.job.log):
+            self.contacts = at_hand.setdefault(log.facts.key, self.contacts)
         self._writer: Writer | None = None
 
     def __reduce__(self) -> tuple:

@@ -13,7 +13,14 @@ from gpu_adn.description.point import Point
 from gpu_adn.running.observer import TurnObserver
 from gpu_adn.running.pool import run_lanes
 from gpu_adn.running.saving import CheckpointSchedule
-from gpu_adn.running.turns import TurnSize, fresh_turns, groups_of, turn_size_on, wants_of
+from gpu_adn.running.turns import (
+    TurnSize,
+    fresh_turns,
+    groups_of,
+    joined_turns,
+    turn_size_on,
+    wants_of,
+)
 from gpu_adn.store.checkpoints import RESULT, STATE
 from gpu_adn.store.layout import Part, Turn
 from gpu_adn.store.writer import Result, Sink
@@ -82,14 +89,13 @@ class _TaskMaker:
         self._begun = {
             (group, realisation): self._resumed(group, realisation, saving)
             for group in (groups if saving and saving.files.names else ())
-            for realisation in group.realisations
+            for realisation in (() if self._joins(group) else group.realisations)
             if saving and saving.files.names_at(next(iter(group.parts)), realisation)
         }
         makers = (
             functools.partial(self._task, group, *order)
             for group in groups
-            for realisation in group.realisations
-            for order in self._orders(group, realisation)
+            for order in self._all_orders(group)
         )
         self.queue = Queue(makers, sum(map(self._count_orders, groups)))
 
@@ -110,6 +116,14 @@ class _TaskMaker:
             self.save_results()
             yield
 
+    def _joins(self, group: _Group) -> bool:
+        return self.sink.layout.joins_realisations(next(iter(group.parts)))
+
+    def _all_orders(self, group: _Group) -> Iterator[Order]:
+        if self._joins(group):
+            return ((turn, None) for turn in joined_turns(group.parts.values(), self.size))
+        return (order for each in group.realisations for order in self._orders(group, each))
+
     def _orders(self, group: _Group, realisation: int) -> list[Order]:
         if (group, realisation) in self._begun:
             return self._begun[group, realisation]
@@ -117,6 +131,8 @@ class _TaskMaker:
         return self._fresh(realisation, [Outbreaks(p, every) for p in group.points_at(realisation)])
 
     def _count_orders(self, group: _Group) -> int:
+        if self._joins(group):
+            return sum(1 for _ in self._all_orders(group))
         fresh = [r for r in group.realisations if (group, r) not in self._begun]
         begun = [self._begun.get((group, r), ()) for r in group.realisations]
         each = len(self._orders(group, fresh[0])) if fresh else 0
@@ -157,21 +173,23 @@ class _TaskMaker:
 
     def _task(self, group: _Group, turn: Turn, name: str | None) -> Task:
         assert self.job.seed is not None
-        saved = self.saving.files.state(name, turn) if self.saving and name else None
+        saving = None if turn.joins_realisations else self.saving
+        saved = saving.files.state(name, turn) if saving and name else None
         count = functools.partial(self._advance, self._work_of(turn))
         deliver = functools.partial(self._deliver, group, turn)
         return Task(
             turn.point,
             Stream(self.job.seed, turn.realisation),
             wants_of(self.job, turn.outbreaks),
-            TurnObserver(turn, saved, self.sink, self.saving, count, deliver),
+            TurnObserver(turn, saved, self.sink, saving, count, deliver),
             outbreaks=turn.outbreaks if self.job.process else (),
+            joins_realisations=turn.joins_realisations,
             resumes=saved.checkpoint if saved else None,
         )
 
     def _deliver(self, group: _Group, turn: Turn, results: list[Result], since: float) -> None:
         with group.lock:
-            if self.saving:
+            if self.saving and not turn.joins_realisations:
                 group.unsaved.append((turn, results))
                 self.saving.since[group] = min(since, self.saving.since.get(group, since))
             self._take(group, turn, results)

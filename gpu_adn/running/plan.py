@@ -17,28 +17,31 @@ from gpu_adn.backends.lanes import Backend
 from gpu_adn.backends.sizing import expected_size
 from gpu_adn.core.arguments import warn
 from gpu_adn.core.checks import Number
-from gpu_adn.core.machine import memory_errors
+from gpu_adn.core.machine import free_memory, memory_errors
 from gpu_adn.description.cautions import warn_of_settings
 from gpu_adn.description.config import PASSED_ON, PROCESS_KEYS, model_settings
 from gpu_adn.description.job import CHECKPOINT_SECONDS, Job, describe
+from gpu_adn.description.on_log import JOB_KEYS
 from gpu_adn.description.sweep import Sweep
 from gpu_adn.errors import InputError, StoreError
 from gpu_adn.measures.registry import MEASURE_NAMES
 from gpu_adn.models.model import Model
 from gpu_adn.models.own import parts_without_kernel
+from gpu_adn.models.recording import Recording
 from gpu_adn.running import cluster, probe, resources, turns
 from gpu_adn.running.parts import run_parts, work_of
 from gpu_adn.running.progress import progress_bar
 from gpu_adn.running.saving import CheckpointSchedule, termination_as_interrupt
+from gpu_adn.store.change_columns import with_change_columns
 from gpu_adn.store.checkpoints import Checkpoints, remove_leftovers
 from gpu_adn.store.inspection import Inspection, inspect
-from gpu_adn.store.layout import TABLES, StoreLayout
+from gpu_adn.store.layout import TABLES, StoreLayout, variables_of
 from gpu_adn.store.lifecycle import conclude, prepare
 from gpu_adn.store.place import Place
 from gpu_adn.store.publishing import publish
 from gpu_adn.store.reader import dataset_at
 from gpu_adn.store.writer import Writer
-from gpu_adn.variables import AXES, OF_NODES, VARIABLES
+from gpu_adn.variables import AXES, OF_NODES, OF_RANDOM_START, VARIABLES
 
 # Names that a process's parameter has never been able to have. One that a later release came to
 # use is refused only in a job that uses it too.
@@ -63,6 +66,7 @@ class Plan:
     asked_backend: str
     client: Any
     checkpoint_every: float
+    contacts: Recording | None = None  # of its log, which are at hand while it holds them
 
     @classmethod
     def of(
@@ -80,15 +84,7 @@ class Plan:
         **description: Any,
     ) -> "Plan":
         job = describe(model, measures=MEASURE_NAMES.several("measures", measures), **description)
-        taken = {*RESERVED.split(), *PROCESS_KEYS, *PASSED_ON, *VARIABLES, *AXES, *TABLES}
-        taken -= {"checkpoint_every", "attack_rate"}
-        taken -= set() if job.outbreaks else {"outbreak", "outbreaks"}
-        taken -= set() if job.process_only else {"process_only"}
-        taken -= set() if "states" in job.keep else {*OF_NODES}
-        for name in {*taken, *model_settings(model)} & {
-            *(job.process.parameters if job.process else ())
-        }:
-            raise InputError(f"The process has a parameter {name!r}, a name in use. Rename it.")
+        _refuse_taken_names(job)
         every = INTERVAL("checkpoint_every", checkpoint_every)
         if out is None and "checkpoints" in job.keep:
             raise InputError("`keep` checkpoints has no effect without a store. Add `out`.")
@@ -99,7 +95,8 @@ class Plan:
         }.items():
             if is_set and out is None:
                 warn(f"`{name}` has no effect without a store. Add `out`.")
-        backend = backend_for(backend, model, devices)
+        if client is None or not job.log:  # on a cluster, each worker runs a log as it can
+            backend = backend_for(backend, model, devices)
         place = Place(out)
         if client is None:
             fitting = resources.lanes_that_fit(StoreLayout.of(job), 4096, in_memory=out is None)
@@ -149,10 +146,26 @@ class Plan:
         completed = dataset["completed"].load().to_numpy()
         if not completed.all() or dataset.sizes["realisation"] < self.job.realisations:
             raise StoreError(f"Another run has disturbed {self.place.name}. Run the job again.")
-        layout = self.inspection.header.layout
+        return with_change_columns(
+            self._loaded(dataset), self.inspection.header.parts(self.place), loads=True
+        )
+
+    def _loaded(self, dataset: xr.Dataset) -> xr.Dataset:
+        """The results, with those values read that should not wait until they are used."""
+        layout, is_small = self.inspection.header.layout, dataset.nbytes <= LOADED_BYTES
+        if self.job.log and self.place.address is None and not is_small:
+            # The courses of many outbreaks take far less memory as they are stored.
+            for variable in dataset.variables.values():
+                if "process_time" not in variable.dims:
+                    variable.load()
+            return dataset
         files = len(self.job.points) * self.job.realisations / layout.part_size * len(dataset)
-        small = files <= LOADED_FILES and dataset.nbytes <= LOADED_BYTES
-        return dataset.load() if small or self.place.address is None else dataset
+        fits = (
+            dataset.nbytes < free_memory() / 4
+            if self.job.log
+            else is_small and files <= LOADED_FILES
+        )
+        return dataset.load() if fits or self.place.address is None else dataset
 
     def _run_missing(self, target: Place, progress: bool | None) -> None:
         header, parts = self.inspection.header, self.inspection.missing
@@ -187,9 +200,12 @@ class Plan:
             resources.lane_memory(layout, point, size.points, size.outbreaks)
             for point in layout.job.points
         )
+        if layout.job.log:  # its contacts, as the reader and the kernels have them
+            held += 40 * layout.job.log.facts.contacts
         timed = self.backend.name == "cpu" or self.client is not None
         timed = timed or bool(parts_without_kernel(self.job.model))
-        speed = max(1, min(lanes, load.count)) * gain if timed else 1
+        tasks = self.missing if layout.job.log else load.count  # its turns shrink to fill the lanes
+        speed = max(1, min(lanes, tasks)) * gain if timed else 1
         return {
             "realisations": self.missing,
             "events": sum(expected_size(task.point).events * n for task, n in load.tasks.items()),
@@ -199,6 +215,24 @@ class Plan:
             + cost.serial_seconds / (speed if self.client else 1),
             "timed_on": self.backend.name if timed else "one core of the cpu back end",
         }
+
+
+def _refuse_taken_names(job: Job) -> None:
+    """Refuses a parameter of the process whose name its config or its store needs."""
+    names = {*(job.process.parameters if job.process else ())}
+    if job.log:
+        layout = StoreLayout(job, 1, {}, variables_of(job))
+        taken = {*JOB_KEYS, *layout.variables, *layout.axes, "completed", "realisation", "point"}
+        taken = (taken | {"changes", "change"}) & ({*job.sweep.values} | {"null", "initial"})
+    else:
+        taken = {*RESERVED.split(), *PROCESS_KEYS, *PASSED_ON, *VARIABLES, *AXES, *TABLES}
+        taken -= {"checkpoint_every", "attack_rate", *OF_RANDOM_START}
+        taken -= set() if job.outbreaks else {"outbreak", "outbreaks"}
+        taken -= set() if job.process_only else {"process_only"}
+        taken -= set() if "states" in job.keep else {*OF_NODES}
+        taken |= {*model_settings(job.model)}
+    for name in sorted(taken & names)[:1]:
+        raise InputError(f"The process has a parameter {name!r}, a name in use. Rename it.")
 
 
 def _labelled(dataset: xr.Dataset, sweep: Sweep) -> xr.Dataset:

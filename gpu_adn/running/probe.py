@@ -19,6 +19,7 @@ from gpu_adn.backends.sizing import expected_size
 from gpu_adn.backends.workload import Load
 from gpu_adn.description.job import Job, redescribed
 from gpu_adn.description.point import Point, is_of_model
+from gpu_adn.description.sampling import Steps
 from gpu_adn.errors import InputError
 from gpu_adn.models.model import Model, is_per_node
 from gpu_adn.models.own import parts_without_kernel
@@ -35,6 +36,7 @@ from gpu_adn.store.writer import Result, Writer
 
 PROBE_SECONDS, WARM_UP_SECONDS = 0.6, 0.001  # by the rough figures of `Load`
 FEWEST_NODES = 1000
+PROBED_POINTS, PROBED_CONTACTS = 64, 1e8  # the most, on a log
 REFERENCE_SLOWNESS = 300  # over the CPU
 FEW_SAMPLES, MANY_SAMPLES = 20, 200
 POINT_SECONDS, FILE_SECONDS = 2e-4, 1e-4  # to set up a point, and to write a file
@@ -52,6 +54,8 @@ def cost_of(header: Header, parts: Sequence[Part]) -> Cost:
     job = header.layout.job
     if not parts:
         return Cost(0, 0, 0)
+    if job.log:
+        return _cost_on_log(header, parts)
     samples = max(len(job.times or ()), len(job.process_times or ()))
     began = time.perf_counter()
     metadata = sum(map(len, skeleton(header).values()))
@@ -72,6 +76,7 @@ class _TimedWriter(Writer):
 
     def __init__(self, layout: StoreLayout) -> None:
         self.place, self.seconds, self.encoding_seconds = Place(None), 0.0, 0.0
+        self.place.favours_speed = False
         self.place.write(IDENTITY, b"probe")
         self.header = Header(layout, "probe")
         super().__init__(self.place, self.header)
@@ -84,6 +89,43 @@ class _TimedWriter(Writer):
 
     def bytes_in(self, path: str) -> int:
         return sum(len(data or b"") for data in self.place.read_all(self.place.keys(f"{path}/")))
+
+
+def _cost_on_log(header: Header, parts: Sequence[Part]) -> Cost:
+    """The cost of a log's parts, from ever more of their outbreaks until those take long enough.
+
+    A smaller log would tell nothing, as the cost depends on how far its outbreaks get.
+    """
+    job, began = header.layout.job, time.perf_counter()
+    metadata = sum(map(len, skeleton(header).values()))
+    setting_up = time.perf_counter() - began
+    points = [*dict.fromkeys(part.point for part in parts)]
+    points = points[:: math.ceil(len(points) / PROBED_POINTS)]
+    share = min(1, PROBED_CONTACTS / max(expected_size(point).events for point in points))
+    if share < 1:  # a log that is repeated very often
+        points = [_shortened(point, share) for point in points]
+    wanted, count = job.realisations * job.outbreak_count, 2
+    while True:
+        outbreaks = job.outbreaks and min(job.outbreaks, count)
+        realisations = min(job.realisations, count // (outbreaks or 1))
+        small = dataclasses.replace(job, realisations=realisations, outbreaks=outbreaks)
+        writer = _TimedWriter(StoreLayout.of(small))
+        own = [part for point in points for part in writer.layout.parts(point, realisations)]
+        began = time.perf_counter()
+        run_parts(own, writer, [CpuLane()], lambda done: None)
+        if (seconds := time.perf_counter() - began) > PROBE_SECONDS / 2 or count >= wanted:
+            break
+        count *= 4
+    runs = sum(len(part.realisations) for part in parts) * job.outbreak_count
+    scale = runs / (len(points) * realisations * small.outbreak_count)
+    stored = sum(map(writer.bytes_in, {path.partition("/")[0] for path in writer.layout.arrays}))
+    serial = 3 * setting_up + FILE_SECONDS * len(parts) * len(header.layout.arrays)
+    return Cost(scale * seconds / share, serial, scale * stored + metadata)
+
+
+def _shortened(point: Point, share: float) -> Point:
+    steps = point.start + math.ceil(share * (point.steps - point.start))
+    return dataclasses.replace(point, steps=steps, own_process_times=Steps())
 
 
 def _probed(layout: StoreLayout, parts: Sequence[Part], samples: int, seconds: float) -> np.ndarray:

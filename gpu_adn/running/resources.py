@@ -21,6 +21,7 @@ BASE_BYTES = 150e6  # Python and the libraries
 LARGEST_CHUNK = 2**31 - 2**20  # bytes that Blosc can compress at once
 CHANGE_BYTES = 3.2  # of a kept change of state, compressed
 POINT_BYTES, PART_BYTES = 4000, 600  # of their descriptions in memory
+LOG_BYTES = 32  # for each contact, of the index that a run adds to a log
 FEWER_VALUES = "Lower `outbreaks`, or sample at fewer `process_times`"
 
 
@@ -46,10 +47,18 @@ def lane_memory(
     return memory + 25e6 * bool(rows) + 3e6 * rows
 
 
+def joined_memory(layout: StoreLayout, outbreaks: int) -> float:
+    """The memory that a turn gains by joining realisations, with so many outbreaks in all."""
+    job = layout.job
+    turn = [Outbreaks(job.points[0], range(outbreaks))]
+    return sizing.outbreak_memory(turn, job.keeps_changes, "states" in job.keep)
+
+
 def held_memory(layout: StoreLayout, in_memory: bool) -> float:
     """What a run holds beside its turns: its points and parts, and with no store its results."""
     job = layout.job
     held = len(job.points) * (POINT_BYTES + PART_BYTES * job.realisations / layout.part_size)
+    held += LOG_BYTES * job.log.facts.contacts if job.log else 0
     if in_memory:
         each = sum(table_bytes(layout, point) + 1.5 * summary_bytes(layout) for point in job.points)
         held += job.realisations * each

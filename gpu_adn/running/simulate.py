@@ -2,17 +2,21 @@
 
 import os
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
 from gpu_adn.core.arguments import formerly, takes_arguments
+from gpu_adn.core.durations import Duration
 from gpu_adn.description.job import CHECKPOINT_SECONDS, REALISATIONS, STEPS
 from gpu_adn.description.sweep import SweepLike
 from gpu_adn.models.model import Model
 from gpu_adn.processes.process import Process
 from gpu_adn.running.cluster import connected
 from gpu_adn.running.plan import Plan
+
+if TYPE_CHECKING:
+    from gpu_adn.reading.log import LogLike
 
 
 @takes_arguments
@@ -22,15 +26,15 @@ def simulate(
     *,
     sweep: SweepLike = None,
     process: Process | None = None,
-    steps: int = STEPS,
+    steps: int | Duration = STEPS,
     realisations: int = REALISATIONS,
     outbreaks: int | None = None,
     process_only: bool = False,
     seed: int | None = None,
     keep: str | Iterable[str] = (),
     measures: str | Iterable[str] = (),
-    times: Sequence[int] | None = None,
-    process_times: Sequence[int] | None = None,
+    times: Sequence[int | Duration] | None = None,
+    process_times: Sequence[int | Duration] | None = None,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
     checkpoint_every: float = CHECKPOINT_SECONDS,
@@ -49,7 +53,8 @@ def simulate(
             swept, and so can `steps`, `process_start`, `initial`, `update`, `immune` and
             `immune_by`. Points that differ only in their process share their networks.
         process: What spreads over the contacts, such as `SI(process_start=50_000)`.
-        steps: T, the length of a realisation. A step is N picks of a node.
+        steps: T, the length of a realisation. A step is N picks of a node. If the model has a
+            `step_length`, this and any other number of steps may be a duration such as `"8w"`.
         realisations: How many to run at each point.
         outbreaks: How many independent outbreaks to run on each realisation's network, along the
             dimension `outbreak`. By default one, with no such dimension, which is number 0.
@@ -95,8 +100,12 @@ def simulate(
 
 @takes_arguments
 @formerly(client="scheduler")
-def estimate(model: Model, **options: Any) -> dict[str, Any]:
-    """What `simulate` would take for the same arguments. It checks them, and writes nothing.
+def estimate(
+    model: "Model | LogLike", process: Process | None = None, **options: Any
+) -> dict[str, Any]:
+    """What `simulate` would take for the same arguments, or `spread` if it is given a log.
+
+    It checks them, and writes nothing.
 
     Returns:
         The `realisations` left to run, their `events`, peak `memory` and `disk` in bytes, and
@@ -104,4 +113,8 @@ def estimate(model: Model, **options: Any) -> dict[str, Any]:
     """
     options.pop("progress", None)
     with connected(options.pop("scheduler", None)) as reached:
-        return Plan.of(model, **options, client=reached).estimate()
+        if isinstance(model, str | os.PathLike) or hasattr(model, "columns"):
+            from gpu_adn.running.spread import plan_on_log  # which loads all the readers
+
+            return plan_on_log(model, process, **options, client=reached).estimate()
+        return Plan.of(model, process=process, **options, client=reached).estimate()

@@ -12,9 +12,8 @@ from gpu_adn.core.checks import Number, is_list
 from gpu_adn.description.point import usual_start
 from gpu_adn.errors import InputError
 from gpu_adn.processes.cases import is_running
-from gpu_adn.processes.presets import PRESETS
-from gpu_adn.store.metadata import FORMAT
-from gpu_adn.store.reader import StoreLike, is_of_spread, job_of, open_store
+from gpu_adn.store.metadata import FORMAT, SPREAD_FORMAT
+from gpu_adn.store.reader import StoreLike, Subject, open_store
 from gpu_adn.store.results import (
     BLOCK_VALUES,
     is_major,
@@ -142,15 +141,14 @@ def _still_running(dataset: xr.Dataset) -> np.ndarray | None:
     """How many outbreaks of each point could go on. It is None if the Dataset no longer tells."""
     if "state_fraction" not in dataset or not {"state", "process_time"} <= {*dataset.indexes}:
         return None
-    if is_of_spread(dataset):
-        preset = PRESETS.get(dataset.attrs["process"])
-        process, length = preset and preset(), dataset["process_time"].values[-1]
-    elif dataset.attrs.get("format") == FORMAT and (process := (job := job_of(dataset)).process):
-        steps = dataset.coords.get("steps", job.steps)
+    if dataset.attrs.get("format") not in (FORMAT, SPREAD_FORMAT):
+        return None
+    subject = Subject.of(dataset)
+    process, length = subject.process, dataset["process_time"].values[-1]
+    if subject.job and process:
+        steps = dataset.coords.get("steps", subject.job.steps)
         start = usual_start(steps) if process.process_start is None else process.process_start
         length = steps - dataset.coords.get("process_start", start)
-    else:
-        return None
     if not process or not {*process.states} <= {*dataset.indexes["state"]}:
         return None
     if not np.isin(length, dataset["process_time"]).all():

@@ -3,7 +3,7 @@
 import logging
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -14,13 +14,14 @@ from gpu_adn.backends.task import Outbreaks, Wants
 from gpu_adn.backends.workload import Load, Workload
 from gpu_adn.core.machine import free_memory
 from gpu_adn.description.job import Job
-from gpu_adn.running.resources import lane_memory
+from gpu_adn.running.resources import joined_memory, lane_memory
 from gpu_adn.store.layout import Part, StoreLayout, Turn
 
 Items = TypeVar("Items", list, range)
 # Outbreaks in a turn. On a core, more fall out of the cache. A GPU has many turns in hand at once,
 # and the host holds a copy of each.
 MOST_ON_CORE, MOST_ON_GPU = 1024, 256
+MOST_ON_LOG = 8192  # on a core, where realisations are joined
 WORTH_SAYING = 3, 1.0  # a gain, and the seconds of one core that it saves
 
 
@@ -30,6 +31,7 @@ class TurnSize:
 
     points: int
     outbreaks: int  # of each; a whole number of the rows of a table of changes, or all
+    realisations: int = 1  # of each, in a turn that joins them
 
 
 def turn_size_on(lanes: Sequence[Lane], layout: StoreLayout, parts: Sequence[Part]) -> TurnSize:
@@ -51,6 +53,7 @@ def turn_size(
     shapes = Counter((len(group), len(_realisations(group))) for group in _by_source(layout, parts))
     if not shapes or not layout.job.process:
         return TurnSize(1, 1)
+    joined = [part for part in parts if layout.joins_realisations(part.point)]
     # A sweep is cheaper than as many outbreaks of one point, as it shares its draws.
     most, fewest = (MOST_ON_GPU, MOST_IN_SET) if on_gpu else (MOST_ON_CORE, 1)
     points = min(max(shapes)[0], max(most // count, min(MOST_IN_SET, most // unit)))
@@ -70,7 +73,16 @@ def turn_size(
         if not (smaller := _halves(size, unit)):
             break
         size = smaller[0]
-    return size
+    if not joined:
+        return size
+    # On a core, small outbreaks are taken case by case, and then each turn of a point costs most.
+    most = most if on_gpu else max(most, min(MOST_ON_LOG, 2**24 // largest.model.nodes))
+    points = min(size.points, MOST_IN_SET)
+    each = math.ceil(sum(len(part.realisations) for part in joined) / points / places)
+    together = max(1, min(most // points, max(each, fewest // points)))
+    while together > 1 and needs(size) + joined_memory(layout, points * together) > memory:
+        together //= 2
+    return TurnSize(points, size.outbreaks, together)
 
 
 def groups_of(layout: StoreLayout, parts: Sequence[Part], size: TurnSize) -> list[list[Part]]:
@@ -88,6 +100,15 @@ def fresh_turns(
             numbers = range(rows[0], min(rows[-1] + unit, some.numbers.stop))
             by_numbers[numbers].append(Outbreaks(some.point, numbers))
     return (Turn(realisation, tuple(alike)) for alike in by_numbers.values())
+
+
+def joined_turns(parts: Iterable[Part], size: TurnSize) -> Iterator[Turn]:
+    """The turns of a group whose realisations all follow one log."""
+    by_numbers = defaultdict(list)
+    for part in parts:
+        for numbers in _cut(part.realisations, size.realisations):
+            by_numbers[numbers].append(Outbreaks(part.point, numbers))
+    return (Turn(numbers.start, tuple(alike), True) for numbers, alike in by_numbers.items())
 
 
 def wants_of(job: Job, outbreaks: Iterable[Outbreaks]) -> Wants:
@@ -108,6 +129,10 @@ def workload_of(layout: StoreLayout, parts: Sequence[Part]) -> Workload:
     each = math.ceil(job.outbreak_count / turns) * bool(job.process)
     for group in groups_of(layout, parts, size):
         point, realisations = group[0].point, len(_realisations(group))
+        if layout.joins_realisations(point):
+            for turn in joined_turns(group, size):
+                loads[Load(point, len(turn.outbreaks), len(turn.outbreaks[0].numbers), False)] += 1
+            continue
         loads[Load(point, len(group), each, not job.process_only)] += realisations
         loads[Load(point, len(group), each, False)] += realisations * (turns - 1)
     return Workload(+loads, busy_host=bool(job.measures or {*job.keep} - {"states"}))
@@ -123,8 +148,9 @@ def _by_source(layout: StoreLayout, parts: Sequence[Part]) -> Iterable[list[Part
     return groups.values()
 
 
-def _realisations(group: list[Part]) -> set[int]:
-    return {r for numbers in {part.realisations for part in group} for r in numbers}
+def _realisations(group: list[Part]) -> Collection[int]:
+    ranges = {part.realisations for part in group}
+    return ranges.pop() if len(ranges) == 1 else {r for numbers in ranges for r in numbers}
 
 
 def _halves(size: TurnSize, unit: int) -> list[TurnSize]:

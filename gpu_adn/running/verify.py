@@ -16,6 +16,8 @@ from gpu_adn.description.point import Point
 from gpu_adn.errors import StoreError
 from gpu_adn.measures.registry import MEASURES
 from gpu_adn.models.own import AbsentModel, record_of
+from gpu_adn.reading.log import LogLike
+from gpu_adn.reading.recording import contacts_of
 from gpu_adn.running.parts import run_parts, work_of
 from gpu_adn.running.progress import progress_bar
 from gpu_adn.running.resources import lanes_that_fit
@@ -31,7 +33,7 @@ from gpu_adn.store.publishing import damaged_metadata, publish
 from gpu_adn.store.reader import StoreLike, located
 from gpu_adn.store.realisation import StoredRealisation
 from gpu_adn.store.tables import RowPosition
-from gpu_adn.store.writer import Result, Writer
+from gpu_adn.store.writer import Result, Writer, values_of
 from gpu_adn.variables import ON_REQUEST
 
 SAMPLE = 5
@@ -44,6 +46,7 @@ def verify(
     store: StoreLike,
     *,
     sample: int = SAMPLE,
+    log: LogLike | None = None,
     backend: str = "auto",
     threads: int | None = None,
     progress: bool | None = None,
@@ -53,6 +56,9 @@ def verify(
     A part with a fault is marked as not completed, so that running the job again repairs it.
     Damaged metadata is rebuilt. An error in reading raises `StoreError`, and marks nothing.
 
+    The results of `spread` are recomputed from the file that they were run on. Give `log` if that
+    has moved, or was a table in memory.
+
     Returns:
         `faults`, a sentence for each, and the numbers of realisations `completed`, in `total`,
             `recomputed` and `marked` for repair.
@@ -60,6 +66,15 @@ def verify(
     sample = Whole(0, 10**9)("sample", sample)
     place, header = located(store)
     stored, layout, job = header.parts(place), header.layout, header.layout.job
+    contacts = contacts_of(job.log, log, place.name) if job.log and sample else None
+    if job.log and sample and not contacts:
+        warn(
+            f"The log of {place.name}, {job.log.facts.name}, is not at hand, so only the store's "
+            "files are checked. Give `log` to recompute some of it."
+        )
+        sample = 0
+    elif log is not None and not contacts:
+        warn("`log` has no effect, as nothing is recomputed on a log.")
     if sample and header.stream_version != STREAM_VERSION:
         raise StoreError(
             f"{place.name} has stream version {header.stream_version} and this gpu-adn has "
@@ -168,13 +183,13 @@ class _Comparer:
         (result,), (realisation,) = results, part.realisations
         theirs, differing = StoredRealisation(self.stored, part.point, realisation), []
         for name in (name for name in self.layout.variables if name not in NOT_REPRODUCIBLE):
-            (ours,) = self.layout.placed(part.point, name, [result.values[name]])
+            (ours,) = self.layout.placed(part.point, name, values_of(results, name))
             # The costlier measures add floats up, in an order that depends on the processor.
             rounding = 1e-9 if name in ON_REQUEST else 0
             same = np.allclose(ours, theirs.read(name), rounding, atol=0, equal_nan=True)
             differing += [] if same else [name]
-        if result.links is not None:
-            self.row(RowKey("networks"), part.point, realisation).append(result.links)
+        for table, (entries,) in result.held.items():
+            self.row(RowKey(table), part.point, realisation).append(entries)
         for table in self.layout.tables:
             ours_and_theirs = [
                 (self.rows.pop((key, part.point, realisation)), _Digest(theirs.pieces(*key)))

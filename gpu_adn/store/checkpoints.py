@@ -125,7 +125,7 @@ class Checkpoints:
             return {}, [
                 {
                     "values": {name: add(value) for name, value in result.values.items()},
-                    "links": None if result.links is None else add(result.links),
+                    "held": {table: add(entries) for table, (entries,) in result.held.items()},
                     "streamed": {str(key): end for key, end in result.streamed.items()},
                 }
                 for result in results
@@ -143,8 +143,9 @@ class Checkpoints:
                     for key, end in streamed.items():
                         self._writer.stored_row(key, some.point, turn.realisation).check(end)
                     values: Values = {name: bundle.array(e) for name, e in entry["values"].items()}
-                    links = entry["links"] and bundle.array(entry["links"])
-                    results.append(Result(values, links, streamed))
+                    listed = entry.get("held", {"networks": entry.get("links")})  # as in version 1
+                    held = {table: [bundle.array(e)] for table, e in listed.items() if e}
+                    results.append(Result(values, held, streamed))
                 return results
         return None
 

@@ -4,7 +4,7 @@ They are encoded here as their arrays' metadata says, since Zarr takes ten times
 and reads a missing chunk as NaN.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +17,8 @@ from gpu_adn.errors import StoreError
 from gpu_adn.store.place import IDENTITY, ROOT, Place
 
 COMPRESSION: dict[str, Any] = {"cname": "zstd", "clevel": 1}
+STORED = Blosc(**COMPRESSION, shuffle=Blosc.SHUFFLE)
+FASTER = Blosc("lz4", 5, Blosc.NOSHUFFLE)  # for a store that only gpu-adn reads
 CHECKSUM_BYTES = 4
 BLOSC_SIZE = slice(4, 8)  # where the header of a compressed chunk has its full size
 
@@ -57,13 +59,15 @@ class Chunks:
 
     def read(self, key: str, dtype: Any) -> np.ndarray:
         """A chunk that should be there, flat."""
-        data = sync(self.get(key))
+        data = None if self.place.is_url else self.place.read(key)
+        if data is None or not is_intact(data) or not self._is_writable():
+            data = sync(self.get(key))  # which tries again, and says what is wrong
         return np.frombuffer(Blosc().decode(data[:-CHECKSUM_BYTES]), _little(dtype))
 
-    def read_into(self, keys: Sequence[str], rows: np.ndarray) -> None:
+    def read_into(self, keys: Sequence[str], rows: Iterable[np.ndarray]) -> None:
         """Reads chunks that should be there, one into each row."""
         files = self.place.read_all(keys)
-        if not sync(self._is_there()):
+        if not self._is_writable() and not sync(self._is_there()):
             raise replaced(self.place)
         decoded: dict[bytes | None, np.ndarray] = {}  # points that share networks have equal chunks
         for key, data, row in zip(keys, files, rows, strict=True):
@@ -93,7 +97,8 @@ class Chunks:
 
     def write(self, chunks: dict[str, np.ndarray]) -> None:
         """Whole chunks, in any order. If the store was replaced meanwhile, they are taken back."""
-        files = {key: _encoded(values) for key, values in chunks.items()}
+        codec = FASTER if self.place.favours_speed else STORED
+        files = {key: _encoded(values, codec) for key, values in chunks.items()}
         self.check_writable()
         try:
             self.place.write_all(files)
@@ -129,7 +134,7 @@ def _little(dtype: Any) -> np.dtype:
     return np.dtype(dtype).newbyteorder("<")
 
 
-def _encoded(values: np.ndarray) -> bytes:
+def _encoded(values: np.ndarray, codec: Blosc) -> bytes:
     values = np.ascontiguousarray(values, _little(values.dtype))
-    body = Blosc(**COMPRESSION, shuffle=Blosc.SHUFFLE).encode(values)
+    body = codec.encode(values)
     return body + CRC32C.checksum(body).to_bytes(CHECKSUM_BYTES, "little")

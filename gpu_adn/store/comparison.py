@@ -20,6 +20,7 @@ from gpu_adn.description.point import Point
 from gpu_adn.description.sampling import Steps
 from gpu_adn.errors import InputError, StoreError
 from gpu_adn.models.own import record_of
+from gpu_adn.models.recording import another_log
 from gpu_adn.store.metadata import Header
 
 REMEDY = "Choose another `out`, or replace it with `overwrite`."
@@ -37,6 +38,8 @@ def reconciled(name: str, found: Header, asked: Job) -> tuple[Job, Gain]:
             f"{STREAM_VERSION}, so their realisations cannot be mixed. {REMEDY}"
         )
     stored = found.layout.job
+    if stored.log and asked.log and stored.log.facts.checksum != asked.log.facts.checksum:
+        raise another_log(name, stored.log.facts, asked.log.facts, REMEDY)
     job = dataclasses.replace(
         with_near_values(asked, stored),
         seed=stored.seed if asked.seed is None else asked.seed,
@@ -57,7 +60,7 @@ def reconciled(name: str, found: Header, asked: Job) -> tuple[Job, Gain]:
     has_moved = any(old.index != new.index for old, new in pairs.items())
     if has_moved or _arrangement(stored) != _arrangement(job):
         return job, "points"
-    if found.own_model:  # which only its own class can run, and the store does not hold that
+    if found.own_model or job.log:  # the store lacks that class, or has that log's old path
         return job, "nothing"
     return dataclasses.replace(stored, realisations=job.realisations), "nothing"
 
@@ -130,7 +133,7 @@ def _lacks_points(
     if not differences:
         point = next(point for point in stored.points if point not in pairs)
         differences = [f"this one lacks its point {point.swept}"]
-    sweepable = {*job.model.parameter_names(), "steps", "process_start"}
+    sweepable = {*job.model.parameter_names(), "steps", "process_start", "null"} - {"step_length"}
     sweepable |= {*job.process.sweepable} if job.process else set()
     sweepable |= {*stored.sweep.values, *job.sweep.values}
     if shared or any(key[1] not in sweepable for key in lacking):

@@ -14,7 +14,7 @@ from gpu_adn.store.chunks import Damaged
 from gpu_adn.store.comparison import matched_points
 from gpu_adn.store.layout import Part, RowKey, StoreLayout, Turn
 from gpu_adn.store.parts import PartArrays
-from gpu_adn.store.tables import RowPosition, RowWriter
+from gpu_adn.store.tables import RowPosition, RowWriter, StoredRow
 from gpu_adn.store.writer import Result, Writer
 
 
@@ -44,6 +44,7 @@ class _Carrier:
         self.source, self.target = source, target
         self.parts = PartArrays(source.chunks, source.layout)
         self.theirs, self.ours = Checkpoints(source), Checkpoints(target)
+        self._rows: dict[str, tuple[tuple, StoredRow]] = {}
 
     def results(self, old: Point, part: Part) -> list[Result]:
         """Of the part's realisations, up to the first that is damaged."""
@@ -81,6 +82,9 @@ class _Carrier:
         for before, after, own in zip(old.outbreaks, new.outbreaks, saved.marks, strict=True):
             marks.append({})
             for key, mark in own.items():
+                if key.table in self.target.layout.held_tables:
+                    marks[-1][key] = mark
+                    continue
                 row = self._copy_row(key, before.point, after.point, old.realisation, mark.written)
                 row.append(mark.tail)
                 marks[-1][key] = row.mark()
@@ -108,17 +112,23 @@ class _Carrier:
     def _result(self, old: Point, new: Point, realisation: int, own: dict) -> Result:
         layout = self.source.layout
         values: Values = {name: layout.unplaced(old, name, own[name]) for name in layout.variables}
-        result = Result(self._with_new_states(values), None)
+        result = Result(self._with_new_states(values), {})
         for table in layout.tables:
             spans = own[f"{table}/span"].reshape(-1, 2).tolist()
             for key, (start, stop) in zip(layout.rows(table), spans, strict=True):
-                if table == "networks":
-                    pieces = self.source.stored_row(key, old, realisation).pieces(start, stop)
-                    result.links = np.concatenate([np.empty((0, 3), np.uint32), *pieces])
+                if table in layout.held_tables:
+                    result.held[table] = [self._row_at(key, old, realisation).entries(start, stop)]
                 else:
                     self._copy_row(key, old, new, realisation, stop).flush()
                     result.streamed[key] = stop
         return result
+
+    def _row_at(self, key: RowKey, point: Point, realisation: int) -> StoredRow:
+        """A row of the source. That of the last call is kept, with the chunk that it read last."""
+        row = self.source.stored_row(key, point, realisation)
+        if self._rows.get(key.table, (None,))[0] != row.index:
+            self._rows[key.table] = row.index, row
+        return self._rows[key.table][1]
 
     def _copy_row(
         self, key: RowKey, old: Point, new: Point, realisation: int, stop: int

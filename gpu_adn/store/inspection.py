@@ -17,6 +17,7 @@ from gpu_adn.store.damage import read_whole
 from gpu_adn.store.growth import completed_after
 from gpu_adn.store.layout import Part, StoreLayout
 from gpu_adn.store.metadata import (
+    SPREAD_FORMAT,
     Header,
     header_from,
     is_headless,
@@ -52,10 +53,16 @@ def inspect(place: Place, job: Job, overwrite: bool) -> Inspection:
     # Listed first: a run that is beginning here writes its header before anything else.
     names, attributes = set(place.names()), root_attributes(place)
     used = any(not name.startswith(OWN) for name in names)
+    what = "a result of spread" if job.log else "a store"
     if attributes is None and used and MARKER not in names:
         if is_headless(place) and not overwrite:
             raise lost_job(place)
-        refuse_taken(place.name, "a store", ours=is_headless(place), overwrite=overwrite)
+        ours = is_headless(place) or bool(job.log and root_attributes(place, SPREAD_FORMAT))
+        refuse_taken(place.name, what, ours=ours, overwrite=overwrite)
+    if attributes is not None and ("log" in attributes) != bool(job.log):
+        refuse_taken(
+            place.name, what if job.log else "the store of a model", ours=False, overwrite=overwrite
+        )
     if attributes is None or overwrite:
         layout = StoreLayout.of(dataclasses.replace(job, seed=chosen_seed(job.seed)))
         header = Header(layout, secrets.token_hex(8), own_model=record_of(job.models))
@@ -93,14 +100,16 @@ def _resumed(place: Place, found: Header, job: Job, gain: Gain, wanted: int) -> 
     stale = stale or bool(Checkpoints(Writer(place, found)).leftovers(done))
     missing = _missing_parts(layout, done, wanted)
     for before in filter(None, map(layout.before, missing)):
-        read_whole(parts, before, layout.tables.keys() & {"networks"})
+        read_whole(parts, before, layout.held_tables)
     header = dataclasses.replace(found, layout=layout)
     return Inspection(header, missing, is_new=False, is_stale=stale)
 
 
 def _grown(place: Place, found: Header, job: Job, wanted: int) -> Inspection:
     kept = {name: getattr(found.layout, name) for name in ("variables", "outbreaks_per_row")}
-    layout = dataclasses.replace(StoreLayout.of(job), **kept)
+    layout = StoreLayout.of(job)
+    kept["tables"] = {name: layout.tables[name] for name in found.layout.tables}
+    layout = dataclasses.replace(layout, **kept)
     header = dataclasses.replace(
         found, layout=layout, identity=secrets.token_hex(8), own_model=record_of(job.models)
     )

@@ -16,9 +16,22 @@ from gpu_adn.core.records import CAUSES
 from gpu_adn.description.job import Job
 from gpu_adn.description.point import Point
 from gpu_adn.measures.registry import MEASURES
-from gpu_adn.variables import OF_NETWORK, OF_NODES, OF_OUTBREAK, OF_PROCESS, VARIABLES
+from gpu_adn.models.activation.recorded import RecordedModel
+from gpu_adn.models.recording import NO_NULL
+from gpu_adn.processes.cases import recurs
+from gpu_adn.processes.initial import count_selected
+from gpu_adn.variables import (
+    OF_NETWORK,
+    OF_NODES,
+    OF_OUTBREAK,
+    OF_PROCESS,
+    OF_RANDOM_START,
+    VARIABLES,
+)
 
 LONGEST_CHUNK = 1 << 17  # entries of a table
+INITIAL = "initial-cases"  # with a hyphen, so that no swept parameter has this name
+PART_SECONDS = 20  # of one core, for a part of a job on a log if every outbreak reads all of it
 
 # A table's fields, and what it holds.
 TABLES = {
@@ -32,6 +45,7 @@ TABLES = {
         ("step", "node", "other", "before", "after", "cause"),
         f"Changes of state in order. States count from 0, and so do the causes {CAUSES}.",
     ),
+    INITIAL: (("node", "state"), "The nodes that start a process, but for the immune."),
 }
 
 
@@ -55,11 +69,13 @@ class Part:
 class Turn:
     """Outbreaks that follow one realisation of one source together, and are saved together.
 
-    In a job with no process it has one entry, which stands for its point.
+    In a job with no process it has one entry, which stands for its point. A turn on a log may
+    join realisations, as a Task does. It is then short, and is never saved.
     """
 
     realisation: int
     outbreaks: tuple[Outbreaks, ...]
+    joins_realisations: bool = False
 
     @property
     def point(self) -> Point:
@@ -132,7 +148,11 @@ class StoreLayout:
             nodes = max(point.model.nodes for point in job.points)
             per_row = min(job.outbreak_count, MOST_IN_SET, max(1, 2**22 // nodes))
             picks = max(point.steps * point.model.nodes for point in job.points)
-            tables["changes"] = _table(1, per_row * events, per_row * (3 * most + picks))
+            changes = max(map(_expected_changes, job.points))
+            together = part_size if _may_join(job) else 1
+            tables["changes"] = _table(together, per_row * changes, per_row * (3 * most + picks))
+            count = job.outbreak_count
+            tables[INITIAL] = _table(part_size, count * _initial_count(job), count * nodes)
         return cls(job, part_size, tables, variables_of(job), per_row)
 
     def dims(self, variable: str) -> tuple[str, ...]:
@@ -141,7 +161,19 @@ class StoreLayout:
         return ("outbreak",) * bool(is_of_outbreak) + VARIABLES[variable].dims
 
     def fields(self, table: str) -> tuple[str, ...]:
-        return TABLES[table][0] + ("outbreak",) * self.has_blocks(table)
+        return TABLES[table][0] + ("outbreak",) * (
+            table in ("changes", INITIAL) and bool(self.job.outbreaks)
+        )
+
+    @cached_property
+    def held_tables(self) -> list[str]:
+        """The tables that are written with their part. The others are, as their entries come."""
+        held = ["networks", INITIAL, *["changes"] * _may_join(self.job)]
+        return [table for table in self.tables if table in held]
+
+    def joins_realisations(self, point: Point) -> bool:
+        """Whether a point's realisations all have one source, and run many to a turn."""
+        return _may_join(self.job) and self.part_size > 1 and point.value_of("null") == NO_NULL
 
     def has_blocks(self, table: str) -> bool:
         return table == "changes" and self.job.outbreaks is not None
@@ -157,7 +189,8 @@ class StoreLayout:
     def streamed_rows(self, outbreaks: range) -> list[RowKey]:
         """The rows that are written as these outbreaks of a realisation run."""
         rows = [RowKey("events")] if "events" in self.tables and outbreaks.start == 0 else []
-        firsts = outbreaks[:: self.outbreaks_per_row] if "changes" in self.tables else ()
+        streams_changes = "changes" in self.tables and "changes" not in self.held_tables
+        firsts = outbreaks[:: self.outbreaks_per_row] if streams_changes else ()
         return rows + [RowKey("changes", first // self.outbreaks_per_row) for first in firsts]
 
     @cached_property
@@ -189,7 +222,7 @@ class StoreLayout:
             axes["process_time"] = np.unique(np.concatenate([p.process_times for p in points]))
             axes["state"] = np.array(job.process.all_states, object)
         if "activity" in self.variables:
-            axes["node"] = np.arange(nodes)
+            axes["node"] = ids_of(job.log) if job.log else np.arange(nodes)
         for name in job.measures:
             weight = max(2 + p.model.weight_step * _most_contacts(p) for p in points)
             axes |= MEASURES[name].axes(nodes, weight)
@@ -199,15 +232,14 @@ class StoreLayout:
         """The shape of one realisation."""
         return tuple(len(self.axes[dim]) for dim in self.dims(variable))
 
-    def placed(self, point: Point, variable: str, values: list) -> np.ndarray:
+    def placed(self, point: Point, variable: str, values: Any) -> np.ndarray:
         """Some realisations' values, moved from the point's own axes to the shared ones."""
         dims, shape = VARIABLES[variable].dims, (len(values), *self.tail(variable))
-        if not dims:
-            return np.array(values, np.float64)
+        if not dims or (isinstance(values, np.ndarray) and values.shape == shape):
+            return np.asarray(values, np.float64)
         block = np.full(shape, np.nan)
         if dims[0] in ("time", "process_time"):
-            for row, value in zip(block, values, strict=True):
-                row[self._own_times(point, variable)] = value
+            block[:, *self._own_times(point, variable)] = values
             return block
         for row, value in zip(block, values, strict=True):
             length = value.shape[-1]
@@ -249,11 +281,55 @@ def variables_of(job: Job) -> tuple[str, ...]:
     names = [name for name in names if name != "attack_rate" or name not in job.sweep.values]
     names += ["activity"] if {"networks", "states"} & {*job.keep} else []
     names += OF_NODES if "states" in job.keep else []
+    names += OF_RANDOM_START if job.log and job.log.random_start else []
     return (*names, *(name for asked in job.measures for name in MEASURES[asked].variables))
+
+
+def ids_of(log: RecordedModel) -> np.ndarray:
+    return np.array(log.facts.ids, None if log.facts.has_whole_ids else object)
+
+
+def _may_join(job: Job) -> bool:
+    """Whether a job is on a log, and needs nothing that only a realisation's own turn can give."""
+    return bool(job.log) and not job.outbreaks and "checkpoints" not in job.keep
+
+
+def _expected_changes(point: Point) -> float:
+    """Those of one outbreak, if it is large."""
+    assert point.process
+    events, nodes = expected_size(point).events, point.model.nodes
+    is_bounded = not point.model.p_delete and not recurs(point.process)
+    return min(events, nodes * (len(point.process.states) - 1)) if is_bounded else events
+
+
+def _initial_count(job: Job) -> int:
+    point = job.points[-1]
+    assert point.process
+    return sum(count_selected(s, point.model.nodes) for s in point.process.selections.values())
+
+
+def _part_size_on_log(job: Job) -> int:
+    """Large, as most outbreaks are small, but no larger than the job needs."""
+    assert job.process
+    point, count = max(job.points, key=lambda point: point.steps), job.outbreak_count
+    is_shuffled = any(model.null != NO_NULL for model in job.models)  # type: ignore[attr-defined]
+    seconds = expected_size(point).events * (3e-9 * count + 2e-7 * is_shuffled)
+    times = max(len(point.process_times) for point in job.points)
+    held = 8 * (8 + times * (len(job.process.all_states) + 1))
+    held += 24 * point.model.nodes * ("states" in job.keep)
+    changes = 24 * _expected_changes(point) * (job.keeps_changes and _may_join(job))
+    sizes = [factor * 10**power for power in range(5) for factor in (1, 2, 5)]
+    enough = next((size for size in sizes if size >= max(100, job.realisations)), sizes[-1])
+    most = min(
+        enough, PART_SECONDS / (seconds + 1e-9), 2**23 / (held * count), 2**27 / (changes + 1)
+    )
+    return max(size for size in sizes if size <= max(1, most))
 
 
 def _part_size(job: Job) -> int:
     """About a second of work, but larger where a sweep would make too many files."""
+    if job.log:
+        return _part_size_on_log(job)
     work = max(expected_size(point).events + point.steps + 3e4 for point in job.points)
     held = 8 * max(len(point.times) + len(point.process_times) for point in job.points) * 8
     if job.outbreaks:

@@ -12,21 +12,24 @@ import zarr
 from zarr.codecs import BloscCodec, Crc32cCodec
 from zarr.storage import MemoryStore
 
+from gpu_adn.core.durations import DAY
 from gpu_adn.core.records import NONE
 from gpu_adn.core.stream import STREAM_VERSION
-from gpu_adn.description.config import config_text
-from gpu_adn.description.stored import stored_job
+from gpu_adn.description.job import Job
+from gpu_adn.description.stored import config_text, stored_job, stored_job_on_log
 from gpu_adn.errors import InputError, StoreError
 from gpu_adn.models.model import PARAMETERS
 from gpu_adn.models.own import Record
+from gpu_adn.processes.waits import is_geometric
 from gpu_adn.store.chunks import COMPRESSION, Chunks, Damaged
 from gpu_adn.store.layout import TABLES, StoreLayout, TableShape, variables_of
+from gpu_adn.store.log_attributes import log_attributes, log_from
 from gpu_adn.store.parts import PartArrays
 from gpu_adn.store.place import GROWN, HEADER, LONGER, ROOT, WHOLE, Place
-from gpu_adn.variables import AXES, VARIABLES
+from gpu_adn.variables import AXES, ELAPSED, VARIABLES
 
 FORMAT = "gpu-adn"
-SPREAD_FORMAT = "gpu-adn spread"  # results of a process on a log, which have no job to resume
+SPREAD_FORMAT = "gpu-adn spread"  # what the first two releases saved of `spread`, with no job
 COPY = "copy"  # results that xarray has saved again: our attributes on another layout
 FORMAT_VERSION = 2  # the latest. A store that needs nothing of it has version 1.
 SPREAD_VERSION = 1
@@ -61,7 +64,8 @@ class Header:
     def format_version(self) -> int:
         job = self.layout.job
         has_gap_start = getattr(job.model, "gap_start", None) or "gap_start" in job.sweep.values
-        return 2 if job.outbreaks or job.process_only or has_gap_start or self.own_model else 1
+        is_later = job.outbreaks or job.process_only or job.model.step_length or self.own_model
+        return 2 if is_later or has_gap_start or _has_geometric_wait(job) else 1
 
     def attributes(self) -> dict[str, Any]:
         layout = self.layout
@@ -74,6 +78,8 @@ class Header:
             **({"own_model": json.dumps(self.own_model)} if self.own_model else {}),
             **({"process": layout.job.process.name} if layout.job.process else {}),
             **({"outbreaks": layout.job.outbreaks} if layout.job.outbreaks else {}),
+            **({"step_length": step} if (step := layout.job.model.step_length) else {}),
+            **(log_attributes(layout.job) if layout.job.log else {}),
             "seed": str(layout.job.seed),  # a JSON number would lose its last digits
             "config": config_text(layout.job),
             "layout": json.dumps(
@@ -84,6 +90,10 @@ class Header:
             "provenance": json.dumps(self.runs),
             "identity": self.identity,
         }
+
+
+def _has_geometric_wait(job: Job) -> bool:
+    return bool(job.process) and any(map(is_geometric, job.process.transitions.values()))  # type: ignore[union-attr]
 
 
 def root_attributes(place: Place, kind: str = FORMAT) -> dict[str, Any] | None:
@@ -136,7 +146,10 @@ def header_from(attributes: dict[str, Any], name: str) -> Header:
     try:
         recorded = json.loads(attributes["layout"])
         own_model = json.loads(attributes.get("own_model", "null"))
-        job = stored_job(attributes["config"], own_model, "variables" not in recorded)
+        if "log" in attributes:
+            job = stored_job_on_log(attributes["config"], log_from(attributes))
+        else:
+            job = stored_job(attributes["config"], own_model, "variables" not in recorded)
         tables = {name: TableShape(**table) for name, table in recorded["tables"].items()}
         first = [name for name in variables_of(job) if name in FIRST_VARIABLES.split()]
         variables = tuple(recorded.get("variables", first))
@@ -198,7 +211,8 @@ def read_header(place: Place) -> Header:
             raise NotOriginal(f"{place.name} is a copy that xarray saved. This takes the original.")
         if root_attributes(place, SPREAD_FORMAT):
             raise StoreError(
-                f"{place.name} holds results of spread. This takes the store of a run."
+                f"{place.name} holds results of spread from an earlier release, which have no job. "
+                "Run spread again, into a new store."
             )
         _refuse_growing(place)
         if is_headless(place):
@@ -214,13 +228,21 @@ def coordinates(layout: StoreLayout) -> dict[str, tuple[tuple[str, ...], np.ndar
     for name, values in sweep.values.items():
         array = np.array(values, object if isinstance(values[0], str) else None)
         about = {"description": PARAMETERS[name].meaning} if name in PARAMETERS else {}
-        shared[name] = (name,) if sweep.is_grid else ("point",), array, about
+        about = (
+            {"description": "The null model, or none for the log itself."}
+            if job.log and name == "null"
+            else about
+        )
+        shared[name] = (name,) if name in sweep.dims else ("point",), array, about
     counted = {"realisation": np.arange(job.realisations)}
-    counted |= {} if sweep.is_grid else {"point": np.arange(len(job.points))}
+    counted |= {} if sweep.is_grid else {"point": np.arange(sweep.shape[-1])}
     shared |= {name: ((name,), values, AXES[name].attrs) for name, values in counted.items()}
     found = shared | {
         name: (AXES[name].dims, v, AXES[name].attrs) for name, v in layout.axes.items()
     }
+    for name, declared in ELAPSED.items():
+        if (seconds := job.model.step.seconds) and declared.dims[0] in found and name not in found:
+            found[name] = declared.dims, found[declared.dims[0]][1] * seconds / DAY, declared.attrs
     for table in layout.tables:
         found |= {f"{table}/{name}": entry for name, entry in shared.items()}
         found[f"{table}/field"] = ("field",), np.array(layout.fields(table), object), {}

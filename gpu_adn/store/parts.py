@@ -31,8 +31,11 @@ class PartArrays:
         for path, block in blocks.items():
             array = self.layout.arrays[path]
             rows = np.concatenate([self.read(path, before), block]) if before else block
-            chunk = np.full((self.layout.part_size, *array.shape), array.fill, array.dtype)
-            chunk[: len(rows)] = rows
+            lacking = self.layout.part_size - len(rows)
+            chunk = np.asarray(rows, array.dtype)
+            if lacking:
+                rest = np.full((lacking, *array.shape), array.fill, array.dtype)
+                chunk = np.concatenate([chunk, rest])
             chunks[self.key(path, part)] = chunk
         self.chunks.write(chunks)
 

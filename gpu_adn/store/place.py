@@ -1,6 +1,7 @@
 """Where a store lies: a folder, a URL or memory, reached through Zarr's own stores.
 
-A run reads and writes a folder's files directly, since Zarr's hops between threads take longer.
+Files in a folder or in memory are read and written directly, since Zarr's hops between threads take
+longer.
 """
 
 import asyncio
@@ -53,12 +54,14 @@ class Place:
         self.folder: Path | None = None
         if address is not None and not self.is_url:
             self.folder = Path(self.name).expanduser().absolute()
+        self._held: dict[str, Any] | None = {} if address is None else None  # its files
+        self.favours_speed = address is None  # over size, in compressing its chunks
         self.store = self._connect()
         self.reader = self.store.with_read_only(True)  # never creates the folder
 
     def _connect(self) -> Store:
         if not self.is_url:
-            return LocalStore(self.folder) if self.folder else MemoryStore()
+            return LocalStore(self.folder) if self.folder else MemoryStore(self._held)
         try:
             # Others write there too, so a remembered listing would be wrong.
             return FsspecStore.from_url(self.name, {"use_listings_cache": False})
@@ -99,6 +102,8 @@ class Place:
             raise StoreError(f"Cannot {action} {self.name}: {cause}. {remedy}") from error
 
     def read(self, key: str) -> bytes | None:
+        if self._held is not None:
+            return self._held[key].to_bytes() if key in self._held else None
         if self.folder is None:
             return sync(self.get(key))
         with self.errors("read"), contextlib.suppress(*ABSENT):
@@ -112,7 +117,7 @@ class Place:
             return await asyncio.gather(*map(self.get, keys))
 
         if self.folder is None:
-            return sync(read())
+            return sync(read()) if self.is_url else [*map(self.read, keys)]
         with self.errors("read"):
             return [_contents(f"{self.folder}/{key}") for key in keys]
 
@@ -125,6 +130,8 @@ class Place:
         return None
 
     def holds(self, key: str) -> bool:
+        if self._held is not None:
+            return key in self._held
         with self.errors("read"):
             return (self.folder / key).is_file() if self.folder else sync(self.reader.exists(key))
 
@@ -150,6 +157,8 @@ class Place:
             if self.folder:
                 with replacing(self.folder / key, durably=False) as file:
                     file.write(data)
+            elif self._held is not None:
+                self._held[key] = default_buffer_prototype().buffer.from_bytes(data)
             else:
                 sync(self.store.set(key, default_buffer_prototype().buffer.from_bytes(data)))
 
@@ -188,7 +197,7 @@ class Place:
 
     def write_all(self, files: dict[str, bytes]) -> None:
         """In any order. None is still under way when it returns or fails."""
-        if self.folder:
+        if not self.is_url:
             for key, data in files.items():
                 self.write(key, data)
             return

@@ -16,8 +16,9 @@ def publish(place: Place, header: Header, beside: Place | None = None) -> None:
 
     The root keeps the user's own attributes, groups and arrays: its own, or those of `beside`.
     """
-    files = skeleton(header)
-    files[ROOT] = _with_users_own(files[ROOT], json_object((beside or place).read(ROOT)))
+    files = _metadata(place, header)
+    if ROOT in files:
+        files[ROOT] = _with_users_own(files[ROOT], json_object((beside or place).read(ROOT)))
     _update(place, HEADER, header_file(header))
     _update(place, IDENTITY, header.identity.encode())
     for key, data in files.items():
@@ -32,7 +33,7 @@ def damaged_metadata(place: Place, header: Header) -> list[str]:
     def is_sound(key: str, data: bytes) -> bool:
         return bool(json_object(data)) if key.endswith(ROOT) else is_intact(data)
 
-    return [key for key in skeleton(header) if not is_sound(key, place.read(key) or b"")]
+    return [key for key in _metadata(place, header) if not is_sound(key, place.read(key) or b"")]
 
 
 def names_in(header: Header) -> set[str]:
@@ -60,6 +61,11 @@ def refuse_clash(place: Place, found: Header, grown: Header) -> None:
             )
 
 
+def _metadata(place: Place, header: Header) -> dict[str, bytes]:
+    """Zarr's files. A store in memory needs none, and they take longer than a small job."""
+    return {} if place.address is None else skeleton(header)
+
+
 def _with_users_own(root: bytes, earlier: dict[str, Any]) -> bytes:
     """A new root, with what the earlier one has that is not ours.
 
@@ -84,7 +90,8 @@ def _with_users_own(root: bytes, earlier: dict[str, Any]) -> bytes:
         return all(is_same_store and sizes[dim] == size for dim, size in shared)
 
     kept = {path: entry for path, entry in theirs.items() if is_kept(path, entry)}
-    added = {name: v for name, v in attributes.items() if name not in ours["attributes"]}
+    taken = {*ours["attributes"], *["null"] * ("log" in ours["attributes"])}  # it may become swept
+    added = {name: v for name, v in attributes.items() if name not in taken}
     if not kept and not added:
         return root
     listed |= kept

@@ -1,16 +1,23 @@
 """Opens a store. What it returns belongs to the job that was there, or is an error."""
 
+import json
 import os
 import weakref
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from gpu_adn.core.arguments import takes_arguments
-from gpu_adn.description.config import config_text, settings_of
 from gpu_adn.description.job import Job
+from gpu_adn.description.stored import config_text, stored_settings
 from gpu_adn.errors import InputError, StoreError
+from gpu_adn.models.activation.recorded import RecordedModel
+from gpu_adn.processes.presets import PRESETS
+from gpu_adn.processes.process import Process
+from gpu_adn.store.change_columns import with_change_columns
 from gpu_adn.store.chunks import Chunks, Damaged, replaced
 from gpu_adn.store.inspection import longer_header
 from gpu_adn.store.metadata import (
@@ -26,7 +33,7 @@ from gpu_adn.store.metadata import (
 )
 from gpu_adn.store.place import DAMAGE, IDENTITY, LONGER, Place
 from gpu_adn.store.spread_results import described
-from gpu_adn.store.view import lazy_dataset
+from gpu_adn.store.view import dataset_in_memory, lazy_dataset
 
 # A store's path or URL, or a Dataset that `simulate` or `open_store` returned.
 StoreLike = str | os.PathLike[str] | xr.Dataset
@@ -48,27 +55,27 @@ def open_store(store: StoreLike) -> xr.Dataset:
     if other := root_attributes(place, SPREAD_FORMAT) or root_attributes(place, COPY):
         refuse_newer(other, place.name)
         return _saved_by_xarray(place)
-    return dataset_at(place, read_header(place))
+    header = read_header(place)
+    return with_change_columns(dataset_at(place, header), header.parts(place))
 
 
-def spread_result(store: StoreLike) -> xr.Dataset | None:
-    """None unless `spread` returned or saved it."""
+def without_job(store: StoreLike) -> xr.Dataset | None:
+    """The results that `spread` gave in the first two releases. It is None for any others."""
     if isinstance(store, xr.Dataset):
-        return store if is_of_spread(store) else None
+        return store if store.attrs.get("format") == SPREAD_FORMAT else None
     return open_store(store) if root_attributes(_place_of(store), SPREAD_FORMAT) else None
 
 
-def is_of_spread(dataset: xr.Dataset) -> bool:
-    """Such results have no job."""
-    return dataset.attrs.get("format") == SPREAD_FORMAT
-
-
 def dataset_at(place: Place, header: Header) -> xr.Dataset:
-    root = read_root(place)
-    if header.identity.encode() not in root:
+    chunks = Chunks(place, header.identity)
+    if place.address is None:
+        dataset = dataset_in_memory(chunks, header)
+    elif header.identity.encode() in (root := read_root(place)):
+        dataset = lazy_dataset(chunks, header.layout, root)
+    else:
         raise replaced(place)
     _places[header.identity] = place
-    return _with_place(lazy_dataset(Chunks(place, header.identity), header.layout, root), place)
+    return _with_place(dataset, place)
 
 
 def located(store: StoreLike) -> tuple[Place, Header]:
@@ -110,7 +117,7 @@ def _saved_by_xarray(place: Place) -> xr.Dataset:
             dataset = xr.open_zarr(place.reader, chunks=None, zarr_format=3).load()
         except DAMAGE as error:
             raise StoreError(f"{place.name} is damaged. Save its results again.") from error
-    # Only the results of `spread` have this file, and they leave no chunk out.
+    # Only the earlier results of `spread` have this file, and they leave no chunk out.
     for name, variable in dataset.variables.items() if place.holds(IDENTITY) else ():
         chunks = np.ceil(np.divide(variable.shape, variable.encoding["chunks"])).prod()
         if len(place.keys(f"{name}/c")) < chunks:
@@ -143,9 +150,30 @@ def job_of(dataset: xr.Dataset) -> Job:
     return header_from(dataset.attrs, "the Dataset").layout.job
 
 
+@dataclass(frozen=True)
+class Subject:
+    """What some results are of. Those `without_job` tell their process only if it is a preset."""
+
+    job: Job | None
+    process: Process | None
+    states: Sequence[str]  # with the immune
+    carriers: Sequence[str]
+    nodes: int
+
+    @classmethod
+    def of(cls, dataset: xr.Dataset) -> "Subject":
+        if without_job(dataset) is not None:
+            attrs, preset = dataset.attrs, PRESETS.get(dataset.attrs["process"])
+            states, carriers = (json.loads(attrs[name]) for name in ("states", "carriers"))
+            return cls(None, preset() if preset else None, states, carriers, attrs["nodes"])
+        job = job_of(dataset)
+        names = (job.process.all_states, job.process.carriers) if job.process else ((), ())
+        return cls(job, job.process, *names, job.model.nodes)
+
+
 @takes_arguments
 def info(store: StoreLike) -> dict[str, Any]:
-    """Describes a store, or the results of `spread`, which have no config and no provenance.
+    """Describes a store, of a run or of `spread`.
 
     Returns:
         `job` (its settings), `config` (the TOML file that reruns it), `provenance` (an entry for
@@ -155,7 +183,7 @@ def info(store: StoreLike) -> dict[str, Any]:
             more steps, or None), `variables`, `files`, `bytes`, `format_version` and
             `stream_version`.
     """
-    if (result := spread_result(store)) is not None:
+    if (result := without_job(store)) is not None:
         files, size = result.encoding[PLACE].size() if PLACE in result.encoding else (0, 0)
         return described(result) | {"files": files, "bytes": size}
     place, header = located(store)
@@ -165,7 +193,7 @@ def info(store: StoreLike) -> dict[str, Any]:
         done[part.region] = False
     files, size = place.size()
     return {
-        "job": settings_of(job),
+        "job": stored_settings(job) | (_of_log(job.log) if job.log else {}),
         "config": config_text(job),
         "provenance": list(header.runs),
         "points": len(job.points),
@@ -173,11 +201,22 @@ def info(store: StoreLike) -> dict[str, Any]:
         "total": done.size,
         "lost": sorted(lost.values()),
         "longer": _longer_run(place),
-        "variables": [*header.layout.variables, "completed"],
+        "variables": [*header.layout.variables, "completed"]
+        + ["changes"] * bool(job.log and job.keeps_changes),
         "files": files,
         "bytes": size,
         "format_version": header.format_version,
         "stream_version": header.stream_version,
+    }
+
+
+def _of_log(log: RecordedModel) -> dict[str, Any]:
+    facts = log.facts
+    return {
+        "step_length": facts.step_text,
+        "log": facts.name,
+        "log_checksum": facts.checksum,
+        "nodes": log.nodes,
     }
 
 

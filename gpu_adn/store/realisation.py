@@ -15,11 +15,12 @@ from gpu_adn.description.job import Job
 from gpu_adn.description.point import Point
 from gpu_adn.errors import InputError, StoreError
 from gpu_adn.measures.network import simulated_network
-from gpu_adn.store.layout import TABLES, Part, RowKey, StoreLayout
+from gpu_adn.models.activation.recorded import RecordedModel
+from gpu_adn.store.layout import TABLES, Part, RowKey, StoreLayout, ids_of
 from gpu_adn.store.parts import PartArrays
-from gpu_adn.store.reader import StoreLike, located, spread_result
+from gpu_adn.store.reader import StoreLike, located, open_store, without_job
 from gpu_adn.store.results import own_axes
-from gpu_adn.store.spread_results import changes_in
+from gpu_adn.store.spread_results import PREFIX, changes_in
 from gpu_adn.store.tables import StoredRow
 from gpu_adn.variables import OF_PROCESS, VARIABLES
 
@@ -47,7 +48,10 @@ class StoredRealisation:
             swept = swept | {"realisation": Whole(0, 2**32)("realisation", realisation)}
         outbreak = _chosen_outbreak(store, job, swept.get("outbreak")) if job.outbreaks else 0
         swept = {name: v for name, v in swept.items() if name != "outbreak" or not job.outbreaks}
+        if job.log and "null" not in job.sweep.values and swept.get("null") == job.log.null:
+            del swept["null"]
         if isinstance(store, xr.Dataset):
+            store = store.drop_dims("change", errors="ignore") if job.log else store
             store, swept = _selected(store, job, swept)
         realisation = swept.get("realisation", 0)
         swept = {name: value for name, value in swept.items() if name != "realisation"}
@@ -76,10 +80,7 @@ class StoredRealisation:
     def pieces(self, table: str, block: int = 0) -> Iterator[np.ndarray]:
         """The entries a chunk at a time, each piece [entry][field]."""
         if table not in self.layout.tables:
-            raise InputError(
-                f"The store holds no {table}. Run its job again, into a new store, with "
-                f"`keep` {table}{' and a process' * (table == 'changes')}."
-            )
+            raise not_kept(table, self.layout.job)
         key = RowKey(table, block)
         row = StoredRow(self.parts.chunks, self.layout, key, self.point, self.realisation)
         yield from row.pieces(*self.read(f"{table}/span").reshape(-1, 2)[block].tolist())
@@ -126,6 +127,15 @@ class StoredRealisation:
         return bool(((abs(ours - theirs) <= 1e-6 * abs(ours)) | theirs.isnull()).all())
 
 
+def not_kept(table: str, job: Job) -> InputError:
+    if job.log and table != "changes":
+        return InputError(f"The results of spread hold no {table}. Read the log itself.")
+    return InputError(
+        f"The store holds no {table}. Run its job again, into a new store, with "
+        f"`keep` {table}{' and a process' * (table == 'changes' and not job.process)}."
+    )
+
+
 def _chosen_outbreak(store: StoreLike, job: Job, asked: Any) -> int | None:
     """The outbreak to read: that asked for, or else the first that the store or Dataset has."""
     number = None if asked is None else Whole(0, job.outbreak_count - 1)("outbreak", asked)
@@ -140,9 +150,9 @@ def _chosen_outbreak(store: StoreLike, job: Job, asked: Any) -> int | None:
 
 
 def _names_one_run(selection: xr.Dataset, job: Job, swept: dict[str, Any]) -> bool:
-    return {"realisation", *swept} <= {*selection.coords} and not {*job.sweep.dims} & {
-        *selection.dims
-    }
+    return {"realisation", *swept, *job.sweep.dims} <= {*selection.coords} and not {
+        *job.sweep.dims
+    } & {*selection.dims}
 
 
 def _not_its_own(name: str) -> InputError:
@@ -228,11 +238,33 @@ def read_changes(store: StoreLike, realisation: int | None = None, **point: Any)
             and `cause`: contact, deletion or spontaneous. A model's nodes are numbers, and `other`
             is -1 if there was no contact. A log's nodes are its ids, and `other` is then missing.
     """
-    if (result := spread_result(store)) is not None:
+    if (result := _with_columns_only(store)) is not None:
         return changes_in(result, realisation, point)
     stored = StoredRealisation.find(store, realisation, point)
-    changes = stored.changes()
-    return changes_frame(changes, stored.point.process.all_states if stored.point.process else ())
+    process, log = stored.point.process, stored.layout.job.log
+    frame = changes_frame(stored.changes(), process.all_states if process else ())
+    return frame.assign(**{end: named(frame[end], log) for end in ("node", "other") if log})
+
+
+def named(nodes: Any, log: RecordedModel | None) -> Any:
+    """Nodes by their numbers, or by their ids in a log. Where one is -1, it is missing."""
+    nodes = np.asarray(nodes)
+    if log is None:
+        return pd.arrays.IntegerArray(nodes, nodes < 0)
+    ids = pd.array(ids_of(log), None if log.facts.has_whole_ids else "string")
+    return ids.take(nodes, allow_fill=True)
+
+
+def _with_columns_only(store: StoreLike) -> xr.Dataset | None:
+    """Results of `spread` whose changes are only in their own columns, as no store has them."""
+    if (earlier := without_job(store)) is not None:
+        return earlier
+    try:
+        located(store)
+    except (InputError, StoreError):
+        if f"{PREFIX}step" in (dataset := open_store(store)):
+            return dataset
+    return None
 
 
 def events_frame(events: np.ndarray) -> pd.DataFrame:

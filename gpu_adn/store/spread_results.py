@@ -1,4 +1,4 @@
-"""Reads the results of `spread`, which are one Dataset with no job behind it."""
+"""Reads results of `spread` that have no store behind them: copies, and earlier releases'."""
 
 import json
 from typing import Any
@@ -23,19 +23,22 @@ def changes_in(result: xr.Dataset, realisation: int | None, point: dict[str, Any
     if result[f"{PREFIX}step"].dims != ("change",):
         raise InputError("This Dataset is joined from several. Give one result of spread.")
     columns = {
-        str(name).removeprefix(PREFIX): column.values
-        for name, column in result.items()
+        str(name).removeprefix(PREFIX): column
+        for name, column in result.variables.items()
         if column.dims == ("change",)
     }
     asked = point | ({} if realisation is None else {"realisation": realisation})
     chosen = np.ones(result.sizes["change"], bool)
-    for name, value in _labels_of_one(result, asked).items():
+    outbreak = {}
+    if "outbreaks" in result.attrs:
+        outbreak["outbreak"] = asked.pop("outbreak", result["outbreak"].values.flat[0])
+    for name, value in (_labels_of_one(result, asked) | outbreak).items():
         if name in columns:
-            chosen &= columns[name] == value
+            chosen &= columns[name].values == value
     for name in columns.keys() - {*FIELDS}:
-        if len(set(columns[name][chosen])) > 1:
+        if len(set(columns[name][chosen].values)) > 1:
             raise InputError(f"This Dataset has lost its `{name}`. Give the whole result.")
-    frame = pd.DataFrame({name: columns[name][chosen] for name in FIELDS})
+    frame = pd.DataFrame({name: columns[name][chosen].values for name in FIELDS})
     states = json.loads(result.attrs["states"])
     ids = "Int64" if result.attrs.get("ids") == "integers" else "string"
     return frame.assign(
@@ -71,7 +74,7 @@ def _labels_of_one(result: xr.Dataset, asked: dict[str, Any]) -> dict[str, Any]:
 
 
 def described(result: xr.Dataset) -> dict[str, Any]:
-    """What `info` can tell without looking at the files."""
+    """What `info` can tell of the results of an earlier release, which have no job."""
     completed, attrs = result["completed"], result.attrs
     swept = {
         str(name): values.values.tolist()

@@ -33,7 +33,8 @@ class StoredRow:
         self.table, self.fields = layout.tables[key.table], len(layout.fields(key.table))
         self._chunks, self._path = chunks, f"{key.table}/table"
         row = realisation // self.table.together * layout.blocks(key.table) + key.block
-        self._index = *point.index, row, 0
+        self.index = *point.index, row, 0
+        self._last: tuple[int, np.ndarray] | None = None  # the chunk that was read last
 
     def pieces(self, start: int, stop: int) -> Iterator[np.ndarray]:
         """Each is [entry][field]."""
@@ -41,12 +42,17 @@ class StoredRow:
             raise Damaged(self._chunks.place.name, self._path.replace("/table", "/span"))
         while start < stop:
             number, first = divmod(start, self.table.chunk)
-            chunk = self._chunks.read(self._key(number), np.uint32).reshape(self.fields, -1)
+            if not self._last or self._last[0] != number:
+                self._last = number, self._chunks.read(self._key(number), np.uint32)
+            chunk = self._last[1].reshape(self.fields, -1)
             piece = chunk[:, first : first + stop - start]
             if chunk.shape[1] != self.table.chunk or piece[0, -1] == NONE:
                 raise Damaged(self._chunks.place.name, self._key(number), "damaged or cut short")
             yield piece.T
             start += piece.shape[1]
+
+    def entries(self, start: int, stop: int) -> np.ndarray:
+        return np.concatenate([np.empty((0, self.fields), np.uint32), *self.pieces(start, stop)])
 
     def check(self, stop: int) -> None:
         """Raises `Damaged` unless so many entries can be read."""
@@ -74,7 +80,7 @@ class StoredRow:
         self._chunks.write({self._key(number): chunk})
 
     def _key(self, number: int) -> str:
-        return chunk_key(self._path, (*self._index, number))
+        return chunk_key(self._path, (*self.index, number))
 
 
 class RowWriter:
@@ -106,6 +112,23 @@ class RowWriter:
         if self._pieces:
             self._row.write((self.end - 1) // self._chunk, self._pieces)
             self._pieces = []
+
+
+class HeldRow:
+    """Entries that wait in memory for their part. A checkpoint has all of them as its tail."""
+
+    def __init__(self, fields: int, start: RowPosition | None) -> None:
+        self._pieces = [start.tail if start else np.empty((0, fields), np.uint32)]
+
+    @property
+    def entries(self) -> np.ndarray:
+        return np.concatenate(self._pieces)
+
+    def append(self, entries: np.ndarray) -> None:
+        self._pieces.append(entries)
+
+    def mark(self) -> RowPosition:
+        return RowPosition(len(entries := self.entries), entries)
 
 
 def stored_events(records: np.ndarray) -> np.ndarray:

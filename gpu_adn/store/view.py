@@ -14,8 +14,10 @@ from zarr.core.buffer import BufferPrototype
 
 from gpu_adn.store.chunks import Chunks, chunk_key
 from gpu_adn.store.layout import StoreLayout
+from gpu_adn.store.metadata import Header, coordinates
 from gpu_adn.store.place import ROOT
 from gpu_adn.store.publishing import is_own_array
+from gpu_adn.variables import VARIABLES
 
 BATCH_CHUNKS, BATCH_BYTES = 256, 2**25  # the most that are read at once
 
@@ -35,6 +37,23 @@ def lazy_dataset(chunks: Chunks, layout: StoreLayout, root: bytes) -> xr.Dataset
 
     view: Any = _View(chunks, root)
     return xr.open_dataset(view, engine=Engine)
+
+
+def dataset_in_memory(chunks: Chunks, header: Header) -> xr.Dataset:
+    """The same Dataset for a store in memory, which has only its header for metadata."""
+    layout, job, variables = header.layout, header.layout.job, {}
+    finished = frozenset(chunks.place.names("completed"))
+    for name in sorted([*layout.variables, "completed"]):
+        declared = layout.arrays[name]
+        dims = (*job.sweep.dims, "realisation", *declared.tail)
+        shape = (*job.sweep.shape, job.realisations, *declared.shape)
+        like = xr.Variable(dims, np.broadcast_to(np.array(declared.fill, declared.dtype), shape))
+        array = _PartsArray(chunks, name, like, layout.part_size, finished)
+        lazy: Any = indexing.LazilyIndexedArray(array)
+        cached = indexing.MemoryCachedArray(indexing.CopyOnWriteArray(lazy))  # as xarray opens one
+        variables[name] = dims, cached, VARIABLES[name].attrs
+    axes = {name: axis for name, axis in sorted(coordinates(layout).items()) if "/" not in name}
+    return xr.Dataset(variables, axes, header.attributes())
 
 
 class _PartsArray(BackendArray):
@@ -77,19 +96,26 @@ class _PartsArray(BackendArray):
         """Whole parts, each at these places along the axes that follow `realisation`."""
         tail, dtype = self.shape[self._axis + 1 :], self.dtype.newbyteorder("<")
         unknown = np.nan if dtype.kind == "f" else False
-        values = np.full((len(parts), self._size, *map(len, within)), unknown, self.dtype)
+        values = np.empty((len(parts), self._size, *map(len, within)), dtype)
         names = [chunk_key("", part)[1:] for part in parts]
-        there = [k for k, name in enumerate(names) if name in self._finished]
-        chunk_bytes = dtype.itemsize * self._size * math.prod(tail)
+        is_there = np.array([name in self._finished for name in names], bool)
+        values[~is_there] = unknown
+        cuts = [
+            (axis, places)
+            for axis, (places, size) in enumerate(zip(within, tail, strict=True), 2)
+            if not np.array_equal(places, np.arange(size))
+        ]
+        there, chunk_bytes = np.flatnonzero(is_there), dtype.itemsize * self._size * math.prod(tail)
         count = max(1, min(BATCH_CHUNKS, BATCH_BYTES // chunk_bytes))
         for batch in (there[first : first + count] for first in range(0, len(there), count)):
+            keys = [f"{self._name}/{names[k]}" + ".0" * len(tail) for k in batch]
+            if not cuts:
+                self._chunks.read_into(keys, [values[k] for k in batch])
+                continue
             rows = np.empty((len(batch), self._size, *tail), dtype)
-            self._chunks.read_into(
-                [f"{self._name}/{names[k]}" + ".0" * len(tail) for k in batch], rows
-            )
-            for axis, places in enumerate(within, 2):
-                is_whole = np.array_equal(places, np.arange(rows.shape[axis]))
-                rows = rows if is_whole else rows.take(places, axis)
+            self._chunks.read_into(keys, rows)
+            for axis, places in cuts:
+                rows = rows.take(places, axis)
             values[batch] = rows
         return values
 

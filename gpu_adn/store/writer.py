@@ -1,7 +1,7 @@
 """Writes parts. Writing one twice gives the same bytes, and `completed` goes last."""
 
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -18,11 +18,15 @@ from gpu_adn.variables import OF_OUTBREAK
 
 @dataclass
 class Result:
-    """One realisation of one point, or some of its outbreaks, with its streamed rows' lengths."""
+    """One realisation of one point, or some of its outbreaks, with its streamed rows' lengths.
+
+    That of a turn which joins realisations has their `count`, and its values lie along them.
+    """
 
     values: Values
-    links: np.ndarray | None
+    held: dict[str, list[np.ndarray]]  # each realisation's entries in the layout's `held_tables`
     streamed: dict[RowKey, int] = field(default_factory=dict)
+    count: int | None = None
 
     @classmethod
     def joined(cls, pieces: list["Result"]) -> "Result":
@@ -32,8 +36,20 @@ class Result:
         values = dict(pieces[0].values)
         for name in values.keys() & OF_OUTBREAK.keys():
             values[name] = np.concatenate([piece.values[name] for piece in pieces])
+        held = {
+            table: [np.concatenate([e for piece in pieces for e in piece.held.get(table, ())])]
+            for table in pieces[0].held
+        }
         streamed = {key: end for piece in pieces for key, end in piece.streamed.items()}
-        return cls(values, pieces[0].links, streamed)
+        return cls(values, held, streamed)
+
+
+def values_of(results: list[Result], name: str) -> Any:
+    """A variable along the realisations of some results."""
+    if results[0].count is None:
+        return [result.values[name] for result in results]
+    blocks = [result.values[name] for result in results]
+    return blocks[0] if len(blocks) == 1 else np.concatenate(blocks)
 
 
 class TableRow(Protocol):
@@ -73,26 +89,25 @@ class Writer:
         if self._parts.completed(part).all():
             return
         blocks = {
-            name: self.layout.placed(part.point, name, [r.values[name] for r in results])
+            name: self.layout.placed(part.point, name, values_of(results, name))
             for name in self.layout.variables
         }
-        for table in self.layout.tables.keys() - {"networks"}:
+        for table in self.layout.tables.keys() - {*self.layout.held_tables}:
             rows, shape = self.layout.rows(table), self.layout.arrays[f"{table}/span"].shape
             spans = [(0, result.streamed[key]) for result in results for key in rows]
             blocks[f"{table}/span"] = np.reshape(spans, (-1, *shape))
-        if "networks" in self.layout.tables:
-            blocks["networks/span"] = self._write_networks(part, results)
+        for table in self.layout.held_tables:
+            blocks[f"{table}/span"] = self._write_held(table, part, results)
         self._parts.write(part, blocks)
-        self._parts.write(part, {"completed": np.ones(len(results), bool)})
+        self._parts.write(part, {"completed": np.ones(len(part.realisations), bool)})
 
-    def _write_networks(self, part: Part, results: list[Result]) -> np.ndarray:
-        first, start = part.realisations.start, 0
+    def _write_held(self, table: str, part: Part, results: list[Result]) -> np.ndarray:
+        """Writes a part's entries one after another, and returns their spans."""
+        start, entries = 0, [each for result in results for each in result.held[table]]
         if before := self.layout.before(part):  # the store is being extended
-            start = int(self._parts.read("networks/span", before)[-1, 1])
-        row, spans = self.row(RowKey("networks"), part.point, first, start), []
-        for result in results:
-            assert result.links is not None
-            spans.append((row.end, row.end + len(result.links)))
-            row.append(result.links)
+            start = int(self._parts.read(f"{table}/span", before)[-1, 1])
+        row = self.row(RowKey(table), part.point, part.realisations.start, start)
+        row.append(entries[0] if len(entries) == 1 else np.concatenate(entries))
         row.flush()
-        return np.array(spans)
+        ends = np.cumsum([start, *map(len, entries)])
+        return np.column_stack([ends[:-1], ends[1:]])

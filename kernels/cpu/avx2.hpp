@@ -154,14 +154,14 @@ struct Avx2 : Portable {
   }
 
   // A counter word sits in the low half of a 64-bit lane; the high half is never read.
-  ADN_AVX2 static void draw_each(const u64* seeds, const u64* indices, u64 realisation, u32 count,
-                                 Purpose purpose, u64* lows) {
+  ADN_AVX2 static void draw_each(const u64* seeds, const u64* realisations, const u64* indices,
+                                 u32 count, Purpose purpose, u64* lows) {
     constexpr u32 GROUPS = 2;
     for (u32 i = 0; i < count; i += 4 * GROUPS) {
       __m256i c0[GROUPS], c1[GROUPS], c2[GROUPS], c3[GROUPS], k0[GROUPS], k1[GROUPS];
       for (u32 g = 0; g < GROUPS; ++g) {
         c0[g] = load(indices + i + 4 * g), c1[g] = high(c0[g]);
-        c2[g] = all(u32(realisation)), c3[g] = all(purpose);
+        c2[g] = load(realisations + i + 4 * g), c3[g] = all(purpose);
         k0[g] = load(seeds + i + 4 * g), k1[g] = high(k0[g]);
       }
       for (u32 round = 0; round < PHILOX_ROUNDS; ++round) {

@@ -9,6 +9,7 @@
 #include <cstdint>
 #include <stdexcept>
 
+#include "case_by_case.hpp"
 #include "chunks.hpp"
 #include "links.hpp"
 #include "measurer.hpp"
@@ -86,6 +87,43 @@ void bind_outbreaks(nb::module_& m) {
                            changes.nbytes() / sizeof(StateChange), numbers.data());
     });
   });
+}
+
+void bind_case_by_case(nb::module_& m) {
+  nb::class_<ContactIndex>(m, "ContactIndex")
+      .def(
+          "__init__",
+          [](ContactIndex* self, Array<const u32> records, u64 nodes) {
+            new (self) ContactIndex(reinterpret_cast<const Record*>(records.data()),
+                                    records.nbytes() / sizeof(Record), nodes);
+          },
+          Unlocked());
+  nb::class_<CaseByCase>(m, "CaseByCase")
+      .def("__init__",
+           [](CaseByCase* self, Array<uint64_t> words, const ContactIndex& index, u64 spreading,
+              u64 cases, Array<const uint64_t> settled, bool keeps_changes, std::string path) {
+             const StateRoles roles{spreading, cases, reinterpret_cast<const u64*>(settled.data())};
+             new (self)
+                 CaseByCase(view(words), index, roles, keeps_changes, wide_makers_on(path).sift);
+           })
+      .def_ro("work", &CaseByCase::work)
+      .def("take_changes",
+           [](CaseByCase& self) {
+             return table_of([&] { return std::exchange(self.changes, {}); });
+           })
+      .def(
+          "run",
+          [](CaseByCase& self, Array<const uint64_t> streams, Array<const u32> delays,
+             Array<const u32> initial, Array<u32> samples, Array<u32> course, Array<u8> states,
+             Array<u32> carrier_steps, u64 most_work) {
+            const auto* first = reinterpret_cast<const InitialNode*>(initial.data());
+            return self.run(
+                {delays.size(), reinterpret_cast<const u64*>(streams.data()), delays.data(), first,
+                 first + initial.shape(0), samples.data(), course.data(),
+                 states.size() ? states.data() : nullptr, carrier_steps.data()},
+                most_work);
+          },
+          Unlocked());
 }
 
 void bind_tables(nb::module_& m) {
@@ -210,6 +248,7 @@ void bind_counts(nb::module_& m) {
 NB_MODULE(_native, m) {
   bind_executor(m);
   bind_outbreaks(m);
+  bind_case_by_case(m);
   bind_tables(m);
   bind_links(m);
   bind_measurer(m);

@@ -85,7 +85,7 @@ struct Neon : Portable {
     }
   }
 
-  static void draw_each(const u64* seeds, const u64* indices, u64 realisation, u32 count,
+  static void draw_each(const u64* seeds, const u64* realisations, const u64* indices, u32 count,
                         Purpose purpose, u64* lows) {
     const auto halves = [](const u64* from) {
       const u8* bytes = reinterpret_cast<const u8*>(from);
@@ -95,7 +95,7 @@ struct Neon : Portable {
     for (u32 i = 0; i < count; i += 4) {
       const uint32x4x2_t index = halves(indices + i), key = halves(seeds + i);
       uint32x4_t c0 = index.val[0], c1 = index.val[1], k0 = key.val[0], k1 = key.val[1];
-      uint32x4_t c2 = vdupq_n_u32(u32(realisation)), c3 = vdupq_n_u32(purpose);
+      uint32x4_t c2 = halves(realisations + i).val[0], c3 = vdupq_n_u32(purpose);
       for (u32 round = 0; round < PHILOX_ROUNDS; ++round) {
         const Product p0(c0, vdupq_n_u32(PHILOX_M0)), p1(c2, vdupq_n_u32(PHILOX_M1));
         c0 = veorq_u32(veorq_u32(c1, k0), p1.high), c2 = veorq_u32(veorq_u32(c3, k1), p0.high);

@@ -156,11 +156,11 @@ struct Portable : Wide {
     for (u32 n = 0; n < found; ++n) visit(places[n], bits[n]);
   }
 
-  // The low halves of draws that each have their own seed and index. Paths fill groups of eight.
-  static void draw_each(const u64* seeds, const u64* indices, u64 realisation, u32 count,
+  // The low halves of draws that each have their own stream and index. Paths fill groups of eight.
+  static void draw_each(const u64* seeds, const u64* realisations, const u64* indices, u32 count,
                         Purpose purpose, u64* lows) {
     for (u32 k = 0; k < count; ++k)
-      lows[k] = draw({seeds[k], realisation}, indices[k], purpose).low;
+      lows[k] = draw({seeds[k], realisations[k]}, indices[k], purpose).low;
   }
 
   // Replaces each of BLOCK_SLOTS words by the high half of its product with another.

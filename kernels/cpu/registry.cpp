@@ -16,6 +16,10 @@ static std::map<std::string, Makers>& all_makers() {
 
 Makers& makers_on(const std::string& path) { return all_makers()[path]; }
 
+const Makers& wide_makers_on(const std::string& path) {
+  return all_makers().at(all_makers().count(path + "-wide") ? path + "-wide" : path);
+}
+
 std::vector<std::string> vector_paths() {
   std::vector<std::string> names;
 #if defined(ADN_X86_64)
@@ -31,9 +35,7 @@ std::vector<std::string> vector_paths() {
 OwnedExecutor executor_of(Realisation& r, const std::string& path, const std::string& activation,
                           const std::string& contact, const std::string& strangers) {
   const std::string name = contact.empty() ? activation : contact + strangers;
-  const bool has_wide = all_makers().count(path + "-wide");
-  const Makers &own = all_makers().at(path),
-               &wide = has_wide ? all_makers().at(path + "-wide") : own;
+  const Makers &own = all_makers().at(path), &wide = wide_makers_on(path);
   const auto make = [&](const Makers& makers) {
     std::vector<OwnedFollower> followers;
     followers.push_back(std::make_unique<EventKeeper>(r));
@@ -43,7 +45,7 @@ OwnedExecutor executor_of(Realisation& r, const std::string& path, const std::st
     const auto& sources = r.keeps_network ? makers.with_network : makers.without_network;
     return makers.of_executor(r, sources.at(name)(r, std::move(actors)), std::move(followers));
   };
-  const bool narrows = has_wide && r.keeps_network && own.with_network.count(name);
+  const bool narrows = &own != &wide && r.keeps_network && own.with_network.count(name);
   if (!narrows || r.nodes > Narrowing::MOST) return make(wide);
   return std::make_unique<Narrowing>(r, make(own), make(wide));
 }

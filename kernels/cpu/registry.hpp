@@ -23,6 +23,7 @@ using OwnedExecutor = std::unique_ptr<Executor>;
 using OwnedActors = std::unique_ptr<Actors>;
 using OwnedSource = std::unique_ptr<Source>;
 using OwnedFollower = std::unique_ptr<Follower>;
+using Sift = decltype(&passing_coins<Portable>);
 
 // The maps go by the names of the parts' structs.
 struct Makers {
@@ -36,10 +37,14 @@ struct Makers {
   OwnedExecutor (*of_executor)(Realisation&, OwnedSource, std::vector<OwnedFollower>);
   void (*draw_activities)(const Stream&, double gamma, double epsilon, double eta, double* out,
                           u64 nodes);
+  Sift sift;
 };
 
 // The files of paths/ fill these in as the program starts.
 Makers& makers_on(const std::string& path);
+
+// Those of a path's wide twin, if it has one, which does all that reads no row.
+const Makers& wide_makers_on(const std::string& path);
 
 // Fastest first. One whose name ends in "-wide" never narrows the network.
 std::vector<std::string> vector_paths();

@@ -57,6 +57,25 @@ u32 list_passing(const Stream& stream, u64 highest_bound, const Records& records
   return count;
 }
 
+// A bit for each of up to 32 events whose contact's coin is under a bound. They are `first` plus
+// each offset. Bits past their count may be set too.
+template <class Path>
+u32 passing_coins(const Stream& stream, u64 first, const u32* offsets, u32 count, u64 bound) {
+  u32 passing = 0;
+  Path::run([&] {
+    BatchBits bits;
+    Path::draw_batch(stream, first, offsets, count, CONTACT, bits);
+    for (u32 group = 0; group < count; group += DRAWN_TOGETHER) {
+      u32 passes[DRAWN_TOGETHER];
+      for (u32 k = 0; k < DRAWN_TOGETHER; ++k)
+        passes[k] = u32((coin_of(bits.low[group + k]) - bound) >> 63);
+      for (u32 k = 0; k < DRAWN_TOGETHER; k += BLOCK_SLOTS)
+        passing |= Path::equal(passes + k, 1) << (group + k);
+    }
+  });
+  return passing;
+}
+
 struct Follower {
   virtual ~Follower() = default;
   virtual void read(const Records&) = 0;
@@ -88,15 +107,15 @@ struct Source {
 static_assert(SourceInterface<Source, Followers>::IS_MET);
 static_assert(FollowerInterface<Follower, Records>::IS_MET);
 
-// Passes on the events before `stop`, from a source that has them as a list. `next` is the record
-// of the realisation's next event. Returns their count.
-inline u64 pass_on(Realisation& r, const Record* next, u64 stop, Followers& followers) {
-  const u64 count = stop - r.progress.event;
+// Passes on the events of a list, and returns their count.
+inline u64 pass_on(Realisation& r, const RecordList& list, Followers& followers) {
+  const u64 stop = list.stop, count = stop - r.progress.event;
+  const Record* next = list.next;
   Records records;
   for (u64& event = r.progress.event; event < stop && are_records_read(r); event += records.count) {
     records.first = event, records.count = u32(least(stop - event, BATCH));
     for (u32 k = 0; k < records.count; ++k, ++next) {
-      records.set(k, *next), records.steps[k] = next->step;
+      records.set(k, *next), records.steps[k] = next->step + list.delay;
     }
     followers.read(records);
   }

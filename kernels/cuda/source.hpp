@@ -42,15 +42,14 @@ ADN_RULE u64 note_run(Realisation& r, u32 events) {
   return events;
 }
 
-// Passes on a batch of the events before `stop`, from a source that has them as a list. `next` is
-// the record of the realisation's next event.
+// Passes on a batch of the events of a list.
 template <class Followers>
-ADN_RULE u64 pass_on(Realisation& r, const Record* next, u64 stop, Event* events,
-                     Followers& followers) {
-  u32 count = u32(stop - r.progress.event);
+ADN_RULE u64 pass_on(Realisation& r, const RecordList& list, Event* events, Followers& followers) {
+  u32 count = u32(list.stop - r.progress.event);
   if (are_records_read(r)) {
     count = fewer(count, BATCH);
-    share(count, [&](u32 k) { events[k].record = next[k]; });
+    share(count,
+          [&](u32 k) { events[k].record = list.next[k], events[k].record.step += list.delay; });
     __syncthreads();  // the batch is copied
     followers.read({events, count});
   }

@@ -85,8 +85,8 @@ template <class A>
 struct ActivationInterface<A, AS_RECORDS> {
   // The number of events up to the end of a stretch of so many steps.
   ADN_REQUIRE(u64, any<const A>().events_until(any<const Realisation>(), u32()));
-  // An event's record, which those of the rest of the stretch follow.
-  ADN_REQUIRE(const Record*, any<const A>().records(u64()));
+  // The records of some or all of the events from the first number up to the second.
+  ADN_REQUIRE(RecordList, any<const A>().records(u64(), u64()));
   // The last step before the next event.
   ADN_REQUIRE(u64, any<const A>().silent_until(any<const Realisation>()));
   static constexpr bool IS_MET = true;

@@ -23,7 +23,6 @@ class Spreading {
         set_(set),
         p_(set.process),
         changes_(r.changes),
-        realisation_(r.stream.realisation),
         base_(u32(r.progress.step)),
         number_(number),
         all_visited_(Nodes::IS_ONE && set.totals[set.visited_column()] == r.nodes) {}
@@ -47,9 +46,7 @@ class Spreading {
     return (p_.has_timers() && nodes.due(node) < step) | nodes.is_in(node, p_.susceptible);
   }
 
-  ADN_RULE Stream stream_of(u32 outbreak) const {
-    return {set_.outbreaks[outbreak].seed, realisation_};
-  }
+  ADN_RULE Stream stream_of(u32 outbreak) const { return set_.outbreaks[outbreak].stream(); }
 
   // Reads and writes only the two nodes of the record. The executor draws in its own way, through:
   //
@@ -98,12 +95,12 @@ class Spreading {
   }
 
   ADN_RULE void start(const Entry& entry) const {
-    start(entry, p_.wait_bits[entry.row] ? geometric_wait(p_, entry, realisation_) : 1);
+    start(entry, p_.wait_bits[entry.row] ? geometric_wait(p_, entry) : 1);
   }
 
   // Starts an entry's timer with a geometric wait that the executor has drawn in its own way.
   ADN_RULE void start(const Entry& entry, u32 geometric) const {
-    nodes.start_timer(entry.node, timer_of(p_, entry, realisation_, geometric));
+    nodes.start_timer(entry.node, timer_of(p_, entry, geometric));
   }
 
  private:
@@ -123,7 +120,8 @@ class Spreading {
       const Outbreak& first = set_.outbreaks[first_of(left)];
       const Mask alike = Nodes::IS_ONE ? left : left & first.same_timers;
       left &= ~alike;
-      entered(Entry{alike, first.seed, u32(first.waits * p_.states) + after, node, after, step});
+      const u32 row = first.waits * u32(p_.states) + after;
+      entered(Entry{alike, first.seed, first.realisation, node, step, u16(after), u16(row)});
     }
   }
 
@@ -231,7 +229,6 @@ class Spreading {
   const OutbreakSet& set_;
   const Process& p_;
   KeptChanges& changes_;
-  const u64 realisation_;
   const u32 base_;  // the step that the stretch follows
   const u32 number_;
   const bool all_visited_;  // before the stretch, which spares a miss of the cache for each change

@@ -50,14 +50,18 @@ struct Timed {
 // What sets one outbreak of a set apart.
 struct Outbreak {
   u64 seed;
-  Mask same_draws;   // the outbreaks with this seed
+  Mask same_draws;   // the outbreaks with this seed and this realisation
   Mask same_timers;  // those of them that also have the same waits
-  u64 waits;         // which copy of the tables of waits it uses
+  u32 waits;         // which copy of the tables of waits it uses
+  u32 realisation;   // the source's own, unless many realisations share one log
+
+  ADN_RULE Stream stream() const { return {seed, realisation}; }
 };
 
 struct Process {
   u64 states;
   u64 start;
+  u64 end;       // its last step
   u64 snapshot;  // whether a change by contact takes effect only at the end of its step
   // These four have a bit for each state.
   u64 carriers;
@@ -126,11 +130,13 @@ struct alignas(16) Timer {
 struct Entry {
   Mask who;
   u64 seed;
-  u32 row;  // of the tables of waits
+  u32 realisation;
   u32 node;
-  u32 state;
   u32 step;
+  u16 state;
+  u16 row;  // of the tables of waits
 
+  ADN_RULE Stream stream() const { return {seed, realisation}; }
   ADN_RULE u64 index() const { return u64(step) << 32 | node; }  // of its draws
 };
 
@@ -145,8 +151,8 @@ ADN_RULE u64 timed_wait(const Process& p, const Timed& law, const Bits& bits) {
 
 // The wait that the ways out with no law of their own draw together. It is geometric, of 1 step or
 // more, and is found from its highest binary digit down.
-ADN_RULE u32 geometric_wait(const Process& p, const Entry& entry, u64 realisation) {
-  const u64 bits = draw({entry.seed, realisation}, entry.index(), WAIT).low;
+ADN_RULE u32 geometric_wait(const Process& p, const Entry& entry) {
+  const u64 bits = draw(entry.stream(), entry.index(), WAIT).low;
   const u64* survival = p.survival + entry.row * WAIT_BITS;
   u64 stays = ~0ull;
   u32 wait = 0;
@@ -161,15 +167,14 @@ ADN_RULE u32 geometric_wait(const Process& p, const Entry& entry, u64 realisatio
 
 // The timer of an entry, given its geometric wait. Each way out with a law of its own draws another
 // wait, and the shortest counts.
-ADN_RULE Timer timer_of(const Process& p, const Entry& entry, u64 realisation, u32 geometric) {
+ADN_RULE Timer timer_of(const Process& p, const Entry& entry, u32 geometric) {
   const u32 *ways = p.ways_out(entry.state), step = entry.step, row = entry.row;
-  Timer timer{entry.who, ways[0] != ways[1] ? step + geometric : NONE, u16(entry.state), UNDECIDED};
+  Timer timer{entry.who, ways[0] != ways[1] ? step + geometric : NONE, entry.state, UNDECIDED};
   if (!p.timed_offsets) return timer;
   u64 shortest = u64(timer.expiry - step) << 32 | 1u << 31;
   ADN_KEEP_LOOP
   for (u32 first = p.timed_offsets[row], k = first; k < p.timed_offsets[row + 1]; ++k) {
-    const Bits bits =
-        draw({entry.seed, realisation}, entry.index(), Purpose(DWELL + 256 * (k - first)));
+    const Bits bits = draw(entry.stream(), entry.index(), Purpose(DWELL + 256 * (k - first)));
     if (const u64 wait = timed_wait(p, p.timed[k], bits); wait < shortest) {
       shortest = wait, timer.expiry = step + u32(wait >> 32), timer.next = u16(p.timed[k].target);
     }

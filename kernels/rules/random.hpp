@@ -27,6 +27,7 @@ enum Purpose : u32 {
   DWELL = 24,      // index: step * 2^32 + node; 256 is added for each earlier law of the state
   IMMUNE = 25,     // index: node
   OUTBREAK = 26,   // index: its number, from 1. The low half is the seed of its own draws.
+  START = 27,      // index: 0. It draws an outbreak's random start on a log.
 };
 
 struct Stream {

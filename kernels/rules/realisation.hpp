@@ -45,15 +45,15 @@ struct Packing {
 struct Outbreaks {
   OutbreakSet* sets;
   u64 count;
-  // No contact acts in any whose coin under this seed is this high. It is CERTAIN if their seeds
-  // differ.
+  // No contact acts in any whose coin under this seed is this high. It is CERTAIN if their
+  // streams differ.
   u64 seed;
   u64 highest_bound;
   // `review_outbreaks` derives the rest from the sets.
   u64 running;
   u64 unfinished;
   u64 need_seeds;  // whether one starts now, and has no initial nodes yet
-  u64 next_start;  // of any, or else the last step
+  u64 next_stop;   // at which any starts or ends, or else the last step
   u64 rest_until;  // the last step up to which none has anything to do, if no event acts
 };
 

@@ -22,4 +22,11 @@ struct Record {
   u32 kind;  // 0 if the event did nothing
 };
 
+// The records of a realisation's next events, where a source has them side by side in memory.
+struct RecordList {
+  const Record* next;
+  u64 stop;   // the event after the last
+  u32 delay;  // steps to add to each
+};
+
 }  // namespace adn

@@ -19,16 +19,18 @@ ADN_RULE u64 rests_until(const Realisation& r, const OutbreakSet& set) {
 // stretches.
 ADN_RULE void review_outbreaks(Realisation& r) {
   Outbreaks all = r.outbreaks;
-  all.running = all.unfinished = all.need_seeds = 0, all.next_start = all.rest_until = r.steps;
+  all.running = all.unfinished = all.need_seeds = 0, all.next_stop = all.rest_until = r.steps;
   ADN_KEEP_LOOP
   for (u32 k = 0; k < all.count; ++k) {
-    const OutbreakSet& set = all.sets[k];
+    OutbreakSet& set = all.sets[k];
+    if (set.process.end == r.progress.step) set.stage = OVER;
     all.unfinished += set.stage != OVER;
     if (is_running(r, set)) {
       ++all.running, all.rest_until = least(all.rest_until, rests_until(r, set));
+      all.next_stop = least(all.next_stop, set.process.end);
     } else if (set.stage != OVER) {
       all.need_seeds |= set.process.start == r.progress.step;
-      all.next_start = least(all.next_start, set.process.start);
+      all.next_stop = least(all.next_stop, set.process.start);
     }
   }
   r.outbreaks = all;
@@ -39,9 +41,9 @@ ADN_RULE bool are_records_read(const Realisation& r) {
   return r.events.list || r.outbreaks.running;
 }
 
-// A stretch ends at every sample of the network, and where any outbreak starts.
+// A stretch ends at every sample of the network, and where any outbreak starts or ends.
 ADN_RULE u64 next_stop(const Realisation& r) {
-  return least(r.outbreaks.next_start, r.measures.sample_steps[r.progress.sample]);
+  return least(r.outbreaks.next_stop, r.measures.sample_steps[r.progress.sample]);
 }
 
 // `longest` is the source's own limit.

@@ -4,13 +4,16 @@ python -m scripts.benchmarks.simulated_case CASE THREADS RESULT_FILE
 """
 
 import dataclasses
+import functools
 import json
 import os
 import sys
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import gpu_adn as adn
 from gpu_adn.backends.checkpoint import Checkpoint, LinkRows
@@ -26,10 +29,15 @@ from gpu_adn.core.stream import Stream
 from gpu_adn.description.job import describe
 from gpu_adn.models.model import Model
 from gpu_adn.processes.process import Process
+from gpu_adn.running.plan import Plan
+from gpu_adn.running.spread import plan_on_log
+from scripts.benchmarks.fitting import DATA, generated
 from scripts.benchmarks.models import ADDITIONS
 from scripts.benchmarks.simulator import MULTIPROCESSORS, Simulator, ptx_of
 
 SETTLED_STEP = 53_000
+PEAK_STEP = 3500  # at which most nodes fall ill, of SIR at 0.7 on the model's log
+_plans: list[Plan] = []  # which keep their logs at hand
 SEED = int(os.environ.get("GPU_ADN_BENCHMARK_SEED", 1))
 
 
@@ -44,9 +52,22 @@ class Case:
     process_only: bool = False
 
 
+@dataclass(frozen=True)
+class LogCase:
+    """Realisations of SIR side by side on a log, from its first contact."""
+
+    transmission: float
+    recovery: float
+    log: str = "SFHH_tij.dat.gz"
+    step_length: int = 20
+    steps: int | None = None
+    outbreaks: int = 256
+    together: int = 1
+
+
 SIS = adn.SIS(transmission=0.32, recovery=1e-3, initial=0.01, process_start=0)
 PERRA = {"model": adn.MemorylessModel(), "process": SIS, "process_only": True}
-CASES = {
+CASES: dict[str, Case | LogCase] = {
     # These two are long enough for an empty instruction cache at the start to count for little.
     "paper": Case(steps=1024),
     "SIS": Case(process=adn.SIS(process_start=50_000, recovery=1e-3, initial=0.5), steps=1024),
@@ -62,6 +83,9 @@ CASES = {
     "memoryless SIS, process only, 256 values": Case(**PERRA, values=256),
     "memoryless SIS, process only, 64 outbreaks": Case(**PERRA, outbreaks=64, steps=32),
     **{name: Case(adn.CommunityModel(**values)) for name, values in ADDITIONS.items()},
+    "a conference's log, SIR at 0.01, 256 outbreaks": LogCase(0.01, 0.002),
+    "a conference's log, SIR at 0.1, 256 outbreaks": LogCase(0.1, 0.002),
+    "the model's log, SIR at 0.7, 256 outbreaks": LogCase(0.7, 1e-4, "", 1, steps=2048),
     "sample": Case(steps=0),
 }
 
@@ -77,9 +101,10 @@ class _Last(Observer):
         self.checkpoint = dataclasses.replace(checkpoint, network=lambda: iter(rows))
 
 
-def measured(case: Case, threads: int, folder: Path) -> dict[str, float]:
+def measured(case: Case | LogCase, threads: int, folder: Path) -> dict[str, float]:
     """The counts for an event of one outbreak, or for a sample."""
-    tasks = [_settled(case, number) for number in range(case.together * MULTIPROCESSORS)]
+    make: Callable = _on_log if isinstance(case, LogCase) else _settled
+    tasks = [make(case, number) for number in range(case.together * MULTIPROCESSORS)]
     residents = [Resident(task) for task in tasks]
     (variant,) = {resident.variant for resident in residents}
     simulator = Simulator(folder, ptx_of(variant))
@@ -96,7 +121,7 @@ def measured(case: Case, threads: int, folder: Path) -> dict[str, float]:
         resident.state.words[:] = words
         np.testing.assert_equal(_flat(resident.checkpoint()), _flat(_run_on_cpu(resident.task)))
     made = (after - before).sum(axis=0)
-    units = int(made[LAYOUT["progress.event"]]) * case.values * case.outbreaks or len(tasks)
+    units = int(made[LAYOUT["progress.event"]]) * tasks[0].outbreak_count or len(tasks)
     counts["rounds"] = int(made[LAYOUT["progress.rounds"]])
     return {name: count / units for name, count in counts.items()}
 
@@ -117,6 +142,34 @@ def _settled(case: Case, number: int) -> Task:
         for saved in settled.outbreaks:
             saved["samples"] = saved["samples"][:, :0]
     return dataclasses.replace(task(SETTLED_STEP + case.steps, not case.steps), resumes=settled)
+
+
+def _on_log(case: LogCase, number: int) -> Task:
+    """A task of joined realisations. On the model's log it goes on from the epidemic's peak."""
+    process = adn.SIR(transmission=case.transmission, recovery=case.recovery)
+    numbers = range(number * case.outbreaks, (number + 1) * case.outbreaks)
+
+    def task(steps: int | None) -> Task:
+        job = {"step_length": case.step_length, "steps": steps, "process_times": []}
+        _plans.append(plan := plan_on_log(_log_of(case), process, **job, backend="cpu"))
+        (point,) = plan.job.points
+        stream, outbreaks = Stream(SEED, numbers.start), (Outbreaks(point, numbers),)
+        return Task(
+            point, stream, Wants(samples=False), outbreaks=outbreaks, joins_realisations=True
+        )
+
+    if case.steps is None:
+        return task(None)
+    settled = _run_on_cpu(task(PEAK_STEP))
+    settled.outbreaks[0]["samples"] = settled.outbreaks[0]["samples"][:, :0]
+    return dataclasses.replace(task(PEAK_STEP + case.steps), resumes=settled)
+
+
+@functools.cache
+def _log_of(case: LogCase) -> pd.DataFrame:
+    if case.log:
+        return adn.read_log(DATA / "contact-logs" / case.log, quiet=True)
+    return generated(adn.CommunityModel(), PEAK_STEP + (case.steps or 0), seed=1)
 
 
 def _run_on_cpu(task: Task) -> Checkpoint:

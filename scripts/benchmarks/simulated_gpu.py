@@ -16,6 +16,7 @@ from pathlib import Path
 from gpu_adn.backends.cuda.block_sizes import BLOCK_SIZES
 from gpu_adn.core.machine import usable_cores
 from scripts.benchmarks.common import Row
+from scripts.benchmarks.fitting import DATA
 from scripts.benchmarks.simulated_case import CASES
 from scripts.benchmarks.simulator import library_in
 
@@ -37,11 +38,12 @@ def rows() -> Iterator[Row]:
                 if threads * case.together <= max(BLOCK_SIZES)
             }
             for name, case in CASES.items()
+            if not getattr(case, "log", "") or (DATA / "contact-logs" / case.log).exists()
         }
         for name, by_size in launches.items():
             threads = min(by_size, key=lambda size: by_size[size].result()["cycles"])
             figures = by_size[threads].result()
-            what = f"{'An event, ' if CASES[name].steps else 'A '}{name}, {threads} threads"
+            what = f"{'A ' if CASES[name].steps == 0 else 'An event, '}{name}, {threads} threads"
             counts = "{warp_instructions:,.3g} warp instructions, {l2_misses:,.3g} L2 misses"
             yield Row(what, figures["cycles"], f"cycles, {counts.format(**figures)}")
 

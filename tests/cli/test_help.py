@@ -8,7 +8,7 @@ import pytest
 from click.testing import CliRunner
 
 from gpu_adn.cli import main
-from gpu_adn.logs.spreading import NULL_NAMES
+from gpu_adn.models.shuffles import NULLS
 
 
 def offered(line):
@@ -45,8 +45,8 @@ def test_the_example_in_the_help_of_run_works(cli):
         ("run --process ./ow", ["file,./ow"]),
         ("run --out a", ["file,a"]),
         ("plot a", ["file,a"]),
-        ("spread log --ste", ["plain,--step-length"]),
-        ("spread log --null ", [f"plain,{name}" for name in (*NULL_NAMES.options, "all")]),
+        ("spread log --step-", ["plain,--step-length"]),
+        ("spread log --null ", [f"plain,{name}" for name in ("none", *NULLS, "all")]),
     ],
 )
 def test_tab_completes(line, expected):

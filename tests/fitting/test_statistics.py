@@ -7,7 +7,7 @@ from gpu_adn.core.stream import Stream
 from gpu_adn.fitting.activities import expected_contacts
 from gpu_adn.fitting.search import search
 from gpu_adn.fitting.statistics import STATISTICS, simulated_contacts, statistics_of
-from gpu_adn.logs.nulls import Contacts
+from gpu_adn.models.shuffles import Contacts
 from tests.support import log_of, outside_file
 
 

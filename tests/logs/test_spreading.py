@@ -160,31 +160,34 @@ def test_saved_results_open_in_xarray(busy, tmp_path):
     result = adn.spread(busy, adn.SIR(recovery=0.1), out=tmp_path / "out.zarr", **options)
     saved = xr.open_zarr(tmp_path / "out.zarr", chunks=None)
     assert saved.attrs == result.attrs
-    for name in result.variables:
-        np.testing.assert_array_equal(saved[name], result[name].values.tolist())
+    assert_same_results(saved, result.drop_dims("change"))
+    assert_same_results(adn.open_store(tmp_path / "out.zarr"), result)
 
 
 @pytest.mark.filterwarnings("error")
 def test_results_in_which_nothing_changes_are_saved_too(busy, tmp_path):
     once(busy, adn.SI(transmission=0), keep="changes", out=tmp_path / "out.zarr")
-    assert changes_of(xr.open_zarr(tmp_path / "out.zarr", chunks=None)).empty
+    assert changes_of(adn.open_store(tmp_path / "out.zarr")).empty
 
 
 def test_only_earlier_results_are_replaced_and_only_when_asked(busy, tmp_path):
     out = tmp_path / "out.zarr"
     once(busy, out=out)
     with pytest.raises(adn.InputError, match="replace it with `overwrite`"):
-        once(busy, out=out)
+        once(busy, adn.SIR(), out=out)
     once(busy, adn.SIR(), out=out, overwrite=True)
     assert xr.open_zarr(out, chunks=None).attrs["process"] == "sir"
     (out / "notes.txt").write_text("mine")
-    for taken in (out / "notes.txt", tmp_path):
-        with pytest.raises(adn.InputError, match="is not a result of spread"):
+    adn.simulate(adn.MemoryModel(nodes=9), steps=1, realisations=1, out=tmp_path / "run.zarr")
+    with pytest.raises(adn.InputError, match="is not the store of a model"):
+        adn.simulate(adn.MemoryModel(nodes=9), steps=1, realisations=1, out=out, overwrite=True)
+    for taken in (out / "notes.txt", tmp_path, tmp_path / "run.zarr"):
+        with pytest.raises(adn.InputError, match="Choose a new path"):
             once(busy, out=taken, overwrite=True)
     assert "state_fraction" in once(busy, out=out, overwrite=True)
     assert (out / "notes.txt").read_text() == "mine"
-    next((out / "t50/c").rglob("0")).unlink()
-    with pytest.raises(adn.StoreError, match=r"t50 .* is missing"):
+    (out / "t50/c.0").unlink()
+    with pytest.raises(adn.StoreError, match=r"t50.* is missing"):
         adn.summarise(out)
 
 
@@ -196,7 +199,7 @@ def test_only_earlier_results_are_replaced_and_only_when_asked(busy, tmp_path):
         ({"step_length": "1h"}, "no known unit"),
         ({"null": "time"}, "Did you mean 'times'"),
         ({"process": "si"}, "`process` is 'si'"),
-        ({"process": adn.SI(process_start=31)}, "the log ends at step 31"),
+        ({"process": adn.SI(process_start=31)}, "the run ends at step 31"),
         ({"initial_nodes": ["q"]}, "'q' is not in the log"),
         ({"initial_nodes": "a", "sweep": {"initial": [1, 2]}}, "Leave one out"),
         ({"sweep": {"nodes": [5, 6]}}, "Unknown parameter of the process"),
@@ -249,4 +252,4 @@ def test_saved_results_are_drawn_and_summarised(cli):
     assert adn.plot(results).get_suptitle().startswith("Contact log")
     means = adn.summarise("spread.zarr").query("variable == 't50'").set_index("null")["mean"]
     assert means.to_dict() == pytest.approx(results.t50.mean("realisation").to_series().to_dict())
-    assert "results of spread" in cli("verify spread.zarr").stderr
+    assert "recomputed 5.\nNo fault found." in cli("verify spread.zarr").stdout

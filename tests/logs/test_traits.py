@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import gpu_adn as adn
-from gpu_adn.logs.nulls import NULLS
+from gpu_adn.models.shuffles import NULLS
 
 RANDOM = np.random.default_rng(0)
 ENDS = RANDOM.choice(40, (3000, 2), p=np.r_[np.ones(36), np.full(4, 6)] / 60)

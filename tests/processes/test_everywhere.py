@@ -8,7 +8,6 @@ import pytest
 import gpu_adn as adn
 from gpu_adn.backends.cpu import CpuLane
 from gpu_adn.backends.cuda.lane import CudaLane
-from gpu_adn.backends.lanes import Backend
 from gpu_adn.backends.reference import ReferenceLane
 from tests.backends.cuda.emulation import EmulatedDevice
 from tests.support import assert_same_bits, assert_same_results, open_update, point_of, recorded
@@ -77,13 +76,6 @@ def test_every_back_end_gives_the_released_stream(case):
     assert (bare["records"] == found[0]["records"]).all()
     parts = (found[0][name].tobytes() for name in ("samples", "states", "carrier_steps"))
     assert hashlib.sha256(b"".join(parts)).hexdigest()[:12] == checksum
-
-
-@pytest.fixture
-def emulated(monkeypatch):
-    """Makes `spread` take an emulated GPU."""
-    backend = Backend("cuda", "", (CudaLane(EmulatedDevice(), threads=64),))
-    return lambda: monkeypatch.setattr("gpu_adn.logs.replay.choose_backend", lambda *_: backend)
 
 
 @every_case

@@ -5,6 +5,7 @@ import signal
 import threading
 import time
 
+import numpy as np
 import psutil
 import pytest
 import xarray as xr
@@ -15,7 +16,7 @@ from gpu_adn.store.metadata import read_header
 from gpu_adn.store.place import Place
 from tests.running import test_checkpoints
 from tests.running.jobs import FLAGS, assert_undisturbed, run
-from tests.support import assert_same_results
+from tests.support import assert_same_results, log_of
 
 distributed = pytest.importorskip("distributed")
 
@@ -47,6 +48,14 @@ def test_workers_share_out_the_points_of_one_network(client, tmp_path):
     layout = read_header(Place(tmp_path)).layout
     orders = [cluster._orders_of(layout, [*layout.all_parts()], n, ["cpu"]) for n in (1, 2)]
     assert [[*map(len, each)] for each in orders] == [[4], [2, 2]]
+
+
+def test_workers_run_a_log_that_only_the_client_has(client, tmp_path):
+    log = log_of(np.random.default_rng(1).integers(0, (300, 40, 40), (900, 3)))
+    job = {"null": "none,times", "realisations": 20, "seed": 1, "keep": "changes"}
+    found = adn.spread(log, adn.SIR(recovery=0.01), **job, scheduler=client, out=tmp_path)
+    assert "cluster (workers: 2 cpu)" in found.attrs["provenance"]
+    assert_same_results(found, adn.spread(log, adn.SIR(recovery=0.01), **job))
 
 
 def test_the_command_resumes_a_local_store_on_a_scheduler(client, cli, tmp_path):

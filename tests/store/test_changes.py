@@ -73,12 +73,11 @@ def test_a_spontaneous_change_on_a_log_has_no_other_end():
 @pytest.mark.parametrize(
     ("narrow", "which", "message"),
     [
-        (lambda r: r, {}, "4 outbreaks match. Choose one value of `null`, `transmission`"),
+        (lambda r: r, {}, "4 points of the sweep match"),
         (lambda r: r, {"null": "links"}, "`null` is 'links'"),
         (lambda r: r, {"recovery": 1}, "Unknown swept parameter 'recovery'"),
         (lambda r: r, {"realisation": 2}, "`realisation` is 2"),
-        (lambda r: r.sel(null="none", drop=True), {"transmission": 1}, "has lost its `null`"),
-        (lambda r: r.drop_dims("change"), {}, "`keep` changes"),
+        (lambda r: r.sel(null="none", drop=True), {"transmission": 1}, "2 points of the sweep"),
     ],
 )
 def test_an_unclear_choice_of_outbreak_is_refused(outbreaks, narrow, which, message):
@@ -94,4 +93,3 @@ def test_info_describes_what_spread_saved(outbreaks, cli):
     assert about["bytes"] == sum(p.stat().st_size for p in outbreaks[1].rglob("*") if p.is_file())
     assert adn.info(outbreaks[0])["variables"][-1] == "changes"
     assert "8 of 8 realisations" in cli("info", outbreaks[1]).output
-    assert "has no config" in cli("info --print-config", outbreaks[1]).output

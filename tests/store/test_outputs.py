@@ -19,7 +19,9 @@ def run(out=None, seed=1, **options):
 
 WRITERS = {
     "run.zarr": lambda out, overwrite: run(out, seed=1 + out.exists(), overwrite=overwrite),
-    "spread.zarr": lambda out, overwrite: adn.spread(LOG, out=out, overwrite=overwrite),
+    "spread.zarr": lambda out, overwrite: adn.spread(
+        LOG, seed=1 + out.exists(), out=out, overwrite=overwrite
+    ),
     "a.png": lambda out, overwrite: adn.plot(run(), out, overwrite=overwrite),
     "a.toml": lambda out, overwrite: report.config_file(out, overwrite).write(
         report.HEADING.encode()

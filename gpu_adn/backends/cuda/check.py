@@ -18,6 +18,7 @@ from gpu_adn.backends.task import Calling, Outbreaks, Slice, Task, Wants
 from gpu_adn.core.stream import Stream
 from gpu_adn.description.job import describe
 from gpu_adn.errors import BackendError
+from gpu_adn.models.activation.recorded import RecordedModel
 from gpu_adn.models.model import MODELS, Model
 from gpu_adn.models.parts import Scene
 from gpu_adn.processes.presets import SEIR, SI, SIS
@@ -98,7 +99,7 @@ def trial_task(given: Model, scene: Scene, following: Following) -> Task:
     parts, nodes = given.parts(), SCENES[scene][0]
     process = None if following == "no outbreak" else SCENES[scene][1]
     values = {k: v for part in parts if part for k, v in part.trial(scene, nodes).items()}
-    steps, recorded = values.pop("steps"), values.pop("recorded", None)
+    steps = values.pop("steps")
     model = MODELS.get(given.recorded_name(), type(given))(nodes=nodes, **values)
     assert model.parts().kinds == parts.kinds
     sweep, count = SHARED.get(scene, (None, 2)) if following == "many outbreaks" else (None, 1)
@@ -107,7 +108,8 @@ def trial_task(given: Model, scene: Scene, following: Following) -> Task:
     ).points
     outbreaks = tuple(Outbreaks(point, range(count)) for point in points if process)
     wants = Wants(links=True, states=True)
-    return Task(points[0], Stream(SEED, 1), wants, outbreaks=outbreaks, recorded=recorded)
+    joins = isinstance(model, RecordedModel) and count > 1
+    return Task(points[0], Stream(SEED, 1), wants, outbreaks=outbreaks, joins_realisations=joins)
 
 
 def _results(lane: Lane, trials: dict[Scene, Task], keeps: bool) -> Results:

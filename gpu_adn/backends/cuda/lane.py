@@ -20,6 +20,7 @@ from gpu_adn.backends.cuda.resident import Resident
 from gpu_adn.backends.cuda.roster import IN_FLIGHT, Roster, Usage
 from gpu_adn.backends.cuda.variants import Variant
 from gpu_adn.backends.lanes import Lane, LaneGaveUp, Queue
+from gpu_adn.backends.own_starts import with_own_starts
 from gpu_adn.backends.task import Slice
 from gpu_adn.core.records import Status
 from gpu_adn.errors import BackendError
@@ -157,7 +158,7 @@ class _LaneRun:
 
     def _prepare(self) -> None:
         task = self.queue.take() if self._takes_more() else None
-        resident = task and Resident(task, self.lane.count_bits, self.lane.spare)
+        resident = task and Resident(with_own_starts(task), self.lane.count_bits, self.lane.spare)
         with self.lock:
             self.ordered -= 1
             self.held += bool(resident)

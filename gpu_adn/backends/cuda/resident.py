@@ -77,7 +77,9 @@ class Resident:
         """What it holds on the host, with all that it brings back at its end."""
         wants = self.task.wants
         network = self.sizes().get("packing.chunks", 0) * wants.links
-        rows = max(1, len(self.task.outbreaks)) * (wants.records or wants.changes)
+        rows = max(1, len({some.point.index for some in self.task.outbreaks})) * (
+            wants.records or wants.changes
+        )
         timers = sum(self.state.arrays[member][0].nbytes for member in self._timers)
         return self._image.nbytes + network + timers + ROW_BYTES * rows
 
@@ -135,9 +137,10 @@ class Resident:
         state, wants, step = self.state, self.task.wants, self.state["progress.step"]
         records = self._take_list("events", RECORD_BYTES // 4) if wants.records else None
         changes = self._take_list("changes", CHANGE_WORDS) if wants.changes else None
-        if changes is not None:
-            changes = state.outbreaks.settled_changes(changes, step)
-        return Slice(step, records, changes)
+        if changes is None:
+            return Slice(step, records)
+        changes = state.outbreaks.settled_changes(changes, step)
+        return Slice(step, records, changes, state.outbreaks.take_initial())
 
     def _take_list(self, name: str, words: int) -> np.ndarray:
         count, self.state[f"{name}.count"] = self.state[f"{name}.count"], 0

@@ -24,6 +24,7 @@ from gpu_adn.models.parts import (
     Scene,
     Start,
 )
+from gpu_adn.models.recording import Recording
 
 Move = tuple[int, int, int]  # source, target and kind
 
@@ -72,7 +73,7 @@ class Everyone(Activation):
             yield records
 
     def activities(
-        self, stream: Stream, draw: DrawActivities, recorded: np.ndarray | None
+        self, stream: Stream, draw: DrawActivities, recorded: Recording | None
     ) -> np.ndarray:
         return np.ones(self.model.nodes)
 

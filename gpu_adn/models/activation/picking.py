@@ -13,6 +13,7 @@ from gpu_adn.models.activation.rhythm import Rhythm
 from gpu_adn.models.activities import typical_activities
 from gpu_adn.models.network import Network
 from gpu_adn.models.parts import Activation, Dice, DrawActivities, ModelParts, Scene, Start
+from gpu_adn.models.recording import Recording
 
 
 class Actor(NamedTuple):
@@ -54,7 +55,7 @@ class Picking(Activation):
             yield records
 
     def activities(
-        self, stream: Stream, draw: DrawActivities, recorded: np.ndarray | None
+        self, stream: Stream, draw: DrawActivities, recorded: Recording | None
     ) -> np.ndarray:
         model = self.model
         if model.activities is not None:

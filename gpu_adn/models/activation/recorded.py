@@ -1,61 +1,93 @@
-"""A recorded list of contacts, as from a log. Each realisation brings its own."""
+"""A log as a model: a recorded list of contacts, or a null model of it, which may repeat."""
 
+import functools
+import itertools
+import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import numpy as np
 
+from gpu_adn.core.durations import StepLength
 from gpu_adn.core.fixed import BuildAlias
-from gpu_adn.core.records import MET, Record
-from gpu_adn.core.stream import Purpose, Stream
+from gpu_adn.core.records import Record
+from gpu_adn.core.stream import Purpose, Stream, Streams
 from gpu_adn.models.model import Model
 from gpu_adn.models.network import Network
 from gpu_adn.models.parts import Activation, DrawActivities, Members, ModelParts, Scene, Start
+from gpu_adn.models.recording import NO_NULL, LogFacts, Recording, at_hand, records_of
+
+NO_REPEAT = 2**32  # as a period: more steps than any run has
+UNKNOWN_UNIT = "Give `day`, the length of a day in the log's unit of time, such as 86400"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class RecordedModel(Model):
-    name: ClassVar[str] = "recorded"
+    name: ClassVar[str] = "log"
+    unregistered: ClassVar[tuple[str, ...]] = ("null",)
 
     p_delete: float = 0.0
-    length: int = 0  # contacts in a list
-    undirected: bool = False  # whether a contact counts for the activity of both its ends
+    null: str = NO_NULL
+    repeat: int | None = None  # the steps from one repeat of the log to the next
+    random_start: bool = False
+    facts: LogFacts = field(default_factory=LogFacts)
 
     def parts(self) -> ModelParts:
         return ModelParts(Recorded(self))
 
+    @property
+    def recording(self) -> Recording | None:
+        """None if its contacts are not at hand, as for the job of a store that is only read."""
+        return at_hand.get(self.facts.key)
 
-def records_of(steps: np.ndarray, source: np.ndarray, target: np.ndarray) -> np.ndarray:
-    records = np.full((len(steps), 4), MET, np.uint32)
-    records[:, 0], records[:, 1], records[:, 2] = steps, source, target
-    return records
+    @property
+    def step(self) -> StepLength:
+        return StepLength(super().step.text, UNKNOWN_UNIT)
+
+    @property
+    def cycle(self) -> int:
+        """The steps of the log, with any silence before it repeats."""
+        return self.repeat or self.facts.steps
+
+    def delays(self, streams: Streams) -> np.ndarray:
+        """The steps by which each outbreak starts and ends later than its process says."""
+        if not self.random_start:
+            return np.zeros(len(streams.seeds), np.int64)
+        return streams.below(0, Purpose.START, self.cycle)
+
+    def values(self) -> dict[str, Any]:
+        own = {"null": self.null, "repeat": self.repeat, "random_start": self.random_start}
+        step = {"step_length": self.facts.step_text, "duration of a step": self.step_length}
+        return {"log": self.facts.checksum} | step | own
 
 
 class Recorded(Activation):
+    model: RecordedModel
+
     def run(self, parts: ModelParts, start: Start, network: Network) -> Iterator[list[Record]]:
         assert start.recorded is not None
-        records = map(tuple, start.recorded.tolist())
-        waiting = next(records, None)
+        listed = start.recorded.records.tolist()
+        delays = itertools.count(0, self.model.repeat or NO_REPEAT)
+        records = ((step + delay, *rest) for delay in delays for step, *rest in listed)
+        waiting = next(records)
         for step in range(1, start.steps + 1):
             due: list[Any] = []
-            while waiting and waiting[0] == step:
+            while waiting[0] == step:
                 due.append(waiting)
-                waiting = next(records, None)
+                waiting = next(records)
             yield due
 
     def activities(
-        self, stream: Stream, draw: DrawActivities, recorded: np.ndarray | None
+        self, stream: Stream, draw: DrawActivities, recorded: Recording | None
     ) -> np.ndarray:
-        """The contacts that each node makes, which say who is most active."""
         assert recorded is not None
-        return np.bincount(
-            recorded[:, 1 : 2 + self.model.undirected].ravel(), minlength=self.model.nodes
-        )
+        return recorded.activities
 
     def members(self, start: Start, build_alias: BuildAlias) -> Members:
         assert start.recorded is not None
-        return {"list": start.recorded, "length": len(start.recorded)}
+        records = start.recorded.records
+        return {"list": records, "length": len(records), "period": self.model.repeat or NO_REPEAT}
 
     def typical(self) -> tuple[np.ndarray, np.ndarray]:
         return np.zeros(1), np.ones(1)
@@ -64,16 +96,24 @@ class Recorded(Activation):
         return np.zeros(len(activities))
 
     def events(self, steps: int) -> float:
-        return self.model.length
+        cycles = steps / self.model.cycle
+        return self.model.facts.contacts * (cycles if self.model.repeat else min(cycles, 1))
 
     def most_events(self, steps: int) -> int:
-        return self.model.length
+        repeats = math.ceil(steps / self.model.cycle) + 1 if self.model.repeat else 1
+        return self.model.facts.contacts * repeats
 
     @classmethod
     def trial(cls, scene: Scene, nodes: int) -> dict[str, Any]:
-        """Bursts of contacts, with silences longer than a stretch between them."""
-        when, who = Stream(nodes, 0).draws(np.arange(1500), Purpose.SHUFFLE)
-        steps = np.sort(when % 7 * 700 + (when >> 32) % 30) + 1
-        source = who % nodes
-        target = (source + 1 + (who >> 32) % (nodes - 1)) % nodes
-        return {"steps": 5000, "length": len(steps), "recorded": records_of(steps, source, target)}
+        return {"steps": 5000, "repeat": 2800, "facts": _trial_log(nodes)[0]}
+
+
+@functools.cache
+def _trial_log(nodes: int) -> tuple[LogFacts, Recording]:
+    """Bursts of contacts, with silences longer than a stretch between them."""
+    when, who = Stream(nodes, 0).draws(np.arange(900), Purpose.SHUFFLE)
+    steps = np.sort(when % 4 * 700 + (when >> 32) % 30) + 1
+    source = who % nodes
+    target = (source + 1 + (who >> 32) % (nodes - 1)) % nodes
+    facts = LogFacts(checksum=f"trial of {nodes}", contacts=len(steps), steps=int(steps[-1]))
+    return facts, at_hand.setdefault(facts.key, Recording(records_of(steps, source, target), nodes))

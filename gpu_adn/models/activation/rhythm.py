@@ -46,7 +46,7 @@ class WithRhythm(Model):
         ),
     )
     rhythm_period: int | None = parameter(
-        None, "", "Steps in that period.", Whole(1, MOST_STEPS), is_addition=True
+        None, "", "Steps in that period.", Whole(1, MOST_STEPS), is_addition=True, counts_steps=True
     )
 
     def check_whole(self) -> None:

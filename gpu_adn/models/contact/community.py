@@ -71,6 +71,8 @@ class CommunityModel(WithMemory):
         rhythm: A factor on every activity for each equal part of a period. They are scaled to a
             mean of 1.
         rhythm_period: The steps in that period.
+        step_length: The length of a step, such as `"20s"`. A duration such as `"2d"` may then
+            stand wherever steps do, and results have the time in days.
     """
 
     name: ClassVar[str] = "community"

@@ -25,7 +25,7 @@ class Entries {
   ADN_RULE bool is_full() const { return count_ > BATCH - 2 * MOST_IN_SET; }
 
   template <class Path, class Rule>
-  void start(const Rule& rule, const Process& p, u64 realisation) {
+  void start(const Rule& rule, const Process& p) {
     if (!count_) return;
     const u32 count = std::exchange(count_, 0);
     std::fill_n(list_ + count, TOGETHER, list_[0]);
@@ -33,12 +33,12 @@ class Entries {
     std::fill_n(waits + count / TOGETHER * TOGETHER, TOGETHER, 0);
     Path::run([&] {
       for (u32 first = 0; first + FEWEST <= count; first += TOGETHER) {
-        find_waits<Path>(p, list_ + first, realisation, waits + first);
+        find_waits<Path>(p, list_ + first, waits + first);
       }
     });
     Path::run([&] {
       for (u32 k = 0; k < count; ++k) {
-        ADN_EXPECT(!waits[k] || waits[k] == geometric_wait(p, list_[k], realisation));
+        ADN_EXPECT(!waits[k] || waits[k] == geometric_wait(p, list_[k]));
         ADN_RARELY(!waits[k]) ? rule.start(list_[k]) : rule.start(list_[k], waits[k]);
       }
     });
@@ -52,17 +52,17 @@ class Entries {
   // Does what `geometric_wait` does, on the high halves of its numbers. Where that leaves any digit
   // in doubt, the wait is 0. It is written so that compilers put it in vectors.
   template <class Path>
-  static ADN_RULE void find_waits(const Process& p, const Entry* entries, u64 realisation,
-                                  u32* found) {
-    u64 seeds[TOGETHER], indices[TOGETHER], lows[TOGETHER];
+  static ADN_RULE void find_waits(const Process& p, const Entry* entries, u32* found) {
+    u64 seeds[TOGETHER], realisations[TOGETHER], indices[TOGETHER], lows[TOGETHER];
     u32 bits[TOGETHER], stays[TOGETHER], waits[TOGETHER] = {}, doubts[TOGETHER] = {};
     u32 digit = 0, rows_differ = 0;
     for (u32 k = 0; k < TOGETHER; ++k) {
-      seeds[k] = entries[k].seed, indices[k] = entries[k].index(), stays[k] = NONE;
+      seeds[k] = entries[k].seed, realisations[k] = entries[k].realisation;
+      indices[k] = entries[k].index(), stays[k] = NONE;
       digit = std::max<u32>(digit, p.wait_bits[entries[k].row]);
       rows_differ |= entries[k].row ^ entries[0].row;
     }
-    Path::draw_each(seeds, indices, realisation, TOGETHER, WAIT, lows);
+    Path::draw_each(seeds, realisations, indices, TOGETHER, WAIT, lows);
     for (u32 k = 0; k < TOGETHER; ++k) bits[k] = u32(lows[k] >> 32);
     while (digit--) {
       const auto of = [&](u32 k) {

@@ -38,8 +38,8 @@ class SetFollower : public Follower {
     u32 count = records.count;
     if (!draws && is_busy_ && set_.has_one_stream() && highest < CERTAIN) {
       const auto is_deletion = [&records](u64 k) { return records.kinds[k] & DELETED ? 1 : 0; };
-      count = list_passing<Path>({set_.outbreaks[0].seed, r_.stream.realisation}, highest, records,
-                                 is_deletion, draws_, places_);
+      count = list_passing<Path>(set_.outbreaks[0].stream(), highest, records, is_deletion, draws_,
+                                 places_);
       candidates = places_, draws = draws_.low;
     }
     const u32 acting =
@@ -86,15 +86,19 @@ class SetFollower : public Follower {
         if (left) coins[0] = coin_of(draw(rule.stream_of(0), event, CONTACT).low);
         return left;
       }
-      u64 seeds[MOST_IN_SET], events[MOST_IN_SET], lows[MOST_IN_SET];
+      u64 seeds[MOST_IN_SET], realisations[MOST_IN_SET], events[MOST_IN_SET], lows[MOST_IN_SET];
       Mask alike[MOST_IN_SET];
       u32 count = 0;
       for (; left; left &= ~alike[count++]) {
         const Outbreak& own = set.outbreaks[trailing_zeros(left)];
-        if (count % 8 == 0) std::fill_n(seeds + count, 8, 0), std::fill_n(events + count, 8, event);
-        seeds[count] = own.seed, alike[count] = own.same_draws;
+        if (count % 8 == 0) {
+          std::fill_n(seeds + count, 8, 0), std::fill_n(realisations + count, 8, 0);
+          std::fill_n(events + count, 8, event);
+        }
+        seeds[count] = own.seed, realisations[count] = own.realisation,
+        alike[count] = own.same_draws;
       }
-      Path::draw_each(seeds, events, rule.stream_of(0).realisation, count, CONTACT, lows);
+      Path::draw_each(seeds, realisations, events, count, CONTACT, lows);
       for (u32 k = 0; k < count; ++k) {
         const u64 coin = coins[trailing_zeros(alike[k])] = coin_of(lows[k]);
         hopes |= alike[k] & (0 - u64(coin < set.process.highest_bound));
@@ -172,7 +176,7 @@ class SetFollower : public Follower {
   // the list if the set is busy, and otherwise of the batch.
   u32 apply(const Records& records, u32 count, const u64* contact_draws) {
     const auto start_timers = [this] {
-      entries_.template start<Path>(Rule(r_, set_, number_), set_.process, r_.stream.realisation);
+      entries_.template start<Path>(Rule(r_, set_, number_), set_.process);
     };
     u32 applied = 0;
     Path::run([&, count, contact_draws, is_listed = is_busy_] {

@@ -36,6 +36,7 @@ bool add_executor() {
   makers.of_executor = make<Executor, ExecutorOf<Path>, OwnedSource, std::vector<OwnedFollower>>;
   makers.draw_activities = draw_activities<Path>;
   if constexpr (IS_WIDE<Path>) {
+    makers.sift = passing_coins<Path>;
     makers.of_set = [](Realisation& r, u32 number) {
       return r.outbreaks.sets[number].heads
                  ? make<Follower, SetFollower<Path, NodesOfMany>>(r, number)

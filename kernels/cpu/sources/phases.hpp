@@ -39,8 +39,8 @@ class PhasedSource : public Source {
   u64 events_until(u32) override { return r_.progress.stretch_event + step_.length; }
 
   u64 run(u64 stop, Followers& followers) override {
-    return pass_on(r_, step_.list + (r_.progress.event - r_.progress.stretch_event), stop,
-                   followers);
+    const Record* next = step_.list + (r_.progress.event - r_.progress.stretch_event);
+    return pass_on(r_, {next, stop, 0}, followers);
   }
 
   Status open(u32) override {

@@ -16,7 +16,7 @@ class RecordedSource : public Source {
   u64 events_until(u32 steps) override { return activation_.events_until(r_, steps); }
 
   u64 run(u64 stop, Followers& followers) override {
-    return pass_on(r_, activation_.records(r_.progress.event), stop, followers);
+    return pass_on(r_, activation_.records(r_.progress.event, stop), followers);
   }
 
  private:

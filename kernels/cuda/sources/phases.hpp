@@ -37,7 +37,7 @@ class PhasedSource {
   template <class Followers>
   ADN_RULE u64 run(u64 stop, Followers& followers) {
     const Record* next = step_.list + (r_.progress.event - r_.progress.stretch_event);
-    return pass_on(r_, next, stop, events_, followers);
+    return pass_on(r_, {next, stop, 0}, events_, followers);
   }
 
   ADN_RULE Status open(u32) {

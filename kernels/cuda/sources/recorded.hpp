@@ -21,7 +21,7 @@ class RecordedSource {
 
   template <class Followers>
   ADN_RULE u64 run(u64 stop, Followers& followers) {
-    return pass_on(r_, activation_.records(r_.progress.event), stop, events_, followers);
+    return pass_on(r_, activation_.records(r_.progress.event, stop), events_, followers);
   }
 
  private:

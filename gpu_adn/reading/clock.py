@@ -1,14 +1,18 @@
 """A log's times as steps."""
 
 import contextlib
+import dataclasses
 import datetime
+import logging
 import math
 from dataclasses import dataclass
+from fractions import Fraction
 
 import numpy as np
 import pandas as pd
 
 from gpu_adn.core.checks import MOST_STEPS, Number, shown
+from gpu_adn.core.durations import DAY, duration_text, is_duration, seconds_in
 from gpu_adn.errors import InputError
 from gpu_adn.measures.rhythm import unix_unit
 
@@ -24,21 +28,41 @@ class Clock:
 
     elapsed: np.ndarray  # since the first contact
     dated: bool
-    second: int | None  # its length, for dates and Unix times
+    second: Fraction | None  # its length, if the unit is known
     error: float  # by which a difference of two times may be off, as they are kept in binary
 
     @classmethod
-    def of(cls, log: pd.DataFrame) -> "Clock":
+    def of(cls, log: pd.DataFrame, day: float | None = None) -> "Clock":
+        """`day` is its length in the log's unit, which dates and Unix times do not need."""
         elapsed = log["time"] - log["time"].iloc[0]
         dated = elapsed.dtype.kind == "m"
         largest = log["time"].abs().max() if elapsed.dtype.kind == "f" else 0
         lengths = (elapsed.dt.total_seconds() if dated else elapsed).to_numpy(float)
-        second = 1 if dated else unix_unit(log["time"].iloc[0], log["time"].iloc[-1])
+        unit = 1 if dated else unix_unit(log["time"].iloc[0], log["time"].iloc[-1])
+        second = None if unit is None else Fraction(unit)
+        if day is not None:
+            second = Fraction(str(LENGTH("day", day))) / DAY
+            if dated and day != DAY:
+                raise InputError(f"`day` is {day}, but the log has dates. Leave it out.")
         return cls(lengths, dated, second, error=2 * math.ulp(largest))
 
     @property
     def span(self) -> float:
         return float(self.elapsed[-1])
+
+    def in_seconds_if(self, step: StepLike | None) -> "Clock":
+        """Takes numbers of no known unit for seconds, if they come just at a step such as "20s"."""
+        if self.second or not is_duration(step) or np.any(self.elapsed % 1):
+            return self
+        spacing = int(np.gcd.reduce(self.elapsed.astype(np.int64)))
+        if spacing == 1 or spacing != seconds_in("step_length", step):  # type: ignore[arg-type]
+            return self
+        logging.getLogger("gpu_adn").warning(
+            "Took the log's times for seconds, as they come in steps of %d. To choose, give a "
+            "day's length with --day (in Python, day=).",
+            spacing,
+        )
+        return dataclasses.replace(self, second=Fraction(1))
 
     def usual_step(self, most_steps: int = MOST_STEPS) -> float:
         """1, unless that makes too many steps or blurs fractions: then the nearest power of ten."""
@@ -65,6 +89,10 @@ class Clock:
         error = min(self.error / length, 0.25)
         return np.floor(self.elapsed / length * (1 + 2**-50) + error).astype(np.uint32) + 1
 
+    def duration(self, length: float) -> str | None:
+        """A length in the log's unit as a duration, if that unit is known."""
+        return duration_text(Fraction(str(length)) / self.second) if self.second else None
+
     def told(self, length: float) -> str:
         return f"{length:.15g} " + ("s" if self.dated else OWN_UNIT)
 
@@ -75,10 +103,12 @@ class Clock:
         if not self.second:
             raise InputError(
                 f"`step_length` is {shown(step)}, but the log's times are numbers of no known "
-                "unit. Give a number in that unit, such as 3600 for an hour of seconds."
+                "unit. Give `day`, the length of a day in that unit, such as 86400 for seconds."
             )
+        with contextlib.suppress(InputError):  # pandas knows more spellings, such as "00:20:00"
+            return float(seconds_in("step_length", step) * self.second)
         try:
-            return pd.Timedelta(step).value * self.second / 10**9
+            return float(pd.Timedelta(step).value * self.second / 10**9)
         except (ValueError, OverflowError):
             raise InputError(
                 f"`step_length` is {shown(step)}, which is not a length of time. "

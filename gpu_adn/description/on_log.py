@@ -1,0 +1,200 @@
+"""A job on a log: its description from the arguments of `spread`, and back as flat settings."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+from gpu_adn.core.checks import MOST_STEPS, OneOf, Whole, is_list, shown
+from gpu_adn.core.durations import DAY, duration_text, is_duration
+from gpu_adn.core.matching import spelt
+from gpu_adn.description.config import (
+    INITIAL,
+    PROCESS_KEYS,
+    PROCESS_OPTIONS,
+    Settings,
+    arguments_of,
+    named_process,
+    own_names,
+    settings_of,
+)
+from gpu_adn.description.job import PROCESS_SETTINGS, Job
+from gpu_adn.description.sweep import Sweep, SweepLike
+from gpu_adn.errors import InputError, unknown
+from gpu_adn.models.activation.recorded import RecordedModel
+from gpu_adn.models.recording import NO_NULL, NULL_MODELS
+from gpu_adn.processes.presets import SI
+from gpu_adn.processes.process import Process
+
+KEEP = OneOf(("changes", "states", "checkpoints"), all_means=("changes",))
+# The keys of a config that are arguments of `spread` as they stand.
+PASSED_ON = (
+    *("null", "step_length", "day", "repeat", "random_start", "realisations", "outbreaks", "seed"),
+    *("keep", "process_times", "out", "backend", "threads", "devices", "checkpoint_every"),
+)
+JOB_KEYS = (*PASSED_ON, "steps", "process", "points", *PROCESS_KEYS)
+
+
+def checked_process(process: Process | None, sweep: SweepLike) -> Process:
+    """The process of a job on a log, which by default starts before the first contact."""
+    process = SI() if process is None else process
+    if not isinstance(process, Process):
+        raise InputError(f"`process` is {shown(process)}. Give one such as SIR(recovery=0.01).")
+    known = [*process.sweepable, *PROCESS_SETTINGS, "steps"]
+    for name in Sweep.of(sweep).values:
+        if name not in known:
+            raise unknown("parameter of the process to sweep", name, known)
+    return process.varied(process_start=process.process_start or 0)
+
+
+def checked_nulls(null: Any) -> tuple[str, ...]:
+    if not (nulls := OneOf(NULL_MODELS).several("null", NO_NULL if null is None else null)):
+        raise InputError(f"`null` is empty. Choose from: {', '.join(NULL_MODELS)}.")
+    return nulls
+
+
+def description_of(
+    model: RecordedModel,
+    numbers: Mapping[str, int],
+    *,
+    process: Process,
+    null: Any = NO_NULL,
+    initial_nodes: Any = None,
+    sweep: SweepLike = None,
+    steps: Any = None,
+    repeat: Any = None,
+    random_start: Any = False,
+    keep: Any = (),
+    **others: Any,
+) -> dict[str, Any]:
+    """The arguments of `describe`, from those of `spread`. `numbers` has nodes' numbers by id."""
+    points, nulls, kept = Sweep.of(sweep), checked_nulls(null), KEEP.several("keep", keep)
+    if initial_nodes is not None and "initial" in points.values:
+        raise InputError("`initial_nodes` is given, and `initial` is swept. Leave one out.")
+    if not isinstance(random_start, bool):
+        raise InputError(f"`random_start` is {shown(random_start)}. Give true or false.")
+    if random_start and "checkpoints" in kept:
+        raise InputError(
+            "Outbreaks with a `random_start` end at different steps, so `keep` checkpoints cannot "
+            "let them go on. Leave one out."
+        )
+    if repeat is not None:
+        repeat = _checked_period(model, repeat)
+        if steps is None and "steps" not in points.values:
+            raise InputError("`repeat` needs `steps`. Say how long the run is, such as '8w'.")
+    process, listed = _with_numbered_nodes(process, initial_nodes, numbers)
+    facts = dataclasses.replace(model.facts, listed=listed)
+    own = {"null": nulls[0], "repeat": repeat, "random_start": random_start, "facts": facts}
+    is_single = isinstance(null, str) and nulls == (null,)
+    return others | {
+        "model": dataclasses.replace(model, **own),
+        "process": process,
+        "sweep": points if is_single else points.within("null", nulls),
+        "steps": facts.steps if steps is None else steps,
+        "keep": kept,
+        "process_only": True,
+    }
+
+
+def spread_arguments(settings: Settings) -> dict[str, Any]:
+    """The arguments of `spread`, from the keys of a config file or the flags of its command."""
+    settings = {"process": "si"} | settings
+    if (process := named_process(settings["process"])) is None:
+        raise InputError("`process` is none, so there is nothing to run. Choose one, such as si.")
+    passed = {key: settings.pop(key) for key in PASSED_ON if key in settings}
+    own = [*own_names(process, settings), *process.shorthands]
+    for name in settings.keys() - {*JOB_KEYS, *PROCESS_OPTIONS, *own}:
+        process.varied(**{name: settings[name]})  # refuses what a run would take for the model's
+    if (ids := settings.pop("initial_nodes", None)) is not None:
+        for name in settings.keys() & INITIAL:
+            raise InputError(
+                f"`{name}` and `initial_nodes` both choose initial nodes. Leave one out."
+            )
+        words = ids if is_list(ids) else filter(None, map(str.strip, str(ids).split(",")))
+        passed["initial_nodes"] = [*words]
+    arguments = arguments_of(settings)
+    del arguments["model"]
+    return arguments | passed
+
+
+def log_settings(job: Job) -> Settings:
+    """The settings that rerun a job on its log, with initial nodes by their ids."""
+    assert job.log
+    assert job.process
+    facts, process = job.log.facts, job.process
+    ids = {
+        number: int(name) if facts.has_whole_ids else name for name, number in facts.listed.items()
+    }
+    selections: dict[str, Any] = process.selections
+    seeded = selections[process.seeded]
+    for state, chosen in selections.items():
+        if isinstance(chosen, tuple):  # a table takes only numbers, so the others' ids were such
+            selections[state] = 1 if state == process.seeded else [int(ids[n]) for n in chosen]
+    shown_job = dataclasses.replace(job, process=dataclasses.replace(process, initial=selections))
+    settings = settings_of(shown_job)
+    # A table has its parameters within it, so one that has the name of a key can go without.
+    unused = {"model", "log", "measures", "process_only", "duration of a step"}
+    for name in {*JOB_KEYS} & {*process.parameters} | unused - {*process.parameters}:
+        settings.pop(name, None)
+    own: Settings = {
+        "steps": job.steps,
+        "realisations": job.realisations,
+        "seed": job.seed,
+        "keep": [*job.keep],
+    }
+    own |= {"step_length": facts.step, "null": job.log.null}
+    if seconds := job.log.step.seconds:
+        own["day"] = float(f"{DAY * facts.step / seconds:.12g}")
+    settings |= {name: value for name, value in own.items() if name not in job.sweep.values}
+    if isinstance(seeded, tuple) and "initial" not in job.sweep.values:
+        del settings["initial"]
+        settings["initial_nodes"] = [ids[number] for number in seeded]
+    return {name: value for name, value in settings.items() if value is not False}
+
+
+def _checked_period(model: RecordedModel, repeat: Any) -> int:
+    step, length = model.step, model.facts.steps
+    steps = step.steps("repeat", repeat)
+    if is_duration(repeat) and abs(steps - round(steps)) > 1e-6:
+        raise InputError(
+            f"`repeat` is {shown(repeat)}, which is no whole number of steps of {step.text}, so "
+            "the repeats would drift. Change it, or `step_length`."
+        )
+    period = Whole(1, MOST_STEPS)("repeat", round(steps) if is_duration(repeat) else steps)
+    if period < length:
+        lasts = f"{length:,} steps" + (
+            f", or {duration_text(length * step.seconds)}" if step.seconds else ""
+        )
+        raise InputError(
+            f"`repeat` is {shown(repeat)}, which is shorter than the log: that lasts {lasts}. "
+            "Give that or more, or cut the log."
+        )
+    return period
+
+
+def _with_numbered_nodes(
+    process: Process, initial_nodes: Any, numbers: Mapping[str, int]
+) -> tuple[Process, dict[str, int]]:
+    """The process with the number of each node that it lists, and those numbers by their ids.
+
+    Ids are compared as text, as the command line cannot tell 7 from "7".
+    """
+    selections: dict[str, Any] = process.selections
+    if initial_nodes is not None:
+        selections[process.seeded] = tuple(
+            initial_nodes if is_list(initial_nodes) else [initial_nodes]
+        )
+    listed: dict[str, int] = {}
+    for state, chosen in selections.items():
+        if not isinstance(chosen, tuple):
+            continue
+        if not (names := [*dict.fromkeys(map(spelt, chosen))]):
+            raise InputError("`initial_nodes` is empty. List one id or more.")
+        for name in (name for name in names if name not in numbers):
+            first, *_, last = numbers
+            raise InputError(
+                f"The initial node {name!r} is not in the log, whose ids are such as {first!r} and "
+                f"{last!r}. Give `initial_nodes` ids that it has."
+            )
+        listed |= {name: numbers[name] for name in names}
+        selections[state] = [numbers[name] for name in names]
+    return dataclasses.replace(process, initial=selections), listed

@@ -1,0 +1,329 @@
+// Runs outbreaks on a recorded list one at a time, and reads only the contacts of their cases.
+//
+// Every contact that can change a node has an end in a *spreading* state. Each node has its next
+// occasion in a heap: the first of its contacts that may act while it spreads, or else its timer.
+// The rule of rules/outbreak.hpp is applied to those in order. A contact's coin is keyed by its
+// event, so the result is that of reading every contact.
+#pragma once
+
+#include <vector>
+
+#include "../rules/activation/recorded.hpp"
+#include "contact_index.hpp"
+#include "occasions.hpp"
+#include "plain_outbreaks.hpp"
+#include "registry.hpp"
+
+namespace adn {
+
+// What a process's table says of its states, with a bit for each.
+struct StateRoles {
+  u64 spreading;
+  u64 cases;           // whose initial nodes the attack rate counts; 0 if it is the final size
+  const u64* settled;  // for each state: those from which a node never comes to act with it
+};
+
+// A node that starts an outbreak in another state than the first.
+struct InitialNode {
+  u32 outbreak, node, state;
+};
+
+// Some outbreaks of one point. Each array has a row for each, but for `initial`.
+struct OutbreakRows {
+  u64 count;
+  const u64* streams;          // seed and realisation
+  const u32* delays;           // steps by which it starts and ends later than its process says
+  const InitialNode* initial;  // in order of outbreak, up to `initial_end`
+  const InitialNode* initial_end;
+  u32* samples;        // [sample][column]
+  u32* course;         // [Course], and then the nodes that the attack rate counts
+  u8* states;          // [node], cleared; or null
+  u32* carrier_steps;  // [node], all NONE; or null
+};
+
+class CaseByCase {
+ public:
+  // The realisation has a Recorded, and one set with only its process and its sample steps.
+  CaseByCase(const Realisation& r, const ContactIndex& index, const StateRoles& roles,
+             bool keeps_changes, Sift sift)
+      : r_(r),
+        set_(r.outbreaks.sets[0]),
+        given_(r.outbreaks.sets[0]),
+        log_(r_.activation.as<Recorded>()),
+        index_(index),
+        roles_(roles),
+        sift_(sift),
+        state_(r.nodes),
+        next_(r.nodes),
+        expiry_(r.nodes, NONE),
+        carrier_step_(r.nodes, NONE),
+        attacked_(roles.cases ? r.nodes : 0),
+        plans_(r.nodes),
+        is_touched_(r.nodes),
+        switch_steps_(set_.process.switches + 1) {
+    set_.outbreaks = &outbreak_, set_.size = set_.stride = 1;
+    set_.state = state_.data(), set_.next = next_.data(), set_.expiry = expiry_.data();
+    set_.carrier_step = carrier_step_.data();
+    set_.attacked = roles.cases ? attacked_.data() : nullptr;
+    set_.bookings = bookings_, set_.totals = totals_;
+    set_.process.switch_steps = switch_steps_.data();
+    r_.changes = {keeps_changes ? noted_ : nullptr, 0, MOST_AT_ONCE, 0, 0};
+    const Process& p = set_.process;
+    for (u32 k = 0; k < *p.ways_out(0); ++k) {
+      has_one_bound_ &= p.bounds[p.transitions[k].first_bound] == p.highest_bound;
+    }
+  }
+
+  std::vector<PlainChange> changes;  // by outbreak, and then in their true order
+  u64 work = 0;                      // roughly, in nanoseconds
+
+  // Returns false, with no results, if it would take more work than this.
+  bool run(const OutbreakRows& rows, u64 most_work) {
+    most_work_ = most_work;
+    const InitialNode* initial = rows.initial;
+    for (number_ = 0; number_ < rows.count; ++number_) {
+      begin(rows);
+      for (; initial != rows.initial_end && initial->outbreak == number_; ++initial) seed(*initial);
+      note_carriers(set_.course[HALF_STEP], set_.course[PEAK], set_.course[PEAK_STEP],
+                    u32(r_.nodes), totals_[set_.carrier_column()], step_);
+      for (const u32 node : touched_) plan_after_step(node);
+      while (!heap_.empty() && work <= most_work_) take_next();
+      if (work > most_work_) return false;
+      end(rows);
+    }
+    return true;
+  }
+
+ private:
+  using Rule = CpuSpreading<NodesOfOne>;
+  static constexpr u32 MOST_AT_ONCE = 4;  // changes that one occasion brings about
+  static constexpr u32 WINDOW = 32;       // contacts of a node that are read together
+  static constexpr u64 WINDOW_WORK = 60, OCCASION_WORK = 50;
+  static constexpr u64 NEVER = ~0ull, TIMER = 1ull << 32;
+
+  // An occasion's moment is its step * 2^33, plus the contact's place in the list, or else plus
+  // TIMER and the node. That is the order within a step.
+  static u64 moment_of(u64 step, u64 within) { return step << 33 | within; }
+
+  // A node's next occasion. Any other of its entries in the heap is out of date.
+  struct Plan {
+    u64 moment = NEVER;
+    u32 first = 0;  // the place among its contacts at which its window starts
+    u32 ahead = 0;  // a bit for each contact of that window that may act; the lowest is the next
+  };
+
+  // The coin of one contact: see `Spreading::apply`.
+  struct Draws {
+    const Rule& rule;
+    u64 event;
+    bool has_passed;
+
+    Mask hopeful(u32, u32) const { return 1; }
+    u64 coin(u32) const {
+      return has_passed ? 0 : coin_of(draw(rule.stream_of(0), event, CONTACT).low);
+    }
+    void entered(const Entry& entry) const { rule.start(entry); }
+  };
+
+  void begin(const OutbreakRows& rows) {
+    outbreak_ = {rows.streams[2 * number_], 1, 1, 0, u32(rows.streams[2 * number_ + 1])};
+    delay_ = rows.delays[number_];
+    const Process& p = given_.process;
+    step_ = u32(p.start) + delay_, last_step_ = u32(p.end) + delay_;
+    for (u64 k = 0; k < p.switches; ++k) {
+      switch_steps_[k] = u32(least(u64(p.switch_steps[k]) + delay_, NONE));
+    }
+    set_.sample = 0, set_.course = rows.course + 4 * u64(number_);
+    set_.course[HALF_STEP] = NONE, set_.course[PEAK] = 0, set_.course[PEAK_STEP] = step_;
+    if (!number_) set_.samples = rows.samples;
+    std::fill_n(totals_, set_.columns(), 0), totals_[0] = u32(r_.nodes);
+    r_.progress.step = 0;
+  }
+
+  void seed(const InitialNode& initial) {
+    const Rule rule(r_, set_, 0);
+    touch(initial.node), --totals_[0], ++totals_[initial.state];
+    if (set_.process.is_carrier(initial.state)) {
+      rule.nodes.visit(initial.node, 1, step_);
+      ++totals_[set_.carrier_column()], ++totals_[set_.visited_column()];
+    }
+    if (roles_.cases >> initial.state & 1) attacked_[initial.node] = 1;
+    rule.enter(initial.node, 1, 0, initial.state, step_);
+  }
+
+  // Writes the outbreak's results, and puts its nodes back in the first state.
+  void end(const OutbreakRows& rows) {
+    begin_step(last_step_ + 1);
+    u32 attacked = set_.attacked ? 0 : totals_[set_.visited_column()];
+    for (const u32 node : touched_) {
+      if (rows.states) {
+        rows.states[number_ * r_.nodes + node] = state_[node];
+        rows.carrier_steps[number_ * r_.nodes + node] = carrier_step_[node];
+      }
+      if (set_.attacked) attacked += u32(std::exchange(attacked_[node], 0));
+      state_[node] = 0, expiry_[node] = carrier_step_[node] = NONE, plans_[node] = {},
+      is_touched_[node] = false;
+    }
+    set_.course[3] = attacked;
+    touched_.clear();
+  }
+
+  // Settles the step that has had the occasions so far, and takes the samples before this one.
+  void begin_step(u32 step) {
+    if (step == step_) return;
+    settle_steps<1>(set_, 0, u32(r_.nodes), step_ - 1, 0, 1);
+    std::fill_n(bookings_, set_.process.states, 0);
+    const u32 columns = set_.columns();
+    for (; set_.sample_steps[set_.sample] < step - delay_; ++set_.sample) {
+      for (u32 k = 0; k < columns; ++k) *set_.samples++ = totals_[k];
+    }
+    step_ = step, r_.progress.step = step - 1;
+  }
+
+  void take_next() {
+    const auto [moment, node] = heap_.pop();
+    if (plans_[node].moment != moment) return;
+    work += OCCASION_WORK;
+    if (moment & TIMER) {
+      begin_step(u32(moment >> 33));
+      Rule(r_, set_, 0).catch_up(node, step_);
+      plan_after_step(node);
+    } else {
+      meet(node, moment);
+    }
+    for (u64 k = 0, count = std::exchange(r_.changes.count, 0); k < count; ++k) {
+      const StateChange& c = noted_[k];
+      changes.push_back({c.step, c.node, c.other, c.before, c.after, c.cause(), number_});
+    }
+  }
+
+  void meet(u32 node, u64 moment) {
+    Plan& planned = plans_[node];
+    const u32 place = planned.first + trailing_zeros(planned.ahead);
+    const OwnContact own = index_.of(node)[place];
+    const u32 other = own.other, step = u32(moment >> 33);
+    fetch_window(other, own.twin + 1);
+    const u64 repeats = step == own.step ? 0 : (step - own.step) / log_.period;
+    const u64 before[] = {standing(node), standing(other)};
+    const Record record{step, either(own.is_caller, node, other),
+                        either(own.is_caller, other, node), MET};
+    if (NodesOfOne(set_, 0).meeting(record.source, record.target)) {
+      begin_step(step);
+      const Rule rule(r_, set_, 0);
+      Draws draws{rule, repeats * log_.length + own.event, sifts_ && has_one_bound_};
+      rule.apply(record, draws.event, draws);
+    }
+    planned.ahead &= planned.ahead - 1;
+    if (standing(node) == before[0]) {
+      plan(node, repeats, planned.first + WINDOW);
+    } else {
+      plan_anew(node, repeats, place + 1);
+    }
+    if (standing(other) != before[1] || plans_[other].moment == moment) {
+      touch(other), plan_anew(other, repeats, own.twin + 1);
+    }
+  }
+
+  // All that a node's plan depends on.
+  u64 standing(u32 node) const { return u64(expiry_[node]) << 8 | state_[node]; }
+
+  bool spreads(u32 node) const { return roles_.spreading >> state_[node] & 1; }
+
+  void touch(u32 node) {
+    if (!std::exchange(is_touched_[node], true)) touched_.push_back(node);
+  }
+
+  void plan_after_step(u32 node) {
+    const u64 repeats = step_ < log_.period ? 0 : step_ / log_.period;
+    const u64 step = step_ - repeats * log_.period;
+    plan_anew(node, repeats, spreads(node) ? index_.count_until(node, step) : 0);
+  }
+
+  void plan_anew(u32 node, u64 repeats, u32 place) {
+    plans_[node].ahead = 0, plan(node, repeats, place);
+  }
+
+  void fetch_window(u32 node, u32 first) const {
+    for (u32 k = 0; k < WINDOW; k += 4)
+      prefetch(index_.of(node) + least(first + k, index_.count(node)));
+  }
+
+  // Finds a node's next occasion. After any that its window has ahead, its contacts go on from this
+  // place, in the repeat of the list that has this number.
+  void plan(u32 node, u64 repeats, u32 place) {
+    Plan& own = plans_[node];
+    own.moment = expiry_[node] <= last_step_ ? moment_of(expiry_[node], TIMER | node) : NEVER;
+    const u64 until = spreads(node) ? least(expiry_[node], last_step_) : 0;
+    for (; repeats * log_.period < until && work <= most_work_; ++repeats, place = 0) {
+      const u64 delay = repeats * log_.period;
+      bool has_chances = place > 0;
+      if (find_acting(node, place, u32(until - delay), repeats * log_.length, has_chances)) {
+        const OwnContact& found = index_.of(node)[own.first + trailing_zeros(own.ahead)];
+        own.moment = moment_of(found.step + delay, found.event);
+        break;
+      }
+      if (!has_chances) break;
+    }
+    if (own.moment != NEVER) heap_.push(own.moment, node);
+  }
+
+  // Moves a node's window on until it has a contact, up to a step, whose other end is not settled
+  // and whose coin may pass. Returns whether it has. It sets `has_chances` if it meets any such
+  // end.
+  bool find_acting(u32 node, u32 place, u32 until, u64 first_event, bool& has_chances) {
+    Plan& plan = plans_[node];
+    const OwnContact* const own = index_.of(node);
+    const u64 unsettled = ~roles_.settled[state_[node]], highest = set_.process.highest_bound;
+    const u8* const state = state_.data();
+    for (u32& ahead = plan.ahead; ahead; ahead &= ahead - 1) {
+      if (unsettled >> state[own[plan.first + trailing_zeros(ahead)].other] & 1) return true;
+    }
+    for (const u32 count = index_.count(node); place < count && own[place].step <= until;
+         place += WINDOW) {
+      u32 found = 0, ahead = 0, places[WINDOW], events[WINDOW] = {};
+      const OwnContact* const window = own + place;
+      for (u32 k = 0, size = std::min(WINDOW, count - place); k < size; ++k) {
+        events[found] = window[k].event, places[found] = k;
+        found += u32(unsettled >> state[window[k].other]) & (window[k].step <= until);
+      }
+      work += WINDOW_WORK;
+      if (!found) continue;
+      has_chances = true;
+      u32 passing = ~0u >> (WINDOW - found);
+      if (sifts_) passing &= sift_(outbreak_.stream(), first_event, events, found, highest);
+      for (; passing; passing &= passing - 1) ahead |= 1u << places[trailing_zeros(passing)];
+      if (ahead) return plan.first = place, plan.ahead = ahead, true;
+    }
+    return false;
+  }
+
+  Realisation r_;
+  OutbreakSet set_;
+  const OutbreakSet given_;
+  const Recorded log_;
+  const ContactIndex& index_;
+  const StateRoles roles_;
+  const Sift sift_;
+  // Whether a window's coins are drawn together, which does not pay where most pass; and whether
+  // every contact has the same chance, so that a coin which has passed need not be drawn again.
+  const bool sifts_ = set_.process.highest_bound < CERTAIN / 2;
+  bool has_one_bound_ = !set_.process.switches;
+  u64 most_work_ = 0;
+
+  // The outbreak at hand, and the step whose occasions it is taking.
+  Outbreak outbreak_{};
+  u32 number_ = 0, delay_ = 0, step_ = 0, last_step_ = 0;
+  std::vector<u8> state_, next_;
+  std::vector<u32> expiry_, carrier_step_;
+  std::vector<Mask> attacked_;
+  std::vector<Plan> plans_;
+  std::vector<u8> is_touched_;
+  std::vector<u32> touched_;  // the nodes that may differ from a new outbreak's
+  std::vector<u32> switch_steps_;
+  Occasions heap_;
+  i32 bookings_[64] = {};
+  u32 totals_[64 + 2];
+  StateChange noted_[MOST_AT_ONCE];
+};
+
+}  // namespace adn
