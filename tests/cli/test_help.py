@@ -24,7 +24,8 @@ def test_the_options_of_run_come_in_short_groups(cli):
     flags = {group.split(":")[0]: re.findall(r"\n  (--[\w-]+)", group) for group in groups}
     assert "--p-triangle" in flags["Model"]
     assert "--gap-shape" in flags["Bursts and rhythms"]
-    assert "--recovery" in flags["Process"]
+    assert "--transmission" in flags["Process"]
+    assert "--recovery" in flags["Recovery and incubation"]
     assert sum(map(len, flags.values())) == len(main.commands["run"].params)
     assert max(map(len, flags.values())) <= 12
 
