@@ -20,7 +20,7 @@ plugins:
             heading_level: 3
 nav:
   - index.md
-  - Learning: [tutorial.md, model.md]
+  - Learning: [tutorial.md, study.md, model.md]
   - Tasks:
       - sweeps.md
       - running.md

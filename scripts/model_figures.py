@@ -3,6 +3,8 @@
 python -m scripts.model_figures [NAME ...]
 """
 
+import contextlib
+import re
 import sys
 import tempfile
 import time
@@ -139,23 +141,26 @@ def immunisation(ax: Axes) -> None:
     ax.set(xlabel="share immune", ylabel="share infected")
 
 
-def phase_diagram() -> None:
-    """Runs the manual's own example, and prints how long it takes."""
-    page = (DOCS / "outbreaks.md").read_text("utf-8")
-    began = time.perf_counter()
-    exec(page.split("```python\n")[1].split("```")[0], {})
-    print(f"The phase diagram took {time.perf_counter() - began:.0f} s.")
-    with tempfile.TemporaryDirectory() as folder:
+def example(name: str, page: str, blocks: int | None, width: int) -> None:
+    """Runs the first blocks of a page of the manual, and prints how long they take."""
+    code = re.findall(r"```python\n(.*?)```", (DOCS / page).read_text("utf-8"), re.DOTALL)
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        began = time.perf_counter()
+        exec("".join(code[:blocks]), {})
+        print(f"The example of {page} took {time.perf_counter() - began:.0f} s.")
         plt.savefig(drawn := Path(folder, "figure.png"), dpi=200, bbox_inches="tight")
-        shrink(drawn, DOCS / "images" / "phase-diagram.png", 600)
+        shrink(drawn, DOCS / "images" / f"{name}.png", width)
+    plt.close("all")
 
 
+EXAMPLES = {"phase-diagram": ("outbreaks.md", 1, 600), "study": ("study.md", None, 1100)}
 SINGLE = memory_exponent, attractiveness, modules, bursts, rhythm, snapshot, immunisation
 PANELS = dict.fromkeys(SINGLE, 1) | {kumpula: 3}
 
 if __name__ == "__main__":
-    if "phase-diagram" in sys.argv[1:] or not sys.argv[1:]:
-        phase_diagram()
+    for name, given in EXAMPLES.items():
+        if name in sys.argv[1:] or not sys.argv[1:]:
+            example(name, *given)
     for draw, panels in PANELS.items():
         name = draw.__name__.replace("_", "-")
         if name in sys.argv[1:] or not sys.argv[1:]:

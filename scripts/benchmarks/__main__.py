@@ -20,7 +20,16 @@ USUAL = (
     "fitting",
     "peers",
 )
-SECTIONS = (*USUAL, "simulated_gpu", "real_logs", "arm", "first_release", "outbreaks", "estimates")
+SECTIONS = (
+    *USUAL,
+    "simulated_gpu",
+    "real_logs",
+    "arm",
+    "first_release",
+    "outbreaks",
+    "log_outbreaks",
+    "estimates",
+)
 
 
 def processor() -> str:

@@ -36,7 +36,7 @@ from scripts.benchmarks.models import ADDITIONS
 from scripts.benchmarks.simulator import MULTIPROCESSORS, Simulator, ptx_of
 
 SETTLED_STEP = 53_000
-PEAK_STEP = 3500  # at which most nodes fall ill, of SIR at 0.7 on the model's log
+PEAK_STEP = 6000  # at which most nodes fall ill, of SIR at 0.7 on the model's log
 _plans: list[Plan] = []  # which keep their logs at hand
 SEED = int(os.environ.get("GPU_ADN_BENCHMARK_SEED", 1))
 
@@ -85,7 +85,7 @@ CASES: dict[str, Case | LogCase] = {
     **{name: Case(adn.CommunityModel(**values)) for name, values in ADDITIONS.items()},
     "a conference's log, SIR at 0.01, 256 outbreaks": LogCase(0.01, 0.002),
     "a conference's log, SIR at 0.1, 256 outbreaks": LogCase(0.1, 0.002),
-    "the model's log, SIR at 0.7, 256 outbreaks": LogCase(0.7, 1e-4, "", 1, steps=2048),
+    "the model's log, SIR at 0.7, 256 outbreaks": LogCase(0.7, 1e-4, "", 1, steps=256),
     "sample": Case(steps=0),
 }
 
