@@ -23,6 +23,10 @@ from .models.contact.kumpula import KumpulaModel as KumpulaModel
 from .models.contact.memory import MemoryModel as MemoryModel
 from .models.contact.memoryless import MemorylessModel as MemorylessModel
 from .paper.reproduce import reproduce_paper as reproduce_paper
+from .processes.interventions import Close as Close
+from .processes.interventions import Isolate as Isolate
+from .processes.interventions import Trace as Trace
+from .processes.interventions import Vaccinate as Vaccinate
 from .processes.presets import SEIR as SEIR
 from .processes.presets import SI as SI
 from .processes.presets import SIR as SIR

@@ -92,6 +92,27 @@ OF_PROCESS = {
         shown=("summary", "last"),
     ),
 }
+OF_CONFINEMENT = {
+    "confined_fraction": Variable(
+        PROCESS_TIME, "share confined", "Share of the nodes that are confined."
+    ),
+    "confined_steps": Variable(
+        (),
+        "time confined",
+        "Mean over the nodes of the steps spent confined.",
+        "steps",
+        shown=("summary", "last"),
+    ),
+}
+OF_GROUPS = {
+    "group_state_fraction": Variable(
+        ("group", "state"),
+        "share of the group",
+        "Share of its nodes in each state at the last step.",
+    ),
+    "group_final_size": Variable(("group",), "final size", "That within each group."),
+    "group_attack_rate": Variable(("group",), "attack rate", "That within each group."),
+}
 ON_REQUEST = {
     "activity": Variable(
         ("node",),
@@ -138,9 +159,8 @@ OF_NODES = {
 OF_RANDOM_START = {
     "start_step": Variable((), "start", "Steps of the log before the outbreak began.", "steps")
 }
-OF_OUTBREAK = (
-    OF_PROCESS | OF_NODES | OF_RANDOM_START
-)  # with `outbreaks`, these lie along `outbreak` first
+# With `outbreaks`, these lie along `outbreak` first.
+OF_OUTBREAK = OF_PROCESS | OF_CONFINEMENT | OF_GROUPS | OF_NODES | OF_RANDOM_START
 OF_LOG = {
     "nodes": Variable((), "nodes", "Nodes that have a contact."),
     "events": Variable((), "events", "Contacts."),
@@ -208,6 +228,8 @@ AXES = {
     ),
     "state": Variable(("state",), "state", "Name of the state."),
     "node": Variable(("node",), "node", "Number of the node; in a log, its id."),
+    "group": Variable(("group",), "group", "Label of the group."),
+    "group_size": Variable(("group",), "group size", "Its nodes.", "nodes"),
     "degree": Variable(("degree",), "degree", "Lower edge of the bin."),
     "degree_width": Variable(("degree",), "bin width", "Divide by it for a density."),
     "weight": Variable(("weight",), "weight", "Lower edge of the bin."),

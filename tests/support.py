@@ -105,7 +105,7 @@ def flat(outcome, log):
     for name in ("records", "changes"):
         if pieces := [getattr(done, name) for done in log if getattr(done, name) is not None]:
             values[name] = np.concatenate(pieces)
-    for name in spreads[0] if spreads else ():
+    for name in (n for n, array in spreads[0].items() if array is not None) if spreads else ():
         rows = [row for spread in spreads for row in spread[name]]
         values[name] = rows[0] if len(rows) == 1 else np.concatenate([*map(np.ravel, rows)])
     return values
@@ -175,6 +175,10 @@ def models(draw):
     ]
     for addition in additions:
         values |= addition if draw(st.integers(0, 2)) == 2 else {}
+    if nodes > 4 and draw(st.integers(0, 5)) == 5:
+        values = {n: v for n, v in values.items() if n not in ("p_inside", "module_size")}
+        values["modules"] = st.permutations([*np.resize(["b", "a", "=c"], nodes).tolist()])
+        values["mixing"] = st.permutations([[0.2, 0.3, 0.5], [0, 1, 0], [0.5, 0, 0.5]])
     names = kind.field_names()
     return kind(nodes=nodes, **{name: draw(v) for name, v in values.items() if name in names})
 
@@ -198,10 +202,18 @@ def tables(draw, ranks_nodes=True):
         "carriers": draw(st.lists(state, max_size=3, unique=True)),
     }
     timed = {rule: draw(waits) for rule in listed if rule.count(" ") == 2 and draw(st.booleans())}
+    if draw(st.integers(0, 3)) == 3:
+        shares = draw(st.sampled_from([[0.3, 0.3, "1 - 0.6"], [0, 1, 0], [0.5, 0, 0.5]]))
+        law = draw(waits | st.just({"wait": "geometric", "mean": 40}))
+        timed["{} -> {} | {} | {}".format(*(draw(state) for _ in range(4)))] = law | {
+            "split": shares
+        }
     try:
         return adn.Process(transitions=dict.fromkeys(listed, scale) | timed, **table)
     except adn.InputError:
-        return adn.Process(transitions=dict.fromkeys(listed, scale / len(listed)) | timed, **table)
+        return adn.Process(
+            transitions=dict.fromkeys(listed, 0.9 * scale / len(listed)) | timed, **table
+        )
 
 
 waits = st.sampled_from(
@@ -217,6 +229,28 @@ waits = st.sampled_from(
 
 
 @st.composite
+def interventions(draw, states, nodes):
+    """Arguments of a process that intervenes, with every edge of every number."""
+    on = st.sampled_from(states) | st.lists(st.sampled_from(states), min_size=1, unique=True)
+    delay, duration = st.sampled_from([0, 0, 1, 5, 70]), st.sampled_from([3, 1, 20, None, 0])
+    window = st.sampled_from([4, 1, 30, 1000])
+    confining = (
+        st.builds(adn.Isolate, on, chances, delay, duration)
+        | st.builds(adn.Trace, on, chances, window, st.sampled_from([1, 0.7]), delay, duration)
+        | st.builds(adn.Close, on, st.sampled_from([1, 2, 4]), delay, duration)
+    )
+    factors = st.lists(st.sampled_from([1, 0.5, 0]), min_size=nodes, max_size=nodes)
+    listed = draw(st.lists(confining, max_size=3))
+    values = {"leak": draw(st.sampled_from([None, 0.4]))} if listed else {}
+    if draw(st.booleans()):
+        doses, order = st.sampled_from([0.3, 1, 7, 0]), st.just("random") | factors
+        listed.append(draw(st.builds(adn.Vaccinate, doses, st.integers(0, 9), chances, order)))
+    values |= {name: draw(st.none() | factors) for name in ("susceptibility", "infectivity")}
+    groups = np.arange(nodes) % draw(st.sampled_from([3, 1, 11]))
+    return values | {"interventions": listed, "groups": groups}
+
+
+@st.composite
 def with_options(draw, process, model, start):
     values = {"process_start": start, "update": draw(st.sampled_from(["sequential", "snapshot"]))}
     if "transmission" in process.parameters and draw(st.booleans()):
@@ -224,6 +258,8 @@ def with_options(draw, process, model, start):
     if model.nodes >= 5 and draw(st.booleans()):
         ways = ["random"] + ["activity"] * model.ranks_nodes + ["acquaintance"] * 2 * bool(start)
         values |= {"immune": 0.2, "immune_by": draw(st.sampled_from(ways))}
+    if draw(st.booleans()):
+        values |= draw(interventions(process.states, model.nodes))
     return process.varied(**values)
 
 
@@ -273,6 +309,11 @@ def sweeps(draw):
         {"process_start": sorted({min(point.start, steps - 1), steps - 1})} if steps > 1 else {}
     )
     choices |= {"immune": [0, 0.2]} if process.immune else {}
+    if process.interventions:  # whose first takes its delay, or its start, from a parameter
+        first, *rest = process.interventions
+        first = dataclasses.replace(first, **{"delay" if hasattr(first, "on") else "start": "late"})
+        process = process.varied(interventions=[first, *rest], late=0)
+        choices |= {"late": [0, 2, 9]}
     names = draw(st.lists(st.sampled_from([*choices]), min_size=1, max_size=2, unique=True))
     count = draw(st.sampled_from([1, 1, 2, 3, 9]))
     process = process.varied(process_start=min(point.start, steps - 1))

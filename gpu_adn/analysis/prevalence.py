@@ -11,8 +11,8 @@ from gpu_adn.core.checks import OneOf, Whole
 from gpu_adn.core.matching import by_id, has_several, indexed
 from gpu_adn.errors import InputError
 from gpu_adn.store.reader import StoreLike, Subject, open_store
-from gpu_adn.store.results import repeat_dims, set_apart, tidy
-from gpu_adn.variables import VARIABLES
+from gpu_adn.store.results import own_axes, repeat_dims, set_apart, tidy
+from gpu_adn.variables import OF_GROUPS, VARIABLES
 
 BINS = 10
 
@@ -21,10 +21,12 @@ BINS = 10
 def prevalence(store: StoreLike, by: Any = "activity", *, bins: int = BINS) -> xr.Dataset:
     """The states at the last step in each group of nodes, from results with `keep="states"`.
 
+    The process's own `groups` need no kept states.
+
     Args:
         store: A path, a URL or a Dataset, of a run or of `spread`.
-        by: `"activity"`, `"module"`, or a label for each node. A Series, a DataArray, a mapping
-            or a one-column DataFrame goes by the nodes' ids.
+        by: `"activity"`, `"module"`, `"group"`, or a label for each node. A Series, a
+            DataArray, a mapping or a one-column DataFrame goes by the nodes' ids.
         bins: If there are more distinct activities, they are put in so many logarithmic bins,
             which go by their lower edges.
 
@@ -33,10 +35,17 @@ def prevalence(store: StoreLike, by: Any = "activity", *, bins: int = BINS) -> x
             realisation and outbreak. The groups lie along `activity`, `module` or `group`; an empty
             one has NaN.
     """
-    dataset = tidy(set_apart(open_store(store), ("members", "module", "group")))
+    dataset = open_store(store)
+    if "group" in own_axes(dataset):
+        if isinstance(by, str) and by == "group":
+            return _of_groups(dataset)
+        dataset = dataset.drop_vars([*OF_GROUPS, "group", "group_size"], errors="ignore")
+    elif isinstance(by, str) and by == "group":
+        raise InputError("These results have no groups. Give their process `groups`.")
+    dataset = tidy(set_apart(dataset, ("members", "module", "group")))
     if not {"last_state", "carrier_time"} <= {*dataset.data_vars} or "node" not in dataset.dims:
         raise InputError("These results have no states of nodes. Run their job with `keep` states.")
-    dim = "group" if has_several(by) else OneOf(("activity", "module"))("by", by)
+    dim = "group" if has_several(by) else OneOf(("activity", "module", "group"))("by", by)
     if dim == "activity":
         labels, groups = _by_activity(dataset, Whole(1, 10_000)("bins", bins))
     else:
@@ -74,6 +83,13 @@ def prevalence(store: StoreLike, by: Any = "activity", *, bins: int = BINS) -> x
         },
         {**coords, dim: labels, "state": np.array(states, object)},
     )
+
+
+def _of_groups(dataset: xr.Dataset) -> xr.Dataset:
+    dataset = set_apart(dataset, ["members"])
+    own = {name.removeprefix("group_"): dataset[name] for name in OF_GROUPS if name in dataset}
+    members = (dataset["completed"] > 0) * dataset["group_size"]
+    return xr.Dataset(own | {"members": members}).drop_vars("group_size")
 
 
 def _by_activity(dataset: xr.Dataset, bins: int) -> tuple[np.ndarray, xr.DataArray]:

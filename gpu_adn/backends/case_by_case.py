@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpu_adn import _native
+from gpu_adn.backends.intervention_state import add_interventions, needs_of, results_of
 from gpu_adn.backends.outbreak_state import draw_lows
 from gpu_adn.backends.set_tables import MOST_IN_SET, process_members, table_of
 from gpu_adn.backends.sizing import expected_size
@@ -26,6 +27,7 @@ from gpu_adn.core.stream import Streams
 from gpu_adn.description.point import Point
 from gpu_adn.models.parts import Start
 from gpu_adn.models.recording import NO_NULL, Recording
+from gpu_adn.processes.policies import dose_steps
 from gpu_adn.processes.seeding import initial_in_bulk, initial_states, needs_links
 from gpu_adn.processes.tables import FixedProcess, Spread
 
@@ -80,13 +82,13 @@ def outcome_of(task: Task, path: str, pass_work: float | None = None) -> Outcome
 def roles_of(table: FixedProcess) -> StateRoles | None:
     """None if nodes in the first state count or act by themselves, as all would be followed."""
     pairs = [before for before in table.ways if len(before) == 2]
-    if (0, 0) in pairs or 0 in (*table.waiting, *table.carriers):
+    if (0, 0) in pairs or 0 in (*table.spontaneous, *table.carriers):
         return None
     spreading, left = set(), pairs
     while left:  # each time, the state that is in most of the pairs which have none yet
         spreading.add(state := max(range(1, table.states), key=lambda s: sum(s in p for p in left)))
         left = [pair for pair in left if state not in pair]
-    moves = {(state, new) for state, ways in enumerate(table.timed) for new, _ in ways}
+    moves = {(s, new) for s, ways in enumerate(table.timed) for way in ways for new in way.targets}
     for before, afters in table.ways.items():
         moves |= {move for after in afters for move in zip(before, after, strict=True)}
     settled = []
@@ -111,13 +113,23 @@ class _Run:
         self._struct, self._roles = _struct_of(task, some.point), roles_of(table)
         assert self._roles
         index, keeps = _index_of(task.recorded), task.wants.changes
-        self._kernel = _native.CaseByCase(self._struct.words, index, *self._roles, keeps, path)
+        kind = (
+            _native.CaseByCaseWithInterventions
+            if table.process.has_interventions
+            else _native.CaseByCase
+        )
+        self._kernel = kind(self._struct.words, index, *self._roles, keeps, path)
         shape = count, task.log.nodes * task.wants.states
+        times, reacts = len(some.point.process_times), bool(some.process.interventions)
+        groups = len(some.process.groups.grouping[0]) if some.process.groups else 0
         self._arrays: tuple[np.ndarray, ...] = (
-            np.empty((count, len(some.point.process_times), table.states + 2), np.uint32),
+            np.empty((count, times, table.states + 2), np.uint32),
             np.empty((count, 4), np.uint32),
             np.zeros(shape, np.uint8),
             np.full(shape, NONE, np.uint32),
+            np.zeros(count * reacts, np.uint64),
+            np.zeros((count * reacts, times + 1), np.uint32),
+            np.zeros((count, groups, table.states + 1), np.uint32),
         )
         self.initial: list[np.ndarray] = []  # in pieces, with rows of outbreak, node and state
         self.changes: list[np.ndarray] = []
@@ -133,9 +145,10 @@ class _Run:
             return True
         seeds, realisations = (each[first:stop] for each in vars(self._streams).values())
         delays, own = self.delays[first:stop], [array[first:stop] for array in self._arrays]
-        initial = _initial(self._some, Streams(seeds, realisations), delays, self._recording)
+        given = self._some, Streams(seeds, realisations), delays, self._recording
+        initial, doses = _initial(*given), _doses(*given)
         if not self._kernel.run(
-            np.column_stack([seeds, realisations]), delays, initial, *own, most_work
+            np.column_stack([seeds, realisations]), delays, initial, *own, doses, most_work
         ):
             return False
         initial[:, 0] += first
@@ -145,10 +158,10 @@ class _Run:
         return True
 
     def spread(self) -> Spread:
-        samples, course, *of_nodes = self._arrays
-        half_step, peak, peak_step, attacked = course.T
-        kept = of_nodes if of_nodes[0].size else ()
-        return Spread(samples, half_step, peak, peak_step, attacked, *kept)
+        samples, course, states, carrier_steps, steps, gains, by_group = self._arrays
+        own = {"states": states, "carrier_steps": carrier_steps, "by_group": by_group}
+        own |= results_of(steps, gains)
+        return Spread(samples, *course.T, **{name: a for name, a in own.items() if a.size})
 
 
 def _pass_work(task: Task) -> float:
@@ -185,7 +198,17 @@ def _struct_of(task: Task, point: Point) -> Struct:
     struct["nodes"], struct["outbreaks.sets"] = point.model.nodes, np.zeros(SET_WORDS, np.uint64)
     struct.update("0.process", **process_members((point,)))
     struct["0.sample_steps"] = np.append(point.start + point.process_times, NONE).astype(np.uint32)
+    add_interventions(struct, 0, [point], needs_of([point]))
+    struct["0.interventions.alarms"] = 0  # it takes every timer in its turn
     return struct
+
+
+def _doses(some: Outbreaks, streams: Streams, delays: np.ndarray, log: Recording) -> np.ndarray:
+    """The steps of the doses, as [outbreak][node]. It is empty if there are none."""
+    if not some.process.vaccination:
+        return np.empty(0, np.uint32)
+    steps = np.stack([dose_steps(some.process, own, log.activities, draw_lows) for own in streams])
+    return steps + np.minimum(delays[:, None], NONE - steps)
 
 
 def _initial(some: Outbreaks, streams: Streams, delays: np.ndarray, log: Recording) -> np.ndarray:

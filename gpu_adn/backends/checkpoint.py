@@ -10,7 +10,7 @@ PIECE_SLOTS = 1 << 21
 
 # Some outbreaks of one point. Each array lies along them first: `samples` so far, `half_step`,
 # `peak` and `peak_step`; and for each node its `state`, `carrier_step`, `expiry` and `next`,
-# and whether it is `attacked` if the table marks that.
+# and whether it is `attacked` if the table marks that. intervention_state.py adds its own.
 SavedOutbreaks = dict[str, np.ndarray]
 
 

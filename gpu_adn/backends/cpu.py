@@ -10,6 +10,7 @@ import numpy as np
 
 from gpu_adn import _native
 from gpu_adn.backends import case_by_case, cpu_network
+from gpu_adn.backends.history import enlarge_history
 from gpu_adn.backends.lanes import Queue
 from gpu_adn.backends.outbreak_state import CHANGE_WORDS
 from gpu_adn.backends.own_starts import with_own_starts
@@ -91,6 +92,8 @@ class CpuLane:
                 cpu_network.enlarge(state)
             elif status == Status.PART_FULL:
                 state.enlarge_part()
+            elif status == Status.HISTORY_FULL:
+                enlarge_history(state)
             elif status == Status.NEEDS_SEEDS:
                 state.seed_outbreaks(cpu_network.links(state))
             elif status == Status.OUT_OF_RANGE:

@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from gpu_adn import _native
+from gpu_adn.backends import intervention_state as interventions
 from gpu_adn.backends import sizing
 from gpu_adn.backends.checkpoint import SavedOutbreaks
 from gpu_adn.backends.set_tables import (
@@ -24,6 +25,7 @@ from gpu_adn.backends.task import Task
 from gpu_adn.core import declared
 from gpu_adn.core.records import NONE
 from gpu_adn.core.stream import Stream
+from gpu_adn.processes.policies import dose_steps
 from gpu_adn.processes.process import Process
 from gpu_adn.processes.seeding import (
     initial_in_bulk,
@@ -63,8 +65,11 @@ class OutbreakState:
         struct.add_changing("outbreaks", sets=np.zeros(len(self.sets) * SET_WORDS, np.uint64))
         struct["outbreaks.count"] = len(self.sets)
         saved = task.resumes.outbreaks if task.resumes else ()
+        needs = interventions.needs_of(some.point for some in task.outbreaks)
         for number, members in enumerate(self.sets):
             self._add_set(number, members, as_masks or len(members) > 1)
+            interventions.add_interventions(struct, number, [m.point for m in members], needs)
+            self._add_doses(number, activities)
             point = members[0].point
             if task.resumes and task.resumes.step > point.start:
                 self._load(number, saved)
@@ -79,7 +84,8 @@ class OutbreakState:
         )
         highest = max(struct[f"{number}.process.highest_bound"] for number in numbers)
         seed = int(self._array(0, "outbreaks")[0, 0])
-        struct.update("outbreaks", seed=seed, highest_bound=highest if has_one_stream else CERTAIN)
+        may_sift = has_one_stream and not needs.window  # tracing needs every contact
+        struct.update("outbreaks", seed=seed, highest_bound=highest if may_sift else CERTAIN)
         if task.wants.changes:
             room = sizing.room_for_changes(task.outbreaks)
             struct["longest_stretch"] = min(struct["longest_stretch"], room.longest_stretch)
@@ -119,6 +125,9 @@ class OutbreakState:
         for number in filter(self._marks_attacked, begun):
             marks = self._array(number, "attacked")
             found[number]["attacked"] = _bits_of(marks, len(self.sets[number]))
+        for number in begun:
+            samples = found[number]["samples"].shape[1]
+            found[number] |= interventions.saved_interventions(self._struct, number, samples)
         return self._gathered(found)
 
     def spreads(self) -> tuple[Spread, ...]:
@@ -127,6 +136,9 @@ class OutbreakState:
         for number in range(len(self.sets)):
             found[number] = self._course(number, self._task.point.steps)
             found[number]["attacked"] = self._count_attacked(number)
+            found[number] |= interventions.confinement_results(self._struct, number)
+            if self._task.outbreaks[0].process.groups:
+                found[number]["by_group"] = self._by_group(number)
             if self._task.wants.states:
                 plain = self._plain_nodes(number)
                 found[number] |= {"states": plain["state"], "carrier_steps": plain["carrier_step"]}
@@ -164,9 +176,23 @@ class OutbreakState:
         else:
             arrays["state"] = np.zeros(nodes, np.uint8)
             arrays["expiry"] = np.full(nodes if has_timers else 1, NONE, np.uint32)
-            if table.snapshot or any(table.timed):
+            if table.snapshot or any(table.timed) or table.process.vaccination:
                 arrays["next"] = np.zeros(nodes, np.uint8)
         struct.add_changing(number, **arrays)
+
+    def _add_doses(self, number: int, activities: np.ndarray) -> None:
+        members = self.sets[number]
+        if not table_of(members[0].point).process.vaccination:
+            return
+        streams = self._task.streams([member.number for member in members])
+        steps = np.column_stack(
+            [
+                dose_steps(table_of(member.point).process, stream, activities, draw_lows)
+                for member, stream in zip(members, streams, strict=True)
+            ]
+        )
+        last = int(steps.max(where=steps != NONE, initial=0))
+        self._struct.update(f"{number}.interventions", dose_steps=steps, last_dose=last)
 
     def _seed(
         self, number: int, activities: np.ndarray, links_of: Callable[[], np.ndarray | None]
@@ -228,6 +254,7 @@ class OutbreakState:
         self._struct[f"{number}.sample"] = taken
         if "attacked" in own:  # a store whose checkpoints lack it has no attack rate either
             self._mark_attacked(number, own["attacked"])
+        interventions.load_interventions(self._struct, number, own)
         _native.load_outbreaks(self._struct.words, number, *(own[name] for name in PLAIN))
 
     def _course(self, number: int, step: int) -> dict[str, np.ndarray]:
@@ -252,6 +279,14 @@ class OutbreakState:
             return self._totals(number)[:size, -1]
         marks = self._array(number, "attacked")
         return _bits_of(marks[marks > 0], size).sum(axis=1, dtype=np.uint32)
+
+    def _by_group(self, number: int) -> np.ndarray:
+        members, plain = self.sets[number], self._plain_nodes(number)
+        attacked = visited = plain["carrier_step"] != NONE
+        if self._marks_attacked(number):
+            attacked = _bits_of(self._array(number, "attacked"), len(members)).astype(bool)
+        count = table_of(members[0].point).by_group
+        return np.stack([*map(count, plain["state"], visited, attacked)])
 
     def _plain_nodes(self, number: int) -> dict[str, np.ndarray]:
         shape = len(self.sets[number]), self._nodes

@@ -50,12 +50,13 @@ class _Realisation:
             # 2. Each outbreak reads them in that order: in each, a deletion and then a contact.
             for event, record in enumerate(records, self.events):
                 outbreak.apply(record, event)
-            # 3. The nodes whose wait ends now change by themselves.
+            # 3. The nodes whose wait ends now change by themselves, and the step's doses act.
             outbreak.expire_timers(step)
         # 4. Outbreaks that start with this step are given their immune and their initial nodes.
         self.seed_outbreaks(step)
-        # 5. The outbreaks and the network are measured.
+        # 5. Interventions react to the step's changes, and then all is measured.
         for outbreak in self.running(step):
+            outbreak.confinement.react(step)
             outbreak.measure(step)
         self.events += len(records)
         self.kinds.update(kind & ~DELETED for *_, kind in records)
@@ -80,7 +81,8 @@ class _Realisation:
                 links = task.recorded.links_until(step) if task.recorded else self.links()
             for place, stream in zip(places, task.streams(some.numbers), strict=True):
                 states = initial_states(some.process, stream, self.activities, links)
-                started.append(Spreading(some.process, stream, states, some.point.process_times))
+                times = some.point.process_times
+                started.append(Spreading(some.process, stream, states, times, self.activities))
                 self.initial.append(initial_rows(some.process, states[None], [place]))
 
     def run(self) -> Outcome:

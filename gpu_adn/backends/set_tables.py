@@ -77,7 +77,7 @@ def process_members(points: tuple[Point, ...]) -> Members:
     first = table_of(points[0])
     states, waiting = range(first.states), first.waiting
     deletes = points[0].model.p_delete > 0
-    restless = {*waiting, *(s for s in states if deletes and first.reinserted[s] != s)}
+    restless = {*first.spontaneous, *(s for s in states if deletes and first.reinserted[s] != s)}
     susceptible = {
         before
         for pair, ways in first.ways.items()
@@ -159,18 +159,22 @@ def _wait_copies(points: tuple[Point, ...]) -> tuple[np.ndarray, list[FixedProce
 
 
 def _wait_members(tables: list[FixedProcess]) -> Members:
-    rows = [table.survival.get(state, []) for table in tables for state in range(table.states)]
+    stays = [table.survival.get(state, []) for table in tables for state in range(table.states)]
     members: Members = {
-        "survival": np.array([row + [0] * (WAIT_BITS - len(row)) for row in rows], np.uint64),
-        "wait_bits": np.array([len(row) for row in rows], np.uint8),
+        "survival": np.array([row + [0] * (WAIT_BITS - len(row)) for row in stays], np.uint64),
+        "wait_bits": np.array([len(row) for row in stays], np.uint8),
     }
     if not any(timed := [ways for table in tables for ways in table.timed]):
         return members
-    targets, laws = zip(*itertools.chain(*timed), strict=True)
-    sizes = [len(law.bounds) for law in laws]
+    laws, rows, first = [way.law for ways in timed for way in ways], [], 0
+    for way in itertools.chain(*timed):
+        rows.append((first, len(way.law.bounds), way.targets[0]))
+        rows += zip(way.bounds[1:], itertools.repeat(0), way.targets[1:], strict=False)
+        first += len(way.law.bounds)
+    sizes = [sum(len(way.targets) for way in ways) for ways in timed]
     return members | {
-        "timed_offsets": np.cumsum([0, *map(len, timed)]).astype(np.uint32),
-        "timed": np.column_stack([np.cumsum(sizes) - sizes, sizes, targets]).astype(np.uint32),
+        "timed_offsets": np.cumsum([0, *sizes]).astype(np.uint32),
+        "timed": np.array(rows, np.uint32),
         "bins": np.concatenate([law.spans for law in laws]),
         "bin_bounds": np.concatenate([law.bounds for law in laws]),
     }

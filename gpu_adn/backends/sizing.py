@@ -8,6 +8,8 @@ from functools import lru_cache
 import numpy as np
 
 from gpu_adn._native import BLOCK_SLOTS
+from gpu_adn.backends import history
+from gpu_adn.backends.intervention_state import bytes_of_node, needs_of
 from gpu_adn.backends.set_tables import MOST_IN_SET, table_of
 from gpu_adn.backends.task import Outbreaks
 from gpu_adn.core import declared
@@ -18,6 +20,7 @@ from gpu_adn.models.recording import NO_NULL
 
 BLOCK_BYTES = 8 * BLOCK_SLOTS
 STRETCH, FEWEST_FITTING = declared.constant("STRETCH"), declared.constant("FEWEST_FITTING")
+STRETCH_EVENTS = 4e6  # at most, as a checkpoint waits for the end of one
 LONGEST_CHAIN = 16
 SAMPLE_BYTES = 100  # for each contact, while a sample of a null model is made
 POOL_FACTOR = 3  # blocks that the CPU reserves for each that a network starts with
@@ -80,6 +83,21 @@ def expected_size(point: Point) -> ExpectedSize:
     )
 
 
+def events_within(point: Point, window: int) -> float:
+    """The events that a history must hold, on average: those of a window and of a stretch."""
+    events = expected_size(point).events
+    rate = events / point.steps
+    return min(events, rate * window + min(rate * STRETCH, STRETCH_EVENTS + rate))
+
+
+def history_bytes(point: Point) -> float:
+    """The memory of the history that tracing reads, as when a checkpoint is made of it."""
+    if not point.process or not (window := needs_of([point]).window):
+        return 0
+    ring = history.END_BYTES * history.length_for(events_within(point, window))
+    return 2 * (ring + 8 * point.model.nodes)
+
+
 @dataclass(frozen=True)
 class RoomForChanges:
     """The members of the kernels' KeptChanges, which hold for stretches of this length."""
@@ -99,6 +117,7 @@ def room_for_changes(outbreaks: Sequence[Outbreaks]) -> RoomForChanges:
     chain, stretch = max(table_of(some.point).longest_chain for some in outbreaks), STRETCH
     if chain > LONGEST_CHAIN:
         chain = stretch = LONGEST_CHAIN
+    chain += bool(outbreaks[0].process.vaccination)
     for_event, for_timers = 3 * count * (1 + int(chain)), count * nodes * int(chain)
     spare = for_timers // 4 + 2 * FEWEST_FITTING * for_event + (1 << 16)
     return RoomForChanges(for_timers + spare, for_event, for_timers, stretch)
@@ -112,8 +131,14 @@ def outbreak_memory(
     assert point.process
     states, nodes = len(point.process.all_states), point.model.nodes
     has_timers = point.process.changes_by_itself or point.process.update == "snapshot"
+    has_timers = has_timers or bool(point.process.vaccination)
     of_node = 10 if count == 1 else count * (16 * has_timers + 4 * keeps_states)
     marks = table_of(point).marks_attacked
     of_node += (20 + 2 * marks) * count + 8 * (2 + states + marks) * math.ceil(count / MOST_IN_SET)
-    memory = nodes * of_node + 8 * count * (states + 2) * (STRETCH + len(point.process_times))
+    of_node += 2 * count * bytes_of_node(point)
+    memory = (
+        history_bytes(point)
+        + nodes * of_node
+        + 8 * count * (states + 2) * (STRETCH + len(point.process_times))
+    )
     return memory + (96 * room_for_changes(outbreaks).entries if keeps_changes else 0)

@@ -6,8 +6,9 @@ from functools import cache
 import numpy as np
 
 from gpu_adn import _native
-from gpu_adn.backends import sizing
+from gpu_adn.backends import history, sizing
 from gpu_adn.backends.checkpoint import Checkpoint, LinkRows
+from gpu_adn.backends.intervention_state import needs_of
 from gpu_adn.backends.outbreak_state import OutbreakState
 from gpu_adn.backends.struct import LAYOUT, Struct
 from gpu_adn.backends.task import Outcome, Task, parts_of
@@ -19,8 +20,6 @@ from gpu_adn.description.point import Point
 from gpu_adn.errors import BackendError
 from gpu_adn.models.parts import Kinds, Start
 from gpu_adn.models.recording import Recording
-
-STRETCH_EVENTS = 4e6  # at most, as a checkpoint waits for the end of one
 
 # Members by their names in a checkpoint, which are part of the store's format.
 COUNTS = {
@@ -51,7 +50,7 @@ class SourceState(Struct):
         super().__init__(_layout(self.parts.kinds))
         self.update("stream", seed=stream.seed, realisation=stream.realisation)
         self["nodes"], self["steps"] = point.model.nodes, point.steps
-        self["longest_stretch"] = 1 + int(STRETCH_EVENTS * point.steps / (size.events + 1))
+        self["longest_stretch"] = 1 + int(sizing.STRETCH_EVENTS * point.steps / (size.events + 1))
         self["keeps_network"] = task.keeps_network
         self["ends_with_outbreaks"] = not (task.reports_network or task.wants.records)
         self.activities = activities if task.wants.links or task.wants.states else None
@@ -68,11 +67,14 @@ class SourceState(Struct):
         self.add_changing("measures", tallies=tallies)
         if task.resumes:
             self._resume(task.resumes)
+        if task.outbreaks and (window := needs_of(some.point for some in task.outbreaks).window):
+            history.add_history(self, window, sizing.events_within(point, window), task.resumes)
         self.outbreaks = OutbreakState(self, task, activities, as_masks)
 
     def checkpoint(self, network: Callable[[], Iterator[LinkRows]]) -> Checkpoint:
         """Saves a run that has paused, or is done. A sample that is under way is left out."""
         arrays = {member: self.arrays[member] for member in self._lasting()}
+        arrays |= {member: self.arrays[member] for member in history.SAVED if member in self.arrays}
         arrays["tallies"] = self.arrays["measures.tallies"][: self["progress.sample"]]
         return Checkpoint(
             {name: self[member] for name, member in COUNTS.items()},

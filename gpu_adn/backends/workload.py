@@ -82,7 +82,10 @@ class Workload:
     @property
     def kernels(self) -> dict[Variant, Model]:
         """The kernels that a GPU would start these tasks with, and a model that uses each."""
-        return {Variant.of(t.point.model, t.outbreak_count): t.point.model for t in self.tasks}
+        return {
+            Variant.of(t.point.model, t.outbreak_count, t.point.process): t.point.model
+            for t in self.tasks
+        }
 
     def gain_of_spare(self, threads: int) -> float:
         """How much faster the threads that have no task of their own make the job."""

@@ -139,8 +139,40 @@ def process_options(*, on_log: bool) -> Decorator:
             "random",
             _words_of(OPTIONS["immune_by"]),
         ),
+        option(
+            "immune_nodes",
+            "LIST",
+            listed.replace("Or these nodes", "Or these nodes are immune"),
+            "none",
+            type=_parsed_ids if on_log else parsed_list,
+        ),
+        option(
+            "leak",
+            "X",
+            "Probability that a confined node's contact happens. Isolation, tracing, closures and "
+            "vaccination are written in the process's file.",
+            0,
+        ),
     )
-    return together([process, waits, initial, interventions])
+    differences = cloup.option_group(
+        "Nodes that differ",
+        option(
+            "groups",
+            "FILE",
+            "A label for each node, for closures and results by group.",
+            "none",
+            type=str,
+        ),
+        option(
+            "susceptibility", "FILE", "A factor on each node's chance to catch it.", 1, type=str
+        ),
+        option("infectivity", "FILE", "A factor on each node's chance to pass it on.", 1, type=str),
+    )
+    return together([process, waits, initial, interventions, differences])
+
+
+def _parsed_ids(text: str) -> list[str]:
+    return [word.strip() for word in text.split(",") if word.strip()]
 
 
 def where_to_run(auto: str = "auto") -> Decorator:

@@ -20,7 +20,7 @@ DELETED, UNLINKED = int(_Kind.DELETED), int(_Kind.UNLINKED)
 MET = int(_Kind.MET)
 KINDS = ("created", "reinforced", "deleted", "unlinked")  # stored as 1, 2, 4 and 8
 REMOVALS = KINDS[2:]
-CAUSES = ("contact", "deletion", "spontaneous")
+CAUSES = ("contact", "deletion", "spontaneous", "vaccination")
 Cause = declared.enum("Cause")
 Status = declared.enum("Status")
 

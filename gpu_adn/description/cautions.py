@@ -9,7 +9,7 @@ from gpu_adn.core.arguments import warn
 from gpu_adn.description.job import Job
 from gpu_adn.models.activation.gaps import WithGaps
 from gpu_adn.models.model import FIELDS
-from gpu_adn.processes.cases import impossible_rules
+from gpu_adn.processes.cases import entered_states, impossible_rules
 from gpu_adn.processes.initial import nodes_in
 from gpu_adn.processes.presets import PRESETS
 
@@ -23,7 +23,7 @@ def warn_of_settings(job: Job) -> None:
     kinds = [_silenced_parameters, _unfinished_rhythm]
     if job.process:
         kinds += [_open_update, _unsettled_clocks, _late_changes, _too_few_immune]
-        kinds += [_impossible_transitions, _no_reinsertion, _past_the_log]
+        kinds += [_impossible_transitions, _no_reinsertion, _past_the_log, _idle_interventions]
     for kind in kinds:
         if message := next(kind(job), None):
             warn(message)
@@ -108,7 +108,7 @@ def _late_changes(job: Job) -> Iterator[str]:
 def _too_few_immune(job: Job) -> Iterator[str]:
     for point in job.points:
         share, nodes = point.process and point.process.immune, point.model.nodes
-        if share and not nodes_in(share, nodes):
+        if isinstance(share, float) and share and not nodes_in(share, nodes):
             yield f"`immune` {share:g} of {nodes:,} nodes rounds to none. Raise the share."
 
 
@@ -119,6 +119,26 @@ def _impossible_transitions(job: Job) -> Iterator[str]:
             f"The transition {rule!r} never happens, as it needs a state that no node starts in "
             "or can reach. Add initial nodes in that state, or a transition to it."
         )
+
+
+def _idle_interventions(job: Job) -> Iterator[str]:
+    """Interventions that come too late at every point, or that wait for a state nobody enters."""
+    assert job.process
+    entered = entered_states(job.process, any(model.p_delete for model in job.models))
+    for number, each in enumerate(job.process.interventions):
+        kind, name = type(each).__name__, "start" if each is job.process.vaccination else "delay"
+        if hasattr(each, "on") and not entered & {*each.on}:
+            yield f"{kind} never acts, as no node can enter {each.on[0]!r}. Choose another `on`."
+        waits = (
+            (point.process.interventions[number].numbers(point.process.parameters)[name], point)
+            for point in job.points
+            if point.process
+        )
+        if all(wait >= point.steps - point.start for wait, point in waits):
+            yield (
+                f"{kind} never acts, as its `{name}` outlasts the process. Lower it, or raise "
+                "`steps`."
+            )
 
 
 def _no_reinsertion(job: Job) -> Iterator[str]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from gpu_adn.core.arguments import takes_arguments, warn
 from gpu_adn.core.checks import MOST_NODES, Number, OneOf, Whole, is_list, shown
+from gpu_adn.core.durations import is_duration
 from gpu_adn.core.files import PathLike, read_toml
 from gpu_adn.core.matching import has_several
 from gpu_adn.description.job import Job
@@ -18,9 +19,9 @@ from gpu_adn.errors import InputError, both_given, unknown, unknown_parameter
 from gpu_adn.models import DEFAULT_MODEL
 from gpu_adn.models.model import FIELDS, MODELS, PARAMETERS, Model, is_per_node
 from gpu_adn.processes.initial import Share
+from gpu_adn.processes.interventions import ORDERS, table_of
 from gpu_adn.processes.presets import PRESETS, ComplexContagion
-from gpu_adn.processes.process import OPTIONS, Process
-from gpu_adn.processes.schedules import checked_schedule, names_used
+from gpu_adn.processes.process import OPTIONS, PER_NODE, Process
 from gpu_adn.processes.shorthands import MEAN_TIMES
 
 Settings = dict[str, Any]
@@ -35,7 +36,9 @@ PRESET_PARAMETERS = (
     *("transmission", "recovery", "incubation", "recovery_shape", "incubation_shape"),
     *MEAN_TIMES,
 )
-PROCESS_OPTIONS = (*OPTIONS, "schedule", "exposures")
+# A list under these keys of a process is one value, and no sweep.
+PROCESS_LISTS = ("interventions", *PER_NODE, "immune_nodes")
+PROCESS_OPTIONS = (*OPTIONS, "schedule", "exposures", *PROCESS_LISTS)
 
 
 def listed_keys() -> dict[str, str]:
@@ -53,7 +56,7 @@ def read_process(path: PathLike) -> Process:
     """Reads a process from a TOML file whose keys are the attributes of `Process`."""
     table = read_toml(path)
     try:
-        return _process_from({"name": Path(path).stem} | table)
+        return _process_from({"name": Path(path).stem} | _with_files_beside(path, table))
     except InputError as error:
         raise InputError(f"In {path}: {error}") from None
 
@@ -68,16 +71,36 @@ def read_settings(path: PathLike) -> Settings:
         raise InputError(f"{path} has a key twice, with '-' and with '_'. Keep one.")
     for key in ("process", *listed_keys()):
         if isinstance(value := settings.get(key), str) and value.lower() not in PRESETS:
-            beside = Path(path).parent / Path(value.replace("\\", "/")).expanduser()
+            beside = _beside(path, value)
             is_file = key != "process" or beside.is_file() or beside.suffix
             settings[key] = str(beside) if is_file else value
-    return settings
+    if isinstance(settings.get("process"), Mapping):
+        settings["process"] = _with_files_beside(path, settings["process"])
+    return _with_files_beside(path, settings)
+
+
+def _beside(path: PathLike, name: str) -> Path:
+    return Path(path).parent / Path(name.replace("\\", "/")).expanduser()
+
+
+def _with_files_beside(path: PathLike, table: Mapping[str, Any]) -> Settings:
+    """A process's keys, with each file of values for its nodes found beside the file at `path`."""
+    own = dict(table)
+    for key in (*PER_NODE, "by"):
+        value = own.get(key)
+        if isinstance(value, str) and value not in ORDERS and not is_duration(value):
+            own[key] = str(_beside(path, value)) if "." in value else value
+    if isinstance(listed := own.get("interventions"), list):
+        own["interventions"] = [
+            _with_files_beside(path, each) if isinstance(each, Mapping) else each for each in listed
+        ]
+    return own
 
 
 def overridden(settings: Settings, overrides: Settings) -> Settings:
     """An override also displaces the other ways of giving the same thing."""
     displaced = set(overrides)
-    for group in (INITIAL, *listed_keys().items()):
+    for group in (INITIAL, ("immune", "immune_nodes"), *listed_keys().items()):
         if displaced & set(group):
             displaced |= set(group)
     kept = {key: v for key, v in settings.items() if key in overrides or key not in displaced}
@@ -100,7 +123,7 @@ def arguments_of(
     process = named_process(values.pop("process", None))
     if process == ComplexContagion() and "exposures" in values:
         process = ComplexContagion(exposures=values.pop("exposures"))
-    own = own_names(process, values) if process else []
+    own = process.names_with(values) if process else []
     of_process = [*PRESET_PARAMETERS, *PROCESS_OPTIONS, *(process.shorthands if process else ())]
     for key in values:
         if key in (*of_process, *PROCESS_KEYS) and process is None:
@@ -116,6 +139,11 @@ def arguments_of(
     )
     kind.refuse_unused([key for key in values if key in of_model], each)
     values, listed = _with_plain_initial(values)
+    listed |= {key: values.pop(key) for key in PROCESS_LISTS if key in values and key not in own}
+    if "immune_nodes" in listed:
+        if "immune" in values:
+            raise both_given("immune", "immune_nodes")
+        listed["immune"] = nodes if is_list(nodes := listed.pop("immune_nodes")) else [nodes]
     points = values.pop("points", None)
     lists = {key: value for key, value in values.items() if is_list(value)}
     # A swept parameter takes its first value here, as its default may not suit the others.
@@ -129,12 +157,6 @@ def arguments_of(
     if process is not None:
         arguments["process"] = process.varied(**values, **listed)
     return arguments
-
-
-def own_names(process: Process, settings: Settings) -> list[str]:
-    """Its parameters, with those that a schedule among the settings adds."""
-    schedule = None if "schedule" in process.parameters else settings.get("schedule")
-    return list(dict.fromkeys([*process.parameters, *names_used(checked_schedule(schedule))]))
 
 
 def named_process(given: Any) -> Process | None:
@@ -217,16 +239,22 @@ def process_settings(process: Process) -> Settings:
     options = {name: getattr(process, name) for name in OPTIONS}
     options = {name: v for name, v in options.items() if v not in (None, "sequential", "random")}
     schedule = {name: {str(s): v for s, v in of.items()} for name, of in process.schedule.items()}
-    scheduled = {"schedule": schedule} if schedule else {}
+    whole: Settings = {"schedule": schedule} if schedule else {}
+    if process.interventions:
+        whole["interventions"] = [*map(table_of, process.interventions)]
+    whole |= {name: own.values.tolist() for name in PER_NODE if (own := getattr(process, name))}
+    immune = [*options.pop("immune")] if isinstance(process.immune, tuple) else None
     if process.name in PRESETS and not isinstance(process.initial, Mapping):
         with contextlib.suppress(InputError):
-            preset = PRESETS[process.name]().varied(**process.parameters, **scheduled)
-            if repr(table) == repr({name: getattr(preset, name) for name in shape}):
-                return {"process": process.name} | beside | options | scheduled
+            named = {key: getattr(process, key) for key in whole.keys() - PER_NODE}
+            preset = PRESETS[process.name]().varied(**{**named, **process.parameters})
+            is_hidden = not process.parameters.keys().isdisjoint([*whole, *options])
+            if not is_hidden and repr(table) == repr({n: getattr(preset, n) for n in shape}):
+                return {"process": process.name, "immune_nodes": immune} | beside | options | whole
     table |= {"parameters": dict(process.parameters), "initial": process.selections}
     table |= {"initial_state": process.initial_state} if process.initial_state else {}
-    table |= scheduled | {name: options[name] for name in options.keys() & process.parameters}
-    return {"process": table} | options | beside
+    table |= whole | {name: options[name] for name in options.keys() & process.parameters}
+    return {"process": table, "immune_nodes": immune} | options | beside
 
 
 def _initial_setting(selection: Any) -> Settings:
@@ -257,7 +285,7 @@ def _with_plain_initial(values: Settings) -> tuple[Settings, Settings]:
             return f"{value} most active"
         if key == "initial" and isinstance(value, float) and 0 < value < 1:
             raise InputError(f"`initial` is {value}, but counts nodes. Use `initial_fraction`.")
-        count = Whole(1, MOST_NODES)(key, value)
+        count = Whole(int(key != "initial"), MOST_NODES)(key, value)
         return count if key == "initial" else f"{count} most active"
 
     pairs = [("initial", selection(k, v)) if k in given else (k, v) for k, v in values.items()]

@@ -21,7 +21,8 @@ from gpu_adn.description.job import Job, redescribed
 from gpu_adn.description.point import Point, is_of_model
 from gpu_adn.models.model import FIELDS, Model
 from gpu_adn.processes.initial import Selection, Share
-from gpu_adn.processes.process import Process, States
+from gpu_adn.processes.process import PER_NODE, Process
+from gpu_adn.processes.rules import States
 from gpu_adn.processes.seeding import selections_in_turn
 
 # Values by their owner and their name, as a process may use a name that a model has too.
@@ -90,7 +91,7 @@ def with_near_values(job: Job, other: Job) -> Job:
     model, process, changes = job.model, job.process, dict[str, Any]()
     names = [
         *model.parameter_names(),
-        *([*process.parameters, "immune", "initial"] if process else ()),
+        *([*process.parameters, "immune", "leak", "initial"] if process else ()),
     ]
     for name in (name for name in names if name not in sweep):
         (value,) = _value_at(job.points[0], name)
@@ -143,7 +144,7 @@ def _model_form(model: Model, digests: dict[int, Digest]) -> Form:
 
 
 def _process_form(process: Process, digests: dict[int, Digest]) -> Form:
-    states = process.states
+    states, is_listed = process.states, isinstance(process.immune, tuple)
     values = {
         "process": process.name,
         "process.states": tuple(states),
@@ -153,7 +154,10 @@ def _process_form(process: Process, digests: dict[int, Digest]) -> Form:
         "process_start": process.process_start,
         "initial": ", ".join(f"{_nodes(of)} in {s}" for s, of in selections_in_turn(process)),
         "update": process.update or "sequential",
-        "immune": process.immune or 0.0,
+        "immune": _nodes(process.immune) if is_listed else process.immune or 0.0,
+        "leak": process.leak or 0.0,
+        "interventions": process.interventions,
+        **{name: getattr(process, name) for name in PER_NODE},
         "immune_by": process.immune_by or "random" if process.immune else None,
         **{f"schedule of {name}": _digest(of, digests) for name, of in process.schedule.items()},
     }
@@ -172,7 +176,7 @@ def _transitions(process: Process) -> dict[str, tuple[str, ...]]:
         if isinstance(given, Mapping):
             given, kind = dict(sorted(given.items())), "waits"
         for before, after, share in rule.directions:
-            way = f"{named(after)}: {given}" + " / 2" * (share < 1)
+            way = f"{named(after)}{rule.others or ''}: {given}" + " / 2" * (share < 1)
             ways[f"process.{kind} out of {named(before)}"] += (way,)
     return ways
 

@@ -11,12 +11,21 @@ from gpu_adn.core.arguments import is_same
 from gpu_adn.core.checks import OneOf, Whole, checked_seed, is_list, shown
 from gpu_adn.core.durations import checked_duration, is_duration
 from gpu_adn.description import sampling
-from gpu_adn.description.point import STEP_COUNT, Point, Points, is_of_model
+from gpu_adn.description.point import (
+    STEP_COUNT,
+    Point,
+    Points,
+    is_of_model,
+    modules_of,
+    takes_modules,
+)
 from gpu_adn.description.sweep import Sweep, SweepLike
 from gpu_adn.errors import InputError, unknown, unknown_parameter
 from gpu_adn.models.activation.recorded import RecordedModel
 from gpu_adn.models.model import FIELDS, PARAMETERS, Model
 from gpu_adn.processes.initial import in_plain_words
+from gpu_adn.processes.node_values import NodeValues
+from gpu_adn.processes.per_node import matched, per_node
 from gpu_adn.processes.process import OPTIONS, Process
 from gpu_adn.processes.timing import in_steps
 
@@ -62,6 +71,16 @@ class Job:
         return self.model if isinstance(self.model, RecordedModel) else None
 
     @property
+    def groups(self) -> NodeValues | None:
+        """The groups by which it has results, which all points must share."""
+        if not self.process or self.process.groups:
+            return self.process.groups if self.process else None
+        is_fixed = not {"nodes", "module_size"} & {*self.sweep.values}
+        return (
+            modules_of(self.model) if is_fixed and takes_modules(self.process, self.model) else None
+        )
+
+    @property
     def models(self) -> list[Model]:
         """The models of its points. One that several points share is listed once."""
         return [*{id(point.model): point.model for point in self.points}.values()]
@@ -92,8 +111,8 @@ def describe(model: Model, **settings: Any) -> Job:
     """Checks every point of a job, before anything runs. It takes what `outline` does."""
     job = outline(model, **settings)
     _refuse_idle(job.points)
-    if job.process and job.process.immune_by and job.process.immune is None:
-        raise InputError("`immune_by` has no effect without `immune`. Add that, or leave it out.")
+    if job.process:
+        _refuse_idle_options(job.process)
     sampling.check_within("times", job.times, max(point.steps for point in job.points))
     if job.log and job.log.random_start:
         last = max(point.steps for point in job.points) + job.log.cycle
@@ -137,6 +156,8 @@ def outline(
         added = {*process.sweepable} - {*process.parameters, *PARAMETERS}
         process = process.varied(**{n: v[0] for n, v in given.values.items() if n in added})
         process = in_steps(process, model.step)
+        if per_node(process) and not isinstance(model, RecordedModel):
+            process = matched(process, range(model.nodes), modules_of(model))
     kept = KEEP.several("keep", keep)
     for name in {"changes", "states"} & {*kept} if process is None else ():
         raise InputError(f"`keep` {name} needs a process. Add `process`, or leave it out.")
@@ -194,6 +215,16 @@ def _refuse_idle(points: Points) -> None:
     for name, lack in first.idle().items():
         if getattr(first, name) is not None and all(name in p.model.idle() for p in points):
             raise InputError(f"`{name}` has no effect without {lack}. Add that, or leave it out.")
+
+
+def _refuse_idle_options(process: Process) -> None:
+    if process.immune_by and not isinstance(process.immune, float):
+        lack = "`immune`" if process.immune is None else "a share for `immune`"
+        raise InputError(f"`immune_by` has no effect without {lack}. Add that, or leave it out.")
+    if process.leak is not None and all(i is process.vaccination for i in process.interventions):
+        raise InputError(
+            "`leak` has no effect without Isolate, Trace or Close. Add one, or leave it out."
+        )
 
 
 def _needs_process(name: str) -> InputError:

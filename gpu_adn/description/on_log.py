@@ -14,7 +14,6 @@ from gpu_adn.description.config import (
     Settings,
     arguments_of,
     named_process,
-    own_names,
     settings_of,
 )
 from gpu_adn.description.job import PROCESS_SETTINGS, Job
@@ -101,7 +100,7 @@ def spread_arguments(settings: Settings) -> dict[str, Any]:
     if (process := named_process(settings["process"])) is None:
         raise InputError("`process` is none, so there is nothing to run. Choose one, such as si.")
     passed = {key: settings.pop(key) for key in PASSED_ON if key in settings}
-    own = [*own_names(process, settings), *process.shorthands]
+    own = [*process.names_with(settings), *process.shorthands]
     for name in settings.keys() - {*JOB_KEYS, *PROCESS_OPTIONS, *own}:
         process.varied(**{name: settings[name]})  # refuses what a run would take for the model's
     if (ids := settings.pop("initial_nodes", None)) is not None:
@@ -148,6 +147,8 @@ def log_settings(job: Job) -> Settings:
     if isinstance(seeded, tuple) and "initial" not in job.sweep.values:
         del settings["initial"]
         settings["initial_nodes"] = [ids[number] for number in seeded]
+    if "immune_nodes" in settings and isinstance(process.immune, tuple):
+        settings["immune_nodes"] = [ids[number] for number in process.immune]
     return {name: value for name, value in settings.items() if value is not False}
 
 
@@ -184,17 +185,23 @@ def _with_numbered_nodes(
             initial_nodes if is_list(initial_nodes) else [initial_nodes]
         )
     listed: dict[str, int] = {}
-    for state, chosen in selections.items():
-        if not isinstance(chosen, tuple):
-            continue
-        if not (names := [*dict.fromkeys(map(spelt, chosen))]):
-            raise InputError("`initial_nodes` is empty. List one id or more.")
-        for name in (name for name in names if name not in numbers):
-            first, *_, last = numbers
+
+    def numbered(ids: tuple, kind: str, argument: str) -> list[int]:
+        names = [*dict.fromkeys(map(spelt, ids))]
+        if absent := [name for name in names if name not in numbers]:
+            known = [*numbers]
             raise InputError(
-                f"The initial node {name!r} is not in the log, whose ids are such as {first!r} and "
-                f"{last!r}. Give `initial_nodes` ids that it has."
+                f"The {kind} node {absent[0]!r} is not in the log, whose ids are such as "
+                f"{known[0]!r} and {known[-1]!r}. Give `{argument}` ids that it has."
             )
-        listed |= {name: numbers[name] for name in names}
-        selections[state] = [numbers[name] for name in names]
-    return dataclasses.replace(process, initial=selections), listed
+        listed.update({name: numbers[name] for name in names})
+        return [numbers[name] for name in names]
+
+    for state, chosen in selections.items():
+        if chosen == ():
+            raise InputError("`initial_nodes` is empty. List one id or more.")
+        if isinstance(chosen, tuple):
+            selections[state] = numbered(chosen, "initial", "initial_nodes")
+    immune = process.immune
+    immune = numbered(immune, "immune", "immune") if isinstance(immune, tuple) else immune
+    return dataclasses.replace(process, initial=selections, immune=immune), listed

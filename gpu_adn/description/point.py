@@ -13,8 +13,13 @@ from gpu_adn.core.durations import is_duration
 from gpu_adn.description import sampling
 from gpu_adn.description.sweep import Sweep
 from gpu_adn.errors import InputError
+from gpu_adn.models.activation.recorded import RecordedModel
 from gpu_adn.models.model import PARAMETERS, Model
+from gpu_adn.models.strangers import WithPreferences
 from gpu_adn.processes.initial import check_fit
+from gpu_adn.processes.interventions import Close
+from gpu_adn.processes.node_values import NodeValues
+from gpu_adn.processes.per_node import check_count, per_node
 from gpu_adn.processes.process import Process
 from gpu_adn.processes.seeding import needs_links
 from gpu_adn.processes.timing import in_steps
@@ -101,8 +106,12 @@ class Points(Sequence[Point]):
             if process is not None:
                 if process.process_start is None:
                     values.setdefault("process_start", usual_start(steps))
-                if (key := repr(values)) not in processes:
-                    processes[key] = in_steps(process.varied(**values), self.model.step)
+                is_grouped = takes_modules(process, model)
+                if (key := repr([values, is_grouped and own])) not in processes:
+                    process = process.varied(**values)
+                    if is_grouped:
+                        process = dataclasses.replace(process, groups=modules_of(model))
+                    processes[key] = in_steps(process, self.model.step)
                 _check_process(process := processes[key], model, steps)
             point = Point(index, {}, model, process, steps, self.times, self.process_times)
             point.swept.update({name: point.value_of(name) for name in names} | durations)
@@ -112,6 +121,18 @@ class Points(Sequence[Point]):
 
 def usual_start(steps: int) -> int:
     return steps // 3
+
+
+def modules_of(model: Model) -> NodeValues | None:
+    is_divided = isinstance(model, WithPreferences) and model.has_modules
+    return NodeValues(model.module_labels) if is_divided else None  # type: ignore[attr-defined]
+
+
+def takes_modules(process: Process, model: Model) -> bool:
+    """Whether the model's modules are the process's groups: for a closure, or under a matrix."""
+    closes = any(isinstance(each, Close) for each in process.interventions)
+    needs_groups = closes or getattr(model, "mixing", None) is not None
+    return needs_groups and not process.groups and getattr(model, "has_modules", False)
 
 
 def is_of_model(name: str, model: Model, process: Process | None) -> bool:
@@ -128,7 +149,14 @@ def _check_process(process: Process, model: Model, steps: int) -> None:
         )
     check_fit(list(process.selections.values()), model.nodes, process.immune or 0)
     ranking = {"initial": any(isinstance(chosen, str) for chosen in process.selections.values())}
-    for name, ranks in (ranking | {"immune_by": process.immune_by == "activity"}).items():
+    ranking["immune_by"] = process.immune_by == "activity"
+    ranking["by"] = bool(process.vaccination and process.vaccination.by == "activity")
+    for name, values in per_node(process).items():
+        check_count(name, values, model.nodes)
+    if not process.groups and any(isinstance(each, Close) for each in process.interventions):
+        also = "" if isinstance(model, RecordedModel) else ", or the model a `module_size`"
+        raise InputError(f"Close has no groups to close. Give the process `groups`{also}.")
+    for name, ranks in ranking.items():
         if ranks and not model.ranks_nodes:
             raise InputError(
                 f"`{name}` asks for the most active nodes, but in the {model.name} model all are "

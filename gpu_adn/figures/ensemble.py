@@ -15,7 +15,7 @@ from gpu_adn.store.metadata import NotOriginal
 from gpu_adn.store.reader import StoreLike, open_store
 from gpu_adn.store.realisation import StoredRealisation, read_network
 from gpu_adn.store.results import BLOCK_VALUES, last_times, quantiles_of, repeat_dims, tidy
-from gpu_adn.variables import OF_NETWORK, ON_REQUEST, VARIABLES
+from gpu_adn.variables import OF_CONFINEMENT, OF_GROUPS, OF_NETWORK, ON_REQUEST, VARIABLES
 
 # With spaces, so that no parameter of a user's process has one of these names.
 MEAN, LOW, HIGH = "ensemble mean", "band from", "band to"  # with quantiles, MEAN is the median
@@ -74,6 +74,8 @@ def variable_of(dataset: xr.Dataset, name: str) -> xr.DataArray:
     needs = "that among its `measures`" if name in ON_REQUEST else "a `process`"
     needs = "`keep` networks" if name == "activity" else needs
     needs = "no `process_only`" if name in OF_NETWORK else needs
+    needs = "`interventions`" if name in OF_CONFINEMENT else needs
+    needs = "`groups`" if name in OF_GROUPS else needs
     raise InputError(f"These results have no {name!r}. It takes a run with {needs}.")
 
 

@@ -23,7 +23,7 @@ from gpu_adn.figures.words import counted, literal, settings_text, title_of
 from gpu_adn.processes.cases import attack_rate_is_final_size
 from gpu_adn.store.reader import StoreLike, Subject
 from gpu_adn.store.results import is_reduced, own_axes
-from gpu_adn.variables import OF_NETWORK, OF_PROCESS, ON_REQUEST, shown_as
+from gpu_adn.variables import OF_CONFINEMENT, OF_NETWORK, OF_PROCESS, ON_REQUEST, shown_as
 
 Panel = Callable[..., Axes]  # takes `ax`
 
@@ -174,7 +174,8 @@ def _process_panels(dataset: xr.Dataset, carriers: Sequence[str]) -> list[Panel]
     panels: list[Panel] = [
         partial(_states, view, hidden * (k == 0)) for k, view in enumerate(views)
     ]
-    return panels + ([partial(curves, dataset, "visited")] if "visited" in dataset else [])
+    others = [name for name in ("visited", "confined_fraction") if name in dataset.data_vars]
+    return panels + [partial(curves, dataset, name) for name in others]
 
 
 def _states(dataset: xr.Dataset, hidden: list[str], ax: Axes) -> Axes:
@@ -195,7 +196,8 @@ def _last_value_panels(
     names = shown_as("last", (OF_NETWORK if swept else {}) | ON_REQUEST)
     shown = [(networks, name) for name in names]
     differs = job and job.process and not attack_rate_is_final_size(job.process)
-    shown += [(dataset, n) for n in shown_as("last", OF_PROCESS) if n != "attack_rate" or differs]
+    names = shown_as("last", OF_PROCESS | OF_CONFINEMENT)
+    shown += [(dataset, name) for name in names if name != "attack_rate" or differs]
     if ensemble.swept_dims(dataset) and "state" in dataset.dims:
         first = [state for state in carriers if state in dataset["state"]][:1]
         shown += [(dataset.sel(state=state), "state_fraction") for state in first]

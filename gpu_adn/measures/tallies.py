@@ -48,6 +48,18 @@ def process_values(point: Point, spread: Spread, starts: np.ndarray) -> dict[str
         "attack_rate": spread.attacked / nodes,
         "start_step": starts,
     }
+    if spread.confined is not None and spread.confined_steps is not None:
+        values["confined_fraction"] = spread.confined / nodes
+        values["confined_steps"] = spread.confined_steps / nodes
+    if spread.by_group is not None and point.process:
+        sizes = np.bincount(point.process.groups.grouping[1])
+        others, visits, attacks = (
+            spread.by_group[..., :-2],
+            *np.moveaxis(spread.by_group, -1, 0)[-2:],
+        )
+        counts = np.concatenate([(sizes - others.sum(axis=-1, dtype=int))[..., None], others], -1)
+        values["group_state_fraction"] = counts / sizes[:, None]
+        values |= {"group_final_size": visits / sizes, "group_attack_rate": attacks / sizes}
     if spread.states is not None and spread.carrier_steps is not None:
         values |= {"last_state": spread.states, "carrier_time": since_start(spread.carrier_steps)}
     return values

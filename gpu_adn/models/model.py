@@ -27,8 +27,11 @@ class Listed:
     check: Check
     per_node: bool = True  # or else for each part of a period
     of_labels: bool = False  # or else of numbers
+    is_matrix: bool = False  # with a row and a column for each module
 
     def checked(self, key: str, values: Any) -> np.ndarray:
+        if self.is_matrix:
+            return self.check(key, values)
         return self.check(key, (by_node if self.per_node else by_part)(key, values))
 
 

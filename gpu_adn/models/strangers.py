@@ -14,6 +14,7 @@ from gpu_adn.core.matching import checked_labels
 from gpu_adn.core.stream import WORD, Purpose, below
 from gpu_adn.errors import InputError
 from gpu_adn.models.activities import WithActivities
+from gpu_adn.models.mixing import checked_mixing, in_order_of_labels, row_bounds
 from gpu_adn.models.model import Listed, for_each_node, parameter
 from gpu_adn.models.parts import Dice, Members, Scene, Start, Strangers
 
@@ -61,11 +62,38 @@ class WithPreferences(WithActivities):
         "q",
         "Probability that a stranger is drawn from the node's own module.",
         PROBABILITY,
+        displaced_by="mixing",
         is_addition=True,
         unsaid=P_INSIDE,
     )
+    mixing: Any = parameter(
+        None,
+        "",
+        "",
+        None,
+        listed=Listed(
+            "mixing",
+            "Or a matrix: row g has the chances of drawing a stranger from each module.",
+            checked_mixing,
+            per_node=False,
+            is_matrix=True,
+        ),
+    )
     node_attractiveness: Sequence[float] | np.ndarray | None = for_each_node()
     node_modules: Sequence[int | str] | np.ndarray | None = for_each_node()
+
+    def __post_init__(self) -> None:
+        given = self.mixing
+        super().__post_init__()
+        if hasattr(given, "columns") and self.has_modules:
+            labels = np.unique(self.module_labels).tolist()
+            object.__setattr__(self, "mixing", in_order_of_labels(given, labels))
+
+    @property
+    def module_labels(self) -> np.ndarray:
+        if self.modules is None:
+            return np.arange(self.nodes) // (self.module_size or self.nodes)
+        return np.asarray(self.modules)
 
     @property
     def has_modules(self) -> bool:
@@ -77,6 +105,12 @@ class WithPreferences(WithActivities):
 
     def check_whole(self) -> None:
         super().check_whole()
+        is_mixed = self.mixing is not None and self.has_modules
+        if is_mixed and len(self.mixing) != (count := len(np.unique(self.module_labels))):
+            raise InputError(
+                f"`mixing` has {len(self.mixing):,} rows, and the model has {count:,} modules. "
+                "Give a row and a column for each, in the order of their labels."
+            )
         idle = self.activities is not None and not np.all(self.activities)
         if idle and np.min(self.attractiveness) < 0:
             raise InputError(
@@ -85,9 +119,8 @@ class WithPreferences(WithActivities):
             )
 
     def idle(self) -> dict[str, str]:
-        return super().idle() | (
-            {} if self.has_modules else {"p_inside": "`module_size` or `node_modules`"}
-        )
+        lacking = () if self.has_modules else ("p_inside", "mixing")
+        return super().idle() | dict.fromkeys(lacking, "`module_size` or `node_modules`")
 
     def silenced(self) -> dict[str, str]:
         is_one = (self.module_size or 0) >= self.nodes
@@ -123,7 +156,11 @@ class Weighted(Strangers):
             self._latest = start, self.widths(start.activities)
         side, _ = dice.stream.draw(dice.event, Purpose.SIDE)
         on_side = np.ones(self.model.nodes, bool)
-        if self.model.has_modules:
+        if self.model.mixing is not None:
+            on_side = self.modules == np.searchsorted(
+                self.mixing[self.modules[i]], side & WORD, "right"
+            )
+        elif self.model.has_modules:
             on_side = (self.modules == self.modules[i]) == (side & WORD < self.p_inside)
         widths, bits = self._latest[1] * on_side, dice.stranger
         for tries in range(1, TRIES + 1):
@@ -146,11 +183,16 @@ class Weighted(Strangers):
     @functools.cached_property
     def modules(self) -> np.ndarray:
         """Numbered as they first appear, so that no result depends on the labels."""
-        model = self.model
-        if model.modules is None:
-            return np.arange(model.nodes) // (model.module_size or model.nodes)
-        _, first, numbers = np.unique(model.modules, return_index=True, return_inverse=True)
+        if self.model.modules is None:
+            return self.model.module_labels
+        _, first, numbers = np.unique(self.model.modules, return_index=True, return_inverse=True)
         return np.argsort(np.argsort(first))[numbers]
+
+    @functools.cached_property
+    def mixing(self) -> np.ndarray:
+        """The sums along the rows of the model's matrix, with the modules in that order."""
+        order = np.argsort(np.unique(self.model.module_labels, return_index=True)[1])
+        return row_bounds(np.ascontiguousarray(self.model.mixing[np.ix_(order, order)]))
 
     @functools.cached_property
     def order(self) -> np.ndarray:
@@ -171,7 +213,7 @@ class Weighted(Strangers):
 
     def members(self, start: Start, build_alias: BuildAlias) -> Members:
         model = self.model
-        if model.modules is None and not model.has_attractiveness:
+        if model.modules is None and model.mixing is None and not model.has_attractiveness:
             return {
                 "length": model.nodes,
                 "module_size": model.module_size,
@@ -191,7 +233,14 @@ class Weighted(Strangers):
         }
         if model.has_modules:
             bounds = np.append(0, ends[np.cumsum(np.bincount(self.modules)) - 1])
-            members["modules"] = np.column_stack([bounds[self.modules], bounds[self.modules + 1]])
+            of_modules = np.column_stack([bounds[:-1], bounds[1:]])
+            if model.mixing is None:
+                return members | {"modules": of_modules[self.modules]}
+            members |= {"mixing": self.mixing, "module_count": len(of_modules)}
+            members |= {
+                "module_spans": of_modules,
+                "module_numbers": self.modules.astype(np.uint32),
+            }
         return members
 
     def received(self, activities: np.ndarray, shares: np.ndarray | None) -> np.ndarray | float:
@@ -206,7 +255,8 @@ class Weighted(Strangers):
         values: dict[Scene, dict[str, Any]] = {
             "crowded": {"module_size": 5, "p_inside": 0.7},
             "sparse": {"attractiveness": 2},
+            "repeated": {"module_size": 1, "mixing": [[0.3, 0.7], [1, 0]]},
             "unusual": {"attractiveness": np.resize([0, 1, 30], nodes), "module_size": 9},
-            "long": {"modules": np.arange(nodes) ** 2 % 7, "p_inside": 0.5},
+            "long": {"modules": np.arange(nodes) ** 2 % 7, "mixing": np.eye(4)[::-1] * 0.6 + 0.1},
         }
         return values.get(scene, {"module_size": nodes // 2, "p_inside": 0.5})

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpu_adn.processes.process import Process
+from gpu_adn.processes.rules import Rule
 
 
 class Move(NamedTuple):
@@ -64,13 +65,19 @@ def recurs(process: Process) -> bool:
 
 def impossible_rules(process: Process, with_deletion: bool) -> list[str]:
     """The transitions that need a state which no node can ever be in."""
-    reached = {0, *map(process.states.index, process.selections)}
+    reached = {0, *map(process.states.index, entered_states(process, with_deletion))}
+    return [name for name, rule in process.rules.items() if not {*rule.before} <= reached]
+
+
+def entered_states(process: Process, with_deletion: bool) -> set[str]:
+    """The states that a node can enter: as an initial node, or by a change."""
+    entered = {*map(process.states.index, process.selections)} - {0}
     deletions = _deletions(process) if with_deletion else set()
     for _ in process.states:
-        reached |= {move.after for move in deletions if move.before in reached}
-        for rule in process.rules.values():
-            reached |= {*rule.after} if {*rule.before} <= reached else set()
-    return [name for name, rule in process.rules.items() if not {*rule.before} <= reached]
+        entered |= {move.after for move in deletions if move.before in {0, *entered}}
+        for rule in (rule for rule in _branches(process) if {*rule.before} <= {0, *entered}):
+            entered |= {new for old, new in zip(rule.before, rule.after, strict=True) if old != new}
+    return {process.states[state] for state in entered}
 
 
 def is_running(process: Process, is_held: np.ndarray) -> np.ndarray:
@@ -82,10 +89,14 @@ def is_running(process: Process, is_held: np.ndarray) -> np.ndarray:
     return is_held[..., sorted(case_states(process))].any(axis=-1) & np.any(can_change, axis=0)
 
 
+def _branches(process: Process) -> list[Rule]:
+    return [branch for rule in process.rules.values() for branch in rule.branches]
+
+
 def _moves(process: Process) -> set[Move]:
     return {
         Move(before, after, len(rule.before) == 2)
-        for rule in process.rules.values()
+        for rule in _branches(process)
         for before, after in zip(rule.before, rule.after, strict=True)
         if before != after
     }

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from gpu_adn.core.arguments import is_same, warn
-from gpu_adn.core.checks import MOST_NODES, Number, Whole, is_list, refuse_quoted, shown
+from gpu_adn.core.checks import MOST_NODES, Number, Whole, is_list, items_of, refuse_quoted, shown
 from gpu_adn.errors import InputError
 
 # A number of random nodes, a fraction of them, a list of nodes, "5 most active" or
 # "5% most active".
 Selection = int | float | Sequence[int] | str
 MOST_ACTIVE = re.compile(r"\s*(?:(\d{1,9})|(\d*\.?\d+(?:e-\d+)?)\s*%)?\s*most[ _-]active\s*")
+ID = Whole(-(2**63), 2**63)
 
 
 class Share(float):
@@ -61,8 +62,20 @@ def checked_selection(value: Any) -> Selection:
             )
         return Share(1)
     if isinstance(value, Integral) or (isinstance(value, float) and value > 1):
-        return Whole(1, MOST_NODES)("initial", value)
+        return Whole(0, MOST_NODES)("initial", value)
     return Number(1e-9, 1, why=" for a fraction, or a whole number of nodes")("initial", value)
+
+
+def checked_immune(name: str, value: Any) -> float | tuple[int | str, ...]:
+    """A share of the nodes, or a list of their ids, which on a log may be text."""
+    if not is_list(value):
+        return Number(0, 1, why=", as it is a share of the nodes; or give a list")(name, value)
+    ids = items_of(value)
+    return tuple(dict.fromkeys(i if isinstance(i, str) else ID(name, i) for i in ids))
+
+
+def count_immune(immune: float | tuple | None, nodes: int) -> int:
+    return len(immune) if isinstance(immune, tuple) else nodes_in(immune or 0, nodes)
 
 
 def nodes_in(share: float, nodes: int) -> int:
@@ -79,7 +92,7 @@ def count_selected(selection: Selection, nodes: int) -> int:
     return selection if isinstance(selection, int) else len(selection)
 
 
-def check_fit(selections: Sequence[Selection], nodes: int, immune: float = 0) -> None:
+def check_fit(selections: Sequence[Selection], nodes: int, immune: float | tuple = 0) -> None:
     listed = [node for chosen in selections if isinstance(chosen, tuple) for node in chosen]
     if listed and max(listed) >= nodes:
         raise InputError(
@@ -91,8 +104,16 @@ def check_fit(selections: Sequence[Selection], nodes: int, immune: float = 0) ->
         raise InputError(
             f"`initial` asks for {total:,} nodes, but there are only {nodes:,}. Ask for fewer."
         )
-    if total + nodes_in(immune, nodes) > nodes:
+    if isinstance(immune, tuple):
+        if strange := [node for node in immune if isinstance(node, str) or not 0 <= node < nodes]:
+            raise InputError(
+                f"`immune` lists node {strange[0]!r}, but the nodes are numbered 0 to {nodes - 1}."
+            )
+        if {*immune} & {*listed}:
+            raise InputError("`immune` and `initial` list the same node. Leave it out of one.")
+    if total + (count := count_immune(immune, nodes)) > nodes:
+        share = "" if isinstance(immune, tuple) else f" {immune:g}"
         raise InputError(
-            f"`immune` {immune:g} is {nodes_in(immune, nodes):,} nodes, and `initial` takes "
+            f"`immune`{share} is {count:,} nodes, and `initial` takes "
             f"{total:,} more, but there are only {nodes:,}. Lower either."
         )

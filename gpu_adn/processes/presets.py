@@ -1,7 +1,7 @@
 """The usual processes. Each is only a table.
 
-Each also takes `update`, `schedule`, `immune` and `immune_by`, as a `Process` does, and a value for
-any new name in its schedule.
+Each also takes the options of a `Process`, from `update` on, and a value for any new name in its
+schedule or its interventions.
 """
 
 import itertools
@@ -12,7 +12,8 @@ from gpu_adn.core.arguments import formerly, takes_arguments
 from gpu_adn.core.checks import Whole
 from gpu_adn.core.durations import Duration
 from gpu_adn.processes.initial import Selection
-from gpu_adn.processes.process import MOST_STATES, Process
+from gpu_adn.processes.process import Process
+from gpu_adn.processes.rules import MOST_STATES
 from gpu_adn.processes.shorthands import MEAN_TIMES
 
 INFECTION = {"I + S -> I + I": "transmission"}
@@ -37,8 +38,8 @@ def SI(
         transmission: The probability that a contact passes it on.
         initial: The nodes that start it: a number, a fraction, a list, or `"5 most active"`.
         process_start: Steps that pass before it starts. By default a third of them.
-        **options: `immune`, `immune_by`, `update` and `schedule`, as for `Process`, and a value for
-            each new name in the schedule.
+        **options: Those of `Process` from `update` on, such as `interventions`, and a value for
+            each new name in those or in a schedule.
     """
     return Process(
         name="si",

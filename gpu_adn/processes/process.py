@@ -4,64 +4,49 @@ import copy
 import dataclasses
 import inspect
 import itertools
-import keyword
+import math
 from abc import ABCMeta
-from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from gpu_adn.core.arguments import formerly, plain, take_fields, takes_arguments, warn
-from gpu_adn.core.checks import Number, OneOf, is_list, shown
-from gpu_adn.core.durations import checked_duration, checked_step, is_duration
+from gpu_adn.core.arguments import formerly, take_fields, takes_arguments, warn
+from gpu_adn.core.checks import Number, OneOf, is_list
+from gpu_adn.core.durations import checked_step
 from gpu_adn.errors import InputError, both_given, unknown
-from gpu_adn.processes.initial import Selection, checked_selection
-from gpu_adn.processes.products import (
-    FACTOR,
-    Product,
-    check_names,
-    checked_product,
-    names_in,
-    value_of,
+from gpu_adn.processes.expressions import check_names, has_duration, names_in
+from gpu_adn.processes.initial import Selection, checked_immune, checked_selection
+from gpu_adn.processes.interventions import TIMES, Vaccinate, checked_interventions
+from gpu_adn.processes.node_values import NodeValues, checked_node_values
+from gpu_adn.processes.rules import (
+    MOST_STATES,
+    Exits,
+    Rule,
+    checked_parameters,
+    checked_states,
+    checked_transitions,
+    exits_of,
+    expressions_in,
+    known_state,
+    parsed_rule,
+    possible,
 )
 from gpu_adn.processes.schedules import Timeline, checked_schedule, names_used
 from gpu_adn.processes.shorthands import MEAN_TIMES, rewritten, shorthands_of
-from gpu_adn.processes.waits import Wait, checked_wait, is_geometric, times_in
+from gpu_adn.processes.waits import Wait, is_geometric, shares_of, times_in
 
-MOST_STATES = 64
-CHANCE = Number(0, 1, finest=1e-15)
 IMMUNE = "immune"  # the state
-# Each takes one value, and can be swept. A parameter that has one of these names hides it.
+# The arguments that take one value, and can be swept. A parameter of the same name hides one.
 OPTIONS: dict[str, Callable[[str, Any], Any]] = {
     "update": OneOf(("sequential", "snapshot")),
-    "immune": Number(0, 1, why=", as it is a share of the nodes"),
+    "immune": checked_immune,
     "immune_by": OneOf(("random", "activity", "acquaintance")),
+    "leak": Number(0, 1, finest=1e-9),
 }
-
-# States by number: one for a spontaneous transition, caller and callee for a contact.
-States = tuple[int, ...]
-# The ways out of some states, and the probability of each: a number, or one for each period.
-Exits = dict[States, list[tuple[States, Any]]]
-
-
-class Rule(NamedTuple):
-    """A transition of the table, without its probability."""
-
-    before: States
-    after: States
-    either_way: bool  # whether either end of a contact may be the caller
-
-    @property
-    def directions(self) -> list[tuple[States, States, float]]:
-        """The states before and after, for each way round, with its share of the probability."""
-        before, after, either_way = self
-        if not either_way or (before[::-1], after[::-1]) == (before, after):
-            return [(before, after, 1.0)]
-        share = 0.5 if before[0] == before[1] else 1.0  # it happens to either of two like nodes
-        return [(before, after, share), (before[::-1], after[::-1], share)]
+PER_NODE = ("groups", "susceptibility", "infectivity")
 
 
 class _AlsoTakingStart(ABCMeta):
@@ -87,11 +72,12 @@ class Process(metaclass=_AlsoTakingStart):
     Attributes:
         states: Their names, at most 64. Every node starts in the first, unless `initial` says
             otherwise.
-        transitions: The probability of each: a number, a parameter, or a product such as
-            `"beta * caution"`.
+        transitions: The probability of each: a number, a parameter, or arithmetic such as
+            `"beta * (1 - caution)"`.
             `"I + S -> I + I"` happens on a contact, whoever calls. `"I > S -> I > I"` happens only
             when the first node calls the second. `"I -> R"` happens on its own, in each step,
-            or after a wait such as `{"wait": "gamma", "mean": 500, "shape": 5}`.
+            or after a wait such as `{"wait": "gamma", "mean": 500, "shape": 5}`. The wait of
+            `"E -> Is | Ia"` also has a `"split"`, such as `["p", "1 - p"]`.
         parameters: The value of each name in the table. These can be swept.
         initial: Nodes that start in the first of `carriers`: a number, a fraction, a list, or words
             such as `"5 most active"` or `"5% most active"`. A mapping gives one of those for each
@@ -108,8 +94,14 @@ class Process(metaclass=_AlsoTakingStart):
             transition reads the states as its step began, and a node changes once at most.
         schedule: Values that parameters of contacts take after so many steps of the process, as in
             `{"transmission": {2000: "transmission * lockdown", 4000: "transmission"}}`.
-        immune: The share of nodes that start, and stay, in an added state "immune".
+        immune: The share of nodes that start, and stay, in an added state "immune"; or a list.
         immune_by: Which: `"random"` (the default), `"activity"` or `"acquaintance"`.
+        interventions: A list of `Isolate`, `Trace`, `Close` and `Vaccinate`.
+        leak: The probability that a contact with a confined node happens. By default 0.
+        groups: A label for each node, for closures and for results by group. This and the next two
+            take a list, a mapping or a Series by the nodes' ids, or the name of a file.
+        susceptibility: For each node or group, a factor on the chance that a contact changes it.
+        infectivity: Likewise, a factor on the chance that a contact changes the other node.
     """
 
     states: Sequence[str]
@@ -123,15 +115,22 @@ class Process(metaclass=_AlsoTakingStart):
     initial_state: str | None = None
     update: str | None = None
     schedule: Any = None
-    immune: float | None = None
+    immune: Any = None
     immune_by: str | None = None
+    interventions: Any = ()
+    leak: float | None = None
+    groups: Any = None
+    susceptibility: Any = None
+    infectivity: Any = None
 
     def __post_init__(self) -> None:
         take_fields(self)
-        self._keep(states=_checked_states(self.states), name=str(self.name))
-        self._keep(transitions=self._checked_transitions())
+        self._keep(states=checked_states(self.states), name=str(self.name))
+        self._keep(transitions=checked_transitions(self.transitions, self.states))
         self._keep(schedule=checked_schedule(self.schedule))
-        self._keep(parameters=_checked_parameters(self.parameters, self.transitions))
+        self._keep(interventions=checked_interventions(self.interventions))
+        self._keep(**{name: checked_node_values(name, getattr(self, name)) for name in PER_NODE})
+        self._keep(parameters=self._checked_parameters(self.parameters))
         self._check_names()
         self._keep(carriers=self._checked_carriers(), reinserted=self._checked_reinserted())
         self._check_values()
@@ -146,13 +145,18 @@ class Process(metaclass=_AlsoTakingStart):
         for name, check in (OPTIONS | {"process_start": checked_step}).items():
             if (value := getattr(self, name)) is not None:
                 self._keep(**{name: check(name, value)})
-        if self.immune is not None and (IMMUNE in self.states or len(self.states) == MOST_STATES):
+        if self.adds_immune and (IMMUNE in self.states or len(self.states) == MOST_STATES):
             raise InputError(
-                f"`immune` adds the state {IMMUNE!r}. Rename your own state of that name, and have "
-                f"under {MOST_STATES} states."
+                f"{'Vaccinate' if self.immune is None else '`immune`'} adds the state {IMMUNE!r}. "
+                f"Rename your own state of that name, and have under {MOST_STATES} states."
+            )
+        if not any(self.selections.values()) and all(any(r.before) for r in self.rules.values()):
+            raise InputError(
+                "`initial` is 0, and no case can arise by itself. Give 1 or more, or add a "
+                f"transition such as '{self.states[0]} -> {self.states[1]}'."
             )
         if not self.has_durations:  # or else once they are steps
-            self._check_sums()
+            self._check_numbers()
 
     @property
     def start(self) -> int | None:
@@ -161,7 +165,7 @@ class Process(metaclass=_AlsoTakingStart):
 
     @cached_property
     def rules(self) -> dict[str, Rule]:
-        return {rule: self._parsed(rule) for rule in self.transitions}
+        return {rule: parsed_rule(rule, self.states) for rule in self.transitions}
 
     @cached_property
     def timeline(self) -> Timeline:
@@ -170,21 +174,45 @@ class Process(metaclass=_AlsoTakingStart):
     @property
     def exits(self) -> Exits:
         """What each state and each pair of states can turn into, without the schedule."""
-        return _possible(self._exits_with(self.parameters))
+        return possible(self._exits_with(self.parameters))
 
     @property
     def scheduled_exits(self) -> Exits:
         """The same with the schedule. A way out is listed if it is possible in any period."""
-        return _possible(self._exits_with(self.timeline.values(self.parameters)))
+        return possible(self._exits_with(self.timeline.values(self.parameters)))
 
     @cached_property
-    def waits(self) -> list[tuple[int, int, Wait]]:
-        """The transitions with a law of their own: from which state, to which, and that law."""
+    def waits(self) -> list[tuple[Rule, list[float], Wait]]:
+        """Each transition with a law of its own, the shares of its branches, and that law."""
         return [
-            (before[0], after[0], Wait.of(rule, given, self.parameters))
-            for rule, (before, after, _) in self.rules.items()
-            if isinstance(given := self.transitions[rule], Mapping) and not is_geometric(given)
+            (rule, shares_of(text, given, self.parameters), Wait.of(text, given, self.parameters))
+            for text, rule in self.rules.items()
+            if isinstance(given := self.transitions[text], Mapping) and not is_geometric(given)
         ]
+
+    @property
+    def vaccination(self) -> Vaccinate | None:
+        return next((each for each in self.interventions if isinstance(each, Vaccinate)), None)
+
+    @property
+    def adds_immune(self) -> bool:
+        return self.immune is not None or self.vaccination is not None
+
+    @property
+    def has_interventions(self) -> bool:
+        """Whether it needs the kernels that have interventions, as nodes that differ also do."""
+        return bool(self.interventions or self.susceptibility or self.infectivity)
+
+    @cached_property
+    def highest_factors(self) -> tuple[float, ...]:
+        """The highest susceptibility and infectivity, or 1 if that is more.
+
+        The table's contacts are multiplied by these, and each node's own factors divided by them.
+        """
+        return tuple(
+            float(own.values.max(initial=1)) if isinstance(own, NodeValues) and not own.ids else 1.0
+            for own in (self.susceptibility, self.infectivity)
+        )
 
     @property
     def has_durations(self) -> bool:
@@ -196,15 +224,23 @@ class Process(metaclass=_AlsoTakingStart):
     @cached_property
     def _table_has_durations(self) -> bool:
         times = [time for given in self.transitions.values() for time in times_in(given)]
-        return any(map(is_duration, itertools.chain(times, *self.schedule.values())))
+        scheduled = ([*changes, *changes.values()] for changes in self.schedule.values())
+        values = (value for _, value in self._expressions)
+        return any(map(has_duration, itertools.chain(times, values, *scheduled)))
+
+    @cached_property
+    def _expressions(self) -> list[tuple[str, Any]]:
+        """Each value in the table and in the interventions, with its place."""
+        own = [(type(i).__name__, v) for i in self.interventions for v in i.expressions.values()]
+        return [*expressions_in(self.transitions), *own]
 
     @property
     def all_states(self) -> tuple[str, ...]:
-        return (*self.states, *[IMMUNE] * (self.immune is not None))
+        return (*self.states, *[IMMUNE] * self.adds_immune)
 
     @property
     def changes_by_itself(self) -> bool:
-        return any(len(before) == 1 for before, _, _ in self.rules.values())
+        return any(len(rule.before) == 1 for rule in self.rules.values())
 
     @property
     def shorthands(self) -> list[str]:
@@ -243,55 +279,62 @@ class Process(metaclass=_AlsoTakingStart):
         `recovery_shape`, or the like, makes the wait for that transition gamma, of the same mean.
         `infectious_time` and `incubation_time` take the place of `recovery` and `incubation`.
         """
-        options = [name for name in (*OPTIONS, "schedule") if name not in self.parameters]
+        known = self.names_with(values)
+        whole = "schedule", "interventions", *PER_NODE
+        options = [name for name in (*OPTIONS, *whole) if name not in known]
         options += ["initial", "process_start"]
         own = {name: values.pop(name) for name in options if name in values}
         if "initial" in own and not isinstance(own["initial"], Mapping):
             own["initial"] = self.selections | {self.seeded: own["initial"]}
-        known = [*self.parameters, *names_used(checked_schedule(own.get("schedule")))]
         added = [name for name in values if name not in known]
-        for name in (name for name in added if name not in self.shorthands):
+        if strange := [name for name in added if name not in self.shorthands]:
             used = ", ".join(self.parameters) or "none"
             raise InputError(
-                f"The process {self.name!r} does not use `{name}`. Its parameters: {used}."
+                f"The process {self.name!r} does not use `{strange[0]}`. Its parameters: {used}."
             )
         transitions, parameters = dict(self.transitions), {**self.parameters, **values}
         for time in MEAN_TIMES.keys() & added:
             if MEAN_TIMES[time] in values:
                 raise both_given(MEAN_TIMES[time], time)
             del parameters[MEAN_TIMES[time]]
-        if added or "schedule" in own or type(self) is not Process:
+        if added or own.keys() & whole or type(self) is not Process:
             transitions |= rewritten(self._spontaneous(), added)
             return dataclasses.replace(self, parameters=parameters, transitions=transitions, **own)
         other = copy.copy(self)  # which shares the table and the schedule, as they are checked
         vars(other).pop("waits", None)
-        other._keep(parameters=_checked_parameters(parameters, transitions), **own)
+        other._keep(parameters=self._checked_parameters(parameters), **own)
         other._check_values()
         return other
+
+    def names_with(self, values: Mapping[str, Any]) -> list[str]:
+        """Its parameters, and those that a schedule or interventions among `values` would add."""
+        names = [*self.parameters]
+        if "schedule" not in names:
+            names += names_used(checked_schedule(values.get("schedule")))
+        if "interventions" not in names:
+            for each in checked_interventions(values.get("interventions")):
+                names += [name for given in each.expressions.values() for name in names_in(given)]
+        return [*dict.fromkeys(names)]
 
     def _spontaneous(self) -> dict[str, Any]:
         rules = self.rules
         return {rule: v for rule, v in self.transitions.items() if len(rules[rule].before) == 1}
 
     def _exits_with(self, parameters: Mapping[str, Any]) -> Exits:
-        exits: Exits = defaultdict(list)
-        for name, rule in self.rules.items():
-            given: Any = self.transitions[name]
-            if is_geometric(given):
-                given = 1 / Wait.of(name, given, parameters).mean
-            if not isinstance(given, Mapping):
-                for before, after, share in rule.directions:
-                    exits[before].append((after, value_of(given, parameters) * share))
-        return dict(exits)
+        return exits_of(self.rules, self.transitions, parameters, math.prod(self.highest_factors))
 
-    def _check_sums(self) -> None:
+    def _check_numbers(self) -> None:
         self.waits  # noqa: B018 (building them checks them)
+        for each in self.interventions:
+            each.numbers(self.parameters)
         for before, ways in self._exits_with(self.timeline.values(self.parameters)).items():
             totals = np.atleast_1d(sum(chance for _, chance in ways))
             if totals[period := int(np.argmax(totals > 1 + 1e-12))] > 1 + 1e-12:
                 source = " > ".join(self.states[state] for state in before)
                 step = self.timeline.steps[period - 1] if period else None
                 when = f" after step {step:,} of the `schedule`" if period else ""
+                if len(before) == 2 and math.prod(self.highest_factors) > 1:
+                    when += " at the highest `susceptibility` and `infectivity`"
                 values = ", ".join(f"{name} {v:g}" for name, v in self.parameters.items())
                 raise InputError(
                     f"The probabilities out of {source!r} add up to {totals[period]:g}{when}"
@@ -308,65 +351,35 @@ class Process(metaclass=_AlsoTakingStart):
         return None if self.initial_state == self._usually_seeded() else self.initial_state
 
     def _known(self, state: Any, place: str) -> str:
-        if not isinstance(state := plain(state), str) or state not in self.states:
-            raise InputError(f"In {place}: {unknown('state', state, self.states)}")
-        return str(state)
+        return known_state(state, self.states, place)
 
-    def _parsed(self, rule: str) -> Rule:
-        sides = str(rule).replace("→", "->").split("->")
-        mark = "+" if "+" in sides[0] else ">"
-        names = [[name.strip() for name in side.split(mark)] for side in sides]
-        if len(names) != 2 or len(names[0]) != len(names[1]) or len(names[0]) > 2:
-            raise InputError(
-                f"The transition {rule!r} is not understood. Write 'I + S -> I + I' for a contact, "
-                "'I > S -> I > I' for a call from the first to the second, or 'I -> R'."
-            )
-        before, after = (
-            tuple(self.states.index(self._known(name, repr(rule))) for name in side)
-            for side in names
-        )
-        return Rule(before, after, mark == "+")
-
-    def _checked_transitions(self) -> dict[str, Product | dict[str, Any]]:
-        if not isinstance(self.transitions, Mapping) or not self.transitions:
-            raise InputError(
-                f"`transitions` is {shown(self.transitions)}. Map each transition to its "
-                "probability, as in {'I + S -> I + I': 0.5}."
-            )
-        checked: dict[str, Product | dict[str, Any]] = {}
-        for rule, given in self.transitions.items():
-            if not isinstance(given, Mapping):
-                checked[rule] = checked_product(rule, given, CHANCE)
-            elif len(self.rules[rule][0]) == 1:
-                checked[rule] = checked_wait(rule, given)
-            else:
-                raise InputError(f"{rule!r} is a contact, which has no wait. Give a probability.")
-        return checked
-
-    def _products(self) -> Iterator[tuple[str, Any]]:
-        """Each value in the table, with its rule."""
-        for rule, given in self.transitions.items():
-            values = given if isinstance(given, Mapping) else {"": given}
-            yield from ((rule, value) for key, value in values.items() if key != "wait")
+    def _checked_parameters(self, parameters: Any) -> dict[str, Any]:
+        """A parameter may be a duration where it is part of a time, or of a rate such as 1 / t."""
+        times = [time for given in self.transitions.values() for time in times_in(given)[:1]]
+        times += [v for i in self.interventions for n, v in i.expressions.items() if n in TIMES]
+        times += [given for _, given in self._expressions if "/" in str(given)]
+        names = {name for given in times for name in names_in(given)}
+        return checked_parameters(parameters, [*self.transitions.values()], names)
 
     def _check_names(self) -> None:
-        used = set(scheduled := names_used(self.schedule))
+        for each in self.interventions:
+            for state in getattr(each, "on", ()):
+                self._known(state, type(each).__name__)
+        scheduled, in_table = names_used(self.schedule), set[str]()
         check_names("schedule", "*".join([*self.schedule, *scheduled]), self.parameters)
-        for rule, given in self._products():
-            check_names(rule, given, self.parameters)
-            used |= {*names_in(given)}
-            for name in self.schedule.keys() & names_in(given):
-                if len(self.rules[rule][0]) == 1:
-                    raise InputError(
-                        f"`schedule` changes {name!r}, which {rule!r} uses. A node draws its wait "
-                        "once, so only the parameters of contacts can change. Leave it out."
-                    )
-        in_table = {name for _, given in self._products() for name in names_in(given)}
-        for name in (
-            *(n for n in self.parameters if n not in used),
-            *self.schedule.keys() - in_table,
-        ):
-            raise InputError(f"No transition uses the parameter `{name}`. Use or remove it.")
+        for place, given in self._expressions:
+            check_names(place, given, self.parameters)
+            in_table |= {*names_in(given)}
+            is_contact = place in self.rules and len(self.rules[place].before) == 2
+            if not is_contact and (changed := sorted(self.schedule.keys() & names_in(given))):
+                raise InputError(
+                    f"`schedule` changes {changed[0]!r}, which {place!r} uses. Waits and "
+                    "interventions are drawn once, so only the parameters of contacts can change. "
+                    "Leave it out."
+                )
+        unused = [name for name in self.parameters if name not in (*in_table, *scheduled)]
+        if unused := unused + sorted(self.schedule.keys() - in_table):
+            raise InputError(f"No transition uses the parameter `{unused[0]}`. Use or remove it.")
 
     def _checked_carriers(self) -> tuple[str, ...]:
         named = self.carriers if is_list(self.carriers) else [self.carriers]
@@ -396,46 +409,3 @@ class Process(metaclass=_AlsoTakingStart):
             pairs = self.reinserted.items()
             return {self._known(old, place): self._known(new, place) for old, new in pairs}
         return self.states[0] if self.reinserted is None else self._known(self.reinserted, place)
-
-
-def _possible(exits: Exits) -> Exits:
-    possible = {old: [way for way in ways if np.any(way[1])] for old, ways in exits.items()}
-    return {before: ways for before, ways in possible.items() if ways}
-
-
-def _checked_states(states: Any) -> tuple[str, ...]:
-    if not is_list(states) or not all(isinstance(plain(state), str) for state in states):
-        raise InputError(f"`states` is {shown(states)}. Give a list of names, such as ['S', 'I'].")
-    names = tuple(str(plain(state)) for state in states)
-    if not 2 <= len(names) <= MOST_STATES:
-        raise InputError(f"`states` has {len(names)} names. Use from 2 to {MOST_STATES}.")
-    for state in names:
-        if not state or state != state.strip() or set(state) & set("+>→"):
-            raise InputError(
-                f"The state name {state!r} cannot be read in a transition. Use a name with no '+', "
-                "no '>' and no space at either end."
-            )
-        if names.count(state) > 1:
-            raise InputError(f"`states` has {state!r} twice. Name each state once.")
-    return names
-
-
-def _checked_parameters(parameters: Any, transitions: Mapping[str, Any]) -> dict[str, float]:
-    if not isinstance(parameters, Mapping):
-        raise InputError(f"`parameters` is {shown(parameters)}. Map each name to a probability.")
-    for name in parameters:
-        if not str(name).isidentifier() or keyword.iskeyword(name) or name.startswith("_"):
-            raise InputError(
-                f"{name!r} cannot name a parameter. Start with a letter, go on with letters, "
-                "digits and '_', and avoid Python's keywords."
-            )
-    chances = list(transitions.values())
-    waits = [given for given in chances if isinstance(given, Mapping)]
-    times = {name for given in waits for name in names_in(given.get("mean"))}
-
-    def checked(name: str, value: Any) -> Any:
-        if name in times and is_duration(value):
-            return checked_duration(name, value)
-        return (CHANCE if name in chances else FACTOR)(name, value)
-
-    return {name: checked(name, value) for name, value in parameters.items()}

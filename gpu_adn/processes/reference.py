@@ -6,8 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from gpu_adn.core.records import DELETED, NONE, Cause, Record, is_contact
-from gpu_adn.core.stream import Purpose, Stream
-from gpu_adn.processes.process import Process, States
+from gpu_adn.core.stream import WORD, Purpose, Stream
+from gpu_adn.processes.confinement import Confinement
+from gpu_adn.processes.policies import FACTOR_BITS, dose_steps, factors_of
+from gpu_adn.processes.process import Process
+from gpu_adn.processes.rules import States
 from gpu_adn.processes.tables import FixedProcess, Spread
 
 
@@ -15,7 +18,12 @@ class Spreading:
     """One outbreak. Contacts act at once, or from a snapshot of the states as the step began."""
 
     def __init__(
-        self, process: Process, stream: Stream, states: np.ndarray, times: np.ndarray
+        self,
+        process: Process,
+        stream: Stream,
+        states: np.ndarray,
+        times: np.ndarray,
+        activities: np.ndarray,
     ) -> None:
         """`times` are the steps, counted from its start, at which it is sampled."""
         self.table, self.stream = FixedProcess.of(process), stream
@@ -31,8 +39,16 @@ class Spreading:
         self.samples: list[list[int]] = []
         self.changes: list[tuple[int, ...]] = []  # step, node, other end, before, after, cause
         self.half_step, self.peak, self.peak_step = NONE, 0, start
+        self.confinement, self.factors = Confinement(self.table, stream), factors_of(process)
+        self.confined: list[int] = []  # at each sample
+        self.confined_steps = 0
+        self.dose_step = np.full(len(states), NONE)
+        if process.vaccination:
+            self.dose_step = dose_steps(process, stream, activities)
         for node, state in enumerate(states.tolist()):
             self.enter(node, state, start)
+            if state:
+                self.confinement.entered(node, state)
 
     def apply(self, record: Record, event: int) -> None:
         step, source, target, kind = record
@@ -40,12 +56,13 @@ class Spreading:
             self.change(source, self.table.reinserted[self.state[source]], step, Cause.BY_DELETION)
             if source in self.earlier:
                 self.earlier[source] = self.table.reinserted[self.earlier[source]]
-        if is_contact(kind):
+        if is_contact(kind) and self.confinement.meet(source, target, step, event):
             self.contact(source, target, step, event)
 
     def change(self, node: int, state: int, step: int, cause: int, other: int = NONE) -> None:
         if state != self.state[node]:
             self.changes.append((step, node, other, self.state[node], state, cause))
+            self.confinement.entered(node, state)
         self.enter(node, state, step)
 
     def enter(self, node: int, state: int, step: int) -> None:
@@ -54,10 +71,14 @@ class Spreading:
             self.carrier_step[node] = min(self.carrier_step[node], step)
         wait = self.wait(node, state, step) if state in self.table.survival else NONE - step
         shortest, self.target[node] = wait << 32 | 2**31, None
-        for number, (target, law) in enumerate(self.table.timed[state]):
-            drawn = law.draw(*self.stream.draw(step << 32 | node, Purpose.DWELL + 256 * number))
+        for number, timed in enumerate(self.table.timed[state]):
+            drawn = timed.law.draw(
+                *self.stream.draw(step << 32 | node, Purpose.DWELL + 256 * number)
+            )
             if drawn < shortest:
-                shortest, self.target[node] = drawn, target
+                bits, _ = self.stream.draw(step << 32 | node, Purpose.SPLIT + 256 * number)
+                branch = bisect.bisect_right(timed.bounds, bits & WORD) - 1
+                shortest, self.target[node] = drawn, timed.targets[branch]
         self.expiry[node] = step + (shortest >> 32)
 
     def wait(self, node: int, state: int, step: int) -> int:
@@ -74,8 +95,16 @@ class Spreading:
         before = tuple(self.earlier.get(node, int(self.state[node])) for node in ends)
         if before not in self.table.ways:
             return
-        after = self.transition(before, step, self.stream.draw(event, Purpose.CONTACT)[0])
+        low, high = self.stream.draw(event, Purpose.CONTACT)
+        after = self.transition(before, step, low)
         changes = [each for each in zip(ends, before, after, strict=True) if each[1] != each[2]]
+        if changes and self.factors:
+            # If both change, it counts for the one that leaves the first state, or else the callee.
+            node = min(reversed(changes), key=lambda change: change[1] != 0)[0]
+            susceptibility, infectivity = self.factors
+            factor = int(susceptibility[node]) * int(infectivity[caller + callee - node])
+            if high >> (64 - FACTOR_BITS) >= factor >> FACTOR_BITS:
+                return
         if not any(node in self.earlier for node, _, _ in changes):
             for node, old, new in changes:
                 self.change(node, new, step, Cause.BY_CONTACT, other=caller + callee - node)
@@ -84,11 +113,14 @@ class Spreading:
 
     def expire_timers(self, step: int) -> None:
         self.earlier.clear()
-        for node in np.flatnonzero(self.expiry == step).tolist():
-            if (target := self.target[node]) is None:
-                _, bits = self.stream.draw(step << 32 | node, Purpose.WAIT)
-                (target,) = self.transition((int(self.state[node]),), step, bits)
-            self.change(node, target, step, Cause.BY_ITSELF)
+        for node in np.flatnonzero((self.expiry == step) | (self.dose_step == step)).tolist():
+            if self.expiry[node] == step:
+                if (target := self.target[node]) is None:
+                    _, bits = self.stream.draw(step << 32 | node, Purpose.WAIT)
+                    (target,) = self.transition((int(self.state[node]),), step, bits)
+                self.change(node, target, step, Cause.BY_ITSELF)
+            if self.dose_step[node] == step and self.state[node] == 0:
+                self.change(node, self.table.states - 1, step, Cause.BY_DOSE)
 
     def measure(self, step: int) -> None:
         counts = np.bincount(self.state, minlength=self.table.states).tolist()
@@ -97,7 +129,9 @@ class Spreading:
             self.half_step = step
         if carriers > self.peak:
             self.peak, self.peak_step = carriers, step
+        self.confined_steps += (confined := self.confinement.count(step))
         if step in self.sampled:
+            self.confined.append(confined)
             self.samples.append([*counts, carriers, int((self.carrier_step != NONE).sum())])
 
     def transition(self, before: States, step: int, bits: int) -> States:
@@ -109,13 +143,22 @@ class Spreading:
     def attacked(self) -> int:
         return int(self.is_attacked.sum())
 
+    @property
+    def by_group(self) -> np.ndarray:
+        return self.table.by_group(self.state, self.carrier_step != NONE, self.is_attacked)
+
 
 def spread_of(outbreaks: Sequence[Spreading], with_nodes: bool) -> Spread:
-    names = ["samples", "half_step", "peak", "peak_step", "attacked"]
-    names += ["state", "carrier_step"] * with_nodes
-    return Spread(
-        *(
-            np.array([getattr(o, name) for o in outbreaks], "u1" if name == "state" else "u4")
-            for name in names
-        )
-    )
+    def gathered(name: str, kind: str = "u4") -> np.ndarray:
+        return np.array([getattr(outbreak, name) for outbreak in outbreaks], kind)
+
+    process = outbreaks[0].table.process
+    own = {n: gathered(n) for n in ("samples", "half_step", "peak", "peak_step", "attacked")}
+    if with_nodes:
+        own |= {"states": gathered("state", "u1"), "carrier_steps": gathered("carrier_step")}
+    if process.interventions:
+        own |= {
+            "confined": gathered("confined"),
+            "confined_steps": gathered("confined_steps", "u8"),
+        }
+    return Spread(**own, by_group=gathered("by_group") if process.groups else None)

@@ -9,9 +9,9 @@ import numpy as np
 from gpu_adn.core.checks import is_list, shown
 from gpu_adn.core.durations import checked_step, seconds_in
 from gpu_adn.errors import InputError
-from gpu_adn.processes.products import NUMBER, Product, checked_product, names_in, value_of
+from gpu_adn.processes.expressions import NUMBER, Expression, checked_expression, names_in, value_of
 
-Schedule = dict[str, dict[int, Product]]
+Schedule = dict[str, dict[int, Expression]]
 MOST_CHANGES = 10_000  # of all parameters; one a day for 27 years
 
 
@@ -40,15 +40,15 @@ class Timeline:
     def __init__(self, schedule: Schedule) -> None:
         self.steps = np.array(sorted({s for changes in schedule.values() for s in changes}), int)
         self.key = self.steps.tobytes()  # equal for schedules that change at the same steps
-        # For each parameter: its values as numbers, those that are products, and which holds when.
+        # For each parameter: its values as numbers, those that are text, and which holds when.
         self._columns: dict[str, tuple[np.ndarray, dict[int, str], np.ndarray]] = {}
         for name, changes in schedule.items():
             places = {v: k for k, v in enumerate(dict.fromkeys([name, *changes.values()]))}
             numbers = np.array([0.0 if isinstance(v, str) else v for v in places])
-            products = {k: v for v, k in places.items() if isinstance(v, str)}
+            texts = {k: v for v, k in places.items() if isinstance(v, str)}
             passed = np.searchsorted([*changes], np.append(-1, self.steps), "right")
             holding = np.array([0, *map(places.get, changes.values())])[passed]
-            self._columns[name] = numbers, products, holding
+            self._columns[name] = numbers, texts, holding
 
     def values(self, parameters: Mapping[str, float]) -> dict[str, Any]:
         """All parameters, with an array along the periods for each that is scheduled.
@@ -56,14 +56,14 @@ class Timeline:
         In a schedule's own values, a parameter stands for its value without the schedule.
         """
         found: dict[str, Any] = dict(parameters)
-        for name, (numbers, products, holding) in self._columns.items():
+        for name, (numbers, texts, holding) in self._columns.items():
             own = numbers.copy()
-            own[[*products]] = [value_of(product, parameters) for product in products.values()]
+            own[[*texts]] = [value_of(text, parameters) for text in texts.values()]
             found[name] = own[holding]
         return found
 
 
-def _checked_changes(name: str, changes: Any) -> dict[int, Product]:
+def _checked_changes(name: str, changes: Any) -> dict[int, Expression]:
     pairs = list(changes.items()) if hasattr(changes, "items") else changes
     if not is_list(pairs) or not len(pairs) or not all(is_list(p) and len(p) == 2 for p in pairs):
         raise _not_understood({name: changes})
@@ -76,7 +76,7 @@ def _checked_changes(name: str, changes: Any) -> dict[int, Product]:
                 f"The `schedule` of {name!r} has {later[1]} after {earlier[1]}. "
                 "List each step once, in rising order."
             )
-    values = (checked_product("schedule", value) for _, value in pairs)
+    values = (checked_expression("schedule", value) for _, value in pairs)
     return dict(zip(steps, values, strict=True))
 
 

@@ -45,7 +45,9 @@ def initial_states(
     nodes = len(activities)
     states, free = np.zeros(nodes, np.uint8), np.ones(nodes, bool)
     order = selections_in_turn(process)
-    if process.immune:
+    if isinstance(process.immune, tuple):
+        states[[*process.immune]], free[[*process.immune]] = len(process.states), False
+    elif process.immune:
         listed = [node for _, chosen in order if isinstance(chosen, tuple) for node in chosen]
         immune = _immune(process, lows(stream, 0, nodes, Purpose.IMMUNE), activities, links, listed)
         states[immune], free[immune] = len(process.states), False
@@ -77,9 +79,9 @@ def initial_in_bulk(
     nodes = np.flatnonzero(states)
     rows = np.empty((len(streams.seeds), len(nodes), 3), np.uint32)
     rows[..., 0], rows[..., 1], rows[..., 2] = np.arange(len(rows))[:, None], nodes, states[nodes]
-    for state, _ in drawn:  # which is chosen last
+    for state in (state for state, selection in drawn if selection):
         is_drawn = states[nodes] == process.states.index(state)
-        fixed, index = nodes[~is_drawn], (len(process.selections) - 1) << 32
+        fixed, index = nodes[~is_drawn], [*dict(selections_in_turn(process))].index(state) << 32
         ranks = streams.below(index, Purpose.INITIAL, len(states) - len(fixed))
         passed = np.searchsorted(fixed - np.arange(len(fixed)), ranks, "right")
         rows[:, is_drawn, 1] = (ranks + passed)[:, None]
@@ -138,6 +140,8 @@ def _random_nodes(
 ) -> np.ndarray:
     """The free nodes with the lowest draws."""
     first, free = turn * (WORD + 1), np.flatnonzero(is_free)
+    if not count:
+        return free[:0]
     if count == 1:  # the usual case needs one draw, not one for each node
         return free[[below(stream.draw(first, Purpose.INITIAL)[0], len(free))]]
     keys = lows(stream, first, len(is_free), Purpose.INITIAL)[is_free]

@@ -7,7 +7,7 @@ A probability P in each step can be given a `P_shape`, which makes the wait gamm
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from gpu_adn.processes.products import names_in
+from gpu_adn.processes.expressions import names_in
 
 Transitions = dict[str, Any]
 MEAN_TIMES = {"infectious_time": "recovery", "incubation_time": "incubation"}

@@ -6,14 +6,17 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpu_adn.core import declared
+from gpu_adn.core.fixed import ONE
 from gpu_adn.processes.cases import attack_rate_is_final_size, carrier_states, case_states
-from gpu_adn.processes.process import Process, States
-from gpu_adn.processes.waits import Bins
+from gpu_adn.processes.policies import Policy, policies_of
+from gpu_adn.processes.process import Process
+from gpu_adn.processes.rules import Rule, States
+from gpu_adn.processes.waits import Bins, Wait
 
 CERTAIN, WAIT_BITS = declared.constant("CERTAIN"), declared.constant("WAIT_BITS")
 
@@ -35,6 +38,25 @@ class Spread:
     # If the task wants them: each node's last state, and when it first became a carrier.
     states: np.ndarray | None = None
     carrier_steps: np.ndarray | None = None
+    # With interventions: the confined nodes at each process time, and their sum over all steps.
+    confined: np.ndarray | None = None
+    confined_steps: np.ndarray | None = None
+    by_group: np.ndarray | None = None  # with groups: see `FixedProcess.by_group`
+
+
+class Timed(NamedTuple):
+    """A wait with a law of its own."""
+
+    law: Bins
+    targets: tuple[int, ...]  # the states in which it may end
+    bounds: tuple[int, ...]  # the chance of the targets before each, times 2^32
+
+    @classmethod
+    def of(cls, rule: Rule, shares: list[float], wait: Wait) -> "Timed":
+        sums = [round(total * ONE) for total in itertools.accumulate(shares, initial=0)]
+        ways = zip(rule.branches, sums, [*sums[1:-1], ONE], strict=False)
+        used = [(branch.after[0], low) for branch, low, high in ways if low < min(high, ONE)]
+        return cls(wait.bins(), *zip(*used, strict=True))
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +68,7 @@ class FixedProcess:
     snapshot: bool
     ways: dict[States, list[States]]  # out of each pair of states, and then out of each state
     survival: dict[int, list[int]]  # the chance to stay in a state for 2^k steps, times 2^64
-    timed: list[list[tuple[int, Bins]]]  # for each state, the targets that have a law of their own
+    timed: list[list[Timed]]  # out of each state
 
     @classmethod
     def of(cls, process: Process) -> "FixedProcess":
@@ -56,9 +78,9 @@ class FixedProcess:
             for before, ways in sorted(exits.items())
             if len(before) == 1
         }
-        timed: list[list[tuple[int, Bins]]] = [[] for _ in names]
-        for state, target, wait in process.waits:
-            timed[state] += [(target, wait.bins())] if wait.mean < math.inf else []
+        timed: list[list[Timed]] = [[] for _ in names]
+        for rule, shares, wait in process.waits:
+            timed[rule.before[0]] += [Timed.of(rule, shares, wait)] if wait.mean < math.inf else []
         in_order = sorted(exits, key=lambda before: (-len(before), before))
         return cls(
             process,
@@ -99,22 +121,35 @@ class FixedProcess:
         return not attack_rate_is_final_size(self.process)
 
     @cached_property
-    def waiting(self) -> tuple[int, ...]:
+    def spontaneous(self) -> tuple[int, ...]:
         """The states that a node leaves by itself."""
         return tuple(s for s in range(self.states) if s in self.survival or self.timed[s])
+
+    @cached_property
+    def waiting(self) -> tuple[int, ...]:
+        """The states in which a node may have a timer: those, and the first if it awaits a dose."""
+        return tuple(sorted({*self.spontaneous, *[0] * bool(self.process.vaccination)}))
+
+    @cached_property
+    def policies(self) -> tuple[Policy, ...]:
+        return policies_of(self.process)
+
+    @property
+    def leak(self) -> int:
+        return round((self.process.leak or 0) * ONE)
 
     @cached_property
     def shape(self) -> Hashable:
         """The table without its probabilities and waits. Outbreaks of one shape can share a set."""
         ways = tuple((before, tuple(afters)) for before, afters in self.ways.items())
-        states = self.states, self.carriers, self.reinserted, self.waiting
+        states = self.states, self.carriers, self.reinserted, self.spontaneous
         return states, ways, self.snapshot, self.process.timeline.key
 
     @cached_property
     def waits_key(self) -> Hashable:
         """A key that is equal for tables of one shape whose waits are the same."""
         laws = [law for ways in self.timed for law in ways]
-        of_laws = tuple((new, law.bounds.tobytes(), law.spans.tobytes()) for new, law in laws)
+        of_laws = tuple((law.bounds.tobytes(), law.spans.tobytes(), *new) for law, *new in laws)
         return tuple(map(tuple, self.survival.values())), tuple(map(len, self.timed)), of_laws
 
     @cached_property
@@ -125,9 +160,20 @@ class FixedProcess:
             if not reached:
                 return length
             targets = {new[0] for state in reached for new in self.ways.get((state,), [])}
-            targets |= {new for state in reached for new, _ in self.timed[state]}
+            targets |= {
+                new for state in reached for way in self.timed[state] for new in way.targets
+            }
             reached = targets & {*self.waiting}
         return math.inf
+
+    def by_group(self, states: np.ndarray, visited: np.ndarray, attacked: np.ndarray) -> np.ndarray:
+        """Counts one outbreak's nodes, as [group][each state but the first, visited, attacked]."""
+        labels, groups = self.process.groups.grouping
+        cells = np.bincount(
+            groups * np.intp(self.states) + states, minlength=len(labels) * self.states
+        )
+        marked = (np.bincount(groups[are], minlength=len(labels)) for are in (visited, attacked))
+        return np.column_stack([cells.reshape(len(labels), -1)[:, 1:], *marked]).astype(np.uint32)
 
     def totals(self, states: np.ndarray) -> list[int]:
         """A sample of nodes in these states, of which only the carriers have been visited."""

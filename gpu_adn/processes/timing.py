@@ -4,7 +4,9 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
-from gpu_adn.core.durations import StepLength
+from gpu_adn.core.durations import StepLength, is_duration
+from gpu_adn.processes.expressions import counted_in_steps
+from gpu_adn.processes.interventions import TIMES
 from gpu_adn.processes.process import Process
 
 
@@ -15,18 +17,27 @@ def in_steps(process: Process, step: StepLength) -> Process:
     return dataclasses.replace(
         process,
         parameters={name: step.steps(name, value) for name, value in process.parameters.items()},
-        transitions={rule: _wait(given, step) for rule, given in process.transitions.items()},
+        transitions={rule: _value(rule, v, step) for rule, v in process.transitions.items()},
         process_start=step.whole_steps("process_start", process.process_start),
         schedule={
-            name: [(step.whole_steps("schedule", time), value) for time, value in changes.items()]
+            name: [
+                (step.whole_steps("schedule", time), counted_in_steps("schedule", value, step))
+                for time, value in changes.items()
+            ]
             for name, changes in process.schedule.items()
         },
+        interventions=[
+            dataclasses.replace(each, **_value("", each.expressions, step))
+            for each in process.interventions
+        ],
     )
 
 
-def _wait(given: Any, step: StepLength) -> Any:
-    if not isinstance(given, Mapping):
-        return given
-    mean = {"mean": step.steps("mean", given["mean"])} if "mean" in given else {}
-    listed = [step.steps("steps", time) for time in given.get("steps", ())]
-    return {**given, **mean, **({"steps": listed} if listed else {})}
+def _value(name: str, given: Any, step: StepLength) -> Any:
+    """An expression in steps, or each of those in a wait or an intervention."""
+    if isinstance(given, Mapping):
+        return {key: _value(key, value, step) for key, value in given.items()}
+    if isinstance(given, list):
+        return [_value(name, value, step) for value in given]
+    is_moment = name in TIMES and is_duration(given)
+    return step.whole_steps(name, given) if is_moment else counted_in_steps(name, given, step)

@@ -14,12 +14,17 @@ from gpu_adn.core.checks import MOST_STEPS, Number, OneOf, is_list, items_of
 from gpu_adn.core.durations import checked_duration, is_duration
 from gpu_adn.core.matching import by_id, indexed
 from gpu_adn.errors import InputError, unknown
-from gpu_adn.processes.products import checked_product, value_of
+from gpu_adn.processes.expressions import (
+    checked_expression,
+    checked_time,
+    checked_value,
+    with_values,
+)
 
 STEP = 2 ** declared.constant("DWELL_BITS")
 LONGEST = 2**31 - 1  # steps, which no run reaches
 MEAN = Number(1, 1e15, why=", as a node stays for a step at least")
-RATE = Number(0, 1, finest=1e-15)
+RATE = SHARE = Number(0, 1, finest=1e-15)
 SHAPES = {"gamma": Number(0.01, 100), "weibull": Number(0.2, 100), "lognormal": Number(0.01, 3)}
 LAWS = OneOf((*SHAPES, "geometric", "fixed", "table"))
 MOST_ROWS = 100_000  # of a table
@@ -31,16 +36,23 @@ def checked_wait(rule: str, given: Mapping[str, Any]) -> dict[str, Any]:
         law = LAWS("wait", given.get("wait"))
         keys = ["steps", "weights"] if law == "table" else ["mean", "rate"]
         keys += ["shape"] * (law in SHAPES)
-        for key in given.keys() - {"wait", *keys}:
-            raise unknown(f"key of a {law} wait", key, keys)
+        if strange := [key for key in given if key not in ("wait", "split", *keys)]:
+            raise unknown(f"key of a {law} wait", strange[0], [*keys, "split"])
+        shares = [checked_expression("split", share, SHARE) for share in given.get("split", ())]
+        split = {"split": shares} if shares else {}
         if law == "table":
-            return {"wait": law, **_checked_table(given)}
+            return {"wait": law, **_checked_table(given), **split}
         if ("mean" in given) == ("rate" in given) or (law in SHAPES and "shape" not in given):
             also = ", and its 'shape'" * (law in SHAPES)
             raise InputError(
                 f"Give either the 'mean' of a {law} wait or its inverse, 'rate'{also}."
             )
-        return {"wait": law} | {k: _checked_value(k, given[k]) for k in keys if k in given}
+        checks = {
+            k: checked_time if k == "mean" else checked_expression for k in keys if k in given
+        }
+        return (
+            {"wait": law} | {key: check(key, given[key]) for key, check in checks.items()} | split
+        )
     except InputError as error:
         raise InputError(f"In {rule!r}: {error}") from None
 
@@ -55,9 +67,17 @@ def times_in(given: Any) -> list:
     return [given.get("mean"), *given.get("steps", ())] if isinstance(given, Mapping) else []
 
 
-def _checked_value(key: str, value: Any) -> Any:
-    is_timed = key == "mean" and is_duration(value)
-    return checked_duration(key, value) if is_timed else checked_product(key, value)
+def shares_of(rule: str, given: Mapping[str, Any], parameters: Mapping[str, float]) -> list[float]:
+    """The share of each state in which a wait may end."""
+    split = given.get("split", [1.0])
+    shares = [checked_value(f"split of {rule}", share, parameters, SHARE) for share in split]
+    if abs((total := math.fsum(shares)) - 1) > 1e-9:
+        values = with_values(" + ".join(map(str, split)), parameters)
+        raise InputError(
+            f"The `split` of {rule!r} adds up to {total:.10g}{values}. Make it 1, as in "
+            "['p', '1 - p']."
+        )
+    return shares
 
 
 def _matched(given: Mapping[str, Any]) -> dict[str, Any]:
@@ -124,8 +144,7 @@ class Wait:
     @classmethod
     def of(cls, rule: str, given: Mapping[str, Any], parameters: Mapping[str, float]) -> "Wait":
         def value(key: str, check: Number) -> float:
-            name = given[key] if given[key] in parameters else f"{key} of {rule}"
-            return check(name, value_of(given[key], parameters))
+            return checked_value(f"{key} of {rule}", given[key], parameters, check)
 
         if (law := given["wait"]) == "table":
             rows = len(given.get("steps") or given["weights"])

@@ -1,5 +1,6 @@
 """A config file together with the tables that it names."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from gpu_adn.core.arguments import takes_arguments
@@ -7,6 +8,8 @@ from gpu_adn.core.checks import is_list
 from gpu_adn.core.files import PathLike
 from gpu_adn.description.config import Settings, arguments_of, listed_keys, read_settings
 from gpu_adn.models.model import FIELDS, is_per_node
+from gpu_adn.processes.per_node import with_each
+from gpu_adn.processes.process import Process
 
 
 @takes_arguments
@@ -21,9 +24,28 @@ def with_tables_read(settings: Settings) -> Settings:
     of_nodes = [key for key, name in listed_keys().items() if is_per_node(name)]
     for key, name in listed_keys().items():
         if isinstance(settings.get(key), str) and (listed := FIELDS[name].listed):
-            from gpu_adn.reading.values import read_values  # which takes pandas to import
+            from gpu_adn.reading.matrix import read_matrix  # which takes pandas to import
+            from gpu_adn.reading.values import read_values
 
+            if listed.is_matrix:
+                settings[key] = read_matrix(settings[key], key)
+                continue
             sizes = (len(settings[other]) for other in of_nodes if is_list(settings.get(other)))
             nodes = settings.get("nodes", next(sizes, None))
             settings[key] = read_values(settings[key], key, listed.of_labels, nodes)
     return settings
+
+
+def with_files_read(process: Process, nodes: int, ids: Sequence | None = None) -> Process:
+    """The process, with each file of values for its nodes read. A log gives their `ids`."""
+
+    def read(name: str, given: Any) -> Any:
+        if not isinstance(given, str):
+            return given
+        from gpu_adn.reading.values import read_values
+
+        return read_values(
+            given, "priority" if name == "by" else name, name == "groups", nodes, ids
+        )
+
+    return with_each(process, read)

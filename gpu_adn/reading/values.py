@@ -5,12 +5,14 @@ A row that was skipped would shift all later nodes, so a doubtful one stops the 
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from gpu_adn.core.matching import spelt
 from gpu_adn.errors import InputError
 from gpu_adn.reading import limits
 from gpu_adn.reading.columns import find_column
@@ -52,12 +54,15 @@ class _Rows:
         return f"{self.unit} {row.line:,} of {self.name}"
 
 
-def read_values(given: str, key: str, of_labels: bool = False, nodes: Any = None) -> Any:
+def read_values(
+    given: str, key: str, of_labels: bool = False, nodes: Any = None, ids: Sequence | None = None
+) -> Any:
     """The numbers or the labels in a file, which `given` names as FILE or as FILE:COLUMN.
 
     A workbook's column may be SHEET!COLUMN, or just SHEET! for the sheet.
 
     The number of `nodes`, if it is known, settles whether a doubtful first label is a header.
+    With the `ids` of a log, the file must have a column of those, and gives their values in order.
     """
     path, _, column = given.rpartition(":")
     if Path(given).expanduser().exists() or not Path(path).expanduser().is_file():
@@ -69,23 +74,25 @@ def read_values(given: str, key: str, of_labels: bool = False, nodes: Any = None
             raise InputError(f"Cannot read {path} as a NumPy array: {error}") from None
     sheet, _, column = column.rpartition("!")
     file = TextFile(path, None, sheet or None, f"Choose one, as in {path}:SHEET!COLUMN.")
-    table = _table(file, of_labels, column, nodes)
+    table = _table(file, of_labels, column, nodes, ids and {*map(spelt, ids)})
     if not any(any(row.cells) for row in table.rows):
         raise _lacks_values(path, of_labels)
-    ids = _id_column(table)
-    if ids is not None:  # ids show that an empty line stands for no node
+    of_ids = _id_column(table) if ids is None else _column_of_log_ids(table, ids)
+    if of_ids is not None:  # ids show that an empty line stands for no node
         table.rows = [row for row in table.rows if any(row.cells)]
     if column:
         head = [[cell] for cell in table.rows[0].cells]
         place = find_column(Table(path, table.header, head, lambda _: head), key, column)
     else:
-        place = _value_column(table, ids, key, of_labels)
-    if ids is not None:
-        table.rows = _in_order_of_ids(table, ids)
+        place = _value_column(table, of_ids, key, of_labels)
+    if of_ids is not None:
+        table.rows = (
+            _in_order_of_ids(table, of_ids) if ids is None else _rows_of(table, of_ids, ids)
+        )
     return _labels(table, place) if of_labels else _numbers(table, place)
 
 
-def _table(file: TextFile, of_labels: bool, column: str, nodes: Any) -> _Rows:
+def _table(file: TextFile, of_labels: bool, column: str, nodes: Any, ids: Any = None) -> _Rows:
     if typed := typed_source(path := str(file.path), file):
         cells = zip(*typed.table.sample(limits.MOST_ROWS), strict=True)
         rows = [TextRow(number, [*row], ",".join(row)) for number, row in enumerate(cells, 1)]
@@ -104,7 +111,10 @@ def _table(file: TextFile, of_labels: bool, column: str, nodes: Any) -> _Rows:
     width = usual_width(rows, 2)
     while len(rows) > 1 and len(rows[0].cells) == 1 < width and _is_title(rows[0].text):
         rows.pop(0)
-    titles = _rows_above(path, rows, of_labels, column, nodes)
+    if ids:  # a header is the first row, if that names no node and has no number
+        titles = int(not any(cell in ids or VALUE.match(cell) for cell in rows[0].cells))
+    else:
+        titles = _rows_above(path, rows, of_labels, column, nodes)
     header, after = (
         (rows[titles - 1].cells, rows[titles - 1].line) if titles else ([], rows[0].line - 1)
     )
@@ -207,6 +217,36 @@ def _id_column(table: _Rows) -> int | None:
     # With no header, a first column that begins to count is meant to go on.
     begun = [0] * (width > 1 and not table.header and len(cells[0]) > 2 and _counts(cells[0][:2]))
     return next(iter([k for k in named if k in counting] or named or counting or begun), None)
+
+
+def _column_of_log_ids(table: _Rows, ids: Sequence) -> int:
+    """The column that has the most of a log's ids."""
+    wanted, width = {*map(spelt, ids)}, len(table.rows[0].cells)
+    found = [len(wanted & {*map(_as_id, table.column(k))}) for k in range(width)]
+    if width < 2 or not max(found):
+        raise InputError(
+            f"{table.name} lacks the log's ids, such as {spelt(ids[0])!r}, beside its values. Give "
+            "each node a row with its id and its value."
+        )
+    return found.index(max(found))
+
+
+def _as_id(cell: str) -> str:
+    return cell[:-2] if re.fullmatch(r"-?\d+\.0", cell) else cell
+
+
+def _rows_of(table: _Rows, place: int, ids: Sequence) -> list[TextRow]:
+    """The row of each of a log's ids. Further rows do no harm, as a roster may list more people."""
+    rows: dict[str, TextRow] = {}
+    for row in table.rows:
+        if rows.setdefault(_as_id(row.cells[place]), row).cells != row.cells:
+            raise InputError(f"{table.at(row)} repeats node {row.cells[place]}. Give it one row.")
+    if absent := [each for each in map(spelt, ids) if each not in rows]:
+        more = f" and {len(absent) - 1:,} more" * (len(absent) > 1)
+        raise InputError(
+            f"{table.name} has no row for node {absent[0]!r} of the log{more}. Give each node one."
+        )
+    return [rows[spelt(each)] for each in ids]
 
 
 def _value_column(table: _Rows, ids: int | None, key: str, of_labels: bool) -> int:

@@ -28,6 +28,8 @@ from gpu_adn.measures.registry import MEASURE_NAMES
 from gpu_adn.models.model import Model
 from gpu_adn.models.own import parts_without_kernel
 from gpu_adn.models.recording import Recording
+from gpu_adn.processes.process import Process
+from gpu_adn.reading.config import with_files_read
 from gpu_adn.running import cluster, probe, resources, turns
 from gpu_adn.running.parts import run_parts, work_of
 from gpu_adn.running.progress import progress_bar
@@ -41,7 +43,7 @@ from gpu_adn.store.place import Place
 from gpu_adn.store.publishing import publish
 from gpu_adn.store.reader import dataset_at
 from gpu_adn.store.writer import Writer
-from gpu_adn.variables import AXES, OF_NODES, OF_RANDOM_START, VARIABLES
+from gpu_adn.variables import AXES, OF_CONFINEMENT, OF_GROUPS, OF_NODES, OF_RANDOM_START, VARIABLES
 
 # Names that a process's parameter has never been able to have. One that a later release came to
 # use is refused only in a job that uses it too.
@@ -83,6 +85,8 @@ class Plan:
         client: Any = None,
         **description: Any,
     ) -> "Plan":
+        if isinstance(model, Model) and isinstance(description.get("process"), Process):
+            description["process"] = with_files_read(description["process"], model.nodes)
         job = describe(model, measures=MEASURE_NAMES.several("measures", measures), **description)
         _refuse_taken_names(job)
         every = INTERVAL("checkpoint_every", checkpoint_every)
@@ -230,6 +234,8 @@ def _refuse_taken_names(job: Job) -> None:
         taken -= set() if job.outbreaks else {"outbreak", "outbreaks"}
         taken -= set() if job.process_only else {"process_only"}
         taken -= set() if "states" in job.keep else {*OF_NODES}
+        taken -= {*OF_CONFINEMENT, *OF_GROUPS} - {*variables_of(job)}
+        taken -= set() if job.groups else {"group", "group_size"}
         taken |= {*model_settings(job.model)}
     for name in sorted(taken & names)[:1]:
         raise InputError(f"The process has a parameter {name!r}, a name in use. Rename it.")

@@ -23,7 +23,8 @@ from gpu_adn.description.sampling import Steps
 from gpu_adn.errors import InputError
 from gpu_adn.models.model import Model, is_per_node
 from gpu_adn.models.own import parts_without_kernel
-from gpu_adn.processes.initial import count_selected
+from gpu_adn.processes.initial import count_immune, count_selected
+from gpu_adn.processes.per_node import with_each
 from gpu_adn.processes.process import Process
 from gpu_adn.running import resources
 from gpu_adn.running.parts import run_parts
@@ -249,9 +250,11 @@ def _with_fewer_nodes(model: Model, nodes: int) -> Model:
     picked = np.arange(nodes) * model.nodes // nodes
     each: dict = {name: v[picked] for name, v in model.lists().items() if is_per_node(name)}
     try:
-        return dataclasses.replace(model, nodes=nodes, **each)
+        smaller = dataclasses.replace(model, nodes=nodes, **each)
+        smaller.check_whole()
     except InputError:  # those nodes alone make no model
         return model
+    return smaller
 
 
 def _scaled(process: Process, point: Point, nodes: int, steps: int) -> Process:
@@ -260,9 +263,11 @@ def _scaled(process: Process, point: Point, nodes: int, steps: int) -> Process:
         return process
     seeded = count_selected(process.selections[process.seeded], point.model.nodes)
     seeded = max(seeded * nodes // point.model.nodes, min(seeded, 20, nodes))
-    immune = process.immune and min(process.immune, max(0, 1 - (seeded + 1) / nodes))
+    share = count_immune(process.immune, point.model.nodes) / point.model.nodes
+    immune = None if process.immune is None else min(share, max(0, 1 - (seeded + 1) / nodes))
+    picked = np.arange(nodes) * point.model.nodes // nodes
     return dataclasses.replace(
-        process,
+        with_each(process, lambda _, given: given.values[picked]),
         process_start=point.start * steps // point.steps,
         initial={process.seeded: seeded},
         initial_state=None,

@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 
 from gpu_adn.backends import sizing
+from gpu_adn.backends.intervention_state import bytes_of_node, needs_of
 from gpu_adn.backends.set_tables import table_of
 from gpu_adn.backends.task import Outbreaks
 from gpu_adn.backends.workload import Load
@@ -92,6 +93,7 @@ def lanes_that_fit(layout: StoreLayout, lanes: int, in_memory: bool) -> int:
     job, free = layout.job, free_memory()
     _check_outbreaks_fit(layout, free)
     largest = max(job.points, key=lambda point: lane_memory(layout, point))
+    _check_interventions_fit(largest, free)
     needed = lane_memory(layout, largest)
     if needed > free:
         raise InputError(
@@ -173,6 +175,23 @@ def _check_outbreaks_fit(layout: StoreLayout, free: float) -> None:
         raise InputError(
             f"With `outbreaks` {count:,}, the results of one realisation need about "
             f"{readable(needed)} of memory, and {limit}. {remedy}. More `realisations` cost none."
+        )
+
+
+def _check_interventions_fit(point: Point, free: float) -> None:
+    if not (point.process and point.process.interventions):
+        return
+    needs = needs_of([point])
+    if (needed := sizing.history_bytes(point)) > free:
+        raise InputError(
+            f"Trace has a `window` of {needs.window:,} steps, whose contacts need about "
+            f"{readable(needed)} of memory, and {readable(free)} is free. Shorten it."
+        )
+    if (needed := 2 * point.model.nodes * bytes_of_node(point)) > free:
+        raise InputError(
+            f"A node may have {needs.room:,} confinements within the longest `window` and `delay`, "
+            f"which needs about {readable(needed)} of memory, and {readable(free)} is free. "
+            "Shorten those, or lengthen the shortest `duration`."
         )
 
 

@@ -13,8 +13,10 @@ from gpu_adn.description.job import CHECKPOINT_SECONDS, REALISATIONS
 from gpu_adn.description.sweep import SweepLike
 from gpu_adn.errors import InputError
 from gpu_adn.measures.links import ends_of
+from gpu_adn.processes.per_node import matched
 from gpu_adn.processes.process import Process
 from gpu_adn.reading.clock import Clock, StepLike
+from gpu_adn.reading.config import with_files_read
 from gpu_adn.reading.log import LogLike, read_log
 from gpu_adn.reading.recording import source_of
 from gpu_adn.running.cluster import connected
@@ -120,7 +122,9 @@ def plan_on_log(
     log = read_log(log)
     clock = Clock.of(log, day).in_seconds_if(step_length)
     length = _usual_step(clock, process) if step_length is None else clock.checked_step(step_length)
-    numbers = {str(name): place for place, name in enumerate(ends_of(log)[2])}
+    ids = ends_of(log)[2].tolist()
+    process = matched(with_files_read(process, len(ids), ids), ids)
+    numbers = {str(name): place for place, name in enumerate(ids)}
     model, contacts = source_of(log, clock, length, keeps_ids)
     plan = Plan.of(**on_log.description_of(model, numbers, process=process, **options))
     plan.contacts = contacts
@@ -131,7 +135,10 @@ def _usual_step(clock: Clock, process: Process) -> float:
     """Any step but 1 must be asked for if it changes what a probability means."""
     length = clock.usual_step()
     if length != 1 and (
-        process.changes_by_itself or process.schedule or process.update == "snapshot"
+        process.changes_by_itself
+        or process.schedule
+        or process.interventions
+        or process.update == "snapshot"
     ):
         raise InputError(
             f"The log lasts {clock.told(clock.span)}, which steps of 1 do not suit, and the "

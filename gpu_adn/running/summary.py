@@ -16,6 +16,7 @@ from gpu_adn.store.metadata import FORMAT, SPREAD_FORMAT
 from gpu_adn.store.reader import StoreLike, Subject, open_store
 from gpu_adn.store.results import (
     BLOCK_VALUES,
+    clustered_mean,
     is_major,
     is_reduced,
     last_times,
@@ -25,9 +26,16 @@ from gpu_adn.store.results import (
     set_apart,
     tidy,
 )
-from gpu_adn.variables import OF_NETWORK, OF_PROCESS, ON_REQUEST, VARIABLES, shown_as
+from gpu_adn.variables import (
+    OF_CONFINEMENT,
+    OF_NETWORK,
+    OF_PROCESS,
+    ON_REQUEST,
+    VARIABLES,
+    shown_as,
+)
 
-SUMMARISED = shown_as("summary", OF_NETWORK | ON_REQUEST | OF_PROCESS)
+SUMMARISED = shown_as("summary", OF_NETWORK | ON_REQUEST | OF_PROCESS | OF_CONFINEMENT)
 COLUMNS = ("variable", "mean", "error", "count", "undefined", "still_running")
 SHARE = Number(0, 1)
 CHOSEN = "chosen runs"  # with a space, so that no variable or parameter has this name
@@ -71,7 +79,7 @@ def summarise(
     names, columns = [*arrays], [_statistics(dataset, array, shares) for array in arrays.values()]
     if (running := _still_running(dataset)) is not None:
         for name, own in zip(names, columns, strict=True):
-            own["still_running"] = running * (name in (*OF_PROCESS, "major"))
+            own["still_running"] = running * (name in (*OF_PROCESS, *OF_CONFINEMENT, "major"))
     points = math.prod(dataset["completed"].shape[:-1])
     table = {name: values.repeat(len(names)) for name, values in _labels(dataset).items()}
     table["variable"] = np.tile(np.array(names, object), points)
@@ -128,10 +136,7 @@ def _statistics(
         of_blocks.append([np.where(known, values, 0).sum(2), known.sum(2), counts.sum(2)])
         held += [np.where(known, values, np.nan).reshape(len(values), -1)] if quantiles else []
     sums, known, runs = (np.concatenate(each, axis=1) for each in zip(*of_blocks, strict=True))
-    count, networks = known.sum(1), np.count_nonzero(known, axis=1)
-    mean = sums.sum(1) / np.where(count, count, np.nan)
-    squares = ((sums - known * mean[:, None]) ** 2).sum(1)
-    error = np.sqrt(squares * networks / np.where(networks > 1, networks - 1, np.nan)) / count
+    count, (mean, error) = known.sum(1), clustered_mean(sums, known)
     columns = {"mean": mean, "error": error, "count": count, "undefined": runs.sum(1) - count}
     found = quantiles_of(np.concatenate(held, axis=1).T, quantiles) if quantiles else ()
     return columns | {f"{100 * q:g}%": own for q, own in zip(quantiles, found, strict=True)}

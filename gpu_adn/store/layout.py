@@ -21,6 +21,8 @@ from gpu_adn.models.recording import NO_NULL
 from gpu_adn.processes.cases import recurs
 from gpu_adn.processes.initial import count_selected
 from gpu_adn.variables import (
+    OF_CONFINEMENT,
+    OF_GROUPS,
     OF_NETWORK,
     OF_NODES,
     OF_OUTBREAK,
@@ -221,6 +223,10 @@ class StoreLayout:
         if job.process:
             axes["process_time"] = np.unique(np.concatenate([p.process_times for p in points]))
             axes["state"] = np.array(job.process.all_states, object)
+        if job.groups:
+            labels, places = job.groups.grouping
+            axes["group"] = labels.astype(object) if labels.dtype.kind == "U" else labels
+            axes["group_size"] = np.bincount(places)
         if "activity" in self.variables:
             axes["node"] = ids_of(job.log) if job.log else np.arange(nodes)
         for name in job.measures:
@@ -235,7 +241,11 @@ class StoreLayout:
     def placed(self, point: Point, variable: str, values: Any) -> np.ndarray:
         """Some realisations' values, moved from the point's own axes to the shared ones."""
         dims, shape = VARIABLES[variable].dims, (len(values), *self.tail(variable))
-        if not dims or (isinstance(values, np.ndarray) and values.shape == shape):
+        if (
+            not dims
+            or variable in OF_GROUPS
+            or (isinstance(values, np.ndarray) and values.shape == shape)
+        ):
             return np.asarray(values, np.float64)
         block = np.full(shape, np.nan)
         if dims[0] in ("time", "process_time"):
@@ -279,6 +289,8 @@ def variables_of(job: Job) -> tuple[str, ...]:
     names = [*(() if job.process_only else OF_NETWORK), *(OF_PROCESS if job.process else ())]
     # A process may have a parameter of this name, whose sweep then keeps it.
     names = [name for name in names if name != "attack_rate" or name not in job.sweep.values]
+    names += OF_CONFINEMENT if job.process and job.process.interventions else []
+    names += OF_GROUPS if job.groups else []
     names += ["activity"] if {"networks", "states"} & {*job.keep} else []
     names += OF_NODES if "states" in job.keep else []
     names += OF_RANDOM_START if job.log and job.log.random_start else []
@@ -316,7 +328,7 @@ def _part_size_on_log(job: Job) -> int:
     seconds = expected_size(point).events * (3e-9 * count + 2e-7 * is_shuffled)
     times = max(len(point.process_times) for point in job.points)
     held = 8 * (8 + times * (len(job.process.all_states) + 1))
-    held += 24 * point.model.nodes * ("states" in job.keep)
+    held += 24 * point.model.nodes * ("states" in job.keep) + _group_bytes(job)
     changes = 24 * _expected_changes(point) * (job.keeps_changes and _may_join(job))
     sizes = [factor * 10**power for power in range(5) for factor in (1, 2, 5)]
     enough = next((size for size in sizes if size >= max(100, job.realisations)), sizes[-1])
@@ -332,6 +344,7 @@ def _part_size(job: Job) -> int:
         return _part_size_on_log(job)
     work = max(expected_size(point).events + point.steps + 3e4 for point in job.points)
     held = 8 * max(len(point.times) + len(point.process_times) for point in job.points) * 8
+    held += _group_bytes(job)
     if job.outbreaks:
         cost = [Load(job.points[0], 1, count).core_seconds() for count in (1, job.outbreaks)]
         work, held = work * (cost[1] / cost[0] if cost[0] else 1), held * job.outbreaks
@@ -344,6 +357,13 @@ def _part_size(job: Job) -> int:
         if size * work <= (4e7 if size > fewest else 2**31) and size * held <= 2**27:
             return size
     return 1
+
+
+def _group_bytes(job: Job) -> int:
+    """The size of one outbreak's results by group."""
+    if not (job.process and job.groups):
+        return 0
+    return 8 * len(job.groups.grouping[0]) * (len(job.process.all_states) + 2)
 
 
 def _most_events(point: Point) -> int:

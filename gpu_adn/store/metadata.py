@@ -20,6 +20,8 @@ from gpu_adn.description.stored import config_text, stored_job, stored_job_on_lo
 from gpu_adn.errors import InputError, StoreError
 from gpu_adn.models.model import PARAMETERS
 from gpu_adn.models.own import Record
+from gpu_adn.processes.expressions import is_product
+from gpu_adn.processes.rules import expressions_in
 from gpu_adn.processes.waits import is_geometric
 from gpu_adn.store.chunks import COMPRESSION, Chunks, Damaged
 from gpu_adn.store.layout import TABLES, StoreLayout, TableShape, variables_of
@@ -65,7 +67,8 @@ class Header:
         job = self.layout.job
         has_gap_start = getattr(job.model, "gap_start", None) or "gap_start" in job.sweep.values
         is_later = job.outbreaks or job.process_only or job.model.step_length or self.own_model
-        return 2 if is_later or has_gap_start or _has_geometric_wait(job) else 1
+        is_later = is_later or has_gap_start or getattr(job.model, "mixing", None) is not None
+        return 2 if is_later or (job.process and _is_of_later_release(job)) else 1
 
     def attributes(self) -> dict[str, Any]:
         layout = self.layout
@@ -92,8 +95,18 @@ class Header:
         }
 
 
-def _has_geometric_wait(job: Job) -> bool:
-    return bool(job.process) and any(map(is_geometric, job.process.transitions.values()))  # type: ignore[union-attr]
+def _is_of_later_release(job: Job) -> bool:
+    """Whether its process has anything that a reader of version 1 does not know."""
+    process = job.process
+    assert process
+    if process.has_interventions or process.groups or isinstance(process.immune, tuple):
+        return True
+    waits = any(map(is_geometric, process.transitions.values()))
+    texts = [*(v for _, v in expressions_in(process.transitions))]
+    texts += [value for changes in process.schedule.values() for value in changes.values()]
+    initial = [*process.selections.values(), *job.sweep.values.get("initial", ())]
+    splits = any(rule.others for rule in process.rules.values())
+    return waits or splits or 0 in initial or not all(map(is_product, texts))
 
 
 def root_attributes(place: Place, kind: str = FORMAT) -> dict[str, Any] | None:

@@ -16,13 +16,19 @@ BLOCK_VALUES = 2**22  # read at once, so that a store need not fit in memory
 def own_axes(dataset: xr.Dataset) -> list[str]:
     """The dimensions that lie within one realisation of one point.
 
-    In a run without `outbreaks`, a swept parameter may be called `outbreak`.
+    In a run that has no such axis, a swept parameter may be called `outbreak`, `group` or
+    `group_size`.
     """
     completed = dataset["completed"].dims if "completed" in dataset else ()
-    is_swept = "outbreaks" not in dataset.attrs and (
-        "format" in dataset.attrs or "outbreak" in completed
-    )
-    return [name for name in AXES if name not in ("point", "realisation", *["outbreak"] * is_swept)]
+    others = {"point", "realisation"}
+    if "outbreaks" not in dataset.attrs and ("format" in dataset.attrs or "outbreak" in completed):
+        others.add("outbreak")
+    if (
+        "group_size" not in dataset.coords
+        or dataset["group_size"].attrs != AXES["group_size"].attrs
+    ):
+        others |= {"group", "group_size"}
+    return [name for name in AXES if name not in others]
 
 
 def repeat_dims(dataset: xr.Dataset, array: xr.DataArray) -> list[str]:
@@ -60,7 +66,7 @@ def tidy(dataset: xr.Dataset) -> xr.Dataset:
     dataset = dataset.assign(completed=completed.transpose(*points, "realisation"))
     unnamed = [dim for dim in points if dim not in dataset.coords]
     dataset = dataset.assign_coords({dim: np.arange(dataset.sizes[dim]) for dim in unnamed})
-    for name in {*axes} & {*dataset.indexes} - {"state"}:
+    for name in {*axes} & {*dataset.indexes} - {"state", "group"}:
         if not dataset.indexes[name].is_monotonic_increasing:
             dataset = dataset.sortby(name)
     dataset.encoding = encoding
@@ -91,6 +97,14 @@ def is_major(dataset: xr.Dataset, name: str, above: float) -> xr.DataArray:
     sizes = dataset[held[0]].compute()
     is_known = sizes.notnull() & (dataset.get("completed", True) > 0)
     return (sizes > above).where(is_known)
+
+
+def clustered_mean(sums: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each point's mean and its cluster-robust standard error, from [point][cluster] of both."""
+    count, clusters = counts.sum(1), np.count_nonzero(counts, axis=1)
+    mean = sums.sum(1) / np.where(count, count, np.nan)
+    squares = ((sums - counts * mean[:, None]) ** 2).sum(1)
+    return mean, np.sqrt(squares * clusters / np.where(clusters > 1, clusters - 1, np.nan)) / count
 
 
 def quantiles_of(runs: np.ndarray, shares: Sequence[float]) -> np.ndarray:

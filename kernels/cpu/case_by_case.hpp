@@ -39,11 +39,20 @@ struct OutbreakRows {
   u32* course;         // [Course], and then the nodes that the attack rate counts
   u8* states;          // [node], cleared; or null
   u32* carrier_steps;  // [node], all NONE; or null
+  // Each of these is null if the process does not need it, and is otherwise cleared.
+  u64* confined_steps;
+  u32* confined_gains;  // [sample, and one more]
+  u32* by_group;        // [group][each state but the first, nodes visited, nodes attacked]
+  u64 groups;
+  const u32* dose_steps;  // [node], which is not cleared
 };
 
+// `Nodes` is NodesOfOne, with or without interventions.
+template <class Nodes>
 class CaseByCase {
  public:
-  // The realisation has a Recorded, and one set with only its process and its sample steps.
+  // The realisation has a Recorded, and one set with only its process, its sample steps, and the
+  // interventions of one outbreak.
   CaseByCase(const Realisation& r, const ContactIndex& index, const StateRoles& roles,
              bool keeps_changes, Sift sift)
       : r_(r),
@@ -84,6 +93,7 @@ class CaseByCase {
     for (number_ = 0; number_ < rows.count; ++number_) {
       begin(rows);
       for (; initial != rows.initial_end && initial->outbreak == number_; ++initial) seed(*initial);
+      if constexpr (Nodes::HAS_INTERVENTIONS) begin_interventions(rows);
       note_carriers(set_.course[HALF_STEP], set_.course[PEAK], set_.course[PEAK_STEP],
                     u32(r_.nodes), totals_[set_.carrier_column()], step_);
       for (const u32 node : touched_) plan_after_step(node);
@@ -95,7 +105,7 @@ class CaseByCase {
   }
 
  private:
-  using Rule = CpuSpreading<NodesOfOne>;
+  using Rule = CpuSpreading<Nodes>;
   static constexpr u32 MOST_AT_ONCE = 4;  // changes that one occasion brings about
   static constexpr u32 WINDOW = 32;       // contacts of a node that are read together
   static constexpr u64 WINDOW_WORK = 60, OCCASION_WORK = 50;
@@ -138,7 +148,61 @@ class CaseByCase {
     if (!number_) set_.samples = rows.samples;
     std::fill_n(totals_, set_.columns(), 0), totals_[0] = u32(r_.nodes);
     r_.progress.step = 0;
+    if constexpr (Nodes::HAS_INTERVENTIONS) {
+      Interventions& own = set_.interventions;
+      own.delay = delay_, own.confined_steps = rows.confined_steps + number_;
+      own.confined_gains = rows.confined_gains + number_ * (own.sample_count + 1);
+      own.dose_steps = rows.dose_steps ? rows.dose_steps + number_ * r_.nodes : nullptr;
+    }
   }
+
+  // Starts the timers of the doses, once the initial nodes are in place.
+  void begin_interventions(const OutbreakRows& rows) {
+    const Rule rule(r_, set_, 0);
+    for (u32 node = 0; rows.dose_steps && node < r_.nodes; ++node) {
+      if (state_[node] || set_.interventions.dose_steps[node] > last_step_) continue;
+      touch(node), rule.enter(node, 1, 0, 0, step_);
+    }
+  }
+
+  // Counts the outbreak's confinements, and clears them and its closures.
+  void end_interventions(const OutbreakRows& rows) {
+    const Interventions& own = set_.interventions;
+    const Confinement confinement(set_, u32(r_.nodes));
+    for (u32 node = 0; own.policy_count && node < r_.nodes; ++node) {
+      if (!own.ever_confined[node]) continue;
+      confinement.drop_before(node, 0, ~0ull, last_step_), own.ever_confined[node] = 0;
+    }
+    if (own.closures) std::fill_n(own.closures, rows.groups * own.policy_count, Closure{});
+    work += r_.nodes / 2;
+  }
+
+  void count_by_group(u32* row, u32 node) const {
+    const u32 states = u32(set_.process.states), is_visited = carrier_step_[node] != NONE;
+    row += set_.interventions.group[node] * u64(states + 1);
+    if (state_[node]) ++row[state_[node] - 1];
+    row[states - 1] += is_visited, row[states] += set_.attacked ? u32(attacked_[node]) : is_visited;
+  }
+
+  // The contacts of the log, as tracing reads them: see `History::for_contacts`. That counts as
+  // no work, since a pass would have it too.
+  struct Past {
+    const ContactIndex& index;
+    const Recorded& log;
+
+    template <class Visit>
+    void for_contacts(u32 node, u32 first, u32 last, Visit visit) const {
+      const OwnContact* const own = index.of(node);
+      for (u64 repeats = (first - 1) / log.period; repeats * log.period < last; ++repeats) {
+        const u64 delay = repeats * log.period;
+        const u32 begin = index.count_until(node, first - 1 - least(first - 1, delay));
+        const u32 end = index.count_until(node, last - delay);
+        for (u32 k = begin; k < end; ++k) {
+          visit(own[k].other, u32(own[k].step + delay), repeats * log.length + own[k].event);
+        }
+      }
+    }
+  };
 
   void seed(const InitialNode& initial) {
     const Rule rule(r_, set_, 0);
@@ -149,13 +213,20 @@ class CaseByCase {
     }
     if (roles_.cases >> initial.state & 1) attacked_[initial.node] = 1;
     rule.enter(initial.node, 1, 0, initial.state, step_);
+    if constexpr (Nodes::HAS_INTERVENTIONS) {
+      rule.confinement.entered(initial.node, 1, initial.state, step_);
+    }
   }
 
   // Writes the outbreak's results, and puts its nodes back in the first state.
   void end(const OutbreakRows& rows) {
     begin_step(last_step_ + 1);
     u32 attacked = set_.attacked ? 0 : totals_[set_.visited_column()];
+    if constexpr (Nodes::HAS_INTERVENTIONS) end_interventions(rows);
     for (const u32 node : touched_) {
+      if (rows.by_group) {
+        count_by_group(rows.by_group + number_ * rows.groups * (set_.process.states + 1), node);
+      }
       if (rows.states) {
         rows.states[number_ * r_.nodes + node] = state_[node];
         rows.carrier_steps[number_ * r_.nodes + node] = carrier_step_[node];
@@ -171,6 +242,9 @@ class CaseByCase {
   // Settles the step that has had the occasions so far, and takes the samples before this one.
   void begin_step(u32 step) {
     if (step == step_) return;
+    if (Nodes::HAS_INTERVENTIONS && set_.interventions.lag && *set_.interventions.report_count) {
+      Confinement(set_, u32(r_.nodes)).react(0, step_, Past{index_, log_});
+    }
     settle_steps<1>(set_, 0, u32(r_.nodes), step_ - 1, 0, 1);
     std::fill_n(bookings_, set_.process.states, 0);
     const u32 columns = set_.columns();

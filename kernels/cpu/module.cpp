@@ -81,6 +81,12 @@ void bind_outbreaks(nb::module_& m) {
         },
         Unlocked());
   }
+  m.def(
+      "drop_confinements",
+      [](Array<uint64_t> words, u32 set, bool has_ended) {
+        drop_confinements(view(words), set, has_ended);
+      },
+      Unlocked());
   m.def("plain_changes", [](Array<u32> changes, Array<const u32> numbers) {
     return table_of([&] {
       return plain_changes(reinterpret_cast<StateChange*>(changes.data()),
@@ -89,7 +95,42 @@ void bind_outbreaks(nb::module_& m) {
   });
 }
 
-void bind_case_by_case(nb::module_& m) {
+template <class T>
+T* data_or_null(Array<T>& array) {
+  return array.size() ? array.data() : nullptr;
+}
+
+template <class Nodes>
+void bind_case_by_case(nb::module_& m, const char* name) {
+  using Kernel = CaseByCase<Nodes>;
+  nb::class_<Kernel>(m, name)
+      .def("__init__",
+           [](Kernel* self, Array<uint64_t> words, const ContactIndex& index, u64 spreading,
+              u64 cases, Array<const uint64_t> settled, bool keeps_changes, std::string path) {
+             const StateRoles roles{spreading, cases, reinterpret_cast<const u64*>(settled.data())};
+             new (self) Kernel(view(words), index, roles, keeps_changes, wide_makers_on(path).sift);
+           })
+      .def_ro("work", &Kernel::work)
+      .def("take_changes",
+           [](Kernel& self) { return table_of([&] { return std::exchange(self.changes, {}); }); })
+      .def(
+          "run",
+          [](Kernel& self, Array<const uint64_t> streams, Array<const u32> delays,
+             Array<const u32> initial, Array<u32> samples, Array<u32> course, Array<u8> states,
+             Array<u32> carrier_steps, Array<uint64_t> confined_steps, Array<u32> confined_gains,
+             Array<u32> by_group, Array<const u32> dose_steps, u64 most_work) {
+            const auto* first = reinterpret_cast<const InitialNode*>(initial.data());
+            return self.run({delays.size(), reinterpret_cast<const u64*>(streams.data()),
+                             delays.data(), first, first + initial.shape(0), samples.data(),
+                             course.data(), data_or_null(states), carrier_steps.data(),
+                             reinterpret_cast<u64*>(confined_steps.data()), confined_gains.data(),
+                             data_or_null(by_group), by_group.shape(1), data_or_null(dose_steps)},
+                            most_work);
+          },
+          Unlocked());
+}
+
+void bind_logs(nb::module_& m) {
   nb::class_<ContactIndex>(m, "ContactIndex")
       .def(
           "__init__",
@@ -98,32 +139,8 @@ void bind_case_by_case(nb::module_& m) {
                                     records.nbytes() / sizeof(Record), nodes);
           },
           Unlocked());
-  nb::class_<CaseByCase>(m, "CaseByCase")
-      .def("__init__",
-           [](CaseByCase* self, Array<uint64_t> words, const ContactIndex& index, u64 spreading,
-              u64 cases, Array<const uint64_t> settled, bool keeps_changes, std::string path) {
-             const StateRoles roles{spreading, cases, reinterpret_cast<const u64*>(settled.data())};
-             new (self)
-                 CaseByCase(view(words), index, roles, keeps_changes, wide_makers_on(path).sift);
-           })
-      .def_ro("work", &CaseByCase::work)
-      .def("take_changes",
-           [](CaseByCase& self) {
-             return table_of([&] { return std::exchange(self.changes, {}); });
-           })
-      .def(
-          "run",
-          [](CaseByCase& self, Array<const uint64_t> streams, Array<const u32> delays,
-             Array<const u32> initial, Array<u32> samples, Array<u32> course, Array<u8> states,
-             Array<u32> carrier_steps, u64 most_work) {
-            const auto* first = reinterpret_cast<const InitialNode*>(initial.data());
-            return self.run(
-                {delays.size(), reinterpret_cast<const u64*>(streams.data()), delays.data(), first,
-                 first + initial.shape(0), samples.data(), course.data(),
-                 states.size() ? states.data() : nullptr, carrier_steps.data()},
-                most_work);
-          },
-          Unlocked());
+  bind_case_by_case<NodesOfOne>(m, "CaseByCase");
+  bind_case_by_case<OneWithInterventions>(m, "CaseByCaseWithInterventions");
 }
 
 void bind_tables(nb::module_& m) {
@@ -248,7 +265,7 @@ void bind_counts(nb::module_& m) {
 NB_MODULE(_native, m) {
   bind_executor(m);
   bind_outbreaks(m);
-  bind_case_by_case(m);
+  bind_logs(m);
   bind_tables(m);
   bind_links(m);
   bind_measurer(m);

@@ -41,7 +41,11 @@ inline void seed_outbreaks(Realisation& r, u32 number, const u8* states) {
       rule.nodes.for_states(node, [&](u32 state, Mask who) {
         if (set.process.is_carrier(state)) rule.nodes.visit(node, who, start);
         rule.enter(node, who, state, state, start);
+        if (state) rule.confinement.entered(node, who, state, start);
       });
+    }
+    for (u32 outbreak = 0; set.interventions.lag && outbreak < set.size; ++outbreak) {
+      rule.confinement.react(outbreak, start, r.history);
     }
   });
   for (u64 k = 0; k < set.size; ++k) {
@@ -51,7 +55,7 @@ inline void seed_outbreaks(Realisation& r, u32 number, const u8* states) {
                   set.totals[set.carrier_column() * set.stride + k], start);
   }
   sample_totals(set, start);
-  set.stage = SEEDED;
+  set.stage = SEEDED, set.interventions.reacted = start;
   note_if_over(set, start);
 }
 
@@ -64,7 +68,7 @@ inline void load_outbreaks(Realisation& r, u32 number, const PlainNodes& plain) 
       const u32 state = plain.state[place], first = plain.carrier_step[place];
       rule.nodes.move(node, who, 0, state);
       if (first != NONE) rule.nodes.visit(node, who, first);
-      if (!(set.process.waiting >> state & 1)) return;
+      if (!(set.process.waiting >> state & 1) || plain.expiry[place] == NONE) return;
       Timer own{who, plain.expiry[place], u16(state), plain.next[place]};
       rule.nodes.for_timers(node, [&](Timer& other) {
         const bool is_alike = other.who & set.outbreaks[outbreak].same_timers &&
@@ -75,7 +79,7 @@ inline void load_outbreaks(Realisation& r, u32 number, const PlainNodes& plain) 
       if (own.who) rule.nodes.start_timer(node, own);
     });
   });
-  set.stage = SEEDED;
+  set.stage = SEEDED, set.interventions.reacted = r.progress.step;
   note_if_over(set, u32(r.progress.step));
 }
 
@@ -108,6 +112,22 @@ inline void save_outbreaks(Realisation& r, u32 number, const PlainNodes& plain) 
       });
     }
   });
+}
+
+// Counts and drops a set's confinements: all of them if it has ended, and otherwise those that no
+// longer matter at the end of the realisation's last step.
+inline void drop_confinements(Realisation& r, u32 number, bool has_ended) {
+  const OutbreakSet& set = r.outbreaks.sets[number];
+  const Interventions& own = set.interventions;
+  const Confinement confinement(set, u32(r.nodes));
+  for (u32 node = 0; node < r.nodes; ++node) {
+    for (Mask left = own.ever_confined[node]; left; left &= left - 1) {
+      const u32 outbreak = trailing_zeros(left);
+      const u64 step = r.progress.step, memory = own.policies[outbreak * own.policy_count].memory;
+      confinement.drop_before(node, outbreak, has_ended ? ~0ull : step - least(step, memory),
+                              u32(set.process.end));
+    }
+  }
 }
 
 struct PlainChange {

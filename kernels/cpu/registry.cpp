@@ -1,6 +1,7 @@
 #include "registry.hpp"
 
 #include "followers/events.hpp"
+#include "followers/history.hpp"
 #include "narrowing.hpp"
 
 #ifdef ADN_X86_64
@@ -39,6 +40,7 @@ OwnedExecutor executor_of(Realisation& r, const std::string& path, const std::st
   const auto make = [&](const Makers& makers) {
     std::vector<OwnedFollower> followers;
     followers.push_back(std::make_unique<EventKeeper>(r));
+    if (r.history.ends) followers.push_back(std::make_unique<HistoryKeeper>(r));
     for (u32 set = 0; set < r.outbreaks.count; ++set) followers.push_back(wide.of_set(r, set));
     OwnedActors actors =
         wide.of_actors.count(activation) ? wide.of_actors.at(activation)(r) : nullptr;

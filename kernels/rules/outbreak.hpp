@@ -8,6 +8,7 @@
 // Under the snapshot update, a change by contact is booked at once, and is then due like any other.
 #pragma once
 
+#include "confinement.hpp"
 #include "realisation.hpp"
 
 namespace adn {
@@ -20,6 +21,7 @@ class Spreading {
   // The set may be a copy of the realisation's set of that number.
   ADN_RULE Spreading(Realisation& r, const OutbreakSet& set, u32 number)
       : nodes(set, u32(r.nodes)),
+        confinement(set, u32(r.nodes)),
         set_(set),
         p_(set.process),
         changes_(r.changes),
@@ -28,6 +30,7 @@ class Spreading {
         all_visited_(Nodes::IS_ONE && set.totals[set.visited_column()] == r.nodes) {}
 
   const Nodes nodes;
+  const Confinement confinement;  // only if the nodes have interventions
 
   // False only if `apply` would do nothing to a contact of these two.
   ADN_RULE bool may_act(u32 caller, u32 callee, u32 step) const {
@@ -70,10 +73,11 @@ class Spreading {
   ADN_RULE void catch_up(u32 node, u32 step) const {
     if (nodes.due(node) > step) return;
     nodes.take_timers(node, step, [&](const Timer& timer) {
+      const bool is_dose = Nodes::HAS_INTERVENTIONS && timer.next == DOSED;
       const Transition* way = p_.transitions + *p_.ways_out(timer.state);
       for (Mask left = timer.who; left; ++way) {
         Mask who = left;
-        u32 next = timer.next;
+        u32 next = is_dose ? u32(p_.states) - 1 : timer.next;  // the last state is the immune
         if (next == UNDECIDED) {
           next = way->caller,
           who = taking(*way, left, [&](u32 outbreak) {
@@ -82,11 +86,26 @@ class Spreading {
         }
         if (!who) continue;
         left &= ~who;
-        if (next < BOOKED)
-          note({who, by_itself(node), timer.expiry, node, NONE}, timer.state, next);
+        const u64 order = is_dose ? by_dose(node) : by_itself(node);
+        if (next < BOOKED) note({who, order, timer.expiry, node, NONE}, timer.state, next);
         enter(node, who, timer.state, next % BOOKED, timer.expiry);
       }
     });
+  }
+
+  // Makes those changes for the nodes that share an alarm. Returns a step before which they have
+  // no more.
+  ADN_RULE u32 catch_up_alarm(u32 alarm, u32 node_count, u32 step) const {
+    u32& earliest = set_.interventions.alarms[alarm];
+    if (earliest > step) return earliest;
+    const u32 first = alarm * NODES_IN_ALARM, stop = u32(least(first + NODES_IN_ALARM, node_count));
+    u32 due = NONE;
+    ADN_KEEP_LOOP
+    for (u32 node = first; node < stop; ++node) {
+      if (ADN_RARELY(nodes.due(node) <= step)) catch_up(node, step);
+      due = u32(least(due, nodes.due(node)));
+    }
+    return earliest = due;
   }
 
   // Moves a node, which has no timer in these outbreaks, and starts any that its new state has.
@@ -100,7 +119,12 @@ class Spreading {
 
   // Starts an entry's timer with a geometric wait that the executor has drawn in its own way.
   ADN_RULE void start(const Entry& entry, u32 geometric) const {
-    nodes.start_timer(entry.node, timer_of(p_, entry, geometric));
+    Timer timer = timer_of(p_, entry, geometric);
+    if constexpr (Nodes::HAS_INTERVENTIONS) {
+      if (!entry.state && set_.interventions.dose_steps) timer.who &= ~start_doses(entry, timer);
+      if (!timer.who || timer.expiry == NONE) return;
+    }
+    start_timer(entry.node, timer);
   }
 
  private:
@@ -112,6 +136,47 @@ class Spreading {
   };
 
   static ADN_RULE u32 first_of(Mask who) { return Nodes::IS_ONE ? 0 : trailing_zeros(who); }
+
+  ADN_RULE void start_timer(u32 node, const Timer& timer) const {
+    nodes.start_timer(node, timer);
+    if (Nodes::HAS_INTERVENTIONS && set_.interventions.alarms) {
+      lower_to(set_.interventions.alarms[node / NODES_IN_ALARM], timer.expiry);
+    }
+  }
+
+  // Gives a node that has entered the first state a timer for its dose, in the outbreaks where that
+  // comes before its own timer. Returns those.
+  ADN_RULE Mask start_doses(const Entry& entry, const Timer& own) const {
+    const u32* const steps = set_.interventions.dose_steps + entry.node * set_.size;
+    Mask dosed = 0;
+    ADN_KEEP_LOOP
+    for (Mask left = entry.who; left;) {
+      const u32 step = steps[first_of(left)];
+      Mask alike = 0;
+      ADN_KEEP_LOOP
+      for (; left && steps[first_of(left)] == step; left &= left - 1) alike |= left & (0 - left);
+      if (step < entry.step || step >= own.expiry) continue;
+      start_timer(entry.node, {alike, step, 0, DOSED}), dosed |= alike;
+    }
+    return dosed;
+  }
+
+  // The outbreaks among `who` in which a contact changes `node`, though it may be missed and the
+  // two may differ from other nodes.
+  ADN_RULE Mask reaching(u32 node, u32 other, u32 step, u64 event, Mask who) const {
+    const Interventions& own = set_.interventions;
+    who &= ~confinement.missing(node, other, step, event, who);
+    if (!own.susceptibility) return who;
+    const u32 factor = u32(u64(own.susceptibility[node]) * own.infectivity[other] >> FACTOR_BITS);
+    ADN_KEEP_LOOP
+    for (Mask left = factor >> FACTOR_BITS ? 0 : who; left;) {
+      const Outbreak& first = set_.outbreaks[first_of(left)];
+      left &= ~first.same_draws;
+      const u64 bits = draw(first.stream(), event, CONTACT).high >> (64 - FACTOR_BITS);
+      if (bits >= factor) who &= ~first.same_draws;
+    }
+    return who;
+  }
 
   template <class Entered>
   ADN_RULE void enter(u32 node, Mask who, u32 before, u32 after, u32 step, Entered entered) const {
@@ -154,6 +219,12 @@ class Spreading {
         Mask who = taking(way, left, bits_of);
         left &= ~who;
         u32 ends = u32(way.caller != of_caller) | u32(way.callee != of_callee) << 1;
+        if (Nodes::HAS_INTERVENTIONS && who && ends) {
+          // If both change, it counts for the one that leaves the first state, or else the callee.
+          const bool is_caller = ends == 1 || (ends == 3 && !of_caller && of_callee);
+          const u32 node = either(is_caller, caller, callee);
+          who = reaching(node, caller ^ callee ^ node, step, event, who);
+        }
         ADN_KEEP_LOOP
         for (u32 end = 0; p_.snapshot && end < 2; ++end) {
           if (ends >> end & 1) who &= ~changed_in_step(end ? callee : caller);
@@ -175,7 +246,7 @@ class Spreading {
     if (set_.attacked && !before) set_.attacked[at.node] |= at.who;
     if (p_.waiting >> before & 1) nodes.stop_timers(at.node, at.who);
     if (!p_.snapshot) return enter(at.node, at.who, before, after, at.step, entered);
-    nodes.start_timer(at.node, {at.who, at.step, u16(before), u16(BOOKED | after)});
+    start_timer(at.node, {at.who, at.step, u16(before), u16(BOOKED | after)});
   }
 
   // The outbreaks in which a contact has changed a node in this step, under the snapshot update.
@@ -210,6 +281,7 @@ class Spreading {
   // Books a change, and lists it if changes are kept.
   ADN_RULE void note(const Occasion& at, u32 before, u32 after) const {
     if (before == after) return;
+    if constexpr (Nodes::HAS_INTERVENTIONS) confinement.entered(at.node, at.who, after, at.step);
     const bool visits = p_.is_carrier(after) && !all_visited_;
     const Mask first_visits = visits ? nodes.visit(at.node, at.who, at.step) : 0;
     ADN_KEEP_LOOP

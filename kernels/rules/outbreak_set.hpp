@@ -1,14 +1,15 @@
 // A set of outbreaks: its nodes' states, in either of two layouts, and its results so far.
 #pragma once
 
-#include "process.hpp"
+#include "interventions.hpp"
 
 namespace adn {
 
 enum Stage : u64 {
   UNSEEDED,  // the host has yet to choose its initial nodes, from the network at its start
   SEEDED,
-  OVER,  // nothing more can change in any of its outbreaks
+  DOSING,  // only doses can still change it, so it needs no records
+  OVER,    // nothing more can change in any of its outbreaks
 };
 
 // The rows of `OutbreakSet::course`, which follow the number of carriers from step to step.
@@ -20,6 +21,7 @@ struct OutbreakSet {
   u64 size;
   u64 stride;  // entries in a row that has one for each outbreak; padded for vectors
   u64 stage;
+  u64 has_interventions;
 
   // The layout of `NodesOfOne`, or null.
   u8* state;
@@ -42,6 +44,8 @@ struct OutbreakSet {
   u64 sample;
   u64 unsettled;  // whether an event has acted since a stretch was last closed
   u64 next_due;   // no timer that was running then expires before this step
+
+  Interventions interventions;
 
   ADN_RULE Mask everyone() const { return ~0ull >> (MOST_IN_SET - size); }
   ADN_RULE bool has_one_stream() const { return outbreaks[0].same_draws == everyone(); }
@@ -73,7 +77,7 @@ ADN_RULE void note_carriers(u32& half_step, u32& peak, u32& peak_step, u32 nodes
   peak = either(carriers > peak, carriers, peak);
 }
 
-// Whether anything can still happen to an outbreak, by its totals at the end of `step`.
+// Whether anything but a dose can still change an outbreak, by its totals at the end of `step`.
 ADN_RULE bool can_change(const OutbreakSet& set, u32 outbreak, u32 step) {
   const Process& p = set.process;
   const auto total = [&](u32 state) { return set.totals[state * set.stride + outbreak]; };
@@ -89,6 +93,11 @@ ADN_RULE bool can_change(const OutbreakSet& set, u32 outbreak, u32 step) {
   return can;
 }
 
+// The stage of a set in none of whose outbreaks `can_change` holds at the end of `step`.
+ADN_RULE Stage last_stage(const OutbreakSet& set, u32 step) {
+  return step < set.interventions.last_dose ? DOSING : OVER;
+}
+
 // The nodes of a set, with a mask for each state, and a short list of timers.
 //
 // Outbreaks that share a stream mostly change a node together, and one timer then serves them all.
@@ -97,7 +106,7 @@ ADN_RULE bool can_change(const OutbreakSet& set, u32 outbreak, u32 step) {
 constexpr u32 TIMER_GROUP = 4;
 class NodesOfMany {
  public:
-  static constexpr bool IS_ONE = false;
+  static constexpr bool IS_ONE = false, HAS_INTERVENTIONS = false;
 
   struct Head {
     u32 due;  // the least expiry of its timers, or NONE
@@ -236,7 +245,7 @@ class NodesOfMany {
 // The nodes of a set of one outbreak, in a few bytes each. Its functions are those of NodesOfMany.
 class NodesOfOne {
  public:
-  static constexpr bool IS_ONE = true;
+  static constexpr bool IS_ONE = true, HAS_INTERVENTIONS = false;
 
   ADN_RULE NodesOfOne(const OutbreakSet& set, u32) : set_(set) {}
 
@@ -304,5 +313,8 @@ class NodesOfOne {
 
   const OutbreakSet& set_;
 };
+
+using OneWithInterventions = WithInterventions<NodesOfOne>;
+using ManyWithInterventions = WithInterventions<NodesOfMany>;
 
 }  // namespace adn

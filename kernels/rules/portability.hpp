@@ -15,6 +15,7 @@
 #if defined(_MSC_VER) && !defined(__clang__)
 #define ADN_RULE __forceinline
 #define ADN_OWN_FUNCTION __declspec(noinline)
+#define ADN_APART __declspec(noinline)
 #define ADN_TARGET(features)
 #define ADN_RARELY(condition) (condition)
 #define ADN_VECTOR_LOOP
@@ -27,6 +28,7 @@
 #define ADN_VECTOR_LOOP _Pragma("GCC unroll 1")  // or a short loop is unrolled, and stays scalar
 #endif
 #define ADN_OWN_FUNCTION __attribute__((noinline, flatten))
+#define ADN_APART __attribute__((noinline))
 #define ADN_TARGET(features) __attribute__((target(features)))
 #define ADN_RARELY(condition) __builtin_expect(bool(condition), false)
 #endif
@@ -143,6 +145,32 @@ ADN_RULE T add_to(T& counter, T amount) {
   return atomicAdd(&counter, amount);
 #else
   return (counter += amount) - amount;
+#endif
+}
+
+// These three likewise change a word that other threads of a block may be changing.
+ADN_RULE u64 exchange(u64& word, u64 value) {
+#ifdef ADN_BLOCK_EXECUTOR
+  return atomicExch(&word, value);
+#else
+  const u64 before = word;
+  return word = value, before;
+#endif
+}
+
+ADN_RULE void set_bits(u64& word, u64 bits) {
+#ifdef ADN_BLOCK_EXECUTOR
+  atomicOr(&word, bits);
+#else
+  word |= bits;
+#endif
+}
+
+ADN_RULE void lower_to(u32& word, u32 value) {
+#ifdef ADN_BLOCK_EXECUTOR
+  atomicMin(&word, value);
+#else
+  word = u32(least(word, value));
 #endif
 }
 

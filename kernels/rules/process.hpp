@@ -40,9 +40,10 @@ struct Bin {
   u64 width;
 };
 
-// A spontaneous transition whose wait has a law of its own.
+// A spontaneous transition whose wait has a law of its own. If it may end in several states, an
+// entry with no bins follows for each further one.
 struct Timed {
-  u32 first;  // bin
+  u32 first;  // bin; or with no bins, the chance of the earlier states, times 2^32
   u32 bins;
   u32 target;
 };
@@ -114,9 +115,10 @@ struct Process {
 };
 
 // The special values of `Timer::next`. A state plus BOOKED is one that a contact has brought about
-// under the snapshot update, and UNDECIDED is drawn when the timer expires.
+// under the snapshot update, UNDECIDED is drawn when the timer expires, and DOSED is a vaccination.
 constexpr u32 BOOKED = 64;
 constexpr u32 UNDECIDED = 128;
+constexpr u32 DOSED = 129;
 
 // The change that a node has ahead of it in some outbreaks.
 struct alignas(16) Timer {
@@ -172,11 +174,18 @@ ADN_RULE Timer timer_of(const Process& p, const Entry& entry, u32 geometric) {
   Timer timer{entry.who, ways[0] != ways[1] ? step + geometric : NONE, entry.state, UNDECIDED};
   if (!p.timed_offsets) return timer;
   u64 shortest = u64(timer.expiry - step) << 32 | 1u << 31;
+  u32 winner = NONE;
   ADN_KEEP_LOOP
-  for (u32 first = p.timed_offsets[row], k = first; k < p.timed_offsets[row + 1]; ++k) {
-    const Bits bits = draw(entry.stream(), entry.index(), Purpose(DWELL + 256 * (k - first)));
-    if (const u64 wait = timed_wait(p, p.timed[k], bits); wait < shortest) {
-      shortest = wait, timer.expiry = step + u32(wait >> 32), timer.next = u16(p.timed[k].target);
+  for (u32 k = p.timed_offsets[row], laws = 0; k < p.timed_offsets[row + 1]; ++k) {
+    const Timed way = p.timed[k];
+    laws += way.bins != 0;
+    const Purpose purpose = Purpose((way.bins ? DWELL : SPLIT) + 256 * (laws - 1));
+    const Bits bits = draw(entry.stream(), entry.index(), purpose);
+    if (!way.bins) {
+      if (winner == laws && u32(bits.low) >= way.first) timer.next = u16(way.target);
+    } else if (const u64 wait = timed_wait(p, way, bits); wait < shortest) {
+      shortest = wait, timer.expiry = step + u32(wait >> 32), timer.next = u16(way.target);
+      winner = laws;
     }
   }
   return timer;

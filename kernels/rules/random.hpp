@@ -13,7 +13,7 @@ enum Purpose : u32 {
   CLOSURE = 3,   // index: event
   DELETION = 4,  // index: first event of the pick
   INITIAL = 5,   // index: attempt
-  CONTACT = 6,   // index: event
+  CONTACT = 6,   // index: event. Its high half decides a leak, and then the nodes' own factors.
   WAIT = 7,      // index: step * 2^32 + node
   SHUFFLE = 8,   // these two make the null models of a log
   REWIRE = 9,
@@ -28,6 +28,10 @@ enum Purpose : u32 {
   IMMUNE = 25,     // index: node
   OUTBREAK = 26,   // index: its number, from 1. The low half is the seed of its own draws.
   START = 27,      // index: 0. It draws an outbreak's random start on a log.
+  SPLIT = 28,      // as DWELL
+  CONFINE = 29,    // index: step * 2^32 + node; 256 is added for each earlier policy
+  APP = 30,        // index: node
+  DOSE = 31,       // index: node
 };
 
 struct Stream {

@@ -4,8 +4,8 @@
 // they are declared once. A member that Python sets is a u64 or a pointer.
 #pragma once
 
+#include "history.hpp"
 #include "outbreak_set.hpp"
-#include "record.hpp"
 
 namespace adn {
 
@@ -49,8 +49,10 @@ struct Outbreaks {
   // streams differ.
   u64 seed;
   u64 highest_bound;
+  u64 reacted;  // the block executor's `Interventions::reacted`, for all the sets
   // `review_outbreaks` derives the rest from the sets.
   u64 running;
+  u64 reading;  // those of them that records can still change
   u64 unfinished;
   u64 need_seeds;  // whether one starts now, and has no initial nodes yet
   u64 next_stop;   // at which any starts or ends, or else the last step
@@ -63,12 +65,12 @@ struct KeptEvents {
   u64 count;
 };
 
-enum Cause : u32 { BY_CONTACT, BY_DELETION, BY_ITSELF };
+enum Cause : u32 { BY_CONTACT, BY_DELETION, BY_ITSELF, BY_DOSE };
 
 // A change of one node's state, in some outbreaks of a set.
 struct alignas(16) StateChange {
   Mask who;
-  u64 order;  // within its step, from one of the three functions below
+  u64 order;  // within its step, from one of the four functions below
   u32 step;
   u32 node;
   u32 other;  // end of the contact, or NONE
@@ -77,13 +79,15 @@ struct alignas(16) StateChange {
   u16 set;
 
   ADN_RULE Cause cause() const {
-    return order >> 63 ? BY_ITSELF : order % 4 ? BY_CONTACT : BY_DELETION;
+    if (order >> 63) return order % 2 ? BY_DOSE : BY_ITSELF;
+    return order % 4 ? BY_CONTACT : BY_DELETION;
   }
 };
 
 ADN_RULE u64 by_deletion(u64 event) { return 4 * event; }
 ADN_RULE u64 by_contact(u64 event, bool of_caller) { return 4 * event + 2 - of_caller; }
-ADN_RULE u64 by_itself(u32 node) { return 1ull << 63 | node; }
+ADN_RULE u64 by_itself(u32 node) { return 1ull << 63 | 2ull * node; }
+ADN_RULE u64 by_dose(u32 node) { return by_itself(node) + 1; }
 
 // The changes since the host last took them, in no order.
 struct KeptChanges {
@@ -108,8 +112,9 @@ enum Status : u64 {
   OUT_OF_RANGE = 3,  // of a count of reinforcements
   PART_FULL = 4,     // an array of the activation is
   PAUSED = 5,
-  NEEDS_SEEDS = 6,  // a set of outbreaks lacks its initial nodes
-  LIST_FULL = 7,    // the list of kept events or changes may be full, so the host must take it
+  NEEDS_SEEDS = 6,   // a set of outbreaks lacks its initial nodes
+  LIST_FULL = 7,     // the list of kept events or changes may be full, so the host must take it
+  HISTORY_FULL = 8,  // its ring may be too short for the window
 };
 
 struct Progress {
@@ -150,6 +155,7 @@ struct Realisation {
   Network network;
   Packing packing;
   Outbreaks outbreaks;
+  History history;
   KeptEvents events;
   KeptChanges changes;
   Measures measures;

@@ -6,7 +6,7 @@
 namespace adn {
 
 ADN_RULE bool is_running(const Realisation& r, const OutbreakSet& set) {
-  return set.stage == SEEDED && r.progress.step >= set.process.start;
+  return (set.stage == SEEDED || set.stage == DOSING) && r.progress.step >= set.process.start;
 }
 
 // The last step up to which a running set has nothing to do, if no event acts.
@@ -19,13 +19,15 @@ ADN_RULE u64 rests_until(const Realisation& r, const OutbreakSet& set) {
 // stretches.
 ADN_RULE void review_outbreaks(Realisation& r) {
   Outbreaks all = r.outbreaks;
-  all.running = all.unfinished = all.need_seeds = 0, all.next_stop = all.rest_until = r.steps;
+  all.running = all.reading = all.unfinished = all.need_seeds = 0,
+  all.next_stop = all.rest_until = r.steps;
   ADN_KEEP_LOOP
   for (u32 k = 0; k < all.count; ++k) {
     OutbreakSet& set = all.sets[k];
     if (set.process.end == r.progress.step) set.stage = OVER;
     all.unfinished += set.stage != OVER;
     if (is_running(r, set)) {
+      all.reading += set.stage == SEEDED;
       ++all.running, all.rest_until = least(all.rest_until, rests_until(r, set));
       all.next_stop = least(all.next_stop, set.process.end);
     } else if (set.stage != OVER) {
@@ -38,7 +40,7 @@ ADN_RULE void review_outbreaks(Realisation& r) {
 
 // Whether any follower reads the records of this stretch.
 ADN_RULE bool are_records_read(const Realisation& r) {
-  return r.events.list || r.outbreaks.running;
+  return r.events.list || r.outbreaks.reading;
 }
 
 // A stretch ends at every sample of the network, and where any outbreak starts or ends.
@@ -60,10 +62,18 @@ ADN_RULE u32 silent_steps(const Realisation& r, u64 silent_until) {
 }
 
 // How many more events surely leave room for their changes, and for those that close the stretch.
-ADN_RULE u64 events_that_fit(const Realisation& r) {
-  const KeptChanges& kept = r.changes;
+ADN_RULE u64 events_for_changes(const KeptChanges& kept) {
   if (!kept.list) return NONE;
   return (kept.room - least(kept.room, kept.count + kept.for_timers)) / kept.for_event;
+}
+
+ADN_RULE u64 events_for_history(const Realisation& r) {
+  if (!r.history.ends || !r.outbreaks.reading) return NONE;
+  return r.history.events_that_fit(r.progress.event, r.progress.step);
+}
+
+ADN_RULE u64 events_that_fit(const Realisation& r) {
+  return least(events_for_changes(r.changes), events_for_history(r));
 }
 
 constexpr u32 FEWEST_FITTING = 256;
@@ -71,7 +81,8 @@ constexpr u32 FEWEST_FITTING = 256;
 // What keeps the executor from going on with the steps, or RUNNING.
 ADN_RULE Status obstacle(const Realisation& r) {
   if (r.outbreaks.need_seeds) return NEEDS_SEEDS;
-  return events_that_fit(r) < FEWEST_FITTING ? LIST_FULL : RUNNING;
+  if (!events_for_history(r)) return HISTORY_FULL;
+  return events_for_changes(r.changes) < FEWEST_FITTING ? LIST_FULL : RUNNING;
 }
 
 ADN_RULE bool sample_is_due(const Realisation& r) {

@@ -12,6 +12,7 @@ USUAL = (
     "speed",
     "models",
     "processes",
+    "interventions",
     "scale",
     "nodes",
     "gpu",

@@ -32,11 +32,10 @@ from gpu_adn.processes.process import Process
 from gpu_adn.running.plan import Plan
 from gpu_adn.running.spread import plan_on_log
 from scripts.benchmarks.fitting import DATA, generated
+from scripts.benchmarks.interventions import MIXED, SIR, policies
 from scripts.benchmarks.models import ADDITIONS
 from scripts.benchmarks.simulator import MULTIPROCESSORS, Simulator, ptx_of
 
-SETTLED_STEP = 53_000
-PEAK_STEP = 6000  # at which most nodes fall ill, of SIR at 0.7 on the model's log
 _plans: list[Plan] = []  # which keep their logs at hand
 SEED = int(os.environ.get("GPU_ADN_BENCHMARK_SEED", 1))
 
@@ -50,23 +49,32 @@ class Case:
     values: int = 1  # of the transmission, from 0.01 to 0.64
     outbreaks: int = 1
     process_only: bool = False
+    settled: int = 53_000  # the step from which it goes on
 
 
 @dataclass(frozen=True)
 class LogCase:
-    """Realisations of SIR side by side on a log, from its first contact."""
+    """Realisations of SIR side by side on a log, for a stretch in which most nodes fall ill."""
 
     transmission: float
     recovery: float
     log: str = "SFHH_tij.dat.gz"
     step_length: int = 20
-    steps: int | None = None
+    settled: int = 512
+    steps: int = 256
     outbreaks: int = 256
     together: int = 1
 
 
 SIS = adn.SIS(transmission=0.32, recovery=1e-3, initial=0.01, process_start=0)
 PERRA = {"model": adn.MemorylessModel(), "process": SIS, "process_only": True}
+# SIR in a stretch in which most nodes fall ill.
+AT_PEAK = {
+    "SIR on the paper's model": Case(
+        process=adn.SIR(initial=0.01, process_start=50_000), steps=128
+    ),
+    "memoryless SIR, process only": Case(MIXED, SIR, process_only=True, settled=700, steps=128),
+}
 CASES: dict[str, Case | LogCase] = {
     # These two are long enough for an empty instruction cache at the start to count for little.
     "paper": Case(steps=1024),
@@ -83,9 +91,14 @@ CASES: dict[str, Case | LogCase] = {
     "memoryless SIS, process only, 256 values": Case(**PERRA, values=256),
     "memoryless SIS, process only, 64 outbreaks": Case(**PERRA, outbreaks=64, steps=32),
     **{name: Case(adn.CommunityModel(**values)) for name, values in ADDITIONS.items()},
+    **{
+        f"{what}, {name}": dataclasses.replace(case, process=case.process.varied(**own))
+        for what, case in AT_PEAK.items()
+        for name, own in {"plain": {}, **policies(10_000)}.items()
+    },
     "a conference's log, SIR at 0.01, 256 outbreaks": LogCase(0.01, 0.002),
     "a conference's log, SIR at 0.1, 256 outbreaks": LogCase(0.1, 0.002),
-    "the model's log, SIR at 0.7, 256 outbreaks": LogCase(0.7, 1e-4, "", 1, steps=256),
+    "the model's log, SIR at 0.7, 256 outbreaks": LogCase(0.7, 1e-4, "", 1, settled=6000),
     "sample": Case(steps=0),
 }
 
@@ -137,19 +150,19 @@ def _settled(case: Case, number: int) -> Task:
         wants = Wants(samples=samples, links=not case.process_only)
         return Task(points[0], Stream(SEED, number), wants, outbreaks=outbreaks)
 
-    settled = _run_on_cpu(task(SETTLED_STEP, samples=False))
+    settled = _run_on_cpu(task(case.settled, samples=False))
     if case.steps:  # the longer run takes no sample where the shorter one ended
         for saved in settled.outbreaks:
             saved["samples"] = saved["samples"][:, :0]
-    return dataclasses.replace(task(SETTLED_STEP + case.steps, not case.steps), resumes=settled)
+    return dataclasses.replace(task(case.settled + case.steps, not case.steps), resumes=settled)
 
 
 def _on_log(case: LogCase, number: int) -> Task:
-    """A task of joined realisations. On the model's log it goes on from the epidemic's peak."""
+    """A task of joined realisations, which goes on from a step that the CPU has reached."""
     process = adn.SIR(transmission=case.transmission, recovery=case.recovery)
     numbers = range(number * case.outbreaks, (number + 1) * case.outbreaks)
 
-    def task(steps: int | None) -> Task:
+    def task(steps: int) -> Task:
         job = {"step_length": case.step_length, "steps": steps, "process_times": []}
         _plans.append(plan := plan_on_log(_log_of(case), process, **job, backend="cpu"))
         (point,) = plan.job.points
@@ -158,18 +171,16 @@ def _on_log(case: LogCase, number: int) -> Task:
             point, stream, Wants(samples=False), outbreaks=outbreaks, joins_realisations=True
         )
 
-    if case.steps is None:
-        return task(None)
-    settled = _run_on_cpu(task(PEAK_STEP))
+    settled = _run_on_cpu(task(case.settled))
     settled.outbreaks[0]["samples"] = settled.outbreaks[0]["samples"][:, :0]
-    return dataclasses.replace(task(PEAK_STEP + case.steps), resumes=settled)
+    return dataclasses.replace(task(case.settled + case.steps), resumes=settled)
 
 
 @functools.cache
 def _log_of(case: LogCase) -> pd.DataFrame:
     if case.log:
         return adn.read_log(DATA / "contact-logs" / case.log, quiet=True)
-    return generated(adn.CommunityModel(), PEAK_STEP + (case.steps or 0), seed=1)
+    return generated(adn.CommunityModel(), case.settled + case.steps, seed=1)
 
 
 def _run_on_cpu(task: Task) -> Checkpoint:

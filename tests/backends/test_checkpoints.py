@@ -62,7 +62,7 @@ def ran(lane, point, resumes=None, before=None, **options):
         changes = None if changes is None else changes[changes[:, 0] <= resumes.step]
         saver.log.append(Slice(resumes.step, records, changes))
     task = task_of(point, Stream(1, 0), observer=saver, resumes=resumes, **options)
-    with mock.patch("gpu_adn.backends.source_state.STRETCH_EVENTS", 300):
+    with mock.patch("gpu_adn.backends.sizing.STRETCH_EVENTS", 300):
         (outcome,) = outcomes(lane, [task])
     return flat(outcome, saver.log), saver.checkpoints
 

@@ -76,7 +76,7 @@ def disturb_writes(patch, after, fault):
 
 def save_at_every_pause(patch, stretch_events=30):
     """Realisations and results are saved as often as they can be, however fast they run."""
-    patch("gpu_adn.backends.source_state.STRETCH_EVENTS", stretch_events)
+    patch("gpu_adn.backends.sizing.STRETCH_EVENTS", stretch_events)
     patch("gpu_adn.running.saving.CheckpointSchedule.is_due", lambda saving, work: True)
 
 

@@ -6,6 +6,8 @@ from gpu_adn.models import DEFAULT_MODEL
 from gpu_adn.models.activation.recorded import RecordedModel
 from gpu_adn.models.contact.memoryless import MemorylessModel
 from gpu_adn.models.model import MODELS, Model
+from gpu_adn.processes.interventions import Isolate
+from gpu_adn.processes.presets import SI
 
 
 def assortment() -> dict[Variant, Model]:
@@ -19,4 +21,6 @@ def assortment() -> dict[Variant, Model]:
         (RecordedModel(), 2),
     ]
     kernels = {Variant.of(model, outbreaks): model for model, outbreaks in uses}
+    isolating = SI(interventions=[Isolate("I")])
+    kernels |= {Variant.of(usual, outbreaks, isolating): usual for outbreaks in (1, 2)}
     return kernels | {Variant.of(usual, 1)._replace(word=word_of(WIDE)): usual}

@@ -21,6 +21,7 @@ from gpu_adn.errors import BackendError
 from gpu_adn.models.activation.recorded import RecordedModel
 from gpu_adn.models.model import MODELS, Model
 from gpu_adn.models.parts import Scene
+from gpu_adn.processes.interventions import Close, Isolate, Trace, Vaccinate
 from gpu_adn.processes.presets import SEIR, SI, SIS
 from gpu_adn.processes.process import Process
 
@@ -98,11 +99,13 @@ def trial_task(given: Model, scene: Scene, following: Following) -> Task:
     """A tiny task of a model that has the parts of the given one."""
     parts, nodes = given.parts(), SCENES[scene][0]
     process = None if following == "no outbreak" else SCENES[scene][1]
+    if process and following.endswith("with interventions"):
+        process = _with_interventions(process, scene, nodes)
     values = {k: v for part in parts if part for k, v in part.trial(scene, nodes).items()}
     steps = values.pop("steps")
     model = MODELS.get(given.recorded_name(), type(given))(nodes=nodes, **values)
     assert model.parts().kinds == parts.kinds
-    sweep, count = SHARED.get(scene, (None, 2)) if following == "many outbreaks" else (None, 1)
+    sweep, count = SHARED.get(scene, (None, 2)) if following.startswith("many") else (None, 1)
     points = describe(
         model, process=process, sweep=sweep, steps=steps, times=[steps * 3 // 4]
     ).points
@@ -110,6 +113,22 @@ def trial_task(given: Model, scene: Scene, following: Following) -> Task:
     wants = Wants(links=True, states=True)
     joins = isinstance(model, RecordedModel) and count > 1
     return Task(points[0], Stream(SEED, 1), wants, outbreaks=outbreaks, joins_realisations=joins)
+
+
+def _with_interventions(process: Process, scene: Scene, nodes: int) -> Process:
+    """In a crowded scene they act at once, and in any other after a delay."""
+    delay, each = 0 if scene == "crowded" else 3, np.arange(nodes)
+    return process.varied(
+        interventions=[
+            Isolate("I", 0.5, delay=1, duration=4),
+            Trace("I", 0.7, window=6, app=0.8, delay=delay, duration=5),
+            Close("I", 2, delay, duration=3),
+            Vaccinate(nodes / 100, start=2, efficacy=0.7),
+        ],
+        leak=0.3,
+        groups=each // 6,
+        susceptibility=1 - each % 3 / 4,
+    )
 
 
 def _results(lane: Lane, trials: dict[Scene, Task], keeps: bool) -> Results:

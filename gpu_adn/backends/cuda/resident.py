@@ -9,6 +9,7 @@ from gpu_adn.backends.checkpoint import Checkpoint, LinkRows
 from gpu_adn.backends.cuda import packing
 from gpu_adn.backends.cuda.device import Pointer, download, upload
 from gpu_adn.backends.cuda.variants import Variant, following_of
+from gpu_adn.backends.history import enlarge_history
 from gpu_adn.backends.outbreak_state import CHANGE_WORDS, TIMER_GROUP, new_timers
 from gpu_adn.backends.sizing import expected_size
 from gpu_adn.backends.source_state import SourceState, activities_of, out_of_range
@@ -48,7 +49,9 @@ class Resident:
         self.chunks: np.ndarray | None = None  # while it has links and is on the host
         self.place: Pointer | None = None
         self.turns = 0  # launches in which a block has begun with it
-        self.variant = Variant(self.word, state.parts.kinds, following_of(task.outbreak_count))
+        self.variant = Variant(
+            self.word, state.parts.kinds, following_of(task.outbreak_count, task.point.process)
+        )
         self._join()
         if task.resumes and task.keeps_network:
             self.set_rows(LinkRows.joined(task.resumes.network()), count_bits)
@@ -172,6 +175,9 @@ class Resident:
             self.state.seed_outbreaks(self.links())
         elif status == Status.PART_FULL:
             self.enlarge_part()
+        elif status == Status.HISTORY_FULL:
+            enlarge_history(self.state)
+            self._join()
         elif status == Status.OUT_OF_ROOM:
             self._spare *= 2
         elif count_bits == packing.WIDE:

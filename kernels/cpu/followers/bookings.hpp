@@ -95,7 +95,7 @@ inline void note_if_over(OutbreakSet& set, u32 step) {
   for (u32 outbreak = 0; outbreak < set.size; ++outbreak) {
     if (can_change(set, outbreak, step)) return;
   }
-  set.stage = OVER;
+  set.stage = last_stage(set, step);
 }
 
 }  // namespace adn

@@ -17,12 +17,27 @@ namespace adn {
 template <class Nodes>
 using CpuSpreading = Spreading<Nodes, std::conditional_t<Nodes::IS_ONE, LedgerOfOne, LedgerOfMany>>;
 
-// Calls visit(the rule), for the layout that a set has.
+template <class Nodes>
+struct Layout {
+  using Type = Nodes;
+};
+
+// Returns visit(the Layout that a set has).
+template <class Visit>
+ADN_RULE auto with_layout(const OutbreakSet& set, Visit visit) {
+  if (!set.has_interventions) {
+    return set.heads ? visit(Layout<NodesOfMany>{}) : visit(Layout<NodesOfOne>{});
+  }
+  return set.heads ? visit(Layout<ManyWithInterventions>{}) : visit(Layout<OneWithInterventions>{});
+}
+
+// Calls visit(the rule for a set).
 template <class Visit>
 ADN_RULE void with_rule(Realisation& r, u32 number, Visit visit) {
   const OutbreakSet& set = r.outbreaks.sets[number];
-  if (set.heads) return visit(CpuSpreading<NodesOfMany>(r, set, number));
-  visit(CpuSpreading<NodesOfOne>(r, set, number));
+  with_layout(set, [&](auto layout) {
+    visit(CpuSpreading<typename decltype(layout)::Type>(r, set, number));
+  });
 }
 
 template <class Path, class Nodes>
@@ -32,7 +47,7 @@ class SetFollower : public Follower {
       : r_(r), set_(r.outbreaks.sets[number]), number_(number) {}
 
   void read(const Records& records) override {
-    if (!is_running(r_, set_) || !records.count) return;
+    if (!is_running(r_, set_) || set_.stage == DOSING || !records.count) return;
     const u64 highest = set_.process.highest_bound, *draws = records.contact_draws;
     const u32* candidates = IN_TURN.data();
     u32 count = records.count;
@@ -51,6 +66,7 @@ class SetFollower : public Follower {
   void close(u32 steps) override {
     const u32 base = u32(r_.progress.step), end = base + steps;
     if (!is_running(r_, set_) || rests_until(r_, set_) >= end) return;
+    if constexpr (Nodes::HAS_INTERVENTIONS) react_until(end);
     set_.next_due = set_.process.has_timers() ? catch_all_up(end) : NONE;
     Path::run([&] { settle(set_, u32(r_.nodes), base, steps); });
     set_.unsettled = false;
@@ -195,6 +211,9 @@ class SetFollower : public Follower {
                        (repeats && entries_.has(records.sources[k], records.targets[k])))) {
           start_timers();
         }
+        if (Nodes::HAS_INTERVENTIONS && ADN_RARELY(needs_reactions(records.steps[k]))) {
+          start_timers(), react_until(records.steps[k] - 1);
+        }
         draws.event = records.first + records.offsets[k];
         if (contact_draws) draws.coins[0] = coin_of(contact_draws[records.offsets[k]]);
         rule.apply(records[k], draws.event, draws);
@@ -203,6 +222,40 @@ class SetFollower : public Follower {
     });
     start_timers();
     return applied;
+  }
+
+  ADN_RULE bool needs_reactions(u32 step) const {
+    const Interventions& own = set_.interventions;
+    return own.lag && step > own.reacted + own.lag;
+  }
+
+  // Takes the timers and then the reports up to the end of a step, as many steps at a time as the
+  // lag.
+  ADN_APART void react_until(u32 step) {
+    Interventions& own = set_.interventions;
+    const Rule rule(r_, set_, number_);
+    const u32 nodes = u32(r_.nodes);
+    while (own.lag && own.reacted < step) {
+      const u32 last = u32(least(step, own.reacted + own.lag));
+      u32 due = NONE;
+      for (u32 first = 0; first < nodes; first += 16 * NODES_IN_ALARM) {
+        const u32 alarm = first / NODES_IN_ALARM, *const alarms = own.alarms + alarm;
+        u32 earliest = NONE;  // the array is padded with that
+        for (u32 k = 0; k < 16; ++k) earliest = std::min(earliest, alarms[k]);
+        if (earliest > last) {
+          due = std::min(due, earliest);
+          continue;
+        }
+        for (u32 k = 0; k < 16; ++k)
+          due = std::min(due, rule.catch_up_alarm(alarm + k, nodes, last));
+      }
+      for (u32 outbreak = 0; outbreak < set_.size; ++outbreak) {
+        if (own.report_count[outbreak]) {
+          rule.confinement.react(outbreak, u32(own.reacted) + 1, r_.history);
+        }
+      }
+      own.reacted = least(step, due - 1);
+    }
   }
 
   // Lists the nodes that are due before it visits them, as whether one is cannot be predicted.

@@ -38,9 +38,9 @@ bool add_executor() {
   if constexpr (IS_WIDE<Path>) {
     makers.sift = passing_coins<Path>;
     makers.of_set = [](Realisation& r, u32 number) {
-      return r.outbreaks.sets[number].heads
-                 ? make<Follower, SetFollower<Path, NodesOfMany>>(r, number)
-                 : make<Follower, SetFollower<Path, NodesOfOne>>(r, number);
+      return with_layout(r.outbreaks.sets[number], [&](auto layout) {
+        return make<Follower, SetFollower<Path, typename decltype(layout)::Type>>(r, number);
+      });
     };
   }
   return true;

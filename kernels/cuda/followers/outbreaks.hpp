@@ -29,17 +29,18 @@ class OutbreakFollower {
   ADN_RULE OutbreakFollower(Realisation& r, Scratch& scratch) : r_(r), scratch_(scratch) {}
 
   ADN_RULE void read(const Records& records) {
-    if (!r_.outbreaks.running) return;
-    if constexpr (Nodes::IS_ONE) {
-      read_in_rounds(records);
+    if (!r_.outbreaks.reading) return;
+    if constexpr (Nodes::HAS_INTERVENTIONS) {
+      read_with_interventions(records);
     } else {
-      read_in_waves(records);
+      read_together(records, r_.progress.event);
     }
   }
 
   ADN_RULE void close(u32 steps) {
     if (!r_.outbreaks.running) return;
     const u32 end = u32(r_.progress.step) + steps;
+    if constexpr (Nodes::HAS_INTERVENTIONS) react_until(end);
     if (threadIdx.x == 0) scratch_.next_due = NONE;
     __syncthreads();  // no thread still counts the kept changes
     for_running([&](OutbreakSet& set, u32 number) { catch_all_up(set, number, end); });
@@ -62,7 +63,7 @@ class OutbreakFollower {
       OutbreakSet& set = set_at(number);
       if (!is_running(r_, set)) return;
       while (set.sample_steps[set.sample] <= end) ++set.sample;
-      if (set.unsettled != GOES_ON) set.stage = OVER;
+      if (set.unsettled != GOES_ON) set.stage = last_stage(set, end);
       set.unsettled = false, set.next_due = scratch_.next_due;
     });
   }
@@ -121,9 +122,77 @@ class OutbreakFollower {
     return is_contact(record.kind) && rule.may_act(record.source, record.target, record.step);
   }
 
+  // Reads records among which none waits for a reaction. `first` is the event of the first.
+  ADN_RULE void read_together(const Records& records, u64 first) const {
+    if constexpr (Nodes::IS_ONE) {
+      read_in_rounds(records, first);
+    } else {
+      read_in_waves(records, first);
+    }
+  }
+
+  // Cuts a batch where the reports so far may begin to take effect. All sets have the same lag.
+  ADN_RULE void read_with_interventions(const Records& records) const {
+    static_assert(BATCH <= LONGEST_BATCH);
+    if (r_.history.ends) {
+      share(records.count, [&](u32 k) { r_.history.add(records[k], r_.progress.event + k); });
+      if (threadIdx.x == 0) r_.history.events = r_.progress.event + records.count;
+    }
+    const u32 lag = u32(set_at(0).interventions.lag);
+    ADN_KEEP_LOOP
+    for (u32 done = 0, stop; done < records.count; done = stop) {
+      stop = records.count;
+      if (lag && records[stop - 1].step > reacted() + lag) {
+        if (records[done].step > reacted() + 1) react_until(records[done].step - 1);
+        const u32 last = reacted() + lag;
+        for (u32 within = done; within + 1 < stop;) {
+          const u32 middle = (within + stop) / 2;
+          (records[middle].step > last ? stop : within) = middle;
+        }
+      }
+      read_together({records.events + done, stop - done}, r_.progress.event + done);
+      __syncthreads();  // no thread still uses the scratch memory
+    }
+  }
+
+  // The last step whose reports have had their reaction.
+  ADN_RULE u32 reacted() const {
+    return ~fewer(~u32(r_.outbreaks.reacted), ~u32(r_.progress.step));
+  }
+
+  // Takes the timers and then the reports up to the end of a step, as many steps at a time as the
+  // lag. A thread reacts for a whole outbreak, as tracing and closure reach any of its nodes.
+  ADN_RULE void react_until(u32 step) const {
+    const u32 lag = u32(set_at(0).interventions.lag), nodes = u32(r_.nodes);
+    if (!lag) return;
+    ADN_KEEP_LOOP
+    for (u32 done = reacted(); done < step;) {
+      const u32 last = fewer(step, done + lag);
+      if (threadIdx.x == 0) scratch_.next_due = NONE;
+      __syncthreads();  // the history is whole, and no thread still reads how far the reactions are
+      u32 first = 0, due = NONE;
+      for_running([&](OutbreakSet& set, u32 number) {
+        const Rule rule(r_, set, number);
+        share_from(first, (nodes - 1) / NODES_IN_ALARM + 1,
+                   [&](u32 alarm) { due = fewer(due, rule.catch_up_alarm(alarm, nodes, last)); });
+      });
+      atomicMin(&scratch_.next_due, due);
+      __syncthreads();  // every report is made
+      ADN_KEEP_LOOP
+      for (u32 k = lane() * warps() + warp(); k < set_count() * MOST_IN_SET; k += blockDim.x) {
+        const OutbreakSet& set = set_at(k / MOST_IN_SET);
+        if (k % MOST_IN_SET >= set.size || !is_running(r_, set)) continue;
+        Confinement(set, nodes).react(k % MOST_IN_SET, done + 1, r_.history);
+      }
+      done = fewer(step, scratch_.next_due - 1);
+      if (threadIdx.x == 0) r_.outbreaks.reacted = done;
+      __syncthreads();  // the reactions are over
+    }
+  }
+
   // Takes the records of a single outbreak, most of which leave it as it is. In a round, those that
   // may act claim their nodes, and are applied up to the first record that meets an earlier claim.
-  ADN_RULE void read_in_rounds(const Records& records) const {
+  ADN_RULE void read_in_rounds(const Records& records, u64 first_event) const {
     const OutbreakSet& set = scratch_.round.set;
     Claims& claims = scratch_.round.claims;
     const u32 position = thread_number();
@@ -136,7 +205,7 @@ class OutbreakFollower {
       u32& first_conflict = scratch_.round.first_conflict[round % 2];
       if (position == 0) first_conflict = fewer(records.count - done, blockDim.x);
       const Record record = done + position < records.count ? records[done + position] : Record{};
-      const u64 event = r_.progress.event + done + position;
+      const u64 event = first_event + done + position;
       const Rule rule(r_, set, 0);
       const u32 ends = may_matter(record, event) ? ends_of(record) : 0;
       const bool acts = ends && may_act(rule, record);
@@ -174,9 +243,9 @@ class OutbreakFollower {
   }
 
   // Takes the records of many outbreaks, in some of which nearly every record acts.
-  ADN_RULE void read_in_waves(const Records& records) const {
+  ADN_RULE void read_in_waves(const Records& records, u64 first_event) const {
     Waves& waves = scratch_.waves;
-    waves.begin(records, [&](u32 k) { return may_matter(records[k], r_.progress.event + k); });
+    waves.begin(records, [&](u32 k) { return may_matter(records[k], first_event + k); });
     for (u32 begin = 0, end; (end = waves.add_wave(records.count)) > begin; begin = end) {
       const u32 length = end - begin;
       // A short wave is spread over all the warps, whose threads then wait less for each other.
@@ -190,7 +259,7 @@ class OutbreakFollower {
         const OutbreakSet& set = set_at(number);
         if (!is_running(r_, set)) continue;
         const Rule rule(r_, set, number);
-        if (may_act(rule, records[k])) apply(rule, set, records[k], r_.progress.event + k);
+        if (may_act(rule, records[k])) apply(rule, set, records[k], first_event + k);
       }
       waves.end_wave(begin, end);
     }

@@ -1,5 +1,6 @@
 // Drawing a node in proportion to its attractiveness (Pozzana et al. 2017), and from inside
-// the actor's module with probability q, or else from outside it (Nadini et al. 2018).
+// the actor's module with probability q, or else from outside it (Nadini et al. 2018). With
+// a matrix of mixing, the module is drawn from the row of the actor's own.
 //
 // The nodes lie along a line, module by module, each as wide as it is attractive.
 #pragma once
@@ -31,7 +32,12 @@ struct Weighted {
   u64 guide_shift;
   const Span* modules;  // of each node; or null, and then
   u64 module_size;      // this, which is 0 if there are no modules
-  u64 p_inside;         // times 2^32
+  u64 p_inside;         // times 2^32; with a matrix, anything but 0
+  // With a matrix, these take the place of `modules` and `module_size`.
+  const u64* mixing;  // [module][module]: the sums along each row, times 2^32; or null
+  u64 module_count;
+  const u32* module_numbers;  // [node]
+  const Span* module_spans;
 
   ADN_RULE u32 anyone_but(u32 i, const Dice& dice) const {
     return stranger(NoLinks{}, i, NONE, dice);
@@ -93,6 +99,10 @@ struct Weighted {
   };
 
   ADN_RULE Side side_of(u32 i, u32 bits) const {
+    if (mixing) {
+      const u64* row = mixing + module_numbers[i] * module_count;
+      return {module_spans[rank_of(row, u32(module_count), u64(bits))], {0, 0}};
+    }
     Span own{0, 0};
     if (modules) {
       own = modules[i];

@@ -1,0 +1,120 @@
+"""The benefit of each policy of a sweep against its cost."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+
+from gpu_adn.core.arguments import is_same, takes_arguments
+from gpu_adn.errors import InputError, unknown
+from gpu_adn.figures import ensemble, style
+from gpu_adn.figures.panels import last_title
+from gpu_adn.figures.words import guarded, settings_text, value_text
+from gpu_adn.store.reader import StoreLike
+from gpu_adn.store.results import clustered_mean, repeat_dims
+
+MOST_LABELLED = 24  # policies whose values are written beside them
+
+
+@takes_arguments
+def benefit_cost(
+    store: StoreLike,
+    harm: str = "attack_rate",
+    cost: str = "confined_steps",
+    *,
+    baseline: Mapping[str, Any] | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draws how much harm each point of a sweep averts, against what it costs.
+
+    Both are differences from the baseline in the same runs, which have the same contacts and draws.
+    The bars are two standard errors of those differences, with each realisation as one cluster.
+    Points that differ from the baseline in the same parameters share a colour, and a line.
+
+    Args:
+        store: A path, a URL or a Dataset, which may be narrowed with `sel`.
+        harm: The variable that a policy is to lower, which may be one that you have assigned.
+        cost: The variable that it raises.
+        baseline: The swept values of the point to compare with, such as `{"tracing": 0}`. By
+            default it is the one with the least cost, and among those the most harm.
+        ax: Where to draw. By default in a new figure.
+    """
+    dataset = ensemble.opened(store)
+    arrays = [ensemble.last_values(dataset, name) for name in (cost, harm)]
+    points = _points(dataset)
+    costs, harms = (_runs(dataset, array) for array in arrays)
+    base = _baseline(points, baseline, costs, harms)
+    (x, x_error), (y, y_error) = _paired(costs - costs[base]), _paired(harms[base] - harms)
+    ax = style.axes_or_new(ax)
+    ax.axhline(0, color="black", linewidth=0.5)
+    values = points.to_dict("records")
+    label = guarded(f"baseline: {settings_text(values[base], [*points], among=values)}")
+    ax.plot(0, 0, "o", color="black", markersize=4, label=label)
+    policies: dict[tuple[str, ...], list[int]] = {}
+    for place in (place for place in np.argsort(x).tolist() if place != base):
+        differing = tuple(name for name in points if values[place][name] != values[base][name])
+        policies.setdefault(differing, []).append(place)
+    for turn, (names, places) in enumerate(policies.items()):
+        ax.errorbar(
+            *(x[places], y[places], 2 * y_error[places], 2 * x_error[places]),
+            color=style.COLOURS[turn % style.MOST_CURVES],
+            marker=style.MARKERS[(turn + turn // style.MOST_CURVES) % style.MOST_CURVES],
+            markersize=4,
+            linewidth=1,
+            linestyle="-" if sum(points.iloc[places].nunique() > 1) == 1 else "none",
+        ).lines[0].set_label(guarded(", ".join(names)))
+        for place in places if len(points) <= MOST_LABELLED else ():
+            text = ", ".join(value_text(values[place][name]) for name in names)
+            ax.annotate(
+                text, (x[place], y[place]), (4, -10), textcoords="offset points", fontsize="x-small"
+            )
+    ax.set(xlabel=f"added {last_title(arrays[0])}", ylabel=f"{last_title(arrays[1])} averted")
+    style.legend(ax)
+    has_errors = np.isfinite(np.delete(y_error, base)).any()
+    style.add_note(ax, "± 2 paired standard errors" if has_errors else "one realisation: no errors")
+    return ax
+
+
+def _points(dataset: xr.Dataset) -> pd.DataFrame:
+    """A row for each point, with the parameters in which they differ."""
+    if not (names := ensemble.varied(dataset)):
+        raise InputError("These results have one point. Give a `sweep` of the policies' numbers.")
+    sizes = {dim: dataset.sizes[dim] for dim in ensemble.swept_dims(dataset)}
+    names += [dim for dim in sizes if dim not in (*names, "point")]
+    return pd.DataFrame({n: dataset[n].variable.set_dims(sizes).values.ravel() for n in names})
+
+
+def _runs(dataset: xr.Dataset, array: xr.DataArray) -> np.ndarray:
+    """A variable as [point][realisation][outbreak], with NaN for what is not completed."""
+    dims = [*ensemble.swept_dims(dataset), *repeat_dims(dataset, array)]
+    values = ensemble.finished(dataset, array).transpose(*dims).values
+    return values.reshape(
+        dataset["completed"].size // array.sizes["realisation"], array.sizes["realisation"], -1
+    )
+
+
+def _baseline(
+    points: pd.DataFrame, given: Mapping[str, Any] | None, costs: np.ndarray, harms: np.ndarray
+) -> int:
+    if given is None:
+        return int(np.lexsort((-_paired(harms)[0], _paired(costs)[0]))[0])
+    matches = np.ones(len(points), bool)
+    for name, value in given.items():
+        if name not in points:
+            raise unknown("swept parameter in `baseline`", name, [*points])
+        matches &= [is_same(own, value) for own in points[name].tolist()]
+    if matches.sum() != 1:
+        raise InputError(
+            f"{matches.sum()} points match the `baseline` {dict(given)}. Give one value of each of "
+            f"{', '.join(points)}, from the sweep."
+        )
+    return int(matches.argmax())
+
+
+def _paired(differences: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each point's mean, and its standard error with a realisation as a cluster."""
+    known = np.isfinite(differences).sum(axis=2)
+    return clustered_mean(np.nansum(differences, axis=2), known)
