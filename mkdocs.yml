@@ -26,6 +26,7 @@ nav:
       - running.md
       - processes.md
       - outbreaks.md
+      - interventions.md
       - plotting.md
       - logs.md
       - fitting.md

@@ -153,7 +153,11 @@ def example(name: str, page: str, blocks: int | None, width: int) -> None:
     plt.close("all")
 
 
-EXAMPLES = {"phase-diagram": ("outbreaks.md", 1, 600), "study": ("study.md", None, 1100)}
+EXAMPLES = {
+    "phase-diagram": ("outbreaks.md", 1, 600),
+    "study": ("study.md", None, 1100),
+    "benefit-cost": ("interventions.md", 1, 600),
+}
 SINGLE = memory_exponent, attractiveness, modules, bursts, rhythm, snapshot, immunisation
 PANELS = dict.fromkeys(SINGLE, 1) | {kumpula: 3}
 

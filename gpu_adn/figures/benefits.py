@@ -54,7 +54,7 @@ def benefit_cost(
     label = guarded(f"baseline: {settings_text(values[base], [*points], among=values)}")
     ax.plot(0, 0, "o", color="black", markersize=4, label=label)
     policies: dict[tuple[str, ...], list[int]] = {}
-    for place in (place for place in np.argsort(x).tolist() if place != base):
+    for place in points.drop(index=base).sort_values([*points]).index:
         differing = tuple(name for name in points if values[place][name] != values[base][name])
         policies.setdefault(differing, []).append(place)
     for turn, (names, places) in enumerate(policies.items()):

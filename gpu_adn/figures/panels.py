@@ -258,8 +258,8 @@ def _suits_logarithms(ax: Axes, axis: str, bands: list[xr.Dataset]) -> bool:
     if axis != "process_time":
         return True
     spans = np.array([_spans(band[MEAN].values, times) for band in bands])
-    # A curve that hardly moves, as of outbreaks that die out, has nothing to show.
-    early, whole = spans[spans[:, 1] >= 0.1 * spans[:, 1].max()].T
+    # A curve that moves little, as of outbreaks that die out, does not decide.
+    early, whole = spans[spans[:, 1] >= 0.5 * spans[:, 1].max()].T
     return bool((early > 0.9 * whole).any())
 
 

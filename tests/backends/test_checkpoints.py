@@ -108,6 +108,15 @@ def test_a_final_state_goes_on_to_a_longer_runs_results(point, more):
 
 
 BUSY = {"nodes": 60, "epsilon": 0.2, "p_delete": 0.01}
+INTERVENING = adn.SIS(
+    recovery=0.1,
+    initial=9,
+    interventions=[
+        adn.Trace("I", 0.3, 9, delay=3, duration=2),
+        adn.Close("I", 4, 1, 5),
+        adn.Vaccinate(0.5),
+    ],
+)
 IMMUNISED = adn.SIR(recovery=0.02, update="snapshot", immune=0.2, immune_by="acquaintance")
 
 
@@ -118,6 +127,7 @@ IMMUNISED = adn.SIR(recovery=0.02, update="snapshot", immune=0.2, immune_by="acq
         (adn.CommunityModel(**BUSY), IMMUNISED),
         (adn.CommunityModel(**BUSY, gaps="gamma", gap_shape=0.3), adn.SI()),
         (adn.KumpulaModel(nodes=40), adn.SIS(recovery=0.05, initial=5)),
+        (adn.CommunityModel(**BUSY, module_size=6), INTERVENING),
     ],
 )
 def test_the_cpu_and_the_emulated_gpu_save_the_same_and_resume_each_other(model, process):

@@ -28,7 +28,18 @@ FLAGS = ("-O1", "-g1", "-w", "-fno-strict-aliasing", "-pthread", "-fno-sanitize-
 # The program never frees its arrays.
 OPTIONS = {"TSAN_OPTIONS": "halt_on_error=1", "ASAN_OPTIONS": "detect_leaks=0"}
 THREADS, BUDGET = 64, 2000
+POLICIES = adn.SEIR(incubation=0.3, recovery=0.1, initial=0.3, leak=0.2).varied(
+    interventions=[
+        adn.Isolate("I", 0.5, duration=3),
+        adn.Trace("I", 0.7, window=5, delay=2, duration=3),
+        adn.Close("R", cases=3, delay=2, duration=2),
+        adn.Vaccinate(2),
+    ]
+)
+IN_CLASSES = adn.MemorylessModel(nodes=200, epsilon=0.1, p_delete=0.02, module_size=9)
 CASES = {
+    "interventions": (IN_CLASSES, POLICIES, 30),
+    "several with interventions": (IN_CLASSES, POLICIES, 15),
     "crowded": (
         adn.CommunityModel(nodes=40, epsilon=0.3, p_delete=0.03),
         adn.SIS(recovery=0.1, initial=0.5),
@@ -86,7 +97,7 @@ def program(sanitisers, variant):
 def task_of(case):
     model, process, steps = CASES[case]
     job = {"process": process, "steps": steps, "times": [steps // 2]}
-    if case not in ("several outbreaks", "no network"):
+    if case not in ("several outbreaks", "no network", "several with interventions"):
         return keeping_all(point_of(model, **job), Stream(3, 0))
     outbreaks = outbreaks_of(model, 23, sweep={"transmission": [0.3, 0.6, 1]}, **job)
     return keeping_all(outbreaks, Stream(3, 0), process_only=case == "no network")
@@ -192,6 +203,7 @@ HANDING_OVER = {
 @pytest.mark.parametrize("sync", sorted({*SYNCS} - HANDING_OVER), ids="{0[0]}:{0[1]}".format)
 def test_without_any_one_barrier_or_syncwarp_there_is_a_race(sync):
     usual = ["crowded", "sparse", "no network", "several outbreaks"]
+    usual += ["interventions", "several with interventions"]
     cases = {"phases.hpp": ["phases"], "team.hpp": ["clocks"]}.get(sync[0], usual)
     unlogged = Task(point_of(adn.KumpulaModel(nodes=70), steps=9), Stream(3, 0))
     tasks = [*map(task_of, cases), trial_task(RecordedModel(), "long", "one outbreak"), unlogged]
