@@ -98,7 +98,7 @@ OF_CONFINEMENT = {
     ),
     "confined_steps": Variable(
         (),
-        "time confined",
+        "time confined per node",
         "Mean over the nodes of the steps spent confined.",
         "steps",
         shown=("summary", "last"),

@@ -39,6 +39,7 @@ from gpu_adn.models.recording import NULL_MODELS
     option("realisations", "N", "Realisations at each point.", REALISATIONS),
     option("outbreaks", "K", "Outbreaks on each sample of a null model.", "1, with no dimension"),
     option("seed", "N", "From 0 to 2^64 - 1.", "the store's, or else a random one"),
+    click.option("--zip", "zipped", is_flag=True, help="Pair up the lists. [default: a full grid]"),
     click.option("--dry-run", is_flag=True, help="Only estimate what it takes. [default: run it]"),
 )
 @cloup.option_group(
@@ -75,6 +76,7 @@ from gpu_adn.models.recording import NULL_MODELS
 def spread(
     log: str,
     config: str | None,
+    zipped: bool,
     scheduler: str | None,
     overwrite: bool,
     dry_run: bool,
@@ -97,6 +99,6 @@ def spread(
         raise InputError("`keep` has no effect without `out`. Say where the results go.")
     written = read_settings(config) if config else {}
     contacts = log_from(log, options)
-    arguments = spread_arguments(overridden(written, settings_from(options)))
+    arguments = spread_arguments(overridden(written, settings_from(options)), zipped=zipped)
     plan_of = functools.partial(plan_on_log, contacts, overwrite=overwrite)
     carry_out(plan_of, arguments, scheduler, dry_run)

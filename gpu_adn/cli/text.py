@@ -67,13 +67,16 @@ def summary(means: "pd.DataFrame") -> str:
             cell = "never half at once"
         cells = points.setdefault(tuple(row[name] for name in swept), {})
         cells[row["variable"]] = cell
-        if row["variable"] in ("final_size", "attack_rate") and "still_running" in row:
+        if (
+            row["variable"] in ("final_size", "attack_rate", "confined_steps")
+            and "still_running" in row
+        ):
             cells.pop(RUNNING, None)  # so that it comes last
             cells[RUNNING] = f"{row['still_running']:,} of {row['count'] + row['undefined']:,}"
     if not swept:
         return facts({"at the last step": "mean ± standard error"} | points[()])
     differs = any(c.get("attack_rate") != c.get("final_size") for c in points.values())
-    names = [*IN_SWEEPS, *["attack_rate"] * differs, RUNNING]
+    names = [*IN_SWEEPS, *["attack_rate"] * differs, "confined_steps", RUNNING]
     names = [name for name in names if name in next(iter(points.values()))]
     rows = [[*map(str, point), *map(cells.__getitem__, names)] for point, cells in points.items()]
     more = f"\n... and {len(rows) - MOST_ROWS:,} more points" if len(rows) > MOST_ROWS else ""

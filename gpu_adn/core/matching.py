@@ -57,8 +57,8 @@ def by_id(name: str, given: Any, ids: Sequence, thing: str = "node") -> Any:
     for missing in (each for each in map(spelt, ids) if each not in places):
         strange = sorted(places.keys() - {*map(spelt, ids)})[:1]
         has = f"has the index {strange[0]}, which is no {thing}, and " if strange else ""
-        remedy = f"Index it by every {thing}, {IN_ORDER}."
-        raise InputError(f"`{name}` {has}has no value for {thing} {missing}. {remedy}")
+        remedy = f"Index it by every {thing}" + f", {IN_ORDER}" * hasattr(given, "to_numpy")
+        raise InputError(f"`{name}` {has}has no value for {thing} {missing}. {remedy}.")
     return [values[places[spelt(each)]] for each in ids]
 
 

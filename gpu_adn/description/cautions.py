@@ -1,6 +1,7 @@
 """Warnings of settings that are valid, but never act or are easily mistaken."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,18 +11,24 @@ from gpu_adn.description.job import Job
 from gpu_adn.models.activation.gaps import WithGaps
 from gpu_adn.models.model import FIELDS
 from gpu_adn.processes.cases import entered_states, impossible_rules
+from gpu_adn.processes.expressions import power_of_time
 from gpu_adn.processes.initial import nodes_in
+from gpu_adn.processes.interventions import TIMES, Close
 from gpu_adn.processes.presets import PRESETS
+from gpu_adn.processes.process import Process
+from gpu_adn.processes.timing import timed_parameters
 
 LARGE_RATE = 0.1  # of leaving a state in a step
 MOST_CUT_SHORT = 0.1  # the share of the outbreaks that may outlast a log unsaid
+LIKE_DAYS = 21  # a time with no unit that is at most this may be meant in days
 UNSETTLED = 0.1  # the share by which the rate of contacts may differ from that of the long run
 
 
-def warn_of_settings(job: Job) -> None:
-    """Gives each kind of warning once at most."""
-    kinds = [_silenced_parameters, _unfinished_rhythm]
-    if job.process:
+def warn_of_settings(job: Job, as_written: Process | None) -> None:
+    """Gives each kind of warning once at most. `as_written` is the process with its durations."""
+    kinds: list[Callable[[Job], Iterator[str]]] = [_silenced_parameters, _unfinished_rhythm]
+    if as_written:
+        kinds += [partial(_steps_meant_as_days, as_written), _groups_too_small, _silent_end]
         kinds += [_open_update, _unsettled_clocks, _late_changes, _too_few_immune]
         kinds += [_impossible_transitions, _no_reinsertion, _past_the_log, _idle_interventions]
     for kind in kinds:
@@ -129,11 +136,7 @@ def _idle_interventions(job: Job) -> Iterator[str]:
         kind, name = type(each).__name__, "start" if each is job.process.vaccination else "delay"
         if hasattr(each, "on") and not entered & {*each.on}:
             yield f"{kind} never acts, as no node can enter {each.on[0]!r}. Choose another `on`."
-        waits = (
-            (point.process.interventions[number].numbers(point.process.parameters)[name], point)
-            for point in job.points
-            if point.process
-        )
+        waits = zip(_values_of(job, number, name), job.points, strict=True)
         if all(wait >= point.steps - point.start for wait, point in waits):
             yield (
                 f"{kind} never acts, as its `{name}` outlasts the process. Lower it, or raise "
@@ -158,3 +161,57 @@ def _past_the_log(job: Job) -> Iterator[str]:
             f"With `random_start`, {min(share, 1):.0%} of the outbreaks run past the end of the "
             "log, where no more contacts come. Give `repeat`, or fewer `steps`."
         )
+
+
+def _silent_end(job: Job) -> Iterator[str]:
+    """A run that is mostly after the end of a log which does not repeat."""
+    if not job.log or job.log.random_start or job.log.repeat:
+        return
+    if (share := job.log.facts.steps / max(point.steps for point in job.points)) < 0.5:
+        yield (
+            f"The log ends after {share:.0%} of the `steps`, and no contacts come after that. Give "
+            "`repeat` to begin it again. One as long as `steps` keeps the silence, with no warning."
+        )
+
+
+def _steps_meant_as_days(as_written: Process, job: Job) -> Iterator[str]:
+    """Numbers of interventions that have no unit, though the process's other times have one."""
+    step, timed = job.model.step, timed_parameters(as_written, job.sweep.values)
+    if not as_written.has_durations or not step.seconds or step.seconds >= 3600:
+        return
+    for number, each in enumerate(as_written.interventions):
+        for name, given in each.expressions.items():
+            if name not in (*TIMES, "doses") or power_of_time(given, timed):
+                continue
+            most, kind = max(_values_of(job, number, name)), type(each).__name__
+            if name == "doses" and most * 3600 / step.seconds > job.model.nodes:
+                yield (
+                    f"Vaccinate gives {most:g} `doses` in each step of {step.text}, and so reaches "
+                    f"every node within an hour. For so many a day, write '{most:g} / 1d'."
+                )
+            elif name != "doses" and 0 < most <= LIKE_DAYS:
+                yield (
+                    f"In {kind}, `{name}` has no unit, and so is {most:g} steps of {step.text}. "
+                    f"Give it one, as in '{most:g}d'."
+                )
+
+
+def _groups_too_small(job: Job) -> Iterator[str]:
+    """A closure that needs more cases than any group has nodes."""
+    assert job.process
+    for number, each in enumerate(job.process.interventions):
+        if not isinstance(each, Close):
+            continue
+        groups = {p.process.groups for p in job.points if p.process}
+        largest = max(np.bincount(own.grouping[1]).max() for own in groups)
+        if (cases := min(_values_of(job, number, "cases"))) > largest:
+            yield (
+                f"Close waits for {cases:g} `cases` in a group, and the largest has {largest:,} "
+                "nodes. Lower it, unless the same nodes are to count again."
+            )
+
+
+def _values_of(job: Job, intervention: int, name: str) -> list[float]:
+    """A number of one of the interventions, at each point."""
+    processes = [point.process for point in job.points if point.process]
+    return [own.interventions[intervention].numbers(own.parameters)[name] for own in processes]

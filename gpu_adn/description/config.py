@@ -15,6 +15,7 @@ from gpu_adn.core.files import PathLike, read_toml
 from gpu_adn.core.matching import has_several
 from gpu_adn.description.job import Job
 from gpu_adn.description.point import usual_start
+from gpu_adn.description.sweep import completed_points
 from gpu_adn.errors import InputError, both_given, unknown, unknown_parameter
 from gpu_adn.models import DEFAULT_MODEL
 from gpu_adn.models.model import FIELDS, MODELS, PARAMETERS, Model, is_per_node
@@ -144,7 +145,11 @@ def arguments_of(
         if "immune" in values:
             raise both_given("immune", "immune_nodes")
         listed["immune"] = nodes if is_list(nodes := listed.pop("immune_nodes")) else [nodes]
-    points = values.pop("points", None)
+    defaults = {
+        **(process.parameters if process else {}),
+        **{n: values[n] for n in values.keys() & own},
+    }
+    points = completed_points(values.pop("points", None), defaults)
     lists = {key: value for key, value in values.items() if is_list(value)}
     # A swept parameter takes its first value here, as its default may not suit the others.
     first = points[0] if is_list(points) and points and isinstance(points[0], Mapping) else {}

@@ -27,7 +27,7 @@ from gpu_adn.processes.initial import in_plain_words
 from gpu_adn.processes.node_values import NodeValues
 from gpu_adn.processes.per_node import matched, per_node
 from gpu_adn.processes.process import OPTIONS, Process
-from gpu_adn.processes.timing import in_steps
+from gpu_adn.processes.timing import in_steps, refuse_products_of_times
 
 STEPS = 150_000
 REALISATIONS = 100
@@ -150,11 +150,12 @@ def outline(
         raise InputError(f"`model` is {shown(model)}. Give one such as CommunityModel(nodes=1000).")
     if process is not None and not isinstance(process, Process):
         raise InputError(f"`process` is {shown(process)}. Give one such as SI(process_start=1000).")
-    given = _with_steps_counted(Sweep.of(sweep), model)
+    given = _with_steps_counted(Sweep.of(sweep, process.parameters if process else {}), model)
     _check_swept(given, model, process)
     if process is not None:  # an option or a shape that is swept is part of the process
         added = {*process.sweepable} - {*process.parameters, *PARAMETERS}
         process = process.varied(**{n: v[0] for n, v in given.values.items() if n in added})
+        refuse_products_of_times(process, given.values)
         process = in_steps(process, model.step)
         if per_node(process) and not isinstance(model, RecordedModel):
             process = matched(process, range(model.nodes), modules_of(model))

@@ -39,7 +39,7 @@ def checked_process(process: Process | None, sweep: SweepLike) -> Process:
     if not isinstance(process, Process):
         raise InputError(f"`process` is {shown(process)}. Give one such as SIR(recovery=0.01).")
     known = [*process.sweepable, *PROCESS_SETTINGS, "steps"]
-    for name in Sweep.of(sweep).values:
+    for name in Sweep.of(sweep, process.parameters).values:
         if name not in known:
             raise unknown("parameter of the process to sweep", name, known)
     return process.varied(process_start=process.process_start or 0)
@@ -66,7 +66,8 @@ def description_of(
     **others: Any,
 ) -> dict[str, Any]:
     """The arguments of `describe`, from those of `spread`. `numbers` has nodes' numbers by id."""
-    points, nulls, kept = Sweep.of(sweep), checked_nulls(null), KEEP.several("keep", keep)
+    points = Sweep.of(sweep, process.parameters)
+    nulls, kept = checked_nulls(null), KEEP.several("keep", keep)
     if initial_nodes is not None and "initial" in points.values:
         raise InputError("`initial_nodes` is given, and `initial` is swept. Leave one out.")
     if not isinstance(random_start, bool):
@@ -94,7 +95,7 @@ def description_of(
     }
 
 
-def spread_arguments(settings: Settings) -> dict[str, Any]:
+def spread_arguments(settings: Settings, *, zipped: bool = False) -> dict[str, Any]:
     """The arguments of `spread`, from the keys of a config file or the flags of its command."""
     settings = {"process": "si"} | settings
     if (process := named_process(settings["process"])) is None:
@@ -110,7 +111,7 @@ def spread_arguments(settings: Settings) -> dict[str, Any]:
             )
         words = ids if is_list(ids) else filter(None, map(str.strip, str(ids).split(",")))
         passed["initial_nodes"] = [*words]
-    arguments = arguments_of(settings)
+    arguments = arguments_of(settings, zipped=zipped)
     del arguments["model"]
     return arguments | passed
 

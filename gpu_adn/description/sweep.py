@@ -26,12 +26,16 @@ class Sweep:
     outer: str | None = None  # the first parameter, if it runs with every point of a list
 
     @classmethod
-    def of(cls, given: Any) -> "Sweep":
-        """Takes a `SweepLike`, a table with a point in each row, or a Sweep."""
+    def of(cls, given: Any, defaults: Mapping[str, Any] | None = None) -> "Sweep":
+        """Takes a `SweepLike`, a table with a point in each row, or a Sweep.
+
+        A point in a list may leave out the parameters that have `defaults`.
+        """
         if isinstance(given, Sweep):
             return given
         if hasattr(given, "columns") and hasattr(given, "to_dict"):
             given = given.to_dict("records")
+        given = completed_points(given, defaults or {})
         if given is None or isinstance(given, Mapping):
             sweep = cls({_usual(name): _listed(name, v) for name, v in (given or {}).items()})
         elif is_list(given) and len(given) and all(isinstance(p, Mapping) and p for p in given):
@@ -96,6 +100,21 @@ class Sweep:
                 if value in seen:
                     raise InputError(f"The sweep of {name} has {value!r} twice. Give it once.")
                 seen.add(value)
+
+
+def completed_points(points: Any, defaults: Mapping[str, Any]) -> Any:
+    """A list of points, each with the defaults of what only others name. All else is unchanged."""
+    if not is_list(points) or not all(isinstance(point, Mapping) for point in points):
+        return points
+    names = dict.fromkeys(name for point in points for name in point)
+    return [
+        {
+            name: point.get(name, defaults.get(name))
+            for name in names
+            if name in point or name in defaults
+        }
+        for point in points
+    ]
 
 
 def _usual(name: str) -> str:

@@ -8,11 +8,12 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
-from gpu_adn.core.arguments import is_same, takes_arguments
+from gpu_adn.core.arguments import is_same, takes_arguments, warn
 from gpu_adn.errors import InputError, unknown
 from gpu_adn.figures import ensemble, style
 from gpu_adn.figures.panels import last_title
-from gpu_adn.figures.words import guarded, settings_text, value_text
+from gpu_adn.figures.words import guarded, settings_text, title_of, value_text
+from gpu_adn.running.summary import count_running
 from gpu_adn.store.reader import StoreLike
 from gpu_adn.store.results import clustered_mean, repeat_dims
 
@@ -37,15 +38,19 @@ def benefit_cost(
     Args:
         store: A path, a URL or a Dataset, which may be narrowed with `sel`.
         harm: The variable that a policy is to lower, which may be one that you have assigned.
-        cost: The variable that it raises.
+        cost: The variable that it raises, or a swept parameter, such as the doses in a day.
         baseline: The swept values of the point to compare with, such as `{"tracing": 0}`. By
             default it is the one with the least cost, and among those the most harm.
         ax: Where to draw. By default in a new figure.
     """
     dataset = ensemble.opened(store)
-    arrays = [ensemble.last_values(dataset, name) for name in (cost, harm)]
     points = _points(dataset)
-    costs, harms = (_runs(dataset, array) for array in arrays)
+    harms = _runs(dataset, harmed := ensemble.last_values(dataset, harm))
+    if cost in points and cost not in dataset.data_vars:
+        costs, cost_title = _swept_costs(points[cost]) + 0 * harms, title_of(cost)
+    else:
+        paid = ensemble.last_values(dataset, cost)
+        costs, cost_title = _runs(dataset, paid), last_title(paid)
     base = _baseline(points, baseline, costs, harms)
     (x, x_error), (y, y_error) = _paired(costs - costs[base]), _paired(harms[base] - harms)
     ax = style.axes_or_new(ax)
@@ -58,9 +63,10 @@ def benefit_cost(
         differing = tuple(name for name in points if values[place][name] != values[base][name])
         policies.setdefault(differing, []).append(place)
     for turn, (names, places) in enumerate(policies.items()):
+        colour = style.COLOURS[turn % style.MOST_CURVES]
         ax.errorbar(
             *(x[places], y[places], 2 * y_error[places], 2 * x_error[places]),
-            color=style.COLOURS[turn % style.MOST_CURVES],
+            color=colour,
             marker=style.MARKERS[(turn + turn // style.MOST_CURVES) % style.MOST_CURVES],
             markersize=4,
             linewidth=1,
@@ -69,13 +75,40 @@ def benefit_cost(
         for place in places if len(points) <= MOST_LABELLED else ():
             text = ", ".join(value_text(values[place][name]) for name in names)
             ax.annotate(
-                text, (x[place], y[place]), (4, -10), textcoords="offset points", fontsize="x-small"
+                text,
+                (x[place], y[place]),
+                (4, 4 if turn % 2 else -10),
+                textcoords="offset points",
+                color=colour,
+                fontsize="x-small",
             )
-    ax.set(xlabel=f"added {last_title(arrays[0])}", ylabel=f"{last_title(arrays[1])} averted")
+    ax.set(xlabel=f"added {cost_title}", ylabel=f"{last_title(harmed)} averted")
     style.legend(ax)
     has_errors = np.isfinite(np.delete(y_error, base)).any()
     style.add_note(ax, "± 2 paired standard errors" if has_errors else "one realisation: no errors")
+    _note_doubts(ax, dataset, harms, base)
     return ax
+
+
+def _note_doubts(ax: Axes, dataset: xr.Dataset, harms: np.ndarray, base: int) -> None:
+    """Says if the points have lost different runs, or if the end has cut outbreaks short."""
+    known = np.isfinite(harms)
+    if (known != known[base]).any():
+        pairs = np.delete((known & known[base]).sum(axis=(1, 2)), base)
+        style.add_note(ax, f"{pairs.min():,} to {pairs.max():,} pairs")
+        warn(
+            "The points have values for different runs, and only runs that have both of a pair "
+            "count. After `major`, that hides the outbreaks which a policy has stopped, and so "
+            "understates its benefit. Give all the results."
+        )
+    if (running := count_running(dataset)) is not None and running.any():
+        style.add_note(ax, f"{running.sum():,} still running")
+
+
+def _swept_costs(values: pd.Series) -> np.ndarray:
+    if not pd.api.types.is_numeric_dtype(values):
+        raise InputError(f"The `cost` {values.name!r} is no plain number. Choose another.")
+    return values.to_numpy(float)[:, None, None]
 
 
 def _points(dataset: xr.Dataset) -> pd.DataFrame:

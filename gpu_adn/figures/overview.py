@@ -16,11 +16,13 @@ from gpu_adn.core.files import PathLike
 from gpu_adn.description.job import Job
 from gpu_adn.errors import StoreError
 from gpu_adn.figures import ensemble, files, style, timing
+from gpu_adn.figures.benefits import benefit_cost
 from gpu_adn.figures.networks import network
 from gpu_adn.figures.panels import against, curves, histogram
 from gpu_adn.figures.phases import phase_diagram
 from gpu_adn.figures.words import counted, literal, settings_text, title_of
 from gpu_adn.processes.cases import attack_rate_is_final_size
+from gpu_adn.processes.expressions import names_in
 from gpu_adn.store.reader import StoreLike, Subject
 from gpu_adn.store.results import is_reduced, own_axes
 from gpu_adn.variables import OF_CONFINEMENT, OF_NETWORK, OF_PROCESS, ON_REQUEST, shown_as
@@ -84,6 +86,7 @@ def _of_store(store: StoreLike, on_screen: bool) -> Figure:
         *courses,
         *spreading,
         *_last_value_panels(dataset, networks, carriers, job),
+        *_intervention_panels(dataset, job),
         *(_picture(networks, job) if job else []),
         *(timing.panels(timing.of_runs(networks, job)) if job else []),
     ]
@@ -209,6 +212,19 @@ def _last_value_panels(
         for view, name in shown
         if _has_values(view, name)
     ]
+
+
+def _intervention_panels(dataset: xr.Dataset, job: Job | None) -> list[Panel]:
+    """The attack rate by group, and benefit against cost if the points differ only in policy."""
+    panels: list[Panel] = []
+    if "group" in dataset.dims and "group_attack_rate" in dataset:
+        panels.append(partial(curves, dataset, "group_attack_rate"))
+    if job and job.process and {"attack_rate", "confined_steps"} <= {*dataset.data_vars}:
+        confining = (i for i in job.process.interventions if i is not job.process.vaccination)
+        names = {name for i in confining for v in i.expressions.values() for name in names_in(v)}
+        if (varied := {*ensemble.varied(dataset)}) and varied <= {*names, "leak"}:
+            panels += [partial(benefit_cost, dataset)] * bool(dataset["completed"].all())
+    return panels
 
 
 def _has_values(dataset: xr.Dataset, name: str) -> bool:

@@ -68,13 +68,19 @@ def curves(
     ax = style.axes_or_new(ax)
     logarithmic = axis in BINNED or (axis in TIMES and _suits_logarithms(ax, axis, bands))
     unit = TimeUnit.of(dataset, ax.get_xlabel()) if axis in TIMES else TimeUnit()
-    for point, own in zip(points, bands, strict=True):
+    for turn, (point, own) in enumerate(zip(points, bands, strict=True)):
         if axis in BINNED:
             own = _above_zero(own)
         elif logarithmic:
             own = own.isel({axis: own[axis].values > 0})
         text = _joined(label, settings_text(point, names, among=points))
-        style.draw_band(ax, own[axis] * unit.per_step, own, text, **styling)
+        if axis == "group":
+            x = np.arange(own.sizes[axis]) + _beside(turn, len(points))
+            style.draw_band(ax, x, own, text, joined=False, **styling)
+        else:
+            style.draw_band(ax, own[axis] * unit.per_step, own, text, **styling)
+    if axis == "group":
+        mark_places(ax.xaxis, dataset[axis].values)
     if logarithmic:
         style.make_logarithmic(ax.xaxis)
     if axis in BINNED:
@@ -121,7 +127,7 @@ def against(
     shown = ensemble.evenly(len(lines), style.MOST_CURVES)
     settings = [lines[place].head(1).to_dict("records")[0] for place in shown]
     for turn, place in enumerate(shown):
-        beside = 0.08 * (turn - (len(shown) - 1) / 2)  # so that the bars of a category stand apart
+        beside = _beside(turn, len(shown))
         line = lines[place].sort_values(parameter) if joined else lines[place]
         x = (
             line[parameter]
@@ -281,6 +287,11 @@ def _above_zero(band: xr.Dataset) -> xr.Dataset:
     band = band.where(band[MEAN] > 0)
     lows = {LOW, INNER_LOW} & {*band}
     return band.assign({low: np.maximum(band[low], band[MEAN] / 10) for low in lows})
+
+
+def _beside(turn: int, count: int) -> float:
+    """The shift that sets one of several bars of a category apart from the others."""
+    return 0.08 * (turn - (count - 1) / 2)
 
 
 def _shown_of(count: int) -> str | None:

@@ -7,7 +7,7 @@ import functools
 import math
 import operator
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -67,6 +67,23 @@ def counted_in_steps(place: str, given: Any, step: StepLength) -> Any:
     if is_duration(given) or not has_duration(given):
         return step.steps(place, given)
     return _joined(tuple(str(step.steps(place, token)) for token in _tokens(given)))
+
+
+def power_of_time(given: Any, durations: Collection[str]) -> int:
+    """The power of time in an expression's unit: 1 for a duration, and -1 for a rate.
+
+    `durations` names the parameters that are durations. A sum takes its highest power.
+    """
+    if not isinstance(given, str) or is_duration(given):
+        return int(is_duration(given))
+    stack: list[int] = []
+    for token in _in_postfix(given) or ():
+        if token not in OPERATORS:
+            stack.append(is_duration(token) or token in durations)
+            continue
+        right, left = stack.pop(), stack.pop()
+        stack.append({"*": left + right, "/": left - right}.get(token, max(left, right, key=abs)))
+    return stack[0]
 
 
 def check_names(place: str, given: Any, parameters: Mapping[str, float]) -> None:

@@ -71,6 +71,8 @@ def checked_immune(name: str, value: Any) -> float | tuple[int | str, ...]:
     if not is_list(value):
         return Number(0, 1, why=", as it is a share of the nodes; or give a list")(name, value)
     ids = items_of(value)
+    if any(isinstance(each, bool | np.bool_) for each in ids):
+        raise InputError(f"`{name}` has True and False. List the ids of the immune nodes instead.")
     return tuple(dict.fromkeys(i if isinstance(i, str) else ID(name, i) for i in ids))
 
 

@@ -379,7 +379,8 @@ class Process(metaclass=_AlsoTakingStart):
                 )
         unused = [name for name in self.parameters if name not in (*in_table, *scheduled)]
         if unused := unused + sorted(self.schedule.keys() - in_table):
-            raise InputError(f"No transition uses the parameter `{unused[0]}`. Use or remove it.")
+            remedy = "Give it beside `parameters`" if unused[0] in OPTIONS else "Use or remove it"
+            raise InputError(f"No transition uses the parameter `{unused[0]}`. {remedy}.")
 
     def _checked_carriers(self) -> tuple[str, ...]:
         named = self.carriers if is_list(self.carriers) else [self.carriers]

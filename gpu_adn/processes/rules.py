@@ -100,6 +100,11 @@ def checked_transitions(transitions: Any, states: Sequence[str]) -> dict[str, An
         rule, is_wait = parsed_rule(text, states), isinstance(given, Mapping)
         if is_wait and len(rule.before) == 2:
             raise InputError(f"{text!r} is a contact, which has no wait. Give a probability.")
+        if is_duration(given):
+            raise InputError(
+                f"{text!r} takes a probability, and {shown(given)} is a duration. For a wait of "
+                f"that mean, write '1 / {given}'."
+            )
         shares: Any = given.get("split") if is_wait else None
         is_fitting = is_list(shares) and len(shares) == len(rule.branches)
         if (rule.others or shares is not None) and not is_fitting:

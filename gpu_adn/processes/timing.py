@@ -1,13 +1,15 @@
 """A process's durations, turned into steps."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from gpu_adn.core.durations import StepLength, is_duration
-from gpu_adn.processes.expressions import counted_in_steps
+from gpu_adn.errors import InputError
+from gpu_adn.processes.expressions import counted_in_steps, power_of_time
 from gpu_adn.processes.interventions import TIMES
 from gpu_adn.processes.process import Process
+from gpu_adn.processes.rules import expressions_in
 
 
 def in_steps(process: Process, step: StepLength) -> Process:
@@ -31,6 +33,24 @@ def in_steps(process: Process, step: StepLength) -> Process:
             for each in process.interventions
         ],
     )
+
+
+def timed_parameters(process: Process, swept: Mapping[str, Sequence]) -> set[str]:
+    """The parameters that are durations, in the process or at any point of a sweep."""
+    values = {name: [value] for name, value in process.parameters.items()} | {**swept}
+    return {name for name, own in values.items() if any(map(is_duration, own))}
+
+
+def refuse_products_of_times(process: Process, swept: Mapping[str, Sequence]) -> None:
+    """Refuses a duration times a duration, whose value would depend on the length of a step."""
+    timed = timed_parameters(process, swept)
+    values = [value for _, value in expressions_in(process.transitions)]
+    values += [value for each in process.interventions for value in each.expressions.values()]
+    if products := [value for value in values if abs(power_of_time(value, timed)) > 1]:
+        raise InputError(
+            f"{products[0]!r} multiplies a duration by a duration. Give its parameter as a plain "
+            "number, or take the unit out of the arithmetic."
+        )
 
 
 def _value(name: str, given: Any, step: StepLength) -> Any:

@@ -166,7 +166,7 @@ class TextFile:
         )
 
     def _sheet(self, book: calamine.CalamineWorkbook) -> bytes:
-        sheets = {name: book.get_sheet_by_name(name) for name in book.sheet_names}
+        sheets = {n: book.get_sheet_by_name(n, load_merged_cells=False) for n in book.sheet_names}
         names = [name for name, sheet in sheets.items() if sheet.height]
         if names and self.sheet not in (*names, *[None] * (len(names) == 1)):
             listed = ", ".join(names)

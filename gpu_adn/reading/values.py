@@ -55,7 +55,12 @@ class _Rows:
 
 
 def read_values(
-    given: str, key: str, of_labels: bool = False, nodes: Any = None, ids: Sequence | None = None
+    given: str,
+    key: str,
+    of_labels: bool = False,
+    nodes: Any = None,
+    ids: Sequence | None = None,
+    has_others: bool = True,
 ) -> Any:
     """The numbers or the labels in a file, which `given` names as FILE or as FILE:COLUMN.
 
@@ -63,6 +68,7 @@ def read_values(
 
     The number of `nodes`, if it is known, settles whether a doubtful first label is a header.
     With the `ids` of a log, the file must have a column of those, and gives their values in order.
+    It may have rows for other ids too, unless `has_others` is false.
     """
     path, _, column = given.rpartition(":")
     if Path(given).expanduser().exists() or not Path(path).expanduser().is_file():
@@ -80,6 +86,8 @@ def read_values(
     of_ids = _id_column(table) if ids is None else _column_of_log_ids(table, ids)
     if of_ids is not None:  # ids show that an empty line stands for no node
         table.rows = [row for row in table.rows if any(row.cells)]
+    if ids and not has_others and len(table.rows) > len(ids):
+        raise InputError(f"{path} has more rows than the {len(ids):,} ids. Remove the others.")
     if column:
         head = [[cell] for cell in table.rows[0].cells]
         place = find_column(Table(path, table.header, head, lambda _: head), key, column)
@@ -240,7 +248,10 @@ def _rows_of(table: _Rows, place: int, ids: Sequence) -> list[TextRow]:
     rows: dict[str, TextRow] = {}
     for row in table.rows:
         if rows.setdefault(_as_id(row.cells[place]), row).cells != row.cells:
-            raise InputError(f"{table.at(row)} repeats node {row.cells[place]}. Give it one row.")
+            raise InputError(
+                f"{table.at(row)} repeats node {row.cells[place]}. Give a table with one row for "
+                "each node, and not the log."
+            )
     if absent := [each for each in map(spelt, ids) if each not in rows]:
         more = f" and {len(absent) - 1:,} more" * (len(absent) > 1)
         raise InputError(

@@ -22,6 +22,7 @@ from gpu_adn.description.cautions import warn_of_settings
 from gpu_adn.description.config import PASSED_ON, PROCESS_KEYS, model_settings
 from gpu_adn.description.job import CHECKPOINT_SECONDS, Job, describe
 from gpu_adn.description.on_log import JOB_KEYS
+from gpu_adn.description.point import modules_of
 from gpu_adn.description.sweep import Sweep
 from gpu_adn.errors import InputError, StoreError
 from gpu_adn.measures.registry import MEASURE_NAMES
@@ -86,13 +87,14 @@ class Plan:
         **description: Any,
     ) -> "Plan":
         if isinstance(model, Model) and isinstance(description.get("process"), Process):
-            description["process"] = with_files_read(description["process"], model.nodes)
+            process, modules = description["process"], modules_of(model)
+            description["process"] = with_files_read(process, model.nodes, modules=modules)
         job = describe(model, measures=MEASURE_NAMES.several("measures", measures), **description)
         _refuse_taken_names(job)
         every = INTERVAL("checkpoint_every", checkpoint_every)
         if out is None and "checkpoints" in job.keep:
             raise InputError("`keep` checkpoints has no effect without a store. Add `out`.")
-        warn_of_settings(job)
+        warn_of_settings(job, description.get("process"))
         for name, is_set in {
             "overwrite": overwrite,
             "checkpoint_every": every != CHECKPOINT_SECONDS,

@@ -63,16 +63,7 @@ def summarise(
             parameter with one of these names has the column "mean (swept)" or the like.
     """
     shares = [SHARE("quantiles", q) for q in (quantiles if is_list(quantiles) else [quantiles])]  # type: ignore[union-attr]
-    dataset = open_store(store)
-    if "completed" not in dataset or is_reduced(dataset):
-        raise InputError(
-            "This Dataset has lost `completed` or its realisations. Give a result, or a choice of "
-            "its realisations and points."
-        )
-    # After where(), `completed` may leave out single outbreaks, which `tidy` forgets.
-    completed = dataset["completed"].variable.compute()
-    dataset = dataset.assign({"completed": completed, CHOSEN: completed.astype(float) > 0})
-    dataset = tidy(set_apart(dataset, COLUMNS))
+    dataset = _with_chosen_runs(open_store(store))
     last = last_times(dataset) if "time" in dataset.dims else None
     arrays = {n: _last_values(dataset, n, last) for n in SUMMARISED if n in dataset.data_vars}
     arrays |= {} if major is None else {"major": is_major(dataset, "major", major)}
@@ -86,6 +77,23 @@ def summarise(
     for key in columns[0] if columns else ():
         table[key] = np.column_stack([own[key] for own in columns]).ravel()
     return pd.DataFrame(table)
+
+
+def count_running(dataset: xr.Dataset) -> np.ndarray | None:
+    """How many outbreaks of each point the end cut short, or None if the Dataset does not tell."""
+    return _still_running(_with_chosen_runs(dataset))
+
+
+def _with_chosen_runs(dataset: xr.Dataset) -> xr.Dataset:
+    if "completed" not in dataset or is_reduced(dataset):
+        raise InputError(
+            "This Dataset has lost `completed` or its realisations. Give a result, or a choice of "
+            "its realisations and points."
+        )
+    # After where(), `completed` may leave out single outbreaks, which `tidy` forgets.
+    completed = dataset["completed"].variable.compute()
+    dataset = dataset.assign({"completed": completed, CHOSEN: completed.astype(float) > 0})
+    return tidy(set_apart(dataset, COLUMNS))
 
 
 def _labels(dataset: xr.Dataset) -> dict[str, np.ndarray]:

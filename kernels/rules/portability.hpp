@@ -7,7 +7,8 @@
 #if defined(__CUDACC__)
 #define ADN_RULE __device__ __forceinline__
 #define ADN_KEEP_LOOP _Pragma("unroll 1")  // where unrolling makes the kernel spill registers
-#define ADN_UNROLL _Pragma("unroll")       // where an array has to stay in registers
+#define ADN_RARELY(condition) (condition)
+#define ADN_UNROLL _Pragma("unroll")  // where an array has to stay in registers
 #else
 #define ADN_KEEP_LOOP
 #define ADN_UNROLL

@@ -100,7 +100,7 @@ def test_every_flag_of_run_is_an_argument_of_its_name_or_the_manual_says_what_it
     page = (ROOT / "docs/commands.md").read_text("utf-8")
     flags = [option.opts[0] for option in main.commands["run"].params]
     others = [flag for flag in flags if flag[2:].replace("-", "_") not in names]
-    assert len(flags) > 40 > 8 > len(others)
+    assert len(flags) > 40 > 9 > len(others)
     assert [flag for flag in others if f"`{flag}" not in page] == []
 
 

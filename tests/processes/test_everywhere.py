@@ -160,7 +160,7 @@ def run(process, model=MODEL, **job):
 
 BAD = {
     "Unknown parameter 'cation'. Did you mean 'caution'": lambda: own("b * cation", b=1, caution=1),
-    "'b \\+ 1' is not understood": lambda: own("b + 1", b=0),
+    "'b \\+' is not understood": lambda: own("b +", b=0),
     "__import__.* is not understood": lambda: own("__import__('os')"),
     "'b \\*\\* 2' is not understood": lambda: own("b ** 2", b=1),
     "add up to inf": lambda: own("1e999 * b", b=1),

@@ -27,6 +27,7 @@ pytestmark = open_update
 
 NODES = np.arange(60)
 MODEL = adn.CommunityModel(nodes=60, epsilon=0.1, p_delete=0.004, module_size=10)
+TIMED = adn.MemoryModel(nodes=60, module_size=10, step_length="20s")
 SIS = adn.SIS(recovery=0.05, initial=9)
 BRANCHING = {
     "states": ["S", "E", "Is", "Ia"],
@@ -49,7 +50,7 @@ CASES = {
         "f697a92ceeb5",
     ),
     "closure": (SIS.varied(interventions=adn.Close("I", 3, 0, "20 * x"), x=0.5), "81d5d59c647a"),
-    "vaccination": (SIS.varied(interventions=adn.Vaccinate("x", 5, 0.7), x=0.5), "0afcbffd3e7f"),
+    "vaccination": (SIS.varied(interventions=adn.Vaccinate("x", 5, 0.7), x=0.5), "7a128835d210"),
     "factors": (
         SIS.varied(
             susceptibility=NODES % 4 / 2,
@@ -263,6 +264,14 @@ BAD = {
         intervening(adn.Close("I")), adn.MemoryModel()
     ),
     "Close has no groups.*`groups`\\.": lambda: adn.spread(LOG, intervening(adn.Close("I"))),
+    "'x \\* 1d' multiplies a duration by a duration": lambda: run(
+        intervening(adn.Isolate("I", duration="x * 1d"), x=0), TIMED, sweep={"x": ["2d", "5d"]}
+    ),
+    "write '1 / 3d'": lambda: adn.Process(states=[*"SI"], transitions={"I -> S": "3d"}),
+    "`immune` has True and False": lambda: adn.SI(immune=NODES > 5),
+    "`leak`. Give it beside `parameters`": lambda: adn.Process(
+        states=[*"SI"], transitions={"I -> S": 0.1}, parameters={"leak": 0.1}
+    ),
     "`leak` has no effect": lambda: run(adn.SIR(leak=0.1)),
     "`groups` has 3 values for 60 nodes": lambda: run(adn.SIR(groups=[1, 1, 2])),
     "has no value for node c": lambda: adn.spread(LOG, adn.SI(groups={"a": 1, "b": 1})),
@@ -306,8 +315,48 @@ def test_a_bad_policy_is_refused_before_any_work(words, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(
     ("intervention", "words"),
-    [(adn.Isolate("S"), "no node can enter 'S'"), (adn.Vaccinate(1, 99), "`start` outlasts")],
+    [
+        (adn.Isolate("S"), "no node can enter 'S'"),
+        (adn.Vaccinate(0.1, 99), "`start` outlasts"),
+        (adn.Close("I", cases=11), "the largest has 10 nodes"),
+        (adn.Isolate("I", duration=7), "is 7 steps of 20s. Give it one, as in '7d'"),
+        (adn.Vaccinate(50), "write '50 / 1d'"),
+    ],
 )
-def test_an_intervention_that_never_acts_is_warned_of(intervention, words):
+def test_an_intervention_that_cannot_be_meant_is_warned_of(intervention, words):
     with pytest.warns(UserWarning, match=words):
-        adn.simulate(adn.MemoryModel(nodes=9), process=intervening(intervention), steps=50)
+        adn.simulate(TIMED, process=intervening(intervention, infectious_time="1d"), steps=50)
+
+
+def test_a_run_that_is_mostly_after_its_log_is_warned_of():
+    with pytest.warns(UserWarning, match="The log ends after 20% of the `steps`"):
+        silent = adn.spread(LOG, steps=10, seed=1)
+    assert (adn.spread(LOG, steps=10, repeat=10, seed=1).final_size == silent.final_size).all()
+
+
+def test_a_point_takes_the_processs_value_of_what_it_leaves_out(cli, tmp_path):
+    process = adn.SIR(transmission=0.9, recovery=0.02, initial=5)
+    points = [{"transmission": 0.3}, {}, {"recovery": 0.05}]
+    found = adn.simulate(MODEL, process=process, **JOB | {"sweep": points})
+    assert found.transmission.values.tolist() == [0.3, 0.9, 0.9]
+    assert found.recovery.values.tolist() == [0.02, 0.02, 0.05]
+    (tmp_path / "job.toml").write_text(
+        "process = 'sir'\ntransmission = 0.9\npoints = [{transmission = 0.3}, {recovery = 0.05}]"
+    )
+    (tmp_path / "log.csv").write_text("time,source,target\n1,a,b\n2,b,c\n")
+    cli("spread log.csv --config job.toml --out points.zarr")
+    cli(
+        "spread log.csv --process sir --zip --transmission 0.3,0.9 --recovery 0,0.05 --out zip.zarr"
+    )
+    for store in "points.zarr", "zip.zarr":
+        assert adn.open_store(tmp_path / store).transmission.values.tolist() == [0.3, 0.9]
+
+
+def test_a_file_may_give_a_factor_for_each_group(tmp_path):
+    (file := tmp_path / "factors.csv").write_text("age,factor\nyoung,0\nold,1\n")
+    process = adn.SI(groups={"a": "old", "b": "old", "c": "young"}, susceptibility=file)
+    assert adn.spread(LOG, process, initial_nodes=["a"]).final_size.mean() == pytest.approx(2 / 3)
+    file.write_text("module,factor\n" + "".join(f"{k},{int(k == 0)}\n" for k in range(6)))
+    process = adn.SI(susceptibility=file, initial=[0], process_start=0)
+    found = adn.simulate(MODEL, process=process, steps=300, realisations=5, seed=1, keep="states")
+    assert (found.state_fraction.sel(state="I").max() * 60).round() in range(2, 11)

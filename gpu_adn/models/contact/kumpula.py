@@ -104,6 +104,7 @@ class KumpulaModel(WithWeights):
     """
 
     name: ClassVar[str] = "kumpula"
+    topic: ClassVar = "Kumpula's model"
     ranks_nodes: ClassVar[bool] = False
 
     p_triangle: float = 0.05
