@@ -172,6 +172,10 @@ def models(draw):
         {"gaps": st.sampled_from(["gamma", "pareto"]), "gap_shape": shapes},
         {"gaps": st.just("gamma"), "gap_shape": shapes, "gap_start": st.just("stationary")},
         {"rhythm": st.lists(chances, max_size=9).filter(any), "rhythm_period": st.integers(1, 50)},
+        {
+            "presence": each(st.tuples(chances, chances, chances)),
+            "presence_period": st.integers(1, 50),
+        },
     ]
     for addition in additions:
         values |= addition if draw(st.integers(0, 2)) == 2 else {}

@@ -187,7 +187,7 @@ def settings_of(job: Job) -> Settings:
     if job.process is not None:
         start = job.process.process_start
         if start is None and "steps" not in job.sweep.values:
-            start = usual_start(job.steps)
+            start = usual_start(job.steps, job.model)
         settings |= process_settings(job.process) | {"process_start": start}
     for name, values in job.sweep.values.items():
         for key in INITIAL if name == "initial" else [name]:

@@ -23,6 +23,7 @@ from gpu_adn.description.sweep import Sweep, SweepLike
 from gpu_adn.errors import InputError, unknown, unknown_parameter
 from gpu_adn.models.activation.recorded import RecordedModel
 from gpu_adn.models.model import FIELDS, PARAMETERS, Model
+from gpu_adn.models.past import PAST
 from gpu_adn.processes.initial import in_plain_words
 from gpu_adn.processes.node_values import NodeValues
 from gpu_adn.processes.per_node import matched, per_node
@@ -259,8 +260,8 @@ def _check_process_only(
 def _check_swept(sweep: Sweep, model: Model, process: Process | None) -> None:
     of_process = [*PROCESS_SETTINGS, *process.sweepable] if process else []
     for name in sweep.values:
-        if name == "step_length" and is_of_model(name, model, process):
-            raise InputError("`step_length` cannot be swept, as all points share it. Give one.")
+        if name in ("step_length", *PAST) and is_of_model(name, model, process):
+            raise InputError(f"`{name}` cannot be swept, as all points share it. Give one.")
         if is_of_model(name, model, process):
             model.refuse_unused([name], model.lists())
             if np.ndim(getattr(model, name)):

@@ -15,6 +15,7 @@ from gpu_adn.description.sweep import Sweep
 from gpu_adn.errors import InputError
 from gpu_adn.models.activation.recorded import RecordedModel
 from gpu_adn.models.model import PARAMETERS, Model
+from gpu_adn.models.past import warm_up_of
 from gpu_adn.models.strangers import WithPreferences
 from gpu_adn.processes.initial import check_fit
 from gpu_adn.processes.interventions import Close
@@ -103,9 +104,14 @@ class Points(Sequence[Point]):
             if (model := models.get(repr(own))) is None:
                 model = dataclasses.replace(self.model, **own) if own else self.model
                 models.setdefault(repr(own), model).check_whole()
+            if warm_up_of(model) >= steps:
+                raise InputError(
+                    f"The run ends at step {steps:,}, within the model's `warm_up_steps` of "
+                    f"{warm_up_of(model):,}. Raise `steps`, which count the warm-up too."
+                )
             if process is not None:
                 if process.process_start is None:
-                    values.setdefault("process_start", usual_start(steps))
+                    values.setdefault("process_start", usual_start(steps, model))
                 is_grouped = takes_modules(process, model)
                 if (key := repr([values, is_grouped and own])) not in processes:
                     process = process.varied(**values)
@@ -119,8 +125,9 @@ class Points(Sequence[Point]):
         return tuple(points)
 
 
-def usual_start(steps: int) -> int:
-    return steps // 3
+def usual_start(steps: int, model: Model) -> int:
+    """A process's start if none is given: after any warm-up, or else after a third of the steps."""
+    return warm_up_of(model) or steps // 3
 
 
 def modules_of(model: Model) -> NodeValues | None:

@@ -9,11 +9,13 @@ from gpu_adn.models.activation.picks import Picks
 from gpu_adn.models.activation.rhythm import WithRhythm
 from gpu_adn.models.activation.rhythmic import RhythmicPicks
 from gpu_adn.models.parts import ContactRule, ModelParts
+from gpu_adn.models.past import WithPast
+from gpu_adn.models.presence import Presence, WithPresence
 from gpu_adn.models.strangers import Uniform, Weighted, WithPreferences
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class ActivityDriven(WithRhythm, WithGaps, WithPreferences):
+class ActivityDriven(WithPast, WithPresence, WithRhythm, WithGaps, WithPreferences):
     rule: ClassVar[type[ContactRule]]
 
     p_delete: float = 0.0
@@ -26,4 +28,5 @@ class ActivityDriven(WithRhythm, WithGaps, WithPreferences):
         steady = Picks if self.rhythm is None else RhythmicPicks
         activation = steady if self.gaps == "poisson" else Clocks
         strangers = Weighted if self.has_modules or self.has_attractiveness else Uniform
-        return ModelParts(activation(self), self.rule(self), strangers(self))
+        presence = None if self.presence is None else Presence(self)
+        return ModelParts(activation(self), self.rule(self), strangers(self), presence)

@@ -93,6 +93,13 @@ class ContactRule(ModelPart):
         return contacts
 
 
+class Attendance(ModelPart):
+    """Which nodes are there for a contact. Every kernel has its code, so it is no kind of part."""
+
+    def lets_meet(self, step: int, actor: int, ends: Pair, dice: Dice) -> bool:
+        raise NotImplementedError
+
+
 class Activation(ModelPart):
     def activities(
         self, stream: Stream, draw: DrawActivities, recorded: Recording | None
@@ -136,10 +143,11 @@ class ModelParts(NamedTuple):
     activation: Activation
     contact: ContactRule | None = None
     strangers: Strangers | None = None
+    presence: Attendance | None = None
 
     @property
     def kinds(self) -> Kinds:
-        return Kinds(*(type(part).__name__ if part else "" for part in self))
+        return Kinds(*(type(part).__name__ if part else "" for part in self[:3]))
 
     def by_slot(self) -> dict[str, ModelPart]:
         return {slot: part for slot, part in self._asdict().items() if part}

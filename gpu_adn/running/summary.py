@@ -160,7 +160,11 @@ def _still_running(dataset: xr.Dataset) -> np.ndarray | None:
     process, length = subject.process, dataset["process_time"].values[-1]
     if subject.job and process:
         steps = dataset.coords.get("steps", subject.job.steps)
-        start = usual_start(steps) if process.process_start is None else process.process_start
+        start = (
+            usual_start(steps, subject.job.model)
+            if process.process_start is None
+            else process.process_start
+        )
         length = steps - dataset.coords.get("process_start", start)
     if not process or not {*process.states} <= {*dataset.indexes["state"]}:
         return None

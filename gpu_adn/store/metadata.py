@@ -20,6 +20,7 @@ from gpu_adn.description.stored import config_text, stored_job, stored_job_on_lo
 from gpu_adn.errors import InputError, StoreError
 from gpu_adn.models.model import PARAMETERS
 from gpu_adn.models.own import Record
+from gpu_adn.models.past import PAST
 from gpu_adn.processes.expressions import is_product
 from gpu_adn.processes.rules import expressions_in
 from gpu_adn.processes.waits import is_geometric
@@ -40,6 +41,7 @@ CHUNK_KEYS: Any = {"name": "default", "configuration": {"separator": "."}}
 FIRST_VARIABLES = """mean_degree clustering created reinforced created_fraction mean_weight
 zero_overlap state_fraction visited t50 peak peak_time final_size activity degree_distribution
 weight_distribution overlap_by_weight clustering_under_removal modularity community_sizes"""
+LATER_FIELDS = {"mixing", "presence", *PAST}  # of a model, which version 1 does not know
 SPAN = "Where a realisation's entries lie in its row, or -1."
 COORDINATE_CHUNK = 1 << 16  # fixed, so that extending a store changes no chunk's shape
 
@@ -67,7 +69,7 @@ class Header:
         job = self.layout.job
         has_gap_start = getattr(job.model, "gap_start", None) or "gap_start" in job.sweep.values
         is_later = job.outbreaks or job.process_only or job.model.step_length or self.own_model
-        is_later = is_later or has_gap_start or getattr(job.model, "mixing", None) is not None
+        is_later = is_later or has_gap_start or bool(LATER_FIELDS & {*job.model.values()})
         return 2 if is_later or (job.process and _is_of_later_release(job)) else 1
 
     def attributes(self) -> dict[str, Any]:
@@ -82,6 +84,7 @@ class Header:
             **({"process": layout.job.process.name} if layout.job.process else {}),
             **({"outbreaks": layout.job.outbreaks} if layout.job.outbreaks else {}),
             **({"step_length": step} if (step := layout.job.model.step_length) else {}),
+            **{name: value for name, value in layout.job.model.values().items() if name in PAST},
             **(log_attributes(layout.job) if layout.job.log else {}),
             "seed": str(layout.job.seed),  # a JSON number would lose its last digits
             "config": config_text(layout.job),

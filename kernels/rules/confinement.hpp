@@ -55,14 +55,18 @@ class Confinement {
         const u32 node = list[k] / MOST_POLICIES, number = list[k] % MOST_POLICIES;
         const bool traces = policy(outbreak, number).reaction == TRACE;
         for (u64& steps = reported(node, outbreak, number); steps;) {
-          const u32 late = trailing_zeros(steps >> first % 64 | steps << (0 - first) % 64);
+          const u32 late = trailing_zeros(counted_from(first, steps));
           if (!traces && late > now && may_close(node, outbreak, number)) {
             list[waiting++] = list[k], next = u32(least(next, late));
             break;
           }
           steps ^= 1ull << (first + late) % 64;
-          traces ? trace(node, outbreak, number, first + late, contacts)
-                 : count_case(node, outbreak, number, first + late);
+          if (traces) {
+            trace(node, outbreak, number, first + late, contacts);
+          } else {
+            --closure_of(node, outbreak, number).reports;
+            count_case(node, outbreak, number, first + late);
+          }
         }
       }
       count = waiting;
@@ -78,7 +82,7 @@ class Confinement {
     count(latest, node, outbreak, end), latest = {};
   }
 
- private:
+ protected:
   ADN_RULE const Policy& policy(u32 outbreak, u32 number) const {
     return own_.policies[outbreak * u32(own_.policy_count) + number];
   }
@@ -90,6 +94,10 @@ class Confinement {
   }
   ADN_RULE u64& reported(u32 node, u32 outbreak, u32 number) const {
     return own_.reported[(node * own_.policy_count + number) * set_.size + outbreak];
+  }
+  // The bits of a node's reports, turned so that the lowest is for the step `first`.
+  static ADN_RULE u64 counted_from(u32 first, u64 steps) {
+    return steps >> first % 64 | steps << (0 - first) % 64;
   }
   ADN_RULE u32* reports_of(u32 outbreak) const {
     return own_.reports + outbreak * own_.policy_count * nodes_;
@@ -221,28 +229,36 @@ class Confinement {
     return closure.cases + closure.reports >= policy(outbreak, number).cases;
   }
 
-  // Each distinct node has one draw, under a seed that is drawn for this tracing.
+  // The steps that a node's tracing looks back, the present one included. It is 0 with no app.
+  ADN_RULE u32 steps_traced(u32 node, u32 outbreak, const Policy& p, u32 step) const {
+    const u32 length = u32(least(p.window, step - set_.process.start - own_.delay));
+    return length && has_app(node, outbreak, p) ? length : 0;
+  }
+
+  // Whether a tracing finds a node that was met. Each has one draw, under the tracing's own seed.
+  ADN_RULE bool is_found(u64 seed, u32 other, u32 outbreak, const Policy& p) const {
+    return (p.probability >> 32 || u32(draw({seed, 0}, other, CONFINE).low) < p.probability) &&
+           has_app(other, outbreak, p);
+  }
+
   template <class Contacts>
   ADN_RULE void trace(u32 node, u32 outbreak, u32 number, u32 step, const Contacts& all) const {
     const Policy& p = policy(outbreak, number);
-    const u32 length = u32(least(p.window, step - set_.process.start - own_.delay));
-    if (!length || !has_app(node, outbreak, p)) return;
-    const Stream stream{cause_bits(node, outbreak, number, step), 0};
+    const u32 length = steps_traced(node, outbreak, p, step);
+    if (!length) return;
+    const u64 seed = cause_bits(node, outbreak, number, step);
     const u32 tracing = ++own_.tracings[outbreak];
     all.for_contacts(node, step - length + 1, step, [&](u32 other, u32 when, u64 event) {
-      u32& latest = standing(other, outbreak).traced_in;
+      u32& latest = standing(other, outbreak).mark;
       if (latest == tracing || is_missed(node, other, outbreak, when, event)) return;
       latest = tracing;
-      const bool is_found =
-          p.probability >> 32 || u32(draw(stream, other, CONFINE).low) < p.probability;
-      if (is_found && has_app(other, outbreak, p)) confine(other, outbreak, p, step);
+      if (is_found(seed, other, outbreak, p)) confine(other, outbreak, p, step);
     });
   }
 
   ADN_RULE void count_case(u32 node, u32 outbreak, u32 number, u32 step) const {
     const Policy& p = policy(outbreak, number);
     Closure& closure = closure_of(node, outbreak, number);
-    --closure.reports;
     if ((closure.last && step <= closure.last) || ++closure.cases < p.cases) return;
     closure.cases = 0, closure.last = u32(least(step + p.delay + p.duration, NONE));
     if (own_.by_group >> outbreak & 1) return confine(own_.group[node], outbreak, p, step);

@@ -131,6 +131,14 @@ ADN_RULE Change plan_without_links(const Strangers& strangers, Actor actor, cons
   return change;
 }
 
+// Takes the contact out of a Change or a Record, unless all the nodes that it takes are there.
+template <class Event>
+ADN_RULE void drop_if_absent(const Realisation& r, u64 event, u32 step, u32 actor, Event& planned) {
+  if (!r.presence.shares || !is_contact(planned.kind)) return;
+  if (r.presence.lets_meet(r.stream, event, step, actor, planned.source, planned.target)) return;
+  planned.kind &= DELETED, planned.source = actor, planned.target = NONE;
+}
+
 // What an event does where no network is kept, under a rule that reads none. The step is left out.
 template <class Rule, class Strangers>
 ADN_RULE Record record_without_network(const Rule& rule, const Strangers& strangers, Actor actor,

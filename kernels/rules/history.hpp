@@ -40,17 +40,39 @@ struct History {
     return !replaced || replaced + window <= step ? count : 0;
   }
 
-  // Calls visit(other end, step, event) for a node's contacts from step `first` to step `last`.
+  // A place in a node's chain, and the end at which the walk along it stops.
+  struct Walk {
+    u64 end, stop;
+  };
+
+  ADN_RULE Walk walk_of(u32 node) const {
+    return {latest[node], 2 * events + 1 - least(length, 2 * events)};
+  }
+
+  // Calls pauses(other end, step, event) for the further contacts from step `first` to step `last`,
+  // until that returns true. Returns false once there are no more.
+  template <class Visit>
+  ADN_RULE bool go_on(Walk& walk, u32 first, u32 last, Visit pauses) const {
+    ADN_KEEP_LOOP
+    while (walk.end > walk.stop) {
+      const u64 end = walk.end;
+      const ContactEnd own = at(end);
+      if (own.step < first && end > walk.stop + 2 * LONGEST_BATCH) {
+        walk.stop = end - 2 * LONGEST_BATCH;
+      }
+      walk.end = own.earlier;
+      const bool is_within = first <= own.step && own.step <= last;
+      if (is_within && pauses(own.other, own.step, end / 2 - 1)) return true;
+    }
+    return false;
+  }
+
+  // Calls visit(other end, step, event) for all of a node's contacts in those steps.
   template <class Visit>
   ADN_RULE void for_contacts(u32 node, u32 first, u32 last, Visit visit) const {
-    u64 stop = 2 * events + 1 - least(length, 2 * events);
-    ADN_KEEP_LOOP
-    for (u64 end = latest[node]; end > stop;) {
-      const ContactEnd own = at(end);
-      if (own.step < first && end > stop + 2 * LONGEST_BATCH) stop = end - 2 * LONGEST_BATCH;
-      if (first <= own.step && own.step <= last) visit(own.other, own.step, end / 2 - 1);
-      end = own.earlier;
-    }
+    Walk walk = walk_of(node);
+    go_on(walk, first, last,
+          [&](u32 other, u32 step, u64 event) { return visit(other, step, event), false; });
   }
 };
 

@@ -39,8 +39,8 @@ struct alignas(8) Spell {
 // What is most often asked of a node's confinement in one outbreak.
 struct alignas(16) Standing {
   Spell latest;
-  u32 earlier;    // how many other spells it has in `Interventions::spells`
-  u32 traced_in;  // the number of the latest tracing that met it
+  u32 earlier;  // how many other spells it has in `Interventions::spells`
+  u32 mark;     // scratch of the reactions, such as the number of the latest tracing that met it
 };
 
 // The count of a group's cases, which stays 0 up to the last step of its closure.

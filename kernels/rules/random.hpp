@@ -32,6 +32,7 @@ enum Purpose : u32 {
   CONFINE = 29,    // index: step * 2^32 + node; 256 is added for each earlier policy
   APP = 30,        // index: node
   DOSE = 31,       // index: node
+  PRESENCE = 32,   // index: event
 };
 
 struct Stream {

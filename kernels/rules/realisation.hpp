@@ -6,6 +6,7 @@
 
 #include "history.hpp"
 #include "outbreak_set.hpp"
+#include "presence.hpp"
 
 namespace adn {
 
@@ -152,6 +153,7 @@ struct Realisation {
   Slot activation;
   Slot contact;
   Slot strangers;
+  Presence presence;
   Network network;
   Packing packing;
   Outbreaks outbreaks;

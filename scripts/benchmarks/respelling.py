@@ -32,7 +32,13 @@ mul.f64 %real, %real, 0d41F0000000000000; add.f64 {to}, {to}, %real;
 JOINING = """
 mov.b64 {{%half0, %half1}}, {b}; mov.b64 {{%half2, %half3}}, {a}; mov.b64 {to}, {{%half0, %half2}};
 """
+# An atomic union of 64 bits, whose result is not used, as one for each half.
+UNION = """
+mov.b64 {{%half0, %half1}}, {b}; add.s64 %left, {a}, 4;
+atom.or.b32 %half2, [{a}], %half0; atom.or.b32 %half3, [%left], %half1;
+"""
 REPLACEMENTS = {
+    "atom.or.b64": UNION,
     "bfi.b64": JOINING,
     "mul.hi.u64": HIGH_PRODUCT,
     "cvt.rzi.s64.f64": TRUNCATION,
@@ -64,7 +70,7 @@ def respelt(ptx: str) -> str:
 
 
 def _replaced(match: re.Match) -> str:
-    operands = dict(zip(("to", "a", "b"), match[2].split(", "), strict=False))
+    operands = dict(zip(("to", "a", "b"), re.sub(r"[][]", "", match[2]).split(", "), strict=False))
     return _lines(REPLACEMENTS[match[1]].format(**operands, low_word=2**32 - 1, top_bit=2**63))
 
 

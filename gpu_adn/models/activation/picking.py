@@ -50,7 +50,7 @@ class Picking(Activation):
                     if place == 0:
                         actor = pick(event, low)
                     dice = Dice.of(stream, event, own, closure)
-                    records.append((step, *_apply(parts, start, network, actor, dice)))
+                    records.append((step, *_apply(parts, start, network, step, actor, dice)))
                     actor = actor._replace(deleted=False)
             yield records
 
@@ -93,7 +93,7 @@ class Picking(Activation):
 
 
 def _apply(
-    parts: ModelParts, start: Start, network: Network, actor: Actor, dice: Dice
+    parts: ModelParts, start: Start, network: Network, step: int, actor: Actor, dice: Dice
 ) -> tuple[int, int, int]:
     assert parts.contact
     assert parts.strangers
@@ -105,4 +105,6 @@ def _apply(
             ends = i, j
     elif actor.active:
         ends = parts.contact.contact(network, i, dice, stranger)
+    if ends and parts.presence and not parts.presence.lets_meet(step, i, ends, dice):
+        ends = None
     return (*ends, kind | network.contact(*ends)) if ends else (i, NONE, kind)

@@ -48,7 +48,7 @@ class ActorsOf : public Actors {
     draw_in_turn<Path>(r_.stream, first, count, PICK, batch.picks);
     Path::run([&] {
       name_actors(batch, first, count);
-      if (are_records_read(r_)) stamp_steps(batch, first, count);
+      if (are_records_read(r_) || r_.presence.shares) stamp_steps(batch, first, count);
     });
   }
 

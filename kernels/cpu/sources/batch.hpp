@@ -16,6 +16,18 @@ struct Batch : Records {
   u32 witnesses[BATCH];
   u32 slots[BATCH];  // of a reinforced link, in the source's row
 
+  // Takes the contacts of absent nodes out of the plans. Each still depends on the same two rows.
+  void drop_absent(const Realisation& r, u32 begin, u32 end) {
+    for (u32 k = begin; k < end; ++k) {
+      const u32 actor = Actor{actors[k]}.node();
+      Record record{steps[k], sources[k], targets[k], kinds[k]};
+      drop_if_absent(r, first + k, steps[k], actor, record);
+      if (is_contact(record.kind)) continue;
+      if (sources[k] != actor) witnesses[k] = sources[k];
+      sources[k] = targets[k] = actor, kinds[k] = record.kind;
+    }
+  }
+
   ADN_RULE void count_contacts() {
     u32 creations = 0, repeats = 0;
     for (u32 k = 0; k < count; ++k)

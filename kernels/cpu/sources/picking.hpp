@@ -107,6 +107,7 @@ class WithoutNetwork : public PickingSource {
       if (r_.outbreaks.highest_bound < CERTAIN / 4 * 3 && !r_.events.list) sift();
       draw_at<Path>(r_.stream, batch_.first, batch_.offsets, batch_.count, CLOSURE, closures_);
       Path::run([this] { name_partners(); });
+      if (r_.presence.shares) drop_absent();
       followers.read(batch_);
     }
     r_.progress.event = stop;
@@ -132,6 +133,14 @@ class WithoutNetwork : public PickingSource {
           dice_of(r_.stream, batch_.first + offset, batch_.picks.high[offset], closures_[k]);
       batch_.set(k, record_without_network(rule, strangers, Actor{batch_.actors[offset]}, dice));
       batch_.steps[k] = batch_.steps[offset];
+    }
+  }
+
+  void drop_absent() {
+    for (u32 k = 0; k < batch_.count; ++k) {
+      Record record{batch_.steps[k], batch_.sources[k], batch_.targets[k], batch_.kinds[k]};
+      drop_if_absent(r_, batch_.first + batch_.offsets[k], record.step, record.source, record);
+      if (!is_contact(record.kind)) batch_.set(k, {0, record.source, NONE, record.kind});
     }
   }
 

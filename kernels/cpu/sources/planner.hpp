@@ -21,16 +21,21 @@ class PlannerOf : public Planner {
       Stages{*this, batch, rule, r_.network}.take(begin, end);
     };
     const Rule& given = r_.contact.as<Rule>();
-    if (!given.is_usual()) return Path::run([&] { take(Rule(given)); });
-    Path::run([&] {
-      Rule rule = given;
-      rule.assume_usual();
-      take(rule);
-    });
+    if (given.is_usual()) {
+      Path::run([&] {
+        Rule rule = given;
+        rule.assume_usual();
+        take(rule);
+      });
+    } else {
+      Path::run([&] { take(Rule(given)); });
+    }
+    if (r_.presence.shares) batch.drop_absent(r_, begin, end);
   }
 
   void plan_again(Batch& batch, u32 k) const override {
     Path::run([&] { Stages{*this, batch, r_.contact.as<Rule>(), r_.network}.take_alone(k); });
+    if (r_.presence.shares) batch.drop_absent(r_, k, k + 1);
   }
 
   void prepare() override {

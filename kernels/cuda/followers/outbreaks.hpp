@@ -8,6 +8,7 @@
 #include "../../rules/outbreak.hpp"
 #include "../claims.hpp"
 #include "bookings.hpp"
+#include "reactions.hpp"
 #include "waves.hpp"
 
 namespace adn {
@@ -24,6 +25,10 @@ class OutbreakFollower {
     } round;
     Waves waves;
     u32 next_due;  // of all sets, while a stretch closes
+    struct {
+      u32 next_due;
+      u32 busy_round;
+    } reacting;
   };
 
   ADN_RULE OutbreakFollower(Realisation& r, Scratch& scratch) : r_(r), scratch_(scratch) {}
@@ -161,14 +166,15 @@ class OutbreakFollower {
   }
 
   // Takes the timers and then the reports up to the end of a step, as many steps at a time as the
-  // lag. A thread reacts for a whole outbreak, as tracing and closure reach any of its nodes.
+  // lag. Among many outbreaks a thread reacts for each, as tracing and closure reach any node.
   ADN_RULE void react_until(u32 step) const {
     const u32 lag = u32(set_at(0).interventions.lag), nodes = u32(r_.nodes);
     if (!lag) return;
+    auto& shared = scratch_.reacting;
     ADN_KEEP_LOOP
     for (u32 done = reacted(); done < step;) {
       const u32 last = fewer(step, done + lag);
-      if (threadIdx.x == 0) scratch_.next_due = NONE;
+      if (threadIdx.x == 0) shared = {NONE, 0};
       __syncthreads();  // the history is whole, and no thread still reads how far the reactions are
       u32 first = 0, due = NONE;
       for_running([&](OutbreakSet& set, u32 number) {
@@ -176,15 +182,19 @@ class OutbreakFollower {
         share_from(first, (nodes - 1) / NODES_IN_ALARM + 1,
                    [&](u32 alarm) { due = fewer(due, rule.catch_up_alarm(alarm, nodes, last)); });
       });
-      atomicMin(&scratch_.next_due, due);
+      atomicMin(&shared.next_due, due);
       __syncthreads();  // every report is made
-      ADN_KEEP_LOOP
-      for (u32 k = lane() * warps() + warp(); k < set_count() * MOST_IN_SET; k += blockDim.x) {
-        const OutbreakSet& set = set_at(k / MOST_IN_SET);
-        if (k % MOST_IN_SET >= set.size || !is_running(r_, set)) continue;
-        Confinement(set, nodes).react(k % MOST_IN_SET, done + 1, r_.history);
+      if constexpr (Nodes::IS_ONE) {
+        ReactionsOfOne(set_at(0), nodes, done + 1, shared.busy_round).react(r_.history);
+      } else {
+        ADN_KEEP_LOOP
+        for (u32 k = lane() * warps() + warp(); k < set_count() * MOST_IN_SET; k += blockDim.x) {
+          const OutbreakSet& set = set_at(k / MOST_IN_SET);
+          if (k % MOST_IN_SET >= set.size || !is_running(r_, set)) continue;
+          Confinement(set, nodes).react(k % MOST_IN_SET, done + 1, r_.history);
+        }
       }
-      done = fewer(step, scratch_.next_due - 1);
+      done = fewer(step, shared.next_due - 1);
       if (threadIdx.x == 0) r_.outbreaks.reacted = done;
       __syncthreads();  // the reactions are over
     }

@@ -99,6 +99,7 @@ class PickingSource {
     Record record = record_without_network(r_.contact.as<Rule>(), r_.strangers.as<Strangers>(),
                                            drawn.actor, dice);
     record.step = drawn.step;
+    drop_if_absent(r_, event, drawn.step, drawn.actor.node(), record);
     return record;
   }
 

@@ -49,6 +49,7 @@ class Rounds {
       const u64 event = number + position;
       const Dice dice = dice_of(r_.stream, event, drawn.own, draw(r_.stream, event, CLOSURE));
       change = plan(r_.contact.as<Rule>(), r_.strangers.as<Strangers>(), network_, actor, dice);
+      drop_if_absent(r_, event, step, actor.node(), change);
       claim(change);
     }
     __syncthreads();  // all claims are in
