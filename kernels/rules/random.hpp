@@ -33,6 +33,8 @@ enum Purpose : u32 {
   APP = 30,        // index: node
   DOSE = 31,       // index: node
   PRESENCE = 32,   // index: event
+  SURROGATE =
+      33,  // index: contact of the model. It draws a time within the step, and a conversation.
 };
 
 struct Stream {
