@@ -16,6 +16,7 @@ from .errors import StoreError as StoreError
 from .figures.comparison import compare as compare
 from .figures.overview import plot as plot
 from .fitting.fit import fit as fit
+from .fitting.surrogate import surrogate as surrogate
 from .logs.measuring import measure_log as measure_log
 from .logs.nulls import null_model as null_model
 from .models.contact.community import CommunityModel as CommunityModel

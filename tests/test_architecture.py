@@ -6,8 +6,8 @@ from tests.support import ROOT
 
 # A package may import only those before it.
 ORDER = ["errors", "units", "variables", "core", "models", "processes", "description", "_native"]
-ORDER += ["backends", "measures", "reading", "store", "running", "analysis", "logs", "export"]
-ORDER += ["fitting", "figures", "paper", "doctor", "cli"]
+ORDER += ["backends", "measures", "reading", "surrogates", "store", "running", "analysis", "logs"]
+ORDER += ["export", "fitting", "figures", "paper", "doctor", "cli"]
 
 
 def imported(path):

@@ -20,6 +20,7 @@ from gpu_adn.cli.frame import Commands
         logs.measure,
         figures.compare,
         fitting.fit,
+        fitting.surrogate,
         spreading.spread,
         logs.export,
         doctor.doctor,

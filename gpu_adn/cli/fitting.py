@@ -1,6 +1,7 @@
-"""gpu-adn fit."""
+"""gpu-adn fit and gpu-adn surrogate."""
 
 import math
+import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +11,7 @@ import cloup
 from gpu_adn.cli import text
 from gpu_adn.cli.log_options import day_option, log_from, log_options
 from gpu_adn.cli.options import option, path_argument
+from gpu_adn.errors import InputError
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -18,13 +20,27 @@ if TYPE_CHECKING:
 @cloup.command()
 @path_argument("log")
 @log_options
-@option("out", "FILE", "The config file to write.", "the log's name with -fit.toml, here", type=str)
+@option(
+    "out",
+    "FILE",
+    "The config file to write.",
+    "the log's name with -fit.toml or -twin.toml",
+    type=str,
+)
+@click.option(
+    "--twin",
+    is_flag=True,
+    help="Also take presence, conversations and the rate in time from the log. [default: do not]",
+)
+@option(
+    "node_modules", "FILE", "For a twin, each node's label, such as its class.", "none", type=str
+)
 @option(
     "search",
     "LIST",
     "Which of p_triangle, delta, p_delete, memory, memory_exponent, gap_shape and warm_up to fit, "
     "or all.",
-    "the first three",
+    "the first three; for a twin also memory_exponent and warm_up",
     type=str,
 )
 @option("p_triangle", "X", "p_Δ: Hold it at this value.", "searched")
@@ -44,13 +60,13 @@ def fit(log: str, out: str | None, mutual: bool, **options: Any) -> None:
     """Fit the community model to a contact log.
 
     The nodes and their activities come from the log. It reports how near the model comes, and
-    writes a config file for 'gpu-adn run --config'.
+    writes a config file for 'gpu-adn surrogate', 'spread --fit' and 'run --config'.
     """
     from gpu_adn.fitting.fit import fit as fit_log
     from gpu_adn.fitting.space import FIXABLE
 
     if out is None:
-        out = f"{Path(Path(log).name.removesuffix('.gz')).stem}-fit.toml"
+        out = f"{Path(Path(log).name.removesuffix('.gz')).stem}-{'twin' if options['twin'] else 'fit'}.toml"
     options["mutual"] = False  # activities need every contact, so the fit picks the links itself
     contacts = log_from(log, options)
     given = {name: value for name, value in options.items() if value is not None}
@@ -62,23 +78,63 @@ def fit(log: str, out: str | None, mutual: bool, **options: Any) -> None:
         "seed": result.attrs["seed"],
         "config": out,
     }
+    if result.attrs["warm_up_steps"]:
+        facts["steps"] += f", after a warm-up of {result.attrs['warm_up_steps']:,}"
+    taken = (
+        f"It takes from the log {result.attrs['taken']}. It is given no link, and the log has "
+        f"{result.attrs['shared_links']:.0%} of those that it makes."
+    )
     parts = [_parameters(result), _statistics(result), result.attrs["verdict"], text.facts(facts)]
-    click.echo("\n\n".join([*parts, _spreading(result)]))
+    click.echo("\n\n".join([*parts, textwrap.fill(taken, 100), _spreading(result)]))
+
+
+@cloup.command()
+@path_argument("fit")
+@option(
+    "out",
+    "FILE",
+    "The log to write: CSV, Parquet or an edge list.",
+    "none; it is required",
+    type=str,
+)
+@option("seed", "N", "From 0 to 2^64 - 1.", "a random one")
+@option("realisation", "N", "Which sample of that seed.", 0)
+@click.option("--overwrite", is_flag=True, help="Replace a file that exists. [default: refuse]")
+def surrogate(fit: str, out: str | None, **options: Any) -> None:
+    """Make a log from a fitted model.
+
+    It has the original's ids, unit of time and dates. FIT is the file that 'gpu-adn fit' wrote.
+    """
+    from gpu_adn.fitting.surrogate import surrogate as surrogate_of
+
+    if out is None:
+        raise InputError("`out` is missing. Say where the log goes, as in `out` surrogate.csv.")
+    log = surrogate_of(fit, out=out, **{n: v for n, v in options.items() if v is not None})
+    nodes = f"{len(log['source'].cat.categories):,}, {len(log.attrs['new_ids']):,} with a new id"
+    facts = {"contacts": f"{len(log):,}", "nodes": nodes, "seed": log.attrs["seed"], "log": out}
+    click.echo(text.facts(facts))
 
 
 def _spreading(result: "xr.Dataset") -> str:
-    table = result[["spreading_time", "spreading_error", "spreading_reached"]].to_dataframe()
-    rows = [
-        [
-            str(name),
-            f"{time:,.0f} ± {error:,.0f}" if math.isfinite(time) else "never",
-            f"{reached:.0%}",
-        ]
-        for name, time, error, reached in table.itertuples()
-    ]
-    share = f"{100 * result.attrs['spreading_share']:g}%"
-    heading = f"A test that the search never saw: SI, until it has {share} of the nodes.\n"
-    return heading + text.table([["on", "median steps", "outbreaks that get there"], *rows])
+    def row(label: str, values: "xr.DataArray", cells: list[str]) -> list[str]:
+        on_log, on_model = values.values
+        is_told = math.isfinite(on_log + on_model) and on_log
+        return [label, *cells, f"{on_model / on_log:.2f}" if is_told else ""]
+
+    rows = [["", "log", "model", "ratio"]]
+    for place, start in enumerate(["the start", "a sixth", "a third"]):
+        own = result.isel(start=place)
+        pairs = zip(own["si_time"].values, own["si_error"].values, strict=True)
+        cells = [f"{t:,.0f} ± {error:,.0f}" if math.isfinite(t) else "never" for t, error in pairs]
+        label = f"SI from {start}: steps to {100 * own['si_share'].item():g}% of the nodes"
+        rows.append(row(label, own["si_time"], cells))
+    for own in (result.sel(strength=name) for name in result["strength"].values):
+        cells = [*map(text.with_error, own["sir_size"].values, own["sir_error"].values)]
+        label = f"SIR with transmission {own['sir_transmission'].item():g}: final size"
+        rows.append(row(label, own["sir_size"], cells))
+    miss = result.attrs["spreading_miss"]
+    ending = f"\nSI's median miss is {miss:.0%}." if math.isfinite(miss) else ""
+    return f"A test that the search never saw:\n{text.table(rows)}{ending}"
 
 
 def _parameters(result: "xr.Dataset") -> str:

@@ -36,6 +36,7 @@ from gpu_adn.models.recording import NULL_MODELS
         (*NULL_MODELS, "all"),
         type=str,
     ),
+    option("fit", "FILE", "A fit of the log, whose surrogates run beside those.", "none", type=str),
     option("realisations", "N", "Realisations at each point.", REALISATIONS),
     option("outbreaks", "K", "Outbreaks on each sample of a null model.", "1, with no dimension"),
     option("seed", "N", "From 0 to 2^64 - 1.", "the store's, or else a random one"),

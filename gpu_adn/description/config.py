@@ -75,6 +75,8 @@ def read_settings(path: PathLike) -> Settings:
             beside = _beside(path, value)
             is_file = key != "process" or beside.is_file() or beside.suffix
             settings[key] = str(beside) if is_file else value
+    if isinstance(settings.get("fit"), str) and "." in settings["fit"]:
+        settings["fit"] = str(_beside(path, settings["fit"]))
     if isinstance(settings.get("process"), Mapping):
         settings["process"] = _with_files_beside(path, settings["process"])
     return _with_files_beside(path, settings)
@@ -119,6 +121,8 @@ def arguments_of(
     `kind` is the class of the model, in place of the one that the settings name.
     """
     values = _without_restated_initial(settings)
+    if isinstance(values.get("fit"), Mapping):  # which only surrogates need
+        del values["fit"]
     name = values.pop("model", DEFAULT_MODEL.name)
     kind = kind or MODELS[OneOf(tuple(MODELS))("model", name)]
     process = named_process(values.pop("process", None))

@@ -20,7 +20,7 @@ from gpu_adn.description.job import PROCESS_SETTINGS, Job
 from gpu_adn.description.sweep import Sweep, SweepLike
 from gpu_adn.errors import InputError, unknown
 from gpu_adn.models.activation.recorded import RecordedModel
-from gpu_adn.models.recording import NO_NULL, NULL_MODELS
+from gpu_adn.models.recording import FITS, NO_NULL, NULL_MODELS
 from gpu_adn.processes.presets import SI
 from gpu_adn.processes.process import Process
 
@@ -45,10 +45,20 @@ def checked_process(process: Process | None, sweep: SweepLike) -> Process:
     return process.varied(process_start=process.process_start or 0)
 
 
-def checked_nulls(null: Any) -> tuple[str, ...]:
-    if not (nulls := OneOf(NULL_MODELS).several("null", NO_NULL if null is None else null)):
+def checked_nulls(null: Any, fit_kind: str = "") -> tuple[str, ...]:
+    """The values along `null`. A fit's comes last, unless it is named among them."""
+    names = NO_NULL if null is None else null
+    names = names.split(",") if isinstance(names, str) else names
+    if is_list(names) and (fits := [n for n in names if str(n).strip() in FITS]):
+        if not fit_kind or {name.strip() for name in fits} != {fit_kind}:
+            found = f"`fit` is called {fit_kind!r} there" if fit_kind else "no `fit` is given"
+            raise InputError(f"`null` has {fits[0]!r}, but {found}. Leave it out, and give `fit`.")
+        if "all" not in names:
+            return OneOf((*NULL_MODELS, fit_kind)).several("null", names)
+        names = [name for name in names if name not in fits]
+    if not (nulls := OneOf(NULL_MODELS).several("null", names)):
         raise InputError(f"`null` is empty. Choose from: {', '.join(NULL_MODELS)}.")
-    return nulls
+    return (*nulls, *filter(None, [fit_kind]))
 
 
 def description_of(
@@ -67,7 +77,7 @@ def description_of(
 ) -> dict[str, Any]:
     """The arguments of `describe`, from those of `spread`. `numbers` has nodes' numbers by id."""
     points = Sweep.of(sweep, process.parameters)
-    nulls, kept = checked_nulls(null), KEEP.several("keep", keep)
+    nulls, kept = checked_nulls(null, model.facts.fit_kind), KEEP.several("keep", keep)
     if initial_nodes is not None and "initial" in points.values:
         raise InputError("`initial_nodes` is given, and `initial` is swept. Leave one out.")
     if not isinstance(random_start, bool):
@@ -101,6 +111,7 @@ def spread_arguments(settings: Settings, *, zipped: bool = False) -> dict[str, A
     if (process := named_process(settings["process"])) is None:
         raise InputError("`process` is none, so there is nothing to run. Choose one, such as si.")
     passed = {key: settings.pop(key) for key in PASSED_ON if key in settings}
+    passed |= {"fit": settings.pop("fit")} if isinstance(settings.get("fit"), str) else {}
     own = [*process.names_with(settings), *process.shorthands]
     for name in settings.keys() - {*JOB_KEYS, *PROCESS_OPTIONS, *own}:
         process.varied(**{name: settings[name]})  # refuses what a run would take for the model's
@@ -132,7 +143,7 @@ def log_settings(job: Job) -> Settings:
     shown_job = dataclasses.replace(job, process=dataclasses.replace(process, initial=selections))
     settings = settings_of(shown_job)
     # A table has its parameters within it, so one that has the name of a key can go without.
-    unused = {"model", "log", "measures", "process_only", "duration of a step"}
+    unused = {"fit", "model", "log", "measures", "process_only", "duration of a step"}
     for name in {*JOB_KEYS} & {*process.parameters} | unused - {*process.parameters}:
         settings.pop(name, None)
     own: Settings = {
@@ -142,6 +153,7 @@ def log_settings(job: Job) -> Settings:
         "keep": [*job.keep],
     }
     own |= {"step_length": facts.step, "null": job.log.null}
+    own |= {"fit": facts.fit} if facts.fit else {}
     if seconds := job.log.step.seconds:
         own["day"] = float(f"{DAY * facts.step / seconds:.12g}")
     settings |= {name: value for name, value in own.items() if name not in job.sweep.values}

@@ -25,7 +25,9 @@ def config_text(job: Job) -> str:
 
 def stored_job_on_log(config: str, log: RecordedModel) -> Job:
     arguments = spread_arguments(_with_shares(tomllib.loads(config)))
-    arguments = {name: v for name, v in arguments.items() if name not in ("step_length", "day")}
+    arguments = {
+        name: v for name, v in arguments.items() if name not in ("step_length", "day", "fit")
+    }
     return outline(**description_of(log, log.facts.listed, **arguments))
 
 

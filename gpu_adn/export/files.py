@@ -71,6 +71,12 @@ def write(
             WRITERS[format](event_pieces(data, realisation, point), file)
 
 
+def check_output(out: PathLike, overwrite: bool) -> None:
+    """Refuses a file that `write` would, before the work of making its contents."""
+    _format_of(path := local_path(out), None)
+    Output(path, "a file", overwrite)
+
+
 def _format_of(path: Path, given: str | None) -> str:
     name = path.name.lower()
     format = given or FORMATS.get(Path(name.removesuffix(".gz")).suffix)

@@ -1,52 +1,49 @@
-"""From a contact log to the parameters of the community model."""
+"""From a contact log to a fitted model, and to the checks of how far it can be trusted."""
 
-import itertools
-import math
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
-from functools import partial
+import os
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from gpu_adn.core.arguments import takes_arguments
-from gpu_adn.core.checks import OneOf, chosen_seed
+from gpu_adn.core.checks import chosen_seed, shown
 from gpu_adn.core.files import PathLike
+from gpu_adn.core.matching import by_id, checked_labels, has_several
+from gpu_adn.core.records import link_keys
 from gpu_adn.core.stream import Stream
 from gpu_adn.errors import InputError
 from gpu_adn.fitting import report
-from gpu_adn.fitting.activities import expected_contacts
-from gpu_adn.fitting.search import FEW_PARAMETERS
-from gpu_adn.fitting.search import search as searched_for
-from gpu_adn.fitting.space import USUALLY_SEARCHED, Space, checked_choices, most_deletions
-from gpu_adn.fitting.spreading import SpreadingTimes, outbreak_times
-from gpu_adn.fitting.statistics import Comparison, simulated_contacts, two_way
+from gpu_adn.fitting.method import Best, Method, Target
+from gpu_adn.fitting.plain import PlainFit
+from gpu_adn.fitting.simulator import Simulator
+from gpu_adn.fitting.space import USUALLY_SEARCHED, checked_choices
+from gpu_adn.fitting.spreading import SpreadingTest, summed_up
+from gpu_adn.fitting.statistics import two_way
+from gpu_adn.fitting.twin import SEARCHED, TwinFit
 from gpu_adn.measures.links import ends_of
-from gpu_adn.measures.rhythm import Calendar
 from gpu_adn.models.shuffles import Contacts
-from gpu_adn.reading.clock import Clock
 from gpu_adn.reading.log import LogLike, read_log
-from gpu_adn.running.pool import on_threads, thread_count
+from gpu_adn.reading.values import read_values
+from gpu_adn.running.pool import thread_count
 from gpu_adn.running.progress import progress_bar
+from gpu_adn.store.outputs import Output
+from gpu_adn.surrogates.config import HEADING
 
-PERIODS = {"day": 1, "week": 7}
 FEWEST_LINKS = 20
-MOST_FITTED_STEPS = 1_000_000  # so that the fitted model runs quickly
 BYTES_PER_CONTACT = 100
-# For each round: the contacts to which a large log's model is thinned, and the nodes that it keeps
-# for each unit of mean degree, as chance closes more triangles among fewer nodes.
-ROUNDS = ((1e5, 50), (1e5, 100), (3e5, 150), (3e5, 200), (2e6, 500))
-CONTACTS_PER_ROUND = 4e6  # small logs are noisy, and get more simulations
+CHECK_WORK = 6  # simulations' worth, for the outbreaks on one of the model's logs
 
 
 @takes_arguments
 def fit(
     log: LogLike,
     *,
+    twin: bool = False,
+    node_modules: Any = None,
     mutual: bool = False,
-    search: str | Iterable[str] = USUALLY_SEARCHED,
+    search: str | Iterable[str] | None = None,
     fixed: Mapping[str, Any] | None = None,
     rhythm: str | None = None,
     day: float | None = None,
@@ -63,17 +60,22 @@ def fit(
 
     Args:
         log: A path, a DataFrame, or what `read_log` returned.
+        twin: Also take from the log when each node is there, its number of links, the rate in time
+            and the shapes of conversations. Outbreaks then spread much more as on the log.
+        node_modules: For a twin, a label for each node, such as its class: a mapping or a Series
+            by the log's ids, or a file with a column of those.
         mutual: Compare only the links used both ways, in the log and in the model alike. It is
             implied for a log that was read with `mutual`, but the whole log gives a better fit.
         search: Which of `p_triangle`, `delta`, `p_delete`, `memory`, `memory_exponent`, `gap_shape`
-            and `warm_up` to fit, or "all". `gap_shape` gives the model gamma gaps. `warm_up` is
+            and `warm_up` to fit, or "all". By default the first three, and for a twin also
+            `memory_exponent` and `warm_up`. `gap_shape` gives the model gamma gaps. `warm_up` is
             how long the network has grown before the log begins, as a multiple of the log's length.
         fixed: Values for any of those, which are then not searched, and for `focal_from`. What is
             neither searched nor fixed has the paper's value, but `p_delete` and `warm_up` are 0.
         rhythm: "day" or "week", to give the model the log's rate in each hour of that period.
-        day: As for `measure_log`.
+        day: As for `measure_log`. With it the model knows how long its steps are.
         seed: From 0 to 2^64 - 1. By default a random one, which `attrs["seed"]` reports.
-        out: Where to write the config file, for `read_config` and `gpu-adn run --config`.
+        out: Where to write the config file, for `surrogate`, `spread` and `gpu-adn run --config`.
         overwrite: Replace an earlier fit at `out`. Nothing else is ever replaced.
         threads: By default every usable core. Results do not depend on it.
         progress: Whether to show a bar. By default in a terminal or a notebook.
@@ -81,134 +83,129 @@ def fit(
     Returns:
         Along `parameter`: the `estimate`, its interval from `low` to `high`, and `pinned_down`.
             Along `statistic`: `observed`, `modelled`, the model's `scatter`, and `matched`. Along
-            `node`: `activity`. Along `network`, for the log and the model: `spreading_time`, its
-            `spreading_error`, and `spreading_reached`. The attributes hold the `verdict` in words,
-            the `spreading_share`, and the `config`.
+            `node`: `activity`. Along `network`, for the log and the model: SI's `si_time` from
+            each `start`, and SIR's `sir_size` at each `strength`, with their errors.
+            `spreading_time`, `spreading_error` and `spreading_reached` are SI's from the first
+            start. The attributes hold the `verdict` in words, SI's median `spreading_miss`, what
+            is `taken` from the log, the `shared_links`, and the `config`.
 
     Raises:
         InputError: A value cannot be used, the log is too small, or `out` is taken.
         StoreError: The config file cannot be written.
     """
-    searched, held = checked_choices(search, fixed)
     seed = chosen_seed(seed)
-    output = None if out is None else report.config_file(out, overwrite)
+    searched, held = _choices(search, fixed, twin, rhythm, node_modules)
+    output = None if out is None else Output(out, "a fit", overwrite, HEADING)
     log = read_log(log)
-    contacts, clock = Contacts.of(log), Clock.of(log)
-    if log.attrs.get("undirected"):  # then no link counts as used both ways
-        ends = contacts.source, contacts.target
-        contacts = Contacts(np.minimum(*ends), np.maximum(*ends), contacts.nodes)
-    mutual = bool(mutual) or "one_way" in log.attrs["left_out"]
-    _check_size(contacts, mutual)
-    # Who made the one-way contacts that reading left out is no longer known, so all share them.
-    counts = expected_contacts(contacts) + log.attrs["left_out"].get("one_way", 0) / contacts.nodes
-    length, steps = _step(clock, counts)
-    factors: dict[str, Any] = {}
-    if rhythm is not None:
-        length, factors = _rhythm(log, rhythm, day, length)
-        steps = int(clock.span / length) + 1
-    elif day is not None:
-        raise InputError("`day` has no effect without `rhythm`. Add that, or leave it out.")
-    mean_degree = 2 * len(contacts.links[1][0]) / contacts.nodes
-    space = Space(counts, steps, searched, held, factors, mean_degree)
-    compare = Comparison(mutual, bool(two_way(contacts).any()), searched)
-    when = clock.steps(length)
-    observed = compare(contacts, when)
-    rounds = _rounds(space)
+    target = Target.of(log, day)
+    mutual = bool(mutual) or ("one_way" in log.attrs["left_out"] and not twin)
+    _check_size(target, mutual)
+    method: Method = (
+        _twin_of(target, searched, held, mutual, node_modules)
+        if twin
+        else PlainFit(target, searched, held, mutual, rhythm, day)
+    )
+    observed = method.compare(target.contacts, target.clock.steps(method.length))
     checks = int(np.clip(2e7 / len(log), 5, 20))
-    outbreaks = int(np.clip(2e8 / len(log), 50, 400)) // checks
-    work = sum(count * thinned.counts.sum() for thinned, count in [*rounds, (space, checks)])
-    threads = thread_count(threads, BYTES_PER_CONTACT * len(log))
-
-    def tested(contacts: Contacts, steps: np.ndarray, count: int, number: int) -> np.ndarray:
-        return outbreak_times(*compare.compared(contacts, steps), count, (seed + number) % 2**64)
-
-    def checked(contacts: Contacts, steps: np.ndarray, number: int) -> tuple:
-        return compare(contacts, steps), tested(contacts, steps, outbreaks, number)
-
+    work = method.search_work + checks * CHECK_WORK * method.work
+    threads = thread_count(threads, BYTES_PER_CONTACT * max(len(log), method.work))
     with progress_bar(work, "Fitting", progress) as advance:
-        simulate = _Simulator(seed, threads, advance)
-        measure = partial(simulate, lambda contacts, steps, _: compare(contacts, steps))
-        plan = [(partial(measure, thinned), count) for thinned, count in rounds]
-        found = searched_for(plan, observed, len(searched))
-        rows = simulate(checked, space, np.tile(found.place, (checks, 1)))
-    modelled, on_model = map(np.array, zip(*rows, strict=True))
-    on_log = tested(contacts, when, outbreaks * checks, 0)
-    spreading = SpreadingTimes.of(on_log, on_model, seed)
-    facts = {"seed": str(seed), "step": clock.told(length), "mutual": int(mutual)}
-    compared = report.Compared(compare.names, observed, modelled, spreading)
-    result = report.result_of(space, found, compared, ends_of(log)[2], facts)
+        simulate = Simulator(seed, threads, advance)
+        best = method.search(simulate, observed)
+        checked = _checked(target, method, best, observed, checks, simulate)
+    facts = {"seed": str(seed), "step": target.clock.told(method.length), "mutual": int(mutual)}
+    result = report.result_of(method, best, checked, ends_of(log)[2], facts)
     if output:
         output.write(result.attrs["config"].encode())
     return result
 
 
-@dataclass
-class _Simulator:
-    """Each simulation is the next realisation of the seed."""
+def _checked(
+    target: Target, method: Method, best: Best, observed: np.ndarray, logs: int, simulate: Simulator
+) -> report.Checked:
+    """Measures so many logs of the fitted model, and runs outbreaks on them and on the real one."""
+    compare, seed, real = method.compare, simulate.seed, target.contacts
+    outbreaks = int(np.clip(2e8 / len(target.log), 50, method.outbreaks)) // logs
+    test, nodes = SpreadingTest.of(real, method.space.steps), best.fitted.model.nodes
+    real_links = np.unique(link_keys(real.source, real.target, nodes))
 
-    seed: int
-    threads: int
-    advance: Callable[[float], None]
-    done: float = 0
-    realisations: Iterable[int] = field(default_factory=itertools.count)
+    def check(_: int, stream: Stream) -> tuple:
+        contacts, steps = best.sample(stream)
+        links = np.unique(link_keys(contacts.source, contacts.target, nodes))
+        own_seed = (seed + stream.realisation) % 2**64
+        spread = test(*compare.compared(contacts, steps), outbreaks, own_seed)
+        return (
+            compare(contacts, steps),
+            spread,
+            np.isin(links, real_links).sum() / max(1, len(links)),
+        )
 
-    def __call__(
-        self, look: Callable[[Contacts, np.ndarray, int], Any], space: Space, places: np.ndarray
-    ) -> list:
-        def measure(run: tuple[np.ndarray, int]) -> Any:
-            (model, unseen), stream = space.model(run[0]), Stream(self.seed, run[1])
-            return look(*simulated_contacts(model, space.steps, stream, unseen), run[1])
-
-        rows = []
-        for row in on_threads(measure, zip(places, self.realisations, strict=False), self.threads):
-            rows.append(row)
-            self.done += space.counts.sum()
-            self.advance(self.done)
-        return rows
+    rows = simulate(check, range(logs), CHECK_WORK * method.work)
+    modelled, on_model, shared = zip(*rows, strict=True)
+    on_log = test(
+        *compare.compared(real, target.clock.steps(method.length)), outbreaks * logs, seed
+    )
+    spreading = summed_up(on_log, on_model, seed) | {
+        "sir_transmission": np.array(test.transmissions)
+    }
+    return report.Checked(observed, np.array(modelled), spreading, float(np.mean(shared)))
 
 
-def _check_size(contacts: Contacts, mutual: bool) -> None:
+def _choices(
+    search: Any, fixed: Any, twin: Any, rhythm: str | None, node_modules: Any
+) -> tuple[tuple[str, ...], dict[str, Any]]:
+    """The parameters to search and the values of the others, once they suit the kind of fit."""
+    if not isinstance(twin, bool):
+        raise InputError(f"`twin` is {shown(twin)}. Give true or false.")
+    if not twin:
+        if node_modules is not None:
+            raise InputError(
+                "`node_modules` has no effect without `twin`. Add that, or leave it out."
+            )
+        return checked_choices(USUALLY_SEARCHED if search is None else search, fixed)
+    searched, held = checked_choices(SEARCHED if search in (None, "all") else search, fixed)
+    given = {*searched, *held, *["rhythm"] * (rhythm is not None)}
+    if own := sorted(given & {"memory", "gap_shape", "rhythm"}):
+        raise InputError(
+            "A twin takes each node's memory and its timing from the log, so it has no use for "
+            f"`{own[0]}`. Leave that out."
+        )
+    return searched, held
+
+
+def _twin_of(
+    target: Target, searched: tuple[str, ...], held: dict, mutual: bool, labels: Any
+) -> TwinFit:
+    """In a two-mode log the modes are the modules, and no triangle can close."""
+    modes, ids = Contacts.of(target.log).is_second, [*target.original.ids]
+    if modes is not None:
+        if labels is not None:
+            raise InputError(
+                "The modules of a `two_mode` log are its modes. Leave out `node_modules`."
+            )
+        searched = tuple(name for name in searched if name != "p_triangle") or ("delta",)
+        return TwinFit(target, searched, held | {"p_triangle": 0.0}, mutual, modes.astype(int))
+    if isinstance(labels, str | os.PathLike):
+        labels = read_values(os.fspath(labels), "node_modules", True, len(ids), ids)
+    if labels is not None:
+        labels = checked_labels(
+            "node_modules", by_id("node_modules", labels, ids) if has_several(labels) else labels
+        )
+        if len(labels) != len(ids):
+            raise InputError(
+                f"`node_modules` has {len(labels):,} labels for {len(ids):,} nodes. Give a mapping "
+                "from the log's ids."
+            )
+    return TwinFit(target, searched, held, mutual, labels)
+
+
+def _check_size(target: Target, mutual: bool) -> None:
+    contacts = target.contacts
     links = int(two_way(contacts).sum()) if mutual else len(contacts.links[1][0])
     if links < FEWEST_LINKS:
         raise InputError(
             f"The log has {links} links{' used both ways' * mutual}, too few to fit. Give one with "
             f"at least {FEWEST_LINKS}{', or leave out `mutual`' * mutual}."
         )
-
-
-def _step(clock: Clock, counts: np.ndarray) -> tuple[float, int]:
-    """The length of a step, a power of ten that keeps every probability under 1, and the steps."""
-    if not clock.span:
+    if not target.clock.span:
         raise InputError("All contacts of the log share one time. Check its column `time`.")
-    length = clock.usual_step(MOST_FITTED_STEPS)
-    while (steps := int(clock.span / length) + 1) < max(counts.max(), most_deletions(counts)):
-        length /= 10
-    return length, steps
-
-
-def _rhythm(
-    log: pd.DataFrame, period: str, day: float | None, length: float
-) -> tuple[float, dict[str, Any]]:
-    """A step that divides the period, and the model's arguments. It starts at the first contact."""
-    days = PERIODS[OneOf(tuple(PERIODS))("rhythm", period)]
-    if not (calendar := Calendar.of(log, day)):
-        raise InputError(
-            "`rhythm` needs the length of a day, and the log's times are numbers of no known unit. "
-            "Give `day`, such as 86400 for seconds."
-        )
-    rates = Calendar(calendar.time - calendar.time[0], calendar.day).rates(days)
-    steps = math.ceil(days * calendar.day / length)
-    factors = [float(f"{rate:.3g}") for rate in np.nan_to_num(rates, nan=1)]
-    return days * calendar.day / steps, {"rhythm": factors, "rhythm_period": steps}
-
-
-def _rounds(space: Space) -> list[tuple[Space, int]]:
-    """The models that each round simulates, and how many of them."""
-    terms = (len(space.searched) + 1) * (len(space.searched) + 2) // 2
-    rounds = []
-    repeats = 1 + (len(space.searched) > FEW_PARAMETERS)
-    for contacts, per_degree in sorted(ROUNDS * repeats):
-        thinned = space.quicker(int(max(contacts / space.counts.mean(), per_degree * space.degree)))
-        count = np.clip(CONTACTS_PER_ROUND / thinned.counts.sum(), 3 * terms, 8 * terms)
-        rounds.append((thinned, int(count)))
-    return rounds

@@ -13,7 +13,7 @@ from scipy.optimize import least_squares
 from scipy.stats import qmc
 
 # The statistics at each of several places, as [place][statistic].
-Simulator = Callable[[np.ndarray], Sequence[np.ndarray]]
+Measure = Callable[[np.ndarray], Sequence[np.ndarray]]
 
 SPARE_ROUNDS = 2  # repeats of the last, while the best place lies against its box
 SHRINKING = 0.55
@@ -58,22 +58,33 @@ class Surface:
         return (self(place + shifts) - self(place - shifts)).T / 2
 
 
-def search(rounds: Sequence[tuple[Simulator, int]], target: np.ndarray, dimensions: int) -> Found:
-    """Each round has its simulator and its number of places.
+def terms_for(dimensions: int) -> int:
+    """How many coefficients a quadratic has."""
+    return (dimensions + 1) * (dimensions + 2) // 2
+
+
+def search(
+    rounds: Sequence[tuple[Measure, int]],
+    target: np.ndarray,
+    dimensions: int,
+    tolerance: np.ndarray | None = None,
+) -> Found:
+    """Each round has its way to measure and its number of places.
 
     Statistics are compared as log(1 + value): large ones by ratio, and small ones by difference.
+    A `tolerance` is a miss of each that is to weigh no more than its noise would.
     """
-    target = np.log1p(target)
     # Added to the noise of each statistic, so that no very precise one decides alone.
-    slack = np.clip(0.02 * target, 0.0005, 0.005)
+    usual = np.clip(0.02 * np.log1p(target), 0.0005, 0.005)
+    slack, target = usual if tolerance is None else tolerance / (1 + target), np.log1p(target)
     design = qmc.Halton(dimensions, scramble=False)
     many = dimensions > FEW_PARAMETERS
     centre = reach = np.full(dimensions, 0.5)
-    for number, (simulator, count) in enumerate([*rounds, *[rounds[-1]] * SPARE_ROUNDS], 1):
+    for number, (measure, count) in enumerate([*rounds, *[rounds[-1]] * SPARE_ROUNDS], 1):
         low = np.clip(centre - reach, 0, 1 - 2 * reach)
         high = low + 2 * reach
         places = low + 2 * reach * design.random(count)
-        values = np.log1p(simulator(places))
+        values = np.log1p(measure(places))
         surface = Surface.through(places, values, slack)
         nearest = places[np.abs((values - target) / surface.scale).sum(axis=1).argmin()]
         found = _best(surface, target, nearest, (low, high), PULL * many)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from gpu_adn.core.checks import PROBABILITY, Number, OneOf, shown
+from gpu_adn.core.durations import NOTICEABLE
 from gpu_adn.errors import InputError, unknown
 from gpu_adn.fitting.activities import clock_times
 from gpu_adn.models.activation.rhythm import TICKS, Rhythm
@@ -48,6 +49,11 @@ def _as_inviting(memory: float, exponent: float, degree: float) -> float:
     """
     share = (memory / (degree + memory)) ** (1 / exponent)
     return float(f"{np.clip(degree * share / (1 - share), *MEMORIES):.3g}")
+
+
+def rounded(values: Any, digits: int) -> np.ndarray:
+    """Values to so many significant digits, as a config keeps them."""
+    return np.array([float(f"{value:.{digits}g}") for value in values])
 
 
 def most_deletions(counts: np.ndarray) -> float:
@@ -113,10 +119,18 @@ class Space:
         return values
 
     def model(self, place: np.ndarray) -> tuple[CommunityModel, int]:
-        """With the steps that it runs before the log's first, which are whole periods."""
+        """The model at a place, and the steps that it runs before the log's first.
+
+        Under a rhythm those are whole periods. If that would change a held warm-up by much, they
+        are whole hours, and the rhythm is turned to match.
+        """
         values: dict[str, Any] = self.fixed | self.values(place) | self.rhythm
         period = values.get("rhythm_period", 1)
-        unseen = period * round(values.pop("warm_up", 0) * self.steps / period)
+        wanted = values.pop("warm_up", 0) * self.steps
+        unseen = period * round(wanted / period)
+        if self.rhythm and "warm_up" in self.fixed and abs(unseen - wanted) > NOTICEABLE * wanted:
+            hours = max(1, round(wanted / (hour := period / len(values["rhythm"]))))
+            unseen, values["rhythm"] = round(hours * hour), np.roll(values["rhythm"], hours)
         times, elapsed = self.counts, float(self.steps)
         if self.rhythm:
             elapsed = Rhythm(CommunityModel(nodes=2, **self.rhythm)).ticks_after(self.steps) / TICKS

@@ -5,17 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpu_adn.backends.cpu import CpuLane
-from gpu_adn.backends.lanes import outcomes
-from gpu_adn.backends.task import Calling, Slice, Task, Wants
-from gpu_adn.core.records import is_contact
-from gpu_adn.core.stream import Stream
-from gpu_adn.description.job import describe
 from gpu_adn.logs.measuring import new_contacts
 from gpu_adn.measures import basics, weighted_network
 from gpu_adn.measures.gaps import Gaps
 from gpu_adn.measures.links import grouped
-from gpu_adn.models.model import Model
 from gpu_adn.models.shuffles import Contacts
 
 STATISTICS = {
@@ -28,6 +21,7 @@ STATISTICS = {
     "late_links": "Share of the links first used in the second half of the contacts.",
     "lasting_links": "Share of the repeated links of the first half that are used in the second.",
 }
+NEAR_DEVIATIONS, NEAR_SHARE, NEAR_ANYWAY = 3, 0.05, 0.005
 FEWEST_GAPS = 5  # of a node, for its mean
 # These join them when the parameter that they tell is searched. Per cents are compared by ratio.
 TELLING = {
@@ -41,6 +35,11 @@ TELLING = {
         "shorter_gaps": "The same, under a thirtieth.",
     },
 }
+
+
+def allowed_miss(observed: np.ndarray, scatter: np.ndarray | float = 0) -> np.ndarray:
+    """By how much the model may miss each statistic of the log, and still match it."""
+    return np.maximum(NEAR_DEVIATIONS * scatter, NEAR_SHARE * observed).clip(NEAR_ANYWAY)
 
 
 @dataclass(frozen=True)
@@ -135,20 +134,3 @@ def two_way(contacts: Contacts) -> np.ndarray:
     link, _ = contacts.links
     upward = np.bincount(link, contacts.source < contacts.target)
     return (upward > 0) & (upward < np.bincount(link))
-
-
-def simulated_contacts(
-    model: Model, steps: int, stream: Stream, unseen: int = 0
-) -> tuple[Contacts, np.ndarray]:
-    """One realisation as a log would show it after `unseen` steps, and the step of each contact."""
-    pieces = [np.empty((3, 0), np.uint32)]
-
-    def watch(done: Slice) -> None:
-        if (records := done.records) is not None:
-            made = is_contact(records[:, 3]) & (records[:, 0] > unseen)
-            pieces.append(np.stack([records[:, k][made] for k in range(3)]))
-
-    (point,) = describe(model, steps=unseen + steps, times=[]).points
-    outcomes(CpuLane(), [Task(point, stream, Wants(samples=False, records=True), Calling(watch))])
-    when, source, target = np.concatenate(pieces, axis=1)
-    return Contacts(source, target, model.nodes), when - unseen

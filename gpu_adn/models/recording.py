@@ -5,6 +5,7 @@ finds them in `at_hand`, for as long as whoever runs it holds on to them.
 """
 
 import weakref
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 
 NO_NULL = "none"  # the log itself
 NULL_MODELS = (NO_NULL, "times", "timelines", "links")
+FITS = ("twin", "fit")  # as values of `null`
 
 
 @dataclass(frozen=True)
@@ -37,10 +39,13 @@ class LogFacts:
     file: dict[str, Any] | None = None  # the arguments of `read_log`, if it came from one
     listed: dict[str, int] = field(default_factory=dict)  # initial nodes' numbers, by their ids
     ids: tuple = ()  # of all nodes, if the job keeps anything by node
+    fit: str = ""  # the path of a fit whose surrogates stand beside the null models
+    fit_kind: str = ""  # one of FITS
+    fit_checksum: str = ""
 
     @property
-    def key(self) -> tuple[str, float]:
-        return self.checksum, self.step
+    def key(self) -> tuple[str, float, str]:
+        return self.checksum, self.step, self.fit_checksum
 
 
 def another_log(store: str, theirs: LogFacts, ours: LogFacts, remedy: str) -> InputError:
@@ -62,9 +67,16 @@ class Recording:
     nodes: int
     undirected: bool = False  # whether a contact counts for the activity of both its ends
     is_second: np.ndarray | None = None  # in a two-mode log, whether each node is of that mode
+    surrogates: Callable[[Stream], np.ndarray] | None = None  # makes the records of a fit's
 
     def __reduce__(self) -> tuple:  # so that Dask sends nothing that is only cached
-        return Recording, (self.records, self.nodes, self.undirected, self.is_second)
+        return Recording, (
+            self.records,
+            self.nodes,
+            self.undirected,
+            self.is_second,
+            self.surrogates,
+        )
 
     @cached_property
     def activities(self) -> np.ndarray:
@@ -81,9 +93,12 @@ class Recording:
         return np.column_stack([pairs >> 32, pairs & WORD])
 
     def sample(self, null: str, stream: Stream) -> "Recording":
-        """One realisation of a null model."""
+        """One realisation of a null model, or of the fit."""
         if null == NO_NULL:
             return self
+        if null in FITS:
+            assert self.surrogates
+            return Recording(self.surrogates(stream), self.nodes, self.undirected)
         from gpu_adn.models.shuffles import NULLS  # which takes pandas to import
 
         records = records_of(self.records[:, 0], *NULLS[null](self._contacts, stream))
@@ -97,7 +112,7 @@ class Recording:
         return Contacts(source, target, self.nodes, self.is_second)
 
 
-at_hand = weakref.WeakValueDictionary[tuple[str, float], Recording]()  # by `LogFacts.key`
+at_hand = weakref.WeakValueDictionary[tuple[str, float, str], Recording]()  # by `LogFacts.key`
 
 
 def records_of(steps: np.ndarray, source: np.ndarray, target: np.ndarray) -> np.ndarray:

@@ -65,13 +65,13 @@ def _name_of(log: pd.DataFrame) -> str:
 
 
 def _recording(log: pd.DataFrame, checksum: str, clock: Clock, length: float) -> Recording:
-    if (found := at_hand.get((checksum, length))) is None:
+    if (found := at_hand.get((checksum, length, ""))) is None:
         _latest.clear()
         source, target, ids = ends_of(log)
         modes = Contacts.of(log).is_second if log.attrs.get("two_mode") else None
         records = records_of(clock.steps(length), source, target)
         made = Recording(records, len(ids), bool(log.attrs.get("undirected")), modes)
-        found = at_hand.setdefault((checksum, length), made)
+        found = at_hand.setdefault((checksum, length, ""), made)
     _latest.extend([found] * (len(log) <= KEPT_CONTACTS))
     return found
 

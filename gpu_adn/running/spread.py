@@ -21,6 +21,8 @@ from gpu_adn.reading.log import LogLike, read_log
 from gpu_adn.reading.recording import source_of
 from gpu_adn.running.cluster import connected
 from gpu_adn.running.plan import Plan
+from gpu_adn.surrogates.config import FitLike
+from gpu_adn.surrogates.standing_in import with_fit
 
 
 @takes_arguments
@@ -30,6 +32,7 @@ def spread(
     process: Process | None = None,
     *,
     null: str | Iterable[str] = "none",
+    fit: FitLike | None = None,
     step_length: StepLike | None = None,
     day: float | None = None,
     steps: int | Duration | None = None,
@@ -63,6 +66,8 @@ def spread(
             `process_start`. Numbers that its `initial` lists are ids of the log.
         null: `"none"` for the log itself, or one that `null_model` takes. A list of them, or
             `"all"`, adds the dimension `null`. Each realisation has a fresh sample.
+        fit: A fit of this log, or its config file. Its surrogates then follow the null models along
+            `null`, as `"twin"` or `"fit"`. Name that alone in `null` to run nothing else.
         step_length: In the log's unit of time, which for dates is seconds, or a duration such as
             `"20s"`. By default 1. Spontaneous transitions have their probability in each step.
         day: The length of a day in the log's unit of time. Dates and Unix times need none.
@@ -111,11 +116,13 @@ def plan_on_log(
     *,
     step_length: StepLike | None = None,
     day: float | None = None,
+    fit: FitLike | None = None,
     **options: Any,
 ) -> Plan:
     """The plan for the arguments of `spread`, with a `client` in place of its scheduler."""
     process = on_log.checked_process(process, options.get("sweep"))
-    on_log.checked_nulls(options.get("null"))
+    if fit is None:
+        on_log.checked_nulls(options.get("null"))
     keeps_ids = bool(
         {"changes", "states"} & {*on_log.KEEP.several("keep", options.get("keep", ()))}
     )
@@ -126,6 +133,8 @@ def plan_on_log(
     process = matched(with_files_read(process, len(ids), ids), ids)
     numbers = {str(name): place for place, name in enumerate(ids)}
     model, contacts = source_of(log, clock, length, keeps_ids)
+    if fit is not None:
+        model, contacts = with_fit(model, contacts, fit, ids)
     plan = Plan.of(**on_log.description_of(model, numbers, process=process, **options))
     plan.contacts = contacts
     return plan

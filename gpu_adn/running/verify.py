@@ -34,6 +34,7 @@ from gpu_adn.store.reader import StoreLike, located
 from gpu_adn.store.realisation import StoredRealisation
 from gpu_adn.store.tables import RowPosition
 from gpu_adn.store.writer import Result, Writer, values_of
+from gpu_adn.surrogates.standing_in import with_stored_fit
 from gpu_adn.variables import ON_REQUEST
 
 SAMPLE = 5
@@ -71,6 +72,12 @@ def verify(
         warn(
             f"The log of {place.name}, {job.log.facts.name}, is not at hand, so only the store's "
             "files are checked. Give `log` to recompute some of it."
+        )
+        sample = 0
+    elif job.log and sample and not (contacts := with_stored_fit(job.log, contacts)):
+        warn(
+            f"The fit of {place.name}, {job.log.facts.fit or 'in memory'}, is gone or has changed, "
+            "so only the store's files are checked."
         )
         sample = 0
     elif log is not None and not contacts:

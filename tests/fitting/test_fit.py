@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import gpu_adn as adn
-from gpu_adn.fitting import fit as fitting
+from gpu_adn.fitting import plain
 from tests.support import outside_file, simulated_log
 
 ONLY_TRIANGLES = {"search": "p_triangle", "seed": 1}
@@ -34,7 +34,7 @@ def test_the_parameters_of_a_generated_log_are_recovered(p_triangle, p_delete):
 
 
 def test_a_large_log_is_fitted_with_fewer_nodes(log, monkeypatch):
-    monkeypatch.setattr(fitting, "ROUNDS", [(8000, 30)] * 4)
+    monkeypatch.setattr(plain, "ROUNDS", [(8000, 30)] * 4)
     result = adn.fit(log, **ONLY_TRIANGLES)
     assert estimates(result)["p_triangle"] == pytest.approx(0.6, abs=0.07)
     assert result.attrs["nodes"] == 1000

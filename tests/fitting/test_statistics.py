@@ -6,8 +6,9 @@ import gpu_adn as adn
 from gpu_adn.core.stream import Stream
 from gpu_adn.fitting.activities import expected_contacts
 from gpu_adn.fitting.search import search
-from gpu_adn.fitting.statistics import STATISTICS, simulated_contacts, statistics_of
+from gpu_adn.fitting.statistics import STATISTICS, statistics_of
 from gpu_adn.models.shuffles import Contacts
+from gpu_adn.surrogates.fitted import simulated_contacts
 from tests.support import log_of, outside_file
 
 

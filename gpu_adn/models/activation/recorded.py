@@ -16,9 +16,10 @@ from gpu_adn.core.stream import Purpose, Stream, Streams
 from gpu_adn.models.model import Model
 from gpu_adn.models.network import Network
 from gpu_adn.models.parts import Activation, DrawActivities, Members, ModelParts, Scene, Start
-from gpu_adn.models.recording import NO_NULL, LogFacts, Recording, at_hand, records_of
+from gpu_adn.models.recording import FITS, NO_NULL, LogFacts, Recording, at_hand, records_of
 
 NO_REPEAT = 2**32  # as a period: more steps than any run has
+MOST_OVER_LOG = 100  # times as many contacts as the log, in a surrogate
 UNKNOWN_UNIT = "Give `day`, the length of a day in the log's unit of time, such as 86400"
 
 
@@ -59,7 +60,8 @@ class RecordedModel(Model):
     def values(self) -> dict[str, Any]:
         own = {"null": self.null, "repeat": self.repeat, "random_start": self.random_start}
         step = {"step_length": self.facts.step_text, "duration of a step": self.step_length}
-        return {"log": self.facts.checksum} | step | own
+        fit = {"fit": self.facts.fit_checksum} if self.null in FITS else {}
+        return {"log": self.facts.checksum} | fit | step | own
 
 
 class Recorded(Activation):
@@ -101,7 +103,9 @@ class Recorded(Activation):
 
     def most_events(self, steps: int) -> int:
         repeats = math.ceil(steps / self.model.cycle) + 1 if self.model.repeat else 1
-        return self.model.facts.contacts * repeats
+        return (
+            self.model.facts.contacts * repeats * (MOST_OVER_LOG if self.model.null in FITS else 1)
+        )
 
     @classmethod
     def trial(cls, scene: Scene, nodes: int) -> dict[str, Any]:

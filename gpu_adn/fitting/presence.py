@@ -1,0 +1,92 @@
+"""When each node of a log is there, from the times of its conversations.
+
+Time is counted here by the share of all conversations that have opened, so that nights and other
+lulls, which the model's rhythm has, take up none of it.
+"""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpu_adn.models.shuffles import Contacts
+
+PERIODS = (2, 4, 8, 16, 32, 64, 128)  # a node's rate is smoothed over one of so many
+EVENNESS = (1, 0.9, 0.7, 0.5, 0.3, 0.1, 0.03)  # the share of that rate that is spread evenly
+FOLDS = 5
+FULL = 0.7  # the share of a node's conversations that come while it is less than fully there
+
+
+@dataclass(frozen=True)
+class EstimatedPresence:
+    shares: np.ndarray  # [node][part]
+    weights: np.ndarray  # the share of all conversations in each part
+    periods: int  # 1 if each node is simply there throughout its window
+    evenness: float
+
+    @property
+    def means(self) -> np.ndarray:
+        return self.shares @ self.weights
+
+    @property
+    def before(self) -> np.ndarray:
+        """The shares before the log: its usual one for a node that is there at the start."""
+        is_there = self.shares > 0
+        return (is_there[:, 0] * self.means / (is_there @ self.weights)).round(2)
+
+
+def estimated_presence(openings: Contacts, part: np.ndarray, parts: int) -> EstimatedPresence:
+    """From the conversations' openings in order of time, and the part of the log that each is in.
+
+    The smoothing is the one under which a node's other links best foretell when it uses each link.
+    That tells a node which comes and goes from one that has a burst on a single link.
+    """
+    weights = np.bincount(part, minlength=parts) / len(part)
+    edges = np.append(0, np.cumsum(weights))
+    windows = _windows(openings, edges)
+    even = windows / (windows @ weights)[:, None]
+
+    def counted(rows: np.ndarray) -> np.ndarray:
+        cells = np.stack([openings.source, openings.target]).astype(np.int64) * parts + part
+        return np.bincount(cells[:, rows].ravel(), minlength=windows.size).reshape(windows.shape)
+
+    def rates(counts: np.ndarray, periods: int) -> np.ndarray:
+        """Each node's rate in each part, over its mean."""
+        middles = edges[:-1] + weights / 2
+        kernel = np.exp(-2 * periods * np.abs(middles[:, None] - middles))
+        smooth = windows * (counts @ kernel) / (weights @ kernel)
+        means = (smooth @ weights)[:, None]
+        return np.divide(smooth, means, out=even.copy(), where=means > 0)
+
+    folds = [counted(openings.links[0] % FOLDS == fold) for fold in range(FOLDS)]
+    counts, scores = np.sum(folds, axis=0), np.zeros((len(PERIODS), len(EVENNESS)))
+    for (place, periods), held in itertools.product(enumerate(PERIODS), folds):
+        gains = rates(counts - held, periods)[held > 0] / even[held > 0]
+        scores[place] += [held[held > 0] @ np.log(e + (1 - e) * gains) for e in EVENNESS]
+    best = np.unravel_index(scores.argmax(), scores.shape)
+    periods, evenness = PERIODS[best[0]], EVENNESS[best[1]]
+    shares = _as_shares(evenness * even + (1 - evenness) * rates(counts, periods), weights)
+    return EstimatedPresence(shares, weights, periods if evenness < 1 else 1, evenness)
+
+
+def _windows(openings: Contacts, edges: np.ndarray) -> np.ndarray:
+    """Whether each part meets each node's window: from its first conversation to its last, and its
+    mean gap further each way.
+    """
+    ends, count = np.append(openings.source, openings.target), len(openings.source)
+    when = np.tile((np.arange(count) + 0.5) / count, 2)
+    first, last = np.ones(openings.nodes), np.zeros(openings.nodes)
+    np.minimum.at(first, ends, when)
+    np.maximum.at(last, ends, when)
+    gaps = np.bincount(ends, minlength=openings.nodes) - 1
+    margin = np.where(gaps, (last - first) / gaps.clip(1), 1)
+    return (edges[1:] >= (first - margin)[:, None]) & (edges[:-1] <= (last + margin)[:, None])
+
+
+def _as_shares(rates: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Rates as shares of the time. Their peaks are cut, or the model would mostly call in vain."""
+    order = np.argsort(rates, axis=1, kind="stable")
+    rising = np.take_along_axis(rates, order, axis=1)
+    below = np.cumsum(rising * weights[order], axis=1)
+    full = rising[np.arange(len(rates)), (below >= FULL * below[:, -1:]).argmax(axis=1)]
+    return (np.minimum(rates / full[:, None], 1) * 100 + 0.4999).round() / 100

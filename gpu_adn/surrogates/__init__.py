@@ -1,0 +1,1 @@
+"""Fitted models, their config files, and the logs that they make."""
