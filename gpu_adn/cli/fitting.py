@@ -93,7 +93,7 @@ def fit(log: str, out: str | None, mutual: bool, **options: Any) -> None:
 @option(
     "out",
     "FILE",
-    "The log to write: CSV, Parquet or an edge list.",
+    "The log to write, as CSV or Parquet.",
     "none; it is required",
     type=str,
 )

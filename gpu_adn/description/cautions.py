@@ -10,6 +10,7 @@ from gpu_adn.core.arguments import warn
 from gpu_adn.description.job import Job
 from gpu_adn.models.activation.gaps import WithGaps
 from gpu_adn.models.model import FIELDS
+from gpu_adn.models.past import has_log
 from gpu_adn.processes.cases import entered_states, impossible_rules
 from gpu_adn.processes.expressions import power_of_time
 from gpu_adn.processes.initial import nodes_in
@@ -48,7 +49,7 @@ def _silenced_parameters(job: Job) -> Iterator[str]:
 
 
 def _unfinished_rhythm(job: Job) -> Iterator[str]:
-    if (factors := getattr(job.model, "rhythm", None)) is None:
+    if (factors := getattr(job.model, "rhythm", None)) is None or has_log(job.model):
         return
     models: list[Any] = [point.model for point in job.points]
     pairs = zip(job.points, models, strict=True)

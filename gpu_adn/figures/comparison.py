@@ -2,12 +2,12 @@
 
 import textwrap
 
-import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from gpu_adn.core.arguments import takes_arguments
+from gpu_adn.core.durations import DAY
 from gpu_adn.core.files import PathLike
 from gpu_adn.errors import InputError
 from gpu_adn.figures import ensemble, files, overlays, style, timing
@@ -16,8 +16,11 @@ from gpu_adn.figures.overview import caption, drawable
 from gpu_adn.figures.panels import against, curves, histogram
 from gpu_adn.logs.measuring import measure_network, measure_timing
 from gpu_adn.measures.rhythm import Calendar
+from gpu_adn.models.shuffles import Contacts
+from gpu_adn.reading.clock import Clock
 from gpu_adn.reading.log import LogLike, read_log
 from gpu_adn.store.reader import StoreLike, job_of
+from gpu_adn.surrogates.conversations import openings_of
 
 REMEDY = "A run that keeps its networks has every panel, like with like."
 CHARACTERS_PER_INCH = 11
@@ -38,7 +41,8 @@ def compare(
     if the store has those measures or keeps its networks, P(k), P(w), overlap against weight and
     clustering under removal. As in a log, the model's nodes with no link are left out and its
     weights count contacts. Where the store does not allow that, the figure's title says so.
-    Kept events add the timing: gaps, their correlation, trains, reach and rhythms.
+    Kept events add the timing: gaps, their correlation, trains, reach and rhythms. A fitted model
+    is measured as its log was: by every link that it uses after its warm-up, in the log's time.
 
     Args:
         log: A path, a DataFrame, or what `read_log` returned.
@@ -57,11 +61,15 @@ def compare(
     if job.process_only:
         raise InputError("These results have no network to compare. Run without `process_only`.")
     log = read_log(log)
-    calendar = Calendar.of(log, day)
-    days = np.ptp(calendar.time) / calendar.day if calendar else None
+    Calendar.of(log, day)  # which checks `day`
+    if (seconds := job.model.step.seconds) and (step := getattr(job.model, "log_step", None)):
+        day = day or float(f"{DAY * step / seconds:.12g}")
+    if gap := getattr(job.model, "conversation_gap", None):
+        rows = openings_of(Contacts.of(log), Clock.of(log).elapsed, gap)
+        log = read_log(log.iloc[rows], quiet=True)
     data = measure_network(log)
     networks = ensemble.of_network(dataset)
-    runs = timing.of_runs(networks, job, days)
+    runs = timing.of_runs(networks, job, log, day)
     timed = timing.panels(runs, measure_timing(log, day)) if runs else []
     model, notes = as_logged(networks, job)
     names = [*NUMBERS, *(name for name in CURVES if name in model)]
@@ -79,6 +87,7 @@ def compare(
     style.share_legend(figure, axes)
     width = int(figure.get_figwidth() * CHARACTERS_PER_INCH)
     remarks = textwrap.wrap(" ".join([*notes, REMEDY]), width) if notes else []
+    remarks += ["As a twin's events are conversations, the log's are counted."] * bool(gap)
     figure.suptitle("\n".join([caption(model, job), *remarks]))
     if path:
         files.save(figure, path)

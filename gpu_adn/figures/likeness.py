@@ -1,13 +1,20 @@
 """The model as a contact log would show it: weights that count contacts, and no silent nodes."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import xarray as xr
 
 from gpu_adn import measures
+from gpu_adn.backends.sizing import expected_size
+from gpu_adn.core.stream import Stream
 from gpu_adn.description.job import Job
 from gpu_adn.figures import ensemble
+from gpu_adn.measures.links import aggregated
+from gpu_adn.models.past import has_log, warm_up_of
+from gpu_adn.surrogates.fitted import simulated_contacts
 
 NUMBERS = ("mean_degree", "clustering", "zero_overlap", "mean_weight")
 CURVES = {
@@ -21,16 +28,21 @@ CURVES = {
 }
 PER_NODE = ("mean_degree", "clustering", "degree_distribution", "clustering_under_removal")
 MOST_NETWORKS = 40  # measured again over all points, though each point has one at least
+MOST_EVENTS = 1e8  # likewise, that are simulated again
 
 
 def as_logged(dataset: xr.Dataset, job: Job) -> tuple[xr.Dataset, list[str]]:
     """The last values and measures, and notes on where they are still unlike a log's."""
+    if has_log(job.model):
+        events = sum(expected_size(point).events for point in job.points) / len(job.points)
+        most = min(MOST_NETWORKS, MOST_EVENTS / (events + 1))
+        return _remeasured(dataset, partial(_network_of_log, job), most), []
     numbers = {name: ensemble.last_values(dataset, name) for name in NUMBERS}
     stored = dataset[["completed", *(name for name in CURVES if name in dataset)]].assign(numbers)
     counts_contacts = all(point.model.weight_step == 1 for point in job.points)
     suffices = counts_contacts and CURVES.keys() <= {*dataset}
     if not suffices and ensemble.keeps(dataset, job, "networks"):
-        return _remeasured(dataset, job), []
+        return _remeasured(dataset, ensemble.kept_network, MOST_NETWORKS), []
     notes = [] if counts_contacts else ["The model's weights are not counts of contacts, as δ ≠ 1."]
     if missing := [name for name in CURVES if name not in dataset]:
         notes.append(f"The store lacks {', '.join(missing)}.")
@@ -43,14 +55,23 @@ def as_logged(dataset: xr.Dataset, job: Job) -> tuple[xr.Dataset, list[str]]:
     ), notes
 
 
-def _remeasured(dataset: xr.Dataset, job: Job) -> xr.Dataset:
-    """From the first kept networks of each point."""
+def _network_of_log(job: Job, dataset: xr.Dataset, place: tuple[int, ...]) -> xr.Dataset:
+    """Every link that a realisation used after its warm-up. Its seed gives the contacts again."""
+    chosen = ensemble.at(dataset, place)
+    point = job.point_at({dim: chosen[dim].item() for dim in job.sweep.dims})
+    stream, unseen = Stream(job.seed or 0, chosen["realisation"].item()), warm_up_of(point.model)
+    contacts, _ = simulated_contacts(point.model, point.steps - unseen, stream, unseen)
+    return aggregated(contacts.source, contacts.target, contacts.nodes)[0]
+
+
+def _remeasured(dataset: xr.Dataset, network_at: Callable, most: float) -> xr.Dataset:
+    """The measures of the first networks of each point, of which there are about `most` in all."""
     done = dataset["completed"]
-    each = math.ceil(MOST_NETWORKS * done.sizes["realisation"] / done.size)
+    each = math.ceil(most * done.sizes["realisation"] / done.size)
     first = {"realisation": np.flatnonzero(done.any(ensemble.swept_dims(dataset)))[:each]}
     dataset, done = dataset.isel(first), done.isel(first)
     places = map(tuple, np.argwhere(done.values))
-    found = [_measured(ensemble.kept_network(dataset, place)) for place in places]
+    found = [_measured(network_at(dataset, place)) for place in places]
     along = xr.concat(
         found, "kept network", "all", "minimal", "override", join="outer", fill_value=0
     )

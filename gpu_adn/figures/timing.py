@@ -5,17 +5,23 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
+from gpu_adn.core.durations import DAY
 from gpu_adn.description.job import Job
+from gpu_adn.description.point import Point
 from gpu_adn.errors import InputError
 from gpu_adn.figures import ensemble, style
 from gpu_adn.figures.overlays import LOG_LABEL
 from gpu_adn.figures.words import settings_text
 from gpu_adn.logs.measuring import measure_timing
+from gpu_adn.measures.rhythm import Calendar
+from gpu_adn.models.past import WithPast, warm_up_of
 from gpu_adn.reading.log import read_log
 from gpu_adn.store.realisation import StoredRealisation, events_frame
+from gpu_adn.surrogates.fitted import times_after
 
 MOST_EVENTS = 20_000_000  # that are measured for one figure
 QUANTILES = np.linspace(0, 1, 101)
@@ -83,10 +89,12 @@ def _draw(
     return ax
 
 
-def of_runs(dataset: xr.Dataset, job: Job, days: float | None = None) -> dict[str, xr.Dataset]:
+def of_runs(
+    dataset: xr.Dataset, job: Job, log: pd.DataFrame | None = None, day: float | None = None
+) -> dict[str, xr.Dataset]:
     """The timing of the first realisation of some points, if their events are kept.
 
-    A rhythm's period counts as a day, or as a week if that is nearer to a log of so many `days`.
+    It is after any warm-up. `log` is the one that they are compared with, and `day` is its own.
     """
     if not ensemble.keeps(dataset, job, "events"):
         return {}
@@ -101,14 +109,34 @@ def of_runs(dataset: xr.Dataset, job: Job, days: float | None = None) -> dict[st
         if (budget := budget - int(np.ptp(stored.read("events/span")))) < 0:
             break
         events = events_frame(stored.whole("events"))
-        if not events["kind"].isin(["created", "reinforced"]).any():
-            continue
-        period = getattr(stored.point.model, "rhythm_period", None)
-        if period and days and 2.6 * stored.point.steps / days < period:
-            period /= 7
-        contacts = read_log(
-            events.assign(step=events["step"] - 1), date_format="number", quiet=True
-        )
-        label = settings_text(chosen, ensemble.varied(dataset)) or "model"
-        found[label] = measure_timing(contacts, day=period)
+        events = events[events["step"] > warm_up_of(stored.point.model)]
+        if events["kind"].isin(["created", "reinforced"]).any():
+            label = settings_text(chosen, ensemble.varied(dataset)) or "model"
+            found[label] = _timing_of(events, stored.point, log, day)
     return found
+
+
+def _timing_of(
+    events: pd.DataFrame, point: Point, log: pd.DataFrame | None, day: float | None
+) -> xr.Dataset:
+    """A fitted model has its log's times. In any other, a rhythm's period counts as a day, or as
+    a week if that is nearer to the log's length.
+    """
+    model, steps = point.model, events["step"].to_numpy(np.int64) - 1 - warm_up_of(point.model)
+    if isinstance(model, WithPast) and model.origin is not None and model.log_step:
+        times = times_after(model.origin, steps * model.log_step)
+        if isinstance(model.origin, str):
+            day = None
+        elif seconds := model.step.seconds:
+            day = float(f"{DAY * model.log_step / seconds:.12g}")
+        zone = None if log is None else log.attrs.get("zone")
+    else:
+        calendar = None if log is None else Calendar.of(log, day)
+        days = np.ptp(calendar.time) / calendar.day if calendar else None
+        times, zone, day = steps, None, getattr(model, "rhythm_period", None)
+        if day and days and 2.6 * point.steps / days < day:
+            day /= 7
+    form = None if times.dtype.kind == "M" else "number"
+    return measure_timing(
+        read_log(events.assign(step=times), date_format=form, zone=zone, quiet=True), day=day
+    )

@@ -72,11 +72,13 @@ def search(
     """Each round has its way to measure and its number of places.
 
     Statistics are compared as log(1 + value): large ones by ratio, and small ones by difference.
-    A `tolerance` is a miss of each that is to weigh no more than its noise would.
+    A `tolerance` is a miss of each that is to weigh no more than its noise would. With it the
+    search gives up a statistic that is out of reach altogether, to match the others.
     """
     # Added to the noise of each statistic, so that no very precise one decides alone.
     usual = np.clip(0.02 * np.log1p(target), 0.0005, 0.005)
     slack, target = usual if tolerance is None else tolerance / (1 + target), np.log1p(target)
+    loss = "soft_l1" if tolerance is None else "cauchy"
     design = qmc.Halton(dimensions, scramble=False)
     many = dimensions > FEW_PARAMETERS
     centre = reach = np.full(dimensions, 0.5)
@@ -87,7 +89,7 @@ def search(
         values = np.log1p(measure(places))
         surface = Surface.through(places, values, slack)
         nearest = places[np.abs((values - target) / surface.scale).sum(axis=1).argmin()]
-        found = _best(surface, target, nearest, (low, high), PULL * many)
+        found = _best(surface, target, nearest, (low, high), PULL * many, loss)
         centre = found.place
         hemmed = ((centre < low + 0.1 * reach) & (low > 0)) | (
             (centre > high - 0.1 * reach) & (high < 1)
@@ -102,7 +104,7 @@ def search(
 
 
 def _best(
-    surface: Surface, target: np.ndarray, start: np.ndarray, box: tuple, pull: float
+    surface: Surface, target: np.ndarray, start: np.ndarray, box: tuple, pull: float, loss: str
 ) -> Found:
     """The soft loss keeps a statistic that is out of reach from spoiling all the others."""
     scale = surface.scale
@@ -112,7 +114,7 @@ def _best(
         missed = (surface(place) - target) / scale
         return np.append(missed, pull * (place - centre) / reach) if pull else missed
 
-    result = least_squares(residuals, start, bounds=box, loss="soft_l1", f_scale=2)
+    result = least_squares(residuals, start, bounds=box, loss=loss, f_scale=2)
     slopes = surface.slopes(result.x) / scale[:, None]
     covariance = surface.covariance / np.outer(scale, scale)
     # The 1 stands for the cube itself, which is all that limits a parameter with no effect.

@@ -91,6 +91,7 @@ class Space:
     fixed: dict[str, Any]
     rhythm: dict[str, Any] = dataclasses.field(default_factory=dict)  # arguments of the model
     degree: float = 1  # the log's mean
+    highest_exponent: float = 3  # of the memory
 
     @property
     def is_timed(self) -> bool:
@@ -103,7 +104,7 @@ class Space:
             "delta": Range(100, knee=0.2),
             "p_delete": Range(most_deletions(self.counts) / self.steps, knee=0.2 / self.steps),
             "memory": Range(100, knee=0.02),
-            "memory_exponent": Range(3, knee=0.2, from_knee=True),
+            "memory_exponent": Range(self.highest_exponent, knee=0.2, from_knee=True),
             "gap_shape": Range(3, knee=0.03, from_knee=True),
             "warm_up": Range(5, knee=0.3),
         }

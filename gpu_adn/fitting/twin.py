@@ -69,7 +69,8 @@ class TwinFit:
         goal = self._tallies(openings, when, self.modules)
         self.calibration = Calibration.first_guess(goal, self.presence.means)
 
-        self.space = Space(goal.started, steps, searched, held)
+        # Above an exponent of 1, no memory is small enough to hold a busy node to its few links.
+        self.space = Space(goal.started, steps, searched, held, highest_exponent=1)
         self.compare = Comparison(mutual, self.directed, ())
         self.work, terms = self.calibration.calls.sum(), terms_for(len(searched))
         self.places = int(np.clip(CALLS_IN_ROUND / self.work, 2 * terms, 6 * terms))
@@ -161,7 +162,8 @@ class TwinFit:
         values, steps, likes = dict(values), round(self.horizon / length), own.likes
         warm_up = values.pop("warm_up", 0)
         values["p_delete"] = min(1, values["p_delete"] * (length / self.length))
-        rhythm, shares = self.rates * own.pace.repeat(RATES_IN_PART), self.presence.shares
+        rhythm = self.rates * own.pace.repeat(RATES_IN_PART)
+        shares = own.tilted(self.presence.shares, self.presence.weights)
         if unseen := steps // self.parts * bool(warm_up):
             rhythm = np.append([warm_up * rhythm.sum() / RATES_IN_PART] * RATES_IN_PART, rhythm)
             shares = np.column_stack([self.presence.before, shares])

@@ -27,7 +27,7 @@ class Listed:
     check: Check
     per_node: bool = True  # or else for each part of a period
     of_labels: bool = False  # or else of numbers
-    is_matrix: bool = False  # with a row and a column for each module
+    is_matrix: bool = False  # with a row for each node, or else with a row and a column a module
 
     def checked(self, key: str, values: Any) -> np.ndarray:
         if self.is_matrix:

@@ -53,3 +53,8 @@ class WithPast(Model):
 
 def warm_up_of(model: Model) -> int:
     return model.warm_up_steps if isinstance(model, WithPast) else 0
+
+
+def has_log(model: Model) -> bool:
+    """Whether a model stands for a log, so that it is measured as a log would show it."""
+    return isinstance(model, WithPast) and (model.origin is not None or model.warm_up_steps > 0)

@@ -1,4 +1,4 @@
-"""Reads a square table of numbers, whose rows and columns may have labels."""
+"""Reads a whole table of numbers, whose rows and columns may have labels."""
 
 from pathlib import Path
 from typing import Any
@@ -34,6 +34,30 @@ def read_matrix(path: str, key: str) -> Any:
     values = np.array(rows, float)
     header = header and header[-len(rows) :]
     return pd.DataFrame(values, names or header, header or names) if header or names else values
+
+
+def read_shares(path: str, key: str) -> Any:
+    """A row of shares for each node, under any header. A first column may number the nodes."""
+    if Path(path).suffix.lower() == ".npy":
+        return read_values(path, key)
+    rows = _cells(path)
+    is_counted = len(rows) > 1 and rows[0] == ["0", "1"] and all("." in c for c in rows[1])
+    numbered = [[str(k + first) for k in range(len(rows[0]))] for first in (0, 1)] if rows else []
+    is_numbered = rows and len(rows[0]) > 2 and rows[0] in numbered
+    if rows and (is_counted or is_numbered or not all(map(_is_number, rows[0]))):
+        rows.pop(0)
+    if not rows:
+        raise InputError(f"{path} holds no numbers. Write a row of `{key}` for each node.")
+    for number, row in enumerate(rows, 1):
+        if len(row) != len(rows[0]) or not all(map(_is_number, row)):
+            raise InputError(
+                f"In {path}, row {number} of `{key}` is {', '.join(row)[:60]!r}. Write "
+                f"{len(rows[0])} numbers in each, with decimal points."
+            )
+    values = np.array(rows, float)
+    ids = values[:, 0] - values[:, 0].min()
+    has_ids = values[:, 0].max() > 1 and np.array_equal(np.sort(ids), np.arange(len(ids)))
+    return values[np.argsort(ids), 1:] if has_ids else values
 
 
 def _cells(path: str) -> list[list[str]]:

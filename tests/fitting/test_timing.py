@@ -34,7 +34,7 @@ def test_the_fitted_model_has_the_logs_rhythm_and_its_contacts(cli):
     log = simulated_log(2480, epsilon=0.004, rhythm=factors, rhythm_period=240)
     log.assign(time=pd.Timestamp("2024") + pd.to_timedelta(6 * log.time, "min")).to_csv("log.csv")
     printed = cli("fit log.csv --search p_triangle --rhythm day --seed 1").stdout
-    assert printed.splitlines()[-4].startswith("A test that the search never saw: SI")
+    assert printed.splitlines()[-8] == "A test that the search never saw:"
     arguments = adn.read_config("log-fit.toml")
     assert arguments["model"].rhythm_period == 86_400
     np.testing.assert_allclose(arguments["model"].rhythm, factors / factors.mean(), atol=0.2)
@@ -65,7 +65,7 @@ def test_the_logs_spreading_time_is_the_median_of_its_outbreaks():
     [
         ({"rhythm": "day"}, "`rhythm` needs the length of a day.*`day`"),
         ({"rhythm": "month", "day": 5}, "Unknown `rhythm` 'month'"),
-        ({"day": 5}, "`day` has no effect without `rhythm`"),
+        ({"day": -5}, "`day` is -5"),
         ({"fixed": {"warm_up": -1}}, "`warm_up` is -1"),
     ],
 )

@@ -21,6 +21,7 @@ from gpu_adn.errors import BackendError
 from gpu_adn.models.activation.recorded import RecordedModel
 from gpu_adn.models.model import MODELS, Model
 from gpu_adn.models.parts import Scene
+from gpu_adn.models.presence import Presence, WithPresence
 from gpu_adn.processes.interventions import Close, Isolate, Trace, Vaccinate
 from gpu_adn.processes.presets import SEIR, SI, SIS
 from gpu_adn.processes.process import Process
@@ -101,7 +102,9 @@ def trial_task(given: Model, scene: Scene, following: Following) -> Task:
     process = None if following == "no outbreak" else SCENES[scene][1]
     if process and following.endswith("with interventions"):
         process = _with_interventions(process, scene, nodes)
-    values = {k: v for part in parts if part for k, v in part.trial(scene, nodes).items()}
+    values = {k: v for part in parts[:3] if part for k, v in part.trial(scene, nodes).items()}
+    if isinstance(given, WithPresence):  # which every kernel has, whether the job uses it or not
+        values |= Presence.trial(scene, nodes) if scene == "long" else {}
     steps = values.pop("steps")
     model = MODELS.get(given.recorded_name(), type(given))(nodes=nodes, **values)
     assert model.parts().kinds == parts.kinds

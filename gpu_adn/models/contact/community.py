@@ -71,6 +71,13 @@ class CommunityModel(WithMemory):
         rhythm: A factor on every activity for each equal part of a period. They are scaled to a
             mean of 1.
         rhythm_period: The steps in that period.
+        presence: A row for each node, with the share of each equal part of a period for which it
+            is there. A contact happens only if its nodes are.
+        presence_period: The steps in that period.
+        warm_up_steps: Steps before the log that it stands for. A process starts after them.
+        origin: That log's first time. A fit sets this and the next two.
+        log_step: The length of a step in that log's unit of time.
+        conversation_gap: In a twin, the gap that ends a conversation, in that unit.
         step_length: The length of a step, such as `"20s"`. A duration such as `"2d"` may then
             stand wherever steps do, and results have the time in days.
     """

@@ -281,7 +281,8 @@ class OutbreakFollower {
   static ADN_RULE bool has_many_draws(const Rule& rule, const OutbreakSet& set, const Record& at) {
     if (set.has_one_stream() || set.process.highest_bound > CERTAIN / 2) return false;
     if (!is_contact(at.kind)) return false;
-    return count_ones(rule.nodes.meeting(at.source, at.target)) > 2;
+    const Mask meeting = rule.nodes.meeting(at.source, at.target);
+    return __popc(u32(meeting)) + __popc(u32(meeting >> 32)) > 2;
   }
 
   // The outbreaks of a set in which the coin of record k may pass. For each lane that wants help,
