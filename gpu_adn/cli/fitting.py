@@ -66,7 +66,8 @@ def fit(log: str, out: str | None, mutual: bool, **options: Any) -> None:
     from gpu_adn.fitting.space import FIXABLE
 
     if out is None:
-        out = f"{Path(Path(log).name.removesuffix('.gz')).stem}-{'twin' if options['twin'] else 'fit'}.toml"
+        kind = "twin" if options["twin"] else "fit"
+        out = f"{Path(Path(log).name.removesuffix('.gz')).stem}-{kind}.toml"
     options["mutual"] = False  # activities need every contact, so the fit picks the links itself
     contacts = log_from(log, options)
     given = {name: value for name, value in options.items() if value is not None}

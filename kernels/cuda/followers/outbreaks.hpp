@@ -82,14 +82,13 @@ class OutbreakFollower {
   struct Draws {
     const Rule& rule;
     u64 event;
-    Mask hopes;
     bool is_shared;
     u64 shared = 0;
 
     ADN_RULE u64 drawn(u32 outbreak) const {
       return coin_of(draw(rule.stream_of(outbreak), event, CONTACT).low);
     }
-    ADN_RULE Mask hopeful(u32, u32) const { return hopes; }
+    ADN_RULE Mask hopeful(u32, u32) const { return ~0ull; }
     ADN_RULE u64 coin(u32 outbreak) const { return is_shared ? shared : drawn(outbreak); }
     ADN_RULE void entered(const Entry& entry) const { rule.start(entry); }
   };
@@ -242,7 +241,7 @@ class OutbreakFollower {
       __syncthreads();  // the first conflict is known
       const u32 clear = first_conflict;
       if ((done += clear) < records.count) claims.clear();
-      if (acts && position < clear) apply(rule, set, record, event, ~0ull);
+      if (acts && position < clear) apply(rule, set, record, event);
       __syncthreads();  // the states are changed
     }
   }
@@ -265,49 +264,20 @@ class OutbreakFollower {
       for (u32 first = 0; first < items; first += blockDim.x) {
         const bool is_short = items - first < blockDim.x;
         const u32 item = first + (is_short ? lane() * warps() + warp() : thread_number());
-        const u32 k = waves[begin + item % length], number = item < items ? item / length : 0;
+        if (item >= items) break;
+        const u32 k = waves[begin + item % length], number = item / length;
         const OutbreakSet& set = set_at(number);
+        if (!is_running(r_, set)) continue;
         const Rule rule(r_, set, number);
-        const bool acts = item < items && is_running(r_, set) && may_act(rule, records[k]);
-        const bool wants_help = acts && is_short && has_many_draws(rule, set, records[k]);
-        const Mask hopes = hopes_by_warp(wants_help, number, first_event, k);
-        if (acts) apply(rule, set, records[k], first_event + k, hopes);
+        if (may_act(rule, records[k])) apply(rule, set, records[k], first_event + k);
       }
       waves.end_wave(begin, end);
     }
   }
 
-  // Whether a contact would make its thread draw for several outbreaks in turn, mostly in vain.
-  static ADN_RULE bool has_many_draws(const Rule& rule, const OutbreakSet& set, const Record& at) {
-    if (set.has_one_stream() || set.process.highest_bound > CERTAIN / 2) return false;
-    if (!is_contact(at.kind)) return false;
-    const Mask meeting = rule.nodes.meeting(at.source, at.target);
-    return __popc(u32(meeting)) + __popc(u32(meeting >> 32)) > 2;
-  }
-
-  // The outbreaks of a set in which the coin of record k may pass. For each lane that wants help,
-  // the whole warp draws them together. The other lanes get all outbreaks.
-  ADN_RULE Mask hopes_by_warp(bool wants_help, u32 number, u64 first_event, u32 k) const {
-    Mask hopes = ~0ull;
-    ADN_KEEP_LOOP
-    for (u32 lanes = __ballot_sync(ALL_LANES, wants_help); lanes; lanes &= lanes - 1) {
-      const u32 owner = __ffs(lanes) - 1;
-      const OutbreakSet& set = set_at(__shfl_sync(ALL_LANES, number, owner));
-      const u64 event = first_event + __shfl_sync(ALL_LANES, k, owner);
-      const auto passing = [&](u32 outbreak) {
-        const Stream stream = set.outbreaks[fewer(outbreak, u32(set.size) - 1)].stream();
-        const u64 coin = coin_of(draw(stream, event, CONTACT).low);
-        return Mask(__ballot_sync(ALL_LANES, coin < set.process.highest_bound));
-      };
-      const Mask low = passing(lane()), high = passing(lane() + WARP);
-      if (lane() == owner) hopes = high << WARP | low;
-    }
-    return hopes;
-  }
-
   static ADN_RULE void apply(const Rule& rule, const OutbreakSet& set, const Record& record,
-                             u64 event, Mask hopes) {
-    Draws draws{rule, event, hopes, set.has_one_stream()};
+                             u64 event) {
+    Draws draws{rule, event, set.has_one_stream()};
     if (draws.is_shared && set.process.has_chances) draws.shared = draws.drawn(0);
     rule.apply(record, event, draws);
   }
