@@ -15,8 +15,6 @@ from gpu_adn.models.shuffles import Contacts
 MEMORIES = 1e-4, 1e4
 MOST_RAISED = 10  # times its first guess, for a node's calls
 NODE_PRIOR, PART_PRIOR = 2, 10  # added to both sides of a ratio, which steadies small counts
-STAGES = 8  # of the log, with equally many conversations
-MOST_TILT = 0.7
 LINKS_BY_CALLS = 0.4  # a node's links grow about as its conversations to this power
 
 
@@ -29,7 +27,6 @@ class Tallies:
     links_received: np.ndarray
     is_silent: np.ndarray
     by_part: np.ndarray
-    new_links: np.ndarray  # in each of the STAGES
     mean_degree: float  # of the nodes that have a link
     inside: float  # the share of the conversations that stay in a module
 
@@ -54,10 +51,7 @@ class Tallies:
             started, made, received = (started + called) / 2, *[(made + received) / 2] * 2
         mean_degree = 2 * len(low) / max(1, len(np.union1d(low, high)))
         inside = np.sum(modules[source] == modules[target]) / max(1, len(source))
-        new_links = np.bincount(first * STAGES // max(1, len(source)), minlength=STAGES)
-        return cls(
-            started, made, received, made + received == 0, by_part, new_links, mean_degree, inside
-        )
+        return cls(started, made, received, made + received == 0, by_part, mean_degree, inside)
 
     @classmethod
     def mean_of(cls, several: Sequence["Tallies"]) -> "Tallies":
@@ -73,7 +67,6 @@ class Calibration:
     memory: np.ndarray
     attractiveness: np.ndarray
     pace: np.ndarray  # a factor on the log's rate in each part
-    tilt: np.ndarray  # in each stage, of the presence towards the nodes that make many new links
     p_inside: float
     silence: np.ndarray | None = None  # the chance that each node has no contact
 
@@ -84,16 +77,7 @@ class Calibration:
         memory = goal.links_made.clip(0.3) ** 2 / goal.started.clip(1)
         attractiveness = (goal.links_received + 0.1) / presence
         pace = np.ones(len(goal.by_part))
-        return cls(
-            goal,
-            MOST_RAISED * calls,
-            calls,
-            memory,
-            attractiveness,
-            pace,
-            np.zeros(STAGES),
-            goal.inside,
-        )
+        return cls(goal, MOST_RAISED * calls, calls, memory, attractiveness, pace, goal.inside)
 
     @property
     def likes(self) -> np.ndarray:
@@ -108,17 +92,6 @@ class Calibration:
         further = int(silent / (1 - min(0.6, self.silence @ self.silence / silent)))
         places = (np.arange(further) + 0.5) / further * silent
         return np.append(own, np.searchsorted(self.silence.cumsum(), places))
-
-    def tilted(self, shares: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """The presence, with the tilt that gives the log's rate of new links in each stage."""
-        goal = self.goal
-        novelty = np.log((goal.links_made + 0.5) / (goal.started + 0.5))
-        novelty -= np.average(novelty, weights=goal.started)
-        tilt = np.interp(
-            np.cumsum(weights) - weights / 2, (np.arange(STAGES) + 0.5) / STAGES, self.tilt
-        )
-        factors = np.exp(np.outer(novelty.clip(-1, 2), tilt))
-        return (shares * factors / (factors @ weights)[:, None]).clip(max=1).round(2)
 
     def scaled(self, found: Tallies, memory_exponent: float) -> "Calibration":
         """Scales all nodes alike, towards the log's number of conversations and its mean degree."""
@@ -135,7 +108,6 @@ class Calibration:
         made = _ratios(goal.links_made, found.links_made, NODE_PRIOR) / started**LINKS_BY_CALLS
         received = _ratios(goal.links_received, found.links_received, NODE_PRIOR)
         odds = _odds(self.p_inside) * _odds(goal.inside) / _odds(found.inside)
-        tilt = self.tilt + np.log(_ratios(goal.new_links, found.new_links, PART_PRIOR))
         earlier = found.is_silent if self.silence is None else self.silence
         return dataclasses.replace(
             self,
@@ -143,7 +115,6 @@ class Calibration:
             memory=(scaled.memory * made**1.3).clip(*MEMORIES),
             attractiveness=self.attractiveness * received,
             pace=self.pace * _ratios(goal.by_part, found.by_part, PART_PRIOR),
-            tilt=(tilt - tilt.mean()).clip(-MOST_TILT, MOST_TILT),
             p_inside=goal.inside if goal.inside in (0, 1) else odds / (1 + odds),
             silence=0.6 * earlier + 0.4 * found.is_silent,
         )

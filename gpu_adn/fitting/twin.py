@@ -36,7 +36,7 @@ TURNS, LAST_TURNS, SCALING_TURNS = (4, 4, 4), (4, 4, 4, 8, 8, 16), (8, 16)
 
 
 class TwinFit:
-    outbreaks = 1000
+    outbreaks = 2000
 
     def __init__(
         self,
@@ -162,8 +162,7 @@ class TwinFit:
         values, steps, likes = dict(values), round(self.horizon / length), own.likes
         warm_up = values.pop("warm_up", 0)
         values["p_delete"] = min(1, values["p_delete"] * (length / self.length))
-        rhythm = self.rates * own.pace.repeat(RATES_IN_PART)
-        shares = own.tilted(self.presence.shares, self.presence.weights)
+        rhythm, shares = self.rates * own.pace.repeat(RATES_IN_PART), self.presence.shares
         if unseen := steps // self.parts * bool(warm_up):
             rhythm = np.append([warm_up * rhythm.sum() / RATES_IN_PART] * RATES_IN_PART, rhythm)
             shares = np.column_stack([self.presence.before, shares])
