@@ -31,7 +31,7 @@ from gpu_adn.models.model import Model
 from gpu_adn.processes.process import Process
 from gpu_adn.running.plan import Plan
 from gpu_adn.running.spread import plan_on_log
-from scripts.benchmarks.fitting import DATA, generated
+from scripts.benchmarks.fitting import DATA
 from scripts.benchmarks.interventions import MIXED, SIR, policies
 from scripts.benchmarks.models import ADDITIONS
 from scripts.benchmarks.simulator import MULTIPROCESSORS, Simulator, ptx_of
@@ -54,7 +54,7 @@ class Case:
 
 @dataclass(frozen=True)
 class LogCase:
-    """Realisations of SIR side by side on a log, for a stretch in which most nodes fall ill."""
+    """Realisations of SIR side by side on a log, for a stretch of its first morning."""
 
     transmission: float
     recovery: float
@@ -98,7 +98,7 @@ CASES: dict[str, Case | LogCase] = {
     },
     "a conference's log, SIR at 0.01, 256 outbreaks": LogCase(0.01, 0.002),
     "a conference's log, SIR at 0.1, 256 outbreaks": LogCase(0.1, 0.002),
-    "the model's log, SIR at 0.7, 256 outbreaks": LogCase(0.7, 1e-4, "", 1, settled=6000),
+    "a conference's log, SIR at 0.1, 256 outbreaks, 4 together": LogCase(0.1, 0.002, steps=64, together=4),
     "sample": Case(steps=0),
 }
 
@@ -178,9 +178,7 @@ def _on_log(case: LogCase, number: int) -> Task:
 
 @functools.cache
 def _log_of(case: LogCase) -> pd.DataFrame:
-    if case.log:
-        return adn.read_log(DATA / "contact-logs" / case.log, quiet=True)
-    return generated(adn.CommunityModel(), case.settled + case.steps, seed=1)
+    return adn.read_log(DATA / "contact-logs" / case.log, quiet=True)
 
 
 def _run_on_cpu(task: Task) -> Checkpoint:
