@@ -9,7 +9,10 @@ from gpu_adn.core.machine import WORKER
 
 
 def program() -> None:
-    """Only this may end the process at once, as `main` can be called inside another program."""
+    """The entry point of the program.
+
+    Only it may end the process at once, as `main` can be called inside another program.
+    """
     try:
         main()
     except SystemExit as ending:

@@ -37,7 +37,7 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
 
 
 def unknown_parameter(kind: str, name: object, known: Iterable[str]) -> InputError:
-    """As `unknown`, for a name that may be a symbol from a paper."""
+    """The error for an unknown parameter, whose name may be a symbol from a paper."""
     if str(name).lower() in ("beta", "β"):
         return InputError(
             f"Unknown {kind} {name!r}. Papers write β for two things: use `memory_exponent` for "

@@ -34,7 +34,7 @@ def program(environment: Path, name: str) -> Path:
 
 
 def output_of(*line: object) -> str | None:
-    """None if the program is missing or fails."""
+    """What a program prints, or None if it is missing or fails."""
     try:
         done = subprocess.run([*map(str, line)], input="", capture_output=True, text=True)
     except OSError:
@@ -48,7 +48,10 @@ def check(*line: object, **variables: str) -> None:
 
 
 def uv() -> str:
-    """It makes the environments, so neither the system's packages nor its venv are involved."""
+    """The path of uv.
+
+    It makes the environments, so neither the system's packages nor its venv are involved.
+    """
     places = os.pathsep.join([os.environ["PATH"], str(TOOLS / "bin"), str(TOOLS / "Scripts")])
     if not shutil.which("uv", path=places):
         install = "-m", "pip", "install", "--quiet", "uv"

@@ -130,7 +130,7 @@ def memory_table(rumour: Pair, sir: Pair, sis: Pair) -> str:
 
 
 def thresholds(spreads: xr.DataArray) -> np.ndarray:
-    """Of each realisation, or NaN if it spreads at no value."""
+    """The threshold of each realisation, or NaN if it spreads at no value."""
     return spreads["transmission"].where(spreads).min("transmission").values
 
 

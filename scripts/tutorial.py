@@ -47,7 +47,7 @@ if importlib.util.find_spec("gpu_adn") is None:
 
 
 def notebook_of(page: str) -> nbformat.NotebookNode:
-    """The same words and code. Its cells show their own outputs and figures."""
+    """A notebook with a page's words and code. Its cells show their own outputs and figures."""
     introduction, steps = INSTALL.split(page)
     cells = [
         v4.new_markdown_cell(introduction.partition(" The same steps")[0]),

@@ -72,7 +72,7 @@ def point_of(model, **options):
 
 
 def outbreaks_of(model, count=1, **options):
-    """So many outbreaks at each point of a sweep over a process, to run on one source."""
+    """A task's outbreaks: so many at each point of a sweep over a process, to run on one source."""
     return tuple(Outbreaks(point, range(count)) for point in describe(model, **options).points)
 
 
@@ -127,7 +127,7 @@ def assert_same_results(found, expected):
 
 
 def assert_same_tables(found, expected, realisation, **point):
-    """Of runs with a process that keep all."""
+    """Asserts that two runs with a process, which keep all, have the same tables."""
     for read in (adn.read_network, adn.read_events, adn.read_changes):
         assert read(found, realisation, **point).equals(read(expected, realisation, **point))
 
@@ -280,7 +280,7 @@ PRESETS = [
 
 
 def with_seeds(process):
-    """So that it is sure to spread."""
+    """The process with initial nodes from which it is sure to spread."""
     return process.varied(initial=5 if process.initial == 1 else process.initial)
 
 

@@ -29,7 +29,10 @@ SHORTENED = {
 
 
 def assert_shown(shown, printed):
-    """Each line is printed, in order; "..." stands for others. A fit's digits vary by machine."""
+    """Asserts that each line is printed, in order; "..." stands for others.
+
+    A fit's digits vary by machine.
+    """
     if "pins down" in shown:
         shown, printed = (re.sub(r"\d[\d,.]*", "0", text) for text in (shown, printed))
     lines = (line.split() for line in printed.splitlines())
@@ -40,7 +43,7 @@ def assert_shown(shown, printed):
 
 @pytest.fixture
 def local_clusters(monkeypatch):
-    """In place of the clusters that need GPUs or SLURM."""
+    """Puts local clusters in place of those that need GPUs or SLURM."""
     from distributed import LocalCluster
 
     class Cluster(LocalCluster):

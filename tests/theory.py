@@ -28,13 +28,15 @@ def degree_with_memory(exponent, times):
 
 
 def degree_with_modules(nodes, size, p_inside, times):
-    """Of the memoryless model with equal activities, at these values of a t."""
+    """The mean degree of the memoryless model with equal activities, at these values of a t."""
     sides = (size - 1, p_inside), (nodes - size, 1 - p_inside)
     return sum(others * (1 - np.exp(-2 * share * times / others)) for others, share in sides)
 
 
 def sis_threshold(a, recovery=RECOVERY, b=1.0):
-    """Of transmission in the memoryless model, with activities a and attractiveness b."""
+    """The threshold of transmission in the memoryless model, with activities a and attractiveness
+    b.
+    """
     return recovery * np.mean(b) / (np.mean(a * b) + np.sqrt(np.mean(a**2) * np.mean(b**2)))
 
 
@@ -48,7 +50,7 @@ def sis_prevalence(a, transmission, recovery=RECOVERY, b=1.0, immune=0.0):
 
 
 def snapshot_prevalence(a, contacts, transmission, recovery):
-    """Of SIS with equal activities (Perra et al. 2012)."""
+    """The prevalence of SIS with equal activities (Perra et al. 2012)."""
 
     def gain(share):
         reach = transmission * share
@@ -58,7 +60,7 @@ def snapshot_prevalence(a, contacts, transmission, recovery):
 
 
 def walker_shares(a, contacts):
-    """Of sparse walkers under the snapshot update (Perra et al. 2012)."""
+    """The shares of sparse walkers under the snapshot update (Perra et al. 2012)."""
     shares = np.full(len(a), 1 / len(a))
     for _ in range(2000):
         shares = (a * contacts * shares.mean() + np.mean(a * shares)) / (a + contacts * a.mean())
@@ -66,12 +68,12 @@ def walker_shares(a, contacts):
 
 
 def chance_of_no_outbreak(reproduction, shape):
-    """From one case whose infectious time is gamma."""
+    """The chance that one case, whose infectious time is gamma, starts no outbreak."""
     return optimize.brentq(lambda x: (1 + reproduction * (1 - x) / shape) ** -shape - x, 0, 0.999)
 
 
 def sis_threshold_with_gamma_gaps(a, shape, recovery=RECOVERY):
-    """For equal activities."""
+    """The threshold of SIS under gamma gaps, for equal activities."""
     transform = (1 + recovery / (shape * a)) ** -shape
     return recovery / (a + np.sqrt(recovery * a * transform / (1 - transform)))
 

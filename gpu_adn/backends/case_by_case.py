@@ -80,7 +80,9 @@ def outcome_of(task: Task, path: str, pass_work: float | None = None) -> Outcome
 
 @lru_cache(maxsize=256)
 def roles_of(table: FixedProcess) -> StateRoles | None:
-    """None if nodes in the first state count or act by themselves, as all would be followed."""
+    """What each state does in an outbreak, or None if nodes in the first state count or act by
+    themselves, as all of them would then have to be followed.
+    """
     pairs = [before for before in table.ways if len(before) == 2]
     if (0, 0) in pairs or 0 in (*table.spontaneous, *table.carriers):
         return None

@@ -97,7 +97,9 @@ def cpu_backend(threads: int, most_lanes: int = 4096) -> Backend:
 
 
 def worker_backend(name: str, kernels: Mapping[Variant, Model]) -> Backend:
-    """One lane. dask-cuda shows each worker every GPU, with its own first."""
+    """The back end of a Dask worker, with one lane. dask-cuda shows each worker every GPU, with its
+    own first.
+    """
     if BACKENDS("backend", name) in ("auto", "cuda"):
         try:
             threads = max(1, usable_cores() // len(visible_cards()))

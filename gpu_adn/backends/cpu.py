@@ -46,7 +46,7 @@ class Cores:
 
 @dataclass(eq=False)
 class CpuLane:
-    """None of these settings changes a result."""
+    """A lane that runs tasks on a core. None of its settings changes a result."""
 
     path: str | None = None  # of `_native.vector_paths()`; by default the fastest
     capacity: int | None = None

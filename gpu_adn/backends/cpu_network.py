@@ -20,7 +20,10 @@ class Pool:
         self._blocks = np.empty((0, 0), np.uint32)
 
     def with_zeros(self, used: int) -> np.ndarray:
-        """Its spare blocks cost nothing until they are touched."""
+        """A pool that starts with these blocks.
+
+        Its spare ones cost nothing until they are touched.
+        """
         if len(self._blocks) < POOL_FACTOR * used:
             self._blocks = _new_blocks(POOL_FACTOR * used)
         self._blocks[:used] = 0
@@ -28,7 +31,10 @@ class Pool:
 
 
 def add(state: SourceState, activities: np.ndarray, pool: Pool, capacity: int | None) -> None:
-    """That of its task's checkpoint, or else one with no links. Rows are sized from activity."""
+    """Gives a state the network of its task's checkpoint, or else one with no links.
+
+    Rows are sized from activity.
+    """
     rows, resumes = np.zeros((len(activities), 4), np.uint32), state.task.resumes
     if resumes:
         rows[:, DEGREE] = np.concatenate([piece.degrees for piece in resumes.network()])

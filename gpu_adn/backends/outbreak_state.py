@@ -322,7 +322,10 @@ class OutbreakState:
 
 
 def new_timers(groups: int, nodes: int) -> np.ndarray:
-    """Each group starts a cache line. Those that no node comes to use take no memory."""
+    """An array for the timers of a set.
+
+    Each group starts a cache line, and those that no node comes to use take no memory.
+    """
     shape = groups, nodes, 2 * TIMER_GROUP
     words = np.zeros(np.prod(shape) + 8, np.uint64)
     return words[-words.ctypes.data // 8 % 8 :][: np.prod(shape)].reshape(shape)

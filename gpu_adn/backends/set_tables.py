@@ -151,7 +151,7 @@ def _ranked_bounds(bounds: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarr
 
 @lru_cache(maxsize=64)
 def _wait_copies(points: tuple[Point, ...]) -> tuple[np.ndarray, list[FixedProcess]]:
-    """Which copy of the tables of waits each point uses, and a table that has each copy."""
+    """The copy of the tables of waits that each point uses, and a table that has each copy."""
     distinct = [*dict.fromkeys(points)]
     copies = _numbered(distinct, (table_of(point).waits_key for point in distinct))
     tables = {copy: table_of(point) for point, copy in copies.items()}

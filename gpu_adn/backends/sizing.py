@@ -29,7 +29,10 @@ POOL_FACTOR = 3  # blocks that the CPU reserves for each that a network starts w
 def expected_degrees(
     point: Point, parts: ModelParts, activities: np.ndarray, shares: np.ndarray | None = None
 ) -> np.ndarray:
-    """Roughly the degree that each node reaches in a life. With `shares`, they are typical ones."""
+    """The rough degree that each node reaches in a life.
+
+    With `shares`, the nodes are typical ones.
+    """
     model = point.model
     contacts = parts.activation.contacts_made(activities, point.steps)
     mean = float(contacts.mean() if shares is None else contacts @ shares)

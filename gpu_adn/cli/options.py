@@ -44,7 +44,8 @@ def parsed_list(text: str) -> list:
 def option(
     name: str, metavar: str, meaning: str, default: object, words: Iterable[str] = (), **more: Any
 ) -> Decorator:
-    """Its value is None unless it is given, so that it overrides a config file only then.
+    """An option whose value is None unless it is given, so that it overrides a config file only
+    then.
 
     The shell completes the value from `words`.
     """

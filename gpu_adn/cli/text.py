@@ -55,7 +55,7 @@ def with_error(mean: float, error: float) -> str:
 
 
 def summary(means: "pd.DataFrame") -> str:
-    """Of what `summarise` returns."""
+    """The table that `summarise` returns, as text."""
     swept = list(means.columns[: means.columns.get_loc("variable")])
     points: dict[tuple, dict[str, str]] = {}
     for row in means.to_dict("records"):
@@ -103,7 +103,7 @@ def estimate(needs: Mapping[str, Any], chosen: "Backend") -> str:
 
 
 def store(about: Mapping[str, Any]) -> str:
-    """Of what `info` returns."""
+    """The facts that `info` returns, as text."""
     job = {
         name: v if isinstance(v, str) else shown(v) for name, v in about["job"].items() if v != []
     }

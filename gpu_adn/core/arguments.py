@@ -45,7 +45,7 @@ def plain(value: Any) -> Any:
 
 
 def takes_arguments(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    """For every public function."""
+    """Decorates a public function, so that it gets its arguments as plain values."""
 
     @functools.wraps(function)
     def converting(*positional: Any, **named: Any) -> Any:
@@ -74,7 +74,7 @@ def formerly(
 
 
 def take_fields(instance: Any) -> None:
-    """For every public class, before it checks its fields."""
+    """Turns the fields of a public class into plain values, before the class checks them."""
     for name in instance.__dataclass_fields__.keys() & vars(instance).keys():
         object.__setattr__(instance, name, plain(getattr(instance, name)))
 
@@ -89,7 +89,7 @@ def is_same(a: Any, b: Any) -> bool:
 
 
 def warn(message: str) -> None:
-    """Of a released meaning that is easily mistaken. It points to the user's own line."""
+    """Issues a warning that points at the user's own line."""
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_code.co_filename.startswith((PACKAGE, "<string>")):
         frame, level = frame.f_back, level + 1

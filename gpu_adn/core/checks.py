@@ -50,7 +50,7 @@ class Number:
         return f"Use a number from {self.low:g} to {self.high:g}{self.why}."
 
     def each(self, name: str, values: Any, thing: str = "node") -> np.ndarray:
-        """One value for each node, in order, as a read-only copy."""
+        """Checks a value for each node, and returns them in order as a read-only copy."""
         try:
             array = np.array(values, dtype=np.float64)
         except (TypeError, ValueError):
@@ -115,7 +115,10 @@ MOST_STEPS = 2_000_000_000
 
 
 def checked_seed(seed: Any) -> int:
-    """Also as text, which is how a result's attributes hold it."""
+    """A seed as a whole number.
+
+    It may be given as text, which is how a result's attributes hold it.
+    """
     digits = isinstance(seed, str) and seed.isdecimal() and len(seed) < 30
     return Whole(0, 2**64 - 1)("seed", int(seed) if digits else seed)
 

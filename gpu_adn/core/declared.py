@@ -27,7 +27,7 @@ def _found(pattern: str, name: str) -> re.Match[str]:
 
 
 def constant(name: str) -> int:
-    """One that is written as a number, or as a number shifted left."""
+    """A constant of the headers, which is written as a number or as a number shifted left."""
     match = _found(rf"^constexpr \w+ {name} = (0x[\da-f]+|\d+)u?l*(?: << (\d+))?;", name)
     return int(match[1], 0) << int(match[2] or 0)
 

@@ -39,7 +39,7 @@ def gamma_quantile_logs(shape: float, shares: np.ndarray) -> np.ndarray:
 
 
 def gamma_remainder_quantile_logs(shape: float, shares: np.ndarray) -> np.ndarray:
-    """The same for what remains of such a gap at a random moment.
+    """The logarithms of the quantiles of what remains of a gamma gap at a random moment.
 
     Its density is Q(x) / shape, where Q(x) is the chance that a gap is longer than x.
     """

@@ -60,13 +60,18 @@ def free_memory() -> float:
 
 
 def threads_that_fit(bytes_each: float, free: float, reserved_each: float = 0) -> int:
-    """One at least. `reserved_each` is address space that a thread takes, and may never use."""
+    """How many threads fit in memory, and at least one.
+
+    `reserved_each` is address space that a thread takes, and may never use.
+    """
     addresses = bytes_each + reserved_each + THREAD_ADDRESSES
     return max(1, int(min(free / bytes_each, free_addresses() / addresses)))
 
 
 def check_address_space() -> None:
-    """Without room for the libraries that load later, OpenBLAS would try for ever."""
+    """Refuses an address space with no room for the libraries that load later, as OpenBLAS would
+    try for ever.
+    """
     if (free := free_addresses()) < 0:
         limit = psutil.Process().rlimit(psutil.RLIMIT_AS)[0]
         wanted = math.ceil((limit - free + 3e8) / 1024e5) * 100_000  # in kB, as ulimit counts

@@ -13,7 +13,7 @@ LOG_BITS, LOG_OFFSET = declared.constant("LOG_BITS"), declared.constant("LOG_OFF
 
 @functools.cache
 def tables() -> dict[str, np.ndarray]:
-    """As the members of a part."""
+    """The tables of logarithms and powers, as the members of a part."""
     size = 2 ** declared.constant("POWER_INDEX")
     places = np.arange(size + 1) / size
     return {
@@ -23,13 +23,13 @@ def tables() -> dict[str, np.ndarray]:
 
 
 def fixed_logs(natural: np.ndarray, offset: int = 0) -> np.ndarray:
-    """To the base 2, and within what an offset allows."""
+    """Natural logarithms as fixed-point ones to the base 2, within what an offset allows."""
     logs = np.clip(natural / exact.LN2 + offset, 0, 2 * LOG_OFFSET)
     return scaled(logs, 2**LOG_BITS).astype(np.uint32)
 
 
 def interpolated(table: np.ndarray, place: int) -> int:
-    """In a rising table, at a place from 0 to 2^32."""
+    """The value of a rising table at a place from 0 to 2^32."""
     index, rest = divmod(place * (len(table) - 1), 2**32)
     low, high = table[index : index + 2].tolist()
     return low + ((high - low) * rest >> 32)
@@ -41,6 +41,6 @@ def log(number: int) -> int:
 
 
 def power(logarithm: int) -> int:
-    """From a logarithm with its offset. Rounded down, and under 2^63."""
+    """The number that has this logarithm, with its offset. It is rounded down, and under 2^63."""
     leading = interpolated(tables()["powers.powers"], logarithm << 32 - LOG_BITS & WORD)
     return leading << min(logarithm >> LOG_BITS, LOG_OFFSET + 62) >> LOG_OFFSET + 30

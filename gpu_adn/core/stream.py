@@ -64,7 +64,7 @@ class Streams:
 
     @classmethod
     def of(cls, stream: Stream, numbers: ArrayLike, are_realisations: bool = False) -> "Streams":
-        """Those of some outbreaks of a realisation, whose number 0 has the realisation's own.
+        """The streams of some outbreaks of a realisation, whose number 0 has the realisation's own.
 
         If the numbers `are_realisations`, they are those of outbreak 0 in each of these.
         """

@@ -42,7 +42,7 @@ PROCESS_SETTINGS = ("process_start", "initial")
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """All that decides the contents of a store. Build it with `describe`."""
+    """A job: all that decides the contents of a store. Build it with `describe`."""
 
     model: Model
     process: Process | None
@@ -68,7 +68,7 @@ class Job:
 
     @property
     def log(self) -> RecordedModel | None:
-        """Its model, if that is a log."""
+        """The job's model if that is a log, and else None."""
         return self.model if isinstance(self.model, RecordedModel) else None
 
     @property

@@ -85,7 +85,7 @@ class Sweep:
         return [*zip(*(self.values[name] for name in self.axes[dim]), strict=True)]
 
     def points(self) -> list[dict[str, Any]]:
-        """In the order of `np.ndindex(self.shape)`."""
+        """The values of each point, in the order of `np.ndindex(self.shape)`."""
         rows = itertools.product(*map(self.rows, self.dims))
         return [dict(zip(self.values, itertools.chain(*row), strict=True)) for row in rows]
 

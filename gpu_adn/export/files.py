@@ -92,7 +92,10 @@ def _format_of(path: Path, given: str | None) -> str:
 
 @contextlib.contextmanager
 def _new_file(path: Path, overwrite: bool) -> Iterator[Any]:
-    """These formats hold no mark of ours, so `overwrite` replaces any plain file."""
+    """Opens a file to export to.
+
+    These formats hold no mark of ours, so `overwrite` replaces any plain file.
+    """
     with Output(path, "a file", overwrite).opened() as file:
         packed = path.suffix.lower() == ".gz"
         with (

@@ -48,7 +48,7 @@ def _added(
 
 
 def _lasting_contacts(stored: StoredRealisation, step: int) -> Iterator[np.ndarray]:
-    """Those that follow the last deletion of their link and of both its ends."""
+    """The contacts that follow the last deletion of their link and of both its ends."""
     nodes = stored.point.model.nodes
     deleted_at = np.full(nodes, -1)
     unlinked_at: dict[int, int] = {}

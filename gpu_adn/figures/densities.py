@@ -15,7 +15,10 @@ BINNED = {
 
 
 def density(counts: xr.DataArray) -> xr.DataArray:
-    """Per unit of its axis, at the geometric middle of each bin. Other variables are unchanged."""
+    """A distribution per unit of its axis, at the geometric middle of each bin.
+
+    Other variables are unchanged.
+    """
     for axis in BINNED.keys() & counts.dims:
         stored, per_doubling = BINNED[axis]
         stored = stored[stored > 0]

@@ -25,7 +25,7 @@ BANDS = OneOf(("deviation", "quantiles", "none"))
 
 
 def opened(store: StoreLike) -> xr.Dataset:
-    """With `realisation` and `completed`, and without swept dimensions of one value."""
+    """The results with `realisation` and `completed`, and without swept dimensions of one value."""
     dataset = tidy(open_store(store))
     return dataset.squeeze([dim for dim in swept_dims(dataset) if dataset.sizes[dim] == 1])
 
@@ -43,7 +43,8 @@ def varied(dataset: xr.Dataset) -> list[str]:
 
 
 def narrowed(dataset: xr.Dataset, dims: list[str]) -> xr.Dataset:
-    """At one place along these dimensions: the first of those with the most realisations done."""
+    """The results at one place along these dimensions: the first with the most realisations done.
+    """
     done = dataset["completed"]
     counts = done.sum([dim for dim in done.dims if dim not in dims])
     place = np.unravel_index(counts.values.argmax(), counts.shape)
@@ -51,7 +52,8 @@ def narrowed(dataset: xr.Dataset, dims: list[str]) -> xr.Dataset:
 
 
 def of_network(dataset: xr.Dataset) -> xr.Dataset:
-    """Without the dimensions of the process, which never changes the network under it."""
+    """The results without the dimensions of the process, which never changes the network under it.
+    """
     shaping = {*PARAMETERS, "steps"}
     if "point" in dataset.dims and shaping.intersection(varied(dataset)):
         return dataset
@@ -59,7 +61,7 @@ def of_network(dataset: xr.Dataset) -> xr.Dataset:
 
 
 def variable_of(dataset: xr.Dataset, name: str) -> xr.DataArray:
-    """One of ours, or one that the user has added."""
+    """A variable of the results, which may be one that the user has added."""
     runs = {*dataset["completed"].dims}
     held = [
         str(k)
@@ -149,7 +151,9 @@ def chosen_band(
     array: xr.DataArray,
     prepare: Callable[[xr.DataArray], xr.DataArray] = lambda block: block,
 ) -> xr.Dataset:
-    """One of `BANDS`: what `band_of` gives, its mean alone, or the `QUANTILES` of the runs."""
+    """The band of a variable, by its name in `BANDS`: what `band_of` gives, its mean alone, or the
+    `QUANTILES` of the runs.
+    """
     if BANDS("band", band) != "quantiles":
         found = band_of(dataset, array, prepare)
         return found[[MEAN]] if band == "none" else found
@@ -173,7 +177,7 @@ def keeps(dataset: xr.Dataset, job: Job, table: str) -> bool:
 
 
 def kept_network(dataset: xr.Dataset, place: tuple[int, ...]) -> xr.Dataset:
-    """Of the realisation at this place in `completed`."""
+    """The kept network of the realisation at this place in `completed`."""
     return read_network(at(dataset, place))
 
 
@@ -182,5 +186,5 @@ def at(dataset: xr.Dataset, place: tuple[int, ...]) -> xr.Dataset:
 
 
 def evenly(count: int, most: int) -> list[int]:
-    """Up to `most` of `count` places, with the first and the last among them."""
+    """Evenly spread places: up to `most` of `count`, with the first and the last among them."""
     return np.linspace(0, count - 1, min(count, most)).round().astype(int).tolist()

@@ -44,7 +44,10 @@ def network(network: xr.Dataset, *, ax: Axes | None = None) -> Axes:
 
 
 def shading(networks: list[xr.Dataset]) -> LogNorm:
-    """One scale for all of them, a decade long at least. A few outliers must not pale the rest."""
+    """A scale of shades for the weights of all these networks, a decade long at least.
+
+    A few outliers must not pale the rest.
+    """
     weights = np.concatenate([[1], *(network["weight"].values for network in networks)])
     return LogNorm(weights.min(), max(10, np.quantile(weights, 0.99)))
 

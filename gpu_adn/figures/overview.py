@@ -107,7 +107,8 @@ def _of_store(store: StoreLike, on_screen: bool) -> Figure:
 
 
 def _mark_threshold(dataset: xr.Dataset, axes: list[Axes]) -> None:
-    """In the panels against its parameter, if the sweep tells it beyond doubt."""
+    """Marks the threshold in the panels against its parameter, if the sweep tells it beyond doubt.
+    """
     if len(ensemble.swept_dims(dataset)) != 1 or len(dataset["completed"]) > MOST_SEARCHED:
         return
     try:
@@ -194,7 +195,7 @@ def _states(dataset: xr.Dataset, hidden: list[str], ax: Axes) -> Axes:
 def _last_value_panels(
     dataset: xr.Dataset, networks: xr.Dataset, carriers: Sequence[str], job: Job | None
 ) -> list[Panel]:
-    """Without what a time course already shows, and without what no realisation has."""
+    """The panels of last values, but for what a time course already shows or no realisation has."""
     swept = bool(ensemble.swept_dims(networks))
     names = shown_as("last", (OF_NETWORK if swept else {}) | ON_REQUEST)
     shown = [(networks, name) for name in names]
@@ -233,7 +234,7 @@ def _has_values(dataset: xr.Dataset, name: str) -> bool:
 
 
 def _phases(dataset: xr.Dataset, variable: str, ax: Axes) -> Axes:
-    """Over the first two parameters, at one value of each of the others."""
+    """Draws a phase diagram over the first two parameters, at one value of each of the others."""
     others = ensemble.swept_dims(dataset)[2:]
     view = ensemble.narrowed(dataset, others)
     phase_diagram(view, variable, ax=ax)

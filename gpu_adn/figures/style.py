@@ -68,7 +68,10 @@ def sheet(panels: int, columns: int, *, on_screen: bool = False) -> tuple[Figure
 
 
 def fix_margins(figure: Figure, left: float, right: float, top: float, bottom: float) -> None:
-    """In inches around each panel. With known contents this saves seconds of finding a layout."""
+    """Sets the margins around each panel, in inches.
+
+    With known contents this saves seconds of finding a layout.
+    """
     width, height = PANEL_INCHES[0] - left - right, PANEL_INCHES[1] - top - bottom
     figure.set_layout_engine(None)
     wide, high = figure.get_size_inches()
@@ -116,7 +119,10 @@ def draw_band(
 
 
 def legend(ax: Axes, title: str | None = None, **options: Any) -> None:
-    """Of all labelled lines so far. It keeps the title of the legend that it replaces."""
+    """Draws a legend of all labelled lines so far.
+
+    It keeps the title of the legend that it replaces.
+    """
     if earlier := ax.get_legend():
         title = title or earlier.get_title().get_text()
     if ax.get_legend_handles_labels()[0]:
@@ -164,7 +170,10 @@ def share_legend(figure: Figure, axes: list[Axes]) -> None:
 
 
 def make_logarithmic(axis: Axis) -> None:
-    """With a tick at each decade, or three if there are few. An empty axis stays as it is."""
+    """Makes an axis logarithmic, with a tick at each decade, or three if there are few.
+
+    An empty axis stays as it is.
+    """
     low, high = axis.get_minpos(), axis.get_data_interval()[1]
     if not low <= high:
         return

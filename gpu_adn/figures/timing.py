@@ -63,7 +63,10 @@ PANELS = (
 
 
 def panels(runs: dict[str, xr.Dataset], log: xr.Dataset | None = None) -> list[Callable[..., Axes]]:
-    """Each takes `ax`. `runs` has the measures of each, by its label."""
+    """The panels of timing, as functions that take `ax`.
+
+    `runs` has each run's measures, by its label.
+    """
     measured = [*runs.values(), *([] if log is None else [log])]
     held = [panel for panel in PANELS if any(panel.variable in found for found in measured)]
     return [partial(_draw, panel, runs, log) for panel in held]

@@ -60,7 +60,7 @@ def guarded(label: str) -> str:
 
 
 def title_of(name: str) -> str:
-    """For the axis that shows a variable, a coordinate or a parameter."""
+    """The title of the axis that shows a variable, a coordinate or a parameter."""
     if name in TITLES:
         return TITLES[name]
     if declared := VARIABLES.get(name) or AXES.get(name):

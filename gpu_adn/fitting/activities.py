@@ -16,7 +16,9 @@ LINKS_THAT_REACH_ALL = 10  # for each node
 
 
 def expected_contacts(contacts: Contacts) -> np.ndarray:
-    """For the log's nodes, and then for those that stayed silent."""
+    """The contacts that each node is expected to make: the log's nodes, and then those that stayed
+    silent.
+    """
     made = np.bincount(contacts.source, minlength=contacts.nodes)
     if not two_way(contacts).any():  # then its columns do not say who started a contact
         return (made + np.bincount(contacts.target, minlength=contacts.nodes)) / 2

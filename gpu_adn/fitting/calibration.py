@@ -81,7 +81,7 @@ class Calibration:
 
     @property
     def likes(self) -> np.ndarray:
-        """For each node of the model, the node of the log whose values it has.
+        """The node of the log whose values each node of the model has.
 
         Some of the log's nodes stay silent in each realisation. So the model has further ones that
         are like them, as many as make up for that.
@@ -102,7 +102,9 @@ class Calibration:
         return dataclasses.replace(self, calls=calls, memory=memory.clip(*MEMORIES))
 
     def improved(self, found: Tallies, memory_exponent: float) -> "Calibration":
-        """Also brings each node, each part and the modules nearer to the log."""
+        """Scales the calibration, and brings each node, each part and the modules nearer to the
+        log.
+        """
         scaled, goal = self.scaled(found, memory_exponent), self.goal
         started = _ratios(goal.started, found.started, NODE_PRIOR)
         made = _ratios(goal.links_made, found.links_made, NODE_PRIOR) / started**LINKS_BY_CALLS

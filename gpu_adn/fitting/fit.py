@@ -176,7 +176,10 @@ def _choices(
 def _twin_of(
     target: Target, searched: tuple[str, ...], held: dict, mutual: bool, labels: Any
 ) -> TwinFit:
-    """In a two-mode log the modes are the modules, and no triangle can close."""
+    """The fit of a twin, with its modules.
+
+    In a two-mode log those are the modes, and no triangle can close.
+    """
     modes, ids = Contacts.of(target.log).is_second, [*target.original.ids]
     if modes is not None:
         if labels is not None:

@@ -36,7 +36,8 @@ class EstimatedPresence:
 
 
 def estimated_presence(openings: Contacts, part: np.ndarray, parts: int) -> EstimatedPresence:
-    """From the conversations' openings in order of time, and the part of the log that each is in.
+    """The presence of each node, from the conversations' openings in order of time and the part of
+    the log that each is in.
 
     The smoothing is the one under which a node's other links best foretell when it uses each link.
     That tells a node which comes and goes from one that has a burst on a single link.

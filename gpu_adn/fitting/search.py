@@ -53,7 +53,9 @@ class Surface:
         return np.sqrt(np.diag(self.covariance))
 
     def slopes(self, place: np.ndarray) -> np.ndarray:
-        """As [statistic][dimension]. A central difference is exact for a quadratic."""
+        """The slopes at a place, as [statistic][dimension]. A central difference is exact for a
+        quadratic.
+        """
         shifts = np.eye(len(place))
         return (self(place + shifts) - self(place - shifts)).T / 2
 
@@ -69,7 +71,8 @@ def search(
     dimensions: int,
     tolerance: np.ndarray | None = None,
 ) -> Found:
-    """Each round has its way to measure and its number of places.
+    """Finds the place whose statistics come nearest to the target. Each round has its way to
+    measure and its number of places.
 
     Statistics are compared as log(1 + value): large ones by ratio, and small ones by difference.
     A `tolerance` is a miss of each that is to weigh no more than its noise would. With it the

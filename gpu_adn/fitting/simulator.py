@@ -11,7 +11,10 @@ from gpu_adn.running.pool import on_threads
 
 @dataclass
 class Simulator:
-    """Each simulation is the next realisation of the seed, so that no result depends on threads."""
+    """Runs simulations.
+
+    Each is the next realisation of the seed, so that no result depends on threads.
+    """
 
     seed: int
     threads: int

@@ -26,14 +26,16 @@ FIXABLE = (*SEARCHABLE.options, "focal_from")
 
 @dataclass(frozen=True)
 class Range:
-    """Up to `highest`: even up to about `knee`, and logarithmic beyond."""
+    """The values that are searched, up to `highest`: even up to about `knee`, and logarithmic
+    beyond.
+    """
 
     highest: float
     knee: float
     from_knee: bool = False  # and not from 0
 
     def at(self, share: float) -> float:
-        """To three digits, and 0 for what is too small to matter."""
+        """The value at a share of the range, to three digits, or 0 if it is too small to matter."""
         if self.from_knee:
             share = round(share * 200) / 200  # as the table of each law of gaps is slow to make
             return float(f"{self.knee * (self.highest / self.knee) ** share:.3g}")
@@ -57,7 +59,10 @@ def rounded(values: Any, digits: int) -> np.ndarray:
 
 
 def most_deletions(counts: np.ndarray) -> float:
-    """Of a node in the course of a log. With one for each contact, little memory is left."""
+    """The most deletions of a node in the course of a log that are searched.
+
+    With one for each contact, little memory is left.
+    """
     return max(10, float(counts.mean()))
 
 
@@ -83,7 +88,10 @@ def checked_choices(
 
 @dataclass(frozen=True, eq=False)
 class Space:
-    """Only the products of `steps` with the activities and with p_delete shape a network."""
+    """The models that a fit searches.
+
+    Only the products of `steps` with the activities and with p_delete shape a network.
+    """
 
     counts: np.ndarray  # the contacts that each node is expected to make
     steps: int

@@ -58,7 +58,9 @@ def _as_log(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _si_times(log: pd.DataFrame, count: int, seed: int) -> np.ndarray:
-    """As [outbreak][share], the step by which SI has that many nodes; infinity if it never has."""
+    """The step by which SI has each share of the nodes, as [outbreak][share]; infinity if it never
+    has.
+    """
     first, last = (int(log["time"].iloc[row]) for row in (0, -1))
     span = last - first + 1
     samples = np.unique(

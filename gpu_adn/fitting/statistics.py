@@ -38,7 +38,7 @@ TELLING = {
 
 
 def allowed_miss(observed: np.ndarray, scatter: np.ndarray | float = 0) -> np.ndarray:
-    """By how much the model may miss each statistic of the log, and still match it."""
+    """The amount by which the model may miss each statistic of the log, and still match it."""
     return np.maximum(NEAR_DEVIATIONS * scatter, NEAR_SHARE * observed).clip(NEAR_ANYWAY)
 
 
@@ -54,7 +54,7 @@ class Comparison:
         return [*itertools.chain(STATISTICS, *more)]
 
     def __call__(self, contacts: Contacts, steps: np.ndarray) -> np.ndarray:
-        """In the order of `names`."""
+        """The statistics of some contacts, in the order of `names`."""
         found = [statistics_of(contacts, self.mutual)]
         if TELLING.keys() & {*self.searched}:
             contacts, steps = self.compared(contacts, steps)
@@ -98,7 +98,10 @@ def _short_gaps(gaps: Gaps) -> np.ndarray:
 
 
 def statistics_of(contacts: Contacts, mutual: bool) -> np.ndarray:
-    """In the order of STATISTICS. Every link ever used counts, and no node that has none."""
+    """The STATISTICS of some contacts, in order.
+
+    Every link ever used counts, and no node that has none.
+    """
     link, (low, high) = contacts.links
     counts = np.bincount(link)
     kept = two_way(contacts) if mutual else counts > 0
@@ -124,7 +127,7 @@ def statistics_of(contacts: Contacts, mutual: bool) -> np.ndarray:
 
 
 def _renumbered(ends: np.ndarray) -> tuple[np.ndarray, int]:
-    """Without the nodes that have no link, and how many are left."""
+    """The ends numbered without the nodes that have no link, and how many nodes are left."""
     linked = np.cumsum(np.bincount(ends.ravel()) > 0)
     return linked[ends] - 1, int(linked[-1])
 

@@ -67,7 +67,7 @@ def measure_log(
 
 
 def measure_network(log: pd.DataFrame, with_communities: bool = False) -> xr.Dataset:
-    """All but the timing, of what `read_log` returned."""
+    """The measures of a log from `read_log`, but for its timing."""
     source, target, ids = ends_of(log)
     network, first = aggregated(source, target, len(ids))
     _check_triangles(Links.of(network))
@@ -131,7 +131,7 @@ def new_contacts(
 def measure_timing(
     log: pd.DataFrame, day: float | None = None, train_gap: float | None = None
 ) -> xr.Dataset:
-    """Of what `read_log` returned."""
+    """The measures of the timing of a log from `read_log`."""
     (source, target, ids), time = ends_of(log), log["time"].to_numpy()
     calendar = Calendar.of(log, day)
     longest = None if train_gap is None else Number(0, 1e18)("train_gap", train_gap)

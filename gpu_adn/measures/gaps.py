@@ -75,7 +75,7 @@ class Gaps:
 
 
 def _means(values: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-    """Of each run of values, and NaN for an empty one."""
+    """The mean of each run of values, and NaN for an empty one."""
     found, some = np.full(len(sizes), np.nan), sizes > 0
     if some.any():
         found[some] = np.add.reduceat(values, (np.cumsum(sizes) - sizes)[some]) / sizes[some]

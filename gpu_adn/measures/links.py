@@ -9,7 +9,9 @@ from gpu_adn.measures.network import weighted_network
 
 
 def ends_of(log: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, pd.Index]:
-    """Of what `read_log` returns: each contact's ends as numbers from 0, and the id of each."""
+    """The ends of each contact of a log from `read_log`, as numbers from 0, and the id of each
+    number.
+    """
     return log["source"].array.codes, log["target"].array.codes, log["source"].array.categories
 
 

@@ -60,7 +60,7 @@ def _numbers(ends: ArrayLike) -> np.ndarray:
 
 
 def simulated_network(links: np.ndarray, nodes: int, weight_step: float) -> xr.Dataset:
-    """From a back end's rows of (source, target, contacts)."""
+    """The network of a back end's rows of (source, target, contacts)."""
     source, target, contacts = links.T.astype(np.int64)
     weight = 1 + weight_step * (contacts - 1)
     return _network(nodes, source=source, target=target, weight=weight, contacts=contacts)

@@ -13,7 +13,9 @@ SAMPLED = 2**12  # destinations, beyond that
 
 
 def reach(source: np.ndarray, target: np.ndarray, nodes: int) -> xr.Dataset:
-    """Of contacts in order. It is the size of an SI outbreak from each node, with that node."""
+    """The reach of each node along contacts in order: the size of an SI outbreak from it, with that
+    node.
+    """
     destinations = np.arange(nodes)
     if nodes > MOST_EXACT:
         destinations = np.random.default_rng(0).choice(nodes, SAMPLED, replace=False)

@@ -28,7 +28,10 @@ class Calendar:
 
     @classmethod
     def of(cls, log: pd.DataFrame, day: float | None) -> "Calendar | None":
-        """None for numbers of no known unit. Dates count in seconds, in the log's `zone` if any."""
+        """A log's calendar, or None if its times are numbers of no known unit.
+
+        Dates count in seconds, in the log's `zone` if any.
+        """
         time, zone = log["time"].to_numpy(), log.attrs.get("zone")
         if time.dtype.kind == "M":
             if day not in (None, DAY):
@@ -51,7 +54,10 @@ class Calendar:
         return labelled(values, {"hour": np.arange(24), "hour_of_week": np.arange(7 * 24)})
 
     def rates(self, days: int) -> np.ndarray:
-        """In each hour of so many days, over the mean rate. NaN where the log has no such hour."""
+        """The rate in each hour of so many days, over the mean rate.
+
+        NaN where the log has no such hour.
+        """
         period, first, last = days * self.day, float(self.time[0]), float(self.time[-1])
         edges = np.arange(24 * days + 1) * self.day / 24
         if whole_days := self.has_whole_days:

@@ -49,7 +49,7 @@ class Parameter:
     counts_steps: bool = False  # so that it may be given as a duration
 
     def checked(self, name: str, value: Any) -> Any:
-        """One value."""
+        """Checks one value of the parameter."""
         return self.check(name, value) if self.check else value
 
 

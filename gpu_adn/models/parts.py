@@ -28,7 +28,7 @@ DrawActivities = Callable[[Stream, int, float, float, float], np.ndarray]
 
 @dataclass(frozen=True)
 class Start:
-    """Of one realisation."""
+    """What one realisation starts from."""
 
     stream: Stream
     steps: int
@@ -89,12 +89,12 @@ class ContactRule(ModelPart):
         raise NotImplementedError
 
     def degrees(self, contacts: np.ndarray, of_nodes: bool) -> np.ndarray:
-        """Roughly, after so many contacts: of the very nodes, or else of typical ones."""
+        """Rough degrees after so many contacts: of the very nodes, or else of typical ones."""
         return contacts
 
 
 class Attendance(ModelPart):
-    """Which nodes are there for a contact. Every kernel has its code, so it is no kind of part."""
+    """A rule for which nodes are there for a contact. Every kernel has its code."""
 
     def lets_meet(self, step: int, actor: int, ends: Pair, dice: Dice) -> bool:
         raise NotImplementedError
@@ -119,7 +119,7 @@ class Activation(ModelPart):
         raise NotImplementedError
 
     def contacts_made(self, activities: np.ndarray, steps: int) -> np.ndarray:
-        """Roughly, by each node in a step."""
+        """A rough count of the contacts that each node makes in a step."""
         raise NotImplementedError
 
     def events(self, steps: int) -> float:

@@ -26,7 +26,7 @@ FITS = ("twin", "fit")  # as values of `null`
 
 @dataclass(frozen=True)
 class LogFacts:
-    """All that a store knows of its log. It holds none of the contacts."""
+    """The facts that a store knows of its log. It holds none of the contacts."""
 
     name: str = ""
     checksum: str = ""  # of the contacts as they were read

@@ -27,7 +27,7 @@ class Contacts:
 
     @classmethod
     def of(cls, log: pd.DataFrame) -> "Contacts":
-        """Those of a log from `read_log`."""
+        """The contacts of a log from `read_log`."""
         source, target = (log[end].array.codes.astype(np.uint32) for end in ("source", "target"))
         ids = log["source"].array.categories
         modes = _second_mode(source, target, ids) if log.attrs.get("two_mode") else None

@@ -92,7 +92,7 @@ def reproduce_paper(
 
 
 def _paths(folder: Path, size: design.EnsembleSize) -> tuple[list[list[Output]], Output]:
-    """Of each figure, and of the claims, once it is known that all can be written."""
+    """The files of each figure and of the claims, once it is known that all can be written."""
     ending = "" if size is design.FULL else f"-{size.name}"
     figures = [
         [files.figure_file(folder / f"figure{number}-{name}{ending}.{kind}") for kind in FORMATS]
@@ -140,7 +140,7 @@ def _plans(
 
 
 def _joined(sweeps: list[xr.Dataset]) -> xr.Dataset:
-    """All points in memory. A measure that was not taken at a point is NaN there."""
+    """The points of all sweeps, in memory. A measure that was not taken at a point is NaN there."""
     loaded = [sweep.compute().drop_vars("point") for sweep in sweeps]
     joined = xr.concat(loaded, "point", "all", "minimal", "override", join="exact")
     return joined.drop_attrs(deep=False).assign_attrs(seed=sweeps[0].attrs["seed"])

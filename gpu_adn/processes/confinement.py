@@ -10,7 +10,7 @@ from gpu_adn.processes.tables import FixedProcess
 
 
 class Confinement:
-    """Which nodes of one outbreak are confined, and when."""
+    """The confinement of one outbreak: which of its nodes are confined, and when."""
 
     def __init__(self, table: FixedProcess, stream: Stream) -> None:
         self.table, self.stream = table, stream

@@ -23,7 +23,9 @@ class Share(float):
 
 
 def in_one_meaning(values: tuple) -> tuple:
-    """In a sweep, 1.0 is one node beside larger numbers, and every node beside smaller ones."""
+    """The swept values of `initial`, with 1.0 as one node beside larger numbers, and as every node
+    beside smaller ones.
+    """
     numbers = [value for value in values if type(value) is float]
     others = {value > 1 for value in numbers if not is_same(value, 1)}
     if len(others) != 1:

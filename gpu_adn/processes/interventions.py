@@ -51,11 +51,11 @@ class Intervention:
 
     @property
     def expressions(self) -> dict[str, Any]:
-        """Its numbers, as they were given."""
+        """The intervention's numbers, as they were given."""
         return {n: v for n, v in vars(self).items() if n in NUMBERS and v is not None}
 
     def numbers(self, parameters: Mapping[str, float]) -> dict[str, float]:
-        """Its numbers, with these values of the parameters."""
+        """The intervention's numbers, with these values of the parameters."""
         try:
             own = self.expressions.items()
             return {name: checked_value(name, v, parameters, NUMBERS[name]) for name, v in own}
@@ -148,7 +148,10 @@ KINDS: dict[str, type[Intervention]] = {k.kind: k for k in (Isolate, Trace, Clos
 
 
 def checked_interventions(given: Any) -> tuple[Intervention, ...]:
-    """From one or a list. Each may be a table with its `kind` and its arguments, as in TOML."""
+    """The interventions, from one or from a list.
+
+    Each may be a table with its `kind` and its arguments, as in TOML.
+    """
     listed = given if is_list(given) else [] if given is None else [given]
     checked = tuple(_from_table(each) if isinstance(each, Mapping) else each for each in listed)
     if strange := [each for each in checked if type(each) not in KINDS.values()]:

@@ -55,7 +55,7 @@ def policies_of(process: Process) -> tuple[Policy, ...]:
 def dose_steps(
     process: Process, stream: Stream, activities: np.ndarray, lows: DrawLows = Stream.lows
 ) -> np.ndarray:
-    """For each node, the step at whose end it gets a dose that works, or NONE."""
+    """The step at whose end each node gets a dose that works, or NONE."""
     assert process.vaccination
     nodes, by = len(activities), process.vaccination.by
     own = process.vaccination.numbers(process.parameters)

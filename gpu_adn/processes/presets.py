@@ -64,7 +64,7 @@ def SIS(
     process_start: int | Duration | None = None,
     **options: Any,
 ) -> Process:
-    """As SI, and an infected node turns susceptible with probability `recovery` a step.
+    """SI with recovery: an infected node turns susceptible with probability `recovery` a step.
 
     `infectious_time` gives the mean of that wait instead, in steps or as a duration such as `"4d"`.
     With `recovery_shape`, it stays infected for a gamma time of that shape and the same mean.
@@ -92,7 +92,7 @@ def SIR(
     process_start: int | Duration | None = None,
     **options: Any,
 ) -> Process:
-    """As SI, and an infected node recovers, into R, with probability `recovery` a step.
+    """SI with immunity: an infected node recovers, into R, with probability `recovery` a step.
 
     A deleted node returns as S, so give the model `p_delete=0` for a closed population. See `SIS`
     for `infectious_time` and `recovery_shape`, and `SI` for the other arguments.
@@ -123,7 +123,7 @@ def SEIR(
     process_start: int | Duration | None = None,
     **options: Any,
 ) -> Process:
-    """As SIR, but an exposed node turns infectious only with probability `incubation` a step.
+    """SIR with incubation: an exposed node turns infectious with probability `incubation` a step.
 
     `incubation_time` and `incubation_shape` do for that wait what their like do for recovery.
     """

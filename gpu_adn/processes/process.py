@@ -178,7 +178,9 @@ class Process(metaclass=_AlsoTakingStart):
 
     @property
     def scheduled_exits(self) -> Exits:
-        """The same with the schedule. A way out is listed if it is possible in any period."""
+        """The ways out of each state and pair of states that are possible in any period of the
+        schedule.
+        """
         return possible(self._exits_with(self.timeline.values(self.parameters)))
 
     @cached_property
@@ -307,7 +309,9 @@ class Process(metaclass=_AlsoTakingStart):
         return other
 
     def names_with(self, values: Mapping[str, Any]) -> list[str]:
-        """Its parameters, and those that a schedule or interventions among `values` would add."""
+        """The names of its parameters, and of those that a schedule or interventions among `values`
+        would add.
+        """
         names = [*self.parameters]
         if "schedule" not in names:
             names += names_used(checked_schedule(values.get("schedule")))

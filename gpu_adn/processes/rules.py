@@ -122,7 +122,10 @@ def checked_transitions(transitions: Any, states: Sequence[str]) -> dict[str, An
 def checked_parameters(
     parameters: Any, chances: Collection[Any], times: Collection[str]
 ) -> dict[str, Any]:
-    """Those among the `chances` are probabilities, and those among the `times` may be durations."""
+    """Checks the parameters.
+
+    Those among the `chances` are probabilities, and those among the `times` may be durations.
+    """
     if not isinstance(parameters, Mapping):
         raise InputError(f"`parameters` is {shown(parameters)}. Map each name to a probability.")
     checked: dict[str, Any] = {}

@@ -16,7 +16,9 @@ MOST_CHANGES = 10_000  # of all parameters; one a day for 27 years
 
 
 def checked_schedule(given: Any) -> Schedule:
-    """From a mapping, or from text such as "transmission: 2000=0.1, 4000=0.5; recovery: ..."."""
+    """A schedule from a mapping, or from text such as "transmission: 2000=0.1, 4000=0.5; recovery:
+    ...".
+    """
     listed = _parsed(given) if isinstance(given, str) else {} if given is None else given
     if not isinstance(listed, Mapping):
         raise _not_understood(given)

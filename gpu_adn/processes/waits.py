@@ -31,7 +31,7 @@ MOST_ROWS = 100_000  # of a table
 
 
 def checked_wait(rule: str, given: Mapping[str, Any]) -> dict[str, Any]:
-    """As it is written in a process's table."""
+    """Checks a wait as it is written in a process's table."""
     try:
         law = LAWS("wait", given.get("wait"))
         keys = ["steps", "weights"] if law == "table" else ["mean", "rate"]
@@ -133,7 +133,7 @@ class Bins:
 
 @dataclass(frozen=True)
 class Wait:
-    """With the values of its parameters."""
+    """A waiting time's law, with the values of its parameters."""
 
     law: str
     mean: float = 0.0
@@ -194,7 +194,7 @@ def _quantiles(law: str, shape: float) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _scale(bounds: np.ndarray, edges: np.ndarray, mean: float) -> float:
-    """That which gives the mean, although a wait under one step is made one step."""
+    """The scale that gives the mean, although a wait under one step is made one step."""
     chances, middles = np.diff(bounds) / 2**32, (edges[:-1] + edges[1:]) / 2
     low, width = 0.0, mean / math.fsum((chances * middles).tolist())
     for _ in range(40):

@@ -160,7 +160,9 @@ def of_table(table: pa.Table, name: str) -> ArrowSource:
 
 
 def of_path(path: PathLike) -> ArrowSource | None:
-    """None if the path is no Parquet or Arrow file, and no folder with Parquet files."""
+    """The source at a path, or None if that is no Parquet or Arrow file, and no folder with Parquet
+    files.
+    """
     place = Path(path).expanduser()
     with reading(path, UnicodeError):
         if not is_parquet_folder(place):

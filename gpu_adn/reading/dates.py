@@ -115,7 +115,7 @@ def in_utc(dates: pd.DatetimeIndex) -> np.ndarray:
 
 
 def _from_zone(local: np.ndarray, name: str) -> np.ndarray:
-    """In the hour that occurs twice, a time is taken for the first."""
+    """A zone's local times in UTC. In the hour that occurs twice, a time is taken for the first."""
     if name.upper() in ZONES:
         return np.where(local == NEVER, NEVER, local - ZONES[name.upper()] * 3600 * SECOND)
     try:
@@ -126,7 +126,7 @@ def _from_zone(local: np.ndarray, name: str) -> np.ndarray:
 
 
 def _since_midnight(text: np.ndarray, clock: re.Match[bytes]) -> np.ndarray:
-    """In nanoseconds, less the time zone's offset."""
+    """The time of day in nanoseconds, less the time zone's offset."""
 
     def number(group: str) -> np.ndarray:
         start, end = clock.span(group)

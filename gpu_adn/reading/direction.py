@@ -64,7 +64,7 @@ def find_direction(table: Table, free: Sequence[int]) -> int | None:
 def ways_of(
     cells: pa.DictionaryArray, header: set[str], incoming: Collection[str], where: Where
 ) -> np.ndarray:
-    """Of each row."""
+    """The direction of each row."""
     spellings = [way_of(cell, header, incoming) for cell in cells.dictionary.to_pylist()]
     ways = np.array(spellings, np.int8)[cells.indices.to_numpy()]
     for row in np.flatnonzero(ways == UNKNOWN)[:1]:

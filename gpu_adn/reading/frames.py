@@ -72,7 +72,9 @@ def _texts(column: pd.Series) -> pa.Array:
 
 
 def _with_index_last(frame: pd.DataFrame) -> pd.DataFrame:
-    """So that positions count the columns that the user sees."""
+    """The frame with its index as the last columns, so that positions count the columns that the
+    user sees.
+    """
     names = ["time" if name is None else name for name in frame.index.names]
     index = frame.index.to_frame(index=False, name=names if len(names) > 1 else names[0])
     return pd.concat([frame.reset_index(drop=True), index], axis=1)

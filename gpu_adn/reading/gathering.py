@@ -19,7 +19,7 @@ class Gathered:
         self._pieces: list[Future] = []
 
     def add(self, cells: pa.Array | None) -> None:
-        """None follows the last block."""
+        """Adds a block's cells. None follows the last block."""
         if cells is not None and cells.type == pa.string():
             self._waiting.append(cells)
             if sum(map(len, self._waiting)) < TOGETHER:
@@ -38,7 +38,7 @@ class Gathered:
 
 
 def spelt_out(pieces: list[pa.Array]) -> pa.DictionaryArray:
-    """One column, with one list of spellings."""
+    """The pieces as one column, with one list of spellings."""
     texts = (
         pc.dictionary_encode(piece).cast(pa.dictionary(pa.int32(), pa.string())) for piece in pieces
     )

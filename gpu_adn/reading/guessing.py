@@ -201,7 +201,10 @@ def _clear_best(scores: Scores, times: float) -> tuple[int, ...] | None:
 
 
 def _time(columns: Sequence[Column], free: list[int]) -> int | None:
-    """Of several, the only one in Unix time, or else the widest if it alone is in order."""
+    """The column of the times.
+
+    Of several, it is the only one in Unix time, or else the widest if it alone is in order.
+    """
     if len(free) > 1 and not any(columns[k].unix for k in free):
         widest = max(free, key=lambda k: max(columns[k].numbers, default=0))
         rising = [k for k in free if columns[k].rises]
@@ -231,7 +234,9 @@ def _stands_out(columns: Sequence[Column], time: int, ends: Sequence[int]) -> bo
 
 
 def is_weight(time: Column, source: Column, target: Column) -> bool:
-    """Each pair has one row, and its number is a rating or is most often the smallest."""
+    """Whether the times are weights: each pair has one row, and its number is a rating or is most
+    often the smallest.
+    """
     if len(time.numbers) < FEWEST_SORTED or time.unix or time.numbers == sorted(time.numbers):
         return False
     if len({*zip(source.cells, target.cells, strict=True)}) < len(time.cells):
@@ -254,7 +259,8 @@ def are_one_end(first: Column, second: Column) -> bool:
 
 
 def is_roster(time: Column, first: Column, second: Column) -> bool:
-    """One row for each id, with labels such as a class and a gender."""
+    """Whether the table is a roster: one row for each id, with labels such as a class and a gender.
+    """
     is_id = len(time.pool) == len(time.cells) > 50 and not (time.dated or time.unix)
     are_few = (
         5 * len(first.pool | second.pool) < len(time.cells)
@@ -264,7 +270,9 @@ def is_roster(time: Column, first: Column, second: Column) -> bool:
 
 
 def is_series(time: Column, first: Column, second: Column) -> bool:
-    """One row for each day or each tick, with numbers that are never seen the other way round."""
+    """Whether the table is a time series: one row for each day or tick, with numbers that are never
+    seen the other way round.
+    """
     regular = time.counts or (time.dated and not any(map(clock_in, time.cells)))
     single = len(time.pool) == len(time.cells) > 2 * FEWEST_SORTED
     return single and regular and first.numeric and second.numeric and not _answered(first, second)

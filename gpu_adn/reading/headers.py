@@ -65,7 +65,7 @@ def words_of(name: str) -> set[str]:
 
 
 def named_for(names: Sequence[str]) -> dict[str, list[int]]:
-    """For each role, the columns whose name suggests it."""
+    """The columns whose name suggests each role."""
     words = [words_of(name) for name in names]
     found = {
         role: [k for k, held in enumerate(words) if held & telling and held <= telling | others]
@@ -84,7 +84,10 @@ def is_other_thing(name: str) -> bool:
 
 
 def things_in(words: set[str]) -> set[str]:
-    """None in a name such as post_author, which is a person's."""
+    """The words of a name that stand for things.
+
+    A name such as post_author has none, as it is a person's.
+    """
     plain = {"id", "no", "number", "name", "title", *MEANINGS["source"][0], *MEANINGS["target"][0]}
     return words - plain if words - plain <= THINGS else set()
 
@@ -99,7 +102,10 @@ def side_of(words: set[str], surely: bool = False) -> int:
 
 
 def names_a_side(words: set[str]) -> bool:
-    """In call records, the A-number calls the B-number."""
+    """Whether a name is that of a side of a call.
+
+    In call records, the A-number calls the B-number.
+    """
     lettered = words & {"a", "b"} and words & {"number", "party", "msisdn"}
     return bool(lettered or side_of(words, surely=True))
 

@@ -57,7 +57,8 @@ class Ids:
     def result(
         self, ends: list[pa.Array], from_csv: bool
     ) -> tuple[np.ndarray, np.ndarray, pd.Index]:
-        """From the sources and then the targets: their places among the sorted ids, or -1."""
+        """The places of the sources and of the targets among the sorted ids, or -1, and those ids.
+        """
         if len(self.missing or "") < 2 and all(pa.types.is_integer(end.type) for end in ends):
             return _numbered(np.concatenate([end.to_numpy() for end in ends]))
         cells = spelt_out(ends)
@@ -180,7 +181,10 @@ def _look_alikes(ids: list[str]) -> tuple[str, str] | None:
 
 
 def _whole(name: str, spelling: int, place: Callable[[int], str]) -> str:
-    """Among numbers, 12.0 and 1.2e+01 are 12: a column with a gap is often saved as floats."""
+    """An id as a whole number.
+
+    Among numbers, 12.0 and 1.2e+01 are 12: a column with a gap is often saved as floats.
+    """
     if name.isdigit() or not NUMERAL.fullmatch(name) or name[1:].isdigit():
         return name
     number = Decimal(name.replace(",", "."))

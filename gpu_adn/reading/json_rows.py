@@ -29,7 +29,7 @@ Record = dict[str, Any]  # with nested keys joined by a point
 
 
 def of_file(file: TextFile) -> Source | None:
-    """None if the file is other text."""
+    """The source of a JSON file, or None if the file is other text."""
     start = next(file.pieces()).decode(errors="replace")
     if not (opening := OPENING.match(start)):
         return None

@@ -21,7 +21,10 @@ Roles = dict[str, int]
 
 
 def roles_from_data(table: Table, known: Roles, tested: Collection[int] = ()) -> Roles:
-    """All the roles. If the time is the start of an interval, "end" has its other column."""
+    """The column of every role.
+
+    If the time is the start of an interval, "end" has its other column.
+    """
     everyone = range(len(table.head))
     days = [k for k in everyone if k == known.get("time") or is_day(table, k)]
     direction = find_direction(table, everyone)
@@ -70,7 +73,9 @@ def _with_interval(columns: list[Column], known: Roles) -> Roles | None:
 
 
 def _hints(table: Table, free: list[int]) -> Roles:
-    """From names that hold a telling word among others, such as reviewerID or unixReviewTime."""
+    """The roles of the columns whose names hold a telling word among others, such as reviewerID or
+    unixReviewTime.
+    """
     timed = [k for k in free if table.words(k) & {"time", "date", "timestamp", "datetime"}]
     hints = {"time": best["date"]} if (best := finest(table, [{"date": k} for k in timed])) else {}
     sides = [[k for k in free if k not in timed and side_of(table.words(k)) == s] for s in (1, -1)]

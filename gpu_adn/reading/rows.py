@@ -83,7 +83,9 @@ class ContactRows:
         self.notes.append(f"Turned round {incoming.sum():,} rows that {label} calls incoming.")
 
     def check_one_kind(self) -> None:
-        """Each column has every number up to its own highest, and few links are used both ways."""
+        """Refuses ends that seem numbered apart: each column has every number up to its own
+        highest, and few links are used both ways.
+        """
         sides = [occurring([end], len(self.ids)) for end in (self.source, self.target)]
         fewer, more = sorted(int(side.sum()) for side in sides)
         numbered = self.ids.dtype.kind == "i" and all(side[: side.sum()].all() for side in sides)

@@ -151,7 +151,7 @@ class TextSource:
 
 
 def _ahead(items: Iterator[Any]) -> Iterator[Any]:
-    """Each once the next two have been made."""
+    """Yields each item once the next two have been made."""
     made = deque(itertools.islice(items, 2))
     while made:
         made.extend(itertools.islice(items, 1))
@@ -181,7 +181,7 @@ def _has_padded_number(text: bytes) -> bool:
 
 
 def _single_spaced(text: bytes) -> bytes:
-    """With one space between cells, and none at the ends of a line."""
+    """The text with one space between cells, and none at the ends of a line."""
     codes = np.frombuffer(text := text.replace(b"\t", b" "), np.uint8)
     blank = codes <= ord(" ")
     if not blank[0] and np.count_nonzero(blank[1:] & blank[:-1]) <= (

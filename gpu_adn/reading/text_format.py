@@ -124,7 +124,10 @@ def find_text_format(text: str, name: str, wanted: Collection[str]) -> TextForma
 
 
 def _start(rows: list[TextRow], data: list[TextRow], width: int) -> int:
-    """Without a header. A broken row just before the first sound one is no title."""
+    """The first row of data in a file with no header.
+
+    A broken row just before the first sound one is no title.
+    """
     if not data:
         return rows[0].line
     ids = {cell for row in data for cell in row.cells if cell}
@@ -163,7 +166,10 @@ def _is_timely(cell: str) -> bool:
 
 
 def usual_width(rows: list[TextRow], fewest: int = 3) -> int:
-    """Of equally common widths, that of the later rows: titles come first."""
+    """The commonest width of the rows.
+
+    Of equally common ones it is that of the later rows, as titles come first.
+    """
     counts = Counter(len(row.cells) for row in reversed(rows))
     wide = [width for width in counts if width >= fewest]
     return max(wide or counts, key=counts.__getitem__)
@@ -232,7 +238,10 @@ def _header(
 
 
 def _names(row: TextRow, delimiter: str, width: int) -> list[str]:
-    """Of a header behind a comment's marker. A lone # may also head a column of row numbers."""
+    """The names in a header behind a comment's marker.
+
+    A lone # may also head a column of row numbers.
+    """
     names = _cells(row.text.lstrip("#% "), iter(()), delimiter)[0]
     return ["#", *names] if delimiter == "\t" and len(names) == width - 1 else names
 

@@ -144,7 +144,9 @@ def _numbered_days(parts: Mapping[str, pa.Array]) -> pa.Array:
 
 
 def finest(table: Table, candidates: list[Parts]) -> Parts | None:
-    """Of several that tell the same time, or None if they tell different ones."""
+    """The finest of several candidates that tell the same time, or None if they tell different
+    ones.
+    """
     found = []
     for parts in candidates:
         times = Times(None, None, str)

@@ -253,7 +253,7 @@ def _read_numbers(cells: np.ndarray, marks: list[str]) -> dict[str, np.ndarray]:
 
 
 def _converted(cells: np.ndarray, shape: re.Match[str], mark: str) -> np.ndarray:
-    """Of cells of one shape."""
+    """The numbers in cells that all have one shape."""
     text = as_bytes(cells)
     kept = np.flatnonzero(np.isin(text[0], list(b"0123456789eE+-" + mark.encode())))
     digits = text.take(kept, axis=1)

@@ -182,7 +182,9 @@ class _Assignment:
 
 
 def _run_order(order: list[tuple[int, range]], job: _Assignment) -> float:
-    """One thread, or one device: Dask gives a worker as many tasks as it has threads."""
+    """Runs an order on one thread or one device, as Dask gives a worker as many tasks as it has
+    threads.
+    """
     writer, checked = job.writer(), -CHECK_SECONDS
     parts = [Part(writer.layout.job.points[number], block) for number, block in order]
     saving = CheckpointSchedule(Checkpoints(writer), job.checkpoint_every)
@@ -251,7 +253,9 @@ def _save_on_termination() -> None:
 
 
 def _worker_is_closing() -> bool:
-    """As it is for a few seconds after a signal that Dask itself takes."""
+    """Whether this worker is closing, as it is for a few seconds after a signal that Dask itself
+    takes.
+    """
     from distributed import get_worker
 
     try:

@@ -27,7 +27,9 @@ PATIENCE_SECONDS = 0.5
 
 
 def thread_count(threads: int | None, bytes_each: float) -> int:
-    """As many as are asked for, or as there are cores, and no more than fit in memory."""
+    """The threads to use: as many as are asked for, or as there are cores, and no more than fit in
+    memory.
+    """
     check_address_space()
     return min(wanted_threads(threads), threads_that_fit(bytes_each, free_memory()))
 

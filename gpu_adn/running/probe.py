@@ -200,7 +200,7 @@ def _later(writer: _TimedWriter, like: Point) -> float:
 
 
 def _fixed_seconds(load: Load) -> float:
-    """Roughly what a turn takes to be set up and measured, however few events it has."""
+    """The rough time that a turn takes to be set up and measured, however few events it has."""
     nodes = load.point.model.nodes
     return 1e-3 + 1e-4 * load.points + 2e-7 * nodes + (3e-5 + 5e-9 * nodes) * load.outbreak_count
 

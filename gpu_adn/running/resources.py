@@ -162,7 +162,8 @@ def _most_changes(layout: StoreLayout, parts: Sequence[Part]) -> float:
 
 
 def _check_outbreaks_fit(layout: StoreLayout, free: float) -> None:
-    """All the outbreaks of one realisation are written together."""
+    """Refuses more outbreaks than fit in memory, as those of one realisation are written together.
+    """
     if not (count := layout.job.outbreaks):
         return
     needed = 3 * layout.part_size * summary_bytes(layout)

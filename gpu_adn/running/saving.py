@@ -17,7 +17,10 @@ LEAST_SECONDS, SECONDS_TO_SAVE = 0.5, 0.01
 
 
 class CheckpointSchedule:
-    """It keeps the time since which each piece of work has been unsaved."""
+    """The schedule of checkpoints.
+
+    It keeps the time since which each piece of work has been unsaved.
+    """
 
     def __init__(self, files: Checkpoints, every: float) -> None:
         self.files, self.every = files, every

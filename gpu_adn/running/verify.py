@@ -141,7 +141,9 @@ def _has_its_code(header: Header) -> bool:
 
 
 def _rebuild(place: Place, header: Header) -> None:
-    """From the header as it is now, since a run may have extended the store meanwhile."""
+    """Rebuilds the metadata from the header as it is now, since a run may have extended the store
+    meanwhile.
+    """
     if (current := read_header(place)).identity != header.identity:
         raise replaced(place)
     publish(place, current)

@@ -47,7 +47,7 @@ class _Carrier:
         self._rows: dict[str, tuple[tuple, StoredRow]] = {}
 
     def results(self, old: Point, part: Part) -> list[Result]:
-        """Of the part's realisations, up to the first that is damaged."""
+        """The stored results of a part's realisations, up to the first that is damaged."""
         layout, results = self.source.layout, []
         first, stop = part.realisations.start, part.realisations.stop
         with contextlib.suppress(Damaged):

@@ -135,7 +135,7 @@ def _longer(place: Place, found: Header, job: Job, wanted: int) -> Inspection:
 
 
 def _missing_parts(layout: StoreLayout, done: np.ndarray, realisations: int) -> list[Part]:
-    """Each part, from its first realisation that is not done."""
+    """The parts that are left to run, each from its first realisation that is not done."""
     parts = []
     for point in layout.job.points:
         for part in layout.parts(point, realisations):

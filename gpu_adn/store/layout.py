@@ -63,7 +63,7 @@ class Part:
         return (*self.point.index, slice(self.realisations.start, self.realisations.stop))
 
     def count_done(self, done: np.ndarray) -> int:
-        """Its realisations before the first that is not done."""
+        """How many of the part's realisations come before the first that is not done."""
         return int(np.append(done[self.region], False).argmin())
 
 
@@ -85,7 +85,10 @@ class Turn:
 
 
 class RowKey(NamedTuple):
-    """One of a realisation's rows. Its changes have one for each block of its outbreaks."""
+    """The key of one of a realisation's rows.
+
+    Its changes have a row for each block of its outbreaks.
+    """
 
     table: str
     block: int = 0
@@ -197,7 +200,7 @@ class StoreLayout:
 
     @cached_property
     def arrays(self) -> dict[str, Array]:
-        """By path."""
+        """The store's arrays, by their paths."""
         tails = {
             name: dict(zip(self.dims(name), self.tail(name), strict=True))
             for name in self.variables
@@ -307,7 +310,7 @@ def _may_join(job: Job) -> bool:
 
 
 def _expected_changes(point: Point) -> float:
-    """Those of one outbreak, if it is large."""
+    """The changes to expect of one outbreak, if it is large."""
     assert point.process
     events, nodes = expected_size(point).events, point.model.nodes
     is_bounded = not point.model.p_delete and not recurs(point.process)

@@ -51,7 +51,7 @@ def prepare(place: Place, job: Job, overwrite: bool) -> tuple[Place, Inspection]
 
 
 def conclude(place: Place, finished: Inspection) -> None:
-    """Once no part of a run with more steps is missing, it replaces the shorter one."""
+    """Replaces a store by its run with more steps, once no part of that is missing."""
     if finished.is_longer:
         publish(staged := place.within(LONGER), finished.header, beside=place)
         staged.write_durably(WHOLE, b"")

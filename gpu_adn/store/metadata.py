@@ -113,7 +113,10 @@ def _is_of_later_release(job: Job) -> bool:
 
 
 def root_attributes(place: Place, kind: str = FORMAT) -> dict[str, Any] | None:
-    """None if the place holds no store of that kind. They may outlive the root."""
+    """The attributes of a store's root, or None if the place holds no store of that kind.
+
+    They may outlive the root.
+    """
     data = place.read(ROOT) or b""
     if not (root := json_object(data)):
         return _salvaged(place, data) if kind == FORMAT else None
@@ -129,7 +132,7 @@ def root_attributes(place: Place, kind: str = FORMAT) -> dict[str, Any] | None:
 
 
 def json_object(data: bytes | None) -> dict[str, Any]:
-    """Empty if it is not a whole JSON object."""
+    """The JSON object in some bytes, or an empty one if it is not whole."""
     try:
         found = json.loads(data or b"")
     except ValueError:
@@ -138,7 +141,9 @@ def json_object(data: bytes | None) -> dict[str, Any]:
 
 
 def _salvaged(place: Place, root: bytes) -> dict[str, Any] | None:
-    """From their copy, or else from the start of a root that is cut short."""
+    """The attributes of a damaged root: from their copy, or else from the start of a root that is
+    cut short.
+    """
     found = json_object(place.read(HEADER))
     if not found and is_headless(place):
         rest = root.decode(errors="replace").partition('"attributes":')[2]

@@ -24,7 +24,10 @@ def local_path(out: PathLike) -> Path:
 
 
 def refuse_taken(name: object, what: str, *, ours: bool, overwrite: bool) -> None:
-    """For a place where something is there already. `what` is the kind of output that is wanted."""
+    """Refuses a place where something is there already, unless it may be replaced.
+
+    `what` is the kind of output that is wanted.
+    """
     if not ours:
         raise InputError(
             f"{name} is there already, and is not {what} that gpu-adn wrote. Choose a new path "
@@ -35,7 +38,7 @@ def refuse_taken(name: object, what: str, *, ours: bool, overwrite: bool) -> Non
 
 
 def check_folder(path: Path) -> None:
-    """That the folders above a path can be written to, or made."""
+    """Checks that the folders above a path can be written to, or made."""
     folder = next(folder for folder in path.absolute().parents if os.path.lexists(folder))
     if not (folder.is_dir() and os.access(folder, os.W_OK)):
         raise InputError(

@@ -40,7 +40,10 @@ class PartArrays:
         self.chunks.write(chunks)
 
     def completed(self, part: Part) -> np.ndarray:
-        """None is, if the chunk that says so is missing or damaged."""
+        """Whether each realisation of a part is done.
+
+        None is, if the chunk that says so is missing or damaged.
+        """
         if self.chunks.place.holds(self.key("completed", part)):
             try:
                 return self.read("completed", part)

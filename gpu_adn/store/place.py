@@ -73,7 +73,7 @@ class Place:
 
     @property
     def address(self) -> str | None:
-        """The same from any working directory."""
+        """The store's address, which is the same from any working directory."""
         if self.folder:
             return str(self.folder)
         return self.name if self.is_url else None
@@ -173,7 +173,7 @@ class Place:
         return None
 
     def copy(self, key: str, source: "Place", source_key: str) -> None:
-        """As a hard link if it can, since no file is ever changed in place."""
+        """Copies a file, as a hard link if it can, since no file is ever changed in place."""
         if self.folder and source.folder:
             with contextlib.suppress(OSError):
                 (self.folder / key).parent.mkdir(parents=True, exist_ok=True)
@@ -196,7 +196,7 @@ class Place:
         return self.read(key) == data
 
     def write_all(self, files: dict[str, bytes]) -> None:
-        """In any order. None is still under way when it returns or fails."""
+        """Writes files in any order. None is still under way when it returns or fails."""
         if not self.is_url:
             for key, data in files.items():
                 self.write(key, data)
@@ -217,7 +217,7 @@ class Place:
         self._confirm(gone=not self.holds(key), key=key)
 
     def discard(self, key: str) -> None:
-        """If it may: a run needs no permission to delete."""
+        """Deletes a file if it may, as a run needs no permission to delete."""
         with contextlib.suppress(StoreError):
             self.remove(key)
 

@@ -79,7 +79,10 @@ def dataset_at(place: Place, header: Header) -> xr.Dataset:
 
 
 def located(store: StoreLike) -> tuple[Place, Header]:
-    """For a Dataset, only the store that it came from will do."""
+    """The place and the header of a store.
+
+    For a Dataset, only the store that it came from will do.
+    """
     if not isinstance(store, xr.Dataset):
         return (place := _place_of(store)), read_header(place)
     identity = store.attrs.get("identity", "")
@@ -133,7 +136,7 @@ def _with_place(dataset: xr.Dataset, place: Place) -> xr.Dataset:
 
 
 def _refuse_lost(dataset: xr.Dataset) -> None:
-    """One that xarray opened by itself would read what is lost as NaN."""
+    """Refuses a Dataset whose store has lost files, which xarray by itself would read as NaN."""
     source = dataset.encoding.get("source")
     if PLACE in dataset.encoding or not isinstance(source, str) or "identity" not in dataset.attrs:
         return

@@ -38,7 +38,8 @@ def repeat_dims(dataset: xr.Dataset, array: xr.DataArray) -> list[str]:
 
 
 def tidy(dataset: xr.Dataset) -> xr.Dataset:
-    """With `completed` true or false, along the points and then `realisation`, and axes in order.
+    """The results with `completed` true or false, along the points and then `realisation`, and with
+    axes in order.
 
     Results that are reduced over the realisations have one, and no coordinate for it.
     """

@@ -77,7 +77,7 @@ class Selection:
 
 
 def _chosen(dataset: xr.Dataset, job: Job) -> xr.DataArray:
-    """True for each outbreak that counts, along the Dataset's dimensions of points and runs."""
+    """Whether each outbreak counts, along the Dataset's dimensions of points and runs."""
     sizes = next((dataset[name] for name in WITNESSES if name in dataset.data_vars), None)
     if "realisation" not in dataset.coords or ("completed" not in dataset and sizes is None):
         raise InputError(

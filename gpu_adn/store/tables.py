@@ -37,7 +37,7 @@ class StoredRow:
         self._last: tuple[int, np.ndarray] | None = None  # the chunk that was read last
 
     def pieces(self, start: int, stop: int) -> Iterator[np.ndarray]:
-        """Each is [entry][field]."""
+        """Yields some entries in pieces, each as [entry][field]."""
         if not 0 <= start <= stop:
             raise Damaged(self._chunks.place.name, self._path.replace("/table", "/span"))
         while start < stop:
@@ -108,7 +108,7 @@ class RowWriter:
             entries = entries[room:]
 
     def flush(self) -> None:
-        """Once, after the last entry."""
+        """Writes what is left. It is called once, after the last entry."""
         if self._pieces:
             self._row.write((self.end - 1) // self._chunk, self._pieces)
             self._pieces = []

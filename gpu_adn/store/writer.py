@@ -18,7 +18,8 @@ from gpu_adn.variables import OF_OUTBREAK
 
 @dataclass
 class Result:
-    """One realisation of one point, or some of its outbreaks, with its streamed rows' lengths.
+    """The result of one realisation of one point, or of some of its outbreaks, with its streamed
+    rows' lengths.
 
     That of a turn which joins realisations has their `count`, and its values lie along them.
     """

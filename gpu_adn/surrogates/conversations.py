@@ -28,7 +28,7 @@ class Conversations:
 
     @classmethod
     def of(cls, contacts: Contacts, elapsed: np.ndarray, gap: float) -> "Conversations":
-        """Those of a log, or an even sample of them if they are many."""
+        """The conversations of a log, or an even sample of them if they are many."""
         order, starts = _runs(contacts, elapsed, gap)
         sizes, link = np.diff(starts, append=len(order)), contacts.links[0][order[starts]]
         tiers = _tiers(link)
@@ -83,6 +83,6 @@ def _tiers(link: np.ndarray) -> np.ndarray:
 
 
 def _spread_out(sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each contact of conversations of these sizes: which it is in, and its place there."""
+    """The conversation that each contact is in, and its place there, if they have these sizes."""
     owner = np.repeat(np.arange(len(sizes)), sizes)
     return owner, np.arange(len(owner)) - (np.cumsum(sizes) - sizes)[owner]

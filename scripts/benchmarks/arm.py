@@ -38,7 +38,10 @@ def rows() -> Iterator[Row]:
 
 
 def _write_image(file: Path, steps: int) -> int:
-    """Of a settled realisation with so many steps to go. Returns its events at the end."""
+    """Writes the image of a settled realisation with so many steps to go.
+
+    Returns its events at the end.
+    """
     job = describe(adn.CommunityModel(), process=adn.SI(), times=[])
     state = first_state(Task(job.points[0], Stream(1, 0)))
     images.make_room(state)

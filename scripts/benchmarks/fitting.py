@@ -47,7 +47,9 @@ def outbreak_rows(log: pd.DataFrame) -> Iterator[Row]:
 
 
 def out_cluster_seconds(log: pd.DataFrame) -> float:
-    """From the first contact, with no limit on waiting, as in SI. Reading is not timed."""
+    """Reticula's time for the cluster of the first contact, with no limit on waiting, as in SI.
+    Reading is not timed.
+    """
     import reticula
 
     edge = reticula.undirected_temporal_edge[reticula.int64, reticula.int64]

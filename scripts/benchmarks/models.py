@@ -46,7 +46,7 @@ print(time.perf_counter() - began, peak - before)
 
 
 class Realisations:
-    """Each call runs the next, with no process and one sample."""
+    """A model's realisations. Each call runs the next, with no process and one sample."""
 
     def __init__(self, model: Model, steps: int = 150_000) -> None:
         (self.point,) = describe(model, steps=steps, times=[]).points

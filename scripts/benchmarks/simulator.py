@@ -45,7 +45,7 @@ def library_in(folder: Path) -> Path | None:
 
 
 def ptx_of(variant: Variant) -> str:
-    """From NVRTC 11.8, the last whose PTX the simulator reads."""
+    """A kernel's PTX from NVRTC 11.8, the last whose PTX the simulator reads."""
     ctypes.CDLL(_in_wheel("cuda_nvrtc/lib/libnvrtc-builtins.so.11.8"), ctypes.RTLD_GLOBAL)
     nvrtc = ctypes.CDLL(_in_wheel("cuda_nvrtc/lib/libnvrtc.so.11.2"))
     headers = {name.encode(): text for name, text in compiler.sources().items()}
@@ -110,7 +110,7 @@ class Simulator:
         return SimulatedPointer(self._runtime, address.value)
 
     def launch(self, realisations: SimulatedPointer, launch: Launch) -> Counts:
-        """Once in a process, as the counts add up."""
+        """Launches the kernel. A process may do so only once, as the counts add up."""
         values = launch.arguments(realisations)
         arguments = (c_void_p * len(values))(*map(ctypes.addressof, values))
         shape = launch.blocks, 1, 1, launch.threads, 1, 1

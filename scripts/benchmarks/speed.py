@@ -78,7 +78,10 @@ def _outputs(folder: str) -> Iterator[Row]:
 
 
 def _memoryless() -> Iterator[Row]:
-    """Its network turns dense, so its samples are dear. The two models have as many events."""
+    """The rows of the memoryless model, whose network turns dense and so is slow to sample.
+
+    The two models have as many events.
+    """
     job = {"realisations": 1, "threads": 1, "backend": "cpu", "seed": 1, "progress": False}
     models = {"memoryless": adn.MemorylessModel(), "community": adn.CommunityModel()}
     runs = {"An event": _events_alone, "A realisation": partial(adn.simulate, **job)}

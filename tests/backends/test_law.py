@@ -12,7 +12,9 @@ MEASURES = ("mean_degree", "clustering", "zero_overlap", "mean_weight", "created
 
 
 def assert_agrees(ours, mean, deviation, count, name):
-    """Within four standard errors of the difference, and the rounding of the figure."""
+    """Asserts agreement within four standard errors of the difference, and the rounding of the
+    figure.
+    """
     ours = ours[~np.isnan(ours)]
     error = deviation * np.sqrt(1 / count + 1 / max(len(ours), 1))
     assert len(ours), name

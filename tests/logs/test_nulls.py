@@ -29,7 +29,7 @@ def graph_of(log):
 
 
 def timelines_of(log):
-    """For each link, its times, and whether each contact goes the way of the first."""
+    """The times of each link, and whether each contact goes the way of the first."""
     contacts = defaultdict(list)
     for time, source, target in log.itertuples(index=False):
         contacts[frozenset((source, target))].append((time, source))

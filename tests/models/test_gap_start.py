@@ -9,7 +9,7 @@ NODES, ACTIVITY = 20_000, 0.01
 
 
 def contacts_by(times, **gaps):
-    """Of each node, in units of its activity."""
+    """The contacts of each node by these times, in units of its activity."""
     model = adn.MemorylessModel(activities=np.full(NODES, ACTIVITY), **gaps)
     found = adn.simulate(model, steps=times[-1], times=times, realisations=4, seed=1)
     return (found.created + found.reinforced).mean("realisation").values / NODES / ACTIVITY

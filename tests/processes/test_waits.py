@@ -15,7 +15,7 @@ QUIET = adn.MemorylessModel(activities=np.full(NODES, 1e-9))
 
 
 def ends(transitions, steps):
-    """Of every node: when it leaves B, and for which state."""
+    """When every node leaves B, and for which state."""
     table = {
         "states": list("ABCD"),
         "initial": {"B": NODES},

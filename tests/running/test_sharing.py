@@ -49,7 +49,7 @@ def assert_as_many(found):
 
 @pytest.fixture
 def tasks(monkeypatch):
-    """Those that the CPU takes up."""
+    """The tasks that the CPU takes up."""
     many()
     seen = []
     jobs.watch_starts(monkeypatch.setattr, lambda task, step: seen.append(task))

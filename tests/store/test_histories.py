@@ -87,7 +87,7 @@ class History:
         simulate(self.job, self.random.randint(1, MOST), out=self.out, overwrite=True)
 
     def grow(self):
-        """It is often cut short."""
+        """Grows the store, in a run that is often cut short."""
         if self.job in LARGER:
             self.job = LARGER[self.job]
             self.cut_short(self.random.randrange(300), overwrite=False)
@@ -100,7 +100,7 @@ class History:
         self.cut_short(after, overwrite)
 
     def cut_short(self, after, overwrite):
-        """From some write on, none has any effect, as after a kill."""
+        """Runs the job so that from some write on none has any effect, as after a kill."""
         hit = []
         with pytest.MonkeyPatch.context() as patch, contextlib.suppress(adn.Error):
             jobs.save_at_every_pause(patch.setattr, 100)
@@ -132,7 +132,10 @@ class History:
         return all(path.exists() and path.read_bytes().endswith(b"}") for path in texts)
 
     def repair(self):
-        """It always succeeds, and recomputes only what verify has marked or was never done."""
+        """Repairs the store.
+
+        That always succeeds, and recomputes only what verify has marked or was never done.
+        """
         finish_growing(Place(self.out))  # as any run does first
         try:
             adn.verify(self.out, sample=1, backend="cpu")

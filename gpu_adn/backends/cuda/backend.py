@@ -34,7 +34,7 @@ def cuda_backend(
     portion: float = 1,
     heirs: tuple[Lane, ...] = (),
 ) -> Backend:
-    """On the GPUs with these numbers, or on every visible one that can be used.
+    """A back end on the GPUs with these numbers, or on every visible one that can be used.
 
     These kernels are checked on them. They share `threads` helpers, and hold at most `portion` of
     a job at once. `heirs` take over from the first, if it gives up.
@@ -83,7 +83,7 @@ def checked_device(card: Card, kernels: Mapping[Variant, Model]) -> Device:
 
 
 def seconds_to_open(cards: Sequence[Card], kernels: Collection[Variant], threads: int) -> float:
-    """Roughly how long `cuda_backend` would take, with what it still has to compile."""
+    """A rough time that `cuda_backend` would take, with what it still has to compile."""
     architectures = set()
     for card in cards:
         with contextlib.suppress(NoDevice):

@@ -69,7 +69,7 @@ def load_cupy() -> Any:
 
 
 def visible_cards() -> list[Card]:
-    """One or more, or else `NoDevice` says what is missing."""
+    """The GPUs that this process sees. If there is none, `NoDevice` says what is missing."""
     if _users - {os.getpid()}:
         raise NoDevice("this process was forked from one that had already used CUDA", SPAWN)
     runtime = load_cupy().cuda.runtime

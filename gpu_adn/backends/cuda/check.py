@@ -119,7 +119,10 @@ def trial_task(given: Model, scene: Scene, following: Following) -> Task:
 
 
 def _with_interventions(process: Process, scene: Scene, nodes: int) -> Process:
-    """In a crowded scene they act at once, and in any other after a delay."""
+    """The process with every kind of intervention.
+
+    They act at once in a crowded scene, and after a delay in any other.
+    """
     delay, each = 0 if scene == "crowded" else 3, np.arange(nodes)
     return process.varied(
         interventions=[

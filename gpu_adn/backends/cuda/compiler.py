@@ -32,7 +32,7 @@ def nvrtc_version() -> tuple[int, int]:
 
 
 def architectures() -> list[int]:
-    """Those that NVRTC compiles for, such as 90 for compute capability 9.0."""
+    """The architectures that NVRTC compiles for, such as 90 for compute capability 9.0."""
     return sorted(_call("GetSupportedArchs")[0])
 
 
@@ -56,7 +56,10 @@ def compile_kernel(architecture: int, variant: Variant) -> Kernel:
 
 
 def sources() -> dict[str, bytes]:
-    """By flat names. NVRTC is given no path, so it sees no file that the cache's key does not."""
+    """The kernel's files, by flat names.
+
+    NVRTC is given no path, so it sees no file that the cache's key does not.
+    """
 
     def flat(path: Path) -> str:
         return "_".join(path.resolve().relative_to(KERNELS.resolve()).parts)

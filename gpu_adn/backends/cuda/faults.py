@@ -4,7 +4,7 @@ from gpu_adn.errors import BackendError
 
 
 class NoDevice(BackendError):
-    """There is no GPU to use. Only this lets `auto` turn to the CPU."""
+    """The error for a machine with no GPU to use. No other error lets `auto` turn to the CPU."""
 
     def __init__(self, cause: str, remedy: str = "") -> None:
         super().__init__(f"The cuda back end cannot run: {cause}. {remedy}".strip())

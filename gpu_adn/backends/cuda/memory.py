@@ -19,7 +19,10 @@ class DeviceMemory:
         self._taken_bytes = 0
 
     def take(self, size: int) -> Pointer | None:
-        """None if there is no room now. A first place may have all that the device will give."""
+        """A piece of the device's memory, or None if there is no room now.
+
+        The first piece may have all that the device will give.
+        """
         step = 1 << max(0, size.bit_length() - self.ROUNDED_BITS)
         size = -(-size // step) * step
         if self._vacant.get(size):

@@ -46,7 +46,10 @@ def links(chunks: np.ndarray, nodes: int, count_bits: int) -> np.ndarray:
 
 
 def _places(chunks: np.ndarray, nodes: int) -> np.ndarray:
-    """Of the slots in use, counted in words. Each row is two runs: at home, and in its tail."""
+    """The places of the slots in use, counted in words.
+
+    Each row is two runs: at home, and in its tail.
+    """
     degrees, tails = (chunks[:nodes, column].astype(np.int64) for column in (DEGREE, TAIL))
     at_home = np.minimum(degrees, CHUNK - HEAD)
     lengths = np.column_stack([at_home, degrees - at_home]).ravel()

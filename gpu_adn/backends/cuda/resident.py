@@ -159,7 +159,7 @@ class Resident:
         return packing.links(self.chunks, self.state["nodes"], self.state["packing.count_bits"])
 
     def set_rows(self, rows: LinkRows, count_bits: int) -> None:
-        """With these bits for a count, if they are enough."""
+        """Packs the network, with these bits for a count if they are enough."""
         count_bits = packing.WIDE if rows.totals().max() >> count_bits else count_bits
         self.chunks = packing.pack(rows, count_bits)
         used = len(self.chunks)

@@ -72,7 +72,7 @@ class Clocks(Picking):
         activities, shares = self.typical()
 
         def picks(steps: int) -> float:
-            """At most, roughly: the first steps are the busiest."""
+            """A rough bound on the picks in so many steps. The first steps are the busiest."""
             each = self._activations(activities * steps * peak_of(model)) @ shares
             return model.nodes * (float(each) + steps * model.p_delete)
 

@@ -82,7 +82,7 @@ class GapLaw:
         return _table(self, of_remainder)
 
     def activations(self, times: np.ndarray, is_stationary: bool) -> np.ndarray:
-        """Roughly how often clocks have ticked by these times."""
+        """A rough count of the ticks that clocks have made by these times."""
         shape = self.shape
         if is_stationary:
             return times * (shape - 1 if self.name == "pareto" else 1)

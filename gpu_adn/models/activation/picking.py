@@ -34,7 +34,7 @@ class Picking(Activation):
         return Rhythm(self.model)
 
     def picks(self, start: Start) -> Iterator[list[Pick]]:
-        """Those of step 1, step 2 and so on."""
+        """Yields the picks of step 1, step 2 and so on."""
         raise NotImplementedError
 
     def run(self, parts: ModelParts, start: Start, network: Network) -> Iterator[list[Record]]:
@@ -74,7 +74,7 @@ class Picking(Activation):
         return steps * model.nodes * (made + model.contacts * model.p_delete)
 
     def most_events(self, steps: int) -> int:
-        """For any law of gaps, under any rhythm."""
+        """A bound on the events that holds for any law of gaps, under any rhythm."""
         model = self.model
         return model.contacts * model.nodes * 200 * (steps + (model.rhythm_period or 0) + 1000)
 

@@ -39,7 +39,7 @@ class RecordedModel(Model):
 
     @property
     def recording(self) -> Recording | None:
-        """None if its contacts are not at hand, as for the job of a store that is only read."""
+        """The log's contacts, or None if they are not at hand, as for a store that is only read."""
         return at_hand.get(self.facts.key)
 
     @property

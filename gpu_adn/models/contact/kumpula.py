@@ -51,7 +51,7 @@ class Kumpula(PhasedRule):
             yield i, NONE, DELETED
 
     def delete_links(self, links: list[dict], i: int, dice: PhaseDice) -> Iterator[Move]:
-        """One draw finds the first link that fails. A link goes if it fails at its lower end."""
+        """Deletes the links that fail at their lower end. One draw finds the first that fails."""
         bits, failed, chance = dice.words[0], 0, self.chances["p_link_delete"]
         for slot, j in enumerate(links[i]):
             failed += chance - (failed * chance >> 32)

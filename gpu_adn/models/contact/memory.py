@@ -44,7 +44,7 @@ class Memory(ContactRule):
 
     @cached_property
     def strengths(self) -> np.ndarray:
-        """One, or one for each node."""
+        """The memory strength in fixed point: one value, or one for each node."""
         return scaled(self.model.memory, UNIT)
 
     @cached_property
@@ -61,7 +61,9 @@ class Memory(ContactRule):
         return self.weights.members() | own
 
     def degrees(self, contacts: np.ndarray, of_nodes: bool) -> np.ndarray:
-        """From dk/dn = (c / (k + c))^beta, with links that others make counted as a node's own."""
+        """Rough degrees from dk/dn = (c / (k + c))^beta, with links that others make counted as a
+        node's own.
+        """
         of = np.asarray if of_nodes else np.mean
         c, rise = of(self.model.memory) + 0.01, of(self.model.memory_exponent) + 1
         if np.all(rise == 2):  # as the axes of the first release's stores have it

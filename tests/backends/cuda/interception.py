@@ -25,7 +25,7 @@ FROM_WORD = {
 
 
 def intercept(module, functions):
-    """Each function then serves both CuPy's compiled callers and those in Python."""
+    """Replaces a module's functions, both for CuPy's compiled callers and for those in Python."""
     assert "cupy" not in sys.modules
     include = f"-I{sysconfig.get_path('include')}"
     function_for = ctypes.PyDLL(built(EMULATOR / "forward.cpp", *LIBRARY, include)).function_for

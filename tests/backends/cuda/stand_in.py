@@ -61,13 +61,15 @@ def _noted_cubin(architecture, variant):
 
 
 def architecture_of(cubin):
-    """From the ELF header, whose flags hold it one byte higher from ABI version 8."""
+    """A cubin's architecture, from the ELF header, whose flags hold it one byte higher from ABI
+    version 8.
+    """
     assert cubin[:4] == b"\x7fELF"
     return cubin[49] if cubin[8] >= 8 else cubin[48]
 
 
 def parameter_sizes(cubin):
-    """From the kernel's EIATTR_KPARAM_INFO entries."""
+    """The sizes of the kernel's parameters, from its EIATTR_KPARAM_INFO entries."""
     entries = re.findall(rb"\x04\x17\x0c\x00\0\0\0\0(.{8})", cubin, re.DOTALL)
     fields = (struct.unpack("<HHI", entry) for entry in entries)
     return [size for _, size in sorted({(ordinal, bits >> 18) for ordinal, _, bits in fields})]

@@ -45,7 +45,7 @@ def assert_agrees(device, batch, seed=1, process_only=False, **tuning):
 
 @pytest.fixture
 def residents(monkeypatch):
-    """Those that lanes make during the test."""
+    """The residents that lanes make during the test."""
     made = []
 
     def make(*arguments):

@@ -43,7 +43,9 @@ def bytes_of(point, spare=None):
 
 
 def slow_lane(device, **settings):
-    """Its realisations take many launches, so that all which fit are on the device together."""
+    """A lane whose realisations take many launches, so that all which fit are on the device
+    together.
+    """
     return CudaLane(device, **{"threads": 32, "budget": 4} | settings)
 
 

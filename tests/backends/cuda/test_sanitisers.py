@@ -120,7 +120,7 @@ def wheel(rim=1100):
 
 
 def launch(resident, sanitisers, omitted):
-    """With the sizes that the product gives each array. Returns what was reported."""
+    """Launches with the sizes that the product gives each array. Returns what was reported."""
     state = resident.state
     sizes = {name: size for name, size in resident.sizes().items() if name not in state.arrays}
     arrays = state.arrays | {name: np.zeros(size, "u1") for name, size in sizes.items()}

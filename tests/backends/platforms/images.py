@@ -46,7 +46,7 @@ def make_room(state):
 
 
 def state_of(point, seed=1, records=0, changes=0):
-    """With room for its whole run, and for so many records and changes."""
+    """A realisation's state, with room for its whole run, and for so many records and changes."""
     state = first_state(task_of(point, Stream(seed, 0)))
     make_room(state)
     if records:
