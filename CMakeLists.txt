@@ -14,7 +14,7 @@ endif()
 file(GLOB paths CONFIGURE_DEPENDS kernels/cpu/paths/*.cpp)
 # nanobind has the stable ABI from Python 3.12 on, and ignores the wish before that.
 nanobind_add_module(_native NOMINSIZE STABLE_ABI
-                    kernels/cpu/module.cpp kernels/cpu/registry.cpp ${paths})
+                    kernels/cpu/module.cpp kernels/cpu/registry.cpp kernels/cpu/layouts.cpp ${paths})
 target_compile_features(_native PRIVATE cxx_std_17)
 option(ADN_CHECKS "Assert the kernels' preconditions, for the tests" OFF)
 target_compile_definitions(_native PRIVATE $<$<BOOL:${ADN_CHECKS}>:ADN_CHECKS>)

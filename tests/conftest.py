@@ -60,11 +60,11 @@ def emulated(monkeypatch):
     """A call after which every job runs on an emulated GPU."""
     if os.name == "nt":
         pytest.skip("the GPU's emulator needs POSIX")
-    from gpu_adn.backends.cuda.lane import CudaLane
-    from gpu_adn.backends.lanes import Backend
+    from gpu_adn.backends.cuda.runner import CudaRunner
+    from gpu_adn.backends.runners import Backend
     from tests.backends.cuda.emulation import EmulatedDevice
 
-    backend = Backend("cuda", "", (CudaLane(EmulatedDevice(), threads=64),))
+    backend = Backend("cuda", "", (CudaRunner(EmulatedDevice(), threads=64),))
     return lambda: monkeypatch.setattr(
         "gpu_adn.running.plan.choose_backend", lambda *_, **__: backend
     )

@@ -13,7 +13,7 @@ import pytest
 from hypothesis import strategies as st
 
 import gpu_adn as adn
-from gpu_adn.backends.lanes import outcomes
+from gpu_adn.backends.runners import outcomes
 from gpu_adn.backends.task import Calling, Outbreaks, Task, Wants
 from gpu_adn.core.stream import Stream
 from gpu_adn.description.job import describe
@@ -88,14 +88,14 @@ def logging_to(log):
     return Calling(lambda done: log.append(copy.deepcopy(done)))
 
 
-def recorded(lane, points, seed=1, realisations=(0,), **options):
-    """All that a lane gives for each point and realisation, as plain values that compare."""
+def recorded(runner, points, seed=1, realisations=(0,), **options):
+    """All that a runner gives for each point and realisation, as plain values that compare."""
     logs = {}
     for point in points:
         for realisation in realisations:
             log, stream = [], Stream(seed, realisation)
             logs[task_of(point, stream, observer=logging_to(log), **options)] = log
-    return list(map(flat, outcomes(lane, list(logs)), logs.values()))
+    return list(map(flat, outcomes(runner, list(logs)), logs.values()))
 
 
 def flat(outcome, log):

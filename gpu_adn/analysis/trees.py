@@ -51,9 +51,9 @@ class Cases:
 def with_changes(store: StoreLike) -> Selection:
     """The outbreaks of some results, whose store must have their changes and initial nodes."""
     selection = None if without_job(store) is not None else Selection.of(store)
-    if selection and "changes" not in selection.parts.layout.tables:
+    if selection and "changes" not in selection.parcels.layout.tables:
         raise not_kept("changes", selection.job)
-    if not selection or INITIAL not in selection.parts.layout.tables:
+    if not selection or INITIAL not in selection.parcels.layout.tables:
         raise InputError(
             "These results are from an earlier release, which did not record the initial cases. "
             "Run their job again, into a new store, with the same seed."
@@ -91,7 +91,7 @@ def _entries(
     wanted = pd.Index(realisations * count + selection.outbreaks[places])
     if not wanted.is_unique:
         raise InputError("This Dataset has an outbreak twice. Give each once.")
-    for entries, numbers in entries_of(selection.parts, table, point, np.unique(realisations)):
+    for entries, numbers in entries_of(selection.parcels, table, point, np.unique(realisations)):
         found = wanted.get_indexer(numbers * count + (entries[:, -1] if count > 1 else 0))
         yield (
             (entries, places[found])

@@ -19,9 +19,8 @@ from gpu_adn.backends.intervention_state import add_interventions, needs_of, res
 from gpu_adn.backends.outbreak_state import draw_lows
 from gpu_adn.backends.set_tables import MOST_IN_SET, process_members, table_of
 from gpu_adn.backends.sizing import expected_size
-from gpu_adn.backends.struct import LAYOUT, SET_WORDS, Struct
+from gpu_adn.backends.struct import SET_WORDS, Struct, layout_with
 from gpu_adn.backends.task import Outbreaks, Outcome, Slice, Task, parts_of
-from gpu_adn.core import declared
 from gpu_adn.core.records import NONE
 from gpu_adn.core.stream import Streams
 from gpu_adn.description.point import Point
@@ -191,8 +190,7 @@ def _index_of(recording: Recording) -> _native.ContactIndex:
 
 def _struct_of(task: Task, point: Point) -> Struct:
     """A realisation that has only the log, and one set with only its process and sample steps."""
-    places = declared.struct("Recorded")[0].items()
-    struct = Struct(LAYOUT | {f"activation.{name}": LAYOUT["activation"] + k for name, k in places})
+    struct = Struct(layout_with(parts_of(task.point).kinds))
     start = Start(task.stream, point.steps, np.empty(0), task.recorded)
     struct.update(
         "activation", **parts_of(task.point).activation.members(start, _native.build_alias)

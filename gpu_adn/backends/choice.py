@@ -5,12 +5,12 @@ from dataclasses import replace
 
 from gpu_adn import _native
 from gpu_adn.backends import BACKENDS
-from gpu_adn.backends.cpu import Cores, CpuLane
+from gpu_adn.backends.cpu import Cores, CpuRunner
 from gpu_adn.backends.cuda import NoDevice, cuda_backend, visible_cards
 from gpu_adn.backends.cuda.backend import seconds_to_open, warn_of_kernel
 from gpu_adn.backends.cuda.variants import Variant
-from gpu_adn.backends.lanes import Backend
-from gpu_adn.backends.reference import ReferenceLane
+from gpu_adn.backends.reference import ReferenceRunner
+from gpu_adn.backends.runners import Backend
 from gpu_adn.backends.workload import Workload, gpu_portion
 from gpu_adn.core.arguments import warn
 from gpu_adn.core.checks import Whole, is_list
@@ -79,31 +79,31 @@ def _with_gpus(load: Workload, threads: int) -> Backend | None:
     opening = seconds_to_open(cards, kernels, usable_cores())
     if not (portion := gpu_portion(load, cards, threads, beside, opening)):
         return None
-    heirs = cpu_backend(threads - beside).lanes
+    heirs = cpu_backend(threads - beside).runners
     gpus = cuda_backend(None, kernels, threads - beside, portion, heirs)
     reason = "the job is large enough to be faster on a GPU"
     if not beside:
         return replace(gpus, reason=reason)
     cores = cpu_backend(beside)
     detail = f"{gpus.detail}; and the CPU: {cores.detail}"
-    return Backend(gpus.name, detail, gpus.lanes + cores.lanes, reason)
+    return Backend(gpus.name, detail, gpus.runners + cores.runners, reason)
 
 
-def cpu_backend(threads: int, most_lanes: int = 4096) -> Backend:
+def cpu_backend(threads: int, most_runners: int = 4096) -> Backend:
     detail = f"{_native.vector_paths()[0]}, {threads} thread{'s' * (threads > 1)}"
     # Threads of one realisation wait for each other, so each needs a core.
-    cores = Cores(min(threads, usable_cores()), min(threads, most_lanes))
-    return Backend("cpu", detail, tuple(CpuLane(cores=cores) for _ in range(cores.lanes)))
+    cores = Cores(min(threads, usable_cores()), min(threads, most_runners))
+    return Backend("cpu", detail, tuple(CpuRunner(cores=cores) for _ in range(cores.runners)))
 
 
 def worker_backend(name: str, kernels: Mapping[Variant, Model]) -> Backend:
-    """The back end of a Dask worker, with one lane. dask-cuda shows each worker every GPU, with its
-    own first.
+    """The back end of a Dask worker, with one runner. dask-cuda shows each worker every GPU, with
+    its own first.
     """
     if BACKENDS("backend", name) in ("auto", "cuda"):
         try:
             threads = max(1, usable_cores() // len(visible_cards()))
-            heirs = cpu_backend(1).lanes if name == "auto" else ()
+            heirs = cpu_backend(1).runners if name == "auto" else ()
             return cuda_backend([0], kernels, threads, heirs=heirs)
         except NoDevice as missing:
             if name == "cuda":
@@ -113,4 +113,4 @@ def worker_backend(name: str, kernels: Mapping[Variant, Model]) -> Backend:
 
 
 def _reference_backend() -> Backend:
-    return Backend("reference", "NumPy, 1 thread", (ReferenceLane(),))
+    return Backend("reference", "NumPy, 1 thread", (ReferenceRunner(),))

@@ -1,4 +1,4 @@
-"""The CPU back end: a realisation to a lane, in compiled slices."""
+"""The CPU back end: a realisation to a runner, in compiled slices."""
 
 import contextlib
 import functools
@@ -11,9 +11,9 @@ import numpy as np
 from gpu_adn import _native
 from gpu_adn.backends import case_by_case, cpu_network
 from gpu_adn.backends.history import enlarge_history
-from gpu_adn.backends.lanes import Queue
 from gpu_adn.backends.outbreak_state import CHANGE_WORDS
 from gpu_adn.backends.own_starts import with_own_starts
+from gpu_adn.backends.runners import Queue
 from gpu_adn.backends.source_state import SourceState, activities_of, out_of_range
 from gpu_adn.backends.task import Slice, Task
 from gpu_adn.core.records import Status
@@ -24,29 +24,29 @@ LOG_RECORDS = 1 << 17
 
 @dataclass
 class Cores:
-    """What some lanes share. The cores of those that have no work help the others."""
+    """What some runners share. The cores of those that have no work help the others."""
 
     count: int = 1
-    lanes: int = 1
-    _working: list["CpuLane"] = field(default_factory=list)
+    runners: int = 1
+    _working: list["CpuRunner"] = field(default_factory=list)
 
     @contextlib.contextmanager
-    def used_by(self, lane: "CpuLane") -> Iterator[None]:
-        self._working.append(lane)
+    def used_by(self, runner: "CpuRunner") -> Iterator[None]:
+        self._working.append(runner)
         try:
             yield
         finally:
-            self._working.remove(lane)
+            self._working.remove(runner)
 
-    def share_of(self, lane: "CpuLane", waiting_tasks: int) -> int:
+    def share_of(self, runner: "CpuRunner", waiting_tasks: int) -> int:
         working = [*self._working]
-        each, spare = divmod(self.count, min(self.lanes, len(working) + waiting_tasks))
-        return max(1, each + (lane in working[:spare]))
+        each, spare = divmod(self.count, min(self.runners, len(working) + waiting_tasks))
+        return max(1, each + (runner in working[:spare]))
 
 
 @dataclass(eq=False)
-class CpuLane:
-    """A lane that runs tasks on a core. None of its settings changes a result."""
+class CpuRunner:
+    """A runner that runs tasks on a core. None of its settings changes a result."""
 
     path: str | None = None  # of `_native.vector_paths()`; by default the fastest
     capacity: int | None = None

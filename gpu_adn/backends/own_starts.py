@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpu_adn.backends.lanes import Relay
+from gpu_adn.backends.runners import Relay
 from gpu_adn.backends.task import Outbreaks, Outcome, Slice, Task
 from gpu_adn.description.point import Point
 from gpu_adn.processes.tables import Spread

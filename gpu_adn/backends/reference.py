@@ -9,19 +9,18 @@ from collections import Counter
 
 import numpy as np
 
-from gpu_adn.backends.lanes import Queue, restarted
 from gpu_adn.backends.own_starts import with_own_starts
+from gpu_adn.backends.runners import Queue, restarted
 from gpu_adn.backends.task import Outcome, Slice, Task
 from gpu_adn.core.records import DELETED, Record
 from gpu_adn.core.tallies import tallied
-from gpu_adn.models.activities import draw_activities
-from gpu_adn.models.network import Network
+from gpu_adn.models.algorithm import Network, draw_activities
 from gpu_adn.models.parts import Start
 from gpu_adn.processes.reference import Spreading, spread_of
 from gpu_adn.processes.seeding import initial_rows, initial_states, needs_links
 
 
-class ReferenceLane:
+class ReferenceRunner:
     def run(self, queue: Queue) -> None:
         while task := queue.take():
             if saved := task.resumes:  # it starts afresh, and gives the same results

@@ -1,7 +1,6 @@
 """A task's source as the kernels see it: see kernels/rules/realisation.hpp."""
 
 from collections.abc import Callable, Iterator
-from functools import cache
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from gpu_adn.backends import history, sizing
 from gpu_adn.backends.checkpoint import Checkpoint, LinkRows
 from gpu_adn.backends.intervention_state import needs_of
 from gpu_adn.backends.outbreak_state import OutbreakState
-from gpu_adn.backends.struct import LAYOUT, Struct
+from gpu_adn.backends.struct import Struct, layout_with
 from gpu_adn.backends.task import Outcome, Task, parts_of
 from gpu_adn.core import declared
 from gpu_adn.core.records import NONE
@@ -18,7 +17,7 @@ from gpu_adn.core.stream import Stream
 from gpu_adn.core.tallies import Tally
 from gpu_adn.description.point import Point
 from gpu_adn.errors import BackendError
-from gpu_adn.models.parts import Kinds, Start
+from gpu_adn.models.parts import Start
 from gpu_adn.models.recording import Recording
 
 # Members by their names in a checkpoint, which are part of the store's format.
@@ -47,7 +46,7 @@ class SourceState(Struct):
     def __init__(self, task: Task, activities: np.ndarray, as_masks: bool = False) -> None:
         point, stream = task.point, task.stream
         self.task, self.parts, size = task, parts_of(point), sizing.expected_size(point)
-        super().__init__(_layout(self.parts.kinds))
+        super().__init__(layout_with(self.parts.kinds))
         self.update("stream", seed=stream.seed, realisation=stream.realisation)
         self["nodes"], self["steps"] = point.model.nodes, point.steps
         self["longest_stretch"] = 1 + int(sizing.STRETCH_EVENTS * point.steps / (size.events + 1))
@@ -55,9 +54,9 @@ class SourceState(Struct):
         self["ends_with_outbreaks"] = not (task.reports_network or task.wants.records)
         self.activities = activities if task.wants.links or task.wants.states else None
         start = Start(stream, point.steps, activities, task.recorded)
-        for slot, part in self.parts.by_slot().items():
-            self.update(slot, **part.members(start, _native.build_alias))
-            self.changing |= {f"{slot}.{name}" for name in part.changes}
+        for role, part in self.parts.by_role().items():
+            self.update(role, **part.members(start, _native.build_alias))
+            self.changing |= {f"{role}.{name}" for name in part.changes}
         self.update(
             "measures",
             sample_steps=np.append(task.sample_steps, NONE).astype(np.uint32),
@@ -93,8 +92,8 @@ class SourceState(Struct):
         self.update("progress", stretch_event=checkpoint.events, sample=len(tallies))
 
     def _lasting(self) -> list[str]:
-        parts = self.parts.by_slot().items()
-        return [f"{slot}.{name}" for slot, part in parts for name in part.lasting]
+        parts = self.parts.by_role().items()
+        return [f"{role}.{name}" for role, part in parts for name in part.lasting]
 
     def seed_outbreaks(self, links: np.ndarray) -> None:
         """Lets a run go on that has stopped as NEEDS_SEEDS."""
@@ -127,12 +126,3 @@ def _draw_activities(
     drawn = np.empty(nodes)
     _native.draw_activities(stream.seed, stream.realisation, gamma, epsilon, eta, drawn)
     return drawn
-
-
-@cache
-def _layout(kinds: Kinds) -> dict[str, int]:
-    return LAYOUT | {
-        f"{slot}.{member}": LAYOUT[slot] + place
-        for slot, kind in kinds._asdict().items()
-        for member, place in (declared.struct(kind)[0] if kind else {}).items()
-    }

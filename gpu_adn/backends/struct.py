@@ -6,10 +6,37 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from gpu_adn.core import declared
+from gpu_adn import _native
+from gpu_adn.models.parts import Kinds
 
-LAYOUT, WORDS = declared.struct("Realisation")
-SET_LAYOUT, SET_WORDS = declared.struct("OutbreakSet")
+WORD_BYTES = 8
+
+
+@functools.cache
+def layout_of(name: str) -> tuple[dict[str, int], int]:
+    """Where a struct's members lie, by their dotted names, and its size. Both count words."""
+    lines = (line.split() for line in _native.layouts().splitlines())
+    whole, *members = next((line for line in lines if line[0].startswith(f"{name}:")), [":0"])
+    places = {}
+    for member, offset, its_struct in (member.split(":") for member in members):
+        places[member] = start = int(offset) // WORD_BYTES
+        inner = layout_of(its_struct)[0] if its_struct else {}
+        places |= {f"{member}.{each}": start + place for each, place in inner.items()}
+    return places, int(whole.partition(":")[2]) // WORD_BYTES
+
+
+@functools.cache
+def layout_with(kinds: Kinds) -> dict[str, int]:
+    """A realisation's layout, with the members of these parts."""
+    return LAYOUT | {
+        f"{role}.{member}": LAYOUT[role] + place
+        for role, kind in kinds._asdict().items()
+        for member, place in layout_of(kind)[0].items()
+    }
+
+
+LAYOUT, WORDS = layout_of("Realisation")
+SET_LAYOUT, SET_WORDS = layout_of("OutbreakSet")
 SETS = "outbreaks.sets"
 
 
@@ -60,6 +87,8 @@ class Struct:
     def _word(self, member: str) -> tuple[np.ndarray, int]:
         if member in self._layout:
             return self.words, self._layout[member]
+        if not member[0].isdecimal():
+            raise KeyError(f"No ADN_MEMBERS names {member}. Add it in its header, and build again.")
         return self.arrays[SETS], _place_in_sets(member)
 
 

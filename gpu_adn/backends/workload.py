@@ -11,6 +11,7 @@ from gpu_adn.backends.cuda.variants import Variant
 from gpu_adn.backends.set_tables import MOST_IN_SET
 from gpu_adn.backends.sizing import expected_size
 from gpu_adn.backends.task import keeps_network
+from gpu_adn.core import declared
 from gpu_adn.description.point import Point
 from gpu_adn.models.model import Model
 
@@ -29,7 +30,8 @@ class Costs(NamedTuple):
 # A block's are from the simulated card.
 ON_CORE, ON_BLOCK = Costs(48, 270, 10, 12, 110, 5), Costs(100, 2800, 12, 40, 190, 10)
 SHARING_GAIN = 1.4  # of a full multiprocessor over one block
-SHARED_NODES, SERIAL_SHARE = 131_072, 0.12  # of a network whose events threads can share
+SHARED_NODES = declared.constant("SHARED_NODES")
+SERIAL_SHARE = 0.12  # of the work on a network that threads share
 # A job stays on the CPU if it should take fewer seconds there. On cores twice as fast, that is 2.
 BRIEF_SECONDS = 4
 

@@ -41,7 +41,7 @@ class Commands(click.Group):
         except KeyboardInterrupt as stop:
             again = "the command again without --overwrite" if overwrites else "the same command"
             resumes = ctx.invoked_subcommand in ("run", "paper")
-            advice = f" Finished parts are kept: run {again} to go on." if resumes else ""
+            advice = f" Finished parcels are kept: run {again} to go on." if resumes else ""
             _leave(f"\nStopped.{advice}", 143 if isinstance(stop, Terminated) else 130)
         finally:
             signal.signal(signal.SIGTERM, previous)

@@ -68,7 +68,7 @@ def process_options(*, on_log: bool) -> Decorator:
             "Steps before the process starts, or a duration.",
             0 if on_log else "a third of the steps",
         ),
-        option("transmission", "X", "β: Probability that a contact passes it on.", 1),
+        option("transmission", "X", "Probability that a contact passes it on.", 1),
         option("exposures", "N", "Exposures that the complex contagion needs.", presets.EXPOSURES),
         option(
             "update",

@@ -39,7 +39,7 @@ def info(store: str, print_config: bool) -> None:
 def verify(store: str, **options: Any) -> None:
     """Check a store's files, and recompute a sample of it.
 
-    A part with a fault is marked as not completed, so that running the job again repairs it.
+    A parcel with a fault is marked as not completed, so that running the job again repairs it.
     """
     report = gpu_adn.verify(store, **settings_from(options))
     click.echo(

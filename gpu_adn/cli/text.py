@@ -13,7 +13,7 @@ from gpu_adn.units import duration, readable
 if TYPE_CHECKING:
     import pandas as pd
 
-    from gpu_adn.backends.lanes import Backend
+    from gpu_adn.backends.runners import Backend
 
 MOST_ROWS = 40
 IN_SWEEPS = ("mean_degree", "clustering", "zero_overlap", "modularity", "t50", "final_size")

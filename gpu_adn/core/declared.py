@@ -1,4 +1,4 @@
-"""Constants, enums and structs of kernels/rules, read from the headers that declare them."""
+"""Constants and enums of kernels/rules, read from the headers that declare them."""
 
 import functools
 import importlib.util
@@ -11,7 +11,6 @@ from typing import Any
 KERNELS = (
     Path(getattr(importlib.util.find_spec("gpu_adn._native"), "origin", "")).parent / "kernels"
 )
-MEMBER = re.compile(r"^  (?!static|return|using)(?:const |struct )?(\w+)(\*?) (\w+);", re.MULTILINE)
 
 
 @functools.cache
@@ -38,22 +37,3 @@ def enum(name: str) -> Any:
     for member, given in re.findall(r"(\w+)(?: = (\d+))?", body):
         values[member] = value = int(given) if given else value + 1
     return IntEnum(name, values)
-
-
-@functools.cache
-def struct(name: str) -> tuple[dict[str, int], int]:
-    """Where its 64-bit members lie, by their dotted names, and its size. Both count words."""
-    if name == "Slot":
-        return {}, constant("PART_BYTES") // 8
-    base, body = _found(rf"^struct {name}(?: : (\w+))? {{(.*?)^}};", name).groups()
-    inherited, end = struct(base) if base else ({}, 0)
-    places, halves = dict(inherited), 2 * end
-    for kind, pointer, member in MEMBER.findall(body.partition("private:")[0]):
-        if kind == "u32" and not pointer:
-            halves += 1
-            continue
-        places[member] = start = (halves + 1) // 2
-        inner, size = ({}, 1) if pointer or kind == "u64" else struct(kind)
-        places |= {f"{member}.{each}": start + place for each, place in inner.items()}
-        halves = 2 * (start + size)
-    return places, (halves + 1) // 2

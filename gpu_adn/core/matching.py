@@ -54,7 +54,9 @@ def by_id(name: str, given: Any, ids: Sequence, thing: str = "node") -> Any:
     if own is None:
         return values
     places = _places(name, own)
-    for missing in (each for each in map(spelt, ids) if each not in places):
+    if (
+        missing := next((each for each in map(spelt, ids) if each not in places), None)
+    ) is not None:
         strange = sorted(places.keys() - {*map(spelt, ids)})[:1]
         has = f"has the index {strange[0]}, which is no {thing}, and " if strange else ""
         remedy = f"Index it by every {thing}" + f", {IN_ORDER}" * hasattr(given, "to_numpy")
@@ -73,8 +75,8 @@ def by_node(name: str, given: Any) -> Any:
     return by_id(name, given, range(len(own)))
 
 
-def by_part(name: str, given: Any) -> Any:
-    """The values of the equal parts of a period, by an index of numbers or of times.
+def by_interval(name: str, given: Any) -> Any:
+    """The values of the equal intervals of a period, by an index of numbers or of times.
 
     Words, such as the names of days, say nothing of their order, and so keep the one they have.
     """
@@ -91,15 +93,15 @@ def by_part(name: str, given: Any) -> Any:
         order = sorted(range(len(own)), key=own.__getitem__)
     except TypeError:
         raise InputError(
-            f"`{name}` has the index {shown(own)}, which has no order. Number its parts."
+            f"`{name}` has the index {shown(own)}, which has no order. Number its intervals."
         ) from None
-    parts = [own[place] for place in order]
-    if len(parts) > 2 and isinstance(parts[0], int | float):
-        gaps = np.diff(parts)
-        for place in np.flatnonzero(gaps > 1.5 * gaps.min())[:1]:
+    intervals = [own[place] for place in order]
+    if len(intervals) > 2 and isinstance(intervals[0], int | float):
+        gaps = np.diff(intervals)
+        if gaps[place := np.argmax(gaps > 1.5 * gaps.min())] > 1.5 * gaps.min():
             raise InputError(
-                f"`{name}` has no value for part {parts[place] + gaps.min():g}. Give every part "
-                f"one, if need be 0, {IN_ORDER}."
+                f"`{name}` has no value for interval {intervals[place] + gaps.min():g}. Give "
+                f"every interval one, if need be 0, {IN_ORDER}."
             )
     return [values[place] for place in order]
 

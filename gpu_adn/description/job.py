@@ -161,8 +161,8 @@ def outline(
         if per_node(process) and not isinstance(model, RecordedModel):
             process = matched(process, range(model.nodes), modules_of(model))
     kept = KEEP.several("keep", keep)
-    for name in {"changes", "states"} & {*kept} if process is None else ():
-        raise InputError(f"`keep` {name} needs a process. Add `process`, or leave it out.")
+    if process is None and (of_process := sorted({"changes", "states"} & {*kept})):
+        raise InputError(f"`keep` {of_process[0]} needs a process. Add `process`, or leave it out.")
     if outbreaks is not None:
         if process is None:
             raise _needs_process("outbreaks")

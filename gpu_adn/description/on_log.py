@@ -116,9 +116,9 @@ def spread_arguments(settings: Settings, *, zipped: bool = False) -> dict[str, A
     for name in settings.keys() - {*JOB_KEYS, *PROCESS_OPTIONS, *own}:
         process.varied(**{name: settings[name]})  # refuses what a run would take for the model's
     if (ids := settings.pop("initial_nodes", None)) is not None:
-        for name in settings.keys() & INITIAL:
+        if others := sorted(settings.keys() & INITIAL):
             raise InputError(
-                f"`{name}` and `initial_nodes` both choose initial nodes. Leave one out."
+                f"`{others[0]}` and `initial_nodes` both choose initial nodes. Leave one out."
             )
         words = ids if is_list(ids) else filter(None, map(str.strip, str(ids).split(",")))
         passed["initial_nodes"] = [*words]

@@ -15,7 +15,7 @@ from gpu_adn.backends.cuda.block_sizes import BLOCK_SIZES
 from gpu_adn.backends.cuda.cards import Card, versions, visible_cards
 from gpu_adn.backends.cuda.compiler import cubin_for
 from gpu_adn.backends.cuda.faults import NoDevice
-from gpu_adn.backends.cuda.lane import CudaLane
+from gpu_adn.backends.cuda.runner import CudaRunner
 from gpu_adn.backends.cuda.variants import Variant
 from gpu_adn.core.machine import usable_cores
 from gpu_adn.models.model import Model
@@ -88,8 +88,8 @@ def time_job(job: dict[str, Any], card: Card | None, compared: int, folder: str)
         for name in sorted(map(str, results.data_vars)):
             first = results[name].isel(realisation=slice(compared), missing_dims="ignore")
             digest.update(first.values.tobytes())
-    lane = plan.backend.lanes[0]
-    idle_share = lane.usage.idle_share if isinstance(lane, CudaLane) else None
+    runner = plan.backend.runners[0]
+    idle_share = runner.usage.idle_share if isinstance(runner, CudaRunner) else None
     return Timing(job["realisations"], seconds, digest.hexdigest(), idle_share)
 
 

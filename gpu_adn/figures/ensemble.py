@@ -43,7 +43,8 @@ def varied(dataset: xr.Dataset) -> list[str]:
 
 
 def narrowed(dataset: xr.Dataset, dims: list[str]) -> xr.Dataset:
-    """The results at one place along these dimensions: the first with the most realisations done.
+    """The results at one place along these dimensions: the first with the most
+    realisations done.
     """
     done = dataset["completed"]
     counts = done.sum([dim for dim in done.dims if dim not in dims])
@@ -52,7 +53,8 @@ def narrowed(dataset: xr.Dataset, dims: list[str]) -> xr.Dataset:
 
 
 def of_network(dataset: xr.Dataset) -> xr.Dataset:
-    """The results without the dimensions of the process, which never changes the network under it.
+    """The results without the dimensions of the process, which never changes the
+    network under it.
     """
     shaping = {*PARAMETERS, "steps"}
     if "point" in dataset.dims and shaping.intersection(varied(dataset)):

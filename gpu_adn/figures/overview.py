@@ -107,7 +107,8 @@ def _of_store(store: StoreLike, on_screen: bool) -> Figure:
 
 
 def _mark_threshold(dataset: xr.Dataset, axes: list[Axes]) -> None:
-    """Marks the threshold in the panels against its parameter, if the sweep tells it beyond doubt.
+    """Marks the threshold in the panels against its parameter, if the sweep tells it
+    beyond doubt.
     """
     if len(ensemble.swept_dims(dataset)) != 1 or len(dataset["completed"]) > MOST_SEARCHED:
         return

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import gammainc, gammaln, xlogy
 
 from gpu_adn import _native
-from gpu_adn.fitting.statistics import two_way
+from gpu_adn.fitting.statistics import is_mutual
 from gpu_adn.models.shuffles import Contacts
 
 RATES = np.linspace(0, 10, 101) ** 2  # a count beyond them is its own rate, to within a tenth
@@ -20,7 +20,7 @@ def expected_contacts(contacts: Contacts) -> np.ndarray:
     silent.
     """
     made = np.bincount(contacts.source, minlength=contacts.nodes)
-    if not two_way(contacts).any():  # then its columns do not say who started a contact
+    if not is_mutual(contacts).any():  # then its columns do not say who started a contact
         return (made + np.bincount(contacts.target, minlength=contacts.nodes)) / 2
     silent = _silent_nodes(contacts, passive=int(np.sum(made == 0)))
     return np.roll(_rates(np.append(np.zeros(silent, int), made)), -silent)

@@ -1,4 +1,4 @@
-"""A twin's values for each node and each part of the log, set by comparing tallies with the log's.
+"""A twin's values for each node and each interval, set by comparing its tallies with the log's.
 
 A call to an absent node is lost, so no formula gives them. Each is multiplied again and again by
 the ratio of the tally that it governs in the log to that in the model.
@@ -14,7 +14,7 @@ from gpu_adn.models.shuffles import Contacts
 
 MEMORIES = 1e-4, 1e4
 MOST_RAISED = 10  # times its first guess, for a node's calls
-NODE_PRIOR, PART_PRIOR = 2, 10  # added to both sides of a ratio, which steadies small counts
+NODE_PRIOR, INTERVAL_PRIOR = 2, 10  # added to both sides of a ratio, which steadies small counts
 LINKS_BY_CALLS = 0.4  # a node's links grow about as its conversations to this power
 
 
@@ -26,7 +26,7 @@ class Tallies:
     links_made: np.ndarray
     links_received: np.ndarray
     is_silent: np.ndarray
-    by_part: np.ndarray
+    by_interval: np.ndarray
     mean_degree: float  # of the nodes that have a link
     inside: float  # the share of the conversations that stay in a module
 
@@ -34,7 +34,7 @@ class Tallies:
     def of(
         cls,
         openings: Contacts,
-        by_part: np.ndarray,
+        by_interval: np.ndarray,
         modules: np.ndarray,
         nodes: int,
         directed: bool,
@@ -51,7 +51,7 @@ class Tallies:
             started, made, received = (started + called) / 2, *[(made + received) / 2] * 2
         mean_degree = 2 * len(low) / max(1, len(np.union1d(low, high)))
         inside = np.sum(modules[source] == modules[target]) / max(1, len(source))
-        return cls(started, made, received, made + received == 0, by_part, mean_degree, inside)
+        return cls(started, made, received, made + received == 0, by_interval, mean_degree, inside)
 
     @classmethod
     def mean_of(cls, several: Sequence["Tallies"]) -> "Tallies":
@@ -66,7 +66,7 @@ class Calibration:
     calls: np.ndarray  # that each node makes during the log, those in vain included
     memory: np.ndarray
     attractiveness: np.ndarray
-    pace: np.ndarray  # a factor on the log's rate in each part
+    pace: np.ndarray  # a factor on the log's rate in each interval
     p_inside: float
     silence: np.ndarray | None = None  # the chance that each node has no contact
 
@@ -76,7 +76,7 @@ class Calibration:
         calls = goal.started.clip(0.1) / presence / np.average(presence, weights=goal.started)
         memory = goal.links_made.clip(0.3) ** 2 / goal.started.clip(1)
         attractiveness = (goal.links_received + 0.1) / presence
-        pace = np.ones(len(goal.by_part))
+        pace = np.ones(len(goal.by_interval))
         return cls(goal, MOST_RAISED * calls, calls, memory, attractiveness, pace, goal.inside)
 
     @property
@@ -95,14 +95,14 @@ class Calibration:
 
     def scaled(self, found: Tallies, memory_exponent: float) -> "Calibration":
         """Scales all nodes alike, towards the log's number of conversations and its mean degree."""
-        busier = self.goal.by_part.sum() / max(1, found.by_part.sum())
+        busier = self.goal.by_interval.sum() / max(1, found.by_interval.sum())
         denser = self.goal.mean_degree / max(1, found.mean_degree) / busier**LINKS_BY_CALLS
         memory = self.memory * np.clip(denser ** (1 + 1 / max(memory_exponent, 0.2)), 0.2, 5)
         calls = self.calls * min(busier, MOST_RAISED)
         return dataclasses.replace(self, calls=calls, memory=memory.clip(*MEMORIES))
 
     def improved(self, found: Tallies, memory_exponent: float) -> "Calibration":
-        """Scales the calibration, and brings each node, each part and the modules nearer to the
+        """Scales the calibration, and brings each node, each interval and the modules nearer to the
         log.
         """
         scaled, goal = self.scaled(found, memory_exponent), self.goal
@@ -116,7 +116,7 @@ class Calibration:
             calls=np.minimum(scaled.calls * started, self.most_calls),
             memory=(scaled.memory * made**1.3).clip(*MEMORIES),
             attractiveness=self.attractiveness * received,
-            pace=self.pace * _ratios(goal.by_part, found.by_part, PART_PRIOR),
+            pace=self.pace * _ratios(goal.by_interval, found.by_interval, INTERVAL_PRIOR),
             p_inside=goal.inside if goal.inside in (0, 1) else odds / (1 + odds),
             silence=0.6 * earlier + 0.4 * found.is_silent,
         )

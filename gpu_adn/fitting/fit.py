@@ -20,7 +20,7 @@ from gpu_adn.fitting.plain import PlainFit
 from gpu_adn.fitting.simulator import Simulator
 from gpu_adn.fitting.space import USUALLY_SEARCHED, checked_choices
 from gpu_adn.fitting.spreading import SpreadingTest, summed_up
-from gpu_adn.fitting.statistics import two_way
+from gpu_adn.fitting.statistics import is_mutual
 from gpu_adn.fitting.twin import SEARCHED, TwinFit
 from gpu_adn.measures.links import ends_of
 from gpu_adn.models.shuffles import Contacts
@@ -204,7 +204,7 @@ def _twin_of(
 
 def _check_size(target: Target, mutual: bool) -> None:
     contacts = target.contacts
-    links = int(two_way(contacts).sum()) if mutual else len(contacts.links[1][0])
+    links = len(np.unique(contacts.links[0][is_mutual(contacts) if mutual else slice(None)]))
     if links < FEWEST_LINKS:
         raise InputError(
             f"The log has {links} links{' used both ways' * mutual}, too few to fit. Give one with "

@@ -17,7 +17,7 @@ from gpu_adn.fitting.method import Best, Target
 from gpu_adn.fitting.search import FEW_PARAMETERS, search, terms_for
 from gpu_adn.fitting.simulator import Simulator
 from gpu_adn.fitting.space import Space, most_deletions, rounded
-from gpu_adn.fitting.statistics import Comparison, two_way
+from gpu_adn.fitting.statistics import Comparison, is_mutual
 from gpu_adn.measures.rhythm import Calendar
 from gpu_adn.reading.clock import Clock
 from gpu_adn.surrogates.fitted import Fitted, simulated_contacts
@@ -53,7 +53,7 @@ class PlainFit:
             steps = int(clock.span / self.length) + 1
         mean_degree = 2 * len(contacts.links[1][0]) / contacts.nodes
         self.space = Space(counts, steps, searched, held, factors, mean_degree)
-        self.compare = Comparison(mutual, bool(two_way(contacts).any()), searched)
+        self.compare = Comparison(mutual, bool(is_mutual(contacts).any()), searched)
         self.rounds, self.work = _rounds(self.space), counts.sum()
         self.search_work = sum(count * thinned.counts.sum() for thinned, count in self.rounds)
 

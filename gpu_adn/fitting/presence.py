@@ -19,8 +19,8 @@ FULL = 0.7  # the share of a node's conversations that come while it is less tha
 
 @dataclass(frozen=True)
 class EstimatedPresence:
-    shares: np.ndarray  # [node][part]
-    weights: np.ndarray  # the share of all conversations in each part
+    shares: np.ndarray  # [node][interval]
+    weights: np.ndarray  # the share of all conversations in each interval
     periods: int  # 1 if each node is simply there throughout its window
     evenness: float
 
@@ -35,24 +35,26 @@ class EstimatedPresence:
         return (is_there[:, 0] * self.means / (is_there @ self.weights)).round(2)
 
 
-def estimated_presence(openings: Contacts, part: np.ndarray, parts: int) -> EstimatedPresence:
-    """The presence of each node, from the conversations' openings in order of time and the part of
-    the log that each is in.
+def estimated_presence(
+    openings: Contacts, interval: np.ndarray, intervals: int
+) -> EstimatedPresence:
+    """The presence of each node, from the conversations' openings in order of time and the interval
+    of the log that each is in.
 
     The smoothing is the one under which a node's other links best foretell when it uses each link.
     That tells a node which comes and goes from one that has a burst on a single link.
     """
-    weights = np.bincount(part, minlength=parts) / len(part)
+    weights = np.bincount(interval, minlength=intervals) / len(interval)
     edges = np.append(0, np.cumsum(weights))
     windows = _windows(openings, edges)
     even = windows / (windows @ weights)[:, None]
 
     def counted(rows: np.ndarray) -> np.ndarray:
-        cells = np.stack([openings.source, openings.target]).astype(np.int64) * parts + part
+        cells = np.stack([openings.source, openings.target]).astype(np.int64) * intervals + interval
         return np.bincount(cells[:, rows].ravel(), minlength=windows.size).reshape(windows.shape)
 
     def rates(counts: np.ndarray, periods: int) -> np.ndarray:
-        """Each node's rate in each part, over its mean."""
+        """Each node's rate in each interval, over its mean."""
         middles = edges[:-1] + weights / 2
         kernel = np.exp(-2 * periods * np.abs(middles[:, None] - middles))
         smooth = windows * (counts @ kernel) / (weights @ kernel)
@@ -71,8 +73,8 @@ def estimated_presence(openings: Contacts, part: np.ndarray, parts: int) -> Esti
 
 
 def _windows(openings: Contacts, edges: np.ndarray) -> np.ndarray:
-    """Whether each part meets each node's window: from its first conversation to its last, and its
-    mean gap further each way.
+    """Whether each interval meets each node's window: from its first conversation to its last, and
+    its mean gap further each way.
     """
     ends, count = np.append(openings.source, openings.target), len(openings.source)
     when = np.tile((np.arange(count) + 0.5) / count, 2)

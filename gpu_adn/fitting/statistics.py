@@ -8,7 +8,7 @@ import numpy as np
 from gpu_adn.logs.measuring import new_contacts
 from gpu_adn.measures import basics, weighted_network
 from gpu_adn.measures.gaps import Gaps
-from gpu_adn.measures.links import grouped
+from gpu_adn.measures.links import grouped, on_mutual_links
 from gpu_adn.models.shuffles import Contacts
 
 STATISTICS = {
@@ -74,7 +74,7 @@ class Comparison:
     def compared(self, contacts: Contacts, steps: np.ndarray) -> tuple[Contacts, np.ndarray]:
         """The contacts that count. There is always one, so that any model can be measured."""
         if self.mutual and len(steps):
-            kept = two_way(contacts)[contacts.links[0]]
+            kept = is_mutual(contacts)
             ends = contacts.source[kept], contacts.target[kept]
             contacts, steps = Contacts(*ends, contacts.nodes), steps[kept]
         one = np.ones(1, np.uint32)
@@ -104,7 +104,7 @@ def statistics_of(contacts: Contacts, mutual: bool) -> np.ndarray:
     """
     link, (low, high) = contacts.links
     counts = np.bincount(link)
-    kept = two_way(contacts) if mutual else counts > 0
+    kept = (np.bincount(link, is_mutual(contacts)) if mutual else counts) > 0
     if not kept.any():
         return np.zeros(len(STATISTICS))
     link = link[kept[link]] if mutual else link
@@ -132,8 +132,6 @@ def _renumbered(ends: np.ndarray) -> tuple[np.ndarray, int]:
     return linked[ends] - 1, int(linked[-1])
 
 
-def two_way(contacts: Contacts) -> np.ndarray:
-    """Whether each link is used in both directions."""
-    link, _ = contacts.links
-    upward = np.bincount(link, contacts.source < contacts.target)
-    return (upward > 0) & (upward < np.bincount(link))
+def is_mutual(contacts: Contacts) -> np.ndarray:
+    """Whether each contact is on a link that is used both ways."""
+    return on_mutual_links(contacts.source, contacts.target, contacts.nodes)

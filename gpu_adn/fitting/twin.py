@@ -15,7 +15,7 @@ from gpu_adn.fitting.presence import estimated_presence
 from gpu_adn.fitting.search import search, terms_for
 from gpu_adn.fitting.simulator import Simulator
 from gpu_adn.fitting.space import Space, rounded
-from gpu_adn.fitting.statistics import NEAR_DEVIATIONS, Comparison, allowed_miss, two_way
+from gpu_adn.fitting.statistics import NEAR_DEVIATIONS, Comparison, allowed_miss, is_mutual
 from gpu_adn.models.activities import ACTIVITY
 from gpu_adn.models.contact.community import CommunityModel
 from gpu_adn.models.shuffles import Contacts
@@ -26,8 +26,8 @@ SEARCHED = ("p_triangle", "delta", "p_delete", "memory_exponent", "warm_up")
 GAP = (
     1e-3  # the share of the log's length by which the contacts of a conversation are at most apart
 )
-MOST_PARTS, FEWEST_PARTS, MOST_SHARES = 256, 16, 2_000_000  # of the presence
-RATES_IN_PART = 16
+MOST_INTERVALS, FEWEST_INTERVALS, MOST_SHARES = 256, 16, 2_000_000  # of the presence
+RATES_IN_INTERVAL = 16
 FEWEST_STEPS, MOST_STEPS = 20_000, 2_000_000
 FEWEST_TIMES, FEWEST_CONVERSATIONS, FEWEST_REPEATED = 20, 200, 10
 ROUNDS, CALLS_IN_ROUND = 6, 4e6  # small logs are noisy, and get more simulations
@@ -48,24 +48,30 @@ class TwinFit:
     ) -> None:
         self.target, contacts, original = target, target.contacts, target.original
         elapsed = target.clock.elapsed
-        # Meetings that are noted at every tick count as one, unless a tick is a large part of all.
+        # Meetings that are noted at every tick count as one, unless a tick is a large share of all.
         self.gap = max(GAP * original.span, min(1.5 * original.tick, 10 * GAP * original.span))
         rows = openings_of(contacts, elapsed, self.gap)
         _check_size(contacts, elapsed, rows)
         self.conversations = Conversations.of(contacts, elapsed, self.gap)
         self.has_modules = modules is not None
         self.modules = np.zeros(contacts.nodes, int) if modules is None else modules
-        self.directed = original.two_mode or bool(two_way(contacts).any())
-        self.parts = int(np.clip(MOST_SHARES // contacts.nodes, FEWEST_PARTS, MOST_PARTS))
+        self.directed = original.two_mode or bool(is_mutual(contacts).any())
+        self.intervals = int(
+            np.clip(MOST_SHARES // contacts.nodes, FEWEST_INTERVALS, MOST_INTERVALS)
+        )
 
         # A contact may have come at any moment of its tick, so each tick's are spread over it.
         when = elapsed[rows] + original.tick * (np.arange(len(rows)) * (math.sqrt(5) - 1) / 2 % 1)
         rows, when = rows[np.argsort(when, kind="stable")], np.sort(when)
         openings = Contacts(contacts.source[rows], contacts.target[rows], contacts.nodes)
         self.length, steps = _step(original.span + original.tick, openings)
-        self.horizon = self.length * self.parts * math.ceil(steps / self.parts)  # of the parts
-        self.presence = estimated_presence(openings, self._bins(when, self.parts), self.parts)
-        self.rates = self._counts(when, self.parts * RATES_IN_PART)
+        self.horizon = (
+            self.length * self.intervals * math.ceil(steps / self.intervals)
+        )  # of the intervals
+        self.presence = estimated_presence(
+            openings, self._bins(when, self.intervals), self.intervals
+        )
+        self.rates = self._counts(when, self.intervals * RATES_IN_INTERVAL)
         goal = self._tallies(openings, when, self.modules)
         self.calibration = Calibration.first_guess(goal, self.presence.means)
 
@@ -140,8 +146,8 @@ class TwinFit:
         return self._tallies(openings, when, fitted.model.module_labels)
 
     def _tallies(self, openings: Contacts, when: np.ndarray, modules: np.ndarray) -> Tallies:
-        by_part, nodes = self._counts(when, self.parts), len(self.modules)
-        return Tallies.of(openings, by_part, modules, nodes, self.directed)
+        by_interval, nodes = self._counts(when, self.intervals), len(self.modules)
+        return Tallies.of(openings, by_interval, modules, nodes, self.directed)
 
     def _bins(self, when: np.ndarray, count: int) -> np.ndarray:
         return np.minimum(when / self.horizon * count, count - 1).astype(int)
@@ -152,19 +158,21 @@ class TwinFit:
     def _quick(self, values: Mapping[str, Any], own: Calibration) -> Fitted:
         """The same twin in no more steps than its busiest node needs."""
         calls = own.calls.max() * (1 + values.get("warm_up", 0))
-        steps = self.parts * max(RATES_IN_PART, math.ceil(calls / self.parts))
+        steps = self.intervals * max(RATES_IN_INTERVAL, math.ceil(calls / self.intervals))
         return self._fitted(values, own, max(self.length, self.horizon / steps))
 
     def _fitted(
         self, values: Mapping[str, Any], own: Calibration, length: float, digits: int = 0
     ) -> Fitted:
-        """The twin with steps of this length. Its past is one more part, with a rush of calls."""
+        """The twin with steps of this length. Its past is one more interval, a rush of calls."""
         values, steps, likes = dict(values), round(self.horizon / length), own.likes
         warm_up = values.pop("warm_up", 0)
         values["p_delete"] = min(1, values["p_delete"] * (length / self.length))
-        rhythm, shares = self.rates * own.pace.repeat(RATES_IN_PART), self.presence.shares
-        if unseen := steps // self.parts * bool(warm_up):
-            rhythm = np.append([warm_up * rhythm.sum() / RATES_IN_PART] * RATES_IN_PART, rhythm)
+        rhythm, shares = self.rates * own.pace.repeat(RATES_IN_INTERVAL), self.presence.shares
+        if unseen := steps // self.intervals * bool(warm_up):
+            rhythm = np.append(
+                [warm_up * rhythm.sum() / RATES_IN_INTERVAL] * RATES_IN_INTERVAL, rhythm
+            )
             shares = np.column_stack([self.presence.before, shares])
         activities = (own.calls * (1 + warm_up) / (unseen + steps)).clip(ACTIVITY.finest, 1)
         if digits:

@@ -44,7 +44,8 @@ def weighted_network(
     order = np.argsort(low * nodes + high, kind="stable")
     low, high = low[order], high[order]
     repeated = np.append(False, (low[1:] == low[:-1]) & (high[1:] == high[:-1]))[: len(low)]
-    for k in np.flatnonzero((low == high) | repeated)[:1]:
+    if (is_wrong := (low == high) | repeated).any():
+        k = is_wrong.argmax()
         raise InputError(
             f"The link {low[k]}-{high[k]} is a loop, or is given twice. "
             "Drop loops, and add up the weights of repeated links."

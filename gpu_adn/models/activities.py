@@ -7,10 +7,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from gpu_adn.core import exact
 from gpu_adn.core.arguments import plain, warn
 from gpu_adn.core.checks import Number, Whole
-from gpu_adn.core.stream import Purpose, Stream
 from gpu_adn.errors import InputError
 from gpu_adn.models.model import Listed, Model, parameter
 
@@ -78,19 +76,6 @@ class WithActivities(Model):
     def silenced(self) -> dict[str, str]:
         cause = "with `epsilon` 1 all nodes are equally active"
         return super().silenced() | ({"gamma": cause} if self.epsilon == 1 else {})
-
-
-def draw_activities(
-    stream: Stream, nodes: int, gamma: float, epsilon: float, eta: float
-) -> np.ndarray:
-    """eta x, with x from F(x) ~ x^-gamma on [epsilon, 1], by inversion."""
-    uniform = (stream.draws(np.arange(nodes), Purpose.ACTIVITY)[0] >> 11) * 2.0**-53
-    log_epsilon, power = exact.log(epsilon), gamma - 1
-    if abs(power) < 1e-8:
-        log_ratio = -uniform * log_epsilon
-    else:
-        log_ratio = -exact.log(1 - uniform * (1 - exact.exp(power * log_epsilon))) / power
-    return eta * np.clip(epsilon * exact.exp(log_ratio), epsilon, 1.0)
 
 
 def typical_activities(model: WithActivities) -> tuple[np.ndarray, np.ndarray]:

@@ -10,7 +10,7 @@ import numpy as np
 from gpu_adn.core.arguments import take_fields
 from gpu_adn.core.checks import MOST_NODES, PROBABILITY, Whole, shown
 from gpu_adn.core.durations import Duration, StepLength, checked_step_length
-from gpu_adn.core.matching import by_node, by_part, has_several
+from gpu_adn.core.matching import by_interval, by_node, has_several
 from gpu_adn.errors import InputError, both_given, unknown_parameter
 from gpu_adn.models.parts import ModelParts
 
@@ -25,14 +25,14 @@ class Listed:
     key: str
     meaning: str
     check: Check
-    per_node: bool = True  # or else for each part of a period
+    per_node: bool = True  # or else for each interval of a period
     of_labels: bool = False  # or else of numbers
     is_matrix: bool = False  # with a row for each node, or else with a row and a column a module
 
     def checked(self, key: str, values: Any) -> np.ndarray:
         if self.is_matrix:
             return self.check(key, values)
-        return self.check(key, (by_node if self.per_node else by_part)(key, values))
+        return self.check(key, (by_node if self.per_node else by_interval)(key, values))
 
 
 @dataclass(frozen=True)

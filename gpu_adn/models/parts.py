@@ -1,27 +1,26 @@
 """The kinds of part that a model consists of. Back ends run them, and know none by name.
 
 A part's class has the name of its struct in kernels/rules. It turns the model's values into that
-struct's members, estimates sizes, and states its rule again in plain Python.
+struct's members, estimates sizes, and gives its rule in plain Python. The paper's own rules are
+together in algorithm.py.
 """
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal, NamedTuple
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
 
 from gpu_adn.core.fixed import BuildAlias
 from gpu_adn.core.records import Record
-from gpu_adn.core.stream import WORD, Stream
-from gpu_adn.models.network import Network
+from gpu_adn.core.stream import Stream
+from gpu_adn.models.algorithm import Dice, Network, Pair, Stranger
 from gpu_adn.models.recording import Recording
 
+if TYPE_CHECKING:
+    from gpu_adn.models.model import Model
+
 Members = dict[str, int | np.ndarray]
-Pair = tuple[int, int]
-Stranger = Callable[[set[int]], int | None]  # draws among the nodes that are not in the set
-# The tiny runs of a GPU's self-check. Nearly all events conflict; dozens commit together; options
-# are unusual; it outlasts a stretch; counts outgrow their bits; a row is longer than a tile.
-Scene = Literal["crowded", "sparse", "unusual", "long", "repeated", "hub"]
 # From a stream, the number of nodes, gamma, epsilon and eta.
 DrawActivities = Callable[[Stream, int, float, float, float], np.ndarray]
 
@@ -36,36 +35,13 @@ class Start:
     recorded: Recording | None = None
 
 
-@dataclass(frozen=True)
-class Dice:
-    """The random bits of one event: 32 for each decision, and 64 to choose among all nodes."""
-
-    explore: int
-    neighbour: int
-    second_neighbour: int
-    triangle: int
-    stranger: int
-    stream: Stream
-    event: int
-
-    @classmethod
-    def of(cls, stream: Stream, event: int, own: int, closure: Pair) -> "Dice":
-        low, high = closure
-        return cls(own & WORD, own >> 32, low & WORD, low >> 32, high, stream, event)
-
-
 @dataclass(eq=False)
 class ModelPart:
-    model: Any
+    model: "Model"
     changes: ClassVar[tuple[str, ...]] = ()  # the arrays among its members that a run changes
     lasting: ClassVar[tuple[str, ...]] = ()  # those that outlast a stretch, for a checkpoint
 
     def members(self, start: Start, build_alias: BuildAlias) -> Members:
-        return {}
-
-    @classmethod
-    def trial(cls, scene: Scene, nodes: int) -> dict[str, Any]:
-        """Values of the model that choose this part, and between them use all its options."""
         return {}
 
 
@@ -149,5 +125,5 @@ class ModelParts(NamedTuple):
     def kinds(self) -> Kinds:
         return Kinds(*(type(part).__name__ if part else "" for part in self[:3]))
 
-    def by_slot(self) -> dict[str, ModelPart]:
-        return {slot: part for slot, part in self._asdict().items() if part}
+    def by_role(self) -> dict[str, ModelPart]:
+        return {role: part for role, part in self._asdict().items() if part}

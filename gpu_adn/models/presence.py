@@ -12,8 +12,9 @@ from gpu_adn.core.fixed import BuildAlias
 from gpu_adn.core.matching import by_node
 from gpu_adn.core.stream import WORD, Purpose
 from gpu_adn.errors import InputError
+from gpu_adn.models.algorithm import Dice, Pair
 from gpu_adn.models.model import Listed, Model, parameter
-from gpu_adn.models.parts import Attendance, Dice, Members, Pair, Scene, Start
+from gpu_adn.models.parts import Attendance, Members, Start
 
 ALWAYS = 2 ** declared.constant("PRESENCE_BITS")
 MOST_SHARES = 20_000_000
@@ -27,17 +28,17 @@ def _checked_shares(name: str, given: Any) -> np.ndarray:
     if shares.ndim != 2 or not shares.size:
         found = f"has shape {shares.shape}" if shares.size else f"is {shown(given)}"
         raise InputError(
-            f"`{name}` {found}. Give a row for each node, with a share for each part of the period."
+            f"`{name}` {found}. Give a row for each node, with a share for each interval."
         )
     if shares.size > MOST_SHARES:
         raise InputError(f"`{name}` has {shares.size:,} shares. Use at most {MOST_SHARES:,}.")
     if hasattr(given, "columns") and hasattr(given, "index"):  # whose rows go by their index
         shares = shares[by_node(name, dict(zip(given.index, range(len(shares)), strict=True)))]
     if len(wrong := np.argwhere(~((shares >= 0) & (shares <= 1)))):
-        node, part = wrong[0]
+        node, interval = wrong[0]
         raise InputError(
-            f"For node {node}, `{name}` has {shares[node, part]:g}. Give shares of the time, from "
-            "0 to 1."
+            f"For node {node}, `{name}` has {shares[node, interval]:g}. Give shares of the "
+            "time, from 0 to 1."
         )
     shares.flags.writeable = False
     return shares
@@ -54,7 +55,7 @@ class WithPresence(Model):
         None,
         listed=Listed(
             "presence",
-            "A row for each node: the share of each equal part of a period for which it is there.",
+            "A row for each node: its share of the time there, in each interval of a period.",
             _checked_shares,
             is_matrix=True,
         ),
@@ -84,14 +85,10 @@ class Presence(Attendance):
 
     @cached_property
     def shares(self) -> np.ndarray:
-        """The model's shares in fixed point, as [part][node]."""
+        """The model's shares in fixed point, as [interval][node]."""
         return np.ascontiguousarray(np.rint(self.model.presence.T * ALWAYS), np.uint32)
 
     def members(self, start: Start, build_alias: BuildAlias) -> Members:
-        parts, nodes = self.shares.shape
+        intervals, nodes = self.shares.shape
         period = self.model.presence_period or 1
-        return {"shares": self.shares, "nodes": nodes, "parts": parts, "period": period}
-
-    @classmethod
-    def trial(cls, scene: Scene, nodes: int) -> dict[str, Any]:
-        return {"presence": np.resize([1, 1, 0.5, 1, 0, 0.9, 1], (nodes, 3)), "presence_period": 11}
+        return {"shares": self.shares, "nodes": nodes, "intervals": intervals, "period": period}

@@ -14,9 +14,10 @@ from gpu_adn.core.matching import checked_labels
 from gpu_adn.core.stream import WORD, Purpose, below
 from gpu_adn.errors import InputError
 from gpu_adn.models.activities import WithActivities
+from gpu_adn.models.algorithm import Dice, uniform_but
 from gpu_adn.models.mixing import checked_mixing, in_order_of_labels, row_bounds
 from gpu_adn.models.model import Listed, for_each_node, parameter
-from gpu_adn.models.parts import Dice, Members, Scene, Start, Strangers
+from gpu_adn.models.parts import Members, Start, Strangers
 
 P_INSIDE = 0.9
 TRIES = declared.constant("STRANGER_TRIES")
@@ -128,15 +129,6 @@ class WithPreferences(WithActivities):
         return super().silenced() | ({"module_size": cause} if is_one else {})
 
 
-def uniform_but(excluded: set[int], nodes: int, bits: int) -> int | None:
-    if len(excluded) == nodes:
-        return None
-    node = below(bits, nodes - len(excluded))
-    for skipped in sorted(excluded):
-        node += skipped <= node
-    return node
-
-
 class Uniform(Strangers):
     def draw(self, start: Start, i: int, excluded: set[int], dice: Dice) -> int | None:
         return uniform_but(excluded, self.model.nodes, dice.stranger)
@@ -148,6 +140,7 @@ class Uniform(Strangers):
 class Weighted(Strangers):
     """The nodes lie along a line, module by module, each as wide as it is attractive."""
 
+    model: WithPreferences
     _latest: tuple[Start, np.ndarray] | None = None
 
     def draw(self, start: Start, i: int, excluded: set[int], dice: Dice) -> int | None:
@@ -205,8 +198,8 @@ class Weighted(Strangers):
 
     def _shares(self, activities: np.ndarray) -> np.ndarray:
         """Attractiveness, over the greatest."""
-        given = self.model.attractiveness
-        if not np.ndim(given):
+        given = np.asarray(self.model.attractiveness)
+        if not given.ndim:
             logs = exact.log(np.where(activities, activities, 1))
             given = exact.exp(given * logs) * (activities > 0)
         return given / (given.max() or 1)
@@ -216,7 +209,7 @@ class Weighted(Strangers):
         if model.modules is None and model.mixing is None and not model.has_attractiveness:
             return {
                 "length": model.nodes,
-                "module_size": model.module_size,
+                "module_size": model.module_size or 0,
                 "p_inside": self.p_inside,
             }
         widths, order = self.widths(start.activities), self.order
@@ -244,19 +237,8 @@ class Weighted(Strangers):
         return members
 
     def received(self, activities: np.ndarray, shares: np.ndarray | None) -> np.ndarray | float:
-        given = self.model.attractiveness
-        if not self.model.has_attractiveness or (np.ndim(given) and len(given) != len(activities)):
+        given = np.asarray(self.model.attractiveness)
+        if not self.model.has_attractiveness or (given.ndim and len(given) != len(activities)):
             return 1.0
         drawn = self._shares(activities)
         return drawn / (np.average(drawn, weights=shares) or 1)
-
-    @classmethod
-    def trial(cls, scene: Scene, nodes: int) -> dict[str, Any]:
-        values: dict[Scene, dict[str, Any]] = {
-            "crowded": {"module_size": 5, "p_inside": 0.7},
-            "sparse": {"attractiveness": 2},
-            "repeated": {"module_size": 1, "mixing": [[0.3, 0.7], [1, 0]]},
-            "unusual": {"attractiveness": np.resize([0, 1, 30], nodes), "module_size": 9},
-            "long": {"modules": np.arange(nodes) ** 2 % 7, "mixing": np.eye(4)[::-1] * 0.6 + 0.1},
-        }
-        return values.get(scene, {"module_size": nodes // 2, "p_inside": 0.5})

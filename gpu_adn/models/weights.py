@@ -1,10 +1,9 @@
-"""Drawing a neighbour by weight, as in kernels/rules/weights.hpp."""
+"""The weights of links, as members of the struct in kernels/rules/weights.hpp."""
 
 from dataclasses import dataclass
 
 from gpu_adn.core.checks import Number
 from gpu_adn.core.fixed import UNIT
-from gpu_adn.core.stream import below
 from gpu_adn.models.model import Model, parameter
 from gpu_adn.models.parts import Members
 
@@ -32,14 +31,3 @@ class Weights:
         members = {"delta": self.delta, "delta_inverse": inverse, "step": step, "shift": shift}
         members["is_binary"] = self.delta in BINARY
         return {f"weights.{name}": value for name, value in members.items()}
-
-    def choose(self, links: dict[int, int], bits: int) -> int:
-        """A link weighs 1 + delta (n - 1). The 1s are laid out first, then the rest."""
-        shares = [(j, UNIT) for j in links]
-        shares += [(j, self.delta * (n - 1)) for j, n in links.items()]
-        point = below(bits, sum(weight for _, weight in shares), 32)
-        for j, weight in shares:
-            if point < weight:
-                return j
-            point -= weight
-        raise AssertionError("the point lies below the total weight")

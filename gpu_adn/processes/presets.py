@@ -8,7 +8,7 @@ import itertools
 from collections.abc import Callable
 from typing import Any
 
-from gpu_adn.core.arguments import formerly, takes_arguments
+from gpu_adn.core.arguments import Arguments, formerly, takes_arguments
 from gpu_adn.core.checks import Whole
 from gpu_adn.core.durations import Duration
 from gpu_adn.processes.initial import Selection
@@ -21,10 +21,15 @@ RECOVERY = 2e-4
 INCUBATION = 1e-3
 STIFLING = 0.6
 EXPOSURES = 2
+USUAL_RATES = {"recovery": RECOVERY, "incubation": INCUBATION}
 
 
-@takes_arguments
-@formerly(start="process_start")
+def _public(preset: Callable[Arguments, Process]) -> Callable[Arguments, Process]:
+    """Decorates a preset as a public function, which also takes `start` for `process_start`."""
+    return takes_arguments(formerly(start="process_start")(preset))
+
+
+@_public
 def SI(
     *,
     transmission: float = 1.0,
@@ -41,19 +46,12 @@ def SI(
         **options: Those of `Process` from `update` on, such as `interventions`, and a value for
             each new name in those or in a schedule.
     """
-    return Process(
-        name="si",
-        states=["S", "I"],
-        transitions=INFECTION,
-        parameters={"transmission": transmission},
-        carriers=["I"],
-        initial=initial,
-        process_start=process_start,
-    ).varied(**options)
+    arguments = dict(locals())
+    transitions = INFECTION
+    return _preset("si", ["S", "I"], transitions, "I", arguments)
 
 
-@takes_arguments
-@formerly(start="process_start")
+@_public
 def SIS(
     *,
     transmission: float = 1.0,
@@ -69,19 +67,12 @@ def SIS(
     `infectious_time` gives the mean of that wait instead, in steps or as a duration such as `"4d"`.
     With `recovery_shape`, it stays infected for a gamma time of that shape and the same mean.
     """
-    return Process(
-        name="sis",
-        states=["S", "I"],
-        transitions=INFECTION | {"I -> S": "recovery"},
-        parameters={"transmission": transmission, "recovery": recovery},
-        carriers=["I"],
-        initial=initial,
-        process_start=process_start,
-    ).varied(**_wait("infectious_time", infectious_time, recovery, recovery_shape), **options)
+    arguments = dict(locals())
+    transitions = INFECTION | {"I -> S": "recovery"}
+    return _preset("sis", ["S", "I"], transitions, "I", arguments)
 
 
-@takes_arguments
-@formerly(start="process_start")
+@_public
 def SIR(
     *,
     transmission: float = 1.0,
@@ -97,19 +88,12 @@ def SIR(
     A deleted node returns as S, so give the model `p_delete=0` for a closed population. See `SIS`
     for `infectious_time` and `recovery_shape`, and `SI` for the other arguments.
     """
-    return Process(
-        name="sir",
-        states=["S", "I", "R"],
-        transitions=INFECTION | {"I -> R": "recovery"},
-        parameters={"transmission": transmission, "recovery": recovery},
-        carriers=["I"],
-        initial=initial,
-        process_start=process_start,
-    ).varied(**_wait("infectious_time", infectious_time, recovery, recovery_shape), **options)
+    arguments = dict(locals())
+    transitions = INFECTION | {"I -> R": "recovery"}
+    return _preset("sir", ["S", "I", "R"], transitions, "I", arguments)
 
 
-@takes_arguments
-@formerly(start="process_start")
+@_public
 def SEIR(
     *,
     transmission: float = 1.0,
@@ -127,27 +111,16 @@ def SEIR(
 
     `incubation_time` and `incubation_shape` do for that wait what their like do for recovery.
     """
-    return Process(
-        name="seir",
-        states=["S", "E", "I", "R"],
-        transitions={
-            "I + S -> I + E": "transmission",
-            "E -> I": "incubation",
-            "I -> R": "recovery",
-        },
-        parameters={"transmission": transmission, "incubation": incubation, "recovery": recovery},
-        carriers=["I"],
-        initial=initial,
-        process_start=process_start,
-    ).varied(
-        **_wait("incubation_time", incubation_time, incubation, incubation_shape),
-        **_wait("infectious_time", infectious_time, recovery, recovery_shape),
-        **options,
-    )
+    arguments = dict(locals())
+    transitions = {
+        "I + S -> I + E": "transmission",
+        "E -> I": "incubation",
+        "I -> R": "recovery",
+    }
+    return _preset("seir", ["S", "E", "I", "R"], transitions, "I", arguments)
 
 
-@takes_arguments
-@formerly(start="process_start")
+@_public
 def Rumour(
     *,
     transmission: float = 1.0,
@@ -161,23 +134,18 @@ def Rumour(
     A spreader tells an ignorant node with probability `transmission`. On meeting a node that
     already knows, spreaders turn into stiflers with probability `recovery`.
     """
-    return Process(
-        name="rumour",
-        states=["ignorant", "spreader", "stifler"],
-        transitions={
-            "spreader + ignorant -> spreader + spreader": "transmission",
-            "spreader + spreader -> stifler + stifler": "recovery",
-            "spreader + stifler -> stifler + stifler": "recovery",
-        },
-        parameters={"transmission": transmission, "recovery": recovery},
-        carriers=["spreader"],
-        initial=initial,
-        process_start=process_start,
-    ).varied(**options)
+    arguments = dict(locals())
+    transitions = {
+        "spreader + ignorant -> spreader + spreader": "transmission",
+        "spreader + spreader -> stifler + stifler": "recovery",
+        "spreader + stifler -> stifler + stifler": "recovery",
+    }
+    return _preset(
+        "rumour", ["ignorant", "spreader", "stifler"], transitions, "spreader", arguments
+    )
 
 
-@takes_arguments
-@formerly(start="process_start")
+@_public
 def Walk(
     *,
     transmission: float = 1.0,
@@ -189,20 +157,19 @@ def Walk(
 
     It outlives the deletion of its node, and several walkers never share one.
     """
-    return Process(
-        name="walk",
-        states=["empty", "walker"],
-        transitions={"walker + empty -> empty + walker": "transmission"},
-        parameters={"transmission": transmission},
+    arguments = dict(locals())
+    transitions = {"walker + empty -> empty + walker": "transmission"}
+    return _preset(
+        "walk",
+        ["empty", "walker"],
+        transitions,
+        "walker",
+        arguments,
         reinserted={"walker": "walker"},
-        carriers=["walker"],
-        initial=initial,
-        process_start=process_start,
-    ).varied(**options)
+    )
 
 
-@takes_arguments
-@formerly(start="process_start")
+@_public
 def Voter(
     *,
     transmission: float = 1.0,
@@ -214,20 +181,12 @@ def Voter(
 
     The `initial` nodes hold opinion B. A deleted node keeps its opinion.
     """
-    return Process(
-        name="voter",
-        states=["A", "B"],
-        transitions={"A > B -> B > B": "transmission", "B > A -> A > A": "transmission"},
-        parameters={"transmission": transmission},
-        reinserted={"B": "B"},
-        carriers=["B"],
-        initial=initial,
-        process_start=process_start,
-    ).varied(**options)
+    arguments = dict(locals())
+    transitions = {"A > B -> B > B": "transmission", "B > A -> A > A": "transmission"}
+    return _preset("voter", ["A", "B"], transitions, "B", arguments, reinserted={"B": "B"})
 
 
-@takes_arguments
-@formerly(start="process_start")
+@_public
 def ComplexContagion(
     *,
     exposures: int = EXPOSURES,
@@ -242,27 +201,39 @@ def ComplexContagion(
     A contact with an adopter is one with probability `transmission`. A node loses one with
     probability `forgetting` a step.
     """
-    counts = range(1, Whole(2, MOST_STATES - 2)("exposures", exposures))
+    arguments = dict(locals())
+    counts = range(1, Whole(2, MOST_STATES - 2)("exposures", arguments.pop("exposures")))
     states = ["unexposed", *(f"exposed {count}" for count in counts), "adopter"]
     steps = list(itertools.pairwise(states))
+    transitions = {f"adopter + {old} -> adopter + {new}": "transmission" for old, new in steps}
+    transitions |= {f"{new} -> {old}": "forgetting" for old, new in steps[:-1]}
+    return _preset("complex", states, transitions, "adopter", arguments)
+
+
+def _preset(
+    name: str,
+    states: list[str],
+    transitions: dict,
+    carrier: str,
+    arguments: dict[str, Any],
+    **more: Any,
+) -> Process:
+    """A preset's process, from its table and all the arguments of its function."""
+    options, waits = arguments.pop("options"), dict[str, Any]()
+    for time, rate in MEAN_TIMES.items():
+        if time in arguments:  # a rate is given again only if it would conflict with the time
+            waits |= {own: arguments.pop(own) for own in (time, f"{rate}_shape")}
+            waits[rate] = None if arguments[rate] == USUAL_RATES[rate] else arguments[rate]
     return Process(
-        name="complex",
+        name=name,
         states=states,
-        transitions={f"adopter + {old} -> adopter + {new}": "transmission" for old, new in steps}
-        | {f"{new} -> {old}": "forgetting" for old, new in steps[:-1]},
-        parameters={"transmission": transmission, "forgetting": forgetting},
-        carriers=["adopter"],
-        initial=initial,
-        process_start=process_start,
-    ).varied(**options)
-
-
-def _wait(time_name: str, time: Any, rate: Any, shape: Any) -> dict[str, Any]:
-    """The arguments of `varied` for one wait. A rate is among them if it is not the default."""
-    rate_name = MEAN_TIMES[time_name]
-    is_usual = rate == {"recovery": RECOVERY, "incubation": INCUBATION}[rate_name]
-    values = {time_name: time, f"{rate_name}_shape": shape, rate_name: None if is_usual else rate}
-    return {name: value for name, value in values.items() if value is not None}
+        transitions=transitions,
+        carriers=[carrier],
+        initial=arguments.pop("initial"),
+        process_start=arguments.pop("process_start"),
+        parameters=arguments,
+        **more,
+    ).varied(**{name: value for name, value in waits.items() if value is not None}, **options)
 
 
 PRESETS: dict[str, Callable[..., Process]] = {

@@ -13,6 +13,7 @@ from gpu_adn.core import declared, exact
 from gpu_adn.core.checks import MOST_STEPS, Number, OneOf, is_list, items_of
 from gpu_adn.core.durations import checked_duration, is_duration
 from gpu_adn.core.matching import by_id, indexed
+from gpu_adn.core.quantiles import log_quantiles
 from gpu_adn.errors import InputError, unknown
 from gpu_adn.processes.expressions import (
     checked_expression,
@@ -183,14 +184,7 @@ def _quantiles(law: str, shape: float) -> tuple[np.ndarray, np.ndarray]:
     tail = np.append(0, (32 + entries % 32) << entries // 32)
     bounds = np.append(tail, 2**32 - tail[-2::-1])
     under = bounds.clip(1, 2**32 - 1) / 2**32
-    if law == "gamma":
-        logs = exact.gamma_quantile_logs(shape, under)
-    elif law == "weibull":
-        logs = exact.log(-exact.log(1 - under)) / shape
-    else:  # half the square of a normal variable is gamma, of shape 1/2
-        halves = exact.exp(exact.gamma_quantile_logs(0.5, abs(2 * under - 1)))
-        logs = shape * np.sign(under - 0.5) * np.sqrt(2 * halves)
-    return bounds, np.maximum.accumulate(exact.exp(logs))
+    return bounds, np.maximum.accumulate(exact.exp(log_quantiles(law, shape, under, 1 - under)))
 
 
 def _scale(bounds: np.ndarray, edges: np.ndarray, mean: float) -> float:

@@ -13,7 +13,7 @@ from gpu_adn.reading.doubts import check_closings, check_names
 from gpu_adn.reading.headers import OWNERS, ROLES, named_for, names_a_side, things_in
 from gpu_adn.reading.roles import Roles, roles_from_data
 from gpu_adn.reading.table import Columns, Table
-from gpu_adn.reading.time_parts import finest, time_parts_of
+from gpu_adn.reading.time_fields import finest, time_parts_of
 
 KONECT = re.compile(r"%\s*(sym|asym|bip)\b")  # its columns are the ends, a weight and the time
 
@@ -40,7 +40,8 @@ def choose(
     time = time_parts_of(table, roles["time"], ends, listed[1:])
     if len(listed) == 1 and not time.keys() & {"date", "clock"}:
         time = {"date": listed[0]}  # numbers that are named alone stay numbers
-    for k in {*listed} - {*time.values()}:
+    if strange := {*listed} - {*time.values()}:
+        k = min(strange)
         raise InputError(
             f"`time` lists {table.label(k)}, which is not known as a part of a time. Write a clock "
             "as 14:05 or 1405, and name other parts as year, month, day, hour or zone."

@@ -67,7 +67,8 @@ def ways_of(
     """The direction of each row."""
     spellings = [way_of(cell, header, incoming) for cell in cells.dictionary.to_pylist()]
     ways = np.array(spellings, np.int8)[cells.indices.to_numpy()]
-    for row in np.flatnonzero(ways == UNKNOWN)[:1]:
+    if (is_unknown := ways == UNKNOWN).any():
+        row = int(is_unknown.argmax())
         raise InputError(
             f"{where(row)} has the direction {cells[row].as_py()[:60]!r}, which is not known as "
             f"incoming or outgoing. {REMEDY}"

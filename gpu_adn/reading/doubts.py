@@ -33,7 +33,8 @@ def check_names(table: Table, columns: Columns, by_name: Collection[str]) -> Non
                 yield from _of_end(table, held, role, ends[role], ends[other], free)
 
     for _ in [*doubts(table.head)][:1] if free and by_name else ():
-        for role, named, cause in doubts(table.sample(SAMPLE)):
+        if doubt := next(iter(doubts(table.sample(SAMPLE))), None):
+            role, named, cause = doubt
             raise InputError(
                 f"In {table.name}, {table.label(named)} is named like the {role}, but {cause}. "
                 f"Choose with `{role}`."

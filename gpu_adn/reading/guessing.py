@@ -259,7 +259,8 @@ def are_one_end(first: Column, second: Column) -> bool:
 
 
 def is_roster(time: Column, first: Column, second: Column) -> bool:
-    """Whether the table is a roster: one row for each id, with labels such as a class and a gender.
+    """Whether the table is a roster: one row for each id, with labels such as a class
+    and a gender.
     """
     is_id = len(time.pool) == len(time.cells) > 50 and not (time.dated or time.unix)
     are_few = (

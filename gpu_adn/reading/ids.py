@@ -57,7 +57,8 @@ class Ids:
     def result(
         self, ends: list[pa.Array], from_csv: bool
     ) -> tuple[np.ndarray, np.ndarray, pd.Index]:
-        """The places of the sources and of the targets among the sorted ids, or -1, and those ids.
+        """The places of the sources and of the targets among the sorted ids, or -1,
+        and those ids.
         """
         if len(self.missing or "") < 2 and all(pa.types.is_integer(end.type) for end in ends):
             return _numbered(np.concatenate([end.to_numpy() for end in ends]))

@@ -143,8 +143,8 @@ def _of_document(file: TextFile) -> Source:
         notes = (f"Read the list under {key!r}.",)
     if all(isinstance(value, list) for value in values):
         return FrameSource(pd.DataFrame(values, dtype=object).rename(columns=lambda k: k + 1), name)
-    for row in (row for row, value in enumerate(values) if not isinstance(value, dict)):
-        raise InputError(f"Row {row + 1:,} of {name} is no object. Give one for each contact.")
+    if row := next((k for k, value in enumerate(values, 1) if not isinstance(value, dict)), 0):
+        raise InputError(f"Row {row:,} of {name} is no object. Give one for each contact.")
     records = [*map(_flat, values)]
     frame = pd.DataFrame({key: _column(records, key) for key in _keys_of(records)})
     return FrameSource(frame, name, notes)

@@ -26,7 +26,7 @@ from gpu_adn.reading.rows import TRAITS, ContactRows
 from gpu_adn.reading.sources import source_of
 from gpu_adn.reading.table import Source
 from gpu_adn.reading.text_format import SPACES, no_rows
-from gpu_adn.reading.time_parts import joined
+from gpu_adn.reading.time_fields import joined
 from gpu_adn.reading.times import Times
 
 LogLike: TypeAlias = str | os.PathLike[str] | pd.DataFrame | pa.Table

@@ -15,7 +15,7 @@ from gpu_adn.reading.guessing import (
 )
 from gpu_adn.reading.headers import ROLES, is_other_thing, side_of
 from gpu_adn.reading.table import SAMPLE, Table
-from gpu_adn.reading.time_parts import finest, is_day, time_parts_of
+from gpu_adn.reading.time_fields import finest, is_day, time_parts_of
 
 Roles = dict[str, int]
 

@@ -138,7 +138,8 @@ class Times:
         usual = abs(np.median(ticks[:: len(ticks) // 1000 + 1]))
         unit = next(unit for unit in UNIX_UNITS if usual <= LAST_SECOND * unit)
         name = ("seconds", "milliseconds", "microseconds", "nanoseconds")[UNIX_UNITS.index(unit)]
-        for row in np.flatnonzero(abs(ticks) > LAST_SECOND * unit)[:1]:
+        if (is_too_large := abs(ticks) > LAST_SECOND * unit).any():
+            row = int(is_too_large.argmax())
             raise InputError(
                 f"{self.where(row)} has the time {ticks[row]}, which is too large for {name} "
                 "since 1970. Correct the row, or leave out `date_format`."
@@ -160,8 +161,8 @@ class Times:
             f"Read times such as {times[0]} as dates. If not, give `date_format` number."
         )
         found = dates.read_pattern(times.astype(bytes), pattern)
-        for row in np.flatnonzero(np.isnat(found))[:1]:
-            raise self._broken(times, row, start=0)
+        if (is_broken := np.isnat(found)).any():
+            raise self._broken(times, int(is_broken.argmax()), start=0)
         return found
 
     def _check_not_dates(self, some: np.ndarray) -> None:

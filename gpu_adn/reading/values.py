@@ -112,8 +112,8 @@ def _table(file: TextFile, of_labels: bool, column: str, nodes: Any, ids: Any = 
     kept = {number: line for number, line in kept.items() if line.strip() or line == lines[number]}
     delimiter = "," if file.cells else _delimiter(path, kept, of_labels)
     found = {row.line: row for row in split(kept.items(), delimiter, has_comments=False)}
-    for row in (row for row in found.values() if row.fault):
-        raise InputError(f"Line {row.line:,} of {path} {row.fault}. Correct it.")
+    if broken := next((row for row in found.values() if row.fault), None):
+        raise InputError(f"Line {broken.line:,} of {path} {broken.fault}. Correct it.")
     if not (rows := [row._replace(cells=row.cells[: row.filled]) for row in found.values()]):
         raise _lacks_values(path, of_labels)
     width = usual_width(rows, 2)
@@ -135,7 +135,7 @@ def _table(file: TextFile, of_labels: bool, column: str, nodes: Any, ids: Any = 
         if after < n < rows[-1].line and not line.strip(' \t,;"')
     ]
     body = sorted([*rows[titles:], *blank])
-    for row in (row for row in body if len(row.cells) > width):
+    if row := next((row for row in body if len(row.cells) > width), None):
         raise InputError(
             f"Line {row.line:,} of {path} is {row.text[:60]!r}, with a cell too many. Correct it."
         )

@@ -1,1 +1,1 @@
-"""Runs a job: parts go to a back end, and what comes back goes to the store."""
+"""Runs a job: parcels go to a back end, and what comes back goes to the store."""

@@ -1,4 +1,4 @@
-"""Parts as Dask tasks. Workers write their own parts, so only counts return to the client."""
+"""Parcels as Dask tasks. Workers write their own parcels, so only counts return to the client."""
 
 import contextlib
 import dataclasses
@@ -17,9 +17,8 @@ from gpu_adn import __version__
 from gpu_adn.backends.choice import worker_backend
 from gpu_adn.errors import BackendError, Error, StoreError, installing
 from gpu_adn.models.recording import Recording, at_hand
-from gpu_adn.running.parts import run_parts, work_of
 from gpu_adn.running.pool import POLL_SECONDS
-from gpu_adn.running.resources import lanes_that_fit
+from gpu_adn.running.resources import runners_that_fit
 from gpu_adn.running.saving import (
     CheckpointSchedule,
     can_take_termination,
@@ -27,8 +26,9 @@ from gpu_adn.running.saving import (
     tell_of_unsaved,
 )
 from gpu_adn.running.turns import TurnSize, groups_of, turn_size, workload_of
+from gpu_adn.running.work import run_parcels, work_of
 from gpu_adn.store.checkpoints import Checkpoints
-from gpu_adn.store.layout import Part, StoreLayout
+from gpu_adn.store.layout import Parcel, StoreLayout
 from gpu_adn.store.metadata import Header
 from gpu_adn.store.place import IDENTITY, OWN, Place
 from gpu_adn.store.writer import Writer
@@ -81,7 +81,7 @@ def run_on_cluster(
     client: Any,
     place: Place,
     header: Header,
-    parts: Sequence[Part],
+    parcels: Sequence[Parcel],
     backend: str,
     checkpoint_every: float,
     report: Callable[[float], None],
@@ -90,9 +90,11 @@ def run_on_cluster(
 
     _on_every_worker(client, _check_access, place.address, header)
     workers = list(_on_every_worker(client, _backend_name, backend).values())
-    groups = _orders_of(header.layout, parts, sum(client.nthreads().values()), workers)
+    groups = _orders_of(header.layout, parcels, sum(client.nthreads().values()), workers)
     numbers = {point: number for number, point in enumerate(header.layout.job.points)}
-    orders = [[(numbers[part.point], part.realisations) for part in group] for group in groups]
+    orders = [
+        [(numbers[parcel.point], parcel.realisations) for parcel in group] for group in groups
+    ]
     # A task, not scattered data, so that it can be made again if the workers that hold it die.
     run = secrets.token_hex(8)
     shared = place.address, header, backend, checkpoint_every, __version__, run
@@ -121,14 +123,14 @@ def run_on_cluster(
         raise
     except KilledWorker as error:
         raise BackendError(
-            "Several workers died on the same part, perhaps for lack of memory. Finished parts are "
-            "kept: give the workers more, and run the job again."
+            "Several workers died on the same parcel, perhaps for lack of memory. Finished "
+            "parcels are kept: give the workers more, and run the job again."
         ) from error
     except Error:
         raise
     except Exception as error:
         raise BackendError(
-            f"The cluster failed: {error!r}. Finished parts are kept: run the job again."
+            f"The cluster failed: {error!r}. Finished parcels are kept: run the job again."
         ) from error
     finally:
         with contextlib.suppress(Exception):  # the scheduler may be gone
@@ -137,17 +139,19 @@ def run_on_cluster(
 
 
 def _orders_of(
-    layout: StoreLayout, parts: Sequence[Part], threads: int, backends: list[str]
-) -> list[list[Part]]:
-    """The parts of each task. Those that share their sources stay together, if enough tasks remain
-    for all the threads. A GPU takes many sources at once.
+    layout: StoreLayout, parcels: Sequence[Parcel], threads: int, backends: list[str]
+) -> list[list[Parcel]]:
+    """The parcels of each task.
+
+    Those that share their sources stay together, if enough tasks remain for all the threads. A GPU
+    takes many sources at once.
     """
     on_gpus = set(backends) == {"cuda"}
-    points = turn_size(layout, parts, on_gpu=on_gpus).points
+    points = turn_size(layout, parcels, on_gpu=on_gpus).points
     places = len(backends) if on_gpus else threads
-    while len(groups := groups_of(layout, parts, TurnSize(points, 1))) < places and points > 1:
+    while len(groups := groups_of(layout, parcels, TurnSize(points, 1))) < places and points > 1:
         points = math.ceil(points / 2)
-    most = GPU_REALISATIONS // layout.part_size if on_gpus else 1
+    most = GPU_REALISATIONS // layout.parcel_size if on_gpus else 1
     together = max(1, min(most, len(groups) // len(backends)))
     firsts = range(0, len(groups), together)
     return [[*itertools.chain(*groups[first : first + together])] for first in firsts]
@@ -186,7 +190,7 @@ def _run_order(order: list[tuple[int, range]], job: _Assignment) -> float:
     threads.
     """
     writer, checked = job.writer(), -CHECK_SECONDS
-    parts = [Part(writer.layout.job.points[number], block) for number, block in order]
+    parcels = [Parcel(writer.layout.job.points[number], block) for number, block in order]
     saving = CheckpointSchedule(Checkpoints(writer), job.checkpoint_every)
 
     def check(done: float) -> None:
@@ -203,8 +207,8 @@ def _run_order(order: list[tuple[int, range]], job: _Assignment) -> float:
     _tasks[saving] = job.run
     try:
         check(0)
-        backend = worker_backend(job.backend, workload_of(writer.layout, parts).kernels)
-        run_parts(parts, writer, backend.lanes, check, saving)
+        backend = worker_backend(job.backend, workload_of(writer.layout, parcels).kernels)
+        run_parcels(parcels, writer, backend.runners, check, saving)
     except KeyboardInterrupt as stop:
         _stopped_runs.get(job.run, []).extend(getattr(stop, "__notes__", ()))
         return 0
@@ -214,7 +218,7 @@ def _run_order(order: list[tuple[int, range]], job: _Assignment) -> float:
         raise
     finally:
         del _tasks[saving]
-    return sum(work_of(part.point) * len(part.realisations) for part in parts)
+    return sum(work_of(parcel.point) * len(parcel.realisations) for parcel in parcels)
 
 
 def _saving_plugin() -> Any:
@@ -304,4 +308,4 @@ def _check_access(address: str, header: Header) -> None:
         )
     place.write(probe, b"")
     place.discard(probe)
-    lanes_that_fit(header.layout, 1, in_memory=False)
+    runners_that_fit(header.layout, 1, in_memory=False)

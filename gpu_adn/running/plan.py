@@ -12,8 +12,8 @@ from typing import Any
 import xarray as xr
 
 from gpu_adn.backends.choice import backend_for, choose_backend
-from gpu_adn.backends.cpu import CpuLane
-from gpu_adn.backends.lanes import Backend
+from gpu_adn.backends.cpu import CpuRunner
+from gpu_adn.backends.runners import Backend
 from gpu_adn.backends.sizing import expected_size
 from gpu_adn.core.arguments import warn
 from gpu_adn.core.checks import Number
@@ -32,9 +32,9 @@ from gpu_adn.models.recording import Recording
 from gpu_adn.processes.process import Process
 from gpu_adn.reading.config import with_files_read
 from gpu_adn.running import cluster, probe, resources, turns
-from gpu_adn.running.parts import run_parts, work_of
 from gpu_adn.running.progress import progress_bar
 from gpu_adn.running.saving import CheckpointSchedule, termination_as_interrupt
+from gpu_adn.running.work import run_parcels, work_of
 from gpu_adn.store.change_columns import with_change_columns
 from gpu_adn.store.checkpoints import Checkpoints, remove_leftovers
 from gpu_adn.store.inspection import Inspection, inspect
@@ -56,7 +56,9 @@ RESERVED = """
 # The most that a result has if it is read at once, and so outlives its store.
 LOADED_FILES, LOADED_BYTES = 500, 100e6
 INTERVAL = Number(0.001, 1e9)
-WITHOUT_OVERWRITE = "To go on, run it without `overwrite`, which would discard the finished parts."
+WITHOUT_OVERWRITE = (
+    "To go on, run it without `overwrite`, which would discard the finished parcels."
+)
 
 
 @dataclass
@@ -105,7 +107,7 @@ class Plan:
             backend = backend_for(backend, model, devices)
         place = Place(out)
         if client is None:
-            fitting = resources.lanes_that_fit(StoreLayout.of(job), 4096, in_memory=out is None)
+            fitting = resources.runners_that_fit(StoreLayout.of(job), 4096, in_memory=out is None)
             inspection = inspect(place, job, overwrite)
             load = turns.workload_of(inspection.header.layout, inspection.missing)
             chosen = choose_backend(backend, load, threads, devices, most_threads=fitting)
@@ -133,7 +135,7 @@ class Plan:
 
     @property
     def missing(self) -> int:
-        return sum(len(part.realisations) for part in self.inspection.missing)
+        return sum(len(parcel.realisations) for parcel in self.inspection.missing)
 
     def run(self, progress: bool | None = None) -> xr.Dataset:
         if self.inspection.missing or self.inspection.is_stale:
@@ -153,7 +155,7 @@ class Plan:
         if not completed.all() or dataset.sizes["realisation"] < self.job.realisations:
             raise StoreError(f"Another run has disturbed {self.place.name}. Run the job again.")
         return with_change_columns(
-            self._loaded(dataset), self.inspection.header.parts(self.place), loads=True
+            self._loaded(dataset), self.inspection.header.parcels(self.place), loads=True
         )
 
     def _loaded(self, dataset: xr.Dataset) -> xr.Dataset:
@@ -165,7 +167,7 @@ class Plan:
                 if "process_time" not in variable.dims:
                     variable.load()
             return dataset
-        files = len(self.job.points) * self.job.realisations / layout.part_size * len(dataset)
+        files = len(self.job.points) * self.job.realisations / layout.parcel_size * len(dataset)
         fits = (
             dataset.nbytes < free_memory() / 4
             if self.job.log
@@ -174,48 +176,52 @@ class Plan:
         return dataset.load() if fits or self.place.address is None else dataset
 
     def _run_missing(self, target: Place, progress: bool | None) -> None:
-        header, parts = self.inspection.header, self.inspection.missing
+        header, parcels = self.inspection.header, self.inspection.missing
         header = dataclasses.replace(header, runs=(*header.runs, _provenance(self.backend)))
         self.inspection = dataclasses.replace(self.inspection, header=header)
         publish(target, header)
         writer = Writer(target, header)
         remove_leftovers(writer)
-        if parts:
-            total = sum(work_of(part.point) * len(part.realisations) for part in parts)
+        if parcels:
+            total = sum(work_of(parcel.point) * len(parcel.realisations) for parcel in parcels)
             label = f"{self.backend.name}, seed {header.layout.job.seed}"
             with progress_bar(total, label, progress) as report:
                 if self.client is None:
                     saving = CheckpointSchedule(Checkpoints(writer), self.checkpoint_every)
                     saves = self.place.address is not None
-                    run_parts(parts, writer, self.backend.lanes, report, saving if saves else None)
+                    run_parcels(
+                        parcels, writer, self.backend.runners, report, saving if saves else None
+                    )
                 else:
                     settings = self.asked_backend, self.checkpoint_every
-                    cluster.run_on_cluster(self.client, target, header, parts, *settings, report)
+                    cluster.run_on_cluster(self.client, target, header, parcels, *settings, report)
             remove_leftovers(writer)
 
     def estimate(self) -> dict[str, Any]:
-        layout, parts = self.inspection.header.layout, self.inspection.missing
-        load = turns.workload_of(layout, parts)
-        lanes = sum(self.client.nthreads().values()) if self.client else len(self.backend.lanes)
-        gain = load.gain_of_spare(lanes) if self.backend.name == "cpu" else 1
-        cost = probe.cost_of(self.inspection.header, parts)
+        layout, parcels = self.inspection.header.layout, self.inspection.missing
+        load = turns.workload_of(layout, parcels)
+        runners = sum(self.client.nthreads().values()) if self.client else len(self.backend.runners)
+        gain = load.gain_of_spare(runners) if self.backend.name == "cpu" else 1
+        cost = probe.cost_of(self.inspection.header, parcels)
         held = resources.held_memory(layout, in_memory=self.place.address is None)
-        size = turns.turn_size_on(self.backend.lanes or [CpuLane()], layout, parts)
-        lanes = max(1, min(lanes, self.missing * layout.job.outbreak_count))
+        size = turns.turn_size_on(self.backend.runners or [CpuRunner()], layout, parcels)
+        runners = max(1, min(runners, self.missing * layout.job.outbreak_count))
         largest = max(
-            resources.lane_memory(layout, point, size.points, size.outbreaks)
+            resources.runner_memory(layout, point, size.points, size.outbreaks)
             for point in layout.job.points
         )
         if layout.job.log:  # its contacts, as the reader and the kernels have them
             held += 40 * layout.job.log.facts.contacts
         timed = self.backend.name == "cpu" or self.client is not None
         timed = timed or bool(parts_without_kernel(self.job.model))
-        tasks = self.missing if layout.job.log else load.count  # its turns shrink to fill the lanes
-        speed = max(1, min(lanes, tasks)) * gain if timed else 1
+        tasks = (
+            self.missing if layout.job.log else load.count
+        )  # its turns shrink to fill the runners
+        speed = max(1, min(runners, tasks)) * gain if timed else 1
         return {
             "realisations": self.missing,
             "events": sum(expected_size(task.point).events * n for task, n in load.tasks.items()),
-            "memory": resources.BASE_BYTES + held + largest * (1 if self.client else lanes),
+            "memory": resources.BASE_BYTES + held + largest * (1 if self.client else runners),
             "disk": cost.disk,
             "seconds": cost.shared_seconds / speed
             + cost.serial_seconds / (speed if self.client else 1),
@@ -239,8 +245,8 @@ def _refuse_taken_names(job: Job) -> None:
         taken -= {*OF_CONFINEMENT, *OF_GROUPS} - {*variables_of(job)}
         taken -= set() if job.groups else {"group", "group_size"}
         taken |= {*model_settings(job.model)}
-    for name in sorted(taken & names)[:1]:
-        raise InputError(f"The process has a parameter {name!r}, a name in use. Rename it.")
+    if clashes := sorted(taken & names):
+        raise InputError(f"The process has a parameter {clashes[0]!r}, a name in use. Rename it.")
 
 
 def _labelled(dataset: xr.Dataset, sweep: Sweep) -> xr.Dataset:

@@ -1,4 +1,4 @@
-"""Threads: for lanes, and for short independent calls that release the GIL."""
+"""Threads: for runners, and for short independent calls that release the GIL."""
 
 import itertools
 import logging
@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
-from gpu_adn.backends.lanes import Lane, LaneGaveUp, Queue, Stopped
+from gpu_adn.backends.runners import Queue, Runner, RunnerGaveUp, Stopped
 from gpu_adn.core.machine import (
     WORKER,
     check_address_space,
@@ -34,25 +34,25 @@ def thread_count(threads: int | None, bytes_each: float) -> int:
     return min(wanted_threads(threads), threads_that_fit(bytes_each, free_memory()))
 
 
-def run_lanes(
+def run_runners(
     queue: Queue,
-    lanes: Sequence[Lane],
+    runners: Sequence[Runner],
     report: Callable[[], None],
     wind_up: Callable[[], Iterable[None]] = tuple,
 ) -> None:
-    """Runs each lane on a thread. The calling thread reports now and then, and takes Ctrl-C.
+    """Runs each runner on a thread. The calling thread reports now and then, and takes Ctrl-C.
 
-    After that the lanes go on for as long as `wind_up` yields.
+    After that the runners go on for as long as `wind_up` yields.
     """
-    lanes = list(lanes)
-    # A lane that retires may hand back tasks when the others have already found the queue empty.
+    runners = list(runners)
+    # A runner that retires may hand back tasks when the others have already found the queue empty.
     while queue.left:
-        _run_lanes(queue, lanes, report, wind_up)
+        _run_runners(queue, runners, report, wind_up)
 
 
-def _run_lanes(
+def _run_runners(
     queue: Queue,
-    lanes: list[Lane],
+    runners: list[Runner],
     report: Callable[[], None],
     wind_up: Callable[[], Iterable[None]],
 ) -> None:
@@ -60,16 +60,16 @@ def _run_lanes(
     failures: list[BaseException] = []
     ended, lock = threading.Semaphore(0), threading.Lock()
 
-    def serve(lane: Lane) -> None:
+    def serve(runner: Runner) -> None:
         try:
-            lane.run(queue)
+            runner.run(queue)
         except Stopped:
             pass
-        except LaneGaveUp as error:
+        except RunnerGaveUp as error:
             with lock:
-                lanes.remove(lane)
-                lanes.extend(error.heirs)
-                if lanes:
+                runners.remove(runner)
+                runners.extend(error.heirs)
+                if runners:
                     logging.getLogger("gpu_adn").warning("The run goes on without a GPU. %s", error)
                 else:
                     failures.append(error)
@@ -79,8 +79,8 @@ def _run_lanes(
             ended.release()
 
     threads = [
-        threading.Thread(target=serve, args=(lane,), daemon=True, name=WORKER)
-        for lane in lanes[: queue.left]
+        threading.Thread(target=serve, args=(runner,), daemon=True, name=WORKER)
+        for runner in runners[: queue.left]
     ]
     try:
         try:
@@ -103,7 +103,7 @@ def _run_lanes(
             raise failures[0]
     except BaseException:
         queue.stop()
-        # A lane deep in one long call is left behind. It writes nothing more.
+        # A runner deep in one long call is left behind. It writes nothing more.
         deadline = time.monotonic() + PATIENCE_SECONDS
         for thread in filter(threading.Thread.is_alive, threads):
             thread.join(max(0, deadline - time.monotonic()))

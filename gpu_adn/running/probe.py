@@ -13,8 +13,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpu_adn.backends.cpu import CpuLane
-from gpu_adn.backends.reference import ReferenceLane
+from gpu_adn.backends.cpu import CpuRunner
+from gpu_adn.backends.reference import ReferenceRunner
 from gpu_adn.backends.sizing import expected_size
 from gpu_adn.backends.workload import Load
 from gpu_adn.description.job import Job, redescribed
@@ -27,9 +27,9 @@ from gpu_adn.processes.initial import count_immune, count_selected
 from gpu_adn.processes.per_node import with_each
 from gpu_adn.processes.process import Process
 from gpu_adn.running import resources
-from gpu_adn.running.parts import run_parts
 from gpu_adn.running.turns import workload_of
-from gpu_adn.store.layout import Part, StoreLayout
+from gpu_adn.running.work import run_parcels
+from gpu_adn.store.layout import Parcel, StoreLayout
 from gpu_adn.store.metadata import Header, skeleton
 from gpu_adn.store.place import IDENTITY, Place
 from gpu_adn.store.realisation import StoredRealisation
@@ -50,26 +50,26 @@ class Cost:
     disk: float
 
 
-def cost_of(header: Header, parts: Sequence[Part]) -> Cost:
-    """What some parts cost. Its own sample times are thinned for the probe, if there are many."""
+def cost_of(header: Header, parcels: Sequence[Parcel]) -> Cost:
+    """What some parcels cost. Its own sample times are thinned for the probe, if there are many."""
     job = header.layout.job
-    if not parts:
+    if not parcels:
         return Cost(0, 0, 0)
     if job.log:
-        return _cost_on_log(header, parts)
+        return _cost_on_log(header, parcels)
     samples = max(len(job.times or ()), len(job.process_times or ()))
     began = time.perf_counter()
     metadata = sum(map(len, skeleton(header).values()))
-    _probed(header.layout, parts, FEW_SAMPLES, WARM_UP_SECONDS)  # which loads what a run imports
+    _probed(header.layout, parcels, FEW_SAMPLES, WARM_UP_SECONDS)  # which loads what a run imports
     setting_up = time.perf_counter() - began
-    costs = _probed(header.layout, parts, MANY_SAMPLES, PROBE_SECONDS)
+    costs = _probed(header.layout, parcels, MANY_SAMPLES, PROBE_SECONDS)
     if samples > MANY_SAMPLES:
-        added = np.maximum(costs - _probed(header.layout, parts, FEW_SAMPLES, PROBE_SECONDS), 0)
+        added = np.maximum(costs - _probed(header.layout, parcels, FEW_SAMPLES, PROBE_SECONDS), 0)
         costs += added * (samples - MANY_SAMPLES) / (MANY_SAMPLES - FEW_SAMPLES)
     shared, serial, disk = costs.tolist()
-    files = len(parts) * len(header.layout.arrays)
+    files = len(parcels) * len(header.layout.arrays)
     serial += 2 * setting_up + POINT_SECONDS * len(job.points) + FILE_SECONDS * files
-    return Cost(shared, serial, disk + metadata + resources.all_table_bytes(header.layout, parts))
+    return Cost(shared, serial, disk + metadata + resources.all_table_bytes(header.layout, parcels))
 
 
 class _TimedWriter(Writer):
@@ -82,9 +82,9 @@ class _TimedWriter(Writer):
         self.header = Header(layout, "probe")
         super().__init__(self.place, self.header)
 
-    def commit(self, part: Part, results: list[Result]) -> None:
+    def commit(self, parcel: Parcel, results: list[Result]) -> None:
         began, own = time.perf_counter(), time.thread_time()
-        super().commit(part, results)
+        super().commit(parcel, results)
         self.encoding_seconds += time.thread_time() - own
         self.seconds += time.perf_counter() - began
 
@@ -92,15 +92,15 @@ class _TimedWriter(Writer):
         return sum(len(data or b"") for data in self.place.read_all(self.place.keys(f"{path}/")))
 
 
-def _cost_on_log(header: Header, parts: Sequence[Part]) -> Cost:
-    """The cost of a log's parts, from ever more of their outbreaks until those take long enough.
+def _cost_on_log(header: Header, parcels: Sequence[Parcel]) -> Cost:
+    """The cost of a log's parcels, from ever more of their outbreaks until those take long enough.
 
     A smaller log would tell nothing, as the cost depends on how far its outbreaks get.
     """
     job, began = header.layout.job, time.perf_counter()
     metadata = sum(map(len, skeleton(header).values()))
     setting_up = time.perf_counter() - began
-    points = [*dict.fromkeys(part.point for part in parts)]
+    points = [*dict.fromkeys(parcel.point for parcel in parcels)]
     points = points[:: math.ceil(len(points) / PROBED_POINTS)]
     share = min(1, PROBED_CONTACTS / max(expected_size(point).events for point in points))
     if share < 1:  # a log that is repeated very often
@@ -111,16 +111,16 @@ def _cost_on_log(header: Header, parts: Sequence[Part]) -> Cost:
         realisations = min(job.realisations, count // (outbreaks or 1))
         small = dataclasses.replace(job, realisations=realisations, outbreaks=outbreaks)
         writer = _TimedWriter(StoreLayout.of(small))
-        own = [part for point in points for part in writer.layout.parts(point, realisations)]
+        own = [parcel for point in points for parcel in writer.layout.parcels(point, realisations)]
         began = time.perf_counter()
-        run_parts(own, writer, [CpuLane()], lambda done: None)
+        run_parcels(own, writer, [CpuRunner()], lambda done: None)
         if (seconds := time.perf_counter() - began) > PROBE_SECONDS / 2 or count >= wanted:
             break
         count *= 4
-    runs = sum(len(part.realisations) for part in parts) * job.outbreak_count
+    runs = sum(len(parcel.realisations) for parcel in parcels) * job.outbreak_count
     scale = runs / (len(points) * realisations * small.outbreak_count)
     stored = sum(map(writer.bytes_in, {path.partition("/")[0] for path in writer.layout.arrays}))
-    serial = 3 * setting_up + FILE_SECONDS * len(parts) * len(header.layout.arrays)
+    serial = 3 * setting_up + FILE_SECONDS * len(parcels) * len(header.layout.arrays)
     return Cost(scale * seconds / share, serial, scale * stored + metadata)
 
 
@@ -129,21 +129,25 @@ def _shortened(point: Point, share: float) -> Point:
     return dataclasses.replace(point, steps=steps, own_process_times=Steps())
 
 
-def _probed(layout: StoreLayout, parts: Sequence[Part], samples: int, seconds: float) -> np.ndarray:
-    """The shared seconds, serial seconds and bytes of some parts, with so many samples at most."""
-    workload = workload_of(layout, parts)
+def _probed(
+    layout: StoreLayout, parcels: Sequence[Parcel], samples: int, seconds: float
+) -> np.ndarray:
+    """The shared seconds, serial seconds and bytes of some parcels, with so many
+    samples at most.
+    """
+    workload = workload_of(layout, parcels)
     load = max(workload.tasks, key=_rough_seconds)
     is_slow = bool(parts_without_kernel(load.point.model))
     budget = seconds / (REFERENCE_SLOWNESS if is_slow else 1)
     job = _like(layout.job, load, budget, samples)
     probe = Load(job.points[0], len(job.points), job.outbreak_count, not job.process_only)
-    wanted = max(len(part.realisations) for part in parts)
+    wanted = max(len(parcel.realisations) for parcel in parcels)
     count = int(np.clip(budget / _rough_seconds(probe), 1, min(wanted, 30)))
     job = dataclasses.replace(job, realisations=count, seed=layout.job.seed)
-    writer = _TimedWriter(dataclasses.replace(StoreLayout.of(job), part_size=layout.part_size))
+    writer = _TimedWriter(dataclasses.replace(StoreLayout.of(job), parcel_size=layout.parcel_size))
     began = time.perf_counter()
-    lane = ReferenceLane() if is_slow else CpuLane()
-    run_parts([*writer.layout.all_parts()], writer, [lane], lambda done: None)
+    runner = ReferenceRunner() if is_slow else CpuRunner()
+    run_parcels([*writer.layout.all_parcels()], writer, [runner], lambda done: None)
     seconds = (time.perf_counter() - began - writer.seconds) / count
     fixed = sum(_fixed_seconds(each) * number for each, number in workload.tasks.items())
     scale = (workload.seconds()[0] + fixed) / _rough_seconds(probe)
@@ -152,25 +156,27 @@ def _probed(layout: StoreLayout, parts: Sequence[Part], samples: int, seconds: f
         scale *= (100 + degrees[0]) / (100 + degrees[1])
     share = min(1, fixed / (scale * seconds))
     # Most of a commit goes on whole chunks, however few of their realisations there are.
-    commits = len(parts) / len(job.points) * layout.job.outbreak_count / job.outbreak_count
+    commits = len(parcels) / len(job.points) * layout.job.outbreak_count / job.outbreak_count
     commits *= load.point.model.nodes / probe.point.model.nodes if "node" in layout.axes else 1
     storing = commits * writer.encoding_seconds  # about half of which leaves Python's lock free
     return np.array(
         [
             scale * seconds * (1 - share) + storing / 2,
             scale * seconds * share + storing / 2,
-            _disk(layout, parts, writer, load.point),
+            _disk(layout, parcels, writer, load.point),
         ]
     )
 
 
-def _disk(layout: StoreLayout, parts: Sequence[Part], writer: _TimedWriter, like: Point) -> float:
-    """The bytes of the parts' variables and changes, if they compress as the probe's do."""
+def _disk(
+    layout: StoreLayout, parcels: Sequence[Parcel], writer: _TimedWriter, like: Point
+) -> float:
+    """The bytes of the parcels' variables and changes, if they compress as the probe's do."""
     job, small = layout.job, writer.layout
     first, points = small.job.points[0], len(small.job.points)
     runs, disk = Counter[Point](), 0.0
-    for part in parts:
-        runs[part.point] += len(part.realisations)
+    for parcel in parcels:
+        runs[parcel.point] += len(parcel.realisations)
     for path, array in layout.arrays.items():
         # Each sample time is left to the caller, which adds those that the probe lacks.
         sizes = [
@@ -180,7 +186,7 @@ def _disk(layout: StoreLayout, parts: Sequence[Part], writer: _TimedWriter, like
         ]
         each, empty = writer.bytes_in(path) / points, 40
         filled = max(0, each - empty) / small.job.realisations
-        disk += empty * len(parts) + filled * runs.total() * math.prod(a / b for a, b in sizes)
+        disk += empty * len(parcels) + filled * runs.total() * math.prod(a / b for a, b in sizes)
     if job.keeps_changes:
         nodes = sum(point.model.nodes * count for point, count in runs.items()) * job.outbreak_count
         probed = points * small.job.realisations * small.job.outbreak_count * first.model.nodes
@@ -192,7 +198,7 @@ def _disk(layout: StoreLayout, parts: Sequence[Part], writer: _TimedWriter, like
 def _later(writer: _TimedWriter, like: Point) -> float:
     """The whole run's changes over the probe's, if they go on as in the probe's later half."""
     points = writer.layout.job.points
-    point, stored = points[len(points) // 2], writer.header.parts(writer.place)
+    point, stored = points[len(points) // 2], writer.header.parcels(writer.place)
     pieces = StoredRealisation(stored, point, 0).pieces("changes")
     steps = np.concatenate([[], *(piece[:, 0] for piece in pieces)])
     late = np.mean(steps > (point.start + point.steps) / 2) if len(steps) else 0

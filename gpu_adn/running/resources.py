@@ -14,7 +14,7 @@ from gpu_adn.backends.workload import Load
 from gpu_adn.core.machine import check_address_space, free_addresses, free_memory, threads_that_fit
 from gpu_adn.description.point import Point
 from gpu_adn.errors import InputError
-from gpu_adn.store.layout import Part, StoreLayout
+from gpu_adn.store.layout import Parcel, StoreLayout
 from gpu_adn.store.place import Place
 from gpu_adn.units import readable
 
@@ -26,21 +26,21 @@ LOG_BYTES = 32  # for each contact, of the index that a run adds to a log
 FEWER_VALUES = "Lower `outbreaks`, or sample at fewer `process_times`"
 
 
-def lane_memory(
+def runner_memory(
     layout: StoreLayout, point: Point, points: int = 1, outbreaks: int | None = None
 ) -> float:
     """The memory of one turn in flight, with its results. The default turn is the smallest."""
     job, size = layout.job, sizing.expected_size(point)
     outbreaks = min(job.outbreak_count, outbreaks or layout.outbreaks_per_row)
     memory = size.memory if _keeps_network(layout, point) else size.memory_without_network
-    memory += (points + 2) * layout.part_size * summary_bytes(layout)
+    memory += (points + 2) * layout.parcel_size * summary_bytes(layout)
     if job.process:
         turn = [Outbreaks(point, range(points * outbreaks))]
         memory += sizing.outbreak_memory(turn, job.keeps_changes, "states" in job.keep)
     if "networks" in job.keep or job.measures:
         memory += size.links * (120 if job.measures else 40)
     if "networks" in job.keep:
-        memory += 12 * size.links * layout.part_size
+        memory += 12 * size.links * layout.parcel_size
     if "clustering_under_removal" in job.measures:
         by_chance = (size.mean_square_degree / max(size.mean_degree, 1)) ** 3 / 6
         memory += 60 * (size.links + min(by_chance, point.model.nodes**3 / 6))
@@ -56,9 +56,9 @@ def joined_memory(layout: StoreLayout, outbreaks: int) -> float:
 
 
 def held_memory(layout: StoreLayout, in_memory: bool) -> float:
-    """What a run holds beside its turns: its points and parts, and with no store its results."""
+    """What a run holds beside its turns: its points and parcels, and with no store its results."""
     job = layout.job
-    held = len(job.points) * (POINT_BYTES + PART_BYTES * job.realisations / layout.part_size)
+    held = len(job.points) * (POINT_BYTES + PART_BYTES * job.realisations / layout.parcel_size)
     held += LOG_BYTES * job.log.facts.contacts if job.log else 0
     if in_memory:
         each = sum(table_bytes(layout, point) + 1.5 * summary_bytes(layout) for point in job.points)
@@ -80,21 +80,21 @@ def table_bytes(layout: StoreLayout, point: Point) -> float:
     return stored
 
 
-def all_table_bytes(layout: StoreLayout, parts: Sequence[Part]) -> float:
+def all_table_bytes(layout: StoreLayout, parcels: Sequence[Parcel]) -> float:
     counts: Counter[Point] = Counter()
-    for part in parts:
-        counts[part.point] += len(part.realisations)
+    for parcel in parcels:
+        counts[parcel.point] += len(parcel.realisations)
     return sum(table_bytes(layout, point) * count for point, count in counts.items())
 
 
-def lanes_that_fit(layout: StoreLayout, lanes: int, in_memory: bool) -> int:
+def runners_that_fit(layout: StoreLayout, runners: int, in_memory: bool) -> int:
     """Refuses a job that cannot fit with even one."""
     check_address_space()
     job, free = layout.job, free_memory()
     _check_outbreaks_fit(layout, free)
-    largest = max(job.points, key=lambda point: lane_memory(layout, point))
+    largest = max(job.points, key=lambda point: runner_memory(layout, point))
     _check_interventions_fit(largest, free)
-    needed = lane_memory(layout, largest)
+    needed = runner_memory(layout, largest)
     if needed > free:
         raise InputError(
             f"One realisation with `nodes` {largest.model.nodes:,} and `steps` {largest.steps:,} "
@@ -115,13 +115,13 @@ def lanes_that_fit(layout: StoreLayout, lanes: int, in_memory: bool) -> int:
             f"The results of {_amount(layout)} need about {readable(held)} of "
             f"memory, and {readable(free)} is free. {remedy}, or ask for fewer."
         )
-    return min(lanes, threads_that_fit(needed, free - held, reserved))
+    return min(runners, threads_that_fit(needed, free - held, reserved))
 
 
 def check_disk(
     place: Place,
     layout: StoreLayout,
-    parts: Sequence[Part],
+    parcels: Sequence[Parcel],
     replaces: bool,
     probed: Callable[[], float],
 ) -> None:
@@ -129,15 +129,15 @@ def check_disk(
     how well they compress is not known. `probed` gives their size, but is slow, and so is asked
     only if they may not fit.
     """
-    if place.folder is None or not parts:
+    if place.folder is None or not parcels:
         return
     try:
         there = next(path for path in (place.folder, *place.folder.parents) if path.exists())
         free = shutil.disk_usage(there).free
     except OSError:  # writing will say why
         return
-    most = all_table_bytes(layout, parts) + CHANGE_BYTES * _most_changes(layout, parts)
-    if most + summary_bytes(layout) * sum(len(part.realisations) for part in parts) <= free:
+    most = all_table_bytes(layout, parcels) + CHANGE_BYTES * _most_changes(layout, parcels)
+    if most + summary_bytes(layout) * sum(len(parcel.realisations) for parcel in parcels) <= free:
         return
     needed = probed()
     free += place.size()[1] if replaces else 0
@@ -151,23 +151,24 @@ def check_disk(
         logging.getLogger("gpu_adn").warning("%s The run stops if the disk fills.", sizes)
 
 
-def _most_changes(layout: StoreLayout, parts: Sequence[Part]) -> float:
+def _most_changes(layout: StoreLayout, parcels: Sequence[Parcel]) -> float:
     """A generous bound: each node, and each end of each event, sets off a chain of timers."""
     most = 0.0
-    for part in parts if layout.job.keeps_changes else ():
-        point = part.point
+    for parcel in parcels if layout.job.keeps_changes else ():
+        point = parcel.point
         causes = point.model.nodes + 2 * sizing.expected_size(point).events
-        most += len(part.realisations) * causes * (1 + table_of(point).longest_chain)
+        most += len(parcel.realisations) * causes * (1 + table_of(point).longest_chain)
     return most * layout.job.outbreak_count
 
 
 def _check_outbreaks_fit(layout: StoreLayout, free: float) -> None:
-    """Refuses more outbreaks than fit in memory, as those of one realisation are written together.
+    """Refuses more outbreaks than fit in memory, as those of one realisation are
+    written together.
     """
     if not (count := layout.job.outbreaks):
         return
-    needed = 3 * layout.part_size * summary_bytes(layout)
-    largest = 8 * layout.part_size * max(math.prod(layout.tail(n)) for n in layout.variables)
+    needed = 3 * layout.parcel_size * summary_bytes(layout)
+    largest = 8 * layout.parcel_size * max(math.prod(layout.tail(n)) for n in layout.variables)
     if needed > free or largest > LARGEST_CHUNK:
         limit = (
             f"{readable(free)} is free" if needed > free else "one of its variables is over 2 GB"

@@ -90,7 +90,7 @@ def simulate(
     Raises:
         InputError: A value cannot be used, or `out` holds something else. Nothing has been run.
         BackendError: The back end or the cluster cannot do the work.
-        StoreError: The store cannot be written. Finished parts and checkpoints are kept.
+        StoreError: The store cannot be written. Finished parcels and checkpoints are kept.
     """
     options = dict(locals())
     del options["progress"]

@@ -102,7 +102,7 @@ def spread(
     Raises:
         InputError: A value cannot be used, or `out` holds something else. Nothing has been run.
         BackendError: The back end or the cluster cannot do the work.
-        StoreError: The store cannot be written. Finished parts are kept.
+        StoreError: The store cannot be written. Finished parcels are kept.
     """
     options = dict(locals())
     del options["progress"]

@@ -1,4 +1,4 @@
-"""Divides a job's missing parts into turns: the outbreaks that follow one source together."""
+"""Divides a job's missing parcels into turns: the outbreaks that follow one source together."""
 
 import logging
 import math
@@ -7,15 +7,15 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
-from gpu_adn.backends.cuda.lane import CudaLane
-from gpu_adn.backends.lanes import Lane
+from gpu_adn.backends.cuda.runner import CudaRunner
+from gpu_adn.backends.runners import Runner
 from gpu_adn.backends.set_tables import MOST_IN_SET
 from gpu_adn.backends.task import Outbreaks, Wants
 from gpu_adn.backends.workload import Load, Workload
 from gpu_adn.core.machine import free_memory
 from gpu_adn.description.job import Job
-from gpu_adn.running.resources import joined_memory, lane_memory
-from gpu_adn.store.layout import Part, StoreLayout, Turn
+from gpu_adn.running.resources import joined_memory, runner_memory
+from gpu_adn.store.layout import Parcel, StoreLayout, Turn
 
 Items = TypeVar("Items", list, range)
 # Outbreaks in a turn. On a core, more fall out of the cache. A GPU has many turns in hand at once,
@@ -34,34 +34,38 @@ class TurnSize:
     realisations: int = 1  # of each, in a turn that joins them
 
 
-def turn_size_on(lanes: Sequence[Lane], layout: StoreLayout, parts: Sequence[Part]) -> TurnSize:
-    cards = [lane.device.card for lane in lanes if isinstance(lane, CudaLane)]
-    memory = min([free_memory() / 2 / len(lanes), *(card.memory / 4 for card in cards)])
-    places = len(lanes) + sum(card.multiprocessors - 1 for card in cards)
-    return turn_size(layout, parts, places, memory, on_gpu=bool(cards))
+def turn_size_on(
+    runners: Sequence[Runner], layout: StoreLayout, parcels: Sequence[Parcel]
+) -> TurnSize:
+    cards = [runner.device.card for runner in runners if isinstance(runner, CudaRunner)]
+    memory = min([free_memory() / 2 / len(runners), *(card.memory / 4 for card in cards)])
+    places = len(runners) + sum(card.multiprocessors - 1 for card in cards)
+    return turn_size(layout, parcels, places, memory, on_gpu=bool(cards))
 
 
 def turn_size(
     layout: StoreLayout,
-    parts: Sequence[Part],
+    parcels: Sequence[Parcel],
     places: int = 1,
     memory: float = math.inf,
     on_gpu: bool = False,
 ) -> TurnSize:
     """The largest turn that fits in `memory` and still gives each of so many places one."""
     count, unit = layout.job.outbreak_count, layout.outbreaks_per_row
-    shapes = Counter((len(group), len(_realisations(group))) for group in _by_source(layout, parts))
+    shapes = Counter(
+        (len(group), len(_realisations(group))) for group in _by_source(layout, parcels)
+    )
     if not shapes or not layout.job.process:
         return TurnSize(1, 1)
-    joined = [part for part in parts if layout.joins_realisations(part.point)]
+    joined = [parcel for parcel in parcels if layout.joins_realisations(parcel.point)]
     # A sweep is cheaper than as many outbreaks of one point, as it shares its draws.
     most, fewest = (MOST_ON_GPU, MOST_IN_SET) if on_gpu else (MOST_ON_CORE, 1)
     points = min(max(shapes)[0], max(most // count, min(MOST_IN_SET, most // unit)))
     size = TurnSize(points, min(count, most // points // unit * unit) or count)
-    largest = max({part.point for part in parts}, key=lambda point: point.model.nodes)
+    largest = max({parcel.point for parcel in parcels}, key=lambda point: point.model.nodes)
 
     def needs(size: TurnSize) -> float:
-        return lane_memory(layout, largest, size.points, size.outbreaks)
+        return runner_memory(layout, largest, size.points, size.outbreaks)
 
     def turns(size: TurnSize) -> int:
         each = math.ceil(count / size.outbreaks)
@@ -78,16 +82,16 @@ def turn_size(
     # On a core, small outbreaks are taken case by case, and then each turn of a point costs most.
     most = most if on_gpu else max(most, min(MOST_ON_LOG, 2**24 // largest.model.nodes))
     points = min(size.points, MOST_IN_SET)
-    each = math.ceil(sum(len(part.realisations) for part in joined) / points / places)
+    each = math.ceil(sum(len(parcel.realisations) for parcel in joined) / points / places)
     together = max(1, min(most // points, max(each, fewest // points)))
     while together > 1 and needs(size) + joined_memory(layout, points * together) > memory:
         together //= 2
     return TurnSize(points, size.outbreaks, together)
 
 
-def groups_of(layout: StoreLayout, parts: Sequence[Part], size: TurnSize) -> list[list[Part]]:
-    """The parts that run together, as their realisations have the same sources."""
-    return [some for group in _by_source(layout, parts) for some in _cut(group, size.points)]
+def groups_of(layout: StoreLayout, parcels: Sequence[Parcel], size: TurnSize) -> list[list[Parcel]]:
+    """The parcels that run together, as their realisations have the same sources."""
+    return [some for group in _by_source(layout, parcels) for some in _cut(group, size.points)]
 
 
 def fresh_turns(
@@ -102,12 +106,12 @@ def fresh_turns(
     return (Turn(realisation, tuple(alike)) for alike in by_numbers.values())
 
 
-def joined_turns(parts: Iterable[Part], size: TurnSize) -> Iterator[Turn]:
+def joined_turns(parcels: Iterable[Parcel], size: TurnSize) -> Iterator[Turn]:
     """The turns of a group whose realisations all follow one log."""
     by_numbers = defaultdict(list)
-    for part in parts:
-        for numbers in _cut(part.realisations, size.realisations):
-            by_numbers[numbers].append(Outbreaks(part.point, numbers))
+    for parcel in parcels:
+        for numbers in _cut(parcel.realisations, size.realisations):
+            by_numbers[numbers].append(Outbreaks(parcel.point, numbers))
     return (Turn(numbers.start, tuple(alike), True) for numbers, alike in by_numbers.items())
 
 
@@ -123,11 +127,11 @@ def wants_of(job: Job, outbreaks: Iterable[Outbreaks]) -> Wants:
     )
 
 
-def workload_of(layout: StoreLayout, parts: Sequence[Part]) -> Workload:
-    job, size, loads = layout.job, turn_size(layout, parts), Counter[Load]()
+def workload_of(layout: StoreLayout, parcels: Sequence[Parcel]) -> Workload:
+    job, size, loads = layout.job, turn_size(layout, parcels), Counter[Load]()
     turns = math.ceil(job.outbreak_count / size.outbreaks)
     each = math.ceil(job.outbreak_count / turns) * bool(job.process)
-    for group in groups_of(layout, parts, size):
+    for group in groups_of(layout, parcels, size):
         point, realisations = group[0].point, len(_realisations(group))
         if layout.joins_realisations(point):
             for turn in joined_turns(group, size):
@@ -138,18 +142,18 @@ def workload_of(layout: StoreLayout, parts: Sequence[Part]) -> Workload:
     return Workload(+loads, busy_host=bool(job.measures or {*job.keep} - {"states"}))
 
 
-def _by_source(layout: StoreLayout, parts: Sequence[Part]) -> Iterable[list[Part]]:
+def _by_source(layout: StoreLayout, parcels: Sequence[Parcel]) -> Iterable[list[Parcel]]:
     """A group has a point once at most, though a check may ask for several pieces of one chunk."""
     groups, seen = defaultdict(list), Counter[tuple]()
-    for part in parts:
-        chunk = part.realisations.start // layout.part_size
-        groups[part.point.source_key, chunk, seen[part.point, chunk]].append(part)
-        seen[part.point, chunk] += 1
+    for parcel in parcels:
+        chunk = parcel.realisations.start // layout.parcel_size
+        groups[parcel.point.source_key, chunk, seen[parcel.point, chunk]].append(parcel)
+        seen[parcel.point, chunk] += 1
     return groups.values()
 
 
-def _realisations(group: list[Part]) -> Collection[int]:
-    ranges = {part.realisations for part in group}
+def _realisations(group: list[Parcel]) -> Collection[int]:
+    ranges = {parcel.realisations for parcel in group}
     return ranges.pop() if len(ranges) == 1 else {r for numbers in ranges for r in numbers}
 
 

@@ -18,16 +18,16 @@ from gpu_adn.measures.registry import MEASURES
 from gpu_adn.models.own import AbsentModel, record_of
 from gpu_adn.reading.log import LogLike
 from gpu_adn.reading.recording import contacts_of
-from gpu_adn.running.parts import run_parts, work_of
 from gpu_adn.running.progress import progress_bar
-from gpu_adn.running.resources import lanes_that_fit
+from gpu_adn.running.resources import runners_that_fit
 from gpu_adn.running.turns import workload_of
+from gpu_adn.running.work import run_parcels, work_of
 from gpu_adn.store.checkpoints import Checkpoints
 from gpu_adn.store.chunks import replaced
 from gpu_adn.store.damage import damage_in, unfinish
-from gpu_adn.store.layout import Part, RowKey, StoreLayout
+from gpu_adn.store.layout import Parcel, RowKey, StoreLayout
 from gpu_adn.store.metadata import Header, read_header
-from gpu_adn.store.parts import PartArrays
+from gpu_adn.store.parcels import ParcelArrays
 from gpu_adn.store.place import Place
 from gpu_adn.store.publishing import damaged_metadata, publish
 from gpu_adn.store.reader import StoreLike, located
@@ -52,9 +52,9 @@ def verify(
     threads: int | None = None,
     progress: bool | None = None,
 ) -> dict[str, Any]:
-    """Reads every completed part, and recomputes `sample` random realisations to compare exactly.
+    """Reads every completed parcel, and recomputes `sample` random realisations to compare exactly.
 
-    A part with a fault is marked as not completed, so that running the job again repairs it.
+    A parcel with a fault is marked as not completed, so that running the job again repairs it.
     Damaged metadata is rebuilt. An error in reading raises `StoreError`, and marks nothing.
 
     The results of `spread` are recomputed from the file that they were run on. Give `log` if that
@@ -66,7 +66,7 @@ def verify(
     """
     sample = Whole(0, 10**9)("sample", sample)
     place, header = located(store)
-    stored, layout, job = header.parts(place), header.layout, header.layout.job
+    stored, layout, job = header.parcels(place), header.layout, header.layout.job
     contacts = contacts_of(job.log, log, place.name) if job.log and sample else None
     if job.log and sample and not contacts:
         warn(
@@ -96,28 +96,30 @@ def verify(
     done = stored.all_completed()
     faults = dict(damage_in(stored, done))
     sound = done.copy()
-    for part in faults:
-        sound[part.region] = False
+    for parcel in faults:
+        sound[parcel.region] = False
     places = np.flatnonzero(sound)
     drawn = [
         int(places[k]) for k in random.Random().sample(range(len(places)), min(sample, len(places)))
     ]
     chosen = [divmod(flat, job.realisations) for flat in sorted(drawn)]
-    if parts := [Part(job.points[point], range(r, r + 1)) for point, r in chosen]:
-        fitting = lanes_that_fit(layout, 4096, in_memory=False)
-        lanes = choose_backend(
+    if parcels := [Parcel(job.points[point], range(r, r + 1)) for point, r in chosen]:
+        fitting = runners_that_fit(layout, 4096, in_memory=False)
+        runners = choose_backend(
             backend_for(backend, job.model),
-            workload_of(layout, parts),
+            workload_of(layout, parcels),
             threads,
             most_threads=fitting,
-        ).lanes
+        ).runners
         comparer = _Comparer(stored, layout)
-        with progress_bar(sum(work_of(p.point) for p in parts), "recomputing", progress) as report:
-            run_parts(parts, comparer, lanes, report)
+        with progress_bar(
+            sum(work_of(p.point) for p in parcels), "recomputing", progress
+        ) as report:
+            run_parcels(parcels, comparer, runners, report)
         faults |= comparer.faults
     metadata = damaged_metadata(place, header)
     sentences = [f"{key} is damaged." for key in metadata]
-    sentences += [f"{_named(part)}: {fault}." for part, fault in faults.items()]
+    sentences += [f"{_named(parcel)}: {fault}." for parcel, fault in faults.items()]
     marked = 0
     try:
         if sentences:
@@ -125,12 +127,12 @@ def verify(
                 _rebuild(place, header)
                 sentences += ["The metadata has been rebuilt."] if metadata else []
                 checkpoints = Checkpoints(Writer(place, header))
-                for part in faults:
-                    checkpoints.forget(part, is_faulty=True)
+                for parcel in faults:
+                    checkpoints.forget(parcel, is_faulty=True)
                 marked = unfinish(stored, faults, done)
     except StoreError as error:
         sentences.append(f"The store could not be repaired. {error}")
-    counts = {"completed": int(done.sum()), "total": done.size, "recomputed": len(parts)}
+    counts = {"completed": int(done.sum()), "total": done.size, "recomputed": len(parcels)}
     return {"faults": sentences, **counts, "marked": marked}
 
 
@@ -149,10 +151,10 @@ def _rebuild(place: Place, header: Header) -> None:
     publish(place, current)
 
 
-def _named(part: Part) -> str:
-    first, last = part.realisations[0], part.realisations[-1]
+def _named(parcel: Parcel) -> str:
+    first, last = parcel.realisations[0], parcel.realisations[-1]
     which = f"Realisation {first}" if first == last else f"Realisations {first} to {last}"
-    return which + "".join(f", {name} {value}" for name, value in part.point.swept.items())
+    return which + "".join(f", {name} {value}" for name, value in parcel.point.swept.items())
 
 
 class _Digest:
@@ -178,9 +180,9 @@ class _Digest:
 class _Comparer:
     """A sink that compares with the store instead of writing to it."""
 
-    stored: PartArrays
+    stored: ParcelArrays
     layout: StoreLayout
-    faults: dict[Part, str] = field(default_factory=dict)
+    faults: dict[Parcel, str] = field(default_factory=dict)
     rows: dict[tuple, _Digest] = field(default_factory=dict)
 
     def row(
@@ -188,23 +190,23 @@ class _Comparer:
     ) -> _Digest:
         return self.rows.setdefault((key, point, realisation), _Digest())
 
-    def commit(self, part: Part, results: list[Result]) -> None:
-        (result,), (realisation,) = results, part.realisations
-        theirs, differing = StoredRealisation(self.stored, part.point, realisation), []
+    def commit(self, parcel: Parcel, results: list[Result]) -> None:
+        (result,), (realisation,) = results, parcel.realisations
+        theirs, differing = StoredRealisation(self.stored, parcel.point, realisation), []
         for name in (name for name in self.layout.variables if name not in NOT_REPRODUCIBLE):
-            (ours,) = self.layout.placed(part.point, name, values_of(results, name))
+            (ours,) = self.layout.placed(parcel.point, name, values_of(results, name))
             # The costlier measures add floats up, in an order that depends on the processor.
             rounding = 1e-9 if name in ON_REQUEST else 0
             same = np.allclose(ours, theirs.read(name), rounding, atol=0, equal_nan=True)
             differing += [] if same else [name]
         for table, (entries,) in result.held.items():
-            self.row(RowKey(table), part.point, realisation).append(entries)
+            self.row(RowKey(table), parcel.point, realisation).append(entries)
         for table in self.layout.tables:
             ours_and_theirs = [
-                (self.rows.pop((key, part.point, realisation)), _Digest(theirs.pieces(*key)))
+                (self.rows.pop((key, parcel.point, realisation)), _Digest(theirs.pieces(*key)))
                 for key in self.layout.rows(table)
             ]
             same = all(a.hash.digest() == b.hash.digest() for a, b in ours_and_theirs)
             differing += [] if same else [table]
         if differing:
-            self.faults[part] = f"recomputing gives other {', '.join(differing)}"
+            self.faults[parcel] = f"recomputing gives other {', '.join(differing)}"

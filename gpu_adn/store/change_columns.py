@@ -16,16 +16,18 @@ from xarray.core import indexing
 from gpu_adn.core.machine import free_memory
 from gpu_adn.core.records import CAUSES
 from gpu_adn.store.entries import entries_of, spans_of
-from gpu_adn.store.parts import PartArrays
+from gpu_adn.store.parcels import ParcelArrays
 from gpu_adn.store.spread_results import PREFIX
 
 
-def with_change_columns(dataset: xr.Dataset, parts: PartArrays, loads: bool = False) -> xr.Dataset:
+def with_change_columns(
+    dataset: xr.Dataset, parcels: ParcelArrays, loads: bool = False
+) -> xr.Dataset:
     """Adds the columns to a whole result. If it `loads`, they outlive the store where they fit."""
-    job = parts.layout.job
-    if not job.log or "changes" not in parts.layout.tables:
+    job = parcels.layout.job
+    if not job.log or "changes" not in parcels.layout.tables:
         return dataset
-    table = _Table(parts, dataset["completed"].values)
+    table = _Table(parcels, dataset["completed"].values)
     if loads and 32 * table.length < free_memory() / 4:
         table.entries  # noqa: B018 (which keeps them)
     about = {"table": "changes"}
@@ -41,12 +43,12 @@ def with_change_columns(dataset: xr.Dataset, parts: PartArrays, loads: bool = Fa
 class _Table:
     """The changes in order of null model, realisation and point."""
 
-    def __init__(self, parts: PartArrays, completed: np.ndarray) -> None:
-        self._parts, job = parts, parts.layout.job
+    def __init__(self, parcels: ParcelArrays, completed: np.ndarray) -> None:
+        self._parcels, job = parcels, parcels.layout.job
         self._done = completed.reshape(len(job.points), -1)
         counts = np.zeros(self._done.shape, np.int64)
         for point, done, own in zip(job.points, self._done, counts, strict=True):
-            spans = spans_of(parts, "changes", point, np.flatnonzero(done))
+            spans = spans_of(parcels, "changes", point, np.flatnonzero(done))
             own[done] = np.diff(spans).sum(axis=(1, 2))
         nulls = len(job.sweep.values.get("null", [None]))
         runs = np.arange(counts.size).reshape(nulls, -1, counts.shape[1])
@@ -56,13 +58,15 @@ class _Table:
 
     @cached_property
     def entries(self) -> np.ndarray:
-        layout, starts = self._parts.layout, np.empty(len(self._runs), np.int64)
+        layout, starts = self._parcels.layout, np.empty(len(self._runs), np.int64)
         starts[self._runs] = np.append(0, self._ends[:-1])
         table = np.empty((self.length, len(layout.fields("changes"))), np.uint32)
         for point, done, own in zip(
             layout.job.points, self._done, starts.reshape(self._done.shape), strict=True
         ):
-            for entries, numbers in entries_of(self._parts, "changes", point, np.flatnonzero(done)):
+            for entries, numbers in entries_of(
+                self._parcels, "changes", point, np.flatnonzero(done)
+            ):
                 table[
                     own[numbers] + np.arange(len(numbers)) - np.searchsorted(numbers, numbers)
                 ] = entries
@@ -70,7 +74,7 @@ class _Table:
         return table
 
     def columns(self) -> dict[str, "_Column"]:
-        job = self._parts.layout.job
+        job = self._parcels.layout.job
         assert job.log
         assert job.process
         labels = {name: [point.swept[name] for point in job.points] for name in job.sweep.values}
@@ -86,7 +90,7 @@ class _Table:
         }
         makers = {name: partial(self._of_point, _array(values)) for name, values in labels.items()}
         makers["realisation"] = partial(self._of_point, None)
-        for place, name in enumerate(self._parts.layout.fields("changes")):
+        for place, name in enumerate(self._parcels.layout.fields("changes")):
             makers[name] = partial(self._field, place, names.get(name))
         return {name: _Column(self.length, make) for name, make in makers.items()}
 

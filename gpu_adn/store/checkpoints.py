@@ -1,4 +1,4 @@
-"""What a store holds of the turns whose parts are not complete, with a file for each turn.
+"""What a store holds of the turns whose parcels are not complete, with a file for each turn.
 
 A turn that is under way has a checkpoint, and one that waits for the others has its results. Either
 can be computed again, so a file that cannot be used is passed over.
@@ -22,8 +22,8 @@ from gpu_adn.description.point import Point
 from gpu_adn.measures.tallies import Values
 from gpu_adn.store.bundles import Bundle, BundleWriter
 from gpu_adn.store.chunks import Damaged
-from gpu_adn.store.layout import Part, RowKey, Turn
-from gpu_adn.store.parts import PartArrays
+from gpu_adn.store.layout import Parcel, RowKey, Turn
+from gpu_adn.store.parcels import ParcelArrays
 from gpu_adn.store.place import CHECKPOINTS
 from gpu_adn.store.tables import RowPosition
 from gpu_adn.store.writer import Result, Writer
@@ -149,26 +149,30 @@ class Checkpoints:
                 return results
         return None
 
-    def forget(self, part: Part, is_faulty: bool = False) -> None:
-        """Removes the files that only a complete part still needed, or any that a wrong one has."""
-        for realisation in part.realisations if self.names else ():
-            for name in [*self.names_at(part.point, realisation)]:
+    def forget(self, parcel: Parcel, is_faulty: bool = False) -> None:
+        """Removes the files that only a complete parcel still needed, or any that a
+        wrong one has.
+        """
+        for realisation in parcel.realisations if self.names else ():
+            for name in [*self.names_at(parcel.point, realisation)]:
                 if is_faulty:
                     self._turn(name)
                 elif self.keeps_last and name.endswith(STATE):
                     continue
                 with self._lock:
                     needing = self._unfinished.get(name, set())
-                    is_done = needing <= {part.point} or (is_faulty and part.point in needing)
-                    needing.discard(part.point)
+                    is_done = needing <= {parcel.point} or (is_faulty and parcel.point in needing)
+                    needing.discard(parcel.point)
                     if is_done:
                         self.names.discard(name)
-                        self.names_at(part.point, realisation).discard(name)
+                        self.names_at(parcel.point, realisation).discard(name)
                 if is_done:
                     self._chunks.place.discard(f"{CHECKPOINTS}/{name}")
 
     def leftovers(self, done: np.ndarray) -> list[str]:
-        """The files that a kill has left half written, or whose source has no part left to run."""
+        """The files that a kill has left half written, or whose source has no parcel
+        left to run.
+        """
         finished: dict[Hashable, Any] = {}
         for point in self._points.values():
             finished[point.source_key] = finished.get(point.source_key, True) & done[point.index]
@@ -269,7 +273,7 @@ class Checkpoints:
 def remove_leftovers(writer: Writer) -> None:
     place = writer.chunks.place
     if CHECKPOINTS in place.names():
-        done = PartArrays(writer.chunks, writer.layout).all_completed()
+        done = ParcelArrays(writer.chunks, writer.layout).all_completed()
         for name in Checkpoints(writer).leftovers(done):
             place.discard(f"{CHECKPOINTS}/{name}")
         place.remove_if_empty(CHECKPOINTS)

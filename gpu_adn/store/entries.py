@@ -6,28 +6,33 @@ from collections.abc import Iterator
 import numpy as np
 
 from gpu_adn.description.point import Point
-from gpu_adn.store.layout import Part, RowKey
-from gpu_adn.store.parts import PartArrays
+from gpu_adn.store.layout import Parcel, RowKey
+from gpu_adn.store.parcels import ParcelArrays
 from gpu_adn.store.tables import StoredRow
 
 
-def spans_of(parts: PartArrays, table: str, point: Point, realisations: np.ndarray) -> np.ndarray:
+def spans_of(
+    parcels: ParcelArrays, table: str, point: Point, realisations: np.ndarray
+) -> np.ndarray:
     """The spans of some finished realisations, which rise, as [realisation][block][bound]."""
-    size, spans = parts.layout.part_size, [np.empty((0, parts.layout.blocks(table), 2), np.int64)]
+    size, spans = (
+        parcels.layout.parcel_size,
+        [np.empty((0, parcels.layout.blocks(table), 2), np.int64)],
+    )
     for own in _groups(realisations, size):
-        block = parts.read(f"{table}/span", Part(point, range(own[0], own[-1] + 1)))
+        block = parcels.read(f"{table}/span", Parcel(point, range(own[0], own[-1] + 1)))
         spans.append(block[own - own[0]].reshape(len(own), -1, 2))
     return np.concatenate(spans)
 
 
 def entries_of(
-    parts: PartArrays, table: str, point: Point, realisations: np.ndarray
+    parcels: ParcelArrays, table: str, point: Point, realisations: np.ndarray
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Yields some finished realisations' entries, row by row, with the realisation of each."""
-    layout, spans, first = parts.layout, spans_of(parts, table, point, realisations), 0
+    layout, spans, first = parcels.layout, spans_of(parcels, table, point, realisations), 0
     for own in _groups(realisations, layout.tables[table].together):
         for block, (starts, stops) in enumerate(spans[first : first + len(own)].transpose(1, 2, 0)):
-            row = StoredRow(parts.chunks, layout, RowKey(table, block), point, int(own[0]))
+            row = StoredRow(parcels.chunks, layout, RowKey(table, block), point, int(own[0]))
             if np.array_equal(starts[1:], stops[:-1]):
                 entries = row.entries(int(starts[0]), int(stops[-1]))
             else:

@@ -12,14 +12,14 @@ from gpu_adn.measures.tallies import Values
 from gpu_adn.store.checkpoints import STATE, Checkpoints, SavedState
 from gpu_adn.store.chunks import Damaged
 from gpu_adn.store.comparison import matched_points
-from gpu_adn.store.layout import Part, RowKey, StoreLayout, Turn
-from gpu_adn.store.parts import PartArrays
+from gpu_adn.store.layout import Parcel, RowKey, StoreLayout, Turn
+from gpu_adn.store.parcels import ParcelArrays
 from gpu_adn.store.tables import RowPosition, RowWriter, StoredRow
 from gpu_adn.store.writer import Result, Writer
 
 
-def completed_after(parts: PartArrays, grown: StoreLayout) -> np.ndarray:
-    stored, before = parts.layout.job, parts.all_completed()
+def completed_after(parcels: ParcelArrays, grown: StoreLayout) -> np.ndarray:
+    stored, before = parcels.layout.job, parcels.all_completed()
     done = np.zeros((*grown.job.sweep.shape, grown.job.realisations), bool)
     for old, new in matched_points(stored, grown.job).items():
         done[new.index][: stored.realisations] = before[old.index] & (old.steps == new.steps)
@@ -29,41 +29,43 @@ def completed_after(parts: PartArrays, grown: StoreLayout) -> np.ndarray:
 def carry_over(source: Writer, target: Writer) -> None:
     """What is damaged stays behind, and is computed again."""
     carrier = _Carrier(source, target)
-    stored, done = source.layout.job, completed_after(carrier.parts, target.layout)
+    stored, done = source.layout.job, completed_after(carrier.parcels, target.layout)
     pairs = matched_points(stored, target.layout.job)
     for old, new in pairs.items():
-        for part in target.layout.parts(new, stored.realisations):
-            count = part.count_done(done)
-            if results := carrier.results(old, Part(new, part.realisations[:count])):
-                target.commit(Part(new, part.realisations[: len(results)]), results)
+        for parcel in target.layout.parcels(new, stored.realisations):
+            count = parcel.count_done(done)
+            if results := carrier.results(old, Parcel(new, parcel.realisations[:count])):
+                target.commit(Parcel(new, parcel.realisations[: len(results)]), results)
     carrier.carry_saved(pairs, done)
 
 
 class _Carrier:
     def __init__(self, source: Writer, target: Writer) -> None:
         self.source, self.target = source, target
-        self.parts = PartArrays(source.chunks, source.layout)
+        self.parcels = ParcelArrays(source.chunks, source.layout)
         self.theirs, self.ours = Checkpoints(source), Checkpoints(target)
         self._rows: dict[str, tuple[tuple, StoredRow]] = {}
 
-    def results(self, old: Point, part: Part) -> list[Result]:
-        """The stored results of a part's realisations, up to the first that is damaged."""
+    def results(self, old: Point, parcel: Parcel) -> list[Result]:
+        """The stored results of a parcel's realisations, up to the first that is damaged."""
         layout, results = self.source.layout, []
-        first, stop = part.realisations.start, part.realisations.stop
+        first, stop = parcel.realisations.start, parcel.realisations.stop
         with contextlib.suppress(Damaged):
             while first < stop:
                 numbers = range(
-                    first, min(stop, first + layout.part_size - first % layout.part_size)
+                    first, min(stop, first + layout.parcel_size - first % layout.parcel_size)
                 )
-                blocks = {path: self.parts.read(path, Part(old, numbers)) for path in layout.arrays}
+                blocks = {
+                    path: self.parcels.read(path, Parcel(old, numbers)) for path in layout.arrays
+                }
                 for place, number in enumerate(numbers):
                     own = {path: block[place] for path, block in blocks.items()}
-                    results.append(self._result(old, part.point, number, own))
+                    results.append(self._result(old, parcel.point, number, own))
                 first = numbers.stop
         return results
 
     def carry_saved(self, pairs: dict[Point, Point], done: np.ndarray) -> None:
-        """Carries the checkpoints over, and the results that still wait for their part."""
+        """Carries the checkpoints over, and the results that still wait for their parcel."""
         for name, kind, old in self.theirs.all_turns():
             new = Turn(
                 old.realisation, tuple(Outbreaks(pairs[s.point], s.numbers) for s in old.outbreaks)

@@ -15,7 +15,7 @@ from gpu_adn.store.checkpoints import Checkpoints
 from gpu_adn.store.comparison import Gain, reconciled
 from gpu_adn.store.damage import read_whole
 from gpu_adn.store.growth import completed_after
-from gpu_adn.store.layout import Part, StoreLayout
+from gpu_adn.store.layout import Parcel, StoreLayout
 from gpu_adn.store.metadata import (
     SPREAD_FORMAT,
     Header,
@@ -35,9 +35,9 @@ from gpu_adn.store.writer import Writer
 @dataclass(frozen=True)
 class Inspection:
     header: Header  # as it will be
-    missing: list[Part]
+    missing: list[Parcel]
     is_new: bool
-    is_stale: bool  # whether its metadata must be written even if no part is missing
+    is_stale: bool  # whether its metadata must be written even if no parcel is missing
     replaces: bool = False  # whether something must be cleared away first
     grows: Header | None = None  # the smaller store that is there
     is_longer: bool = False  # whether the run writes to the folder LONGER, and not to the store
@@ -67,7 +67,7 @@ def inspect(place: Place, job: Job, overwrite: bool) -> Inspection:
         layout = StoreLayout.of(dataclasses.replace(job, seed=chosen_seed(job.seed)))
         header = Header(layout, secrets.token_hex(8), own_model=record_of(job.models))
         replaces = used or bool(names & {MARKER, HEADER, GROWN, LONGER, CHECKPOINTS})
-        return Inspection(header, [*layout.all_parts()], True, True, replaces)
+        return Inspection(header, [*layout.all_parcels()], True, True, replaces)
     found = header_from(attributes, place.name)
     held, gain = reconciled(place.name, found, job)
     if gain == "steps":
@@ -93,14 +93,14 @@ def _resumed(place: Place, found: Header, job: Job, gain: Gain, wanted: int) -> 
     if gain != "nothing":
         return _grown(place, found, job, wanted)
     layout = dataclasses.replace(found.layout, job=job)
-    parts = found.parts(place)
-    done = parts.all_completed()
+    parcels = found.parcels(place)
+    done = parcels.all_completed()
     stale = job.realisations > found.layout.job.realisations or GROWN in place.names()
     stale = stale or bool(damaged_metadata(place, found))
     stale = stale or bool(Checkpoints(Writer(place, found)).leftovers(done))
-    missing = _missing_parts(layout, done, wanted)
+    missing = _missing_parcels(layout, done, wanted)
     for before in filter(None, map(layout.before, missing)):
-        read_whole(parts, before, layout.held_tables)
+        read_whole(parcels, before, layout.held_tables)
     header = dataclasses.replace(found, layout=layout)
     return Inspection(header, missing, is_new=False, is_stale=stale)
 
@@ -114,13 +114,13 @@ def _grown(place: Place, found: Header, job: Job, wanted: int) -> Inspection:
         found, layout=layout, identity=secrets.token_hex(8), own_model=record_of(job.models)
     )
     refuse_clash(place, found, header)
-    missing = _missing_parts(layout, completed_after(found.parts(place), layout), wanted)
+    missing = _missing_parcels(layout, completed_after(found.parcels(place), layout), wanted)
     return Inspection(header, missing, is_new=False, is_stale=True, grows=found)
 
 
 def _longer(place: Place, found: Header, job: Job, wanted: int) -> Inspection:
     """A run with more steps continues every finished realisation, as it replaces their results."""
-    finished = np.nonzero(found.parts(place).all_completed())[-1]
+    finished = np.nonzero(found.parcels(place).all_completed())[-1]
     wanted = max(wanted, 1 + int(finished.max(initial=-1)))
     fresh = _grown(place, found, job, wanted)
     if begun := longer_header(place):
@@ -134,12 +134,12 @@ def _longer(place: Place, found: Header, job: Job, wanted: int) -> Inspection:
     return dataclasses.replace(fresh, header=header, grows=None, is_longer=True, continues=found)
 
 
-def _missing_parts(layout: StoreLayout, done: np.ndarray, realisations: int) -> list[Part]:
-    """The parts that are left to run, each from its first realisation that is not done."""
-    parts = []
+def _missing_parcels(layout: StoreLayout, done: np.ndarray, realisations: int) -> list[Parcel]:
+    """The parcels that are left to run, each from its first realisation that is not done."""
+    parcels = []
     for point in layout.job.points:
-        for part in layout.parts(point, realisations):
-            first = part.realisations.start + part.count_done(done)
-            if first < part.realisations.stop:
-                parts.append(Part(point, range(first, part.realisations.stop)))
-    return parts
+        for parcel in layout.parcels(point, realisations):
+            first = parcel.realisations.start + parcel.count_done(done)
+            if first < parcel.realisations.stop:
+                parcels.append(Parcel(point, range(first, parcel.realisations.stop)))
+    return parcels

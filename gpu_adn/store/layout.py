@@ -1,4 +1,4 @@
-"""The arrays of a job's store, and the parts in which they are written."""
+"""The arrays of a job's store, and the parcels in which they are written."""
 
 import math
 from collections.abc import Iterator
@@ -33,7 +33,7 @@ from gpu_adn.variables import (
 
 LONGEST_CHUNK = 1 << 17  # entries of a table
 INITIAL = "initial-cases"  # with a hyphen, so that no swept parameter has this name
-PART_SECONDS = 20  # of one core, for a part of a job on a log if every outbreak reads all of it
+PARCEL_SECONDS = 20  # of one core, for a parcel of a job on a log if every outbreak reads all of it
 
 # A table's fields, and what it holds.
 TABLES = {
@@ -52,7 +52,7 @@ TABLES = {
 
 
 @dataclass(frozen=True)
-class Part:
+class Parcel:
     """Realisations of one point that lie in one chunk, and are written together."""
 
     point: Point
@@ -63,7 +63,7 @@ class Part:
         return (*self.point.index, slice(self.realisations.start, self.realisations.stop))
 
     def count_done(self, done: np.ndarray) -> int:
-        """How many of the part's realisations come before the first that is not done."""
+        """How many of the parcel's realisations come before the first that is not done."""
         return int(np.append(done[self.region], False).argmin())
 
 
@@ -113,7 +113,7 @@ class TableShape:
 
 @dataclass(frozen=True)
 class Array:
-    """An array that has a chunk for each part."""
+    """An array that has a chunk for each parcel."""
 
     tail: dict[str, int]  # its dimensions after `realisation`, and their sizes
     dtype: str
@@ -129,14 +129,14 @@ class StoreLayout:
     """A store records all of this, so a later release may choose otherwise, or add variables."""
 
     job: Job
-    part_size: int
+    parcel_size: int
     tables: dict[str, TableShape]
     variables: tuple[str, ...]  # all but `completed`
     outbreaks_per_row: int = 1  # of the table of changes
 
     @classmethod
     def of(cls, job: Job) -> "StoreLayout":
-        part_size = _part_size(job)
+        parcel_size = _parcel_size(job)
         sizes = [expected_size(point) for point in job.points]
         events = max(size.events for size in sizes)
         most = max(_most_events(point) for point in job.points)
@@ -144,7 +144,7 @@ class StoreLayout:
         if "networks" in job.keep:
             links = max(size.links for size in sizes)
             pairs = max(math.comb(point.model.nodes, 2) for point in job.points)
-            tables["networks"] = _table(part_size, links, min(most, pairs))
+            tables["networks"] = _table(parcel_size, links, min(most, pairs))
         if "events" in job.keep:
             tables["events"] = _table(1, events, 2 * most)
         per_row = 1
@@ -154,11 +154,11 @@ class StoreLayout:
             per_row = min(job.outbreak_count, MOST_IN_SET, max(1, 2**22 // nodes))
             picks = max(point.steps * point.model.nodes for point in job.points)
             changes = max(map(_expected_changes, job.points))
-            together = part_size if _may_join(job) else 1
+            together = parcel_size if _may_join(job) else 1
             tables["changes"] = _table(together, per_row * changes, per_row * (3 * most + picks))
             count = job.outbreak_count
-            tables[INITIAL] = _table(part_size, count * _initial_count(job), count * nodes)
-        return cls(job, part_size, tables, variables_of(job), per_row)
+            tables[INITIAL] = _table(parcel_size, count * _initial_count(job), count * nodes)
+        return cls(job, parcel_size, tables, variables_of(job), per_row)
 
     def dims(self, variable: str) -> tuple[str, ...]:
         """A variable's dimensions after `realisation`."""
@@ -172,13 +172,13 @@ class StoreLayout:
 
     @cached_property
     def held_tables(self) -> list[str]:
-        """The tables that are written with their part. The others are, as their entries come."""
+        """The tables that are written with their parcel. The others are, as their entries come."""
         held = ["networks", INITIAL, *["changes"] * _may_join(self.job)]
         return [table for table in self.tables if table in held]
 
     def joins_realisations(self, point: Point) -> bool:
         """Whether a point's realisations all have one source, and run many to a turn."""
-        return _may_join(self.job) and self.part_size > 1 and point.value_of("null") == NO_NULL
+        return _may_join(self.job) and self.parcel_size > 1 and point.value_of("null") == NO_NULL
 
     def has_blocks(self, table: str) -> bool:
         return table == "changes" and self.job.outbreaks is not None
@@ -273,19 +273,19 @@ class StoreLayout:
         places = slice(None) if is_whole else np.searchsorted(self.axes[axis], own)
         return *[slice(None)] * self.dims(variable).index(axis), places
 
-    def parts(self, point: Point, realisations: int) -> Iterator[Part]:
-        for first in range(0, realisations, self.part_size):
-            yield Part(point, range(first, min(first + self.part_size, realisations)))
+    def parcels(self, point: Point, realisations: int) -> Iterator[Parcel]:
+        for first in range(0, realisations, self.parcel_size):
+            yield Parcel(point, range(first, min(first + self.parcel_size, realisations)))
 
-    def all_parts(self) -> Iterator[Part]:
+    def all_parcels(self) -> Iterator[Parcel]:
         for point in self.job.points:
-            yield from self.parts(point, self.job.realisations)
+            yield from self.parcels(point, self.job.realisations)
 
-    def before(self, part: Part) -> Part | None:
-        """The realisations that come before a part in its chunk, if there are any."""
-        first = part.realisations.start
-        earlier = range(first - first % self.part_size, first)
-        return Part(part.point, earlier) if earlier else None
+    def before(self, parcel: Parcel) -> Parcel | None:
+        """The realisations that come before a parcel in its chunk, if there are any."""
+        first = parcel.realisations.start
+        earlier = range(first - first % self.parcel_size, first)
+        return Parcel(parcel.point, earlier) if earlier else None
 
 
 def variables_of(job: Job) -> tuple[str, ...]:
@@ -323,7 +323,7 @@ def _initial_count(job: Job) -> int:
     return sum(count_selected(s, point.model.nodes) for s in point.process.selections.values())
 
 
-def _part_size_on_log(job: Job) -> int:
+def _parcel_size_on_log(job: Job) -> int:
     """Large, as most outbreaks are small, but no larger than the job needs."""
     assert job.process
     point, count = max(job.points, key=lambda point: point.steps), job.outbreak_count
@@ -336,15 +336,15 @@ def _part_size_on_log(job: Job) -> int:
     sizes = [factor * 10**power for power in range(5) for factor in (1, 2, 5)]
     enough = next((size for size in sizes if size >= max(100, job.realisations)), sizes[-1])
     most = min(
-        enough, PART_SECONDS / (seconds + 1e-9), 2**23 / (held * count), 2**27 / (changes + 1)
+        enough, PARCEL_SECONDS / (seconds + 1e-9), 2**23 / (held * count), 2**27 / (changes + 1)
     )
     return max(size for size in sizes if size <= max(1, most))
 
 
-def _part_size(job: Job) -> int:
+def _parcel_size(job: Job) -> int:
     """About a second of work, but larger where a sweep would make too many files."""
     if job.log:
-        return _part_size_on_log(job)
+        return _parcel_size_on_log(job)
     work = max(expected_size(point).events + point.steps + 3e4 for point in job.points)
     held = 8 * max(len(point.times) + len(point.process_times) for point in job.points) * 8
     held += _group_bytes(job)

@@ -6,7 +6,7 @@ loses its identity first, which stops its writers, and a marker shows that the r
 
 A store that grows is made anew in a folder within it, its successor, and any run moves a successor
 that is ready into place. One with more points is ready once it has its root. One with more steps is
-ready only when all its parts are finished, since they replace the results of the shorter run.
+ready only when all its parcels are finished, since they replace the results of the shorter run.
 """
 
 import contextlib
@@ -30,7 +30,7 @@ from gpu_adn.store.writer import Writer
 
 
 def prepare(place: Place, job: Job, overwrite: bool) -> tuple[Place, Inspection]:
-    """Makes a place ready for a job's missing parts. Returns where they go, and what they are."""
+    """Makes a place ready for a job's missing parcels. Returns where they go, and what they are."""
     if not overwrite:
         finish_growing(place)
         if longer_header(place):
@@ -51,7 +51,7 @@ def prepare(place: Place, job: Job, overwrite: bool) -> tuple[Place, Inspection]
 
 
 def conclude(place: Place, finished: Inspection) -> None:
-    """Replaces a store by its run with more steps, once no part of that is missing."""
+    """Replaces a store by its run with more steps, once no parcel of that is missing."""
     if finished.is_longer:
         publish(staged := place.within(LONGER), finished.header, beside=place)
         staged.write_durably(WHOLE, b"")

@@ -1,4 +1,4 @@
-"""A store's metadata and coordinates: all that is written before the first part."""
+"""A store's metadata and coordinates: all that is written before the first parcel."""
 
 import contextlib
 import dataclasses
@@ -27,7 +27,7 @@ from gpu_adn.processes.waits import is_geometric
 from gpu_adn.store.chunks import COMPRESSION, Chunks, Damaged
 from gpu_adn.store.layout import TABLES, StoreLayout, TableShape, variables_of
 from gpu_adn.store.log_attributes import log_attributes, log_from
-from gpu_adn.store.parts import PartArrays
+from gpu_adn.store.parcels import ParcelArrays
 from gpu_adn.store.place import GROWN, HEADER, LONGER, ROOT, WHOLE, Place
 from gpu_adn.variables import AXES, ELAPSED, VARIABLES
 
@@ -61,8 +61,8 @@ class Header:
     was_continued: bool = False  # with more steps, so that its sample times are not the usual ones
     own_model: Record | None = None
 
-    def parts(self, place: Place) -> PartArrays:
-        return PartArrays(Chunks(place, self.identity), self.layout)
+    def parcels(self, place: Place) -> ParcelArrays:
+        return ParcelArrays(Chunks(place, self.identity), self.layout)
 
     @property
     def format_version(self) -> int:
@@ -89,7 +89,7 @@ class Header:
             "seed": str(layout.job.seed),  # a JSON number would lose its last digits
             "config": config_text(layout.job),
             "layout": json.dumps(
-                {"part_size": layout.part_size, "tables": tables, "variables": layout.variables}
+                {"part_size": layout.parcel_size, "tables": tables, "variables": layout.variables}
                 | ({"outbreaks_per_row": layout.outbreaks_per_row} if layout.job.outbreaks else {})
                 | ({"continued": True} if self.was_continued else {})
             ),
@@ -296,7 +296,7 @@ def skeleton(header: Header) -> dict[str, bytes]:
         if labels := " ".join(p for p in others if "/" not in p):
             attrs = attrs | {"coordinates": labels}
         shape = (*job.sweep.shape, job.realisations, *array.shape)
-        chunk = (*(1 for _ in job.sweep.shape), layout.part_size, *array.shape)
+        chunk = (*(1 for _ in job.sweep.shape), layout.parcel_size, *array.shape)
         _array(root, path, dims, shape, array.dtype, attrs, chunks=chunk, fill_value=array.fill)
     for name, table in layout.tables.items():
         rows = -(-job.realisations // table.together) * layout.blocks(name)
@@ -321,7 +321,7 @@ def _array(
         dtype=dtype,
         dimension_names=dims,
         attributes=attrs,
-        # The checksum catches a damaged chunk, and "." saves a folder for each part.
+        # The checksum catches a damaged chunk, and "." saves a folder for each parcel.
         compressors=[BloscCodec(**COMPRESSION, shuffle="shuffle"), Crc32cCodec()],
         chunk_key_encoding=CHUNK_KEYS,
         config={"write_empty_chunks": True},

@@ -39,9 +39,9 @@ NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
 # What Zarr and its codecs raise on a damaged chunk.
 DAMAGE = (ValueError, RuntimeError, TypeError, IndexError)
 REMEDIES = {
-    errno.ENOSPC: "Free some space and run the job again: finished parts are kept.",
-    errno.EDQUOT: "Free some quota and run the job again: finished parts are kept.",
-    errno.EFBIG: "Raise the file size limit and run the job again: finished parts are kept.",
+    errno.ENOSPC: "Free some space and run the job again: finished parcels are kept.",
+    errno.EDQUOT: "Free some quota and run the job again: finished parcels are kept.",
+    errno.EFBIG: "Raise the file size limit and run the job again: finished parcels are kept.",
 }
 
 
@@ -208,7 +208,7 @@ class Place:
             return await asyncio.gather(*writes, return_exceptions=True)
 
         with self.errors("write to"):
-            for failure in filter(None, sync(write())):
+            if failure := next(filter(None, sync(write())), None):
                 raise failure
 
     def remove(self, key: str) -> None:

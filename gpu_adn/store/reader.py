@@ -56,7 +56,7 @@ def open_store(store: StoreLike) -> xr.Dataset:
         refuse_newer(other, place.name)
         return _saved_by_xarray(place)
     header = read_header(place)
-    return with_change_columns(dataset_at(place, header), header.parts(place))
+    return with_change_columns(dataset_at(place, header), header.parcels(place))
 
 
 def without_job(store: StoreLike) -> xr.Dataset | None:
@@ -124,7 +124,7 @@ def _saved_by_xarray(place: Place) -> xr.Dataset:
     for name, variable in dataset.variables.items() if place.holds(IDENTITY) else ():
         chunks = np.ceil(np.divide(variable.shape, variable.encoding["chunks"])).prod()
         if len(place.keys(f"{name}/c")) < chunks:
-            raise StoreError(f"A part of {name} of {place.name} is missing. Run spread again.")
+            raise StoreError(f"A parcel of {name} of {place.name} is missing. Run spread again.")
     return _with_place(dataset, place)
 
 
@@ -140,9 +140,10 @@ def _refuse_lost(dataset: xr.Dataset) -> None:
     source = dataset.encoding.get("source")
     if PLACE in dataset.encoding or not isinstance(source, str) or "identity" not in dataset.attrs:
         return
-    if root_attributes(place := Place(source)) is not None:
-        for key in located(dataset)[1].parts(place).lost().values():
-            raise Damaged(place.name, key, "damaged: it is missing")
+    if root_attributes(place := Place(source)) is None:
+        return
+    if lost := [*located(dataset)[1].parcels(place).lost().values()]:
+        raise Damaged(place.name, lost[0], "damaged: it is missing")
 
 
 def job_of(dataset: xr.Dataset) -> Job:
@@ -181,7 +182,7 @@ def info(store: StoreLike) -> dict[str, Any]:
     Returns:
         `job` (its settings), `config` (the TOML file that reruns it), `provenance` (an entry for
             each run that wrote to it), `points`, `completed` and `total` (realisations over all
-            points), `lost` (a missing file of each part that has one, which does not count as
+            points), `lost` (a missing file of each parcel that has one, which does not count as
             completed), `longer` (the `steps`, `completed` and `total` of an unfinished run with
             more steps, or None), `variables`, `files`, `bytes`, `format_version` and
             `stream_version`.
@@ -190,10 +191,10 @@ def info(store: StoreLike) -> dict[str, Any]:
         files, size = result.encoding[PLACE].size() if PLACE in result.encoding else (0, 0)
         return described(result) | {"files": files, "bytes": size}
     place, header = located(store)
-    job, parts = header.layout.job, header.parts(place)
-    done, lost = parts.all_completed(), parts.lost()
-    for part in lost:
-        done[part.region] = False
+    job, parcels = header.layout.job, header.parcels(place)
+    done, lost = parcels.all_completed(), parcels.lost()
+    for parcel in lost:
+        done[parcel.region] = False
     files, size = place.size()
     return {
         "job": stored_settings(job) | (_of_log(job.log) if job.log else {}),
@@ -226,5 +227,5 @@ def _of_log(log: RecordedModel) -> dict[str, Any]:
 def _longer_run(place: Place) -> dict[str, int] | None:
     if (header := longer_header(place)) is None:
         return None
-    done = header.parts(place.within(LONGER)).all_completed()
+    done = header.parcels(place.within(LONGER)).all_completed()
     return {"steps": header.layout.job.steps, "completed": int(done.sum()), "total": done.size}

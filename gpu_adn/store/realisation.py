@@ -16,8 +16,8 @@ from gpu_adn.description.point import Point
 from gpu_adn.errors import InputError, StoreError
 from gpu_adn.measures.network import simulated_network
 from gpu_adn.models.activation.recorded import RecordedModel
-from gpu_adn.store.layout import TABLES, Part, RowKey, StoreLayout, ids_of
-from gpu_adn.store.parts import PartArrays
+from gpu_adn.store.layout import TABLES, Parcel, RowKey, StoreLayout, ids_of
+from gpu_adn.store.parcels import ParcelArrays
 from gpu_adn.store.reader import StoreLike, located, open_store, without_job
 from gpu_adn.store.results import own_axes
 from gpu_adn.store.spread_results import PREFIX, changes_in
@@ -33,7 +33,7 @@ WITNESSES = 2
 class StoredRealisation:
     """The variables and tables of one completed realisation."""
 
-    parts: PartArrays
+    parcels: ParcelArrays
     point: Point
     realisation: int
     outbreak: int | None = 0  # whose changes `changes` gives; None if a Dataset has lost its number
@@ -57,12 +57,12 @@ class StoredRealisation:
         swept = {name: value for name, value in swept.items() if name != "realisation"}
         try:
             number = Whole(0, job.realisations - 1)("realisation", realisation)
-            stored = cls(header.parts(place), job.point_at(swept), number, outbreak)
+            stored = cls(header.parcels(place), job.point_at(swept), number, outbreak)
         except InputError:
             if isinstance(store, xr.Dataset) and _names_one_run(store, job, swept):
                 raise _not_its_own(place.name) from None
             raise
-        if not stored.parts.completed(stored._part).all():
+        if not stored.parcels.completed(stored._parcel).all():
             raise StoreError(
                 f"Realisation {realisation} of {place.name} is not finished. Run its job again."
             )
@@ -72,17 +72,17 @@ class StoredRealisation:
 
     @property
     def layout(self) -> StoreLayout:
-        return self.parts.layout
+        return self.parcels.layout
 
     def read(self, path: str) -> np.ndarray:
-        return self.parts.read(path, self._part)[0].copy()
+        return self.parcels.read(path, self._parcel)[0].copy()
 
     def pieces(self, table: str, block: int = 0) -> Iterator[np.ndarray]:
         """The entries a chunk at a time, each piece [entry][field]."""
         if table not in self.layout.tables:
             raise not_kept(table, self.layout.job)
         key = RowKey(table, block)
-        row = StoredRow(self.parts.chunks, self.layout, key, self.point, self.realisation)
+        row = StoredRow(self.parcels.chunks, self.layout, key, self.point, self.realisation)
         yield from row.pieces(*self.read(f"{table}/span").reshape(-1, 2)[block].tolist())
 
     def changes(self) -> np.ndarray:
@@ -100,8 +100,8 @@ class StoredRealisation:
         )
 
     @property
-    def _part(self) -> Part:
-        return Part(self.point, range(self.realisation, self.realisation + 1))
+    def _parcel(self) -> Parcel:
+        return Parcel(self.point, range(self.realisation, self.realisation + 1))
 
     def _is_in(self, selection: xr.Dataset) -> bool:
         """A joined Dataset knows only its first store, so its values must be found there too."""

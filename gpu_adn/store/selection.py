@@ -11,7 +11,7 @@ from gpu_adn.core.arguments import is_same
 from gpu_adn.description.job import Job
 from gpu_adn.description.point import Point
 from gpu_adn.errors import InputError
-from gpu_adn.store.parts import PartArrays
+from gpu_adn.store.parcels import ParcelArrays
 from gpu_adn.store.reader import StoreLike, dataset_at, located, open_store
 
 WITNESSES = ("attack_rate", "final_size", "peak_time")
@@ -21,7 +21,7 @@ WITNESSES = ("attack_rate", "final_size", "peak_time")
 class Selection:
     """Some outbreaks of a store. The arrays have an entry for each that is `chosen`, in order."""
 
-    parts: PartArrays
+    parcels: ParcelArrays
     chosen: xr.DataArray
     points: np.ndarray  # their places among the job's
     realisations: np.ndarray
@@ -64,11 +64,11 @@ class Selection:
             stored("start_step").astype(np.int64) if "start_step" in whole.data_vars else starts
         )
         outbreaks = numbers[1] if job.outbreaks else np.zeros_like(points)
-        return cls(header.parts(place), chosen, points, numbers[0], outbreaks, starts)
+        return cls(header.parcels(place), chosen, points, numbers[0], outbreaks, starts)
 
     @property
     def job(self) -> Job:
-        return self.parts.layout.job
+        return self.parcels.layout.job
 
     def by_point(self) -> list[tuple[Point, np.ndarray]]:
         """Each point that has any outbreak here, with their places in the arrays."""
@@ -90,7 +90,7 @@ def _chosen(dataset: xr.Dataset, job: Job) -> xr.DataArray:
     elif job.outbreaks and "outbreak" in dataset.coords:
         chosen = chosen & (dataset["outbreak"] >= 0)
     assert isinstance(chosen, xr.DataArray)
-    for dim in {"process_time", "state", "node", "time"} & {*chosen.dims}:
+    if dim := min({"process_time", "state", "node", "time"} & {*map(str, chosen.dims)}, default=""):
         raise InputError(
             f"In this Dataset, `completed` varies along {dim!r}, as after where() along it. Filter "
             "by one value for each outbreak, or narrow with sel()."

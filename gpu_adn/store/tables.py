@@ -115,7 +115,7 @@ class RowWriter:
 
 
 class HeldRow:
-    """Entries that wait in memory for their part. A checkpoint has all of them as its tail."""
+    """Entries that wait in memory for their parcel. A checkpoint has all of them as its tail."""
 
     def __init__(self, fields: int, start: RowPosition | None) -> None:
         self._pieces = [start.tail if start else np.empty((0, fields), np.uint32)]

@@ -23,7 +23,7 @@ BATCH_CHUNKS, BATCH_BYTES = 256, 2**25  # the most that are read at once
 
 
 def lazy_dataset(chunks: Chunks, layout: StoreLayout, root: bytes) -> xr.Dataset:
-    """Zarr reads the metadata and the coordinates, and `_PartsArray` the variables."""
+    """Zarr reads the metadata and the coordinates, and `_ParcelsArray` the variables."""
     finished = frozenset(chunks.place.names("completed"))
 
     class Engine(BackendEntrypoint):
@@ -31,7 +31,7 @@ def lazy_dataset(chunks: Chunks, layout: StoreLayout, root: bytes) -> xr.Dataset
             dataset = xr.open_zarr(filename_or_obj, chunks=None, zarr_format=3)
             for name in (*layout.variables, "completed"):
                 stored = dataset.variables[name]
-                array = _PartsArray(chunks, name, stored, layout.part_size, finished)
+                array = _ParcelsArray(chunks, name, stored, layout.parcel_size, finished)
                 dataset[name] = stored.dims, indexing.LazilyIndexedArray(array), stored.attrs
             return dataset
 
@@ -48,7 +48,7 @@ def dataset_in_memory(chunks: Chunks, header: Header) -> xr.Dataset:
         dims = (*job.sweep.dims, "realisation", *declared.tail)
         shape = (*job.sweep.shape, job.realisations, *declared.shape)
         like = xr.Variable(dims, np.broadcast_to(np.array(declared.fill, declared.dtype), shape))
-        array = _PartsArray(chunks, name, like, layout.part_size, finished)
+        array = _ParcelsArray(chunks, name, like, layout.parcel_size, finished)
         lazy: Any = indexing.LazilyIndexedArray(array)
         cached = indexing.MemoryCachedArray(indexing.CopyOnWriteArray(lazy))  # as xarray opens one
         variables[name] = dims, cached, VARIABLES[name].attrs
@@ -56,20 +56,25 @@ def dataset_in_memory(chunks: Chunks, header: Header) -> xr.Dataset:
     return xr.Dataset(variables, axes, header.attributes())
 
 
-class _PartsArray(BackendArray):
-    """A variable with a chunk for each part. Zarr takes twenty times as long over a small one.
+class _ParcelsArray(BackendArray):
+    """A variable with a chunk for each parcel. Zarr takes twenty times as long over a small one.
 
-    A part that was finished must be whole. Any other reads as not computed.
+    A parcel that was finished must be whole. Any other reads as not computed.
     """
 
     def __init__(
-        self, chunks: Chunks, name: str, like: xr.Variable, part_size: int, finished: frozenset[str]
+        self,
+        chunks: Chunks,
+        name: str,
+        like: xr.Variable,
+        parcel_size: int,
+        finished: frozenset[str],
     ) -> None:
-        self._chunks, self._name, self._size, self._finished = chunks, name, part_size, finished
+        self._chunks, self._name, self._size, self._finished = chunks, name, parcel_size, finished
         self.shape, self.dtype = like.shape, like.dtype
         self._axis = like.dims.index("realisation")
 
-    def __deepcopy__(self, memo: Any) -> "_PartsArray":
+    def __deepcopy__(self, memo: Any) -> "_ParcelsArray":
         return self
 
     def __getitem__(self, key: indexing.ExplicitIndexer) -> np.ndarray:
@@ -81,9 +86,9 @@ class _PartsArray(BackendArray):
         wanted = [np.arange(size)[k] for size, k in zip(self.shape, key, strict=True)]
         *points, realisations = map(np.atleast_1d, wanted[: self._axis + 1])
         numbers, places = np.unique(realisations // self._size, return_inverse=True)
-        parts = [*itertools.product(*(each.tolist() for each in (*points, numbers)))]
+        parcels = [*itertools.product(*(each.tolist() for each in (*points, numbers)))]
         within = [np.atleast_1d(each) for each in wanted[self._axis + 1 :]]
-        values = self._parts(parts, within)
+        values = self._parcels(parcels, within)
         values = values.reshape(
             math.prod(map(len, points)), len(numbers) * self._size, *map(len, within)
         )
@@ -92,12 +97,12 @@ class _PartsArray(BackendArray):
         values = values[:, : len(rows)] if is_first else values[:, rows]
         return values.reshape([len(each) for each in wanted if np.ndim(each)])
 
-    def _parts(self, parts: list[tuple[int, ...]], within: list[np.ndarray]) -> np.ndarray:
-        """Whole parts, each at these places along the axes that follow `realisation`."""
+    def _parcels(self, parcels: list[tuple[int, ...]], within: list[np.ndarray]) -> np.ndarray:
+        """Whole parcels, each at these places along the axes that follow `realisation`."""
         tail, dtype = self.shape[self._axis + 1 :], self.dtype.newbyteorder("<")
         unknown = np.nan if dtype.kind == "f" else False
-        values = np.empty((len(parts), self._size, *map(len, within)), dtype)
-        names = [chunk_key("", part)[1:] for part in parts]
+        values = np.empty((len(parcels), self._size, *map(len, within)), dtype)
+        names = [chunk_key("", parcel)[1:] for parcel in parcels]
         is_there = np.array([name in self._finished for name in names], bool)
         values[~is_there] = unknown
         cuts = [

@@ -1,4 +1,4 @@
-"""Writes parts. Writing one twice gives the same bytes, and `completed` goes last."""
+"""Writes parcels. Writing one twice gives the same bytes, and `completed` goes last."""
 
 from dataclasses import dataclass, field
 from typing import Any, Protocol
@@ -8,9 +8,9 @@ import numpy as np
 from gpu_adn.description.point import Point
 from gpu_adn.measures.tallies import Values
 from gpu_adn.store.chunks import Chunks
-from gpu_adn.store.layout import Part, RowKey, StoreLayout
+from gpu_adn.store.layout import Parcel, RowKey, StoreLayout
 from gpu_adn.store.metadata import Header
-from gpu_adn.store.parts import PartArrays
+from gpu_adn.store.parcels import ParcelArrays
 from gpu_adn.store.place import Place
 from gpu_adn.store.tables import RowPosition, RowWriter, StoredRow
 from gpu_adn.variables import OF_OUTBREAK
@@ -69,13 +69,13 @@ class Sink(Protocol):
     def row(
         self, key: RowKey, point: Point, realisation: int, start: int | RowPosition = 0
     ) -> TableRow: ...
-    def commit(self, part: Part, results: list[Result]) -> None: ...
+    def commit(self, parcel: Parcel, results: list[Result]) -> None: ...
 
 
 class Writer:
     def __init__(self, place: Place, header: Header) -> None:
         self.layout, self.chunks = header.layout, Chunks(place, header.identity)
-        self._parts = PartArrays(self.chunks, self.layout)
+        self._parcels = ParcelArrays(self.chunks, self.layout)
 
     def stored_row(self, key: RowKey, point: Point, realisation: int) -> StoredRow:
         return StoredRow(self.chunks, self.layout, key, point, realisation)
@@ -85,12 +85,12 @@ class Writer:
     ) -> RowWriter:
         return RowWriter(self.stored_row(key, point, realisation), start)
 
-    def commit(self, part: Part, results: list[Result]) -> None:
+    def commit(self, parcel: Parcel, results: list[Result]) -> None:
         # A late twin must not cut off what an extension has added since.
-        if self._parts.completed(part).all():
+        if self._parcels.completed(parcel).all():
             return
         blocks = {
-            name: self.layout.placed(part.point, name, values_of(results, name))
+            name: self.layout.placed(parcel.point, name, values_of(results, name))
             for name in self.layout.variables
         }
         for table in self.layout.tables.keys() - {*self.layout.held_tables}:
@@ -98,16 +98,16 @@ class Writer:
             spans = [(0, result.streamed[key]) for result in results for key in rows]
             blocks[f"{table}/span"] = np.reshape(spans, (-1, *shape))
         for table in self.layout.held_tables:
-            blocks[f"{table}/span"] = self._write_held(table, part, results)
-        self._parts.write(part, blocks)
-        self._parts.write(part, {"completed": np.ones(len(part.realisations), bool)})
+            blocks[f"{table}/span"] = self._write_held(table, parcel, results)
+        self._parcels.write(parcel, blocks)
+        self._parcels.write(parcel, {"completed": np.ones(len(parcel.realisations), bool)})
 
-    def _write_held(self, table: str, part: Part, results: list[Result]) -> np.ndarray:
-        """Writes a part's entries one after another, and returns their spans."""
+    def _write_held(self, table: str, parcel: Parcel, results: list[Result]) -> np.ndarray:
+        """Writes a parcel's entries one after another, and returns their spans."""
         start, entries = 0, [each for result in results for each in result.held[table]]
-        if before := self.layout.before(part):  # the store is being extended
-            start = int(self._parts.read(f"{table}/span", before)[-1, 1])
-        row = self.row(RowKey(table), part.point, part.realisations.start, start)
+        if before := self.layout.before(parcel):  # the store is being extended
+            start = int(self._parcels.read(f"{table}/span", before)[-1, 1])
+        row = self.row(RowKey(table), parcel.point, parcel.realisations.start, start)
         row.append(entries[0] if len(entries) == 1 else np.concatenate(entries))
         row.flush()
         ends = np.cumsum([start, *map(len, entries)])

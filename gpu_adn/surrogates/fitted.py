@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gpu_adn.backends.cpu import CpuLane
-from gpu_adn.backends.lanes import outcomes
+from gpu_adn.backends.cpu import CpuRunner
+from gpu_adn.backends.runners import outcomes
 from gpu_adn.backends.task import Calling, Slice, Task, Wants
 from gpu_adn.core.records import is_contact, link_keys
 from gpu_adn.core.stream import WORD, Purpose, Stream
@@ -121,7 +121,7 @@ def simulated_contacts(
             pieces.append(records[made, :3].T)
 
     (point,) = describe(model, steps=unseen + steps, times=[]).points
-    outcomes(CpuLane(), [Task(point, stream, Wants(samples=False, records=True), Calling(watch))])
+    outcomes(CpuRunner(), [Task(point, stream, Wants(samples=False, records=True), Calling(watch))])
     when, source, target = np.ascontiguousarray(np.concatenate(pieces, axis=1))
     return Contacts(source, target, model.nodes), when - unseen
 

@@ -32,17 +32,17 @@ struct Avx2 : Portable {
 
   ADN_AVX2 static u32 first_of(u64 bits) { return u32(_tzcnt_u64(bits)); }
 
-  ADN_AVX2 static void reinforce(Block& block, u32 lane) {
-    const u32* later = lanes_from(lane);
+  ADN_AVX2 static void reinforce(Block& block, u32 element) {
+    const u32* later = elements_from(element);
     store(block.sums, _mm256_sub_epi32(load(block.sums), load(later)));
     store(block.sums + 8, _mm256_sub_epi32(load(block.sums + 8), load(later + 8)));
   }
 
-  ADN_AVX2 static void shift(u32* words, u32 lane, u32 next, u32 amount) {
+  ADN_AVX2 static void shift(u32* words, u32 element, u32 next, u32 amount) {
     const __m256i low = load(words), high = load(words + 8);
     const __m256i rotated = _mm256_permutevar8x32_epi32(_mm256_blend_epi32(high, all(next), 1),
                                                         _mm256_setr_epi32(1, 2, 3, 4, 5, 6, 7, 0));
-    const u32* moved = lanes_from(lane);
+    const u32* moved = elements_from(element);
     store(words,
           _mm256_blendv_epi8(low, _mm256_sub_epi32(load(words + 1), all(amount)), load(moved)));
     store(words + 8,
@@ -84,9 +84,9 @@ struct Avx2 : Portable {
       }
       sums = _mm256_add_epi64(sums, _mm256_sad_epu8(bytes, all(0)));
     }
-    u64 lanes[4];
-    store(lanes, sums);
-    return u32(lanes[0] + lanes[1] + lanes[2] + lanes[3]);
+    u64 elements[4];
+    store(elements, sums);
+    return u32(elements[0] + elements[1] + elements[2] + elements[3]);
   }
 
   // The columns are fetched one by one, as some processors gather slowly.
@@ -153,7 +153,7 @@ struct Avx2 : Portable {
     }
   }
 
-  // A counter word sits in the low half of a 64-bit lane; the high half is never read.
+  // A counter word sits in the low half of a 64-bit element; the high half is never read.
   ADN_AVX2 static void draw_each(const u64* seeds, const u64* realisations, const u64* indices,
                                  u32 count, Purpose purpose, u64* lows) {
     constexpr u32 GROUPS = 2;
@@ -206,8 +206,10 @@ struct Avx2 : Portable {
     _mm256_storeu_si256(static_cast<__m256i*>(to), values);
   }
   ADN_AVX2 static __m256i all(u32 value) { return _mm256_set1_epi32(i32(value)); }
-  ADN_AVX2 static u32 bits(__m256i lanes) { return _mm256_movemask_ps(_mm256_castsi256_ps(lanes)); }
-  // Swaps the halves of each 64-bit lane.
+  ADN_AVX2 static u32 bits(__m256i elements) {
+    return _mm256_movemask_ps(_mm256_castsi256_ps(elements));
+  }
+  // Swaps the halves of each 64-bit element.
   ADN_AVX2 static __m256i high(__m256i pairs) { return _mm256_shuffle_epi32(pairs, 0xb1); }
 };
 

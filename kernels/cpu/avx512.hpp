@@ -29,15 +29,15 @@ struct Avx512 : Avx2 {
     return _mm512_cmpgt_epi32_mask(_mm512_loadu_si512(words), all(value));
   }
 
-  ADN_AVX512 static void reinforce(Block& block, u32 lane) {
+  ADN_AVX512 static void reinforce(Block& block, u32 element) {
     const __m512i sums = _mm512_loadu_si512(block.sums);
-    _mm512_storeu_si512(block.sums, _mm512_mask_add_epi32(sums, from(lane), sums, all(1)));
+    _mm512_storeu_si512(block.sums, _mm512_mask_add_epi32(sums, from(element), sums, all(1)));
   }
 
-  ADN_AVX512 static void shift(u32* words, u32 lane, u32 next, u32 amount) {
+  ADN_AVX512 static void shift(u32* words, u32 element, u32 next, u32 amount) {
     const __m512i own = _mm512_loadu_si512(words);
     const __m512i later = _mm512_maskz_alignr_epi32(0xffff, all(next), own, 1);
-    _mm512_storeu_si512(words, _mm512_mask_sub_epi32(own, from(lane), later, all(amount)));
+    _mm512_storeu_si512(words, _mm512_mask_sub_epi32(own, from(element), later, all(amount)));
   }
 
   ADN_AVX512 static void pick_batch(const AliasTable table, const BatchBits& bits, u32 count,
@@ -57,7 +57,7 @@ struct Avx512 : Avx2 {
     }
   }
 
-  // A counter word sits in the low half of a 64-bit lane; the high half is never read.
+  // A counter word sits in the low half of a 64-bit element; the high half is never read.
   ADN_AVX512 static void draw_batch(const Stream& stream, u64 first, const u32* offsets, u32 count,
                                     Purpose purpose, BatchBits& out) {
     constexpr u32 GROUPS = DRAWN_TOGETHER / 8;
@@ -90,8 +90,8 @@ struct Avx512 : Avx2 {
 
  private:
   ADN_AVX512 static __m512i all(u32 value) { return _mm512_set1_epi32(i32(value)); }
-  ADN_AVX512 static __mmask16 from(u32 lane) { return __mmask16(0xffffu << lane); }
-  // Swaps the halves of each 64-bit lane.
+  ADN_AVX512 static __mmask16 from(u32 element) { return __mmask16(0xffffu << element); }
+  // Swaps the halves of each 64-bit element.
   ADN_AVX512 static __m512i high(__m512i pairs) {
     return _mm512_maskz_shuffle_epi32(0xffff, pairs, _MM_PERM_CDAB);
   }

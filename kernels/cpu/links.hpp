@@ -49,9 +49,9 @@ inline void write_slots(Row* rows, u64 count, Block* blocks, const u32* neighbou
   for (Row* row = rows; row != rows + count; ++row) {
     Block* block = blocks + row->first;
     for (u32 slot = 0; slot < row->degree; ++block) {
-      for (u32 lane = 0, sum = 0; lane < BLOCK_SLOTS; ++lane, ++slot) {
-        if (slot < row->degree) block->ids[lane] = *neighbours++, sum += *reinforcements++;
-        block->sums[lane] = sum;
+      for (u32 element = 0, sum = 0; element < BLOCK_SLOTS; ++element, ++slot) {
+        if (slot < row->degree) block->ids[element] = *neighbours++, sum += *reinforcements++;
+        block->sums[element] = sum;
       }
       row->reinforcements += block->total();
     }

@@ -19,6 +19,10 @@
 #include "tables.hpp"
 #include "triangles.hpp"
 
+namespace adn {
+std::string& layouts();
+}
+
 namespace nb = nanobind;
 using namespace adn;
 
@@ -263,6 +267,7 @@ void bind_counts(nb::module_& m) {
 }  // namespace
 
 NB_MODULE(_native, m) {
+  m.def("layouts", [] { return layouts(); });
   bind_executor(m);
   bind_outbreaks(m);
   bind_logs(m);

@@ -19,13 +19,13 @@ struct Narrow : Path {
     return bits(_mm256_cmpgt_epi16(Avx2::load(words), all(value)));
   }
 
-  ADN_AVX2 static void reinforce(Block& block, u32 lane) {
-    const __m256i later = Avx2::load(lanes_from<u16>(lane));
+  ADN_AVX2 static void reinforce(Block& block, u32 element) {
+    const __m256i later = Avx2::load(elements_from<u16>(element));
     Avx2::store(block.sums, _mm256_sub_epi16(Avx2::load(block.sums), later));
   }
 
-  ADN_AVX2 static void shift(u16* words, u32 lane, u32 next, u32 amount) {
-    const __m256i own = Avx2::load(words), moved = Avx2::load(lanes_from<u16>(lane));
+  ADN_AVX2 static void shift(u16* words, u32 element, u32 next, u32 amount) {
+    const __m256i own = Avx2::load(words), moved = Avx2::load(elements_from<u16>(element));
     const __m256i later =
         _mm256_alignr_epi8(_mm256_permute2x128_si256(own, all(next), 0x21), own, 2);
     Avx2::store(words, _mm256_blendv_epi8(own, _mm256_sub_epi16(later, all(amount)), moved));
@@ -33,7 +33,7 @@ struct Narrow : Path {
 
  private:
   ADN_AVX2 static __m256i all(u32 value) { return _mm256_set1_epi16(short(value)); }
-  ADN_AVX2 static u32 bits(__m256i lanes) { return _mm256_movemask_epi8(lanes); }
+  ADN_AVX2 static u32 bits(__m256i elements) { return _mm256_movemask_epi8(elements); }
 };
 
 }  // namespace adn

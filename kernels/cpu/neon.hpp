@@ -20,8 +20,8 @@ struct Neon : Portable {
                 [=](uint32x4_t four) { return vcgtq_s32(vreinterpretq_s32_u32(four), bound); });
   }
 
-  static void reinforce(Block& block, u32 lane) {
-    const u32* later = lanes_from(lane);
+  static void reinforce(Block& block, u32 element) {
+    const u32* later = elements_from(element);
     uint32x4_t sums[4];
     for (u32 k = 0; k < 4; ++k) {
       sums[k] = vsubq_u32(vld1q_u32(block.sums + 4 * k), vld1q_u32(later + 4 * k));
@@ -29,8 +29,8 @@ struct Neon : Portable {
     for (u32 k = 0; k < 4; ++k) vst1q_u32(block.sums + 4 * k, sums[k]);
   }
 
-  static void shift(u32* words, u32 lane, u32 next, u32 amount) {
-    const u32* moved = lanes_from(lane);
+  static void shift(u32* words, u32 element, u32 next, u32 amount) {
+    const u32* moved = elements_from(element);
     uint32x4_t own[5];
     for (u32 k = 0; k < 4; ++k) own[k] = vld1q_u32(words + 4 * k);
     own[4] = vdupq_n_u32(next);
@@ -49,9 +49,9 @@ struct Neon : Portable {
       sums = vaddq_u32(sums, vextq_u32(zeros, sums, 3));
       sums = vaddq_u32(vaddq_u32(sums, vextq_u32(zeros, sums, 2)), before);
       vst1q_u32(block.sums + k, vaddq_u32(vld1q_u32(block.sums + k), sums));
-      before = vdupq_laneq_u32(sums, 3);
+      before = vdupq_elementq_u32(sums, 3);
     }
-    return vgetq_lane_u32(before, 0);
+    return vgetq_element_u32(before, 0);
   }
 
   // A register holds one counter word of four draws.
@@ -122,7 +122,7 @@ struct Neon : Portable {
     vst1q_u8(static_cast<u8*>(to) + 16, vreinterpretq_u8_u32(vzip2q_u32(low, high)));
   }
 
-  // NEON has no instruction that gathers a bit from each lane, so each lane adds its own.
+  // NEON has no instruction that gathers a bit from each element, so each element adds its own.
   template <class Test>
   static u32 bits(const u32* words, Test test) {
     static constexpr uint16_t OWN[] = {1, 2, 4, 8, 16, 32, 64, 128};

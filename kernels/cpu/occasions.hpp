@@ -8,7 +8,8 @@
 
 namespace adn {
 
-// It picks a child with no branch, which std::priority_queue mispredicts at every level.
+// A heap of occasions. It picks a child with no branch, which std::priority_queue mispredicts at
+// every level.
 class Occasions {
  public:
   bool empty() const { return !size_; }

@@ -25,16 +25,17 @@ constexpr auto tabulated(Entry entry) {
 }
 
 inline constexpr auto IN_TURN = tabulated<BATCH>([](u32 k) { return k; });
-inline constexpr auto LANE_BITS = tabulated<BLOCK_SLOTS>([](u32 lane) { return 1u << lane; });
+inline constexpr auto ELEMENT_BITS =
+    tabulated<BLOCK_SLOTS>([](u32 element) { return 1u << element; });
 template <class Word>
 alignas(64) inline constexpr auto EDGES = tabulated<BLOCK_SLOTS * BLOCK_SLOTS>([](u32 k) {
   return Word(k % BLOCK_SLOTS < k / BLOCK_SLOTS ? 0 : NONE);
 });
 
-// A word for each slot of a block: all ones from `lane` on.
+// A word for each slot of a block: all ones from `element` on.
 template <class Word = u32>
-ADN_RULE const Word* lanes_from(u32 lane) {
-  return EDGES<Word>.data() + BLOCK_SLOTS * u64(lane);
+ADN_RULE const Word* elements_from(u32 element) {
+  return EDGES<Word>.data() + BLOCK_SLOTS * u64(element);
 }
 
 // The first of the words from `k` on that has the value; `count` or more if none has. It reads up
@@ -73,17 +74,17 @@ struct Portable : Wide {
   // A bit for each of BLOCK_SLOTS words.
   static u32 equal(const u32* words, u32 value) {
     u32 bits = 0;
-    for (u32 lane = 0; lane < BLOCK_SLOTS; ++lane) {
-      bits |= LANE_BITS[lane] & (0u - (words[lane] == value));
+    for (u32 element = 0; element < BLOCK_SLOTS; ++element) {
+      bits |= ELEMENT_BITS[element] & (0u - (words[element] == value));
     }
     return bits;
   }
 
-  // The same, comparing as signed numbers.
+  // A bit for each word of a block that is above the value, as a signed number.
   static u32 above(const u32* words, u32 value) {
     u32 bits = 0;
-    for (u32 lane = 0; lane < BLOCK_SLOTS; ++lane) {
-      bits |= LANE_BITS[lane] & (0u - (i32(words[lane]) > i32(value)));
+    for (u32 element = 0; element < BLOCK_SLOTS; ++element) {
+      bits |= ELEMENT_BITS[element] & (0u - (i32(words[element]) > i32(value)));
     }
     return bits;
   }
@@ -94,31 +95,32 @@ struct Portable : Wide {
   // The place of the lowest bit. If there is none, it is past two blocks.
   static u32 first_of(u64 bits) { return trailing_zeros(bits | 1ull << 63); }
 
-  static void reinforce(Block& block, u32 lane) {
-    const u32* later = lanes_from(lane);
+  static void reinforce(Block& block, u32 element) {
+    const u32* later = elements_from(element);
     u32 sums[BLOCK_SLOTS];
     for (u32 k = 0; k < BLOCK_SLOTS; ++k) sums[k] = block.sums[k] - later[k];
     std::copy_n(sums, BLOCK_SLOTS, block.sums);
   }
 
-  // The words from `lane` on each take their successor's value, less `amount`. After the last
+  // The words from `element` on each take their successor's value, less `amount`. After the last
   // comes `next`.
-  static void shift(u32* words, u32 lane, u32 next, u32 amount) {
-    for (; lane + 1 < BLOCK_SLOTS; ++lane) words[lane] = words[lane + 1] - amount;
-    words[lane] = next - amount;
+  static void shift(u32* words, u32 element, u32 next, u32 amount) {
+    for (; element + 1 < BLOCK_SLOTS; ++element) words[element] = words[element + 1] - amount;
+    words[element] = next - amount;
   }
 
   // Gives each link of a block so many reinforcements, and clears those. Returns their sum.
   static u32 add_gains(Block& block, u32* gains) {
     u32 sum = 0;
-    for (u32 lane = 0; lane < BLOCK_SLOTS; ++lane) {
-      block.sums[lane] += sum += gains[lane];
-      gains[lane] = 0;
+    for (u32 element = 0; element < BLOCK_SLOTS; ++element) {
+      block.sums[element] += sum += gains[element];
+      gains[element] = 0;
     }
     return sum;
   }
 
-  // Of whole cache lines. Returns how many bits they share, and asks for as much at `next`.
+  // Intersects two sets of whole cache lines. Returns how many bits they share, and asks for as
+  // much at `next`.
   static u32 intersect(const u64* first, const u64* second, u64 words, u64* shared,
                        const u64* next) {
     u32 count = 0;
@@ -133,7 +135,7 @@ struct Portable : Wide {
     for (u32 k = 0; k < count; ++k) picked[k] = outcome(table, bits.low[k]);
   }
 
-  // The same, from a table of any size.
+  // Draws a batch of outcomes from an alias table of any size.
   template <class Path>
   ADN_RULE static void pick_nodes(const AliasTable table, const BatchBits& bits, u32 count,
                                   u32* picked) {

@@ -25,38 +25,38 @@ inline u64 sort_key(u64 bits) {
 class Numbering {
  public:
   u32 number_of(u64 key) {
-    Slot& slot = slot_of(key);
-    return ADN_RARELY(slot.number == NONE) ? add(slot, key) : slot.number;
+    Cell& cell = cell_of(key);
+    return ADN_RARELY(cell.number == NONE) ? add(cell, key) : cell.number;
   }
 
   const std::vector<u64>& keys() const { return keys_; }
 
  private:
-  struct Slot {
+  struct Cell {
     u64 key = 0;
     u32 number = NONE;
   };
 
-  Slot& slot_of(u64 key) {
+  Cell& cell_of(u64 key) {
     u64 place = (key ^ key >> 32) * 0x9e3779b97f4a7c15 >> shift_;
-    while (ADN_RARELY(slots_[place].key != key) && slots_[place].number != NONE) {
-      place = (place + 1) & (slots_.size() - 1);
+    while (ADN_RARELY(cells_[place].key != key) && cells_[place].number != NONE) {
+      place = (place + 1) & (cells_.size() - 1);
     }
-    return slots_[place];
+    return cells_[place];
   }
 
-  ADN_OWN_FUNCTION u32 add(Slot& empty, u64 key) {
+  ADN_OWN_FUNCTION u32 add(Cell& empty, u64 key) {
     empty = {key, u32(keys_.size())};
     keys_.push_back(key);
-    if (2 * keys_.size() > slots_.size()) {
-      slots_.assign(2 * slots_.size(), Slot()), --shift_;
-      for (u32 k = 0; k < keys_.size(); ++k) slot_of(keys_[k]) = {keys_[k], k};
+    if (2 * keys_.size() > cells_.size()) {
+      cells_.assign(2 * cells_.size(), Cell()), --shift_;
+      for (u32 k = 0; k < keys_.size(); ++k) cell_of(keys_[k]) = {keys_[k], k};
     }
     return u32(keys_.size() - 1);
   }
 
   u64 shift_ = 64 - 11;  // the bits of a hash that a place leaves out
-  std::vector<Slot> slots_ = std::vector<Slot>(1ull << (64 - shift_));
+  std::vector<Cell> cells_ = std::vector<Cell>(1ull << (64 - shift_));
   std::vector<u64> keys_;
 };
 

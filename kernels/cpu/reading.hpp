@@ -8,7 +8,7 @@
 
 namespace adn {
 
-// Of those that `equal` or `above` has found.
+// The first of the slots that `equal` or `above` has found.
 template <class Path>
 ADN_RULE u32 first_slot(u64 hits) {
   return Path::first_of(hits) / Path::SLOT_BITS;

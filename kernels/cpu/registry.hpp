@@ -11,7 +11,8 @@
 
 namespace adn {
 
-// It keeps scratch memory and threads between calls. All of the state is in the Realisation.
+// An executor keeps scratch memory and threads between calls. All of the state is in the
+// Realisation.
 struct Executor {
   virtual ~Executor() = default;
 
@@ -43,7 +44,7 @@ struct Makers {
 // The files of paths/ fill these in as the program starts.
 Makers& makers_on(const std::string& path);
 
-// Those of a path's wide twin, if it has one, which does all that reads no row.
+// The makers of a path's wide twin, if it has one, which does all that reads no row.
 const Makers& wide_makers_on(const std::string& path);
 
 // Fastest first. One whose name ends in "-wide" never narrows the network.

@@ -51,8 +51,8 @@ class Removal {
   }
 
  private:
-  // So many ordered pairs of linked neighbours, of a node with so many links that surely stay, and
-  // so many others that are tied.
+  // A node's term of the clustering: so many ordered pairs of linked neighbours, of a node with so
+  // many links that surely stay, and so many others that are tied.
   struct Term {
     double pairs;
     u32 sure, free;

@@ -16,7 +16,9 @@ struct Slots {
   Word sums[BLOCK_SLOTS];  // reinforcements of the block's links, up to and including this one
 
   ADN_RULE u32 total() const { return sums[BLOCK_SLOTS - 1]; }
-  ADN_RULE u32 sum_before(u32 lane) const { return sums[lane - (lane > 0)] * (lane > 0); }
+  ADN_RULE u32 sum_before(u32 element) const {
+    return sums[element - (element > 0)] * (element > 0);
+  }
 };
 
 // The layout that Python sees. While a path runs, the blocks have its words: see narrowing.hpp.
@@ -63,7 +65,7 @@ ADN_RULE void prefetch_block(const Slots<Word>* block) {
   if (sizeof(*block) > 64) prefetch(block->sums);
 }
 
-// Its first block. With `to_end`, also the one that its next link would go in.
+// Asks for a row's first block. With `to_end`, also the one that its next link would go in.
 template <class Path>
 ADN_RULE void prefetch_row(const Network& network, const Row& row, bool to_end = false) {
   prefetch_block(blocks_of<Path>(network, row));

@@ -9,7 +9,7 @@
 
 namespace adn {
 
-// Of a type for which bytes of zeros are a value.
+// Scratch memory for a type for which bytes of zeros are a value.
 template <class T>
 class Scratch {
  public:

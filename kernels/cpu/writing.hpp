@@ -43,14 +43,14 @@ ADN_RULE void remove_end(const Network& network, u32 owner, u32 node, u32 own) {
   row.reinforcements -= own;
   auto* block = blocks_of<Path>(network, row) + slot / BLOCK_SLOTS;
   const auto* last = blocks_of<Path>(network, row) + --row.degree / BLOCK_SLOTS;
-  u32 lane = slot % BLOCK_SLOTS;
-  for (; block != last; ++block, lane = 0) {
-    Path::shift(block->ids, lane, block[1].ids[0], 0);
-    Path::shift(block->sums, lane, block->total() + block[1].sums[0], own);
+  u32 element = slot % BLOCK_SLOTS;
+  for (; block != last; ++block, element = 0) {
+    Path::shift(block->ids, element, block[1].ids[0], 0);
+    Path::shift(block->sums, element, block->total() + block[1].sums[0], own);
     own = block[1].sums[0];
   }
-  Path::shift(block->ids, lane, 0, 0);
-  Path::shift(block->sums, lane, block->total(), own);
+  Path::shift(block->ids, element, 0, 0);
+  Path::shift(block->sums, element, block->total(), own);
 }
 
 template <class Path>

@@ -85,7 +85,8 @@ class Executor {
  private:
   ADN_RULE bool goes_on() const { return budget_ && !s_.late && r_.progress.status == RUNNING; }
 
-  // For all threads, when none still reads the progress. Thread 0 has just updated it.
+  // Counts work against the launch. All threads call it, when none still reads the progress. Thread
+  // 0 has just updated it.
   ADN_RULE void spend(u32 work) {
     budget_ -= fewer(budget_, work);
     if (threadIdx.x == 0) r_.launch.work += work, s_.late = now() >= s_.deadline;

@@ -11,7 +11,7 @@ class Chains {
  public:
   static constexpr u32 VALUE_BITS = 16;
 
-  // For all threads.
+  // Empties the chains. All threads call it.
   ADN_RULE void clear() {
     share(BUCKETS / 4, [&](u32 k) { heads_[k] = {}; });
     if (threadIdx.x == 0) entries_[0] = {NONE, 0};

@@ -47,7 +47,7 @@ ADN_RULE void fetch([[maybe_unused]] const void* address) {
 }
 
 #ifdef __CUDACC__
-// In nanoseconds, the same on every multiprocessor.
+// The time in nanoseconds, which is the same on every multiprocessor.
 ADN_RULE u64 now() {
   u64 time;
   asm volatile("mov.u64 %0, %%globaltimer;" : "=l"(time));

@@ -15,7 +15,7 @@ enum Manner : u32 {
   AS_RECORDS,  // it has each event whole, as a Record
 };
 
-// In one word, which is just the node for an actor that is active and not deleted.
+// The actor of an event, in one word. That is just its node if it is active and not deleted.
 struct Actor {
   static constexpr u32 IS_DELETED = 1u << 31, IS_IDLE = 1u << 30;
   u32 word;
@@ -28,7 +28,7 @@ struct Actor {
   ADN_RULE bool deleted() const { return word >= IS_DELETED; }
   ADN_RULE bool active() const { return !(word & IS_IDLE); }
   ADN_RULE bool only_acts() const { return word < IS_IDLE; }
-  // In the later events of its pick.
+  // The same actor in the later events of its pick.
   ADN_RULE Actor again() const { return {word % IS_DELETED}; }
 };
 

@@ -9,7 +9,7 @@
 
 namespace adn {
 
-// With DELETED, the source loses its links before any contact.
+// What an event does to the network. With DELETED, the source loses its links before any contact.
 //
 // A change may depend on the links of the actor and of `via`, and on their weights but for a
 // leeway. It must stay right whatever happens to any other row. Its source is one of those two.

@@ -75,5 +75,6 @@ struct History {
           [&](u32 other, u32 step, u64 event) { return visit(other, step, event), false; });
   }
 };
+ADN_MEMBERS(History, ends, length, latest, events, window)
 
 }  // namespace adn

@@ -86,6 +86,10 @@ struct Interventions {
   const u32* susceptibility;  // [node]; both are null, or neither
   const u32* infectivity;
 };
+ADN_MEMBERS(Interventions, policies, policy_count, on, delay, standings, spells, room,
+            ever_confined, by_group, confined_steps, confined_gains, sample_count, lag, reacted,
+            alarms, reported, reports, report_count, tracings, group, group_starts, group_members,
+            closures, dose_steps, last_dose, susceptibility, infectivity)
 
 // The layout of a set's nodes, marked so that the rule has the code for its interventions.
 template <class Nodes>

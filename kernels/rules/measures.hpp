@@ -5,7 +5,8 @@
 
 namespace adn {
 
-// Those before CREATED_SO_FAR are sums over the nodes. Clustering is summed times 2^62.
+// The counts of a sample. Those before CREATED_SO_FAR are sums over the nodes. Clustering is summed
+// times 2^62.
 enum Tally : u32 {
   LINK_ENDS,
   ZERO_OVERLAP_ENDS,
@@ -16,8 +17,6 @@ enum Tally : u32 {
   REINFORCED_SO_FAR,
 };
 constexpr u32 TALLIES = REINFORCED_SO_FAR + 1;
-
-ADN_RULE u64 mark_words(u64 nodes) { return (nodes + 31) / 32; }
 
 // `closed` counts the ordered pairs of the node's neighbours that are linked. It takes one
 // correctly rounded division, the same on every device, and the sum over the nodes is then exact.

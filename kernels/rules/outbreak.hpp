@@ -32,19 +32,19 @@ class Spreading {
   const Nodes nodes;
   const Confinement confinement;  // only if the nodes have interventions
 
-  // False only if `apply` would do nothing to a contact of these two.
+  // Whether `apply` may do anything to a contact of these two.
   ADN_RULE bool may_act(u32 caller, u32 callee, u32 step) const {
     const bool is_due = p_.has_timers() && least(nodes.due(caller), nodes.due(callee)) < step;
     return is_due | bool(nodes.meeting(caller, callee));
   }
 
-  // False only if a deletion would do nothing to the node.
+  // Whether a deletion may do anything to the node.
   ADN_RULE bool may_reinsert(u32 node) const {
     if constexpr (Nodes::IS_ONE) return p_.snapshot || nodes.is_in(node, p_.restless);
     return true;
   }
 
-  // False only if no contact in this step would change the node, in a set of one outbreak.
+  // Whether any contact in this step may change the node, in a set of one outbreak.
   ADN_RULE bool may_change(u32 node, u32 step) const {
     return (p_.has_timers() && nodes.due(node) < step) | nodes.is_in(node, p_.susceptible);
   }

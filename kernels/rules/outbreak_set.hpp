@@ -56,6 +56,9 @@ struct OutbreakSet {
     return bookings + (step_of_stretch * u32(process.states) + state) * u32(stride);
   }
 };
+ADN_MEMBERS(OutbreakSet, process, outbreaks, size, stride, stage, has_interventions, state, expiry,
+            next, heads, timers, carrier_step, attacked, bookings, totals, course, samples,
+            sample_steps, sample, unsettled, next_due, interventions)
 
 // The first state's changes follow from the others', so its bookings count first visits instead.
 constexpr u32 VISITS = 0;

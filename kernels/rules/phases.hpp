@@ -37,7 +37,7 @@ struct End {
 struct PhasedRule {
   static constexpr Manner MANNER = IN_PHASES;
 
-  // As in a ContactRule.
+  // The CPU compiles a copy for the usual values, as for a ContactRule.
   ADN_RULE bool is_usual() const { return false; }
   ADN_RULE void assume_usual() {}
 };

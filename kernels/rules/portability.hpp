@@ -4,6 +4,12 @@
 // On Windows, every compiler takes what it has of Microsoft's intrinsics, so MinGW tries them too.
 #pragma once
 
+// Names the members of a struct that Python sets. cpu/layouts.cpp defines it to report their
+// places.
+#ifndef ADN_MEMBERS
+#define ADN_MEMBERS(Type, ...)
+#endif
+
 #if defined(__CUDACC__)
 #define ADN_RULE __device__ __forceinline__
 #define ADN_KEEP_LOOP _Pragma("unroll 1")  // where unrolling makes the kernel spill registers
@@ -135,7 +141,7 @@ ADN_RULE u32 trailing_zeros(u64 word) {
 
 ADN_RULE u64 least(u64 a, u64 b) { return a < b ? a : b; }
 
-// By a mask, as compilers turn a conditional into a branch that cannot be predicted.
+// Chooses by a mask, as compilers turn a conditional into a branch that cannot be predicted.
 ADN_RULE u32 either(bool first, u32 a, u32 b) { return b ^ ((a ^ b) & (0u - u32(first))); }
 
 // Adds to a counter that other threads of a GPU's block may be adding to. Returns what it held
@@ -149,7 +155,7 @@ ADN_RULE T add_to(T& counter, T amount) {
 #endif
 }
 
-// These three likewise change a word that other threads of a block may be changing.
+// The next three functions change a word that other threads of a block may be changing.
 ADN_RULE u64 exchange(u64& word, u64 value) {
 #ifdef ADN_BLOCK_EXECUTOR
   return atomicExch(&word, value);
@@ -177,7 +183,8 @@ ADN_RULE void lower_to(u32& word, u32 value) {
 
 #ifndef __CUDACC__
 
-// One instruction, where the function that it lands in may use it.
+// Counts the bits that are set. It is one instruction where the function that it lands in may use
+// it.
 ADN_RULE u32 count_ones(u64 word) {
 #if defined(_MSC_VER) && !defined(__clang__)
   word -= word >> 1 & 0x5555555555555555;
@@ -217,14 +224,14 @@ ADN_RULE void prefetch(const void* address) {
 #endif
 }
 
-// In a loop that waits for another thread.
+// Pauses in a loop that waits for another thread.
 ADN_RULE void spin() {
 #ifdef ADN_X86_64
   _mm_pause();
 #endif
 }
 
-// For memory that is read at random, and has not been touched yet.
+// Asks for huge pages for memory that is read at random, and has not been touched yet.
 inline void ask_for_huge_pages([[maybe_unused]] void* memory, [[maybe_unused]] u64 bytes) {
 #ifdef MADV_HUGEPAGE
   constexpr u64 HUGE_PAGE = 1 << 21;
@@ -252,7 +259,7 @@ inline Identification identify_processor(u32 leaf) {
 #endif
 }
 
-// Which registers the system saves. The processor must have OSXSAVE.
+// The registers that the system saves. The processor must have OSXSAVE.
 ADN_TARGET("xsave") inline u64 saved_registers() { return _xgetbv(0); }
 #endif
 

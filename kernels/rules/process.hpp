@@ -113,6 +113,10 @@ struct Process {
     return reaching[way.first_bound + rank_of(bounds + way.first_bound, way.bounds, bits)];
   }
 };
+ADN_MEMBERS(Process, states, start, end, snapshot, carriers, waiting, restless, susceptible,
+            reinserted, pairs, pair_count, callees, offsets, transitions, switch_steps, switches,
+            copy_length, bounds, reaching, highest_bound, has_chances, survival, wait_bits,
+            timed_offsets, timed, bins, bin_bounds)
 
 // The special values of `Timer::next`. A state plus BOOKED is one that a contact has brought about
 // under the snapshot update, UNDECIDED is drawn when the timer expires, and DOSED is a vaccination.

@@ -41,6 +41,7 @@ struct Stream {
   u64 seed;
   u64 realisation;
 };
+ADN_MEMBERS(Stream, seed, realisation)
 
 struct Bits {
   u64 low;   // words 0 and 1
@@ -93,6 +94,7 @@ struct AliasTable {
   const AliasColumn* columns;
   u64 size;
 };
+ADN_MEMBERS(AliasTable, columns, size)
 
 ADN_RULE u32 outcome(const AliasTable& table, u64 bits) {
   ADN_EXPECT(table.size > 0);

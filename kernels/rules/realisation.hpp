@@ -1,7 +1,7 @@
 // All that one realisation consists of. The host owns the memory and fills these views.
 //
-// gpu_adn/core/declared.py reads constants, enums and structs from the headers of this folder, so
-// they are declared once. A member that Python sets is a u64 or a pointer.
+// Python reads the constants and enums of this folder's headers, and the compiler tells it where
+// the members lie that ADN_MEMBERS names. Each of those is a u64, a pointer or another such struct.
 #pragma once
 
 #include "history.hpp"
@@ -13,9 +13,10 @@ namespace adn {
 constexpr u64 UNIT = 1 << 20;  // of delta and of the memory strength
 constexpr u32 STRETCH = 256;   // most steps whose events are counted at once
 constexpr u32 PART_BYTES = 160;
+constexpr u32 SHARED_NODES = 131072;  // the fewest for which the CPU's threads share a network
 
 // Holds the struct of whichever part the job uses.
-struct Slot {
+struct PartBytes {
   alignas(8) u8 bytes[PART_BYTES];
 
   template <class Part>
@@ -32,6 +33,7 @@ struct Network {
   u64 blocks_used;
   u64 blocks_held;
 };
+ADN_MEMBERS(Network, rows, blocks, blocks_used, blocks_held)
 
 // The network in the block executor's layout: see cuda/packed.hpp.
 struct Packing {
@@ -41,6 +43,7 @@ struct Packing {
   u64 chunks_ready;  // how many chunks hold links or zeros; the kernel clears the rest
   u64 count_bits;
 };
+ADN_MEMBERS(Packing, chunks, chunks_used, chunks_held, chunks_ready, count_bits)
 
 // The sets of outbreaks that follow a source.
 struct Outbreaks {
@@ -59,12 +62,15 @@ struct Outbreaks {
   u64 next_stop;   // at which any starts or ends, or else the last step
   u64 rest_until;  // the last step up to which none has anything to do, if no event acts
 };
+ADN_MEMBERS(Outbreaks, sets, count, seed, highest_bound, reacted, running, reading, unfinished,
+            need_seeds, next_stop, rest_until)
 
 // The records since the host last took them. It gives no slice more events than the list holds.
 struct KeptEvents {
   Record* list;  // null if they are not kept
   u64 count;
 };
+ADN_MEMBERS(KeptEvents, list, count)
 
 enum Cause : u32 { BY_CONTACT, BY_DELETION, BY_ITSELF, BY_DOSE };
 
@@ -98,6 +104,7 @@ struct KeptChanges {
   u64 for_event;   // the most that one event can bring about within a stretch
   u64 for_timers;  // the most that the running timers can
 };
+ADN_MEMBERS(KeptChanges, list, count, room, for_event, for_timers)
 
 struct Measures {
   const u32* sample_steps;  // ends with NONE
@@ -105,6 +112,7 @@ struct Measures {
   u32* marks;               // of the block executor: a bit for each node, clear between nodes
   u64 node_cost;            // of measuring one node, in events
 };
+ADN_MEMBERS(Measures, sample_steps, tallies, marks, node_cost)
 
 enum Status : u64 {
   RUNNING = 0,
@@ -133,6 +141,8 @@ struct Progress {
   u64 measured_ends;  // of the next node to measure, if its row is a long one,
   u64 closed;         // and their sum so far
 };
+ADN_MEMBERS(Progress, status, step, stretch_event, event, opened, sample, measured, created,
+            reinforced, rounds, measured_ends, closed)
 
 // The block executor's latest turn, on the device's clock.
 struct Launch {
@@ -141,6 +151,7 @@ struct Launch {
   u64 ended;
   u64 work;  // in events, with what samples and stretches cost
 };
+ADN_MEMBERS(Launch, previous, began, ended, work)
 
 struct Realisation {
   Stream stream;
@@ -150,9 +161,9 @@ struct Realisation {
   u64 pauses;  // whether to stop where a stretch ends, as no executor has a state of its own there
   u64 keeps_network;
   u64 ends_with_outbreaks;  // whether it is done once they are all over
-  Slot activation;
-  Slot contact;
-  Slot strangers;
+  PartBytes activation;
+  PartBytes contact;
+  PartBytes strangers;
   Presence presence;
   Network network;
   Packing packing;
@@ -164,5 +175,8 @@ struct Realisation {
   Progress progress;
   Launch launch;
 };
+ADN_MEMBERS(Realisation, stream, nodes, steps, longest_stretch, pauses, keeps_network,
+            ends_with_outbreaks, activation, contact, strangers, presence, network, packing,
+            outbreaks, history, events, changes, measures, progress, launch)
 
 }  // namespace adn

@@ -25,7 +25,8 @@ struct Place {
   u32 before = 0, after = 0;  // reinforcements of the same link on either side of this one
 };
 
-// The same bits would choose this link again after any `leeway` more reinforcements in the row.
+// A chosen link. The same bits would choose this link again after any `leeway` more reinforcements
+// in the row.
 struct Choice {
   u32 slot;
   u32 leeway;
@@ -60,7 +61,7 @@ struct Weights {
   }
 
  private:
-  // It falls on one of the links, or on one of the reinforcements.
+  // A draw by weight, which falls on one of the links, or on one of the reinforcements.
   struct Ticket {
     u32 on_link;
     u32 link;
@@ -94,5 +95,6 @@ struct Weights {
                                                                             : after};
   }
 };
+ADN_MEMBERS(Weights, delta, delta_inverse, is_binary, step, shift)
 
 }  // namespace adn

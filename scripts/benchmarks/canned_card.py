@@ -10,11 +10,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gpu_adn.backends.checkpoint import LinkRows
-from gpu_adn.backends.cpu import CpuLane
+from gpu_adn.backends.cpu import CpuRunner
 from gpu_adn.backends.cuda import packing
 from gpu_adn.backends.cuda.cards import Card
 from gpu_adn.backends.cuda.device import Launch, Pointer
-from gpu_adn.backends.lanes import outcomes
+from gpu_adn.backends.runners import outcomes
 from gpu_adn.backends.struct import LAYOUT, SET_LAYOUT, SET_WORDS, WORDS
 from gpu_adn.backends.task import Calling, Task, Wants
 from gpu_adn.core.records import Status
@@ -47,7 +47,7 @@ class CannedCard(EmulatedDevice):
         self.point, self.seconds, pieces = point, seconds, list[np.ndarray]()
         keeper = Calling(lambda done: pieces.append(done.records.copy()))
         task = Task(point, Stream(1, 0), Wants(links=True, records=True), keeper)
-        (outcome,) = outcomes(CpuLane(), [task])
+        (outcome,) = outcomes(CpuRunner(), [task])
         self.records, (self.samples,) = np.concatenate(pieces), outcome.spreads[0].samples
         self.tallies, self.chunks = outcome.tallies, _packed(outcome.links, point.model.nodes)
         self.free_at = 0.0  # the time at which its last launch ends

@@ -11,13 +11,13 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 import gpu_adn as adn
-from gpu_adn.backends.cpu import CpuLane
+from gpu_adn.backends.cpu import CpuRunner
 from gpu_adn.backends.cuda import NoDevice, compiler, cuda_backend
 from gpu_adn.backends.cuda.block_sizes import BLOCK_SIZES
 from gpu_adn.backends.cuda.device import Device, Launch, Pointer, download
-from gpu_adn.backends.cuda.lane import CudaLane
+from gpu_adn.backends.cuda.runner import CudaRunner
 from gpu_adn.backends.cuda.variants import Variant
-from gpu_adn.backends.lanes import Lane, Queue
+from gpu_adn.backends.runners import Queue, Runner
 from gpu_adn.backends.struct import LAYOUT, WORDS
 from gpu_adn.backends.task import Calling, Outcome, Task
 from gpu_adn.core.machine import usable_cores
@@ -35,11 +35,11 @@ def rows() -> Iterator[Row]:
     yield from _emulated()
     yield from _compiled()
     try:
-        lane = cuda_backend(None, {}).lanes[0]
+        runner = cuda_backend(None, {}).runners[0]
     except NoDevice as missing:
         yield Row(f"GPUs timed, as {missing.cause}", 0)
     else:
-        yield from _timed(lane.device)
+        yield from _timed(runner.device)
 
 
 class _Counting(EmulatedDevice):
@@ -54,7 +54,7 @@ class _Counting(EmulatedDevice):
 
 def _emulated() -> Iterator[Row]:
     device = _Counting()
-    _tallies([CudaLane(device, threads=256)], 1)
+    _tallies([CudaRunner(device, threads=256)], 1)
     yield Row("Events committed a round (emulated)", device.events / device.rounds)
     yield Row("Device memory for a realisation (emulated)", device.used / 1e6, "MB")
 
@@ -70,22 +70,24 @@ def _compiled() -> Iterator[Row]:
 
 
 def _timed(device: Device) -> Iterator[Row]:
-    lanes = {f"{device.card.name}, {n} threads": CudaLane(device, threads=n) for n in BLOCK_SIZES}
-    lanes[f"{device.card.name}, tuned"] = CudaLane(device)
-    expected = _tallies([CpuLane()], 2)
-    for name, lane in lanes.items():
-        if not np.array_equal(_tallies([lane], 2), expected):
+    runners = {
+        f"{device.card.name}, {n} threads": CudaRunner(device, threads=n) for n in BLOCK_SIZES
+    }
+    runners[f"{device.card.name}, tuned"] = CudaRunner(device)
+    expected = _tallies([CpuRunner()], 2)
+    for name, runner in runners.items():
+        if not np.array_equal(_tallies([runner], 2), expected):
             raise SystemExit(f"{name}: the results differ from the CPU's.")
     cores = usable_cores()
-    runners = {name: [lane] for name, lane in lanes.items()}
-    runners[f"CPU, {cores} threads"] = [CpuLane() for _ in range(cores)]
+    teams = {name: [runner] for name, runner in runners.items()}
+    teams[f"CPU, {cores} threads"] = [CpuRunner() for _ in range(cores)]
     for count in ENSEMBLES:
-        calls = {name: functools.partial(_tallies, own, count) for name, own in runners.items()}
+        calls = {name: functools.partial(_tallies, own, count) for name, own in teams.items()}
         for name, seconds in timed(1, **calls).items():
             yield Row(f"{count:,} realisations: {name}", seconds, "s")
 
 
-def _tallies(lanes: list[Lane], count: int) -> list[np.ndarray]:
+def _tallies(runners: list[Runner], count: int) -> list[np.ndarray]:
     found: dict[int, Outcome] = {}
 
     def task(number: int) -> Task:
@@ -96,6 +98,6 @@ def _tallies(lanes: list[Lane], count: int) -> list[np.ndarray]:
         )
 
     queue = Queue([functools.partial(task, number) for number in range(count)], count)
-    with ThreadPoolExecutor(len(lanes)) as pool:
-        list(pool.map(lambda lane: lane.run(queue), lanes))
+    with ThreadPoolExecutor(len(runners)) as pool:
+        list(pool.map(lambda runner: runner.run(queue), runners))
     return [found[number].tallies for number in range(count)]

@@ -8,8 +8,8 @@ from unittest import mock
 
 import gpu_adn as adn
 from gpu_adn.backends.cuda.block_sizes import MOST_BLOCKS
-from gpu_adn.backends.cuda.lane import CudaLane
-from gpu_adn.backends.lanes import Backend, Queue
+from gpu_adn.backends.cuda.runner import CudaRunner
+from gpu_adn.backends.runners import Backend, Queue
 from gpu_adn.core.machine import usable_cores
 from gpu_adn.description.job import describe
 from gpu_adn.doctor.benchmark import PAPERS_MEASURES
@@ -27,7 +27,7 @@ JOBS: dict[str, dict[str, Any]] = {
 TIMED_SECONDS, TIMED_REALISATIONS = 2, 5000  # on the card that takes time
 
 
-class _Lane(CudaLane):
+class _Runner(CudaRunner):
     def run(self, queue: Queue) -> None:
         super().run(queue)
         self.seconds = time.thread_time() - self.device.host_seconds
@@ -37,21 +37,24 @@ def rows() -> Iterator[Row]:
     for name, job in JOBS.items():
         _, seconds = _run(0, job)
         yield Row(f"Realisations a second, with {name}", job["realisations"] / seconds)
-    lane, seconds = _run(TIMED_SECONDS, {"realisations": TIMED_REALISATIONS})
-    card, usage = lane.device, lane.usage
+    runner, seconds = _run(TIMED_SECONDS, {"realisations": TIMED_REALISATIONS})
+    card, usage = runner.device, runner.usage
     places = MOST_BLOCKS * card.card.multiprocessors
     yield Row(f"A card with {places} places is idle for", 100 * usage.idle_share, "% of the time")
     filled = card.block_seconds * 1e9 / places / (usage.last - usage.first)
     yield Row("Its places are filled for", 100 * filled, "%")
-    yield Row("The launching thread is busy for", 100 * lane.seconds / seconds, "%")
+    yield Row("The launching thread is busy for", 100 * runner.seconds / seconds, "%")
 
 
-def _run(card_seconds: float, job: dict[str, Any]) -> tuple[_Lane, float]:
-    """Runs a job on a card that takes so long for a realisation. Returns the lane and the time."""
-    lane = _Lane(CannedCard(POINT, card_seconds), helpers=usable_cores())
-    backend = Backend("cuda", "", (lane,))
+def _run(card_seconds: float, job: dict[str, Any]) -> tuple[_Runner, float]:
+    """Runs a job on a card that takes so long for a realisation.
+
+    Returns the runner and the time.
+    """
+    runner = _Runner(CannedCard(POINT, card_seconds), helpers=usable_cores())
+    backend = Backend("cuda", "", (runner,))
     chosen = mock.patch("gpu_adn.running.plan.choose_backend", return_value=backend)
     with chosen, tempfile.TemporaryDirectory() as folder:
         began = time.perf_counter()
         adn.simulate(MODEL, process=PROCESS, **job, out=f"{folder}/run", progress=False)
-        return lane, time.perf_counter() - began
+        return runner, time.perf_counter() - began

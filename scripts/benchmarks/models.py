@@ -8,8 +8,8 @@ from itertools import count
 import numpy as np
 
 import gpu_adn as adn
-from gpu_adn.backends.cpu import CpuLane
-from gpu_adn.backends.lanes import outcomes
+from gpu_adn.backends.cpu import CpuRunner
+from gpu_adn.backends.runners import outcomes
 from gpu_adn.backends.task import Task
 from gpu_adn.core.stream import Stream
 from gpu_adn.core.tallies import Tally
@@ -53,7 +53,7 @@ class Realisations:
         self.numbers, self.contacts = count(), []
 
     def __call__(self) -> None:
-        (outcome,) = outcomes(CpuLane(), [Task(self.point, Stream(1, next(self.numbers)))])
+        (outcome,) = outcomes(CpuRunner(), [Task(self.point, Stream(1, next(self.numbers)))])
         self.contacts.append(
             outcome.tallies[-1, [Tally.CREATED_SO_FAR, Tally.REINFORCED_SO_FAR]].sum()
         )

@@ -5,8 +5,8 @@ from functools import partial
 from itertools import count
 
 import gpu_adn as adn
-from gpu_adn.backends.cpu import CpuLane
-from gpu_adn.backends.lanes import outcomes
+from gpu_adn.backends.cpu import CpuRunner
+from gpu_adn.backends.runners import outcomes
 from gpu_adn.backends.task import Task, Wants
 from gpu_adn.core.stream import Stream
 from gpu_adn.description.job import describe
@@ -17,7 +17,8 @@ from scripts.benchmarks.common import Row, timed
 def realisations(process: adn.Process | None, **wants: bool) -> Iterator:
     (point,) = describe(adn.CommunityModel(), process=process).points
     return (
-        outcomes(CpuLane(), [Task(point, Stream(1, number), Wants(**wants))]) for number in count()
+        outcomes(CpuRunner(), [Task(point, Stream(1, number), Wants(**wants))])
+        for number in count()
     )
 
 

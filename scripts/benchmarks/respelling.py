@@ -86,7 +86,7 @@ def _without_unset_registers(ptx: str) -> str:
 
 
 def _without_long_literals(ptx: str) -> tuple[str, str]:
-    """It cuts every literal to 32 bits. Returns the PTX, and code that builds them in registers."""
+    """The PTX without its literals of over 32 bits, and code that builds those in registers."""
     registers: dict[int, str] = {}
 
     def literal(match: re.Match) -> str:

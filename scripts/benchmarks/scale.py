@@ -36,10 +36,10 @@ def _memory(folder: str) -> Iterator[Row]:
 
 
 def _files(folder: str) -> Row:
-    """Small points, in parts of the size that the paper's point would have."""
+    """Small points, in parcels of the size that the paper's point would have."""
     sweep = {"p_triangle": [k / 9 for k in range(10)], "delta": range(10)}
     paper = StoreLayout.of(describe(adn.CommunityModel(), sweep=sweep, process=adn.SI()))
-    with mock.patch("gpu_adn.store.layout._part_size", return_value=paper.part_size):
+    with mock.patch("gpu_adn.store.layout._part_size", return_value=paper.parcel_size):
         job = {"process": adn.SI(), "steps": 30, "out": f"{folder}/sweep", "progress": False}
         adn.simulate(adn.CommunityModel(nodes=20), sweep=sweep, backend="cpu", **job)
     files = adn.info(f"{folder}/sweep")["files"]

@@ -17,11 +17,11 @@ import pandas as pd
 
 import gpu_adn as adn
 from gpu_adn.backends.checkpoint import Checkpoint, LinkRows
-from gpu_adn.backends.cpu import CpuLane
+from gpu_adn.backends.cpu import CpuRunner
 from gpu_adn.backends.cuda.device import Launch, download, upload
 from gpu_adn.backends.cuda.resident import Resident
 from gpu_adn.backends.cuda.roster import TURN_NANOSECONDS
-from gpu_adn.backends.lanes import outcomes
+from gpu_adn.backends.runners import outcomes
 from gpu_adn.backends.struct import LAYOUT
 from gpu_adn.backends.task import Observer, Outbreaks, Task, Wants
 from gpu_adn.core.records import NONE
@@ -98,7 +98,9 @@ CASES: dict[str, Case | LogCase] = {
     },
     "a conference's log, SIR at 0.01, 256 outbreaks": LogCase(0.01, 0.002),
     "a conference's log, SIR at 0.1, 256 outbreaks": LogCase(0.1, 0.002),
-    "a conference's log, SIR at 0.1, 256 outbreaks, 4 together": LogCase(0.1, 0.002, steps=64, together=4),
+    "a conference's log, SIR at 0.1, 256 outbreaks, 4 together": LogCase(
+        0.1, 0.002, steps=64, together=4
+    ),
     "sample": Case(steps=0),
 }
 
@@ -182,7 +184,7 @@ def _log_of(case: LogCase) -> pd.DataFrame:
 
 
 def _run_on_cpu(task: Task) -> Checkpoint:
-    outcomes(CpuLane(), [dataclasses.replace(task, observer=(last := _Last()))])
+    outcomes(CpuRunner(), [dataclasses.replace(task, observer=(last := _Last()))])
     return last.checkpoint
 
 

@@ -11,11 +11,11 @@ from hypothesis import strategies as st
 
 import gpu_adn as adn
 from gpu_adn.backends.checkpoint import LinkRows
-from gpu_adn.backends.cpu import CpuLane
+from gpu_adn.backends.cpu import CpuRunner
 from gpu_adn.backends.cuda import packing
-from gpu_adn.backends.cuda.lane import CudaLane
-from gpu_adn.backends.lanes import outcomes
-from gpu_adn.backends.reference import ReferenceLane
+from gpu_adn.backends.cuda.runner import CudaRunner
+from gpu_adn.backends.reference import ReferenceRunner
+from gpu_adn.backends.runners import outcomes
 from gpu_adn.backends.task import Observer, Slice
 from gpu_adn.core.fixed import UNIT
 from gpu_adn.core.stream import Stream
@@ -53,7 +53,7 @@ class Collector(Observer):
         self.checkpoints[checkpoint.step] = dataclasses.replace(checkpoint, network=pieces.__iter__)
 
 
-def ran(lane, point, resumes=None, before=None, **options):
+def ran(runner, point, resumes=None, before=None, **options):
     """What `recorded` gives, with what was found `before` the checkpoint, and its checkpoints."""
     saver = Collector()
     if resumes:
@@ -63,25 +63,25 @@ def ran(lane, point, resumes=None, before=None, **options):
         saver.log.append(Slice(resumes.step, records, changes))
     task = task_of(point, Stream(1, 0), observer=saver, resumes=resumes, **options)
     with mock.patch("gpu_adn.backends.sizing.STRETCH_EVENTS", 300):
-        (outcome,) = outcomes(lane, [task])
+        (outcome,) = outcomes(runner, [task])
     return flat(outcome, saver.log), saver.checkpoints
 
 
 def gpu():
-    return CudaLane(EmulatedDevice(), threads=32, budget=20)
+    return CudaRunner(EmulatedDevice(), threads=32, budget=20)
 
 
 @settings(max_examples=80)
 @given(points(), st.randoms(), st.sampled_from([None, 1]))
 @extremes
 def test_any_point_goes_on_from_any_of_its_checkpoints(point, random, capacity):
-    expected = recorded(ReferenceLane(), [point])
-    found, checkpoints = ran(CpuLane(capacity=capacity), point)
+    expected = recorded(ReferenceRunner(), [point])
+    found, checkpoints = ran(CpuRunner(capacity=capacity), point)
     assert_same_bits([found], expected)
     for step in {point.steps, *random.choices([*checkpoints], k=3)}:
-        resumed, _ = ran(CpuLane(capacity=capacity), point, checkpoints[step], found)
+        resumed, _ = ran(CpuRunner(capacity=capacity), point, checkpoints[step], found)
         assert_same_bits([resumed], expected)
-    resumed, _ = ran(ReferenceLane(), point, checkpoints[step], found)
+    resumed, _ = ran(ReferenceRunner(), point, checkpoints[step], found)
     assert_same_bits([resumed], expected)
 
 
@@ -89,9 +89,11 @@ def test_any_point_goes_on_from_any_of_its_checkpoints(point, random, capacity):
 @given(sweeps(), st.randoms(), st.booleans())
 @extremes
 def test_outbreaks_that_share_a_source_go_on_from_any_checkpoint(outbreaks, random, process_only):
-    found, checkpoints = ran(CpuLane(), outbreaks, process_only=process_only)
+    found, checkpoints = ran(CpuRunner(), outbreaks, process_only=process_only)
     for step in random.choices([*checkpoints], k=3):
-        resumed, _ = ran(CpuLane(), outbreaks, checkpoints[step], found, process_only=process_only)
+        resumed, _ = ran(
+            CpuRunner(), outbreaks, checkpoints[step], found, process_only=process_only
+        )
         assert_same_bits([resumed], [found])
 
 
@@ -102,9 +104,9 @@ def test_a_final_state_goes_on_to_a_longer_runs_results(point, more):
     samples = {"own_times": (point.steps,), "own_process_times": (point.steps - point.start,)}
     short = dataclasses.replace(point, **samples)
     longer = dataclasses.replace(short, steps=point.steps + more)
-    found, checkpoints = ran(CpuLane(), short)
-    resumed, _ = ran(CpuLane(), longer, checkpoints[point.steps], found)
-    assert_same_bits([resumed], recorded(ReferenceLane(), [longer]))
+    found, checkpoints = ran(CpuRunner(), short)
+    resumed, _ = ran(CpuRunner(), longer, checkpoints[point.steps], found)
+    assert_same_bits([resumed], recorded(ReferenceRunner(), [longer]))
 
 
 BUSY = {"nodes": 60, "epsilon": 0.2, "p_delete": 0.01}
@@ -132,7 +134,7 @@ IMMUNISED = adn.SIR(recovery=0.02, update="snapshot", immune=0.2, immune_by="acq
 )
 def test_the_cpu_and_the_emulated_gpu_save_the_same_and_resume_each_other(model, process):
     point = point_of(model, process=process, steps=90)
-    expected, theirs = ran(CpuLane(), point)
+    expected, theirs = ran(CpuRunner(), point)
     found, ours = ran(gpu(), point)
     assert_same_bits([found], [expected])
     shared = sorted(ours.keys() & theirs.keys())
@@ -145,30 +147,30 @@ def test_the_cpu_and_the_emulated_gpu_save_the_same_and_resume_each_other(model,
             assert_same_bits([vars(mine)], [vars(other)])
     for step in (shared[0], shared[-2], shared[-1]):
         assert_same_bits([ran(gpu(), point, theirs[step], found)[0]], [expected])
-        assert_same_bits([ran(CpuLane(), point, ours[step], found)[0]], [expected])
+        assert_same_bits([ran(CpuRunner(), point, ours[step], found)[0]], [expected])
 
 
 def test_a_network_is_saved_in_pieces(monkeypatch):
     monkeypatch.setattr("gpu_adn.backends.checkpoint.PIECE_SLOTS", 50)
     point = point_of(adn.MemorylessModel(nodes=70, epsilon=0.3), steps=200)
-    found, checkpoints = ran(CpuLane(), point)
+    found, checkpoints = ran(CpuRunner(), point)
     last = checkpoints[200]
     assert len([*last.network()]) > 20
     chunks = packing.pack(LinkRows.joined(last.network()), packing.WIDE)
     np.testing.assert_array_equal(packing.links(chunks, 70, packing.WIDE), found["links"])
-    assert_same_bits([ran(CpuLane(), point, checkpoints[100], found)[0]], [found])
+    assert_same_bits([ran(CpuRunner(), point, checkpoints[100], found)[0]], [found])
 
 
 @pytest.mark.parametrize("delta", [delta / UNIT for delta in BINARY])
 def test_shifts_choose_as_division_does_in_the_heaviest_rows(monkeypatch, delta):
     point = point_of(adn.CommunityModel(nodes=9, epsilon=1, p_delete=0, delta=delta), steps=200)
-    found, checkpoints = ran(CpuLane(), point)
+    found, checkpoints = ran(CpuRunner(), point)
     early = checkpoints[min(filter(None, checkpoints))]
     rows = LinkRows.joined(early.network())
     factor = 1_990_000_000 // int(rows.totals().max())
     heavy = LinkRows(rows.degrees, rows.neighbours, rows.reinforcements * np.uint32(factor))
     start = dataclasses.replace(early, network=heavy.pieces), found
-    shifted, _ = ran(CpuLane(), point, *start)
+    shifted, _ = ran(CpuRunner(), point, *start)
     assert len(shifted["records"]) > early.events + 500
     monkeypatch.setattr("gpu_adn.models.weights.BINARY", {})
-    assert_same_bits([shifted], [ran(CpuLane(), point, *start)[0]])
+    assert_same_bits([shifted], [ran(CpuRunner(), point, *start)[0]])

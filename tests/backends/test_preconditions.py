@@ -23,14 +23,14 @@ rows[:, 1], blocks[rows[:, 0], 0] = 1, np.arange(50)
 cpu.executor_of(state).advance(10_000, 1)
 """
 EMPTY_TABLE = """
-from gpu_adn.backends.cuda.lane import CudaLane
-from gpu_adn.backends.lanes import outcomes
+from gpu_adn.backends.cuda.runner import CudaRunner
+from gpu_adn.backends.runners import outcomes
 from gpu_adn.models.activation.picks import Picks
 from tests.backends.cuda.emulation import EmulatedDevice
 members = Picks.members
 Picks.members = lambda *arguments: members(*arguments) | {"picks.size": 0}
 point = point_of(adn.CommunityModel(nodes=50), steps=100)
-outcomes(CudaLane(EmulatedDevice()), [Task(point, Stream(1, 0))])
+outcomes(CudaRunner(EmulatedDevice()), [Task(point, Stream(1, 0))])
 """
 
 

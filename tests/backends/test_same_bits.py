@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 import gpu_adn as adn
 from gpu_adn import _native
 from gpu_adn.backends import cpu
-from gpu_adn.backends.cpu import CpuLane, first_state
-from gpu_adn.backends.reference import ReferenceLane
+from gpu_adn.backends.cpu import CpuRunner, first_state
+from gpu_adn.backends.reference import ReferenceRunner
 from gpu_adn.core.records import Status
 from gpu_adn.core.stream import Stream
 from tests.support import (
@@ -34,9 +34,9 @@ PATHS = _native.vector_paths()
 
 def assert_every_path_agrees(point, seed=1, realisation=0, process_only=False, **tuning):
     job = [point], seed, [realisation]
-    expected = recorded(ReferenceLane(), *job, process_only=process_only)
+    expected = recorded(ReferenceRunner(), *job, process_only=process_only)
     for path in PATHS:
-        found = recorded(CpuLane(path, **tuning), *job, process_only=process_only)
+        found = recorded(CpuRunner(path, **tuning), *job, process_only=process_only)
         assert_same_bits(found, expected)
     return expected[0]
 
@@ -101,7 +101,7 @@ def test_changes_that_outgrow_their_list_are_all_kept(monkeypatch):
     )
     blinking = adn.Process(states=["off", "on"], transitions={"off -> on": 1, "on -> off": 1})
     point = point_of(adn.MemorylessModel(nodes=1000), process=blinking.varied(start=0), steps=300)
-    (found,) = recorded(CpuLane(), [point], process_only=True)
+    (found,) = recorded(CpuRunner(), [point], process_only=True)
     assert Status.LIST_FULL in statuses
     np.testing.assert_array_equal(found["changes"][:, 0], np.repeat(np.arange(1, 301), 1000))
     np.testing.assert_array_equal(found["changes"][:, 1], np.tile(np.arange(1000), 300))
@@ -181,4 +181,4 @@ def test_a_count_that_would_overflow_stops_the_run(monkeypatch, full):
 
     monkeypatch.setattr("gpu_adn.backends.cpu.first_state", nearly_full)
     with pytest.raises(adn.BackendError, match="2,000,000,000 times"):
-        recorded(CpuLane(), [point_of(adn.MemoryModel(activities=[1, 0], memory=0), steps=20)])
+        recorded(CpuRunner(), [point_of(adn.MemoryModel(activities=[1, 0], memory=0), steps=20)])

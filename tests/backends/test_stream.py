@@ -5,13 +5,13 @@ import pytest
 from scipy import stats
 
 import gpu_adn as adn
-from gpu_adn.backends.cpu import CpuLane, first_state
+from gpu_adn.backends.cpu import CpuRunner, first_state
 from gpu_adn.backends.source_state import activities_of
 from gpu_adn.backends.task import Task
 from gpu_adn.core.fixed import ONE, Alias, scaled
 from gpu_adn.core.stream import STREAM_VERSION, WORD, Purpose, Stream, philox
 from gpu_adn.models.activation.picks import BusyPickLaw
-from gpu_adn.models.activities import draw_activities
+from gpu_adn.models.algorithm import draw_activities
 from tests.support import outbreaks_of, point_of, recorded
 
 
@@ -50,7 +50,7 @@ def test_the_stream_is_that_of_its_version():
         (adn.MemorylessModel(nodes=100, epsilon=0.01), adn.SIS(recovery=0.01, initial=0.2)),
     ]:
         point = point_of(model, process=process, steps=2000)
-        (found,) = recorded(CpuLane(), [point], seed=2**63 + 12345, realisations=[7])
+        (found,) = recorded(CpuRunner(), [point], seed=2**63 + 12345, realisations=[7])
         for name in ("records", "activities", "links", "tallies", "samples"):
             digest.update(found[name].tobytes())
     assert (STREAM_VERSION, digest.hexdigest()[:24]) == (1, "649b9e297ad39101f483ce4a")
@@ -62,7 +62,7 @@ def test_the_draws_of_further_outbreaks_are_those_of_their_release():
     outbreaks = outbreaks_of(
         adn.MemoryModel(nodes=200, epsilon=0.03), 3, process=process.varied(immune=0.1), steps=900
     )
-    (found,) = recorded(CpuLane(), [outbreaks], seed=2**63 + 12345, realisations=[7])
+    (found,) = recorded(CpuRunner(), [outbreaks], seed=2**63 + 12345, realisations=[7])
     digest = hashlib.sha256(found["changes"].tobytes() + found["samples"].tobytes())
     assert digest.hexdigest()[:24] == "536f96f5c02a4d5f9fb2bed1"
 

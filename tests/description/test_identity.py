@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gpu_adn as adn
-from gpu_adn.backends.cpu import CpuLane
+from gpu_adn.backends.cpu import CpuRunner
 from gpu_adn.description.identity import point_forms
 from gpu_adn.description.job import describe
 from tests.running.jobs import files_of
@@ -100,7 +100,7 @@ def test_two_jobs_that_are_taken_for_the_same_give_the_same_bits():
         one, other = (describe(point.model, process=each, steps=point.steps) for each in pair)
         verdicts.append(point_forms(one) == point_forms(other))
         if verdicts[-1]:
-            assert_same_bits(recorded(CpuLane(), one.points), recorded(CpuLane(), other.points))
+            assert_same_bits(recorded(CpuRunner(), one.points), recorded(CpuRunner(), other.points))
 
     check()
     assert 0.2 < np.mean(verdicts) < 0.9

@@ -29,7 +29,8 @@ def words(figure):
 
 @pytest.fixture
 def blank(monkeypatch):
-    """Leaves figures blank, for tests of where a figure goes, which need not wait for its panels.
+    """Leaves figures blank, for tests of where a figure goes, which need not wait for
+    its panels.
     """
     monkeypatch.setattr(Figure, "draw", lambda self, renderer: None)
     monkeypatch.setattr(files, "FOR_PRINT", (10, 42))

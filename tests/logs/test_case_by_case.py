@@ -11,23 +11,23 @@ from hypothesis import strategies as st
 import gpu_adn as adn
 from gpu_adn import _native
 from gpu_adn.backends import case_by_case
-from gpu_adn.backends.cpu import CpuLane
-from gpu_adn.backends.lanes import Backend
-from gpu_adn.backends.reference import ReferenceLane
+from gpu_adn.backends.cpu import CpuRunner
+from gpu_adn.backends.reference import ReferenceRunner
+from gpu_adn.backends.runners import Backend
 from gpu_adn.running.spread import plan_on_log
 from tests.support import PRESETS, assert_same_results, extremes, log_of, tables, with_options
 
 
-class Passing(CpuLane):
+class Passing(CpuRunner):
     def run(self, queue):
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(case_by_case, "outcome_of", lambda *_: None)
             super().run(queue)
 
 
-def on(lane, log, process, **job):
+def on(runner, log, process, **job):
     plan = plan_on_log(log, process, seed=2**63 + 5, keep="changes,states", **job)
-    return dataclasses.replace(plan, backend=Backend("test", "", (lane,))).run()
+    return dataclasses.replace(plan, backend=Backend("test", "", (runner,))).run()
 
 
 def assert_same_outbreaks(found, expected):
@@ -65,9 +65,9 @@ def jobs(draw):
 @given(jobs(), st.sampled_from(_native.vector_paths()))
 def test_any_job_on_a_log_has_the_references_bits_either_way(drawn, path):
     log, process, job = drawn
-    expected = on(ReferenceLane(), log, process, **job)
-    for lane in CpuLane(path, pass_work=math.inf), Passing(path):
-        assert_same_outbreaks(on(lane, log, process, **job), expected)
+    expected = on(ReferenceRunner(), log, process, **job)
+    for runner in CpuRunner(path, pass_work=math.inf), Passing(path):
+        assert_same_outbreaks(on(runner, log, process, **job), expected)
 
 
 @pytest.fixture
@@ -95,9 +95,9 @@ def test_small_outbreaks_are_taken_case_by_case_and_large_ones_side_by_side(
     choices, process, is_taken
 ):
     log = random_log(300, 20_000, 3000)
-    found = on(CpuLane(), log, process, realisations=130)
+    found = on(CpuRunner(), log, process, realisations=130)
     assert set(choices) == {is_taken}
-    other = Passing() if is_taken else CpuLane(pass_work=math.inf)
+    other = Passing() if is_taken else CpuRunner(pass_work=math.inf)
     assert_same_results(found, on(other, log, process, realisations=130))
 
 

@@ -10,9 +10,9 @@ import pytest
 from distributed import Client, LocalCluster
 
 import gpu_adn as adn
-from gpu_adn.backends.cpu import CpuLane
-from gpu_adn.backends.cuda.lane import CudaLane
-from gpu_adn.backends.reference import ReferenceLane
+from gpu_adn.backends.cpu import CpuRunner
+from gpu_adn.backends.cuda.runner import CudaRunner
+from gpu_adn.backends.reference import ReferenceRunner
 from tests.backends.cuda.emulation import EmulatedDevice
 from tests.support import (
     assert_same_bits,
@@ -84,9 +84,9 @@ def test_every_back_end_gives_the_released_stream(case):
     """If the checksum differs, released seeds no longer give their results: undo the change."""
     model, _, checksum = CASES[case]
     batch = [point_of(model, process=PROCESS, steps=300)]
-    found = recorded(CpuLane(), batch, seed=2**63 + 1, realisations=[7])
-    for lane in ReferenceLane(), CudaLane(EmulatedDevice(), threads=64):
-        assert_same_bits(recorded(lane, batch, seed=2**63 + 1, realisations=[7]), found)
+    found = recorded(CpuRunner(), batch, seed=2**63 + 1, realisations=[7])
+    for runner in ReferenceRunner(), CudaRunner(EmulatedDevice(), threads=64):
+        assert_same_bits(recorded(runner, batch, seed=2**63 + 1, realisations=[7]), found)
     parts = (found[0][name].tobytes() for name in ("records", "links", "tallies", "samples"))
     assert hashlib.sha256(b"".join(parts)).hexdigest()[:12] == checksum
 

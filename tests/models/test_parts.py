@@ -8,7 +8,7 @@ import sys
 
 import pytest
 
-from gpu_adn.core import declared
+from gpu_adn.backends.struct import layout_of
 from tests.support import ROOT
 
 HEADERS = "".join(path.read_text() for path in (ROOT / "kernels/rules").rglob("*.hpp"))
@@ -18,7 +18,7 @@ PARTS = re.findall(r"^ADN_(?:ACTIVATION|CONTACT_RULE)\((\w+)\)", HEADERS, re.MUL
 def test_python_puts_every_member_where_the_compiler_does(tmp_path):
     lines = ['#include "rules/parts.hpp"', '#include "rules/strangers.hpp"', "using namespace adn;"]
     for name in ("Realisation", "OutbreakSet", "Uniform", "Weighted", *PARTS):
-        places, _ = declared.struct(name)
+        places, _ = layout_of(name)
         lines += [
             f"static_assert(__builtin_offsetof({name}, {member}) == {8 * place});"
             for member, place in places.items()
@@ -57,22 +57,24 @@ EXAMPLE_CHECK = """
 import sys
 from pathlib import Path
 
+from gpu_adn import _native
 from gpu_adn.core import declared
 
 declared.KERNELS = kernels = Path(sys.argv[1])
 declared._text.cache_clear()
+_native.layouts = lambda: sys.argv[3]
 exec(Path(sys.argv[2]).read_text())
 
-from gpu_adn.backends.cuda.lane import CudaLane
-from gpu_adn.backends.reference import ReferenceLane
+from gpu_adn.backends.cuda.runner import CudaRunner
+from gpu_adn.backends.reference import ReferenceRunner
 from gpu_adn.description.config import arguments_of
 from tests.backends.cuda.emulation import EmulatedDevice
 from tests.support import assert_same_bits, point_of, recorded
 
 settings = {"model": "loyal", "p_stay": 0.7, "nodes": 50, "epsilon": 0.2, "gaps": "gamma"}
 batch = [point_of(arguments_of(settings)["model"], steps=200)]
-found = recorded(CudaLane(EmulatedDevice(kernels=kernels), threads=32), batch)
-assert_same_bits(found, recorded(ReferenceLane(), batch))
+found = recorded(CudaRunner(EmulatedDevice(kernels=kernels), threads=32), batch)
+assert_same_bits(found, recorded(ReferenceRunner(), batch))
 print((found[0]["records"][:, 3] == 2).mean())
 """
 
@@ -87,7 +89,11 @@ def test_the_manuals_contact_rule_needs_only_its_two_files_and_their_lines(tmp_p
     (tmp_path / "loyal.py").write_text(module)
     compiler = [os.environ.get("CXX", "c++"), "-std=c++17", "-fsyntax-only", "-xc++"]
     subprocess.run([*compiler, "-w", kernels / "cpu/paths/portable.cpp"], check=True)
-    line = [sys.executable, "-c", EXAMPLE_CHECK, kernels, tmp_path / "loyal.py"]
+    teller = '#include "cpu/layouts.cpp"\nint main() { __builtin_puts(adn::layouts().c_str()); }'
+    build = [*compiler[:2], f"-I{kernels}", "-o", tmp_path / "teller", "-xc++", "-"]
+    subprocess.run(build, input=teller, text=True, check=True)
+    layouts = subprocess.check_output(tmp_path / "teller", text=True).strip()
+    line = [sys.executable, "-c", EXAMPLE_CHECK, kernels, tmp_path / "loyal.py", layouts]
     assert float(subprocess.check_output(line, cwd=ROOT)) == pytest.approx(0.7, abs=0.04)
 
 

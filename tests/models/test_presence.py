@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 import gpu_adn as adn
-from gpu_adn.backends.cpu import CpuLane
-from gpu_adn.backends.cuda.lane import CudaLane
-from gpu_adn.backends.reference import ReferenceLane
+from gpu_adn.backends.cpu import CpuRunner
+from gpu_adn.backends.cuda.runner import CudaRunner
+from gpu_adn.backends.reference import ReferenceRunner
 from tests.backends.cuda.emulation import EmulatedDevice
 from tests.support import assert_same_bits, assert_same_results, point_of, recorded
 
@@ -50,9 +50,9 @@ def test_every_back_end_gives_the_released_stream():
     """If the checksum differs, released seeds no longer give their results: undo the change."""
     model = adn.CommunityModel(epsilon=0.3, p_delete=0.01, focal_from="neighbour", **PRESENCE)
     batch = [point_of(model, process=adn.SIS(recovery=0.02, initial=9), steps=300)]
-    found = recorded(CpuLane(), batch)
-    for lane in ReferenceLane(), CudaLane(EmulatedDevice(), threads=64):
-        assert_same_bits(recorded(lane, batch), found)
+    found = recorded(CpuRunner(), batch)
+    for runner in ReferenceRunner(), CudaRunner(EmulatedDevice(), threads=64):
+        assert_same_bits(recorded(runner, batch), found)
     assert hashlib.sha256(found[0]["records"].tobytes()).hexdigest()[:12] == "250dd7c9d11e"
 
 

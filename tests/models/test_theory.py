@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import gpu_adn as adn
-from gpu_adn.backends.cpu import CpuLane
+from gpu_adn.backends.cpu import CpuRunner
 from tests import theory
 from tests.support import fresh_clocks, point_of, quick_and_long, recorded
 
@@ -77,7 +77,7 @@ def test_strangers_are_drawn_in_proportion_to_attractiveness(given):
 def test_a_new_link_is_drawn_by_attractiveness_among_the_strangers_alone():
     """The second link of the one caller, given that the first went to the most attractive."""
     model = adn.MemoryModel(activities=[1, 0, 0, 0], attractiveness=[5, 30, 1, 3], memory=1e6)
-    runs = recorded(CpuLane(), [point_of(model, steps=30)], realisations=range(500))
+    runs = recorded(CpuRunner(), [point_of(model, steps=30)], realisations=range(500))
     links = [run["records"][:2, 2].tolist() for run in runs]
     seconds = [second for first, second in links if first == 1]
     assert stats.binomtest(seconds.count(3), len(seconds), 3 / 4).pvalue > 1e-3
@@ -182,9 +182,9 @@ def test_contacts_follow_the_rhythm_and_deletions_do_not(gaps, long):
     )
     events = events_of(model, 50 * periods)
     part, deletes = (events.step - 1) % 50 // 10, events.kind == "deleted"
-    in_a_part = 1000 * 10 * periods
+    in_a_parcel = 1000 * 10 * periods
     for which, rates in (~deletes, 0.02 * factors / factors.mean()), (deletes, 0.004):
-        counts, expected = np.bincount(part[which], minlength=5), in_a_part * rates
+        counts, expected = np.bincount(part[which], minlength=5), in_a_parcel * rates
         assert np.all(abs(counts - expected) <= 3.5 * np.sqrt(expected))
 
 

@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 
 import gpu_adn as adn
-from gpu_adn.backends.cpu import CpuLane
-from gpu_adn.backends.cuda.lane import CudaLane
-from gpu_adn.backends.reference import ReferenceLane
+from gpu_adn.backends.cpu import CpuRunner
+from gpu_adn.backends.cuda.runner import CudaRunner
+from gpu_adn.backends.reference import ReferenceRunner
 from tests.backends.cuda.emulation import EmulatedDevice
 from tests.support import assert_same_bits, assert_same_results, open_update, point_of, recorded
 
@@ -69,10 +69,10 @@ def test_every_back_end_gives_the_released_stream(case):
     """If the checksum differs, released seeds no longer give their results: undo the change."""
     process, _, checksum = CASES[case]
     batch = [point_of(MODEL, process=process, steps=400)]
-    found = recorded(CpuLane(), batch)
-    for lane in ReferenceLane(), CudaLane(EmulatedDevice(), threads=64):
-        assert_same_bits(recorded(lane, batch), found)
-    (bare,) = recorded(CpuLane(), [point_of(MODEL, steps=400)])
+    found = recorded(CpuRunner(), batch)
+    for runner in ReferenceRunner(), CudaRunner(EmulatedDevice(), threads=64):
+        assert_same_bits(recorded(runner, batch), found)
+    (bare,) = recorded(CpuRunner(), [point_of(MODEL, steps=400)])
     assert (bare["records"] == found[0]["records"]).all()
     parts = (found[0][name].tobytes() for name in ("samples", "states", "carrier_steps"))
     assert hashlib.sha256(b"".join(parts)).hexdigest()[:12] == checksum

@@ -7,9 +7,9 @@ import pytest
 
 import gpu_adn as adn
 from gpu_adn.backends import history
-from gpu_adn.backends.cpu import CpuLane, first_state
-from gpu_adn.backends.cuda.lane import CudaLane
-from gpu_adn.backends.reference import ReferenceLane
+from gpu_adn.backends.cpu import CpuRunner, first_state
+from gpu_adn.backends.cuda.runner import CudaRunner
+from gpu_adn.backends.reference import ReferenceRunner
 from gpu_adn.core.stream import Stream
 from tests.backends.cuda.emulation import EmulatedDevice
 from tests.support import (
@@ -73,10 +73,10 @@ def test_every_back_end_gives_the_released_stream(case):
     process, checksum = CASES[case]
     batch = [point_of(MODEL, process=process, steps=300)]
     batch.append(outbreaks_of(MODEL, 2, process=process, sweep=JOB["sweep"], steps=90))
-    found = recorded(CpuLane(), batch)
-    for lane in ReferenceLane(), CudaLane(EmulatedDevice(), threads=64):
-        assert_same_bits(recorded(lane, batch), found)
-    (bare,) = recorded(CpuLane(), [point_of(MODEL, steps=300)])
+    found = recorded(CpuRunner(), batch)
+    for runner in ReferenceRunner(), CudaRunner(EmulatedDevice(), threads=64):
+        assert_same_bits(recorded(runner, batch), found)
+    (bare,) = recorded(CpuRunner(), [point_of(MODEL, steps=300)])
     assert (bare["records"] == found[0]["records"]).all()
     parts = (found[0].get(name, b"") for name in ("changes", "confined"))
     assert hashlib.sha256(b"".join(map(bytes, parts))).hexdigest()[:12] == checksum
@@ -84,7 +84,7 @@ def test_every_back_end_gives_the_released_stream(case):
 
 def test_mixing_gives_the_released_stream():
     model = adn.MemoryModel(nodes=30, epsilon=0.2, module_size=15, mixing=[[0.2, 0.8], [0.6, 0.4]])
-    (found,) = recorded(CpuLane(), [point_of(model, steps=100)])
+    (found,) = recorded(CpuRunner(), [point_of(model, steps=100)])
     assert hashlib.sha256(found["records"].tobytes()).hexdigest()[:12] == "76c45464deba"
 
 
@@ -181,15 +181,15 @@ def test_a_file_in_real_time_on_a_log_is_the_process_in_steps(cli, tmp_path):
     assert expected.attack_rate[0].mean() > expected.attack_rate[1].mean()
 
 
-@pytest.mark.parametrize("lane", [CpuLane, lambda: CudaLane(EmulatedDevice(), threads=64)])
-def test_a_history_that_is_too_short_grows(lane, monkeypatch):
+@pytest.mark.parametrize("runner", [CpuRunner, lambda: CudaRunner(EmulatedDevice(), threads=64)])
+def test_a_history_that_is_too_short_grows(runner, monkeypatch):
     process = SIS.varied(
         interventions=adn.Trace("I", 0.02, 300, delay=9, duration=9), process_start=0
     )
     batch = [point_of(adn.MemorylessModel(activities=np.full(60, 0.5)), process=process, steps=700)]
-    expected = recorded(CpuLane(), batch, process_only=True)
+    expected = recorded(CpuRunner(), batch, process_only=True)
     monkeypatch.setattr(history, "length_for", lambda events: history.SHORTEST)
-    assert_same_bits(recorded(lane(), batch, process_only=True), expected)
+    assert_same_bits(recorded(runner(), batch, process_only=True), expected)
 
 
 def test_tracings_memory_grows_with_its_window_and_not_with_the_run():

@@ -1,4 +1,4 @@
-"""A small job of several parts, and ways to disturb it."""
+"""A small job of several parcels, and ways to disturb it."""
 
 import errno
 import functools

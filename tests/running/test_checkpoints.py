@@ -18,10 +18,10 @@ import pytest
 
 import gpu_adn as adn
 from gpu_adn.backends import cpu
-from gpu_adn.backends.cuda.lane import CudaLane
-from gpu_adn.backends.lanes import Backend, Queue
+from gpu_adn.backends.cuda.runner import CudaRunner
+from gpu_adn.backends.runners import Backend, Queue
 from gpu_adn.running import plan, saving
-from gpu_adn.running.pool import run_lanes
+from gpu_adn.running.pool import run_runners
 from gpu_adn.store import layout
 from gpu_adn.store.bundles import Bundle
 from gpu_adn.store.checkpoints import Checkpoints
@@ -72,8 +72,8 @@ def resumed(monkeypatch):
 def on(backend):
     with pytest.MonkeyPatch.context() as patch:
         if backend == "emulated":
-            lane = CudaLane(EmulatedDevice(), threads=32, budget=50)
-            patch.setattr(plan, "choose_backend", lambda *_, **__: Backend("cuda", "", (lane,)))
+            runner = CudaRunner(EmulatedDevice(), threads=32, budget=50)
+            patch.setattr(plan, "choose_backend", lambda *_, **__: Backend("cuda", "", (runner,)))
         yield {"backend": "cpu" if backend == "emulated" else backend}
 
 
@@ -297,9 +297,9 @@ def test_saving_that_stalls_is_reported(monkeypatch, caplog):
     def interrupt():
         raise KeyboardInterrupt
 
-    lane = types.SimpleNamespace(run=lambda queue: stuck.wait())
+    runner = types.SimpleNamespace(run=lambda queue: stuck.wait())
     with pytest.raises(KeyboardInterrupt):
-        run_lanes(Queue(iter([None]), 1), [lane], interrupt, schedule.waits)
+        run_runners(Queue(iter([None]), 1), [runner], interrupt, schedule.waits)
     stuck.set()
     assert "could not be saved, so some work will be done again. None has been" in caplog.text
 

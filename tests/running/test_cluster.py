@@ -46,7 +46,7 @@ def test_workers_share_out_the_points_of_one_network(client, tmp_path):
     choice = {"transmission": 0.6, "outbreak": 2}
     assert adn.read_changes(tmp_path, **choice).equals(adn.read_changes(expected, **choice))
     layout = read_header(Place(tmp_path)).layout
-    orders = [cluster._orders_of(layout, [*layout.all_parts()], n, ["cpu"]) for n in (1, 2)]
+    orders = [cluster._orders_of(layout, [*layout.all_parcels()], n, ["cpu"]) for n in (1, 2)]
     assert [[*map(len, each)] for each in orders] == [[4], [2, 2]]
 
 

@@ -53,10 +53,10 @@ LONG = f"run --nodes 4000 --realisations 2 --delta {','.join(map(str, DELTAS))} 
 LONG += " --times 9 --backend cpu --threads 1 --out"
 
 
-def started(out, parts):
-    """A long run, once it has finished so many parts."""
+def started(out, parcels):
+    """A long run, once it has finished so many parcels."""
     process = subprocess.Popen([*COMMAND, *LONG.split(), out], stderr=subprocess.PIPE, text=True)
-    while len(list(out.glob("completed/c.*[0-9]"))) < parts:
+    while len(list(out.glob("completed/c.*[0-9]"))) < parcels:
         assert process.poll() is None, process.stderr.read()
         time.sleep(0.01)
     return process
@@ -105,7 +105,7 @@ def test_after_a_stop_the_advice_leaves_out_overwrite(cli, monkeypatch):
     with monkeypatch.context() as patches:
         jobs.disturb_writes(patches.setattr, 75, jobs.fill_disk)
         assert "without --overwrite" in cli(f"run --out a {FLAGS} --overwrite").stderr
-    monkeypatch.setattr("gpu_adn.running.plan.run_parts", lambda *arguments: stop(None))
+    monkeypatch.setattr("gpu_adn.running.plan.run_parcels", lambda *arguments: stop(None))
     said = cli(f"run --out b {FLAGS} --overwrite").stderr
     assert ("without --overwrite" in said, "same command" in said) == (True, False)
 

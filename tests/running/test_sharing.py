@@ -13,7 +13,7 @@ import pytest
 import gpu_adn as adn
 from gpu_adn.backends import cpu
 from gpu_adn.description.job import describe
-from gpu_adn.running import parts, probe, resources, turns
+from gpu_adn.running import probe, resources, turns, work
 from gpu_adn.store import layout
 from gpu_adn.store.checkpoints import Checkpoints
 from gpu_adn.store.place import CHECKPOINTS
@@ -61,7 +61,7 @@ def count_of(task):
 
 
 def with_turns(patch, points, outbreaks):
-    patch(parts, "turn_size_on", lambda *_: turns.TurnSize(points, outbreaks))
+    patch(work, "turn_size_on", lambda *_: turns.TurnSize(points, outbreaks))
 
 
 @pytest.mark.parametrize(
@@ -202,7 +202,7 @@ def test_cores_share_the_points_of_one_network(tasks):
 
 def test_outbreaks_that_do_not_fit_in_memory_together_go_in_turns(tasks, monkeypatch):
     job = describe(MODEL, process=SIS, steps=120, **MANY)
-    smallest = resources.lane_memory(layout.StoreLayout.of(job), job.points[0])
+    smallest = resources.runner_memory(layout.StoreLayout.of(job), job.points[0])
     monkeypatch.setattr(turns, "free_memory", lambda: 2 * smallest)
     assert_as_many(run(**MANY))
     assert sorted(map(count_of, tasks)) == [6] * 6 + [64] * 6

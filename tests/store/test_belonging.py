@@ -86,13 +86,13 @@ def test_a_write_that_lands_in_a_replaced_store_is_taken_back(tmp_path, monkeypa
 @pytest.mark.parametrize("repair", [run, adn.verify], ids=["run", "verify"])
 def test_a_root_that_is_cut_short_is_rebuilt_with_no_part_lost(tmp_path, left, repair):
     run(tmp_path)
-    root, parts = (tmp_path / "zarr.json").read_bytes(), files_of(tmp_path / "t50")
+    root, parcels = (tmp_path / "zarr.json").read_bytes(), files_of(tmp_path / "t50")
     (tmp_path / "zarr.json").write_bytes(root[: int(left * len(root))])
     with pytest.raises(adn.StoreError, match=r"zarr\.json .* damaged"):
         adn.open_store(tmp_path)
     repair(tmp_path)
     assert_undisturbed(adn.open_store(tmp_path))
-    assert files_of(tmp_path / "t50") == parts
+    assert files_of(tmp_path / "t50") == parcels
 
 
 def test_the_first_releases_root_is_rebuilt_from_what_is_left_of_it(first_release):

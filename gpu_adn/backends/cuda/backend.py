@@ -1,4 +1,4 @@
-"""From the GPUs that a user asks for to lanes on devices that have passed the self-check."""
+"""From the GPUs that a user asks for to runners on devices that have passed the self-check."""
 
 import contextlib
 import logging
@@ -12,9 +12,9 @@ from gpu_adn.backends.cuda.check import self_check
 from gpu_adn.backends.cuda.compiler import cached_cubin
 from gpu_adn.backends.cuda.device import CupyDevice, Device
 from gpu_adn.backends.cuda.faults import NoDevice, NoKernel
-from gpu_adn.backends.cuda.lane import HOST_BYTES, CudaLane
+from gpu_adn.backends.cuda.runner import HOST_BYTES, CudaRunner
 from gpu_adn.backends.cuda.variants import Variant
-from gpu_adn.backends.lanes import Backend, Lane
+from gpu_adn.backends.runners import Backend, Runner
 from gpu_adn.core.machine import free_memory, name_worker, usable_cores
 from gpu_adn.errors import InputError
 from gpu_adn.models.model import Model
@@ -32,7 +32,7 @@ def cuda_backend(
     kernels: Mapping[Variant, Model],
     threads: int = 2,
     portion: float = 1,
-    heirs: tuple[Lane, ...] = (),
+    heirs: tuple[Runner, ...] = (),
 ) -> Backend:
     """A back end on the GPUs with these numbers, or on every visible one that can be used.
 
@@ -55,11 +55,12 @@ def cuda_backend(
     host_bytes = min(HOST_BYTES, free_memory() / 4 / len(opened))
     helpers = -(-threads // len(opened))
     each = portion / sum(device.card.multiprocessors for device in opened)
-    lanes = [
-        CudaLane(d, helpers, host_bytes, each * d.card.multiprocessors, load=_load) for d in opened
+    runners = [
+        CudaRunner(d, helpers, host_bytes, each * d.card.multiprocessors, load=_load)
+        for d in opened
     ]
-    lanes[0].heirs = heirs
-    return Backend("cuda", detail, tuple(lanes))
+    runners[0].heirs = heirs
+    return Backend("cuda", detail, tuple(runners))
 
 
 def warn_of_kernel(error: NoDevice) -> None:

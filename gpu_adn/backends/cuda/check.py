@@ -6,22 +6,21 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gpu_adn.backends.cpu import CpuLane
+from gpu_adn.backends.cpu import CpuRunner
 from gpu_adn.backends.cuda.cards import versions
 from gpu_adn.backends.cuda.device import Device
 from gpu_adn.backends.cuda.faults import occupied
-from gpu_adn.backends.cuda.lane import CudaLane
 from gpu_adn.backends.cuda.packing import WIDE, word_of
+from gpu_adn.backends.cuda.runner import CudaRunner
+from gpu_adn.backends.cuda.trials import Scene, trial_model
 from gpu_adn.backends.cuda.variants import Following, Variant
-from gpu_adn.backends.lanes import Lane, LaneGaveUp, outcomes
+from gpu_adn.backends.runners import Runner, RunnerGaveUp, outcomes
 from gpu_adn.backends.task import Calling, Outbreaks, Slice, Task, Wants
 from gpu_adn.core.stream import Stream
 from gpu_adn.description.job import describe
 from gpu_adn.errors import BackendError
 from gpu_adn.models.activation.recorded import RecordedModel
-from gpu_adn.models.model import MODELS, Model
-from gpu_adn.models.parts import Scene
-from gpu_adn.models.presence import Presence, WithPresence
+from gpu_adn.models.model import Model
 from gpu_adn.processes.interventions import Close, Isolate, Trace, Vaccinate
 from gpu_adn.processes.presets import SEIR, SI, SIS
 from gpu_adn.processes.process import Process
@@ -70,19 +69,19 @@ class _Stuck(Exception):
 def self_check(device: Device, variant: Variant, model: Model) -> None:
     """Checks one kernel, which `model` uses. Realisations start short of room, and get more."""
     tasks = {scene: trial_task(model, scene, variant.following) for scene in SCENES}
-    expected = {keeps: _results(CpuLane(), tasks, keeps) for keeps in (True, False)}
+    expected = {keeps: _results(CpuRunner(), tasks, keeps) for keeps in (True, False)}
     device.load(variant)
     count_bits = WIDE if variant.word == word_of(WIDE) else FEW_COUNT_BITS
-    lane = CudaLane(device, 1, budget=BUDGET, spare=1, count_bits=count_bits)
+    runner = CudaRunner(device, 1, budget=BUDGET, spare=1, count_bits=count_bits)
     faults: list[str] = []
     try:
         for threads, keeps in SETTINGS.items():
-            found = _results(dataclasses.replace(lane, threads=threads), tasks, keeps)
+            found = _results(dataclasses.replace(runner, threads=threads), tasks, keeps)
             if faults := [f"{threads} threads: {d}" for d in _differences(found, expected[keeps])]:
                 break
     except _Stuck:
         faults = [f"not finished after {MOST_LAUNCHES:,} launches"]
-    except LaneGaveUp:
+    except RunnerGaveUp:
         raise occupied(device.card, "no room for the self-check") from None
     except (BackendError, IndexError, ValueError) as error:  # the last two, from a broken network
         faults = [str(error)]
@@ -98,16 +97,11 @@ def self_check(device: Device, variant: Variant, model: Model) -> None:
 
 def trial_task(given: Model, scene: Scene, following: Following) -> Task:
     """A tiny task of a model that has the parts of the given one."""
-    parts, nodes = given.parts(), SCENES[scene][0]
+    nodes = SCENES[scene][0]
     process = None if following == "no outbreak" else SCENES[scene][1]
     if process and following.endswith("with interventions"):
         process = _with_interventions(process, scene, nodes)
-    values = {k: v for part in parts[:3] if part for k, v in part.trial(scene, nodes).items()}
-    if isinstance(given, WithPresence):  # which every kernel has, whether the job uses it or not
-        values |= Presence.trial(scene, nodes) if scene == "long" else {}
-    steps = values.pop("steps")
-    model = MODELS.get(given.recorded_name(), type(given))(nodes=nodes, **values)
-    assert model.parts().kinds == parts.kinds
+    model, steps = trial_model(given, scene, nodes)
     sweep, count = SHARED.get(scene, (None, 2)) if following.startswith("many") else (None, 1)
     points = describe(
         model, process=process, sweep=sweep, steps=steps, times=[steps * 3 // 4]
@@ -137,7 +131,7 @@ def _with_interventions(process: Process, scene: Scene, nodes: int) -> Process:
     )
 
 
-def _results(lane: Lane, trials: dict[Scene, Task], keeps: bool) -> Results:
+def _results(runner: Runner, trials: dict[Scene, Task], keeps: bool) -> Results:
     tasks: dict[str, Task] = {
         scene: dataclasses.replace(
             task,
@@ -153,7 +147,7 @@ def _results(lane: Lane, trials: dict[Scene, Task], keeps: bool) -> Results:
     logs: dict[str, list[Slice]] = {name: [] for name in tasks}
     watched = [_watched(tasks[name], log) for name, log in logs.items()]
     results: Results = {}
-    for (name, log), outcome in zip(logs.items(), outcomes(lane, watched), strict=True):
+    for (name, log), outcome in zip(logs.items(), outcomes(runner, watched), strict=True):
         values = dataclasses.asdict(outcome)
         for number, spread in enumerate(values.pop("spreads")):
             values |= {f"{key} of point {number}": value for key, value in spread.items()}

@@ -1,4 +1,4 @@
-"""The threads that do a lane's work on the host, while its own thread keeps the device busy."""
+"""The threads that do a runner's work on the host, while its own thread keeps the device busy."""
 
 import threading
 from collections.abc import Callable

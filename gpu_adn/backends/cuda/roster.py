@@ -62,7 +62,7 @@ class _Flight:
 
 
 class Roster:
-    """Holds at most `most` realisations. `threads` and `budget` are as for a CudaLane."""
+    """Holds at most `most` realisations. `threads` and `budget` are as for a CudaRunner."""
 
     def __init__(
         self, device: Device, most: int, threads: int | None, budget: int, usage: Usage

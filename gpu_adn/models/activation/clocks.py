@@ -7,7 +7,7 @@ import functools
 import heapq
 import itertools
 from collections.abc import Iterator, Mapping
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -15,9 +15,10 @@ from gpu_adn.core import declared, exact, powers
 from gpu_adn.core.fixed import BuildAlias
 from gpu_adn.core.stream import WORD, Purpose
 from gpu_adn.models.activation.gaps import GapLaw, log_quantile
-from gpu_adn.models.activation.picking import Actor, Pick, Picking
+from gpu_adn.models.activation.picking import Picking
 from gpu_adn.models.activation.rhythm import TICKS, peak_of
-from gpu_adn.models.parts import Members, Scene, Start
+from gpu_adn.models.algorithm import Actor, Pick
+from gpu_adn.models.parts import Members, Start
 
 STRETCH = declared.constant("STRETCH")
 NEVER = 2**63
@@ -100,17 +101,6 @@ class Clocks(Picking):
 
     def _activations(self, times: np.ndarray) -> np.ndarray:
         return self.model.gap_law.activations(times, self.model.gap_start == "stationary")
-
-    @classmethod
-    def trial(cls, scene: Scene, nodes: int) -> dict[str, Any]:
-        values: dict[Scene, dict[str, Any]] = {
-            "crowded": {"gaps": "pareto", "gap_shape": 1.5},
-            "sparse": {"gap_start": "stationary"},
-            "unusual": {"gap_shape": 0.05},
-            "long": {"rhythm": [1, 0, 4, 0.3], "rhythm_period": 23},
-            "hub": {"gap_shape": 100},
-        }
-        return super().trial(scene, nodes) | {"gaps": "gamma"} | values.get(scene, {})
 
 
 def _given(actor: Actor, event: int, bits: int) -> Actor:

@@ -6,7 +6,7 @@ In each, all nodes choose on the network as it was when the phase began.
 import itertools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -14,16 +14,8 @@ from gpu_adn.core import declared
 from gpu_adn.core.fixed import BuildAlias
 from gpu_adn.core.records import CREATED, DELETED, NONE, UNLINKED, Record
 from gpu_adn.core.stream import WORD, Purpose, Stream
-from gpu_adn.models.network import Network
-from gpu_adn.models.parts import (
-    Activation,
-    ContactRule,
-    DrawActivities,
-    Members,
-    ModelParts,
-    Scene,
-    Start,
-)
+from gpu_adn.models.algorithm import Network
+from gpu_adn.models.parts import Activation, ContactRule, DrawActivities, Members, ModelParts, Start
 from gpu_adn.models.recording import Recording
 
 Move = tuple[int, int, int]  # source, target and kind
@@ -96,10 +88,6 @@ class Everyone(Activation):
 
     def most_events(self, steps: int) -> int:
         return 16 * steps * self.model.nodes
-
-    @classmethod
-    def trial(cls, scene: Scene, nodes: int) -> dict[str, Any]:
-        return {"steps": {"sparse": 4, "hub": 2, "long": 100}.get(scene, 40)}
 
 
 def _with_room(records: np.ndarray) -> Members:

@@ -9,6 +9,7 @@ import numpy as np
 
 from gpu_adn.core import declared, exact, powers
 from gpu_adn.core.checks import Number, OneOf
+from gpu_adn.core.quantiles import log_quantiles
 from gpu_adn.core.stream import WORD
 from gpu_adn.errors import InputError
 from gpu_adn.models.model import Model, parameter
@@ -120,12 +121,11 @@ def _table(law: GapLaw, of_remainder: bool) -> np.ndarray:
     entries = np.arange(2 ** (declared.constant("QUANTILE_INDEX") - 1) + 1)
     tails = np.ldexp(1 + entries % 128 / 128, entries // 128 - 33)
     under, over = (np.append(a, b[-2::-1]) for a, b in ((tails, 1 - tails), (1 - tails, tails)))
-    if law.name == "gamma":
-        of = exact.gamma_remainder_quantile_logs if of_remainder else exact.gamma_quantile_logs
-        logs = of(law.shape, under) - exact.log(law.shape)
-    elif law.name == "pareto":
-        shape = law.shape - of_remainder  # the remainder is Pareto too
-        logs = exact.log(exact.exp(np.minimum(-exact.log(over) / shape, 60)) - 1)
-    else:
-        logs = exact.log(-exact.log(over))
+    if law.name == "gamma" and of_remainder:
+        logs = exact.gamma_remainder_quantile_logs(law.shape, under)
+    elif law.name == "poisson":
+        logs = log_quantiles("weibull", 1, under, over)
+    else:  # the remainder of a Pareto gap is Pareto too
+        logs = log_quantiles(law.name, law.shape - of_remainder, under, over)
+    logs = logs - exact.log(law.shape) if law.name == "gamma" else logs  # for a mean of 1
     return np.maximum.accumulate(powers.fixed_logs(logs, powers.LOG_OFFSET))

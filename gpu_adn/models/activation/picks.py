@@ -12,26 +12,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpu_adn.core.fixed import ONE, Alias, BuildAlias, scaled
-from gpu_adn.core.stream import WORD, Purpose, below
-from gpu_adn.models.activation.picking import Actor, Pick, Picking
+from gpu_adn.models.activation.picking import Picking
+from gpu_adn.models.algorithm import Pick, busy_picks
 from gpu_adn.models.parts import Members, Start
 
 
 class Picks(Picking):
     def picks(self, start: Start) -> Iterator[list[Pick]]:
-        nodes, fixed = self.model.nodes, scaled(start.activities, ONE)
+        fixed = scaled(start.activities, ONE)
         busy = BusyPickLaw.of(self.model.p_delete, fixed)
         counts, picks = Alias(busy.count_weights, 0), Alias(fixed, busy.deletion_mass)
-
-        def pick(event: int, bits: int) -> Actor:
-            if (node := picks.outcome(bits)) < nodes:
-                return Actor(node)
-            who, whether = start.stream.draw(event, Purpose.DELETION)
-            node = below(who, nodes)
-            return Actor(node, deleted=True, active=whether & WORD < int(fixed[node]))
-
-        for bits, _ in start.stream.sequence(Purpose.COUNT, first=1):
-            yield [pick] * (busy.fewest + counts.outcome(bits))
+        return busy_picks(start.stream, fixed, busy.fewest, counts, picks)
 
     def members(self, start: Start, build_alias: BuildAlias) -> Members:
         fixed = scaled(start.activities, ONE)
@@ -52,8 +43,8 @@ class Picks(Picking):
 
     def most_events(self, steps: int) -> int:
         """The drawn activities pass it with a probability under 1e-50."""
-        slots = steps * self.model.contacts
-        return min(slots * self.model.nodes, math.ceil(5 * self.events(steps)) + 600 * slots)
+        rounds = steps * self.model.contacts
+        return min(rounds * self.model.nodes, math.ceil(5 * self.events(steps)) + 600 * rounds)
 
 
 @dataclass(frozen=True)

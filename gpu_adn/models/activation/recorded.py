@@ -1,6 +1,5 @@
 """A log as a model: a recorded list of contacts, or a null model of it, which may repeat."""
 
-import functools
 import itertools
 import math
 from collections.abc import Iterator
@@ -13,10 +12,10 @@ from gpu_adn.core.durations import StepLength
 from gpu_adn.core.fixed import BuildAlias
 from gpu_adn.core.records import Record
 from gpu_adn.core.stream import Purpose, Stream, Streams
+from gpu_adn.models.algorithm import Network
 from gpu_adn.models.model import Model
-from gpu_adn.models.network import Network
-from gpu_adn.models.parts import Activation, DrawActivities, Members, ModelParts, Scene, Start
-from gpu_adn.models.recording import FITS, NO_NULL, LogFacts, Recording, at_hand, records_of
+from gpu_adn.models.parts import Activation, DrawActivities, Members, ModelParts, Start
+from gpu_adn.models.recording import FITS, NO_NULL, LogFacts, Recording, at_hand
 
 NO_REPEAT = 2**32  # as a period: more steps than any run has
 MOST_OVER_LOG = 100  # times as many contacts as the log, in a surrogate
@@ -106,18 +105,3 @@ class Recorded(Activation):
         return (
             self.model.facts.contacts * repeats * (MOST_OVER_LOG if self.model.null in FITS else 1)
         )
-
-    @classmethod
-    def trial(cls, scene: Scene, nodes: int) -> dict[str, Any]:
-        return {"steps": 5000, "repeat": 2800, "facts": _trial_log(nodes)[0]}
-
-
-@functools.cache
-def _trial_log(nodes: int) -> tuple[LogFacts, Recording]:
-    """Bursts of contacts, with silences longer than a stretch between them."""
-    when, who = Stream(nodes, 0).draws(np.arange(900), Purpose.SHUFFLE)
-    steps = np.sort(when % 4 * 700 + (when >> 32) % 30) + 1
-    source = who % nodes
-    target = (source + 1 + (who >> 32) % (nodes - 1)) % nodes
-    facts = LogFacts(checksum=f"trial of {nodes}", contacts=len(steps), steps=int(steps[-1]))
-    return facts, at_hand.setdefault(facts.key, Recording(records_of(steps, source, target), nodes))

@@ -1,4 +1,4 @@
-"""A rhythm: activation clocks run at a speed of their own in each equal part of a period."""
+"""A rhythm: activation clocks run at a speed of their own in each equal interval of a period."""
 
 import itertools
 from collections.abc import Sequence
@@ -19,7 +19,7 @@ MOST_PACE = 2e9  # nodes times the largest factor
 
 
 def _checked_factors(name: str, values: Any) -> np.ndarray:
-    factors = Number(0, 1e300).each(name, values, "part")
+    factors = Number(0, 1e300).each(name, values, "interval")
     if not factors.any():
         raise InputError(
             f"`{name}` has no factor above 0, so no node would act. Give one at least."
@@ -40,7 +40,7 @@ class WithRhythm(Model):
         None,
         listed=Listed(
             "rhythm",
-            "A factor on every activity for each equal part of a period, one to a line.",
+            "A factor on every activity for each equal interval of a period, one to a line.",
             _checked_factors,
             per_node=False,
         ),
@@ -84,14 +84,14 @@ class Rhythm:
         if not self.period:
             return steps * TICKS
         rest = steps % self.period
-        part, into = divmod(rest * (len(self.starts) - 1), self.period)
-        within = into * self.inverse * (self.starts[part + 1] - self.starts[part]) >> 64
-        return (steps - rest) * TICKS + self.starts[part] + within
+        interval, into = divmod(rest * (len(self.starts) - 1), self.period)
+        within = into * self.inverse * (self.starts[interval + 1] - self.starts[interval]) >> 64
+        return (steps - rest) * TICKS + self.starts[interval] + within
 
     def members(self) -> Members:
         return {
             "rhythm.period": self.period,
             "rhythm.period_inverse": self.inverse,
-            "rhythm.parts": len(self.starts) - 1,
+            "rhythm.intervals": len(self.starts) - 1,
             "rhythm.starts": np.array(self.starts, np.uint64),
         }

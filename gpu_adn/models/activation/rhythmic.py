@@ -8,15 +8,15 @@ import functools
 import itertools
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from gpu_adn.core.fixed import ONE, Alias, BuildAlias, scaled
 from gpu_adn.core.stream import WORD, Purpose, Stream, below
-from gpu_adn.models.activation.picking import Actor, Pick, Picking
+from gpu_adn.models.activation.picking import Picking
 from gpu_adn.models.activation.rhythm import TICKS, peak_of
-from gpu_adn.models.parts import Members, Scene, Start
+from gpu_adn.models.algorithm import Actor, Pick
+from gpu_adn.models.parts import Members, Start
 
 
 class RhythmicPicks(Picking):
@@ -61,11 +61,6 @@ class RhythmicPicks(Picking):
 
     def contacts_made(self, activities: np.ndarray, steps: int) -> np.ndarray:
         return self.model.contacts * activities * (self.rhythm.ticks_after(steps) / TICKS / steps)
-
-    @classmethod
-    def trial(cls, scene: Scene, nodes: int) -> dict[str, Any]:
-        period = 3 if scene in ("hub", "repeated") else 23
-        return super().trial(scene, nodes) | {"rhythm": [1, 0, 4, 0.3], "rhythm_period": period}
 
 
 def _poisson(stream: Stream, step: int, mean: int) -> int:

@@ -1,29 +1,22 @@
-"""The community model, under the paper's words for its rules."""
+"""The community model's parameters. Its rules are in models/algorithm.py."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal
+from typing import ClassVar, Literal
 
 from gpu_adn.core.checks import PROBABILITY, OneOf
 from gpu_adn.core.fixed import ONE, BuildAlias
+from gpu_adn.models.algorithm import Dice, Network, Pair, Stranger, closure
 from gpu_adn.models.contact.memory import Memory, WithMemory
 from gpu_adn.models.model import parameter, registered
-from gpu_adn.models.network import Network
-from gpu_adn.models.parts import Dice, Members, Pair, Scene, Start, Stranger
+from gpu_adn.models.parts import Members, Start
 
 
 class Community(Memory):
+    model: "CommunityModel"
+
     def explore(self, network: Network, i: int, dice: Dice, stranger: Stranger) -> Pair | None:
-        known, caller, excluded = network.links[i], i, {i, *network.links[i]}
-        if known:  # cyclic closure
-            j = self.weights.choose(known, dice.neighbour)
-            caller = j if self.model.focal_from == "neighbour" else i
-            if others := {k: contacts for k, contacts in network.links[j].items() if k != i}:
-                k = self.weights.choose(others, dice.second_neighbour)
-                if k in known or dice.triangle < round(self.model.p_triangle * ONE):
-                    return i, k
-                excluded.add(k)
-        v = stranger(excluded)  # focal closure
-        return None if v is None else (caller, v)
+        delta, p_triangle = self.weights.delta, round(self.model.p_triangle * ONE)
+        return closure(network, i, dice, stranger, delta, p_triangle, self.model.focal_from)
 
     def members(self, start: Start, build_alias: BuildAlias) -> Members:
         return super().members(start, build_alias) | {
@@ -31,55 +24,37 @@ class Community(Memory):
             "focal_from_neighbour": self.model.focal_from == "neighbour",
         }
 
-    @classmethod
-    def trial(cls, scene: Scene, nodes: int) -> dict[str, Any]:
-        own = {"focal_from": "neighbour"} if scene == "unusual" else {}
-        return super().trial(scene, nodes) | own
-
 
 @registered
 @dataclass(frozen=True, kw_only=True, eq=False)
 class CommunityModel(WithMemory):
     """Laurent, Saramäki and Karsai (2015): memory, closure and deletion. Defaults are the paper's.
 
-    Attributes:
-        nodes: N. 10,000, or as many as the values given for each node.
-        p_triangle: p_Δ, the probability that cyclic closure makes its link.
-        delta: δ, the weight that a repeated contact adds to a link.
-        p_delete: p_d, the probability that a picked node is deleted.
-        memory: c. A node of degree k seeks a new link with probability c / (k + c).
-        node_memory: Or one for each node. The model then holds them as `memory`, and so for the
-            other arguments that start with `node_`.
-        gamma: γ, the exponent of the activity distribution.
-        epsilon: ε, its lower cut-off.
-        eta: η, a factor on every drawn activity.
-        contacts: m, the contacts that an active node makes.
-        focal_from: Who makes the focal link when cyclic closure fails.
-        activities: Your own activity for each node, in place of drawn ones.
-        memory_exponent: β. The probability of a new link is raised to it.
-        node_memory_exponent: Or one for each node.
-        attractiveness: Strangers are drawn in proportion to their activity to this power.
-        node_attractiveness: Or in proportion to a number for each node.
-        module_size: S. Node i is in module i // S.
-        node_modules: Or a label for each node.
-        p_inside: q, the probability that a stranger is drawn from the node's own module. By
-            default 0.9.
-        gaps: The law of the gaps between a node's activations.
-        gap_shape: K, the shape of gamma or Pareto gaps. By default 0.5.
-        gap_start: By default `"fresh"`: every node begins a gap at step 0, so bursty gaps open with
-            a rush of contacts. With `"stationary"` they have their mean rate from the start.
-        rhythm: A factor on every activity for each equal part of a period. They are scaled to a
-            mean of 1.
-        rhythm_period: The steps in that period.
-        presence: A row for each node, with the share of each equal part of a period for which it
-            is there. A contact happens only if its nodes are.
-        presence_period: The steps in that period.
-        warm_up_steps: Steps before the log that it stands for. A process starts after them.
-        origin: That log's first time. A fit sets this and the next two.
-        log_step: The length of a step in that log's unit of time.
-        conversation_gap: In a twin, the gap that ends a conversation, in that unit.
-        step_length: The length of a step, such as `"20s"`. A duration such as `"2d"` may then
-            stand wherever steps do, and results have the time in days.
+    Attributes: nodes: N. 10,000, or as many as the values given for each node. p_triangle: p_Δ, the
+    probability that cyclic closure makes its link. delta: δ, the weight that a repeated contact
+    adds to a link. p_delete: p_d, the probability that a picked node is deleted. memory: c. A node
+    of degree k seeks a new link with probability c / (k + c). node_memory: Or one for each node.
+    The model then holds them as `memory`, and so for the other arguments that start with `node_`.
+    gamma: γ, the exponent of the activity distribution. epsilon: ε, its lower cut-off. eta: η, a
+    factor on every drawn activity. contacts: m, the contacts that an active node makes. focal_from:
+    Who makes the focal link when cyclic closure fails. activities: Your own activity for each node,
+    in place of drawn ones. memory_exponent: β. The probability of a new link is raised to it.
+    node_memory_exponent: Or one for each node. attractiveness: Strangers are drawn in proportion to
+    their activity to this power. node_attractiveness: Or in proportion to a number for each node.
+    module_size: S. Node i is in module i // S. node_modules: Or a label for each node. p_inside: q,
+    the probability that a stranger is drawn from the node's own module. By default 0.9. gaps: The
+    law of the gaps between a node's activations. gap_shape: K, the shape of gamma or Pareto gaps.
+    By default 0.5. gap_start: By default `"fresh"`: every node begins a gap at step 0, so bursty
+    gaps open with a rush of contacts. With `"stationary"` they have their mean rate from the start.
+    rhythm: A factor on every activity for each equal interval of a period. They are scaled to a
+    mean of 1. rhythm_period: The steps in that period. presence: A row for each node, with the
+    share of each equal interval of a period for which it is there. A contact happens only if its
+    nodes are. presence_period: The steps in that period. warm_up_steps: Steps before the log that
+    it stands for. A process starts after them. origin: That log's first time. A fit sets this and
+    the next two. log_step: The length of a step in that log's unit of time. conversation_gap: In a
+    twin, the gap that ends a conversation, in that unit. step_length: The length of a step, such as
+    `"20s"`. A duration such as `"2d"` may then stand wherever steps do, and results have the time
+    in days.
     """
 
     name: ClassVar[str] = "community"

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -13,14 +13,14 @@ from gpu_adn.core.fixed import ONE, BuildAlias
 from gpu_adn.core.records import CREATED, DELETED, NONE, REINFORCED, UNLINKED
 from gpu_adn.core.stream import WORD, Purpose
 from gpu_adn.models.activation.everyone import Everyone, Move, PhaseDice, PhasedRule
+from gpu_adn.models.algorithm import Network, by_weight, uniform_but
 from gpu_adn.models.model import parameter, registered
-from gpu_adn.models.network import Network
-from gpu_adn.models.parts import Members, ModelParts, Scene, Start
-from gpu_adn.models.strangers import uniform_but
+from gpu_adn.models.parts import Members, ModelParts, Start
 from gpu_adn.models.weights import Weights, WithWeights
 
 
 class Kumpula(PhasedRule):
+    model: "KumpulaModel"
     words: ClassVar = (1, 4, 1, 1)
 
     def choose(self, phase: int, network: Network, i: int, dice: PhaseDice) -> Iterator[Move]:
@@ -36,10 +36,10 @@ class Kumpula(PhasedRule):
     def attach_locally(self, links: list[dict], i: int, dice: PhaseDice) -> Iterator[Move]:
         if not links[i]:
             return
-        j = self.weights.choose(links[i], dice.words[0])
+        j = by_weight(links[i], self.weights.delta, dice.words[0])
         yield i, j, REINFORCED
         if others := {k: contacts for k, contacts in links[j].items() if k != i}:
-            k = self.weights.choose(others, dice.words[1])
+            k = by_weight(others, self.weights.delta, dice.words[1])
             yield j, k, REINFORCED
             if k in links[i]:
                 yield i, k, REINFORCED
@@ -78,15 +78,6 @@ class Kumpula(PhasedRule):
         life = 1 / (1 / steps + model.p_delete + model.p_link_delete)
         closing = model.p_triangle * life / (1 + math.sqrt(model.delta * life.mean() / 40))
         return 1.5 + 2 * (model.p_random * life + 0.8 * closing)
-
-    @classmethod
-    def trial(cls, scene: Scene, nodes: int) -> dict[str, Any]:
-        values: dict[Scene, dict[str, Any]] = {
-            "crowded": {"p_random": 0.1, "p_triangle": 0.5, "p_delete": 0.05},
-            "unusual": {"p_random": 1, "p_triangle": 1, "p_link_delete": 0.1, "delta": 0.3},
-            "long": {"p_triangle": 0.3, "p_link_delete": 0.01, "delta": 0},
-        }
-        return values.get(scene, {})
 
 
 @registered

@@ -3,19 +3,18 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from gpu_adn.core import powers
 from gpu_adn.core.checks import Number
 from gpu_adn.core.fixed import UNIT, BuildAlias, scaled
-from gpu_adn.core.powers import LOG_BITS, LOG_OFFSET
-from gpu_adn.core.stream import WORD, below
+from gpu_adn.core.powers import LOG_BITS
+from gpu_adn.models.algorithm import Dice, Network, Pair, Stranger, reinforcement
 from gpu_adn.models.driven import ActivityDriven
 from gpu_adn.models.model import Listed, for_each_node, parameter, registered
-from gpu_adn.models.network import Network
-from gpu_adn.models.parts import ContactRule, Dice, Members, Pair, Scene, Start, Stranger
+from gpu_adn.models.parts import ContactRule, Members, Start
 from gpu_adn.models.weights import Weights, WithWeights
 
 STRENGTH = Number(0, 1e6, finest=1e-4)
@@ -23,16 +22,12 @@ EXPONENT = Number(0, 100, finest=0.01)
 
 
 class Memory(ContactRule):
-    def contact(self, network: Network, i: int, dice: Dice, stranger: Stranger) -> Pair | None:
-        if self.returns(i, len(network.links[i]), dice.explore):
-            return i, self.weights.choose(network.links[i], dice.neighbour)
-        return self.explore(network, i, dice, stranger)
+    model: "WithMemory"
 
-    def returns(self, i: int, degree: int, bits: int) -> bool:
-        """It does not with probability (c / (k + c))^beta."""
-        k, c = degree * UNIT, int(self.strengths[i % len(self.strengths)])
-        uniform = _root_of(WORD - bits, int(self.roots[i % len(self.roots)]))
-        return below(WORD - uniform, k + c, 32) < k
+    def contact(self, network: Network, i: int, dice: Dice, stranger: Stranger) -> Pair | None:
+        memory, root = (int(of[i % len(of)]) for of in (self.strengths, self.roots))
+        known = reinforcement(network, i, dice, memory, root, self.weights.delta)
+        return known or self.explore(network, i, dice, stranger)
 
     def explore(self, network: Network, i: int, dice: Dice, stranger: Stranger) -> Pair | None:
         j = stranger({i, *network.links[i]})
@@ -49,7 +44,9 @@ class Memory(ContactRule):
 
     @cached_property
     def roots(self) -> np.ndarray:
-        """1 / beta likewise, and 0 for beta = 0."""
+        """The inverse of the exponent in fixed point, or 0 for 0: one value, or one
+        for each node.
+        """
         beta = np.atleast_1d(self.model.memory_exponent)
         return scaled((beta > 0) / np.where(beta, beta, 1), 2**LOG_BITS).astype(np.uint32)
 
@@ -69,24 +66,6 @@ class Memory(ContactRule):
         if np.all(rise == 2):  # as the axes of the first release's stores have it
             return np.sqrt(c * (2 * contacts + c)) - c
         return c * (1 + rise * contacts / c) ** (1 / rise) - c
-
-    @classmethod
-    def trial(cls, scene: Scene, nodes: int) -> dict[str, Any]:
-        values: dict[Scene, dict[str, Any]] = {
-            "unusual": {"delta": 0.3, "memory": np.resize([0.5, 4], nodes)},
-            "long": {"delta": 0, "memory_exponent": np.resize([0, 0.4, 1, 3], nodes)},
-            "repeated": {"delta": 1, "memory_exponent": 0.7},
-            "hub": {"memory": 1e6},
-        }
-        return values.get(scene, {"delta": 1})
-
-
-def _root_of(uniform: int, root: int) -> int:
-    """A uniform u is under p^beta just when u^(1 / beta) is under p."""
-    if root in (0, 2**LOG_BITS):
-        return uniform if root else 0
-    drop = ((32 << LOG_BITS) - powers.log(uniform | 1)) * root >> LOG_BITS
-    return min(powers.power(max(0, (32 + LOG_OFFSET << LOG_BITS) - drop)), WORD)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

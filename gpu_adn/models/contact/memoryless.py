@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
+from gpu_adn.models.algorithm import Dice, Network, Pair, Stranger
 from gpu_adn.models.driven import ActivityDriven
 from gpu_adn.models.model import registered
-from gpu_adn.models.network import Network
-from gpu_adn.models.parts import ContactRule, Dice, Pair, Stranger
+from gpu_adn.models.parts import ContactRule
 
 
 class Memoryless(ContactRule):

@@ -24,7 +24,7 @@ struct LedgerOfMany {
       i32 sums[BOOKED_TOGETHER];
       ADN_VECTOR_LOOP
       for (u32 k = 0; k < BOOKED_TOGETHER; ++k) {
-        sums[k] = row[k] + (amount & -i32((u32(who) & LANE_BITS[k]) == LANE_BITS[k]));
+        sums[k] = row[k] + (amount & -i32((u32(who) & ELEMENT_BITS[k]) == ELEMENT_BITS[k]));
       }
       std::copy_n(sums, BOOKED_TOGETHER, row);
       who >>= BOOKED_TOGETHER;

@@ -6,7 +6,8 @@
 
 namespace adn {
 
-// It books nothing until the sample is whole, so a state that is saved meanwhile is still sound.
+// Takes the samples of the network. It books nothing until the sample is whole, so a state that is
+// saved meanwhile is still sound.
 template <class Path>
 class Sampler {
  public:
@@ -24,8 +25,8 @@ class Sampler {
  private:
   enum Method { UNDECIDED, NO_LINKS, SPARSE, DENSE };
 
-  // In one sample, the two methods cost the same where about a 56th of all pairs are linked. The
-  // matrix pays sooner if later samples can build on it.
+  // Chooses the method. In one sample, the two methods cost the same where about a 56th of all
+  // pairs are linked. The matrix pays sooner if later samples can build on it.
   void begin() {
     u64 ends = 0;
     for (u32 node = 0; node < r_.nodes; ++node) ends += r_.network.rows[node].degree;

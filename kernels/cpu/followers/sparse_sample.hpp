@@ -92,7 +92,7 @@ class SparseSample {
     }
   }
 
-  // As much of the degree as fits above the id.
+  // The sort key: the capped degree in the high bits, and the node's id in the low.
   ADN_RULE void rank(u32 first, u32 end) {
     const u32 spare = leading_zeros(u32(r_.nodes) | GROUP), most = (1u << spare) - 1;
     const Row* rows = r_.network.rows;
@@ -228,7 +228,8 @@ class SparseSample {
     for (const u64 side : sides) is_closed[side].store(true, RELAXED);
   }
 
-  // By triangles and degree, as a division for each node would take a quarter of a sample's time.
+  // A table of clustering by triangles and degree, as a division for each node would take a quarter
+  // of a sample's time.
   static const auto& known_clustering() {
     static const auto table = [] {
       std::array<std::array<u64, KNOWN>, KNOWN> made{};
@@ -242,7 +243,8 @@ class SparseSample {
     return table;
   }
 
-  // It leaves the counts and the flags as zeros. The nodes take their share of the links.
+  // Adds some nodes to the tallies. It leaves the counts and the flags as zeros. The nodes take
+  // their share of the links.
   ADN_RULE void add_up(Worker& worker, u32 first, u32 end) {
     const Row* rows = r_.network.rows;
     std::atomic<u64>* triangles = triangles_.data();

@@ -54,7 +54,7 @@ struct Planner {
   virtual void plan(Batch&, u32 begin, u32 end) const = 0;
   virtual void plan_again(Batch&, u32 k) const = 0;
 
-  // These two come before and after the events, in order.
+  // `prepare` is called before some events, and `note_committed` after them, in order.
   virtual void prepare() = 0;
   virtual void note_committed(const Batch&, u32 begin, u32 end) = 0;
 };

@@ -11,7 +11,7 @@ namespace adn {
 
 class LinkFilter {
  public:
-  // Before any other call, and now and then.
+  // Builds the filter afresh if it is full. Call it before any other function, and now and then.
   template <class Path>
   void renew_if_full(const Network& network, u32 nodes) {
     if (added_ < words_ * LINKS_IN_WORD) return;

@@ -84,7 +84,7 @@ class PhasedSource : public Source {
       prefetch(twins + first_place(node));
     }
 
-    // Before its links move.
+    // Drops what is known of a node's row, before its links move.
     void forget(u32 node) const {
       u32* own = twins + first_place(node);
       for (u32 slot = 0; slot < this->degree(node); ++slot) {

@@ -46,8 +46,9 @@ class WithNetwork : public PickingSource {
 
   u64 run(u64 stop, Followers& followers) override {
     const u64 first = r_.progress.event;
-    const u32 together = Rounds<Path>::batches_for(r_.nodes, followers.threads.count());
-    if (followers.threads.count() > 1 && together > 3) run_rounds(stop, together, followers);
+    if (const u32 threads = followers.threads.count(); threads > 1 && r_.nodes >= SHARED_NODES) {
+      run_rounds(stop, Rounds<Path>::batches_for(r_.nodes, threads), followers);
+    }
     while (r_.progress.event < stop && r_.progress.status == RUNNING) {
       pick(batches_[0], r_.progress.event, stop);
       in_order_.run(batches_[0]);

@@ -1,8 +1,20 @@
 // Plans many events at once, under any contact rule. It gives each the result of `plan`.
 //
 // One event at a time, the processor would wait for each row, and mispredict what the event does
-// next. Here all events pass each stage together, and the next loop takes a list of those that go
-// on.
+// next. Here all events pass each stage together, and the next stage takes a list of those that go
+// on. The stages are the branches of `plan`, in rules/contact.hpp. Take five events of the
+// community model:
+//
+//   event  its actor                     returns  walks to  closes  explores
+//   0      goes back to a neighbour      done
+//   1      is deleted                    no: it is one of the `unusual`, and is planned alone
+//   2      has no links                  no       nobody            done
+//   3      links to a friend's friend    no       node 7    done
+//   4      meets one, but links not      no       node 9    no      done
+//
+// Then `others` lists the events 1 to 4, and the later lists hold places in that one: `unusual` 0,
+// `walkers` 2 and 3, `closers` 2 and 3, and `explorers` 1 and 3. An explorer that names a node
+// which it may know already is also `named`, and its link is looked up last.
 #pragma once
 
 #include "batch.hpp"
@@ -120,7 +132,7 @@ class PlannerOf : public Planner {
 
     // Plans each event as a return, and lists those that are none. Returns their count.
     //
-    // The rows' headers are gathered first, so that compilers can put the rule in vector lanes.
+    // The rows' headers are gathered first, so that compilers can put the rule in vector elements.
     ADN_RULE u32 take_returns(u64 begin, u64 end, u32* others) {
       u32 firsts[BATCH + AHEAD], degrees[BATCH + AHEAD], totals[BATCH], ranks[BATCH];
       for (u64 k = begin; k < end; ++k) b.sources[k] = b.witnesses[k] = Actor{b.actors[k]}.node();

@@ -17,7 +17,7 @@ struct TeamOfOne {
     for (u32 k = 0; k < count; ++k) visit(k);
   }
 
-  // In passes over a list of those that are due, as whether one is cannot be predicted.
+  // Advances in passes over a list of those that are due, as whether one is cannot be predicted.
   template <class Test, class Advance>
   static void repeat(u32 count, Test is_due, Advance advance) {
     constexpr u32 PIECE = 4096;
@@ -36,7 +36,7 @@ struct TeamOfOne {
     }
   }
 
-  // By the two leading digits that are in use, and then among the few keys that share them.
+  // Sorts by the two leading digits that are in use, and then among the few keys that share them.
   static void sort(u64* keys, u64* spare, u32 count) {
     constexpr u32 BITS = 11, DIGITS = 1 << BITS;
     if (count < 128) return std::sort(keys, keys + count);

@@ -114,7 +114,7 @@ class OutbreakFollower {
     first = (first + count) % blockDim.x;
   }
 
-  // False for a record that changes nothing whatever the states are.
+  // Whether a record could change anything, in some states of its nodes.
   ADN_RULE bool may_matter(const Record& record, u64 event) const {
     if (record.kind & DELETED || !is_contact(record.kind)) return record.kind & DELETED;
     const Outbreaks& all = r_.outbreaks;

@@ -14,7 +14,7 @@ class ReactionsOfOne : Confinement {
   ADN_RULE ReactionsOfOne(const OutbreakSet& set, u32 nodes, u32 first_step, u32& busy_round)
       : Confinement(set, nodes), first_(first_step), busy_round_(busy_round) {}
 
-  // For all threads.
+  // Reacts to all the reports. All threads call it.
   ADN_RULE void react(const History& history) {
     const u32 count = own_.report_count[0];
     if (!count) return;

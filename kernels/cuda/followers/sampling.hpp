@@ -24,7 +24,7 @@ class Sampler {
  public:
   ADN_RULE Sampler(Realisation& r, Tile& tile) : r_(r), tile_(tile), network_(r.packing) {}
 
-  // For all threads. Measures some more, and returns the work done, in events.
+  // Measures some more, and returns the work done, in events. All threads call it.
   ADN_RULE u32 step() {
     const u32 first = u32(r_.progress.measured);
     const u32 nodes =
@@ -52,7 +52,7 @@ class Sampler {
     sums_.add(u32(head.degree), u32(head.reinforcements), clustering_of(u32(head.degree), closed));
   }
 
-  // This and `measure_piece` return how many nodes they have finished.
+  // `measure_tile` and `measure_piece` return how many nodes they have finished.
   ADN_RULE u32 measure_tile(u32 first) {
     const u32 most = u32(least(TILE_NODES, r_.nodes - first));
     share(most, [&](u32 k) {

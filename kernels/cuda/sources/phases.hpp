@@ -66,7 +66,7 @@ class PhasedSource {
     ADN_RULE u32 far_slot(End end, u32 j) const { return this->row(j).find(end.node); }
   };
 
-  // They lie backwards from the end of the room for moves.
+  // The gains lie backwards from the end of the room for moves.
   struct alignas(16) Gain {
     u32 source, target, node, place;
     Word* words[2];
@@ -75,7 +75,7 @@ class PhasedSource {
 
   ADN_RULE Gain& gain(u32 k) const { return static_cast<Gain*>(step_.moves)[step_.room - 1 - k]; }
 
-  // Of one node. At first, the place of a move counts from the node's own first.
+  // The moves of one node. At first, the place of a move counts from the node's own first.
   struct Moves {
     PhasedSource& owner;
     u32 node, count;
@@ -97,7 +97,7 @@ class PhasedSource {
     }
   };
 
-  // Also says if the row could pass its range in this phase.
+  // The word of a link's end. It also notes if the row could pass its range in this phase.
   ADN_RULE Word* word_at(End end) const {
     const Head<Word> head = network_.head(end.node);
     if (head.reinforcements + 2 * r_.nodes >= network_.count_limit(0)) {

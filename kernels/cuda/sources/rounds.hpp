@@ -34,7 +34,7 @@ class Rounds {
  public:
   ADN_RULE Rounds(Realisation& r, Round& round) : r_(r), round_(round), network_(r.packing) {}
 
-  // For all threads. Runs the first of `count` events that it can, which may be none, and returns
+  // Runs, on all threads, the first of `count` events that it can, which may be none, and returns
   // how many. The first is event `number`. The status says if there is no way on.
   ADN_RULE u32 run(Event* events, u32 count, u64 number) {
     const u32 position = thread_number();
@@ -143,7 +143,7 @@ class Rounds {
     return spoilt;
   }
 
-  // Also says if the change would not fit.
+  // Finds the ends of a change, and notes if it would not fit.
   ADN_RULE Ends locate(const Change& change) {
     const bool reinforces = change.kind == REINFORCED;
     Ends ends{network_.head(reinforces ? change.near : change.source), {}, 0};
@@ -190,8 +190,9 @@ class Rounds {
     }
   }
 
-  // Only a deletion can be in conflict as the first of a round: it has too many links to claim, or
-  // its node calls a former neighbour. Once the links are gone, it is an event like any other.
+  // Removes the links of a node. Only a deletion can be in conflict as the first of a round: it has
+  // too many links to claim, or its node calls a former neighbour. Once the links are gone, it is
+  // an event like any other.
   ADN_RULE void strip(u32 node) {
     const auto row = network_.row(node);
     share(row.degree, [&](u32 slot) { network_.row(row.id(slot)).remove(node); });

@@ -101,6 +101,8 @@ struct Clocks : Picking {
     team.repeat(last - first, [=](u32 k) { return own[k] < end; }, advance);
   }
 };
+ADN_MEMBERS(Clocks, contacts, clocks, longest, rhythm, powers, laws, scales, due, gaps, reached,
+            queue, room, queued, length)
 
 ADN_ACTIVATION(Clocks)
 

@@ -8,6 +8,7 @@ namespace adn {
 struct Everyone : Phasing {
   static constexpr Manner MANNER = IN_PHASES;
 };
+ADN_MEMBERS(Everyone, list, moves, room, counts, claims, phase, edits, committed, listed, length)
 
 ADN_ACTIVATION(Everyone)
 

@@ -19,7 +19,7 @@ struct Picks : Picking {
     return actor_of(r, first, outcome(picks, bits.low));
   }
 
-  // The same for consecutive picks of one event each, with the CPU's vector instructions.
+  // Names the actors of consecutive picks of one event each, with the CPU's vector instructions.
   template <class Path, class BatchBits>
   ADN_RULE void actors(const Realisation& r, u64 first, u32 count, const BatchBits& bits,
                        u32* words) const {
@@ -40,6 +40,7 @@ struct Picks : Picking {
     return Actor::of(node, true, u32(bits.high) < activity[node]);
   }
 };
+ADN_MEMBERS(Picks, contacts, picks, counts, fewest, activity)
 
 ADN_ACTIVATION(Picks)
 

@@ -35,6 +35,7 @@ struct Recorded {
     return least(step_of(r.progress.event) - 1, r.steps);
   }
 };
+ADN_MEMBERS(Recorded, list, length, period)
 
 ADN_ACTIVATION(Recorded)
 

@@ -61,6 +61,8 @@ struct RhythmicPicks : Picking {
     return count;
   }
 };
+ADN_MEMBERS(RhythmicPicks, contacts, rhythm, by_activity, activation_rate, deletion_rate, counts,
+            count_columns)
 
 ADN_ACTIVATION(RhythmicPicks)
 

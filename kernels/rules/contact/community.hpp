@@ -10,7 +10,7 @@ struct Community : Memory {
   u64 p_triangle;  // times 2^32
   u64 focal_from_neighbour;
 
-  // On by weight from the neighbour. Returns the third node, or NONE if there is none.
+  // Walks on by weight from the neighbour. Returns the third node, or NONE if there is none.
   template <class Network>
   ADN_RULE u32 walk(const Network& network, const Dice& dice, Change& change) const {
     const auto via = network.row(change.via);
@@ -44,6 +44,8 @@ struct Community : Memory {
   ADN_RULE bool is_usual() const { return Memory::is_usual() && !focal_from_neighbour; }
   ADN_RULE void assume_usual() { Memory::assume_usual(), focal_from_neighbour = 0; }
 };
+ADN_MEMBERS(Community, weights, strength, strengths, roots, root_stride, powers, p_triangle,
+            focal_from_neighbour)
 
 ADN_CONTACT_RULE(Community)
 

@@ -23,8 +23,8 @@ struct Kumpula : PhasedRule {
     return phase == NODE_DELETION ? p_delete != 0 : phase != LINK_DELETION || p_link_delete != 0;
   }
 
-  // By weight to a neighbour j, and on to k, which is NONE if j knows nobody else. Everyone has a
-  // link after the first phase.
+  // A walk by weight to a neighbour j, and on to k, which is NONE if j knows nobody else. Everyone
+  // has a link after the first phase.
   struct Walk {
     u32 j, k;
     u32 to_j, to_k;  // their slots, in the rows of i and of j
@@ -83,7 +83,7 @@ struct Kumpula : PhasedRule {
     }
   }
 
-  // One draw finds the first link that fails, if any. A link goes if it fails at its lower end.
+  // Deletes the links that fail at their lower end. One draw finds the first that fails, if any.
   template <class Network, class Moves>
   ADN_RULE void delete_links(const Network& network, u32 i, const PhaseDice& dice,
                              Moves& moves) const {
@@ -100,6 +100,7 @@ struct Kumpula : PhasedRule {
     }
   }
 };
+ADN_MEMBERS(Kumpula, weights, strangers, p_random, p_triangle, p_delete, p_link_delete)
 
 ADN_CONTACT_RULE(Kumpula)
 

@@ -50,6 +50,7 @@ struct Memory : ContactRule {
     weights.is_binary = true, strength = UNIT, strengths = nullptr, roots = nullptr;
   }
 };
+ADN_MEMBERS(Memory, weights, strength, strengths, roots, root_stride, powers)
 
 ADN_CONTACT_RULE(Memory)
 

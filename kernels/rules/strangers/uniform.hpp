@@ -29,5 +29,6 @@ struct Uniform {
     }
   }
 };
+ADN_MEMBERS(Uniform, nodes)
 
 }  // namespace adn

@@ -127,5 +127,7 @@ struct Weighted {
     return u32(owners[low].node);
   }
 };
+ADN_MEMBERS(Weighted, length, spans, owners, guide, guide_shift, modules, module_size, p_inside,
+            mixing, module_count, module_numbers, module_spans)
 
 }  // namespace adn

@@ -9,6 +9,6 @@ def device(request):
     if request.param == "emulated":
         return EmulatedDevice()
     try:
-        return cuda_backend(None, {}).lanes[0].device
+        return cuda_backend(None, {}).runners[0].device
     except NoDevice as missing:
         pytest.skip(f"needs a real GPU, and {missing.cause}")

@@ -178,7 +178,7 @@ from gpu_adn.backends.cuda import cuda_backend, resident, roster
 from gpu_adn.backends.task import Task
 from gpu_adn.core.stream import Stream
 from tests.support import point_of
-device = cuda_backend(None, {{}}).lanes[0].device
+device = cuda_backend(None, {{}}).runners[0].device
 point = point_of(adn.CommunityModel(nodes=20), process=adn.SI(), steps=2)
 with device.selected():
     running = roster.Roster(device, 12, None, 1, roster.Usage())

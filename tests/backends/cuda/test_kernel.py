@@ -9,13 +9,13 @@ from hypothesis import strategies as st
 
 import gpu_adn as adn
 from gpu_adn.backends.checkpoint import LinkRows
-from gpu_adn.backends.cpu import CpuLane
-from gpu_adn.backends.cuda import lane, packing
-from gpu_adn.backends.cuda.lane import MOST_EVENTS, CudaLane
+from gpu_adn.backends.cpu import CpuRunner
+from gpu_adn.backends.cuda import packing, runner
 from gpu_adn.backends.cuda.packing import WIDE
 from gpu_adn.backends.cuda.resident import Resident
-from gpu_adn.backends.lanes import outcomes
-from gpu_adn.backends.reference import ReferenceLane
+from gpu_adn.backends.cuda.runner import MOST_EVENTS, CudaRunner
+from gpu_adn.backends.reference import ReferenceRunner
+from gpu_adn.backends.runners import outcomes
 from gpu_adn.backends.task import Task
 from gpu_adn.core.records import CREATED, DELETED, REINFORCED
 from gpu_adn.core.stream import Stream
@@ -36,23 +36,23 @@ MODELS = [adn.CommunityModel, adn.MemoryModel, adn.MemorylessModel]
 
 
 def assert_agrees(device, batch, seed=1, process_only=False, **tuning):
-    expected = recorded(ReferenceLane(), batch, seed, process_only=process_only)
+    expected = recorded(ReferenceRunner(), batch, seed, process_only=process_only)
     tuning.setdefault("threads", 64)  # more take longer to emulate
-    found = recorded(CudaLane(device, **tuning), batch, seed, process_only=process_only)
+    found = recorded(CudaRunner(device, **tuning), batch, seed, process_only=process_only)
     assert_same_bits(found, expected)
     return expected[0]
 
 
 @pytest.fixture
 def residents(monkeypatch):
-    """The residents that lanes make during the test."""
+    """The residents that runners make during the test."""
     made = []
 
     def make(*arguments):
         made.append(Resident(*arguments))
         return made[-1]
 
-    monkeypatch.setattr(lane, "Resident", make)
+    monkeypatch.setattr(runner, "Resident", make)
     return made
 
 
@@ -88,14 +88,14 @@ def test_more_outbreaks_than_a_set_holds_have_the_cpus_bits(device, count, value
     model = adn.MemorylessModel(nodes=600, epsilon=0.01, p_delete=0.001)
     process, sweep = adn.SIS(recovery=0.01, initial=0.3), np.linspace(0.6, 0.05, values)
     batch = [outbreaks_of(model, count, process=process, sweep={"transmission": sweep}, steps=600)]
-    found = recorded(CudaLane(device, threads=96), batch, process_only=process_only)
-    assert_same_bits(found, recorded(CpuLane(), batch, process_only=process_only))
+    found = recorded(CudaRunner(device, threads=96), batch, process_only=process_only)
+    assert_same_bits(found, recorded(CpuRunner(), batch, process_only=process_only))
 
 
 def test_changes_that_outgrow_their_list_are_all_kept(device):
     blinking = adn.Process(states=["off", "on"], transitions={"off -> on": 1, "on -> off": 1})
     point = point_of(adn.MemorylessModel(nodes=1000), process=blinking.varied(start=0), steps=300)
-    (found,) = recorded(CudaLane(device, threads=64), [point], process_only=True)
+    (found,) = recorded(CudaRunner(device, threads=64), [point], process_only=True)
     np.testing.assert_array_equal(found["changes"][:, 0], np.repeat(np.arange(1, 301), 1000))
 
 
@@ -103,13 +103,13 @@ def test_changes_that_outgrow_their_list_are_all_kept(device):
 def crowded():
     model = adn.CommunityModel(nodes=9, epsilon=0.5, p_delete=0.02)
     batch = [point_of(model, process=adn.SIS(recovery=0.1, initial=4), steps=60)]
-    return batch, recorded(ReferenceLane(), batch, realisations=range(3))
+    return batch, recorded(ReferenceRunner(), batch, realisations=range(3))
 
 
 @pytest.mark.parametrize("threads", [32, 64, 96, 256, 512])
 def test_block_size_changes_nothing_where_nearly_all_events_conflict(device, residents, threads):
     batch, expected = crowded()
-    found = recorded(CudaLane(device, threads=threads, spare=1), batch, realisations=range(3))
+    found = recorded(CudaRunner(device, threads=threads, spare=1), batch, realisations=range(3))
     assert_same_bits(found, expected)
     assert {CREATED, REINFORCED, DELETED} <= set(found[0]["records"][:, 3])
     assert residents[0].state["progress.event"] < 4 * residents[0].state["progress.rounds"]
@@ -153,8 +153,8 @@ def test_the_papers_network_has_the_bits_of_the_reference(device):
 @pytest.mark.long
 def test_the_papers_whole_run_has_the_cpus_bits_at_70_events_a_round_in_3_mb(device, residents):
     batch = [point_of(adn.CommunityModel(), process=adn.SI(process_start=50_000))]
-    found = recorded(CudaLane(device, threads=256), batch)
-    assert_same_bits(found, recorded(CpuLane(), batch))
+    found = recorded(CudaRunner(device, threads=256), batch)
+    assert_same_bits(found, recorded(CpuRunner(), batch))
     assert len(found[0]["records"]) >= 70 * residents[0].state["progress.rounds"]
     assert residents[0].device_bytes <= 3e6
 
@@ -164,14 +164,14 @@ def test_hubs_whose_weights_change_within_a_round_have_the_cpus_bits(device, del
     activities = [1, 1, 0.7, 0.5] + [0.002] * 600
     model = adn.CommunityModel(activities=activities, delta=delta, memory=3, p_delete=2e-4)
     batch = [point_of(model, steps=4000)]
-    assert_same_bits(recorded(CudaLane(device, threads=64), batch), recorded(CpuLane(), batch))
+    assert_same_bits(recorded(CudaRunner(device, threads=64), batch), recorded(CpuRunner(), batch))
 
 
 def test_rows_longer_than_a_tile_or_a_rounds_claims_have_the_cpus_bits(device):
     model = adn.MemorylessModel(activities=[1] * 3 + [0.002] * 1300, contacts=40, p_delete=0.003)
     batch = [point_of(model, steps=130, times=range(10, 130, 20))]
-    expected = recorded(CpuLane(), batch, realisations=range(2))
-    found = recorded(CudaLane(device, threads=96, budget=3000), batch, realisations=range(2))
+    expected = recorded(CpuRunner(), batch, realisations=range(2))
+    found = recorded(CudaRunner(device, threads=96, budget=3000), batch, realisations=range(2))
     assert_same_bits(found, expected)
     assert max(np.bincount(each["links"][:, :2].ravel()).max() for each in found) > 1024
     events = np.concatenate([each["records"] for each in found])
@@ -192,7 +192,7 @@ def test_a_count_that_would_overflow_stops_the_run(device, monkeypatch):
         resident.set_rows(LinkRows(*np.uint32([[1, 1], [1, 0], [2_000_000_000 - 2] * 2])), WIDE)
         return resident
 
-    monkeypatch.setattr(lane, "Resident", nearly_full)
+    monkeypatch.setattr(runner, "Resident", nearly_full)
     task = Task(point_of(adn.MemorylessModel(nodes=2, epsilon=1), steps=10), Stream(1, 0))
     with pytest.raises(adn.BackendError, match="2,000,000,000 times"):
-        outcomes(CudaLane(device), [task])
+        outcomes(CudaRunner(device), [task])

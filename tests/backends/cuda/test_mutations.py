@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import gpu_adn as adn
-from gpu_adn.backends.cpu import CpuLane
+from gpu_adn.backends.cpu import CpuRunner
 from gpu_adn.backends.cuda.check import self_check
-from gpu_adn.backends.cuda.lane import CudaLane
+from gpu_adn.backends.cuda.runner import CudaRunner
 from gpu_adn.backends.cuda.variants import Variant
 from tests.backends.cuda.emulation import EMULATOR, KERNELS, EmulatedDevice, library
 from tests.support import point_of, recorded
@@ -76,10 +76,10 @@ def test_threads_run_apart_so_that_a_missing_barrier_changes_the_result():
     (number,) = [number for number, line in enumerate(lines, 1) if "change is booked" in line]
     process = adn.SIR(initial=80, recovery=0.01, process_start=0)
     batch = [point_of(adn.CommunityModel(nodes=100), process=process, steps=200)]
-    (expected,) = recorded(CpuLane(), batch)
+    (expected,) = recorded(CpuRunner(), batch)
     library(NARROW).omit(b"outbreaks.hpp", number)
     try:
-        (found,) = recorded(CudaLane(EmulatedDevice(), threads=32), batch)
+        (found,) = recorded(CudaRunner(EmulatedDevice(), threads=32), batch)
     finally:
         library(NARROW).omit(b"", 0)
     assert not np.array_equal(found["samples"], expected["samples"])

@@ -8,9 +8,9 @@ import pytest
 import gpu_adn as adn
 from gpu_adn.backends.cuda import roster as roster_module
 from gpu_adn.backends.cuda.block_sizes import BLOCK_SIZES, TRIALS
-from gpu_adn.backends.cuda.lane import MOST_EVENTS
 from gpu_adn.backends.cuda.resident import Resident
 from gpu_adn.backends.cuda.roster import Roster, Usage
+from gpu_adn.backends.cuda.runner import MOST_EVENTS
 from gpu_adn.backends.struct import LAYOUT, WORDS
 from gpu_adn.backends.task import Task
 from gpu_adn.core.records import Status

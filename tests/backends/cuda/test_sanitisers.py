@@ -10,11 +10,11 @@ import pytest
 
 import gpu_adn as adn
 from gpu_adn.backends.checkpoint import LinkRows
-from gpu_adn.backends.cpu import CpuLane
+from gpu_adn.backends.cpu import CpuRunner
 from gpu_adn.backends.cuda.check import trial_task
 from gpu_adn.backends.cuda.packing import CHUNK, WIDE
 from gpu_adn.backends.cuda.resident import Resident
-from gpu_adn.backends.lanes import outcomes
+from gpu_adn.backends.runners import outcomes
 from gpu_adn.backends.task import Task
 from gpu_adn.core.records import Status
 from gpu_adn.core.stream import Stream
@@ -107,7 +107,7 @@ def wheel(rim=1100):
     """A hub linked to every node of a ring. It is sampled, and then the hub is deleted first."""
     model = adn.CommunityModel(activities=[0] * (rim + 1), p_delete=1)
     point = point_of(model, steps=1, times=[0])
-    hub = recorded(CpuLane(), [point], seed=3)[0]["records"][0, 1]
+    hub = recorded(CpuRunner(), [point], seed=3)[0]["records"][0, 1]
     ring = np.delete(np.arange(rim + 1), hub)
     rows = list(np.column_stack([np.full(rim, hub), np.roll(ring, 1), np.roll(ring, -1)]))
     rows.insert(hub, ring)
@@ -167,7 +167,7 @@ def test_the_kernel_is_clean(sanitisers, case):
     task = task_of(case)
     resident = Resident(task, WIDE if case == "long rows" else None, spare=4)
     assert report_of(resident, sanitisers) == ""
-    (expected,) = outcomes(CpuLane(), [task])
+    (expected,) = outcomes(CpuRunner(), [task])
     assert_same_bits([flat(resident.outcome(), [])], [flat(expected, [])])
 
 

@@ -12,7 +12,7 @@ import pytest
 
 import gpu_adn as adn
 from gpu_adn import _native
-from gpu_adn.backends.cpu import CpuLane
+from gpu_adn.backends.cpu import CpuRunner
 from gpu_adn.models.model import MODELS
 from scripts import launch
 from tests.backends.platforms import images
@@ -50,7 +50,7 @@ def needs(*programs):
 
 
 def assert_same_as_here(program, points, folder, path, threads=1):
-    expected = recorded(CpuLane(), points)
+    expected = recorded(CpuRunner(), points)
     states = [
         images.state_of(point, records=len(each["records"]), changes=len(each["changes"]))
         for point, each in zip(points, expected, strict=True)

@@ -1,4 +1,4 @@
-"""Lanes, which run tasks, and the queue that they share."""
+"""Runners, which run tasks, and the queue that they share."""
 
 import dataclasses
 import functools
@@ -17,15 +17,18 @@ class Stopped(Exception):
     """The run is over, for a cause that is reported elsewhere."""
 
 
-class LaneGaveUp(BackendError):
-    """A lane can do no more. It has handed its tasks back, so other lanes can finish the job."""
+class RunnerGaveUp(BackendError):
+    """A runner can do no more.
 
-    def __init__(self, message: str, heirs: Sequence["Lane"] = ()) -> None:
+    It has handed its tasks back, so other runners can finish the job.
+    """
+
+    def __init__(self, message: str, heirs: Sequence["Runner"] = ()) -> None:
         super().__init__(message)
-        self.heirs = heirs  # the lanes that take its place
+        self.heirs = heirs  # the runners that take its place
 
     def __reduce__(self) -> tuple:  # Dask sends errors from its workers
-        return LaneGaveUp, self.args
+        return RunnerGaveUp, self.args
 
 
 class Queue:
@@ -61,7 +64,7 @@ class Queue:
             raise Stopped
 
 
-class Lane(Protocol):
+class Runner(Protocol):
     """One thread's means of running tasks: a core or a device."""
 
     def run(self, queue: Queue) -> None:
@@ -72,18 +75,18 @@ class Lane(Protocol):
 class Backend:
     name: str
     detail: str  # what it runs on
-    lanes: tuple[Lane, ...]
+    runners: tuple[Runner, ...]
     reason: str = ""  # why it was chosen, if the user left that open
 
 
-def outcomes(lane: Lane, tasks: Sequence[Task]) -> list[Outcome]:
+def outcomes(runner: Runner, tasks: Sequence[Task]) -> list[Outcome]:
     """Runs tasks from the calling thread, and returns their outcomes."""
     keepers = [_Keeper(task.observer) for task in tasks]
     makers = [
         functools.partial(dataclasses.replace, task, observer=keeper)
         for task, keeper in zip(tasks, keepers, strict=True)
     ]
-    lane.run(Queue(makers, len(tasks)))
+    runner.run(Queue(makers, len(tasks)))
     return [keeper.outcome for keeper in keepers]
 
 

@@ -1,17 +1,17 @@
-"""Hands out the turns of some parts, and commits each part when the last of them is back."""
+"""Hands out the turns of some parcels, and commits each parcel when the last of them is back."""
 
 import functools
 import threading
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 
-from gpu_adn.backends.lanes import Lane, Queue
+from gpu_adn.backends.runners import Queue, Runner
 from gpu_adn.backends.sizing import expected_size
 from gpu_adn.backends.task import Outbreaks, Task
 from gpu_adn.core.stream import Stream
 from gpu_adn.description.point import Point
 from gpu_adn.running.observer import TurnObserver
-from gpu_adn.running.pool import run_lanes
+from gpu_adn.running.pool import run_runners
 from gpu_adn.running.saving import CheckpointSchedule
 from gpu_adn.running.turns import (
     TurnSize,
@@ -22,7 +22,7 @@ from gpu_adn.running.turns import (
     wants_of,
 )
 from gpu_adn.store.checkpoints import RESULT, STATE
-from gpu_adn.store.layout import Part, Turn
+from gpu_adn.store.layout import Parcel, Turn
 from gpu_adn.store.writer import Result, Sink
 
 # A turn to run, and the name of the checkpoint that it goes on from, if any.
@@ -34,28 +34,28 @@ def work_of(point: Point) -> float:
     return expected_size(point).events + point.steps
 
 
-def run_parts(
-    parts: Sequence[Part],
+def run_parcels(
+    parcels: Sequence[Parcel],
     sink: Sink,
-    lanes: Sequence[Lane],
+    runners: Sequence[Runner],
     report: Callable[[float], None],
     saving: CheckpointSchedule | None = None,
 ) -> None:
-    feed = _TaskMaker(parts, sink, saving, turn_size_on(lanes, sink.layout, parts))
+    feed = _TaskMaker(parcels, sink, saving, turn_size_on(runners, sink.layout, parcels))
 
     def tend() -> None:
         feed.save_results()
         report(feed.done)
 
-    run_lanes(feed.queue, lanes, tend, feed.wind_up)
+    run_runners(feed.queue, runners, tend, feed.wind_up)
 
 
 class _Group:
-    """Parts that run together, and the results that wait for the rest of their part."""
+    """Parcels that run together, and the results that wait for the rest of their parcel."""
 
-    def __init__(self, parts: list[Part], outbreaks: int) -> None:
-        self.parts = {part.point: part for part in parts}
-        self.lacking = {part.point: len(part.realisations) * outbreaks for part in parts}
+    def __init__(self, parcels: list[Parcel], outbreaks: int) -> None:
+        self.parcels = {parcel.point: parcel for parcel in parcels}
+        self.lacking = {parcel.point: len(parcel.realisations) * outbreaks for parcel in parcels}
         # By point, and then by realisation and first outbreak.
         self.results: dict[Point, dict[tuple[int, int], Result]] = defaultdict(dict)
         self.unsaved: list[tuple[Turn, list[Result]]] = []
@@ -63,13 +63,15 @@ class _Group:
 
     @property
     def realisations(self) -> list[int]:
-        return sorted({r for each in {p.realisations for p in self.parts.values()} for r in each})
+        return sorted({r for each in {p.realisations for p in self.parcels.values()} for r in each})
 
     def points_at(self, realisation: int) -> list[Point]:
-        return [point for point, part in self.parts.items() if realisation in part.realisations]
+        return [
+            point for point, parcel in self.parcels.items() if realisation in parcel.realisations
+        ]
 
     def whole_results(self, point: Point) -> list[Result]:
-        """Takes out the results of a part that lacks nothing, one for each realisation."""
+        """Takes out the results of a parcel that lacks nothing, one for each realisation."""
         pieces, by_realisation = self.results.pop(point), defaultdict(list)
         for key in sorted(pieces):
             by_realisation[key[0]].append(pieces.pop(key))
@@ -80,17 +82,21 @@ class _TaskMaker:
     """Makes the tasks, and takes their results, on any thread."""
 
     def __init__(
-        self, parts: Sequence[Part], sink: Sink, saving: CheckpointSchedule | None, size: TurnSize
+        self,
+        parcels: Sequence[Parcel],
+        sink: Sink,
+        saving: CheckpointSchedule | None,
+        size: TurnSize,
     ) -> None:
         self.sink, self.saving, self.size, self.done = sink, saving, size, 0.0
         self.job = sink.layout.job
-        groups = [_Group(g, self.job.outbreak_count) for g in groups_of(sink.layout, parts, size)]
+        groups = [_Group(g, self.job.outbreak_count) for g in groups_of(sink.layout, parcels, size)]
         # Realisations that have saved work get their orders at once, and others as needed.
         self._begun = {
             (group, realisation): self._resumed(group, realisation, saving)
             for group in (groups if saving and saving.files.names else ())
             for realisation in (() if self._joins(group) else group.realisations)
-            if saving and saving.files.names_at(next(iter(group.parts)), realisation)
+            if saving and saving.files.names_at(next(iter(group.parcels)), realisation)
         }
         makers = (
             functools.partial(self._task, group, *order)
@@ -100,7 +106,7 @@ class _TaskMaker:
         self.queue = Queue(makers, sum(map(self._count_orders, groups)))
 
     def save_results(self) -> None:
-        """Saves the results that have waited too long for the rest of their part."""
+        """Saves the results that have waited too long for the rest of their parcel."""
         if (saving := self.saving) is None:
             return
         for group in saving.due():
@@ -111,17 +117,17 @@ class _TaskMaker:
                     saving.since.pop(group, None)
 
     def wind_up(self) -> Iterator[None]:
-        """Yields while the lanes, which must go on meanwhile, save their work."""
+        """Yields while the runners, which must go on meanwhile, save their work."""
         for _ in self.saving.waits() if self.saving else ():
             self.save_results()
             yield
 
     def _joins(self, group: _Group) -> bool:
-        return self.sink.layout.joins_realisations(next(iter(group.parts)))
+        return self.sink.layout.joins_realisations(next(iter(group.parcels)))
 
     def _all_orders(self, group: _Group) -> Iterator[Order]:
         if self._joins(group):
-            return ((turn, None) for turn in joined_turns(group.parts.values(), self.size))
+            return ((turn, None) for turn in joined_turns(group.parcels.values(), self.size))
         return (order for each in group.realisations for order in self._orders(group, each))
 
     def _orders(self, group: _Group, realisation: int) -> list[Order]:
@@ -146,7 +152,7 @@ class _TaskMaker:
         """Takes what is saved of a realisation, results first. Returns the orders for the rest."""
         lacking = {p: [range(self.job.outbreak_count)] for p in group.points_at(realisation)}
         orders: list[Order] = []
-        for name, kind, saved in saving.files.turns_at(next(iter(group.parts)), realisation):
+        for name, kind, saved in saving.files.turns_at(next(iter(group.parcels)), realisation):
             own = [some for some in saved.outbreaks if _holding(lacking, some)]
             turn = Turn(realisation, tuple(own))
             if own and kind == STATE:
@@ -195,14 +201,14 @@ class _TaskMaker:
             self._take(group, turn, results)
 
     def _take(self, group: _Group, turn: Turn, results: list[Result]) -> None:
-        """Commits each part that these results complete."""
+        """Commits each parcel that these results complete."""
         for some, result in zip(turn.outbreaks, results, strict=True):
             group.results[some.point][turn.realisation, some.numbers.start] = result
             group.lacking[some.point] -= len(some.numbers)
             if not group.lacking[some.point]:
-                self.sink.commit(group.parts[some.point], group.whole_results(some.point))
+                self.sink.commit(group.parcels[some.point], group.whole_results(some.point))
                 if self.saving:
-                    self.saving.files.forget(group.parts[some.point])
+                    self.saving.files.forget(group.parcels[some.point])
         if self.saving and not any(group.lacking.values()):
             group.unsaved.clear()
             self.saving.since.pop(group, None)

@@ -1,6 +1,6 @@
 """Keeps one device busy with short launches, during which realisations enter and leave.
 
-The lane's own thread only launches, and tells observers of progress. Helper threads set
+The runner's own thread only launches, and tells observers of progress. Helper threads set
 realisations up, copy them, pass their records on and finish them, while the kernel runs.
 """
 
@@ -19,8 +19,8 @@ from gpu_adn.backends.cuda.memory import DeviceMemory
 from gpu_adn.backends.cuda.resident import Resident
 from gpu_adn.backends.cuda.roster import IN_FLIGHT, Roster, Usage
 from gpu_adn.backends.cuda.variants import Variant
-from gpu_adn.backends.lanes import Lane, LaneGaveUp, Queue
 from gpu_adn.backends.own_starts import with_own_starts
+from gpu_adn.backends.runners import Queue, Runner, RunnerGaveUp
 from gpu_adn.backends.task import Slice
 from gpu_adn.core.records import Status
 from gpu_adn.errors import BackendError
@@ -34,40 +34,40 @@ REMEDY = "Free some memory there, lower `nodes` or `steps`, or use `backend` cpu
 
 
 @dataclass
-class CudaLane:
-    """A device as a lane. None of these settings changes a result."""
+class CudaRunner:
+    """A device as a runner. None of these settings changes a result."""
 
     device: Device
     helpers: int = 2  # threads
     host_bytes: float = HOST_BYTES  # that its realisations may hold
-    portion: float = 1  # of the job that it may hold at once, as other lanes want some too
+    portion: float = 1  # of the job that it may hold at once, as other runners want some too
     threads: int | None = None  # of a block; by default the fastest
     budget: int = MOST_EVENTS
     count_bits: int | None = None  # these two as for a Resident
     spare: int | None = None
     # Makes a kernel ready, before any realisation of that model runs with it.
     load: Callable[[Device, Variant, Model], None] = lambda device, variant, _: device.load(variant)
-    heirs: tuple[Lane, ...] = ()  # the lanes that take its place if it gives up
+    heirs: tuple[Runner, ...] = ()  # the runners that take its place if it gives up
     usage: Usage = field(default_factory=Usage)
 
     def run(self, queue: Queue) -> None:
         with self.device.selected():
-            run = _LaneRun(self, queue)
+            run = _RunnerRun(self, queue)
             try:
                 run.work()
             finally:
                 run.end()
 
 
-class _LaneRun:
+class _RunnerRun:
     """A realisation is either on the roster, or with one helper, or waits for memory."""
 
-    def __init__(self, lane: CudaLane, queue: Queue) -> None:
-        self.lane, self.device, self.queue = lane, lane.device, queue
+    def __init__(self, runner: CudaRunner, queue: Queue) -> None:
+        self.runner, self.device, self.queue = runner, runner.device, queue
         # There is a successor on the card for each that runs, as many may end in one launch.
         places = MOST_BLOCKS * self.device.card.multiprocessors
-        self.most = min(math.ceil(queue.count * lane.portion), 2 * places)
-        self.helpers = HostThreads(lane.helpers, self.device)
+        self.most = min(math.ceil(queue.count * runner.portion), 2 * places)
+        self.helpers = HostThreads(runner.helpers, self.device)
         self.roster: Roster | None = None
         self.room: DeviceMemory | None = None
         self.lock = threading.Lock()  # of the room, `waiting` and the counts
@@ -79,11 +79,13 @@ class _LaneRun:
         self.refusal = ""  # why a kernel that it needs cannot run
 
     def work(self) -> None:
-        lane = self.lane
+        runner = self.runner
         try:
-            self.roster = Roster(self.device, self.most, lane.threads, lane.budget, lane.usage)
+            self.roster = Roster(
+                self.device, self.most, runner.threads, runner.budget, runner.usage
+            )
         except DeviceFull:
-            raise LaneGaveUp(f"{self.device.card} is full. {REMEDY}", lane.heirs) from None
+            raise RunnerGaveUp(f"{self.device.card} is full. {REMEDY}", runner.heirs) from None
         self.room = DeviceMemory(self.device)
         while self._goes_on():
             self.queue.check()
@@ -102,7 +104,7 @@ class _LaneRun:
         self.room = self.roster = None
 
     def _goes_on(self) -> bool:
-        """Does the next thing that the lane's own thread has to. False if nothing is left."""
+        """Does the next thing that the runner's own thread has to. False if nothing is left."""
         assert self.roster
         self._order()
         while self.arrivals:
@@ -126,7 +128,7 @@ class _LaneRun:
             self.helpers.submit(self._prepare)
 
     def _takes_more(self) -> bool:
-        return not self.waiting and self.held_bytes <= self.lane.host_bytes * 3 / 4
+        return not self.waiting and self.held_bytes <= self.runner.host_bytes * 3 / 4
 
     def _visit(self) -> None:
         """Tells the next few observers how far they are, and asks who wants a checkpoint."""
@@ -137,11 +139,11 @@ class _LaneRun:
             observer = entry.resident.task.observer
             observer.watch(Slice(entry.step))
             # A realisation is off the card while it is saved, so only a few pause at once.
-            if observer.is_due() and len(self.pausing) < 4 * self.lane.helpers:
+            if observer.is_due() and len(self.pausing) < 4 * self.runner.helpers:
                 entry.pauses = True
                 self.pausing.add(entry.resident)
 
-    def _retired(self) -> LaneGaveUp:
+    def _retired(self) -> RunnerGaveUp:
         """Hands back the realisations that it cannot run."""
         unfit = self.waiting[0]
         for resident in self.waiting:
@@ -152,13 +154,15 @@ class _LaneRun:
             f"{readable(unfit.device_bytes)} on {self.device.card}, which has "
             f"{readable(self.device.free_bytes())} free. {REMEDY}"
         )
-        return LaneGaveUp(self.refusal or too_large, self.lane.heirs)
+        return RunnerGaveUp(self.refusal or too_large, self.runner.heirs)
 
     # The rest runs on the helpers.
 
     def _prepare(self) -> None:
         task = self.queue.take() if self._takes_more() else None
-        resident = task and Resident(with_own_starts(task), self.lane.count_bits, self.lane.spare)
+        resident = task and Resident(
+            with_own_starts(task), self.runner.count_bits, self.runner.spare
+        )
         with self.lock:
             self.ordered -= 1
             self.held += bool(resident)
@@ -171,7 +175,7 @@ class _LaneRun:
         assert self.room
         try:
             if not self.refusal:
-                self.lane.load(self.device, resident.variant, resident.task.point.model)
+                self.runner.load(self.device, resident.variant, resident.task.point.model)
         except NoDevice as error:
             self.refusal = str(error)
         with self.lock:

@@ -1,4 +1,4 @@
-"""How a lane keeps a device busy, and what it does when memory runs out."""
+"""How a runner keeps a device busy, and what it does when memory runs out."""
 
 import dataclasses
 import logging
@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 
 import gpu_adn as adn
-from gpu_adn.backends.cpu import CpuLane
-from gpu_adn.backends.cuda import lane, resident, roster
-from gpu_adn.backends.cuda.lane import CudaLane
+from gpu_adn.backends.cpu import CpuRunner
+from gpu_adn.backends.cuda import resident, roster, runner
 from gpu_adn.backends.cuda.memory import DeviceMemory
 from gpu_adn.backends.cuda.resident import Resident
-from gpu_adn.backends.lanes import Backend, Queue, outcomes
+from gpu_adn.backends.cuda.runner import CudaRunner
+from gpu_adn.backends.runners import Backend, Queue, outcomes
 from gpu_adn.backends.task import Calling, Task, Wants
 from gpu_adn.core.stream import Stream
 from gpu_adn.description.job import describe
@@ -42,24 +42,24 @@ def bytes_of(point, spare=None):
     return Resident(tasks(1, point, records=True)[0], spare=spare).device_bytes
 
 
-def slow_lane(device, **settings):
-    """A lane whose realisations take many launches, so that all which fit are on the device
+def slow_runner(device, **settings):
+    """A runner whose realisations take many launches, so that all which fit are on the device
     together.
     """
-    return CudaLane(device, **{"threads": 32, "budget": 4} | settings)
+    return CudaRunner(device, **{"threads": 32, "budget": 4} | settings)
 
 
-def assert_has_the_cpus_bits(cuda_lane, batch, count):
-    found = recorded(cuda_lane, batch, realisations=range(count))
-    assert_same_bits(found, recorded(CpuLane(), batch, realisations=range(count)))
-    assert not cuda_lane.device.allocations
+def assert_has_the_cpus_bits(cuda_runner, batch, count):
+    found = recorded(cuda_runner, batch, realisations=range(count))
+    assert_same_bits(found, recorded(CpuRunner(), batch, realisations=range(count)))
+    assert not cuda_runner.device.allocations
 
 
 @pytest.fixture
 def simulate_on(monkeypatch):
-    def simulate(lanes, model, **job):
+    def simulate(runners, model, **job):
         with monkeypatch.context() as patch:
-            patch.setattr(plan, "choose_backend", lambda *_, **__: Backend("cuda", "", lanes))
+            patch.setattr(plan, "choose_backend", lambda *_, **__: Backend("cuda", "", runners))
             return adn.simulate(model, **job)
 
     return simulate
@@ -70,22 +70,22 @@ def most_held(device):
     return device.most_allocations - 1
 
 
-def run_together(cuda_lane, batch):
+def run_together(cuda_runner, batch):
     """Runs tasks on a device that is slow to start, so that all which can enter it have done so."""
-    launch = cuda_lane.device.launch
+    launch = cuda_runner.device.launch
 
     def late_launch(*arguments):
         while not runs[0].helpers.pause():
             pass
-        cuda_lane.device.launch = launch
+        cuda_runner.device.launch = launch
         return launch(*arguments)
 
-    runs, cuda_lane.device.launch = [], late_launch
+    runs, cuda_runner.device.launch = [], late_launch
     with pytest.MonkeyPatch.context() as patch:
-        made = lane._LaneRun
-        patch.setattr(lane, "_LaneRun", lambda *given: runs.append(made(*given)) or runs[0])
-        found = outcomes(cuda_lane, batch)
-    expected = outcomes(CpuLane(), batch)
+        made = runner._RunnerRun
+        patch.setattr(runner, "_RunnerRun", lambda *given: runs.append(made(*given)) or runs[0])
+        found = outcomes(cuda_runner, batch)
+    expected = outcomes(CpuRunner(), batch)
     np.testing.assert_equal(*([*map(dataclasses.asdict, side)] for side in (found, expected)))
 
 
@@ -93,38 +93,38 @@ def test_the_points_of_a_sweep_share_a_launch():
     sweep = {"nodes": [130, 200], "p_triangle": [0, 1], "steps": [30, 40]}
     device = EmulatedDevice()
     batch = describe(adn.CommunityModel(epsilon=0.05), sweep=sweep, process=adn.SI()).points
-    run_together(slow_lane(device), [task for point in batch for task in tasks(2, point)])
+    run_together(slow_runner(device), [task for point in batch for task in tasks(2, point)])
     assert max(device.counts) == 16
 
 
-def test_kernels_of_several_kinds_share_a_lane():
+def test_kernels_of_several_kinds_share_a_runner():
     batch = [point_of(MODEL, steps=30, process=process) for process in (None, adn.SI())]
-    assert_has_the_cpus_bits(slow_lane(device := EmulatedDevice()), batch, 3)
+    assert_has_the_cpus_bits(slow_runner(device := EmulatedDevice()), batch, 3)
     assert {each.variant.following for each in device.launches} == {"no outbreak", "one outbreak"}
 
 
 def test_a_fifth_of_the_free_memory_is_left_alone():
     device = EmulatedDevice(memory=int(5.8 * bytes_of(POINT)))
-    run_together(slow_lane(device), tasks(9, records=True))
+    run_together(slow_runner(device), tasks(9, records=True))
     assert (most_held(device), device.refusals) == (4, 0)
 
 
-def test_a_refused_allocation_limits_the_lane_to_what_it_has():
+def test_a_refused_allocation_limits_the_runner_to_what_it_has():
     device = EmulatedDevice(memory=10**9, claimed=10**9 - int(3.5 * bytes_of(POINT)))
-    run_together(slow_lane(device), tasks(12, records=True))
+    run_together(slow_runner(device), tasks(12, records=True))
     assert (most_held(device), device.refusals) == (3, 1)
 
 
 def test_kept_events_bound_the_realisations_by_the_hosts_memory():
     plain, keeping = EmulatedDevice(), EmulatedDevice()
-    run_together(slow_lane(plain, host_bytes=17e6, helpers=1), tasks(8))
-    run_together(slow_lane(keeping, host_bytes=17e6, helpers=1), tasks(8, records=True))
+    run_together(slow_runner(plain, host_bytes=17e6, helpers=1), tasks(8))
+    run_together(slow_runner(keeping, host_bytes=17e6, helpers=1), tasks(8, records=True))
     assert (most_held(plain), most_held(keeping)) == (8, 3)
 
 
-def test_a_lane_leaves_the_rest_to_others():
+def test_a_runner_leaves_the_rest_to_others():
     device = EmulatedDevice()
-    run_together(slow_lane(device, portion=0.4), tasks(10))
+    run_together(slow_runner(device, portion=0.4), tasks(10))
     assert max(device.counts) == 4
 
 
@@ -148,7 +148,7 @@ def test_the_next_launch_is_always_queued_while_realisations_leave_and_enter():
     endless = tasks(1, point_of(MODEL, steps=10**9, times=[]), on_slice=watch)
     batch = endless + tasks(20, on_outcome=finished.append)
     with pytest.raises(InterruptedError):
-        slow_lane(device, budget=20, spare=5000, helpers=1).run(queue_of(batch))
+        slow_runner(device, budget=20, spare=5000, helpers=1).run(queue_of(batch))
     assert set(ahead[1:]) == set(landed[:-1]) == {1}
     assert max(each.blocks for each in device.launches) <= 4
 
@@ -158,7 +158,7 @@ def test_launches_go_on_while_a_helper_is_busy():
     waits = []
     (first,) = tasks(1, on_outcome=lambda _: waits.append(finished.wait(PATIENCE)))
     (second,) = tasks(1, point_of(MODEL, steps=600), on_outcome=lambda _: finished.set())
-    slow_lane(device, budget=20).run(queue_of([first, second]))
+    slow_runner(device, budget=20).run(queue_of([first, second]))
     assert waits == [True]
 
 
@@ -173,7 +173,7 @@ def test_a_realisation_waits_for_a_watch_that_falls_behind():
         lead.append(len(device.launches))
 
     (task,) = tasks(1, point_of(MODEL, steps=600), records=True, on_slice=watch)
-    outcomes(slow_lane(device, budget=50), [task])
+    outcomes(slow_runner(device, budget=50), [task])
     assert lead[0] == 2 < len(lead) / 20
 
 
@@ -188,7 +188,7 @@ def test_the_launching_thread_leaves_every_realisation_to_the_helpers(monkeypatc
         monkeypatch.setattr(owner, name, call)
 
     jobs = [
-        (lane, "Resident"),
+        (runner, "Resident"),
         (resident, "activities_of"),
         (Resident, "move_in"),
         (Resident, "move_out"),
@@ -199,7 +199,7 @@ def test_the_launching_thread_leaves_every_realisation_to_the_helpers(monkeypatc
     for owner, name in [*jobs, (EmulatedDevice, "launch")]:
         noted(owner, name)
     job = {"steps": 30, "realisations": 4, "process": adn.SI(), "keep": "all", "measures": "all"}
-    simulate_on((CudaLane(EmulatedDevice(), threads=32),), MODEL, **job)
+    simulate_on((CudaRunner(EmulatedDevice(), threads=32),), MODEL, **job)
     (launching,) = threads.pop("launch")
     assert len(threads) == len(jobs)
     assert not [name for name, used in threads.items() if launching in used]
@@ -208,27 +208,27 @@ def test_the_launching_thread_leaves_every_realisation_to_the_helpers(monkeypatc
 def test_rows_that_outgrow_a_full_device_wait_their_turn():
     point = point_of(GROWING, steps=40)
     device = EmulatedDevice(claimed=10**9 - int(3.08 * bytes_of(point, spare=1)))
-    assert_has_the_cpus_bits(slow_lane(device, spare=1, budget=30), [point], 3)
+    assert_has_the_cpus_bits(slow_runner(device, spare=1, budget=30), [point], 3)
     assert most_held(device) <= 3
     assert device.refusals > 0
 
 
 def test_a_realisation_too_large_for_the_device_is_named():
-    cuda_lane = CudaLane(EmulatedDevice(memory=25_000))
+    cuda_runner = CudaRunner(EmulatedDevice(memory=25_000))
     with pytest.raises(adn.BackendError, match=r"`nodes` 200 needs .* kB on GPU 0 .* kB free"):
-        outcomes(cuda_lane, tasks(3))
+        outcomes(cuda_runner, tasks(3))
 
 
 def test_a_card_that_fills_in_mid_run_hands_back_no_event_twice(simulate_on, caplog, monkeypatch):
     class Late:
-        """Finds the queue empty the first time, as a lane would that had finished early."""
+        """Finds the queue empty the first time, as a runner would that had finished early."""
 
         calls = 0
 
         def run(self, queue):
             self.calls += 1
             if self.calls > 1:
-                CpuLane(budget=37).run(queue)
+                CpuRunner(budget=37).run(queue)
 
     job = {"steps": 60, "realisations": 3, "seed": 2, "process": adn.SIS(), "keep": "all"}
     point = point_of(GROWING, process=adn.SIS(), steps=60)
@@ -236,7 +236,7 @@ def test_a_card_that_fills_in_mid_run_hands_back_no_event_twice(simulate_on, cap
     monkeypatch.setattr(DeviceMemory, "ROUNDED_BITS", 30)
     device = EmulatedDevice(claimed=10**9 - room)
     with caplog.at_level(logging.WARNING):
-        found = simulate_on((slow_lane(device, spare=1, budget=100), Late()), GROWING, **job)
+        found = simulate_on((slow_runner(device, spare=1, budget=100), Late()), GROWING, **job)
     assert len(device.launches) > 5
     assert "goes on without a GPU" in caplog.text
     expected = adn.simulate(GROWING, **job, backend="cpu")
@@ -248,7 +248,7 @@ def test_a_card_that_fills_in_mid_run_hands_back_no_event_twice(simulate_on, cap
 
 def test_cores_and_a_card_fill_one_store(simulate_on):
     device, job = EmulatedDevice(), {"steps": 100, "realisations": 60, "seed": 2}
-    found = simulate_on((CudaLane(device, portion=0.3), CpuLane(budget=1)), MODEL, **job)
+    found = simulate_on((CudaRunner(device, portion=0.3), CpuRunner(budget=1)), MODEL, **job)
     assert device.launches
     assert_same_results(found, adn.simulate(MODEL, **job, backend="cpu"))
 
@@ -259,7 +259,7 @@ def test_a_watch_that_raises_stops_the_work_and_frees_the_device():
 
     device = EmulatedDevice()
     with pytest.raises(InterruptedError) as kept:
-        outcomes(slow_lane(device), tasks(3, point_of(MODEL, steps=10**6), on_slice=watch))
+        outcomes(slow_runner(device), tasks(3, point_of(MODEL, steps=10**6), on_slice=watch))
     assert kept.tb is not None
     assert not device.allocations
 
@@ -278,7 +278,7 @@ def test_a_sample_stops_for_the_clock_after_each_tile_or_piece_of_a_row(monkeypa
     batch = tasks(
         1, point_of(model, steps=2, times=[]), on_slice=lambda done: steps.append(done.step)
     )
-    (found,) = outcomes(CudaLane(EmulatedDevice(), threads=32), batch)
+    (found,) = outcomes(CudaRunner(EmulatedDevice(), threads=32), batch)
     sampling = steps.count(2)
-    np.testing.assert_array_equal(found.tallies, outcomes(CpuLane(), batch)[0].tallies)
+    np.testing.assert_array_equal(found.tallies, outcomes(CpuRunner(), batch)[0].tallies)
     assert sampling > (1024 / 32 if model.nodes > 1024 else 400 * 30 / 1024)
