@@ -49,9 +49,9 @@ struct Neon : Portable {
       sums = vaddq_u32(sums, vextq_u32(zeros, sums, 3));
       sums = vaddq_u32(vaddq_u32(sums, vextq_u32(zeros, sums, 2)), before);
       vst1q_u32(block.sums + k, vaddq_u32(vld1q_u32(block.sums + k), sums));
-      before = vdupq_elementq_u32(sums, 3);
+      before = vdupq_laneq_u32(sums, 3);
     }
-    return vgetq_element_u32(before, 0);
+    return vgetq_lane_u32(before, 0);
   }
 
   // A register holds one counter word of four draws.

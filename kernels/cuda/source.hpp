@@ -10,7 +10,7 @@
 namespace adn {
 
 // The records in a batch. With this many, four blocks fit in the shared memory of an RTX.
-constexpr u32 BATCH = 496;
+constexpr u32 BATCH = 488;
 
 struct alignas(16) Drawn {
   Actor actor;

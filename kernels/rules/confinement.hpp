@@ -124,7 +124,9 @@ class Confinement {
   }
 
   ADN_RULE bool is_confined(u32 node, u32 outbreak, u32 step) const {
-    if (set_.size > 1 && !(own_.ever_confined[node] >> outbreak & 1)) return false;
+    // The bit spares the CPU a miss of its cache. In a block, other threads may be setting theirs.
+    const bool asks_bit = !IS_IN_BLOCK && set_.size > 1;
+    if (asks_bit && !(own_.ever_confined[node] >> outbreak & 1)) return false;
     const Standing own = standing(node, outbreak);
     bool is_within = (own.latest.first <= step) & (step <= own.latest.last);
     ADN_KEEP_LOOP

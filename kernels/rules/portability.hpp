@@ -155,6 +155,12 @@ ADN_RULE T add_to(T& counter, T amount) {
 #endif
 }
 
+#ifdef ADN_BLOCK_EXECUTOR
+constexpr bool IS_IN_BLOCK = true;
+#else
+constexpr bool IS_IN_BLOCK = false;
+#endif
+
 // The next three functions change a word that other threads of a block may be changing.
 ADN_RULE u64 exchange(u64& word, u64 value) {
 #ifdef ADN_BLOCK_EXECUTOR

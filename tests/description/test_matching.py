@@ -58,7 +58,7 @@ def test_the_labels_of_prevalence(kind, as_text):
         (lambda: adn.MemoryModel(activities={0: 0.1, 5: 0.2}), "index 5, .* no value for node 1"),
         (lambda: adn.MemoryModel(activities=pd.Series(0.1, [0, 1, 1])), "the index 1 twice"),
         (lambda: adn.MemoryModel(activities=RING), "has the columns"),
-        (lambda: adn.MemoryModel(rhythm={0: 1, 1: 1, 3: 2}), "no value for part 2"),
+        (lambda: adn.MemoryModel(rhythm={0: 1, 1: 1, 3: 2}), "no value for interval 2"),
         (lambda: wait(steps=[1, 2], weights={1: 1, 3: 1}), "no value for step 2"),
     ],
 )

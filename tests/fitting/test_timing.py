@@ -51,7 +51,8 @@ def test_bursty_clocks_are_set_to_tick_as_often_as_the_log(shape, unseen):
         assert within.sum(axis=1).mean() == pytest.approx(count, rel=0.06)
 
 
-def test_the_logs_spreading_time_is_the_median_of_its_outbreaks():
+def test_the_logs_spreading_time_is_the_median_of_its_outbreaks(monkeypatch):
+    monkeypatch.setattr("gpu_adn.fitting.spreading.SAMPLES", 1000)
     log = simulated_log(6000, nodes=400)
     result = adn.fit(log, search="p_triangle", seed=1).sel(network="log")
     assert result.attrs["spreading_share"] == 0.5

@@ -9,7 +9,6 @@ import pandas as pd
 import pytest
 
 import gpu_adn as adn
-from gpu_adn.fitting import twin as twins
 from gpu_adn.fitting.presence import estimated_presence
 from gpu_adn.models.shuffles import Contacts
 from gpu_adn.surrogates.conversations import Conversations, openings_of
@@ -37,9 +36,7 @@ def log():
 
 @pytest.fixture(scope="module")
 def twin(log):
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(twins, "CALLS_IN_ROUND", 0)
-        return adn.fit(log, node_modules=CLASSES, **QUICK)
+    return adn.fit(log, node_modules=CLASSES, **QUICK)
 
 
 def links_of(log):

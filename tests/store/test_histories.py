@@ -176,7 +176,7 @@ class History:
 
 
 def test_every_value_that_is_read_is_a_fresh_runs(tmp_path, monkeypatch):
-    monkeypatch.setattr(layout, "_part_size", lambda job: 3)
+    monkeypatch.setattr(layout, "_parcel_size", lambda job: 3)
     monkeypatch.setattr(layout, "LONGEST_CHUNK", 128)
     monkeypatch.setattr(plan, "LOADED_FILES", 0)
     history = History(tmp_path / "run.zarr", seed=INTERRUPTIONS)

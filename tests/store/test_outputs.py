@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 import gpu_adn as adn
-from gpu_adn.fitting import report
+from gpu_adn.store.outputs import Output
+from gpu_adn.surrogates.config import HEADING
 
 LOG = pd.DataFrame({"time": [1, 2, 3], "source": [7, 8, 9], "target": [8, 9, 7]})
 
@@ -23,8 +24,8 @@ WRITERS = {
         LOG, seed=1 + out.exists(), out=out, overwrite=overwrite
     ),
     "a.png": lambda out, overwrite: adn.plot(run(), out, overwrite=overwrite),
-    "a.toml": lambda out, overwrite: report.config_file(out, overwrite).write(
-        report.HEADING.encode()
+    "a.toml": lambda out, overwrite: Output(out, "a fit", overwrite, HEADING).write(
+        HEADING.encode()
     ),
     "a.csv": lambda out, overwrite: adn.export.write(LOG, out, overwrite=overwrite),
 }
