@@ -254,7 +254,7 @@ class CaseByCase {
     step_ = step, r_.progress.step = step - 1;
   }
 
-  void take_next() {
+  ADN_OWN_FUNCTION void take_next() {
     const auto [moment, node] = heap_.pop();
     if (plans_[node].moment != moment) return;
     work += OCCASION_WORK;
@@ -324,7 +324,7 @@ class CaseByCase {
 
   // Finds a node's next occasion. After any that its window has ahead, its contacts go on from this
   // place, in the repeat of the list that has this number.
-  void plan(u32 node, u64 repeats, u32 place) {
+  ADN_OWN_FUNCTION void plan(u32 node, u64 repeats, u32 place) {
     Plan& own = plans_[node];
     own.moment = expiry_[node] <= last_step_ ? moment_of(expiry_[node], TIMER | node) : NEVER;
     const u64 until = spreads(node) ? least(expiry_[node], last_step_) : 0;
