@@ -74,6 +74,8 @@ def _cells(path: str) -> list[list[str]]:
         return []
     delimiter = "," if file.cells else find_delimiter(lines[:ROWS], fewest=2)
     rows = [row.cells[: row.filled] for row in split(lines, delimiter, has_comments=False)]
+    while len(rows[0]) == 1 < len(rows[-1]):  # a title above the table
+        rows.pop(0)
     return [[c.replace(",", ".") for c in row] for row in rows] if delimiter != "," else rows
 
 

@@ -66,6 +66,7 @@ def test_a_run_with_no_network_has_the_same_outbreaks():
 @pytest.mark.parametrize("how", [{}, {"index": False}, {"index": False, "header": False}])
 def test_a_table_in_a_file_is_the_array(how, cli, tmp_path):
     pd.DataFrame(SHARES).to_csv("presence.csv", **how)
+    (tmp_path / "presence.csv").write_text("Shifts\n" + (tmp_path / "presence.csv").read_text())
     cli("run --presence presence.csv --presence-period 30 --steps 99 --realisations 1 --out a.zarr")
     (tmp_path / "job.toml").write_text(cli("info a.zarr --print-config").output)
     assert adn.read_config("job.toml")["model"] == adn.CommunityModel(**PRESENCE)
