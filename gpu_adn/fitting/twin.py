@@ -23,9 +23,7 @@ from gpu_adn.surrogates.conversations import Conversations, openings_of
 from gpu_adn.surrogates.fitted import Fitted
 
 SEARCHED = ("p_triangle", "delta", "p_delete", "memory_exponent", "warm_up")
-GAP = (
-    1e-3  # the share of the log's length by which the contacts of a conversation are at most apart
-)
+GAP = 1e-3  # the gap that ends a conversation, as a share of the log's length
 MOST_INTERVALS, FEWEST_INTERVALS, MOST_SHARES = 256, 16, 2_000_000  # of the presence
 RATES_IN_INTERVAL = 16
 FEWEST_STEPS, MOST_STEPS = 20_000, 2_000_000
@@ -65,9 +63,8 @@ class TwinFit:
         rows, when = rows[np.argsort(when, kind="stable")], np.sort(when)
         openings = Contacts(contacts.source[rows], contacts.target[rows], contacts.nodes)
         self.length, steps = _step(original.span + original.tick, openings)
-        self.horizon = (
-            self.length * self.intervals * math.ceil(steps / self.intervals)
-        )  # of the intervals
+        # The intervals have whole steps, and so together span a little more than the log.
+        self.horizon = self.length * self.intervals * math.ceil(steps / self.intervals)
         self.presence = estimated_presence(
             openings, self._bins(when, self.intervals), self.intervals
         )
