@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import settings
 from hypothesis import strategies as st
 
 import gpu_adn as adn
@@ -53,6 +54,11 @@ def command(*arguments, **options):
 
 def read_numbers(path):
     return read_values(str(path), "activities")
+
+
+def examples(count):
+    """Gives a property test a third of so many examples, or all with GPU_ADN_TEST_THOROUGH set."""
+    return settings(max_examples=count if os.environ.get("GPU_ADN_TEST_THOROUGH") else count // 3)
 
 
 def log_of(rows):

@@ -18,6 +18,7 @@ from scripts import tutorial
 from tests.support import ROOT, assert_same_results
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SLOW_PAGES = ("fitting.md", "gpu.md", "paper.md")  # other tests run the same commands
 BLOCK = re.compile(r'^```(\w+)(?: title="([^"]+)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
 # Long commands are cut down: ensembles to two realisations, and these tests to a syntax check.
 SHORTENED = {
@@ -58,7 +59,14 @@ def local_clusters(monkeypatch):
         monkeypatch.setitem(sys.modules, module, types.SimpleNamespace(**{name: Cluster}))
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if "```" in p.read_text()], ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=[pytest.mark.long] * (page.name in SLOW_PAGES))
+        for page in PAGES
+        if "```" in page.read_text()
+    ],
+)
 def test_every_example_runs_and_prints_what_is_shown(page, tmp_path, monkeypatch, request, capsys):
     text, names, ran, printed = page.read_text(), {}, 0, ""
     if "dask_cuda" in text:
@@ -92,6 +100,7 @@ def test_the_reference_page_lists_every_public_name():
     assert all(getattr(adn, name).__doc__ for name in listed)
 
 
+@pytest.mark.long
 def test_the_tutorials_notebook_is_the_page_and_gives_its_outputs(tmp_path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND")
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)

@@ -6,7 +6,7 @@ from unittest import mock
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import gpu_adn as adn
@@ -24,6 +24,7 @@ from tests.backends.cuda.emulation import EmulatedDevice
 from tests.support import (
     PRESETS,
     assert_same_bits,
+    examples,
     extremes,
     flat,
     point_of,
@@ -71,7 +72,7 @@ def gpu():
     return CudaRunner(EmulatedDevice(), threads=32, budget=20)
 
 
-@settings(max_examples=80)
+@examples(80)
 @given(points(), st.randoms(), st.sampled_from([None, 1]))
 @extremes
 def test_any_point_goes_on_from_any_of_its_checkpoints(point, random, capacity):
@@ -85,7 +86,7 @@ def test_any_point_goes_on_from_any_of_its_checkpoints(point, random, capacity):
     assert_same_bits([resumed], expected)
 
 
-@settings(max_examples=50)
+@examples(50)
 @given(sweeps(), st.randoms(), st.booleans())
 @extremes
 def test_outbreaks_that_share_a_source_go_on_from_any_checkpoint(outbreaks, random, process_only):
@@ -97,7 +98,7 @@ def test_outbreaks_that_share_a_source_go_on_from_any_checkpoint(outbreaks, rand
         assert_same_bits([resumed], [found])
 
 
-@settings(max_examples=60)
+@examples(60)
 @given(points(), st.integers(1, 40))
 @extremes
 def test_a_final_state_goes_on_to_a_longer_runs_results(point, more):

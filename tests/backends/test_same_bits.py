@@ -4,7 +4,7 @@ import weakref
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import gpu_adn as adn
@@ -18,6 +18,7 @@ from tests.support import (
     PRESETS,
     assert_same_bits,
     assert_same_results,
+    examples,
     extremes,
     open_update,
     outbreaks_of,
@@ -41,7 +42,7 @@ def assert_every_path_agrees(point, seed=1, realisation=0, process_only=False, *
     return expected[0]
 
 
-@settings(max_examples=150)
+@examples(150)
 @given(
     points(),
     st.integers(0, 2**64 - 1),
@@ -54,7 +55,7 @@ def test_any_point_has_the_bits_of_the_reference(point, seed, realisation, capac
     assert_every_path_agrees(point, seed, realisation, capacity=capacity, budget=budget)
 
 
-@settings(max_examples=80)
+@examples(80)
 @given(sweeps(), st.integers(0, 2**64 - 1), st.booleans(), st.sampled_from([None, 1, 37]))
 @extremes
 def test_any_outbreaks_on_one_source_have_the_bits_of_the_reference(

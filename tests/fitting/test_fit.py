@@ -40,6 +40,7 @@ def test_a_large_log_is_fitted_with_fewer_nodes(log, monkeypatch):
     assert result.attrs["nodes"] == 1000
 
 
+@pytest.mark.long
 def test_mutual_links_are_compared_with_the_mutual_links_of_the_model(log):
     mutual = adn.read_log(log, mutual=True, quiet=True)
     degree = float(adn.measure_log(mutual).mean_degree)
@@ -56,6 +57,7 @@ def test_a_log_with_few_repeated_contacts_does_not_pin_down_delta(monkeypatch):
     assert "delta" in result.attrs["verdict"].partition("does not pin down")[2]
 
 
+@pytest.mark.long
 def test_the_seed_decides_the_fit_on_any_number_of_threads(log):
     first = adn.fit(log, search="p_triangle", threads=1)
     again = adn.fit(log, search="p_triangle", threads=3, seed=int(first.attrs["seed"]))

@@ -9,6 +9,7 @@ from gpu_adn.fitting.activities import clock_times
 from tests.support import simulated_log
 
 
+@pytest.mark.long
 def test_the_shape_of_the_gaps_and_the_memory_exponent_are_recovered():
     log = simulated_log(9000, gaps="gamma", gap_shape=0.25, memory_exponent=0.7, p_triangle=0.6)
     result = adn.fit(log, search="p_triangle,memory_exponent,gap_shape", seed=1)
@@ -20,6 +21,7 @@ def test_the_shape_of_the_gaps_and_the_memory_exponent_are_recovered():
     assert result.spreading_time[1] == pytest.approx(result.spreading_time[0], rel=0.25)
 
 
+@pytest.mark.long
 def test_the_past_of_a_log_that_opens_on_a_grown_network_is_found(tmp_path):
     log = simulated_log(12_000, after=8000)
     result = adn.fit(log, search="warm_up", seed=1, out=tmp_path / "fit.toml")

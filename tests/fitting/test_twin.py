@@ -184,6 +184,7 @@ def test_a_config_that_is_no_whole_fit_is_refused(log, twin, cli):
         adn.spread(log, null="twin")
 
 
+@pytest.mark.long
 def test_the_command_makes_a_twin_of_real_calls_that_spreads_as_they_do(cli):
     result = cli(
         "fit --twin --search p_triangle,warm_up --seed 1", outside_file("contact-logs/calls.csv")

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import gpu_adn as adn
@@ -15,7 +15,15 @@ from gpu_adn.backends.cpu import CpuRunner
 from gpu_adn.backends.reference import ReferenceRunner
 from gpu_adn.backends.runners import Backend
 from gpu_adn.running.spread import plan_on_log
-from tests.support import PRESETS, assert_same_results, extremes, log_of, tables, with_options
+from tests.support import (
+    PRESETS,
+    assert_same_results,
+    examples,
+    extremes,
+    log_of,
+    tables,
+    with_options,
+)
 
 
 class Passing(CpuRunner):
@@ -61,7 +69,7 @@ def jobs(draw):
 
 
 @extremes
-@settings(max_examples=120)
+@examples(120)
 @given(jobs(), st.sampled_from(_native.vector_paths()))
 def test_any_job_on_a_log_has_the_references_bits_either_way(drawn, path):
     log, process, job = drawn

@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import gpu_adn as adn
@@ -22,6 +22,7 @@ from gpu_adn.core.stream import Stream
 from tests.support import (
     PRESETS,
     assert_same_bits,
+    examples,
     extremes,
     outbreaks_of,
     point_of,
@@ -56,7 +57,7 @@ def residents(monkeypatch):
     return made
 
 
-@settings(max_examples=60)
+@examples(60)
 @given(
     batch=st.lists(points(), min_size=1, max_size=3),
     seed=st.integers(0, 2**64 - 1),
@@ -73,7 +74,7 @@ def test_any_batch_has_the_bits_of_the_reference(
     assert_agrees(device, batch, seed, **tuning)
 
 
-@settings(max_examples=40)
+@examples(40)
 @given(sweeps(), st.booleans(), st.sampled_from([32, 96]), st.sampled_from([MOST_EVENTS, 50]))
 @extremes
 def test_any_outbreaks_on_one_source_have_the_bits_of_the_reference(
@@ -122,7 +123,7 @@ def test_every_preset_has_the_bits_of_the_reference(device, process):
     assert found["samples"][-1, -1] > 20  # it did spread
 
 
-@settings(max_examples=25)
+@examples(25)
 @given(process=tables(), kind=st.sampled_from(MODELS))
 @extremes
 def test_any_table_has_the_bits_of_the_reference(device, process, kind):
