@@ -66,6 +66,11 @@ def checked_step(name: str, value: Any) -> int | str:
     )
 
 
+def day_in_unit(length: float, seconds: float | Fraction) -> float:
+    """Return the length of a day in a unit of time, of which `length` make `seconds` seconds."""
+    return float(f"{DAY * length / seconds:.12g}")
+
+
 def duration_text(seconds: Fraction | float) -> str:
     """Seconds in the longest unit, up to days, of which they are a whole number."""
     units = [unit for unit in UNITS if unit != "w" and (seconds / SECONDS[unit]) % 1 == 0]

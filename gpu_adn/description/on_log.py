@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from gpu_adn.core.checks import MOST_STEPS, OneOf, Whole, is_list, shown
-from gpu_adn.core.durations import DAY, duration_text, is_duration
+from gpu_adn.core.durations import day_in_unit, duration_text, is_duration
 from gpu_adn.core.matching import spelt
 from gpu_adn.description.config import (
     INITIAL,
@@ -155,7 +155,7 @@ def log_settings(job: Job) -> Settings:
     own |= {"step_length": facts.step, "null": job.log.null}
     own |= {"fit": facts.fit} if facts.fit else {}
     if seconds := job.log.step.seconds:
-        own["day"] = float(f"{DAY * facts.step / seconds:.12g}")
+        own["day"] = day_in_unit(facts.step, seconds)
     settings |= {name: value for name, value in own.items() if name not in job.sweep.values}
     if isinstance(seeded, tuple) and "initial" not in job.sweep.values:
         del settings["initial"]

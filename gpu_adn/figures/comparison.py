@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from gpu_adn.core.arguments import takes_arguments
-from gpu_adn.core.durations import DAY
+from gpu_adn.core.durations import day_in_unit
 from gpu_adn.core.files import PathLike
 from gpu_adn.errors import InputError
 from gpu_adn.figures import ensemble, files, overlays, style, timing
@@ -63,7 +63,7 @@ def compare(
     log = read_log(log)
     Calendar.of(log, day)  # which checks `day`
     if (seconds := job.model.step.seconds) and (step := getattr(job.model, "log_step", None)):
-        day = day or float(f"{DAY * step / seconds:.12g}")
+        day = day or day_in_unit(step, seconds)
     if gap := getattr(job.model, "conversation_gap", None):
         rows = openings_of(Contacts.of(log), Clock.of(log).elapsed, gap)
         log = read_log(log.iloc[rows], quiet=True)

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
-from gpu_adn.core.durations import DAY
+from gpu_adn.core.durations import day_in_unit
 from gpu_adn.description.job import Job
 from gpu_adn.description.point import Point
 from gpu_adn.errors import InputError
@@ -131,7 +131,7 @@ def _timing_of(
         if isinstance(model.origin, str):
             day = None
         elif seconds := model.step.seconds:
-            day = float(f"{DAY * model.log_step / seconds:.12g}")
+            day = day_in_unit(model.log_step, seconds)
         zone = None if log is None else log.attrs.get("zone")
     else:
         calendar = None if log is None else Calendar.of(log, day)

@@ -1,4 +1,4 @@
-"""From a contact log to a fitted model, and to the checks of how far it can be trusted."""
+"""The fitting of a model to a contact log, with checks of how far the fit can be trusted."""
 
 import os
 from collections.abc import Iterable, Mapping

@@ -153,7 +153,7 @@ class TwinFit:
         return np.bincount(self._bins(when, count), minlength=count)
 
     def _quick(self, values: Mapping[str, Any], own: Calibration) -> Fitted:
-        """The same twin in no more steps than its busiest node needs."""
+        """Return a coarser twin, with no more steps than its busiest node needs."""
         calls = own.calls.max() * (1 + values.get("warm_up", 0))
         steps = self.intervals * max(RATES_IN_INTERVAL, math.ceil(calls / self.intervals))
         return self._fitted(values, own, max(self.length, self.horizon / steps))

@@ -28,7 +28,7 @@ struct Actor {
   ADN_RULE bool deleted() const { return word >= IS_DELETED; }
   ADN_RULE bool active() const { return !(word & IS_IDLE); }
   ADN_RULE bool only_acts() const { return word < IS_IDLE; }
-  // The same actor in the later events of its pick.
+  // Returns this actor as it stands in the later events of its pick.
   ADN_RULE Actor again() const { return {word % IS_DELETED}; }
 };
 

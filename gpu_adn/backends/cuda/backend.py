@@ -1,4 +1,4 @@
-"""From the GPUs that a user asks for to runners on devices that have passed the self-check."""
+"""The CUDA back end, which opens the GPUs asked for, self-checks them and makes their runners."""
 
 import contextlib
 import logging
