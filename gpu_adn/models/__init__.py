@@ -1,4 +1,4 @@
-"""Models. Each is an activation and a contact rule, which have a module and a header each."""
+"""The models, and the parts that they consist of. algorithm.py has the paper's whole algorithm."""
 
 from gpu_adn.models.contact import community, kumpula, memory, memoryless  # noqa: F401
 

@@ -15,7 +15,7 @@ from gpu_adn.models.model import Listed, Model, parameter
 
 @dataclass(frozen=True)
 class Activity(Number):
-    """Papers often give rates above 1, for a longer step than ours."""
+    """The check of an activity. It tells how to rescale a rate above 1, which papers often give."""
 
     why: str = ", as an activity is a probability"
 
@@ -79,6 +79,7 @@ class WithActivities(Model):
 
 
 def typical_activities(model: WithActivities) -> tuple[np.ndarray, np.ndarray]:
+    """Activities that span the model's law, and the share of the nodes that each stands for."""
     if model.activities is not None:
         return np.asarray(model.activities), np.full(model.nodes, 1 / model.nodes)
     logs = (np.arange(400) + 0.5) / 400 * -math.log(model.epsilon)

@@ -36,7 +36,7 @@ class Network:
         self.links[i] = {}
 
     def contact(self, u: int, v: int) -> int:
-        """Creates the link or reinforces it. Returns which."""
+        """Creates the link u-v or reinforces it. Returns CREATED or REINFORCED."""
         contacts = self.links[u].get(v, 0) + 1
         self.links[u][v] = self.links[v][u] = contacts
         return CREATED if contacts == 1 else REINFORCED
@@ -73,11 +73,15 @@ Pick = Callable[[int, int], Actor]
 
 
 class Rules(NamedTuple):
-    """What a model adds to the loop. For the paper's, they are the functions further down."""
+    """The choices that `event` leaves to a model.
+
+    In the paper's, a contact is `reinforcement` or else `closure`, a stranger is `uniform_but`, and
+    every contact takes place.
+    """
 
     contact: Callable[[Network, int, Dice, Stranger], Pair | None]
-    stranger: Callable[[int, set[int], Dice], int | None]  # for an actor, among all but the set
-    lets_meet: Callable[[int, int, Pair, Dice], bool]  # in a step; in the paper, always
+    stranger: Callable[[int, set[int], Dice], int | None]  # from an actor, and the excluded nodes
+    lets_meet: Callable[[int, int, Pair, Dice], bool]  # from a step, an actor and the two ends
 
 
 def draw_activities(
@@ -186,7 +190,10 @@ def closure(
 
 
 def by_weight(links: dict[int, int], delta: int, bits: int) -> int:
-    """A neighbour in proportion to its link's weight. The 1s are laid out first, then the rest."""
+    """Draws a neighbour in proportion to its link's weight.
+
+    The weights lie along a line: first the 1 of every link, and then what each has gained since.
+    """
     shares = [(j, UNIT) for j in links] + [(j, delta * (n - 1)) for j, n in links.items()]
     point = below(bits, sum(weight for _, weight in shares), 32)
     for j, weight in shares:

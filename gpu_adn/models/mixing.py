@@ -9,7 +9,7 @@ from gpu_adn.core.fixed import ONE
 from gpu_adn.core.matching import by_id
 from gpu_adn.errors import InputError
 
-ROUNDED = 0.0011  # by which a row may miss 1, as printed chances do
+ROUNDED = 0.0011  # the most by which a row's sum may miss 1, as rounded chances do
 
 
 def checked_mixing(name: str, given: Any) -> np.ndarray:
@@ -46,6 +46,6 @@ def in_order_of_labels(table: Any, labels: list) -> np.ndarray:
 
 
 def row_bounds(matrix: np.ndarray) -> np.ndarray:
-    """The sums along each row, times 2^32. They are whole, so every machine has the same."""
+    """The running sums along each row, times 2^32. They are whole, so all machines agree."""
     sums = np.cumsum(np.rint(matrix * 2**30).astype(np.uint64), axis=1)
     return sums * np.uint64(ONE) // sums[:, -1:]

@@ -37,12 +37,14 @@ class Listed:
 
 @dataclass(frozen=True)
 class Parameter:
+    """What the help, the config reader and the sweeps know of one field of a model."""
+
     default: Any
     symbol: str
     meaning: str
-    check: Check | None  # of one value; None if it only takes a list
+    check: Check | None  # checks a single value; None if the parameter only takes a list
     listed: Listed | None = None
-    displaced_by: str = ""  # a list that leaves it no effect
+    displaced_by: str = ""  # the name of a list that, if given, leaves this one no effect
     # An addition changes nothing at its default, and is then left out of a config.
     is_addition: bool = False
     unsaid: Any = None  # what a default of None stands for
@@ -54,13 +56,13 @@ class Parameter:
 
 
 def parameter(default: Any, symbol: str, meaning: str, check: Check | None, **more: Any) -> Any:
-    """A field of a model. Another model may have a plain field of its name, with any default."""
+    """Declares a field of a model. Another model may have a plain field of that name."""
     declared = Parameter(default, symbol, meaning, check, **more)
     return dataclasses.field(default=default, metadata={"parameter": declared})
 
 
 def for_each_node() -> Any:
-    """A field named as the key of a `Listed`. What it is given moves to that parameter."""
+    """Declares a field such as `node_memory`, whose value moves to its parameter, `memory`."""
     return dataclasses.field(default=None, repr=False)
 
 
@@ -77,6 +79,7 @@ def is_per_node(name: str) -> bool:
 
 
 def registered(model: Preset) -> Preset:
+    """Makes a model and its parameters known to the command line, to configs and to stores."""
     MODELS[model.name] = model
     for base in reversed(model.__mro__):
         for name, field in getattr(base, "__dataclass_fields__", {}).items():
@@ -89,14 +92,14 @@ def registered(model: Preset) -> Preset:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Model:
-    """Nodes that may be deleted, and the parts that run them."""
+    """The base of every model: its checked parameters, and the parts that run it."""
 
     name: ClassVar[str]
     topic: ClassVar[str] = "Model"  # the heading, in the help, of the fields that a class declares
     ranks_nodes: ClassVar[bool] = True  # whether some are more active than others
     unregistered: ClassVar[tuple[str, ...]] = ()  # its parameters that are not among PARAMETERS
 
-    # By default as many as the values given for each node.
+    # The number of nodes. If it is not given, a list with a value for each node sets it.
     nodes: int = dataclasses.field(  # type: ignore[assignment]
         default=None,
         metadata={
@@ -169,10 +172,10 @@ class Model:
         raise NotImplementedError
 
     def check_whole(self) -> None:
-        """Refuses what is missing, once a sweep has had its say."""
+        """Refuses parameters that do not fit together. It runs once a sweep has set its values."""
 
     def idle(self) -> dict[str, str]:
-        """Parameters that have no effect beside its other values, and what each lacks."""
+        """The parameters that need another to have any effect, each with the one that it lacks."""
         return {}
 
     def silenced(self) -> dict[str, str]:
@@ -216,7 +219,7 @@ class Model:
 
     @classmethod
     def refuse_unused(cls, names: Iterable[str], lists: Collection[str] = ()) -> None:
-        """`lists` names the parameters that are given as lists of values."""
+        """Refuses the names that this model lacks, or that one of the given `lists` displaces."""
         own = [field.name for field in dataclasses.fields(cls)]
         for name in names:
             if name in FIELDS and name not in own:
@@ -235,7 +238,7 @@ class Model:
         return {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
 
     def values(self) -> dict[str, Any]:
-        """Every value that has an effect."""
+        """The value of each parameter that has an effect. These identify the model."""
         lists = self.lists()
 
         def counts(name: str, field: Parameter) -> bool:

@@ -21,12 +21,12 @@ def is_users(kind: type) -> bool:
 
 
 def parts_without_kernel(model: Model) -> list[str]:
-    """The names of its parts that are written in Python only."""
+    """The names of a model's parts that a user has written, and that so exist in Python only."""
     return [type(part).__name__ for part in model.parts() if part and is_users(type(part))]
 
 
 def record_of(models: Collection[Model]) -> Record | None:
-    """What a config does not say of the models of one job. It is None if they are ours."""
+    """What a store records of a job's models beside its config, or None if they are built in."""
     model = next(iter(models))
     if isinstance(model, AbsentModel):
         return model.record
@@ -66,7 +66,7 @@ class AbsentModel(Model):
 
 
 def absent_model(name: str, own: Mapping[str, Any], record: Record) -> type[Model]:
-    """A class for a model of this name, with its `own` settings beside those that ours have."""
+    """A stand-in class for a user's stored model, with fields for the `own` settings it had."""
     lists = {key: np.asarray(values) for key, values in own.items() if key in record["lists"]}
     others = tuple(key for key in own if key not in lists)
     return dataclasses.make_dataclass(

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from gpu_adn.models.model import Model
 
 Members = dict[str, int | np.ndarray]
-# From a stream, the number of nodes, gamma, epsilon and eta.
+# Draws activities from a stream, the number of nodes, gamma, epsilon and eta.
 DrawActivities = Callable[[Stream, int, float, float, float], np.ndarray]
 
 
@@ -37,11 +37,14 @@ class Start:
 
 @dataclass(eq=False)
 class ModelPart:
+    """The base of every part. It reads its parameters from its model."""
+
     model: "Model"
     changes: ClassVar[tuple[str, ...]] = ()  # the arrays among its members that a run changes
     lasting: ClassVar[tuple[str, ...]] = ()  # those that outlast a stretch, for a checkpoint
 
     def members(self, start: Start, build_alias: BuildAlias) -> Members:
+        """The values of the members of the part's struct, by their dotted C++ names."""
         return {}
 
 
@@ -53,11 +56,16 @@ class Strangers(ModelPart):
         raise NotImplementedError
 
     def received(self, activities: np.ndarray, shares: np.ndarray | None) -> np.ndarray | float:
-        """How often each node is drawn, over the mean. With `shares`, they are typical nodes."""
+        """How often each node is drawn, over the mean, for estimates of size.
+
+        With `shares`, the activities are those of `Activation.typical`, and not of real nodes.
+        """
         return 1.0
 
 
 class ContactRule(ModelPart):
+    """A rule for whom an active node contacts."""
+
     reads_network: ClassVar[bool] = True  # as its struct's READS_NETWORK
 
     def contact(self, network: Network, i: int, dice: Dice, stranger: Stranger) -> Pair | None:
@@ -65,7 +73,10 @@ class ContactRule(ModelPart):
         raise NotImplementedError
 
     def degrees(self, contacts: np.ndarray, of_nodes: bool) -> np.ndarray:
-        """Rough degrees after so many contacts: of the very nodes, or else of typical ones."""
+        """Rough degrees after so many contacts, for estimates of size.
+
+        `of_nodes` says that `contacts` has an entry for each real node, and not for typical ones.
+        """
         return contacts
 
 
@@ -77,6 +88,8 @@ class Attendance(ModelPart):
 
 
 class Activation(ModelPart):
+    """A rule for who acts in each step, and in what order."""
+
     def activities(
         self, stream: Stream, draw: DrawActivities, recorded: Recording | None
     ) -> np.ndarray:
@@ -91,7 +104,7 @@ class Activation(ModelPart):
         raise NotImplementedError
 
     def typical(self) -> tuple[np.ndarray, np.ndarray]:
-        """Activities, and the share of the nodes that each stands for."""
+        """Typical activities, and the share of the nodes that each stands for."""
         raise NotImplementedError
 
     def contacts_made(self, activities: np.ndarray, steps: int) -> np.ndarray:
@@ -99,16 +112,16 @@ class Activation(ModelPart):
         raise NotImplementedError
 
     def events(self, steps: int) -> float:
-        """How many to expect."""
+        """The expected number of events in so many steps."""
         raise NotImplementedError
 
     def most_events(self, steps: int) -> int:
-        """A bound that no run passes. The axes of a store follow from it, so it may not change."""
+        """A bound on the events of any run. The axes of a store follow from it: never change it."""
         raise NotImplementedError
 
 
 class Kinds(NamedTuple):
-    """The names of the parts, and "" for one that a model lacks. Each has its own kernel."""
+    """The names of a model's parts, which choose its kernel. A part that it lacks is ""."""
 
     activation: str
     contact: str

@@ -15,7 +15,7 @@ LENGTH = Number(1e-12, 1e18)
 
 
 def _checked_origin(name: str, value: Any) -> int | float | str:
-    """A number as it is, or a date in one spelling."""
+    """Checks a log's first time. A number stays as it is, and a date gets one spelling."""
     if isinstance(value, int | float) and not isinstance(value, bool) and np.isfinite(value):
         return value
     with contextlib.suppress(ValueError):

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 NO_NULL = "none"  # the log itself
 NULL_MODELS = (NO_NULL, "times", "timelines", "links")
-FITS = ("twin", "fit")  # as values of `null`
+FITS = ("twin", "fit")  # the values of `null` that stand for a fit's surrogates
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class LogFacts:
     """The facts that a store knows of its log. It holds none of the contacts."""
 
     name: str = ""
-    checksum: str = ""  # of the contacts as they were read
+    checksum: str = ""  # of the contacts, as they were read
     contacts: int = 1
     steps: int = 1  # up to its last contact
     step: float = 1.0  # in the log's unit of time
@@ -49,6 +49,7 @@ class LogFacts:
 
 
 def another_log(store: str, theirs: LogFacts, ours: LogFacts, remedy: str) -> InputError:
+    """The error for a store whose results are on another log than the one at hand."""
     there, here = (
         f"{facts.name}, with {facts.contacts:,} contacts and checksum {facts.checksum[:8]}"
         for facts in (theirs, ours)
@@ -67,9 +68,9 @@ class Recording:
     nodes: int
     undirected: bool = False  # whether a contact counts for the activity of both its ends
     is_second: np.ndarray | None = None  # in a two-mode log, whether each node is of that mode
-    surrogates: Callable[[Stream], np.ndarray] | None = None  # makes the records of a fit's
+    surrogates: Callable[[Stream], np.ndarray] | None = None  # draws a fit's records
 
-    def __reduce__(self) -> tuple:  # so that Dask sends nothing that is only cached
+    def __reduce__(self) -> tuple:  # leaves the caches out of what Dask sends
         return Recording, (
             self.records,
             self.nodes,
@@ -99,7 +100,7 @@ class Recording:
         if null in FITS:
             assert self.surrogates
             return Recording(self.surrogates(stream), self.nodes, self.undirected)
-        from gpu_adn.models.shuffles import NULLS  # which takes pandas to import
+        from gpu_adn.models.shuffles import NULLS  # late, as it imports pandas
 
         records = records_of(self.records[:, 0], *NULLS[null](self._contacts, stream))
         return Recording(records, self.nodes, self.undirected)

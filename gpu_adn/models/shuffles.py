@@ -50,7 +50,10 @@ class Contacts:
 
 
 def _second_mode(source: np.ndarray, target: np.ndarray, ids: pd.Index) -> np.ndarray | None:
-    """A direction may have turned some rows round, and then only the ids tell the modes."""
+    """Whether each node of a two-mode log is of the second mode, or None if that is unclear.
+
+    The ids are tried before the columns, as a column of directions may have turned some rows round.
+    """
     named = np.array([str(name).startswith("target:") for name in ids])
     for is_second in named, np.bincount(target, minlength=len(ids)) > 0:
         if (is_second[source] != is_second[target]).all():

@@ -138,13 +138,17 @@ class Uniform(Strangers):
 
 
 class Weighted(Strangers):
-    """The nodes lie along a line, module by module, each as wide as it is attractive."""
+    """Strangers drawn by attractiveness and by module.
+
+    The nodes lie along a line, module by module, each as wide as it is attractive. A draw first
+    chooses a *side*: the actor's module or all the others, or with a matrix any one module.
+    """
 
     model: WithPreferences
     _latest: tuple[Start, np.ndarray] | None = None
 
     def draw(self, start: Start, i: int, excluded: set[int], dice: Dice) -> int | None:
-        """A few tries among all on the side. If none is a candidate, a draw among the rest."""
+        """Tries a few nodes of the side. If all are excluded, draws among those that are not."""
         if self._latest is None or self._latest[0] is not start:
             self._latest = start, self.widths(start.activities)
         side, _ = dice.stream.draw(dice.event, Purpose.SIDE)
@@ -175,7 +179,7 @@ class Weighted(Strangers):
 
     @functools.cached_property
     def modules(self) -> np.ndarray:
-        """Numbered as they first appear, so that no result depends on the labels."""
+        """Each node's module, numbered as they first appear, so that labels change no result."""
         if self.model.modules is None:
             return self.model.module_labels
         _, first, numbers = np.unique(self.model.modules, return_index=True, return_inverse=True)
@@ -183,7 +187,7 @@ class Weighted(Strangers):
 
     @functools.cached_property
     def mixing(self) -> np.ndarray:
-        """The sums along the rows of the model's matrix, with the modules in that order."""
+        """The running sums along the rows of the model's matrix, numbered as `modules` are."""
         order = np.argsort(np.unique(self.model.module_labels, return_index=True)[1])
         return row_bounds(np.ascontiguousarray(self.model.mixing[np.ix_(order, order)]))
 
@@ -197,7 +201,7 @@ class Weighted(Strangers):
         return np.ceil(self._shares(activities) * (2**61 // len(activities))).astype(np.int64)
 
     def _shares(self, activities: np.ndarray) -> np.ndarray:
-        """Attractiveness, over the greatest."""
+        """Each node's attractiveness, over the greatest."""
         given = np.asarray(self.model.attractiveness)
         if not given.ndim:
             logs = exact.log(np.where(activities, activities, 1))

@@ -7,7 +7,8 @@ from gpu_adn.core.fixed import UNIT
 from gpu_adn.models.model import Model, parameter
 from gpu_adn.models.parts import Members
 
-# The values of delta for which shifts replace a division. With others, a total could pass 32 bits.
+# The values of delta for which the kernels shift in place of dividing, each as step / 2^shift. With
+# other powers of two, a row's total weight could pass 32 bits.
 BINARY = {
     step * UNIT >> shift: (step, shift)
     for step, shift in ((0, 0), (1, 3), (1, 2), (1, 1), (1, 0), (2, 0))

@@ -14,10 +14,10 @@ class Confinement:
 
     def __init__(self, table: FixedProcess, stream: Stream) -> None:
         self.table, self.stream = table, stream
-        self.spells: dict[int, set[range]] = defaultdict(set)  # the steps, which may overlap
+        self.spells: dict[int, set[range]] = defaultdict(set)  # each node's; they may overlap
         self.met: dict[int, list[tuple[int, int]]] = defaultdict(list)  # a step, and the other end
-        self.causes: set[tuple[int, int]] = set()  # of this step: a policy's number, and a node
-        # By a policy's number and a group: its cases, and the last step of its closure.
+        self.causes: set[tuple[int, int]] = set()  # this step's, as a policy's number and a node
+        # The cases so far and the last step of the closure, by a policy's number and a group.
         self.cases: dict[tuple[int, int], int] = defaultdict(int)
         self.closed_until: dict[tuple[int, int], int] = defaultdict(lambda: -1)
 
@@ -61,6 +61,8 @@ class Confinement:
         self.causes.clear()
 
     def traced(self, node: int, policy: Policy, step: int, draws: Stream) -> list[int]:
+        """The recent contacts of a node that its tracing finds."""
+
         def has_app(end: int) -> bool:
             return self.stream.draw(end, Purpose.APP)[0] & WORD < policy.app
 
@@ -71,6 +73,7 @@ class Confinement:
         return [other for other in recent if has_app(node) and has_app(other) and is_found(other)]
 
     def closed(self, node: int, number: int, step: int) -> list[int]:
+        """Counts a case in a node's group. Returns the group's nodes if that closes it."""
         policy, (_, groups) = self.table.policies[number], self.table.process.groups.grouping
         if step <= self.closed_until[key := (number, int(groups[node]))]:
             return []

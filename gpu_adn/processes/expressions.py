@@ -30,7 +30,7 @@ OPERATORS = {
 
 
 def checked_expression(place: str, given: Any, check: Number = FACTOR) -> Expression:
-    """A number, or the text with one space on either side of each operator."""
+    """Checks a number or an expression. Text gets one space on either side of each operator."""
     if not isinstance(given, str):
         return check(place, given)
     refuse_quoted(place, given)
@@ -43,7 +43,7 @@ def checked_expression(place: str, given: Any, check: Number = FACTOR) -> Expres
 
 
 def checked_time(place: str, given: Any, check: Number = FACTOR) -> Expression:
-    """An expression that counts steps, and so may be a duration in any spelling."""
+    """Checks an expression that counts steps, and so may be a duration in any spelling."""
     if is_duration(given):
         return checked_duration(place, given)
     return checked_expression(place, given, check)
@@ -93,7 +93,7 @@ def check_names(place: str, given: Any, parameters: Mapping[str, float]) -> None
 
 
 def value_of(given: Expression, parameters: Mapping[str, Any]) -> Any:
-    """A number, or an array if some of the parameters that it uses are arrays."""
+    """An expression's value, which is an array if any parameter that it uses is one."""
     if not isinstance(given, str):
         return given
     stack: list[Any] = []

@@ -11,8 +11,8 @@ from gpu_adn.core.arguments import is_same, warn
 from gpu_adn.core.checks import MOST_NODES, Number, Whole, is_list, items_of, refuse_quoted, shown
 from gpu_adn.errors import InputError
 
-# A number of random nodes, a fraction of them, a list of nodes, "5 most active" or
-# "5% most active".
+# A choice of initial nodes: a number of random ones, a fraction, a list, or words such as
+# "5 most active" and "5% most active".
 Selection = int | float | Sequence[int] | str
 MOST_ACTIVE = re.compile(r"\s*(?:(\d{1,9})|(\d*\.?\d+(?:e-\d+)?)\s*%)?\s*most[ _-]active\s*")
 ID = Whole(-(2**63), 2**63)
@@ -23,8 +23,9 @@ class Share(float):
 
 
 def in_one_meaning(values: tuple) -> tuple:
-    """The swept values of `initial`, with 1.0 as one node beside larger numbers, and as every node
-    beside smaller ones.
+    """Settles what 1.0 means in a sweep of `initial`, from the values beside it.
+
+    It is one node beside larger numbers, and every node beside smaller ones.
     """
     numbers = [value for value in values if type(value) is float]
     others = {value > 1 for value in numbers if not is_same(value, 1)}
@@ -35,7 +36,7 @@ def in_one_meaning(values: tuple) -> tuple:
 
 
 def in_plain_words(value: Any) -> Any:
-    """Words such as "5 most_active" as a job spells them. Any other value stays as it is."""
+    """Gives words such as "5 most_active" their one spelling. Any other value stays as it is."""
     is_words = isinstance(value, str) and MOST_ACTIVE.fullmatch(value)
     return checked_selection(value) if is_words else value
 
@@ -69,7 +70,7 @@ def checked_selection(value: Any) -> Selection:
 
 
 def checked_immune(name: str, value: Any) -> float | tuple[int | str, ...]:
-    """A share of the nodes, or a list of their ids, which on a log may be text."""
+    """Checks `immune`: a share of the nodes, or a list of ids, which on a log may be text."""
     if not is_list(value):
         return Number(0, 1, why=", as it is a share of the nodes; or give a list")(name, value)
     ids = items_of(value)
@@ -87,7 +88,7 @@ def nodes_in(share: float, nodes: int) -> int:
 
 
 def count_selected(selection: Selection, nodes: int) -> int:
-    """A fraction is rounded to the nearest number of nodes, and gives at least one."""
+    """How many nodes a selection takes. A fraction is rounded, and takes at least one."""
     if isinstance(selection, str):
         amount = selection.split()[0]
         selection = float(amount[:-1]) / 100 if amount.endswith("%") else int(amount)
@@ -97,6 +98,7 @@ def count_selected(selection: Selection, nodes: int) -> int:
 
 
 def check_fit(selections: Sequence[Selection], nodes: int, immune: float | tuple = 0) -> None:
+    """Refuses initial and immune nodes that overlap, or that so many nodes cannot supply."""
     listed = [node for chosen in selections if isinstance(chosen, tuple) for node in chosen]
     if listed and max(listed) >= nodes:
         raise InputError(

@@ -13,7 +13,7 @@ from gpu_adn.core.checks import Number, shown
 from gpu_adn.core.matching import by_id, checked_labels, has_several, indexed, spelt
 from gpu_adn.errors import InputError
 
-# The check of each argument that takes them.
+# The check of each argument that takes a value for each node.
 CHECKS = {
     "groups": checked_labels,
     "susceptibility": Number(0, 1e6).each,
@@ -27,7 +27,7 @@ class NodeValues:
     """An array that compares by its contents, so that a process can. NumPy reads its `values`."""
 
     values: np.ndarray
-    ids: tuple[str, ...] | None = None  # of its entries; None once they are in the nodes' order
+    ids: tuple[str, ...] | None = None  # the node of each value; None once in the nodes' order
     has_row_numbers: bool = False  # whether it came from pandas, whose row numbers may be ids
     ndim = 1
 
@@ -58,7 +58,7 @@ class NodeValues:
 
 
 def checked_node_values(name: str, given: Any) -> NodeValues | str | None:
-    """Text names a file, which is read when the job is planned."""
+    """Checks a value for each node. Text names a file, which is read when the job is planned."""
     if given is None or isinstance(given, NodeValues):
         return given
     if isinstance(given, str | PathLike):
@@ -67,13 +67,13 @@ def checked_node_values(name: str, given: Any) -> NodeValues | str | None:
         raise InputError(f"`{name}` is {shown(given)}. Give a value for each node, or a file.")
     ids, values = indexed(name, given)
     if ids is not None:
-        by_id(name, given, ())  # which refuses an id that comes twice
+        by_id(name, given, ())  # refuses an id that comes twice
     spelt_ids = None if ids is None else tuple(map(spelt, ids))
     return NodeValues(CHECKS[name](name, values), spelt_ids, ids is None and hasattr(given, "iloc"))
 
 
 def in_order(name: str, given: Any, ids: Sequence, groups: Any = None) -> Any:
-    """The values of these nodes. They may also be given for each of the `groups`."""
+    """The given values in the order of these ids. Values by group are spread over its nodes."""
     if not isinstance(given, NodeValues):
         return given
     own = given.ids

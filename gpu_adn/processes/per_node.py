@@ -1,4 +1,4 @@
-"""All that a process is given for each node, taken together."""
+"""The arguments of a process that have a value for each node, handled all together."""
 
 import dataclasses
 from collections.abc import Callable, Sequence
@@ -11,7 +11,7 @@ from gpu_adn.processes.process import PER_NODE, Process
 
 
 def per_node(process: Process) -> dict[str, NodeValues | str]:
-    """The values or the file of each such argument, the groups first."""
+    """The values or the file of each argument that is given by node, the groups first."""
     given = {name: getattr(process, name) for name in PER_NODE}
     if process.vaccination and process.vaccination.by not in ORDERS:
         given["by"] = process.vaccination.by
@@ -19,7 +19,7 @@ def per_node(process: Process) -> dict[str, NodeValues | str]:
 
 
 def with_each(process: Process, convert: Callable[[str, Any], Any]) -> Process:
-    """The process with convert(name, values) in place of each."""
+    """The process with convert(name, values) in place of each argument that is given by node."""
     if not (own := {name: convert(name, values) for name, values in per_node(process).items()}):
         return process
     if "by" in own:

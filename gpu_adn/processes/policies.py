@@ -16,11 +16,11 @@ from gpu_adn.processes.seeding import DrawLows
 
 Reaction = declared.enum("Reaction")
 LONGEST_LAG, FACTOR_BITS = declared.constant("LONGEST_LAG"), declared.constant("FACTOR_BITS")
-LOW_BITS = 2**28 - 1  # which hold any node's number
+LOW_BITS = 2**28 - 1  # a mask wide enough for any node's number
 
 
 class Policy(NamedTuple):
-    """An intervention that confines. It is the start of the kernels' struct of that name."""
+    """An intervention that confines, as the first members of the kernels' struct Policy."""
 
     reaction: int
     on: int

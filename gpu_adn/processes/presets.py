@@ -47,8 +47,7 @@ def SI(
             each new name in those or in a schedule.
     """
     arguments = dict(locals())
-    transitions = INFECTION
-    return _preset("si", ["S", "I"], transitions, "I", arguments)
+    return _preset("si", ["S", "I"], INFECTION, "I", arguments)
 
 
 @_public
@@ -109,7 +108,8 @@ def SEIR(
 ) -> Process:
     """SIR with incubation: an exposed node turns infectious with probability `incubation` a step.
 
-    `incubation_time` and `incubation_shape` do for that wait what their like do for recovery.
+    `incubation_time` gives the mean of that wait instead, and `incubation_shape` makes it gamma.
+    See `SIS` and `SI` for the other arguments.
     """
     arguments = dict(locals())
     transitions = {

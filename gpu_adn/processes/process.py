@@ -11,14 +11,13 @@ from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any
 
-import numpy as np
-
-from gpu_adn.core.arguments import formerly, take_fields, takes_arguments, warn
-from gpu_adn.core.checks import Number, OneOf, is_list
+from gpu_adn.core.arguments import formerly, take_fields, takes_arguments
+from gpu_adn.core.checks import Number, OneOf
 from gpu_adn.core.durations import checked_step
 from gpu_adn.errors import InputError, both_given, unknown
-from gpu_adn.processes.expressions import check_names, has_duration, names_in
-from gpu_adn.processes.initial import Selection, checked_immune, checked_selection
+from gpu_adn.processes import consistency
+from gpu_adn.processes.expressions import has_duration, names_in
+from gpu_adn.processes.initial import Selection, checked_immune
 from gpu_adn.processes.interventions import TIMES, Vaccinate, checked_interventions
 from gpu_adn.processes.node_values import NodeValues, checked_node_values
 from gpu_adn.processes.rules import (
@@ -30,7 +29,6 @@ from gpu_adn.processes.rules import (
     checked_transitions,
     exits_of,
     expressions_in,
-    known_state,
     parsed_rule,
     possible,
 )
@@ -38,7 +36,7 @@ from gpu_adn.processes.schedules import Timeline, checked_schedule, names_used
 from gpu_adn.processes.shorthands import MEAN_TIMES, rewritten, shorthands_of
 from gpu_adn.processes.waits import Wait, is_geometric, shares_of, times_in
 
-IMMUNE = "immune"  # the state
+IMMUNE = "immune"  # the state that `immune` and Vaccinate add
 # The arguments that take one value, and can be swept. A parameter of the same name hides one.
 OPTIONS: dict[str, Callable[[str, Any], Any]] = {
     "update": OneOf(("sequential", "snapshot")),
@@ -50,7 +48,10 @@ PER_NODE = ("groups", "susceptibility", "infectivity")
 
 
 class _AlsoTakingStart(ABCMeta):
-    """`start` prevails, as `dataclasses.replace(process, start=...)` passes both names."""
+    """Lets a Process and its subclasses take `start`, the earlier name of `process_start`.
+
+    If both are given `start` prevails, as `dataclasses.replace(process, start=...)` passes both.
+    """
 
     def __call__(cls, *positional: Any, **values: Any) -> Any:
         if "start" in values:
@@ -131,16 +132,18 @@ class Process(metaclass=_AlsoTakingStart):
         self._keep(interventions=checked_interventions(self.interventions))
         self._keep(**{name: checked_node_values(name, getattr(self, name)) for name in PER_NODE})
         self._keep(parameters=self._checked_parameters(self.parameters))
-        self._check_names()
-        self._keep(carriers=self._checked_carriers(), reinserted=self._checked_reinserted())
+        consistency.check_use_of_names(self, self._expressions, OPTIONS)
+        self._keep(carriers=consistency.checked_carriers(self.carriers, self.initial, self.states))
+        self._keep(reinserted=consistency.checked_reinserted(self.reinserted, self.states))
         self._check_values()
 
     def _keep(self, **fields: Any) -> None:
+        """Sets fields, although the class is frozen."""
         vars(self).update(fields)
 
     def _check_values(self) -> None:
         """Checks all that a sweep can change without changing the table."""
-        self._keep(initial=self._checked_initial())
+        self._keep(initial=consistency.checked_initial(self.initial, self.carriers, self.states))
         self._keep(initial_state=self._checked_initial_state())
         for name, check in (OPTIONS | {"process_start": checked_step}).items():
             if (value := getattr(self, name)) is not None:
@@ -155,8 +158,12 @@ class Process(metaclass=_AlsoTakingStart):
                 "`initial` is 0, and no case can arise by itself. Give 1 or more, or add a "
                 f"transition such as '{self.states[0]} -> {self.states[1]}'."
             )
-        if not self.has_durations:  # or else once they are steps
-            self._check_numbers()
+        if self.has_durations:  # the numbers are checked once they are all in steps
+            return
+        self.waits  # noqa: B018 (building them checks them)
+        for each in self.interventions:
+            each.numbers(self.parameters)
+        consistency.check_sums(self, self._exits_with(self.timeline.values(self.parameters)))
 
     @property
     def start(self) -> int | None:
@@ -178,9 +185,7 @@ class Process(metaclass=_AlsoTakingStart):
 
     @property
     def scheduled_exits(self) -> Exits:
-        """The ways out of each state and pair of states that are possible in any period of the
-        schedule.
-        """
+        """What each state and each pair of states can turn into, in any period of the schedule."""
         return possible(self._exits_with(self.timeline.values(self.parameters)))
 
     @cached_property
@@ -251,7 +256,7 @@ class Process(metaclass=_AlsoTakingStart):
 
     @property
     def sweepable(self) -> list[str]:
-        """Besides its start and its initial nodes."""
+        """The names that a sweep can vary, besides `process_start` and `initial`."""
         return list(dict.fromkeys([*self.parameters, *self.shorthands, *OPTIONS]))
 
     @property
@@ -302,16 +307,14 @@ class Process(metaclass=_AlsoTakingStart):
         if added or own.keys() & whole or type(self) is not Process:
             transitions |= rewritten(self._spontaneous(), added)
             return dataclasses.replace(self, parameters=parameters, transitions=transitions, **own)
-        other = copy.copy(self)  # which shares the table and the schedule, as they are checked
+        other = copy.copy(self)  # shares the table and the schedule, which are already checked
         vars(other).pop("waits", None)
         other._keep(parameters=self._checked_parameters(parameters), **own)
         other._check_values()
         return other
 
     def names_with(self, values: Mapping[str, Any]) -> list[str]:
-        """The names of its parameters, and of those that a schedule or interventions among `values`
-        would add.
-        """
+        """Its parameters, and any that a schedule or interventions among `values` would add."""
         names = [*self.parameters]
         if "schedule" not in names:
             names += names_used(checked_schedule(values.get("schedule")))
@@ -327,24 +330,6 @@ class Process(metaclass=_AlsoTakingStart):
     def _exits_with(self, parameters: Mapping[str, Any]) -> Exits:
         return exits_of(self.rules, self.transitions, parameters, math.prod(self.highest_factors))
 
-    def _check_numbers(self) -> None:
-        self.waits  # noqa: B018 (building them checks them)
-        for each in self.interventions:
-            each.numbers(self.parameters)
-        for before, ways in self._exits_with(self.timeline.values(self.parameters)).items():
-            totals = np.atleast_1d(sum(chance for _, chance in ways))
-            if totals[period := int(np.argmax(totals > 1 + 1e-12))] > 1 + 1e-12:
-                source = " > ".join(self.states[state] for state in before)
-                step = self.timeline.steps[period - 1] if period else None
-                when = f" after step {step:,} of the `schedule`" if period else ""
-                if len(before) == 2 and math.prod(self.highest_factors) > 1:
-                    when += " at the highest `susceptibility` and `infectivity`"
-                values = ", ".join(f"{name} {v:g}" for name, v in self.parameters.items())
-                raise InputError(
-                    f"The probabilities out of {source!r} add up to {totals[period]:g}{when}"
-                    f"{values and ', with '}{values}. Lower them to a sum of at most 1."
-                )
-
     def _usually_seeded(self) -> str:
         ranked = (*self.carriers, *self.states[1:], self.states[0])
         return next(state for state in ranked if state in self.selections)
@@ -354,63 +339,10 @@ class Process(metaclass=_AlsoTakingStart):
             raise unknown("`initial_state`", self.initial_state, self.selections)
         return None if self.initial_state == self._usually_seeded() else self.initial_state
 
-    def _known(self, state: Any, place: str) -> str:
-        return known_state(state, self.states, place)
-
     def _checked_parameters(self, parameters: Any) -> dict[str, Any]:
-        """A parameter may be a duration where it is part of a time, or of a rate such as 1 / t."""
+        """Checks the parameters. One may be a duration if a time, or a rate 1 / t, uses it."""
         times = [time for given in self.transitions.values() for time in times_in(given)[:1]]
         times += [v for i in self.interventions for n, v in i.expressions.items() if n in TIMES]
         times += [given for _, given in self._expressions if "/" in str(given)]
         names = {name for given in times for name in names_in(given)}
         return checked_parameters(parameters, [*self.transitions.values()], names)
-
-    def _check_names(self) -> None:
-        for each in self.interventions:
-            for state in getattr(each, "on", ()):
-                self._known(state, type(each).__name__)
-        scheduled, in_table = names_used(self.schedule), set[str]()
-        check_names("schedule", "*".join([*self.schedule, *scheduled]), self.parameters)
-        for place, given in self._expressions:
-            check_names(place, given, self.parameters)
-            in_table |= {*names_in(given)}
-            is_contact = place in self.rules and len(self.rules[place].before) == 2
-            if not is_contact and (changed := sorted(self.schedule.keys() & names_in(given))):
-                raise InputError(
-                    f"`schedule` changes {changed[0]!r}, which {place!r} uses. Waits and "
-                    "interventions are drawn once, so only the parameters of contacts can change. "
-                    "Leave it out."
-                )
-        unused = [name for name in self.parameters if name not in (*in_table, *scheduled)]
-        if unused := unused + sorted(self.schedule.keys() - in_table):
-            remedy = "Give it beside `parameters`" if unused[0] in OPTIONS else "Use or remove it"
-            raise InputError(f"No transition uses the parameter `{unused[0]}`. {remedy}.")
-
-    def _checked_carriers(self) -> tuple[str, ...]:
-        named = self.carriers if is_list(self.carriers) else [self.carriers]
-        if not len(named) and isinstance(self.initial, Mapping):
-            if len(self.initial) > 1:
-                warn(
-                    f"`initial` names {', '.join(map(str, self.initial))}, so all of them count as "
-                    "cases. Give `carriers` to say which should."
-                )
-            return tuple(self._known(state, "`initial`") for state in self.initial)
-        return tuple(self._known(state, "`carriers`") for state in named) or (self.states[1],)
-
-    def _checked_initial(self) -> Selection | dict[str, Selection]:
-        if not isinstance(self.initial, Mapping):
-            return checked_selection(self.initial)
-        if not self.initial:
-            raise InputError("`initial` is empty. Name a state and the nodes that start in it.")
-        chosen = {
-            self._known(state, "`initial`"): checked_selection(selection)
-            for state, selection in self.initial.items()
-        }
-        return chosen[self.carriers[0]] if list(chosen) == [self.carriers[0]] else chosen
-
-    def _checked_reinserted(self) -> str | dict[str, str]:
-        place = "`reinserted`"
-        if isinstance(self.reinserted, Mapping):
-            pairs = self.reinserted.items()
-            return {self._known(old, place): self._known(new, place) for old, new in pairs}
-        return self.states[0] if self.reinserted is None else self._known(self.reinserted, place)

@@ -25,16 +25,16 @@ class Spreading:
         times: np.ndarray,
         activities: np.ndarray,
     ) -> None:
-        """`times` are the steps, counted from its start, at which it is sampled."""
+        """Starts from these states. It is sampled at `times`, in steps since the process began."""
         self.table, self.stream = FixedProcess.of(process), stream
         start = process.process_start or 0
         self.switch_steps, self.bounds = self.table.switch_steps.tolist(), self.table.bounds()
         self.state = states.copy()
         self.is_attacked = np.isin(states, self.table.cases)
-        self.earlier: dict[int, int] = {}  # in a snapshot, of the nodes that have changed since
+        self.earlier: dict[int, int] = {}  # a snapshot's state of each node changed in this step
         self.carrier_step = np.full(len(states), NONE, np.uint32)
         self.expiry = np.zeros(len(states), np.int64)
-        self.target: dict[int, int | None] = {}  # at its expiry, if a law of its own has set that
+        self.target: dict[int, int | None] = {}  # the state at a node's expiry, if already drawn
         self.sampled = set((start + times).tolist())
         self.samples: list[list[int]] = []
         self.changes: list[tuple[int, ...]] = []  # step, node, other end, before, after, cause
@@ -66,6 +66,7 @@ class Spreading:
         self.enter(node, state, step)
 
     def enter(self, node: int, state: int, step: int) -> None:
+        """Puts a node in a state, and draws when it will leave that by itself."""
         self.state[node] = state
         if state in self.table.carriers:
             self.carrier_step[node] = min(self.carrier_step[node], step)
@@ -82,7 +83,7 @@ class Spreading:
         self.expiry[node] = step + (shortest >> 32)
 
     def wait(self, node: int, state: int, step: int) -> int:
-        """Geometric on 1, 2, ...: the first w whose chance of survival is not above the draw."""
+        """Draws a geometric wait: the first of 1, 2, ... whose survival is not above the draw."""
         bits, _ = self.stream.draw(step << 32 | node, Purpose.WAIT)
         wait, survival = 1, 2**64 - 1
         for digit, factor in reversed(list(enumerate(self.table.survival[state]))):
@@ -99,7 +100,8 @@ class Spreading:
         after = self.transition(before, step, low)
         changes = [each for each in zip(ends, before, after, strict=True) if each[1] != each[2]]
         if changes and self.factors:
-            # If both change, it counts for the one that leaves the first state, or else the callee.
+            # The susceptibility is that of the node that changes. If both do, it is that of the one
+            # that leaves the first state, or else the callee's.
             node = min(reversed(changes), key=lambda change: change[1] != 0)[0]
             susceptibility, infectivity = self.factors
             factor = int(susceptibility[node]) * int(infectivity[caller + callee - node])

@@ -1,4 +1,4 @@
-"""The parts of a process's table: its states, its transitions and its parameters."""
+"""What a process's table consists of: its states, its transitions and its parameters."""
 
 import keyword
 from collections import defaultdict

@@ -16,8 +16,9 @@ MOST_CHANGES = 10_000  # of all parameters; one a day for 27 years
 
 
 def checked_schedule(given: Any) -> Schedule:
-    """A schedule from a mapping, or from text such as "transmission: 2000=0.1, 4000=0.5; recovery:
-    ...".
+    """A schedule from a mapping, or from text such as "transmission: 2000=0.1, 4000=0.5".
+
+    In text, a semicolon comes before each further parameter.
     """
     listed = _parsed(given) if isinstance(given, str) else {} if given is None else given
     if not isinstance(listed, Mapping):
@@ -94,7 +95,7 @@ def _parsed(text: str) -> dict[str, list]:
 
 
 def _number(word: Any) -> Any:
-    """The keys of a TOML table are text."""
+    """The number that a word spells, as the keys of a TOML table do, or else the word."""
     return float(word) if isinstance(word, str) and NUMBER.fullmatch(word.strip()) else word
 
 

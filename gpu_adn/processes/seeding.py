@@ -10,7 +10,7 @@ from gpu_adn.core.stream import WORD, Purpose, Stream, Streams, below
 from gpu_adn.processes.initial import Selection, count_selected, nodes_in
 from gpu_adn.processes.process import Process
 
-# What `Stream.lows` does, which a back end may do faster.
+# The signature of `Stream.lows`, for which a back end may have a faster function.
 DrawLows = Callable[[Stream, int, int, int], np.ndarray]
 
 
@@ -38,9 +38,10 @@ def initial_states(
     links: np.ndarray | None = None,
     lows: DrawLows = Stream.lows,
 ) -> np.ndarray:
-    """Listed nodes are placed first, then the immune, the most active, and random ones.
+    """Each node's state as the process starts.
 
-    `links` has a row for each, starting with its ends, if the process `needs_links`.
+    Listed nodes are placed first, then the immune, the most active, and random ones. If the process
+    `needs_links`, `links` has a row for each link, which starts with its two ends.
     """
     nodes = len(activities)
     states, free = np.zeros(nodes, np.uint8), np.ones(nodes, bool)
@@ -105,7 +106,7 @@ def _immune(
     links: np.ndarray | None,
     spared: list[int],
 ) -> np.ndarray:
-    """The first of one ranking, so that a larger share only adds nodes. Ties fall at random."""
+    """The immune nodes. They lead one ranking, so that a larger share only adds nodes."""
     nodes = len(activities)
     keys = np.zeros(nodes)
     if process.immune_by == "activity":
@@ -113,7 +114,7 @@ def _immune(
     elif process.immune_by == "acquaintance":
         assert links is not None
         keys = _times_named(draws, links)
-    ranked = np.lexsort((draws, keys))
+    ranked = np.lexsort((draws, keys))  # ties fall at random
     chosen = ranked[~np.isin(ranked, spared)][: nodes_in(process.immune or 0, nodes)]
     if np.isinf(keys[chosen]).any():
         warn(

@@ -25,7 +25,7 @@ ALMOST_ONE = 1 - 1e-15  # probabilities that add up to more are taken to add up 
 
 @dataclass(frozen=True)
 class Spread:
-    """The courses of some outbreaks, along which each array lies first.
+    """The courses of some outbreaks. The first axis of each array is the outbreak.
 
     Steps count from the start of the run.
     """
@@ -61,6 +61,8 @@ class Timed(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class FixedProcess:
+    """A process with its states numbered, and its probabilities as whole numbers."""
+
     process: Process
     states: int
     carriers: tuple[int, ...]
@@ -127,7 +129,7 @@ class FixedProcess:
 
     @cached_property
     def waiting(self) -> tuple[int, ...]:
-        """The states in which a node may have a timer: those, and the first if it awaits a dose."""
+        """The states in which a node may have a timer: `spontaneous`, and the first with doses."""
         return tuple(sorted({*self.spontaneous, *[0] * bool(self.process.vaccination)}))
 
     @cached_property
@@ -176,7 +178,7 @@ class FixedProcess:
         return np.column_stack([cells.reshape(len(labels), -1)[:, 1:], *marked]).astype(np.uint32)
 
     def totals(self, states: np.ndarray) -> list[int]:
-        """A sample of nodes in these states, of which only the carriers have been visited."""
+        """The first sample of an outbreak that starts from these states. See `Spread.samples`."""
         counts = np.bincount(states[states > 0], minlength=self.states).tolist()
         counts[0] = len(states) - sum(counts)
         return counts + 2 * [sum(counts[state] for state in self.carriers)]

@@ -122,11 +122,13 @@ def _checked_table(given: Mapping[str, Any]) -> dict[str, list]:
 
 @dataclass(frozen=True)
 class Bins:
+    """A law of waits, cut into bins within which a wait is uniform."""
+
     bounds: np.ndarray  # the chance of the bins before each, times 2^32
     spans: np.ndarray  # the start and the width of each, in units of 1 / STEP
 
     def draw(self, low: int, high: int) -> int:
-        """A wait * 2^32, plus random bits that break ties. It is rounded at random."""
+        """Draws a wait, rounded at random. Returns it times 2^32, plus bits that break ties."""
         start, width = self.spans[np.searchsorted(self.bounds, low % 2**32, "right") - 1].tolist()
         time = start + (width * (low >> 32) >> 32) + (high % 2**32 * STEP >> 32)
         return max(1, time // STEP) << 32 | high >> 32
@@ -179,7 +181,7 @@ def _bins(bounds: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> Bins:
 
 @functools.lru_cache(maxsize=64)
 def _quantiles(law: str, shape: float) -> tuple[np.ndarray, np.ndarray]:
-    """Probabilities times 2^32, with 32 for each halving of either tail, and the law's values."""
+    """Probabilities times 2^32, with 32 for each halving of either tail, and their quantiles."""
     entries = np.arange(26 * 32 + 1)
     tail = np.append(0, (32 + entries % 32) << entries // 32)
     bounds = np.append(tail, 2**32 - tail[-2::-1])

@@ -1,4 +1,4 @@
-// What an activation is: who acts in a stretch of steps, and in what order.
+// The interface of an activation, which says who acts in a stretch of steps, and in what order.
 #pragma once
 
 #include "interface.hpp"
@@ -9,6 +9,7 @@
 
 namespace adn {
 
+// How an activation gives its events.
 enum Manner : u32 {
   ONE_BY_ONE,  // it names an actor for each event, and the contact rule says what that does
   IN_PHASES,   // every node acts in each phase of the contact rule: see phases.hpp
@@ -32,6 +33,7 @@ struct Actor {
   ADN_RULE Actor again() const { return {word % IS_DELETED}; }
 };
 
+// What an activation says of one step.
 struct Step {
   u64 picks;
   u32 note;  // for the activation's own use
@@ -41,8 +43,8 @@ struct Step {
 // events of one node, and a deletion belongs to the first of them. Who acts never depends on the
 // network.
 //
-// One that OPENS prepares each stretch with a team: the threads that run the realisation, which all
-// make the call. A team has:
+// An activation with OPENS prepares each stretch in `open`. All the threads that run the
+// realisation make that call, and are its *team*. A team has:
 //
 //   share(count, visit)             calls visit(k) for each k under the count, on any thread
 //   repeat(count, is_due, advance)  calls advance(k) for each k that is due, until it returns false
@@ -74,7 +76,7 @@ struct ActivationInterface {
 
 template <class A>
 struct ActivationInterface<A, ONE_BY_ONE> {
-  // A Step of the stretch, from its number there and its COUNT draw.
+  // A Step, from its number within the stretch and its COUNT draw.
   ADN_REQUIRE(Step, any<const A>().step(any<const Realisation>(), u32(), Bits()));
   // The actor of a pick, from its first event, its step's note and that event's DRAW.
   ADN_REQUIRE(Actor, any<const A>().actor(any<const Realisation>(), u64(), u32(), Bits()));

@@ -23,7 +23,7 @@ class Confinement {
     return missed;
   }
 
-  // Takes a node that has entered a state. It writes to no other node.
+  // Isolates or reports a node that has entered a state. It writes to no other node.
   ADN_RULE void entered(u32 node, Mask who, u32 state, u32 step) const {
     ADN_KEEP_LOOP
     for (who = own_.on >> state & 1 ? who : 0; who; who &= who - 1) {
@@ -124,7 +124,8 @@ class Confinement {
   }
 
   ADN_RULE bool is_confined(u32 node, u32 outbreak, u32 step) const {
-    // The bit spares the CPU a miss of its cache. In a block, other threads may be setting theirs.
+    // Asking `ever_confined` first spares the CPU a cache miss. A block must not ask, as other
+    // threads may be setting their bits in that word.
     const bool asks_bit = !IS_IN_BLOCK && set_.size > 1;
     if (asks_bit && !(own_.ever_confined[node] >> outbreak & 1)) return false;
     const Standing own = standing(node, outbreak);
@@ -214,6 +215,7 @@ class Confinement {
     return first + (steps[first] <= step);
   }
 
+  // Notes that a node has set off a tracing or a closure in this step, for `react` to take up.
   ADN_RULE void report(u32 node, u32 outbreak, u32 number, u32 step) const {
     u64& steps = reported(node, outbreak, number);
     if (steps >> step % 64 & 1) return;
@@ -243,6 +245,7 @@ class Confinement {
            has_app(other, outbreak, p);
   }
 
+  // Confines the recent contacts of a node that its tracing finds.
   template <class Contacts>
   ADN_RULE void trace(u32 node, u32 outbreak, u32 number, u32 step, const Contacts& all) const {
     const Policy& p = policy(outbreak, number);
@@ -258,6 +261,7 @@ class Confinement {
     });
   }
 
+  // Counts a case in the node's group, and confines the group if that closes it.
   ADN_RULE void count_case(u32 node, u32 outbreak, u32 number, u32 step) const {
     const Policy& p = policy(outbreak, number);
     Closure& closure = closure_of(node, outbreak, number);

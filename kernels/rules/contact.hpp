@@ -1,4 +1,5 @@
-// What a contact rule is: whom an actor contacts. It only reads, and an executor makes the change.
+// The interface of a contact rule, which says whom an actor contacts. A rule only reads the
+// network, and an executor makes the change.
 #pragma once
 
 #include "activation.hpp"
@@ -11,8 +12,9 @@ namespace adn {
 
 // What an event does to the network. With DELETED, the source loses its links before any contact.
 //
-// A change may depend on the links of the actor and of `via`, and on their weights but for a
-// leeway. It must stay right whatever happens to any other row. Its source is one of those two.
+// A change may depend on two rows only: the actor's, and that of the neighbour `via`. Its source is
+// one of those two nodes. Executors plan many events at once, so a change must stay right whatever
+// happens to other rows, and while each of the two has no more reinforcements than its leeway.
 struct Change {
   u32 kind;
   u32 source;
@@ -46,7 +48,7 @@ struct Dice {
   ADN_RULE Bits more(Purpose purpose) const { return draw(stream, event, purpose); }
 };
 
-// `own` is the high half of the event's PICK draw.
+// An event's dice. `own` is the high half of its PICK draw.
 ADN_RULE Dice dice_of(const Stream& stream, u64 event, u64 own, const Bits& closure) {
   return {own, closure.low, closure.high, stream, event};
 }
@@ -65,11 +67,11 @@ ADN_RULE Dice dice_of(const Stream& stream, u64 event, u64 own, const Bits& clos
 //                               change in and returns NONE, or returns a node for the change's
 //                               source to contact, linked to it or not.
 //
-// `strangers` draws a node: see strangers/uniform.hpp. These are the answers of a rule that has no
-// use for the first four.
+// `strangers` draws a node: see strangers/uniform.hpp. A row is described in weights.hpp. This base
+// answers the first four questions for a rule that has no use for them.
 struct ContactRule {
   static constexpr Manner MANNER = ONE_BY_ONE;  // see phases.hpp for the other kind
-  static constexpr bool READS_NETWORK = true;   // if not, it also has `partner`: see below
+  static constexpr bool READS_NETWORK = true;   // if not, it has `partner`, as Memoryless does
   static constexpr bool WALKS = false;
   static constexpr bool MOSTLY_RETURNS = false;  // a hint: if not, the CPU expects long rows
 
@@ -92,7 +94,7 @@ struct ContactRule {
   ADN_RULE void assume_usual() {}
 };
 
-// These stand for an executor's own types, in the checks of interfaces.
+// Stand-ins for an executor's own types, in the checks of interfaces.
 struct AnyNetwork;
 struct AnyRow;
 struct AnyStrangers;
@@ -111,7 +113,7 @@ struct ContactInterface {
   static constexpr bool IS_MET = true;
 };
 
-// A contact between two nodes that may or may not be linked. Asks the shorter row.
+// Fills in a contact between two nodes that may or may not be linked, from the shorter row.
 template <class Network>
 ADN_RULE void contact(const Network& network, Change& change, u32 target) {
   ADN_EXPECT(target != change.source);

@@ -10,7 +10,7 @@ namespace adn {
 
 constexpr u32 LONGEST_BATCH = 512;
 
-// Ends are numbered from 2, so that event e has 2e + 2 and 2e + 3, and 0 stands for none.
+// One end of a contact. Event e has the ends numbered 2e + 2 and 2e + 3, and 0 stands for none.
 struct alignas(16) ContactEnd {
   u64 earlier;
   u32 other;
@@ -20,8 +20,8 @@ struct alignas(16) ContactEnd {
 struct History {
   ContactEnd* ends;  // null if no outbreak traces
   u64 length;        // of the ring; a power of two
-  u64* latest;       // [node]
-  u64 events;        // no later one has been added
+  u64* latest;       // [node]: its last end
+  u64 events;        // no event with this number or a later one has been added
   u64 window;        // the longest of any outbreak
 
   ADN_RULE ContactEnd& at(u64 end) const { return ends[end & (length - 1)]; }

@@ -26,7 +26,7 @@ struct Policy {
   u64 window;
   u64 app;
   u64 cases;
-  // These two are the same in all of an outbreak's policies.
+  // `leak` and `memory` are the same in all of an outbreak's policies.
   u64 leak;
   u64 memory;  // the steps for which a confinement that has ended can still matter to tracing
 };
@@ -36,7 +36,7 @@ struct alignas(8) Spell {
   u32 first, last;
 };
 
-// What is most often asked of a node's confinement in one outbreak.
+// A node's latest spell in one outbreak, which is all that most contacts need to read.
 struct alignas(16) Standing {
   Spell latest;
   u32 earlier;  // how many other spells it has in `Interventions::spells`
@@ -46,21 +46,21 @@ struct alignas(16) Standing {
 // The count of a group's cases, which stays 0 up to the last step of its closure.
 struct Closure {
   u32 cases, last;
-  u32 reports;  // that wait for their reaction
+  u32 reports;  // how many wait for their reaction
 };
 
-// An array is null if the set does not need it.
+// The state of a set's interventions. An array is null if the set does not need it.
 struct Interventions {
   const Policy* policies;  // [outbreak][policy]
   u64 policy_count;
-  u64 on;     // the union of theirs
+  u64 on;     // the union of the policies' `on`
   u64 delay;  // steps by which the outbreaks run later than their samples say
 
   // A node's spells never overlap. They are counted when they are dropped.
   Standing* standings;  // [node][outbreak]
   Spell* spells;        // [room][node][outbreak]
   u64 room;
-  Mask* ever_confined;  // [node]
+  Mask* ever_confined;  // [node]: the outbreaks in which it has had a spell
   // The outbreaks that only close groups. In those a group has the spells, in place of its nodes.
   u64 by_group;
   u64* confined_steps;  // [outbreak]
@@ -80,7 +80,7 @@ struct Interventions {
   const u32* group_members;  // the nodes, group by group
   Closure* closures;         // [group][policy][outbreak]
 
-  const u32* dose_steps;  // [node][outbreak]: that of a dose that works, or NONE
+  const u32* dose_steps;  // [node][outbreak]: the step of a dose that works, or NONE
   u64 last_dose;
 
   const u32* susceptibility;  // [node]; both are null, or neither

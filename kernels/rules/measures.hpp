@@ -18,8 +18,8 @@ enum Tally : u32 {
 };
 constexpr u32 TALLIES = REINFORCED_SO_FAR + 1;
 
-// `closed` counts the ordered pairs of the node's neighbours that are linked. It takes one
-// correctly rounded division, the same on every device, and the sum over the nodes is then exact.
+// A node's clustering, times 2^62. `closed` counts the ordered pairs of its neighbours that are
+// linked. The one division rounds alike on every device, and the sum over the nodes is exact.
 ADN_RULE u64 clustering_of(u32 degree, u64 closed) {
   const long long pairs = u64(degree) * (degree - 1) + (degree < 2);
   const double share = double(static_cast<long long>(closed)) / double(pairs);
@@ -44,6 +44,7 @@ struct NodeSums {
   }
 };
 
+// Notes that the nodes before `end` are measured, and finishes the sample if those are all.
 ADN_RULE void note_measured(Realisation& r, u32 end) {
   Progress& progress = r.progress;
   progress.measured = end;

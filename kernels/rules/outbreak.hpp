@@ -13,12 +13,13 @@
 
 namespace adn {
 
-// `Nodes` is a layout of outbreak_set.hpp. `Ledger::add(row, outbreaks, amount, stride)` adds to
-// their entries in a row of bookings, in the executor's own way.
+// Applies records and timers to one set. `Nodes` is a layout of outbreak_set.hpp.
+// `Ledger::add(row, outbreaks, amount, stride)` adds to those outbreaks' entries in a row of
+// bookings, in the executor's own way.
 template <class Nodes, class Ledger>
 class Spreading {
  public:
-  // The set may be a copy of the realisation's set of that number.
+  // `set` is the realisation's set of that number, or a copy of it.
   ADN_RULE Spreading(Realisation& r, const OutbreakSet& set, u32 number)
       : nodes(set, u32(r.nodes)),
         confinement(set, u32(r.nodes)),
@@ -51,7 +52,7 @@ class Spreading {
 
   ADN_RULE Stream stream_of(u32 outbreak) const { return set_.outbreaks[outbreak].stream(); }
 
-  // Reads and writes only the two nodes of the record. The executor draws in its own way, through:
+  // Applies a record, and touches only its two nodes. The executor draws in its own way, through:
   //
   //   hopeful(caller, callee)  the outbreaks, but for any in which the contact is sure to fail
   //   coin(outbreak)           for one of those, the `coin_of` the event's CONTACT draw
@@ -93,8 +94,8 @@ class Spreading {
     });
   }
 
-  // Makes those changes for the nodes that share an alarm. Returns a step before which they have
-  // no more.
+  // Catches up all the nodes that share an alarm. Returns a step before which none of them has
+  // another timer.
   ADN_RULE u32 catch_up_alarm(u32 alarm, u32 node_count, u32 step) const {
     u32& earliest = set_.interventions.alarms[alarm];
     if (earliest > step) return earliest;
@@ -128,7 +129,7 @@ class Spreading {
   }
 
  private:
-  // All of a change but its two states.
+  // Where and when a change of state happens, and in which outbreaks.
   struct Occasion {
     Mask who;
     u64 order;
@@ -161,8 +162,8 @@ class Spreading {
     return dosed;
   }
 
-  // The outbreaks among `who` in which a contact changes `node`, though it may be missed and the
-  // two may differ from other nodes.
+  // The outbreaks among `who` in which a contact does change `node`: it is not missed, and it
+  // passes that node's susceptibility and the other's infectivity.
   ADN_RULE Mask reaching(u32 node, u32 other, u32 step, u64 event, Mask who) const {
     const Interventions& own = set_.interventions;
     who &= ~confinement.missing(node, other, step, event, who);
@@ -220,7 +221,8 @@ class Spreading {
         left &= ~who;
         u32 ends = u32(way.caller != of_caller) | u32(way.callee != of_callee) << 1;
         if (Nodes::HAS_INTERVENTIONS && who && ends) {
-          // If both change, it counts for the one that leaves the first state, or else the callee.
+          // The susceptibility is that of the node that changes. If both do, it is that of the one
+          // that leaves the first state, or else the callee's.
           const bool is_caller = ends == 1 || (ends == 3 && !of_caller && of_callee);
           const u32 node = either(is_caller, caller, callee);
           who = reaching(node, caller ^ callee ^ node, step, event, who);
@@ -256,7 +258,8 @@ class Spreading {
     return changed;
   }
 
-  // A deletion acts at once under either update, also on a change that is still to take effect.
+  // Applies a node's deletion. That acts at once under either update, also on a change that is
+  // still to take effect.
   ADN_RULE void reinsert(u32 node, u32 step, u64 event) const {
     Mask changed = 0;
     if (p_.snapshot) {
@@ -303,7 +306,7 @@ class Spreading {
   KeptChanges& changes_;
   const u32 base_;  // the step that the stretch follows
   const u32 number_;
-  const bool all_visited_;  // before the stretch, which spares a miss of the cache for each change
+  const bool all_visited_;  // every node was visited before the stretch, so none is looked up
 };
 
 }  // namespace adn

@@ -60,7 +60,8 @@ ADN_MEMBERS(OutbreakSet, process, outbreaks, size, stride, stage, has_interventi
             next, heads, timers, carrier_step, attacked, bookings, totals, course, samples,
             sample_steps, sample, unsettled, next_due, interventions)
 
-// The first state's changes follow from the others', so its bookings count first visits instead.
+// The row of bookings that counts first visits. It takes the place of the first state's, whose
+// changes follow from the others'.
 constexpr u32 VISITS = 0;
 
 // What a node that is booked into a state adds to a column of the totals.
@@ -101,12 +102,13 @@ ADN_RULE Stage last_stage(const OutbreakSet& set, u32 step) {
   return step < set.interventions.last_dose ? DOSING : OVER;
 }
 
+constexpr u32 TIMER_GROUP = 4;  // the timers in a cache line
+
 // The nodes of a set, with a mask for each state, and a short list of timers.
 //
 // Outbreaks that share a stream mostly change a node together, and one timer then serves them all.
 // A node's head is followed by its masks. Its timers lie in groups of a cache line, and the first
 // groups of all nodes come first, so the memory that is in use stays dense.
-constexpr u32 TIMER_GROUP = 4;
 class NodesOfMany {
  public:
   static constexpr bool IS_ONE = false, HAS_INTERVENTIONS = false;
@@ -229,7 +231,7 @@ class NodesOfMany {
     own.due = due;
   }
 
-  // Calls visit(timer) for each, which may change its states.
+  // Calls visit(timer) for each of a node's timers. The visitor may change a timer's states.
   template <class Visit>
   ADN_RULE void for_timers(u32 node, Visit visit) const {
     ADN_KEEP_LOOP

@@ -68,16 +68,16 @@ constexpr u32 MOVE_BYTES = 32;
 
 // What an executor keeps of a step in phases. It can stop for room before or while it commits one.
 struct Phasing {
-  Record* list;  // of the step; written only if a follower reads them
-  void* moves;   // of the phase, in the executor's own form
-  u64 room;      // for either
-  u32* counts;   // these two for each node, for the block executor
-  u32* claims;   // all NONE between phases
+  Record* list;  // the step's records; written only if a follower reads them
+  void* moves;   // the phase's moves, in the executor's own form
+  u64 room;      // the length of each of the two
+  u32* counts;   // [node]; only the block executor uses this and `claims`
+  u32* claims;   // [node]; all NONE between phases
   u64 phase;
-  u64 edits;      // of the phase, if it is being committed,
+  u64 edits;      // how many the phase has, while it is being committed,
   u64 committed;  // and how many of them the CPU executor has made
   u64 listed;     // records so far
-  u64 length;     // once the step is whole
+  u64 length;     // the step's records, once it is whole
 
   ADN_RULE Edit* edit_list() const { return static_cast<Edit*>(moves); }
   ADN_RULE void end_phase() { ++phase, edits = committed = 0; }

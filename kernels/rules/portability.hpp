@@ -141,7 +141,8 @@ ADN_RULE u32 trailing_zeros(u64 word) {
 
 ADN_RULE u64 least(u64 a, u64 b) { return a < b ? a : b; }
 
-// Chooses by a mask, as compilers turn a conditional into a branch that cannot be predicted.
+// Returns `first ? a : b` by a mask, as compilers turn a conditional into a branch that cannot be
+// predicted.
 ADN_RULE u32 either(bool first, u32 a, u32 b) { return b ^ ((a ^ b) & (0u - u32(first))); }
 
 // Adds to a counter that other threads of a GPU's block may be adding to. Returns what it held

@@ -6,8 +6,8 @@
 namespace adn {
 
 constexpr u32 LOG_BITS = 24;     // after the point, in a logarithm
-constexpr u32 LOG_OFFSET = 64;   // added to one that may be negative
-constexpr u32 POWER_INDEX = 10;  // bits
+constexpr u32 LOG_OFFSET = 64;   // added to a logarithm that may be negative
+constexpr u32 POWER_INDEX = 10;  // the bits of an index into either table
 
 // The value of a rising table of 2^BITS + 1 entries, at a place from 0 to 1.
 template <u32 BITS>

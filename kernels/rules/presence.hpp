@@ -8,7 +8,7 @@ namespace adn {
 constexpr u32 PRESENCE_BITS = 31;  // after the point, in a share
 
 struct Presence {
-  const u32* shares;  // [interval][node]: of the time for which it is there; null if all always are
+  const u32* shares;  // [interval][node]: its share of the time there; null if all always are
   u64 nodes;
   u64 intervals;
   u64 period;  // in steps

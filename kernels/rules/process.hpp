@@ -43,7 +43,7 @@ struct Bin {
 // A spontaneous transition whose wait has a law of its own. If it may end in several states, an
 // entry with no bins follows for each further one.
 struct Timed {
-  u32 first;  // bin; or with no bins, the chance of the earlier states, times 2^32
+  u32 first;  // its first bin; or with no bins, the chance of the earlier states * 2^32
   u32 bins;
   u32 target;
 };
@@ -64,7 +64,7 @@ struct Process {
   u64 start;
   u64 end;       // its last step
   u64 snapshot;  // whether a change by contact takes effect only at the end of its step
-  // These four have a bit for each state.
+  // The next four members have a bit for each state.
   u64 carriers;
   u64 waiting;      // the states that a node leaves by itself
   u64 restless;     // those, and the states that a deletion would change
@@ -146,7 +146,7 @@ struct Entry {
   ADN_RULE u64 index() const { return u64(step) << 32 | node; }  // of its draws
 };
 
-// A wait * 2^32, plus random bits that break ties. It is rounded at random, to keep its mean.
+// Draws a wait, rounded at random to keep its mean. Returns it * 2^32, plus bits that break ties.
 ADN_RULE u64 timed_wait(const Process& p, const Timed& law, const Bits& bits) {
   const Bin bin =
       p.bins[law.first + rank_of(p.bin_bounds + law.first, law.bins, u32(bits.low)) - 1];

@@ -5,7 +5,7 @@
 
 namespace adn {
 
-// The numbers are part of the stream.
+// What a draw is for. Every released result depends on these numbers, so they never change.
 enum Purpose : u32 {
   ACTIVITY = 0,  // index: node
   COUNT = 1,     // index: step
@@ -33,8 +33,7 @@ enum Purpose : u32 {
   APP = 30,        // index: node
   DOSE = 31,       // index: node
   PRESENCE = 32,   // index: event
-  SURROGATE =
-      33,  // index: contact of the model. It draws a time within the step, and a conversation.
+  SURROGATE = 33,  // index: contact. It draws a time within the step, and a conversation.
 };
 
 struct Stream {

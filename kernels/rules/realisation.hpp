@@ -10,10 +10,10 @@
 
 namespace adn {
 
-constexpr u64 UNIT = 1 << 20;  // of delta and of the memory strength
+constexpr u64 UNIT = 1 << 20;  // stands for 1 in delta and in the memory strength
 constexpr u32 STRETCH = 256;   // most steps whose events are counted at once
 constexpr u32 PART_BYTES = 160;
-constexpr u32 SHARED_NODES = 131072;  // the fewest for which the CPU's threads share a network
+constexpr u32 SHARED_NODES = 131072;  // the fewest nodes that the CPU's threads share
 
 // Holds the struct of whichever part the job uses.
 struct PartBytes {
@@ -49,12 +49,12 @@ ADN_MEMBERS(Packing, chunks, chunks_used, chunks_held, chunks_ready, count_bits)
 struct Outbreaks {
   OutbreakSet* sets;
   u64 count;
-  // No contact acts in any whose coin under this seed is this high. It is CERTAIN if their
-  // streams differ.
+  // A contact whose coin under `seed` is `highest_bound` or more acts in no outbreak. The bound is
+  // CERTAIN if the outbreaks' streams differ.
   u64 seed;
   u64 highest_bound;
   u64 reacted;  // the block executor's `Interventions::reacted`, for all the sets
-  // `review_outbreaks` derives the rest from the sets.
+  // `review_outbreaks` derives the rest from the sets. The first three count sets.
   u64 running;
   u64 reading;  // those of them that records can still change
   u64 unfinished;
@@ -114,16 +114,17 @@ struct Measures {
 };
 ADN_MEMBERS(Measures, sample_steps, tallies, marks, node_cost)
 
+// Why an executor has stopped, or RUNNING.
 enum Status : u64 {
   RUNNING = 0,
   DONE = 1,
-  OUT_OF_ROOM = 2,   // for links
-  OUT_OF_RANGE = 3,  // of a count of reinforcements
-  PART_FULL = 4,     // an array of the activation is
+  OUT_OF_ROOM = 2,   // the network has no room for another link
+  OUT_OF_RANGE = 3,  // a count of reinforcements is too large
+  PART_FULL = 4,     // an array of the activation is full
   PAUSED = 5,
   NEEDS_SEEDS = 6,   // a set of outbreaks lacks its initial nodes
   LIST_FULL = 7,     // the list of kept events or changes may be full, so the host must take it
-  HISTORY_FULL = 8,  // its ring may be too short for the window
+  HISTORY_FULL = 8,  // the ring of contacts may be too short for a tracing's window
 };
 
 struct Progress {
@@ -136,10 +137,10 @@ struct Progress {
   u64 measured;  // nodes, in the current sample
   u64 created;
   u64 reinforced;
-  // Of the block executor.
+  // Only the block executor uses the rest.
   u64 rounds;
-  u64 measured_ends;  // of the next node to measure, if its row is a long one,
-  u64 closed;         // and their sum so far
+  u64 measured_ends;  // the links measured so far of the next node, if its row is a long one,
+  u64 closed;         // and the closed pairs among them
 };
 ADN_MEMBERS(Progress, status, step, stretch_event, event, opened, sample, measured, created,
             reinforced, rounds, measured_ends, closed)

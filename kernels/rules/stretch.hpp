@@ -48,7 +48,7 @@ ADN_RULE u64 next_stop(const Realisation& r) {
   return least(r.outbreaks.next_stop, r.measures.sample_steps[r.progress.sample]);
 }
 
-// `longest` is the source's own limit.
+// The steps of the next stretch. `longest` is the source's own limit.
 ADN_RULE u32 steps_in_stretch(const Realisation& r, u32 longest) {
   return u32(least(next_stop(r) - r.progress.step, least(r.longest_stretch, longest)));
 }
@@ -76,6 +76,7 @@ ADN_RULE u64 events_that_fit(const Realisation& r) {
   return least(events_for_changes(r.changes), events_for_history(r));
 }
 
+// The host takes the kept changes once fewer events than this are sure to fit.
 constexpr u32 FEWEST_FITTING = 256;
 
 // What keeps the executor from going on with the steps, or RUNNING.

@@ -17,9 +17,11 @@
 
 namespace adn {
 
-// The CPU executor compares running sums as signed numbers, and checks once in many events.
+// The most reinforcements in a row. It leaves a margin under 2^31, as the CPU executor compares
+// running sums as signed numbers, and checks the limit only once in many events.
 constexpr u32 MOST_REINFORCEMENTS = 2000000000;
 
+// Where one of a row's reinforcements lies.
 struct Place {
   u32 slot;
   u32 before = 0, after = 0;  // reinforcements of the same link on either side of this one
@@ -32,7 +34,7 @@ struct Choice {
   u32 leeway;
 };
 
-// A link weighs 1 and each of its reinforcements weighs delta.
+// The weights of links: a link weighs 1, and each of its reinforcements adds delta.
 struct Weights {
   u64 delta;
   u64 delta_inverse;  // (2^64 - 1) / delta, or 0
@@ -41,7 +43,7 @@ struct Weights {
   u64 step;
   u64 shift;
 
-  // Any slot, if the row has no link.
+  // Draws a link by weight. It gives any slot if the row has no link.
   template <class Row>
   ADN_RULE Choice choose(const Row& row, u32 bits) const {
     const Ticket drawn = ticket(row.degree, row.reinforcements, bits);
@@ -49,7 +51,7 @@ struct Weights {
     return choice(drawn, next, row.search(drawn.reinforcement));
   }
 
-  // Any link but the one in slot `skipped`.
+  // Draws by weight among all links but the one in slot `skipped`.
   template <class Row>
   ADN_RULE Choice choose_but(const Row& row, u32 skipped, u32 bits) const {
     ADN_EXPECT(skipped < row.degree);
@@ -84,8 +86,9 @@ struct Weights {
     return {on_link, u32(point / UNIT), u32(rank)};
   }
 
-  // `next` is the ticket that the same bits would draw after one more reinforcement in the row.
-  // Each moves the ticket and the link's bounds forward by one at most.
+  // The link that a ticket falls on, with its leeway. `next` is the ticket that the same bits would
+  // draw after one more reinforcement in the row. Each moves the ticket and the link's bounds
+  // forward by one at most.
   ADN_RULE Choice choice(const Ticket& drawn, const Ticket& next, const Place& place) const {
     const u32 moves = next.reinforcement != drawn.reinforcement;
     const u32 before = place.before + moves, after = place.after + 1 - moves;

@@ -32,7 +32,7 @@ class Clocks(Picking):
         nodes, (scales, due) = self.model.nodes, self._clocks(start)
         first, later, deleting = self._laws()
         laws = (first, later), (deleting, deleting)
-        # Of activations and of deletions: (when it is due, the clock, the gaps that it has drawn).
+        # Two heaps, for activations and for deletions, hold (time due, clock, gaps drawn so far).
         heaps = [
             [(0, clock, 0) for clock in np.flatnonzero(due == 0).tolist() if clock // nodes == kind]
             for kind in (0, 1)
@@ -57,7 +57,7 @@ class Clocks(Picking):
         return [law.table(of_remainder=is_stationary), law.table(), GapLaw("poisson").table()]
 
     def _clocks(self, start: Start) -> tuple[np.ndarray, np.ndarray]:
-        """The scale of each, and when it is due to draw its first gap."""
+        """The scale of each clock, and when it is due to draw its first gap."""
 
         def scales(rates: np.ndarray) -> np.ndarray:
             return powers.fixed_logs(exact.log(TICKS / np.where(rates, rates, 1)))

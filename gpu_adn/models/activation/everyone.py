@@ -1,6 +1,6 @@
 """Everyone acts once a step, in the phases of the contact rule.
 
-In each, all nodes choose on the network as it was when the phase began.
+In each phase, all nodes choose on the network as it was when the phase began.
 """
 
 import itertools
@@ -34,7 +34,9 @@ class PhaseDice:
 
 
 class PhasedRule(ContactRule):
-    words: ClassVar[tuple[int, ...]]  # for a node in each phase: 1 or 4
+    """A contact rule under which all nodes choose their moves at once, phase by phase."""
+
+    words: ClassVar[tuple[int, ...]]  # the random words that a node gets in each phase: 1 or 4
 
     def choose(self, phase: int, network: Network, i: int, dice: PhaseDice) -> Iterator[Move]:
         raise NotImplementedError
@@ -42,7 +44,7 @@ class PhasedRule(ContactRule):
 
 class Everyone(Activation):
     changes: ClassVar = ("list", "moves", "claims")
-    CONTACTS = 3  # of a node in a step, roughly
+    CONTACTS = 3  # that a node makes in a step, roughly
 
     def run(self, parts: ModelParts, start: Start, network: Network) -> Iterator[list[Record]]:
         rule, nodes = parts.contact, self.model.nodes

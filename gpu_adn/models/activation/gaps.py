@@ -75,7 +75,7 @@ class GapLaw:
         return self.name != "pareto" or self.shape > 1
 
     def table(self, of_remainder: bool = False) -> np.ndarray:
-        """The logarithms of its quantiles, with 128 for each halving of either tail.
+        """The logarithms of the law's quantiles, with 128 for each halving of either tail.
 
         The remainder is what is left of a gap at a random moment. Its density is the chance that a
         gap is longer, over the mean gap, and a clock that starts with it is stationary.
@@ -110,6 +110,7 @@ class GapLaw:
 
 
 def log_quantile(table: np.ndarray, bits: int) -> int:
+    """Draws the logarithm of a gap from a `GapLaw.table`, with 32 random bits."""
     tail = bits << 1 & WORD | 1
     halvings = tail.bit_length() - 1
     place = halvings << 26 | (tail << 32 - halvings & WORD) >> 6

@@ -1,4 +1,4 @@
-"""What the activations share that name one actor after another, by their activities."""
+"""The base of the activations that pick one actor after another, by their activities."""
 
 from collections.abc import Iterator
 from functools import cached_property, partial
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 
 class Picking(Activation):
-    """A pick is m events of one node, and deletes it in the first if at all."""
+    """An activation by picks. A pick is m events of one node; only the first may delete it."""
 
     model: "ActivityDriven"
 

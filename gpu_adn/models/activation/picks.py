@@ -42,7 +42,7 @@ class Picks(Picking):
         return steps * model.nodes * model.contacts * busy
 
     def most_events(self, steps: int) -> int:
-        """The drawn activities pass it with a probability under 1e-50."""
+        """A bound on the events, which drawn activities pass with a probability under 1e-50."""
         rounds = steps * self.model.contacts
         return min(rounds * self.model.nodes, math.ceil(5 * self.events(steps)) + 600 * rounds)
 
@@ -66,7 +66,10 @@ class BusyPickLaw:
 
 
 def _binomial(trials: int, hits: int, misses: int) -> tuple[int, np.ndarray]:
-    """Weights outwards from the mode. Tails beyond 10 deviations and 30 hold under 1e-20."""
+    """A binomial law, as its lowest count and the weights of the counts from there on.
+
+    The odds of a trial are hits / misses. The counts that are left out have a chance under 1e-20.
+    """
     if not hits or not misses:
         return (trials if hits else 0), np.ones(1, np.uint64)
     odds, mode = hits / misses, (trials + 1) * hits // (hits + misses)

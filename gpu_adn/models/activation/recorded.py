@@ -17,13 +17,15 @@ from gpu_adn.models.model import Model
 from gpu_adn.models.parts import Activation, DrawActivities, Members, ModelParts, Start
 from gpu_adn.models.recording import FITS, NO_NULL, LogFacts, Recording, at_hand
 
-NO_REPEAT = 2**32  # as a period: more steps than any run has
-MOST_OVER_LOG = 100  # times as many contacts as the log, in a surrogate
+NO_REPEAT = 2**32  # the period of a log that does not repeat: more steps than any run has
+MOST_OVER_LOG = 100  # a surrogate has at most so many times the contacts of its log
 UNKNOWN_UNIT = "Give `day`, the length of a day in the log's unit of time, such as 86400"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class RecordedModel(Model):
+    """The model of a job that spreads on a log."""
+
     name: ClassVar[str] = "log"
     unregistered: ClassVar[tuple[str, ...]] = ("null",)
 

@@ -13,7 +13,7 @@ from gpu_adn.errors import InputError
 from gpu_adn.models.model import Listed, Model, parameter
 from gpu_adn.models.parts import Members
 
-TICKS = 2 ** declared.constant("TICK_BITS")  # in a step at the mean speed
+TICKS = 2 ** declared.constant("TICK_BITS")  # that a clock makes in a step, at the mean speed
 MOST_FACTORS = 20_000  # a week has 10,080 minutes
 MOST_PACE = 2e9  # nodes times the largest factor
 
@@ -66,11 +66,13 @@ class WithRhythm(Model):
 
 
 def peak_of(model: WithRhythm) -> float:
-    """The largest factor, when their mean is 1."""
+    """The rhythm's largest factor, over their mean."""
     return 1.0 if model.rhythm is None else float(1 / np.mean(model.rhythm / np.max(model.rhythm)))
 
 
 class Rhythm:
+    """A model's rhythm in whole numbers, as the struct of that name has it."""
+
     def __init__(self, model: WithRhythm) -> None:
         self.period = model.rhythm_period or 0
         factors = np.ones(1) if model.rhythm is None else np.asarray(model.rhythm)

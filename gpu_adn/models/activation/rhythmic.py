@@ -64,8 +64,10 @@ class RhythmicPicks(Picking):
 
 
 def _poisson(stream: Stream, step: int, mean: int) -> int:
-    """A term for each binary digit of the mean's whole part. For its fraction, a count of mean 1
-    is thinned.
+    """Draws a Poisson count, whose mean is in fixed point.
+
+    It is a sum of one count for each binary digit of the whole mean, and of a count of mean 1 that
+    is thinned to the mean's fraction.
     """
 
     def count(digit: int, bits: int) -> int:
@@ -82,7 +84,10 @@ def _poisson(stream: Stream, step: int, mean: int) -> int:
 
 @functools.cache
 def _weights(digit: int) -> tuple[int, np.ndarray]:
-    """The fewest, and weights from there, for the mean 2^digit. The tails hold under 1e-20."""
+    """The Poisson law of mean 2^digit, as its lowest count and the weights from there on.
+
+    The counts that are left out have a chance under 1e-20.
+    """
     mean = 2**digit
     reach = 10 * (math.isqrt(mean) + 1) + 30
     above = np.cumprod(mean / np.arange(mean + 1, mean + reach, dtype=np.float64))

@@ -20,6 +20,8 @@ from gpu_adn.models.weights import Weights, WithWeights
 
 
 class Kumpula(PhasedRule):
+    """Kumpula's rule, in four phases: global and local attachment, and two kinds of deletion."""
+
     model: "KumpulaModel"
     words: ClassVar = (1, 4, 1, 1)
 
@@ -73,7 +75,7 @@ class Kumpula(PhasedRule):
         return {**self.weights.members(), "strangers.nodes": self.model.nodes, **self.chances}
 
     def degrees(self, contacts: np.ndarray, of_nodes: bool) -> np.ndarray:
-        """The heavier its triangles get, the fewer of a node's walks end at a stranger."""
+        """Rough degrees. The heavier a node's triangles, the fewer of its walks find a stranger."""
         model, steps = self.model, contacts / (2 * Everyone.CONTACTS)
         life = 1 / (1 / steps + model.p_delete + model.p_link_delete)
         closing = model.p_triangle * life / (1 + math.sqrt(model.delta * life.mean() / 40))

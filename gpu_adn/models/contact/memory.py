@@ -22,6 +22,8 @@ EXPONENT = Number(0, 100, finest=0.01)
 
 
 class Memory(ContactRule):
+    """The contact rule that returns to a neighbour by weight, or else explores."""
+
     model: "WithMemory"
 
     def contact(self, network: Network, i: int, dice: Dice, stranger: Stranger) -> Pair | None:
@@ -44,9 +46,7 @@ class Memory(ContactRule):
 
     @cached_property
     def roots(self) -> np.ndarray:
-        """The inverse of the exponent in fixed point, or 0 for 0: one value, or one
-        for each node.
-        """
+        """1 / beta in fixed point, with 0 for a beta of 0: one value, or one for each node."""
         beta = np.atleast_1d(self.model.memory_exponent)
         return scaled((beta > 0) / np.where(beta, beta, 1), 2**LOG_BITS).astype(np.uint32)
 
@@ -58,12 +58,10 @@ class Memory(ContactRule):
         return self.weights.members() | own
 
     def degrees(self, contacts: np.ndarray, of_nodes: bool) -> np.ndarray:
-        """Rough degrees from dk/dn = (c / (k + c))^beta, with links that others make counted as a
-        node's own.
-        """
+        """Rough degrees from dk/dn = (c / (k + c))^beta, as if a node made all its links itself."""
         of = np.asarray if of_nodes else np.mean
         c, rise = of(self.model.memory) + 0.01, of(self.model.memory_exponent) + 1
-        if np.all(rise == 2):  # as the axes of the first release's stores have it
+        if np.all(rise == 2):  # beta is 1, and stores' axes depend on this formula's rounding
             return np.sqrt(c * (2 * contacts + c)) - c
         return c * (1 + rise * contacts / c) ** (1 / rise) - c
 

@@ -11,9 +11,9 @@
 
 namespace adn {
 
-// A law is a table of the logarithms of its quantiles, with 128 entries for each halving of the
-// probability of either tail.
-constexpr u32 QUANTILE_INDEX = 13;  // bits
+// A law of gaps is a table of the logarithms of its quantiles, with 128 entries for each halving of
+// the probability of either tail. The index into it has this many bits.
+constexpr u32 QUANTILE_INDEX = 13;
 
 ADN_RULE u32 log_quantile(const u32* table, u32 bits) {
   const u32 tail = bits << 1 | 1, zeros = leading_zeros(tail);
@@ -23,19 +23,19 @@ ADN_RULE u32 log_quantile(const u32* table, u32 bits) {
 
 struct Clocks : Picking {
   static constexpr bool OPENS = true;
-  u64 clocks;  // those from `nodes` on delete
-  u64 longest;
+  u64 clocks;   // how many; the first `nodes` activate, and any others delete
+  u64 longest;  // the most steps in a stretch
   Rhythm rhythm;
   Powers powers;
-  const u32* laws;    // of a first activation, of later ones, and of deletions
-  const u32* scales;  // of each clock: the logarithm of 1 / rate, in ticks
-  u64* due;           // of each clock, in ticks
-  u32* gaps;          // that it has drawn
-  u64* reached;       // by activation clocks, as each step of the stretch begins and the last ends
-  u64* queue;         // ticks of real time into the stretch * 2^32 + clock; then as much spare
-  u64 room;
-  u64 queued;  // so far
-  u64 length;  // once it is sorted
+  const u32* laws;    // three tables: for a first activation, for later ones, for deletions
+  const u32* scales;  // [clock]: the logarithm of 1 / rate, in ticks
+  u64* due;           // [clock]: its next time, in ticks
+  u32* gaps;          // [clock]: how many it has drawn
+  u64* reached;       // what activation clocks show at each bound of the stretch's steps
+  u64* queue;         // the picks, as real ticks into the stretch * 2^32 + clock
+  u64 room;           // for picks; as much again follows, for sorting
+  u64 queued;         // picks so far
+  u64 length;         // of the queue, once it is sorted
 
   ADN_RULE u32 longest_stretch() const { return u32(longest); }
 
@@ -75,13 +75,14 @@ struct Clocks : Picking {
   }
 
  private:
-  // Ticks into the stretch, from those of an activation clock.
+  // The real ticks into the stretch at which an activation clock shows this time.
   ADN_RULE u64 real(u64 time, u32 steps) const {
     const u64 k = rank_of(reached + 1, steps, time);
     return (k << TICK_BITS) + ((time - reached[k]) << TICK_BITS) / (reached[k + 1] - reached[k]);
   }
 
-  // A clock that finds the queue full stays where it is.
+  // Runs some clocks up to the time `end`, and queues their picks. A clock that finds the queue
+  // full stays where it is.
   template <class Team, class Real>
   ADN_RULE void run(Team& team, const Stream stream, u32 first, u32 last, u64 end, Real real_of) {
     u64* const own = due + first;

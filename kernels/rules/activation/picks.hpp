@@ -34,7 +34,7 @@ struct Picks : Picking {
     return deleted(r, draw(r.stream, first, DELETION));
   }
 
-  // A deleted node is uniform, and is active with its own probability.
+  // Draws the actor of a deletion: a uniform node, which is active with its own probability.
   ADN_RULE Actor deleted(const Realisation& r, const Bits& bits) const {
     const u32 node = u32(below(bits.low, r.nodes));
     return Actor::of(node, true, u32(bits.high) < activity[node]);

@@ -17,7 +17,7 @@ struct Recorded {
     return list[event % length].step + event / length * period;
   }
 
-  // The search takes strides that double, and then halve.
+  // Counts the events up to the end of the stretch, in strides that double and then halve.
   ADN_RULE u64 events_until(const Realisation& r, u32 steps) const {
     const auto within = [&](u64 count) { return step_of(count - 1) <= r.progress.step + steps; };
     u64 count = r.progress.event, stride = 1;

@@ -16,10 +16,10 @@ struct alignas(16) PoissonTable {
 
 struct RhythmicPicks : Picking {
   static constexpr Purpose DRAW = ACTOR;
-  static constexpr bool TAKES_NOTES = true;  // of the share of deletions, times 2^31
+  static constexpr bool TAKES_NOTES = true;  // a step's note is its share of deletions, times 2^31
   Rhythm rhythm;
   AliasTable by_activity;
-  u64 activation_rate;  // these two of all nodes in a step, times 2^32
+  u64 activation_rate;  // both rates are of all nodes together in a step, times 2^32
   u64 deletion_rate;
   const PoissonTable* counts;  // for the means 1, 2, 4 and so on
   const AliasColumn* count_columns;
@@ -46,8 +46,8 @@ struct RhythmicPicks : Picking {
     return table.fewest + outcome({count_columns + table.first, table.size}, bits);
   }
 
-  // A term for each binary digit of the mean's whole part. For its fraction, a count of mean 1 is
-  // thinned.
+  // Draws a Poisson count. It is a sum of one count for each binary digit of the whole mean, and of
+  // a count of mean 1 that is thinned to the mean's fraction.
   ADN_RULE u64 poisson(const Stream& stream, u64 index, u64 mean, u64 bits) const {
     u64 count = 0;
     for (u32 whole = u32(mean >> 32); whole;) {

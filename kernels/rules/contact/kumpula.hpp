@@ -11,7 +11,7 @@ struct Kumpula : PhasedRule {
   static constexpr u32 GLOBAL = 0, LOCAL = 1, NODE_DELETION = 2, LINK_DELETION = 3, PHASES = 4;
   Weights weights;
   Uniform strangers;
-  u64 p_random;  // these four times 2^32
+  u64 p_random;  // the four probabilities are times 2^32
   u64 p_triangle;
   u64 p_delete;
   u64 p_link_delete;
@@ -66,8 +66,8 @@ struct Kumpula : PhasedRule {
     if (j != NONE) moves.create(i, j);
   }
 
-  // Each link walked is reinforced, and so is i-k, which is otherwise made with probability
-  // p_triangle.
+  // Local attachment: each link walked is reinforced, and so is i-k. If that does not exist, it is
+  // made with probability p_triangle.
   template <class Network, class Moves>
   ADN_RULE void attach_locally(const Network& network, u32 i, const PhaseDice& dice,
                                const Walk& walk, Moves& moves) const {
@@ -90,7 +90,7 @@ struct Kumpula : PhasedRule {
     u32 bits = dice.words[0];
     if (bits >= network.degree(i) * p_link_delete) return;
     const auto row = network.row(i);
-    u64 failed = 0;  // the chance that any has, since the last draw
+    u64 failed = 0;  // the chance that any link has failed, since the last draw
     ADN_KEEP_LOOP
     for (u32 slot = 0; slot < row.degree; ++slot) {
       failed += p_link_delete - (failed * p_link_delete >> 32);

@@ -23,7 +23,7 @@ struct Memory : ContactRule {
     return below(bits, known + (strengths ? strengths[i] : strength)) < known;
   }
 
-  // A uniform u is under p^beta just when u^(1 / beta) is under p.
+  // A uniform u to the power 1 / beta, which is under p just when u is under p^beta.
   ADN_RULE u32 root_of(u32 uniform, u32 root) const {
     constexpr u64 TOP = u64(32 + LOG_OFFSET) << LOG_BITS;
     const u64 drop = u64((32u << LOG_BITS) - powers.log(uniform | 1)) * root >> LOG_BITS;

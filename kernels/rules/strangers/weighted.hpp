@@ -30,8 +30,8 @@ struct Weighted {
   const Owner* owners;  // along the line
   const u32* guide;     // the first owner that ends after each multiple of 2^guide_shift
   u64 guide_shift;
-  const Span* modules;  // of each node; or null, and then
-  u64 module_size;      // this, which is 0 if there are no modules
+  const Span* modules;  // the span of each node's module; or null, and then
+  u64 module_size;      // all modules have this size, which is 0 if there are none
   u64 p_inside;         // times 2^32; with a matrix, anything but 0
   // With a matrix, these take the place of `modules` and `module_size`.
   const u64* mixing;  // [module][module]: the sums along each row, times 2^32; or null
@@ -43,7 +43,8 @@ struct Weighted {
     return stranger(NoLinks{}, i, NONE, dice);
   }
 
-  // A few tries among all on the side. If none is a candidate, a draw among just those that are.
+  // Draws a stranger: it tries a few nodes of the side, and if none of those is a candidate, it
+  // draws among the candidates alone.
   template <class Row>
   ADN_RULE u32 stranger(const Row& row, u32 i, u32 excluded, const Dice& dice) const {
     const Side side = side_of(i, p_inside ? u32(dice.more(SIDE).low) : 0);
@@ -87,7 +88,7 @@ struct Weighted {
     ADN_RULE void each(Visit) const {}
   };
 
-  // A piece of the line, but for a hole in it.
+  // The nodes that one draw is among: a piece of the line, but for a hole in it.
   struct Side {
     Span piece, hole;
 
