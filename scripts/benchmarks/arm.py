@@ -38,9 +38,9 @@ def rows() -> Iterator[Row]:
 
 
 def _write_image(file: Path, steps: int) -> int:
-    """Writes the image of a settled realisation with so many steps to go.
+    """Writes to a file the state of a settled realisation that has `steps` steps to go.
 
-    Returns its events at the end.
+    Returns the number of events that the realisation has had when it ends.
     """
     job = describe(adn.CommunityModel(), process=adn.SI(), times=[])
     state = first_state(Task(job.points[0], Stream(1, 0)))
@@ -55,7 +55,10 @@ def _write_image(file: Path, steps: int) -> int:
 
 
 def _instructions(program: Path, path: str, image: Path) -> int:
-    """qemu lists each block of code as it translates it, and names it each time that it runs."""
+    """Counts the instructions that the program executes on an image, with one vector path.
+
+    qemu lists each block of code as it translates it, and names the block each time that it runs.
+    """
     trace = "qemu-aarch64", "-d", "in_asm,exec,nochain"
     line = [*trace, program, path, "1", image, image.with_suffix(".out")]
     lengths: Counter[int] = Counter()

@@ -1,5 +1,5 @@
 // What a capable researcher would write for the paper's point, to measure gpu-adn against.
-// None takes a measure or runs a process. All get a fast generator.
+// No baseline takes a measure or runs a process, and each has a fast random generator.
 //
 //   baselines appendix|events|floor|kumpula NODES STEPS SEED    prints seconds and the mean degree
 #include <algorithm>
@@ -92,7 +92,7 @@ struct Simulation {
     links[i].clear();
   }
 
-  // Every pick, as in the paper's appendix.
+  // Simulates every pick, as the paper's appendix does.
   void run_appendix(int steps) {
     for (int64_t pick = int64_t(steps) * nodes; pick--;) {
       const int i = random.below(nodes);
@@ -108,7 +108,7 @@ struct Simulation {
     return sums;
   }
 
-  // Only the busy picks, each found by binary search.
+  // Simulates only the picks that delete or activate a node, and finds each by binary search.
   void run_events(int steps) {
     const std::vector<double> sums = busy_sums();
     std::binomial_distribution<int> busy(nodes, sums.back() / nodes);
@@ -160,7 +160,8 @@ struct Simulation {
     }
   }
 
-  // No model: for as many events, a Philox draw and one write to the row of each end.
+  // A lower bound on the time, with no model. For each of the model's events it makes one Philox
+  // draw, and one write to the row of each end.
   template <class Path>
   void run_floor(int steps) {
     std::vector<adn::Wide::Block> rows(nodes);

@@ -27,7 +27,10 @@ STATUS, STEP, EVENT = (LAYOUT[f"progress.{name}"] for name in ("status", "step",
 
 @dataclass(frozen=True)
 class _CannedPointer(EmulatedPointer):
-    """Gives the one network to any download of its size. Writing it would be the card's work."""
+    """A pointer that answers any download of the network's size with the prepared network.
+
+    Copying that network into each realisation would be the card's work, and not the host's.
+    """
 
     chunks: np.ndarray
 
@@ -40,7 +43,7 @@ class _CannedPointer(EmulatedPointer):
 
 
 class CannedCard(EmulatedDevice):
-    """Has an H100's multiprocessors, on which a realisation of the point takes so many seconds."""
+    """A card with an H100's multiprocessors, on which a realisation of `point` takes `seconds`."""
 
     def __init__(self, point: Point, seconds: float) -> None:
         super().__init__(card=Card(0, "canned", 0, 80 * 10**9, multiprocessors=132))
@@ -51,13 +54,13 @@ class CannedCard(EmulatedDevice):
         self.records, (self.samples,) = np.concatenate(pieces), outcome.spreads[0].samples
         self.tallies, self.chunks = outcome.tallies, _packed(outcome.links, point.model.nodes)
         self.free_at = 0.0  # the time at which its last launch ends
-        self.block_seconds = self.host_seconds = 0.0  # the latter is what standing in costs
+        self.block_seconds = self.host_seconds = 0.0  # the latter is the stand-in's own CPU time
 
     def allocate(self, size: int) -> Pointer:
         return _CannedPointer(memory := Allocation(size, filled=False), memory.start, self.chunks)
 
     def launch(self, realisations: Pointer, launch: Launch) -> float:
-        """Does a launch's work at once. The ticket is the time at which it is to have ended."""
+        """Does a launch's work at once. The returned ticket is the time at which it would end."""
         began, host_began = max(self.free_at, time.perf_counter()), time.thread_time()
         rows = _words_at(realisations.ptr, launch.count * WORDS).reshape(-1, WORDS)
         for place, previous in enumerate(rows[:, LAYOUT["launch.previous"]].tolist()):
@@ -81,7 +84,10 @@ class CannedCard(EmulatedDevice):
         time.sleep(max(0, ticket - time.perf_counter()))
 
     def _advance(self, rows: np.ndarray, left: np.ndarray, budget: int) -> np.ndarray:
-        """Gives each row the seconds that its block has left. Returns the events that it runs."""
+        """Advances each row's realisation for the seconds that its block has `left`.
+
+        Takes the time used from `left`, and returns the number of events that each has run.
+        """
         total, first = len(self.records), rows[:, EVENT].astype(np.int64)
         most = left / self.seconds * total if self.seconds else total
         most = np.where(rows[:, LAYOUT["events.list"]] > 0, np.minimum(most, budget), most)

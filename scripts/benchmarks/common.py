@@ -27,7 +27,7 @@ class Row:
 
 
 def timed(repeats: int = 3, **calls: Callable[[], object]) -> dict[str, float]:
-    """The mean seconds of each call. They take turns, so that all meet the same noise."""
+    """The mean seconds of each call. The calls alternate, so that all meet the same noise."""
     means = dict.fromkeys(calls, 0.0)
     for _ in range(repeats):
         for name, call in calls.items():
@@ -38,7 +38,10 @@ def timed(repeats: int = 3, **calls: Callable[[], object]) -> dict[str, float]:
 
 
 def baselines(folder: str) -> Callable[[str, int, int, int, float | None], None]:
-    """Builds the plain C++ programs. Each run must give about the mean degree that is expected."""
+    """Builds the plain C++ baselines, and returns a function that runs one.
+
+    That function raises if the mean degree is more than a tenth off the expected one.
+    """
     program, source = f"{folder}/baselines", Path(__file__).with_name("baselines.cpp")
     compiler = os.environ.get("CXX", "c++")
     subprocess.run([compiler, "-O2", "-std=c++17", source, "-o", program], check=True)
@@ -59,7 +62,8 @@ class Usage:
     output: str
 
 
-# A child's peak memory starts from its parent's, so a small process stands between.
+# A program that runs a command and prints its peak memory. A child's peak starts from its parent's,
+# so this small process stands between the benchmark and the command.
 LAUNCHER = """
 import resource, subprocess, sys
 subprocess.run(sys.argv[1:], check=True)
@@ -85,14 +89,16 @@ def built_release(commit: str, environment: Path) -> Path:
 
 
 def in_turns(*lines: list[object], first_turn: float = 1.5 * TURN_SECONDS) -> list[Usage]:
-    """Runs long commands, each stopped while another has its turn, so all meet the same noise.
+    """Runs long commands alternately, pausing all but one, so that all meet the same noise.
 
-    The slowest comes first and has longer turns, or it would run its last part alone.
+    Give the slowest command first. It runs for `first_turn` seconds at a time, longer than the
+    others by default, so that it is not left to finish alone.
     """
     children = []
     for line in lines:
         launched = [sys.executable, "-c", LAUNCHER, *map(str, line)]
-        # Not in this folder, whose package would hide that of another interpreter.
+        # The command runs outside the checkout, whose gpu_adn would hide the one that another
+        # interpreter has installed.
         options = {"stdout": subprocess.PIPE, "text": True, "cwd": tempfile.gettempdir()}
         children.append(subprocess.Popen(launched, process_group=0, **options))
         os.killpg(children[-1].pid, signal.SIGSTOP)

@@ -1,6 +1,7 @@
 """Speed over the first release, built and run in turn with this one.
 
-It takes about 45 minutes. GPU_ADN_FIRST_RELEASE may name a Python that has that release already.
+This section takes about 45 minutes. GPU_ADN_FIRST_RELEASE may name a Python that has that release
+installed already.
 """
 
 import os
@@ -25,7 +26,7 @@ began = time.process_time()
 adn.simulate(adn.CommunityModel(), **job, realisations=300, out=sys.argv[1])
 print(time.process_time() - began)
 """
-# That release has fewer points, so it is given today's.
+# Runs `gpu-adn paper` with this release's points, since the first release has fewer.
 PAPER = """
 import ast, runpy, sys
 from gpu_adn.paper import design

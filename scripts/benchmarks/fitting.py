@@ -14,7 +14,7 @@ from scripts.benchmarks.common import Row, python, timed
 DATA = Path(os.environ.get("GPU_ADN_TEST_DATA", Path(__file__).parents[3] / "shared"))
 # Nodes, steps and p_delete of the logs from which p_triangle is recovered.
 SIZES = ((5000, 2000, 2e-4), (1000, 20_000, 0), (1000, 60_000, 5e-5), (1000, 30_000, 5e-4))
-# Shape of the gaps, memory exponent, p_triangle and p_delete.
+# The shape of the gaps, memory exponent, p_triangle and p_delete of each bursty log.
 BURSTY = ((0.3, 0.6, 0.5, 1e-4), (0.1, 1.5, 0.8, 0), (0.7, 1.0, 0.2, 2e-4))
 
 
@@ -47,8 +47,9 @@ def outbreak_rows(log: pd.DataFrame) -> Iterator[Row]:
 
 
 def out_cluster_seconds(log: pd.DataFrame) -> float:
-    """Reticula's time for the cluster of the first contact, with no limit on waiting, as in SI.
-    Reading is not timed.
+    """The seconds that Reticula takes to find all that the first contact's source can reach.
+
+    As in SI, there is no limit on the wait between contacts. Reading the log is not timed.
     """
     import reticula
 

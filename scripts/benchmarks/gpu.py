@@ -43,7 +43,7 @@ def rows() -> Iterator[Row]:
 
 
 class _Counting(EmulatedDevice):
-    """Reads the counters of the one realisation that it runs."""
+    """An emulated device that notes the events, rounds and memory of its one realisation."""
 
     def run(self, realisations: Pointer, launch: Launch) -> None:
         super().run(realisations, launch)

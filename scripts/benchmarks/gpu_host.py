@@ -24,7 +24,7 @@ JOBS: dict[str, dict[str, Any]] = {
     "`--measures all`": {"realisations": 100, "measures": "all"},
     "`--keep events`": {"realisations": 40, "keep": "events"},
 }
-TIMED_SECONDS, TIMED_REALISATIONS = 2, 5000  # on the card that takes time
+TIMED_SECONDS, TIMED_REALISATIONS = 2, 5000  # for the run in which the card takes time
 
 
 class _Runner(CudaRunner):
@@ -47,9 +47,9 @@ def rows() -> Iterator[Row]:
 
 
 def _run(card_seconds: float, job: dict[str, Any]) -> tuple[_Runner, float]:
-    """Runs a job on a card that takes so long for a realisation.
+    """Runs a job on a stand-in card that takes `card_seconds` for a realisation.
 
-    Returns the runner and the time.
+    Returns the runner, and the seconds that the job took.
     """
     runner = _Runner(CannedCard(POINT, card_seconds), helpers=usable_cores())
     backend = Backend("cuda", "", (runner,))

@@ -34,7 +34,8 @@ results = adn.spread(log, process, realisations=int(count), **job)
 print((time.process_time() - began) / int(count))
 np.save(sizes, results.final_size.values * results.attrs["nodes"])
 """
-# The transmission, the recovery, and the outbreaks that that release and this one run.
+# Each job is a transmission, a recovery, and the numbers of outbreaks that the earlier release and
+# this one run.
 ON_CONFERENCE = (0.01, 0.002, 10_000, 100_000), (0.1, 0.002, 10_000, 100_000)
 ON_MODEL = (0.02, 0.0002, 300, 100_000), (0.7, 0.0001, 300, 2000)
 

@@ -18,7 +18,7 @@ from gpu_adn.models.model import Model
 from scripts.benchmarks.common import Row, baselines, python, timed
 
 DAY = 1 + 0.9 * np.sin(np.arange(24) * np.pi / 12)
-# Each is added to the community model at the paper's point.
+# Options to add, one at a time, to the community model at the paper's point.
 ADDITIONS = {
     "memory exponent 0.5": {"memory_exponent": 0.5},
     "c = 5, which is as dense": {"memory": 5},
@@ -32,7 +32,7 @@ ADDITIONS = {
 ALL_FIVE = {"memory_exponent": 0.8, "attractiveness": 1, "module_size": 100, "gaps": "gamma"}
 ALL_FIVE |= ADDITIONS["a rhythm"]
 KUMPULA_STEPS = 10_000
-# Its seconds and bytes, which the start of Python would otherwise hide.
+# Prints the seconds and bytes of one realisation, without those of Python's start.
 ONE_REALISATION = """
 import resource, time, psutil
 import gpu_adn as adn

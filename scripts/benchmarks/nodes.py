@@ -31,7 +31,10 @@ adn.simulate(adn.CommunityModel(nodes=nodes), realisations=realisations, threads
 
 
 def rows() -> Iterator[Row]:
-    """Times leave out the start of Python. A small network's is the mean of an ensemble."""
+    """Yields the time and memory at each size, and then the cost of a checkpoint.
+
+    Times leave out the start of Python. A small network's time is the mean over an ensemble.
+    """
     start = statistics.median(python("-c", ENSEMBLE, 2, 1, 1).seconds for _ in range(5))
     one, two, megabytes = [], [], []
     for nodes in SIZES:

@@ -36,7 +36,8 @@ results = adn.simulate({}, **job, out=sys.argv[1])
 print((time.process_time() - began) / results.final_size.size)
 """
 PERRA, PAPER = "adn.MemorylessModel(), process=SIS", "adn.CommunityModel(), process=SIR"
-# The job, and what that release and this one add to it. Both sides of a pair take about as long.
+# Each entry has the arguments that both releases share, then the earlier release's own, then this
+# one's. The numbers of realisations make both take about as long.
 JOBS = {
     "Memoryless SIS, process only": (
         PERRA,

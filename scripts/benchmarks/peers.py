@@ -47,7 +47,7 @@ def _reticula(base: object) -> None:
 
 
 def _networkx() -> None:
-    """The paper's point, with no process and no measures."""
+    """Simulates the paper's point with NetworkX, with no process and no measures."""
     dice, graph, p_delete = random.Random(1), nx.empty_graph(NODES), 5e-5
     activities = [(1 - dice.random() * (1 - 1e-3**1.8)) ** (-1 / 1.8) / 1e3 for _ in range(NODES)]
     busy = [p_delete + a - p_delete * a for a in activities]
@@ -80,7 +80,7 @@ def _networkx() -> None:
 
 
 def _ndlib_model() -> DynSIModel:
-    """Ready to run, on the first steps of one of our realisations."""
+    """NDlib's SI model, ready to run on the first steps of one of our realisations."""
     run = adn.simulate(
         adn.CommunityModel(), steps=NDLIB_STEPS, realisations=1, keep="events", seed=1
     )

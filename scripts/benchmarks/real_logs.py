@@ -17,7 +17,10 @@ FITS = [
 
 
 def rows() -> Iterator[Row]:
-    """`GPU_ADN_BENCHMARK_LOGS` may name other files, with spaces between them."""
+    """Yields a row for each log and fit.
+
+    `GPU_ADN_BENCHMARK_LOGS` may name other logs, with spaces between them.
+    """
     for name in os.environ.get("GPU_ADN_BENCHMARK_LOGS", LOGS).split():
         if not (path := DATA / "contact-logs" / name).exists():
             yield Row(f"Fits, as there is no {path}", 0)

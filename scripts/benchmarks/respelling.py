@@ -1,4 +1,7 @@
-"""PTX that GPGPU-Sim can run. What it lacks is spelt with instructions that cost no less."""
+"""Rewrites PTX so that GPGPU-Sim can run it.
+
+An instruction that the simulator lacks or gets wrong is replaced by others that cost no less.
+"""
 
 import itertools
 import re
@@ -16,23 +19,23 @@ shr.u64 %part0, %part1, 32; and.b64 %part1, %part1, {low_word};
 add.s64 %part2, %part2, %part1; add.s64 %part3, %part3, %part0;
 shr.u64 %part2, %part2, 32; add.s64 {to}, %part3, %part2;
 """
-# A double from 0 to 2^63 as an integer, which it would cut to 31 bits.
+# Truncates a double from 0 to 2^63 to an integer. The simulator would keep only 31 bits.
 TRUNCATION = """
 mov.b64 %left, {a}; shr.u64 %right, %left, 52; cvt.u32.u64 %half0, %right;
 shl.b64 %left, %left, 11; or.b64 %left, %left, {top_bit};
 sub.s32 %half0, 1085, %half0; min.s32 %half0, %half0, 63;
 shr.u64 %left, %left, 1; shr.u64 {to}, %left, %half0;
 """
-# An integer from 0 as a double, which it would make 0.
+# Converts a non-negative integer to a double. The simulator would give 0.
 CONVERSION = """
 mov.b64 {{%half0, %half1}}, {a}; cvt.rn.f64.u32 %real, %half1; cvt.rn.f64.u32 {to}, %half0;
 mul.f64 %real, %real, 0d41F0000000000000; add.f64 {to}, {to}, %real;
 """
-# Two low halves joined, of which it would change only the low one.
+# Joins the low halves of two words. The simulator would change only the result's low half.
 JOINING = """
 mov.b64 {{%half0, %half1}}, {b}; mov.b64 {{%half2, %half3}}, {a}; mov.b64 {to}, {{%half0, %half2}};
 """
-# An atomic union of 64 bits, whose result is not used, as one for each half.
+# An atomic OR of 64 bits, whose result is not used, as two atomic ORs of 32 bits.
 UNION = """
 mov.b64 {{%half0, %half1}}, {b}; add.s64 %left, {a}, 4;
 atom.or.b32 %half2, [{a}], %half0; atom.or.b32 %half3, [%left], %half1;
@@ -43,7 +46,7 @@ REPLACEMENTS = {
     "mul.hi.u64": HIGH_PRODUCT,
     "cvt.rzi.s64.f64": TRUNCATION,
     "cvt.rn.f64.s64": CONVERSION,
-    "bfind.shiftamt.u32": "clz.b32 {to}, {a};",  # the same, but for 0
+    "bfind.shiftamt.u32": "clz.b32 {to}, {a};",  # they differ only for an operand of 0
 }
 SCRATCH = """
 .reg .b64 %left; .reg .b64 %right; .reg .b64 %part<4>; .reg .b32 %half<4>; .reg .f64 %real;
@@ -60,8 +63,8 @@ def respelt(ptx: str) -> str:
     ptx = re.sub(r"prefetch\.L1", lambda _: f"ld.u32 %fetched{next(fetches)},", ptx)
     assert "cvta.shared" not in ptx  # so every generic address is a global one
     ptx = re.sub(r"(?<=\t)(ld|st|atom)\.(?!shared|global|param)", r"\1.global.", ptx)
-    ptx = re.sub(r"(shfl\S+\s+%r\d+)\|%p\d+", r"\1", ptx)  # it would put the value in the flag
-    ptx = re.sub(r"xor(\.pred[^;]*), -1;", r"not\1;", ptx)  # it would take that literal for false
+    ptx = re.sub(r"(shfl\S+\s+%r\d+)\|%p\d+", r"\1", ptx)  # the flag would get the value
+    ptx = re.sub(r"xor(\.pred[^;]*), -1;", r"not\1;", ptx)  # the simulator reads -1 as false
     ptx = _without_unset_registers(ptx)
     ptx, constants = _without_long_literals(ptx)
     opening = f"{SCRATCH} .reg .b32 %fetched<{next(fetches) + 1}>; {constants}"
@@ -75,7 +78,10 @@ def _replaced(match: re.Match) -> str:
 
 
 def _without_unset_registers(ptx: str) -> str:
-    """The compiler may store a register that it never sets, over which it then stores again."""
+    """The PTX with a 0 put in each register that is stored but never set.
+
+    The compiler may emit such a store where a later one overwrites it.
+    """
     uses = Counter(re.findall(r"%r\d+", ptx))
 
     def store(match: re.Match) -> str:

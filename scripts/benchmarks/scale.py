@@ -36,7 +36,7 @@ def _memory(folder: str) -> Iterator[Row]:
 
 
 def _files(folder: str) -> Row:
-    """Small points, in parcels of the size that the paper's point would have."""
+    """Counts the files of a sweep of small points, in parcels as large as the paper's point has."""
     sweep = {"p_triangle": [k / 9 for k in range(10)], "delta": range(10)}
     paper = StoreLayout.of(describe(adn.CommunityModel(), sweep=sweep, process=adn.SI()))
     with mock.patch("gpu_adn.store.layout._part_size", return_value=paper.parcel_size):

@@ -36,7 +36,7 @@ from scripts.benchmarks.interventions import MIXED, SIR, policies
 from scripts.benchmarks.models import ADDITIONS
 from scripts.benchmarks.simulator import MULTIPROCESSORS, Simulator, ptx_of
 
-_plans: list[Plan] = []  # which keep their logs at hand
+_plans: list[Plan] = []  # a plan keeps its log in memory for as long as it lives
 SEED = int(os.environ.get("GPU_ADN_BENCHMARK_SEED", 1))
 
 
@@ -46,10 +46,10 @@ class Case:
     process: Process = field(default_factory=lambda: adn.SI(process_start=50_000))
     together: int = 1  # realisations on a multiprocessor
     steps: int = 256  # a whole stretch, with its closing; 0 for a sample of the network
-    values: int = 1  # of the transmission, from 0.01 to 0.64
+    values: int = 1  # swept transmissions, from 0.01 to 0.64
     outbreaks: int = 1
     process_only: bool = False
-    settled: int = 53_000  # the step from which it goes on
+    settled: int = 53_000  # the step that the CPU reaches, and at which the launch starts
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,8 @@ AT_PEAK = {
     "memoryless SIR, process only": Case(MIXED, SIR, process_only=True, settled=700, steps=128),
 }
 CASES: dict[str, Case | LogCase] = {
-    # These two are long enough for an empty instruction cache at the start to count for little.
+    # The first two cases run longer, so that the empty instruction cache at the start counts
+    # little.
     "paper": Case(steps=1024),
     "SIS": Case(process=adn.SIS(process_start=50_000, recovery=1e-3, initial=0.5), steps=1024),
     "paper, 2 together": Case(together=2),
@@ -106,7 +107,7 @@ CASES: dict[str, Case | LogCase] = {
 
 
 class _Last(Observer):
-    """Keeps a task's last checkpoint."""
+    """An observer that keeps a task's last checkpoint."""
 
     def wants_last(self) -> bool:
         return True
@@ -117,7 +118,7 @@ class _Last(Observer):
 
 
 def measured(case: Case | LogCase, threads: int, folder: Path) -> dict[str, float]:
-    """The counts for an event of one outbreak, or for a sample."""
+    """Simulates a case, and returns its counts per event and outbreak, or per sample."""
     make: Callable = _on_log if isinstance(case, LogCase) else _settled
     tasks = [make(case, number) for number in range(case.together * MULTIPROCESSORS)]
     residents = [Resident(task) for task in tasks]
@@ -191,7 +192,8 @@ def _run_on_cpu(task: Task) -> Checkpoint:
 def _flat(checkpoint: Checkpoint) -> list:
     rows = [*checkpoint.network()]
     network = vars(LinkRows.joined(iter(rows))) if rows else {}
-    # Only the layout for one outbreak always keeps when a node first became a carrier.
+    # Only the layout for one outbreak always keeps the step at which a node first became a carrier,
+    # so the comparison is of whether it ever did.
     outbreaks = [o | {"carrier_step": o["carrier_step"] == NONE} for o in checkpoint.outbreaks]
     return [checkpoint.numbers, checkpoint.arrays["tallies"], network, outbreaks]
 

@@ -1,6 +1,7 @@
 """GPGPU-Sim as a device: the kernel's PTX, run cycle by cycle on a model of a V100.
 
-It takes over its process: the current folder, the standard output, and a thread that never ends.
+The simulator needs a process of its own: it writes to the current folder and the standard output,
+and starts a thread that never ends.
 """
 
 import contextlib
@@ -37,7 +38,7 @@ SETTINGS = {
 }
 PTX, LOG = b"kernel.ptx", Path("simulator.log")
 TO_DEVICE, TO_HOST = 1, 2
-M_PERTURB = -6  # of mallopt
+M_PERTURB = -6  # glibc's mallopt option that fills new memory
 
 
 def library_in(folder: Path) -> Path | None:
@@ -93,7 +94,8 @@ class Simulator:
         Path(PTX.decode()).write_text(respelt(ptx))
         os.dup2(os.open(LOG, os.O_WRONLY | os.O_CREAT), sys.stdout.fileno())
         self._libc = ctypes.CDLL(None)
-        # It asks ptxas how many registers the kernel takes, and appends to this value in place.
+        # The simulator asks ptxas how many registers the kernel takes. It also appends to
+        # PTX_JIT_PATH in place, so that variable gets a buffer with room to spare.
         os.environ["CUDA_INSTALL_PATH"] = _in_wheel("cuda_nvcc")
         self._variable = ctypes.create_string_buffer(b"PTX_JIT_PATH=.", 256)
         self._libc.putenv(self._variable)
@@ -138,7 +140,10 @@ class Simulator:
 
     @contextlib.contextmanager
     def _zeroed_allocations(self) -> Iterator[None]:
-        """Some of its options are read as words and written as bytes."""
+        """Makes malloc return cleared memory while the context lasts.
+
+        The simulator writes some of its options as bytes, and reads them as whole words.
+        """
         self._libc.mallopt(M_PERTURB, 0xFF)
         yield
         self._libc.mallopt(M_PERTURB, 0)

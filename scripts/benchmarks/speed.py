@@ -25,7 +25,7 @@ OUTPUTS = {
 
 
 def ensemble(folder: str, realisations: int = REALISATIONS, **options: object) -> str:
-    """The paper's point, with the default measures. Returns the store."""
+    """Simulates the paper's point with the default measures, and returns the store's path."""
     job = {
         "process": adn.SI(process_start=50_000),
         "threads": 1,
@@ -78,9 +78,9 @@ def _outputs(folder: str) -> Iterator[Row]:
 
 
 def _memoryless() -> Iterator[Row]:
-    """The rows of the memoryless model, whose network turns dense and so is slow to sample.
+    """Times the memoryless model, whose network turns dense and so is slow to sample.
 
-    The two models have as many events.
+    It is compared with the community model, which has as many events.
     """
     job = {"realisations": 1, "threads": 1, "backend": "cpu", "seed": 1, "progress": False}
     models = {"memoryless": adn.MemorylessModel(), "community": adn.CommunityModel()}
