@@ -11,7 +11,8 @@ os.environ["MPLBACKEND"] = "Agg"
 # A job in a shell's background ignores Ctrl-C, for which several tests would wait for ever.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
-# These need POSIX signals, limits or shells, or build the GPU's emulator, which needs its contexts.
+# The tests that Windows cannot run. They need POSIX signals, limits or shells, or build the GPU's
+# emulator, which needs POSIX contexts.
 POSIX_ONLY = [
     "backends/cuda/*",
     "backends/platforms/*",
@@ -35,9 +36,10 @@ settings.load_profile("seeded")
 
 @pytest.fixture
 def cli(tmp_path, monkeypatch):
-    """Runs gpu-adn in this process, in an empty folder. A traceback fails the test.
+    """A function that runs gpu-adn in this process, in an empty folder.
 
-    A warning that it prints is given again, so that the test has to expect it.
+    Its first argument is split at spaces, and the others are passed whole. A traceback fails the
+    test. A warning that the command prints is issued again, so that the test has to expect it.
     """
     from gpu_adn.cli import main
 
@@ -57,7 +59,7 @@ def cli(tmp_path, monkeypatch):
 
 @pytest.fixture
 def emulated(monkeypatch):
-    """A call after which every job runs on an emulated GPU."""
+    """A function that, once called, makes every later job of the test run on an emulated GPU."""
     if os.name == "nt":
         pytest.skip("the GPU's emulator needs POSIX")
     from gpu_adn.backends.cuda.runner import CudaRunner

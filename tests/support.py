@@ -1,4 +1,4 @@
-"""What many tests share."""
+"""Markers, helpers and Hypothesis strategies that many tests share."""
 
 import copy
 import dataclasses
@@ -29,7 +29,8 @@ quick_and_long = pytest.mark.parametrize(
     "long", [pytest.param(False, id="quick"), pytest.param(True, marks=pytest.mark.long, id="long")]
 )
 
-# The warnings that a test may expect. Drawn jobs have every extreme, and so set off any of ours.
+# Markers that let a test give a warning, which would otherwise fail it. `extremes` allows all of
+# ours, because the jobs that Hypothesis draws have every extreme.
 extremes = pytest.mark.filterwarnings("ignore::UserWarning")
 open_update = pytest.mark.filterwarnings("ignore:With .* results depend on the update")
 every_node = pytest.mark.filterwarnings("ignore:`initial` is 1.0")
@@ -39,7 +40,10 @@ several_cases = pytest.mark.filterwarnings("ignore:.*initial.? names .* so all o
 
 
 def outside_file(name):
-    """A data file that is not part of the project. Set GPU_ADN_TEST_DATA to their folder."""
+    """The path of a data file that is not part of the project. Skips the test if it is missing.
+
+    GPU_ADN_TEST_DATA names the folder of such files.
+    """
     path = Path(os.environ.get("GPU_ADN_TEST_DATA", ROOT.parent / "shared")) / name
     if not path.exists():
         pytest.skip(f"{name} is outside data, and is not present")
@@ -57,33 +61,40 @@ def read_numbers(path):
 
 
 def examples(count):
-    """Gives a property test a third of so many examples, or all with GPU_ADN_TEST_THOROUGH set."""
+    """Gives a property test `count` examples if GPU_ADN_TEST_THOROUGH is set, or else a third."""
     return settings(max_examples=count if os.environ.get("GPU_ADN_TEST_THOROUGH") else count // 3)
 
 
 def log_of(rows):
+    """A log from rows of (time, source, target)."""
     return adn.read_log(pd.DataFrame(rows, columns=["time", "source", "target"]), quiet=True)
 
 
+def notes_of(log):
+    """All that the reader has noted about a log, as one text."""
+    return " ".join(log.attrs["notes"])
+
+
 def simulated_log(steps, after=0, **parameters):
-    """The contacts of the community model after a step. By default no node is deleted."""
+    """The community model's contacts after the step `after`. By default no node is deleted."""
     model = adn.CommunityModel(**{"nodes": 1000, "p_delete": 0} | parameters)
     run = adn.simulate(model, steps=steps, realisations=1, seed=7, keep="events")
     return adn.read_log(adn.read_events(run).query("step > @after"), quiet=True)
 
 
 def point_of(model, **options):
+    """The one point of a job with no sweep."""
     (point,) = describe(model, **options).points
     return point
 
 
 def outbreaks_of(model, count=1, **options):
-    """A task's outbreaks: so many at each point of a sweep over a process, to run on one source."""
+    """The outbreaks of one task: `count` at each point of a sweep over the process."""
     return tuple(Outbreaks(point, range(count)) for point in describe(model, **options).points)
 
 
 def task_of(what, stream, process_only=False, **more):
-    """A task that keeps all it can, for a point or for what `outbreaks_of` gives."""
+    """A task that keeps every output. `what` is a point, or what `outbreaks_of` gives."""
     point, outbreaks = (what[0].point, what) if isinstance(what, tuple) else (what, ())
     of_network = dict.fromkeys(["samples", "links", "records"], not process_only)
     wants = Wants(**of_network, changes=point.process is not None, states=True)
@@ -95,7 +106,7 @@ def logging_to(log):
 
 
 def recorded(runner, points, seed=1, realisations=(0,), **options):
-    """All that a runner gives for each point and realisation, as plain values that compare."""
+    """Runs each point and realisation, and returns all the outputs of each as `flat` gives them."""
     logs = {}
     for point in points:
         for realisation in realisations:
@@ -105,7 +116,10 @@ def recorded(runner, points, seed=1, realisations=(0,), **options):
 
 
 def flat(outcome, log):
-    """The arrays of several outbreaks lie along them, and those of a lone one do not."""
+    """A task's outcome and its logged slices as one dict of arrays, for `assert_same_bits`.
+
+    The arrays of several outbreaks are flattened and joined. A lone outbreak's keep their shape.
+    """
     values = dataclasses.asdict(outcome)
     spreads = values.pop("spreads")
     for name in ("records", "changes"):
@@ -126,14 +140,20 @@ def assert_same_bits(found, expected):
 
 
 def assert_same_results(found, expected):
-    """Equal variables and coordinates. Attributes such as the date may differ."""
+    """Asserts equal variables and coordinates. Attributes such as the date may differ."""
     assert set(found.variables) == set(expected.variables)
     for name in expected.variables:
         assert found[name].variable.equals(expected[name].variable), name
 
 
+def assert_same_outbreaks(found, expected):
+    """Asserts equal results, and equal trees of infection."""
+    assert_same_results(found, expected)
+    assert adn.transmissions(found).equals(adn.transmissions(expected))
+
+
 def assert_same_tables(found, expected, realisation, **point):
-    """Asserts that two runs with a process, which keep all, have the same tables."""
+    """Asserts that two runs kept the same network, events and changes of one realisation."""
     for read in (adn.read_network, adn.read_events, adn.read_changes):
         assert read(found, realisation, **point).equals(read(expected, realisation, **point))
 
@@ -144,7 +164,7 @@ labels = st.sampled_from(["b", "a", "=c"])
 
 @st.composite
 def models(draw):
-    """Small, busy models, with every edge of every parameter."""
+    """Small, busy models, with the extreme values of every parameter."""
     nodes = draw(st.sampled_from([2, 3, 5, 17, 40]) | st.integers(2, 70))
     kind = draw(st.sampled_from([adn.CommunityModel] * 3 + list(MODELS.values())))
     strengths = st.sampled_from([1, 0, 0.3, 20, 1e6])
@@ -240,7 +260,7 @@ waits = st.sampled_from(
 
 @st.composite
 def interventions(draw, states, nodes):
-    """Arguments of a process that intervenes, with every edge of every number."""
+    """Arguments that give a process interventions, with the extreme values of every number."""
     on = st.sampled_from(states) | st.lists(st.sampled_from(states), min_size=1, unique=True)
     delay, duration = st.sampled_from([0, 0, 1, 5, 70]), st.sampled_from([3, 1, 20, None, 0])
     window = st.sampled_from([4, 1, 30, 1000])
@@ -262,6 +282,7 @@ def interventions(draw, states, nodes):
 
 @st.composite
 def with_options(draw, process, model, start):
+    """The process with a drawn update, and perhaps a schedule, immune nodes and interventions."""
     values = {"process_start": start, "update": draw(st.sampled_from(["sequential", "snapshot"]))}
     if "transmission" in process.parameters and draw(st.booleans()):
         values["schedule"] = {"transmission": {0: 0, 2: "transmission * 0.5", 11: 1}}
@@ -292,6 +313,7 @@ def with_seeds(process):
 
 @st.composite
 def points(draw):
+    """Points of any model, with or without a process, small enough for the reference back end."""
     steps = draw(st.sampled_from([40, 1, 7, 90, 300]))
     model = draw(models())
     steps = min(steps, 1 + 6000 // (model.nodes * getattr(model, "contacts", 4)))
@@ -305,7 +327,7 @@ def sweeps(draw):
     """Outbreaks of several points that share a source, as `outbreaks_of` gives them."""
     point = draw(points().filter(lambda point: point.process and point.model.nodes >= 5))
     process, steps = point.process, min(point.steps, 90)
-    if not process.parameters:  # a table of numbers, whose first two become parameters
+    if not process.parameters:  # two of its probabilities become parameters, to be swept
         plain = [rule for rule, value in process.transitions.items() if isinstance(value, float)]
         names = dict(zip(plain, "pq", strict=False))
         process = dataclasses.replace(
@@ -319,7 +341,7 @@ def sweeps(draw):
         {"process_start": sorted({min(point.start, steps - 1), steps - 1})} if steps > 1 else {}
     )
     choices |= {"immune": [0, 0.2]} if process.immune else {}
-    if process.interventions:  # whose first takes its delay, or its start, from a parameter
+    if process.interventions:  # the first one's delay or start becomes a parameter, to be swept
         first, *rest = process.interventions
         first = dataclasses.replace(first, **{"delay" if hasattr(first, "on") else "start": "late"})
         process = process.varied(interventions=[first, *rest], late=0)

@@ -61,7 +61,7 @@ def test_with_no_gpu_the_report_has_the_cpus_side(cli, tmp_path, small_jobs, mon
     assert [path.name for path in tmp_path.iterdir()] == [REPORT]
 
 
-def test_after_a_failure_it_goes_on_and_says_that_a_stand_in_is_no_gpu(cli, tmp_path, stand_in):
+def test_the_doctor_goes_on_after_a_failure_and_says_a_stand_in_is_no_gpu(cli, tmp_path, stand_in):
     stand_in(slice(1, 3), faults={"compiler": "no outbreak"}, checked=True)
     result = cli("doctor --benchmark")
     assert result.exit_code == 1, result.output

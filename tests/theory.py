@@ -1,9 +1,9 @@
-"""Closed forms and rate equations that results are held to. None uses gpu-adn."""
+"""Closed forms and rate equations against which results are tested. None uses gpu-adn."""
 
 import numpy as np
 from scipy import integrate, optimize
 
-RECOVERY = 0.002  # on the population below
+RECOVERY = 0.002  # the recovery that tests use with `two_classes`
 
 
 def two_classes(nodes):
@@ -12,7 +12,10 @@ def two_classes(nodes):
 
 
 def degree_with_memory(exponent, times):
-    """The master equation's mean, with equal activities and c = 1, at these values of a t."""
+    """The master equation's mean degree, with equal activities a and c = 1.
+
+    `times` are values of a t, the activity times the step.
+    """
     degrees = np.arange(400)
     explores = (1.0 + degrees) ** -exponent
 
@@ -28,20 +31,27 @@ def degree_with_memory(exponent, times):
 
 
 def degree_with_modules(nodes, size, p_inside, times):
-    """The mean degree of the memoryless model with equal activities, at these values of a t."""
+    """The mean degree of the memoryless model with modules and equal activities a.
+
+    `times` are values of a t, the activity times the step.
+    """
     sides = (size - 1, p_inside), (nodes - size, 1 - p_inside)
     return sum(others * (1 - np.exp(-2 * share * times / others)) for others, share in sides)
 
 
 def sis_threshold(a, recovery=RECOVERY, b=1.0):
-    """The threshold of transmission in the memoryless model, with activities a and attractiveness
-    b.
+    """The transmission at the SIS threshold of the memoryless model.
+
+    `a` is each node's activity, and `b` its attractiveness.
     """
     return recovery * np.mean(b) / (np.mean(a * b) + np.sqrt(np.mean(a**2) * np.mean(b**2)))
 
 
 def sis_prevalence(a, transmission, recovery=RECOVERY, b=1.0, immune=0.0):
-    """The share of all nodes. `immune` is each one's chance to be so."""
+    """The mean-field share of all nodes that SIS keeps infected in the memoryless model.
+
+    `immune` is each node's chance of being immune.
+    """
     b, infected = b / np.mean(b), np.ones_like(a)
     for _ in range(5000):
         force = transmission * (a * np.mean(b * infected) + b * np.mean(a * infected))
@@ -50,7 +60,7 @@ def sis_prevalence(a, transmission, recovery=RECOVERY, b=1.0, immune=0.0):
 
 
 def snapshot_prevalence(a, contacts, transmission, recovery):
-    """The prevalence of SIS with equal activities (Perra et al. 2012)."""
+    """The prevalence of SIS with equal activities and the snapshot update (Perra et al. 2012)."""
 
     def gain(share):
         reach = transmission * share
@@ -60,7 +70,7 @@ def snapshot_prevalence(a, contacts, transmission, recovery):
 
 
 def walker_shares(a, contacts):
-    """The shares of sparse walkers under the snapshot update (Perra et al. 2012)."""
+    """Each node's share of sparse walkers, under the snapshot update (Perra et al. 2012)."""
     shares = np.full(len(a), 1 / len(a))
     for _ in range(2000):
         shares = (a * contacts * shares.mean() + np.mean(a * shares)) / (a + contacts * a.mean())
@@ -78,8 +88,9 @@ def sis_threshold_with_gamma_gaps(a, shape, recovery=RECOVERY):
     return recovery / (a + np.sqrt(recovery * a * transform / (1 - transform)))
 
 
-# Kumpula's model at N = 1,000 after 10,000 steps, from Y. Murase's weighted_social_network_model:
-# these variables, each with its standard error.
+# Figures of Kumpula's model at N = 1,000 after 10,000 steps, from Y. Murase's
+# weighted_social_network_model. A case has its parameters, then each variable's mean and standard
+# error.
 KUMPULA_VARIABLES = "mean_degree", "clustering", "mean_weight"
 KUMPULA = {
     "defaults": ({}, [(10.68, 0.10), (0.655, 0.003), (259.5, 3.0)]),

@@ -55,7 +55,11 @@ class Collector(Observer):
 
 
 def ran(runner, point, resumes=None, before=None, **options):
-    """What `recorded` gives, with what was found `before` the checkpoint, and its checkpoints."""
+    """Runs a point, and returns its outputs as `recorded` gives them and its checkpoints by step.
+
+    To go on from the checkpoint `resumes`, give as `before` the outputs of the run that saved it.
+    Its records and changes up to the checkpoint then come before the new ones.
+    """
     saver = Collector()
     if resumes:
         records, changes = before.get("records"), before.get("changes")

@@ -12,8 +12,9 @@ MEASURES = ("mean_degree", "clustering", "zero_overlap", "mean_weight", "created
 
 
 def assert_agrees(ours, mean, deviation, count, name):
-    """Asserts agreement within four standard errors of the difference, and the rounding of the
-    figure.
+    """Asserts that the mean of `ours` agrees with a known mean of `count` realisations.
+
+    It allows four standard errors of the difference, and the rounding of the known mean.
     """
     ours = ours[~np.isnan(ours)]
     error = deviation * np.sqrt(1 / count + 1 / max(len(ours), 1))
@@ -47,7 +48,7 @@ def last(results, name):
     ],
 )
 @open_update
-def test_skipping_has_the_law_of_the_literal_appendix(parameters):
+def test_skipping_idle_picks_keeps_the_law_of_the_literal_appendix(parameters):
     activities = np.geomspace(0.03, 0.9, 24).tolist()
     literal = [appendix.realisation(s, activities, 50, 44, **parameters) for s in range(300)]
     model = adn.CommunityModel(activities=activities, **parameters)
@@ -60,7 +61,8 @@ def test_skipping_has_the_law_of_the_literal_appendix(parameters):
         assert last(ours, name).std() == pytest.approx(values.std(), rel=0.2), name
 
 
-# From an independent C++ transcription: realisations, then the mean and deviation of each measure.
+# Figures from an independent C++ transcription. Each entry has a model, a job, the transcription's
+# number of realisations, and its mean and standard deviation of each of MEASURES.
 TRANSCRIBED = [
     (
         adn.CommunityModel(nodes=1000),
@@ -146,7 +148,7 @@ def test_memoryless_degrees_match_their_closed_form():
 
 
 def test_each_node_explores_by_its_own_memory_strength():
-    """One active node alone: it has made a new link in n contacts with chance c / (k + c)."""
+    """One node alone is active. At degree k it makes a new link with chance c / (k + c)."""
     strengths = np.r_[0.5, 8.0, np.ones(398)]
     for node in (0, 1):
         model = adn.MemoryModel(activities=np.arange(400) == node, memory=strengths)

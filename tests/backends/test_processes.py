@@ -36,19 +36,22 @@ def test_sis_dies_below_the_memoryless_threshold_and_persists_above(contacts):
 
 
 def well_mixed(process, steps):
-    """A node has 0.04 contacts a step, so R0 is 2 when recovery is 0.01 and transmission 0.5."""
+    """Runs a preset among equally active nodes, with R0 = 2.
+
+    A node has 0.04 contacts a step, the transmission is 0.5, and the recovery is 0.01.
+    """
     model = adn.MemorylessModel(activities=np.full(5000, 0.02))
     process = process(transmission=0.5, recovery=0.01, initial=0.01, process_start=0)
     return adn.simulate(model, process=process, steps=steps, realisations=8, seed=2, times=[])
 
 
-def test_sis_prevalence_is_well_mixed():
+def test_sis_has_the_prevalence_of_a_well_mixed_population():
     prevalence = share(well_mixed(adn.SIS, 2000), "I").sel(process_time=slice(1000, None))
     assert float(prevalence.mean()) == pytest.approx(1 - 1 / 2, abs=0.01)
 
 
 @pytest.mark.parametrize("process", [adn.SIR, lambda **given: adn.SEIR(incubation=0.05, **given)])
-def test_final_size_is_well_mixed(process):
+def test_sir_and_seir_have_the_final_size_of_a_well_mixed_population(process):
     ours = well_mixed(process, 3500)
     expected = optimize.brentq(lambda size: 1 - size - 0.99 * np.exp(-2 * size), 0.1, 1)
     assert float(ours.final_size.mean()) == pytest.approx(expected, abs=0.015)

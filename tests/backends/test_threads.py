@@ -42,7 +42,7 @@ def test_threads_keep_the_bits_of_several_outbreaks():
     assert_same_bits(found, recorded(CpuRunner("portable"), [outbreaks]))
 
 
-def test_rounds_give_the_bits_of_the_reference():
+def test_threads_that_commit_in_rounds_give_the_bits_of_the_reference():
     point = point_of(POINTS["hubs"][0], steps=40, times=[])
     assert_same_bits(
         recorded(CpuRunner(cores=Cores(4)), [point]), recorded(ReferenceRunner(), [point])

@@ -84,7 +84,7 @@ def test_help_answers_without_the_heavy_libraries():
 
 
 @pytest.mark.parametrize("name", main.commands)
-def test_every_option_gives_its_meaning_and_default(cli, name):
+def test_every_option_shows_its_default_or_is_required(cli, name):
     assert cli(f"{name} --help").exit_code == 0
     for option in main.commands[name].params:
         if option.param_type_name == "option" and not option.hidden:

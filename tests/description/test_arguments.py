@@ -144,7 +144,7 @@ def starts(**job):
     return run(**job).visited.sel(process_time=0, realisation=0).values.tolist()
 
 
-def test_a_float_one_is_still_every_node_and_says_so_once_at_the_users_line(cli):
+def test_an_initial_float_of_one_is_every_node_and_warns_once_at_the_users_line(cli):
     with pytest.warns(UserWarning, match="means every node") as said:
         assert starts(process=adn.SI(initial=1.0)) == 40
     assert [warning.filename for warning in said] == [__file__]

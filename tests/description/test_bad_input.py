@@ -155,7 +155,7 @@ def test_a_parameter_may_not_take_a_name_in_use(name):
 
 
 @open_update
-def test_the_most_states_run():
+def test_a_process_with_the_maximum_of_64_states_runs():
     states = [f"s{k}" for k in range(64)]
     rules = {f"s{k} -> s{k + 1}": 1 for k in range(1, 63)}
     process = adn.Process(states=states, transitions=rules, initial={"s1": 1}, carriers="s63")

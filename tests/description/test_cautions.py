@@ -54,7 +54,7 @@ def test_a_setting_that_never_acts_is_warned_of_once(job, words):
         {"model": {"focal_from": "neighbour"}, "sweep": {"p_triangle": [0.5, 1]}},
     ],
 )
-def test_a_setting_that_acts_somewhere_is_not(job, recwarn):
+def test_a_setting_that_acts_somewhere_is_not_warned_of(job, recwarn):
     run(**job)
     assert not recwarn.list
 

@@ -20,7 +20,7 @@ def wait(**table):
 
 
 @every_kind
-def test_values_of_a_model(kind):
+def test_a_models_values_go_by_their_index(kind):
     values = pd.Series([0.3, 0.1, 0.2], [2, 0, 1])
     model = adn.MemoryModel(
         activities=kind(values),
@@ -33,7 +33,7 @@ def test_values_of_a_model(kind):
 
 
 @every_kind
-def test_the_weights_of_a_wait(kind):
+def test_the_weights_of_a_wait_go_by_their_index(kind):
     counts = pd.Series([9, 9, 9, 4, 4, 7]).value_counts()
     expected = {9: 3, 4: 2, 7: 1}
     assert wait(weights=kind(counts)) == wait(steps=[4, 7, 9], weights=kind(counts)) == expected
@@ -42,7 +42,7 @@ def test_the_weights_of_a_wait(kind):
 
 @every_kind
 @pytest.mark.parametrize("as_text", [True, False])
-def test_the_labels_of_prevalence(kind, as_text):
+def test_the_labels_of_prevalence_go_by_their_index(kind, as_text):
     found = adn.spread(
         RING, adn.SI(transmission=0, initial=[1, 2, 3]), realisations=1, keep="states"
     )

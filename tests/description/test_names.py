@@ -25,7 +25,7 @@ EARLIER = re.compile(
 
 
 @pytest.mark.parametrize("make", [*PRESETS.values(), adn.SI().varied])
-def test_start_is_process_start(make):
+def test_start_is_an_earlier_name_of_process_start(make):
     assert make(start=7) == make(process_start=7) != make()
     assert make(process_start=7).start == make(start=7).process_start == 7
     with pytest.raises(adn.InputError, match="`start` and `process_start` set the same thing"):
@@ -69,7 +69,7 @@ def test_earlier_arguments_for_logs_do_the_same():
 
 @pytest.mark.parametrize("call", [adn.simulate, adn.estimate])
 @pytest.mark.parametrize("name", ["client", "scheduler"])
-def test_client_is_scheduler(call, name):
+def test_client_is_an_earlier_name_of_scheduler(call, name):
     with pytest.raises(adn.BackendError, match="`scheduler` is 5"):
         call(adn.CommunityModel(), **{name: 5})
 

@@ -37,6 +37,7 @@ def store(tmp_path_factory):
 
 @pytest.fixture(autouse=True)
 def small_pieces(monkeypatch):
+    """Makes every export read and replay its events in several small pieces."""
     whole = StoredRealisation.pieces
 
     def pieces(self, table):

@@ -12,7 +12,7 @@ def _closed_figures():
 
 @pytest.fixture(scope="session")
 def small():
-    """Runs a few busy nodes for a few steps."""
+    """A function that simulates a few busy nodes for a few steps."""
 
     def run(model=adn.CommunityModel, **job):
         busy = model(nodes=40, epsilon=0.1, p_delete=0.01)

@@ -21,7 +21,7 @@ def sparse(delta, **job):
 
 
 def drawn(ax):
-    """The model's last curve, and the log's."""
+    """The heights of an axes' last two curves: the model's last, and the log's."""
     return [np.asarray(line.get_ydata()) for line in ax.lines[-2:]]
 
 

@@ -29,9 +29,7 @@ def words(figure):
 
 @pytest.fixture
 def blank(monkeypatch):
-    """Leaves figures blank, for tests of where a figure goes, which need not wait for
-    its panels.
-    """
+    """Skips the drawing of panels, for tests that check only where a figure is written."""
     monkeypatch.setattr(Figure, "draw", lambda self, renderer: None)
     monkeypatch.setattr(files, "FOR_PRINT", (10, 42))
 

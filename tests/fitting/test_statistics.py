@@ -71,7 +71,7 @@ def test_a_short_log_tells_how_many_nodes_were_silent_and_that_all_were_equally_
     assert logged.nodes < 6800
     assert len(expected) == pytest.approx(8000, rel=0.04)
     assert expected.sum() == pytest.approx(len(whole.source))
-    assert expected.std() < 0.35  # the counts themselves have 1
+    assert expected.std() < 0.35  # the raw counts have a standard deviation of 1
 
 
 def test_a_log_with_no_direction_gives_each_end_half_of_a_contact():

@@ -21,7 +21,7 @@ QUICK = {"twin": True, "search": "p_triangle", "seed": 1}
 
 @pytest.fixture(scope="module")
 def log():
-    """Pupils of whom the odd ones leave halfway. Each call is answered 20 s later."""
+    """A log of pupils' calls, each answered 20 s later. The odd-numbered pupils leave halfway."""
     presence = np.column_stack([np.ones(NODES), np.arange(NODES) % 2 == 0])
     model = {"nodes": NODES, "epsilon": 0.004, "module_size": 30, "p_triangle": 0.3}
     calls = simulated_log(6000, **model, presence=presence, presence_period=6000)

@@ -17,6 +17,7 @@ from gpu_adn.backends.runners import Backend
 from gpu_adn.running.spread import plan_on_log
 from tests.support import (
     PRESETS,
+    assert_same_outbreaks,
     assert_same_results,
     examples,
     extremes,
@@ -27,6 +28,8 @@ from tests.support import (
 
 
 class Passing(CpuRunner):
+    """A CPU runner that always makes a pass, and never goes case by case."""
+
     def run(self, queue):
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(case_by_case, "outcome_of", lambda *_: None)
@@ -38,13 +41,8 @@ def on(runner, log, process, **job):
     return dataclasses.replace(plan, backend=Backend("test", "", (runner,))).run()
 
 
-def assert_same_outbreaks(found, expected):
-    assert_same_results(found, expected)
-    assert adn.transmissions(found).equals(adn.transmissions(expected))
-
-
 def random_log(nodes, contacts, span, seed=1):
-    """Every node has a contact, and the busiest has more than fit in a window."""
+    """A random log in which every node has a contact, and the busiest more than fit in a window."""
     random = np.random.default_rng(seed)
     source = np.append(np.arange(nodes), random.geometric(0.2, contacts) % nodes)
     target = (source + random.integers(1, nodes, len(source))) % nodes
@@ -80,7 +78,7 @@ def test_any_job_on_a_log_has_the_references_bits_either_way(drawn, path):
 
 @pytest.fixture
 def choices(monkeypatch):
-    """Whether each task was taken case by case."""
+    """A list that notes, for each task, whether it was taken case by case."""
     taken, real = [], case_by_case.outcome_of
 
     def noting(*arguments):
@@ -99,7 +97,7 @@ def choices(monkeypatch):
         (adn.SIS(transmission=0.5, recovery=0.01, initial=0.5), False),
     ],
 )
-def test_small_outbreaks_are_taken_case_by_case_and_large_ones_side_by_side(
+def test_small_outbreaks_are_taken_case_by_case_and_large_ones_in_a_pass(
     choices, process, is_taken
 ):
     log = random_log(300, 20_000, 3000)

@@ -10,7 +10,8 @@ from gpu_adn.logs import measuring
 from gpu_adn.reading import limits
 from tests.support import log_of, outside_file
 
-# Nodes, events, links and clustering, then nodes, links and clustering of the mutual links.
+# For each log: its nodes, events, links and clustering, and then the nodes, links and clustering of
+# its mutual links.
 REAL = {
     "calls.csv": ((536, 3600, 621, 0.155419), (365, 303, 0.112055)),
     "sms.csv": ((568, 24333, 697, 0.139056), (541, 606, 0.126826)),

@@ -14,7 +14,7 @@ KINDS = ("times", "timelines", "links")
 
 @pytest.fixture(scope="module")
 def log():
-    """Named nodes in a clustered network, with shared times and links of uneven weight."""
+    """A log of named nodes in a clustered network, with shared times and links of uneven weight."""
     links = list(nx.powerlaw_cluster_graph(120, 3, 0.9, seed=1).edges)
     random = np.random.default_rng(1)
     rows = []

@@ -14,7 +14,7 @@ import gpu_adn as adn
 from gpu_adn.models.recording import at_hand
 from gpu_adn.reading import recording
 from tests.running.jobs import disturb_writes, files_of, fill_disk, flip_a_bit
-from tests.support import assert_same_results
+from tests.support import assert_same_outbreaks, assert_same_results
 
 SIR = adn.SIR(transmission=0.4, recovery=0.02)
 JOB = {"realisations": 130, "seed": 7, "keep": "changes,states", "progress": False}
@@ -26,11 +26,6 @@ def file(tmp_path):
     rows = "".join(f"{time},n{a},n{b},{'xy'[time % 2]}\n" for time, a, b in ends)
     (path := tmp_path / "log.csv").write_text("time,source,target,kind\n" + rows)
     return path
-
-
-def assert_same_outbreaks(found, expected):
-    assert_same_results(found, expected)
-    assert adn.transmissions(found).equals(adn.transmissions(expected))
 
 
 @pytest.mark.parametrize("after", [75, 95, 110])

@@ -99,7 +99,7 @@ def test_reach_is_what_following_the_contacts_finds():
     assert outbreak.visited[0, -1] == found.reach.max()
 
 
-def test_reach_is_reticulas():
+def test_reach_equals_the_volume_of_reticulas_out_cluster():
     reticula = pytest.importorskip("reticula", reason="Reticula has wheels only for Linux")
     log = random_log(600, 1500)
     edge = reticula.undirected_temporal_edge[reticula.int64, reticula.int64]

@@ -8,6 +8,7 @@ import pytest
 
 import gpu_adn as adn
 from gpu_adn.models.shuffles import NULLS
+from tests.support import notes_of
 
 RANDOM = np.random.default_rng(0)
 ENDS = RANDOM.choice(40, (3000, 2), p=np.r_[np.ones(36), np.full(4, 6)] / 60)
@@ -19,16 +20,12 @@ def table(ends=ENDS, time=None):
     return pd.DataFrame(ends, columns=["source", "target"]).assign(time=time or range(len(ends)))
 
 
-def said(log):
-    return " ".join(log.attrs["notes"])
-
-
 @pytest.fixture(params=["smaller first", "said so"])
 def undirected(request):
     if request.param == "said so":
         return adn.read_log(table(), undirected=True)
     log = adn.read_log(table(np.sort(ENDS)))
-    assert "no direction" in said(log)
+    assert "no direction" in notes_of(log)
     return log
 
 
@@ -61,10 +58,10 @@ def test_a_direction_can_be_insisted_on_and_a_small_log_keeps_its_own():
         assert adn.measure_log(log).activity[-1] == 0
 
 
-def test_links_that_only_ever_go_one_way_suggest_it():
+def test_links_that_only_ever_go_one_way_suggest_undirected():
     names = RANDOM.permutation(40)
-    assert "give `undirected`" in said(adn.read_log(table(names[np.sort(ENDS)])))
-    assert "undirected" not in said(adn.read_log(table()))
+    assert "give `undirected`" in notes_of(adn.read_log(table(names[np.sort(ENDS)])))
+    assert "undirected" not in notes_of(adn.read_log(table()))
 
 
 @pytest.mark.parametrize("null", NULLS)
@@ -91,7 +88,7 @@ def test_unix_times_are_known_in_any_unit(unit):
     assert adn.read_log(unnamed, source=1, target=2).attrs["columns"]["time"] == [3]
 
 
-# Across the change to summer time, on 31 March.
+# Mornings on both sides of the change to summer time, which is on 31 March.
 MORNINGS = pd.date_range("2024-03-25 09:30", periods=14, freq="D", tz="Europe/Paris")
 
 
@@ -106,7 +103,7 @@ def test_a_zone_that_is_turned_to_utc_is_noted_and_rhythms_can_be_local(tmp_path
         frame.to_csv(path, index=False)
         options = {"date_format": "%Y-%m-%d %H:%M:%S%z"} if form == "pattern" else {}
     log = adn.read_log(frame if form == "frame" else path, **options)
-    assert "into UTC" in said(log)
+    assert "into UTC" in notes_of(log)
     assert [*np.flatnonzero(adn.measure_log(log).daily_rhythm)] == [7, 8]
     assert [*np.flatnonzero(adn.measure_log(log, zone="Europe/Paris").daily_rhythm)] == [9]
 

@@ -56,7 +56,10 @@ def binomial(trials, chance):
 
 
 def expected_clustering(graph, stays):
-    """The mean clustering if each link stays with its own probability, one pair at a time."""
+    """The expected mean clustering if each link stays with its probability in `stays`.
+
+    It is summed over each node's pairs of neighbours.
+    """
     total = 0
     for node in graph:
         for u, v in itertools.combinations(graph[node], 2):

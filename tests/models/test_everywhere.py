@@ -1,4 +1,4 @@
-"""Every addition to the models, through every part of the product."""
+"""Every addition to the models, through back ends, stores, exports and the command line."""
 
 import dataclasses
 import hashlib
@@ -28,7 +28,7 @@ pytestmark = [open_update, fresh_clocks]
 BASE = {"nodes": 60, "epsilon": 0.05, "p_delete": 0.004}
 RHYTHM = {"rhythm": [2, 0, 1, 0.3], "rhythm_period": 30}
 EACH = {"memory_exponent": [0.5, 2, 1] * 20, "attractiveness": [0.0, 1, 7] * 20}
-# A model, a parameter to sweep, and the checksum of its stream.
+# Each case has a model, a parameter to sweep, and the checksum of its stream.
 CASES = {
     "memory exponent": (
         adn.MemoryModel(**BASE, memory_exponent=0.6),
@@ -87,8 +87,8 @@ def test_every_back_end_gives_the_released_stream(case):
     found = recorded(CpuRunner(), batch, seed=2**63 + 1, realisations=[7])
     for runner in ReferenceRunner(), CudaRunner(EmulatedDevice(), threads=64):
         assert_same_bits(recorded(runner, batch, seed=2**63 + 1, realisations=[7]), found)
-    parts = (found[0][name].tobytes() for name in ("records", "links", "tallies", "samples"))
-    assert hashlib.sha256(b"".join(parts)).hexdigest()[:12] == checksum
+    outputs = (found[0][name].tobytes() for name in ("records", "links", "tallies", "samples"))
+    assert hashlib.sha256(b"".join(outputs)).hexdigest()[:12] == checksum
 
 
 @every_case

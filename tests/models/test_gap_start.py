@@ -9,7 +9,7 @@ NODES, ACTIVITY = 20_000, 0.01
 
 
 def contacts_by(times, **gaps):
-    """The contacts of each node by these times, in units of its activity."""
+    """The mean contacts that a node has made up to each of the times, divided by its activity."""
     model = adn.MemorylessModel(activities=np.full(NODES, ACTIVITY), **gaps)
     found = adn.simulate(model, steps=times[-1], times=times, realisations=4, seed=1)
     return (found.created + found.reinforced).mean("realisation").values / NODES / ACTIVITY
@@ -45,7 +45,7 @@ def test_a_process_that_starts_before_fresh_clocks_settle_is_warned_of(gaps, sha
 @pytest.mark.parametrize(
     ("start", "gap_start"), [(3000, None), (0, "fresh"), (0, "stationary")], ids=str
 )
-def test_a_settled_or_chosen_start_is_not(start, gap_start, recwarn):
+def test_a_settled_or_chosen_start_is_not_warned_of(start, gap_start, recwarn):
     run(start, gaps="gamma", gap_shape=0.1, gap_start=gap_start)
     assert not recwarn.list
 

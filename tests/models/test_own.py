@@ -50,7 +50,7 @@ def test_a_subclass_is_stored_under_its_own_name_and_verify_marks_nothing(tmp_pa
         adn.simulate(adn.MemoryModel(**VALUES), **JOB, out=tmp_path)
 
 
-def test_its_store_grows_with_its_own_code(tmp_path):
+def test_the_store_of_a_subclass_grows_with_its_own_code(tmp_path):
     adn.simulate(Forgetful(**VALUES), **JOB, out=tmp_path)
     for more in {"realisations": 4}, {"realisations": 4, "sweep": {"gamma": [2, 2.8]}}:
         found = adn.simulate(Forgetful(**VALUES), **JOB | more, out=tmp_path)

@@ -1,4 +1,4 @@
-"""Parts: what Python reads from their headers, and what a new one takes."""
+"""The parts of a model: what Python reads from their headers, and what a new one takes."""
 
 import os
 import re

@@ -16,7 +16,7 @@ def events_of(model, steps, seed=1):
 
 
 def assert_within_errors(values, expected, error=0.0):
-    """Three standard errors, of these values and of the expected one."""
+    """Asserts a mean within three standard errors of `expected`, whose own error is `error`."""
     assert abs(np.mean(values) - expected) < 3 * np.hypot(stats.sem(values), error)
 
 
@@ -29,7 +29,10 @@ def prevalences(model, transmissions, steps, realisations):
 
 
 def assert_sis_threshold(model, expected, long):
-    """Quickly, it lies within a fifth. At length, prevalence is followed down to 0."""
+    """Asserts that the transmission `expected` is the model's SIS threshold.
+
+    The quick test brackets it within a fifth. The long one extrapolates the prevalence down to 0.
+    """
     if long:
         transmissions = expected * np.array([1.1, 1.2, 1.3, 1.45, 1.6])
         line = np.polyfit(prevalences(model, transmissions, 30_000, 12), transmissions, 2)
@@ -75,7 +78,7 @@ def test_strangers_are_drawn_in_proportion_to_attractiveness(given):
 
 
 def test_a_new_link_is_drawn_by_attractiveness_among_the_strangers_alone():
-    """The second link of the one caller, given that the first went to the most attractive."""
+    """Counts the one caller's second links, where its first went to the most attractive node."""
     model = adn.MemoryModel(activities=[1, 0, 0, 0], attractiveness=[5, 30, 1, 3], memory=1e6)
     runs = recorded(CpuRunner(), [point_of(model, steps=30)], realisations=range(500))
     links = [run["records"][:2, 2].tolist() for run in runs]
@@ -163,7 +166,7 @@ def test_pareto_gaps_of_shape_one_half_leave_half_silent_from_t_to_2t(long):
 
 @quick_and_long
 def test_with_memory_and_pareto_gaps_degree_grows_as_the_fourth_root_of_time(long):
-    """The continuum law is for k + c."""
+    """The power law holds for k + c, so 1 is added to the mean degree."""
     steps = 10**7 if long else 10**6
     model = adn.MemoryModel(
         activities=np.ones(5000 if long else 1000), gaps="pareto", gap_shape=0.5
@@ -181,14 +184,14 @@ def test_contacts_follow_the_rhythm_and_deletions_do_not(gaps, long):
         activities=np.full(1000, 0.02), p_delete=0.004, rhythm=factors, rhythm_period=50, **gaps
     )
     events = events_of(model, 50 * periods)
-    part, deletes = (events.step - 1) % 50 // 10, events.kind == "deleted"
-    in_a_parcel = 1000 * 10 * periods
+    interval, deletes = (events.step - 1) % 50 // 10, events.kind == "deleted"
+    picks_in_interval = 1000 * 10 * periods
     for which, rates in (~deletes, 0.02 * factors / factors.mean()), (deletes, 0.004):
-        counts, expected = np.bincount(part[which], minlength=5), in_a_parcel * rates
+        counts, expected = np.bincount(interval[which], minlength=5), picks_in_interval * rates
         assert np.all(abs(counts - expected) <= 3.5 * np.sqrt(expected))
 
 
-def test_a_rhythms_parts_need_not_be_whole_steps():
+def test_a_rhythms_intervals_need_not_be_whole_steps():
     model = adn.MemoryModel(activities=np.full(3000, 0.1), rhythm=[1, 0, 3], rhythm_period=2)
     counts = np.bincount(events_of(model, 400).step % 2)
     assert counts == pytest.approx(120_000 * np.array([3 / 4, 1 / 4]), rel=0.02)

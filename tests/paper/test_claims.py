@@ -1,4 +1,4 @@
-"""Each claim on made-up ensembles: one where all hold, and one for each where it does not."""
+"""Each claim on made-up ensembles: one in which all claims hold, and one in which it fails."""
 
 import numpy as np
 import pytest

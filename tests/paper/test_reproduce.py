@@ -17,7 +17,7 @@ LOG = pd.DataFrame({"time": range(6), "source": [*"aaabca"], "target": [*"bbbcad
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    """A quick run through the command, made smaller still."""
+    """The folder of a run of `paper --quick`, made smaller still."""
     folder = tmp_path_factory.mktemp("paper")
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(design, "QUICK", dataclasses.replace(design.QUICK, nodes=150))

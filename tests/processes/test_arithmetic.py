@@ -37,7 +37,7 @@ def test_arithmetic_has_pythons_value(text):
     "text",
     ["a +", "(a", "a)", "a) * (a", "()", "a b", "2a * a", "-a", "a ** 2", "f(a)", "a.real", ""],
 )
-def test_anything_else_is_refused(text):
+def test_text_that_is_not_plain_arithmetic_is_refused(text):
     with pytest.raises(adn.InputError, match="is not understood"):
         checked_expression("rule", text)
 

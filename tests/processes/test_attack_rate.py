@@ -22,12 +22,12 @@ def test_the_attack_rate_has_the_exposed_and_the_final_size_does_not(outbreaks):
     np.testing.assert_allclose(found.final_size, found.attack_rate - last(found, "E"))
 
 
-def test_it_counts_neither_the_immune_nor_those_who_start_recovered():
+def test_the_attack_rate_counts_neither_the_immune_nor_those_who_start_recovered():
     process = adn.SIR(initial={"I": 4, "R": 50}, immune=0.25, transmission=0)
     assert (adn.simulate(MODEL, process=process, **JOB).attack_rate == 4 / 200).all()
 
 
-def test_it_counts_each_node_once_however_often_it_is_caught_or_deleted():
+def test_the_attack_rate_counts_a_node_once_however_often_it_is_caught_or_deleted():
     model = adn.MemorylessModel(nodes=200, epsilon=0.05, p_delete=0.02)
     found = adn.simulate(model, process=SEIR.varied(initial=[0, 1, 2]), keep="changes", **JOB)
     for realisation, rate in enumerate(found.attack_rate.values):

@@ -13,8 +13,9 @@ STEPS = 20
 
 @pytest.fixture(params=["cpu", "reference"])
 def run(request):
-    """One outbreak on a log of (step, source, target), sampled at every step. Node a starts in P,
-    and a node turns from P to I after three steps.
+    """A function that runs an outbreak on rows of (step, source, target), sampled at every step.
+
+    Node a starts in P, and a node turns from P to I after three steps.
     """
 
     def run(rows, *interventions, realisations=1, **options):
@@ -94,7 +95,7 @@ def test_a_group_closes_at_its_count_and_counts_nothing_until_it_has_reopened(ru
     rows = [(4, "a", "b"), (5, "a", "c"), (11, "a", "d"), (13, "a", "e")]
     groups = dict.fromkeys("abcde", "one") | dict.fromkeys("yz", "other")
     found = run(rows, adn.Close("I", cases=2, delay=1, duration=2), groups=groups)
-    # They turn I in steps 3, 7, 8, 14 and 16, and the third of those does not count.
+    # Nodes a to e turn I in steps 3, 7, 8, 14 and 16, and the third of those does not count.
     assert confined(found) == dict.fromkeys([9, 10, 18, 19], 5)
     assert found.group_attack_rate.to_series().to_dict() == {"one": 1, "other": 0}
 
@@ -109,7 +110,7 @@ def test_doses_go_by_priority_and_act_at_the_end_of_their_step_on_the_first_stat
 
 
 def epidemic(*interventions, nodes=5000, realisations, modules=None, **options):
-    """The population of an independent transcription of the rules."""
+    """Summarises outbreaks in the setting that an independent transcription of the rules ran."""
     process = adn.Process(
         states=["S", "P", "I", "R"],
         transitions={"P + S -> P + P": 0.4, "I + S -> I + P": 0.4, "P -> I": 4e-3, "I -> R": 4e-3},
@@ -125,7 +126,8 @@ def epidemic(*interventions, nodes=5000, realisations, modules=None, **options):
 
 WHEN = {"delay": 50, "duration": 1000}
 CLASSES = {"modules": {"module_size": 50, "p_inside": 0.8}}
-# Its attack rate and confined steps, each with the standard error of its 200 runs.
+# Each case has an intervention and options, then the transcription's attack rate and confined
+# steps, each with the standard error of its 200 runs.
 KNOWN = {
     "nothing": (adn.Isolate("I", 0), {}, (0.8006, 0.0008), (0, 0)),
     "isolation": (adn.Isolate("I", 0.6, **WHEN), {}, (0.6060, 0.0015), (364.0, 0.9)),

@@ -29,7 +29,7 @@ OWN = {
     "schedule": LOCKDOWN["schedule"],
     "initial": "10% most active",
 }
-# A process, a sweep, and the checksum of its stream.
+# Each case has a process, a sweep, and the checksum of its stream.
 CASES = {
     "snapshot": (
         adn.SIS(**BASE, update="snapshot"),
@@ -74,8 +74,8 @@ def test_every_back_end_gives_the_released_stream(case):
         assert_same_bits(recorded(runner, batch), found)
     (bare,) = recorded(CpuRunner(), [point_of(MODEL, steps=400)])
     assert (bare["records"] == found[0]["records"]).all()
-    parts = (found[0][name].tobytes() for name in ("samples", "states", "carrier_steps"))
-    assert hashlib.sha256(b"".join(parts)).hexdigest()[:12] == checksum
+    outputs = (found[0][name].tobytes() for name in ("samples", "states", "carrier_steps"))
+    assert hashlib.sha256(b"".join(outputs)).hexdigest()[:12] == checksum
 
 
 @every_case

@@ -13,7 +13,7 @@ ACTIVITY, RECOVERY = 0.01, 0.005
 
 @functools.cache
 def outbreaks():
-    """SIR from one node, with R = 2 λ a / μ of 2 and of 4."""
+    """SIR outbreaks from one node, at R = 2 λ a / μ of 2 and of 4."""
     return adn.simulate(
         adn.MemorylessModel(activities=np.full(1000, ACTIVITY)),
         process=adn.SIR(recovery=RECOVERY, process_start=0),
@@ -64,7 +64,7 @@ def test_the_major_outbreaks_on_a_log_keep_their_changes():
     assert len(adn.read_changes(kept)) >= 10
 
 
-def test_what_cannot_be_told_is_said():
+def test_no_major_outbreak_is_warned_of_and_unusable_arguments_are_refused():
     with pytest.warns(UserWarning, match="No outbreak reached more than 1 "):
         adn.major(outbreaks(), above=1)
     for use, words in [

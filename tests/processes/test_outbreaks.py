@@ -1,4 +1,4 @@
-"""What reads, sums up and draws results understands outbreaks that share a network."""
+"""Summaries, figures and analyses of outbreaks that share a network."""
 
 import functools
 
@@ -65,7 +65,7 @@ def test_a_curve_is_the_middle_of_all_outbreaks(band, middle):
 @pytest.mark.parametrize(
     "sweep", [None, {"transmission": [0.2, 1]}, {"transmission": [0.2, 1], "delta": [0, 1]}]
 )
-def test_the_overview_draws_them(sweep, process_only, tmp_path):
+def test_the_overview_draws_outbreaks_that_share_a_network(sweep, process_only, tmp_path):
     job = {"sweep": sweep, "process_only": process_only, "realisations": 2, "outbreaks": 3}
     figure = adn.plot(adn.simulate(MODEL, **JOB, **job), tmp_path / "figure.png")
     labels = {text for ax in figure.axes for text in (ax.get_xlabel(), ax.get_ylabel())}

@@ -39,7 +39,7 @@ BRANCHING = {
     "parameters": {"x": 0.5},
     "initial": {"Is": 9},
 }
-# A process with the parameter x, and the checksum of its stream.
+# Each case has a process with the parameter x, and the checksum of its stream.
 CASES = {
     "isolation": (
         SIS.varied(interventions=adn.Isolate("I", "x", 2, 9), x=0.5, leak=0.2),
@@ -78,8 +78,8 @@ def test_every_back_end_gives_the_released_stream(case):
         assert_same_bits(recorded(runner, batch), found)
     (bare,) = recorded(CpuRunner(), [point_of(MODEL, steps=300)])
     assert (bare["records"] == found[0]["records"]).all()
-    parts = (found[0].get(name, b"") for name in ("changes", "confined"))
-    assert hashlib.sha256(b"".join(map(bytes, parts))).hexdigest()[:12] == checksum
+    outputs = (found[0].get(name, b"") for name in ("changes", "confined"))
+    assert hashlib.sha256(b"".join(map(bytes, outputs))).hexdigest()[:12] == checksum
 
 
 def test_mixing_gives_the_released_stream():

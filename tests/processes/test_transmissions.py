@@ -19,7 +19,8 @@ R = 2 * TRANSMISSION * ACTIVITY / RECOVERY
 ILL_FOR_5 = adn.Process(
     states=["S", "I"], transitions={"I + S -> I + I": 1, "I -> S": {"wait": "fixed", "mean": 5}}
 )
-# From a: b and c; from b: d; from d, once a has recovered: a again, who passes it to e.
+# Under ILL_FOR_5, a infects b and c, and b infects d. Once a has recovered, d infects it again, and
+# a then infects e.
 CHAIN = log_of(
     [(1, "a", "b"), (3, "a", "c"), (4, "d", "b"), (8, "d", "a"), (12, "e", "a"), (14, "y", "z")]
 )
@@ -27,6 +28,7 @@ MODEL = adn.CommunityModel(nodes=60, epsilon=0.1, p_delete=0.002)
 
 
 def worked(**more):
+    """The outbreak on CHAIN, whose cases the tests work out by hand."""
     return adn.spread(
         CHAIN,
         ILL_FOR_5.varied(update="sequential"),
@@ -147,7 +149,7 @@ def test_the_table_is_the_forest_that_networkx_finds_in_the_changes(swept, monke
         ),
     ],
 )
-def test_both_follow_a_selection(swept, narrow, rows):
+def test_transmissions_and_epidemic_curves_follow_a_selection(swept, narrow, rows):
     runs = [*swept.attack_rate.dims]
     whole = adn.transmissions(swept).join(swept.attack_rate.to_series().rename("size"), runs)
     expected = whole.query(rows).drop(columns="size").reset_index(drop=True)
@@ -189,7 +191,7 @@ def test_a_node_that_falls_ill_by_itself_starts_a_tree():
     assert adn.epidemic_curves(found, every=14).incidence.item() == 1
 
 
-def test_what_cannot_be_told_is_refused(swept, tmp_path):
+def test_results_or_periods_that_cannot_be_analysed_are_refused(swept, tmp_path):
     job = {"process": adn.SI(), "steps": 90, "realisations": 2}
     one, other = (adn.simulate(MODEL, **job, seed=seed, keep="changes") for seed in (1, 2))
     shutil.unpack_archive(ROOT / "tests/store/format-1.zip", tmp_path)

@@ -15,7 +15,7 @@ QUIET = adn.MemorylessModel(activities=np.full(NODES, 1e-9))
 
 
 def ends(transitions, steps):
-    """When every node leaves B, and for which state."""
+    """The step at which each node leaves B, and the state in which it ends."""
     table = {
         "states": list("ABCD"),
         "initial": {"B": NODES},
@@ -84,7 +84,7 @@ def test_the_shortest_of_several_waits_counts_and_ties_are_fair(other, share):
 def test_the_chance_of_an_outbreak_is_the_branching_formulas_and_its_size_is_not_changed(
     shape, long
 ):
-    """R is 2, which reaches 79.7% of the nodes."""
+    """R is 2, at which a major outbreak reaches 79.7% of the nodes."""
     model = adn.MemorylessModel(activities=np.full(2000 if long else 400, 0.02))
     process = adn.SIR(transmission=0.5, recovery=0.01, recovery_shape=shape, process_start=0)
     runs = 6000 if long else 600

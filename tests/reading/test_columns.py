@@ -15,7 +15,11 @@ def chosen(log, **options):
 
 
 def contacts(rows=400, nodes=40, span=10_000, start=0, apart=0):
-    """Columns t, i and j in order of time. With `apart`, no caller is ever called."""
+    """The columns of a made-up log, in order of time. With `apart`, no caller is ever called.
+
+    t, i and j are the time and the ends. The others are decoys: w is a weight, d a duration, n the
+    row's number, and c and k are the classes of the ends.
+    """
     random = np.random.default_rng(rows + nodes + span)
     source = random.integers(nodes, size=rows)
     target = (source + random.choice([-2, -1, 1, 2], rows)) % nodes + apart

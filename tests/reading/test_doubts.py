@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import gpu_adn as adn
+from tests.support import notes_of
 
 RANDOM = np.random.default_rng(0)
 ROWS = 300
@@ -19,16 +20,12 @@ def csv(header=True, **columns):
     return pd.DataFrame(columns).to_csv(index=False, header=header)
 
 
-def said(log):
-    return " ".join(log.attrs["notes"])
-
-
 def test_a_column_that_is_only_named_like_an_end_stops_the_reading(read):
     text = csv(writer=A, recipient=B, date=DATES, source=[f"box {k % 70}" for k in range(ROWS)])
     with pytest.raises(adn.InputError, match=r"\(source\) is named like the source.*`source`"):
         read(text)
     assert list(read(text, source="writer")["source"]) == list(A)
-    assert "have no id in common" in said(read(text, source="source"))
+    assert "have no id in common" in notes_of(read(text, source="source"))
 
 
 def test_dates_are_no_ends(read):

@@ -13,7 +13,7 @@ import pytest
 from pyarrow import feather
 
 import gpu_adn as adn
-from tests.support import outside_file
+from tests.support import notes_of, outside_file
 
 MOMENT = datetime.datetime(2024, 3, 25, 14, 5)
 
@@ -25,10 +25,6 @@ def pairs(log):
 def counts(log):
     graph = nx.Graph(pairs(log))
     return len(graph), len(log), graph.number_of_edges()
-
-
-def said(log):
-    return " ".join(log.attrs["notes"])
 
 
 @pytest.mark.parametrize(
@@ -88,7 +84,7 @@ def test_codes_of_a_direction_must_be_explained(read):
 def test_a_header_that_names_the_caller_outranks_a_direction(read, cli, tmp_path):
     text = "time,caller,callee,direction\n1,a,b,inbound\n2,a,b,outbound\n"
     assert pairs(log := read(text)) == [("a", "b")] * 2
-    assert "`direction`" in said(log)
+    assert "`direction`" in notes_of(log)
     assert pairs(read(text.replace("caller,callee", "user,dest"))) == [("b", "a"), ("a", "b")]
     assert pairs(read(text, direction=4)) == [("b", "a"), ("a", "b")]
     assert cli("measure log.dat --direction direction --mutual").exit_code == 0
@@ -196,13 +192,13 @@ def test_a_broken_part_of_a_time_is_reported_with_its_line(read, parts):
 def test_placeholders_are_left_out_or_announced(read):
     text = "t,from,to\n1,11,-1\n2,12,-99\n3,11,12\n4,13,14\n"
     assert pairs(log := read(text)) == [(11, 12), (13, 14)]
-    assert "Took -99, -1 for nobody" in said(log)
+    assert "Took -99, -1 for nobody" in notes_of(log)
     assert len(kept := read(text, missing="")) == 4
     assert len(read(text.replace("-99", "-4711"))) == 4
     assert len(adn.read_log(kept[:3])) == 3
     assert pairs(read(text.replace("-99", "Unknown"))) == [(11, 12), (13, 14)]
     for odd in ("0", "9999", "0000"):
-        assert f"Took {odd} for an id" in said(read(f"t,from,to\n1,501,{odd}\n2,502,501\n"))
+        assert f"Took {odd} for an id" in notes_of(read(f"t,from,to\n1,501,{odd}\n2,502,501\n"))
 
 
 def test_two_kinds_of_node_are_never_merged(read):

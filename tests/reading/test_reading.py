@@ -259,7 +259,7 @@ def test_gaps_in_a_frame_are_missing_ends_or_broken_rows():
         adn.read_log(frame.assign(t=[1, None, 3]))
 
 
-def test_its_own_result_passes_through_in_silence(read, capsys):
+def test_a_log_that_has_been_read_passes_through_in_silence(read, capsys):
     log = read(CSV, quiet=True)
     assert adn.read_log(log) is log
     assert not capsys.readouterr().err

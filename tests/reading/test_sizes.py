@@ -56,7 +56,7 @@ def cells_of(frame):
 
 
 def xlsx(frame):
-    """Written by hand, as openpyxl takes ten times as long."""
+    """A frame as an Excel workbook, written directly because openpyxl takes ten times as long."""
 
     def cell(value):
         if isinstance(value, str):
@@ -133,7 +133,7 @@ FORMS = {
 
 @pytest.mark.parametrize("rows", [10, 100_000])
 @pytest.mark.parametrize("form", FORMS)
-def test_it_is_read_and_its_size_is_judged_about_right(read, form, rows, monkeypatch):
+def test_every_form_is_read_and_its_size_is_judged_about_right(read, form, rows, monkeypatch):
     monkeypatch.setattr(limits, "MOST_ROWS", (6 if form == "indented json" else 2) * rows)
     monkeypatch.setattr(limits, "free_memory", lambda: 30 * rows * limits.BYTES_EACH)
     log = read(FORMS[form](rows), quiet=True)

@@ -36,7 +36,7 @@ def assert_undisturbed(found):
 
 
 def assert_truthful(out):
-    """Returns how many realisations the store says are completed, once they prove to be."""
+    """Asserts that the realisations marked as completed are right, and returns their number."""
     found = adn.open_store(out).load()
     done = found.realisation[found.completed]
     assert_same_results(found.sel(realisation=done), undisturbed().sel(realisation=done))
@@ -50,7 +50,7 @@ def files_of(folder):
 
 
 def disturb_writes(patch, after, fault):
-    """Calls `fault(path)` in place of every change to a folder's store but the first `after`."""
+    """Calls `fault(path)` before every change to a folder's store but the first `after`."""
     count = itertools.count()
     for name in ("set", "delete", "delete_dir"):
         real = getattr(zarr.storage.LocalStore, name)
@@ -75,7 +75,7 @@ def disturb_writes(patch, after, fault):
 
 
 def save_at_every_pause(patch, stretch_events=30):
-    """Realisations and results are saved as often as they can be, however fast they run."""
+    """Makes a run save its realisations and results as often as it can, however fast it is."""
     patch("gpu_adn.backends.sizing.STRETCH_EVENTS", stretch_events)
     patch("gpu_adn.running.saving.CheckpointSchedule.is_due", lambda saving, work: True)
 
@@ -87,7 +87,7 @@ def flip_a_bit(path):
 
 
 def watch_starts(patch, note):
-    """Calls note(task, its first step) for each realisation that the CPU takes up."""
+    """Calls `note(task, first_step)` for each task that the CPU takes up."""
     real = cpu.first_state
 
     def watched(task, *others):

@@ -59,7 +59,7 @@ def _short_chunks(monkeypatch):
 
 @pytest.fixture
 def resumed(monkeypatch):
-    """The step at which the CPU takes up each realisation."""
+    """A dict that notes, by realisation, the step at which the CPU takes it up."""
     undisturbed()
     steps = {}
     jobs.watch_starts(
@@ -78,7 +78,10 @@ def on(backend):
 
 
 def kill_after(saves, out, backend="cpu"):
-    """Just before the next save, when it has written events that no checkpoint has."""
+    """Runs the job, and kills it just before the checkpoint that follows `saves` others.
+
+    By then the run has written events that no checkpoint covers.
+    """
     count, real = itertools.count(), Checkpoints.save_state
 
     def save(*arguments):
@@ -110,7 +113,7 @@ def test_a_killed_run_goes_on_with_no_event_lost_or_doubled(tmp_path, saves, res
 @pytest.mark.parametrize(
     "backends", [("emulated", "cpu", "emulated"), ("cpu", "emulated", "reference")]
 )
-def test_it_goes_on_on_any_back_end(tmp_path, backends):
+def test_a_killed_run_goes_on_with_any_back_end(tmp_path, backends):
     kill_after(11, tmp_path, backends[0])
     before = sum(saved_steps(tmp_path))
     kill_after(5, tmp_path, backends[1])
@@ -119,7 +122,7 @@ def test_it_goes_on_on_any_back_end(tmp_path, backends):
         assert_undisturbed(run(tmp_path, **options))
 
 
-def test_a_finished_realisation_that_waits_for_its_part_is_not_run_again(tmp_path, resumed):
+def test_a_finished_realisation_that_waits_for_its_parcel_is_not_run_again(tmp_path, resumed):
     real = cpu.first_state
 
     def stopped_at_the_last(task, *others):
@@ -304,7 +307,7 @@ def test_saving_that_stalls_is_reported(monkeypatch, caplog):
     assert "could not be saved, so some work will be done again. None has been" in caplog.text
 
 
-def test_the_flag_saves_again_and_again(tmp_path):
+def test_checkpoint_every_saves_again_and_again(tmp_path):
     line = [*COMMAND, *ENDLESS.split(), tmp_path, "--checkpoint-every", "0.05"]
     process, seen = subprocess.Popen(line), set()
     try:

@@ -32,7 +32,7 @@ def client():
 
 
 def test_workers_write_the_bits_of_a_local_run(client, tmp_path, monkeypatch):
-    monkeypatch.setattr("gpu_adn.store.writer.Writer.commit", None)  # in this process only
+    monkeypatch.setattr("gpu_adn.store.writer.Writer.commit", None)  # so only the workers can write
     found = run(tmp_path, scheduler=client)
     monkeypatch.undo()
     assert_undisturbed(found)

@@ -1,4 +1,4 @@
-"""Estimates of disk. Those of time and memory are measured by the benchmark."""
+"""Estimates of a store's size on disk. The benchmark measures those of time and memory."""
 
 import pytest
 

@@ -54,7 +54,7 @@ LONG += " --times 9 --backend cpu --threads 1 --out"
 
 
 def started(out, parcels):
-    """A long run, once it has finished so many parcels."""
+    """Starts a long run, and returns its process once it has finished `parcels` parcels."""
     process = subprocess.Popen([*COMMAND, *LONG.split(), out], stderr=subprocess.PIPE, text=True)
     while len(list(out.glob("completed/c.*[0-9]"))) < parcels:
         assert process.poll() is None, process.stderr.read()

@@ -179,7 +179,7 @@ def test_process_only_gives_the_process_the_same_bits(model, immune_by, tasks):
 )
 @open_update
 def test_the_source_stops_with_its_last_outbreak(backend, process, last):
-    """All of these steps would take hours."""
+    """A source that went on for all of these steps would take hours."""
     model = adn.CommunityModel(nodes=50, epsilon=1, p_delete=0)
     job = {"process": process.varied(start=0), "steps": 2_000_000_000, "outbreaks": 3}
     with on(backend) as options:

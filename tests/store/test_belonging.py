@@ -84,7 +84,7 @@ def test_a_write_that_lands_in_a_replaced_store_is_taken_back(tmp_path, monkeypa
 
 @pytest.mark.parametrize("left", [0, 0.01, 0.5])
 @pytest.mark.parametrize("repair", [run, adn.verify], ids=["run", "verify"])
-def test_a_root_that_is_cut_short_is_rebuilt_with_no_part_lost(tmp_path, left, repair):
+def test_a_root_that_is_cut_short_is_rebuilt_with_no_parcel_lost(tmp_path, left, repair):
     run(tmp_path)
     root, parcels = (tmp_path / "zarr.json").read_bytes(), files_of(tmp_path / "t50")
     (tmp_path / "zarr.json").write_bytes(root[: int(left * len(root))])
@@ -110,7 +110,7 @@ def test_a_store_with_no_job_left_says_so_and_can_be_replaced(first_release):
     assert_undisturbed(run(first_release, overwrite=True))
 
 
-def test_other_communities_are_no_fault(tmp_path, monkeypatch):
+def test_verify_takes_other_communities_for_no_fault(tmp_path, monkeypatch):
     run(tmp_path, realisations=2, measures="communities")
     measure = MEASURES["communities"]
     other = dataclasses.replace(measure, function=lambda network: measure.function(network) + 1)

@@ -201,7 +201,7 @@ def test_a_copy_saved_by_xarray_opens_but_is_never_written_to(tmp_path):
         adn.simulate(MODEL, **job, out=tmp_path / "copy", overwrite=True)
 
 
-def test_whole_parts_have_the_bytes_that_zarr_would_write(tmp_path):
+def test_whole_parcels_have_the_bytes_that_zarr_would_write(tmp_path):
     job = {"steps": 50, "realisations": 100, "process": adn.SI(), "keep": "networks"}
     adn.simulate(adn.CommunityModel(nodes=30, epsilon=0.1), **job, out=tmp_path / "run")
     files = {path: path.read_bytes() for path in (tmp_path / "run").rglob("c.0*")}

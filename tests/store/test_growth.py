@@ -32,7 +32,7 @@ def _short_chunks(monkeypatch):
 
 @pytest.fixture
 def computed(monkeypatch):
-    """The steps that the CPU runs, of each realisation."""
+    """A list that notes, for each task that the CPU takes up, how many steps it has to run."""
     steps = []
     jobs.watch_starts(monkeypatch.setattr, lambda task, step: steps.append(task.point.steps - step))
     return steps

@@ -39,7 +39,7 @@ JOBS = [
     CONTINUABLE | {"steps": 40},
     CONTINUABLE | {"steps": 40, "sweep": {"delta": [3, 1]}},
 ]
-LARGER = {0: 4, 3: 4, 5: 6, 6: 7}  # what each can grow into
+LARGER = {0: 4, 3: 4, 5: 6, 6: 7}  # for a job's number, that of a job that its store can grow into
 
 
 def simulate(number, realisations, **options):
@@ -100,7 +100,7 @@ class History:
         self.cut_short(after, overwrite)
 
     def cut_short(self, after, overwrite):
-        """Runs the job so that from some write on none has any effect, as after a kill."""
+        """Runs the job, with every write but the first `after` failing, as after a kill."""
         hit = []
         with pytest.MonkeyPatch.context() as patch, contextlib.suppress(adn.Error):
             jobs.save_at_every_pause(patch.setattr, 100)
@@ -132,10 +132,7 @@ class History:
         return all(path.exists() and path.read_bytes().endswith(b"}") for path in texts)
 
     def repair(self):
-        """Repairs the store.
-
-        That always succeeds, and recomputes only what verify has marked or was never done.
-        """
+        """Verifies the store and runs its job again, which must give a fresh run's values."""
         finish_growing(Place(self.out))  # as any run does first
         try:
             adn.verify(self.out, sample=1, backend="cpu")

@@ -63,7 +63,7 @@ def test_overwrite_without_permission_to_delete_fails_and_leaves_the_store(
     bucket, cli, monkeypatch
 ):
     async def refused(*arguments, **options):
-        """s3fs drops the errors of single keys."""
+        """Deletes nothing and raises nothing, as s3fs drops the errors of single keys."""
 
     url = "s3://results/kept"
     monkeypatch.setattr(s3fs.S3FileSystem, "_rm", refused)

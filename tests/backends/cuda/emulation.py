@@ -28,7 +28,10 @@ LIBRARY = ("-O1", "-fno-strict-aliasing", "-shared", "-fPIC", "-fvisibility=hidd
 
 
 def built(source, *flags, kernels=KERNELS):
-    """Compiled once for each state of the sources, whichever process asks first."""
+    """Compiles a source against the kernels, and returns the path of the result.
+
+    The result is cached by the sources' contents and the flags, and shared between processes.
+    """
     if os.name == "nt":
         pytest.skip("the emulator needs POSIX contexts")
     inputs = [
@@ -97,9 +100,9 @@ class EmulatedPointer:
 
 
 class EmulatedDevice:
-    """Runs each launch as early as a GPU could, or as late, at random.
+    """An emulated GPU, which runs each launch at once or only when it is waited for, at random.
 
-    `claimed` bytes seem free and cannot be had, as when another program gets there first.
+    `claimed` bytes seem free but cannot be allocated, as when another program gets there first.
     """
 
     def __init__(self, seed=0, memory=10**9, claimed=0, card=None, kernels=KERNELS):
@@ -111,7 +114,7 @@ class EmulatedDevice:
         self._random, self._queued, self._lock = random.Random(seed), deque(), threading.RLock()
 
     def load(self, variant):
-        """A kernel is built for its first launch."""
+        """Does nothing, as a kernel is built at its first launch."""
 
     def blocks_held(self, variant, threads):
         return min(4, 512 // threads)

@@ -1,7 +1,7 @@
 """Runs gpu-adn on real CuPy, over a driver that is not real: its GPUs are emulated devices.
 
-It needs a process of its own, which calls `install` before anything imports CuPy. The driver is
-stricter than a real one: an access outside the current device's memory fails.
+The stand-in needs a process of its own, which calls `install` before anything imports CuPy. Its
+driver is stricter than a real one: an access outside the current device's memory fails.
 """
 
 import contextlib
@@ -36,7 +36,7 @@ from gpu_adn.core.tallies import Tally
 from tests.backends.cuda.emulation import BUILDS, EmulatedDevice, EmulatedPointer
 from tests.backends.cuda.interception import intercept
 
-# From CUDA's driver_types.h.
+# Error codes, flags and kinds of copy, from CUDA's driver_types.h.
 OUT_OF_MEMORY, NOT_INITIALISED, INSUFFICIENT_DRIVER, UNAVAILABLE, NO_DEVICE = 2, 3, 35, 46, 100
 NO_BINARY_FOR_GPU, ILLEGAL_ADDRESS, LAUNCH_TIMEOUT = 209, 700, 702
 NON_BLOCKING, BLOCKING_SYNC = 1, 1  # flags of a stream and of an event
@@ -49,7 +49,7 @@ POINTERS = ("packing.chunks", "measures.marks", "measures.tallies", "measures.sa
 SHARED_MEMORY = {75: (65_536, 0), 86: (102_400, 1024), 90: (233_472, 1024), 120: (102_400, 1024)}
 REGISTERS = 65_536
 
-_variants = {}  # by cubin
+_variants = {}  # the variant of each compiled cubin
 
 
 def _noted_cubin(architecture, variant):
@@ -61,8 +61,9 @@ def _noted_cubin(architecture, variant):
 
 
 def architecture_of(cubin):
-    """A cubin's architecture, from the ELF header, whose flags hold it one byte higher from ABI
-    version 8.
+    """A cubin's architecture, from the flags in its ELF header.
+
+    From ABI version 8 on, the flags hold it one byte higher.
     """
     assert cubin[:4] == b"\x7fELF"
     return cubin[49] if cubin[8] >= 8 else cubin[48]
@@ -88,21 +89,32 @@ def shared_bytes(cubin):
 
 class DriverError(driver.CUDADriverError):
     def __init__(self, status):
-        """CuPy's own asks the real driver for the words."""
+        """Skips CuPy's constructor, which asks the real driver for the error's text."""
         RuntimeError.__init__(self, status)
         self.status = status
 
 
 class Driver:
-    """Methods go by CuPy's names.
+    """A stand-in for CUDA's driver and runtime. Its methods have the names of CuPy's functions.
 
-    `faults` maps a device's number to "wrong" sums or a kernel that does "nothing"; to a "timeout"
-    or an "illegal address" in its third launch, after which every call fails; to a device that is
-    "taken" by another process, too "full" for a context, or "nearly full", with room for nothing
-    else; or to one on which the kernel does "not load". It maps "compiler" to a word in the names
-    of the kernels that do not compile. `claimed` is as for an emulated device, by number. Only if
-    `checked` is a device put through the self-check, which takes seconds here. `cached` is what
-    `auto` is told of the kernels.
+    Args:
+        capabilities: The compute capability of each device.
+        version: The driver's CUDA version, or 0 for no driver.
+        claimed: By device number, the bytes that seem free but cannot be allocated.
+        faults: By device number, one of the faults below. The key "compiler" instead gives a
+            word in the names of the kernels that fail to compile.
+        checked: Whether devices go through the self-check, which takes seconds here.
+        multiprocessors: How many each device has.
+        cached: Whether the back end `auto` is told that the kernels are compiled already.
+
+    Faults:
+        "wrong": The kernel's tallies are off by one.
+        "nothing": The kernel does nothing.
+        "timeout", "illegal address": The third launch fails, and so does every later call.
+        "taken": Another process has the device.
+        "full": The device has no room for a context.
+        "nearly full": The device has room for a context and nothing else.
+        "not load": The kernel does not load.
     """
 
     def __init__(
@@ -277,7 +289,7 @@ class Driver:
         self._thread.ticket = device.launch(self._pointer(address), launch)
 
     def note_arguments(self, arguments):
-        """A driver is never told their sizes."""
+        """Notes the sizes of a launch's arguments, which a real driver is never told."""
         self._thread.sizes = [*map(ctypes.sizeof, arguments)]
         return arguments
 
@@ -302,13 +314,15 @@ class Driver:
 
 @dataclass
 class Ending:
+    """How a call of `run` ended, and what it did to the devices."""
+
     code: int
     output: str
     touched: set[int]  # devices on which a context would have been made
     launches: list[list[Launch]]  # by device
     refusals: int
-    left: int  # allocations and events
-    compiled: set[str]  # kernels
+    left: int  # allocations and events that were never freed
+    compiled: set[str]  # the names of the kernels
 
 
 def install():
@@ -323,10 +337,11 @@ def install():
 
 
 def run(folder, lines, machine):
-    """Runs command lines in turn, as one fresh process would on a machine with this `Driver`.
+    """Runs command lines in order, as one fresh process would with `Driver(**machine)`.
 
-    The line "fork" runs the rest in a forked child, and "other library" starts CUDA without us.
-    One that starts with "import" is Python, which may `patch` an attribute until the end.
+    The line "fork" runs the rest in a forked child, and "other library" starts CUDA without
+    gpu-adn. A line that starts with "import" is Python code, which may call `patch` to replace an
+    attribute until the last line has run.
     """
     _plug_in(machine)
     os.chdir(folder)
@@ -343,7 +358,7 @@ def run(folder, lines, machine):
 
 
 def become(**machine):
-    """Makes this process one on a machine with this `Driver`."""
+    """Installs the stand-in in this process, with `Driver(**machine)` as its driver."""
     install()
     _plug_in(machine)
 

@@ -63,7 +63,7 @@ def test_the_papers_kernel_spills_no_register(architecture):
     assert compiler.compile_kernel(architecture, VARIANT).spilled_bytes == 0
 
 
-def test_the_kinds_have_every_model_part_and_follower():
+def test_the_kinds_of_kernel_cover_every_model_part_and_follower():
     kernels = assortment()
     assert {model.name for model in kernels.values()} >= {*MODELS}
     declared = "\n".join(path.read_text() for path in (KERNELS / "rules").rglob("*.hpp"))

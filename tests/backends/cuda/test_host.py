@@ -43,6 +43,7 @@ def on_machine(process, tmp_path):
 
 
 def most(launches):
+    """The largest number of realisations in one launch."""
     return max((launch.count for launch in launches), default=0)
 
 
@@ -127,7 +128,7 @@ VALUES = ",".join(str(k / 64) for k in range(1, 65))
         ),
         ("--threads 2 --measures all", r"cuda \(GPU 0: Stand-in 0\)"),
         ("--threads 2 --realisations 4", r"cpu .*, as the job is too small to be faster on a GPU"),
-        # Its 256 outbreaks share four networks.
+        # This job's 256 outbreaks share four networks.
         (f"--threads 2 --realisations 4 --transmission {VALUES}", "cpu "),
         ("--threads 2 --model memoryless --realisations 400", "cpu "),
         ("--threads 2 --model memoryless --realisations 400 --process-only", "cuda "),
@@ -207,7 +208,7 @@ def test_auto_warns_of_a_kernel_that_cannot_run_and_uses_the_cpu(
 
 
 def test_auto_goes_on_with_the_cpu_if_a_kernel_fails_in_mid_run(on_machine, tmp_path):
-    """A job foresees only the kernel that it starts with, and here its counts outgrow that."""
+    """The counts outgrow 32-bit slots in mid-run, and the kernel for 64 bits does not compile."""
     narrow = "import gpu_adn.backends.cuda.packing as p; patch(p, 'count_bits_for', lambda n: 9)"
     job = "--nodes 4 --epsilon 1 --p-delete 0 --steps 700 --realisations 3 --seed 4 --threads 2"
     machine = {"faults": {"compiler": "64-bit"}}

@@ -22,7 +22,7 @@ MISUSES = {
     4: "do not agree",
     5: "not all threads reach this barrier",
 }
-# The file, its text, and what replaces that.
+# For each mutant: a file of the kernels, a text in that file, and the text's replacement.
 MUTANTS = {
     "commits nothing unless events are kept": (
         "cuda/sources/rounds.hpp",
@@ -86,7 +86,7 @@ def test_threads_run_apart_so_that_a_missing_barrier_changes_the_result():
 
 
 @pytest.mark.parametrize("mutant", MUTANTS)
-def test_the_self_check_refuses_a_kernel_that(mutant, tmp_path):
+def test_the_self_check_refuses_a_mutated_kernel(mutant, tmp_path):
     name, text, replacement = MUTANTS[mutant]
     path = shutil.copytree(KERNELS, tmp_path / "kernels") / name
     assert path.read_text().count(text) == 1

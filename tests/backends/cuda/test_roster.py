@@ -35,7 +35,10 @@ def filled(steps, device=None, threads=256, budget=MOST_EVENTS):
 
 
 class Watched(EmulatedDevice):
-    """Keeps the rows of each launch as it leaves them. Its clock is slow but for one block size."""
+    """A device that notes the work of each realisation in each launch.
+
+    Its clock runs slower for every size of block but `fastest`.
+    """
 
     def __init__(self, fastest=None):
         super().__init__(card=Card(0, "small", 0, 10**9, multiprocessors=1))
@@ -63,7 +66,7 @@ def test_a_realisation_that_stops_leaves_its_block_to_a_later_one(brief_turns):
     assert [bool(work) for work in device.work[0]] == [True, True, True, False]
 
 
-def test_one_that_has_stopped_is_left_alone_by_the_launch_already_queued(brief_turns):
+def test_a_stopped_realisation_is_left_alone_by_the_launch_already_queued(brief_turns):
     roster, (short, _), device = filled([SHORT, LONG], Watched())
     roster.launch(shares_evenly=False)
     roster.launch(shares_evenly=False)
@@ -86,7 +89,7 @@ def test_five_realisations_share_two_blocks_evenly_at_the_end_of_a_job(brief_tur
     assert [*map(ran.count, residents)] == turns
 
 
-def test_one_that_is_to_pause_has_the_next_turn():
+def test_a_realisation_that_is_to_pause_is_in_the_next_launch():
     roster, residents, _ = filled([LONG] * 3, budget=5000)
     roster.entries[2].pauses = True
     roster.launch(shares_evenly=False)

@@ -43,9 +43,7 @@ def bytes_of(point, spare=None):
 
 
 def slow_runner(device, **settings):
-    """A runner whose realisations take many launches, so that all which fit are on the device
-    together.
-    """
+    """A runner whose realisations take many launches, so that all that fit are on it together."""
     return CudaRunner(device, **{"threads": 32, "budget": 4} | settings)
 
 
@@ -66,12 +64,15 @@ def simulate_on(monkeypatch):
 
 
 def most_held(device):
-    """How many realisations have been on it at once. One allocation is the roster's."""
+    """The most realisations that the device has held at once. One allocation is the roster's."""
     return device.most_allocations - 1
 
 
 def run_together(cuda_runner, batch):
-    """Runs tasks on a device that is slow to start, so that all which can enter it have done so."""
+    """Runs tasks, and asserts that they have the CPU's outcomes.
+
+    The first launch is held back until every task that can enter the device has done so.
+    """
     launch = cuda_runner.device.launch
 
     def late_launch(*arguments):
@@ -122,7 +123,7 @@ def test_kept_events_bound_the_realisations_by_the_hosts_memory():
     assert (most_held(plain), most_held(keeping)) == (8, 3)
 
 
-def test_a_runner_leaves_the_rest_to_others():
+def test_a_runner_holds_no_more_than_its_portion_of_the_tasks():
     device = EmulatedDevice()
     run_together(slow_runner(device, portion=0.4), tasks(10))
     assert max(device.counts) == 4
@@ -221,7 +222,7 @@ def test_a_realisation_too_large_for_the_device_is_named():
 
 def test_a_card_that_fills_in_mid_run_hands_back_no_event_twice(simulate_on, caplog, monkeypatch):
     class Late:
-        """Finds the queue empty the first time, as a runner would that had finished early."""
+        """A CPU runner that takes nothing in its first call, as if it had finished early."""
 
         calls = 0
 

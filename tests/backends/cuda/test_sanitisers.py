@@ -104,7 +104,10 @@ def task_of(case):
 
 
 def wheel(rim=1100):
-    """A hub linked to every node of a ring. It is sampled, and then the hub is deleted first."""
+    """A resident with a hub linked to every node of a ring.
+
+    Its network is sampled at step 0, and its first event deletes the hub.
+    """
     model = adn.CommunityModel(activities=[0] * (rim + 1), p_delete=1)
     point = point_of(model, steps=1, times=[0])
     hub = recorded(CpuRunner(), [point], seed=3)[0]["records"][0, 1]
@@ -120,7 +123,10 @@ def wheel(rim=1100):
 
 
 def launch(resident, sanitisers, omitted):
-    """Launches with the sizes that the product gives each array. Returns what was reported."""
+    """Runs one launch under the sanitisers, and returns their report, or "" if there is none.
+
+    Each array has the size that gpu-adn gives it, so that any overrun is a real one.
+    """
     state = resident.state
     sizes = {name: size for name, size in resident.sizes().items() if name not in state.arrays}
     arrays = state.arrays | {name: np.zeros(size, "u1") for name, size in sizes.items()}
@@ -163,7 +169,7 @@ def report_of(resident, sanitisers, omitted=()):
 
 @pytest.mark.parametrize("case", CASES)
 @pytest.mark.parametrize("sanitisers", ["thread", "address,undefined"])
-def test_the_kernel_is_clean(sanitisers, case):
+def test_the_kernel_sets_off_no_sanitiser_and_has_the_cpus_bits(sanitisers, case):
     task = task_of(case)
     resident = Resident(task, WIDE if case == "long rows" else None, spare=4)
     assert report_of(resident, sanitisers) == ""
@@ -183,7 +189,7 @@ def test_a_long_row_is_sampled_and_deleted_cleanly(sanitisers):
     assert resident.rows().degrees.max() <= 2
 
 
-def test_the_kernels_barriers_are_found():
+def test_every_barrier_of_the_kernel_is_among_those_to_omit():
     assert len(SYNCS) == sum(
         path.read_text().count("__sync") for path in KERNELS.glob("cuda/**/*.*")
     )

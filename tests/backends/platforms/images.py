@@ -1,4 +1,4 @@
-"""Realisations as files for runner.cpp, and what it makes of them."""
+"""Builds runner.cpp, writes realisations to files for it, and reads back its results."""
 
 import io
 import os
@@ -19,11 +19,11 @@ from tests.support import flat, task_of
 
 ARM_COMPILER = "aarch64-linux-gnu-g++"
 KERNELS = Path(__file__).parents[3] / "kernels"
-LAW = 2.8, 0.001, 1.0  # of the activities that the runner draws
+LAW = 2.8, 0.001, 1.0  # gamma, epsilon and eta of the activities that the runner draws
 
 
 def built(compiler, folder, paths=("*",)):
-    """The runner, with these of the vector paths."""
+    """Builds runner.cpp with the vector paths that `paths` names, and returns the program."""
     sources = [Path(__file__).with_name("runner.cpp"), KERNELS / "cpu/registry.cpp"]
     sources += [file for path in paths for file in KERNELS.glob(f"cpu/paths/{path}.cpp")]
     flags = ["-std=c++17", "-O3", "-ffp-contract=off", "-pthread", "-Werror=vla", f"-I{KERNELS}"]
@@ -80,7 +80,10 @@ def write(states, path):
 
 
 def run(program, states, folder, path, threads=1):
-    """Brings the states to their ends. Returns the tables that were drawn for each."""
+    """Runs the states to their ends in the program, and updates them in place.
+
+    Returns for each the bytes of the activities and the alias table that the program drew.
+    """
     write(states, folder / "input")
     line = [*program, path, str(threads), "input", "output"]
     subprocess.run(line, cwd=folder, check=True, timeout=600)
@@ -106,7 +109,7 @@ def tables_of(state):
 
 
 def results_of(state):
-    """What `recorded` gives."""
+    """A finished state's outputs, in the form that `tests.support.recorded` gives."""
     listed = state.arrays["changes.list"][: state["changes.count"]]
     changes = state.outbreaks.settled_changes(listed, state["steps"])
     done = Slice(state["steps"], state.arrays["events.list"], changes)

@@ -9,7 +9,7 @@
 
 #include "cpu/registry.hpp"
 #include "cpu/tables.hpp"
-// This folder's own.
+// The tests' own helper comes after the kernels.
 #include "../pointing.hpp"
 
 using namespace adn;
@@ -40,7 +40,7 @@ T read_as() {
 
 void write(const void* data, u64 bytes) { output.write(static_cast<const char*>(data), bytes); }
 
-// The only floating-point work of the kernels.
+// Writes drawn activities and their alias table, the only floating-point work of the kernels.
 void draw_tables(const Stream& stream, u64 nodes) {
   const auto [gamma, epsilon, eta] = read_as<std::array<double, 3>>();
   std::vector<double> activities(nodes);

@@ -64,7 +64,7 @@ def paths_of(program):
     return subprocess.check_output(program, text=True).split()
 
 
-def test_every_model_is_tried():
+def test_the_small_points_cover_every_model():
     assert {point.model.name for point in SMALL} == {*MODELS}
 
 

@@ -41,8 +41,8 @@ struct Fiber {
 };
 
 struct Warp {
-  unsigned waiting;         // lanes
-  Offers offers[LANES][2];  // of the latest two meetings, by their lowest lane
+  unsigned waiting;         // the mask of the lanes that wait
+  Offers offers[LANES][2];  // the latest two meetings' values, by their lowest lane
   unsigned meetings[LANES];
 };
 
@@ -52,7 +52,7 @@ struct Launch {
   std::minstd_rand random;
   std::vector<Warp> warps;
   std::vector<unsigned> ready;
-  unsigned long long barriers;  // of the current block
+  unsigned long long barriers;  // how many the current block has passed
   jmp_buf scheduler;
 };
 
@@ -60,7 +60,7 @@ thread_local Launch* current;
 thread_local std::vector<std::unique_ptr<Fiber>> fibers;  // kept from launch to launch
 thread_local std::string fault;
 
-// Jumps, since swapcontext makes a system call each time.
+// Hands control back to the scheduler. It jumps, since swapcontext makes a system call each time.
 [[gnu::noinline]] void stop_at(Stop stop, Site site = {"", 0}) {
   Fiber& fiber = *fibers[threadIdx.x];
   fiber.stop = stop, fiber.site = site;
@@ -110,7 +110,7 @@ void arrive(unsigned thread) {
   warp.waiting &= ~own.mask;
 }
 
-// Until every thread has stopped for the whole block. Returns whether they go on.
+// Runs the threads until each is at a block's barrier or has returned. Returns whether they go on.
 bool run_to_barrier() {
   std::vector<unsigned>& ready = current->ready;
   for (unsigned thread = 0; thread < blockDim.x; ++thread) ready.push_back(thread);
@@ -153,7 +153,7 @@ static void before_atomic() {
   if (current->random() % 4 == 0) stop_at(INTERRUPTED);
 }
 
-// Every block starts at 0, as if they ran side by side.
+// The emulated clock. It starts at 0 for every block, as if the blocks ran side by side.
 static unsigned long long adn::now() { return current->barriers * BARRIER_NANOSECONDS; }
 
 #define EXPORTED extern "C" __attribute__((visibility("default")))

@@ -1,4 +1,4 @@
-// As much of CUDA C++ as the kernel uses, so that a host compiler builds its source unchanged.
+// The subset of CUDA C++ that the kernel uses, so that a host compiler builds its source unchanged.
 // The including file defines `__shared__`, and the functions that are only declared here.
 #pragma once
 
@@ -67,7 +67,7 @@ T shuffle(Site site, unsigned mask, T value, unsigned lane) {
   return T(exchange(site, mask, value)[lane % LANES]);
 }
 
-// Relaxed, as CUDA's are: they order no other access.
+// An atomic update. It is relaxed, as CUDA's atomics are: it orders no other access.
 template <class T, class Update>
 T atomically(T* address, Update update) {
   before_atomic();

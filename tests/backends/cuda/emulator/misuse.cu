@@ -1,4 +1,4 @@
-// Kernels that CUDA does not allow, and one that it does, chosen by the budget.
+// Kernels that CUDA does not allow, and one (kind 0) that it does. The launch's budget is the kind.
 namespace adn {
 struct Realisation {
   unsigned values[32];

@@ -16,13 +16,13 @@
 #include "language.hpp"
 // The kernel comes after the language that it is written in.
 #include "cuda/block.cu"
-// And the tests' own helper after that.
+// The tests' own helper comes after the kernel.
 #include "../../pointing.hpp"
 
 using namespace adn;
 
-// Two are used in turn. With one, TSan would take a fast thread's next arrival as ordering a slow
-// one's accesses.
+// A barrier made of two pthread barriers, which are used alternately. With one, TSan would take a
+// fast thread's next arrival as ordering a slow thread's accesses.
 struct Barrier {
   pthread_barrier_t turns[2];
 
@@ -31,7 +31,7 @@ struct Barrier {
   }
 };
 
-// The fibers check masks. Here, every operation is of a whole warp.
+// A warp whose every operation involves all its lanes. Only fibers.cpp emulates partial masks.
 struct Warp {
   Barrier barrier;
   std::atomic<uint64_t> offers[2][LANES], arrivals;
@@ -50,7 +50,8 @@ static void wait_for_lanes(Site, unsigned) {
   pthread_barrier_wait(&warps_of_block[warp()].barrier.turns[passed++ % 2]);
 }
 
-// With fences, which TSan does not see, so that it finds the races that only a shuffle hides.
+// Exchanges values within a warp. It uses fences, which TSan does not see, so that TSan still finds
+// the races that only a shuffle hides.
 static const Offers& exchange(Site site, unsigned mask, uint64_t offer) {
   static thread_local uint64_t meetings = 0;
   static thread_local Offers copy;
