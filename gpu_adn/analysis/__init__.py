@@ -1,1 +1,1 @@
-"""What follows from the results of a process."""
+"""Analyses of a process's results: thresholds, prevalence, incidence and trees of infection."""

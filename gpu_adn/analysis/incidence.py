@@ -17,7 +17,7 @@ from gpu_adn.units import readable
 from gpu_adn.variables import ELAPSED, OF_PERIOD, VARIABLES
 
 COUNTS = ("incidence", "cases", "offspring", "still_infectious")
-MOST_OPEN = 0.01  # the share of a period's cases that may still be infectious, for its R_t
+MOST_OPEN = 0.01  # a period has no R_t if a larger share of its cases is still infectious
 
 
 @takes_arguments
@@ -30,32 +30,33 @@ def epidemic_curves(store: StoreLike, every: int | Duration = "1d") -> xr.Datase
         every: The length of a period: a duration, or a number of steps.
 
     Returns:
-        Along `process_time`, the steps from each outbreak's start to that of the period; `elapsed`
-            has them in days. Each outbreak has its `incidence`, the infections in the period. Its
-            `cases` add the initial ones, and have so many `offspring`; some are `still_infectious`
-            at the end. `r_t` is the mean offspring of the cases of all a point's outbreaks. It is
-            NaN if over 1% of them are still infectious. The last period may be shorter than the
+        A Dataset along `process_time`, the steps from an outbreak's start to the period's start;
+            `elapsed` has them in days. For each outbreak, `incidence` counts the period's
+            infections, and `cases` adds the initial cases. `offspring` counts the infections that
+            those cases cause, and `still_infectious` those cases that are infectious when the run
+            ends. `r_t` is the mean offspring of a case, over all of a point's outbreaks. It is NaN
+            if over 1% of the cases are still infectious. The last period may be shorter than the
             others, as `period_steps` shows.
     """
     selection = with_changes(store)
     job, chosen = selection.job, selection.chosen
     length = Whole(1, MOST_STEPS)("every", job.model.step.whole_steps("every", every))
-    lasts = np.array([point.steps - point.start for point in job.points])[selection.points]
-    periods = math.ceil(lasts.max(initial=1) / length)
+    durations = np.array([point.steps - point.start for point in job.points])[selection.points]
+    periods = math.ceil(durations.max(initial=1) / length)
     if (needed := 100 * chosen.size * periods) > free_memory():
         raise InputError(
             f"`every` is {shown(every)}, which makes {periods:,} periods for each of "
             f"{chosen.size:,} outbreaks, and needs {readable(needed)} of memory. Give a longer one."
         )
-    counts = np.zeros((len(COUNTS), len(lasts) * periods))
+    counts = np.zeros((len(COUNTS), len(durations) * periods))
     for cases in cases_of(selection):
         period = np.maximum(cases.step - selection.starts[cases.outbreak] - 1, 0) // length
         weights = cases.infector >= 0, 1, cases.offspring, cases.still_infectious
         for row, weight in zip(counts, weights, strict=True):
             np.add.at(row, cases.outbreak * periods + period, np.asarray(weight, float))
     counts, firsts = counts.reshape(len(COUNTS), -1, periods), np.arange(periods) * length
-    counts = np.concatenate([counts, [np.minimum(lasts[:, None] - firsts, length)]])
-    counts[:, firsts >= lasts[:, None]] = np.nan
+    counts = np.concatenate([counts, [np.minimum(durations[:, None] - firsts, length)]])
+    counts[:, firsts >= durations[:, None]] = np.nan
     placed = np.full((len(counts), *chosen.shape, periods), np.nan)
     placed[:, chosen.values] = counts
 
@@ -78,7 +79,7 @@ def epidemic_curves(store: StoreLike, every: int | Duration = "1d") -> xr.Datase
     for name, values in zip((*COUNTS, "period_steps"), placed, strict=True):
         curves[name] = dims, values, OF_PERIOD[name].attrs
     curves["completed"] = dims[:-1], chosen.values, VARIABLES["completed"].attrs
-    runs = {"realisation", *["outbreak"] * bool(job.outbreaks)} & {*chosen.coords}
+    runs = ({"realisation", "outbreak"} if job.outbreaks else {"realisation"}) & {*chosen.coords}
     totals = curves[[*COUNTS]].sum([*{dim for name in runs for dim in chosen[name].dims}])
     is_known = (totals["cases"] > 0) & (totals["still_infectious"] <= MOST_OPEN * totals["cases"])
     curves["r_t"] = (totals["offspring"] / totals["cases"].where(is_known)).assign_attrs(

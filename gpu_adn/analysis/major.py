@@ -13,10 +13,10 @@ def major(store: StoreLike, above: float = MAJOR) -> xr.Dataset:
 
     Args:
         store: A path, a URL or a Dataset, of a run or of `spread`.
-        above: That share. Results with no `attack_rate` go by their `final_size`.
+        above: The share to exceed. Results with no `attack_rate` go by their `final_size`.
 
     Returns:
-        The same Dataset, in which every other outbreak has NaN and is not `completed`. So means,
+        The same Dataset, in which the smaller outbreaks have NaN and are not `completed`. So means,
             `summarise` and the figures are of the major ones alone.
     """
     dataset = open_store(store)

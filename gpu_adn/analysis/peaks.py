@@ -13,11 +13,11 @@ from gpu_adn.store.results import repeat_dims
 
 FEWEST_REALISATIONS = 10
 RESAMPLES = 400
-FEWEST_NETWORKS = 6  # whose range holds their median 95 times in 100
+FEWEST_NETWORKS = 6  # the range of six thresholds holds the true median 95 times in 100
 
 
 class NoThreshold(InputError):
-    """The results are sound, and do not tell it."""
+    """The results are valid, but no threshold can be estimated from them."""
 
 
 @dataclass(frozen=True)
@@ -26,16 +26,17 @@ class Fluctuations:
 
     parameter: str
     values: np.ndarray
-    counts: np.ndarray  # [point][run][time]; NaN where it does not count
-    outbreaks: int  # consecutive runs that share a network
-    by_variability: bool
+    counts: np.ndarray  # nodes, as [point][run][time]; NaN for a sample that is left out
+    outbreaks: int  # the number of consecutive runs that share a network
+    by_variability: bool  # whether the estimator is the variability, or else the susceptibility
     large: float  # the size from which an outbreak has clearly spread
-    doubts: list[str]
+    doubts: list[str]  # warnings for the user, to which the estimates add
 
     @classmethod
     def of(
         cls, line: xr.Dataset, parameter: str, estimator: str, carriers: list[str], nodes: int
     ) -> "Fluctuations":
+        """Reads the sizes from a `line`: results in which only `parameter` varies."""
         nodes = int(line.coords.get("nodes", nodes))
         done = line["completed"]
         runs = repeat_dims(line, line["state_fraction"])
@@ -79,12 +80,16 @@ class Fluctuations:
         return last.mean(axis=1) > self.large
 
     def networks(self) -> Iterator["Fluctuations"]:
-        """The outbreaks of each network alone."""
+        """Yields the fluctuations of each network's outbreaks alone."""
         for first in range(0, self.counts.shape[1], self.outbreaks):
             yield dataclasses.replace(self, counts=self.counts[:, first : first + self.outbreaks])
 
     def curve(self, weights: np.ndarray | None = None) -> np.ndarray:
-        """The variance is among realisations at one time, so that no drift adds to it."""
+        """The estimator at each point. `weights` says how often each run counts.
+
+        The variance is taken among the runs at one time, and then pooled over the times, so that a
+        drift in time does not add to it.
+        """
         weights = np.ones(self.counts.shape[1]) if weights is None else weights
         known, counts = ~np.isnan(self.counts), np.nan_to_num(self.counts)
         runs, total, squares = (weights @ each for each in (known, counts, counts**2))
@@ -113,6 +118,7 @@ class Fluctuations:
         return {self.values[0]: -math.inf, self.values[-1]: math.inf}.get(best, best)
 
     def is_rising(self) -> bool:
+        """Whether outbreaks grow with the parameter."""
         first, last = np.nan_to_num(self.counts[[0, -1], :, -1]).sum(axis=1)
         return bool(last >= first)
 
@@ -145,9 +151,10 @@ class Fluctuations:
         )
 
     def _resampled(self) -> Iterator[np.ndarray]:
-        """How often each run is drawn in each resample: first networks, and then their outbreaks.
+        """Yields how often each run is drawn, for each resample of a bootstrap.
 
-        The points share their random numbers, so they are resampled together.
+        Networks are drawn first, and then their outbreaks. The points share their random numbers,
+        so they are resampled together.
         """
         random, each = np.random.default_rng(0), self.outbreaks
         size = self.counts.shape[1] // each
@@ -162,7 +169,7 @@ class Fluctuations:
         return "the fluctuations have no clear peak inside it. Add values, or realisations."
 
     def _summit(self, curve: np.ndarray) -> float:
-        """The top of the parabola through the highest point and its neighbours."""
+        """The parameter's value at the top of a parabola through the peak and its neighbours."""
         top = int(curve.argmax())
         if top in (0, len(curve) - 1):
             return float(self.values[top])

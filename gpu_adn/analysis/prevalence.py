@@ -25,10 +25,10 @@ def prevalence(store: StoreLike, by: Any = "activity", *, bins: int = BINS) -> x
 
     Args:
         store: A path, a URL or a Dataset, of a run or of `spread`.
-        by: `"activity"`, `"module"`, `"group"`, or a label for each node. A Series, a
-            DataArray, a mapping or a one-column DataFrame goes by the nodes' ids.
-        bins: If there are more distinct activities, they are put in so many logarithmic bins,
-            which go by their lower edges.
+        by: What groups the nodes: `"activity"`, `"module"`, `"group"`, or a label for each node. A
+            Series, a DataArray, a mapping or a one-column DataFrame is matched by the nodes' ids.
+        bins: The most groups by activity. If there are more distinct activities, they are put in
+            this many logarithmic bins, each labelled with its lower edge.
 
     Returns:
         `state_fraction` and `final_size` within each group, and its `members`, for each
@@ -53,6 +53,7 @@ def prevalence(store: StoreLike, by: Any = "activity", *, bins: int = BINS) -> x
     states, done = Subject.of(dataset).states, dataset["completed"]
     runs = repeat_dims(dataset, dataset["last_state"])
     dims = (*done.dims[:-1], *runs)
+    # The last axis counts the nodes in each state, and then those that have ever been carriers.
     counts = np.zeros((*(dataset.sizes[name] for name in dims), len(labels), len(states) + 1))
     for index in np.ndindex(done.shape[:-1]):
         point = dict(zip(done.dims, index, strict=False))
@@ -86,6 +87,7 @@ def prevalence(store: StoreLike, by: Any = "activity", *, bins: int = BINS) -> x
 
 
 def _of_groups(dataset: xr.Dataset) -> xr.Dataset:
+    """The prevalence in the process's own groups, which the run has already counted."""
     dataset = set_apart(dataset, ["members"])
     own = {name.removeprefix("group_"): dataset[name] for name in OF_GROUPS if name in dataset}
     members = (dataset["completed"] > 0) * dataset["group_size"]
@@ -93,6 +95,7 @@ def _of_groups(dataset: xr.Dataset) -> xr.Dataset:
 
 
 def _by_activity(dataset: xr.Dataset, bins: int) -> tuple[np.ndarray, xr.DataArray]:
+    """The lower edges of the bins of activity, and the number of each node's bin."""
     activity = dataset["activity"].compute()
     edges = np.unique(activity.values[activity.notnull().values])
     if len(edges) > bins:
@@ -102,12 +105,14 @@ def _by_activity(dataset: xr.Dataset, bins: int) -> tuple[np.ndarray, xr.DataArr
 
 
 def _by_label(dataset: xr.Dataset, by: Any) -> tuple[np.ndarray, xr.DataArray]:
+    """The distinct labels in order, and the number of each node's label among them."""
     nodes = dataset["node"]
     if not has_several(by):
         given = _modules(dataset)
     else:
         ids, values = indexed("by", by)
-        # The row numbers of pandas are ids if they cover the nodes, as after a selection of those.
+        # The row numbers of a pandas object count as ids if they include every node's id. So labels
+        # for the whole network also suit results that are narrowed to some nodes.
         if ids is None and hasattr(by, "iloc") and {*nodes.values.tolist()} <= {*range(len(by))}:
             by = dict(enumerate(values))
         own = by_id("by", by, nodes.values.tolist())

@@ -23,8 +23,8 @@ ESTIMATORS = OneOf(("susceptibility", "variability"))
 BY_NETWORK = "threshold_by_network"
 RESULTS = ("threshold", "low", "high", "lower_quartile", "upper_quartile", BY_NETWORK)
 ALIKE = 0.02  # the relative spread below which networks are taken to share one threshold
-# Outbreaks on a network: the fewest that give it a threshold, and enough. The susceptibility takes
-# many samples of each outbreak, and the variability (True) only one.
+# The outbreaks that one network needs for a threshold of its own: (the fewest, enough). The key is
+# `by_variability`: that estimator takes one sample of each outbreak, and the susceptibility many.
 OUTBREAKS_NEEDED = {False: (4, 8), True: (10, 50)}
 
 
@@ -34,10 +34,10 @@ def threshold(
 ) -> xr.Dataset:
     """The value of a swept parameter at which a process starts to spread.
 
-    It is the peak of an estimator, between the three nearest points of the sweep. With n for the
-    number of carriers, that is the susceptibility Var(n) / <n> in the later half of the runs that
-    are still alive (Ferreira et al. 2012), or the variability of the final size, its standard
-    deviation over its mean (Shu et al. 2015).
+    The threshold is the peak of an estimator, interpolated between three points of the sweep. One
+    estimator is the susceptibility Var(n) / <n> of the number n of carriers, over the later half of
+    the time and the runs that are still alive (Ferreira et al. 2012). The other is the variability
+    of the final size: its standard deviation over its mean (Shu et al. 2015).
 
     If each realisation draws its own activities, as by default, each network has a threshold of
     its own. These are estimated from its `outbreaks`, and the result is their median. Otherwise all
@@ -45,13 +45,13 @@ def threshold(
 
     Args:
         store: A path, a URL or a Dataset, of a run or of `spread`.
-        parameter: By default `transmission` or `recovery`, whichever is swept.
+        parameter: The swept parameter. By default `transmission` or `recovery`, whichever is swept.
         estimator: By default `"susceptibility"` if a carrier can return to the first state, as in
             SIS, and otherwise `"variability"`, as for SIR.
 
     Returns:
         `threshold`, and an interval from `low` to `high`, along any other swept dimensions; and the
-            estimator along `parameter`. The interval is one of 95%, and at least as wide as the
+            estimator along `parameter`. It is a 95% interval, and at least as wide as the
             sweep's spacing. It does not cover the distance to the threshold of an infinite network.
             With a threshold for each network there are also `threshold_by_network`,
             `lower_quartile` and `upper_quartile`, which are infinite beyond the sweep's ends.
@@ -148,17 +148,17 @@ def _of_line(
 def _networks_differ(line: xr.Dataset, model: Model | None) -> bool:
     """Whether drawn activities give the networks of a line thresholds of their own.
 
-    In the mean field a threshold goes as 1 / (<a> + sqrt(<a²>)), and this is that sum's spread.
+    In the mean field a threshold goes as 1 / (<a> + sqrt(<a²>)), and the networks differ if that
+    sum's relative spread among them is over `ALIKE`.
     """
     if not isinstance(model, WithActivities) or model.activities is not None:
         return False
-    own = {
-        n: line[n].values.flat[0].item() for n in ("nodes", "gamma", "epsilon") if n in line.coords
-    }
-    drawn = MemorylessModel(**{n: getattr(model, n) for n in ("nodes", "gamma", "epsilon")} | own)
+    names = "nodes", "gamma", "epsilon"
+    swept = {name: line[name].values.flat[0].item() for name in names if name in line.coords}
+    drawn = MemorylessModel(**{name: getattr(model, name) for name in names} | swept)
     activities, shares = typical_activities(drawn)
     root = math.sqrt(activities**2 @ shares)
-    influence = activities + activities**2 / (2 * root)
+    influence = activities + activities**2 / (2 * root)  # of one node on the sum, to first order
     variance = (influence - influence @ shares) ** 2 @ shares / drawn.nodes
     return math.sqrt(variance) > ALIKE * (activities @ shares + root)
 

@@ -28,8 +28,8 @@ def transmissions(store: StoreLike) -> pd.DataFrame:
             `realisation`, and the `outbreak` if there are several. Then come the `node`, its
             `infector` (missing for an initial case), the `step` of the run, the `generation` from
             0, the `generation_time` in steps, and its `offspring`. `still_infectious` marks a case
-            whose offspring the end has cut short. If the length of a step is known, `elapsed` has
-            the days since the outbreak began.
+            that could have had more offspring in a longer run. If the length of a step is known,
+            `elapsed` has the days since the outbreak began.
     """
     selection = with_changes(store)
     job, none = selection.job, np.empty(0, np.int64)
@@ -63,7 +63,7 @@ def _columns(cases: Cases) -> dict[str, np.ndarray]:
 
 
 def _labels(selection: Selection) -> dict[str, np.ndarray]:
-    """What tells each outbreak of a selection from the others."""
+    """The columns that identify each outbreak of a selection, such as its swept values."""
     job = selection.job
     labels = {} if job.sweep.is_grid else {"point": selection.points % job.sweep.shape[-1]}
     for name in job.sweep.values:

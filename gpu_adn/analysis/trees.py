@@ -17,19 +17,19 @@ from gpu_adn.store.reader import StoreLike, without_job
 from gpu_adn.store.realisation import not_kept
 from gpu_adn.store.selection import Selection
 
-AT_ONCE = 1 << 19  # changes, roughly; more fall out of the cache
-STEP, NODE, OTHER, BEFORE, AFTER, CAUSE = range(6)
+AT_ONCE = 1 << 19  # about this many changes are handled together; more would not fit the cache
+STEP, NODE, OTHER, BEFORE, AFTER, CAUSE = range(6)  # the columns of a stored change
 
 
 @dataclass(frozen=True)
 class Cases:
     """The cases of some whole outbreaks. Each outbreak's are in order."""
 
-    outbreak: np.ndarray  # its place in the Selection
+    outbreak: np.ndarray  # the index of the case's outbreak in the Selection
     node: np.ndarray
     infector: np.ndarray  # -1 if the case did not come from a contact
     step: np.ndarray
-    parent: np.ndarray  # the place of the infector's own case, or -1
+    parent: np.ndarray  # the index of the infector's own case in these arrays, or -1
     still_infectious: np.ndarray
 
     @property
@@ -38,7 +38,10 @@ class Cases:
 
     @property
     def generation(self) -> np.ndarray:
-        """The infections between each case and its first ancestor. Each round doubles the reach."""
+        """The number of infections from each case's first ancestor to it.
+
+        Each round of the loop doubles how far back `ancestor` points.
+        """
         counts, ancestor = (self.infector >= 0).astype(np.int64), self.parent.copy()
         left = np.flatnonzero(ancestor >= 0)
         while len(left):
@@ -86,7 +89,11 @@ def cases_of(selection: Selection) -> Iterator[Cases]:
 def _entries(
     selection: Selection, table: str, point: Point, places: np.ndarray
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """A table's entries for some outbreaks of one point, with each one's place in the selection."""
+    """Yields a table's entries for some outbreaks of one point, in pieces.
+
+    `places` are those outbreaks' indices in the selection. Each piece comes with that index for
+    each of its entries.
+    """
     count, realisations = selection.job.outbreak_count, selection.realisations[places]
     wanted = pd.Index(realisations * count + selection.outbreaks[places])
     if not wanted.is_unique:
@@ -113,7 +120,10 @@ def _cases(
     changes: np.ndarray,
     outbreaks: np.ndarray,
 ) -> Cases:
-    """The cases among some initial nodes and changes, whose `owners` and `outbreaks` are given."""
+    """The cases among some initial nodes and changes.
+
+    `owners` has the outbreak of each initial node, and `outbreaks` that of each change.
+    """
     leaves = changes[:, BEFORE] == 0
     infects = leaves & (changes[:, CAUSE] == Cause.BY_CONTACT)
     arises = leaves & np.isin(changes[:, AFTER], [*case_states(process)])
@@ -136,7 +146,7 @@ def _cases(
     np.maximum.at(last_case, who[rows], rows)
     is_open = np.isin(after[last_row], [*infectious_states(process)])
 
-    # A parent is the infector's latest case before that row.
+    # A case's parent is the latest case of its infector that lies in an earlier row.
     keys = who[rows] << 32 | rows
     order = np.argsort(keys)
     infecting = pd.Index(known).get_indexer(outbreak[rows] << 32 | infector[rows])
