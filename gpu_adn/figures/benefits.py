@@ -17,7 +17,7 @@ from gpu_adn.running.summary import count_running
 from gpu_adn.store.reader import StoreLike
 from gpu_adn.store.results import clustered_mean, repeat_dims
 
-MOST_LABELLED = 24  # policies whose values are written beside them
+MOST_LABELLED = 24  # with more points than this, their values are not written beside them
 
 
 @takes_arguments
@@ -38,7 +38,7 @@ def benefit_cost(
     Args:
         store: A path, a URL or a Dataset, which may be narrowed with `sel`.
         harm: The variable that a policy is to lower, which may be one that you have assigned.
-        cost: The variable that it raises, or a swept parameter, such as the doses in a day.
+        cost: The variable that a policy raises, or a swept parameter, such as the doses in a day.
         baseline: The swept values of the point to compare with, such as `{"tracing": 0}`. By
             default it is the one with the least cost, and among those the most harm.
         ax: Where to draw. By default in a new figure.
@@ -52,7 +52,8 @@ def benefit_cost(
         paid = ensemble.last_values(dataset, cost)
         costs, cost_title = _runs(dataset, paid), last_title(paid)
     base = _baseline(points, baseline, costs, harms)
-    (x, x_error), (y, y_error) = _paired(costs - costs[base]), _paired(harms[base] - harms)
+    x, x_error = _mean_and_error(costs - costs[base])
+    y, y_error = _mean_and_error(harms[base] - harms)
     ax = style.axes_or_new(ax)
     ax.axhline(0, color="black", linewidth=0.5)
     values = points.to_dict("records")
@@ -62,12 +63,12 @@ def benefit_cost(
     for place in points.drop(index=base).sort_values([*points]).index:
         differing = tuple(name for name in points if values[place][name] != values[base][name])
         policies.setdefault(differing, []).append(place)
-    for turn, (names, places) in enumerate(policies.items()):
-        colour = style.COLOURS[turn % style.MOST_CURVES]
+    for number, (names, places) in enumerate(policies.items()):
+        colour = style.COLOURS[number % style.MOST_CURVES]
         ax.errorbar(
             *(x[places], y[places], 2 * y_error[places], 2 * x_error[places]),
             color=colour,
-            marker=style.MARKERS[(turn + turn // style.MOST_CURVES) % style.MOST_CURVES],
+            marker=style.MARKERS[(number + number // style.MOST_CURVES) % style.MOST_CURVES],
             markersize=4,
             linewidth=1,
             linestyle="-" if sum(points.iloc[places].nunique() > 1) == 1 else "none",
@@ -77,7 +78,7 @@ def benefit_cost(
             ax.annotate(
                 text,
                 (x[place], y[place]),
-                (4, 4 if turn % 2 else -10),
+                (4, 4 if number % 2 else -10),
                 textcoords="offset points",
                 color=colour,
                 fontsize="x-small",
@@ -91,7 +92,7 @@ def benefit_cost(
 
 
 def _note_doubts(ax: Axes, dataset: xr.Dataset, harms: np.ndarray, base: int) -> None:
-    """Says if the points have lost different runs, or if the end has cut outbreaks short."""
+    """Notes on the panel if the points lack different runs, or if outbreaks are still running."""
     known = np.isfinite(harms)
     if (known != known[base]).any():
         pairs = np.delete((known & known[base]).sum(axis=(1, 2)), base)
@@ -132,8 +133,9 @@ def _runs(dataset: xr.Dataset, array: xr.DataArray) -> np.ndarray:
 def _baseline(
     points: pd.DataFrame, given: Mapping[str, Any] | None, costs: np.ndarray, harms: np.ndarray
 ) -> int:
+    """The index of the baseline: the `given` point, or else the cheapest with the most harm."""
     if given is None:
-        return int(np.lexsort((-_paired(harms)[0], _paired(costs)[0]))[0])
+        return int(np.lexsort((-_mean_and_error(harms)[0], _mean_and_error(costs)[0]))[0])
     matches = np.ones(len(points), bool)
     for name, value in given.items():
         if name not in points:
@@ -147,7 +149,7 @@ def _baseline(
     return int(matches.argmax())
 
 
-def _paired(differences: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _mean_and_error(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each point's mean, and its standard error with a realisation as a cluster."""
-    known = np.isfinite(differences).sum(axis=2)
-    return clustered_mean(np.nansum(differences, axis=2), known)
+    known = np.isfinite(values).sum(axis=2)
+    return clustered_mean(np.nansum(values, axis=2), known)

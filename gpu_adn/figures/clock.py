@@ -7,7 +7,7 @@ import xarray as xr
 from gpu_adn.core.durations import DAY, seconds_in
 
 UNITS = {"days": DAY, "hours": 3600, "minutes": 60, "seconds": 1}
-FEWEST = 3  # of its units that a run must last
+FEWEST = 3  # a unit suits a run that lasts at least this many of it
 
 
 @dataclass(frozen=True)
@@ -17,7 +17,7 @@ class TimeUnit:
 
     @classmethod
     def of(cls, dataset: xr.Dataset, label: str = "") -> "TimeUnit":
-        """The longest unit that suits some results, or that of an axis which has this label."""
+        """The longest unit that suits some results, unless an axis's `label` already names one."""
         if "step_length" not in dataset.attrs or label.endswith("(steps)"):
             return cls()
         seconds = float(seconds_in("step_length", dataset.attrs["step_length"]))
@@ -26,11 +26,8 @@ class TimeUnit:
             [int(dataset.attrs.get("steps", 0)), *(int(axis.max()) for axis in axes)]
         )
         in_use = [name for name in UNITS if label.endswith(f"({name})")]
-        name = [
-            *in_use,
-            *(name for name, size in UNITS.items() if span >= FEWEST * size),
-            "seconds",
-        ][0]
+        suitable = [name for name, size in UNITS.items() if span >= FEWEST * size]
+        name = (in_use or suitable or ["seconds"])[0]
         return cls(name, seconds / UNITS[name])
 
     def title(self, in_steps: str) -> str:

@@ -61,7 +61,7 @@ def compare(
     if job.process_only:
         raise InputError("These results have no network to compare. Run without `process_only`.")
     log = read_log(log)
-    Calendar.of(log, day)  # which checks `day`
+    Calendar.of(log, day)  # raises if `day` cannot be used
     if (seconds := job.model.step.seconds) and (step := getattr(job.model, "log_step", None)):
         day = day or day_in_unit(step, seconds)
     if gap := getattr(job.model, "conversation_gap", None):
@@ -79,29 +79,31 @@ def compare(
         panel(ax=ax)
     axes = axes[: len(names)]
     for name, ax in zip(names, axes, strict=True):
-        (_number if name in NUMBERS else _curve)(model, data[name], ax)
-    if len(ensemble.varied(model)) > 1:  # the first panels then have curves of their own
+        draw = _draw_number if name in NUMBERS else _draw_curve
+        draw(model, data[name], ax)
+    if len(ensemble.varied(model)) > 1:  # the NUMBERS then share a legend, in their first panel
         for ax in axes[1 : len(NUMBERS)]:
             ax.legend().remove()
         axes = axes[len(NUMBERS) :]
     style.share_legend(figure, axes)
     width = int(figure.get_figwidth() * CHARACTERS_PER_INCH)
     remarks = textwrap.wrap(" ".join([*notes, REMEDY]), width) if notes else []
-    remarks += ["As a twin's events are conversations, the log's are counted."] * bool(gap)
+    if gap:
+        remarks.append("As a twin's events are conversations, the log's are counted.")
     figure.suptitle("\n".join([caption(model, job), *remarks]))
     if path:
         files.save(figure, path)
     return figure
 
 
-def _number(model: xr.Dataset, measured: xr.DataArray, ax: Axes) -> None:
+def _draw_number(model: xr.Dataset, measured: xr.DataArray, ax: Axes) -> None:
     swept = bool(ensemble.swept_dims(model))
     (against if swept else histogram)(model, str(measured.name), ax=ax)
     overlays.level(ax, float(measured), overlays.LOG_LABEL, upright=not swept)
     style.legend(ax)
 
 
-def _curve(model: xr.Dataset, measured: xr.DataArray, ax: Axes) -> None:
+def _draw_curve(model: xr.Dataset, measured: xr.DataArray, ax: Axes) -> None:
     curves(model, str(measured.name), ax=ax, label=None if ensemble.swept_dims(model) else "model")
     overlays.circles(ax, measured)
     style.legend(ax)

@@ -17,7 +17,7 @@ from gpu_adn.store.realisation import StoredRealisation, read_network
 from gpu_adn.store.results import BLOCK_VALUES, last_times, quantiles_of, repeat_dims, tidy
 from gpu_adn.variables import OF_CONFINEMENT, OF_GROUPS, OF_NETWORK, ON_REQUEST, VARIABLES
 
-# With spaces, so that no parameter of a user's process has one of these names.
+# The names of a band's variables. They have spaces, so that no parameter of a process can clash.
 MEAN, LOW, HIGH = "ensemble mean", "band from", "band to"  # with quantiles, MEAN is the median
 INNER_LOW, INNER_HIGH = "inner band from", "inner band to"
 QUANTILES = {LOW: 0.05, INNER_LOW: 0.25, MEAN: 0.5, INNER_HIGH: 0.75, HIGH: 0.95}
@@ -43,8 +43,9 @@ def varied(dataset: xr.Dataset) -> list[str]:
 
 
 def narrowed(dataset: xr.Dataset, dims: list[str]) -> xr.Dataset:
-    """The results at one place along these dimensions: the first with the most
-    realisations done.
+    """The results at one place along these dimensions: the first with the most realisations.
+
+    Only completed realisations count.
     """
     done = dataset["completed"]
     counts = done.sum([dim for dim in done.dims if dim not in dims])
@@ -53,9 +54,7 @@ def narrowed(dataset: xr.Dataset, dims: list[str]) -> xr.Dataset:
 
 
 def of_network(dataset: xr.Dataset) -> xr.Dataset:
-    """The results without the dimensions of the process, which never changes the
-    network under it.
-    """
+    """The results without the process's swept dimensions, as no process changes the network."""
     shaping = {*PARAMETERS, "steps"}
     if "point" in dataset.dims and shaping.intersection(varied(dataset)):
         return dataset
@@ -106,15 +105,16 @@ def at_the_end(dataset: xr.Dataset, name: str) -> xr.Dataset:
 
 
 def _last_known(dataset: xr.Dataset, array: xr.DataArray) -> xr.DataArray:
+    """A variable of the process at each point's last sample that has a value."""
     if not {"steps", "process_start"} & {*dataset.coords}:
         return array.isel(process_time=-1)
     known = band_of(dataset, array)[MEAN].notnull()
     return array.isel(process_time=(known * known["process_time"]).argmax("process_time"))
 
 
-def finished(dataset: xr.Dataset, array: xr.DataArray, part: slice = slice(None)) -> xr.DataArray:
+def finished(dataset: xr.Dataset, array: xr.DataArray, which: slice = slice(None)) -> xr.DataArray:
     """Some realisations of a variable, with NaN for those that are not completed."""
-    values, done = (a.isel(realisation=part).compute() for a in (array, dataset["completed"]))
+    values, done = (a.isel(realisation=which).compute() for a in (array, dataset["completed"]))
     return values.where(done.variable)
 
 
@@ -123,9 +123,10 @@ def band_of(
     array: xr.DataArray,
     prepare: Callable[[xr.DataArray], xr.DataArray] = lambda block: block,
 ) -> xr.Dataset:
-    """The mean, and a band one standard deviation around it, within the values that occur.
+    """The mean of the runs, and a band of one standard deviation, cut to the values that occur.
 
-    Each outbreak counts as a run.
+    Each outbreak counts as a run. The realisations are read in blocks, and `prepare` transforms
+    each block first.
     """
     realisations, runs = array.sizes["realisation"], repeat_dims(dataset, array)
     step = math.ceil(BLOCK_VALUES * realisations / array.size)
@@ -153,8 +154,9 @@ def chosen_band(
     array: xr.DataArray,
     prepare: Callable[[xr.DataArray], xr.DataArray] = lambda block: block,
 ) -> xr.Dataset:
-    """The band of a variable, by its name in `BANDS`: what `band_of` gives, its mean alone, or the
-    `QUANTILES` of the runs.
+    """The band of a variable, of the kind that `band` names.
+
+    That is what `band_of` gives, or its mean alone, or the `QUANTILES` of the runs.
     """
     if BANDS("band", band) != "quantiles":
         found = band_of(dataset, array, prepare)
@@ -167,7 +169,10 @@ def chosen_band(
 
 
 def keeps(dataset: xr.Dataset, job: Job, table: str) -> bool:
-    """Whether it can be read, which takes the one store that all these results come from."""
+    """Whether the results' kept `table`, such as "networks", can be read.
+
+    The job must have kept it, and the results must all come from one store.
+    """
     if table not in job.keep or not {"realisation", *job.sweep.dims} <= {*dataset.coords}:
         return False
     try:
@@ -184,9 +189,10 @@ def kept_network(dataset: xr.Dataset, place: tuple[int, ...]) -> xr.Dataset:
 
 
 def at(dataset: xr.Dataset, place: tuple[int, ...]) -> xr.Dataset:
+    """The results of the realisation at this place in `completed`."""
     return dataset.isel(dict(zip(dataset["completed"].dims, place, strict=True)))
 
 
 def evenly(count: int, most: int) -> list[int]:
-    """Evenly spread places: up to `most` of `count`, with the first and the last among them."""
+    """Up to `most` evenly spread indices below `count`, with the first and the last."""
     return np.linspace(0, count - 1, min(count, most)).round().astype(int).tolist()

@@ -14,7 +14,7 @@ from gpu_adn.store.outputs import Output, is_marked, local_path
 from gpu_adn.store.place import Place
 
 MARK = "Written by gpu-adn"
-# Without dates, the same figure is the same file.
+# The metadata has no dates, so that the same figure gives the same bytes.
 METADATA: dict[str, dict[str, str | None]] = {
     ".png": {"Software": MARK},
     ".pdf": {"Creator": MARK, "CreationDate": None},
@@ -25,14 +25,17 @@ FOR_PRINT, DRAFT = (200, 42), (110, 3)
 
 
 def figure_file(out: PathLike, overwrite: bool = True) -> Output:
-    """Where a user asks for a figure, once it is known that it can go there."""
+    """The file to which a figure is to go. Raises if it cannot go there."""
     if local_path(out).suffix.lower() not in METADATA:
         raise InputError(f"`out` is {out}. Give a file that ends in {', '.join(METADATA)}.")
     return Output(out, "a figure", overwrite, MARK)
 
 
 def usual_path(store: str, ending: str = "") -> Path:
-    """A PNG beside the store if it can go there, else here. A number avoids a user's own file."""
+    """The default path of a store's figure: a PNG beside the store, or else in the working folder.
+
+    If a file that gpu-adn did not write has that name, a number is added to it.
+    """
     place = Place(store)
     name = place.folder.resolve().name if place.folder else re.split("/+", store.rstrip("/"))[-1]
     parent = Path(os.path.normpath(Path(place.name).expanduser() / ".."))
@@ -43,7 +46,7 @@ def usual_path(store: str, ending: str = "") -> Path:
 
 
 def save(figure: Figure, output: Output, *, draft: bool = False) -> None:
-    """A draft is written sooner, with fewer dots and with fonts that a journal would refuse."""
+    """Writes a figure. A draft is quicker, with fewer dots and fonts that journals refuse."""
     suffix, (dots, font_type) = output.path.suffix.lower(), DRAFT if draft else FOR_PRINT
     settings = matplotlib.rc_context({"pdf.fonttype": font_type, "svg.hashsalt": MARK})
     with settings, output.opened() as file:

@@ -27,12 +27,14 @@ CURVES = {
     )
 }
 PER_NODE = ("mean_degree", "clustering", "degree_distribution", "clustering_under_removal")
-MOST_NETWORKS = 40  # measured again over all points, though each point has one at least
-MOST_EVENTS = 1e8  # likewise, that are simulated again
+# The most networks to measure again, and events to simulate again, over all points together. Each
+# point gets one network in any case.
+MOST_NETWORKS = 40
+MOST_EVENTS = 1e8
 
 
 def as_logged(dataset: xr.Dataset, job: Job) -> tuple[xr.Dataset, list[str]]:
-    """The last values and measures, and notes on where they are still unlike a log's."""
+    """The final networks' measures as a log would give them, and notes on what still differs."""
     if has_log(job.model):
         events = sum(expected_size(point).events for point in job.points) / len(job.points)
         most = min(MOST_NETWORKS, MOST_EVENTS / (events + 1))
@@ -56,7 +58,10 @@ def as_logged(dataset: xr.Dataset, job: Job) -> tuple[xr.Dataset, list[str]]:
 
 
 def _network_of_log(job: Job, dataset: xr.Dataset, place: tuple[int, ...]) -> xr.Dataset:
-    """Every link that a realisation used after its warm-up. Its seed gives the contacts again."""
+    """The network of all the links that a fitted model's realisation used after its warm-up.
+
+    The contacts are simulated again from the seed.
+    """
     chosen = ensemble.at(dataset, place)
     point = job.point_at({dim: chosen[dim].item() for dim in job.sweep.dims})
     stream, unseen = Stream(job.seed or 0, chosen["realisation"].item()), warm_up_of(point.model)
@@ -64,8 +69,12 @@ def _network_of_log(job: Job, dataset: xr.Dataset, place: tuple[int, ...]) -> xr
     return aggregated(contacts.source, contacts.target, contacts.nodes)[0]
 
 
-def _remeasured(dataset: xr.Dataset, network_at: Callable, most: float) -> xr.Dataset:
-    """The measures of the first networks of each point, of which there are about `most` in all."""
+def _remeasured(
+    dataset: xr.Dataset,
+    network_at: Callable[[xr.Dataset, tuple[int, ...]], xr.Dataset],
+    most: float,
+) -> xr.Dataset:
+    """Measures the first networks of each point as logs, about `most` networks in all."""
     done = dataset["completed"]
     each = math.ceil(most * done.sizes["realisation"] / done.size)
     first = {"realisation": np.flatnonzero(done.any(ensemble.swept_dims(dataset)))[:each]}
@@ -80,8 +89,9 @@ def _remeasured(dataset: xr.Dataset, network_at: Callable, most: float) -> xr.Da
 
 
 def _measured(network: xr.Dataset) -> xr.Dataset:
+    """A network's measures without its silent nodes, and with its contacts as weights."""
     _, ends = np.unique([network["source"], network["target"]], return_inverse=True)
     source, target = ends.reshape(2, -1)
     logged = measures.weighted_network(source, target, network["contacts"].values)
-    parts = [measures.basics(logged), *(measure(logged) for measure in CURVES.values())]
-    return xr.merge(parts, join="exact", compat="no_conflicts").reset_coords(drop=True)
+    found = [measures.basics(logged), *(measure(logged) for measure in CURVES.values())]
+    return xr.merge(found, join="exact", compat="no_conflicts").reset_coords(drop=True)

@@ -18,7 +18,7 @@ MOST_NODES = 20_000
 MOST_LINKS = 200_000
 # The palest greys are left out, so that the weakest link shows on white.
 SHADES = ListedColormap(matplotlib.colormaps["Greys"](np.linspace(0.35, 1, 256)))
-LEVELS = 24
+LEVELS = 24  # steps from the palest shade to the darkest
 LAYOUT_ROUNDS = 250
 
 
@@ -46,7 +46,7 @@ def network(network: xr.Dataset, *, ax: Axes | None = None) -> Axes:
 def shading(networks: list[xr.Dataset]) -> LogNorm:
     """A scale of shades for the weights of all these networks, a decade long at least.
 
-    A few outliers must not pale the rest.
+    It ends at the 99th percentile, so that a few very strong links do not make the rest pale.
     """
     weights = np.concatenate([[1], *(network["weight"].values for network in networks)])
     return LogNorm(weights.min(), max(10, np.quantile(weights, 0.99)))
@@ -59,7 +59,10 @@ def label_scale(bar: Colorbar) -> None:
 
 
 def draw_links(ax: Axes, network: xr.Dataset, scale: LogNorm) -> LineCollection:
-    """The links of one shade are one broken line, which draws far faster than a line for each."""
+    """Lays a network out, and draws its links and nodes. Returns the links, for a colour bar.
+
+    The links of one shade are one broken line, which draws far faster than a line for each.
+    """
     links, weights = Links.of(network), network["weight"].values
     linked, ends = np.unique(np.column_stack([links.source, links.target]), return_inverse=True)
     ends = ends.reshape(-1, 2)
@@ -79,7 +82,7 @@ def draw_links(ax: Axes, network: xr.Dataset, scale: LogNorm) -> LineCollection:
 
 
 def _layout(nodes: int, ends: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Fruchterman and Reingold's, in which a stronger tie pulls harder."""
+    """The nodes' positions by Fruchterman and Reingold's method. A stronger tie pulls harder."""
     if not nodes:
         return np.empty((0, 2))
     with seeded_igraph() as igraph:

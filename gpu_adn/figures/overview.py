@@ -29,10 +29,11 @@ from gpu_adn.variables import OF_CONFINEMENT, OF_NETWORK, OF_PROCESS, ON_REQUEST
 
 Panel = Callable[..., Axes]  # takes `ax`
 
-OF_PROCESS_CURVES = "\nThe process in time: median, with 50% and 90% of the runs"
+# The caption calls the bands standard deviations. This line names the exception.
+PROCESS_BANDS_NOTE = "\nThe process in time: median, with 50% and 90% of the runs"
 MOST_STATE_PANELS = 3
-MOST_SEARCHED = 1_000  # points among which a threshold is sought, as that reads all their samples
-MOST_PICTURED = 2_000  # nodes; and ten times as many links
+MOST_SEARCHED = 1_000  # no threshold is sought among more points, as it reads all their samples
+MOST_PICTURED = 2_000  # the most nodes of a network that is drawn; it may have ten times the links
 
 
 @takes_arguments
@@ -56,13 +57,14 @@ def plot(store: StoreLike, out: PathLike | None = None, *, overwrite: bool = Tru
     """
     path = None if out is None else files.figure_file(out, overwrite)
     is_log = isinstance(store, xr.Dataset) and "reach" in store and "completed" not in store
-    figure = (_of_log if is_log else _of_store)(store, on_screen=path is None)
+    draw = _log_figure if is_log else _store_figure
+    figure = draw(store, on_screen=path is None)
     if path:
         files.save(figure, path)
     return figure
 
 
-def _of_log(measured: Any, on_screen: bool) -> Figure:
+def _log_figure(measured: Any, on_screen: bool) -> Figure:
     panels = timing.panels({}, measured)
     figure, axes = style.sheet(len(panels), len(panels) // 2, on_screen=on_screen)
     for panel, ax in zip(panels, axes, strict=True):
@@ -73,7 +75,7 @@ def _of_log(measured: Any, on_screen: bool) -> Figure:
     return figure
 
 
-def _of_store(store: StoreLike, on_screen: bool) -> Figure:
+def _store_figure(store: StoreLike, on_screen: bool) -> Figure:
     dataset = drawable(store)
     subject = Subject.of(dataset)
     job, carriers = subject.job, subject.carriers
@@ -102,14 +104,14 @@ def _of_store(store: StoreLike, on_screen: bool) -> Figure:
     elif ensemble.swept_dims(dataset):
         style.share_legend(figure, of_networks + of_process)
     title = caption(dataset, job)
-    figure.suptitle(title + OF_PROCESS_CURVES * bool(spreading and "±" in title))
+    if spreading and _has_bands(dataset):
+        title += PROCESS_BANDS_NOTE
+    figure.suptitle(title)
     return figure
 
 
 def _mark_threshold(dataset: xr.Dataset, axes: list[Axes]) -> None:
-    """Marks the threshold in the panels against its parameter, if the sweep tells it
-    beyond doubt.
-    """
+    """Marks the threshold in the panels against its parameter, if it is found with no warning."""
     if len(ensemble.swept_dims(dataset)) != 1 or len(dataset["completed"]) > MOST_SEARCHED:
         return
     try:
@@ -127,6 +129,7 @@ def _mark_threshold(dataset: xr.Dataset, axes: list[Axes]) -> None:
 
 
 def drawable(store: StoreLike) -> xr.Dataset:
+    """Opens results for drawing. Raises if no realisation is completed."""
     dataset = ensemble.opened(store)
     if not dataset["completed"].any():
         raise StoreError("No realisation of this store is finished. Run its job again, then draw.")
@@ -134,6 +137,7 @@ def drawable(store: StoreLike) -> xr.Dataset:
 
 
 def caption(dataset: xr.Dataset, job: Job | None) -> str:
+    """A figure's title: the model, the fixed values, the number of runs, and what the bands are."""
     done = dataset["completed"].values
     swept = job.sweep.values if job else {}
     nodes = job.model.nodes if job else dataset.attrs["nodes"]
@@ -141,20 +145,30 @@ def caption(dataset: xr.Dataset, job: Job | None) -> str:
     fixed |= {name: dataset[name] for name in swept if _is_fixed(dataset, name)}
     process = [f"process {literal(dataset.attrs['process'])}"] if "process" in dataset.attrs else []
     amount = counted(done.shape[-1], "realisation") + (" a point" if done.ndim > 1 else "")
-    outbreaks = dataset.sizes.get("outbreak", 1) if "outbreak" in own_axes(dataset) else 1
     if is_reduced(dataset):
         amount = "reduced over realisations"
     elif not done.all():
         amount = f"{done.sum():,} of {done.size:,} realisations finished"
-    amount += f", with {outbreaks:,} outbreaks on each" * (outbreaks > 1)
+    if (outbreaks := _outbreaks(dataset)) > 1:
+        amount += f", with {outbreaks:,} outbreaks on each"
     subject = f"{job.model.name.capitalize()} model" if job and not job.log else "Contact log"
     if (null := dataset.attrs.get("null", "none")) != "none":
         subject += f" with {null} shuffled"
     if job and not {*ensemble.swept_dims(dataset)} <= {*job.sweep.dims}:
-        subject, fixed, process = "Several runs", {}, []  # the attributes are those of one
+        subject, fixed, process = "Several runs", {}, []  # the attributes describe only one
     what = [subject, settings_text(fixed, fixed), *process]
-    bands = "; mean ± standard deviation" if done.shape[-1] * outbreaks > 1 else ""
+    bands = "; mean ± standard deviation" if _has_bands(dataset) else ""
     return f"{', '.join(filter(None, what))}: {amount}{bands}"
+
+
+def _outbreaks(dataset: xr.Dataset) -> int:
+    """The number of outbreaks on each realisation."""
+    return dataset.sizes.get("outbreak", 1) if "outbreak" in own_axes(dataset) else 1
+
+
+def _has_bands(dataset: xr.Dataset) -> bool:
+    """Whether a point has several runs, so that its curves have bands around them."""
+    return dataset["completed"].shape[-1] * _outbreaks(dataset) > 1
 
 
 def _is_fixed(dataset: xr.Dataset, name: str) -> bool:
@@ -166,7 +180,10 @@ def _columns(panels: int) -> int:
 
 
 def _process_panels(dataset: xr.Dataset, carriers: Sequence[str]) -> list[Panel]:
-    """A sweep has a panel for each state, as its colours go to the points."""
+    """The panels of the process in time.
+
+    In a sweep the colours tell the points apart, so each state needs a panel of its own.
+    """
     if "state_fraction" not in dataset:
         return []
     views, hidden = [dataset], []
@@ -177,13 +194,14 @@ def _process_panels(dataset: xr.Dataset, carriers: Sequence[str]) -> list[Panel]
         views = [dataset.sel(state=state) for state in held if state in shown]
         hidden = [state for state in held if state not in shown]
     panels: list[Panel] = [
-        partial(_states, view, hidden * (k == 0)) for k, view in enumerate(views)
+        partial(_states, view, hidden if k == 0 else []) for k, view in enumerate(views)
     ]
     others = [name for name in ("visited", "confined_fraction") if name in dataset.data_vars]
     return panels + [partial(curves, dataset, name) for name in others]
 
 
 def _states(dataset: xr.Dataset, hidden: list[str], ax: Axes) -> Axes:
+    """Draws the shares of the states in time, and names the `hidden` ones that have no panel."""
     curves(dataset, "state_fraction", ax=ax)
     if hidden:
         names = ", ".join(map(literal, hidden))
@@ -196,7 +214,10 @@ def _states(dataset: xr.Dataset, hidden: list[str], ax: Axes) -> Axes:
 def _last_value_panels(
     dataset: xr.Dataset, networks: xr.Dataset, carriers: Sequence[str], job: Job | None
 ) -> list[Panel]:
-    """The panels of last values, but for what a time course already shows or no realisation has."""
+    """The panels of last values: histograms, curves or phase diagrams, by the swept dimensions.
+
+    A variable is left out if a time course already shows it, or if no realisation has a value.
+    """
     swept = bool(ensemble.swept_dims(networks))
     names = shown_as("last", (OF_NETWORK if swept else {}) | ON_REQUEST)
     shown = [(networks, name) for name in names]
@@ -224,8 +245,9 @@ def _intervention_panels(dataset: xr.Dataset, job: Job | None) -> list[Panel]:
     if job and job.process and {"attack_rate", "confined_steps"} <= {*dataset.data_vars}:
         confining = (i for i in job.process.interventions if i is not job.process.vaccination)
         names = {name for i in confining for v in i.expressions.values() for name in names_in(v)}
-        if (varied := {*ensemble.varied(dataset)}) and varied <= {*names, "leak"}:
-            panels += [partial(benefit_cost, dataset)] * bool(dataset["completed"].all())
+        varied = {*ensemble.varied(dataset)}
+        if varied and varied <= {*names, "leak"} and dataset["completed"].all():
+            panels.append(partial(benefit_cost, dataset))
     return panels
 
 
@@ -245,7 +267,7 @@ def _phases(dataset: xr.Dataset, variable: str, ax: Axes) -> Axes:
 
 
 def _picture(dataset: xr.Dataset, job: Job) -> list[Panel]:
-    """The first kept network, if no other point has another and it is small enough to see."""
+    """A panel of the first kept network, unless the network is swept or too large to see."""
     if not ensemble.keeps(dataset, job, "networks") or ensemble.swept_dims(dataset):
         return []
     if dataset.sizes.get("node", 0) > MOST_PICTURED:

@@ -23,7 +23,7 @@ from gpu_adn.store.results import repeat_dims
 from gpu_adn.variables import VARIABLES
 
 TIMES = ("time", "process_time")
-MOST_WORDS = 30  # that label one axis
+MOST_WORDS = 30  # the most labels on an axis whose values are words
 
 
 @takes_arguments
@@ -68,14 +68,14 @@ def curves(
     ax = style.axes_or_new(ax)
     logarithmic = axis in BINNED or (axis in TIMES and _suits_logarithms(ax, axis, bands))
     unit = TimeUnit.of(dataset, ax.get_xlabel()) if axis in TIMES else TimeUnit()
-    for turn, (point, own) in enumerate(zip(points, bands, strict=True)):
+    for number, (point, own) in enumerate(zip(points, bands, strict=True)):
         if axis in BINNED:
             own = _above_zero(own)
         elif logarithmic:
             own = own.isel({axis: own[axis].values > 0})
         text = _joined(label, settings_text(point, names, among=points))
         if axis == "group":
-            x = np.arange(own.sizes[axis]) + _beside(turn, len(points))
+            x = np.arange(own.sizes[axis]) + _beside(number, len(points))
             style.draw_band(ax, x, own, text, joined=False, **styling)
         else:
             style.draw_band(ax, own[axis] * unit.per_step, own, text, **styling)
@@ -102,15 +102,16 @@ def against(
     band: str = "deviation",
     **styling: Any,
 ) -> Axes:
-    """Draws a variable's last value against a swept parameter, with a curve for the other ones.
+    """Draws a variable's last value against a swept parameter.
 
-    Only the completed realisations that have a value count.
+    Each setting of the other swept parameters has a curve. Only the completed realisations that
+    have a value count.
 
     Args:
         store: A path, a URL or a Dataset, which may be narrowed with `sel`.
         variable: Such as `"mean_degree"` or `"t50"`.
-        parameter: By default the first that is swept, or `"point"` for a list of points that
-            differ in several.
+        parameter: The parameter along x. By default the first that is swept, or `"point"` for a
+            list of points that differ in several.
         ax: Where to draw. By default in a new figure.
         label: Text that starts each entry of the legend.
         band: As for `curves`. By default the mean, and one standard deviation.
@@ -126,15 +127,15 @@ def against(
     joined = parameter != "point" and pd.api.types.is_numeric_dtype(table[parameter])
     shown = ensemble.evenly(len(lines), style.MOST_CURVES)
     settings = [lines[place].head(1).to_dict("records")[0] for place in shown]
-    for turn, place in enumerate(shown):
-        beside = _beside(turn, len(shown))
+    for number, place in enumerate(shown):
+        beside = _beside(number, len(shown))
         line = lines[place].sort_values(parameter) if joined else lines[place]
         x = (
             line[parameter]
             if joined
             else pd.Index(table[parameter].unique()).get_indexer(line[parameter]) + beside
         )
-        text = settings_text(settings[turn], others, among=settings)
+        text = settings_text(settings[number], others, among=settings)
         style.draw_band(ax, x, line, _joined(label, text), joined=joined, **styling)
     ax.set(xlabel=title_of(parameter), ylabel=last_title(array))
     if joined:
@@ -142,13 +143,13 @@ def against(
     else:
         mark_places(ax.xaxis, table[parameter].unique())
         ax.set_xlim(-0.5, table[parameter].nunique() - 0.5)
-    style.legend(ax, _shown_of(len(lines)))
+    style.legend(ax, _legend_title(len(lines)))
     _note_if_empty(ax)
     return ax
 
 
 def histogram(dataset: xr.Dataset, variable: str, ax: Axes) -> Axes:
-    """How a variable's last value varies among the realisations or the outbreaks of one point."""
+    """Draws a histogram of a variable's last value, over the runs of one point."""
     array = ensemble.last_values(dataset, variable)
     values = ensemble.finished(dataset, array).values
     known = values[np.isfinite(values)]
@@ -174,13 +175,16 @@ def histogram(dataset: xr.Dataset, variable: str, ax: Axes) -> Axes:
 
 
 def _chosen_places(dataset: xr.Dataset, more: list[str]) -> tuple[list[dict], str | None]:
-    """Where each curve lies along the swept dimensions and `more`, and a title if some are left."""
+    """The indices of the curves to draw, along the swept dimensions and those in `more`.
+
+    Also returns a title for the legend if some curves are left out.
+    """
     dims = [*ensemble.swept_dims(dataset), *more]
     begun = dataset["completed"].any("realisation").values
     further = list(np.ndindex(*(dataset.sizes[dim] for dim in more)))
     places = [(*point, *rest) for point, rest in itertools.product(np.argwhere(begun), further)]
     chosen = [places[place] for place in ensemble.evenly(len(places), style.MOST_CURVES)]
-    return [dict(zip(dims, place, strict=True)) for place in chosen], _shown_of(len(places))
+    return [dict(zip(dims, place, strict=True)) for place in chosen], _legend_title(len(places))
 
 
 def _value_title(array: xr.DataArray) -> str:
@@ -197,7 +201,8 @@ def last_title(array: xr.DataArray) -> str:
 def mark_places(axis: Axis, values: np.ndarray, at: np.ndarray | None = None) -> None:
     """Labels an axis with values, by default at 0, 1, ...
 
-    If they would overlap, numbers are thinned out. Words are turned, as none follows from another.
+    Numbers that would overlap are thinned out. Words are turned or made smaller instead, as a
+    reader cannot infer a missing one.
     """
     digits = digits_for(values)
     labels = [value_text(value, digits) for value in values]
@@ -240,7 +245,7 @@ def _checked_parameter(dataset: xr.Dataset, parameter: str | None) -> str:
 
 
 def _mark_numbers(ax: Axes, values: np.ndarray) -> None:
-    """The axis spans the whole sweep, also where no realisation has a value."""
+    """Scales and ticks an x axis of numbers. It spans the whole sweep, also where y is missing."""
     ax.update_datalim(np.column_stack([values, values]), updatey=False)
     ax.autoscale(axis="x")
     if style.spans_decades(values):
@@ -255,7 +260,7 @@ def _mark_numbers(ax: Axes, values: np.ndarray) -> None:
 def _suits_logarithms(ax: Axes, axis: str, bands: list[xr.Dataset]) -> bool:
     """Whether an axis of time is to be logarithmic. One that is in use stays as it is.
 
-    For a process it is linear, unless some curve has nearly all its range in the first tenth.
+    A process's is linear, unless some curve has nearly all its range in the first tenth.
     """
     if ax.lines or ax.get_xscale() == "log":
         return ax.get_xscale() == "log"
@@ -283,18 +288,22 @@ def _has_early_samples(times: np.ndarray) -> bool:
 
 
 def _above_zero(band: xr.Dataset) -> xr.Dataset:
-    """A band that reaches 0 would fill a logarithmic axis, so it ends a decade under the mean."""
+    """A band fit for a logarithmic axis: it ends at most a decade under a positive mean.
+
+    A band that reached 0 would fill the panel.
+    """
     band = band.where(band[MEAN] > 0)
     lows = {LOW, INNER_LOW} & {*band}
     return band.assign({low: np.maximum(band[low], band[MEAN] / 10) for low in lows})
 
 
-def _beside(turn: int, count: int) -> float:
+def _beside(number: int, count: int) -> float:
     """The shift that sets one of several bars of a category apart from the others."""
-    return 0.08 * (turn - (count - 1) / 2)
+    return 0.08 * (number - (count - 1) / 2)
 
 
-def _shown_of(count: int) -> str | None:
+def _legend_title(count: int) -> str | None:
+    """A title that says how many of `count` curves are drawn, if not all are."""
     return f"{style.MOST_CURVES} of {count:,} curves" if count > style.MOST_CURVES else None
 
 

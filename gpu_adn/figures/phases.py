@@ -15,8 +15,8 @@ from gpu_adn.figures.panels import last_title, mark_places
 from gpu_adn.figures.words import title_of
 from gpu_adn.store.reader import StoreLike
 
-NO_VALUE = "0.85"
-MOST_LABELLED = 6  # values that each get a tick; more get the round numbers of their scale
+NO_VALUE = "0.85"  # Matplotlib's name for a light grey
+MOST_LABELLED = 6  # up to this many values each get a tick; more get ticks at round numbers
 
 
 @takes_arguments
@@ -88,7 +88,7 @@ def _is_even(values: np.ndarray) -> bool:
 
 
 def _extended(x: np.ndarray, known: np.ndarray, images: np.ndarray) -> np.ndarray:
-    """The broken line through some points, which goes on straight beyond the first and the last."""
+    """Interpolates linearly from `known` to `images` at `x`, and extrapolates beyond the ends."""
     slopes = np.diff(images) / np.diff(known)
     beyond = np.minimum(x - known[0], 0) * slopes[0] + np.maximum(x - known[-1], 0) * slopes[-1]
     return np.interp(x, known, images) + beyond

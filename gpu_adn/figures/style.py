@@ -24,14 +24,18 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#7
 DASHES = ("-", (0, (5, 1.5)), "-.", (0, (1, 1)), (0, (8, 1, 1, 1, 1, 1)), (0, (3, 1)), "-")
 MARKERS = ("o", "s", "^", "D", "v", "P", "X")
 MOST_CURVES = len(COLOURS)
-FEW = 12  # points of a curve, up to which each is marked
+MOST_MARKED = 12  # a curve of up to this many values has a marker at each
 PANEL_INCHES = (4.0, 3.2)
 HEADING_INCHES = 0.3
 LOG_SPAN = 50  # positive values further apart than this factor get a logarithmic axis
 
 
 class ShownOnce(Figure):
-    """A notebook shows a cell's value, and then every figure that pyplot still holds."""
+    """A figure that a notebook shows only once.
+
+    A notebook shows a cell's value, and then every figure that pyplot still holds. So this one
+    leaves pyplot when it is shown as a value.
+    """
 
     def _repr_html_(self) -> str | None:
         import matplotlib.pyplot as plt
@@ -44,7 +48,7 @@ class ShownOnce(Figure):
 def axes_or_new(ax: Axes | None) -> Axes:
     if ax is not None:
         return ax
-    import matplotlib.pyplot as plt  # picks a back end, which figures for files do without
+    import matplotlib.pyplot as plt  # imported late: a figure for a file needs no pyplot
 
     return plt.subplots(layout="constrained")[1]
 
@@ -95,11 +99,12 @@ def draw_band(
     """Draws a band and its middle line, in the axes' next colour. `styling` is that line's."""
     known = np.isfinite(np.asarray(band[MEAN]))
     x = np.asarray(x)[known]
-    turn = sum(str(line.get_color()) in COLOURS for line in ax.lines) % MOST_CURVES
+    number = sum(str(line.get_color()) in COLOURS for line in ax.lines) % MOST_CURVES
+    is_marked = len(known) <= MOST_MARKED or len(x) == 1 or not joined
     usual = {
-        "color": COLOURS[turn],
-        "linestyle": DASHES[turn] if joined else "none",
-        "marker": MARKERS[turn] if len(known) <= FEW or len(x) == 1 or not joined else "none",
+        "color": COLOURS[number],
+        "linestyle": DASHES[number] if joined else "none",
+        "marker": MARKERS[number] if is_marked else "none",
         "markersize": 4,
     }
     try:
@@ -140,6 +145,7 @@ def add_note(ax: Axes, text: str) -> None:
 
 
 def unguard(key: Legend) -> None:
+    """Takes the `GUARD` off the labels of a legend, once Matplotlib has listed them."""
     for text in key.get_texts():
         text.set_text(text.get_text().removeprefix(GUARD))
 
@@ -154,7 +160,8 @@ def share_legend(figure: Figure, axes: list[Axes]) -> None:
                 entries.setdefault((label, getp(line, "linestyle")), line)
             title = key.get_title().get_text() or title
             key.remove()
-    if entries and any(ax.get_legend() for ax in figure.axes):  # whose lines mean something else
+    # If other panels keep legends of their own, the shared one names the panels that it is for.
+    if entries and any(ax.get_legend() for ax in figure.axes):
         letters = "–".join(dict.fromkeys(ax.get_title("left") for ax in (axes[0], axes[-1])))
         title = "; ".join(filter(None, [letters, title]))
     if entries:
@@ -170,7 +177,7 @@ def share_legend(figure: Figure, axes: list[Axes]) -> None:
 
 
 def make_logarithmic(axis: Axis) -> None:
-    """Makes an axis logarithmic, with a tick at each decade, or three if there are few.
+    """Makes an axis logarithmic, with a tick a decade, or three if it spans under two decades.
 
     An empty axis stays as it is.
     """

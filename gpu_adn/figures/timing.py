@@ -23,12 +23,14 @@ from gpu_adn.reading.log import read_log
 from gpu_adn.store.realisation import StoredRealisation, events_frame
 from gpu_adn.surrogates.fitted import times_after
 
-MOST_EVENTS = 20_000_000  # that are measured for one figure
+MOST_EVENTS = 20_000_000  # the most kept events that one figure measures
 QUANTILES = np.linspace(0, 1, 101)
 
 
 @dataclass(frozen=True)
 class TimingPanel:
+    """One panel of timing: its variable, its axes' titles, and what turns it into x and y."""
+
     variable: str
     x: str
     y: str
@@ -37,13 +39,15 @@ class TimingPanel:
 
 
 def _density(found: xr.Dataset, shares: xr.DataArray) -> tuple[np.ndarray, np.ndarray]:
+    """A distribution as a density, without its empty bins. Gaps are in units of their mean."""
     (axis,) = shares.dims
-    unit = float(found["mean_inter_event_time"]) or 1 if axis == "inter_event_time" else 1
+    unit = (float(found["mean_inter_event_time"]) or 1) if axis == "inter_event_time" else 1
     x, y = found[axis].values / unit, (shares / found[f"{axis}_width"]).values * unit
     return x[(x > 0) & (y > 0)], y[(x > 0) & (y > 0)]
 
 
 def _ranked(found: xr.Dataset, of_nodes: xr.DataArray) -> tuple[np.ndarray, np.ndarray]:
+    """The quantiles of a value that each node has. A reach becomes a share of the nodes."""
     values = of_nodes.dropna("node").values / (of_nodes.size if of_nodes.name == "reach" else 1)
     return (QUANTILES, np.quantile(values, QUANTILES)) if len(values) else (values, values)
 
@@ -85,8 +89,9 @@ def _draw(
         x, y = panel.curve(log, log[panel.variable])
         look = "ok" if panel.logarithmic else "k--"
         ax.plot(x, y, look, markersize=4, fillstyle="none", linewidth=1.1, label=LOG_LABEL)
-    for axis in (ax.xaxis, ax.yaxis) * panel.logarithmic:
-        style.make_logarithmic(axis)
+    if panel.logarithmic:
+        style.make_logarithmic(ax.xaxis)
+        style.make_logarithmic(ax.yaxis)
     ax.set(xlabel=panel.x, ylabel=panel.y)
     style.legend(ax)
     return ax
@@ -97,7 +102,8 @@ def of_runs(
 ) -> dict[str, xr.Dataset]:
     """The timing of the first realisation of some points, if their events are kept.
 
-    It is after any warm-up. `log` is the one that they are compared with, and `day` is its own.
+    Events of a warm-up are left out. `log` is the log that the runs are compared with, and `day` is
+    the length of a day in its unit of time.
     """
     if not ensemble.keeps(dataset, job, "events"):
         return {}
@@ -122,8 +128,10 @@ def of_runs(
 def _timing_of(
     events: pd.DataFrame, point: Point, log: pd.DataFrame | None, day: float | None
 ) -> xr.Dataset:
-    """A fitted model has its log's times. In any other, a rhythm's period counts as a day, or as
-    a week if that is nearer to the log's length.
+    """Measures the timing of one realisation's events, as that of a log.
+
+    A fitted model's steps become its log's times. In any other model a rhythm's period counts as a
+    day, or as a week if that brings the run's length nearer to the log's.
     """
     model, steps = point.model, events["step"].to_numpy(np.int64) - 1 - warm_up_of(point.model)
     if isinstance(model, WithPast) and model.origin is not None and model.log_step:
@@ -137,7 +145,7 @@ def _timing_of(
         calendar = None if log is None else Calendar.of(log, day)
         days = np.ptp(calendar.time) / calendar.day if calendar else None
         times, zone, day = steps, None, getattr(model, "rhythm_period", None)
-        if day and days and 2.6 * point.steps / days < day:
+        if day and days and 2.6 * point.steps / days < day:  # 2.6 is about √7, the geometric middle
             day /= 7
     form = None if times.dtype.kind == "M" else "number"
     return measure_timing(

@@ -23,8 +23,8 @@ SYMBOLS = {
     "gap_shape": "$K$",
     "p_random": "$p_r$",
 }
-DIGITS = 3  # significant ones, of a value in a legend or on an axis
-LEADS = {"state": "", "point": "point "}
+DIGITS = 3  # significant digits of a value in a legend or on an axis
+LEADS = {"state": "", "point": "point "}  # what precedes these values, in place of "name = "
 TITLES = {
     "mean_degree": r"mean degree $\langle k \rangle$",
     "clustering": "clustering $C$",
@@ -46,12 +46,12 @@ TITLES = {
     "p_delete": "deletion probability $p_d$",
 }
 RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-# Matplotlib leaves a label that starts with an underscore out of legends.
+# An invisible prefix for a label that starts with an underscore, which a legend would leave out.
 GUARD = "\N{ZERO WIDTH SPACE}"
 
 
 def literal(text: object) -> str:
-    """A user's text, which Matplotlib must not read as mathematics."""
+    """Escapes a user's text, so that Matplotlib does not read it as mathematics."""
     return str(text).replace("$", r"\$")
 
 
@@ -89,7 +89,7 @@ def digits_for(values: Any) -> int:
 
 
 def scientific(value: float, digits: int = 6) -> str:
-    """Such as 5×10⁻⁵, in plain characters, as typeset mathematics is slow to draw."""
+    """A number written like 5×10⁻⁵, in plain characters: typeset mathematics is slow to draw."""
     factor, power = f"{value:.{digits - 1}e}".split("e")
     factor = "" if float(factor) == 1 else f"{float(factor):.{digits}g}×"
     return f"{factor}10{str(int(power)).translate(RAISED)}"
@@ -98,7 +98,7 @@ def scientific(value: float, digits: int = 6) -> str:
 def settings_text(
     values: Mapping[Any, Any], names: Iterable[str], among: Sequence[Any] = ()
 ) -> str:
-    """Such as "δ = 1, N = 500". A state goes by its name alone.
+    """The named values as text, such as "δ = 1, N = 500". A state goes by its name alone.
 
     Numbers are rounded, but not so far that two of the settings `among` would read alike.
     """
