@@ -17,10 +17,10 @@ from gpu_adn.paper.evidence import Condition, above_chord, slopes, weakest
 Lines = list[list[Setting]]
 Conditions = Iterator[Condition]
 
-LEAST_OVERSHOOT = 0.02
-WEIGHT_BODY = (2, 64)  # past the links used once, and short of the sparse tail
+LEAST_OVERSHOOT = 0.02  # of the clustering's peak over its last value, as a share
+WEIGHT_BODY = (2, 64)  # the weights fitted: above the links used once, below the sparse tail
 SLOPE_TOLERANCE = 0.1
-FLAT = 0.01
+FLAT = 0.01  # a smaller slope of overlap against cumulative weight counts as none
 MOSTLY_REMOVED = 0.9  # with all links removed the clustering is 0 in any network
 ABOUT_40_PERCENT = (0.35, 0.45)
 SYMBOLS = {"p_triangle": "p_Δ", "delta": "δ", "p_delete": "p_d"}
@@ -62,23 +62,25 @@ def _overshoot(results: xr.Dataset) -> Conditions:
 
 
 def _trend(name: str, parameter: str, lines: Lines, sign: int, results: xr.Dataset) -> Conditions:
+    """The conditions for a variable to rise (`sign` 1) or fall (-1) along each line."""
     word = "rise" if sign > 0 else "fall"
     for line in lines:
         x, y = _along(results, name, parameter, line)
         for first, last in [(0, len(x) - 1), *itertools.pairwise(range(len(x)))]:
-            quantity = f"{word} {_stretch(parameter, line[first], line[last])}"
+            quantity = f"{word} {_range_text(parameter, line[first], line[last])}"
             whole = last - first == len(x) - 1
             yield Condition.of(quantity, sign * (y[last] - y[first]), needs_proof=whole)
 
 
 def _bend(name: str, parameter: str, lines: Lines, sign: int, results: xr.Dataset) -> Conditions:
+    """The conditions for a variable to be concave (`sign` 1) or convex (-1) along each line."""
     word = "above" if sign > 0 else "below"
     for line in lines:
         x, y = _along(results, name, parameter, line)
-        for part in [slice(None), *(slice(first, first + 3) for first in range(len(x) - 2))]:
-            quantity = f"{word} the chord {_stretch(parameter, line[part][0], line[part][-1])}"
-            gap = sign * above_chord(x[part], y[part])
-            yield Condition.of(quantity, gap, needs_proof=part == slice(None))
+        for span in [slice(None), *(slice(first, first + 3) for first in range(len(x) - 2))]:
+            quantity = f"{word} the chord {_range_text(parameter, line[span][0], line[span][-1])}"
+            gap = sign * above_chord(x[span], y[span])
+            yield Condition.of(quantity, gap, needs_proof=span == slice(None))
 
 
 def _weight_shape(results: xr.Dataset) -> Conditions:
@@ -88,7 +90,7 @@ def _weight_shape(results: xr.Dataset) -> Conditions:
     exponents = slopes(np.log(body["weight"].values), np.log(body.where(body > 0).values))
     for setting, exponent in zip(line, exponents, strict=True):
         if setting != USUAL:
-            quantity = f"relative change of the slope {_stretch('p_triangle', USUAL, setting)}"
+            quantity = f"relative change of the slope {_range_text('p_triangle', USUAL, setting)}"
             change = exponent / exponents[line.index(USUAL)] - 1
             yield Condition.of(quantity, change, -SLOPE_TOLERANCE, SLOPE_TOLERANCE)
 
@@ -99,7 +101,7 @@ def _overlap_slopes(switched_off: bool, results: xr.Dataset) -> Conditions:
         if (0 in (setting.p_triangle, setting.delta)) == switched_off:
             curve = design.select(results, [setting])["overlap_by_weight"]
             slope = slopes(curve["cumulative_weight"].values, curve.values[0])
-            yield Condition.of(f"slope at {_told(setting, 'p_delete')}", slope, *bounds)
+            yield Condition.of(f"slope at {_setting_text(setting, 'p_delete')}", slope, *bounds)
 
 
 def _removal(results: xr.Dataset) -> Conditions:
@@ -124,20 +126,22 @@ def _reinforcement(results: xr.Dataset) -> Conditions:
 def _along(
     results: xr.Dataset, name: str, parameter: str, line: list[Setting]
 ) -> tuple[np.ndarray, np.ndarray]:
+    """A parameter's values along a line, and a variable's last values as [point][realisation]."""
     array = design.select(results, line)[name]
     return array[parameter].values, array.isel(time=-1, missing_dims="ignore").values
 
 
-def _told(setting: Setting, but: str) -> str:
+def _setting_text(setting: Setting, but: str) -> str:
     return ", ".join(f"{SYMBOLS[k]} = {v:g}" for k, v in setting._asdict().items() if k != but)
 
 
-def _stretch(parameter: str, first: Setting, last: Setting) -> str:
+def _range_text(parameter: str, first: Setting, last: Setting) -> str:
     ends = f"{getattr(first, parameter):g} to {getattr(last, parameter):g}"
-    return f"from {SYMBOLS[parameter]} = {ends} ({_told(first, parameter)})"
+    return f"from {SYMBOLS[parameter]} = {ends} ({_setting_text(first, parameter)})"
 
 
 def _shapes(subject: str, name: str, parameter: str, lines: Lines, *shapes: str) -> list[Claim]:
+    """A claim for each of the `shapes`, such as "rises with", of a variable along some lines."""
     kinds = {
         "rises with": (_trend, 1, "It rises from end to end, and no step falls"),
         "falls with": (_trend, -1, "It falls from end to end, and no step rises"),

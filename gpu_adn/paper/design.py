@@ -25,7 +25,7 @@ class EnsembleSize:
 
 FULL = EnsembleSize("full", 10_000, REALISATIONS)
 QUICK = EnsembleSize("quick", 1_000, 4)
-SI_START = 50_000
+SI_START = 50_000  # the step at which the SI process starts
 PHONE_MEAN_DEGREE = 2 * 16_783_865 / 6_243_322  # the links and customers that the paper states
 
 USUAL = Setting()
@@ -46,7 +46,7 @@ def along_delta(p_triangle: float, p_delete: float = USUAL.p_delete) -> list[Set
 ALONG_P_DELETE = [Setting(p_delete=value) for value in (*P_DELETES, 5e-4)]
 SI_ALONG_P_TRIANGLE = sorted([*along_p_triangle(), Setting(NEARLY_CLOSED)])
 SI_ALONG_DELTA = along_delta(NEARLY_CLOSED)
-# A line for each p_delete.
+# A line is the settings along one curve of a figure. These lists have a line for each p_delete.
 P_TRIANGLE_LINES = [along_p_triangle(value) for value in P_DELETES]
 DEGREE_DELTA_LINES = [along_delta(1.0, value) for value in P_DELETES]
 CLUSTERING_DELTA_LINES = [along_delta(USUAL.p_triangle, value) for value in P_DELETES]
@@ -60,8 +60,9 @@ POINTS = sorted(
     )
 )
 
-# Removal is the costliest of the four measures, so the points that show it have their own store.
-# A folder of an earlier release must grow into these stores, so no point may leave either.
+# Clustering under removal is the costliest of the four measures, so the points that need it have a
+# store of their own. No point may leave either store: an earlier release's stores must still grow
+# into these.
 CORRELATED = sorted({*along_p_triangle(), *along_delta(USUAL.p_triangle)})
 DISTRIBUTIONS = ("degree_distribution", "weight_distribution")
 STORES = {
@@ -72,6 +73,7 @@ STORES = {
     "others": ([point for point in POINTS if point not in CORRELATED], DISTRIBUTIONS),
 }
 
+# The settings of the six networks that the paper's second figure shows.
 PICTURES = [
     Setting(0.5, 1.0, 4e-5),
     Setting(0.9, 1.0, 2e-5),

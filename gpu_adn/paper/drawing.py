@@ -19,7 +19,7 @@ OUTBREAK_VISIBLE_FROM = 100  # steps after the start
 
 @dataclass(frozen=True)
 class Sheets:
-    """Draws from the ensemble, with the measures of a contact log over it if there is one."""
+    """Draws the four figures of the ensemble. `data` has a log's measures to draw over them."""
 
     results: xr.Dataset
     nodes: int
@@ -111,6 +111,7 @@ class Sheets:
 
 
 def pictures(store: xr.Dataset) -> Figure:
+    """Draws the figure of six networks, on one scale of shades."""
     figure, axes = style.sheet(len(design.PICTURES), 3)
     figure.set_layout_engine(None)
     figure.set_figheight(8)
@@ -126,7 +127,7 @@ def pictures(store: xr.Dataset) -> Figure:
 
 
 def _finish(ax: Axes, settings: list[Setting]) -> None:
-    """Names the parameters that a panel holds fixed, and puts the data in its legend."""
+    """Names the parameters that a panel holds fixed, and renews its legend to include the data."""
     fixed = [name for name in Setting._fields if len({getattr(s, name) for s in settings}) == 1]
     style.subtitle(ax, settings_text(settings[0]._asdict(), fixed))
     style.legend(ax)

@@ -16,7 +16,7 @@ HOLDS, UNDECIDED, FAILS = "holds", "undecided", "does not hold"
 
 @dataclass(frozen=True)
 class Condition:
-    """The mean of a quantity should lie between `low` and `high`."""
+    """A requirement that the ensemble mean of a quantity lies between `low` and `high`."""
 
     quantity: str
     mean: float
@@ -59,7 +59,7 @@ class Condition:
 
 
 def weakest(conditions: list[Condition]) -> Condition:
-    """The one that decides a claim that needs all of them."""
+    """The condition that comes nearest to failing, and so decides a claim that needs them all."""
     order = (FAILS, UNDECIDED, HOLDS)
     return min(conditions, key=lambda c: (order.index(c.verdict), not c.needs_proof, c.room))
 

@@ -49,8 +49,8 @@ def reproduce_paper(
             gpu-adn wrote it.
         quick: Make a draft with 1,000 nodes in place of 10,000. Its files have their own names.
         data: A contact log to draw over the model: a path, a DataFrame, or what `read_log` gives.
-        realisations: At each point. By default 100, or 4 if `quick`.
-        seed: By default that of the earlier run in the folder, or else 1.
+        realisations: How many to run at each point. By default 100, or 4 if `quick`.
+        seed: From 0 to 2^64 - 1. By default that of the earlier run in the folder, or else 1.
         overwrite: Simulate afresh, in place of an earlier run.
         backend: As for `simulate`.
         threads: As for `simulate`.
@@ -92,7 +92,7 @@ def reproduce_paper(
 
 
 def _paths(folder: Path, size: design.EnsembleSize) -> tuple[list[list[Output]], Output]:
-    """The files of each figure and of the claims, once it is known that all can be written."""
+    """The files of each figure, and that of the claims. Raises unless all can be written."""
     ending = "" if size is design.FULL else f"-{size.name}"
     figures = [
         [files.figure_file(folder / f"figure{number}-{name}{ending}.{kind}") for kind in FORMATS]
@@ -106,9 +106,9 @@ def _plans(
     size: design.EnsembleSize,
     realisations: int | None,
     seed: int | None,
-    options: dict,
+    options: dict[str, Any],
 ) -> list[Plan]:
-    """The sweeps and then the pictured networks, all checked before any runs."""
+    """The plans of the sweeps and then of the pictured networks, all checked before any runs."""
     stores = {name: folder / f"{size.name}-{name}.zarr" for name in (*design.STORES, "networks")}
     if seed is None:
         earlier = (root_attributes(Place(store)) for store in stores.values())
