@@ -32,5 +32,6 @@ from gpu_adn.cli.frame import Commands
 def main() -> None:
     """Ensembles of activity-driven social networks, and spreading on them.
 
-    Each command explains its options, as in 'gpu-adn run --help'.
+    Each command explains its options, as in 'gpu-adn run --help'. "The paper" is Laurent, Saramäki
+    and Karsai, From calls to communities (arXiv:1506.00393).
     """

@@ -16,7 +16,7 @@ def paths(ctx: click.Context, parameter: click.Parameter, typed: str) -> list[Co
 
 
 def words(known: Iterable[str]) -> Completer:
-    """A completer of known words, also after a comma. What begins no word may be a path."""
+    """A completer of known words, also after a comma. If none matches, it completes a path."""
 
     def complete(
         ctx: click.Context, parameter: click.Parameter, typed: str

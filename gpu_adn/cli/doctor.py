@@ -32,7 +32,7 @@ REPORT = "gpu-adn-report.md"
 @option("out", "FILE", "Where the benchmark's report goes.", REPORT, type=str)
 @click.option("--overwrite", is_flag=True, help="Replace an earlier report. [default: refuse]")
 def doctor(arch: str | None, benchmark: bool, out: str | None, overwrite: bool) -> None:
-    """Show versions and GPUs, and check each against the CPU.
+    """Show versions and GPUs, and check each GPU against the CPU.
 
     Having no GPU is not a failure. A GPU that fails its self-check is.
     """

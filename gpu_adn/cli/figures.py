@@ -7,7 +7,7 @@ import cloup
 
 from gpu_adn.cli import text
 from gpu_adn.cli.log_options import LOG_OPTIONS, day_option, log_from, log_options
-from gpu_adn.cli.options import backend_options, option, path_argument, settings_from
+from gpu_adn.cli.options import SEED_HELP, backend_options, option, path_argument, settings_from
 from gpu_adn.errors import InputError
 
 FIGURE_HELP = "The figure: a .png, .pdf or .svg file."
@@ -40,8 +40,8 @@ def plot(store: str, out: str | None, overwrite: bool) -> None:
 @click.option(
     "--quick", is_flag=True, help="A draft with 1,000 nodes. [default: the paper's 10,000]"
 )
-@option("realisations", "N", "Realisations at each point.", "100; with --quick, 4")
-@option("seed", "N", "From 0 to 2^64 - 1.", "that of the earlier run there, or else 1")
+@option("realisations", "INT", "Realisations at each point.", "100; with --quick, 4")
+@option("seed", "INT", SEED_HELP, "that of the earlier run there, or else 1")
 @backend_options
 @click.option("--overwrite", is_flag=True, help="Simulate afresh. [default: resume and redraw]")
 @option("data", "LOG", "A contact log to draw over the model.", "none", type=str)
@@ -78,7 +78,7 @@ def compare(
 ) -> None:
     """Draw a contact log over a store, in the paper's panels.
 
-    For every panel, run the store with --keep networks,events.
+    To get every panel, make the store with 'gpu-adn run --keep networks,events'.
     """
     from gpu_adn.figures import comparison, files
 

@@ -10,7 +10,7 @@ import cloup
 
 from gpu_adn.cli import text
 from gpu_adn.cli.log_options import day_option, log_from, log_options
-from gpu_adn.cli.options import option, path_argument
+from gpu_adn.cli.options import SEED_HELP, option, path_argument
 from gpu_adn.errors import InputError
 
 if TYPE_CHECKING:
@@ -30,7 +30,8 @@ if TYPE_CHECKING:
 @click.option(
     "--twin",
     is_flag=True,
-    help="Also take presence, conversations and the rate in time from the log. [default: do not]",
+    help="Fit a twin: also take from the log when each node is present, its conversations, and "
+    "how the rate of contacts changes in time. [default: do not]",
 )
 @option(
     "node_modules", "FILE", "For a twin, each node's label, such as its class.", "none", type=str
@@ -43,24 +44,30 @@ if TYPE_CHECKING:
     "the first three; for a twin also memory_exponent and warm_up",
     type=str,
 )
-@option("p_triangle", "X", "p_Δ: Hold it at this value.", "searched")
-@option("delta", "X", "δ: Hold it at this value.", "searched")
-@option("p_delete", "X", "p_d: Hold it at this value.", "searched")
+@option("p_triangle", "X", "p_Δ: Hold the probability of cyclic closure at this value.", "searched")
+@option("delta", "X", "δ: Hold the weight that a repeated contact adds at this value.", "searched")
+@option("p_delete", "X", "p_d: Hold the probability of deletion at this value.", "searched")
 @option("memory", "X", "c: Hold the memory strength at this value.", 1)
-@option("memory_exponent", "X", "β: Hold it at this value.", 1)
-@option("gap_shape", "X", "Give the model gamma gaps of this shape.", "no bursts")
+@option("memory_exponent", "X", "β: Hold the memory exponent at this value.", 1)
+@option("gap_shape", "X", "Give the model gamma-distributed gaps of this shape.", "no bursts")
 @option("warm_up", "X", "Grow the network first, for this many times the log's length.", 0)
-@option("rhythm", "PERIOD", "Take the log's rhythm of a day or a week.", "none", type=str)
+@option(
+    "rhythm",
+    "PERIOD",
+    "Give the model the log's rhythm over this period: day or week.",
+    "none",
+    type=str,
+)
 @day_option
 @option("focal_from", "WHO", "Who makes the focal link: active or neighbour.", "active")
-@option("seed", "N", "From 0 to 2^64 - 1.", "a random one")
-@option("threads", "N", "Simulations to run at once.", "every usable core")
+@option("seed", "INT", SEED_HELP, "a random one")
+@option("threads", "INT", "Simulations to run at once.", "every usable core")
 @click.option("--overwrite", is_flag=True, help="Replace an earlier fit. [default: refuse]")
 def fit(log: str, out: str | None, mutual: bool, **options: Any) -> None:
     """Fit the community model to a contact log.
 
-    The nodes and their activities come from the log. It reports how near the model comes, and
-    writes a config file for 'gpu-adn surrogate', 'spread --fit' and 'run --config'.
+    The nodes and their activities come from the log. The command reports how near the model comes,
+    and writes a config file for 'gpu-adn surrogate', 'spread --fit' and 'run --config'.
     """
     from gpu_adn.fitting.fit import fit as fit_log
     from gpu_adn.fitting.space import FIXABLE
@@ -85,8 +92,13 @@ def fit(log: str, out: str | None, mutual: bool, **options: Any) -> None:
         f"It takes from the log {result.attrs['taken']}. It is given no link, and the log has "
         f"{result.attrs['shared_links']:.0%} of those that it makes."
     )
-    parts = [_parameters(result), _statistics(result), result.attrs["verdict"], text.facts(facts)]
-    click.echo("\n\n".join([*parts, textwrap.fill(taken, 100), _spreading(result)]))
+    sections = [
+        _parameters(result),
+        _statistics(result),
+        result.attrs["verdict"],
+        text.facts(facts),
+    ]
+    click.echo("\n\n".join([*sections, textwrap.fill(taken, 100), _spreading(result)]))
 
 
 @cloup.command()
@@ -98,13 +110,14 @@ def fit(log: str, out: str | None, mutual: bool, **options: Any) -> None:
     "none; it is required",
     type=str,
 )
-@option("seed", "N", "From 0 to 2^64 - 1.", "a random one")
-@option("realisation", "N", "Which sample of that seed.", 0)
+@option("seed", "INT", SEED_HELP, "a random one")
+@option("realisation", "INT", "Which of that seed's logs to make, from 0.", 0)
 @click.option("--overwrite", is_flag=True, help="Replace a file that exists. [default: refuse]")
 def surrogate(fit: str, out: str | None, **options: Any) -> None:
     """Make a log from a fitted model.
 
-    It has the original's ids, unit of time and dates. FIT is the file that 'gpu-adn fit' wrote.
+    FIT is the file that 'gpu-adn fit' wrote. The new log has the original's ids, unit of time and
+    dates.
     """
     from gpu_adn.fitting.surrogate import surrogate as surrogate_of
 
@@ -117,10 +130,12 @@ def surrogate(fit: str, out: str | None, **options: Any) -> None:
 
 
 def _spreading(result: "xr.Dataset") -> str:
+    """The table that compares outbreaks on the log with those on the fitted model."""
+
     def row(label: str, values: "xr.DataArray", cells: list[str]) -> list[str]:
         on_log, on_model = values.values
-        is_told = math.isfinite(on_log + on_model) and on_log
-        return [label, *cells, f"{on_model / on_log:.2f}" if is_told else ""]
+        has_ratio = math.isfinite(on_log + on_model) and on_log
+        return [label, *cells, f"{on_model / on_log:.2f}" if has_ratio else ""]
 
     rows = [["", "log", "model", "ratio"]]
     for place, start in enumerate(["the start", "a sixth", "a third"]):

@@ -14,12 +14,14 @@ from gpu_adn.errors import Error, InputError, Terminated, unknown_parameter
 
 
 class Commands(click.Group):
+    """The group of all commands. It lists them as given, and turns errors into exit codes."""
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
 
     def main(self, *arguments: Any, **options: Any) -> Any:
         for stream in (sys.stdout, sys.stderr):
-            if hasattr(stream, "reconfigure"):  # the paper's symbols, in any locale
+            if hasattr(stream, "reconfigure"):  # a symbol that the locale lacks must not raise
                 stream.reconfigure(errors="replace")
         return super().main(*arguments, **options)
 
@@ -34,10 +36,15 @@ class Commands(click.Group):
         except click.NoSuchOption as error:
             if error.option_name != "--beta":
                 raise
-            _leave(f"Error: {self._spelt(ctx, str(unknown_parameter('option', 'beta', ())))}", 2)
+            _leave(
+                f"Error: {self._with_flags(ctx, str(unknown_parameter('option', 'beta', ())))}", 2
+            )
         except Error as error:
             message = " ".join([str(error), *getattr(error, "__notes__", ())])
-            _leave(f"Error: {self._spelt(ctx, message)}", 2 if isinstance(error, InputError) else 1)
+            _leave(
+                f"Error: {self._with_flags(ctx, message)}",
+                2 if isinstance(error, InputError) else 1,
+            )
         except KeyboardInterrupt as stop:
             again = "the command again without --overwrite" if overwrites else "the same command"
             resumes = ctx.invoked_subcommand in ("run", "paper")
@@ -47,9 +54,9 @@ class Commands(click.Group):
             signal.signal(signal.SIGTERM, previous)
 
     def _warn(self, ctx: click.Context, warning: Warning | str, *where: Any) -> None:
-        click.echo(f"Warning: {self._spelt(ctx, str(warning))}", err=True)
+        click.echo(f"Warning: {self._with_flags(ctx, str(warning))}", err=True)
 
-    def _spelt(self, ctx: click.Context, message: str) -> str:
+    def _with_flags(self, ctx: click.Context, message: str) -> str:
         return with_flags(message, self.commands.get(ctx.invoked_subcommand or "", self))
 
 

@@ -25,13 +25,14 @@ def _words_of(check: object) -> tuple[str, ...]:
 
 
 def _options_of(name: str) -> Iterator[Decorator]:
+    """Yields the option of a model's parameter, and that of its file of values if it has one."""
     field = FIELDS[name]
     if field.check:
         users = {label: m for label, m in MODELS.items() if name in m.parameter_names()}
         defaults = {label: getattr(model(), name) for label, model in users.items()}
         others = [f"; {label} model: {v:g}" for label, v in defaults.items() if v != field.default]
         default = (field.unsaid or "none") if field.default is None else field.default
-        metavar = {Whole: "N", OneOf: "NAME"}.get(type(field.check), "X")
+        metavar = {Whole: "INT", OneOf: "NAME"}.get(type(field.check), "X")
         meaning = f"{field.symbol}: {field.meaning}".removeprefix(": ")
         yield option(name, metavar, meaning, f"{default}{''.join(others)}", _words_of(field.check))
     if field.listed:
@@ -64,12 +65,19 @@ def process_options(*, on_log: bool) -> Decorator:
         option("process", "NAME", named, "si" if on_log else "none", presets.PRESETS, type=str),
         option(
             "process_start",
-            "N",
-            "Steps before the process starts, or a duration.",
+            "TIME",
+            "When the process starts: after so many steps, or a duration such as 2d.",
             0 if on_log else "a third of the steps",
         ),
-        option("transmission", "X", "Probability that a contact passes it on.", 1),
-        option("exposures", "N", "Exposures that the complex contagion needs.", presets.EXPOSURES),
+        option(
+            "transmission",
+            "X",
+            "Probability that a contact passes on the disease, rumour or opinion.",
+            1,
+        ),
+        option(
+            "exposures", "INT", "Exposures that the complex contagion needs.", presets.EXPOSURES
+        ),
         option(
             "update",
             "NAME",
@@ -95,38 +103,57 @@ def process_options(*, on_log: bool) -> Decorator:
             f"{presets.RECOVERY}; rumour: {presets.STIFLING}",
         ),
         option(
-            "infectious_time", "TIME", "Or its mean wait: steps, or a duration such as 4d.", "none"
-        ),
-        option("incubation", "X", "Probability in a step that E turns I.", presets.INCUBATION),
-        option("incubation_time", "TIME", "Or the mean wait for that.", "none"),
-        option(
-            "recovery_shape",
-            "K",
-            "Recover after a gamma time of this shape, with the same mean.",
+            "infectious_time",
+            "TIME",
+            "Or the mean time to recovery: steps, or a duration such as 4d.",
             "none",
         ),
-        option("incubation_shape", "K", "The same for incubation.", "none"),
+        option(
+            "incubation",
+            "X",
+            "Probability in a step that an exposed node turns infectious.",
+            presets.INCUBATION,
+        ),
+        option("incubation_time", "TIME", "Or the mean time of incubation.", "none"),
+        option(
+            "recovery_shape",
+            "X",
+            "Make the time to recovery gamma-distributed, with this shape and the same mean.",
+            "none",
+        ),
+        option("incubation_shape", "X", "Likewise for the time of incubation.", "none"),
     )
-    listed = "Or these nodes" + ", by their ids in the log" * on_log + "."
+    by_id = ", by their ids in the log" if on_log else ""
     initial = cloup.option_group(
         "Initial nodes",
-        option("initial", "N", "Random nodes that start it.", "1; voter: half; complex: a tenth"),
-        option("initial_fraction", "X", "Or that share of the nodes.", "none"),
+        option(
+            "initial",
+            "INT",
+            "Number of random nodes that start the process.",
+            "1; voter: half; complex: a tenth",
+        ),
+        option("initial_fraction", "X", "Or this share of the nodes, at random.", "none"),
         option(
             "initial_most_active",
-            "N",
+            "X",
             "Or so many of the most active, or a share such as 5%.",
             "none",
         ),
-        option("initial_nodes", "LIST", listed, "none", type=str if on_log else parsed_list),
+        option(
+            "initial_nodes",
+            "LIST",
+            f"Or these nodes{by_id}.",
+            "none",
+            type=str if on_log else parsed_list,
+        ),
     )
     interventions = cloup.option_group(
         "Interventions",
         option(
             "schedule",
             "TEXT",
-            "Values after so many steps of the process, as in 'transmission: 2000=0.1, 4000=0.5'. "
-            "Give it once for each parameter.",
+            "Change a parameter after so many steps of the process, as in "
+            "'transmission: 2000=0.1, 4000=0.5'. Give it once for each parameter.",
             "none",
             type=str,
             multiple=True,
@@ -135,14 +162,14 @@ def process_options(*, on_log: bool) -> Decorator:
         option(
             "immune_by",
             "NAME",
-            "Which: random, activity or acquaintance.",
+            "How the immune nodes are chosen: random, activity or acquaintance.",
             "random",
             _words_of(OPTIONS["immune_by"]),
         ),
         option(
             "immune_nodes",
             "LIST",
-            listed.replace("Or these nodes", "Or these nodes are immune"),
+            f"Or these nodes are immune{by_id}.",
             "none",
             type=_parsed_ids if on_log else parsed_list,
         ),
@@ -164,9 +191,9 @@ def process_options(*, on_log: bool) -> Decorator:
             type=str,
         ),
         option(
-            "susceptibility", "FILE", "A factor on each node's chance to catch it.", 1, type=str
+            "susceptibility", "FILE", "A factor on each node's chance to be infected.", 1, type=str
         ),
-        option("infectivity", "FILE", "A factor on each node's chance to pass it on.", 1, type=str),
+        option("infectivity", "FILE", "A factor on each node's chance to infect.", 1, type=str),
     )
     return together([process, waits, initial, interventions, differences])
 
@@ -175,10 +202,10 @@ def _parsed_ids(text: str) -> list[str]:
     return [word.strip() for word in text.split(",") if word.strip()]
 
 
-def where_to_run(auto: str = "auto") -> Decorator:
+def where_to_run(default_backend: str = "auto") -> Decorator:
     return cloup.option_group(
         "Where to run",
-        backend_option(auto),
+        backend_option(default_backend),
         threads_option,
         option("devices", "LIST", "GPUs by number.", "every visible one", type=parsed_list),
         option("scheduler", "ADDRESS", "Run on this Dask cluster.", "this machine", type=str),

@@ -12,38 +12,44 @@ if TYPE_CHECKING:
     import pandas as pd
 
 FOUND = "found from the log"
-HOW = {
-    "time": ("COL", "Column of the times: a header name or a position from 1, or a list.", FOUND),
+# The options that take text, each with its placeholder, its meaning and its default.
+TEXT_OPTIONS = {
+    "time": (
+        "COL",
+        "Column of the times: a header name or a position from 1. List several if a time is split "
+        "among them.",
+        FOUND,
+    ),
     "source": ("COL", "Column of who starts each contact.", FOUND),
     "target": ("COL", "Column of who is contacted.", FOUND),
     "direction": (
         "COL",
-        "Column that says incoming or outgoing; COL=1,3 for codes; or none.",
+        "Column that says incoming or outgoing, or none. COL=1,3 names the codes for incoming.",
         FOUND,
     ),
     "date_format": ("FORM", "One of dmy, mdy, ymd, unix, number, or a strptime pattern.", FOUND),
     "zone": (
         "NAME",
-        "Zone of the rhythms, such as Asia/Tokyo or +09:00.",
+        "Time zone in which rhythms are measured, such as Asia/Tokyo or +09:00.",
         "the times' own, or UTC",
     ),
     "decimal": ("MARK", "Decimal mark of the times: '.' or ','.", FOUND),
     "encoding": ("NAME", "Encoding of the text, such as cp1251.", "Unicode, or else cp1252"),
-    "missing": ("LIST", "Ids that mean nobody.", "NA, -1 and the like, among numbers"),
+    "missing": ("LIST", "Ids that mean nobody.", "NA, -1 and the like, if ids are numbers"),
     "sheet": ("NAME", "Sheet of a workbook.", "its only one"),
 }
-LOG_OPTIONS = (*HOW, "where", "two_mode", "undirected", "mutual")
+LOG_OPTIONS = (*TEXT_OPTIONS, "where", "two_mode", "undirected", "mutual")
 
 day_option = option(
     "day", "X", "Length of a day in the log's unit of time.", "known for dates and Unix times"
 )
 log_options = cloup.option_group(
     "Reading the log",
-    *(option(name, *about, type=str) for name, about in HOW.items()),
+    *(option(name, *about, type=str) for name, about in TEXT_OPTIONS.items()),
     option(
         "where",
         "COL=X",
-        "Keep the rows with this value, or one of a list.",
+        "Keep only the rows whose column has this value, or one of a list.",
         "all rows",
         type=str,
         multiple=True,
@@ -51,19 +57,21 @@ log_options = cloup.option_group(
     click.option(
         "--undirected/--directed",
         default=None,
-        help="Whether rows leave open who started a contact. [default: if the smaller id is first]",
+        help="Whether rows leave open who started a contact. "
+        "[default: undirected if the smaller id is always first]",
     ),
     click.option(
         "--two-mode/--one-mode",
         default=None,
-        help=f"Whether the ends are two kinds, as users and items are. [default: {FOUND}]",
+        help="Whether sources and targets are two kinds of node, as users and items are. "
+        f"[default: {FOUND}]",
     ),
     click.option("--mutual", is_flag=True, help="Keep only links used both ways. [default: off]"),
 )
 
 
 def log_from(path: str, options: dict[str, Any]) -> "pd.DataFrame":
-    """Takes the log's options out of `options` and reads it, with its notes on standard error."""
+    """Reads a log, and prints its notes on standard error. Takes its options out of `options`."""
     from gpu_adn.reading.log import read_log
 
     log = read_log(path, quiet=True, **{name: options.pop(name) for name in LOG_OPTIONS})

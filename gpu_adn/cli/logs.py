@@ -22,11 +22,13 @@ NEIGHBOURS_SHOWN = (1, 2, 3, 5, 10, 20, 50, 100)
 @cloup.command()
 @path_argument("log")
 @log_options
-@measures_option("communities adds modularity and their sizes. A log gets the others in any case.")
-@click.option("--communities", is_flag=True, hidden=True)  # the earlier spelling of that
+@measures_option(
+    "Give communities to add modularity and community sizes. A log gets the other measures anyway."
+)
+@click.option("--communities", is_flag=True, hidden=True)  # --measures has replaced it
 @day_option
 @option("train_gap", "X", "Longest gap within a bursty train.", "a tenth of the mean gap")
-@option("plot", "FILE", "Draw its timing to a .png, .pdf or .svg file.", "none", type=str)
+@option("plot", "FILE", "Draw the log's timing to a .png, .pdf or .svg file.", "none", type=str)
 @click.option("--json", "as_json", is_flag=True, help="Print every curve, as JSON. [default: off]")
 def measure(log: str, as_json: bool, plot: str | None, communities: bool, **options: Any) -> None:
     """Measure a contact log as a simulation is measured.
@@ -86,8 +88,8 @@ def _summary(found: "xr.Dataset") -> str:
     ("csv", "parquet", "edgelist", "graphml"),
     type=str,
 )
-@option("step", "N", "The step at whose end the network is taken; in a log, a time.", "the last")
-@option("realisation", "N", "Which one of a store.", 0)
+@option("step", "X", "The step at whose end the network is taken; in a log, a time.", "the last")
+@option("realisation", "INT", "Which realisation of a store, from 0.", 0)
 @option(
     "point", "NAME=X", "Value of a swept parameter; once for each.", "none", type=str, multiple=True
 )
@@ -112,8 +114,9 @@ def export(data: str, out: str, point: tuple[str, ...], **options: Any) -> None:
 
 
 def _swept(assignments: tuple[str, ...], taken: dict[str, Any]) -> dict[str, Any]:
+    """The values of --point as keyword arguments. A name that is in `taken` is refused."""
     point = {}
-    for assignment in (part for listed in assignments for part in listed.split(",")):
+    for assignment in (each for listed in assignments for each in listed.split(",")):
         name, sign, value = assignment.partition("=")
         name = name.strip().replace("-", "_")
         if not sign or name in taken:

@@ -13,7 +13,9 @@ from gpu_adn.core.checks import shown
 from gpu_adn.errors import InputError
 
 Decorator = Callable[[Callable], Callable]
-# Their registry takes xarray to import. A test holds the two together.
+SEED_HELP = "Seed of all random numbers, from 0 to 2^64 - 1."
+# The names in measures/registry.py, repeated because importing it loads xarray and would slow
+# --help. A test checks that the help lists them all.
 MEASURES = (
     "degree_distribution",
     "weight_distribution",
@@ -44,10 +46,10 @@ def parsed_list(text: str) -> list:
 def option(
     name: str, metavar: str, meaning: str, default: object, words: Iterable[str] = (), **more: Any
 ) -> Decorator:
-    """An option whose value is None unless it is given, so that it overrides a config file only
-    then.
+    """Declares an option whose value is None unless it is given.
 
-    The shell completes the value from `words`.
+    So it overrides a config file only if it is given, and `default` is just text for the help. The
+    shell completes the value from `words`.
     """
     more.setdefault("type", parsed)
     if words or metavar in ("FILE", "DIR", "STORE", "LOG"):
@@ -59,9 +61,10 @@ def option(
 
 
 def _last_given(context: click.Context, flag: click.Parameter, values: tuple) -> Any:
-    """The value of a flag that may have been repeated."""
-    for value in (value for value in values[:-1] if value != values[-1]):
-        _warn_of_repeat(str(flag.name), value, values[-1])
+    """The last value of a flag that may have been repeated. Warns of others that differ."""
+    for value in values[:-1]:
+        if value != values[-1]:
+            _warn_of_repeat(str(flag.name), value, values[-1])
     return values[-1] if values else None
 
 
@@ -74,11 +77,13 @@ def path_argument(name: str, **more: Any) -> Decorator:
 
 
 def former_flags(**new_names: str) -> dict[str, Any]:
-    """Settings with which a command takes the earlier names of its flags, and shows none."""
+    """Click's settings for a command that accepts its flags' earlier names, but hides them."""
     return {"token_normalize_func": lambda name: new_names.get(name, name)}
 
 
 def together(options: Sequence[Decorator]) -> Decorator:
+    """One decorator that adds all these options, in this order."""
+
     def decorate(function: Callable) -> Callable:
         for decorator in reversed(options):
             function = decorator(function)
@@ -96,7 +101,8 @@ def settings_from(options: dict[str, Any]) -> dict[str, Any]:
                 _check_assignment(key, assigned, options.get(key), settings.get(key))
                 settings[key] = assigned
         elif name == "schedule":
-            settings |= {name: "; ".join(dict.fromkeys(value))} if value else {}
+            if value:
+                settings[name] = "; ".join(dict.fromkeys(value))
         elif value is not None:
             settings[name] = value
     return settings
@@ -129,13 +135,13 @@ def measures_option(meaning: str) -> Decorator:
 
 
 threads_option = option(
-    "threads", "N", "Threads on the CPU, also beside a GPU.", "every usable core"
+    "threads", "INT", "Threads on the CPU, also beside a GPU.", "every usable core"
 )
 backend_options = together([backend_option(), threads_option])
 process_times_option = option(
     "process_times",
     "LIST",
-    "Steps from its start that sample the process.",
-    "twenty a decade, and hundredths",
+    "Steps at which the process is sampled, counted from its start.",
+    "twenty for each power of ten, and every hundredth of its length",
     type=parsed_list,
 )

@@ -11,6 +11,7 @@ from gpu_adn.cli import text
 from gpu_adn.cli.job_options import model_options, process_options, where_to_run
 from gpu_adn.cli.options import (
     MEASURES,
+    SEED_HELP,
     measures_option,
     option,
     parsed_list,
@@ -30,19 +31,34 @@ if TYPE_CHECKING:
 @cloup.option_group(
     "Job",
     option("out", "STORE", "Path or URL of the Zarr store.", "none; it is required", type=str),
-    option("config", "FILE", "A TOML file that describes the job. Flags win.", "none", type=str),
+    option(
+        "config", "FILE", "A TOML file that describes the job. Flags override it.", "none", type=str
+    ),
     option(
         "steps",
-        "N",
-        "T: Length of a realisation, or a duration. A step is N picks of a node.",
+        "TIME",
+        "T: Length of a realisation: steps, or a duration such as 8w. A step is N picks of a "
+        "random node, where N is --nodes.",
         STEPS,
     ),
-    option("realisations", "N", "Realisations at each point.", REALISATIONS),
-    option("outbreaks", "K", "Independent outbreaks on each network.", "1, with no dimension"),
-    option("seed", "N", "From 0 to 2^64 - 1.", "the store's, or else a random one"),
-    click.option("--zip", "zipped", is_flag=True, help="Pair up the lists. [default: a full grid]"),
+    option("realisations", "INT", "Realisations at each point.", REALISATIONS),
+    option(
+        "outbreaks",
+        "INT",
+        "Independent outbreaks on each network.",
+        "1, and the results have no dimension for it",
+    ),
+    option("seed", "INT", SEED_HELP, "the store's, or else a random one"),
+    click.option(
+        "--zip",
+        "zipped",
+        is_flag=True,
+        help="Sweep the lists side by side. [default: every combination]",
+    ),
     click.option("--overwrite", is_flag=True, help="Replace a gpu-adn store. [default: resume it]"),
-    click.option("--dry-run", is_flag=True, help="Only estimate what it takes. [default: run it]"),
+    click.option(
+        "--dry-run", is_flag=True, help="Only estimate time, memory and disk. [default: run it]"
+    ),
 )
 @model_options()
 @process_options(on_log=False)
@@ -61,8 +77,8 @@ if TYPE_CHECKING:
     option(
         "times",
         "LIST",
-        "Steps that sample the network.",
-        "ten a decade, and tenths",
+        "Steps at which the network is sampled.",
+        "ten for each power of ten, and every tenth of the run",
         type=parsed_list,
     ),
     process_times_option,
@@ -84,8 +100,9 @@ def run(
 ) -> None:
     """Run an ensemble into a Zarr store.
 
-    The defaults are the paper's. A comma list, such as --p-triangle 0,0.5,1, sweeps that parameter.
-    The same command again finishes what is missing, and a larger one adds to the store.
+    The defaults are the paper's. A comma list, such as --p-triangle 0,0.5,1, sweeps that parameter,
+    and each combination of values is a point. The same command again finishes what is missing, and
+    a larger one adds to the store.
 
     \b
     For example, ten SIR outbreaks at each of three values of p_triangle:
@@ -110,7 +127,8 @@ def carry_out(
     from gpu_adn.running.summary import summarise
 
     with connected(scheduler) as client:
-        if dry_run:  # a path that is never made, as without one the results would stay in memory
+        if dry_run:
+            # This path is never made. Without one, the estimate would keep the results in memory.
             arguments.setdefault("out", "gpu-adn-dry-run.zarr")
         plan = plan_of(**arguments, client=client)
         if dry_run:

@@ -9,6 +9,7 @@ import cloup
 from gpu_adn.cli.job_options import process_options, where_to_run
 from gpu_adn.cli.log_options import day_option, log_from, log_options
 from gpu_adn.cli.options import (
+    SEED_HELP,
     former_flags,
     option,
     path_argument,
@@ -27,7 +28,9 @@ from gpu_adn.models.recording import NULL_MODELS
 @path_argument("log")
 @cloup.option_group(
     "Job",
-    option("config", "FILE", "A TOML file that describes the job. Flags win.", "none", type=str),
+    option(
+        "config", "FILE", "A TOML file that describes the job. Flags override it.", "none", type=str
+    ),
     option(
         "null",
         "LIST",
@@ -36,16 +39,39 @@ from gpu_adn.models.recording import NULL_MODELS
         (*NULL_MODELS, "all"),
         type=str,
     ),
-    option("fit", "FILE", "A fit of the log, whose surrogates run beside those.", "none", type=str),
-    option("realisations", "N", "Realisations at each point.", REALISATIONS),
-    option("outbreaks", "K", "Outbreaks on each sample of a null model.", "1, with no dimension"),
-    option("seed", "N", "From 0 to 2^64 - 1.", "the store's, or else a random one"),
-    click.option("--zip", "zipped", is_flag=True, help="Pair up the lists. [default: a full grid]"),
-    click.option("--dry-run", is_flag=True, help="Only estimate what it takes. [default: run it]"),
+    option(
+        "fit",
+        "FILE",
+        "A file from 'gpu-adn fit'. The process also runs on logs that this model makes.",
+        "none",
+        type=str,
+    ),
+    option("realisations", "INT", "Realisations at each point.", REALISATIONS),
+    option(
+        "outbreaks",
+        "INT",
+        "Outbreaks on each sample of a null model.",
+        "1, and the results have no dimension for it",
+    ),
+    option("seed", "INT", SEED_HELP, "the store's, or else a random one"),
+    click.option(
+        "--zip",
+        "zipped",
+        is_flag=True,
+        help="Sweep the lists side by side. [default: every combination]",
+    ),
+    click.option(
+        "--dry-run", is_flag=True, help="Only estimate time, memory and disk. [default: run it]"
+    ),
 )
 @cloup.option_group(
     "Time",
-    option("step_length", "X", "In the log's unit of time, or a duration such as 20s.", "1 or 1s"),
+    option(
+        "step_length",
+        "X",
+        "Length of a step: in the log's unit of time, or a duration such as 20s.",
+        "1 or 1s",
+    ),
     day_option,
     option("steps", "TIME", "Length of the run: steps, or a duration such as 8w.", "the log's"),
     option("repeat", "TIME", "Begin the log again after this long, such as 7d.", "never"),
@@ -72,7 +98,7 @@ from gpu_adn.models.recording import NULL_MODELS
     process_times_option,
     click.option("--overwrite", is_flag=True, help="Replace earlier results. [default: resume]"),
 )
-@where_to_run("auto, the CPU")
+@where_to_run("auto, which here is the CPU")
 @log_options
 def spread(
     log: str,

@@ -33,13 +33,20 @@ def info(store: str, print_config: bool) -> None:
 
 @cloup.command()
 @path_argument("store")
-@option("sample", "N", "Random realisations to recompute.", 5)
-@option("log", "LOG", "The log of a store of spread.", "the file that it ran on", type=str)
+@option("sample", "INT", "Number of random realisations to recompute.", 5)
+@option(
+    "log",
+    "LOG",
+    "The contact log, for a store that 'gpu-adn spread' made.",
+    "the file that it ran on",
+    type=str,
+)
 @backend_options
 def verify(store: str, **options: Any) -> None:
     """Check a store's files, and recompute a sample of it.
 
-    A parcel with a fault is marked as not completed, so that running the job again repairs it.
+    Realisations are stored in parcels. A parcel with a fault is marked as not completed, so that
+    running the job again repairs it.
     """
     report = gpu_adn.verify(store, **settings_from(options))
     click.echo(

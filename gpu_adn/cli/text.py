@@ -16,9 +16,10 @@ if TYPE_CHECKING:
     from gpu_adn.backends.runners import Backend
 
 MOST_ROWS = 40
+# The variables that the summary of a sweep shows, with a column for each.
 IN_SWEEPS = ("mean_degree", "clustering", "zero_overlap", "modularity", "t50", "final_size")
 RUNNING = "still running"
-# Messages quote it, and may cut it short with dots.
+# Matches a user's text within a message, where it is quoted and may be cut short with dots.
 USERS_TEXT = r"""(?<!\w)(?P<quote>['"])(\\.|[^\\])*?((\.\.\.)?(?P=quote)|\.\.\.)"""
 
 
@@ -45,7 +46,7 @@ def facts(values: Mapping[str, object]) -> str:
 
 
 def with_error(mean: float, error: float) -> str:
-    """The error to two digits, and the mean to match."""
+    """A mean ± its error as text: the error to two digits, and the mean to match."""
     if math.isnan(mean):
         return "undefined"
     if not error > abs(mean) * 1e-12:
@@ -76,7 +77,7 @@ def summary(means: "pd.DataFrame") -> str:
     if not swept:
         return facts({"at the last step": "mean ± standard error"} | points[()])
     differs = any(c.get("attack_rate") != c.get("final_size") for c in points.values())
-    names = [*IN_SWEEPS, *["attack_rate"] * differs, "confined_steps", RUNNING]
+    names = [*IN_SWEEPS, *(["attack_rate"] if differs else []), "confined_steps", RUNNING]
     names = [name for name in names if name in next(iter(points.values()))]
     rows = [[*map(str, point), *map(cells.__getitem__, names)] for point, cells in points.items()]
     more = f"\n... and {len(rows) - MOST_ROWS:,} more points" if len(rows) > MOST_ROWS else ""
