@@ -60,6 +60,7 @@ PROCESSES = [
     'states = ["a", "b"]\nimmune = 0.1\n[parameters]\np = 1\n[schedule]\np = { 5 = "p * 0.5" }\n'
     '[transitions]\n"b + a -> b + b" = "p"\n"b -> a" = { wait = "table", steps = [1, 4] }\n',
 ]
+# Awkward tokens that a mutation may put in.
 ODD = ["", " ", "\n", "\r", '"', "\0", "é", "٣", "²", "-1", "0", "1e400", "nan", "inf", "9" * 30]
 ODD += ["0.5", "true", "[]", "{}", "[[1]]", '""', "1979-05-27", "<", "*", "\\", "%", "#", "\x1f"]
 TOKEN = re.compile(r"\w+|\W")
@@ -98,6 +99,7 @@ READERS: dict[str, tuple[Callable[[Path], object], list[str]]] = {
 
 
 def inputs(name: str, seed: int) -> Iterator[bytes]:
+    """Yields mutated inputs for one of the `READERS`, without end."""
     texts, choose = READERS[name][1], random.Random(seed)
     words, binary = TOKEN.findall("".join(texts)), [*_binary_logs()] * (name == "log")
     while True:
@@ -115,7 +117,7 @@ def inputs(name: str, seed: int) -> Iterator[bytes]:
 
 
 def faults(name: str, cases: Iterator[bytes]) -> Iterator[tuple[bytes, str]]:
-    """An input for each place at which another error is raised, with its traceback."""
+    """Yields an input and its traceback, for each place that raises an error that is not ours."""
     seen = set()
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
         for data in cases:

@@ -43,14 +43,15 @@ def output_of(*line: object) -> str | None:
 
 
 def check(*line: object, **variables: str) -> None:
+    """Runs a program with these environment variables added, and exits if it fails."""
     if code := subprocess.call([*map(str, line)], cwd=ROOT, env=os.environ | variables):
         sys.exit(code)
 
 
 def uv() -> str:
-    """The path of uv.
+    """The path of uv, which is fetched if it is missing.
 
-    It makes the environments, so neither the system's packages nor its venv are involved.
+    uv makes the environments, so they need neither the system's packages nor its venv module.
     """
     places = os.pathsep.join([os.environ["PATH"], str(TOOLS / "bin"), str(TOOLS / "Scripts")])
     if not shutil.which("uv", path=places):
@@ -67,11 +68,13 @@ def has_compiler() -> bool:
     if IS_WINDOWS and "CXX" not in os.environ:
         finder = Path(os.environ.get("PROGRAMFILES(X86)", "")) / "Microsoft Visual Studio"
         tools = "Microsoft.VisualStudio.Component.VC.Tools.*"
-        # With no options for its output, it prints a banner even if it finds nothing.
+        # With no options for its output, vswhere prints a banner even if it finds nothing.
         asked = "-nologo", "-products", "*", "-requires", tools, "-property", "installationPath"
         return bool(output_of(finder / "Installer/vswhere.exe", *asked))
     if sys.platform == "darwin" and "CXX" not in os.environ:
-        return output_of("xcode-select", "-p") is not None  # its c++ is there in any case
+        return (
+            output_of("xcode-select", "-p") is not None
+        )  # macOS has a stub c++ even with no Xcode
     named = os.environ.get("CXX", "c++")
     return bool(shutil.which(named) or shutil.which(shlex.split(named)[0]))
 
@@ -104,6 +107,7 @@ def zig(target: str = "native") -> dict[str, str]:
 
 
 def set_up(name: str, extras: str, *groups: str) -> None:
+    """Installs the package into an environment, unless what it is built from is unchanged."""
     environment, digest = ROOT / name, hashlib.sha256(repr((ROOT, extras, groups)).encode())
     for path in [
         ROOT / "pyproject.toml",
@@ -129,13 +133,13 @@ def set_up(name: str, extras: str, *groups: str) -> None:
     package = "--reinstall-package", "gpu-adn", "--editable", f".[{extras}]" if extras else "."
     wanted = [f"--group={group}" for group in groups]
     check(uv(), "pip", "install", "--quiet", "--python", python, *package, *wanted, **compiler)
-    # Shows that it loads, and leaves the libraries compiled for a quick start.
+    # This import shows that the package loads, and writes the bytecode that makes it start quickly.
     check(python, "-c", "import gpu_adn.cli, gpu_adn.running.simulate", PYTHONDONTWRITEBYTECODE="")
     record.write_text(digest.hexdigest())
 
 
 def cuda_extras() -> list[str]:
-    """The one that the NVIDIA driver can run, if there is a driver."""
+    """The package's CUDA extra that suits the NVIDIA driver, in a list. Empty with no driver."""
     query = "--query-gpu=driver_version,compute_cap", "--format=csv,noheader"
     if not (listed := output_of("nvidia-smi", *query)):
         return []
@@ -150,10 +154,11 @@ def cuda_extras() -> list[str]:
 
 
 def become(path: Path, *arguments: str) -> NoReturn:
+    """Replaces this process with a program. Windows cannot, so there it waits for the program."""
     if not IS_WINDOWS:
         os.execv(path, [str(path), *arguments])
     child = subprocess.Popen([path, *arguments])
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the child has Ctrl-C too, and saves its work
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the child gets Ctrl-C too, and saves its work
     sys.exit(child.wait())
 
 
@@ -169,7 +174,7 @@ def main(command: str = "", *arguments: str) -> None:
         cuda = ["cuda13"] if sys.platform == "linux" else cuda_extras()
         set_up(FOR_TESTS, ",".join([*cuda, "cluster,s3,export"]), "test", "lint", "docs")
         os.environ.update({} if has_compiler() else {"CXX": zig()["CXX"]})
-        # Many tests start Python, and each would compile the libraries again.
+        # Many tests start Python. With no bytecode written, each would compile the libraries again.
         os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
         os.chdir(ROOT)
         workers = "--numprocesses", "auto", "--maxprocesses", "8", "--dist", "worksteal"

@@ -35,13 +35,14 @@ def overlay(ax: Axes, number: int, label: str, found: Curve, expected: Curve) ->
 
 
 def degrees(model: adn.MemoryModel | adn.MemorylessModel, steps: int) -> Curve:
-    """Against a t, for equal activities."""
+    """The simulated mean degree against activity times time, for a model of equal activities."""
     times = range(steps // 10, steps + 1, steps // 10)
     found = adn.simulate(model, steps=steps, times=times, realisations=4, **JOB)
     return found.time * model.activities[0], found.mean_degree.mean("realisation")
 
 
 def prevalences(model: adn.MemorylessModel, process: adn.Process, **sweep: ArrayLike) -> np.ndarray:
+    """The mean share of infected nodes in the last third of the run, at each point of a sweep."""
     found = adn.simulate(
         model, process=process, sweep=sweep, steps=12_000, times=[], realisations=4, **JOB
     )
@@ -132,17 +133,18 @@ def immunisation(ax: Axes) -> None:
     a, line = theory.two_classes(5000), np.linspace(0, 0.6, 121)
     process = adn.SIS(transmission=0.4, recovery=theory.RECOVERY, initial=0.1, process_start=0)
     tried = {"random": np.arange(13) / 20, "activity": np.arange(13) / 50}
+    labels = {"random": "at random", "activity": "by activity"}
     for number, (by, shares) in enumerate(tried.items()):
         chances = line if by == "random" else (10 * line[:, None] - np.arange(10)).clip(0, 1)
         expected = [theory.sis_prevalence(a[::500], 0.4, immune=each) for each in chances]
         model = adn.MemorylessModel(activities=a)
         found = prevalences(model, process.varied(immune_by=by), immune=shares)
-        overlay(ax, number, f"by {by}".replace("by r", "at r"), (shares, found), (line, expected))
+        overlay(ax, number, labels[by], (shares, found), (line, expected))
     ax.set(xlabel="share immune", ylabel="share infected")
 
 
 def example(name: str, page: str, blocks: int | None, width: int) -> None:
-    """Runs the first blocks of a page of the manual, and prints how long they take."""
+    """Saves the figure that a manual page's first `blocks` of code draw, and prints their time."""
     code = re.findall(r"```python\n(.*?)```", (DOCS / page).read_text("utf-8"), re.DOTALL)
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         began = time.perf_counter()
@@ -153,6 +155,7 @@ def example(name: str, page: str, blocks: int | None, width: int) -> None:
     plt.close("all")
 
 
+# For each image: its page, how many blocks of code to run (None for all), and its width in pixels.
 EXAMPLES = {
     "phase-diagram": ("outbreaks.md", 1, 600),
     "study": ("study.md", None, 1100),

@@ -2,7 +2,7 @@
 
     python -m scripts.wheel dist
 
-From Python 3.12 on it has the stable ABI, and suits every later Python too.
+From Python 3.12 on, the wheel has the stable ABI, and suits every later Python too.
 """
 
 import platform
