@@ -1,1 +1,1 @@
-"""From a user's file or table to a contact log."""
+"""Reads a user's file or table as a contact log, or as a value for each node."""

@@ -6,6 +6,7 @@ Each file keeps its own types, and each column is read only when it is needed.
 import functools
 import re
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -27,7 +28,7 @@ from gpu_adn.reading.text_format import ROWS, no_rows
 FORMATS = {b"PAR1": "parquet", b"ARRO": "arrow"}
 UNREADABLE = ValueError, LookupError, TypeError, AttributeError, OverflowError, OSError
 NO_KEY = "__HIVE_DEFAULT_PARTITION__"
-MOST_SAMPLED, AT_ONCE = 12, 32  # files of a folder
+MOST_SAMPLED, AT_ONCE = 12, 32  # how many files of a folder are sampled, and read at once
 
 
 @dataclass
@@ -37,8 +38,8 @@ class _Piece:
     name: str
     schema: pa.Schema
     rows: int
-    load: Callable[[int, int], Any]  # so many first rows of the field with this number
-    keys: dict[str, str] = field(default_factory=dict)  # from the names of its folders
+    load: Callable[[int, int], Any]  # load(k, n) gives the first n rows of field k
+    keys: dict[str, str] = field(default_factory=dict)  # columns from folder names like year=2024
 
     @functools.cached_property
     def _of_pandas(self) -> dict[str, Any]:
@@ -46,7 +47,10 @@ class _Piece:
 
     @functools.cached_property
     def columns(self) -> list[tuple[str, Callable[[int], Any]]]:
-        """The name of each, and a call that gives its first rows. A struct's fields are columns."""
+        """Each column's name, and a call that gives its first rows.
+
+        The fields of a struct count as columns.
+        """
         about = self._of_pandas
         nameless = {c["field_name"] for c in about.get("columns", ()) if c["name"] is None}
         found: list[tuple[str, Callable[[int], Any]]] = []
@@ -74,12 +78,14 @@ class _Piece:
 
     @property
     def is_named(self) -> bool:
-        """Whether it has a header, which a DataFrame with numbered columns does not."""
+        """Whether the piece has a header. A saved DataFrame with numbered columns has none."""
         levels = self._of_pandas.get("column_indexes", ())
         return not any(level["pandas_type"].startswith("int") for level in levels)
 
 
 class ArrowSource:
+    """The `Source` of one or more pieces, whose columns are matched by name."""
+
     delimiter = None
 
     def __init__(self, pieces: Sequence[_Piece], name: str, notes: Sequence[str] = ()) -> None:
@@ -109,7 +115,7 @@ class ArrowSource:
             row -= piece.rows
         return f"Row {row + 1:,} of {piece.name}"
 
-    def read(self, columns: Columns, pool: Any) -> Iterator[Chosen]:
+    def read(self, columns: Columns, pool: Executor) -> Iterator[Chosen]:
         used = [*columns.used]
         for first in range(0, len(self._pieces), AT_ONCE):
             some = self._pieces[first : first + AT_ONCE]
@@ -131,7 +137,7 @@ class ArrowSource:
         return next(iter(alike[self._names[:place].count(name) :]), None)
 
     def _cells(self, piece: _Piece, rows: int, stride: int) -> list[list[str]]:
-        """Every so many of a piece's first rows. A column that cannot be read is blank."""
+        """The text of every `stride`th of a piece's first rows. An unreadable column is blank."""
         cells = []
         for place in range(len(self._names)):
             cells.append([""] * len(range(0, rows, stride)))
@@ -143,11 +149,12 @@ class ArrowSource:
         return cells
 
     def _head(self) -> Cells:
-        parts, left = [], ROWS
+        heads, left = [], ROWS
         for piece in self._pieces[:MOST_SAMPLED]:
-            parts += [self._cells(piece, min(left, piece.rows), 1)] if left > 0 else []
+            if left > 0:
+                heads.append(self._cells(piece, min(left, piece.rows), 1))
             left -= piece.rows
-        return _joined(parts)
+        return _joined(heads)
 
     def _sample(self, most: int) -> Cells:
         some = self._pieces[:: len(self._pieces) // MOST_SAMPLED + 1]
@@ -160,18 +167,13 @@ def of_table(table: pa.Table, name: str) -> ArrowSource:
 
 
 def of_path(path: PathLike) -> ArrowSource | None:
-    """The source at a path, or None if that is no Parquet or Arrow file, and no folder with Parquet
-    files.
-    """
+    """The source of a Parquet or Arrow file, or of a folder of Parquet files; otherwise None."""
     place = Path(path).expanduser()
     with reading(path, UnicodeError):
         if not is_parquet_folder(place):
-            format = _format_of(path)
-            return (
-                ArrowSource([_piece(place, str(path), format, is_alone=True)], str(path))
-                if format
-                else None
-            )
+            if not (format := _format_of(path)):
+                return None
+            return ArrowSource([_piece(place, str(path), format, is_alone=True)], str(path))
         pieces, strays = [], 0
         for file in sorted(filter(Path.is_file, place.rglob("*")), key=str):
             within = file.relative_to(place)
@@ -192,7 +194,7 @@ def is_parquet_folder(place: Path) -> bool:
 
 
 def chosen_from_arrow(column: Any, place: int, columns: Columns, notes: list[str]) -> Any:
-    """What `chosen` gives for a Series. Text and whole numbers need no detour through pandas."""
+    """`frames.chosen` for an Arrow column. Text and whole numbers need no detour through pandas."""
     if pa.types.is_signed_integer(column.type) and not column.null_count:
         return pa.array(np.asarray(column, np.int64))
     if pa.types.is_string(column.type) and column.nbytes < 2**31:
@@ -208,7 +210,10 @@ def _format_of(path: PathLike) -> str | None:
 
 
 def _piece(file: Path, name: str, format: str, is_alone: bool = False) -> _Piece:
-    """A file that `is_alone` keeps the columns that a sample has read, to read them only once."""
+    """The piece for one file.
+
+    A Parquet file that `is_alone` keeps the columns that a sample has read, to read them only once.
+    """
     with reading(name):
         if format == "arrow":
             found = dataset.dataset(file, format=format)
@@ -239,7 +244,7 @@ def _counted(index: dict[str, Any], rows: int) -> pa.Array:
 
 def _in_pandas(column: Any) -> pd.Series:
     column.validate(full=True)
-    # As floats, long ids in a column with gaps would lose their last digits.
+    # A column with nulls would become floats, in which long ids lose their last digits.
     return pa.table([column], ["it"]).to_pandas(integer_object_nulls=True)["it"]
 
 
@@ -250,5 +255,5 @@ def _cells_of(column: Any) -> list[str]:
     return cells_of(_in_pandas(column))
 
 
-def _joined(parts: list[list[list[str]]]) -> Cells:
-    return [[cell for cells in column for cell in cells] for column in zip(*parts, strict=True)]
+def _joined(tables: list[list[list[str]]]) -> Cells:
+    return [[cell for cells in column for cell in cells] for column in zip(*tables, strict=True)]

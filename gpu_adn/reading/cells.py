@@ -1,4 +1,7 @@
-"""Cells as text. In NumPy byte strings, those of one shape are read together."""
+"""Cells as text, and as NumPy byte strings.
+
+A cell's *shape* is its text with every digit turned into 0. Cells of one shape are read together.
+"""
 
 import datetime
 from collections.abc import Callable, Iterator
@@ -19,12 +22,13 @@ DIGITS_TO_ZERO = bytes.maketrans(b"123456789", b"0" * 9)
 
 
 def padded(cells: pa.Array) -> np.ndarray:
+    """Arrow's text as NumPy byte strings of one width."""
     width = max(pc.max(pc.binary_length(cells)).as_py(), 1)
     return np.frombuffer(pc.ascii_rpad(cells, width, "\0").buffers()[2], f"S{width}", len(cells))
 
 
 def as_bytes(cells: np.ndarray) -> np.ndarray:
-    """[cell][byte], padded with zeros."""
+    """Byte strings as an array of [cell][byte], padded with zeros."""
     return np.ascontiguousarray(cells).view(np.uint8).reshape(len(cells), cells.itemsize)
 
 
@@ -48,20 +52,21 @@ def by_shape(cells: np.ndarray) -> Iterator[tuple[bytes, np.ndarray | slice]]:
 
 
 def assembled(
-    parts: list[tuple[np.ndarray | slice, np.ndarray]], size: int, gap: float
+    pieces: list[tuple[np.ndarray | slice, np.ndarray]], size: int, filler: float
 ) -> np.ndarray:
-    """One array from the rows and the values of each shape, with `gap` in the other rows."""
-    complete = sum(len(values) for _, values in parts) == size
-    if complete and len(parts) == 1:
-        return parts[0][1]
-    whole = np.full(size, 0 if complete else gap)
-    whole = whole.astype(np.result_type(whole, *{values.dtype for _, values in parts}))
-    for rows, values in parts:
+    """One array from the rows and the values of each shape, with `filler` in the other rows."""
+    complete = sum(len(values) for _, values in pieces) == size
+    if complete and len(pieces) == 1:
+        return pieces[0][1]
+    whole = np.full(size, 0 if complete else filler)
+    whole = whole.astype(np.result_type(whole, *{values.dtype for _, values in pieces}))
+    for rows, values in pieces:
         whole[rows] = values
     return whole
 
 
 def text_of(value: object) -> str:
+    """The text that a typed value would have in a CSV file."""
     if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
         return str(int(value))
     if isinstance(value, Decimal) and value.is_finite() and value == value.to_integral_value():

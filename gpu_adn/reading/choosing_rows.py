@@ -1,4 +1,4 @@
-"""`where`, which keeps the rows that have given values in some columns."""
+"""The option `where`, which keeps the rows that have given values in some columns."""
 
 import dataclasses
 import functools
@@ -83,6 +83,6 @@ class ChosenRows:
 
 
 def _plain(cell: str) -> str:
-    """A value as it is compared. A column with a gap is often saved as floats."""
+    """A value as it is compared: 12.0 is 12, as a column with empty cells is saved as floats."""
     text = cell.strip().casefold()
     return text.removesuffix(".0") if text[:-2].lstrip("-").isdecimal() else text

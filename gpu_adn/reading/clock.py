@@ -19,21 +19,27 @@ from gpu_adn.measures.rhythm import unix_unit
 StepLike = float | str | datetime.timedelta | np.timedelta64
 LENGTH = Number(1e-12, 1e18)
 OWN_UNIT = "in the log's unit of time"
-FEWEST_STEPS = 1000  # by default, of a log whose times have fractions
+FEWEST_STEPS = 1000  # the default step cuts a log with fractional times into at least so many
 
 
 @dataclass(frozen=True)
 class Clock:
-    """Lengths are in the log's own unit of time, or in seconds if it has dates."""
+    """A log's times since its first contact, and what is known of their unit.
+
+    Lengths of time are in the log's own unit, or in seconds if it has dates.
+    """
 
     elapsed: np.ndarray  # since the first contact
     dated: bool
-    second: Fraction | None  # its length, if the unit is known
-    error: float  # by which a difference of two times may be off, as they are kept in binary
+    second: Fraction | None  # the length of a second, if the unit is known
+    error: float  # how far a difference of two times may be off, as they are kept in binary
 
     @classmethod
     def of(cls, log: pd.DataFrame, day: float | None = None) -> "Clock":
-        """`day` is its length in the log's unit, which dates and Unix times do not need."""
+        """The clock of a log from `read_log`.
+
+        `day` is the length of a day in the log's unit. Dates and Unix times do not need it.
+        """
         elapsed = log["time"] - log["time"].iloc[0]
         dated = elapsed.dtype.kind == "m"
         largest = log["time"].abs().max() if elapsed.dtype.kind == "f" else 0
@@ -51,7 +57,7 @@ class Clock:
         return float(self.elapsed[-1])
 
     def in_seconds_if(self, step: StepLike | None) -> "Clock":
-        """Takes numbers of no known unit for seconds, if they come just at a step such as "20s"."""
+        """Takes times of no known unit for seconds, if their spacing is a `step` like "20s"."""
         if self.second or not is_duration(step) or np.any(self.elapsed % 1):
             return self
         spacing = int(np.gcd.reduce(self.elapsed.astype(np.int64)))
@@ -65,7 +71,11 @@ class Clock:
         return dataclasses.replace(self, second=Fraction(1))
 
     def usual_step(self, most_steps: int = MOST_STEPS) -> float:
-        """1, unless that makes too many steps or blurs fractions: then the nearest power of ten."""
+        """The default length of a step.
+
+        It is 1, unless that makes too many steps or blurs fractions. Then it is the nearest power
+        of ten that does not.
+        """
         if self.span >= most_steps:
             return 10.0 ** (math.floor(math.log10(self.span / most_steps)) + 1)
         if self.span < FEWEST_STEPS and np.any(self.elapsed % 1):
@@ -94,6 +104,7 @@ class Clock:
         return duration_text(Fraction(str(length)) / self.second) if self.second else None
 
     def told(self, length: float) -> str:
+        """A length of time in words, with its unit."""
         return f"{length:.15g} " + ("s" if self.dated else OWN_UNIT)
 
     def _length(self, step: str | datetime.timedelta | np.timedelta64) -> float:

@@ -13,15 +13,19 @@ from gpu_adn.reading.doubts import check_closings, check_names
 from gpu_adn.reading.headers import OWNERS, ROLES, named_for, names_a_side, things_in
 from gpu_adn.reading.roles import Roles, roles_from_data
 from gpu_adn.reading.table import Columns, Table
-from gpu_adn.reading.time_fields import finest, time_parts_of
+from gpu_adn.reading.time_fields import finest, time_fields_of
 
-KONECT = re.compile(r"%\s*(sym|asym|bip)\b")  # its columns are the ends, a weight and the time
+KONECT = re.compile(r"%\s*(sym|asym|bip)\b")  # opens a file of source, target, weight and time
 
 
 def choose(
     table: Table, given: Mapping[str, Any], direction: Any, tested: tuple[int, ...]
 ) -> tuple[Columns, list[str]]:
-    """The columns, and notes on how they were chosen. `where` chooses rows by the `tested` ones."""
+    """Chooses the columns, and gives notes on how it did.
+
+    `given` has the user's choice for each role, or None. `tested` lists the columns that `where`
+    reads.
+    """
     if len(table.head) < 3:
         raise table.lacks("has under three columns")
     listed = [find_column(table, "time", name) for name in _listed(table, given["time"])]
@@ -37,7 +41,7 @@ def choose(
     if len(roles) < len(ROLES):
         roles, basis = roles_from_data(table, roles, tested), [*basis, "from the data"]
     source, target = ends = roles["source"], roles["target"]
-    time = time_parts_of(table, roles["time"], ends, listed[1:])
+    time = time_fields_of(table, roles["time"], ends, listed[1:])
     if len(listed) == 1 and not time.keys() & {"date", "clock"}:
         time = {"date": listed[0]}  # numbers that are named alone stay numbers
     if strange := {*listed} - {*time.values()}:
@@ -76,15 +80,12 @@ def choose(
     kind = header.index("kind") if {"step", "source", "target", "kind"} <= {*header} else None
     kind = None if kind in (*ends, way) else kind
     columns = Columns(time, source, target, way, kind, tested)
-    check_names(
-        table,
-        columns,
-        [
-            role
-            for role in ROLES
-            if given[role] is None and table.header and (role in named or role == "time")
-        ],
-    )
+    by_name = [
+        role
+        for role in ROLES
+        if given[role] is None and table.header and (role in named or role == "time")
+    ]
+    check_names(table, columns, by_name)
     check_closings(table, columns)
     return columns, notes
 
@@ -96,12 +97,14 @@ def has_two_modes(table: Table, columns: Columns) -> bool:
 
 
 def _listed(table: Table, time: Any) -> list:
+    """The names or positions of the columns that the option `time` lists."""
     if isinstance(time, str) and time.strip() not in table.header:
         return time.split(",")
     return [*map(plain, time)] if is_list(time) else [time] * (time is not None)
 
 
 def find_column(table: Table, role: str, name: Any) -> int:
+    """The position from 0 of a column that the user gave by name, or by position from 1."""
     if isinstance(name, float) and name.is_integer():
         name = int(name)
     labels = [str(label) for label in table.labels or table.header]
@@ -131,6 +134,7 @@ def find_column(table: Table, role: str, name: Any) -> int:
 
 
 def _from_header(table: Table, known: Roles) -> Roles:
+    """The roles, besides the `known` ones, that the header or a KONECT file's form settles."""
     if KONECT.match(table.opening) and not table.header and not known:
         if len(table.head) < 4:
             raise table.lacks("has no time, as the third column of a KONECT file is a weight")
@@ -139,10 +143,10 @@ def _from_header(table: Table, known: Roles) -> Roles:
     for role, columns in named_for(table.header).items():
         found = [k for k in columns if k not in known.values()]
         if role == "time" and role not in known:
-            each = [time_parts_of(table, k, known.values()) for k in found] or [
-                time_parts_of(table, None)
+            each = [time_fields_of(table, k, known.values()) for k in found] or [
+                time_fields_of(table, None)
             ]
-            each = [*{(*parts.values(),): parts for parts in each if parts}.values()]
+            each = [*{(*fields.values(),): fields for fields in each if fields}.values()]
             if best := finest(table, each) if len(each) > 1 else next(iter(each), None):
                 found = [next(iter(best.values()))]
         if role in known or not found:

@@ -26,16 +26,13 @@ def with_tables_read(settings: Settings) -> Settings:
     of_nodes = [key for key, name in listed_keys().items() if is_per_node(name)]
     for key, name in listed_keys().items():
         if isinstance(settings.get(key), str) and (listed := FIELDS[name].listed):
-            from gpu_adn.reading.matrix import (  # which takes pandas to import
-                read_matrix,
-                read_shares,
-            )
+            # These are imported late, as they load pandas.
+            from gpu_adn.reading.matrix import read_matrix, read_shares
             from gpu_adn.reading.values import read_values
 
             if listed.is_matrix:
-                settings[key] = (read_shares if listed.per_node else read_matrix)(
-                    settings[key], key
-                )
+                read = read_shares if listed.per_node else read_matrix
+                settings[key] = read(settings[key], key)
                 continue
             sizes = (len(settings[other]) for other in of_nodes if is_list(settings.get(other)))
             nodes = settings.get("nodes", next(sizes, None))

@@ -1,7 +1,7 @@
 """Dates and times of day, as people write them.
 
-Cells of one shape share the place of their clock, and a log has few different days. So the
-clock's digits are read in bulk, and each day is parsed once.
+A *clock* here is a time of day, such as 14:05. Cells of one shape have it in the same place, and a
+log has few different days. So the clock's digits are read in bulk, and each day is parsed once.
 """
 
 import datetime
@@ -43,7 +43,7 @@ ZONE = (
 )
 CLOCK = re.compile(
     rb"(?:(?<=^0{8})(?P<compact>[T _-])|(?<=0)T|(?<![0:]))(?P<hour>00?)(?(compact):?|:)"
-    rb"(?P<minute>00)(?:(?(compact):?|:)(?P<second>00)(?:[.,](?P<part>0+))?)?"
+    rb"(?P<minute>00)(?:(?(compact):?|:)(?P<second>00)(?:[.,](?P<fraction>0+))?)?"
     rb"(?:(?:\s|\xe2\x80\xaf|\xc2\xa0)*(?P<half>[AP])\.?M(?![A-Z])\.?)?"
     rb"(?P<zone>%s)?(?![0:])" % ZONE.encode(),
     re.IGNORECASE,
@@ -76,9 +76,10 @@ def read_dates(
 ) -> tuple[list[np.ndarray], np.ndarray]:
     """The cells as read in each order, NaT where that fails, and whether each has a time zone.
 
-    Reading ends at the first shape that is no date at all.
+    `stated` says whether the user gave the order. Reading ends at the first shape that is no date
+    at all.
     """
-    parts: dict[str, list] = {order: [] for order in orders}
+    found: dict[str, list] = {order: [] for order in orders}
     zoned = np.zeros(len(cells), bool)
     for shape, rows in by_shape(cells):
         text, since = as_bytes(cells[rows]).copy(), np.zeros(1, np.int64)
@@ -97,8 +98,8 @@ def read_dates(
                 read[table] = np.where(valid, midnights + since, NEVER)
                 if clock and clock["name"]:
                     read[table] = _from_zone(read[table], clock["name"].decode())
-            parts[order].append((rows, read[table]))
-    return [assembled(parts[order], len(cells), NEVER).view(DATES) for order in orders], zoned
+            found[order].append((rows, read[table]))
+    return [assembled(found[order], len(cells), NEVER).view(DATES) for order in orders], zoned
 
 
 def read_pattern(cells: np.ndarray, pattern: str) -> np.ndarray:
@@ -108,7 +109,7 @@ def read_pattern(cells: np.ndarray, pattern: str) -> np.ndarray:
 
 
 def in_utc(dates: pd.DatetimeIndex) -> np.ndarray:
-    """NaT for the years that nanoseconds cannot hold."""
+    """Dates in UTC, with NaT for the years that nanoseconds cannot hold."""
     dates = dates.tz_convert(None) if dates.tz else dates
     held = (dates >= np.datetime64("1678-01-01")) & (dates < np.datetime64("2262-01-01"))
     return dates.where(held).to_numpy(DATES)
@@ -143,28 +144,31 @@ def _since_midnight(text: np.ndarray, clock: re.Match[bytes]) -> np.ndarray:
     if clock["sign"]:
         minute -= (number("east") * 60 + number("east_minute")) * int(clock["sign"] + b"1")
     since = ((hour * 60 + minute) * 60 + second) * np.int64(SECOND)
-    if clock["part"]:
-        since += number("part") * 10 ** max(9 - len(clock["part"]), 0)
+    if clock["fraction"]:
+        since += number("fraction") * 10 ** max(9 - len(clock["fraction"]), 0)
     return np.where(valid, since, NEVER)
 
 
 @functools.lru_cache(maxsize=2**16)
 def _midnight(text: bytes, order: str, stated: bool = True) -> int:
-    """Nanoseconds since 1970. `order` matters only where the text leaves it open."""
+    """The start of a written day in nanoseconds since 1970, or NEVER if the text is no day.
+
+    `order` matters only where the text leaves it open.
+    """
     spelled = FILLER.sub(" ", text.decode(errors="replace").lower())
     spelled = re.sub(r"^\s*((?:19|20)\d\d)(\d\d)(\d\d)\s*$", r"\1-\2-\3", spelled)
-    parts = re.findall(r"[0-9]+|[a-z]+|[^\s,./-]", spelled)
-    if len(parts) != 3:
+    fields = re.findall(r"[0-9]+|[a-z]+|[^\s,./-]", spelled)
+    if len(fields) != 3:
         return NEVER
-    if len(parts[0]) == 4 and parts[0].isdigit():
+    if len(fields[0]) == 4 and fields[0].isdigit():
         order = "ymd"
-    elif parts[0].isalpha():
+    elif fields[0].isalpha():
         order = "mdy"
-    elif len(parts[2]) == 4 and parts[1].isalpha():
+    elif len(fields[2]) == 4 and fields[1].isalpha():
         order = "dmy"
-    elif order == "ymd" and not stated and (parts[1].isalpha() or "-" not in spelled):
+    elif order == "ymd" and not stated and (fields[1].isalpha() or "-" not in spelled):
         return NEVER  # a short year comes first only in the manner of ISO 8601
-    year, month, day = (parts[order.index(letter)] for letter in "ymd")
+    year, month, day = (fields[order.index(letter)] for letter in "ymd")
     named = [k for k, name in enumerate(MONTHS.split(), 1) if name.startswith(month)]
     try:
         date = datetime.date(_year(year), named[0] if len(named) == 1 else int(month), int(day))

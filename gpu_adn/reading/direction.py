@@ -22,13 +22,17 @@ YES, NO = words_of("1 true t yes y"), words_of("0 false f no n")
 HEADERS = words_of("direction dir inout")
 FLAGS = {"incoming": "in", "inbound": "in", "outgoing": "out", "outbound": "out", "from me": "out"}
 BESIDE_FLAGS = words_of("is was call message sms")
-OUTCOMES = words_of("missed rejected declined")  # alone, they could be those of the row's own call
+OUTCOMES = words_of("missed rejected declined")  # these could also describe an outgoing call
 LETTERS = {"i": "in", "r": "in", "o": "out", "s": "out"}
-UNTOLD, UNKNOWN = -1, -2  # beside 1 for incoming and 0 for outgoing
+UNTOLD, UNKNOWN = -1, -2  # an empty cell, and a strange one; 1 is incoming and 0 outgoing
 REMEDY = "List the values that mean incoming, as in `direction` 'type=1,3', or give none."
 
 
 def way_of(cell: str, header: set[str], incoming: Collection[str] = ()) -> int:
+    """The direction in a cell: 1 for incoming, 0 for outgoing, UNTOLD or UNKNOWN.
+
+    `header` has the words of the column's name, and `incoming` any codes that the user listed.
+    """
     if not cell.strip():
         return UNTOLD
     if incoming:
@@ -43,7 +47,10 @@ def way_of(cell: str, header: set[str], incoming: Collection[str] = ()) -> int:
 
 
 def find_direction(table: Table, free: Sequence[int]) -> int | None:
-    """A column whose name or values say so. One that is named so may hold codes."""
+    """The first of the `free` columns whose name or values show it to hold directions.
+
+    A column with a name such as "direction" may hold numeric codes.
+    """
 
     def ways(k: int, cells: Sequence[str]) -> set[int]:
         return {way_of(cell, table.words(k)) for cell in {*cells}} - {UNTOLD}

@@ -1,4 +1,4 @@
-"""Whether the chosen columns look like what they are taken for. If not, the reading stops.
+"""Checks that the chosen columns look like what they are taken for, and refuses the log if not.
 
 Each check begins with the first rows alone, so a sound log costs no further pass over its file.
 """
@@ -14,31 +14,35 @@ from gpu_adn.reading.guessing import Column, intervals, span_alike
 from gpu_adn.reading.headers import MEANINGS, is_other_thing, side_of
 from gpu_adn.reading.table import SAMPLE, Cells, Columns, Table
 
-COPIES = {"cc", "bcc", "copy"}  # these share ids with the recipients, and are no senders
+COPIES = {"cc", "bcc", "copy"}  # such columns share ids with the recipients, but are no senders
 UP_AND_DOWN = [("up", "down"), ("connect", "disconnect"), ("connected", "disconnected")]
 FEWEST_CLOSINGS = 5
+Doubt = tuple[
+    str, int, str
+]  # a role, the column that is named for it, and what speaks against that
 
 
 def check_names(table: Table, columns: Columns, by_name: Collection[str]) -> None:
     """Refuses a role that only a name has given, if the values point to another column."""
     free = [k for k in range(len(table.head)) if k not in columns.used]
 
-    def doubts(cells: Cells) -> Iterator[tuple[str, int, str]]:
+    def doubts(cells: Cells) -> Iterator[Doubt]:
         held = [*map(Column, cells)]
         if "time" in by_name and len(columns.time) == 1:
-            yield from _of_time(table, held, columns.time["date"], free)
+            yield from _doubts_of_time(table, held, columns.time["date"], free)
         ends = {"source": columns.source, "target": columns.target}
         for role, other in ("source", "target"), ("target", "source"):
             if role in by_name:
-                yield from _of_end(table, held, role, ends[role], ends[other], free)
+                yield from _doubts_of_end(table, held, role, ends[role], ends[other], free)
 
-    for _ in [*doubts(table.head)][:1] if free and by_name else ():
-        if doubt := next(iter(doubts(table.sample(SAMPLE))), None):
-            role, named, cause = doubt
-            raise InputError(
-                f"In {table.name}, {table.label(named)} is named like the {role}, but {cause}. "
-                f"Choose with `{role}`."
-            )
+    if not (free and by_name and list(doubts(table.head))):
+        return
+    if doubt := next(doubts(table.sample(SAMPLE)), None):
+        role, named, cause = doubt
+        raise InputError(
+            f"In {table.name}, {table.label(named)} is named like the {role}, but {cause}. "
+            f"Choose with `{role}`."
+        )
 
 
 def check_closings(table: Table, columns: Columns) -> None:
@@ -60,8 +64,10 @@ def check_closings(table: Table, columns: Columns) -> None:
         )
 
 
-def _of_time(table: Table, held: list[Column], time: int, free: list[int]) -> Iterator[tuple]:
-    """A time that is a plain number may be a counter, a duration or a gap."""
+def _doubts_of_time(
+    table: Table, held: list[Column], time: int, free: list[int]
+) -> Iterator[Doubt]:
+    """Doubts a time of plain numbers that looks like a counter or a duration beside a real time."""
     own = held[time]
     if not own.numeric or own.unix or (own.rises and not own.counts) or len(own.numbers) < 6:
         return
@@ -77,10 +83,10 @@ def _of_time(table: Table, held: list[Column], time: int, free: list[int]) -> It
                 yield "time", time, f"it looks like a duration, and {table.label(k)} like a time"
 
 
-def _of_end(
+def _doubts_of_end(
     table: Table, held: list[Column], role: str, end: int, other: int, free: list[int]
-) -> Iterator[tuple]:
-    """An end holds no dates, and shares ids with the other end if any column does."""
+) -> Iterator[Doubt]:
+    """Doubts an end that holds dates, or that shares far fewer ids with the other than a rival."""
     if held[end].dated and held[end].times is not None:
         yield role, end, "it holds dates"
     shared, side = len(held[end].pool & held[other].pool), 1 if role == "source" else -1

@@ -43,6 +43,7 @@ class Block(NamedTuple):
 
 @contextlib.contextmanager
 def reading(path: PathLike, *also: type[Exception]) -> Iterator[None]:
+    """Turns the errors of an unreadable or damaged file, and those in `also`, into InputErrors."""
     try:
         yield
     except (*DAMAGE, *DAMAGE_OF_TABLES, *also) as error:
@@ -62,7 +63,10 @@ def opened(path: PathLike) -> Iterator[IO[bytes]]:
 
 
 class TextFile:
-    """A workbook's sheet is one too, with a line for each row."""
+    """A text file, which may be compressed or in an archive.
+
+    A workbook's sheet counts as one too: `cells` then holds it as CSV, with a line for each row.
+    """
 
     def __init__(
         self,
@@ -105,7 +109,10 @@ class TextFile:
             )
 
     def pieces(self) -> Iterator[bytes]:
-        """The last one is empty. Text in a known encoding comes as UTF-8."""
+        """The unpacked bytes in pieces, with an empty one last.
+
+        Text in a known encoding comes as UTF-8.
+        """
         with opened(self.path) as raw, self._unpacked(raw) as stream:
             piece = stream.read(BLOCK)
             encoding = _marked(piece) or self.encoding
@@ -129,10 +136,11 @@ class TextFile:
         """Judges the whole file by the bytes so far and a line's length, to refuse it early."""
         whole = self._size or size * max(os.fstat(raw.fileno()).st_size / max(raw.tell(), 1), 1)
         limits.check_size(str(self.path), whole / line, whole)
-        if size < 32 * BLOCK:  # later on, the rows read have taken their part of what was free
+        if size < 32 * BLOCK:  # later on, the rows read have taken some of the free memory
             limits.check_memory(str(self.path), whole / line)
 
     def _unpacked(self, raw: IO[bytes]) -> Any:
+        """A stream of the file's text, out of any compression, archive or workbook."""
         start, stream = raw.read(6), raw
         raw.seek(0)
         for magic, module in ((b"\x1f\x8b", gzip), (b"BZh", bz2), (b"\xfd7zXZ", lzma)):
@@ -155,6 +163,7 @@ class TextFile:
         return io.BytesIO(self.cells)
 
     def _only(self, sizes: dict[str, int], open_member: Callable[[str], Any]) -> Any:
+        """Opens the one file in an archive. `sizes` lists the archive's files by name."""
         names = [name for name in sizes if not re.search(r"__MACOSX|(^|/)\._", name)]
         with contextlib.suppress(RuntimeError):  # a password, or an unknown compression
             if len(names) == 1:

@@ -16,6 +16,8 @@ from gpu_adn.reading.text_format import ROWS, no_rows
 
 
 class FrameSource:
+    """The `Source` of a DataFrame."""
+
     delimiter = None
 
     def __init__(self, frame: pd.DataFrame, name: str, notes: tuple[str, ...] = ()) -> None:
@@ -42,7 +44,10 @@ class FrameSource:
 
 
 def chosen(column: pd.Series, place: int, columns: Columns, notes: list[str]) -> Any:
-    """A column in use, as text. Whole ids stay numbers, as does a time of numbers or dates."""
+    """The cells of a column that is in use, as text.
+
+    Whole ids stay numbers. A time in a single column of numbers or dates keeps its type too.
+    """
     if [*columns.time.values()] != [place] or place in columns.tested:
         return _texts(column)
     if column.dtype.kind == "M":
@@ -65,16 +70,14 @@ def _texts(column: pd.Series) -> pa.Array:
         return pa.array(column.to_numpy(np.int64))
     try:
         codes, values = pd.factorize(column)
-    except (TypeError, NotImplementedError):  # of lists
+    except (TypeError, NotImplementedError):  # the cells hold lists
         codes, values = pd.factorize(column.astype(object).map(text_of, na_action="ignore"))
     texts = [*map(text_of, values), *[""] * bool((codes < 0).any())]
     return pa.DictionaryArray.from_arrays((codes % len(texts)).astype(np.int32), pa.array(texts))
 
 
 def _with_index_last(frame: pd.DataFrame) -> pd.DataFrame:
-    """The frame with its index as the last columns, so that positions count the columns that the
-    user sees.
-    """
+    """The frame with its index as the last columns, so that positions count the visible ones."""
     names = ["time" if name is None else name for name in frame.index.names]
     index = frame.index.to_frame(index=False, name=names if len(names) > 1 else names[0])
     return pd.concat([frame.reset_index(drop=True), index], axis=1)

@@ -7,11 +7,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}|[1-8][0-9]{18}")
-TOGETHER = 2**21  # cells of text that share one list of their spellings
+TOGETHER = 2**21  # how many cells of text are encoded together, with one list of spellings
 
 
 class Gathered:
-    """Whole numbers become such where that loses nothing, and other text numbered spellings."""
+    """One column, kept compactly as its blocks arrive.
+
+    Text becomes integers where that loses nothing. Other text is dictionary-encoded: each different
+    *spelling* is kept once.
+    """
 
     def __init__(self, pool: Executor) -> None:
         self._pool = pool

@@ -1,4 +1,4 @@
-"""What the data says about its columns. A guess is made only where nothing else fits."""
+"""Guesses the roles of columns from their values, but only where no other choice fits."""
 
 import itertools
 import random
@@ -16,18 +16,21 @@ from gpu_adn.reading.dates import clock_in, is_date
 from gpu_adn.reading.times import Times
 
 NUMBER = re.compile(r"[+-]?\.?\d(?:[\d.,'\u00a0\u202f]|(?<=\d) (?=\d{3}\b))*(?:[eE][+-]?\d+)?")
-MOST_CANDIDATES = 16
-FEWEST_ANSWERED = 5
-FEWEST_SORTED = 6  # rows, below which an order may be chance
+MOST_CANDIDATES = 16  # columns among which pairs are tried
+FEWEST_ANSWERED = 5  # pairs of ids that must occur both ways to be telling
+FEWEST_SORTED = 6  # fewer rows than this may be in order by chance
 Scores = dict[tuple[int, ...], float]  # of pairs of columns
 
 
 def mostly(test: Callable[[str], object], cells: Sequence[str]) -> bool:
+    """Whether over half of the filled cells pass a test, judged by up to 50 cells."""
     some = [cell for cell in cells[:: len(cells) // 50 + 1] if cell]
     return 2 * sum(bool(test(cell)) for cell in some) > len(some)
 
 
 class Column:
+    """A sample of one column's cells, and what they look like."""
+
     def __init__(self, cells: Sequence[str]) -> None:
         self.cells = cells
         self.numeric = mostly(NUMBER.fullmatch, cells)
@@ -39,6 +42,7 @@ class Column:
 
     @cached_property
     def pool(self) -> set[str | float]:
+        """The different values, without the empty one."""
         return set(self.values) - {""}
 
     @cached_property
@@ -56,7 +60,7 @@ class Column:
 
     @cached_property
     def counts(self) -> bool:
-        """Whether it could merely number the rows."""
+        """Whether the numbers rise in equal steps, so that they could merely number the rows."""
         return self.rises and len({b - a for a, b in itertools.pairwise(self.numbers)}) == 1
 
     @cached_property
@@ -81,7 +85,7 @@ class Column:
 
     @cached_property
     def in_order(self) -> bool:
-        """Whether it holds times that rise, or fall, all the way."""
+        """Whether the column holds times that rise, or fall, all the way."""
         if self.times is None or len(self.cells) < FEWEST_SORTED or len(self.pool) < 3:
             return False
         return bool((np.diff(self.times) >= 0).all() or (np.diff(self.times) <= 0).all())
@@ -116,7 +120,7 @@ def intervals(columns: Sequence[Column]) -> list[tuple[int, int]]:
 
 
 def guess(columns: Sequence[Column], known: dict[str, int]) -> dict[str, int] | None:
-    """Completes the roles, or gives None."""
+    """The column of every role, given the `known` ones, or None if the values leave it open."""
     roles = dict(known)
     free = [k for k, column in enumerate(columns) if k not in roles.values() and column.pool]
     dated = [k for k in free if columns[k].dated]
@@ -143,7 +147,10 @@ def guess(columns: Sequence[Column], known: dict[str, int]) -> dict[str, int] | 
 def _ends(
     columns: Sequence[Column], free: list[int], given: list[int], timed: bool
 ) -> tuple[int, ...] | None:
-    """The two ends draw on one pool of ids, and many of their pairs also occur reversed."""
+    """The columns of the two ends, or None if no pair stands out.
+
+    The ends draw on one pool of ids, and many of their pairs also occur reversed.
+    """
     free = [k for k in free if not columns[k].fractional]
     if len(free) > MOST_CANDIDATES:
         return None
@@ -174,7 +181,10 @@ def _ends(
 
 
 def span_alike(first: Column, second: Column) -> bool:
-    """Durations may coincide with many ids, but seldom span the same range."""
+    """Whether two columns span about the same range of numbers, or both hold text.
+
+    Durations may coincide with many ids, but seldom span the same range.
+    """
     if not (first.numbers and second.numbers):
         return not (first.numeric or second.numeric)
     lows, highs = zip(*((min(c.numbers), max(c.numbers)) for c in (first, second)), strict=True)
@@ -182,7 +192,7 @@ def span_alike(first: Column, second: Column) -> bool:
 
 
 def _answered(first: Column, second: Column) -> int:
-    """The pairs that occur both ways, or 0 if chance would give a third as many."""
+    """How many pairs of values occur both ways, or 0 if chance would give a third as many."""
 
     def count(seconds: Sequence[str | float]) -> int:
         pairs = {(a, b) for a, b in zip(first.values, seconds, strict=True) if a != b}
@@ -194,6 +204,7 @@ def _answered(first: Column, second: Column) -> int:
 
 
 def _clear_best(scores: Scores, times: float) -> tuple[int, ...] | None:
+    """The pair that scores at least so many `times` as much as every other, if there is one."""
     best = max(scores, key=scores.__getitem__, default=None)
     if best is None or not scores[best]:
         return None
@@ -201,9 +212,10 @@ def _clear_best(scores: Scores, times: float) -> tuple[int, ...] | None:
 
 
 def _time(columns: Sequence[Column], free: list[int]) -> int | None:
-    """The column of the times.
+    """The column of the times, or None if that is unclear.
 
-    Of several, it is the only one in Unix time, or else the widest if it alone is in order.
+    Among several candidates it is the only one in Unix time, or else the one with the largest
+    number, if it alone is in order.
     """
     if len(free) > 1 and not any(columns[k].unix for k in free):
         widest = max(free, key=lambda k: max(columns[k].numbers, default=0))
@@ -214,7 +226,10 @@ def _time(columns: Sequence[Column], free: list[int]) -> int | None:
 
 
 def _stands_out(columns: Sequence[Column], time: int, ends: Sequence[int]) -> bool:
-    """Callers and callees may be different people, and then only the time's own look tells."""
+    """Whether a guessed time could not just as well be one of the ends.
+
+    Callers and callees may be different people, and then only the look of the times can tell.
+    """
     when, first, second = (columns[k] for k in (time, *ends))
     if first.unix != second.unix:
         return False
@@ -234,21 +249,25 @@ def _stands_out(columns: Sequence[Column], time: int, ends: Sequence[int]) -> bo
 
 
 def is_weight(time: Column, source: Column, target: Column) -> bool:
-    """Whether the times are weights: each pair has one row, and its number is a rating or is most
-    often the smallest.
+    """Whether the supposed times are weights.
+
+    They are if each pair has one row, and the numbers are small, like ratings, or the smallest is
+    the commonest.
     """
     if len(time.numbers) < FEWEST_SORTED or time.unix or time.numbers == sorted(time.numbers):
         return False
     if len({*zip(source.cells, target.cells, strict=True)}) < len(time.cells):
         return False
     (usual, count), least = Counter(time.numbers).most_common(1)[0], min(time.numbers)
-    return (usual == least and 5 * count > len(time.cells) and count > 1) or max(
-        map(abs, time.numbers)
-    ) <= 10
+    are_counts = usual == least and 5 * count > len(time.cells) and count > 1
+    return are_counts or max(map(abs, time.numbers)) <= 10
 
 
 def are_one_end(first: Column, second: Column) -> bool:
-    """Such as a name and its number: they share no value, and the one fixes the other."""
+    """Whether two columns describe the same party, as a name and its number do.
+
+    They then hold different values, and one of them determines the other.
+    """
     pairs = [pair for pair in zip(first.cells, second.cells, strict=True) if all(pair)]
     kinds = [len({*side}) for side in zip(*pairs, strict=True)] or [0]
     fixed = min(kinds) > 1 and len({*pairs}) == max(kinds) < len(pairs)
@@ -259,9 +278,7 @@ def are_one_end(first: Column, second: Column) -> bool:
 
 
 def is_roster(time: Column, first: Column, second: Column) -> bool:
-    """Whether the table is a roster: one row for each id, with labels such as a class
-    and a gender.
-    """
+    """Whether the table is a roster: a row for each id, with labels such as class and gender."""
     is_id = len(time.pool) == len(time.cells) > 50 and not (time.dated or time.unix)
     are_few = (
         5 * len(first.pool | second.pool) < len(time.cells)
@@ -271,8 +288,9 @@ def is_roster(time: Column, first: Column, second: Column) -> bool:
 
 
 def is_series(time: Column, first: Column, second: Column) -> bool:
-    """Whether the table is a time series: one row for each day or tick, with numbers that are never
-    seen the other way round.
+    """Whether the table is a time series.
+
+    It then has one row for each day or tick, with pairs of numbers that do not occur reversed.
     """
     regular = time.counts or (time.dated and not any(map(clock_in, time.cells)))
     single = len(time.pool) == len(time.cells) > 2 * FEWEST_SORTED

@@ -16,7 +16,8 @@ OF_ENDS = _words(
     "id no nr num number name node user person party phone email address msisdn subscriber agent "
     "vertex participant individual hash"
 )
-# A name has a role if it holds one of the first words, and otherwise only the second.
+# Each role has telling words and neutral ones. A name suggests the role if it has a telling word,
+# and no word outside the two sets.
 MEANINGS = {
     "time": (
         _words(
@@ -37,14 +38,14 @@ MEANINGS = {
         OF_ENDS,
     ),
 }
-# These only tell which of two ends is which: whose log it is and whom they meet, or who acts.
+# Words that only tell which of two ends is which: whose log it is and whom they meet, or who acts.
 OWNERS = _words("ego user owner subscriber self me participant device customer person student")
 PARTNERS = _words("alter other contact peer partner correspondent counterpart remote friend")
 ACTORS = (
     _words("author actor payer rater follower voter buyer poster reviewer"),
     _words("payee ratee followee seller"),
 )
-# What people act on. None is a person, so it never shares its ids with one.
+# Words for what people act on. A thing is no person, so its ids are never those of people.
 THINGS = _words(
     "item product asin movie film book page article tag song track artist business venue place "
     "location repo repository project course forum subreddit thread post topic video ad app shop"
@@ -55,7 +56,7 @@ OF_OTHER_THINGS = _words(
     "interactions meetings freq frequency total sum score value strength label class category sign "
     "sentiment age gender distance max mean avg temperature gap elapsed delay wait interval"
 )
-# These could head any table, so they count only beside a named time.
+# Names of a source and a target that could head any table, so they count only beside a named time.
 PAIRS = (("i", "j"), ("u", "v"), ("a", "b"), ("1", "2"))
 
 
@@ -79,6 +80,7 @@ def named_for(names: Sequence[str]) -> dict[str, list[int]]:
 
 
 def is_other_thing(name: str) -> bool:
+    """Whether a name is that of neither a time nor an end, such as a duration or a weight."""
     other = bool(words_of(name) & OF_OTHER_THINGS) or name.lower() in ("n", "w")
     return other and not side_of(words_of(name), surely=True)
 
@@ -93,7 +95,10 @@ def things_in(words: set[str]) -> set[str]:
 
 
 def side_of(words: set[str], surely: bool = False) -> int:
-    """1 for a source and -1 for a target. `surely`, it must say who starts a contact."""
+    """The end that a name's words point to: 1 for the source, -1 for the target, 0 for neither.
+
+    With `surely`, only words count that say who starts a contact.
+    """
     starts, gets = MEANINGS["source"][0] - OWNERS, MEANINGS["target"][0] - PARTNERS
     side = bool(words & (starts | ACTORS[0])) - bool(words & (gets | ACTORS[1]))
     if side or surely:

@@ -1,6 +1,5 @@
 """The ids at the ends of contacts. One rule names the nodes, whatever the format."""
 
-import itertools
 import re
 import unicodedata
 from collections.abc import Callable, Collection, Iterable
@@ -17,7 +16,7 @@ from gpu_adn.reading.gathering import INTEGER, spelt_out
 from gpu_adn.reading.limits import LONGEST_CELL
 from gpu_adn.reading.recipients import SIGNS, ids_in
 
-# Among numbers these mean that the id is missing. Among names they could be names.
+# Words that mean a missing id if the other ids are numbers. Among names they could be names.
 MISSING = {"na", "n/a", "#n/a", "<na>", "nan", "null", "none", "nil", "\\n", "-", "?", "."}
 MISSING |= {"#ref!", "#value!", "#name?"}
 MISSING |= {"unknown", "anonymous", "withheld", "private", "restricted"}
@@ -26,17 +25,19 @@ PLACEHOLDERS = np.array([*range(-9, 0), -77, -88, -98, -99, -999, -9999])
 NUMERAL = re.compile(r"[+-]?[0-9]+|-?[0-9]+[.,]0+|-?[0-9](?:[.,][0-9]+)?[eE]\+[0-9]{1,2}")
 PUNCTUATION = re.compile(r"\W+")
 UNPRINTABLE = re.compile(r"[\x00-\x08\x0a-\x1f\ufffe\uffff]")
-# A spreadsheet takes these for formulas. An apostrophe in front keeps them text.
+# A spreadsheet takes a cell that starts with one of these signs for a formula, unless an apostrophe
+# stands in front.
 FORMULA = re.compile(r"'*[=+\-@]")
 TEXT_FORMULA = re.compile(r'="([^"]*)"')
 
 
 def guarded(name: str) -> str:
-    """An id as a CSV file holds it."""
+    """An id as it is written to a CSV file, so that no spreadsheet takes it for a formula."""
     return "'" + name if FORMULA.match(name) else name
 
 
 def unguarded(cell: str) -> str:
+    """The id in a cell of a CSV file, without a guarding apostrophe or the wrapping ="..."."""
     if cell.startswith("'") and FORMULA.match(cell):
         return cell[1:]
     formula = cell.startswith("=") and TEXT_FORMULA.fullmatch(cell)
@@ -52,13 +53,15 @@ class Ids:
         self.missing = None if missing is None else {"", *(spelt(word).strip() for word in missing)}
         self.where = where
         self.notes: list[str] = []
-        self.rows: np.ndarray | None = None  # of each contact, if some row has several
+        self.rows: np.ndarray | None = None  # each contact's row, if some row lists several ids
 
     def result(
         self, ends: list[pa.Array], from_csv: bool
     ) -> tuple[np.ndarray, np.ndarray, pd.Index]:
-        """The places of the sources and of the targets among the sorted ids, or -1,
-        and those ids.
+        """The sources and the targets as positions among the sorted ids, and those ids.
+
+        A missing end is -1. `ends` holds the pieces of the sources' column, and then of the
+        targets'.
         """
         if len(self.missing or "") < 2 and all(pa.types.is_integer(end.type) for end in ends):
             return _numbered(np.concatenate([end.to_numpy() for end in ends]))
@@ -82,7 +85,10 @@ class Ids:
     def _one_to_a_row(
         self, codes: list[np.ndarray], cells: list[str], listed: list[list[str]]
     ) -> list[str]:
-        """Changes `codes` into places among the names that it returns."""
+        """Makes a contact for each id in a cell that lists several.
+
+        It changes `codes` in place, into positions among the names that it returns.
+        """
         counts, self.rows = np.array([*map(len, listed)]), np.arange(len(codes[0]))
         for end in (0, 1):
             each = counts[codes[end]]
@@ -91,12 +97,13 @@ class Ids:
             codes[end], codes[1 - end] = onwards[rows] + np.arange(len(rows)), codes[1 - end][rows]
             self.rows = self.rows[rows]
         changed = (pair for pair in zip(cells, listed, strict=True) if [pair[0]] != pair[1])
-        for cell, ids in itertools.islice(changed, 1):
-            cell = cell.replace(BETWEEN_IDS, ", ")
+        if example := next(changed, None):
+            cell, ids = example[0].replace(BETWEEN_IDS, ", "), example[1]
             self.notes.append(f"Read cells such as {cell[:60]!r} as {' and '.join(ids)[:80]}.")
         return [name for ids in listed for name in ids]
 
     def _named(self, names: list[str], place: Callable[[int], str]) -> tuple[np.ndarray, pd.Index]:
+        """The position of each name among the sorted ids, or -1 if it means nobody, and the ids."""
         missing = self.missing or {""}
         words = [name for name in names if name not in missing and not NUMERAL.fullmatch(name)]
         doubtful = [word for word in words if word.lower() in MISSING]
@@ -126,23 +133,28 @@ def typed(ids: pd.Index) -> tuple[np.ndarray, pd.Index]:
 
 
 def narrowed(nodes: np.ndarray, count: int) -> np.ndarray:
+    """Numbers of nodes, in a small signed type that holds `count` of them."""
     return nodes.astype(np.min_scalar_type(-count - 2), copy=False)
 
 
 def occurring(ends: Iterable[np.ndarray], count: int) -> np.ndarray:
-    """Whether each number below `count` is among them. Looking is faster than marking."""
+    """Whether each number below `count` occurs in some of the arrays."""
     occurs = np.zeros(count, bool)
     for end in ends:
         for start in range(0, len(end), 2**16):
             some = end[start : start + 2**16]
-            occurs[some[~occurs.take(some)]] = True
+            occurs[some[~occurs.take(some)]] = True  # reading first is faster than writing all
             if count < 2**20 and occurs.all():
                 return occurs
     return occurs
 
 
 def _numbered(ends: np.ndarray) -> tuple[np.ndarray, np.ndarray, pd.Index]:
-    """Numbers that lie close together are their own places, among ids of which some are unused."""
+    """`Ids.result` for whole numbers.
+
+    Numbers that lie close together are only shifted to start at 0, so some of the ids may be
+    unused.
+    """
     low, high = int(ends.min()), int(ends.max())
     if low >= 0 and high - low < len(ends):
         codes, ids = ends - low if low else ends, pd.Index(np.arange(low, high + 1))
@@ -153,7 +165,10 @@ def _numbered(ends: np.ndarray) -> tuple[np.ndarray, np.ndarray, pd.Index]:
 
 
 def placeholders(ids: pd.Index) -> np.ndarray:
-    """A few negative numbers mean nobody, if the many other ids have none."""
+    """Whether each id is a code for nobody, such as -1 or -99.
+
+    Such codes count only if they are few, and no other id is negative.
+    """
     whole = ids.dtype.kind == "i"
     found = ids.isin(PLACEHOLDERS if whole else PLACEHOLDERS.astype(str))
     negative = ids < 0 if whole else ids.str.fullmatch(r"-\d+")
@@ -182,9 +197,9 @@ def _look_alikes(ids: list[str]) -> tuple[str, str] | None:
 
 
 def _whole(name: str, spelling: int, place: Callable[[int], str]) -> str:
-    """An id as a whole number.
+    """An id as a whole number, if it is one that is written as a float.
 
-    Among numbers, 12.0 and 1.2e+01 are 12: a column with a gap is often saved as floats.
+    Among numbers, 12.0 and 1.2e+01 are 12: a column with empty cells is often saved as floats.
     """
     if name.isdigit() or not NUMERAL.fullmatch(name) or name[1:].isdigit():
         return name

@@ -7,6 +7,7 @@ import itertools
 import json
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import Executor
 from typing import Any
 
 import pandas as pd
@@ -23,9 +24,9 @@ from gpu_adn.reading.text_format import ROWS
 
 COMMENT = r"[ \t]*(?:#|%|//)[^\n]*\n"
 OPENING = re.compile(rf"(?:{COMMENT}|\s)*+(?=\{{\s*\"|\[\s*[\[{{])")
-KEYED_LINES = 2000  # whose keys become the columns
-PARSED_BYTES = 10  # in memory, for each byte of a document
-Record = dict[str, Any]  # with nested keys joined by a point
+KEYED_LINES = 2000  # the keys in so many first lines become the columns
+PARSED_BYTES = 10  # the memory that each byte of a document takes once it is parsed
+Record = dict[str, Any]  # one object, with its nested keys joined by a point
 
 
 def of_file(file: TextFile) -> Source | None:
@@ -43,7 +44,10 @@ def of_file(file: TextFile) -> Source | None:
 
 
 class JsonLinesSource:
-    """Arrow parses the keys that are in use. A block that it refuses is parsed by Python."""
+    """The `Source` of a file with a JSON object on each line.
+
+    Arrow parses the keys that are in use. A block that it refuses is parsed by Python.
+    """
 
     delimiter = None
 
@@ -62,7 +66,7 @@ class JsonLinesSource:
     def notes(self) -> list[str]:
         return []
 
-    def read(self, columns: Columns, pool: Any) -> Iterator[Chosen]:
+    def read(self, columns: Columns, pool: Executor) -> Iterator[Chosen]:
         used = {k: self._keys[k] for k in columns.used}
         options = self._options(used.values())
         for block in self.file.blocks():
@@ -77,7 +81,7 @@ class JsonLinesSource:
                 }
 
     def _options(self, keys: Iterable[str]) -> arrow_json.ParseOptions | None:
-        """The types of some keys, as the first lines have them, if each has one."""
+        """Arrow's options to parse some keys, or None if the first lines mix a key's types."""
         keys = [*keys]
         tops = {
             top for top in _keys_of(self._first) for key in keys if f"{key}.".startswith(f"{top}.")
@@ -112,7 +116,9 @@ class JsonLinesSource:
         return [cells_of(_column(records, key)) for key in self._keys]
 
 
-def _in_bulk(block: Block, options: Any, keys: Iterable[str]) -> pa.Table | None:
+def _in_bulk(
+    block: Block, options: arrow_json.ParseOptions, keys: Iterable[str]
+) -> pa.Table | None:
     with contextlib.suppress(pa.ArrowException, KeyError):
         whole = arrow_json.ReadOptions(False, len(block.text) + 1)
         table = arrow_json.read_json(io.BytesIO(block.text), whole, options)
@@ -122,7 +128,7 @@ def _in_bulk(block: Block, options: Any, keys: Iterable[str]) -> pa.Table | None
 
 
 def _of_document(file: TextFile) -> Source:
-    """An array, an object that holds one, or objects that each take several lines."""
+    """The source of a JSON array, of an object that holds one, or of objects over several lines."""
     name, text = str(file.path), b"".join(file.pieces()).decode(errors="replace")
     limits.check_memory(name, PARSED_BYTES * len(text) / limits.BYTES_EACH, "values")
     values, gap, notes = [], re.compile(rf"(?:{COMMENT}|\s)*+"), tuple[str, ...]()

@@ -58,12 +58,12 @@ def read_log(
         log: A table of pandas, Arrow or Polars, or the path of text, JSON, a workbook, or a
             Parquet or Arrow file or folder. A result of this function is returned as it is.
         time: The column of the times: a name in the header, or a position from 1, or a list of
-            its parts. By default it is found from the header, or from the data where that is
+            its fields. By default it is found from the header, or from the data where that is
             certain.
-        source: Likewise, the column of who starts each contact.
-        target: Likewise, the column of who is contacted.
-        direction: Likewise, a column that says incoming where a row is to be turned round, or
-            "none". Codes follow it, as in "type=1,3" for those that mean incoming.
+        source: The column of who starts each contact, given or found as for `time`.
+        target: The column of who is contacted, given or found in the same way.
+        direction: A column that says incoming where a row is to be turned round, or "none". By
+            default it is found too. The codes that mean incoming may follow, as in "type=1,3".
         where: Keeps the rows with some values in a column, as `"type=call,sms"` or
             `{"type": ["call", "sms"]}` does. A row must meet the conditions on all columns.
         two_mode: Whether sources and targets are different kinds of node, such as users and items.
@@ -77,7 +77,7 @@ def read_log(
         zone: The zone in whose local time rhythms are measured, such as "Asia/Tokyo" or "+09:00".
             Times that have no zone of their own are then taken for UTC.
         decimal: "." or ",", for times such as 1.234 that could be read either way.
-        encoding: That of a text file. By default it is Unicode, or else Windows-1252.
+        encoding: The encoding of a text file. By default it is Unicode, or else Windows-1252.
         missing: The ids that mean nobody, beside an empty cell. By default these are NA, NULL
             and the like if all other ids are numbers, and a few negative ones such as -1.
         sheet: The name of a workbook's sheet, if it has several.
@@ -111,7 +111,7 @@ def read_log(
         ]
     else:
         if isinstance(log, pd.DataFrame) and "left_out" in log.attrs and (*log,) == ROLES:
-            # A changed result has been understood before.
+            # The table is a changed result of `read_log`, so its ids and times need no guessing.
             missing = () if missing is None else missing
             date_format = date_format or ("number" if log.dtypes.iloc[0].kind in "if" else None)
             traits = {name: log.attrs.get(name) for name in TRAITS} | traits
@@ -148,13 +148,16 @@ def _is_mutual(log: pd.DataFrame) -> bool:
 
 
 def _is_read(log: object) -> bool:
-    """pandas hands `attrs` on to slices and changed copies, so the contents are checked too."""
+    """Whether a log is an unchanged result of `read_log`.
+
+    pandas hands `attrs` on to slices and changed copies, so the contents are checked too.
+    """
     if not isinstance(log, pd.DataFrame) or not {"columns", "left_out", "notes"} <= {*log.attrs}:
         return False
     if tuple(log.columns) != ROLES or log.empty or not log.index.equals(pd.RangeIndex(len(log))):
         return False
     if not any(note.startswith(f"Read {len(log):,} contact") for note in log.attrs["notes"]):
-        return False  # what they say was left out is not true of a part
+        return False  # a slice: its notes are those of the whole log
     time, ends = log["time"], [log[end].array for end in ROLES[1:]]
     if time.dtype not in ("int64", "float64", "datetime64[ns]"):
         return False
@@ -192,7 +195,7 @@ def _read(
         for block in log.read(columns, pool):
             for k, column in cells.items():
                 column.add(block[k])
-            times.add(joined({part: block[k] for part, k in columns.time.items()}))
+            times.add(joined({field: block[k] for field, k in columns.time.items()}))
         for column in cells.values():
             column.add(None)
     if not (pieces := cells[columns.source].take() + cells[columns.target].take()):
@@ -207,17 +210,15 @@ def _read(
         rows.left_out["not_chosen"] = log.left_out
     if columns.direction is not None:
         incoming = [code.strip().casefold() for code in codes.split(",") if code.strip()]
-        header, ways = (
-            log.table.words(columns.direction),
-            spelt_out(cells[columns.direction].take()),
-        )
+        header = log.table.words(columns.direction)
+        ways = spelt_out(cells[columns.direction].take())
         rows.ways = ways_of(ways, header, incoming, log.where)[each]
     if columns.kind is not None:
         kinds = pa.chunked_array([spelt_out(cells[columns.kind].take())])
         rows.leave_out("deletions", pc.is_in(kinds, pa.array(REMOVALS)).to_numpy()[each])
     rows.leave_out_nobody(placeholders(rows.ids) & (ids.missing is None))
     if two_mode or (two_mode is None and has_two_modes(log.table, columns)):
-        rows.part_kinds(only_if_shared=not two_mode)
+        rows.separate_kinds(only_if_shared=not two_mode)
     elif two_mode is None and not log.table.header:
         rows.check_one_kind()
     if columns.direction is not None:

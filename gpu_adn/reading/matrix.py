@@ -15,7 +15,7 @@ from gpu_adn.reading.values import read_values
 
 
 def read_matrix(path: str, key: str) -> Any:
-    """An array, or a DataFrame if the first row or the first column has labels."""
+    """Reads a square matrix: an array, or a DataFrame if its rows or columns have labels."""
     if Path(path).suffix.lower() == ".npy":
         return read_values(path, key)
     if not (rows := _cells(path)):
@@ -37,7 +37,7 @@ def read_matrix(path: str, key: str) -> Any:
 
 
 def read_shares(path: str, key: str) -> Any:
-    """A row of shares for each node, under any header. A first column may number the nodes."""
+    """Reads a row of shares for each node, under any header. A first column may number them."""
     if Path(path).suffix.lower() == ".npy":
         return read_values(path, key)
     rows = _cells(path)

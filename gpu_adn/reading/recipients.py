@@ -13,10 +13,11 @@ AROUND = " []{}'\""
 
 
 def ids_in(odd: list[str], cells: set[str], sources: Collection[str]) -> dict[str, list[str]]:
-    """The ids of each of the cells that hold one of the SIGNS.
+    """The ids in each of the `odd` cells, which are those that hold one of the SIGNS.
 
-    A sign parts addresses, and other ids if no source holds it. A comma may also be part of a name,
-    so there some of the pieces must be ids of their own, or all be numbers.
+    `cells` has every cell of both ends, and `sources` those of the sources. A sign always separates
+    addresses, and separates other ids if no source holds it. A comma may also belong to a name, so
+    it separates only if some of the pieces are ids of their own, or all are numbers.
     """
     signs = {*";|,"} - {*"".join(sources)}
     pieces = {piece.strip(AROUND) for cell in odd if "," in cell for piece in cell.split(",")}
@@ -27,7 +28,7 @@ def ids_in(odd: list[str], cells: set[str], sources: Collection[str]) -> dict[st
     between = re.compile(f"[{BETWEEN_IDS}{''.join(signs)}]")
     listed = all(cell[0] in "[{" for cell in odd) and not {*"[{"} & {*"".join(sources)}
 
-    def parted(cell: str) -> list[str]:
+    def split_up(cell: str) -> list[str]:
         if EMPTY_GROUP.fullmatch(cell):
             found = []
         elif "@" in cell or (cell.endswith(">") and not cell.startswith("<")):
@@ -38,11 +39,15 @@ def ids_in(odd: list[str], cells: set[str], sources: Collection[str]) -> dict[st
             return [cell]
         return [*dict.fromkeys(filter(None, (piece.strip(AROUND) for piece in found)))] or [""]
 
-    return {cell: parted(cell) for cell in odd}
+    return {cell: split_up(cell) for cell in odd}
 
 
 def _addresses(cell: str) -> list[str]:
-    """What stands before one in brackets is its name, back to the last address or semicolon."""
+    """The addresses in a cell such as "Doe, Jo <jo@a.org>; al@b.org".
+
+    The text before an address in angle brackets, back to the last address or semicolon, is a name
+    and is dropped.
+    """
     found: list[str] = []
     waiting: list[str] = []
     for piece, address, sign in PIECE.findall(re.sub(r"\([^()]*\)", "", cell) + ";"):

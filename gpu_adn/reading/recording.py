@@ -1,4 +1,4 @@
-"""A log as the source of a job, and that source again for the job of a store."""
+"""Turns a log into the source of a job's records, and finds that source again for a store."""
 
 import hashlib
 import json
@@ -46,7 +46,7 @@ def source_of(
 def contacts_of(model: RecordedModel, given: LogLike | None, store: str) -> Recording | None:
     """The contacts of a store's model, from the log that is given or else from its own file.
 
-    A path is read with the options that the store records. It is None if no log is at hand.
+    A path is read with the options that the store records. The result is None if no log is at hand.
     """
     options = dict(model.facts.file or {})
     path = options.pop("log", None)
@@ -72,7 +72,8 @@ def _recording(log: pd.DataFrame, checksum: str, clock: Clock, length: float) ->
         records = records_of(clock.steps(length), source, target)
         made = Recording(records, len(ids), bool(log.attrs.get("undirected")), modes)
         found = at_hand.setdefault((checksum, length, ""), made)
-    _latest.extend([found] * (len(log) <= KEPT_CONTACTS))
+    if len(log) <= KEPT_CONTACTS:
+        _latest.append(found)
     return found
 
 

@@ -1,4 +1,4 @@
-"""The roles of columns that no header names outright, or why a table has none that fit."""
+"""Finds the roles of columns that no header names outright, or says why none fit."""
 
 from collections.abc import Collection
 
@@ -15,7 +15,7 @@ from gpu_adn.reading.guessing import (
 )
 from gpu_adn.reading.headers import ROLES, is_other_thing, side_of
 from gpu_adn.reading.table import SAMPLE, Table
-from gpu_adn.reading.time_fields import finest, is_day, time_parts_of
+from gpu_adn.reading.time_fields import finest, is_day, time_fields_of
 
 Roles = dict[str, int]
 
@@ -23,14 +23,14 @@ Roles = dict[str, int]
 def roles_from_data(table: Table, known: Roles, tested: Collection[int] = ()) -> Roles:
     """The column of every role.
 
-    If the time is the start of an interval, "end" has its other column.
+    If the time is the start of an interval, the further key "end" has the column of its end.
     """
     everyone = range(len(table.head))
     days = [k for k in everyone if k == known.get("time") or is_day(table, k)]
     direction = find_direction(table, everyone)
     aside = {
         direction,
-        *(part for k in days for part in time_parts_of(table, k).values() if part != k),
+        *(field for k in days for field in time_fields_of(table, k).values() if field != k),
     }
     aside |= {k for k, name in enumerate(table.header) if is_other_thing(name)}
     aside = (aside | {*tested}) - {*known.values()}
@@ -73,9 +73,7 @@ def _with_interval(columns: list[Column], known: Roles) -> Roles | None:
 
 
 def _hints(table: Table, free: list[int]) -> Roles:
-    """The roles of the columns whose names hold a telling word among others, such as reviewerID or
-    unixReviewTime.
-    """
+    """The roles that longer names hint at, such as reviewerID or unixReviewTime."""
     timed = [k for k in free if table.words(k) & {"time", "date", "timestamp", "datetime"}]
     hints = {"time": best["date"]} if (best := finest(table, [{"date": k} for k in timed])) else {}
     sides = [[k for k in free if k not in timed and side_of(table.words(k)) == s] for s in (1, -1)]
@@ -86,7 +84,7 @@ def _hints(table: Table, free: list[int]) -> Roles:
 
 
 def _checked(table: Table, columns: list[Column], roles: Roles, known: Roles) -> Roles:
-    """Refuses a guess that the values speak against, and believes what the header says of sides."""
+    """Refuses a guess that the values speak against, and swaps the ends if the header says so."""
     time, source, target = (columns[roles[role]] for role in ROLES)
     ends = roles["source"], roles["target"]
     sides, both = [side_of(table.words(k)) for k in ends], " and ".join(map(table.label, ends))

@@ -24,15 +24,17 @@ LEFT_OUT = {
     "self_contacts": ("self-contact", "self-contacts"),
     "one_way": ("contact on a one-way link", "contacts on one-way links"),
 }
-# What a log's `attrs` say of it, beside how it was read. A part of the log inherits these.
+# What a log's `attrs` say of it, beside how it was read. A slice of the log inherits these.
 TRAITS = ("undirected", "two_mode", "zone")
-FEWEST_TELLING = 10  # links whose order, or nodes whose sides, are not by chance
+FEWEST_TELLING = 10  # with fewer links or nodes, a log may look undirected or two-mode by chance
 FIRST_ROWS = 2**14
 DOUBT = "Took {} for an id. If it means nobody, list it in `missing`."
 
 
 @dataclass
 class ContactRows:
+    """A log on its way to a DataFrame. `source` and `target` are positions among the `ids`."""
+
     name: str
     time: np.ndarray
     source: np.ndarray
@@ -41,8 +43,8 @@ class ContactRows:
     columns: Mapping[str, object]
     notes: list[str]
     left_out: dict[str, int] = field(default_factory=dict)
-    ways: np.ndarray | None = None  # the direction of each
-    traits: dict[str, Any] = field(default_factory=dict)  # None for one that is still open
+    ways: np.ndarray | None = None  # the direction of each row, as `way_of` gives it
+    traits: dict[str, Any] = field(default_factory=dict)  # the TRAITS; None if still undecided
 
     @classmethod
     def of(cls, log: pd.DataFrame) -> "ContactRows":
@@ -66,7 +68,7 @@ class ContactRows:
             raise InputError(f"No contact of {self.name} is left.{self._losses()} {remedy}")
 
     def leave_out_nobody(self, placeholders: np.ndarray) -> None:
-        """Rows with an empty end, or with one of these ids."""
+        """Drops the rows with an empty end, or with an id that `placeholders` marks."""
         nobody = (self.source < 0) | (self.target < 0)
         if placeholders.any():
             held = (placeholders[self.source] | placeholders[self.target]) & ~nobody
@@ -77,14 +79,16 @@ class ContactRows:
         self.leave_out("missing_ends", nobody)
 
     def turn(self, label: str) -> None:
+        """Swaps the ends of the incoming rows. `label` names the column of the directions."""
         self.leave_out("no_direction", np.asarray(self.ways) == UNTOLD)
         incoming, ends = np.asarray(self.ways) == 1, (self.source, self.target)
         self.source, self.target = np.where(incoming, *ends[::-1]), np.where(incoming, *ends)
         self.notes.append(f"Turned round {incoming.sum():,} rows that {label} calls incoming.")
 
     def check_one_kind(self) -> None:
-        """Refuses ends that seem numbered apart: each column has every number up to its own
-        highest, and few links are used both ways.
+        """Refuses a log whose sources and targets seem to be numbered apart, like users and items.
+
+        Each column then has every number up to its own highest, and few links are used both ways.
         """
         sides = [occurring([end], len(self.ids)) for end in (self.source, self.target)]
         fewer, more = sorted(int(side.sum()) for side in sides)
@@ -98,8 +102,8 @@ class ContactRows:
                 "users and items are. Give `two_mode` if they are two kinds, or else turn it off."
             )
 
-    def part_kinds(self, only_if_shared: bool) -> None:
-        """Makes nodes of their own of the sources and of the targets."""
+    def separate_kinds(self, only_if_shared: bool) -> None:
+        """Makes the sources and the targets different nodes, by a prefix to their ids."""
         self.traits["two_mode"] = True
         if only_if_shared and not self._shares_ids(len(self.ids)):
             return
@@ -110,6 +114,7 @@ class ContactRows:
         self.notes.append("Took the sources and the targets for two kinds of node: see `two_mode`.")
 
     def contacts(self) -> pd.DataFrame:
+        """The finished log, as `read_log` returns it."""
         if (self.time[1:] < self.time[:-1]).any():
             self.take(_stable_order(self.time).astype(np.intp))
             self.notes.append("Sorted the rows by time.")
@@ -208,7 +213,7 @@ class ContactRows:
 
 
 def _odd_numbers(ids: pd.Index) -> str:
-    """-1, or a 0 or a row of nines that lies far from the other ids."""
+    """The ids that may mean nobody, in words: -1, or a 0 or a row of nines far from the others."""
     if ids.dtype.kind != "i":
         odd = (name for name in (ids[0], ids[-1]) if re.fullmatch("0{4,}|9{4,}", name))
         return " and ".join(odd)

@@ -18,7 +18,7 @@ from gpu_adn.reading.text import TextSource
 
 
 def source_of(log: Any, encoding: str | None, sheet: str | None, wanted: Sequence[str]) -> Source:
-    """`wanted` holds the names of columns that the user gave."""
+    """Opens a table or a file. `wanted` holds the names of columns that the user gave."""
     if isinstance(log, pd.DataFrame):
         return FrameSource(log, "the DataFrame")
     if hasattr(log, "__arrow_c_stream__") and hasattr(log, "schema"):
@@ -27,9 +27,8 @@ def source_of(log: Any, encoding: str | None, sheet: str | None, wanted: Sequenc
         raise InputError(
             f"The log is {shown(log)}. Give a file's path, or a table of pandas, Arrow or Polars."
         )
-    typed = typed_source(
-        log, file := TextFile(log, encoding, sheet if sheet is None else str(sheet))
-    )
+    file = TextFile(log, encoding, sheet if sheet is None else str(sheet))
+    typed = typed_source(log, file)
     if sheet is not None and not file.cells:
         raise InputError(f"`sheet` is {sheet!r}, but {log} is no workbook. Leave it out.")
     return typed or TextSource(file, wanted)

@@ -15,10 +15,12 @@ SAMPLE = 4000  # rows
 
 @dataclass(frozen=True)
 class Table:
+    """A first look at a table: its header, its first rows, and a way to sample the rest."""
+
     name: str
     header: Sequence[str]  # empty if it has none
     head: Cells
-    sample: Callable[[int], Cells]  # at most so many rows, from all parts of the log
+    sample: Callable[[int], Cells]  # gives at most so many rows, from all over the log
     opening: str = ""  # the first characters of a file
     labels: Sequence[object] = ()  # of a DataFrame's columns
 
@@ -30,10 +32,12 @@ class Table:
         return f"column {column + 1}" + (f" ({named})" if named else "")
 
     def lacks(self, cause: str, remedy: str = "") -> InputError:
+        """The error for a table that is no log, for this `cause`."""
         needs = "A log needs a time, a source and a target."
         return InputError(f"{self.name} {cause}. {needs} {remedy}".strip())
 
     def listing(self) -> str:
+        """The first cell of each column, for a message."""
         shown = [
             f"{self.label(k)} starts with {cells[0][:30]!r}" for k, cells in enumerate(self.head)
         ]
@@ -42,14 +46,14 @@ class Table:
 
 @dataclass(frozen=True)
 class Columns:
-    """Positions from 0."""
+    """The chosen columns, as positions from 0."""
 
-    time: dict[str, int]  # of each of its parts
+    time: dict[str, int]  # the column of each field of the time, such as "date" and "clock"
     source: int
     target: int
     direction: int | None
-    kind: int | None  # of a simulation's events
-    tested: tuple[int, ...] = ()  # by which `where` chooses rows
+    kind: int | None  # in a simulation's events, the column that marks deletions
+    tested: tuple[int, ...] = ()  # the columns by which `where` chooses rows
 
     @property
     def used(self) -> set[int]:

@@ -33,6 +33,8 @@ from gpu_adn.reading.text_format import (
 
 
 class TextSource:
+    """The `Source` of delimited text, or of a workbook's sheet."""
+
     def __init__(self, file: TextFile, wanted: Sequence[str]) -> None:
         self.file, self.name = file, str(file.path)
         text = b"".join(block.text for block in itertools.islice(file.blocks(), 2)).decode()
@@ -46,7 +48,7 @@ class TextSource:
         self.where = self._lines.where
 
     def notes(self) -> Iterator[str]:
-        """Complete once the log is read."""
+        """Remarks on how the text was read. They are complete only once all of it has been."""
         first = self.form.head[0]
         if self.comments:
             yield f"Skipped {self.comments:,} comment or title line{'s' * (self.comments > 1)}."
@@ -56,7 +58,7 @@ class TextSource:
             yield "Read the text as Windows-1252. If names look wrong, give `encoding`."
 
     def read(self, columns: Columns, pool: Executor) -> Iterator[Chosen]:
-        """Columns are text, or whole numbers where that loses nothing."""
+        """Yields each block's columns as text, or as whole numbers where that loses nothing."""
         plain = {columns.source, columns.target, *columns.time.values()}
         plain = {k for k in plain if all(map(INTEGER.fullmatch, self.table.head[k]))}
         parsed = (
@@ -95,6 +97,10 @@ class TextSource:
     def _in_bulk(
         self, block: Block, columns: Columns, plain: set[int]
     ) -> tuple[Sequence[int], Chosen] | None:
+        """A block's line numbers and cells through Arrow, or None if it must be read line by line.
+
+        The `plain` columns are tried as whole numbers.
+        """
         text, header = block.text, self.form.header
         if _has_comment(text) or (header and _holds(text, header.text.encode())):
             return None
@@ -168,7 +174,7 @@ def _has_comment(text: bytes) -> bool:
 
 
 def _holds(text: bytes, line: bytes) -> bool:
-    """The search for a single byte is far faster, and mostly settles it."""
+    """Whether `line` occurs in `text`. Searching for its single bytes first mostly settles it."""
     return all(byte in text for byte in set(line)) and line in text
 
 

@@ -18,7 +18,7 @@ DELIMITERS = ("\t", ";", ",", "|", SPACES)
 MARKERS = ("#", "%")
 # What a spreadsheet writes in place of a value. A row that starts so is broken, and no comment.
 FAILED_CELL = re.compile(r"#(?:N/A|[A-Z/0]+[!?]|#{3,}(?=[,;\t]\w))")
-ROWS = 200  # that are looked at, not counting comments
+ROWS = 200  # how many first rows are looked at, not counting comments
 
 
 class TextRow(NamedTuple):
@@ -29,7 +29,7 @@ class TextRow(NamedTuple):
 
     @property
     def filled(self) -> int:
-        """The cells up to the last one that is not empty."""
+        """The number of cells up to the last one that is not empty."""
         return max((k for k, cell in enumerate(self.cells, 1) if cell), default=0)
 
     def cut(self, width: int) -> "TextRow":
@@ -40,11 +40,11 @@ class TextRow(NamedTuple):
 class TextFormat:
     delimiter: str
     width: int  # cells in a row
-    filled: int  # of which any further ones are empty
+    filled: int  # the cells that a row must have; the rest of its width may be left off
     header: TextRow | None
     start: int  # the line at which the data start
     head: list[TextRow]
-    titles: int
+    titles: int  # the comments and titles above the data
 
 
 def is_comment(text: str) -> bool:
@@ -92,7 +92,10 @@ def _cells(line: str, more: Iterator[tuple[int, str]], delimiter: str) -> tuple[
 
 
 def find_text_format(text: str, name: str, wanted: Collection[str]) -> TextFormat:
-    """`wanted` holds the names of columns that the user gave."""
+    """Finds the format of a file from its first `text`.
+
+    `wanted` holds the names of columns that the user gave.
+    """
     lines = _first_lines(text)
     delimiter = find_delimiter(lines)
     rows = list(_tolerant(lines, delimiter))
@@ -124,9 +127,9 @@ def find_text_format(text: str, name: str, wanted: Collection[str]) -> TextForma
 
 
 def _start(rows: list[TextRow], data: list[TextRow], width: int) -> int:
-    """The first row of data in a file with no header.
+    """The line of the first row of data in a file with no header.
 
-    A broken row just before the first sound one is no title.
+    A broken row just before the first sound one counts as data, not as a title.
     """
     if not data:
         return rows[0].line
@@ -153,7 +156,7 @@ def _first_lines(text: str) -> list[tuple[int, str]]:
 
 
 def _tolerant(lines: list[tuple[int, str]], delimiter: str) -> Iterator[TextRow]:
-    """A quote that does not close, as in a title, costs its own line only."""
+    """Splits lines into rows. An unclosed quote, as in a title, spoils only its own line."""
     for row in split(lines, delimiter):
         yield row
         if row.fault:
@@ -176,7 +179,7 @@ def usual_width(rows: list[TextRow], fewest: int = 3) -> int:
 
 
 def find_delimiter(lines: list[tuple[int, str]], fewest: int = 3) -> str:
-    """The one that gives the most rows of one width, under a header or with a time in them.
+    """The delimiter that gives the most rows of one width, under a header or with a time in them.
 
     `fewest` is the least number of columns that the table can have.
     """
@@ -198,7 +201,7 @@ def find_delimiter(lines: list[tuple[int, str]], fewest: int = 3) -> str:
 
 
 def _fits(row: TextRow, timely: list[int]) -> bool:
-    """Whether it has numbers or dates in at least half of the columns that usually do."""
+    """Whether a row has numbers or dates in at least half of the columns that usually do."""
     found = sum(k < len(row.cells) and _is_timely(row.cells[k]) for k in timely)
     if not timely:
         return any(character.isdigit() for character in row.text)
@@ -217,7 +220,7 @@ def _body(table: list[TextRow], data: list[TextRow], width: int) -> int:
 def _header(
     above: list[TextRow], usual: list[TextRow], delimiter: str, wanted: Collection[str]
 ) -> TextRow | None:
-    """The row with the most telling names; of equals, the last."""
+    """The header: the row `above` the data with the most telling names, or the last of equals."""
     best, most = None, 0
     for row in above:
         commented = row.text.startswith(MARKERS)
@@ -247,7 +250,7 @@ def _names(row: TextRow, delimiter: str, width: int) -> list[str]:
 
 
 def _aligned(header: TextRow, head: list[TextRow]) -> TextRow:
-    """Gives a blank name to R's row numbers, and to a clock that a space parts from its day."""
+    """Gives a blank name to R's row numbers, and to a clock that a space splits from its day."""
     names = list(header.cells)
     if head and len(names) < len(head[0].cells):
         first = head[0].cells

@@ -1,4 +1,7 @@
-"""A time that is split over columns, and columns that tell one time twice."""
+"""Times that are split over columns, and columns that tell one time twice.
+
+Each column of a split time is a *field*, such as its date, its clock or its year.
+"""
 
 import contextlib
 import itertools
@@ -17,7 +20,7 @@ from gpu_adn.reading.headers import OF_TIME, named_for, words_of
 from gpu_adn.reading.table import SAMPLE, Table
 from gpu_adn.reading.times import Times
 
-Parts = dict[str, int]  # columns
+Fields = dict[str, int]  # the column of each field
 CALENDAR = {"year": "year yr yyyy", "month": "month mon", "week": "week", "day": "day dd"}
 CLOCK = {"hour": "hour hr hh", "minute": "minute min", "second": "second sec ss"}
 BESIDE = OF_TIME - words_of(" ".join(CLOCK.values()) + " minutes hours days seconds secs")
@@ -28,10 +31,13 @@ ZONE_NAMES = [*map(words_of, ("timezone", "tz", "time zone", "utc offset", "gmt 
 DIGITS = re.compile(r"^([01]\d|2[0-4])([0-5]\d)([0-5]\d)?$")  # a clock without its colons
 
 
-def time_parts_of(
+def time_fields_of(
     table: Table, column: int | None, taken: Collection[int] = (), listed: Sequence[int] = ()
-) -> Parts:
-    """The columns that make up one time with this one. The user may have `listed` the others."""
+) -> Fields:
+    """The columns that make up one time with `column`. The user may have `listed` the others.
+
+    With no `column`, it looks for a time that is made up of several fields alone.
+    """
     head = table.head
     free = [
         k for k in range(len(head)) if k not in taken and (not listed or k in (column, *listed))
@@ -41,11 +47,8 @@ def time_parts_of(
 
     def partners(neighbour: int, test: Callable[[int], bool]) -> list[int]:
         named = {*timed, *(k for k in free if "hour" in table.words(k))}
-        return [
-            *filter(
-                test, [neighbour] if neighbour in free and not table.words(neighbour) else named
-            )
-        ]
+        is_nameless = neighbour in free and not table.words(neighbour)
+        return [k for k in ([neighbour] if is_nameless else named) if test(k)]
 
     if column is not None and mostly(is_clock, head[column]):
         days, clock = partners(column - 1, lambda k: is_day(table, k)), {"clock": column}
@@ -60,21 +63,21 @@ def time_parts_of(
         day, clock = {"date": column}, {}
     if not day or (column is None and len(day | clock) == 1):
         return {} if column is None else {"date": column}
-    parts = day | clock if len(day | clock) > 1 else {"date": next(iter(day.values()))}
-    found = map(clock_in, head[next(iter(parts.values()))])
+    fields = day | clock if len(day | clock) > 1 else {"date": next(iter(day.values()))}
+    found = map(clock_in, head[next(iter(fields.values()))])
     for k in free if clock or any(each and not each["zone"] for each in found) else ():
         zoned = any(words <= table.words(k) for words in ZONE_NAMES)
-        beside = zoned or (clock and k - 1 in parts.values()) or "zone" in table.words(k)
+        beside = zoned or (clock and k - 1 in fields.values()) or "zone" in table.words(k)
         if (
             beside
-            and k not in parts.values()
+            and k not in fields.values()
             and mostly((OFFSET if zoned else AFTER_CLOCK).fullmatch, head[k])
         ):
-            parts[f"after {k}"] = k
-    return parts
+            fields[f"after {k}"] = k
+    return fields
 
 
-def _units(table: Table, free: list[int]) -> tuple[Parts, Parts]:
+def _units(table: Table, free: list[int]) -> tuple[Fields, Fields]:
     """The columns that are named for a unit of the calendar, and of the clock."""
     units = {
         unit: k
@@ -88,6 +91,7 @@ def _units(table: Table, free: list[int]) -> tuple[Parts, Parts]:
 
 
 def is_day(table: Table, column: int) -> bool:
+    """Whether a column holds dates without a time of day."""
     cells = table.head[column]
     if table.words(column) & {"date", "day"} and are_compact(np.array([c.encode() for c in cells])):
         return True
@@ -95,7 +99,7 @@ def is_day(table: Table, column: int) -> bool:
 
 
 def _holds(unit: str, cells: Sequence[str]) -> bool:
-    """Most of them do. The others are then reported as broken."""
+    """Whether most cells are values of a unit such as "month". The rest are reported later."""
     most = {"year": 2261, "month": 12, "hour": 24, "minute": 59, "second": 60}.get(unit, 10**4)
     form = re.compile(r"(\d{1,5})(?:\.\d+)?" if unit == "second" else r"(\d{1,5})(?:\.0+)?")
 
@@ -107,58 +111,61 @@ def _holds(unit: str, cells: Sequence[str]) -> bool:
 
 
 def joined(cells: Mapping[str, pa.Array]) -> pa.Array:
-    """One text from the parts. A year or a first day that they lack is that of 1 January 1972."""
+    """Joins the fields of each time into one text. A missing year is 1972, and a missing day 1."""
     if len(cells) == 1:
         return cells["date"]
-    parts = {name: pc.utf8_trim_whitespace(part.cast(pa.string())) for name, part in cells.items()}
-    for unit in parts.keys() & (CALENDAR | CLOCK).keys():  # a column with a gap is saved as floats
-        parts[unit] = pc.replace_substring_regex(parts[unit], r"\.0+$", "")
+    fields = {
+        name: pc.utf8_trim_whitespace(field.cast(pa.string())) for name, field in cells.items()
+    }
+    for unit in fields.keys() & (CALENDAR | CLOCK).keys():  # empty cells make floats of a column
+        fields[unit] = pc.replace_substring_regex(fields[unit], r"\.0+$", "")
     join = pc.binary_join_element_wise
-    if "month" in parts:
-        parts["date"] = join(parts.get("year", "1972"), parts["month"], parts.get("day", "1"), "-")
-    if "digits" in parts:
-        clock = pc.replace_substring_regex(parts["digits"], DIGITS.pattern, r"\1:\2:\3")
-        parts["clock"] = pc.utf8_rtrim(clock, ":")
-    if "hour" in parts:
-        units = [parts.get(unit, "0") for unit in CLOCK]
-        parts["clock"] = join(
+    if "month" in fields:
+        fields["date"] = join(
+            fields.get("year", "1972"), fields["month"], fields.get("day", "1"), "-"
+        )
+    if "digits" in fields:
+        clock = pc.replace_substring_regex(fields["digits"], DIGITS.pattern, r"\1:\2:\3")
+        fields["clock"] = pc.utf8_rtrim(clock, ":")
+    if "hour" in fields:
+        units = [fields.get(unit, "0") for unit in CLOCK]
+        fields["clock"] = join(
             *(pc.replace_substring_regex(u, r"^\d\b", r"0\0") for u in units), ":"
         )
-    day = parts["date"] if "date" in parts else _numbered_days(parts)
-    later = [part for name, part in parts.items() if name.startswith("after")]
+    day = fields["date"] if "date" in fields else _numbered_days(fields)
+    later = [field for name, field in fields.items() if name.startswith("after")]
     for pattern, padded in (r"^\d", r"+\0"), (r"^([+-])(\d)$", r"\10\2"):  # offsets such as 2
-        later = [pc.replace_substring_regex(part, pattern, padded) for part in later]
-    return join(day, parts.get("clock", ""), *later, " ")
+        later = [pc.replace_substring_regex(field, pattern, padded) for field in later]
+    return join(day, fields.get("clock", ""), *later, " ")
 
 
-def _numbered_days(parts: Mapping[str, pa.Array]) -> pa.Array:
-    numbers = pd.DataFrame({unit: parts[unit].to_pandas() for unit in CALENDAR if unit in parts})
+def _numbered_days(fields: Mapping[str, pa.Array]) -> pa.Array:
+    """Dates as text, from numbered weeks or days where there is no month."""
+    numbers = pd.DataFrame({unit: fields[unit].to_pandas() for unit in CALENDAR if unit in fields})
     numbers = numbers.apply(pd.to_numeric, errors="coerce")
     week, day = numbers.get("week", 1), numbers.get("day", 0 * numbers.iloc[:, 0] + 1)
     years = numbers.get("year", 0 * day + 1972).map("{:.0f}".format)
     start = pd.to_datetime(years, format="%Y", errors="coerce")
-    if {"year", "week"} <= {*parts}:  # ISO 8601 starts from the Monday nearest to 1 January
+    if {"year", "week"} <= {*fields}:  # ISO 8601 starts from the Monday nearest to 1 January
         day = day + 3 - (start.dt.day_of_week + 3) % 7
     days = start + pd.to_timedelta((7 * (week - 1) + day - 1).clip(-9, 10**5), "D")
     return pa.array(days.dt.strftime("%Y-%m-%d").fillna("").tolist(), pa.string())
 
 
-def finest(table: Table, candidates: list[Parts]) -> Parts | None:
-    """The finest of several candidates that tell the same time, or None if they tell different
-    ones.
-    """
+def finest(table: Table, candidates: list[Fields]) -> Fields | None:
+    """The finest of several candidates for the time, or None if they tell different times."""
     found = []
-    for parts in candidates:
+    for fields in candidates:
         times = Times(None, None, str)
         with contextlib.suppress(InputError):  # such as the name of a weekday
             times.add(
-                joined({name: pa.array(table.sample(SAMPLE)[k]) for name, k in parts.items()})
+                joined({name: pa.array(table.sample(SAMPLE)[k]) for name, k in fields.items()})
             )
             values = times.result(any_way=True)
-            found.append((len(np.unique(values)), values.dtype.kind == "M", values, parts))
+            found.append((len(np.unique(values)), values.dtype.kind == "M", values, fields))
     if not found:
         return None
-    *others, (count, dated, best, parts) = sorted(found, key=lambda each: each[:2])
+    *others, (count, dated, best, fields) = sorted(found, key=lambda each: each[:2])
     for fewer, also_dated, values, _ in others:
         in_order = values[np.argsort(best, kind="stable")]
         if dated and also_dated:  # the one is the other, cut short or in another zone
@@ -174,4 +181,4 @@ def finest(table: Table, candidates: list[Parts]) -> Parts | None:
             )
         if not same:
             return None
-    return parts
+    return fields

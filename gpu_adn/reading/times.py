@@ -27,19 +27,23 @@ SERIAL_DAYS = (32_874, 51_136)  # 1990 to 2040, as a spreadsheet counts
 COMPACT = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 OTHER_COMPACT = {8: ("%d%m%Y", "%m%d%Y"), 6: ("%y%m%d", "%d%m%y", "%m%d%y", "%Y%m")}
 OF_NUMBERS = ("unix", "number")
-LONGEST_TIME = 120  # characters; no time is as long, so the rest of a cell is not needed
-LAST_SECOND = 9e9  # since 1970, that nanoseconds can hold
-LARGEST = 2**62  # so that no gap overflows
+LONGEST_TIME = 120  # the characters of a cell that are read; no time has so many
+LAST_SECOND = 9e9  # about the last second since 1970 that 64 bits of nanoseconds can hold
+LARGEST = 2**62  # times must be smaller, so that no difference of two overflows
 
 
 class Times:
-    """Collects a log's times, a block at a time."""
+    """Collects a log's times, a block at a time.
+
+    A *way* to read them is a decimal mark, an order of day, month and year, or a `strptime`
+    pattern.
+    """
 
     def __init__(self, date_format: str | None, decimal: str | None, where: Where) -> None:
         _check_options(date_format, decimal)
         self.date_format, self.where = date_format, where
         self.notes: list[str] = []
-        self.named_date = False  # whether the header calls them so
+        self.named_date = False  # whether the header calls the times a date
         marks = [decimal] if decimal else list(MARKS)
         ways = [*marks, *dates.ORDERS] if date_format is None else [date_format]
         self._ways: dict[str, list[np.ndarray]] = {
@@ -55,7 +59,7 @@ class Times:
         return any(way in MARKS for way in self._ways)
 
     def add(self, cells: np.ndarray | pa.Array) -> None:
-        """Takes text, numbers or dates."""
+        """Adds a block of text, numbers or dates, and drops the ways that cannot read it."""
         if isinstance(cells, pa.Array):
             is_whole = cells.type == pa.int64()
             cells = cells.to_numpy() if is_whole else self._from_text(cells.cast(pa.string()))
@@ -94,6 +98,10 @@ class Times:
         )
 
     def result(self, point_is_decimal: bool = False, any_way: bool = False) -> np.ndarray:
+        """All the times. If several ways are left and they disagree, the log is refused.
+
+        `any_way` takes the first of them instead, and `point_is_decimal` lets a decimal point win.
+        """
         way, blocks = next(iter(self._ways.items()))
         settled = any_way or self._open is None or len(self._ways) == 1
         if not settled and not (point_is_decimal and way == "." and "." in str(self._open)):
@@ -134,7 +142,7 @@ class Times:
         return readings
 
     def _from_unix(self, ticks: np.ndarray) -> np.ndarray:
-        """Most of the times decide between seconds, milliseconds, microseconds and nanoseconds."""
+        """Dates from ticks since 1970. Their median decides the unit, down to nanoseconds."""
         usual = abs(np.median(ticks[:: len(ticks) // 1000 + 1]))
         unit = next(unit for unit in UNIX_UNITS if usual <= LAST_SECOND * unit)
         name = ("seconds", "milliseconds", "microseconds", "nanoseconds")[UNIX_UNITS.index(unit)]
@@ -150,6 +158,7 @@ class Times:
         return (whole.astype(np.int64) * (dates.SECOND // unit) + micro * 1000).view(dates.DATES)
 
     def _with_hidden_dates(self, times: np.ndarray) -> np.ndarray:
+        """Turns numbers such as 20240325 into dates, and leaves others as they are."""
         if SERIAL_DAYS[0] < times.min() <= times.max() < SERIAL_DAYS[1]:
             self.notes.append("If these times are a spreadsheet's dates, their unit is a day.")
         some = times[:: len(times) // 100 + 1].astype(bytes)
@@ -166,11 +175,12 @@ class Times:
         return found
 
     def _check_not_dates(self, some: np.ndarray) -> None:
+        """Refuses numbers such as 250324 under a header that says date: their order is unclear."""
         width = max(map(len, some))
-        for pattern in OTHER_COMPACT.get(width + width % 2, ()) if self.named_date else ():
-            if not np.isnat(
-                dates.read_pattern(np.char.zfill(some, width + width % 2), pattern)
-            ).any():
+        width += width % 2  # a number loses its leading 0
+        for pattern in OTHER_COMPACT.get(width, ()) if self.named_date else ():
+            as_dates = dates.read_pattern(np.char.zfill(some, width), pattern)
+            if not np.isnat(as_dates).any():
                 raise InputError(
                     f"{self.where(0)} has the date {some[0].decode()}, in an order that is not "
                     f"certain. Give `date_format` a pattern such as {pattern}, or number."
@@ -230,7 +240,7 @@ def _check_options(date_format: str | None, decimal: str | None) -> None:
 
 
 def _first_fault(values: np.ndarray) -> int:
-    """The first row that is no time, or their number if all are."""
+    """The first row that holds no valid time, or the number of rows if all do."""
     if values.dtype.kind != "M" and -LARGEST < values.min() <= values.max() < LARGEST:
         return len(values)
     sound = ~np.isnat(values) if values.dtype.kind == "M" else abs(values) < LARGEST
@@ -239,18 +249,18 @@ def _first_fault(values: np.ndarray) -> int:
 
 def _read_numbers(cells: np.ndarray, marks: list[str]) -> dict[str, np.ndarray]:
     """The cells as read with each decimal mark, NaN from the first shape that fails."""
-    parts: dict[str, list] = {mark: [] for mark in marks}
+    by_mark: dict[str, list] = {mark: [] for mark in marks}
     alive = list(marks)
     for shape, rows in by_shape(cells) if marks else ():
         spelled = shape.decode().strip()
         for mark in list(alive):
             if match := NUMBERS[mark].fullmatch(spelled):
-                parts[mark].append((rows, _converted(cells[rows], match, mark)))
+                by_mark[mark].append((rows, _converted(cells[rows], match, mark)))
             else:
                 alive.remove(mark)
         if not alive:
             break
-    return {mark: assembled(found, len(cells), np.nan) for mark, found in parts.items()}
+    return {mark: assembled(found, len(cells), np.nan) for mark, found in by_mark.items()}
 
 
 def _converted(cells: np.ndarray, shape: re.Match[str], mark: str) -> np.ndarray:

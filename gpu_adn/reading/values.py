@@ -1,4 +1,4 @@
-"""Reads one column of a table: a value for each node, or for each part of a rhythm.
+"""Reads one column of a table: a value for each node, or for each interval of a rhythm.
 
 A row that was skipped would shift all later nodes, so a doubtful one stops the reading.
 """
@@ -32,7 +32,7 @@ from gpu_adn.reading.text_format import (
 
 NO_DELIMITER = "\x1f"
 REMARK = re.compile(r"(^|\s)#(?![A-Z/0]+[!?]|N/A).*")  # after a number
-VALUE = re.compile(r"[+-]?(\.?\d|nan?$|inf$|n/a$|null$)|#", re.IGNORECASE)  # sound or not
+VALUE = re.compile(r"[+-]?(\.?\d|nan?$|inf$|n/a$|null$)|#", re.IGNORECASE)  # even a broken one
 WHOLE = re.compile(r"-?(0|[1-9]\d{0,17})(\.0*)?|-?\d\.\d+e[+]\d\d")
 OF_IDS = re.compile(r"nodes?.?(id|number)?|index|ids?", re.IGNORECASE)
 OF_GROUPS = words_of("module group community cluster class block label")
@@ -143,12 +143,15 @@ def _table(file: TextFile, of_labels: bool, column: str, nodes: Any, ids: Any = 
 
 
 def _is_title(text: str) -> bool:
-    """Whether a lone cell above a wider table is no row of it. pandas heads a column with 0."""
+    """Whether a lone cell above a wider table is a title. So is the 0 that pandas writes there."""
     return text == "0" or not VALUE.match(text)
 
 
 def _delimiter(path: str, lines: dict[int, str], of_labels: bool) -> str:
-    """A comma may also be a decimal mark, and a space part of a label."""
+    """The delimiter of a file of values, or NO_DELIMITER if each line is one cell.
+
+    A comma may also be a decimal mark, and a space may belong to a label.
+    """
     filled = [(number, line) for number, line in lines.items() if line.strip()][:ROWS]
     delimiter = find_delimiter(filled, fewest=2)
     texts = [line.strip() for _, line in filled]
@@ -293,7 +296,7 @@ def _holds_names(cells: list[str], words: set[str], rivals: int) -> bool:
 
 
 def _in_order_of_ids(table: _Rows, ids: int) -> list[TextRow]:
-    """The nodes are numbered from 0, or from 1."""
+    """The rows in order of column `ids`, which must number the nodes from 0 or from 1."""
     cells = [cell.removesuffix(".0") for cell in table.column(ids)]
     first = int("0" not in cells)
     wanted = [*map(str, range(first, first + len(cells)))]
