@@ -1,1 +1,1 @@
-"""Measures, null models and processes on contact logs."""
+"""Measures and null models of contact logs."""

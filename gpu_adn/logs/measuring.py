@@ -61,13 +61,13 @@ def measure_log(
     )
     log = read_log(log, zone=zone)
     timing = measure_timing(log, day, train_gap)
-    parts = [measure_network(log, "communities" in asked), timing]
+    datasets = [measure_network(log, "communities" in asked), timing]
     notes = " ".join(log.attrs["notes"])
-    return xr.merge(parts, join="exact", compat="no_conflicts").assign_attrs(notes=notes)
+    return xr.merge(datasets, join="exact", compat="no_conflicts").assign_attrs(notes=notes)
 
 
 def measure_network(log: pd.DataFrame, with_communities: bool = False) -> xr.Dataset:
-    """The measures of a log from `read_log`, but for its timing."""
+    """The measures of a log from `read_log` that do not need the times of its contacts."""
     source, target, ids = ends_of(log)
     network, first = aggregated(source, target, len(ids))
     _check_triangles(Links.of(network))
@@ -75,18 +75,22 @@ def measure_network(log: pd.DataFrame, with_communities: bool = False) -> xr.Dat
     actors = actors_of(log)
     started = np.bincount(actors, minlength=len(ids))
     taken = [name for name in MEASURES if with_communities or name != "communities"]
-    parts = [
+    datasets = [
         labelled(counts),
         basics(network),
         *(MEASURES[name].function(network) for name in taken),
         labelled({"activity": started / len(actors)}, {"node": ids.to_numpy()}),
         new_contacts(actors, target, first, started),
     ]
-    return xr.merge(parts, join="exact", compat="no_conflicts")
+    return xr.merge(datasets, join="exact", compat="no_conflicts")
 
 
 def _check_triangles(links: Links) -> None:
-    """Removing links takes a list of all triangles. They are counted only if they could be many."""
+    """Refuses a network whose triangles do not fit in memory.
+
+    `clustering_under_removal` lists them all. They are counted only if a cheap bound exceeds
+    FEW_TRIANGLES.
+    """
     degrees = links.per_node()
     if np.minimum(degrees[links.source], degrees[links.target]).sum() / 3 > FEW_TRIANGLES:
         check_memory("The log's network", _native.count_common(*links).sum() / 3, "triangles")
@@ -101,14 +105,16 @@ def actors_of(log: pd.DataFrame) -> np.ndarray:
 def new_contacts(
     source: np.ndarray, target: np.ndarray, first: np.ndarray, started: np.ndarray
 ) -> xr.Dataset:
-    """p(n). `first` lists the contacts that create a link, and `started` counts each node's.
+    """p(n): the share of the contacts started by nodes with n neighbours that create a link.
 
-    `source` may be what `actors_of` gives, with two entries for each contact.
+    `first` lists the contacts that create a link, and `started` counts the contacts that each node
+    starts. `source` may be what `actors_of` gives, with two entries for each contact.
     """
     each = len(source) // len(target)
     links = (source[each * first], each * first), (target[first], each * first + each - 1)
     events = len(source)
-    # As node * events + contact, so that one search counts a node's contacts up to a given one.
+    # A contact is keyed by node * events + its row, so that one search counts a node's contacts up
+    # to a given one. `starts` has those that a node starts, and `gains` those that give it a link.
     starts = np.repeat(np.arange(len(started)) * events, started)
     starts += grouped(source)[0]
     gains = np.concatenate([nodes.astype(np.int64) * events + when for nodes, when in links])
@@ -141,13 +147,14 @@ def measure_timing(
         grouped(actors)[0],
         np.bincount(actors, minlength=len(ids)),
     )
-    parts = [
+    datasets = [
         gaps.distribution(),
         gaps.correlation(),
         gaps.trains(longest),
         reach(source, target, len(ids)),
     ]
-    found = xr.merge([*parts, *([calendar.rhythms()] if calendar else [])], join="exact")
-    for name in IN_SECONDS if time.dtype.kind == "M" else ():
-        found[name].attrs["units"] = "s"
+    found = xr.merge([*datasets, *([calendar.rhythms()] if calendar else [])], join="exact")
+    if time.dtype.kind == "M":
+        for name in IN_SECONDS:
+            found[name].attrs["units"] = "s"
     return found

@@ -22,4 +22,5 @@ def bins(axis: str, edges: np.ndarray, highest: float) -> dict[str, np.ndarray]:
 
 
 def first_bins(axis: str, edges: np.ndarray, count: int) -> dict[str, np.ndarray]:
+    """The coordinates of the first `count` bins: their lower edges and their widths."""
     return {axis: edges[:count], f"{axis}_width": np.diff(edges[: count + 1])}

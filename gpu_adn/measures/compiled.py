@@ -1,6 +1,7 @@
 """The measures that kernels/cpu/measurer.hpp takes without the GIL, as plain arrays.
 
-The public functions label these. A run does not, as a Dataset costs more than most of them.
+The public functions wrap the arrays in Datasets. A run does not, because building a Dataset takes
+longer than most of these measures.
 """
 
 import numpy as np
@@ -19,7 +20,7 @@ NAMES = (
 
 
 def of_links(name: str, links: Links, weights: np.ndarray | None = None) -> np.ndarray:
-    """One measure of a network. Only two of them read the weights."""
+    """One measure of a network. Only weight_distribution and overlap_by_weight need `weights`."""
     weights = np.ascontiguousarray(() if weights is None else weights, np.float64)
     return np.array(_measurer((name,)).of_links(*links, weights)[NAMES.index(name)])
 
@@ -33,6 +34,7 @@ def of_simulated(
 
 
 def _measurer(names: tuple[str, ...]) -> _native.Measurer:
+    """A measurer of the named measures. It skips the others, as they are given no bins."""
     degrees, weights, overlap, removal = (name in names for name in NAMES)
     return _native.Measurer(
         COUNT_EDGES if degrees else COUNT_EDGES[:0],

@@ -8,25 +8,29 @@ import xarray as xr
 
 from gpu_adn.variables import labelled
 
-FEWEST_GAPS = 2
-FEWEST_PAIRS = 10  # of a node's successive gaps, for their correlation
-TRAIN_GAP = 0.1  # of the mean gap
+FEWEST_GAPS = 2  # that define a burstiness
+FEWEST_PAIRS = 10  # pairs of successive gaps that a node needs for their correlation
+TRAIN_GAP = 0.1  # the default for the longest gap within a train, as a share of the mean gap
 
 
 @dataclass(frozen=True, eq=False)
 class Gaps:
     lengths: np.ndarray  # node by node, in order of time
-    started: np.ndarray  # contacts of each node
+    started: np.ndarray  # how many contacts each node starts
 
     @classmethod
     def of(cls, time: np.ndarray, order: np.ndarray, started: np.ndarray) -> "Gaps":
-        """`order` lists the contacts by source. Dates give seconds."""
+        """The gaps of contacts at these times, in seconds if the times are dates.
+
+        `order` lists the contacts source by source, each source's in order of time.
+        """
         gaps = np.delete(np.diff(time[order]), np.cumsum(started[started > 0])[:-1] - 1)
         dated = time.dtype.kind == "M"
         return cls(gaps / np.timedelta64(1, "s") if dated else gaps.astype(np.float64), started)
 
     @cached_property
     def sizes(self) -> np.ndarray:
+        """The number of gaps of each node."""
         return np.maximum(self.started - 1, 0)
 
     @property
@@ -35,6 +39,7 @@ class Gaps:
 
     @cached_property
     def means(self) -> np.ndarray:
+        """The mean gap of each node, or NaN if it has none."""
         return _means(self.lengths, self.sizes)
 
     def distribution(self) -> xr.Dataset:
@@ -60,7 +65,10 @@ class Gaps:
         return labelled({"gap_correlation": whole, "node_gap_correlation": of_nodes})
 
     def trains(self, longest_gap: float | None) -> xr.Dataset:
-        """Runs of a node's contacts with no longer gap between them (Karsai et al. 2012)."""
+        """The sizes of bursty trains (Karsai et al. 2012).
+
+        A train is a run of one node's contacts with no gap above `longest_gap`.
+        """
         longest_gap = TRAIN_GAP * self.mean if longest_gap is None else longest_gap
         firsts = (np.cumsum(self.sizes) - self.sizes)[self.started > 0]
         begins = np.insert(self.lengths > longest_gap, firsts, True)
@@ -83,6 +91,7 @@ def _means(values: np.ndarray, sizes: np.ndarray) -> np.ndarray:
 
 
 def _centred(values: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """The values less the mean of their run. The runs have these `sizes`."""
     means = np.repeat(_means(values, sizes), sizes)
     return np.subtract(values, means, out=means)
 

@@ -9,14 +9,12 @@ from gpu_adn.measures.network import weighted_network
 
 
 def ends_of(log: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, pd.Index]:
-    """The ends of each contact of a log from `read_log`, as numbers from 0, and the id of each
-    number.
-    """
+    """The sources and the targets of a log from `read_log`, numbered from 0, and the nodes' ids."""
     return log["source"].array.codes, log["target"].array.codes, log["source"].array.categories
 
 
 def grouped(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The stable order of whole numbers from 0, and where each run of equal ones starts in it."""
+    """The stable argsort of whole numbers from 0, and where each run of equal ones starts in it."""
     shift = len(keys).bit_length()
     if int(keys.max(initial=0)).bit_length() + shift > 64:
         order = np.argsort(keys, kind="stable")

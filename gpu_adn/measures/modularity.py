@@ -14,15 +14,15 @@ from gpu_adn.measures.axes import COUNT_EDGES, first_bins
 from gpu_adn.measures.network import Links
 from gpu_adn.variables import labelled
 
-_generator = threading.Lock()
+_generator_lock = threading.Lock()
 
 
 @contextlib.contextmanager
 def seeded_igraph() -> Iterator[Any]:
-    """The igraph module, with its one generator held and freshly seeded."""
+    """The igraph module, with its global random generator locked and freshly seeded."""
     import igraph  # slow to import, and most runs do not need it
 
-    with _generator:
+    with _generator_lock:
         igraph.set_random_number_generator(random.Random(0))
         try:
             yield igraph

@@ -26,7 +26,7 @@ def weighted_network(
         source: One end of each link. Nodes are numbered from 0.
         target: The other end.
         weight: The weight of each link, 1 by default.
-        nodes: Their number, if some after the last one linked have no link.
+        nodes: The number of nodes. By default the highest number in a link, plus one.
     """
     u, v = _numbers(source), _numbers(target)
     w = np.ones(u.shape) if weight is None else np.asarray(weight)
@@ -54,7 +54,10 @@ def weighted_network(
 
 
 def _numbers(ends: ArrayLike) -> np.ndarray:
-    """Whole floats count, as a table with gaps or with a column of weights makes them."""
+    """The ends as an array, with floats turned into integers if all are whole.
+
+    A table with empty cells or with a column of weights often holds its nodes as floats.
+    """
     array = np.asarray(ends)
     whole = array.dtype.kind == "f" and np.all((array == array.round()) & (abs(array) < 2**53))
     return array.astype(np.int64) if whole else array

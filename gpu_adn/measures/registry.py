@@ -13,9 +13,10 @@ from gpu_adn.measures.axes import COUNT_EDGES, CUMULATIVE_WEIGHT, REMOVED, WEIGH
 
 @dataclass(frozen=True)
 class Measure:
-    """`axes` gives the coordinates for at most so many nodes and so heavy a link.
+    """A measure of a network: its function, the variables that it returns, and their axes.
 
-    The function may return only the first bins of them; the others hold 0.
+    `axes` takes the number of nodes and the largest possible weight, and gives the coordinates. The
+    function may return only the first bins of those; the others hold 0.
     """
 
     function: Callable[[xr.Dataset], xr.Dataset]

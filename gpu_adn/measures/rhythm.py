@@ -7,24 +7,26 @@ import pandas as pd
 import xarray as xr
 
 from gpu_adn.core.checks import Number
+from gpu_adn.core.durations import DAY
 from gpu_adn.errors import InputError
 from gpu_adn.variables import labelled
 
-DAY = 86_400  # seconds
 UNIX = 8e8, 2.2e9  # seconds from 1970 to 1995 and to 2039
 UNIX_UNITS = 1, 10**3, 10**6, 10**9  # ticks in a second
 THURSDAY = 3  # days from a Monday to 1 January 1970
 
 
 def unix_unit(first: float, last: float) -> int | None:
-    """The ticks in a second, if these could be times since 1970 in seconds or anything finer."""
+    """The ticks in a second if `first` and `last` look like Unix times, or else None."""
     return next((n for n in UNIX_UNITS if UNIX[0] * n < first and last < UNIX[1] * n), None)
 
 
 @dataclass(frozen=True)
 class Calendar:
-    time: np.ndarray  # from the start of a week
-    day: float
+    """A log's times, placed in days and weeks."""
+
+    time: np.ndarray  # of each contact, counted from the start of a week
+    day: float  # the length of a day, in the same unit
 
     @classmethod
     def of(cls, log: pd.DataFrame, day: float | None) -> "Calendar | None":
@@ -45,6 +47,7 @@ class Calendar:
 
     @property
     def has_whole_days(self) -> bool:
+        """Whether every time is a midnight, so that the log has no times of day."""
         return not (self.time % self.day).any()
 
     def rhythms(self) -> xr.Dataset:
@@ -54,9 +57,9 @@ class Calendar:
         return labelled(values, {"hour": np.arange(24), "hour_of_week": np.arange(7 * 24)})
 
     def rates(self, days: int) -> np.ndarray:
-        """The rate in each hour of so many days, over the mean rate.
+        """The rate in each hour of a period of so many days, over the mean rate.
 
-        NaN where the log has no such hour.
+        It is NaN for an hour that the log does not cover.
         """
         period, first, last = days * self.day, float(self.time[0]), float(self.time[-1])
         edges = np.arange(24 * days + 1) * self.day / 24

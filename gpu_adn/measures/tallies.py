@@ -1,4 +1,4 @@
-"""From a back end's outcome to the variables of a result."""
+"""Turns a back end's outcome into the variables of a result."""
 
 import numpy as np
 
@@ -32,7 +32,7 @@ def network_values_of(point: Point, outcome: Outcome, measures: tuple[str, ...])
 
 
 def process_values(point: Point, spread: Spread, starts: np.ndarray) -> dict[str, np.ndarray]:
-    """The variables of some outbreaks of one point, each along those outbreaks first."""
+    """The variables of some outbreaks of one point. The first axis of each is the outbreak."""
 
     def since_start(steps: np.ndarray) -> np.ndarray:
         return (np.where(steps == NONE, np.nan, steps).T - starts).T
@@ -53,10 +53,8 @@ def process_values(point: Point, spread: Spread, starts: np.ndarray) -> dict[str
         values["confined_steps"] = spread.confined_steps / nodes
     if spread.by_group is not None and point.process:
         sizes = np.bincount(point.process.groups.grouping[1])
-        others, visits, attacks = (
-            spread.by_group[..., :-2],
-            *np.moveaxis(spread.by_group, -1, 0)[-2:],
-        )
+        others = spread.by_group[..., :-2]  # the nodes in each state but the first
+        visits, attacks = spread.by_group[..., -2], spread.by_group[..., -1]
         counts = np.concatenate([(sizes - others.sum(axis=-1, dtype=int))[..., None], others], -1)
         values["group_state_fraction"] = counts / sizes[:, None]
         values |= {"group_final_size": visits / sizes, "group_attack_rate": attacks / sizes}

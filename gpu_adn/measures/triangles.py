@@ -1,4 +1,4 @@
-"""Clustering and overlap. Ties are averaged over, so no curve depends on the order of the links."""
+"""Clustering and overlap. Equal values are averaged over, so the order of links never matters."""
 
 import numpy as np
 import xarray as xr
