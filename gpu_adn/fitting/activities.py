@@ -1,4 +1,4 @@
-"""The nodes behind a log, and how many contacts each is expected to make."""
+"""Estimates how many nodes lie behind a log, and how many contacts each is expected to make."""
 
 import math
 
@@ -9,15 +9,17 @@ from gpu_adn import _native
 from gpu_adn.fitting.statistics import is_mutual
 from gpu_adn.models.shuffles import Contacts
 
-RATES = np.linspace(0, 10, 101) ** 2  # a count beyond them is its own rate, to within a tenth
+# The rates that are tried for small counts. A larger count is its own rate, to within a tenth.
+RATES = np.linspace(0, 10, 101) ** 2
 ITERATIONS = 200
-MOST_SILENT = 4  # for each node of the log
-LINKS_THAT_REACH_ALL = 10  # for each node
+MOST_SILENT = 4  # the most silent nodes that are added for each node of the log
+LINKS_THAT_REACH_ALL = 10  # with more links per node than this, no node is taken to be unseen
 
 
 def expected_contacts(contacts: Contacts) -> np.ndarray:
-    """The contacts that each node is expected to make: the log's nodes, and then those that stayed
-    silent.
+    """The contacts that each node is expected to make.
+
+    The log's nodes come first. The silent ones, which the log does not show, follow them.
     """
     made = np.bincount(contacts.source, minlength=contacts.nodes)
     if not is_mutual(contacts).any():  # then its columns do not say who started a contact
@@ -27,10 +29,11 @@ def expected_contacts(contacts: Contacts) -> np.ndarray:
 
 
 def clock_times(counts: np.ndarray, shape: float, unseen: float) -> np.ndarray:
-    """How long clocks with gamma gaps of mean 1 take to tick so often, after `unseen` times that.
+    """The time in which a clock with gamma gaps of mean 1 is expected to tick `counts` times.
 
-    A bursty clock ticks more often at first. By time t it has ticked sum_n P(n gaps < t) times,
-    which soon grows as t + (1 / shape - 1) / 2.
+    Before the counting starts, the clock runs for `unseen` times as long. A bursty clock ticks more
+    often at first. By time t it has ticked sum_n P(n gaps < t) times, which soon grows as t + (1 /
+    shape - 1) / 2.
     """
     settled = 4 / min(shape, 1)
     early = np.append(np.geomspace(1e-12, 1e-2, 30), np.geomspace(0.015, 1, 20)) * settled
@@ -49,10 +52,11 @@ def clock_times(counts: np.ndarray, shape: float, unseen: float) -> np.ndarray:
 
 
 def _silent_nodes(contacts: Contacts, passive: int) -> int:
-    """A node that makes no contact is seen only if a focal link falls on it.
+    """Estimates the number of nodes that the log does not show.
 
-    F such links miss it with probability exp(-F / N). So the `passive` nodes, which were seen in
-    that way, stand for passive / (exp(F / N) - 1) that were not.
+    A node that makes no contact is seen only if a focal link falls on it. F such links miss it with
+    probability exp(-F / N). So the `passive` nodes, which were seen in that way, stand for passive
+    / (exp(F / N) - 1) that were not.
     """
     low, high = (end.astype(np.uint32) for end in contacts.links[1])
     if len(low) > LINKS_THAT_REACH_ALL * contacts.nodes:

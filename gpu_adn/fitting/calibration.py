@@ -1,7 +1,8 @@
-"""A twin's values for each node and each interval, set by comparing its tallies with the log's.
+"""Calibrates a twin's values for each node and each interval against the log's tallies.
 
-A call to an absent node is lost, so no formula gives them. Each is multiplied again and again by
-the ratio of the tally that it governs in the log to that in the model.
+A *call* is an attempt to open a conversation. A call to an absent node is lost, so no formula gives
+the values. Instead each is multiplied again and again by the ratio of the tally that it governs in
+the log to that tally in the model.
 """
 
 import dataclasses
@@ -10,10 +11,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gpu_adn.fitting.statistics import first_contacts
 from gpu_adn.models.shuffles import Contacts
 
 MEMORIES = 1e-4, 1e4
-MOST_RAISED = 10  # times its first guess, for a node's calls
+MOST_RAISED = 10  # the largest factor by which a node's calls may exceed their first guess
 NODE_PRIOR, INTERVAL_PRIOR = 2, 10  # added to both sides of a ratio, which steadies small counts
 LINKS_BY_CALLS = 0.4  # a node's links grow about as its conversations to this power
 
@@ -39,16 +41,16 @@ class Tallies:
         nodes: int,
         directed: bool,
     ) -> "Tallies":
-        """Where the log has no direction, each end gets half of each count."""
-        link, (low, high) = openings.links
-        first = np.flatnonzero(np.diff(np.maximum.accumulate(link), prepend=-1))
+        """Counts the openings of conversations. Without a direction, each end gets half of each."""
+        first, (low, high) = first_contacts(openings), openings.links[1]
         source, target = openings.source, openings.target
         columns = source, target, source[first], target[first]
         started, called, made, received = (
             np.bincount(ends, minlength=nodes)[:nodes].astype(float) for ends in columns
         )
         if not directed:
-            started, made, received = (started + called) / 2, *[(made + received) / 2] * 2
+            started = (started + called) / 2
+            made = received = (made + received) / 2
         mean_degree = 2 * len(low) / max(1, len(np.union1d(low, high)))
         inside = np.sum(modules[source] == modules[target]) / max(1, len(source))
         return cls(started, made, received, made + received == 0, by_interval, mean_degree, inside)
@@ -61,9 +63,11 @@ class Tallies:
 
 @dataclass(frozen=True)
 class Calibration:
+    """The values that are calibrated so far, and the log's tallies, which are their `goal`."""
+
     goal: Tallies
     most_calls: np.ndarray
-    calls: np.ndarray  # that each node makes during the log, those in vain included
+    calls: np.ndarray  # how many each node makes during the log, the lost ones included
     memory: np.ndarray
     attractiveness: np.ndarray
     pace: np.ndarray  # a factor on the log's rate in each interval
@@ -72,7 +76,7 @@ class Calibration:
 
     @classmethod
     def first_guess(cls, goal: Tallies, presence: np.ndarray) -> "Calibration":
-        """`presence` is each node's mean."""
+        """Starting values from the log's tallies and each node's mean `presence`."""
         calls = goal.started.clip(0.1) / presence / np.average(presence, weights=goal.started)
         memory = goal.links_made.clip(0.3) ** 2 / goal.started.clip(1)
         attractiveness = (goal.links_received + 0.1) / presence
@@ -81,10 +85,10 @@ class Calibration:
 
     @property
     def likes(self) -> np.ndarray:
-        """The node of the log whose values each node of the model has.
+        """For each node of the model, the node of the log whose values it has.
 
-        Some of the log's nodes stay silent in each realisation. So the model has further ones that
-        are like them, as many as make up for that.
+        Some of the log's nodes stay silent in each realisation. So the model has further nodes that
+        are like them, enough to make up for that.
         """
         own = np.arange(len(self.calls))
         if self.silence is None or (silent := self.silence.sum()) < 1:
@@ -102,9 +106,7 @@ class Calibration:
         return dataclasses.replace(self, calls=calls, memory=memory.clip(*MEMORIES))
 
     def improved(self, found: Tallies, memory_exponent: float) -> "Calibration":
-        """Scales the calibration, and brings each node, each interval and the modules nearer to the
-        log.
-        """
+        """Scales all nodes alike, then corrects each node, each interval and `p_inside`."""
         scaled, goal = self.scaled(found, memory_exponent), self.goal
         started = _ratios(goal.started, found.started, NODE_PRIOR)
         made = _ratios(goal.links_made, found.links_made, NODE_PRIOR) / started**LINKS_BY_CALLS

@@ -33,7 +33,7 @@ from gpu_adn.surrogates.config import HEADING
 
 FEWEST_LINKS = 20
 BYTES_PER_CONTACT = 100
-CHECK_WORK = 6  # simulations' worth, for the outbreaks on one of the model's logs
+CHECK_WORK = 6  # the cost of the outbreaks on one of the model's logs, counted in simulations
 
 
 @takes_arguments
@@ -73,7 +73,8 @@ def fit(
         fixed: Values for any of those, which are then not searched, and for `focal_from`. What is
             neither searched nor fixed has the paper's value, but `p_delete` and `warm_up` are 0.
         rhythm: "day" or "week", to give the model the log's rate in each hour of that period.
-        day: As for `measure_log`. With it the model knows how long its steps are.
+        day: The length of a day in the log's unit of time. With it the model knows how long its
+            steps are. It is known for dates and for Unix times.
         seed: From 0 to 2^64 - 1. By default a random one, which `attrs["seed"]` reports.
         out: Where to write the config file, for `surrogate`, `spread` and `gpu-adn run --config`.
         overwrite: Replace an earlier fit at `out`. Nothing else is ever replaced.
@@ -164,7 +165,9 @@ def _choices(
             )
         return checked_choices(USUALLY_SEARCHED if search is None else search, fixed)
     searched, held = checked_choices(SEARCHED if search in (None, "all") else search, fixed)
-    given = {*searched, *held, *["rhythm"] * (rhythm is not None)}
+    given = {*searched, *held}
+    if rhythm is not None:
+        given.add("rhythm")
     if own := sorted(given & {"memory", "gap_shape", "rhythm"}):
         raise InputError(
             "A twin takes each node's memory and its timing from the log, so it has no use for "
@@ -176,9 +179,9 @@ def _choices(
 def _twin_of(
     target: Target, searched: tuple[str, ...], held: dict, mutual: bool, labels: Any
 ) -> TwinFit:
-    """The fit of a twin, with its modules.
+    """Sets up the fit of a twin, with the modules that `labels` gives.
 
-    In a two-mode log those are the modes, and no triangle can close.
+    In a two-mode log the modules are the two modes, and no triangle can close.
     """
     modes, ids = Contacts.of(target.log).is_second, [*target.original.ids]
     if modes is not None:

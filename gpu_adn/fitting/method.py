@@ -32,7 +32,8 @@ class Target:
         if log.attrs.get("undirected"):  # then no link counts as used both ways
             ends = contacts.source, contacts.target
             contacts = Contacts(np.minimum(*ends), np.maximum(*ends), contacts.nodes)
-        return cls(log, contacts, Clock.of(log, day), Original.of(log))
+        clock = Clock.of(log, day)
+        return cls(log, contacts, clock, Original.of(log, contacts, clock.span))
 
     def placing(self, length: float, warm_up_steps: int) -> dict[str, Any]:
         """The arguments that place a model, whose steps have this length, in the log's time."""
@@ -46,20 +47,22 @@ class Best:
 
     found: Found
     fitted: Fitted
-    sample: Callable[[Stream], tuple[Contacts, np.ndarray]]  # a log of it, and each contact's step
+    sample: Callable[[Stream], tuple[Contacts, np.ndarray]]  # makes contacts and their steps
     activities: np.ndarray
-    taken: str  # what it has from the log, in words
-    estimates: dict[str, float] = field(default_factory=dict)  # those that had to be rounded
-    remarks: tuple[str, ...] = ()  # for the verdict
-    facts: dict[str, Any] = field(default_factory=dict)  # for the attributes
+    taken: str  # what the model takes from the log, in words
+    estimates: dict[str, float] = field(default_factory=dict)  # parameters that had to be rounded
+    remarks: tuple[str, ...] = ()  # sentences to add to the verdict
+    facts: dict[str, Any] = field(default_factory=dict)  # further attributes of the result
 
 
 class Method(Protocol):
-    length: float  # of a step
+    """A way to fit: `PlainFit` or `TwinFit`."""
+
+    length: float  # of a step, in the log's unit of time
     space: Space
     compare: Comparison
-    outbreaks: int  # the most that the test runs on the log from each start
+    outbreaks: int  # the most outbreaks that the spreading test runs on the log from each start
     work: float  # of one simulation at full size, for the progress bar
-    search_work: float
+    search_work: float  # of the whole search, in the same unit
 
     def search(self, simulate: Simulator, observed: np.ndarray) -> Best: ...

@@ -79,10 +79,8 @@ class PlainFit:
             "each node's number of contacts" + ", and the rate in each hour" * bool(space.rhythm),
         )
         wanted = (space.fixed | space.values(found.place)).get("warm_up", 0)
-        if (
-            not space.rhythm
-            or abs((warm_up := unseen / space.steps) - wanted) <= NOTICEABLE * wanted
-        ):
+        warm_up = unseen / space.steps
+        if not space.rhythm or abs(warm_up - wanted) <= NOTICEABLE * wanted:
             return best
         unit = "periods" if "warm_up" in space.searched else "hours"
         remark = f"A warm_up of {wanted:g} is rounded to {warm_up:.3g}, as it lasts whole {unit}."
@@ -101,7 +99,10 @@ def _step(clock: Clock, counts: np.ndarray) -> tuple[float, int]:
 def _rhythm(
     log: pd.DataFrame, period: str, day: float | None, length: float
 ) -> tuple[float, dict[str, Any]]:
-    """A step that divides the period, and the model's arguments. It starts at the first contact."""
+    """A length of a step that divides the period, and the model's arguments for the rhythm.
+
+    The rhythm starts at the log's first contact.
+    """
     days = PERIODS[OneOf(tuple(PERIODS))("rhythm", period)]
     if not (calendar := Calendar.of(log, day)):
         raise InputError(

@@ -1,7 +1,7 @@
-"""When each node of a log is there, from the times of its conversations.
+"""Estimates when each node of a log is there, from the times of its conversations.
 
-Time is counted here by the share of all conversations that have opened, so that nights and other
-lulls, which the model's rhythm has, take up none of it.
+Time is counted here by the share of all conversations that have opened. Nights and other lulls then
+take up none of it, and are left to the model's rhythm.
 """
 
 import itertools
@@ -11,9 +11,11 @@ import numpy as np
 
 from gpu_adn.models.shuffles import Contacts
 
-PERIODS = (2, 4, 8, 16, 32, 64, 128)  # a node's rate is smoothed over one of so many
-EVENNESS = (1, 0.9, 0.7, 0.5, 0.3, 0.1, 0.03)  # the share of that rate that is spread evenly
-FOLDS = 5
+# The smoothings that are tried. A node's rate is smoothed over 1 / periods of the log, and a share
+# `evenness` of it is spread evenly.
+PERIODS = (2, 4, 8, 16, 32, 64, 128)
+EVENNESS = (1, 0.9, 0.7, 0.5, 0.3, 0.1, 0.03)
+FOLDS = 5  # of the links, in the cross-validation that chooses among them
 FULL = 0.7  # the share of a node's conversations that come while it is less than fully there
 
 
@@ -30,7 +32,7 @@ class EstimatedPresence:
 
     @property
     def before(self) -> np.ndarray:
-        """The shares before the log: its usual one for a node that is there at the start."""
+        """Each node's presence before the log: its usual one if it is there at the start, or 0."""
         is_there = self.shares > 0
         return (is_there[:, 0] * self.means / (is_there @ self.weights)).round(2)
 
@@ -38,10 +40,11 @@ class EstimatedPresence:
 def estimated_presence(
     openings: Contacts, interval: np.ndarray, intervals: int
 ) -> EstimatedPresence:
-    """The presence of each node, from the conversations' openings in order of time and the interval
-    of the log that each is in.
+    """The presence of each node, from the openings of the conversations in order of time.
 
-    The smoothing is the one under which a node's other links best foretell when it uses each link.
+    `interval` says in which of the log's `intervals` each opening lies.
+
+    The smoothing is the one under which a node's other links best predict when it uses each link.
     That tells a node which comes and goes from one that has a burst on a single link.
     """
     weights = np.bincount(interval, minlength=intervals) / len(interval)
@@ -73,8 +76,9 @@ def estimated_presence(
 
 
 def _windows(openings: Contacts, edges: np.ndarray) -> np.ndarray:
-    """Whether each interval meets each node's window: from its first conversation to its last, and
-    its mean gap further each way.
+    """Whether each node's window meets each interval, as [node][interval].
+
+    A window runs from the node's first conversation to its last, and one mean gap further each way.
     """
     ends, count = np.append(openings.source, openings.target), len(openings.source)
     when = np.tile((np.arange(count) + 0.5) / count, 2)
@@ -87,7 +91,10 @@ def _windows(openings: Contacts, edges: np.ndarray) -> np.ndarray:
 
 
 def _as_shares(rates: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Rates as shares of the time. Their peaks are cut, or the model would mostly call in vain."""
+    """Turns rates into shares of the time.
+
+    The peaks are cut off at 1. Otherwise a node would mostly be absent, and most calls be lost.
+    """
     order = np.argsort(rates, axis=1, kind="stable")
     rising = np.take_along_axis(rates, order, axis=1)
     below = np.cumsum(rising * weights[order], axis=1)

@@ -15,7 +15,7 @@ from gpu_adn.fitting.statistics import allowed_miss
 from gpu_adn.surrogates.config import config_text
 from gpu_adn.variables import VARIABLES
 
-WIDEST_PINNED = 0.25  # an interval, as a share of the range that is searched
+WIDEST_PINNED = 0.25  # the widest interval that is pinned down, as a share of the searched range
 BY_START, BY_STRENGTH = ("start", "network"), ("strength", "network")
 # The dimensions and the meaning of each variable.
 DECLARED = {
@@ -54,9 +54,9 @@ class Checked:
     """How the logs of the fitted model compare with the real one."""
 
     observed: np.ndarray
-    modelled: np.ndarray  # a row of statistics for each of them
+    modelled: np.ndarray  # a row of statistics for each log of the model
     spreading: dict[str, np.ndarray]
-    shared_links: float  # the share of their links that the real one has too
+    shared_links: float  # the mean share of such a log's links that the real log has too
 
 
 def result_of(

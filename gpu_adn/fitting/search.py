@@ -1,6 +1,6 @@
-"""Least squares on noisy statistics, in the unit cube.
+"""Least squares on noisy statistics. A *place* is a vector of parameters in the unit cube.
 
-No two simulations vary smoothly with a parameter, so the optimiser runs on a smooth surface laid
+Simulations do not vary smoothly with a parameter, so the optimiser runs on a smooth surface laid
 through many of them. Each round lays a new surface, in a box around the best place so far.
 """
 
@@ -15,18 +15,18 @@ from scipy.stats import qmc
 # The statistics at each of several places, as [place][statistic].
 Measure = Callable[[np.ndarray], Sequence[np.ndarray]]
 
-SPARE_ROUNDS = 2  # repeats of the last, while the best place lies against its box
-SHRINKING = 0.55
+SPARE_ROUNDS = 2  # repeats of the last round, while the best place lies against its box
+SHRINKING = 0.55  # the factor on the box's width in each round
 # Among more parameters some make up for each other, and the best place would wander. So each round
 # is run twice, the box shrinks whatever the error, and the place is pulled towards its centre.
 FEW_PARAMETERS, SLOW_SHRINKING, PULL = 4, 0.72, 1.5
-NARROWEST = 0.06
+NARROWEST = 0.06  # the least half-width of the box
 
 
 @dataclass(frozen=True)
 class Found:
     place: np.ndarray
-    error: np.ndarray  # standard, of a log that came from the model
+    error: np.ndarray  # the place's standard error, if the log came from the model
     misfit: float  # the residuals in units of their noise; about 1 if the model matches
 
 
@@ -35,7 +35,7 @@ class Surface:
     """A quadratic for each statistic."""
 
     coefficients: np.ndarray
-    covariance: np.ndarray  # of the statistics about it
+    covariance: np.ndarray  # of the statistics about the surface
 
     @classmethod
     def through(cls, places: np.ndarray, values: np.ndarray, slack: np.ndarray) -> "Surface":
@@ -53,8 +53,9 @@ class Surface:
         return np.sqrt(np.diag(self.covariance))
 
     def slopes(self, place: np.ndarray) -> np.ndarray:
-        """The slopes at a place, as [statistic][dimension]. A central difference is exact for a
-        quadratic.
+        """The slopes at a place, as [statistic][dimension].
+
+        A central difference is exact for a quadratic.
         """
         shifts = np.eye(len(place))
         return (self(place + shifts) - self(place - shifts)).T / 2
@@ -71,14 +72,15 @@ def search(
     dimensions: int,
     tolerance: np.ndarray | None = None,
 ) -> Found:
-    """Finds the place whose statistics come nearest to the target. Each round has its way to
-    measure and its number of places.
+    """Finds the place whose statistics come nearest to the target.
+
+    Each round has its own way to measure, and its own number of places.
 
     Statistics are compared as log(1 + value): large ones by ratio, and small ones by difference.
-    A `tolerance` is a miss of each that is to weigh no more than its noise would. With it the
-    search gives up a statistic that is out of reach altogether, to match the others.
+    `tolerance` gives, for each statistic, a miss that weighs no more than its noise would. With it
+    the search gives up a statistic that is out of reach altogether, to match the others.
     """
-    # Added to the noise of each statistic, so that no very precise one decides alone.
+    # A slack is added to the noise of each statistic, so that no very precise one decides alone.
     usual = np.clip(0.02 * np.log1p(target), 0.0005, 0.005)
     slack, target = usual if tolerance is None else tolerance / (1 + target), np.log1p(target)
     loss = "soft_l1" if tolerance is None else "cauchy"
@@ -107,9 +109,17 @@ def search(
 
 
 def _best(
-    surface: Surface, target: np.ndarray, start: np.ndarray, box: tuple, pull: float, loss: str
+    surface: Surface,
+    target: np.ndarray,
+    start: np.ndarray,
+    box: tuple[np.ndarray, np.ndarray],
+    pull: float,
+    loss: str,
 ) -> Found:
-    """The soft loss keeps a statistic that is out of reach from spoiling all the others."""
+    """The place in the box where the surface comes nearest to the target.
+
+    The soft `loss` keeps a statistic that is out of reach from spoiling all the others.
+    """
     scale = surface.scale
     centre, reach = (box[1] + box[0]) / 2, (box[1] - box[0]) / 2
 
@@ -120,7 +130,7 @@ def _best(
     result = least_squares(residuals, start, bounds=box, loss=loss, f_scale=2)
     slopes = surface.slopes(result.x) / scale[:, None]
     covariance = surface.covariance / np.outer(scale, scale)
-    # The 1 stands for the cube itself, which is all that limits a parameter with no effect.
+    # The identity stands for the cube itself, which is all that limits a parameter with no effect.
     inverse = np.linalg.inv(slopes.T @ slopes + np.eye(len(start)))
     variance = inverse @ (slopes.T @ covariance @ slopes + np.eye(len(start))) @ inverse
     misfit = np.sqrt(np.sum(result.fun[: len(scale)] ** 2) / (len(scale) - len(start)))
@@ -128,5 +138,6 @@ def _best(
 
 
 def _terms(places: np.ndarray) -> np.ndarray:
+    """The terms of a quadratic at each place: 1, each coordinate, and each product of two."""
     factors = [np.ones(places.shape[:-1]), *np.moveaxis(places, -1, 0)]
     return np.stack([a * b for a, b in itertools.combinations_with_replacement(factors, 2)], -1)

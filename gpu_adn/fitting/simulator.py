@@ -13,7 +13,7 @@ from gpu_adn.running.pool import on_threads
 class Simulator:
     """Runs simulations.
 
-    Each is the next realisation of the seed, so that no result depends on threads.
+    Each takes the next realisation of the seed, so that no result depends on the threads.
     """
 
     seed: int

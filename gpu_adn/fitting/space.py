@@ -26,13 +26,11 @@ FIXABLE = (*SEARCHABLE.options, "focal_from")
 
 @dataclass(frozen=True)
 class Range:
-    """The values that are searched, up to `highest`: even up to about `knee`, and logarithmic
-    beyond.
-    """
+    """A parameter's searched values: even up to about `knee`, and logarithmic up to `highest`."""
 
     highest: float
     knee: float
-    from_knee: bool = False  # and not from 0
+    from_knee: bool = False  # whether the range starts at `knee` instead of 0
 
     def at(self, share: float) -> float:
         """The value at a share of the range, to three digits, or 0 if it is too small to matter."""
@@ -44,24 +42,25 @@ class Range:
         return float(f"{value:.3g}") if matters else 0.0
 
 
-def _as_inviting(memory: float, exponent: float, degree: float) -> float:
-    """The memory that gives new links at this degree as often as `memory` does with exponent 1.
+def _equivalent_memory(memory: float, exponent: float, degree: float) -> float:
+    """The memory that, with `exponent`, makes new links as often as `memory` does with exponent 1.
 
-    Searching by that keeps the two parameters from making up for each other.
+    The two agree at this `degree`. Searching by the latter keeps the memory and its exponent from
+    making up for each other.
     """
     share = (memory / (degree + memory)) ** (1 / exponent)
     return float(f"{np.clip(degree * share / (1 - share), *MEMORIES):.3g}")
 
 
-def rounded(values: Any, digits: int) -> np.ndarray:
+def rounded(values: Iterable[float], digits: int) -> np.ndarray:
     """Values to so many significant digits, as a config keeps them."""
     return np.array([float(f"{value:.{digits}g}") for value in values])
 
 
 def most_deletions(counts: np.ndarray) -> float:
-    """The most deletions of a node in the course of a log that are searched.
+    """The upper end of the search for how often a node is deleted in the course of a log.
 
-    With one for each contact, little memory is left.
+    With one deletion for each contact, little memory is left.
     """
     return max(10, float(counts.mean()))
 
@@ -98,11 +97,12 @@ class Space:
     searched: tuple[str, ...]
     fixed: dict[str, Any]
     rhythm: dict[str, Any] = dataclasses.field(default_factory=dict)  # arguments of the model
-    degree: float = 1  # the log's mean
-    highest_exponent: float = 3  # of the memory
+    degree: float = 1  # the log's mean degree
+    highest_exponent: float = 3  # the upper end of the search for memory_exponent
 
     @property
     def is_timed(self) -> bool:
+        """Whether the models have a rhythm or gamma gaps, so that their steps must be kept."""
         return bool(self.rhythm) or "gap_shape" in (*self.searched, *self.fixed)
 
     @property
@@ -122,16 +122,16 @@ class Space:
         known = self.ranges
         values = {n: known[n].at(share) for n, share in zip(self.searched, place, strict=True)}
         if {"memory", "memory_exponent"} <= values.keys():
-            values["memory"] = _as_inviting(
+            values["memory"] = _equivalent_memory(
                 values["memory"], values["memory_exponent"], self.degree
             )
         return values
 
     def model(self, place: np.ndarray) -> tuple[CommunityModel, int]:
-        """The model at a place, and the steps that it runs before the log's first.
+        """The model at a place, and the steps of its warm-up.
 
-        Under a rhythm those are whole periods. If that would change a held warm-up by much, they
-        are whole hours, and the rhythm is turned to match.
+        Under a rhythm the warm-up lasts whole periods. If that would change a fixed `warm_up` by
+        much, it lasts whole hours, and the rhythm is shifted to match.
         """
         values: dict[str, Any] = self.fixed | self.values(place) | self.rhythm
         period = values.get("rhythm_period", 1)
@@ -144,10 +144,8 @@ class Space:
         if self.rhythm:
             elapsed = Rhythm(CommunityModel(nodes=2, **self.rhythm)).ticks_after(self.steps) / TICKS
         if "gap_shape" in values:
-            times, values["gaps"] = (
-                clock_times(times, values["gap_shape"], unseen / elapsed),
-                "gamma",
-            )
+            times = clock_times(times, values["gap_shape"], unseen / elapsed)
+            values["gaps"] = "gamma"
         activities = np.where(
             self.counts / elapsed < ACTIVITY.finest, 0, (times / elapsed).clip(ACTIVITY.finest, 1)
         )

@@ -12,12 +12,14 @@ from gpu_adn.processes.presets import SIR
 from gpu_adn.reading.log import read_log
 from gpu_adn.running.spread import spread
 
-STARTS = 0, 1 / 6, 1 / 3  # of SI, as shares of the log's length
+STARTS = 0, 1 / 6, 1 / 3  # when SI starts, as shares of the log's length
+# SI is timed up to the largest of these shares of the nodes that enough outbreaks on the log reach.
 SHARES = 0.5, 0.3, 0.2, 0.1, 0.05, 0.03, 0.02, 0.01, 0.005, 0.002, 0.001, 0.0001
-MOST = 2 / 3  # of the outbreaks on the log reach the share that is chosen
+ENOUGH_REACHING = 2 / 3
 SAMPLES, RESAMPLES = 1000, 400
-INFECTIOUS = 0.25  # the mean time in SIR, as a share of the log's length
-PASSINGS = {"weak": 3, "strong": 12}  # a mean node's contacts in that time that would pass it on
+INFECTIOUS = 0.25  # SIR's mean infectious time, as a share of the log's length
+# SIR's strengths: how many of an average node's contacts in that time would pass the infection on.
+PASSINGS = {"weak": 3, "strong": 12}
 # The options of every run. It has one thread, as a fit tests several logs at once.
 ONE_THREAD: dict[str, Any] = {"step_length": 1, "threads": 1, "progress": False}
 
@@ -41,7 +43,10 @@ class SpreadingTest:
         return cls(steps, tuple(float(f"{count * scale:.2g}") for count in PASSINGS.values()))
 
     def __call__(self, contacts: Contacts, steps: np.ndarray, count: int, seed: int) -> Outbreaks:
-        """Runs so many outbreaks of each kind. Those of a later start meet only the later nodes."""
+        """Runs `count` outbreaks of SI from each start, and of SIR at each strength.
+
+        An SI outbreak with a later start runs only among the nodes that have contacts after it.
+        """
         table = pd.DataFrame({"time": steps, "source": contacts.source, "target": contacts.target})
         times, whole = np.full((len(STARTS), count, len(SHARES)), np.inf), _as_log(table)
         for place, start in enumerate(STARTS):
@@ -58,9 +63,7 @@ def _as_log(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _si_times(log: pd.DataFrame, count: int, seed: int) -> np.ndarray:
-    """The step by which SI has each share of the nodes, as [outbreak][share]; infinity if it never
-    has.
-    """
+    """The step by which SI has each of the SHARES, as [outbreak][share], or infinity if never."""
     first, last = (int(log["time"].iloc[row]) for row in (0, -1))
     span = last - first + 1
     samples = np.unique(
@@ -81,7 +84,7 @@ def summed_up(on_log: Outbreaks, on_model: Sequence[Outbreaks], seed: int) -> di
     """
     random = np.random.default_rng(seed)
     times, sizes = (np.stack(column, axis=1) for column in zip(*on_model, strict=True))
-    places = (np.isfinite(on_log.times).mean(axis=1) >= MOST).argmax(axis=1)
+    places = (np.isfinite(on_log.times).mean(axis=1) >= ENOUGH_REACHING).argmax(axis=1)
     si = [
         (observed[:, None, place], modelled[:, :, place])
         for observed, modelled, place in zip(on_log.times, times, places, strict=True)
@@ -112,6 +115,7 @@ def _median(times: np.ndarray) -> float:
 
 
 def _error(statistic: Callable, groups: np.ndarray, random: np.random.Generator) -> float:
+    """The bootstrap standard error of a statistic, from resampling whole rows of `groups`."""
     values = [statistic(random.choice(groups, len(groups))) for _ in range(RESAMPLES)]
     low, high = np.quantile(values, [0.16, 0.84], method="nearest")
     return (high - low) / 2 if np.isfinite(low) else np.nan

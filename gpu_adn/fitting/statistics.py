@@ -22,8 +22,9 @@ STATISTICS = {
     "lasting_links": "Share of the repeated links of the first half that are used in the second.",
 }
 NEAR_DEVIATIONS, NEAR_SHARE, NEAR_ANYWAY = 3, 0.05, 0.005
-FEWEST_GAPS = 5  # of a node, for its mean
-# These join them when the parameter that they tell is searched. Per cents are compared by ratio.
+FEWEST_GAPS = 5  # that a node needs for its gaps to be compared with their mean
+# Further statistics, each compared only if the parameter that it tells about is searched. They are
+# in per cent, so that the search compares them by ratio.
 TELLING = {
     "memory_exponent": {
         "new_when_few": "Per cent that add a link, of the third of contacts from low degrees.",
@@ -44,6 +45,8 @@ def allowed_miss(observed: np.ndarray, scatter: np.ndarray | float = 0) -> np.nd
 
 @dataclass(frozen=True)
 class Comparison:
+    """The statistics that one fit compares."""
+
     mutual: bool
     directed: bool  # whether the log says who starts a contact
     searched: tuple[str, ...]
@@ -59,7 +62,7 @@ class Comparison:
         if TELLING.keys() & {*self.searched}:
             contacts, steps = self.compared(contacts, steps)
             (source, target), nodes = _renumbered(np.stack([contacts.source, contacts.target]))
-            first = np.flatnonzero(np.diff(np.maximum.accumulate(contacts.links[0]), prepend=-1))
+            first = first_contacts(contacts)
             if not self.directed:  # a contact then counts for both of its ends
                 ends = np.column_stack([source, target])
                 source, target = ends.ravel(), ends[:, ::-1].ravel()
@@ -72,7 +75,10 @@ class Comparison:
         return np.concatenate(found)
 
     def compared(self, contacts: Contacts, steps: np.ndarray) -> tuple[Contacts, np.ndarray]:
-        """The contacts that count. There is always one, so that any model can be measured."""
+        """The contacts that count, and their steps.
+
+        If none does, one is made up, so that any model can be measured.
+        """
         if self.mutual and len(steps):
             kept = is_mutual(contacts)
             ends = contacts.source[kept], contacts.target[kept]
@@ -84,6 +90,7 @@ class Comparison:
 def _new_by_degree(
     source: np.ndarray, target: np.ndarray, first: np.ndarray, started: np.ndarray
 ) -> np.ndarray:
+    """The per cent of contacts that add a link, in each third of them by the source's degree."""
     found = new_contacts(source, target, first, started)
     tried, new = found["p_new_events"].values[1:], found["p_new"].fillna(0).values[1:]
     thirds = np.linspace(0, max(tried.sum(), 1), 4)
@@ -93,7 +100,7 @@ def _new_by_degree(
 
 def _short_gaps(gaps: Gaps) -> np.ndarray:
     means, counted = gaps.means.repeat(gaps.sizes), (gaps.sizes >= FEWEST_GAPS).repeat(gaps.sizes)
-    short = [np.sum(counted & (gaps.lengths * part < means)) for part in (3, 30)]
+    short = [np.sum(counted & (gaps.lengths * divisor < means)) for divisor in (3, 30)]
     return 100 * np.array(short) / max(counted.sum(), 1)
 
 
@@ -130,6 +137,11 @@ def _renumbered(ends: np.ndarray) -> tuple[np.ndarray, int]:
     """The ends numbered without the nodes that have no link, and how many nodes are left."""
     linked = np.cumsum(np.bincount(ends.ravel()) > 0)
     return linked[ends] - 1, int(linked[-1])
+
+
+def first_contacts(contacts: Contacts) -> np.ndarray:
+    """The row of each link's first contact. Links are numbered in order of first use."""
+    return np.flatnonzero(np.diff(np.maximum.accumulate(contacts.links[0]), prepend=-1))
 
 
 def is_mutual(contacts: Contacts) -> np.ndarray:

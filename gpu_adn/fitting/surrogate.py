@@ -34,7 +34,7 @@ def surrogate(
         seed: From 0 to 2^64 - 1. By default a random one, which `attrs["seed"]` reports.
         realisation: Which sample of that seed. It is the one that `spread` uses in that
             realisation.
-        out: A file to write it to, in a format of `export.write`.
+        out: A file to write the log to, in a format of `export.write`.
         overwrite: Whether to replace a file that exists.
 
     Returns:

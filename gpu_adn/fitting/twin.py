@@ -24,13 +24,15 @@ from gpu_adn.surrogates.fitted import Fitted
 
 SEARCHED = ("p_triangle", "delta", "p_delete", "memory_exponent", "warm_up")
 GAP = 1e-3  # the gap that ends a conversation, as a share of the log's length
-MOST_INTERVALS, FEWEST_INTERVALS, MOST_SHARES = 256, 16, 2_000_000  # of the presence
-RATES_IN_INTERVAL = 16
+# The presence has a share for each node in each interval of the log.
+MOST_INTERVALS, FEWEST_INTERVALS, MOST_SHARES = 256, 16, 2_000_000
+RATES_IN_INTERVAL = 16  # the rhythm is so many times finer than the presence
 FEWEST_STEPS, MOST_STEPS = 20_000, 2_000_000
 FEWEST_TIMES, FEWEST_CONVERSATIONS, FEWEST_REPEATED = 20, 200, 10
 ROUNDS, CALLS_IN_ROUND = 6, 4e6  # small logs are noisy, and get more simulations
-# The runs in each turn of calibration: before a round, after the last, and then only for the scale.
-TURNS, LAST_TURNS, SCALING_TURNS = (4, 4, 4), (4, 4, 4, 8, 8, 16), (8, 16)
+# The simulations behind each correction of the calibration: before each round of the search, after
+# the last round, and finally for the scale alone.
+CORRECTIONS, LAST_CORRECTIONS, SCALINGS = (4, 4, 4), (4, 4, 4, 8, 8, 16), (8, 16)
 
 
 class TwinFit:
@@ -77,19 +79,19 @@ class TwinFit:
         self.compare = Comparison(mutual, self.directed, ())
         self.work, terms = self.calibration.calls.sum(), terms_for(len(searched))
         self.places = int(np.clip(CALLS_IN_ROUND / self.work, 2 * terms, 6 * terms))
-        runs = ROUNDS * (2 * self.places + sum(TURNS)) + sum(LAST_TURNS + SCALING_TURNS)
+        runs = ROUNDS * (2 * self.places + sum(CORRECTIONS)) + sum(LAST_CORRECTIONS + SCALINGS)
         self.search_work = runs * self.work
 
     def search(self, simulate: Simulator, observed: np.ndarray) -> Best:
         def measure(places: np.ndarray) -> list:
-            self._calibrate(simulate, places.mean(axis=0), TURNS, Calibration.improved)
+            self._calibrate(simulate, places.mean(axis=0), CORRECTIONS, Calibration.improved)
             return simulate(self._statistics_at, places, self.work, each=2)
 
         tolerance = allowed_miss(observed) / NEAR_DEVIATIONS
         rounds = [(measure, self.places)] * ROUNDS
         found = search(rounds, observed, len(self.space.searched), tolerance)
-        self._calibrate(simulate, found.place, LAST_TURNS, Calibration.improved)
-        self._calibrate(simulate, found.place, SCALING_TURNS, Calibration.scaled)
+        self._calibrate(simulate, found.place, LAST_CORRECTIONS, Calibration.improved)
+        self._calibrate(simulate, found.place, SCALINGS, Calibration.scaled)
         own = dataclasses.replace(
             self.calibration,
             memory=rounded(self.calibration.memory, 4),
@@ -100,9 +102,8 @@ class TwinFit:
 
         def sample(stream: Stream) -> tuple[Contacts, np.ndarray]:
             contacts, elapsed = fitted.sample_of_known_nodes(stream)
-            return contacts, dataclasses.replace(self.target.clock, elapsed=elapsed).steps(
-                self.length
-            )
+            clock = dataclasses.replace(self.target.clock, elapsed=elapsed)
+            return contacts, clock.steps(self.length)
 
         facts = {"presence_periods": self.presence.periods, "evenness": self.presence.evenness}
         return Best(
@@ -110,6 +111,7 @@ class TwinFit:
         )
 
     def _taken(self) -> str:
+        """What the twin takes from the log, in words."""
         periods = self.presence.periods
         when = f"how active it is in each of about {periods} periods"
         return (
@@ -123,16 +125,20 @@ class TwinFit:
         return self.space.fixed | self.space.values(place)
 
     def _calibrate(
-        self, simulate: Simulator, place: np.ndarray, turns: tuple[int, ...], corrected: Callable
+        self,
+        simulate: Simulator,
+        place: np.ndarray,
+        corrections: tuple[int, ...],
+        corrected: Callable,
     ) -> None:
         values = self._values(place)
-        for runs in turns:
+        for runs in corrections:
             twins = [self._quick(values, self.calibration)] * runs
             found = Tallies.mean_of(simulate(self._tallies_of, twins, self.work))
             self.calibration = corrected(self.calibration, found, values.get("memory_exponent", 1))
 
     def _statistics_at(self, place: np.ndarray, trial: Stream, stream: Stream) -> np.ndarray:
-        """The statistics of a model that a trial has scaled to the log's size."""
+        """The statistics at a place, after a trial run has scaled its model to the log's size."""
         values, own = self._values(place), self.calibration
         found = self._tallies_of(self._quick(values, own), trial)
         own = own.scaled(found, values.get("memory_exponent", 1))
@@ -153,7 +159,7 @@ class TwinFit:
         return np.bincount(self._bins(when, count), minlength=count)
 
     def _quick(self, values: Mapping[str, Any], own: Calibration) -> Fitted:
-        """Return a coarser twin, with no more steps than its busiest node needs."""
+        """A coarser twin, with no more steps than its busiest node needs."""
         calls = own.calls.max() * (1 + values.get("warm_up", 0))
         steps = self.intervals * max(RATES_IN_INTERVAL, math.ceil(calls / self.intervals))
         return self._fitted(values, own, max(self.length, self.horizon / steps))
@@ -161,7 +167,10 @@ class TwinFit:
     def _fitted(
         self, values: Mapping[str, Any], own: Calibration, length: float, digits: int = 0
     ) -> Fitted:
-        """The twin with steps of this length. Its past is one more interval, a rush of calls."""
+        """The twin with steps of this length.
+
+        Its warm-up is one more interval before the log, into which all earlier calls are packed.
+        """
         values, steps, likes = dict(values), round(self.horizon / length), own.likes
         warm_up = values.pop("warm_up", 0)
         values["p_delete"] = min(1, values["p_delete"] * (length / self.length))

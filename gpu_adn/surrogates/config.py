@@ -28,6 +28,7 @@ COLUMNS = {"tiers": np.int64, "sizes": np.int64, "delays": np.float64, "replies"
 
 
 def config_text(fitted: Fitted, remarks: str) -> str:
+    """The config file of a fit, with the `remarks` as comments at its top."""
     settings = {"model": fitted.model.name, **model_settings(fitted.model), "steps": fitted.steps}
     known = {name: value for name, value in vars(fitted.original).items() if value is not None}
     tables = [_table(settings), "[fit]\n" + _table(known)]
@@ -62,11 +63,12 @@ def read_fit(fit: FitLike) -> Fitted:
 
 
 def checksum_of(fitted: Fitted) -> str:
-    """SHA-256 of all that its surrogates depend on."""
+    """The SHA-256 of everything that a fit's surrogates depend on."""
     return hashlib.sha256(config_text(fitted, "").encode()).hexdigest()
 
 
 def _fitted(model: Any, steps: int, table: dict[str, Any]) -> Fitted:
+    """A fit from a config's model and its table `fit`, which is checked for consistency."""
     columns = table.pop("conversations", None)
     original = Original(tuple(table.pop("ids")), **table)
     if not isinstance(model, ActivityDriven) or model.origin is None or not model.log_step:
@@ -87,6 +89,7 @@ def _fitted(model: Any, steps: int, table: dict[str, Any]) -> Fitted:
 
 
 def _no_fit(path: PathLike) -> InputError:
+    """The error for a config file that has no table `fit`."""
     with Path(path).expanduser().open("rb") as file:
         is_earlier = HEADING.encode() in file.read(200)
     if is_earlier:

@@ -1,6 +1,7 @@
 """Conversations: runs of one link's contacts with short gaps, such as replies or a long meeting.
 
-A twin's model makes only the openings. Each is then given the rest of a conversation of the log.
+A conversation's first contact is its *opening*. A twin's model makes only the openings. Each is
+then given the rest of a conversation of the log.
 """
 
 from dataclasses import dataclass
@@ -10,26 +11,28 @@ import numpy as np
 
 from gpu_adn.models.shuffles import Contacts
 
-MOST_KEPT = 200_000  # contacts of the conversations that a fit keeps
+MOST_KEPT = 200_000  # about the most contacts in the conversations that a fit keeps
 
 
 @dataclass(frozen=True, eq=False)
 class Conversations:
     """The shapes of some conversations, without their nodes or their dates.
 
-    Busy links talk in another way than those that are used once. So each has a *tier*, the number
-    of binary digits in its link's count of conversations, and they are in order of that.
+    Busy links have other conversations than links that are used once. So each conversation has a
+    *tier*, the number of binary digits in its link's count of conversations. They are sorted by
+    tier.
     """
 
     tiers: np.ndarray
-    sizes: np.ndarray  # their contacts, which the next two hold one conversation after another
+    sizes: np.ndarray  # the number of contacts in each conversation
+    # These two have an entry for each contact, one conversation after another.
     delays: np.ndarray  # since the opening, in the log's unit of time
     replies: np.ndarray  # whether a contact goes the other way than the opening
 
     @classmethod
     def of(cls, contacts: Contacts, elapsed: np.ndarray, gap: float) -> "Conversations":
         """The conversations of a log, or an even sample of them if they are many."""
-        order, starts = _runs(contacts, elapsed, gap)
+        order, starts = _by_conversation(contacts, elapsed, gap)
         sizes, link = np.diff(starts, append=len(order)), contacts.links[0][order[starts]]
         tiers = _tiers(link)
         kept = np.argsort(tiers, kind="stable")[:: -(-len(order) // MOST_KEPT)]
@@ -66,12 +69,14 @@ class Conversations:
 
 def openings_of(contacts: Contacts, elapsed: np.ndarray, gap: float) -> np.ndarray:
     """The rows of the contacts that open a conversation."""
-    order, starts = _runs(contacts, elapsed, gap)
+    order, starts = _by_conversation(contacts, elapsed, gap)
     return np.sort(order[starts])
 
 
-def _runs(contacts: Contacts, elapsed: np.ndarray, gap: float) -> tuple[np.ndarray, np.ndarray]:
-    """The rows link by link, and where each conversation starts among them."""
+def _by_conversation(
+    contacts: Contacts, elapsed: np.ndarray, gap: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The rows sorted by link and then by time, and where each conversation starts among them."""
     order = np.argsort(link := contacts.links[0], kind="stable")
     is_new = (np.diff(link[order]) != 0) | (np.diff(elapsed[order]) >= gap)
     return order, np.flatnonzero(np.append(True, is_new))

@@ -17,30 +17,32 @@ from gpu_adn.measures.links import ends_of
 from gpu_adn.models.driven import ActivityDriven
 from gpu_adn.models.model import Model
 from gpu_adn.models.shuffles import Contacts
-from gpu_adn.reading.clock import Clock
 from gpu_adn.surrogates.conversations import Conversations
 
 
 @dataclass(frozen=True)
 class Original:
-    """What a surrogate takes over from the log. Lengths are in its unit, or seconds for dates."""
+    """What a surrogate takes over from the fitted log.
+
+    Lengths of time are in the log's unit, or in seconds if it has dates.
+    """
 
     ids: tuple  # of the model's first nodes. Any further ones were silent.
     span: float  # from the first contact to the last
-    tick: float  # of which all its times are a whole number apart; 0 if they have fractions
+    tick: float  # the greatest common divisor of the gaps between times; 0 if they have fractions
     has_repeats: bool  # whether a link has several contacts at one time
     undirected: bool = False
     two_mode: bool = False
     zone: str | None = None
 
     @classmethod
-    def of(cls, log: pd.DataFrame) -> "Original":
-        time, contacts = log["time"].to_numpy(), Contacts.of(log)
+    def of(cls, log: pd.DataFrame, contacts: Contacts, span: float) -> "Original":
+        time = log["time"].to_numpy()
         since = (time - time[0]).view(np.int64) if time.dtype.kind == "M" else time - time[0]
         tick = 0 if np.any(since % 1) else int(np.gcd.reduce(since.astype(np.int64)))
         return cls(
             ids=tuple(ends_of(log)[2].tolist()),
-            span=Clock.of(log).span,
+            span=span,
             tick=tick / 1e9 if time.dtype.kind == "M" else tick,
             has_repeats=bool(_repeats(contacts, since).any()),
             undirected=bool(log.attrs.get("undirected")),
@@ -63,17 +65,23 @@ class Original:
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
+    """A fitted model, with all that it needs to make logs like the original."""
+
     model: ActivityDriven  # with its `origin` and its `log_step`
-    steps: int  # with its warm-up
+    steps: int  # the warm-up included
     original: Original
-    conversations: Conversations | None = None  # of a twin
+    conversations: Conversations | None = None  # only a twin has them
 
     @property
     def kind(self) -> str:
         return "twin" if self.conversations else "fit"
 
     def openings(self, stream: Stream) -> tuple[Contacts, np.ndarray, np.ndarray]:
-        """The model's contacts after its warm-up, their times since the origin, and spare bits."""
+        """The model's contacts after its warm-up, their times, and 32 random bits for each.
+
+        Times count from the origin, and fall at random within their step. In a twin each of these
+        contacts opens a conversation, which the bits choose.
+        """
         unseen = self.model.warm_up_steps
         contacts, steps = simulated_contacts(self.model, self.steps - unseen, stream, unseen)
         bits = stream.lows(0, len(steps), Purpose.SURROGATE)
@@ -88,9 +96,10 @@ class Fitted:
         return self.original.as_logged(contacts, elapsed)
 
     def sample_of_known_nodes(self, stream: Stream) -> tuple[Contacts, np.ndarray]:
-        """A sample in which the model's further nodes stand in for the log's silent ones.
+        """A sample in which the model's further nodes stand in for absent nodes of the log.
 
-        Each takes the number of one from its own module, as long as any are left.
+        The further nodes are those without an id. Each that has contacts takes the number of a node
+        of the log, from its own module, that has none in this sample, as long as any is left.
         """
         contacts, elapsed = self.sample(stream)
         if not len(elapsed):
@@ -106,6 +115,7 @@ class Fitted:
             count = min(len(further), len(free))
             numbers[further[:count]] = free[:count]
         renumbered = Contacts(numbers[contacts.source], numbers[contacts.target], contacts.nodes)
+        # Renumbering can put the higher node first, which an undirected log never shows.
         return self.original.as_logged(renumbered, elapsed)
 
 

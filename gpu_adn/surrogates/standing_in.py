@@ -25,6 +25,7 @@ class Surrogates:
 
     def __call__(self, stream: Stream) -> np.ndarray:
         contacts, elapsed = self.fitted.sample_of_known_nodes(stream)
+        # A surrogate's times are products of floats, so they may fall just short of a step's start.
         steps = np.floor(elapsed / self.step + 1e-6).astype(np.int64) + 1
         is_known = np.maximum(contacts.source, contacts.target) < len(self.fitted.original.ids)
         kept = is_known & (steps <= self.steps)
@@ -34,7 +35,10 @@ class Surrogates:
 def with_fit(
     model: RecordedModel, contacts: Recording, fit: FitLike, ids: list | None = None
 ) -> tuple[RecordedModel, Recording]:
-    """A log's model and its contacts, with a fit. The log's `ids` show that it is of that log."""
+    """A log's model and its contacts, with a fit attached.
+
+    If the log's `ids` are given, a fit with other ids is refused.
+    """
     fitted = read_fit(fit)
     if ids is not None and [*fitted.original.ids] != ids:
         raise InputError(
@@ -50,7 +54,7 @@ def with_fit(
 
 
 def with_stored_fit(model: RecordedModel, contacts: Recording | None) -> Recording | None:
-    """The contacts of a store's log with its fit, or None if that has moved or changed."""
+    """The contacts of a store's log with its fit, or None if the fit has moved or changed."""
     if not contacts or not model.facts.fit_checksum or model.recording:
         return model.recording or contacts
     if not Path(model.facts.fit).is_file():
