@@ -65,7 +65,7 @@ struct Avx2 : Portable {
     return _mm_cvtsi128_si32(_mm256_castsi256_si128(before));
   }
 
-  // The bits of each half byte are counted by a table.
+  // Counts the shared bits four at a time, by looking them up in the table `ones`.
   ADN_AVX2 static u32 intersect(const u64* first, const u64* second, u64 words, u64* shared,
                                 const u64* next) {
     const __m256i ones =
@@ -89,7 +89,7 @@ struct Avx2 : Portable {
     return u32(elements[0] + elements[1] + elements[2] + elements[3]);
   }
 
-  // The columns are fetched one by one, as some processors gather slowly.
+  // Loads the alias table's columns one by one, as some processors are slow to gather.
   ADN_AVX2 static void pick_batch(const AliasTable table, const BatchBits& bits, u32 count,
                                   u32* picked) {
     const __m256i size = all(u32(table.size));
@@ -113,8 +113,9 @@ struct Avx2 : Portable {
     }
   }
 
-  // A register holds one counter word of eight draws. Words 1 and 3 are `swapped` against the other
-  // two, and each round swaps all four.
+  // Runs Philox on eight draws at once, with a register for each of the counter's four words. The
+  // elements of words 1 and 3 are in `swapped` order against those of words 0 and 2. Each round
+  // swaps all four, so an even number of rounds restores the order.
   ADN_AVX2 static void draw_batch(const Stream& stream, u64 first, const u32* offsets, u32 count,
                                   Purpose purpose, BatchBits& out) {
     static_assert(PHILOX_ROUNDS % 2 == 0);
@@ -153,7 +154,8 @@ struct Avx2 : Portable {
     }
   }
 
-  // A counter word sits in the low half of a 64-bit element; the high half is never read.
+  // Runs Philox with each counter word in the low half of a 64-bit element. The high half is never
+  // read.
   ADN_AVX2 static void draw_each(const u64* seeds, const u64* realisations, const u64* indices,
                                  u32 count, Purpose purpose, u64* lows) {
     constexpr u32 GROUPS = 2;
@@ -190,13 +192,14 @@ struct Avx2 : Portable {
   }
 
  protected:
-  // The high words of the products, with the middle two of each four swapped.
+  // Returns the high halves of the words' products with `factor`, in `swapped` order.
   ADN_AVX2 static __m256i high_products(__m256i words, u32 factor) {
     const __m256i even = _mm256_mul_epu32(words, all(factor));
     const __m256i odd = _mm256_mul_epu32(high(words), all(factor));
     return _mm256_castps_si256(
         _mm256_shuffle_ps(_mm256_castsi256_ps(even), _mm256_castsi256_ps(odd), 0xdd));
   }
+  // Exchanges the middle two of each four words.
   ADN_AVX2 static __m256i swapped(__m256i words) { return _mm256_shuffle_epi32(words, 0xd8); }
 
   ADN_AVX2 static __m256i load(const void* from) {

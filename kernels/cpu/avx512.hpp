@@ -1,6 +1,6 @@
 // The operations of portable.hpp with AVX-512: a block of a row is one register.
 //
-// The forms with a mask of all ones are those that GCC does not warn about.
+// Some intrinsics are given a mask of all ones, only because GCC warns about their unmasked forms.
 #pragma once
 
 #include "avx2.hpp"
@@ -57,7 +57,8 @@ struct Avx512 : Avx2 {
     }
   }
 
-  // A counter word sits in the low half of a 64-bit element; the high half is never read.
+  // Runs Philox with each counter word in the low half of a 64-bit element. The high half is never
+  // read.
   ADN_AVX512 static void draw_batch(const Stream& stream, u64 first, const u32* offsets, u32 count,
                                     Purpose purpose, BatchBits& out) {
     constexpr u32 GROUPS = DRAWN_TOGETHER / 8;

@@ -1,14 +1,20 @@
 // Runs outbreaks on a recorded list one at a time, and reads only the contacts of their cases.
 //
-// Every contact that can change a node has an end in a *spreading* state. Each node has its next
-// occasion in a heap: the first of its contacts that may act while it spreads, or else its timer.
-// The rule of rules/outbreak.hpp is applied to those in order. A contact's coin is keyed by its
-// event, so the result is that of reading every contact.
+// Every contact that can change a node has an end in a *spreading* state. A node's next *occasion*
+// is the first of its contacts that may act while it spreads, or else the expiry of its timer. A
+// heap gives the occasions in order, and the rule of rules/outbreak.hpp is applied to each. A
+// contact's coin is keyed by its event, so the result is that of reading every contact.
+//
+// A node looks for its next occasion in a *window* of its contacts at a time. It passes over those
+// whose coin fails, and those whose other end is *settled*: in a state from which it can never come
+// to act with this node. If the outbreak outlasts the list, the list repeats, and `repeats` counts
+// how many times it has been gone through.
 #pragma once
 
 #include <vector>
 
 #include "../rules/activation/recorded.hpp"
+#include "case_arguments.hpp"
 #include "contact_index.hpp"
 #include "occasions.hpp"
 #include "plain_outbreaks.hpp"
@@ -16,43 +22,12 @@
 
 namespace adn {
 
-// What a process's table says of its states, with a bit for each.
-struct StateRoles {
-  u64 spreading;
-  u64 cases;           // whose initial nodes the attack rate counts; 0 if it is the final size
-  const u64* settled;  // for each state: those from which a node never comes to act with it
-};
-
-// A node that starts an outbreak in another state than the first.
-struct InitialNode {
-  u32 outbreak, node, state;
-};
-
-// Some outbreaks of one point. Each array has a row for each, but for `initial`.
-struct OutbreakRows {
-  u64 count;
-  const u64* streams;          // seed and realisation
-  const u32* delays;           // steps by which it starts and ends later than its process says
-  const InitialNode* initial;  // in order of outbreak, up to `initial_end`
-  const InitialNode* initial_end;
-  u32* samples;        // [sample][column]
-  u32* course;         // [Course], and then the nodes that the attack rate counts
-  u8* states;          // [node], cleared; or null
-  u32* carrier_steps;  // [node], all NONE; or null
-  // Each of these is null if the process does not need it, and is otherwise cleared.
-  u64* confined_steps;
-  u32* confined_gains;  // [sample, and one more]
-  u32* by_group;        // [group][each state but the first, nodes visited, nodes attacked]
-  u64 groups;
-  const u32* dose_steps;  // [node], which is not cleared
-};
-
-// `Nodes` is NodesOfOne, with or without interventions.
+// Runs the outbreaks of one point. `Nodes` is NodesOfOne or OneWithInterventions.
 template <class Nodes>
 class CaseByCase {
  public:
-  // The realisation has a Recorded, and one set with only its process, its sample steps, and the
-  // interventions of one outbreak.
+  // `r` must have a Recorded activation and one set. The set needs only its process, its sample
+  // steps, and the interventions of one outbreak, as this class supplies the rest.
   CaseByCase(const Realisation& r, const ContactIndex& index, const StateRoles& roles,
              bool keeps_changes, Sift sift)
       : r_(r),
@@ -83,10 +58,11 @@ class CaseByCase {
     }
   }
 
-  std::vector<PlainChange> changes;  // by outbreak, and then in their true order
-  u64 work = 0;                      // roughly, in nanoseconds
+  std::vector<PlainChange> changes;  // by outbreak, and then in the order that they happened
+  u64 work = 0;                      // the estimated time so far, in nanoseconds
 
-  // Returns false, with no results, if it would take more work than this.
+  // Runs the outbreaks, and fills in their rows. It gives up and returns false once `work` is above
+  // `most_work`, and the rows are then of no use.
   bool run(const OutbreakRows& rows, u64 most_work) {
     most_work_ = most_work;
     const InitialNode* initial = rows.initial;
@@ -111,8 +87,8 @@ class CaseByCase {
   static constexpr u64 WINDOW_WORK = 60, OCCASION_WORK = 50;
   static constexpr u64 NEVER = ~0ull, TIMER = 1ull << 32;
 
-  // An occasion's moment is its step * 2^33, plus the contact's place in the list, or else plus
-  // TIMER and the node. That is the order within a step.
+  // Returns an occasion's *moment*, the key by which occasions are ordered. `within` orders those
+  // of one step: it is a contact's place in the list, or TIMER plus the node, so timers come last.
   static u64 moment_of(u64 step, u64 within) { return step << 33 | within; }
 
   // A node's next occasion. Any other of its entries in the heap is out of date.
@@ -135,6 +111,7 @@ class CaseByCase {
     void entered(const Entry& entry) const { rule.start(entry); }
   };
 
+  // Sets up the outbreak at hand, whose nodes are all in the first state.
   void begin(const OutbreakRows& rows) {
     outbreak_ = {rows.streams[2 * number_], 1, 1, 0, u32(rows.streams[2 * number_ + 1])};
     delay_ = rows.delays[number_];
@@ -177,6 +154,7 @@ class CaseByCase {
     work += r_.nodes / 2;
   }
 
+  // Adds a node to its group's counts, in one outbreak's row of `OutbreakRows::by_group`.
   void count_by_group(u32* row, u32 node) const {
     const u32 states = u32(set_.process.states), is_visited = carrier_step_[node] != NONE;
     row += set_.interventions.group[node] * u64(states + 1);
@@ -184,26 +162,7 @@ class CaseByCase {
     row[states - 1] += is_visited, row[states] += set_.attacked ? u32(attacked_[node]) : is_visited;
   }
 
-  // The contacts of the log, as tracing reads them: see `History::for_contacts`. That counts as
-  // no work, since a pass would have it too.
-  struct Past {
-    const ContactIndex& index;
-    const Recorded& log;
-
-    template <class Visit>
-    void for_contacts(u32 node, u32 first, u32 last, Visit visit) const {
-      const OwnContact* const own = index.of(node);
-      for (u64 repeats = (first - 1) / log.period; repeats * log.period < last; ++repeats) {
-        const u64 delay = repeats * log.period;
-        const u32 begin = index.count_until(node, first - 1 - least(first - 1, delay));
-        const u32 end = index.count_until(node, last - delay);
-        for (u32 k = begin; k < end; ++k) {
-          visit(own[k].other, u32(own[k].step + delay), repeats * log.length + own[k].event);
-        }
-      }
-    }
-  };
-
+  // Puts an initial node in its state.
   void seed(const InitialNode& initial) {
     const Rule rule(r_, set_, 0);
     touch(initial.node), --totals_[0], ++totals_[initial.state];
@@ -239,11 +198,13 @@ class CaseByCase {
     touched_.clear();
   }
 
-  // Settles the step that has had the occasions so far, and takes the samples before this one.
+  // Moves on to `step`. It reacts to the current step's reports, adds its bookings to the totals,
+  // and takes the samples that are due before `step`.
   void begin_step(u32 step) {
     if (step == step_) return;
     if (Nodes::HAS_INTERVENTIONS && set_.interventions.lag && *set_.interventions.report_count) {
-      Confinement(set_, u32(r_.nodes)).react(0, step_, Past{index_, log_});
+      // Tracing adds nothing to `work`, since a pass over the log would have to do it too.
+      Confinement(set_, u32(r_.nodes)).react(0, step_, IndexedHistory{index_, log_});
     }
     settle_steps<1>(set_, 0, u32(r_.nodes), step_ - 1, 0, 1);
     std::fill_n(bookings_, set_.process.states, 0);
@@ -254,6 +215,7 @@ class CaseByCase {
     step_ = step, r_.progress.step = step - 1;
   }
 
+  // Takes the earliest occasion off the heap, and applies it unless it is out of date.
   ADN_OWN_FUNCTION void take_next() {
     const auto [moment, node] = heap_.pop();
     if (plans_[node].moment != moment) return;
@@ -271,12 +233,13 @@ class CaseByCase {
     }
   }
 
+  // Applies the contact that is a node's next occasion, and renews the plans of its two ends.
   void meet(u32 node, u64 moment) {
     Plan& planned = plans_[node];
     const u32 place = planned.first + trailing_zeros(planned.ahead);
     const OwnContact own = index_.of(node)[place];
     const u32 other = own.other, step = u32(moment >> 33);
-    fetch_window(other, own.twin + 1);
+    fetch_window(other, own.other_place + 1);
     const u64 repeats = step == own.step ? 0 : (step - own.step) / log_.period;
     const u64 before[] = {standing(node), standing(other)};
     const Record record{step, either(own.is_caller, node, other),
@@ -294,19 +257,21 @@ class CaseByCase {
       plan_anew(node, repeats, place + 1);
     }
     if (standing(other) != before[1] || plans_[other].moment == moment) {
-      touch(other), plan_anew(other, repeats, own.twin + 1);
+      touch(other), plan_anew(other, repeats, own.other_place + 1);
     }
   }
 
-  // All that a node's plan depends on.
+  // Returns a node's timer and state in one word. Its plan is made anew when that changes.
   u64 standing(u32 node) const { return u64(expiry_[node]) << 8 | state_[node]; }
 
   bool spreads(u32 node) const { return roles_.spreading >> state_[node] & 1; }
 
+  // Notes that a node has to be reset when the outbreak ends.
   void touch(u32 node) {
     if (!std::exchange(is_touched_[node], true)) touched_.push_back(node);
   }
 
+  // Plans a node anew, from its first contact after the current step.
   void plan_after_step(u32 node) {
     const u64 repeats = step_ < log_.period ? 0 : step_ / log_.period;
     const u64 step = step_ - repeats * log_.period;
@@ -322,8 +287,8 @@ class CaseByCase {
       prefetch(index_.of(node) + least(first + k, index_.count(node)));
   }
 
-  // Finds a node's next occasion. After any that its window has ahead, its contacts go on from this
-  // place, in the repeat of the list that has this number.
+  // Finds a node's next occasion, and puts it on the heap. It first tries the contacts that are
+  // still ahead in the node's window, and then those from `place` on, in repeat number `repeats`.
   ADN_OWN_FUNCTION void plan(u32 node, u64 repeats, u32 place) {
     Plan& own = plans_[node];
     own.moment = expiry_[node] <= last_step_ ? moment_of(expiry_[node], TIMER | node) : NEVER;
@@ -341,9 +306,9 @@ class CaseByCase {
     if (own.moment != NEVER) heap_.push(own.moment, node);
   }
 
-  // Moves a node's window on until it has a contact, up to a step, whose other end is not settled
-  // and whose coin may pass. Returns whether it has. It sets `has_chances` if it meets any such
-  // end.
+  // Moves a node's window on until it holds a contact that may act: one up to step `until`, whose
+  // other end is not settled and whose coin may pass. Returns whether it found one. It sets
+  // `has_chances` if it meets any end that is not settled, as only then can a later repeat act.
   bool find_acting(u32 node, u32 place, u32 until, u64 first_event, bool& has_chances) {
     Plan& plan = plans_[node];
     const OwnContact* const own = index_.of(node);
@@ -372,15 +337,15 @@ class CaseByCase {
   }
 
   Realisation r_;
-  OutbreakSet set_;
-  const OutbreakSet given_;
+  OutbreakSet set_;          // the outbreak at hand, over this object's arrays
+  const OutbreakSet given_;  // the set as Python gave it, with no delay in its steps
   const Recorded log_;
   const ContactIndex& index_;
   const StateRoles roles_;
   const Sift sift_;
-  // Whether a window's coins are drawn together, which does not pay where most pass; and whether
-  // every contact has the same chance, so that a coin which has passed need not be drawn again.
+  // Whether a window's coins are drawn together. That does not pay where most of them pass.
   const bool sifts_ = set_.process.highest_bound < CERTAIN / 2;
+  // Whether every contact has the same chance, so that a coin which has passed is not drawn again.
   bool has_one_bound_ = !set_.process.switches;
   u64 most_work_ = 0;
 

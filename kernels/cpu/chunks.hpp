@@ -10,7 +10,8 @@
 
 namespace adn {
 
-// Downloaded chunks. Chunk n is the home of node n, and a longer row goes on in a tail of chunks.
+// A network's chunks, as copied from the GPU. Chunk n is the home of node n, and a longer row goes
+// on in a tail of chunks.
 template <class Word>
 struct Chunks {
   static constexpr u32 CHUNK = 16, HEAD = 4;  // words
@@ -39,7 +40,7 @@ struct Chunks {
   }
 };
 
-// (source, target, contacts) with source < target, sorted.
+// Lists the links as (source, target, contacts) with source < target, sorted.
 template <class Word>
 Unfilled<Triple> list_links(const Chunks<Word> chunks) {
   if (u64(chunks.nodes) * chunks.CHUNK > chunks.size) throw std::out_of_range("too few chunks");
@@ -47,8 +48,8 @@ Unfilled<Triple> list_links(const Chunks<Word> chunks) {
   for (u32 node = 0; node < chunks.nodes; ++node) slots += chunks.degree(node);
   if (slots > chunks.size) throw std::out_of_range("more slots than the chunks hold");
 
-  // Each link is in two rows. Every slot is written, and only that in the target's row is kept, as
-  // a branch could not be predicted.
+  // Each link is in two rows, and is taken from its target's. A branch on that could not be
+  // predicted, so every slot is written to the list, and the count moves on only for those.
   Unfilled<Triple> by_target(slots / 2 + 1);
   for (u32 target = 0; target < chunks.nodes; ++target) {
     chunks.for_each_slot(target, [&](u32 source, u32 reinforcements) {

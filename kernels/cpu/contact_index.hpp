@@ -4,6 +4,7 @@
 #include <memory>
 #include <vector>
 
+#include "../rules/activation/recorded.hpp"
 #include "../rules/record.hpp"
 #include "portable.hpp"
 
@@ -11,11 +12,11 @@ namespace adn {
 
 // A contact, as one of its two nodes has it.
 struct OwnContact {
-  u32 event;
+  u32 event;  // its place in the recorded list
   u32 step;
   u32 other : 31;
   u32 is_caller : 1;
-  u32 twin;  // its place among the contacts of the other node
+  u32 other_place;  // its place among the contacts of the other node
 };
 
 class ContactIndex {
@@ -51,8 +52,28 @@ class ContactIndex {
   }
 
  private:
-  std::vector<u64> starts_;
+  std::vector<u64> starts_;  // where each node's contacts begin, and then their total
   std::unique_ptr<OwnContact[]> contacts_;
+};
+
+// A log's past contacts, read from its index. Tracing takes this in place of a `History`.
+struct IndexedHistory {
+  const ContactIndex& index;
+  const Recorded& log;
+
+  // Calls visit(other end, step, event) for a node's contacts from step `first` to step `last`.
+  template <class Visit>
+  void for_contacts(u32 node, u32 first, u32 last, Visit visit) const {
+    const OwnContact* const own = index.of(node);
+    for (u64 repeats = (first - 1) / log.period; repeats * log.period < last; ++repeats) {
+      const u64 delay = repeats * log.period;
+      const u32 begin = index.count_until(node, first - 1 - least(first - 1, delay));
+      const u32 end = index.count_until(node, last - delay);
+      for (u32 k = begin; k < end; ++k) {
+        visit(own[k].other, u32(own[k].step + delay), repeats * log.length + own[k].event);
+      }
+    }
+  }
 };
 
 }  // namespace adn

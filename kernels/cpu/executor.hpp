@@ -33,9 +33,10 @@ class ExecutorOf : public Executor {
   }
 
  private:
-  static constexpr u32 NODES_FOR_THREAD = 8192;
+  static constexpr u32 NODES_FOR_THREAD = 8192;  // nodes that justify one more thread
 
-  // Goes on with the current stretch, for at most so many events. Returns the work done.
+  // Goes on with the current stretch, for at most `most_events` events. Returns the work done,
+  // counted in events.
   u64 run_stretch(u64 most_events) {
     Progress& progress = r_.progress;
     if (const u32 silent = silent_steps(r_, source_->silent_until())) {

@@ -9,8 +9,8 @@
 
 namespace adn {
 
-// How many of value_of(0), value_of(1), ... each bin holds, up to the last that holds any. The last
-// of all bins has no end, and also takes NaNs.
+// Counts how many of value_of(0), value_of(1), ... fall in each bin, and leaves out empty bins at
+// the end. The last bin has no upper limit, and also takes NaNs.
 template <class ValueOf>
 std::vector<double> histogram(const std::vector<double>& edges, u64 count, ValueOf value_of) {
   ADN_EXPECT(edges.size() >= 2);
@@ -19,7 +19,7 @@ std::vector<double> histogram(const std::vector<double>& edges, u64 count, Value
     const auto passed = std::upper_bound(edges.begin(), edges.end() - 1, value) - edges.begin();
     if (passed) counts[passed - 1] += double(times);
   };
-  // Most values are small. They are tallied by their whole part, which needs no search.
+  // Most values are small. Those are rounded down and tallied, which needs no search for a bin.
   constexpr u32 SMALL = 1024;
   std::array<u64, SMALL> tally{};
   for (u64 k = 0; k < count; ++k) {

@@ -4,16 +4,18 @@
 
 namespace adn {
 
-// The name of a member's struct. ADN_MEMBERS adds an overload for each, and any other type has
-// none.
+// Returns the name of the struct that a pointer points to. ADN_MEMBERS adds an overload for each
+// struct that Python sets, and any other type gets "".
 inline const char* struct_name(const void*) { return ""; }
 
-// A line for each struct: its name and its size, and then the offset and the struct of each member.
+// The report that Python reads. It has a line for each struct: `name:size`, and then
+// `name:offset:struct` for each member.
 std::string& layouts() {
   static std::string lines;
   return lines;
 }
 
+// Adds a struct's line to the report. `names` lists the members, with commas between them.
 template <class Whole, class... Members>
 bool report(const Whole& whole, const char* names, const Members&... members) {
   static_assert(((alignof(Members) % 8 == 0) && ...), "Python sets only whole 64-bit words");

@@ -1,4 +1,4 @@
-// A network as lists: taken out of the rows, and put into them.
+// Converts between the CPU executor's rows and plain lists of links or slots.
 #pragma once
 
 #include <array>
@@ -11,7 +11,8 @@ namespace adn {
 using Block = Wide::Block;
 using Triple = std::array<u32, 3>;
 
-// (source, target, contacts) with source < target, sorted: each source gets its targets in turn.
+// Lists the links as (source, target, contacts) with source < target. Going through the targets in
+// rising order leaves the list sorted.
 inline std::vector<Triple> list_links(const Row* rows, const Block* blocks, u64 nodes) {
   std::vector<u64> next(nodes + 1);
   for (u32 source = 0; source < nodes; ++source) {
@@ -32,7 +33,7 @@ inline std::vector<Triple> list_links(const Row* rows, const Block* blocks, u64 
   return links;
 }
 
-// The slots of these rows in turn.
+// Copies out the neighbour and the reinforcements of every slot, one row after another.
 inline void read_slots(const Row* rows, u64 count, const Block* blocks, u32* neighbours,
                        u32* reinforcements) {
   for (const Row* row = rows; row != rows + count; ++row) {
@@ -43,7 +44,8 @@ inline void read_slots(const Row* rows, u64 count, const Block* blocks, u32* nei
   }
 }
 
-// The reverse, into rows that have their degrees, and blocks of zeros.
+// Fills rows from lists such as `read_slots` gives. The rows must have their degrees already, and
+// their blocks must be zeros.
 inline void write_slots(Row* rows, u64 count, Block* blocks, const u32* neighbours,
                         const u32* reinforcements) {
   for (Row* row = rows; row != rows + count; ++row) {

@@ -14,12 +14,13 @@
 
 namespace adn {
 
-// A measure is taken unless its member is empty or 0.
+// Takes the measures of a final network. A measure is left out if its member is empty or 0.
 struct Measurer {
   std::vector<double> degree_edges, weight_edges;
   u32 quantiles, removals;
 
-  // The shares by degree, those by weight, the overlap by weight, and the clustering under removal.
+  // The four results: the degree distribution, the weight distribution, the overlap by weight, and
+  // the clustering under removal.
   using Found = std::array<std::vector<double>, 4>;
 
   bool needs_weights() const { return !weight_edges.empty() || quantiles; }
@@ -50,6 +51,7 @@ struct Measurer {
   }
 
  private:
+  // Returns the share of the values in each bin, or one NaN if there are no values.
   template <class ValueOf>
   static std::vector<double> shares(const std::vector<double>& edges, u64 count, ValueOf value_of) {
     if (!count) return {std::numeric_limits<double>::quiet_NaN()};

@@ -33,6 +33,7 @@ using Array = nb::ndarray<T, nb::c_contig, nb::device::cpu>;
 using Words = nb::ndarray<nb::numpy, u32>;
 using Unlocked = nb::call_guard<nb::gil_scoped_release>;
 
+// Views the array of words in which Python holds a realisation.
 Realisation& view(Array<uint64_t>& words) {
   if (words.nbytes() != sizeof(Realisation)) throw std::invalid_argument("not a realisation");
   return *reinterpret_cast<Realisation*>(words.data());

@@ -1,4 +1,5 @@
-// An x86 path with words of 16 bits: a block is one cache line, and each half one register.
+// The variant of an x86 path whose rows have words of 16 bits. A block is then one cache line, and
+// its ids and its sums are one register each. narrowing.hpp says when it is used.
 #pragma once
 
 #include "avx2.hpp"
@@ -9,7 +10,7 @@ template <class Path>
 struct Narrow : Path {
   using Block = Slots<u16>;
   using Path::equal;
-  static constexpr u32 SLOT_BITS = 2;
+  static constexpr u32 SLOT_BITS = 2;  // `bits` gives a bit for each byte
 
   ADN_AVX2 static u32 equal(const u16* words, u32 value) {
     return bits(_mm256_cmpeq_epi16(Avx2::load(words), all(value)));

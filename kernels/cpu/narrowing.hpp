@@ -1,5 +1,5 @@
-// Runs a small network with words of 16 bits for as long as they are enough, as far more of it then
-// stays in the cache. Between calls the blocks are wide.
+// Runs a small network in words of 16 bits for as long as its values fit, as far more of it then
+// stays in the cache. Between calls of `advance`, the blocks have words of 32 bits.
 #pragma once
 
 #include <cstring>
@@ -11,7 +11,7 @@ namespace adn {
 
 class Narrowing : public Executor {
  public:
-  static constexpr u32 MOST = 32767;  // of an id or a sum
+  static constexpr u32 MOST = 32767;  // the largest id or sum that a narrow word may hold
 
   Narrowing(Realisation& r, OwnedExecutor narrow, OwnedExecutor wide)
       : r_(r), narrow_(std::move(narrow)), wide_(std::move(wide)) {}
@@ -27,7 +27,7 @@ class Narrowing : public Executor {
   }
 
  private:
-  // Narrows the blocks in place while it lives.
+  // A guard that narrows the blocks in place, and widens them again when it is destroyed.
   struct Narrowed {
     Realisation& r;
 
@@ -50,7 +50,8 @@ class Narrowing : public Executor {
     }
   };
 
-  // How many cannot overflow a sum, or 0 if they are too few to be worth this look.
+  // Returns how many events can surely run before a sum overflows, or 0 if they are too few to
+  // repay this scan of all the rows.
   u64 safe_events() const {
     u32 most = 0;
     for (u64 node = 0; node < r_.nodes; ++node) {

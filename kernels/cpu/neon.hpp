@@ -54,7 +54,7 @@ struct Neon : Portable {
     return vgetq_lane_u32(before, 0);
   }
 
-  // A register holds one counter word of four draws.
+  // Runs Philox on four draws at once, with a register for each of the counter's four words.
   static void draw_batch(const Stream& stream, u64 first, const u32* offsets, u32 count,
                          Purpose purpose, BatchBits& out) {
     constexpr u32 GROUPS = 2;
@@ -122,7 +122,8 @@ struct Neon : Portable {
     vst1q_u8(static_cast<u8*>(to) + 16, vreinterpretq_u8_u32(vzip2q_u32(low, high)));
   }
 
-  // NEON has no instruction that gathers a bit from each element, so each element adds its own.
+  // Returns a bit for each of BLOCK_SLOTS words that passes the test. NEON has no instruction that
+  // gathers a bit from each element, so each element is given its own bit, and they are summed.
   template <class Test>
   static u32 bits(const u32* words, Test test) {
     static constexpr uint16_t OWN[] = {1, 2, 4, 8, 16, 32, 64, 128};

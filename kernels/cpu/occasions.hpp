@@ -1,4 +1,4 @@
-// A heap of nodes, each with the moment of its next occasion, which gives the earliest first.
+// The queue of case_by_case.hpp: nodes, each with the moment of its next occasion, earliest first.
 #pragma once
 
 #include <utility>
@@ -8,8 +8,8 @@
 
 namespace adn {
 
-// A heap of occasions. It picks a child with no branch, which std::priority_queue mispredicts at
-// every level.
+// A binary heap. Unlike std::priority_queue it picks a child without a branch, which would be
+// mispredicted at every level.
 class Occasions {
  public:
   bool empty() const { return !size_; }
@@ -20,7 +20,8 @@ class Occasions {
     rise(size_, moment, node);
   }
 
-  // The hole at the top sinks to a leaf, from which the last entry rises.
+  // Removes and returns the earliest (moment, node). The hole that this leaves at the top sinks to
+  // a leaf, and the last entry rises from there.
   std::pair<u64, u32> pop() {
     const std::pair earliest(moments_[1], nodes_[1]);
     const u64 last = size_--;
@@ -41,7 +42,7 @@ class Occasions {
     moments_[hole] = moment, nodes_[hole] = node;
   }
 
-  // The entries count from 1, and the moment before them is 0, which stops a rise.
+  // The entries begin at index 1. Index 0 holds the moment 0, which stops every rise at the top.
   std::vector<u64> moments_;
   std::vector<u32> nodes_;
   u64 size_ = 0;

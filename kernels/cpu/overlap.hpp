@@ -32,8 +32,8 @@ struct Overlaps {
   }
 };
 
-// The mean overlap in each of so many equal shares of the links, weakest first. Links of one weight
-// share their mean among the quantiles that they span.
+// Returns the mean overlap in each of `quantiles` equal shares of the links, lowest weight first.
+// Links of equal weight all count with their mean overlap, in each share that they span.
 inline std::vector<double> overlap_by_weight(const Unfilled<double>& overlaps,
                                              const double* weights, u64 quantiles) {
   struct Tie {  // the links of one weight

@@ -12,16 +12,18 @@
 
 namespace adn {
 
-// Links of one overlap, a tie, keep their given order. A link is known by its place in this order.
+// The links sorted by overlap, and the triangles sorted by the first link that they lose. A *tie*
+// is all the links of one overlap, which keep their given order. A link is known here by its place
+// in `links`.
 struct OverlapOrder {
   struct Ends {
     u32 source, target;
   };
 
   Unfilled<Ends> links;
-  std::vector<u32> tie_starts;       // and then the number of links
+  std::vector<u32> tie_starts;       // each tie's first link, and then the number of links
   Unfilled<Triple> triangles;        // by their weakest link, the first of the three to go
-  std::vector<u64> triangle_starts;  // for each link as the weakest, and then their number
+  std::vector<u64> triangle_starts;  // each link's first triangle, and then the number of all
 
   OverlapOrder(const Links& given, const Overlaps& overlaps)
       : links(given.count), triangles(overlaps.triangles.size()) {
@@ -51,8 +53,9 @@ struct OverlapOrder {
     return {u, a.source ^ a.target ^ u, c.source ^ c.target ^ u};
   }
 
-  // Sorts the triangles of each of these weakest links as for_each_triangle would find them among
-  // the ordered links. Only the last bits of a sum over them depend on it, but stores hold those.
+  // Sorts the triangles that share a weakest link, for the links in this range, into the order in
+  // which `for_each_triangle` would find them among the sorted links. Only the last bits of a sum
+  // over them depend on that order, but stored results must keep those bits.
   void settle_triangles(u32 first_link, u32 end_link) {
     const auto key = [&](const Triple& sides) {
       return std::tuple(corners(sides)[0], sides[0], sides[1]);

@@ -1,5 +1,6 @@
-// The expectation of 1 / (k (k - 1)), the share of a node's clustering that each ordered pair of
-// its neighbours holds, where the degree k is `sure` links plus those that stay of `free` others.
+// The expected value of 1 / (k (k - 1)), which is what each linked, ordered pair of neighbours adds
+// to the clustering of a node of degree k. The node keeps `sure` links for certain, and each of
+// `free` others with a given probability.
 #pragma once
 
 #include <algorithm>
@@ -9,11 +10,11 @@
 
 namespace adn {
 
-// A table by `free` and `sure`. Each row is only as long as was asked for, so a hub costs one long
-// row, and not a square.
+// A table of those expected values, with a row for each `free` and a column for each `sure`. A row
+// is only as long as was asked for, so a hub costs one long row, and not a square.
 class PairShares {
  public:
-  // Forgets what was asked for. No more than so many links will be free.
+  // Forgets what was asked for. No later request may have more than `most_free` free links.
   void reset(u32 most_free) {
     lengths_.assign(u64(most_free) + 1, 0);
     starts_.resize(lengths_.size());

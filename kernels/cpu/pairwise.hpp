@@ -14,12 +14,12 @@ double pairwise_sum(u64 first, u64 count, const Term& term) {
     return pairwise_sum(first, half, term) + pairwise_sum(first + half, count - half, term);
   }
   const u64 end = first + count;
-  double part[WAYS] = {};
+  double sums[WAYS] = {};
   for (; first + WAYS <= end; first += WAYS) {
-    for (u64 way = 0; way < WAYS; ++way) part[way] += term(first + way);
+    for (u64 way = 0; way < WAYS; ++way) sums[way] += term(first + way);
   }
   double sum =
-      ((part[0] + part[1]) + (part[2] + part[3])) + ((part[4] + part[5]) + (part[6] + part[7]));
+      ((sums[0] + sums[1]) + (sums[2] + sums[3])) + ((sums[4] + sums[5]) + (sums[6] + sums[7]));
   for (; first < end; ++first) sum += term(first);
   return sum;
 }

@@ -1,4 +1,5 @@
-// Outbreaks in no executor's layout, as the host seeds and saves them, and lists their changes.
+// What the host does to a set of outbreaks between stretches: it seeds, saves and loads the set,
+// and lists its changes. The arrays that it exchanges are *plain*: the same for every executor.
 #pragma once
 
 #include <tuple>
@@ -16,7 +17,8 @@ struct PlainNodes {
   u8* next;
 };
 
-// Calls visit(outbreak, node, their place in a PlainNodes), a piece of the nodes at a time.
+// Calls visit(outbreak, node, index into a PlainNodes array) for every outbreak and node. It takes
+// 512 nodes at a time, so that they stay in the cache.
 template <class Visit>
 void for_plain_nodes(u64 outbreaks, u64 nodes, Visit visit) {
   for (u64 first = 0; first < nodes; first += 512) {
@@ -28,8 +30,8 @@ void for_plain_nodes(u64 outbreaks, u64 nodes, Visit visit) {
   }
 }
 
-// Starts a set, all of whose nodes are in the first state, from their initial states. Its totals
-// must be those of these states.
+// Starts a set by moving its nodes from the first state to `states`, which is [outbreak][node]. The
+// set's totals must already count those states.
 inline void seed_outbreaks(Realisation& r, u32 number, const u8* states) {
   OutbreakSet& set = r.outbreaks.sets[number];
   const u32 start = u32(set.process.start), nodes = u32(r.nodes);
@@ -59,7 +61,8 @@ inline void seed_outbreaks(Realisation& r, u32 number, const u8* states) {
   note_if_over(set, start);
 }
 
-// Gives a new set the nodes that `save_outbreaks` gave, at the end of the realisation's last step.
+// Restores a new set from what `save_outbreaks` gave. The realisation must be at the step where the
+// set was saved.
 inline void load_outbreaks(Realisation& r, u32 number, const PlainNodes& plain) {
   OutbreakSet& set = r.outbreaks.sets[number];
   with_rule(r, number, [&](const auto& rule) {
@@ -83,8 +86,8 @@ inline void load_outbreaks(Realisation& r, u32 number, const PlainNodes& plain) 
   note_if_over(set, u32(r.progress.step));
 }
 
-// Copies a set's nodes out, between two stretches. Where the set does not keep when a node first
-// became a carrier, it gives the start of the process for those that did.
+// Copies a set's nodes out, between two stretches. If the set does not keep the step at which each
+// node first became a carrier, every node that has been one gets the start of the process.
 inline void save_outbreaks(Realisation& r, u32 number, const PlainNodes& plain) {
   const OutbreakSet& set = r.outbreaks.sets[number];
   with_rule(r, number, [&](const auto& rule) {
@@ -130,13 +133,15 @@ inline void drop_confinements(Realisation& r, u32 number, bool has_ended) {
   }
 }
 
+// A change of one node's state in one outbreak.
 struct PlainChange {
   u32 step, node, other, before, after, cause;
   u32 outbreak;
 };
 
-// A row for each outbreak of each change, by step, then by outbreak, and then in their true order.
-// `numbers` is [set][MOST_IN_SET], and gives each outbreak its number in the rows.
+// Expands a list of changes, which it sorts in place, into a row for each outbreak of each change.
+// The rows go by step, then by outbreak, and then in the order in which they happened. `numbers` is
+// [set][MOST_IN_SET], and gives each outbreak its number in the rows.
 inline std::vector<PlainChange> plain_changes(StateChange* changes, u64 count, const u32* numbers) {
   std::sort(changes, changes + count, [](const StateChange& a, const StateChange& b) {
     return std::tie(a.step, a.order) < std::tie(b.step, b.order);
@@ -145,14 +150,14 @@ inline std::vector<PlainChange> plain_changes(StateChange* changes, u64 count, c
     return a.outbreak < b.outbreak;
   };
   std::vector<PlainChange> rows;
-  for (u64 k = 0, of_step = 0; k < count; ++k) {
+  for (u64 k = 0, step_start = 0; k < count; ++k) {
     const StateChange& c = changes[k];
     for (Mask who = c.who; who; who &= who - 1) {
       const u32 outbreak = numbers[c.set * MOST_IN_SET + trailing_zeros(who)];
       rows.push_back({c.step, c.node, c.other, c.before, c.after, c.cause(), outbreak});
     }
     if (k + 1 < count && changes[k + 1].step == c.step) continue;
-    const auto first = rows.begin() + std::exchange(of_step, rows.size());
+    const auto first = rows.begin() + std::exchange(step_start, rows.size());
     if (!std::is_sorted(first, rows.end(), by_outbreak)) {
       std::stable_sort(first, rows.end(), by_outbreak);
     }

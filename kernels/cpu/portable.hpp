@@ -1,4 +1,7 @@
-// The operations that have a vector path, for any processor. Every path gives the same results.
+// The operations on rows and draws that have vector variants, in standard C++ for any processor.
+//
+// A *path* is a struct with these operations for one instruction set. Portable is the base of the
+// others, and they all give the same results. Code that is compiled for each takes it as `Path`.
 #pragma once
 
 #include <array>
@@ -7,9 +10,12 @@
 
 namespace adn {
 
-// The draws of some events. Paths fill whole groups of DRAWN_TOGETHER.
+// The CPU takes events in batches of up to BATCH. A path may round a count of draws up to a
+// multiple of DRAWN_TOGETHER, so its arrays must have room for that.
 constexpr u32 BATCH = 256;
 constexpr u32 DRAWN_TOGETHER = 16;
+
+// The random bits of a batch of draws.
 struct alignas(64) BatchBits {
   u64 low[BATCH];
   u64 high[BATCH];
@@ -24,6 +30,7 @@ constexpr auto tabulated(Entry entry) {
   return table;
 }
 
+// Constant tables: the numbers 0, 1, 2, ...; each element's bit; and the masks of `elements_from`.
 inline constexpr auto IN_TURN = tabulated<BATCH>([](u32 k) { return k; });
 inline constexpr auto ELEMENT_BITS =
     tabulated<BLOCK_SLOTS>([](u32 element) { return 1u << element; });
@@ -32,14 +39,14 @@ alignas(64) inline constexpr auto EDGES = tabulated<BLOCK_SLOTS * BLOCK_SLOTS>([
   return Word(k % BLOCK_SLOTS < k / BLOCK_SLOTS ? 0 : NONE);
 });
 
-// A word for each slot of a block: all ones from `element` on.
+// Returns a mask with a word for each slot of a block: 0 before `element`, and all ones from it on.
 template <class Word = u32>
 ADN_RULE const Word* elements_from(u32 element) {
   return EDGES<Word>.data() + BLOCK_SLOTS * u64(element);
 }
 
-// The first of the words from `k` on that has the value; `count` or more if none has. It reads up
-// to BLOCK_SLOTS words past the count.
+// Returns the index of the first word from `k` on that has the value, or `count` or more if none
+// has. It reads up to BLOCK_SLOTS words past the count.
 template <class Path>
 ADN_RULE u32 next_equal(const u32* words, u32 k, u32 count, u32 value) {
   for (;; k += BLOCK_SLOTS) {
@@ -71,7 +78,7 @@ struct Portable : Wide {
     loop();
   }
 
-  // A bit for each of BLOCK_SLOTS words.
+  // Returns a bit for each of BLOCK_SLOTS words, which is set if the word equals the value.
   static u32 equal(const u32* words, u32 value) {
     u32 bits = 0;
     for (u32 element = 0; element < BLOCK_SLOTS; ++element) {
@@ -80,7 +87,8 @@ struct Portable : Wide {
     return bits;
   }
 
-  // A bit for each word of a block that is above the value, as a signed number.
+  // Returns a bit for each of BLOCK_SLOTS words, which is set if the word is above the value. Both
+  // are compared as signed numbers.
   static u32 above(const u32* words, u32 value) {
     u32 bits = 0;
     for (u32 element = 0; element < BLOCK_SLOTS; ++element) {
@@ -89,12 +97,13 @@ struct Portable : Wide {
     return bits;
   }
 
-  // The bits that those two give each word of a block.
+  // How many bits `equal` and `above` give for each word of a block.
   static constexpr u32 SLOT_BITS = 1;
 
-  // The place of the lowest bit. If there is none, it is past two blocks.
+  // Returns the index of the lowest set bit. If none is set, the index lies beyond two blocks.
   static u32 first_of(u64 bits) { return trailing_zeros(bits | 1ull << 63); }
 
+  // Adds a reinforcement to the link at `element`, and so 1 to every running sum from there on.
   static void reinforce(Block& block, u32 element) {
     const u32* later = elements_from(element);
     u32 sums[BLOCK_SLOTS];
@@ -102,14 +111,14 @@ struct Portable : Wide {
     std::copy_n(sums, BLOCK_SLOTS, block.sums);
   }
 
-  // The words from `element` on each take their successor's value, less `amount`. After the last
-  // comes `next`.
+  // Removes the word at `element` from a block's ids or sums. The later words move down, `next`
+  // fills the last place, and `amount` is taken off each of them.
   static void shift(u32* words, u32 element, u32 next, u32 amount) {
     for (; element + 1 < BLOCK_SLOTS; ++element) words[element] = words[element + 1] - amount;
     words[element] = next - amount;
   }
 
-  // Gives each link of a block so many reinforcements, and clears those. Returns their sum.
+  // Adds gains[k] reinforcements to link k of a block, and clears the gains. Returns their sum.
   static u32 add_gains(Block& block, u32* gains) {
     u32 sum = 0;
     for (u32 element = 0; element < BLOCK_SLOTS; ++element) {
@@ -119,8 +128,8 @@ struct Portable : Wide {
     return sum;
   }
 
-  // Intersects two sets of whole cache lines. Returns how many bits they share, and asks for as
-  // much at `next`.
+  // Writes the intersection of two bit sets to `shared`, and returns its size. The sets are whole
+  // cache lines. Meanwhile it prefetches the set at `next`.
   static u32 intersect(const u64* first, const u64* second, u64 words, u64* shared,
                        const u64* next) {
     u32 count = 0;
@@ -131,6 +140,7 @@ struct Portable : Wide {
     return count;
   }
 
+  // Turns each draw's low half into an outcome of an alias table that fits in the cache.
   static void pick_batch(const AliasTable table, const BatchBits& bits, u32 count, u32* picked) {
     for (u32 k = 0; k < count; ++k) picked[k] = outcome(table, bits.low[k]);
   }
@@ -145,7 +155,7 @@ struct Portable : Wide {
         [&](u64 k) { picked[k] = outcome(table, bits.low[k]); });
   }
 
-  // Calls visit(k, the draw of index `first` + k) for each of the words that has the value.
+  // Calls visit(k, the draw of index `first` + k) for each k at which `words` has the value.
   template <class Path, class Visit>
   ADN_RULE static void draw_where(const u32* words, u32 count, u32 value, const Stream& stream,
                                   u64 first, Purpose purpose, Visit visit) {
@@ -158,19 +168,20 @@ struct Portable : Wide {
     for (u32 n = 0; n < found; ++n) visit(places[n], bits[n]);
   }
 
-  // The low halves of draws that each have their own stream and index. Paths fill groups of eight.
+  // Makes draws that each have their own stream and index, and writes their low halves. A path may
+  // round the count up to a multiple of eight.
   static void draw_each(const u64* seeds, const u64* realisations, const u64* indices, u32 count,
                         Purpose purpose, u64* lows) {
     for (u32 k = 0; k < count; ++k)
       lows[k] = draw({seeds[k], realisations[k]}, indices[k], purpose).low;
   }
 
-  // Replaces each of BLOCK_SLOTS words by the high half of its product with another.
+  // Replaces each of BLOCK_SLOTS words by the high half of its product with its factor.
   static void scale(u32* words, const u32* factors) {
     for (u32 k = 0; k < BLOCK_SLOTS; ++k) words[k] = u32(u64(words[k]) * factors[k] >> 32);
   }
 
-  // The draws of the indices `first` + offsets[k].
+  // Makes the draws of the indices `first` + offsets[k], for each k under the count.
   static void draw_batch(const Stream& stream, u64 first, const u32* offsets, u32 count,
                          Purpose purpose, BatchBits& out) {
     for (u32 k = 0; k < count; ++k) {
@@ -180,6 +191,7 @@ struct Portable : Wide {
   }
 };
 
+// Runs a path's `draw_batch` from code that is not compiled for that path.
 template <class Path>
 void draw_at(const Stream& stream, u64 first, const u32* offsets, u32 count, Purpose purpose,
              BatchBits& out) {
@@ -187,6 +199,7 @@ void draw_at(const Stream& stream, u64 first, const u32* offsets, u32 count, Pur
   Path::run([=, &out] { Path::draw_batch(stream, first, offsets, count, purpose, out); });
 }
 
+// Makes the draws of `count` consecutive indices, from `first` on.
 template <class Path>
 void draw_in_turn(const Stream& stream, u64 first, u32 count, Purpose purpose, BatchBits& out) {
   draw_at<Path>(stream, first, IN_TURN.data(), count, purpose, out);

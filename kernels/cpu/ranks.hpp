@@ -12,8 +12,8 @@
 
 namespace adn {
 
-// A word that sorts as the double with these bits does. The two zeros are one, and so are all NaNs,
-// which come last.
+// Turns the bits of a double into an integer that sorts as the double does. Both zeros get the same
+// key. So do all NaNs, which come last.
 inline u64 sort_key(u64 bits) {
   constexpr u64 SIGN = 1ull << 63, EXPONENT = 0x7ffull << 52;
   const u64 size = bits & ~SIGN;
@@ -21,7 +21,7 @@ inline u64 sort_key(u64 bits) {
   return bits & SIGN ? SIGN - size : SIGN + size;
 }
 
-// A hash table that numbers keys as they first come.
+// A hash table that numbers its keys 0, 1, 2, ... in the order in which it first sees them.
 class Numbering {
  public:
   u32 number_of(u64 key) {

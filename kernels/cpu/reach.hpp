@@ -11,12 +11,14 @@
 
 namespace adn {
 
+// The destinations of one pass that a node reaches, with a bit for each.
 struct alignas(64) Reached {
   static constexpr u32 WORDS = 8, BITS = 64 * WORDS;
   u64 words[WORDS];
 };
 
-// How many of the destinations each node reaches. Contacts are in order, and pass both ways.
+// Counts how many of the destinations each node reaches. The contacts must be in order of time, and
+// a path may take each in either direction.
 inline std::vector<u32> count_reached(const u32* source, const u32* target, u64 contacts, u64 nodes,
                                       const u32* destinations, u64 count) {
   constexpr u64 AHEAD = 16;

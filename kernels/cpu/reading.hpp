@@ -8,7 +8,7 @@
 
 namespace adn {
 
-// The first of the slots that `equal` or `above` has found.
+// Returns the first slot among the hits of `Path::equal` or `Path::above`.
 template <class Path>
 ADN_RULE u32 first_slot(u64 hits) {
   return Path::first_of(hits) / Path::SLOT_BITS;
@@ -57,8 +57,9 @@ struct RowReader {
                Path::SLOT_BITS;
   }
 
-  // A plan is made again after any change to its rows, so it needs no leeway. For any rank, the
-  // slot is in one of the row's blocks.
+  // Finds the link that has the row's reinforcement of this rank. A rank out of range still gives a
+  // slot within the row's blocks. The Place has no leeway, as the CPU plans an event again after
+  // any change to its rows.
   ADN_RULE Place search(u32 rank) const {
     const auto* block = blocks;
     u32 base = 0, hits;

@@ -1,4 +1,5 @@
-// The executor's code for every part, on every path that this processor can run.
+// The registry of the CPU's compiled code: for each vector path, the functions that make an
+// executor, its source and its followers.
 //
 // Activations, contact rules and followers call each other once in many events, so they compile
 // separately: A + R + F instantiations, not A × R × F.
@@ -11,8 +12,8 @@
 
 namespace adn {
 
-// An executor keeps scratch memory and threads between calls. All of the state is in the
-// Realisation.
+// Runs one realisation. Between calls it keeps only scratch memory and threads: all of the state is
+// in the Realisation.
 struct Executor {
   virtual ~Executor() = default;
 
@@ -26,13 +27,13 @@ using OwnedSource = std::unique_ptr<Source>;
 using OwnedFollower = std::unique_ptr<Follower>;
 using Sift = decltype(&passing_coins<Portable>);
 
-// The maps go by the names of the parts' structs.
+// The factory functions of one path. The maps' keys are the names of the parts' structs.
 struct Makers {
   using OfSource = OwnedSource (*)(Realisation&, OwnedActors);
 
   std::map<std::string, OwnedActors (*)(Realisation&)> of_actors;
-  // A contact rule's name is followed by that of its way to draw strangers. A source that has no
-  // contact rule goes by its activation.
+  // A source's key is the name of its contact rule followed by that of its way to draw strangers.
+  // If it has no contact rule, the key is its activation's name.
   std::map<std::string, OfSource> with_network, without_network;
   OwnedFollower (*of_set)(Realisation&, u32 number);
   OwnedExecutor (*of_executor)(Realisation&, OwnedSource, std::vector<OwnedFollower>);
@@ -41,16 +42,18 @@ struct Makers {
   Sift sift;
 };
 
-// The files of paths/ fill these in as the program starts.
+// Returns a path's makers. The files of paths/ fill them in as the program starts.
 Makers& makers_on(const std::string& path);
 
-// The makers of a path's wide twin, if it has one, which does all that reads no row.
+// Returns the makers of a path's "-wide" variant, or its own if it has none. Code that reads no row
+// is compiled only there.
 const Makers& wide_makers_on(const std::string& path);
 
-// Fastest first. One whose name ends in "-wide" never narrows the network.
+// Lists the paths that this processor can run, fastest first. A path whose name ends in "-wide"
+// never narrows the network to words of 16 bits.
 std::vector<std::string> vector_paths();
 
-// "" is a part that the model lacks.
+// Makes the executor for a model with these parts. A part that the model lacks is given as "".
 OwnedExecutor executor_of(Realisation& r, const std::string& path, const std::string& activation,
                           const std::string& contact, const std::string& strangers);
 

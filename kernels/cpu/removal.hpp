@@ -1,8 +1,9 @@
 // Mean clustering as links are removed, lowest overlap first.
 //
-// Where a cut falls in a tie, the links of one overlap, each of them stays with the same
-// probability. The expected clustering is then a sum of terms: one for each node's triangles that
-// surely stay, and one for each corner of a doubtful triangle, whose weakest link is tied.
+// The *cut* divides the removed links from the rest. It may fall within a *tie*, a run of links of
+// equal overlap. Each tied link then stays with the same probability, and a triangle whose weakest
+// link is tied is *doubtful*. The expected clustering is a sum of terms: one for each node's
+// triangles that surely stay, and one for each corner of a doubtful triangle.
 #pragma once
 
 #include <algorithm>
@@ -27,7 +28,8 @@ class Removal {
     }
   }
 
-  // Moves the cut into the tie of these links. All before them are gone.
+  // Moves the cut into the tie that has the links from `start` to `end`. All earlier links are
+  // gone.
   void enter_tie(u32 start, u32 end) {
     for_ends(start_, end_, [](Term& node) { node.free = 0; });
     for_ends(end_, start, [](Term& node) { --node.sure; });
@@ -51,8 +53,8 @@ class Removal {
   }
 
  private:
-  // A node's term of the clustering: so many ordered pairs of linked neighbours, of a node with so
-  // many links that surely stay, and so many others that are tied.
+  // A term of the summed clustering. It counts `pairs` ordered pairs of linked neighbours, at a
+  // node with `sure` links that stay and `free` links that are tied.
   struct Term {
     double pairs;
     u32 sure, free;
@@ -72,7 +74,8 @@ class Removal {
     }
   }
 
-  // Keeps the nodes that still have a triangle. A hub with none would cost a long row of shares.
+  // Keeps in the sum only the *closed* nodes, which have a triangle that surely stays, and asks for
+  // their shares. A hub with no triangle would cost a long row of shares for nothing.
   void choose_closed_nodes() {
     u64 count = 0;
     for (u64 k = 0, end = closed_; k < end; ++k) {
@@ -87,7 +90,8 @@ class Removal {
     });
   }
 
-  // A doubtful triangle counts only if its tied links stay, so at its corners those are sure.
+  // Adds a term for each corner of each doubtful triangle. The triangle counts only if its tied
+  // links stay, so the term takes those as sure.
   void add_doubtful_corners() {
     order_.settle_triangles(start_, end_);
     const u64 first = order_.triangle_starts[start_], count = order_.triangle_starts[end_] - first;
@@ -122,8 +126,8 @@ class Removal {
   PairShares shares_;
 };
 
-// The mean clustering once 0, 1, ..., `removals` of so many equal shares of the links are gone.
-// The overlaps have to come with their triangles.
+// Returns the mean clustering after k / `removals` of the links are gone, for k from 0 to
+// `removals`. The overlaps must have been made with their triangles.
 inline std::vector<double> clustering_under_removal(const Links& links, const Overlaps& overlaps,
                                                     u64 removals) {
   std::vector<double> curve(removals + 1);

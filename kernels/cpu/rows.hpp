@@ -21,16 +21,18 @@ struct Slots {
   }
 };
 
-// The layout that Python sees. While a path runs, the blocks have its words: see narrowing.hpp.
+// Blocks with words of 32 bits, as Python sees them. While a narrow path runs, they have words of
+// 16 bits instead: see narrowing.hpp.
 struct Wide {
   using Block = Slots<u32>;
 };
 
+// The header of a node's row of links.
 struct Row {
-  u32 first;  // block
+  u32 first;  // the index of its first block
   u32 degree;
-  u32 capacity;
-  u32 reinforcements;
+  u32 capacity;        // in slots
+  u32 reinforcements;  // of all its links together
 };
 
 ADN_RULE u32 blocks_for(u32 slots) { return (slots + BLOCK_SLOTS - 1) / BLOCK_SLOTS; }
@@ -40,6 +42,7 @@ ADN_RULE auto* blocks_of(const Network& network, const Row& row) {
   return static_cast<typename Path::Block*>(network.blocks) + row.first;
 }
 
+// Returns the neighbour in a slot. The index steps over the sums of the blocks before the slot's.
 template <class Word>
 ADN_RULE u32 id_at(const Slots<Word>* row, u32 slot) {
   return reinterpret_cast<const Word*>(row)[u64(slot) + (slot & ~(BLOCK_SLOTS - 1))];
@@ -51,12 +54,12 @@ ADN_RULE u32 reinforcements_at(const Slots<Word>* row, u32 slot) {
   return block.sums[slot % BLOCK_SLOTS] - block.sum_before(slot % BLOCK_SLOTS);
 }
 
-// Calls visit(k) for each k, and fetch(k) some turns before. Requests that come in a burst, with
-// nothing that waits for them, are dropped.
-template <u32 TURNS, class Fetch, class Visit>
+// Calls visit(k) for each k under the count, and fetch(k) DISTANCE iterations earlier. That spreads
+// the prefetches out: the processor drops those that come in a burst.
+template <u32 DISTANCE, class Fetch, class Visit>
 ADN_RULE void fetch_ahead(u64 count, Fetch fetch, Visit visit) {
-  for (u64 k = 0; k < least(TURNS, count); ++k) fetch(k);
-  for (u64 k = 0; k < count; ++k) fetch(least(k + TURNS, count - 1)), visit(k);
+  for (u64 k = 0; k < least(DISTANCE, count); ++k) fetch(k);
+  for (u64 k = 0; k < count; ++k) fetch(least(k + DISTANCE, count - 1)), visit(k);
 }
 
 template <class Word>
@@ -65,7 +68,7 @@ ADN_RULE void prefetch_block(const Slots<Word>* block) {
   if (sizeof(*block) > 64) prefetch(block->sums);
 }
 
-// Asks for a row's first block. With `to_end`, also the one that its next link would go in.
+// Prefetches a row's first block, and with `to_end` also the block that its next link would go in.
 template <class Path>
 ADN_RULE void prefetch_row(const Network& network, const Row& row, bool to_end = false) {
   prefetch_block(blocks_of<Path>(network, row));
@@ -81,6 +84,7 @@ ADN_RULE bool is_large(const Network& network) {
 }
 
 // Makes sure that a row can take one more link, by moving a full one to twice as many slots.
+// Returns false if the network has too few spare blocks for that.
 template <class Path>
 bool make_room(Network& network, u32 node) {
   Row& row = network.rows[node];

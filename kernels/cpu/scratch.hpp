@@ -1,4 +1,4 @@
-// An array that the executor can make again from the network, so it is no part of the state.
+// An array that the executor can make again from the network, so that no checkpoint needs it.
 #pragma once
 
 #include <cstdlib>
@@ -9,14 +9,15 @@
 
 namespace adn {
 
-// Scratch memory for a type for which bytes of zeros are a value.
+// An array that starts as bytes of zeros, which must be a valid T.
 template <class T>
 class Scratch {
  public:
   T* data() const { return memory_.get(); }
   T& operator[](u64 k) const { return data()[k]; }
 
-  // Leaves it as it is if it is long enough, and otherwise makes it all zeros.
+  // Makes room for `count` items. An array that is long enough keeps its contents, and any other is
+  // replaced by zeros.
   void reserve(u64 count) {
     if (count <= count_) return;
     release();

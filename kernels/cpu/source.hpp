@@ -11,22 +11,24 @@
 
 namespace adn {
 
-// A loop asks for a row this many events before it reads it. In a burst, requests would be dropped.
+// How many events ahead a loop prefetches rows. The processor would drop a burst of prefetches.
 constexpr u32 AHEAD = 12;
-constexpr u32 STAMPED_TOGETHER = 32;
+constexpr u32 STAMPED_TOGETHER = 32;  // events whose steps `stamp_steps` writes at once
 
-// The records of consecutive events, a column at a time. Loops may run over into the spare ends.
+// The records of consecutive events, with an array for each field. Some arrays have spare entries
+// at the end, which loops may run over into.
 //
-// A source that keeps no network may sift them, and give only those that `list_passing` does.
+// A source that keeps no network may *sift* the records: it then gives only those that
+// `list_passing` lists.
 struct Records {
-  u64 first;  // event
+  u64 first;  // the number of the first event
   u32 count;
   alignas(64) u32 steps[BATCH + STAMPED_TOGETHER];
   u32 sources[BATCH];
-  u32 targets[BATCH + AHEAD];  // a node, even where the event has only one
+  u32 targets[BATCH + AHEAD];  // never NONE, so that loops can read its row in any case
   alignas(64) u32 kinds[BATCH + 64];
-  const u32* offsets = IN_TURN.data();  // of each record's event, from the first
-  const u64* contact_draws = nullptr;   // if they are sifted: the low halves, by offset
+  const u32* offsets = IN_TURN.data();  // each record's event, less `first`
+  const u64* contact_draws = nullptr;   // if sifted: the CONTACT draws' low halves, by offset
 
   ADN_RULE Record operator[](u64 k) const {
     const bool has_target = is_contact(kinds[k]) || kinds[k] == UNLINKED;
@@ -57,8 +59,8 @@ u32 list_passing(const Stream& stream, u64 highest_bound, const Records& records
   return count;
 }
 
-// A bit for each of up to 32 events whose contact's coin is under a bound. They are `first` plus
-// each offset. Bits past their count may be set too.
+// Returns a bit for each of up to 32 events, which is set if its contact's coin is under the bound.
+// The events are `first` + offsets[k]. Bits past the count may be set too.
 template <class Path>
 u32 passing_coins(const Stream& stream, u64 first, const u32* offsets, u32 count, u64 bound) {
   u32 passing = 0;
@@ -82,10 +84,10 @@ struct Follower {
   virtual void close(u32 steps) = 0;
 };
 
-// All that read a realisation's records. A source gives them each batch once, in order.
+// All the followers of a realisation. A source gives them each batch once, in order.
 struct Followers {
   std::vector<std::unique_ptr<Follower>> all;
-  Threads& threads;  // that the source may use
+  Threads& threads;  // for the source to share its work among
 
   void read(const Records& records) {
     for (const auto& follower : all) follower->read(records);
@@ -107,7 +109,7 @@ struct Source {
 static_assert(SourceInterface<Source, Followers>::IS_MET);
 static_assert(FollowerInterface<Follower, Records>::IS_MET);
 
-// Passes on the events of a list, and returns their count.
+// Gives the followers the records of a list, in batches. Returns how many events that was.
 inline u64 pass_on(Realisation& r, const RecordList& list, Followers& followers) {
   const u64 stop = list.stop, count = stop - r.progress.event;
   const Record* next = list.next;

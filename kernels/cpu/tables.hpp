@@ -1,4 +1,5 @@
-// What a realisation draws before its first step. gpu_adn/core/ has the same in Python.
+// The activities and the alias tables that a realisation needs before its first step. gpu_adn/core/
+// has the same in Python.
 #pragma once
 
 #include <algorithm>
@@ -11,16 +12,16 @@
 
 namespace adn {
 
-// libm's log and exp differ in the last bit between machines. These use only operations that
-// IEEE 754 defines exactly, and the build forbids fusing them.
+// libm's log and exp differ in the last bit between machines. `exact_log` and `exact_exp` use only
+// operations that IEEE 754 defines exactly, and the build forbids fusing them.
+//
+// Both work on TOGETHER numbers at once, as one alone would wait for every term of its series. They
+// take a double apart by its bits, which compilers can do in vectors.
 constexpr double LN2 = 0.6931471805599453;
-
-// Both functions work on several numbers at once, as one alone would wait for every term of its
-// series. They take a double apart by its bits, which compilers can do in vectors.
 constexpr u32 TOGETHER = 32;
 using Numbers = std::array<double, TOGETHER>;
 constexpr u64 FRACTION_BITS = 52, EXPONENT_BIAS = 1023;
-constexpr double WHOLE = 0x1.8p52;  // its last bits count in ones, both up and down
+constexpr double WHOLE = 0x1.8p52;  // WHOLE + n has the bits of WHOLE plus n, for small whole n
 
 template <class To, class From>
 ADN_RULE To with_bits_of(From value) {
@@ -61,7 +62,7 @@ ADN_RULE Numbers exact_exp(Numbers x) {
   return x;
 }
 
-// eta * x, with x from F(x) ~ x^-gamma on [epsilon, 1], by inversion.
+// Draws each node's activity eta * x, with x from F(x) ~ x^-gamma on [epsilon, 1], by inversion.
 template <class Path = Portable>
 void draw_activities(const Stream& stream, double gamma, double epsilon, double eta, double* out,
                      u64 nodes) {
@@ -88,8 +89,9 @@ void draw_activities(const Stream& stream, double gamma, double epsilon, double 
   });
 }
 
-// A table of `count` + 1 outcomes, each column of mass 2^32. The last outcome has `last_mass`; the
-// others share the rest in proportion to their weights, each to within 1.
+// Builds an alias table of `count` + 1 outcomes, in which each column has a mass of 2^32. The last
+// outcome has `last_mass`. The others share the rest in proportion to their weights, each to within
+// 1.
 inline void build_alias(const u64* weights, u64 count, u64 last_mass, AliasColumn* columns) {
   constexpr u64 FULL = 1ull << 32;
   const u64 shared = (count + 1) * FULL - last_mass;

@@ -1,4 +1,4 @@
-// The threads that work on one realisation. The one that calls is the first of them.
+// The threads that work on one realisation. The caller is thread 0, and the others are its helpers.
 #pragma once
 
 #include <atomic>
@@ -23,7 +23,7 @@ class Threads {
 
   u32 count() const { return u32(helpers_.size()) + 1; }
 
-  // Takes fewer if the system has no more.
+  // Sets the number of threads. There will be fewer if the system cannot start that many.
   void use(u32 wanted) {
     wanted = u32(least(wanted, MOST));
     if (wanted == wanted_) return;
@@ -37,8 +37,8 @@ class Threads {
 
   // Calls visit(piece, thread) for each piece, and returns when all are done.
   //
-  // A thread begins with its own part of the pieces, so it meets the same data in like calls. It
-  // then takes any that are left, so none waits for a thread that has no core.
+  // A thread begins with its own range of the pieces, so that similar calls give it the same data.
+  // It then takes any that are left, so that none waits for a thread that has no core.
   template <class Visit>
   void share(u32 pieces, Visit visit) {
     ADN_EXPECT(pieces <= MOST_PIECES);
@@ -54,12 +54,12 @@ class Threads {
     }
     announce();
     work(0);
-    for (u32 turns = 0; unfinished_; ++turns) turns < 1000 ? spin() : std::this_thread::yield();
+    for (u32 spins = 0; unfinished_; ++spins) spins < 1000 ? spin() : std::this_thread::yield();
     if (failure_) std::rethrow_exception(std::exchange(failure_, nullptr));
   }
 
  private:
-  static constexpr std::chrono::microseconds WAKEFUL{300};
+  static constexpr std::chrono::microseconds WAKEFUL{300};  // a helper spins this long, then sleeps
 
   void announce() {
     ++calls_;
@@ -92,9 +92,9 @@ class Threads {
   void help(u32 own) {
     for (u64 seen = 0;;) {
       const auto sleeps_at = std::chrono::steady_clock::now() + WAKEFUL;
-      for (u32 turns = 1; calls_ == seen; ++turns) {
+      for (u32 spins = 1; calls_ == seen; ++spins) {
         spin();
-        if (turns % 64 || std::chrono::steady_clock::now() < sleeps_at) continue;
+        if (spins % 64 || std::chrono::steady_clock::now() < sleeps_at) continue;
         std::unique_lock lock(mutex_);
         ++sleepers_;
         called_.wait(lock, [&] { return calls_ != seen; });
@@ -116,7 +116,8 @@ class Threads {
 
   std::vector<std::thread> helpers_;
   u32 wanted_ = 1;
-  void* visit_ = nullptr;  // these two are read only by a thread that has taken a piece
+  // Only a thread that has taken a piece reads `visit_` and `call_`.
+  void* visit_ = nullptr;
   void (*call_)(void*, u32, u32) = nullptr;
   std::exception_ptr failure_;
   std::mutex mutex_;
@@ -125,7 +126,7 @@ class Threads {
   std::atomic<u32> pieces_{0}, sleepers_{0};
   std::atomic<bool> stopping_{false};
   alignas(64) std::atomic<u32> unfinished_{0};
-  alignas(64) std::atomic<bool> open_[MOST_PIECES] = {};
+  alignas(64) std::atomic<bool> open_[MOST_PIECES] = {};  // whether a piece is still to be taken
 };
 
 }  // namespace adn

@@ -21,15 +21,15 @@ struct Links {
   }
 };
 
-// The links as arrows, each to its end of higher degree and then of higher number, so that no node
-// has many arrows out.
+// The links as arrows. Each points to its end of higher degree, or of higher id if the degrees are
+// equal, so that no node has many arrows out.
 struct Arrows {
   struct Arrow {
     u32 tail, head, link;
   };
 
   Unfilled<Arrow> by_tail;
-  std::vector<u32> starts;  // of each node's arrows, and then their number
+  std::vector<u32> starts;  // each node's first arrow, and then the number of arrows
 
   explicit Arrows(const Links& links) : by_tail(links.count) {
     Unfilled<u32> tails(links.count);
@@ -45,8 +45,8 @@ struct Arrows {
         });
   }
 
-  // The places of the arrows whose two ends may point to one node. A word of hashed heads for each
-  // node rules most others out, with no branch to mispredict.
+  // Lists the arrows whose two ends may both point to a third node. Each node gets a word with a
+  // hashed bit for each of its heads, which rules most arrows out with no branch to mispredict.
   Unfilled<u32> candidates() const {
     std::vector<u64> heads(starts.size());
     for (const Arrow& arrow : by_tail) heads[arrow.tail] |= 1ull << (arrow.head * 0x9e3779b1 >> 26);
@@ -67,10 +67,12 @@ void for_each_triangle(const Links& links, Visit visit) {
   const Arrows arrows(links);
   const Arrows::Arrow* const out = arrows.by_tail.data();
   const u32* const starts = arrows.starts.data();
-  std::vector<u32> arrow_to(links.nodes, NONE);  // the latest, which may be of an earlier tail
-  u32 first = 0, end = 0;                        // the arrows of u
+  // The latest arrow to each node. It is one of u's only if it lies from `first` to `end`.
+  std::vector<u32> arrow_to(links.nodes, NONE);
+  u32 first = 0, end = 0;  // the arrows of u
 
-  // Each path of two arrows is noted, and kept if a third closes it, which no branch could predict.
+  // Whether a third arrow closes a path of two cannot be predicted. So every path is noted, and the
+  // count moves on only if it is closed.
   constexpr u32 BATCH = 256;
   Triple noted[BATCH];
   u32 count = 0;
@@ -101,7 +103,7 @@ inline std::vector<Triple> list_triangles(const Links& links) {
   return triangles;
 }
 
-// The common neighbours of each link's ends.
+// Counts the common neighbours of each link's two ends.
 inline std::vector<u32> count_common(const Links& links) {
   std::vector<u32> common(links.count);
   for_each_triangle(links, [&](const Triple& sides) {

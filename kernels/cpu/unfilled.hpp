@@ -1,4 +1,4 @@
-// A vector that leaves new items as it finds them, for lists that are written before they are read.
+// A vector that does not initialise new items, for lists that are written before they are read.
 #pragma once
 
 #include <memory>

@@ -20,7 +20,7 @@ ADN_RULE void create_link(const Network& network, u32 source, u32 target) {
   append_end<Path>(network, source, target), append_end<Path>(network, target, source);
 }
 
-// `slot` is in the source's row.
+// Adds a reinforcement to both ends of a link. `slot` is the link's slot in the source's row.
 template <class Path>
 ADN_RULE void reinforce_link(const Network& network, u32 source, u32 slot, u32 target) {
   Row &near = network.rows[source], &far = network.rows[target];
@@ -34,7 +34,8 @@ ADN_RULE void reinforce_link(const Network& network, u32 source, u32 slot, u32 t
   Path::reinforce(*other, first_slot<Path>(hits));
 }
 
-// Closes the gap, so that links stay in order of age. `own` is the link's reinforcements.
+// Removes `node` from the owner's row, and closes the gap so that links stay in order of age. `own`
+// is the removed link's reinforcements.
 template <class Path>
 ADN_RULE void remove_end(const Network& network, u32 owner, u32 node, u32 own) {
   Row& row = network.rows[owner];

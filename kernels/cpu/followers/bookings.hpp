@@ -1,4 +1,5 @@
-// A set's bookings on the CPU, where a vector has an element for each of several outbreaks.
+// How the CPU books the changes of a stretch, and adds them to a set's totals when it closes. A
+// vector has an element for each of several outbreaks.
 #pragma once
 
 #include <algorithm>
@@ -11,11 +12,12 @@ namespace adn {
 // The stride of a set of several outbreaks is a multiple of this.
 constexpr u32 BOOKED_TOGETHER = 16;
 
+// The `Ledger` of rules/outbreak.hpp for a lone outbreak.
 struct LedgerOfOne {
   static ADN_RULE void add(i32* row, Mask who, i32 amount, u32) { *row += amount * i32(who); }
 };
 
-// Written so that compilers put it in vectors.
+// The `Ledger` for a set of several outbreaks. Its loop is written so that compilers vectorise it.
 struct LedgerOfMany {
   static ADN_RULE void add(i32* row, Mask who, i32 amount, u32 stride) {
     if (!(who & (who - 1))) return who ? void(row[trailing_zeros(who)] += amount) : void();
@@ -39,7 +41,8 @@ inline void sample_totals(OutbreakSet& set, u32 step) {
   std::copy_n(set.totals, length, set.samples + set.sample++ * length);
 }
 
-// Adds the bookings of the steps after `base` to the totals, for WIDTH outbreaks from `first` on.
+// Adds bookings to the totals and to the course, for WIDTH outbreaks from `first` on. It takes the
+// steps from `begin` to `end` of the stretch that follows step `base`.
 template <u32 WIDTH>
 ADN_RULE void settle_steps(OutbreakSet& given, u32 first, u32 nodes, u32 base, u32 begin, u32 end) {
   const OutbreakSet set = given;

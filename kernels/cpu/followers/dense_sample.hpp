@@ -20,7 +20,8 @@ class DenseSample {
 
   u64 bytes() const { return 8 * words_ * r_.nodes; }
 
-  // `has_grown` if the network still has every link that it had at this object's last sample.
+  // Starts a sample. `has_grown` says that the network has lost no link since this object's last
+  // sample, so that the matrix can be kept.
   void begin(bool has_grown) {
     next_ = 0;
     if (has_grown && matrix_.data()) return;
@@ -29,7 +30,8 @@ class DenseSample {
     open_.clear(), added_ = 0;
   }
 
-  // Spends the budget, in events. Returns whether the sample is whole, and has been booked.
+  // Goes on with the sample, and takes its work off the budget, which counts events. Returns
+  // whether the sample is whole, and has been booked.
   bool advance(u64& budget) {
     for (; next_ < r_.nodes && budget; ++next_) {
       const u64 fresh = r_.network.rows[next_].degree - entered_[next_];
@@ -44,8 +46,10 @@ class DenseSample {
   void release() { matrix_.release(), open_ = {}; }
 
  private:
-  // The third corners of triangles are counted for all nodes at once, in binary: a plane has one
-  // digit of each node's count. Sets of corners wait beside a plane until two can be added to it.
+  // A new link closes a triangle with each node in a bit set, the triangles' third corners. Those
+  // sets are added up for all nodes at once, in binary: plane p has bit p of every node's count. A
+  // set waits beside a plane until a second comes, and `add_pair` then adds both and gives the
+  // carries to the next plane. The second set always lies at `waiting_at(PLANES)`.
   static constexpr u32 PLANES = 40;
 
   struct Link {
@@ -55,6 +59,7 @@ class DenseSample {
   ADN_RULE u64* row_of(u32 node) const { return matrix_.data() + node * words_; }
   ADN_RULE u64* waiting_at(u32 plane) const { return waiting_.data() + plane * words_; }
 
+  // Enters u's new links to nodes of higher id, so that each link is entered once.
   ADN_RULE void enter_links(u32 u) {
     const Row row = r_.network.rows[u];
     const auto* blocks = blocks_of<Path>(r_.network, row);
@@ -91,6 +96,7 @@ class DenseSample {
     }
   }
 
+  // Empties the planes into each node's count of triangles, and books the sample.
   ADN_RULE void add_up() {
     const auto take = [&](u64* bits, u32 plane) {
       for (u64 k = 0; k < words_; ++k) {
@@ -125,12 +131,12 @@ class DenseSample {
 
   const Realisation& r_;
   const u64 words_;  // in a row of the matrix: whole cache lines
-  u32 next_ = 0;     // node
-  u64 added_ = 0;    // sets of corners
+  u32 next_ = 0;     // the next node whose links are to be entered
+  u64 added_ = 0;    // how many sets of corners the planes have been given
   Scratch<u64> matrix_, planes_, waiting_, triangles_;
-  Scratch<u32> entered_;     // slots of each node
+  Scratch<u32> entered_;     // how many of each node's slots have been entered
   std::vector<Link> open_;   // the links that were in no triangle when last looked at
-  std::vector<u32> higher_;  // of the node at hand
+  std::vector<u32> higher_;  // the new neighbours of higher id, in `enter_links`
 };
 
 }  // namespace adn

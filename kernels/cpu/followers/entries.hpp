@@ -1,7 +1,8 @@
 // Timers that contacts have started, and whose waits are still to be drawn.
 //
-// One wait is a long chain of multiplications, each of which needs the one before. They are put off
-// until the batch ends or one of their nodes comes up again, so that vectors find many at once.
+// Drawing one wait is a long chain of multiplications, each of which needs the one before. So the
+// draws are put off until the batch ends or one of their nodes comes up again, and vectors then
+// make many at once.
 #pragma once
 
 #include <utility>
@@ -21,9 +22,10 @@ class Entries {
     return found;
   }
 
-  // Whether those of one more contact may not fit.
+  // Whether the entries of one more contact might not fit.
   ADN_RULE bool is_full() const { return count_ > BATCH - 2 * MOST_IN_SET; }
 
+  // Draws the waits of all the entries, starts their timers, and empties the list.
   template <class Path, class Rule>
   void start(const Rule& rule, const Process& p) {
     if (!count_) return;
@@ -46,11 +48,13 @@ class Entries {
 
  private:
   static constexpr u32 TOGETHER = BLOCK_SLOTS, FEWEST = 3;
-  // Each of up to 31 digits takes a product of high halves under 3 further from the true one's.
+  // A bound on the error of `find_waits`. Each of a wait's up to 31 binary digits adds less than 3
+  // to the error of a product of high halves.
   static constexpr u32 MARGIN = 128;
 
-  // Does what `geometric_wait` does, on the high halves of its numbers. Where that leaves any digit
-  // in doubt, the wait is 0. It is written so that compilers put it in vectors.
+  // Finds TOGETHER waits as `geometric_wait` does, but from only the high halves of its numbers. A
+  // wait with any digit in doubt is given as 0, for the caller to draw exactly. The loops are
+  // written so that compilers vectorise them.
   template <class Path>
   static ADN_RULE void find_waits(const Process& p, const Entry* entries, u32* found) {
     u64 seeds[TOGETHER], realisations[TOGETHER], indices[TOGETHER], lows[TOGETHER];

@@ -1,8 +1,9 @@
 // Runs every set of outbreaks over each batch of records, in order, on one thread.
 //
-// Most contacts change nothing, so a short loop looks for the next one that may. Where many may,
-// the set is busy, and a loop with no branch lists them all first. If it then has one stream, the
-// batch's coins are drawn before that, and contacts whose coin fails in every outbreak are dropped.
+// Most contacts change nothing, so a short loop looks for the next one that may act. If many did in
+// the last batch, the set is *busy*, and a loop with no branch lists them all first. If a busy
+// set's outbreaks share one stream, the batch's coins are drawn before that, and contacts whose
+// coin fails in every outbreak are dropped.
 #pragma once
 
 #include <type_traits>
@@ -17,6 +18,7 @@ namespace adn {
 template <class Nodes>
 using CpuSpreading = Spreading<Nodes, std::conditional_t<Nodes::IS_ONE, LedgerOfOne, LedgerOfMany>>;
 
+// A value that carries the type of a set's nodes to a generic lambda.
 template <class Nodes>
 struct Layout {
   using Type = Nodes;
@@ -31,7 +33,7 @@ ADN_RULE auto with_layout(const OutbreakSet& set, Visit visit) {
   return set.heads ? visit(Layout<ManyWithInterventions>{}) : visit(Layout<OneWithInterventions>{});
 }
 
-// Calls visit(the rule for a set).
+// Calls visit(the CpuSpreading of the set with this number).
 template <class Visit>
 ADN_RULE void with_rule(Realisation& r, u32 number, Visit visit) {
   const OutbreakSet& set = r.outbreaks.sets[number];
@@ -78,7 +80,8 @@ class SetFollower : public Follower {
 
   static constexpr auto FETCH = [](const void* address) { prefetch(address); };
   static constexpr u32 STAMPS = 1 << 14;
-  static constexpr u32 REPEATS = BATCH;  // added to a place whose record may follow one of its node
+  // A flag that is added to an entry of `places_` if an earlier listed record may share a node.
+  static constexpr u32 REPEATS = BATCH;
 
   // The coins of one contact: see `Spreading::apply`.
   struct Draws {
@@ -134,13 +137,13 @@ class SetFollower : public Follower {
   }
 
   // Whether the nodes' states are unlikely to be in the cache.
-  ADN_RULE bool are_far() const { return !Nodes::IS_ONE || are_many(r_.nodes); }
+  ADN_RULE bool needs_prefetch() const { return !Nodes::IS_ONE || are_many(r_.nodes); }
 
   static ADN_RULE void fetch_states(const Rule& rule, const Records& records, u64 k) {
     rule.nodes.for_read(records.sources[k], FETCH), rule.nodes.for_read(records.targets[k], FETCH);
   }
 
-  // The first record from `first` on that may act, or their count.
+  // Returns the first record from `first` on that may act, or the count of records if none may.
   u64 next_acting(const Records& records, u64 first) {
     next_ = first;
     Path::run([this, &records] {     // two captures are passed in registers
@@ -152,9 +155,9 @@ class SetFollower : public Follower {
           if (fetches) fetch_states(rule, records, least(k + 32, count - 1));
         }
       };
-      for (u64 n = 0; !k && are_far() && n < least(32, records.count); ++n)
+      for (u64 n = 0; !k && needs_prefetch() && n < least(32, records.count); ++n)
         fetch_states(rule, records, n);
-      are_far() ? search(true) : search(false);
+      needs_prefetch() ? search(true) : search(false);
       next_ = k;
     });
     return next_;
@@ -178,7 +181,7 @@ class SetFollower : public Follower {
         first = u8(either(acts, now, first)), second = u8(either(acts, now, second));
         places_[listed] = k + REPEATS * repeats, listed += acts;
       };
-      if (are_far()) {
+      if (needs_prefetch()) {
         fetch_ahead<16>(count, [&](u64 n) { fetch_states(rule, records, candidates[n]); }, look_at);
       } else {
         for (u64 n = 0; n < count; ++n) look_at(n);
@@ -188,8 +191,8 @@ class SetFollower : public Follower {
     return found;
   }
 
-  // Applies the records that may act, and returns their number. It goes through `count` places: of
-  // the list if the set is busy, and otherwise of the batch.
+  // Applies the records that may act, and returns their number. If the set is busy it takes the
+  // first `count` entries of `places_`, and otherwise it searches the batch's `count` records.
   u32 apply(const Records& records, u32 count, const u64* contact_draws) {
     const auto start_timers = [this] {
       entries_.template start<Path>(Rule(r_, set_, number_), set_.process);
@@ -201,7 +204,7 @@ class SetFollower : public Follower {
       Draws draws(rule, set, entries_, contact_draws != nullptr);
       for (u64 n = 0; (n = is_listed ? n : next_acting(records, n)) < count; ++n, ++applied) {
         const u64 k = is_listed ? places_[n] % REPEATS : n;
-        if (is_listed && are_far()) {
+        if (is_listed && needs_prefetch()) {
           const u64 later = places_[least(n + 4, count - 1)] % REPEATS;
           rule.nodes.for_written(records.sources[later], FETCH);
           rule.nodes.for_written(records.targets[later], FETCH);
@@ -224,13 +227,14 @@ class SetFollower : public Follower {
     return applied;
   }
 
+  // Whether reports that are still waiting could bear on a contact in this step.
   ADN_RULE bool needs_reactions(u32 step) const {
     const Interventions& own = set_.interventions;
     return own.lag && step > own.reacted + own.lag;
   }
 
-  // Takes the timers and then the reports up to the end of a step, as many steps at a time as the
-  // lag.
+  // Takes the timers and then reacts to the reports, up to the end of `step`. It goes `lag` steps
+  // at a time, and skips those in which no timer is due.
   ADN_APART void react_until(u32 step) {
     Interventions& own = set_.interventions;
     const Rule rule(r_, set_, number_);
@@ -240,7 +244,7 @@ class SetFollower : public Follower {
       u32 due = NONE;
       for (u32 first = 0; first < nodes; first += 16 * NODES_IN_ALARM) {
         const u32 alarm = first / NODES_IN_ALARM, *const alarms = own.alarms + alarm;
-        u32 earliest = NONE;  // the array is padded with that
+        u32 earliest = NONE;  // the alarms are padded with NONE
         for (u32 k = 0; k < 16; ++k) earliest = std::min(earliest, alarms[k]);
         if (earliest > last) {
           due = std::min(due, earliest);
@@ -258,8 +262,8 @@ class SetFollower : public Follower {
     }
   }
 
-  // Lists the nodes that are due before it visits them, as whether one is cannot be predicted.
-  // Returns the next expiry.
+  // Takes every node's timers up to the end of step `end`, and returns the next expiry. Whether a
+  // node is due cannot be predicted, so those that are due are listed first.
   u32 catch_all_up(u32 end) {
     u32 next_due = NONE;
     for (u32 first = 0, nodes = u32(r_.nodes); first < nodes; first += 1024) {
@@ -299,7 +303,7 @@ class SetFollower : public Follower {
   const u32 number_;
   BatchBits draws_;
   Entries entries_;
-  u32 places_[BATCH + 1];  // in the batch
+  u32 places_[BATCH + 1];  // the listed records, by their place in the batch
   u64 next_;               // where `next_acting` searches, kept here to spare a capture
   u8 now_ = 0;
   u8 stamps_[STAMPS] = {};  // `now_` for the nodes of the listed records, and a few others

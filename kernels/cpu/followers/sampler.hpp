@@ -25,8 +25,8 @@ class Sampler {
  private:
   enum Method { UNDECIDED, NO_LINKS, SPARSE, DENSE };
 
-  // Chooses the method. In one sample, the two methods cost the same where about a 56th of all
-  // pairs are linked. The matrix pays sooner if later samples can build on it.
+  // Chooses the method. For a single sample, both cost the same when about one pair in 56 is
+  // linked. The dense one pays sooner if later samples can build on its matrix.
   void begin() {
     u64 ends = 0;
     for (u32 node = 0; node < r_.nodes; ++node) ends += r_.network.rows[node].degree;
@@ -45,7 +45,7 @@ class Sampler {
   SparseSample<Path> sparse_;
   DenseSample<Path> dense_;
   Method method_ = UNDECIDED;
-  u64 lost_ = 0;  // links, up to the last sample
+  u64 lost_ = 0;  // how many links had been removed by the last sample
 };
 
 }  // namespace adn

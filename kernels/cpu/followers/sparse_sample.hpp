@@ -1,8 +1,16 @@
 // The tallies of rules/measures.hpp for a sparse network, on any number of threads.
 //
-// Each link points to its end of higher degree, so that no node has many links out. A triangle is
-// then found once, as a path u, v, w with a link from u to w. A group of nodes is flattened into
-// one list, as a loop over each short row would end in a mispredicted branch.
+// Each link points from its *tail* to its *head*, the end of higher degree, so that no node has
+// many links out. A triangle is then found once, as a path u, v, w with a link from u to w. The
+// links of a *group* of consecutive nodes are flattened into one list, as a loop over each short
+// row would end in a mispredicted branch.
+//
+// A sample takes four passes over the nodes:
+//
+//   RANK     orders the nodes by degree.
+//   POINT    lists the links out of each node.
+//   CLOSE    finds the triangles, counts them at their corners, and flags their sides.
+//   ADD_UP   turns the counts and the flags into tallies.
 #pragma once
 
 #include <atomic>
@@ -29,7 +37,8 @@ class SparseSample {
     links_ = links, listed_ = 0, pass_ = RANK, next_ = 0;
   }
 
-  // Spends the budget, in events. Returns whether the sample is whole, and has been booked.
+  // Goes on with the sample, and takes its work off the budget, which counts events. Returns
+  // whether the sample is whole, and has been booked.
   bool advance(u64& budget) {
     if (workers_.size() < threads_.count()) workers_.resize(threads_.count());
     const u32 nodes = u32(r_.nodes), cost = pass_ == CLOSE ? u32(r_.measures.node_cost) : 1;
@@ -57,14 +66,16 @@ class SparseSample {
 
  private:
   enum Pass { RANK, POINT, CLOSE, ADD_UP };
-  static constexpr u32 GROUP = 32;       // nodes, each with its own bit in a mark
-  static constexpr u32 PATHS = 1024;     // that are tested together, roughly
-  static constexpr u32 COPIED = 8;       // words at a time
-  static constexpr u32 MARKS = 1 << 12;  // at least
-  static constexpr u32 KNOWN = 32, FETCHED = 16;
+  static constexpr u32 GROUP = 32;       // nodes in a group, each with its own bit in a mark
+  static constexpr u32 PATHS = 1024;     // roughly how many paths are tested together
+  static constexpr u32 COPIED = 8;       // heads that are copied at a time
+  static constexpr u32 MARKS = 1 << 12;  // the fewest marks in a worker's table
+  static constexpr u32 KNOWN = 32;    // `known_clustering` covers degrees and triangles under this
+  static constexpr u32 FETCHED = 16;  // how many links ahead `close` prefetches
   static constexpr auto RELAXED = std::memory_order_relaxed;
 
-  // The links out of a node. They number under the square root of twice all links.
+  // The links out of a node: the place of the first in the high 40 bits, and their count in the low
+  // 24. That is enough, as the count is under the square root of twice the number of all links.
   struct Out {
     u64 both;
 
@@ -92,7 +103,7 @@ class SparseSample {
     }
   }
 
-  // The sort key: the capped degree in the high bits, and the node's id in the low.
+  // Gives each node its rank: the capped degree in the high bits, and the node's id in the low.
   ADN_RULE void rank(u32 first, u32 end) {
     const u32 spare = leading_zeros(u32(r_.nodes) | GROUP), most = (1u << spare) - 1;
     const Row* rows = r_.network.rows;
@@ -102,6 +113,7 @@ class SparseSample {
     }
   }
 
+  // Lists the links out of one group's nodes. Nodes with a single link are left out as tails.
   ADN_RULE void point(Worker& worker, u32 first, u32 end) {
     const Network network = r_.network;
     const u32* ranks = ranks_.data();
@@ -150,9 +162,10 @@ class SparseSample {
     }
   }
 
-  // Marks say which nodes of the group may link to a node. Several nodes share a mark.
+  // Finds the triangles whose node u is in one group. The *mark* of a node w has a bit for each
+  // node of the group that may link to w. Several nodes share a mark, so each hit is then checked.
   ADN_RULE void close(Worker& worker, u32 first, u32 end) {
-    const bool is_far = is_large(r_.network);
+    const bool prefetches = is_large(r_.network);
     const Out* outs = outs_.data();
     const u64 base = outs[first].first();
     const u32 links = u32(outs[end - 1].first() + outs[end - 1].count() - base);
@@ -164,21 +177,21 @@ class SparseSample {
     worker.marks.resize(size);
     u32 *marks = worker.marks.data(), mask = u32(size - 1);
 
-    // The links of the next groups mostly follow these, so their first requests go out from here.
+    // The next groups' links mostly follow this group's, so the prefetches run on into them.
     const u64 last = listed_.load(RELAXED) - 1 - base;
     u32 longest = 0;
     for (u32 k = 0; k < links; ++k) {
-      if (is_far) prefetch(outs + heads[least(k + 2 * FETCHED, last)]);
+      if (prefetches) prefetch(outs + heads[least(k + 2 * FETCHED, last)]);
       marks[heads[k] & mask] |= 1u << tails[k];
       longest = std::max(longest, outs[heads[k]].count());
     }
     const u64 room = PATHS + longest + COPIED;
     u32 *thirds = worker.room(3 * room + links), *origins = thirds + room, *hits = origins + room;
-    u32* starts = hits + room;  // of each link's paths
+    u32* starts = hits + room;  // where each link's paths begin in `thirds`
     for (u32 k = 0; k < links;) {
       u64 paths = 0, found = 0;
       for (; k < links && paths < PATHS; ++k) {
-        if (is_far) {
+        if (prefetches) {
           const u32* later = all_heads + outs[heads[least(k + FETCHED, last)]].first();
           prefetch(later), prefetch(later + COPIED - 1);
         }
@@ -199,7 +212,7 @@ class SparseSample {
         }
         for (; bits; bits &= bits - 1) hits[found++] = u32(from + trailing_zeros(bits));
       }
-      for (u64 n = 0; is_far && n < found; ++n) {
+      for (u64 n = 0; prefetches && n < found; ++n) {
         const u32 v = heads[origins[hits[n]] / GROUP];
         prefetch(&triangles_[v]), prefetch(&triangles_[thirds[hits[n]]]);
         prefetch(&is_closed_[outs[v].first()]);
@@ -243,8 +256,8 @@ class SparseSample {
     return table;
   }
 
-  // Adds some nodes to the tallies. It leaves the counts and the flags as zeros. The nodes take
-  // their share of the links.
+  // Adds some nodes to the tallies, and a proportional range of the links' flags, whichever nodes
+  // those belong to. It clears the counts and the flags for the next sample.
   ADN_RULE void add_up(Worker& worker, u32 first, u32 end) {
     const Row* rows = r_.network.rows;
     std::atomic<u64>* triangles = triangles_.data();
@@ -269,15 +282,15 @@ class SparseSample {
   Threads& threads_;
   std::vector<Worker> workers_;
   Pass pass_ = RANK;
-  u32 next_ = 0;  // node of the pass
+  u32 next_ = 0;  // the next node of the pass
   u64 links_ = 0;
-  // Of each node.
+  // Arrays with an entry for each node.
   Scratch<u32> ranks_;
   Scratch<Out> outs_;
   Scratch<std::atomic<u64>> triangles_;
-  // Of each link. Those of a group are consecutive.
+  // Arrays with an entry for each link. The links out of a group are consecutive.
   Scratch<u32> heads_;
-  Scratch<u8> tails_;  // within the group
+  Scratch<u8> tails_;  // the tail's place within its group
   Scratch<std::atomic<bool>> is_closed_;
   alignas(64) std::atomic<u64> listed_{0};
 };

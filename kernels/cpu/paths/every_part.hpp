@@ -15,8 +15,8 @@
 namespace adn {
 namespace {
 
-// Narrow words only pay where rows are short, and are read one event at a time. A narrow path takes
-// all that reads no row from its wide one.
+// Whether a path has words of 32 bits. Narrow words only pay where rows are short and are read one
+// event at a time, so a narrow path compiles only that code. Its wide variant has the rest.
 template <class Path>
 constexpr bool IS_WIDE = std::is_same_v<typename Path::Block, Wide::Block>;
 

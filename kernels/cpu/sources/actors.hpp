@@ -1,4 +1,4 @@
-// Who acts in each event of a stretch, under an activation that picks.
+// Finds the actor and the step of each event of a stretch, under an activation that picks.
 #pragma once
 
 #include <type_traits>
@@ -8,7 +8,7 @@
 
 namespace adn {
 
-// Whether an activation has a fast path for a batch of actors.
+// Whether an activation has a function `actors`, which names a whole batch of them at once.
 template <class A, class = void>
 constexpr bool BATCHES = false;
 template <class A>
@@ -78,7 +78,8 @@ class ActorsOf : public Actors {
     }
   }
 
-  // Each turn writes a fixed number of steps, and the next one overwrites those that were too many.
+  // Writes each event's step. An iteration always writes STAMPED_TOGETHER entries, and the next one
+  // overwrites any that belong to a later step.
   ADN_RULE void stamp_steps(Batch& batch, u64 first, u32 count) const {
     const u32 base = u32(r_.progress.step) + 1;
     for (u64 k = 0, step = rank_of(ends_, steps_, first); k < count;) {

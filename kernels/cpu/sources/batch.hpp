@@ -8,11 +8,12 @@
 namespace adn {
 
 struct Batch : Records {
-  u32 created, reinforced;
+  u32 created, reinforced;  // how many contacts are of each kind, from `count_contacts`
   BatchBits picks;
-  u32 actors[BATCH + BLOCK_SLOTS];  // their words
+  u32 actors[BATCH + BLOCK_SLOTS];  // the `Actor::word` of each event
 
-  // A plan holds as long as the rows of its source and of its witness are not changed.
+  // An event's *witness* is the second node whose row its plan has read, or else its source again.
+  // The plan holds as long as the rows of the source and of the witness are not changed.
   u32 witnesses[BATCH];
   u32 slots[BATCH];  // of a reinforced link, in the source's row
 
@@ -59,13 +60,15 @@ struct Planner {
   virtual void note_committed(const Batch&, u32 begin, u32 end) = 0;
 };
 
-// Slots keep their numbers, so no plan is spoilt.
+// Makes room in both rows if event k creates a link, and returns false if it cannot. A row that
+// moves keeps its slots' numbers, so no plan is spoilt.
 template <class Path>
 bool make_room_for(Network& network, const Batch& batch, u32 k) {
   return !(batch.kinds[k] & CREATED) ||
          (make_room<Path>(network, batch.sources[k]) && make_room<Path>(network, batch.targets[k]));
 }
 
+// Makes the change that is planned for event k. Its rows must have room.
 template <class Path>
 ADN_RULE void commit(const Network& network, const Batch& batch, u32 k) {
   const u32 kind = batch.kinds[k], source = batch.sources[k], target = batch.targets[k];

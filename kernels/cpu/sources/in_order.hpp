@@ -14,7 +14,8 @@ class InOrder {
   InOrder(Realisation& r, Planner& planner)
       : r_(r), planner_(planner), window_(window_for(r.nodes)) {}
 
-  // Cuts the batch short if the status says why.
+  // Plans and commits a batch. If the network runs out of room, it shortens the batch to the events
+  // that were committed, and sets the status.
   void run(Batch& batch) {
     planner_.prepare();
     for (u32 begin = 0, end; begin < batch.count; begin = end) {
@@ -33,7 +34,8 @@ class InOrder {
  private:
   static constexpr u32 STAMPS = 1 << 16;
 
-  // A window costs a few mispredicted loops, and its conflicts grow with its square over the nodes.
+  // Chooses the length of a window. Each window costs a few mispredicted loops, which favours long
+  // ones, but its conflicts grow as its length squared over the number of nodes.
   static u32 window_for(u64 nodes) {
     u32 window = BATCH;
     while (window > 16 && u64(window) * window > nodes) window /= 2;
@@ -63,6 +65,7 @@ class InOrder {
     }
   }
 
+  // Commits an event of any kind: the slow way, for deletions, idle actors and full rows.
   ADN_RULE void commit_any(Batch& b, u32 k) {
     if (!make_room_for<Path>(r_.network, b, k)) {
       r_.progress.status = OUT_OF_ROOM, b.count = k;
@@ -82,8 +85,10 @@ class InOrder {
   Realisation& r_;
   Planner& planner_;
   const u32 window_;
-  u8 now_ = 0;
-  u8 stamps_[STAMPS] = {};  // `now_` for the rows that this window has changed, and a few others
+  u8 now_ = 0;  // the number of the window, which wraps round
+  // A node's stamp is `now_` if this window has changed its row. Nodes share stamps, and `now_`
+  // repeats, so a few others match too, which only costs a second plan.
+  u8 stamps_[STAMPS] = {};
 };
 
 }  // namespace adn

@@ -1,7 +1,7 @@
 // Tells that two nodes are not linked without a search of their rows, which may be long.
 //
-// It is a Bloom filter with two bits of one word for each link. Deleted links stay in it until it
-// is full, and is made again from the rows.
+// The filter is a Bloom filter that sets two bits of one word for each link. Deleted links stay in
+// it until it is full, when it is built afresh from the rows.
 #pragma once
 
 #include "../rows.hpp"
@@ -30,6 +30,7 @@ class LinkFilter {
     }
   }
 
+  // Adds the link between i and j if `is_new`, without a branch.
   ADN_RULE void add(u32 i, u32 j, bool is_new) {
     const u64 hash = hash_of(i, j);
     word_of(hash) |= bits_of(hash) & (0 - u64(is_new));

@@ -1,7 +1,8 @@
 // The source of a model in phases. A stretch is one step, which it runs on one thread as it opens.
 //
-// While the nodes choose, reinforcements are counted beside the rows. Each row then takes all of
-// its own at once. Beside each slot is also noted where the link's other end was last found.
+// While the nodes choose, the rows must not change, so reinforcements are counted beside them as
+// *gains*. Each row then takes all of its gains at once. A cache beside the slots remembers where
+// each link's other end was last found.
 #pragma once
 
 #include <cstring>
@@ -58,44 +59,47 @@ class PhasedSource : public Source {
   struct alignas(64) Gains {
     u32 slots[BLOCK_SLOTS] = {};
 
-    // Of a row that starts here.
+    // Returns the gain of a slot, counted from this block on through those that follow it.
     u32& at(u64 slot) { return reinterpret_cast<u32*>(this)[slot]; }
   };
 
-  // A place counts slots from the start of the first block.
+  // The network as a rule in phases reads it. A slot's *place* is its number among all the slots of
+  // the network, from the start of the first block.
   struct PhaseNetwork : Reader<Path> {
-    u32* twins;  // the place of each end's other end, or NONE if it is not known
+    u32* far_places;  // the place of each end's other end, or NONE if it is not known
 
     u64 first_place(u32 node) const { return u64(this->network.rows[node].first) * BLOCK_SLOTS; }
 
     u32 far_slot(End end, u32 j) const {
-      return u32(twin(end.node, first_place(end.node) + end.slot, j) - first_place(j));
+      return u32(far_place(end.node, first_place(end.node) + end.slot, j) - first_place(j));
     }
 
-    u64 twin(u32 i, u64 place, u32 j) const {
-      if (!ADN_RARELY(twins[place] == NONE)) return twins[place];
+    // Returns the place in j's row of the link that has `place` in i's row, and remembers both.
+    u64 far_place(u32 i, u64 place, u32 j) const {
+      if (!ADN_RARELY(far_places[place] == NONE)) return far_places[place];
       const u64 found = first_place(j) + this->row(j).find(i);
-      if ((found | place) < NONE) twins[place] = u32(found), twins[found] = u32(place);
+      if ((found | place) < NONE) far_places[place] = u32(found), far_places[found] = u32(place);
       return found;
     }
 
     void fetch_home(u32 node) const {
       prefetch_row<Path>(this->network, this->network.rows[node]);
-      prefetch(twins + first_place(node));
+      prefetch(far_places + first_place(node));
     }
 
-    // Drops what is known of a node's row, before its links move.
+    // Forgets the far places of a node's links, at both ends. Call it before those links move.
     void forget(u32 node) const {
-      u32* own = twins + first_place(node);
+      u32* own = far_places + first_place(node);
       for (u32 slot = 0; slot < this->degree(node); ++slot) {
-        if (own[slot] != NONE) twins[std::exchange(own[slot], NONE)] = NONE;
+        if (own[slot] != NONE) far_places[std::exchange(own[slot], NONE)] = NONE;
       }
     }
   };
 
-  PhaseNetwork with_twins(const Network& network) { return {{network}, twins_.data()}; }
+  PhaseNetwork phase_network(const Network& network) { return {{network}, far_places_.data()}; }
 
-  // Counts past the room, and writes only within it.
+  // Collects the moves that the nodes choose, and with LISTS their records too. Moves beyond `room`
+  // are counted but not written, so that the caller can tell that the lists are too short.
   template <bool LISTS>
   struct Moves {
     Gains* gains;
@@ -108,7 +112,7 @@ class PhasedSource : public Source {
 
     void reinforce(End from, u32 j) {
       const u64 place = network->first_place(from.node) + from.slot;
-      ++gains->at(place), ++gains->at(network->twin(from.node, place, j));
+      ++gains->at(place), ++gains->at(network->far_place(from.node, place, j));
       note(REINFORCED, from.node, j);
     }
     void create(u32 i, u32 j) { edit(CREATED, i, j); }
@@ -128,14 +132,14 @@ class PhasedSource : public Source {
 
   void choose() {
     gains_.resize(r_.network.blocks_used);
-    twins_.resize(r_.network.blocks_used * BLOCK_SLOTS, NONE);
+    far_places_.resize(r_.network.blocks_used * BLOCK_SLOTS, NONE);
     with_phase<Rule>(u32(step_.phase), [&](auto phase) {
       constexpr u32 NUMBER = decltype(phase)::VALUE;
       are_records_read(r_) ? choose_all<NUMBER, true>() : choose_all<NUMBER, false>();
     });
   }
 
-  // Calls visit(rule, network, node, dice, its place among these) for consecutive nodes.
+  // Calls visit(rule, network, node, dice, k) for each node `first` + k, with k under the count.
   template <u32 WORDS, class Visit>
   void for_nodes(u32 first, u32 count, const u32* words, Visit visit) {
     const auto loop = [&](bool usual) {
@@ -146,7 +150,7 @@ class PhasedSource : public Source {
       for (u32 k = 0; k < count; ++k) {
         PhaseDice dice{{}, r_.stream, index + k};
         std::copy_n(words + k * WORDS, WORDS, dice.words);
-        visit(rule, with_twins(network), first + k, dice, k);
+        visit(rule, phase_network(network), first + k, dice, k);
       }
     };
     rule_.is_usual() ? loop(true) : loop(false);
@@ -218,10 +222,11 @@ class PhasedSource : public Source {
     if (most > MOST_REINFORCEMENTS) r_.progress.status = OUT_OF_RANGE;
   }
 
-  // A row that has been moved in this phase has nothing noted.
+  // Forgets the far places of a node's links. A row that has moved in this phase lies beyond the
+  // cache, and has none.
   void forget(u32 node) {
-    const PhaseNetwork network = with_twins(r_.network);
-    if (network.first_place(node) < twins_.size()) network.forget(node);
+    const PhaseNetwork network = phase_network(r_.network);
+    if (network.first_place(node) < far_places_.size()) network.forget(node);
   }
 
   bool has_room(u32 node) {
@@ -230,6 +235,7 @@ class PhasedSource : public Source {
     return make_room<Path>(r_.network, node);
   }
 
+  // Makes the phase's edits in order, from where it last stopped for lack of room.
   void edit() {
     Network& network = r_.network;
     for (; step_.committed < step_.edits; ++step_.committed) {
@@ -260,7 +266,7 @@ class PhasedSource : public Source {
   const Rule& rule_;
   BatchBits bits_;
   std::vector<Gains> gains_;
-  std::vector<u32> twins_;
+  std::vector<u32> far_places_;
 };
 
 }  // namespace adn

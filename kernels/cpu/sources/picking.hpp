@@ -1,7 +1,8 @@
 // The sources whose activation picks: one that changes a network, and one that keeps none.
 //
-// The time goes on cache misses and mispredicted branches, so events pass in batches through short
-// loops: draw, pick the actors, change the network, and then each follower's.
+// Cache misses and mispredicted branches take most of the time, so events pass in batches through
+// short loops: one draws, one picks the actors, one changes the network, and each follower has its
+// own.
 #pragma once
 
 #include <utility>
@@ -58,7 +59,9 @@ class WithNetwork : public PickingSource {
   }
 
  private:
-  // While one thread orders a round, the others follow the round before and pick for the next.
+  // Runs events on several threads, in rounds of `together` batches: see rounds.hpp. While one
+  // thread orders a round, another gives the last round to the followers, and the rest pick the
+  // actors of the next.
   void run_rounds(u64 stop, u32 together, Followers& followers) {
     Threads& threads = followers.threads;
     batches_.resize(3 * together);
@@ -93,8 +96,8 @@ class WithNetwork : public PickingSource {
   std::vector<Batch> batches_;
 };
 
-// No event depends on another, so those that nobody reads are not even drawn. Nor is the partner of
-// a contact whose coin fails in every outbreak.
+// The source that keeps no network. No event then depends on another, so events that no follower
+// reads are not even drawn. Nor is the partner of a contact whose coin fails in every outbreak.
 template <class Path, class Rule, class Strangers>
 class WithoutNetwork : public PickingSource {
  public:
@@ -116,6 +119,7 @@ class WithoutNetwork : public PickingSource {
   }
 
  private:
+  // Keeps only the batch's deletions, and the contacts whose coin may pass in some outbreak.
   void sift() {
     const auto is_deletion = [this](u64 k) { return Actor{batch_.actors[k]}.deleted(); };
     batch_.count =

@@ -1,20 +1,29 @@
-// Plans many events at once, under any contact rule. It gives each the result of `plan`.
+// Plans many events at once, under any contact rule. To *plan* an event is to work out its change
+// to the network without making it. Each event gets the result that `plan` in rules/contact.hpp
+// would give it, so read that function first.
 //
-// One event at a time, the processor would wait for each row, and mispredict what the event does
-// next. Here all events pass each stage together, and the next stage takes a list of those that go
-// on. The stages are the branches of `plan`, in rules/contact.hpp. Take five events of the
-// community model:
+// With one event at a time, the processor would wait for each row, and mispredict each branch of
+// `plan`. So each branch is a *stage* here: a loop over a list of events, which sorts them into the
+// lists of later stages. Take five events of the community model:
 //
-//   event  its actor                     returns  walks to  closes  explores
-//   0      goes back to a neighbour      done
-//   1      is deleted                    no: it is one of the `unusual`, and is planned alone
-//   2      has no links                  no       nobody            done
-//   3      links to a friend's friend    no       node 7    done
-//   4      meets one, but links not      no       node 9    no      done
+//   event  its actor                               place in  then it is among the
+//                                                  `others`
+//   0      returns to a neighbour                  none      (planned by `take_returns`)
+//   1      is deleted                              0         unusual
+//   2      has no links, and meets a stranger      1         explorers
+//   3      walks to a neighbour's neighbour,       2         walkers, closers
+//          and contacts it
+//   4      walks to one too, does not contact it,  3         walkers, closers, explorers
+//          and meets a stranger
 //
-// Then `others` lists the events 1 to 4, and the later lists hold places in that one: `unusual` 0,
-// `walkers` 2 and 3, `closers` 2 and 3, and `explorers` 1 and 3. An explorer that names a node
-// which it may know already is also `named`, and its link is looked up last.
+// The first stage lists the events that are no returns: `others` = {1, 2, 3, 4}. Only those need a
+// CLOSURE draw, so the draws and the next four lists go by place in `others`: `unusual` = {0},
+// `walkers` = {2, 3}, `closers` = {2, 3} and `explorers` = {1, 3}. A walker that finds no node
+// skips `closers`, and explores.
+//
+// The last list, `named`, holds events again, and is empty here. An explorer joins it if its rule
+// names a target without knowing whether the two are linked, as the memoryless rule does. The last
+// stage looks that link up.
 #pragma once
 
 #include "batch.hpp"
@@ -61,10 +70,10 @@ class PlannerOf : public Planner {
   }
 
  private:
-  // Where actors seldom return, rows grow long.
+  // Whether a LinkFilter spares searches of the rows. Where actors seldom return, rows grow long.
   static constexpr bool FILTERS = !Rule::MOSTLY_RETURNS;
 
-  // Numbers, to which a loop adds without a branch.
+  // A list of numbers, to which a loop can add without a branch.
   struct List {
     u32* items;
     u32 count = 0;
@@ -74,7 +83,9 @@ class PlannerOf : public Planner {
     ADN_RULE const u32* end() const { return items + count; }
   };
 
-  // A row whose search is put off. It gives the rank in place of a slot, as a negative number.
+  // A stand-in for a row, which puts its search off. `search` returns ~rank in place of a slot.
+  // That is negative as an i32, so the caller can tell it from a slot, and search the real row
+  // later.
   struct Unsearched {
     u32 degree;
     u32 reinforcements;
@@ -88,8 +99,8 @@ class PlannerOf : public Planner {
     const Rule& rule;
     const Network network;
 
+    // Takes the events from `begin` to `end` through all the stages.
     ADN_RULE void take(u32 begin, u32 end) {
-      // The events that are no returns. The lists after it hold places in this one.
       u32 room[6][BATCH + DRAWN_TOGETHER];
       List others{room[0]}, walkers{room[1]}, closers{room[2]}, explorers{room[3]},
           unusual{room[4]}, named{room[5]};
@@ -108,7 +119,7 @@ class PlannerOf : public Planner {
         if (Rule::WALKS) fetch(b.targets[others.items[n]]);
       }
 
-      u32 passed[BATCH];
+      u32 passed[BATCH];  // the node that each walk has found, or NONE
       for (const u32 n : explorers) passed[n] = NONE;
       for (const u32 n : unusual) take_unusual(others.items[n], closures[n]);
       for (const u32 n : walkers) passed[n] = walk(others.items[n], closures[n]);
@@ -130,7 +141,8 @@ class PlannerOf : public Planner {
       }
     }
 
-    // Plans each event as a return, and lists those that are none. Returns their count.
+    // Plans each event as if its actor returned to a neighbour, and lists in `others` the events in
+    // which it does not. Returns their count.
     //
     // The rows' headers are gathered first, so that compilers can put the rule in vector elements.
     ADN_RULE u32 take_returns(u64 begin, u64 end, u32* others) {
@@ -161,9 +173,9 @@ class PlannerOf : public Planner {
       }
 
       // The neighbour is found in any case, as a walk begins with it.
-      const auto search = [&](bool is_far) {
+      const auto search = [&](bool to_end) {
         for (u64 k = begin; k < end; ++k) {
-          prefetch_row<Path>(network, header(k + AHEAD), is_far);
+          prefetch_row<Path>(network, header(k + AHEAD), to_end);
           const RowReader<Path> row(network, header(k));
           b.targets[k] = row.id(b.slots[k] += row.search(ranks[k]).slot);
           prefetch(network.rows + b.targets[k]);
@@ -173,6 +185,7 @@ class PlannerOf : public Planner {
       return list_equal<Path>(b.kinds, u32(begin), u32(end), 0, others);
     }
 
+    // Plans one event by itself, with no stages.
     ADN_RULE void take_alone(u32 k) {
       const Actor actor{b.actors[k]};
       const Dice dice = dice_for(k, draw(planner.r_.stream, b.first + k, CLOSURE));
@@ -187,6 +200,7 @@ class PlannerOf : public Planner {
       return dice_of(planner.r_.stream, b.first + k, b.picks.high[k], closure);
     }
 
+    // Plans an event whose actor is deleted or idle.
     ADN_RULE void take_unusual(u32 k, const Bits& closure) {
       const Actor actor{b.actors[k]};
       keep(k, actor.node(), plan_without_links(strangers(), actor, dice_for(k, closure)));
@@ -197,7 +211,7 @@ class PlannerOf : public Planner {
       return rule.walk(reader(), dice_for(k, closure), change);
     }
 
-    // Returns whether the plan is complete.
+    // Lets the actor contact the node that its walk has found. Returns whether it does.
     ADN_RULE bool close(u32 k, const Bits& closure, u32 passed) {
       const u32 i = b.sources[k];
       Change change{0, i, NONE, b.witnesses[k], i};
@@ -206,7 +220,7 @@ class PlannerOf : public Planner {
       return change.kind;
     }
 
-    // Returns false if the target's link still has to be looked up.
+    // Lets the actor explore. Returns false if the target's link still has to be looked up.
     ADN_RULE bool explore(u32 k, const Bits& closure, u32 passed) {
       const u32 i = b.sources[k];
       Change change{0, i, NONE, b.witnesses[k], i};
@@ -219,6 +233,7 @@ class PlannerOf : public Planner {
       return false;
     }
 
+    // Finds out whether a contact with a named target creates a link or reinforces one.
     ADN_RULE void take_contact(u32 k) {
       b.kinds[k] = CREATED;
       if (FILTERS && !planner.filter_.may_hold(b.sources[k], b.targets[k])) return;
@@ -227,6 +242,7 @@ class PlannerOf : public Planner {
       keep(k, change.source, change);
     }
 
+    // Writes a change into the batch, as the plan of event k.
     ADN_RULE void keep(u32 k, u32 actor, const Change& change) {
       b.sources[k] = change.source, b.kinds[k] = change.kind;
       b.targets[k] = either(is_contact(change.kind), change.target, actor);

@@ -21,7 +21,8 @@ class Rounds {
  public:
   Rounds(Realisation& r, Planner& planner) : r_(r), planner_(planner) {}
 
-  // How many batches suit these threads. Conflicts grow with a round's length over the nodes.
+  // Returns how many batches a round should have for so many threads. The number of nodes limits
+  // it, as conflicts grow with the ratio of a round's events to the nodes.
   static u32 batches_for(u64 nodes, u32 threads) {
     return u32(least(nodes / NODES_FOR_EVENT / BATCH, std::min(8 * threads, MOST_BATCHES)));
   }
@@ -48,7 +49,8 @@ class Rounds {
     });
   }
 
-  // Cuts the batches short if the status says why.
+  // Runs the order stage. If the network runs out of room, it shortens the batches to the events
+  // before that, and sets the status.
   void order() {
     clear_holders();
     Path::run([&] {
@@ -68,8 +70,8 @@ class Rounds {
         const u32 later = (k + AHEAD) % BATCH;
         prefetch(network.rows + b.sources[later]), prefetch(network.rows + b.targets[later]);
         prefetch_row<Path>(network, network.rows[b.sources[k % BATCH]]);
-        const bool owns_rows =
-            k < b.count && states[k] != COMMITTED;  // or a degree may be changing
+        // Unless this event holds the row, another thread may be changing its degree.
+        const bool owns_rows = k < b.count && states[k] != COMMITTED;
         prefetch_row<Path>(network, network.rows[b.targets[k]], owns_rows);
       };
       for (u32 k = 0; k < AHEAD; ++k) fetch(k);
@@ -118,7 +120,8 @@ class Rounds {
     return holders_[place];
   }
 
-  // Returns how many events have their rows.
+  // Gives each event of a batch the rows that it writes. Returns how many events have got them,
+  // which is all unless the network runs out of room.
   ADN_RULE u32 order_batch(Batch& b, u32 number) {
     const State* states = states_[number].of;
     const u8* of_process = r_.outbreaks.running ? r_.outbreaks.sets[0].state : nullptr;
@@ -141,6 +144,8 @@ class Rounds {
     return b.count;
   }
 
+  // Orders an event of any kind: the slow way, for conflicts and UNUSUAL events. Returns false if
+  // there is no room for its link.
   ADN_RULE bool order_any(Batch& b, u32 k, u32 event) {
     const auto is_held = [&](u32 node) { return holder_of(node).node == node; };
     if (is_held(b.sources[k]) || is_held(b.witnesses[k])) {
@@ -160,7 +165,7 @@ class Rounds {
     return make_room_for<Path>(r_.network, b, k);
   }
 
-  // Returns whether that changed the row.
+  // Commits the event that holds a node's row, if one is still waiting. Returns whether one was.
   bool bring_up_to_date(u32 node) {
     const Holder holder = holder_of(node);
     State& state = states_[holder.event / BATCH].of[holder.event % BATCH];
@@ -172,7 +177,8 @@ class Rounds {
     return true;
   }
 
-  // A deleted node may have any number of neighbours.
+  // Doubles the hash table. No fixed size would do, as a deletion holds the rows of all the node's
+  // neighbours.
   void enlarge_holders() {
     std::vector<Holder> old(2 * holders_.size(), {NONE, 0});
     old.swap(holders_);

@@ -1,4 +1,5 @@
-// A team of one thread, as an activation is given to open a stretch: see rules/activation.hpp.
+// The CPU's team, with which an activation opens a stretch: see rules/activation.hpp. It has one
+// thread.
 #pragma once
 
 #include <algorithm>
@@ -17,7 +18,8 @@ struct TeamOfOne {
     for (u32 k = 0; k < count; ++k) visit(k);
   }
 
-  // Advances in passes over a list of those that are due, as whether one is cannot be predicted.
+  // Calls advance(k) for each k that is due, until that returns false. Whether one is due cannot be
+  // predicted, so it makes passes over a shrinking list of them, with no branch.
   template <class Test, class Advance>
   static void repeat(u32 count, Test is_due, Advance advance) {
     constexpr u32 PIECE = 4096;
@@ -36,7 +38,8 @@ struct TeamOfOne {
     }
   }
 
-  // Sorts by the two leading digits that are in use, and then among the few keys that share them.
+  // Sorts the keys. A radix sort orders them by the two highest digits of 11 bits that are in use,
+  // and std::sort then orders the few keys that share both.
   static void sort(u64* keys, u64* spare, u32 count) {
     constexpr u32 BITS = 11, DIGITS = 1 << BITS;
     if (count < 128) return std::sort(keys, keys + count);
