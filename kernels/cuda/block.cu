@@ -14,8 +14,9 @@
 
 namespace adn {
 
-// The compiler is given the type of the slots, those of the job's parts, and the layout of the
-// nodes in its outbreaks.
+// Each job compiles its own kernel, with macros that name its types: ADN_JOB_WORD for a slot,
+// ADN_JOB_ACTIVATION, ADN_JOB_CONTACT and ADN_JOB_STRANGERS for the model's parts, and
+// ADN_JOB_NODES for the layout of its outbreaks' nodes. What a job lacks is `void`.
 using Word = ADN_JOB_WORD;
 
 template <class A, Manner = A::MANNER>
@@ -46,10 +47,11 @@ static_assert(SourceInterface<Source, Followers>::IS_MET);
 static_assert(FollowerInterface<EventKeeper, Records>::IS_MET);
 static_assert(FollowerInterface<JobOutbreaks, Records>::IS_MET);
 
+// All of a block's shared memory. The members of a union are never in use at the same time.
 struct Shared {
   Realisation r;
-  u64 deadline;
-  bool late;
+  u64 deadline;  // when the launch should end, on the clock of `now`
+  bool late;     // whether the deadline has passed
   Source::Kept kept;
   union {
     struct {
@@ -85,8 +87,8 @@ class Executor {
  private:
   ADN_RULE bool goes_on() const { return budget_ && !s_.late && r_.progress.status == RUNNING; }
 
-  // Counts work against the launch. All threads call it, when none still reads the progress. Thread
-  // 0 has just updated it.
+  // Takes work off the budget, and checks the deadline. All threads call it, after thread 0 has
+  // updated the progress. None may still be reading that.
   ADN_RULE void spend(u32 work) {
     budget_ -= fewer(budget_, work);
     if (threadIdx.x == 0) r_.launch.work += work, s_.late = now() >= s_.deadline;
@@ -115,6 +117,7 @@ class Executor {
     spend(cost);
   }
 
+  // Sets the status, and if the source `was_tried`, whether it has opened the stretch.
   ADN_RULE void note_opening(Status status, bool was_tried) {
     __syncthreads();  // no thread still reads the status
     if (threadIdx.x == 0) {
@@ -124,7 +127,7 @@ class Executor {
     spend(0);
   }
 
-  // Returns whether it has run all the events before `end`.
+  // Runs events until `end`, or until the block has to stop. Returns whether it got there.
   ADN_RULE bool run_events(u64 end) {
     while (goes_on() && r_.progress.event < end && obstacle(r_) == RUNNING) {
       const u64 stop = least(end, r_.progress.event + least(budget_, events_that_fit(r_)));
@@ -140,8 +143,9 @@ class Executor {
   u32 budget_;
 };
 
-// Brings a row of the launch's table up to date, and advances it if there is time left. The arrays
-// of one that has stopped belong to the host, and are not touched.
+// Gives one realisation its turn in this launch. It loads the state that the previous launch left,
+// advances it if there is time, and writes it to `row` of the launch's table. The arrays of a
+// realisation that has stopped belong to the host, and are not touched.
 ADN_RULE void take_turn(Shared& s, Realisation& row, u32 budget) {
   Realisation& r = s.r;
   copy_words(row.launch.previous ? *row.launch.previous : row, r);
@@ -168,8 +172,9 @@ ADN_RULE void take_turn(Shared& s, Realisation& row, u32 budget) {
 
 }  // namespace adn
 
-// Advances realisations by about `budget` events' worth of work each, and never by more events.
-// A block goes on to a later one when its own stops, until it has run for `nanoseconds`.
+// The kernel. It advances each realisation of the table by about `budget` events' worth of work,
+// and never by more events. When a block's realisation stops, the block goes on to a later one,
+// until it has run for `nanoseconds`.
 extern "C" __global__ void __launch_bounds__(adn::MOST_THREADS, 1)
     advance(adn::Realisation* table, unsigned count, unsigned budget, unsigned nanoseconds) {
   using namespace adn;

@@ -17,9 +17,9 @@ class Chains {
     if (threadIdx.x == 0) entries_[0] = {NONE, 0};
   }
 
-  // Each entry has a number under ENTRIES, which the caller chooses. `salt` spreads the entries of
-  // one key over several buckets, and a visit then finds those with its own salt, if salts
-  // are under BUCKETS.
+  // Adds an entry, under a number below ENTRIES that the caller chooses and uses only once. `salt`
+  // moves the entry to another bucket. While salts are under BUCKETS, `visit` finds only those
+  // entries of a key that have its own salt.
   ADN_RULE void insert(u32 number, u32 key, u32 value, u32 salt = 0) {
     entries_[number + 1] = {key, atomicExch(&head(key, salt), number + 1) << VALUE_BITS | value};
   }

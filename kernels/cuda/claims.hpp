@@ -1,6 +1,7 @@
-// Which events of a round use which nodes. An event goes by its position in the round.
+// The table in which the events of a round *claim* the nodes that they use, so that later events
+// can find their conflicts. An event is known by its position in the round.
 //
-// Claims that commute with each other are the network's reinforcements, and an outbreak's reads.
+// Some claims commute with each other: reinforcements in the network, and reads in an outbreak.
 #pragma once
 
 #include "chains.hpp"
@@ -10,9 +11,9 @@ namespace adn {
 
 constexpr u32 MOST_REMOVALS = 256;  // links that the deletions of a round take away
 
-// What the events before one do to a node.
+// The claims that earlier events of the round have on a node.
 struct Earlier {
-  u32 commuting = 0;
+  u32 commuting = 0;     // how many of them commute
   bool changes = false;  // whether any does not commute
 };
 
@@ -27,7 +28,8 @@ class Claims {
     chains_.insert(2 * position + end, node, order(position) | commutes);
   }
 
-  // A removal comes before the ends of its own event.
+  // Claims a neighbour of the node that the event at `position` deletes. The claim counts as
+  // earlier than those of that event's own ends.
   ADN_RULE void add_removal(u32 number, u32 position, u32 node) {
     chains_.insert(REMOVALS + number, node, order(position) - 2);
   }
@@ -43,6 +45,8 @@ class Claims {
  private:
   static constexpr u32 ENTRIES = 2 * BATCH, REMOVALS = ENTRIES - MOST_REMOVALS;
 
+  // Returns the value of an event's claims, by which claims are ordered. The lowest bit is left for
+  // whether one commutes, and the event's removals have 2 less.
   static ADN_RULE u32 order(u32 position) { return 4 * position + 2; }
 
   ADN_RULE Earlier before(u32 bound, u32 node) {

@@ -1,4 +1,4 @@
-// The block executor's layout of the network, made so that an event misses the cache seldom.
+// The block executor's layout of the network, made so that an event seldom misses the cache.
 // gpu_adn/backends/cuda/packing.py reads and writes it on the host.
 //
 // Memory is chunks of 16 words. Chunk n is the home of node n: a head of four words, and twelve
@@ -19,10 +19,11 @@ template <class Word>
 struct alignas(16) Head {
   Word degree;
   Word reinforcements;
-  Word tail;  // its first chunk
+  Word tail;  // the first chunk of the tail
   Word tail_chunks;
 
-  // The chunks that the row has to move to before it takes another link; 0 if it has room.
+  // Returns the length in chunks of the new tail that the row needs for one more link, or 0 if it
+  // has room.
   ADN_RULE u32 chunks_wanted() const {
     if ((u32(degree) + HEAD) / CHUNK <= u32(tail_chunks)) return 0;
     return tail_chunks ? 2 * u32(tail_chunks) : 1;
@@ -61,7 +62,8 @@ class PackedRow {
   ADN_RULE u32 id(u32 slot) const { return id_in(word(slot)); }
   ADN_RULE u32 reinforcements_of(u32 slot) const { return count_in(word(slot)); }
 
-  // Calls visit(chunk, its first word that is a slot, words before the chunk) until one is true.
+  // Calls visit(chunk, the index of its first slot, the row's words before it) for each chunk of
+  // the row, until that returns true.
   template <class Visit>
   ADN_RULE void scan(Visit visit) const {
     bool done = visit(copy_, HEAD, 0);
@@ -101,7 +103,8 @@ class PackedRow {
     return count;
   }
 
-  // Finds the four slots that hold the rank, and then the one.
+  // Finds the link that has the reinforcement of this rank: see rules/weights.hpp. It first finds
+  // the quad of four slots that holds the rank, and then the slot within it.
   ADN_RULE Place search(u32 rank, u32 skipped = NONE - HEAD, u32 own = 0) const {
     if (rank >= reinforcements - own) return {0};
     const u32 skipped_quad = (skipped + HEAD) / QUAD;
@@ -129,7 +132,7 @@ class PackedRow {
     return place;
   }
 
-  // Closes the gap, so that links stay in order of age.
+  // Removes `node` from the row, and closes the gap so that links stay in order of age.
   ADN_RULE void remove(u32 node) const {
     ADN_EXPECT(find(node) < degree);
     const u32 slot = find(node), own = reinforcements_of(slot), gap = slot + HEAD;
@@ -157,6 +160,7 @@ class PackedRow {
   u32 count_bits_;
 };
 
+// The whole network, as the rules read it and the sources change it.
 template <class Word>
 class Packed {
  public:
@@ -170,7 +174,7 @@ class Packed {
   ADN_RULE Head<Word>& head(u32 node) const { return reinterpret_cast<Head<Word>&>(chunks_[node]); }
   ADN_RULE u32 degree(u32 node) const { return u32(head(node).degree); }
 
-  // What a row's reinforcements must be under, for it to take `more`.
+  // Returns the bound that a row's reinforcements must be under, if it is to take `more` of them.
   ADN_RULE u32 count_limit(u32 more) const {
     ADN_EXPECT(more <= 1ull << count_bits_);
     return u32(least((1ull << count_bits_) - more, MOST_REINFORCEMENTS));
@@ -185,7 +189,9 @@ class Packed {
     return chunks_[place < CHUNK ? node : u32(own.tail) + place / CHUNK - 1].at[place % CHUNK];
   }
 
-  // `own` is the node's head, but for its reinforcements. The pool must have what the row wants.
+  // Adds a neighbour to a node's row, and moves a full tail to spare chunks, of which there must be
+  // enough. `own` is a copy of the node's head, in which only the reinforcements may be out of
+  // date.
   ADN_RULE void append(u32 node, Head<Word> own, u32 neighbour, u64& chunks_used) const {
     ADN_EXPECT(neighbour != node &&
                Word(neighbour + 1) << count_bits_ >> count_bits_ == neighbour + 1);
@@ -199,7 +205,8 @@ class Packed {
     head(node).degree = own.degree + 1;
   }
 
-  // Clears the chunks that the host has not written. For all threads; a barrier must follow.
+  // Clears the chunks that the host has not written. All threads call it, and a barrier must
+  // follow.
   ADN_RULE void clear_new(const Packing& packing) const {
     Chunk* first = chunks_ + packing.chunks_ready;
     share(u32(packing.chunks_held - packing.chunks_ready), [&](u32 k) { first[k] = {}; });

@@ -1,6 +1,6 @@
 // The block's form of a batch of records, and of what its sources share: see rules/source.hpp.
 //
-// Every function of a source or a follower is for all the threads of the block.
+// All the threads of the block call every function of a source or a follower together.
 #pragma once
 
 #include "../rules/activation.hpp"
@@ -9,9 +9,10 @@
 
 namespace adn {
 
-// The records in a batch. With this many, four blocks fit in the shared memory of an RTX.
+// The most records in a batch. With this many, four blocks fit in the shared memory of an RTX.
 constexpr u32 BATCH = 488;
 
+// What is drawn of an event before it is planned.
 struct alignas(16) Drawn {
   Actor actor;
   u32 step;
@@ -35,14 +36,15 @@ struct Records {
   ADN_RULE const Record& operator[](u32 k) const { return events[k].record; }
 };
 
-// Counts events as run, and returns their number. A barrier must follow.
+// Adds events to the progress, and returns their number. A barrier must follow.
 ADN_RULE u64 note_run(Realisation& r, u32 events) {
   __syncthreads();  // no thread still reads the progress of this batch
   if (threadIdx.x == 0) r.progress.event += events;
   return events;
 }
 
-// Passes on a batch of the events of a list.
+// Gives the followers one batch of a list's records, or skips the whole list if none reads them.
+// Returns how many events that was.
 template <class Followers>
 ADN_RULE u64 pass_on(Realisation& r, const RecordList& list, Event* events, Followers& followers) {
   u32 count = u32(list.stop - r.progress.event);

@@ -32,7 +32,8 @@ ADN_RULE void share(u32 count, Visit visit) {
   for (u32 k = thread_number(); k < count; k += blockDim.x) visit(k);
 }
 
-// Copies a struct, with all threads. Each has the same words of it every time.
+// Copies a struct, on all threads. A thread copies the same words of it in every call, so two
+// copies in a row need no barrier between them.
 template <class T>
 ADN_RULE void copy_words(const T& from, T& to) {
   share(sizeof(T) / sizeof(u64),
@@ -55,7 +56,7 @@ ADN_RULE u64 now() {
 }
 #endif
 
-// The sum of this lane's value and of those of the lanes before it. For all the lanes of a warp.
+// Returns the sum of the values of this lane and the lanes before it. A whole warp calls it.
 template <class T>
 ADN_RULE T sum_over_lanes(T value) {
   for (u32 distance = 1; distance < WARP; distance *= 2) {
@@ -65,7 +66,7 @@ ADN_RULE T sum_over_lanes(T value) {
   return value;
 }
 
-// Replaces each value by the sum up to it, from `start`. For all the lanes of one warp.
+// Replaces each value by `start` plus the sum up to and including it. One whole warp calls it.
 template <class T>
 ADN_RULE void accumulate(T* values, u32 count, T start) {
   ADN_KEEP_LOOP

@@ -6,14 +6,16 @@
 
 namespace adn {
 
-constexpr u32 STEPS_TOGETHER = STRETCH / WARP;  // whose bookings a thread loads at once
+constexpr u32 STEPS_TOGETHER = STRETCH / WARP;  // steps whose bookings a thread loads at once
 
+// The `Ledger` of rules/outbreak.hpp for a lone outbreak.
 struct LedgerOfOne {
   static ADN_RULE void add(i32* row, Mask, i32 amount, u32) { atomicAdd(row, amount); }
 };
 
-// The bookings of a set of masks. Neighbours in a sweep mostly change together, so until a stretch
-// closes, an outbreak's entry holds only how it differs from the one before.
+// The `Ledger` for a set of several outbreaks. Adjacent points of a sweep mostly change together.
+// So until a stretch closes, an outbreak's entry holds only its difference from the outbreak
+// before, which takes fewer atomic additions.
 struct LedgerOfMany {
   static ADN_RULE void add(i32* row, Mask who, i32 amount, u32 stride) {
     ADN_KEEP_LOOP
@@ -23,7 +25,7 @@ struct LedgerOfMany {
     }
   }
 
-  // Turns the differences of so many steps into each outbreak's own bookings. For all threads.
+  // Turns the differences of `steps` steps into each outbreak's own bookings. All threads call it.
   static ADN_RULE void sum_up(const OutbreakSet& set, u32 steps) {
     constexpr u32 TOGETHER = 8;
     struct alignas(16) Entries {
@@ -79,7 +81,7 @@ class Column {
     ADN_KEEP_LOOP
     while (next_sampled_ <= base_ + fewer(first, steps)) pass_sample();
     pass(first, steps, own);
-    // The last lane comes to know the course over all the steps.
+    // Merges the lanes' courses, so that the last lane has the course over all the steps.
     ADN_KEEP_LOOP
     for (u32 distance = 1; is_of_carriers() && distance < WARP; distance *= 2) {
       half_step_ = fewer(half_step_, __shfl_up_sync(ALL_LANES, half_step_, distance));
@@ -99,7 +101,8 @@ class Column {
   ADN_RULE bool is_of_carriers() const { return column_ == set_.carrier_column(); }
   ADN_RULE u32& entry(u32* table, u64 row) const { return table[row * set_.stride + outbreak_]; }
 
-  // What the steps from `first` on add to the column. Those past the stretch have no bookings.
+  // Returns what each of STEPS_TOGETHER steps from `first` on adds to the column. Steps past the
+  // stretch have no bookings.
   ADN_RULE Changes changes(u32 first) const {
     Changes found{};
     ADN_KEEP_LOOP
@@ -114,6 +117,7 @@ class Column {
     return found;
   }
 
+  // Adds those steps' changes to the total, and notes the course and any samples on the way.
   ADN_RULE void pass(u32 first, u32 steps, const Changes& changes) {
     ADN_UNROLL
     for (u32 k = 0; k < STEPS_TOGETHER; ++k) {

@@ -13,13 +13,14 @@
 
 namespace adn {
 
-// `Nodes` is the layout of every set: see rules/outbreak_set.hpp.
+// The follower that runs all of a realisation's sets. `Nodes` is the layout that they all have: see
+// rules/outbreak_set.hpp.
 template <class Nodes>
 class OutbreakFollower {
  public:
   union Scratch {
     struct {
-      OutbreakSet set;  // a copy, which is nearer at hand
+      OutbreakSet set;  // a copy, as shared memory is faster to read
       Claims claims;
       u32 first_conflict[2];  // of the even rounds and of the odd
     } round;
@@ -78,7 +79,8 @@ class OutbreakFollower {
   using Rule = Spreading<Nodes, Ledger>;
   static constexpr u64 GOES_ON = 2;  // in `unsettled`, while a stretch closes
 
-  // A coin that all outbreaks share is drawn first, while the threads of a warp are still together.
+  // The coins of one contact: see `Spreading::apply`. A coin that all outbreaks share is drawn
+  // beforehand, while the threads of a warp are still together.
   struct Draws {
     const Rule& rule;
     u64 event;
@@ -104,7 +106,8 @@ class OutbreakFollower {
     }
   }
 
-  // Shares numbers among the threads from `first` on, and moves `first` past the last one used.
+  // Shares the numbers under `count` among the threads, beginning with thread `first`. It moves
+  // `first` past the last thread used, so that the next call begins with idle ones.
   template <class Visit>
   static ADN_RULE void share_from(u32& first, u32 count, Visit visit) {
     ADN_KEEP_LOOP
@@ -127,7 +130,7 @@ class OutbreakFollower {
     return is_contact(record.kind) && rule.may_act(record.source, record.target, record.step);
   }
 
-  // Reads records among which none waits for a reaction. `first` is the event of the first.
+  // Applies records, none of which has to wait for a reaction. `first` is the first one's event.
   ADN_RULE void read_together(const Records& records, u64 first) const {
     if constexpr (Nodes::IS_ONE) {
       read_in_rounds(records, first);
@@ -136,7 +139,8 @@ class OutbreakFollower {
     }
   }
 
-  // Cuts a batch where the reports so far may begin to take effect. All sets have the same lag.
+  // Applies a batch in pieces, and reacts to the reports between them. A piece ends where the
+  // reports so far may begin to take effect. All sets have the same lag.
   ADN_RULE void read_with_interventions(const Records& records) const {
     static_assert(BATCH <= LONGEST_BATCH);
     if (r_.history.ends) {
@@ -162,11 +166,12 @@ class OutbreakFollower {
 
   // The last step whose reports have had their reaction.
   ADN_RULE u32 reacted() const {
-    return ~fewer(~u32(r_.outbreaks.reacted), ~u32(r_.progress.step));
+    return ~fewer(~u32(r_.outbreaks.reacted), ~u32(r_.progress.step));  // the later of the two
   }
 
-  // Takes the timers and then the reports up to the end of a step, as many steps at a time as the
-  // lag. Among many outbreaks a thread reacts for each, as tracing and closure reach any node.
+  // Takes the timers and then reacts to the reports, up to the end of `step`, `lag` steps at a
+  // time. Among many outbreaks one thread reacts for each, as tracing and closure can reach any
+  // node.
   ADN_RULE void react_until(u32 step) const {
     const u32 lag = u32(set_at(0).interventions.lag), nodes = u32(r_.nodes);
     if (!lag) return;
@@ -246,7 +251,8 @@ class OutbreakFollower {
     }
   }
 
-  // The network has pushed the tables out of the cache, and a change reads them one after another.
+  // Prefetches a process's tables. The network has pushed them out of the cache, and a change would
+  // wait for each in turn.
   static ADN_RULE void fetch_tables(const Process& p) {
     fetch(p.callees), fetch(p.reinserted), fetch(p.offsets), fetch(p.transitions);
     fetch(p.bounds), fetch(p.reaching), fetch(p.wait_bits);

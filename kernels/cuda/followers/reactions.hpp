@@ -34,13 +34,14 @@ class ReactionsOfOne : Confinement {
  private:
   static constexpr u32 LINK = 1u << 31;  // marks a node's number in a chain
 
-  // The node of a report, or NONE if that is for another policy.
+  // Returns the node that made the report at `place`, or NONE if it is not for policy `number`.
   ADN_RULE u32 reporter(u32 place, u32 number) const {
     const u32 report = reports_of(0)[place];
     return report % MOST_POLICIES == number ? report / MOST_POLICIES : NONE;
   }
 
-  // The reporters of each group form a chain, from its count of reports through their marks. The
+  // Counts the reported cases towards the closure of their groups. Each group's reporters first
+  // form a chain, which starts at its `Closure::reports` and goes on through the nodes' marks. The
   // thread at the end of a chain then counts all of that group's cases.
   ADN_RULE void count_cases(u32 count, u32 number) const {
     share(count, [&](u32 k) {
@@ -56,7 +57,7 @@ class ReactionsOfOne : Confinement {
     __syncthreads();  // the groups are closed
   }
 
-  // Calls visit(bits of its reports) for each node of a chain.
+  // Calls visit(a bit for each step in which the node reported) for each node of a chain.
   template <class Visit>
   ADN_RULE void for_chained(u32 link, u32 number, Visit visit) const {
     ADN_KEEP_LOOP
@@ -64,6 +65,7 @@ class ReactionsOfOne : Confinement {
       visit(reported(link ^ LINK, 0, number));
   }
 
+  // Counts the cases of `member`'s group in order of step, and clears the group's chain.
   ADN_RULE void count_group(u32 member, u32 number) const {
     u32& head = closure_of(member, 0, number).reports;
     u64 steps = 0;
@@ -114,7 +116,7 @@ class ReactionsOfOne : Confinement {
   }
 
   const u32 first_;  // the reports are all within the lag from this step on
-  u32& busy_round_;  // the latest in which any thread found a node
+  u32& busy_round_;  // the latest round in which any thread found a node
   u32 round_ = 0;
 };
 

@@ -1,8 +1,9 @@
 // The tallies of rules/measures.hpp, with a thread for each end of a link.
 //
-// Nodes are taken in tiles, whose links are put in a table in shared memory. A thread then looks
-// there for each neighbour of the node at its far end. A row that is longer than a tile is marked
-// in global memory, and taken in pieces, so that no step is long whatever the degrees.
+// Consecutive nodes are taken in *tiles*, whose links are put in a table in shared memory. A link's
+// thread goes through the neighbours of its far end, and looks each up in that table. A row that is
+// too long for a tile is marked in global memory instead, and taken in pieces, so that no call of
+// `step` takes long whatever the degrees.
 #pragma once
 
 #include "../../rules/measures.hpp"
@@ -15,8 +16,8 @@ constexpr u32 TILE_NODES = 160, TILE_ENDS = 1024;
 
 struct Tile {
   Chains<2048, TILE_ENDS> links;  // from a neighbour to the owner's place in the tile
-  u32 ends[TILE_NODES];           // up to and including each node
-  u32 closed[TILE_NODES];
+  u32 ends[TILE_NODES];           // the sum of the degrees up to and including each node
+  u32 closed[TILE_NODES];         // each node's ordered pairs of linked neighbours
 };
 
 template <class Word>
@@ -24,7 +25,8 @@ class Sampler {
  public:
   ADN_RULE Sampler(Realisation& r, Tile& tile) : r_(r), tile_(tile), network_(r.packing) {}
 
-  // Measures some more, and returns the work done, in events. All threads call it.
+  // Measures one tile, or one piece of a long row. Returns the work done, counted in events. All
+  // threads call it.
   ADN_RULE u32 step() {
     const u32 first = u32(r_.progress.measured);
     const u32 nodes =
@@ -36,7 +38,8 @@ class Sampler {
   ADN_RULE void book(u64 sample) const { sums_.book(r_.measures, sample); }
 
  private:
-  // Counts the node's neighbours that pass a test.
+  // Counts a link's common neighbours: those of its far end `node` that pass the test. If there are
+  // none, it tallies an end of zero overlap.
   template <class Test>
   ADN_RULE u32 count_common(u32 node, Test test) {
     const auto row = network_.row(node);
@@ -52,7 +55,7 @@ class Sampler {
     sums_.add(u32(head.degree), u32(head.reinforcements), clustering_of(u32(head.degree), closed));
   }
 
-  // `measure_tile` and `measure_piece` return how many nodes they have finished.
+  // Measures as many nodes from `first` on as fit in a tile, and returns their number.
   ADN_RULE u32 measure_tile(u32 first) {
     const u32 most = u32(least(TILE_NODES, r_.nodes - first));
     share(most, [&](u32 k) {
@@ -84,6 +87,8 @@ class Sampler {
     return nodes;
   }
 
+  // Measures the next links of a long row, one for each thread. Returns 1 if that finishes the
+  // node, and otherwise 0.
   ADN_RULE u32 measure_piece(u32 node) {
     Progress& progress = r_.progress;
     const auto row = network_.row(node);

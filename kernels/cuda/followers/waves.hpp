@@ -59,7 +59,7 @@ class Waves {
   // The latest end before this one that has its node, or NO_END.
   ADN_RULE u16 latest_before(const Records& records, u32 end) const {
     const u32 node = node_at(records, end);
-    u32 found = 0;  // plus 1
+    u32 found = 0;  // that end plus 1, or 0 for none
     for (u32 other = heads_[node % BUCKETS]; other != NO_END; other = next_[other]) {
       if (other < end && other >= found && node_at(records, other) == node) found = other + 1;
     }
@@ -69,8 +69,8 @@ class Waves {
   ADN_RULE bool waits_for(u32 end) const { return end != NO_END && is_waiting_[end / 2]; }
 
   u32 heads_[BUCKETS];
-  u16 next_[2 * BATCH];  // in a bucket; later the list of the waves
-  u16 earlier_[2 * BATCH];
+  u16 next_[2 * BATCH];     // each end's successor in its bucket; later the list of the waves
+  u16 earlier_[2 * BATCH];  // each end's `latest_before`
   bool is_waiting_[BATCH];
   u32 listed_;
 };

@@ -66,7 +66,8 @@ class PhasedSource {
     ADN_RULE u32 far_slot(End end, u32 j) const { return this->row(j).find(end.node); }
   };
 
-  // The gains lie backwards from the end of the room for moves.
+  // A reinforcement that is still to be made. `node` chose it, and `words` are its two slots. Gains
+  // are stored backwards from the end of the room for moves, and edits forwards from its start.
   struct alignas(16) Gain {
     u32 source, target, node, place;
     Word* words[2];
@@ -75,7 +76,8 @@ class PhasedSource {
 
   ADN_RULE Gain& gain(u32 k) const { return static_cast<Gain*>(step_.moves)[step_.room - 1 - k]; }
 
-  // The moves of one node. At first, the place of a move counts from the node's own first.
+  // Collects the moves of one node. A move's place counts from that node's first move, and
+  // `write_records` later adds the records before that.
   struct Moves {
     PhasedSource& owner;
     u32 node, count;
@@ -97,7 +99,8 @@ class PhasedSource {
     }
   };
 
-  // The word of a link's end. It also notes if the row could pass its range in this phase.
+  // Returns the address of the slot at a link's end. It also notes if the row's reinforcements
+  // could overflow in this phase.
   ADN_RULE Word* word_at(End end) const {
     const Head<Word> head = network_.head(end.node);
     if (head.reinforcements + 2 * r_.nodes >= network_.count_limit(0)) {
@@ -106,6 +109,7 @@ class PhasedSource {
     return &network_.word(end.node, head, end.slot);
   }
 
+  // Lets every node choose its moves, and makes the reinforcements. The edits are only listed.
   ADN_RULE Status choose(u32 phase, u32& edits, u32& listed) {
     if (threadIdx.x == 0) counts_.gains = counts_.edits = counts_.out_of_range = 0;
     __syncthreads();  // the counts are cleared
@@ -129,8 +133,8 @@ class PhasedSource {
     return RUNNING;
   }
 
-  // Finds a phase's code among those from FIRST on. A generic lambda would do, but NVRTC 12.8
-  // to 13.1 take one for a function of the host.
+  // Calls `choose_all` for a phase that is FIRST or later. A generic lambda would do, but NVRTC
+  // 12.8 to 13.1 take one for a function of the host.
   template <u32 FIRST>
   ADN_RULE void choose_in(u32 phase) {
     if (phase == FIRST) return choose_all<FIRST>();
@@ -172,6 +176,7 @@ class PhasedSource {
     });
   }
 
+  // Calls visit(node) for each node whose row an edit changes.
   template <class Visit>
   ADN_RULE void for_rows(const Edit& edit, Visit visit) const {
     visit(edit.source);
@@ -179,7 +184,7 @@ class PhasedSource {
     network_.row(edit.source).each(visit);
   }
 
-  // Calls visit(edit, its claim) for each that is not done.
+  // Calls visit(edit, its claim) for each edit that is not done. The lowest claim wins a row.
   template <class Visit>
   ADN_RULE void for_edits(u32 edits, Visit visit) const {
     share(edits, [&](u32 k) {
@@ -217,7 +222,8 @@ class PhasedSource {
     return RUNNING;
   }
 
-  // A claim that is left belongs to an edit that still wants the row.
+  // Makes an edit that holds all its rows, and frees them. Other claims need no clearing, as they
+  // belong to edits that still want their rows.
   ADN_RULE void make(const Edit& edit) {
     const u32 source = edit.source, target = edit.target;
     for_rows(edit, [&](u32 node) { step_.claims[node] = NONE; });

@@ -10,12 +10,12 @@ namespace adn {
 template <class Word, class A, class Rule, class Strangers>
 class PickingSource {
  public:
-  // The shared memory that it keeps through a stretch.
+  // The shared memory that the source keeps through a stretch.
   struct Kept {
     u64 ends[STRETCH];  // the events up to the end of each step; past the last, more than any
     u32 notes[A::TAKES_NOTES ? STRETCH : 1];
   };
-  // The shared memory that the followers may use after it.
+  // The shared memory that the source needs only while it makes a batch. The followers reuse it.
   using Scratch = Round;
 
   ADN_RULE PickingSource(Realisation& r, Kept& kept, Scratch& round, Event* events)
@@ -66,7 +66,7 @@ class PickingSource {
     return step;
   }
 
-  // Returns how many events it has run.
+  // Draws and runs up to `count` events, and leaves their records. Returns how many it has run.
   ADN_RULE u32 make_batch(u32 count, bool more_follow) {
     if constexpr (!Rule::READS_NETWORK) {
       if (!keeps_network()) {
@@ -103,17 +103,18 @@ class PickingSource {
     return record;
   }
 
-  // Returns how many events it has run. A round plans about twice as many as rounds commit. If more
-  // follow, the last few are left to the next batch, where they have a full round.
+  // Runs the drawn events in rounds, and returns how many it has run. A round plans about twice as
+  // many events as recent rounds have committed. If `more_follow`, the last few are left to the
+  // next batch, where they have a full round.
   ADN_RULE u32 change_network(u32 count, bool more_follow) {
     Rounds<Word, Rule, Strangers> rounds(r_, round_);
     u32 done = 0;
-    while (done + (more_follow ? usual_ : 0) < count && r_.progress.status == RUNNING) {
-      const u32 wanted = (2 * usual_ + WARP) / WARP * WARP;
+    while (done + (more_follow ? usual_commits_ : 0) < count && r_.progress.status == RUNNING) {
+      const u32 wanted = (2 * usual_commits_ + WARP) / WARP * WARP;
       const u32 window = fewer(fewer(wanted, count - done), fewer(blockDim.x, MOST_WINDOW));
       const u32 clear = rounds.run(events_ + done, window, r_.progress.event + done);
       done += clear;
-      if (done < count) usual_ = (3 * usual_ + clear) / 4;
+      if (done < count) usual_commits_ = (3 * usual_commits_ + clear) / 4;
     }
     return done;
   }
@@ -137,7 +138,7 @@ class PickingSource {
   Kept& kept_;
   Round& round_;
   Event* const events_;
-  u32 usual_ = MOST_WINDOW / 4;  // events that a round commits
+  u32 usual_commits_ = MOST_WINDOW / 4;  // a running mean of the events that a round commits
 };
 
 }  // namespace adn

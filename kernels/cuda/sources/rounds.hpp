@@ -19,6 +19,7 @@ namespace adn {
 constexpr u32 MOST_WINDOW = 256;  // events in a round
 static_assert(2 * MOST_WINDOW + MOST_REMOVALS <= 2 * BATCH);
 
+// The shared memory of a round.
 struct Round {
   Claims claims;
   u32 first_conflict;
@@ -34,8 +35,9 @@ class Rounds {
  public:
   ADN_RULE Rounds(Realisation& r, Round& round) : r_(r), round_(round), network_(r.packing) {}
 
-  // Runs, on all threads, the first of `count` events that it can, which may be none, and returns
-  // how many. The first is event `number`. The status says if there is no way on.
+  // Runs one round over `count` events, of which the first is event `number`. Returns how many it
+  // has committed, which may be none. It sets the status if the host has to step in. All threads
+  // call it.
   ADN_RULE u32 run(Event* events, u32 count, u64 number) {
     const u32 position = thread_number();
     claim_removals(events, count);
@@ -88,6 +90,7 @@ class Rounds {
     u32 far_slot;
   };
 
+  // This thread's number, counted from the end of the block.
   static ADN_RULE u32 from_last() { return blockDim.x - 1 - thread_number(); }
 
   ADN_RULE void claim(const Change& change) {
@@ -99,7 +102,8 @@ class Rounds {
     if (change.kind) round_.claims.add_end(thread_number(), 0, change.source, commutes);
   }
 
-  // A warp looks through 32 events, and then has a lane for each link of a deleted node.
+  // Claims the neighbours of every node that the round deletes. A warp looks through 32 events for
+  // deletions, and then has a lane for each link of a deleted node.
   ADN_RULE void claim_removals(const Event* events, u32 count) {
     const u32 first = (warps() - 1 - warp()) * WARP;
     if (first >= count) return;
@@ -123,6 +127,8 @@ class Rounds {
     }
   }
 
+  // Puts a deletion in conflict if an earlier event adds or removes a link at one of its
+  // neighbours.
   ADN_RULE void check_removals(u32 removals) {
     ADN_KEEP_LOOP
     for (u32 k = from_last(); k < removals; k += blockDim.x) {
@@ -132,6 +138,7 @@ class Rounds {
     }
   }
 
+  // Whether the earlier events of the round could make this thread's plan wrong.
   ADN_RULE bool is_spoilt(const Change& change, u32 actor) {
     const auto spoils = [&](u32 node, u32 leeway) {
       const Earlier earlier = round_.claims.before_event(thread_number(), node);
@@ -190,9 +197,9 @@ class Rounds {
     }
   }
 
-  // Removes the links of a node. Only a deletion can be in conflict as the first of a round: it has
-  // too many links to claim, or its node calls a former neighbour. Once the links are gone, it is
-  // an event like any other.
+  // Removes all the links of a node whose deletion has held up a round. Only a deletion can be in
+  // conflict as the first event: it has too many links to claim, or its node calls a former
+  // neighbour. Once the links are gone, it is an event like any other.
   ADN_RULE void strip(u32 node) {
     const auto row = network_.row(node);
     share(row.degree, [&](u32 slot) { network_.row(row.id(slot)).remove(node); });

@@ -1,4 +1,5 @@
-// A block as the team that an activation is given to open a stretch: see rules/activation.hpp.
+// The GPU's team, with which an activation opens a stretch: see rules/activation.hpp. It is the
+// whole block.
 #pragma once
 
 #include "../../rules/random.hpp"
@@ -18,7 +19,8 @@ struct Team {
     adn::share(count, visit);
   }
 
-  // A thread first marks which of its next 32 are due, so that the lanes then stay busy together.
+  // Calls advance(k) for each k that is due, until that returns false. A thread first marks which
+  // of its next 32 numbers are due, so that the lanes of a warp then stay busy together.
   template <class Test, class Advance>
   static ADN_RULE void repeat(u32 count, Test is_due, Advance advance) {
     ADN_KEEP_LOOP
@@ -36,7 +38,8 @@ struct Team {
     }
   }
 
-  // Merges runs of doubling length. Each key finds its own place, by its rank in the other run.
+  // Sorts the keys by merging runs of doubling length. Each key finds its own place, by its rank in
+  // the other run. The number of passes is even, so that the result lies in `keys`.
   static ADN_RULE void sort(u64* keys, u64* spare, u32 count) {
     ADN_KEEP_LOOP
     for (u64 run = 1, passes = 0; run < count || passes % 2 || !passes; run *= 2, ++passes) {
