@@ -1,3 +1,9 @@
+"""The compiled CPU kernels, which kernels/cpu/module.cpp binds.
+
+An argument `words` is a realisation's struct, as backends/struct.py holds it, and `number` is that
+of one of its sets of outbreaks.
+"""
+
 import numpy as np
 
 BLOCK_SLOTS: int

@@ -30,29 +30,31 @@ from gpu_adn.processes.policies import dose_steps
 from gpu_adn.processes.seeding import initial_in_bulk, initial_states, needs_links
 from gpu_adn.processes.tables import FixedProcess, Spread
 
-ROUNDS = 1 / 16, 1 / 4, 1  # the share of the outbreaks that is done after each
-PATIENCE = 0.1  # the share of a whole pass by which a round may be over its own
-# Rough nanoseconds: of a pass, for each contact and set; of setting one of its outbreaks up, and
-# for each node of that; and of the index, for each contact.
-PASS_WORK, OUTBREAK_WORK, NODE_WORK, INDEX_WORK = 12, 15_000, 3, 20
-MOST_WORK = 6e10  # since it takes no checkpoint
+ROUNDS = 1 / 16, 1 / 4, 1  # the share of the outbreaks that is done after each round
+PATIENCE = 0.1  # how far the rounds may overrun their share of a pass, in whole passes
+# Work is counted in rough nanoseconds.
+PASS_WORK = 12  # for each contact and set of a pass
+OUTBREAK_WORK, NODE_WORK = 15_000, 3  # to set up an outbreak of a pass, and each of its nodes
+INDEX_WORK = 20  # to index a contact
+MOST_WORK = 6e10  # of a task that runs case by case, which cannot save a checkpoint
 
 _indexes = weakref.WeakKeyDictionary[Recording, _native.ContactIndex]()
 _indexing = threading.Lock()
 
 
 class StateRoles(NamedTuple):
-    """The kernel's struct of that name."""
+    """What the states of a process do in an outbreak. Each mask has a bit for each state."""
 
-    spreading: int
-    cases: int
-    settled: np.ndarray
+    spreading: int  # a contact can act only if one of its ends is in one of these
+    cases: int  # whose initial nodes the attack rate counts; 0 if it is the final size
+    settled: np.ndarray  # for each state, those from which a node never comes to act with it
 
 
 def outcome_of(task: Task, path: str, pass_work: float | None = None) -> Outcome | None:
-    """Runs a task, or returns None if a pass suits it better. Its observer has then had nothing.
+    """Runs a task case by case, or returns None if a pass suits it better.
 
-    `pass_work` is what a pass is taken to cost, by default as estimated.
+    After None, the task's observer has been given no results. `pass_work` replaces the estimate of
+    what a pass costs.
     """
     if not task.log or task.resumes or task.wants.records or task.observer.wants_last():
         return None
@@ -79,14 +81,16 @@ def outcome_of(task: Task, path: str, pass_work: float | None = None) -> Outcome
 
 @lru_cache(maxsize=256)
 def roles_of(table: FixedProcess) -> StateRoles | None:
-    """What each state does in an outbreak, or None if nodes in the first state count or act by
-    themselves, as all of them would then have to be followed.
+    """What each state does in an outbreak, or None if the process cannot run case by case.
+
+    It cannot if nodes in the first state are carriers, change by themselves or act on each other,
+    as all nodes would then have to be followed.
     """
     pairs = [before for before in table.ways if len(before) == 2]
     if (0, 0) in pairs or 0 in (*table.spontaneous, *table.carriers):
         return None
     spreading, left = set(), pairs
-    while left:  # each time, the state that is in most of the pairs which have none yet
+    while left:  # add the state that is in most of the pairs with no spreading state yet
         spreading.add(state := max(range(1, table.states), key=lambda s: sum(s in p for p in left)))
         left = [pair for pair in left if state not in pair]
     moves = {(s, new) for s, ways in enumerate(table.timed) for way in ways for new in way.targets}
@@ -140,7 +144,7 @@ class _Run:
         return self._kernel.work
 
     def advance(self, stop: int, most_work: int) -> bool:
-        """Runs the outbreaks before this place. False if its work would pass that in all."""
+        """Runs the outbreaks before place `stop`. False if the total work passes `most_work`."""
         first, self._done = self._done, stop
         if first == stop:
             return True
@@ -166,7 +170,7 @@ class _Run:
 
 
 def _pass_work(task: Task) -> float:
-    """What a pass would take, beside the changes themselves."""
+    """The work of a pass over the log, without the cost of the changes themselves."""
     assert task.log
     count = task.outbreak_count
     sets = count if task.log.random_start else math.ceil(count / MOST_IN_SET)
@@ -199,7 +203,7 @@ def _struct_of(task: Task, point: Point) -> Struct:
     struct.update("0.process", **process_members((point,)))
     struct["0.sample_steps"] = np.append(point.start + point.process_times, NONE).astype(np.uint32)
     add_interventions(struct, 0, [point], needs_of([point]))
-    struct["0.interventions.alarms"] = 0  # it takes every timer in its turn
+    struct["0.interventions.alarms"] = 0  # this kernel takes all timers in order, without alarms
     return struct
 
 
@@ -226,6 +230,7 @@ def _initial(some: Outbreaks, streams: Streams, delays: np.ndarray, log: Recordi
 
 
 def _all_changes(task: Task, runs: list[_Run]) -> Slice:
+    """One slice with the changes and the initial nodes of all the task's outbreaks."""
     firsts = itertools.accumulate((len(run.delays) for run in runs), initial=0)
     for run, first in zip(runs, firsts, strict=False):
         for initial, changes in zip(run.initial, run.changes, strict=True):

@@ -6,11 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-PIECE_SLOTS = 1 << 21
+PIECE_SLOTS = 1 << 21  # about how many slots a piece of a network has
 
-# Some outbreaks of one point. Each array lies along them first: `samples` so far, `half_step`,
-# `peak` and `peak_step`; and for each node its `state`, `carrier_step`, `expiry` and `next`,
-# and whether it is `attacked` if the table marks that. intervention_state.py adds its own.
+# The saved arrays of some outbreaks of one point, each with the outbreak as its first axis:
+# - `samples` so far, `half_step`, `peak` and `peak_step`;
+# - for each node, its `state`, `carrier_step`, `expiry` and `next`;
+# - for each node, whether it is `attacked`, if the process's table marks that;
+# - the arrays that intervention_state.py adds.
 SavedOutbreaks = dict[str, np.ndarray]
 
 
@@ -28,7 +30,7 @@ class LinkRows:
         return cls(*map(np.concatenate, columns))
 
     def totals(self) -> np.ndarray:
-        """Each row's reinforcements."""
+        """The sum of each row's reinforcements."""
         sums = np.append(0, np.cumsum(self.reinforcements, dtype=np.int64))
         return np.diff(sums[np.cumsum(self.degrees, dtype=np.int64)], prepend=0)
 
@@ -49,12 +51,15 @@ def piece_bounds(degrees: np.ndarray) -> Iterator[tuple[slice, slice]]:
 
 @dataclass(frozen=True)
 class Checkpoint:
-    """What follows from the job and the seed alone, such as the activities, is not in it."""
+    """The saved state of a task, from which any back end can go on.
+
+    It leaves out what follows from the job and the seed alone, such as the activities.
+    """
 
     numbers: dict[str, int]
     arrays: dict[str, np.ndarray]
-    network: Callable[[], Iterator[LinkRows]]  # in pieces, so that a large one is never there twice
-    # For each of the task's. They are empty if it is taken at their start, or before.
+    network: Callable[[], Iterator[LinkRows]]  # in pieces, to avoid a whole second copy
+    # One entry for each of the task's `outbreaks`. It is empty until they are past their start.
     outbreaks: tuple[SavedOutbreaks, ...] = ()
 
     @property

@@ -26,7 +26,7 @@ FEEDERS = 2  # cores that a GPU needs: one to launch, and one to set up and stor
 def backend_for(name: str, model: Model, devices: object = None) -> str:
     """The name of the back end to use. Only the reference runs a part that has no kernel."""
     if isinstance(model, RecordedModel) and name == "auto" and devices is None:
-        return "cpu"  # which reads only the contacts of cases, where a GPU reads them all
+        return "cpu"  # the CPU can read only the contacts of cases, but a GPU reads them all
     if not (parts := parts_without_kernel(model)) or BACKENDS("backend", name) == "reference":
         return name
     cause = f"The model's {' and '.join(parts)} is written in Python only"
@@ -46,7 +46,10 @@ def choose_backend(
     devices: Sequence[int] | int | None = None,
     most_threads: int = 4096,
 ) -> Backend:
-    """`most_threads` is how many realisations fit in memory at once."""
+    """Opens the named back end. With "auto", it picks the one that should finish sooner.
+
+    `most_threads` is how many realisations fit in memory at once.
+    """
     name = BACKENDS("backend", name)
     threads = wanted_threads(threads)
     if devices is not None and name not in ("auto", "cuda"):
@@ -73,6 +76,7 @@ def choose_backend(
 
 
 def _with_gpus(load: Workload, threads: int) -> Backend | None:
+    """A back end of the GPUs and any spare cores, or None if the CPU alone would be as fast."""
     cards = visible_cards()
     beside = 0 if load.busy_host else max(0, threads - FEEDERS * len(cards))
     kernels = load.kernels
@@ -97,8 +101,9 @@ def cpu_backend(threads: int, most_runners: int = 4096) -> Backend:
 
 
 def worker_backend(name: str, kernels: Mapping[Variant, Model]) -> Backend:
-    """The back end of a Dask worker, with one runner. dask-cuda shows each worker every GPU, with
-    its own first.
+    """The back end of a Dask worker, with one runner.
+
+    It uses GPU 0, because dask-cuda shows each worker every GPU, with the worker's own first.
     """
     if BACKENDS("backend", name) in ("auto", "cuda"):
         try:

@@ -1,4 +1,4 @@
-"""The CPU back end: a realisation to a runner, in compiled slices."""
+"""The CPU back end. A runner takes one task at a time, and runs it in short compiled slices."""
 
 import contextlib
 import functools
@@ -19,12 +19,12 @@ from gpu_adn.backends.task import Slice, Task
 from gpu_adn.core.records import Status
 
 SLICE_SECONDS = 0.05
-LOG_RECORDS = 1 << 17
+LISTED_RECORDS = 1 << 17  # the length of the list of kept events
 
 
 @dataclass
 class Cores:
-    """What some runners share. The cores of those that have no work help the others."""
+    """The cores that some runners share. The cores of idle runners help those that have work."""
 
     count: int = 1
     runners: int = 1
@@ -39,6 +39,7 @@ class Cores:
             self._working.remove(runner)
 
     def share_of(self, runner: "CpuRunner", waiting_tasks: int) -> int:
+        """How many threads a runner may use for its next slice."""
         working = [*self._working]
         each, spare = divmod(self.count, min(self.runners, len(working) + waiting_tasks))
         return max(1, each + (runner in working[:spare]))
@@ -48,8 +49,8 @@ class Cores:
 class CpuRunner:
     """A runner that runs tasks on a core. None of its settings changes a result."""
 
-    path: str | None = None  # of `_native.vector_paths()`; by default the fastest
-    capacity: int | None = None
+    path: str | None = None  # one of `_native.vector_paths()`; by default the fastest
+    capacity: int | None = None  # slots that each row starts with; by default from its activity
     budget: int | None = None  # events in a slice; by default as many as take SLICE_SECONDS
     cores: Cores = field(default_factory=Cores)
     pass_work: float | None = None  # what a pass over a log is taken to cost: see case_by_case.py
@@ -64,16 +65,16 @@ class CpuRunner:
                     continue
                 task = with_own_starts(task)
                 state = first_state(task, pool, self.capacity)
-                self._finish(task, state, queue)
+                self._run_to_end(task, state, queue)
                 if task.observer.wants_last():
                     _save(state)
                 outcome = state.outcome(functools.partial(cpu_network.links, state))
                 del state
                 task.observer.finish(outcome)
 
-    def _finish(self, task: Task, state: SourceState, queue: Queue) -> None:
+    def _run_to_end(self, task: Task, state: SourceState, queue: Queue) -> None:
         executor = executor_of(state, self.path)
-        most = self.budget or (LOG_RECORDS if task.wants.records else 1 << 24)
+        most = self.budget or (LISTED_RECORDS if task.wants.records else 1 << 24)
         if task.wants.records:
             state["events.list"] = np.empty((most, 4), np.uint32)
         if task.wants.changes:
@@ -110,7 +111,10 @@ def executor_of(state: SourceState, path: str | None = None) -> _native.Executor
 def first_state(
     task: Task, pool: cpu_network.Pool | None = None, capacity: int | None = None
 ) -> SourceState:
-    """A task at its checkpoint, or else before its first step. A row starts with `capacity`."""
+    """The state of a task at its checkpoint, or else before its first step.
+
+    `capacity` is how many slots each row of the network starts with.
+    """
     activities = activities_of(task.point, task.stream, task.recorded)
     state = SourceState(task, activities)
     if task.keeps_network:
@@ -119,7 +123,7 @@ def first_state(
 
 
 def _taken_slice(state: SourceState) -> Slice:
-    """Empties the lists of events and changes."""
+    """The slice since the last call. Taking it empties the lists of events and changes."""
     step, wants, records, changes = state["progress.step"], state.task.wants, None, None
     if wants.records:
         records = state.arrays["events.list"][: state["events.count"]]

@@ -1,4 +1,4 @@
-"""A network in the layout of kernels/cpu/rows.hpp, and back."""
+"""Puts a network into the layout of kernels/cpu/rows.hpp, and reads it back."""
 
 from collections.abc import Iterator
 
@@ -9,20 +9,20 @@ from gpu_adn.backends.checkpoint import LinkRows, piece_bounds
 from gpu_adn.backends.sizing import BLOCK_BYTES, POOL_FACTOR, expected_degrees, row_blocks
 from gpu_adn.backends.source_state import SourceState
 
-FIRST, DEGREE, CAPACITY, REINFORCEMENTS = range(4)
+FIRST, DEGREE, CAPACITY, REINFORCEMENTS = range(4)  # the words of a row's header
 HUGE_PAGE = 1 << 21
 
 
 class Pool:
-    """Blocks that one realisation after another uses."""
+    """Memory for blocks of slots, which a runner reuses from one realisation to the next."""
 
     def __init__(self) -> None:
         self._blocks = np.empty((0, 0), np.uint32)
 
     def with_zeros(self, used: int) -> np.ndarray:
-        """A pool that starts with these blocks.
+        """The pool's blocks, with the first `used` of them zeroed.
 
-        Its spare ones cost nothing until they are touched.
+        The spare ones that follow cost nothing until they are touched.
         """
         if len(self._blocks) < POOL_FACTOR * used:
             self._blocks = _new_blocks(POOL_FACTOR * used)
@@ -33,7 +33,7 @@ class Pool:
 def add(state: SourceState, activities: np.ndarray, pool: Pool, capacity: int | None) -> None:
     """Gives a state the network of its task's checkpoint, or else one with no links.
 
-    Rows are sized from activity.
+    Each row has room for `capacity` links, or by default for the degree that its activity suggests.
     """
     rows, resumes = np.zeros((len(activities), 4), np.uint32), state.task.resumes
     if resumes:
@@ -55,6 +55,7 @@ def add(state: SourceState, activities: np.ndarray, pool: Pool, capacity: int | 
 
 
 def enlarge(state: SourceState) -> None:
+    """Doubles the network's blocks, after a run has stopped as OUT_OF_ROOM."""
     used, held = state["network.blocks_used"], 2 * state["network.blocks_held"]
     blocks = _new_blocks(held)
     blocks[:used] = state.arrays["network.blocks"][:used]
@@ -66,6 +67,7 @@ def links(state: SourceState) -> np.ndarray:
 
 
 def pieces(state: SourceState) -> Iterator[LinkRows]:
+    """The network in pieces, as a checkpoint holds it."""
     rows = state.arrays["network.rows"]
     for nodes, slots in piece_bounds(rows[:, DEGREE]):
         neighbours, reinforcements = np.empty((2, slots.stop - slots.start), np.uint32)
@@ -74,7 +76,7 @@ def pieces(state: SourceState) -> Iterator[LinkRows]:
 
 
 def _new_blocks(count: int) -> np.ndarray:
-    """Aligned to a huge page, and large enough that NumPy asks the system for such pages."""
+    """At least `count` blocks, aligned to a huge page and enough for NumPy to ask for those."""
     size = max(count * BLOCK_BYTES, 2 * HUGE_PAGE)
     memory = np.empty(size + HUGE_PAGE, np.uint8)
     first = -memory.ctypes.data % HUGE_PAGE

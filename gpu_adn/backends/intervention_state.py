@@ -19,14 +19,14 @@ from gpu_adn.models.parts import Members
 from gpu_adn.processes.policies import LONGEST_LAG, Reaction, factors_of
 
 NODES_IN_ALARM = declared.constant("NODES_IN_ALARM")
-ALARMS_TOGETHER = 16  # which the CPU reads at once
+ALARMS_TOGETHER = 16  # how many alarms the CPU reads at once
 
 
 class Needs(NamedTuple):
     """What the interventions of some points ask of the kernels."""
 
-    room: int  # for each node's earlier spells
-    lag: int
+    room: int  # how many earlier spells a node can hold
+    lag: int  # the most steps whose reports wait together; 0 if no policy needs reports
     window: int  # the longest that tracing looks back
 
 
@@ -36,7 +36,7 @@ def needs_of(points: Iterable[Point]) -> Needs:
         if not (acting := [policy for policy in table_of(point).policies if policy.on]):
             continue
         length = point.steps - point.start
-        # A list holds the spells that meet these steps, and they do not overlap.
+        # A node keeps the spells that touch a span of so many steps. Its spells never overlap.
         steps = (
             min(_window_of(point), length)
             + 2 * LONGEST_LAG
@@ -49,13 +49,10 @@ def needs_of(points: Iterable[Point]) -> Needs:
 
 
 def add_interventions(struct: Struct, number: int, points: Sequence[Point], needs: Needs) -> None:
-    """Gives a set, whose outbreaks are of these points, all but its doses."""
+    """Gives a set its interventions, except the doses. `points` has each outbreak's point."""
     point, size, own = points[0], len(points), f"{number}.interventions"
-    nodes, count, samples = (
-        point.model.nodes,
-        len(table_of(point).policies),
-        len(point.process_times),
-    )
+    nodes, samples = point.model.nodes, len(point.process_times)
+    count = len(table_of(point).policies)
     struct[f"{number}.has_interventions"] = table_of(point).process.has_interventions
     struct.update(
         own, **_tables(tuple(points)), room=needs.room, lag=needs.lag, sample_count=samples
@@ -86,7 +83,7 @@ def add_interventions(struct: Struct, number: int, points: Sequence[Point], need
 
 def saved_interventions(struct: Struct, number: int, samples: int) -> SavedOutbreaks:
     """What a checkpoint holds of a set's interventions, after so many samples."""
-    if not (own := _dropped(struct, number, has_ended=False)):
+    if not (own := _counted_arrays(struct, number, has_ended=False)):
         return {}
     saved = {"confined_steps": own["confined_steps"].copy()}
     saved["confined_gains"] = own["confined_gains"][: samples + 1].T.copy()
@@ -105,12 +102,10 @@ def load_interventions(struct: Struct, number: int, saved: SavedOutbreaks) -> No
     own["confined_steps"][:] = saved["confined_steps"]
     gains = saved["confined_gains"].T[: len(own["confined_gains"])]
     own["confined_gains"][: len(gains)] = gains
-    if "spells" in own:  # a turn of other points may have had more room, or less
+    if "spells" in own:  # the turn that saved them may have had more room, or less
         latest, earlier = saved["spells"].T[0], saved["spells"].T[1 : 1 + len(own["spells"])]
-        own["standings"][..., 0], own["standings"][..., 1] = (
-            latest,
-            np.count_nonzero(earlier, axis=0),
-        )
+        own["standings"][..., 0] = latest
+        own["standings"][..., 1] = np.count_nonzero(earlier, axis=0)
         own["spells"][: len(earlier)] = earlier
         own["ever_confined"][:] = 2 ** latest.shape[1] - 1
     if "closures" in own:
@@ -118,18 +113,19 @@ def load_interventions(struct: Struct, number: int, saved: SavedOutbreaks) -> No
 
 
 def confinement_results(struct: Struct, number: int) -> dict[str, np.ndarray]:
-    """A finished set's part of a Spread. It uses up the set's confinements."""
-    if not (own := _dropped(struct, number, has_ended=True)):
+    """The confinement fields of a finished set's Spread. This counts and drops all its spells."""
+    if not (own := _counted_arrays(struct, number, has_ended=True)):
         return {}
     return results_of(own["confined_steps"], own["confined_gains"].T)
 
 
 def results_of(steps: np.ndarray, gains: np.ndarray) -> dict[str, np.ndarray]:
+    """The confinement fields of a Spread, from the gains in confined nodes between samples."""
     return {"confined_steps": steps, "confined": np.cumsum(gains[:, :-1], axis=1, dtype=np.uint32)}
 
 
 def bytes_of_node(point: Point) -> int:
-    """What the interventions take for each node of each outbreak."""
+    """The bytes that a point's interventions take for each node of each outbreak."""
     table, needs = table_of(point), needs_of([point])
     own = 8 * (2 + needs.room) * bool(table.policies) + 12 * len(table.policies) * bool(needs.lag)
     return own + 4 * bool(table.process.vaccination)
@@ -142,7 +138,7 @@ def _window_of(point: Point) -> int:
 
 @functools.lru_cache(maxsize=16)
 def _tables(points: tuple[Point, ...]) -> Members:
-    """The members that no run changes."""
+    """The members of the struct Interventions that no run changes."""
     process, members = table_of(points[0]).process, dict[str, int | np.ndarray]()
     rows = [
         (*policy, table_of(point).leak, _window_of(point) + LONGEST_LAG)
@@ -170,8 +166,8 @@ def _arrays(struct: Struct, number: int) -> dict[str, np.ndarray]:
     return {n.removeprefix(prefix): a for n, a in struct.arrays.items() if n.startswith(prefix)}
 
 
-def _dropped(struct: Struct, number: int, has_ended: bool) -> dict[str, np.ndarray]:
-    """A set's arrays, once the confinements that no longer matter are counted."""
+def _counted_arrays(struct: Struct, number: int, has_ended: bool) -> dict[str, np.ndarray]:
+    """A set's arrays, after the spells that no longer matter have been counted and dropped."""
     if "spells" in (own := _arrays(struct, number)):
         with struct.on_host():
             _native.drop_confinements(struct.words, number, has_ended)

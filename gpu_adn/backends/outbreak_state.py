@@ -41,8 +41,8 @@ Stage, Course = declared.enum("Stage"), declared.enum("Course")
 COURSE = [row.name.lower() for row in Course]
 # The arrays of the kernels' PlainNodes, by their names in a checkpoint.
 PLAIN = {"state": np.uint8, "carrier_step": np.uint32, "expiry": np.uint32, "next": np.uint8}
-CHANGE_WORDS, CHANGE_STEP = 8, 4  # of a StateChange, in words of 32 bits
-FEW = 8  # outbreaks, whose initial nodes are drawn faster one by one
+CHANGE_WORDS, CHANGE_STEP = 8, 4  # a StateChange's size, and its step's place, in 32-bit words
+FEW_OUTBREAKS = 8  # up to so many, initial nodes are drawn faster one outbreak at a time
 
 
 class OutbreakState:
@@ -53,10 +53,10 @@ class OutbreakState:
     """
 
     def __init__(self, struct: Struct, task: Task, activities: np.ndarray, as_masks: bool) -> None:
-        self._struct = weakref.proxy(struct)  # which owns this; a cycle would keep its arrays
+        self._struct = weakref.proxy(struct)  # a cycle with this owner would keep its arrays alive
         self._task, self._nodes = task, task.point.model.nodes
         self.sets = sets_of(task.outbreaks)
-        # Where each of the task's `outbreaks` starts among all of them, and where the last ends.
+        # The place of the first outbreak in each of the task's `outbreaks`, and then their count.
         self._places = [0, *itertools.accumulate(len(some.numbers) for some in task.outbreaks)]
         self._held_back = np.empty((0, CHANGE_WORDS), np.uint32)
         self._initial: list[np.ndarray] = []
@@ -103,7 +103,10 @@ class OutbreakState:
                     self._seed(number, activities, lambda: links)
 
     def settled_changes(self, listed: np.ndarray, step: int) -> np.ndarray:
-        """Takes the kernels' latest list of changes, and gives a Slice's, which end with `step`."""
+        """The changes up to `step` as a Slice has them, from the kernels' latest list.
+
+        Changes of later steps are held back for the next call.
+        """
         listed = np.concatenate([self._held_back, listed])
         is_later = listed[:, CHANGE_STEP] > step
         self._held_back = listed[is_later]
@@ -113,7 +116,7 @@ class OutbreakState:
         return _native.plain_changes(listed[~is_later], places)
 
     def take_initial(self) -> np.ndarray:
-        """The initial nodes that it has chosen since the last call, as a Slice has them."""
+        """The initial nodes that have been chosen since the last call, as a Slice has them."""
         rows, self._initial = self._initial, []
         return np.concatenate([np.empty((0, 3), np.uint32), *rows])
 
@@ -181,6 +184,7 @@ class OutbreakState:
         struct.add_changing(number, **arrays)
 
     def _add_doses(self, number: int, activities: np.ndarray) -> None:
+        """Draws the step of each node's dose in each outbreak of a set, if it vaccinates."""
         members = self.sets[number]
         if not table_of(members[0].point).process.vaccination:
             return
@@ -197,13 +201,12 @@ class OutbreakState:
     def _seed(
         self, number: int, activities: np.ndarray, links_of: Callable[[], np.ndarray | None]
     ) -> None:
+        """Draws a set's initial states, once for all outbreaks that would draw the same."""
         members = self.sets[number]
         links = links_of() if any(needs_links(m.point.process) for m in members) else None
         states = np.zeros((len(members), self._nodes), np.uint8)
-        alike, keys = (
-            defaultdict(list),
-            {p: seeding_of(table_of(p).process) for p in {m.point for m in members}},
-        )
+        keys = {p: seeding_of(table_of(p).process) for p in {m.point for m in members}}
+        alike = defaultdict(list)
         for k, member in enumerate(members):
             alike[keys[member.point]].append(k)
         for places in alike.values():
@@ -228,7 +231,9 @@ class OutbreakState:
     ) -> np.ndarray:
         """The initial states of some outbreaks, as [outbreak][node]."""
         streams = self._task.streams(numbers)
-        rows = initial_in_bulk(process, streams, activities) if len(numbers) > FEW else None
+        rows = (
+            initial_in_bulk(process, streams, activities) if len(numbers) > FEW_OUTBREAKS else None
+        )
         if rows is None:
             return np.stack(
                 [initial_states(process, s, activities, links, draw_lows) for s in streams]
@@ -238,6 +243,7 @@ class OutbreakState:
         return states
 
     def _load(self, number: int, saved: Sequence[SavedOutbreaks]) -> None:
+        """Restores a set from the outbreaks of a checkpoint."""
         members, rows = self.sets[number], []
         for member in members:
             item = int(np.searchsorted(self._places, member.place, "right")) - 1
@@ -248,9 +254,8 @@ class OutbreakState:
             totals[k] = table_of(member.point).totals(own["state"][k])
         totals[: len(members), -1] = (own["carrier_step"] != NONE).sum(axis=1)
         self._array(number, "course")[:, : len(members)] = [own[name] for name in COURSE]
-        self._array(number, "samples")[:taken, :, : len(members)] = own["samples"].transpose(
-            1, 2, 0
-        )
+        samples = own["samples"].transpose(1, 2, 0)
+        self._array(number, "samples")[:taken, :, : len(members)] = samples
         self._struct[f"{number}.sample"] = taken
         if "attacked" in own:  # a store whose checkpoints lack it has no attack rate either
             self._mark_attacked(number, own["attacked"])
@@ -258,7 +263,10 @@ class OutbreakState:
         _native.load_outbreaks(self._struct.words, number, *(own[name] for name in PLAIN))
 
     def _course(self, number: int, step: int) -> dict[str, np.ndarray]:
-        """A set's results up to a step, along its outbreaks. One that is over stays as it is."""
+        """A set's results up to a step, with the outbreak as their first axis.
+
+        If the set was over earlier, its remaining samples repeat its last totals.
+        """
         size, taken = len(self.sets[number]), self._struct[f"{number}.sample"]
         count = np.searchsorted(self._array(number, "sample_steps"), step, "right")
         samples = self._array(number, "samples")[:count, :, :size].transpose(2, 0, 1).copy()
@@ -289,6 +297,7 @@ class OutbreakState:
         return np.stack([*map(count, plain["state"], visited, attacked)])
 
     def _plain_nodes(self, number: int) -> dict[str, np.ndarray]:
+        """The nodes of a set in a checkpoint's layout, as arrays of [outbreak][node]."""
         shape = len(self.sets[number]), self._nodes
         plain: dict[str, np.ndarray] = {name: np.empty(shape, kind) for name, kind in PLAIN.items()}
         with self._struct.on_host():
@@ -296,7 +305,7 @@ class OutbreakState:
         return plain
 
     def _gathered(self, by_set: dict[int, dict[str, np.ndarray]]) -> tuple[SavedOutbreaks, ...]:
-        """Regroups arrays along the outbreaks of each set into those of the task's `outbreaks`."""
+        """Regroups the arrays of each set into arrays for each of the task's `outbreaks`."""
         if len(by_set) == len(self.sets) == len(self._task.outbreaks) == 1:
             return ({name: array.copy() for name, array in by_set[0].items()},)
         gathered: list[SavedOutbreaks] = [{} for _ in self._task.outbreaks]
@@ -317,7 +326,7 @@ class OutbreakState:
         return self._struct.arrays[f"{number}.{name}"]
 
     def _totals(self, number: int) -> np.ndarray:
-        """A view that is [outbreak][column]."""
+        """A view of a set's running totals, as [outbreak][column]."""
         return self._array(number, "totals").T
 
 
@@ -338,6 +347,7 @@ def _bits_of(masks: np.ndarray, outbreaks: int) -> np.ndarray:
 
 
 def draw_lows(stream: Stream, first: int, count: int, purpose: int) -> np.ndarray:
+    """The low 64 bits of `count` consecutive draws of a stream, from compiled code."""
     lows = np.empty(count, np.uint64)
     _native.draw_lows(stream.seed, stream.realisation, first, purpose, lows)
     return lows

@@ -1,4 +1,4 @@
-"""Outbreaks with random starts, as the executors take them: each as a point of its own."""
+"""Makes each outbreak with a random start a point of its own, since a set has only one start."""
 
 import dataclasses
 import itertools
@@ -13,7 +13,7 @@ from gpu_adn.processes.tables import Spread
 
 
 def with_own_starts(task: Task) -> Task:
-    """The task with each random start drawn. Its observer is told of the outbreaks as they were."""
+    """The task with each random start drawn. Its observer gets results for the original points."""
     if not (log := task.log) or not log.random_start:
         return task
     model = dataclasses.replace(log, random_start=False)
@@ -37,7 +37,7 @@ def with_own_starts(task: Task) -> Task:
 
 @dataclass
 class _Regrouping(Relay):
-    """Joins the results of each point's outbreaks. It wants no checkpoint."""
+    """A relay that joins the results of each original point. It wants no checkpoint."""
 
     task: Task
     steps: int

@@ -1,7 +1,7 @@
 """The reference back end: the rules in plain Python, step by step.
 
-They are in `models/` and `processes/`, for reading beside the papers. None of them calls compiled
-code, and the kernels must give their bits.
+The rules are in `models/` and `processes/`, for reading beside the papers. None of them calls
+compiled code, and the kernels must give their bits.
 """
 
 import dataclasses
@@ -23,7 +23,7 @@ from gpu_adn.processes.seeding import initial_rows, initial_states, needs_links
 class ReferenceRunner:
     def run(self, queue: Queue) -> None:
         while task := queue.take():
-            if saved := task.resumes:  # it starts afresh, and gives the same results
+            if saved := task.resumes:  # the task starts afresh, which gives the same results
                 task = restarted(dataclasses.replace(task, resumes=None), saved.step, saved.events)
             task = with_own_starts(task)
             task.observer.finish(_Realisation(task).run())
@@ -64,6 +64,7 @@ class _Realisation:
         return records
 
     def running(self, step: int) -> list[Spreading]:
+        """The outbreaks that have started, and whose point has not ended before this step."""
         own = zip(self.task.outbreaks, self.outbreaks, strict=True)
         return [
             outbreak for some, started in own if step <= some.point.steps for outbreak in started

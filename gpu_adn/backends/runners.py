@@ -14,7 +14,7 @@ from gpu_adn.errors import BackendError
 
 
 class Stopped(Exception):
-    """The run is over, for a cause that is reported elsewhere."""
+    """The run has been stopped, for a cause that is reported elsewhere."""
 
 
 class RunnerGaveUp(BackendError):
@@ -51,7 +51,7 @@ class Queue:
         return make()
 
     def hand_back(self, task: Task, step: int, events: int) -> None:
-        """Lets a task start again. Its observer has had this step and these events."""
+        """Returns a task to the queue. Its observer has already had this step and these events."""
         with self._lock:
             self.left += 1
             self._returned.append(functools.partial(restarted, task, step, events))
@@ -60,6 +60,7 @@ class Queue:
         self._stopped = True
 
     def check(self) -> None:
+        """Raises `Stopped` if the run has been stopped."""
         if self._stopped:
             raise Stopped
 
@@ -68,11 +69,13 @@ class Runner(Protocol):
     """One thread's means of running tasks: a core or a device."""
 
     def run(self, queue: Queue) -> None:
-        """Returns when the queue is empty, and every task that it took is finished."""
+        """Runs tasks until the queue is empty, and every task that it took is finished."""
 
 
 @dataclass(frozen=True)
 class Backend:
+    """A chosen back end, with its runners."""
+
     name: str
     detail: str  # what it runs on
     runners: tuple[Runner, ...]
@@ -99,7 +102,7 @@ def restarted(task: Task, step: int, events: int) -> Task:
 
 @dataclass
 class Relay(Observer):
-    """Passes every call on."""
+    """An observer that passes every call on to another."""
 
     observer: Observer
 
@@ -120,25 +123,32 @@ class Relay(Observer):
 
 
 class _Keeper(Relay):
+    """A relay that keeps the outcome instead of passing it on."""
+
     def finish(self, outcome: Outcome) -> None:
         self.outcome = outcome
 
 
 @dataclass
 class _Repeat(Relay):
-    """Tells an observer only of what is new, and saves nothing that is behind it."""
+    """The relay of a restarted task, which drops what the observer already has.
+
+    It asks for no checkpoint until the task has caught up with its earlier attempt.
+    """
 
     seen_step: int
-    unwanted: int  # records
+    repeated_records: int  # how many are still to be dropped
     has_caught_up: bool = False
 
     def watch(self, done: Slice) -> None:
         records, changes = done.records, done.changes
         if records is not None:
-            records, self.unwanted = records[self.unwanted :], max(0, self.unwanted - len(records))
+            dropped = self.repeated_records
+            self.repeated_records = max(0, dropped - len(records))
+            records = records[dropped:]
         if changes is not None:
             changes = changes[changes[:, 0] > self.seen_step]
-        self.has_caught_up = done.step >= self.seen_step and not self.unwanted
+        self.has_caught_up = done.step >= self.seen_step and not self.repeated_records
         self.observer.watch(Slice(max(done.step, self.seen_step), records, changes, done.initial))
 
     def is_due(self) -> bool:

@@ -23,18 +23,23 @@ class Member(NamedTuple):
 
     point: Point
     number: int
-    place: int  # among all of its task's
+    place: int  # among all the outbreaks of its task
 
 
 @lru_cache(maxsize=CACHED_POINTS)
 def table_of(point: Point) -> FixedProcess:
+    """A point's process in whole numbers, as the kernels take it."""
     assert point.process is not None
     return FixedProcess.of(point.process)
 
 
 @lru_cache(maxsize=16)
 def sets_of(outbreaks: tuple[Outbreaks, ...]) -> list[tuple[Member, ...]]:
-    """Outbreaks that share their draws and their waits come together, as they then share timers."""
+    """Divides outbreaks into sets, each with one shape of table, one start and one end.
+
+    Outbreaks with the same draws and the same waits are put side by side, so that they share
+    timers.
+    """
     pairs = ((some.point, number) for some in outbreaks for number in some.numbers)
     points = [some.point for some in outbreaks]
     shapes = _numbered(points, ((table_of(p).shape, p.start, p.steps) for p in points))
@@ -101,6 +106,7 @@ def process_members(points: tuple[Point, ...]) -> Members:
 
 
 def _transition_members(tables: list[FixedProcess]) -> Members:
+    """The members of the struct Process that hold its transitions and their bounds."""
     first = tables[0]
     states, exits = range(first.states), first.ways
     keys = [*itertools.product(states, states), *((state,) for state in states)]
@@ -136,8 +142,11 @@ def _transition_members(tables: list[FixedProcess]) -> Members:
 
 
 def _ranked_bounds(bounds: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Ranks each transition's bounds across outbreaks. Returns how many differ, those in rising
-    order with a last one that nothing reaches, and the outbreaks that reach each.
+    """Ranks each transition's bounds across the outbreaks.
+
+    Returns how many distinct bounds each transition has; those bounds in rising order, each
+    transition's followed by one that nothing reaches; and for each bound a mask of the outbreaks
+    that reach it.
     """
     order = np.argsort(bounds, axis=1)
     rising = np.take_along_axis(bounds, order, axis=1)
@@ -151,7 +160,10 @@ def _ranked_bounds(bounds: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarr
 
 @lru_cache(maxsize=64)
 def _wait_copies(points: tuple[Point, ...]) -> tuple[np.ndarray, list[FixedProcess]]:
-    """The copy of the tables of waits that each point uses, and a table that has each copy."""
+    """The number of each point's copy of the tables of waits, and a process for each copy.
+
+    Points with the same waits share a copy.
+    """
     distinct = [*dict.fromkeys(points)]
     copies = _numbered(distinct, (table_of(point).waits_key for point in distinct))
     tables = {copy: table_of(point) for point, copy in copies.items()}
@@ -159,6 +171,7 @@ def _wait_copies(points: tuple[Point, ...]) -> tuple[np.ndarray, list[FixedProce
 
 
 def _wait_members(tables: list[FixedProcess]) -> Members:
+    """The members of the struct Process that hold the laws of its waits."""
     stays = [table.survival.get(state, []) for table in tables for state in range(table.states)]
     members: Members = {
         "survival": np.array([row + [0] * (WAIT_BITS - len(row)) for row in stays], np.uint64),
@@ -187,9 +200,10 @@ def _numbered(points: Sequence[Point], keys: Iterable[Hashable]) -> dict[Point, 
 
 
 def _masks(rows: np.ndarray) -> np.ndarray:
+    """Each row of booleans as the bits of one word."""
     return (rows << np.arange(rows.shape[1], dtype=np.uint64)).sum(axis=1, dtype=np.uint64)
 
 
 def _rows(rows: Sequence | np.ndarray) -> np.ndarray:
-    """Structs of four words, and one at least, as a kernel needs an address."""
+    """An array of structs of four words. It is never empty, as a kernel needs an address."""
     return np.array(rows if len(rows) else [[0] * 4], np.uint32)

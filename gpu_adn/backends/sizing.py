@@ -20,8 +20,8 @@ from gpu_adn.models.recording import NO_NULL
 
 BLOCK_BYTES = 8 * BLOCK_SLOTS
 STRETCH, FEWEST_FITTING = declared.constant("STRETCH"), declared.constant("FEWEST_FITTING")
-STRETCH_EVENTS = 4e6  # at most, as a checkpoint waits for the end of one
-LONGEST_CHAIN = 16
+STRETCH_EVENTS = 4e6  # the most events in a stretch, since a checkpoint waits for its end
+LONGEST_CHAIN = 16  # timers in a row that the list of changes makes room for
 SAMPLE_BYTES = 100  # for each contact, while a sample of a null model is made
 POOL_FACTOR = 3  # blocks that the CPU reserves for each that a network starts with
 
@@ -29,9 +29,9 @@ POOL_FACTOR = 3  # blocks that the CPU reserves for each that a network starts w
 def expected_degrees(
     point: Point, parts: ModelParts, activities: np.ndarray, shares: np.ndarray | None = None
 ) -> np.ndarray:
-    """The rough degree that each node reaches in a life.
+    """The rough degree that each node reaches before it is deleted or the run ends.
 
-    With `shares`, the nodes are typical ones.
+    With `shares`, each activity is a typical one, and stands for that share of the nodes.
     """
     model = point.model
     contacts = parts.activation.contacts_made(activities, point.steps)
@@ -45,6 +45,7 @@ def expected_degrees(
 
 
 def row_blocks(degrees: np.ndarray) -> np.ndarray:
+    """How many of the CPU's blocks of slots the rows of these degrees start with."""
     return (degrees / BLOCK_SLOTS).astype(np.uint32) + 1
 
 
@@ -57,7 +58,7 @@ class ExpectedSize:
     mean_square_degree: float
     links: float
     row_bytes: float
-    memory: float  # at its peak on the host, with no network stored
+    memory: float  # the peak on the host, if the final network is not stored
     memory_without_network: float
 
     @property
@@ -94,7 +95,7 @@ def events_within(point: Point, window: int) -> float:
 
 
 def history_bytes(point: Point) -> float:
-    """The memory of the history that tracing reads, as when a checkpoint is made of it."""
+    """The peak memory of the history that tracing reads, which a checkpoint copies."""
     if not point.process or not (window := needs_of([point]).window):
         return 0
     ring = history.END_BYTES * history.length_for(events_within(point, window))
@@ -103,7 +104,7 @@ def history_bytes(point: Point) -> float:
 
 @dataclass(frozen=True)
 class RoomForChanges:
-    """The members of the kernels' KeptChanges, which hold for stretches of this length."""
+    """The members of the kernels' KeptChanges, and the longest stretch for which they suffice."""
 
     entries: int
     for_event: int
@@ -112,9 +113,10 @@ class RoomForChanges:
 
 
 def room_for_changes(outbreaks: Sequence[Outbreaks]) -> RoomForChanges:
-    """An event changes three states at most, and each change may set off a chain of timers.
+    """The room that the list of a task's kept changes needs.
 
-    If timers can follow each other for ever, only the length of a stretch ends that chain.
+    An event changes three states at most, and each change may set off a chain of timers. If timers
+    can follow each other for ever, only the length of a stretch ends that chain.
     """
     nodes, count = outbreaks[0].point.model.nodes, sum(len(some.numbers) for some in outbreaks)
     chain, stretch = max(table_of(some.point).longest_chain for some in outbreaks), STRETCH
@@ -129,7 +131,7 @@ def room_for_changes(outbreaks: Sequence[Outbreaks]) -> RoomForChanges:
 def outbreak_memory(
     outbreaks: Sequence[Outbreaks], keeps_changes: bool, keeps_states: bool
 ) -> float:
-    """The most that a task's outbreaks take on the host, as when a checkpoint is made of them."""
+    """The peak memory of a task's outbreaks on the host, with a checkpoint's copies."""
     point, count = outbreaks[0].point, sum(len(some.numbers) for some in outbreaks)
     assert point.process
     states, nodes = len(point.process.all_states), point.model.nodes

@@ -20,7 +20,7 @@ from gpu_adn.errors import BackendError
 from gpu_adn.models.parts import Start
 from gpu_adn.models.recording import Recording
 
-# Members by their names in a checkpoint, which are part of the store's format.
+# The struct's counters, by their names in a checkpoint. Those names belong to the store's format.
 COUNTS = {
     "step": "progress.step",
     "events": "progress.event",
@@ -30,6 +30,7 @@ COUNTS = {
 
 
 def out_of_range() -> BackendError:
+    """The error for a node whose count of reinforcements has outgrown every layout."""
     return BackendError(
         f"A node has repeated its contacts {declared.constant('MOST_REINFORCEMENTS'):,} times, the "
         "most that is counted. Lower `steps` or the activities, or raise `p_delete`."
@@ -92,15 +93,16 @@ class SourceState(Struct):
         self.update("progress", stretch_event=checkpoint.events, sample=len(tallies))
 
     def _lasting(self) -> list[str]:
+        """The arrays of the model's parts that a checkpoint must hold."""
         parts = self.parts.by_role().items()
         return [f"{role}.{name}" for role, part in parts for name in part.lasting]
 
     def seed_outbreaks(self, links: np.ndarray) -> None:
-        """Lets a run go on that has stopped as NEEDS_SEEDS."""
+        """Chooses the initial nodes that are due, after a run has stopped as NEEDS_SEEDS."""
         self.outbreaks.seed_those_due(activities_of(self.task.point, self.task.stream), links)
 
     def enlarge_part(self) -> None:
-        """Lets a run go on that has stopped as PART_FULL."""
+        """Enlarges the activation's arrays, after a run has stopped as PART_FULL."""
         prefix = "activation."
         own = {
             name.removeprefix(prefix): a

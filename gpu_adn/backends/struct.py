@@ -41,15 +41,16 @@ SETS = "outbreaks.sets"
 
 
 class Struct:
-    """Members go by their dotted C++ names. Setting one to an array points it at that array.
+    """A kernel's struct, whose members are read and set by their dotted C++ names.
 
-    A name that starts with a number, such as "2.process.start", is of that set of outbreaks.
+    Setting a member to an array points it at that array. A name that starts with a number, such as
+    "2.process.start", is a member of that set of outbreaks.
     """
 
     def __init__(self, layout: Mapping[str, int]) -> None:
         self._layout, self.words = layout, np.zeros(WORDS, np.uint64)
         self.arrays: dict[str, np.ndarray] = {}
-        self.changing: set[str] = set()  # the arrays that a run changes, but for the network
+        self.changing: set[str] = set()  # the arrays that a run changes, except the network's
 
     def __getitem__(self, member: str) -> int:
         words, place = self._word(member)
@@ -67,16 +68,17 @@ class Struct:
             self[f"{group}.{name}"] = value
 
     def add_changing(self, group: object, /, **arrays: np.ndarray) -> None:
+        """Sets members to arrays, and notes that a run changes those arrays."""
         self.update(group, **arrays)
         self.changing |= {f"{group}.{name}" for name in arrays}
 
     def place_of(self, member: str) -> int:
-        """The number of a member's word, counting on from the struct's own into its sets'."""
+        """The index of a member's word, if the words of the sets follow the struct's own."""
         return self._layout[member] if member in self._layout else WORDS + _place_in_sets(member)
 
     @contextlib.contextmanager
     def on_host(self) -> Iterator[None]:
-        """Points the members at their arrays for a while, if they point into a device."""
+        """Points the members at the host's arrays for a while, instead of at a device's copies."""
         before = {member: self[member] for member in self.arrays}
         for member in before:
             self[member] = self.arrays[member]

@@ -33,42 +33,45 @@ class Outbreaks:
 
 @dataclass(frozen=True)
 class Slice:
-    """What a task has done since its observer last heard of it. It may only give the step."""
+    """What a task has done since its observer was last told. Only `step` is always given."""
 
-    step: int  # the last that is finished
-    records: np.ndarray | None = None  # if the task wants them
-    # If the task wants them, those up to that step: rows of step, node, other end, state before,
-    # state after, cause, and the outbreak's place among all of the task's. They are in order of
-    # step and then of outbreak.
+    step: int  # the last finished step
+    records: np.ndarray | None = None  # the new events, if the task wants them
+    # The new changes up to `step`, if the task wants them: rows of step, node, other end, state
+    # before, state after, cause, and the outbreak's place among all of the task's. They are in
+    # order of step and then of outbreak.
     changes: np.ndarray | None = None
-    # With those, the initial nodes that have been chosen meanwhile, but for the immune: rows of
-    # node, state and the outbreak's place. An outbreak's come together, and may come again.
+    # The newly chosen initial nodes, without the immune, if the task wants changes: rows of node,
+    # state and the outbreak's place. One outbreak's rows come in one slice, and may come again.
     initial: np.ndarray | None = None
 
 
 @dataclass(frozen=True)
 class Outcome:
+    """The results of a finished task."""
+
     tallies: np.ndarray | None  # if the task samples the network: [time][Tally]
-    spreads: tuple[Spread, ...]  # for each of its `outbreaks`
-    activities: np.ndarray | None  # if it wants links or states
-    links: np.ndarray | None  # if it wants them: sorted (source, target, contacts), source < target
+    spreads: tuple[Spread, ...]  # one for each of the task's `outbreaks`
+    activities: np.ndarray | None  # if the task wants links or states
+    links: np.ndarray | None  # if wanted: sorted rows (source, target, contacts), source < target
 
 
 class Observer:
-    """Is told how a task goes. Any thread may make the calls, but they come in order.
+    """The receiver of a task's progress, checkpoints and outcome. This base class ignores them.
 
-    This one wants nothing. What a call is given is valid only during it.
+    Any thread may make the calls, but they come in order. The arguments of `watch` and `save` are
+    valid only during the call.
     """
 
     def watch(self, done: Slice) -> None:
         """Takes each slice of work. It raises to stop the task."""
 
     def is_due(self) -> bool:
-        """Whether it wants a checkpoint as soon as a step allows."""
+        """Whether the observer wants a checkpoint as soon as a step allows."""
         return False
 
     def wants_last(self) -> bool:
-        """Whether it wants a checkpoint of the finished task."""
+        """Whether the observer wants a checkpoint of the finished task."""
         return False
 
     def save(self, checkpoint: Checkpoint) -> None:
@@ -80,7 +83,7 @@ class Observer:
 
 @dataclass(frozen=True)
 class Calling(Observer):
-    """An observer that is a function for each slice, and one for the outcome."""
+    """An observer that calls one function with each slice, and another with the outcome."""
 
     on_slice: Callable[[Slice], object] = lambda done: None
     on_outcome: Callable[[Outcome], object] = lambda outcome: None
@@ -107,16 +110,17 @@ class Wants:
 class Task:
     """One realisation of a source, and the outbreaks that follow it.
 
-    A log is the same in every realisation, so many of those can follow it as one task's outbreaks.
+    A log is the same in every realisation, so one task can join many realisations of a log, and run
+    each as one of its outbreaks.
     """
 
-    point: Point  # whose model and steps are the source's
+    point: Point  # gives the source its model and steps
     stream: Stream
     wants: Wants = Wants()
     observer: Observer = Observer()
-    outbreaks: tuple[Outbreaks, ...] = ()  # by default the first of the point's own process
+    outbreaks: tuple[Outbreaks, ...] = ()  # by default outbreak 0 of the point's own process
     joins_realisations: bool = False  # whether the outbreaks' numbers are those of realisations
-    resumes: Checkpoint | None = None  # it is then watched only from there on
+    resumes: Checkpoint | None = None  # the observer is told only of what follows it
 
     def __post_init__(self) -> None:
         if not self.outbreaks and self.point.process:
@@ -127,6 +131,7 @@ class Task:
         return sum(len(some.numbers) for some in self.outbreaks)
 
     def streams(self, numbers: ArrayLike) -> Streams:
+        """The random streams of the outbreaks with these numbers."""
         return Streams.of(self.stream, numbers, self.joins_realisations)
 
     @property
@@ -135,7 +140,7 @@ class Task:
 
     @cached_property
     def recorded(self) -> Recording | None:
-        """The contacts of its log, or of this realisation of a null model."""
+        """The contacts of the task's log, or of this realisation of its null model."""
         if not (log := self.log):
             return None
         assert log.recording is not None

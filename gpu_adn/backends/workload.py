@@ -17,31 +17,31 @@ from gpu_adn.models.model import Model
 
 
 class Costs(NamedTuple):
-    """Nanoseconds for an event at 10,000 nodes."""
+    """The nanoseconds that one event costs at 10,000 nodes, in a source and in its followers."""
 
-    network: float  # the paper's, with its samples
-    dense_network: float  # that of a rule which reads none, and so links ever more pairs
-    no_network: float
-    one_outbreak: float
-    each_set: float  # of several outbreaks
-    each_stream: float  # that a set has
+    network: float  # a source with the paper's network, and its samples
+    dense_network: float  # a source whose rule ignores the network, and so links ever more pairs
+    no_network: float  # a source that keeps no network
+    one_outbreak: float  # a lone outbreak
+    each_set: float  # a set of several outbreaks
+    each_stream: float  # each random stream within a set
 
 
-# A block's are from the simulated card.
+# The costs on a CPU's core and on a GPU's block. The block's come from a simulated card.
 ON_CORE, ON_BLOCK = Costs(48, 270, 10, 12, 110, 5), Costs(100, 2800, 12, 40, 190, 10)
-SHARING_GAIN = 1.4  # of a full multiprocessor over one block
-SHARED_NODES = declared.constant("SHARED_NODES")
-SERIAL_SHARE = 0.12  # of the work on a network that threads share
-# A job stays on the CPU if it should take fewer seconds there. On cores twice as fast, that is 2.
+SHARING_GAIN = 1.4  # the speed of a full multiprocessor over that of one block
+SHARED_NODES = declared.constant("SHARED_NODES")  # the fewest nodes that threads share
+SERIAL_SHARE = 0.12  # the share of such a network's work that stays on one thread
+# A job stays on the CPU if its estimate there is under this. The estimate may be twice too high.
 BRIEF_SECONDS = 4
 
 
 class Load(NamedTuple):
-    """A task, as far as its cost goes."""
+    """What decides the cost of a task."""
 
-    point: Point  # one of those that share its source
+    point: Point  # one of the points that share the task's source
     points: int = 1
-    outbreaks: int = 1  # of each
+    outbreaks: int = 1  # of each point
     reports_network: bool = True
 
     @property
@@ -53,11 +53,11 @@ class Load(NamedTuple):
         return self.points * self.outbreaks * bool(self.point.process)
 
     def core_seconds(self) -> float:
-        """A large network falls out of a core's caches."""
+        """The task's time on a core, where a large network is slowed by missing the caches."""
         return self._seconds(ON_CORE) * max(1, self.point.model.nodes / 50_000) ** 0.3
 
     def block_seconds(self) -> float:
-        """A small network commits few events in a round."""
+        """The task's time on a GPU's block, where a small network commits few events a round."""
         return self._seconds(ON_BLOCK) * max(1, 10_000 / self.point.model.nodes) ** 0.4
 
     def _seconds(self, costs: Costs) -> float:
@@ -74,6 +74,8 @@ class Load(NamedTuple):
 
 @dataclass(frozen=True)
 class Workload:
+    """The tasks that a run has to do, counted by their loads."""
+
     tasks: Counter[Load]
     busy_host: bool  # whether measures or kept results give spare cores more to do beside a GPU
 
@@ -97,7 +99,7 @@ class Workload:
         return 1 / (SERIAL_SHARE + (1 - SERIAL_SHARE) / max(1, threads // self.count))
 
     def seconds(self, each: Callable[[Load], float] = Load.core_seconds) -> tuple[float, float]:
-        """The time of all tasks in turn, and of the longest."""
+        """The time of all tasks one after another, and that of the longest."""
         times = {load: each(load) for load in self.tasks}
         total = sum(times[load] * count for load, count in self.tasks.items())
         return total, max(times.values(), default=0)
@@ -106,8 +108,10 @@ class Workload:
 def gpu_portion(
     load: Workload, cards: Sequence[Card], threads: int, beside: int, opening: float
 ) -> float:
-    """How much of a job the cards would do, with some cores working beside them. It is 0 if
-    `threads` cores would be done sooner alone, as the cards take `opening` seconds to start.
+    """The share of a job that the cards would do, with `beside` cores working beside them.
+
+    It is 0 if `threads` cores would be done sooner alone, given that the cards take `opening`
+    seconds to start.
     """
     on_core, longest_on_core = load.seconds(Load.core_seconds)
     on_block, longest_on_block = load.seconds(Load.block_seconds)

@@ -11,7 +11,7 @@ from gpu_adn.processes.presets import SI
 
 
 def assortment() -> dict[Variant, Model]:
-    """The kernels, each with a model that uses it. The first is that of the paper's job."""
+    """The kernels, each with a model that uses it. The first runs the paper's job."""
     usual = DEFAULT_MODEL()
     uses: list[tuple[Model, int]] = [
         *((usual, outbreaks) for outbreaks in (1, 0, 2)),

@@ -36,8 +36,8 @@ def cuda_backend(
 ) -> Backend:
     """A back end on the GPUs with these numbers, or on every visible one that can be used.
 
-    These kernels are checked on them. They share `threads` helpers, and hold at most `portion` of
-    a job at once. `heirs` take over from the first, if it gives up.
+    Each GPU runs the self-check of `kernels`. Together the GPUs have `threads` helper threads, and
+    hold at most `portion` of a job at once. `heirs` take over if the first GPU gives up.
     """
     cards = visible_cards()
     opened, unfit = [], []
@@ -72,7 +72,7 @@ def warn_of_kernel(error: NoDevice) -> None:
 
 def checked_device(card: Card, kernels: Mapping[Variant, Model]) -> Device:
     """Opens a card, with these kernels loaded and checked."""
-    # On a thread of its own, so that the caller's current device and stream stay theirs.
+    # Another thread opens it, so that the caller's current device and stream do not change.
     thread = ThreadPoolExecutor(1, initializer=name_worker)
     opening = thread.submit(_open, card, kernels)
     try:
@@ -84,7 +84,7 @@ def checked_device(card: Card, kernels: Mapping[Variant, Model]) -> Device:
 
 
 def seconds_to_open(cards: Sequence[Card], kernels: Collection[Variant], threads: int) -> float:
-    """A rough time that `cuda_backend` would take, with what it still has to compile."""
+    """Roughly how long `cuda_backend` would take, including any kernels still to compile."""
     architectures = set()
     for card in cards:
         with contextlib.suppress(NoDevice):
@@ -95,11 +95,11 @@ def seconds_to_open(cards: Sequence[Card], kernels: Collection[Variant], threads
 
 def _open(card: Card, kernels: Mapping[Variant, Model]) -> Device:
     """Compiles the kernels side by side, while the card starts and the CPU runs its checks."""
-    card.architecture()  # a card that no kernel fits is left alone
+    card.architecture()  # raises before anything is started on a card that no kernel fits
     with _opening, ThreadPoolExecutor(usable_cores(), initializer=name_worker) as compilers:
         device = _devices.get(card) or CupyDevice(card)
         for variant in kernels:
-            compilers.submit(device.load, variant)  # a failure comes again below
+            compilers.submit(device.load, variant)  # `_load` raises any failure again
         if card not in _devices:
             device.start()
             _devices[card] = device
@@ -109,7 +109,7 @@ def _open(card: Card, kernels: Mapping[Variant, Model]) -> Device:
 
 
 def _load(device: Device, variant: Variant, model: Model) -> None:
-    """Checks a kernel, once in a process, and loads it."""
+    """Loads a kernel, after a self-check if this process has not checked it on the card yet."""
     if (device.card, variant) not in _checked:
         with _opening:
             if (device.card, variant) not in _checked:

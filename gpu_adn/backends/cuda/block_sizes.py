@@ -3,8 +3,8 @@
 from collections import Counter, defaultdict
 
 BLOCK_SIZES = (512, 256, 128)
-MOST_BLOCKS = 4  # that a multiprocessor holds: of the smallest size, at 128 registers a thread
-# There and back, so that a run which gets slower or faster as it goes favours none.
+MOST_BLOCKS = 4  # the smallest blocks that a multiprocessor holds, at 128 registers a thread
+# The sizes are timed in both orders, so that a run which slows down or speeds up favours none.
 TRIALS = (*BLOCK_SIZES, *reversed(BLOCK_SIZES))
 
 

@@ -13,9 +13,9 @@ from gpu_adn.backends.cuda.faults import NoDevice, missing_extra
 from gpu_adn.units import readable
 
 NOT_INITIALISED, NO_DEVICE = 3, 100  # cudaErrorInitializationError, cudaErrorNoDevice
-TEGRA = (53, 62, 72, 87, 101, 110)  # their cubins load on no other card
+TEGRA = (53, 62, 72, 87, 101, 110)  # architectures whose cubins load on no other card
 SPAWN = "Start workers with multiprocessing.get_context('spawn'), or use `backend` cpu in them."
-# Installed over 'cuda13' it would change nothing: NVRTC 13 stays, and is loaded first.
+# Installing 'cuda12' over 'cuda13' would change nothing: NVRTC 13 stays, and is loaded first.
 OLDER_EXTRA = "the extra 'cuda12' in a new environment, without 'cuda13'"
 LIBRARIES = ("gpu-adn", "numpy", "xarray", "zarr", "cupy-cuda12x", "cupy-cuda13x", "cuda-bindings")
 
@@ -41,7 +41,7 @@ class Card:
         )
 
     def architecture(self) -> int:
-        """What to compile for. A cubin also runs on the later cards of its generation."""
+        """The architecture to compile for. A cubin also runs on later cards of its generation."""
         known = compiler.architectures()
         fitting = [a for a in known if a // 10 == self.capability // 10 and a <= self.capability]
         fitting = [a for a in fitting if a == self.capability or a not in TEGRA]
@@ -113,7 +113,7 @@ def versions() -> dict[str, str]:
 
 
 def _check_driver(version: int) -> None:
-    # With no driver, every other call blames one that is too old.
+    # If there is no driver, CUDA's other calls wrongly report that it is too old.
     if not version:
         raise NoDevice(
             "no NVIDIA driver is installed",

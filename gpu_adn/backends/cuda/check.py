@@ -26,10 +26,10 @@ from gpu_adn.processes.presets import SEIR, SI, SIS
 from gpu_adn.processes.process import Process
 
 SEED = 0x0123456789ABCDEF
-BUDGET = 2000
+BUDGET = 2000  # events of a realisation in a launch
 MOST_LAUNCHES = 500  # a sound device needs about a tenth of these
 
-# The nodes and the process of each. The parts give the rest.
+# The number of nodes and the process of each scene. trials.py gives the model's other values.
 SCENES: dict[Scene, tuple[int, Process]] = {
     "crowded": (24, SIS(recovery=0.05)),
     "sparse": (2000, SI(initial=0.3)),
@@ -50,20 +50,21 @@ SCENES: dict[Scene, tuple[int, Process]] = {
     "repeated": (2, SI()),
     "hub": (2002, SI()),
 }
-# With many outbreaks, these scenes have a sweep, and fill more than one set. The others have two.
-SHARED: dict[Scene, tuple[dict, int]] = {
+# For a kernel of many outbreaks, a scene's sweep and the outbreaks at each of its points, which
+# fill more than one set. The other scenes have two outbreaks of one point.
+SWEEPS: dict[Scene, tuple[dict, int]] = {
     "crowded": ({"transmission": [0.2, 0.5, 1], "recovery": [0.05, 0.2]}, 11),
     "unusual": ({"transmission": [0.3, 0.9], "recovery_shape": [1, 3]}, 2),
 }
-# Every size of block, with and without kept events and changes.
-SETTINGS = {128: True, 256: False, 512: False}
+# Every size of block is checked, and this says whether it keeps events and changes.
+KEEPS_BY_BLOCK_SIZE = {128: True, 256: False, 512: False}
 FEW_COUNT_BITS = 9  # so that counts outgrow narrow slots
 
 Results = dict[str, dict[str, np.ndarray]]
 
 
 class _Stuck(Exception):
-    pass
+    """A task has not finished within MOST_LAUNCHES."""
 
 
 def self_check(device: Device, variant: Variant, model: Model) -> None:
@@ -75,7 +76,7 @@ def self_check(device: Device, variant: Variant, model: Model) -> None:
     runner = CudaRunner(device, 1, budget=BUDGET, spare=1, count_bits=count_bits)
     faults: list[str] = []
     try:
-        for threads, keeps in SETTINGS.items():
+        for threads, keeps in KEEPS_BY_BLOCK_SIZE.items():
             found = _results(dataclasses.replace(runner, threads=threads), tasks, keeps)
             if faults := [f"{threads} threads: {d}" for d in _differences(found, expected[keeps])]:
                 break
@@ -83,7 +84,7 @@ def self_check(device: Device, variant: Variant, model: Model) -> None:
         faults = [f"not finished after {MOST_LAUNCHES:,} launches"]
     except RunnerGaveUp:
         raise occupied(device.card, "no room for the self-check") from None
-    except (BackendError, IndexError, ValueError) as error:  # the last two, from a broken network
+    except (BackendError, IndexError, ValueError) as error:  # a broken network gives the last two
         faults = [str(error)]
     if faults:
         facts = {"device": device.card.description, "kernel": variant, **versions()}
@@ -102,7 +103,7 @@ def trial_task(given: Model, scene: Scene, following: Following) -> Task:
     if process and following.endswith("with interventions"):
         process = _with_interventions(process, scene, nodes)
     model, steps = trial_model(given, scene, nodes)
-    sweep, count = SHARED.get(scene, (None, 2)) if following.startswith("many") else (None, 1)
+    sweep, count = SWEEPS.get(scene, (None, 2)) if following.startswith("many") else (None, 1)
     points = describe(
         model, process=process, sweep=sweep, steps=steps, times=[steps * 3 // 4]
     ).points
@@ -115,7 +116,7 @@ def trial_task(given: Model, scene: Scene, following: Following) -> Task:
 def _with_interventions(process: Process, scene: Scene, nodes: int) -> Process:
     """The process with every kind of intervention.
 
-    They act at once in a crowded scene, and after a delay in any other.
+    Tracing and closure act at once in the crowded scene, and after a delay in any other.
     """
     delay, each = 0 if scene == "crowded" else 3, np.arange(nodes)
     return process.varied(

@@ -22,7 +22,7 @@ DIGEST_BYTES = hashlib.sha256().digest_size
 class Kernel:
     cubin: bytes
     registers: int  # of a thread
-    spilled_bytes: int  # stores and loads
+    spilled_bytes: int  # of the stores and loads of spilled registers
     shared_bytes: int  # of a block
 
 
@@ -56,9 +56,9 @@ def compile_kernel(architecture: int, variant: Variant) -> Kernel:
 
 
 def sources() -> dict[str, bytes]:
-    """The kernel's files, by flat names.
+    """The kernel's source files, under names with no folders.
 
-    NVRTC is given no path, so it sees no file that the cache's key does not.
+    NVRTC is given no include path, so it can read only these files, which the cache's key covers.
     """
 
     def flat(path: Path) -> str:

@@ -16,10 +16,10 @@ from gpu_adn.backends.cuda.faults import DeviceFull, NoKernel, occupied
 from gpu_adn.backends.cuda.variants import Variant
 from gpu_adn.errors import BackendError
 
-# The runtime and the driver number these alike.
+# CUDA's runtime and its driver give these two errors the same numbers.
 OUT_OF_MEMORY = 2  # cudaErrorMemoryAllocation
 UNAVAILABLE = 46  # cudaErrorDevicesUnavailable, as when another process has exclusive use
-COPYING_STREAM = 0  # the default one, which cudaMemcpy uses
+COPYING_STREAM = 0  # the default stream, which cudaMemcpy uses
 
 
 class Pointer(Protocol):
@@ -38,8 +38,8 @@ class Launch:
     count: int  # of realisations
     blocks: int
     threads: int
-    budget: int  # events of a realisation, at most
-    nanoseconds: int  # after which a block stops
+    budget: int  # the most events that a realisation takes
+    nanoseconds: int  # the time after which a block stops
 
     def arguments(self, realisations: Pointer) -> list[Any]:
         """The kernel's arguments. No driver checks their types."""
@@ -51,7 +51,7 @@ class Device(Protocol):
     card: Card
 
     def selected(self) -> AbstractContextManager[None]:
-        """Surrounds every other call, and every use of a pointer."""
+        """A context that selects this GPU. Other calls, and uses of pointers, must be within it."""
 
     def load(self, variant: Variant) -> None:
         """Readies a kernel for its first launch. Raises `NoDevice` if the card cannot run it."""
@@ -62,7 +62,7 @@ class Device(Protocol):
     def free_bytes(self) -> int: ...
 
     def allocate(self, size: int) -> Pointer:
-        """Raises `DeviceFull` if there is no room."""
+        """Allocates `size` bytes, or raises `DeviceFull` if there is no room."""
 
     def launch(self, realisations: Pointer, launch: Launch) -> object:
         """Queues a kernel behind the earlier launches and copies. Later copies do not wait for it.
@@ -95,8 +95,8 @@ class CupyDevice:
 
     @contextmanager
     def selected(self) -> Iterator[None]:
-        # The thread is not switched back: selecting a GPU takes memory there, and the user may
-        # have left that one out.
+        # The thread is not switched back to its earlier GPU. Selecting a GPU takes memory there,
+        # and the user may have left that one out of `devices`.
         try:
             self._runtime.setDevice(self.card.number)
             yield
@@ -118,7 +118,7 @@ class CupyDevice:
 
     def blocks_held(self, variant: Variant, threads: int) -> int:
         ask = self._driver.occupancyMaxActiveBlocksPerMultiprocessor
-        return max(1, ask(self._kernels[variant], threads, 0))  # with 0, the launch says why
+        return max(1, ask(self._kernels[variant], threads, 0))  # if none fits, a launch says why
 
     def free_bytes(self) -> int:
         return self._runtime.memGetInfo()[0]

@@ -15,7 +15,7 @@ class NoDevice(BackendError):
 
 
 class NoKernel(NoDevice):
-    """A GPU that should work does not compile or load the kernel, of which `auto` warns."""
+    """A GPU that should work does not compile or load the kernel. `auto` warns of this."""
 
 
 class DeviceFull(BackendError):
@@ -23,6 +23,7 @@ class DeviceFull(BackendError):
 
 
 def occupied(card: object, sign: object) -> NoDevice:
+    """The error for a card that is busy or full. `sign` is what showed that."""
     return NoDevice(
         f"{card} is busy or full ({sign})",
         "See with nvidia-smi what holds it, or choose another with `devices`.",

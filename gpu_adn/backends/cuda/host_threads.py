@@ -11,7 +11,7 @@ PAUSE_SECONDS = 0.01
 
 
 class HostThreads:
-    """Threads that make calls in turn, with a device selected. After one fails, none is made."""
+    """A pool of threads that make calls with a device selected. After a failure they make none."""
 
     def __init__(self, count: int, device: Device) -> None:
         self._pool, self._device = ThreadPoolExecutor(count, initializer=name_worker), device
@@ -27,11 +27,12 @@ class HostThreads:
                 self._pool.submit(self._make, call, arguments)
 
     def check(self) -> None:
+        """Raises the first error of any call."""
         if self._failure:
             raise self._failure
 
     def pause(self) -> bool:
-        """Waits for a moment, or until no call is left. Returns whether none is."""
+        """Waits briefly for the submitted calls. Returns whether all of them have finished."""
         with self._changed:
             idle = self._changed.wait_for(lambda: not self._unfinished, PAUSE_SECONDS)
         self.check()

@@ -7,9 +7,9 @@ DEVICE_SHARE = 0.8  # of the free memory; the rest is left to a display and othe
 
 
 class DeviceMemory:
-    """Places are used again, since the driver is slow to give and to take memory."""
+    """A pool of places on a device. It reuses them, as the driver is slow to allocate and free."""
 
-    ROUNDED_BITS = 6  # that a size keeps, so that the realisations of a point match
+    ROUNDED_BITS = 6  # sizes round up to so many bits, so that similar ones share places
 
     def __init__(self, device: Device) -> None:
         self._device = device
@@ -19,9 +19,9 @@ class DeviceMemory:
         self._taken_bytes = 0
 
     def take(self, size: int) -> Pointer | None:
-        """A piece of the device's memory, or None if there is no room now.
+        """A place of at least `size` bytes, or None if there is no room at present.
 
-        The first piece may have all that the device will give.
+        DEVICE_SHARE does not limit a place that is the only one taken.
         """
         step = 1 << max(0, size.bit_length() - self.ROUNDED_BITS)
         size = -(-size // step) * step

@@ -1,17 +1,18 @@
-"""A network in the layout of kernels/cuda/packed.hpp, and back."""
+"""Puts a network into the layout of kernels/cuda/packed.hpp, and reads it back."""
 
 import numpy as np
 
 from gpu_adn import _native
 from gpu_adn.backends.checkpoint import LinkRows
 
-CHUNK, HEAD = 16, 4  # words
+CHUNK, HEAD = 16, 4  # the words of a chunk, and those of a node's head
 DEGREE, REINFORCEMENTS, TAIL, TAIL_CHUNKS = range(HEAD)
-WIDE = 32  # count bits of a 64-bit word; with fewer, a word has 32 bits
+WIDE = 32  # the bits for a count in a 64-bit slot; any fewer mean a 32-bit slot
 FEWEST_COUNT_BITS = 12
 
 
 def count_bits_for(nodes: int) -> int:
+    """The bits for a slot's count: those of 32 that an id leaves, or WIDE if they are too few."""
     spare = 32 - nodes.bit_length()
     return spare if spare >= FEWEST_COUNT_BITS else WIDE
 
@@ -21,7 +22,7 @@ def word_of(count_bits: int) -> np.dtype:
 
 
 def pack(rows: LinkRows, count_bits: int) -> np.ndarray:
-    """The chunks, with no tail longer than its row needs."""
+    """A network as chunks, with no tail longer than its row needs."""
     nodes, degrees, word = len(rows.degrees), rows.degrees.astype(np.int64), word_of(count_bits)
     tails = (degrees + HEAD - 1) // CHUNK
     chunks = np.zeros((nodes + tails.sum(), CHUNK), word)
@@ -48,7 +49,7 @@ def links(chunks: np.ndarray, nodes: int, count_bits: int) -> np.ndarray:
 def _places(chunks: np.ndarray, nodes: int) -> np.ndarray:
     """The places of the slots in use, counted in words.
 
-    Each row is two runs: at home, and in its tail.
+    Each row has two ranges of slots: one in the node's own chunk, and one in its tail.
     """
     degrees, tails = (chunks[:nodes, column].astype(np.int64) for column in (DEGREE, TAIL))
     at_home = np.minimum(degrees, CHUNK - HEAD)

@@ -18,8 +18,8 @@ from gpu_adn.core.records import Status
 
 ALIGNMENT = 128  # a cache line
 RECORD_BYTES = 16
-LOG_RECORDS = 1 << 15
-ROW_BYTES = 5_000_000  # what the store buffers for a point whose events or changes are kept
+LISTED_RECORDS = 1 << 15  # the length of the list of kept events
+BUFFER_BYTES = 5_000_000  # what the store buffers for a point whose events or changes are kept
 
 
 def aligned(size: int) -> int:
@@ -27,15 +27,17 @@ def aligned(size: int) -> int:
 
 
 class Resident:
-    """A realisation whose arrays lie in one image, which moves in one copy.
+    """A realisation whose arrays lie in one buffer, the image, which is copied as a whole.
 
-    The words of its struct go with the roster, and are out of date while it is there. Arrays that
-    are mostly unused follow the image on the device, and only their used parts move. Only the
-    methods that take or use its place touch the device.
+    While it is on the roster, the roster has the current words of its struct, and those here are
+    out of date. Arrays that are mostly unused follow the image on the device, and only what is in
+    use of them is copied. Only the methods that take or use its place touch the device.
+
+    `count_bits` is how many bits a slot has for its count, and `spare` how many chunks there are
+    for tails. Both are first values, by default estimated, and grow when they run out.
     """
 
     def __init__(self, task: Task, count_bits: int | None = None, spare: int | None = None) -> None:
-        """`spare` is how many chunks it has for tails at first."""
         self.task, nodes = task, task.point.model.nodes
         activities = activities_of(task.point, task.stream, task.recorded)
         self.state = state = SourceState(task, activities, as_masks=task.outbreak_count > 1)
@@ -46,13 +48,13 @@ class Resident:
             self._spare = spare or _tail_chunks(task)
             state.update("packing", chunks_used=nodes, chunks_held=nodes + self._spare)
         self._timers = [member for member in state.arrays if member.endswith(".timers")]
-        self.chunks: np.ndarray | None = None  # while it has links and is on the host
+        self.chunks: np.ndarray | None = None  # its network, while that is on the host
         self.place: Pointer | None = None
         self.turns = 0  # launches in which a block has begun with it
         self.variant = Variant(
             self.word, state.parts.kinds, following_of(task.outbreak_count, task.point.process)
         )
-        self._join()
+        self._build_image()
         if task.resumes and task.keeps_network:
             self.set_rows(LinkRows.joined(task.resumes.network()), count_bits)
 
@@ -65,7 +67,7 @@ class Resident:
         state, wants = self.state, self.task.wants
         sizes = {
             "packing.chunks": packing.CHUNK * self.word.itemsize * state["packing.chunks_held"],
-            "events.list": RECORD_BYTES * LOG_RECORDS * wants.records,
+            "events.list": RECORD_BYTES * LISTED_RECORDS * wants.records,
             "changes.list": 4 * CHANGE_WORDS * state["changes.room"],
             **{member: state.arrays[member].nbytes for member in self._timers},
         }
@@ -77,16 +79,16 @@ class Resident:
 
     @property
     def host_bytes(self) -> int:
-        """What it holds on the host, with all that it brings back at its end."""
+        """The memory that the realisation takes on the host, with all that its end brings back."""
         wants = self.task.wants
         network = self.sizes().get("packing.chunks", 0) * wants.links
-        rows = max(1, len({some.point.index for some in self.task.outbreaks})) * (
-            wants.records or wants.changes
-        )
+        points = max(1, len({some.point.index for some in self.task.outbreaks}))
+        rows = points * (wants.records or wants.changes)
         timers = sum(self.state.arrays[member][0].nbytes for member in self._timers)
-        return self._image.nbytes + network + timers + ROW_BYTES * rows
+        return self._image.nbytes + network + timers + BUFFER_BYTES * rows
 
     def move_in(self, place: Pointer) -> None:
+        """Copies the realisation to a place on the device, and points its struct there."""
         state, self.place, end = self.state, place, self._image.nbytes
         for member, size in self.sizes().items():
             self._offsets[member], end = end, end + aligned(size)
@@ -102,14 +104,17 @@ class Resident:
             self.chunks = None
 
     def move_out(self, goes_on: bool) -> Pointer:
-        """Returns its place. If it `goes_on`, it takes all that it needs to move in elsewhere."""
+        """Copies the results back from the device, and returns the place that is now free.
+
+        With `goes_on`, it also copies all that the realisation needs to move in again.
+        """
         assert self.place is not None
         self.chunks = self._download(goes_on or self.task.wants.links, with_timers=goes_on)
         place, self.place = self.place, None
         return place
 
     def checkpoint(self) -> Checkpoint:
-        """A copy, so the realisation may go on at once."""
+        """A checkpoint that is copied from the device, so the realisation may go on at once."""
         chunks = self._download(with_network=True, with_timers=True)
         nodes, count_bits = self.state["nodes"], self.state["packing.count_bits"]
 
@@ -120,7 +125,7 @@ class Resident:
         return self.state.checkpoint(network)
 
     def _download(self, with_network: bool, with_timers: bool) -> np.ndarray | None:
-        """Brings its changing arrays up to date. Returns the chunks of any network, if asked."""
+        """Copies the changing arrays to the host. Returns the chunks of any network, if asked."""
         assert self.place is not None
         self.place.copy_to_host(self._image.ctypes.data, self._changing_bytes)
         for member in self._timers if with_timers else ():
@@ -136,7 +141,7 @@ class Resident:
         return self.state.arrays[member][: max(1, -(-int(counts.max()) // TIMER_GROUP))]
 
     def take_slice(self) -> Slice:
-        """Empties the lists of events and changes."""
+        """The slice since the last call. Taking it empties the lists of events and changes."""
         state, wants, step = self.state, self.task.wants, self.state["progress.step"]
         records = self._take_list("events", RECORD_BYTES // 4) if wants.records else None
         changes = self._take_list("changes", CHANGE_WORDS) if wants.changes else None
@@ -169,7 +174,10 @@ class Resident:
         self.variant = self.variant._replace(word=self.word)
 
     def make_room(self) -> None:
-        """Lets one go on that has stopped for want of room, bits or seeds, and has moved out."""
+        """Supplies the room, the bits or the initial nodes for which the realisation stopped.
+
+        It must have moved out first.
+        """
         count_bits, status = self.state["packing.count_bits"], self.state["progress.status"]
         if status == Status.NEEDS_SEEDS:
             self.state.seed_outbreaks(self.links())
@@ -177,7 +185,7 @@ class Resident:
             self.enlarge_part()
         elif status == Status.HISTORY_FULL:
             enlarge_history(self.state)
-            self._join()
+            self._build_image()
         elif status == Status.OUT_OF_ROOM:
             self._spare *= 2
         elif count_bits == packing.WIDE:
@@ -190,21 +198,19 @@ class Resident:
 
     def enlarge_part(self) -> None:
         self.state.enlarge_part()
-        self._join()
+        self._build_image()
 
     def outcome(self) -> Outcome:
         return self.state.outcome(self.links)
 
-    def _join(self) -> None:
+    def _build_image(self) -> None:
         """Replaces each array by a view of one image, with those that change first."""
         arrays, changing = self.state.arrays, self.state.changing - {*self._timers}
         members = [member for member in arrays if member not in self._timers]
         members.sort(key=lambda member: member not in changing)
         ends = [0, *itertools.accumulate(aligned(arrays[member].nbytes) for member in members)]
-        self._offsets, self._changing_bytes = (
-            dict(zip(members, ends, strict=False)),
-            ends[len(changing)],
-        )
+        self._offsets = dict(zip(members, ends, strict=False))
+        self._changing_bytes = ends[len(changing)]
         self._image = np.zeros(ends[-1], np.uint8)
         for member, offset in self._offsets.items():
             array = arrays[member]
@@ -217,5 +223,9 @@ class Resident:
 
 
 def _tail_chunks(task: Task) -> int:
-    """A tail doubles when it is full, and stays when its node is deleted."""
+    """How many chunks to set aside for tails.
+
+    That is several times what the links fill, as a tail doubles when it is full, and stays when its
+    node is deleted.
+    """
     return int(5 * expected_size(task.point).links / packing.CHUNK) + 64

@@ -1,8 +1,8 @@
 """The realisations that a card is working on, and the launches that advance them.
 
 A launch is queued while the one before it still runs, so the card never waits for the host. Each
-has a table of structs, whose rows point to the same realisations' rows in the table before. A
-realisation that stops stays stopped in every later launch, and the host then takes it off.
+launch has a table with a row for each realisation's struct, which points to its row in the table
+before. A realisation that stops stays stopped in every later launch, until the host takes it off.
 """
 
 import itertools
@@ -14,13 +14,14 @@ import numpy as np
 
 from gpu_adn.backends.cuda.block_sizes import MOST_BLOCKS, BlockSizeTuner
 from gpu_adn.backends.cuda.device import Device, Launch, Pointer, download, upload
-from gpu_adn.backends.cuda.resident import LOG_RECORDS, Resident
+from gpu_adn.backends.cuda.resident import LISTED_RECORDS, Resident
 from gpu_adn.backends.struct import LAYOUT, WORDS
 from gpu_adn.core.records import Status
 
-# A block's turn. A launch is a turn for each kernel, and a display's watchdog allows seconds.
+# How long a block runs in a launch, and in one that times a size of block. A launch takes that long
+# for each of its kernels, which is well within the seconds that a display's watchdog allows.
 TURN_NANOSECONDS, TRIAL_NANOSECONDS = 40_000_000, 5_000_000
-IN_FLIGHT = 2  # launches
+IN_FLIGHT = 2  # the most launches that are running or queued
 ROW_BYTES = 8 * WORDS
 
 
@@ -47,7 +48,7 @@ class Entry:
     """One stay of a realisation on the roster."""
 
     resident: Resident
-    step: int  # the last that it is known to have finished
+    step: int  # the last step that it is known to have finished
     pauses: bool = False  # whether it is to stop where a checkpoint can be made
     row: int = 0  # its address in the latest table, if it has been in one
     has_stopped: bool = False
@@ -55,14 +56,19 @@ class Entry:
 
 @dataclass(frozen=True)
 class _Flight:
+    """A launch that is running or queued."""
+
     entries: list[Entry]
     table: Pointer
     tickets: list[object]
-    trial: int | None  # the size of block that it times
+    trial: int | None  # the size of block that it times, if any
 
 
 class Roster:
-    """Holds at most `most` realisations. `threads` and `budget` are as for a CudaRunner."""
+    """The realisations that a card's launches advance, of which there are at most `most`.
+
+    `threads` and `budget` are as for a CudaRunner.
+    """
 
     def __init__(
         self, device: Device, most: int, threads: int | None, budget: int, usage: Usage
@@ -87,8 +93,8 @@ class Roster:
         """Queues a launch of as many blocks as the card holds at once.
 
         The blocks take the first realisations, and go on to later ones if those stop. The most
-        advanced come first, so that they end at different times. With `shares_evenly`, for the end
-        of a job, the least advanced do, so that they end together and the card is full till then.
+        advanced come first, so that they end at different times. At the end of a job,
+        `shares_evenly` puts the least advanced first, so that all end together on a full card.
         """
         kernels, sign = defaultdict(list), 1 if shares_evenly else -1
         for entry in sorted(self.entries, key=lambda e: (not e.pauses, sign * e.resident.turns)):
@@ -100,7 +106,7 @@ class Roster:
         threads = self._threads or trial or tuner.fastest()
         nanoseconds = TRIAL_NANOSECONDS if trial else TURN_NANOSECONDS
         keeps_events = any(entry.resident.task.wants.records for entry in entries)
-        budget = min(self._budget, LOG_RECORDS) if keeps_events else self._budget
+        budget = min(self._budget, LISTED_RECORDS) if keeps_events else self._budget
         tickets, first = [], 0
         for variant, alike in kernels.items():
             places = self._device.blocks_held(variant, threads) * self._device.card.multiprocessors
@@ -113,7 +119,7 @@ class Roster:
         self._flights.append(_Flight(entries, table, tickets, trial))
 
     def land(self) -> list[Resident]:
-        """Waits for the earliest launch. Takes those that have stopped in it off the roster."""
+        """Waits for the earliest launch. Removes and returns the realisations that stopped."""
         flight = self._flights.popleft()
         for ticket in flight.tickets:
             self._device.wait(ticket)
@@ -150,7 +156,7 @@ class Roster:
         return table
 
     def _crowding(self, count: int) -> int:
-        """How many of so many realisations would share a multiprocessor."""
+        """How many realisations would share a multiprocessor, if the card had `count` of them."""
         return min(MOST_BLOCKS, math.ceil(count / self._device.card.multiprocessors))
 
     def _note_times(self, flight: _Flight, rows: np.ndarray) -> None:

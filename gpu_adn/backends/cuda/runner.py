@@ -28,8 +28,8 @@ from gpu_adn.models.model import Model
 from gpu_adn.units import readable
 
 HOST_BYTES = 2e9
-MOST_EVENTS = 1 << 20  # of a realisation in a launch
-MOST_VISITS = 64  # observers of running realisations that are called between two launches
+MOST_EVENTS = 1 << 20  # that a realisation takes in one launch
+MOST_VISITS = 64  # the most observers that are called between two launches
 REMEDY = "Free some memory there, lower `nodes` or `steps`, or use `backend` cpu."
 
 
@@ -38,13 +38,13 @@ class CudaRunner:
     """A device as a runner. None of these settings changes a result."""
 
     device: Device
-    helpers: int = 2  # threads
-    host_bytes: float = HOST_BYTES  # that its realisations may hold
-    portion: float = 1  # of the job that it may hold at once, as other runners want some too
+    helpers: int = 2  # threads that work on the host
+    host_bytes: float = HOST_BYTES  # the host's memory that its realisations may hold
+    portion: float = 1  # the share of a job that it may hold at once, beside other runners
     threads: int | None = None  # of a block; by default the fastest
     budget: int = MOST_EVENTS
-    count_bits: int | None = None  # these two as for a Resident
-    spare: int | None = None
+    count_bits: int | None = None  # see Resident
+    spare: int | None = None  # see Resident
     # Makes a kernel ready, before any realisation of that model runs with it.
     load: Callable[[Device, Variant, Model], None] = lambda device, variant, _: device.load(variant)
     heirs: tuple[Runner, ...] = ()  # the runners that take its place if it gives up
@@ -60,22 +60,27 @@ class CudaRunner:
 
 
 class _RunnerRun:
-    """A realisation is either on the roster, or with one helper, or waits for memory."""
+    """The state of one call of `CudaRunner.run`.
+
+    Each realisation that it holds is on the roster, or is with one helper, or waits for memory.
+    """
 
     def __init__(self, runner: CudaRunner, queue: Queue) -> None:
         self.runner, self.device, self.queue = runner, runner.device, queue
-        # There is a successor on the card for each that runs, as many may end in one launch.
+        # Each running realisation has a successor on the card, since many may end in one launch.
         places = MOST_BLOCKS * self.device.card.multiprocessors
         self.most = min(math.ceil(queue.count * runner.portion), 2 * places)
         self.helpers = HostThreads(runner.helpers, self.device)
         self.roster: Roster | None = None
         self.room: DeviceMemory | None = None
-        self.lock = threading.Lock()  # of the room, `waiting` and the counts
-        self.waiting: deque[Resident] = deque()
+        self.lock = threading.Lock()  # guards `room`, `waiting` and the counts
+        self.waiting: deque[Resident] = deque()  # for memory on the device
         self.arrivals: deque[Resident] = deque()  # on the device, and not yet on the roster
-        self.placed: set[Resident] = set()
+        self.placed: set[Resident] = set()  # all that have a place on the device
         self.pausing: set[Resident] = set()
-        self.ordered = self.held = self.held_bytes = self.visits = 0
+        self.ordered = 0  # realisations that the helpers have yet to set up
+        self.held = self.held_bytes = 0  # those set up and unfinished, and their bytes on the host
+        self.visits = 0
         self.refusal = ""  # why a kernel that it needs cannot run
 
     def work(self) -> None:
@@ -91,7 +96,7 @@ class _RunnerRun:
             self.queue.check()
             self.helpers.check()
         if self.waiting:
-            raise self._retired()
+            raise self._give_up()
 
     def end(self) -> None:
         """Frees the device's memory, which the traceback that a notebook keeps would hold on to."""
@@ -120,6 +125,7 @@ class _RunnerRun:
         return True
 
     def _order(self) -> None:
+        """Asks the helpers to set up as many more realisations as the runner may hold."""
         with self.lock:
             wanted = min(self.most - self.held, self.queue.left) - self.ordered
             wanted = max(0, wanted) if self._takes_more() else 0
@@ -143,8 +149,8 @@ class _RunnerRun:
                 entry.pauses = True
                 self.pausing.add(entry.resident)
 
-    def _retired(self) -> RunnerGaveUp:
-        """Hands back the realisations that it cannot run."""
+    def _give_up(self) -> RunnerGaveUp:
+        """Hands back the realisations that cannot run here, and returns the error to raise."""
         unfit = self.waiting[0]
         for resident in self.waiting:
             state = resident.state
@@ -156,7 +162,7 @@ class _RunnerRun:
         )
         return RunnerGaveUp(self.refusal or too_large, self.runner.heirs)
 
-    # The rest runs on the helpers.
+    # The methods below run on the helper threads.
 
     def _prepare(self) -> None:
         task = self.queue.take() if self._takes_more() else None
@@ -204,7 +210,7 @@ class _RunnerRun:
                 self.helpers.submit(self._move_in, self.waiting.popleft(), place)
 
     def _attend(self, resident: Resident) -> None:
-        """Sees to whatever a realisation has stopped for."""
+        """Deals with a realisation that has stopped: saves it, finishes it, or lets it go on."""
         status, observer = resident.state["progress.status"], resident.task.observer
         observer.watch(resident.take_slice())
         if status == Status.PAUSED or (status == Status.DONE and observer.wants_last()):

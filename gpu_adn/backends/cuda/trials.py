@@ -11,9 +11,15 @@ from gpu_adn.models.model import MODELS, Model
 from gpu_adn.models.presence import WithPresence
 from gpu_adn.models.recording import LogFacts, Recording, at_hand, records_of
 
-# The tiny runs of a GPU's self-check. Nearly all events conflict; dozens commit together; options
-# are unusual; it outlasts a stretch; counts outgrow their bits; a row is longer than a tile.
-Scene = Literal["crowded", "sparse", "unusual", "long", "repeated", "hub"]
+# A scene is one tiny run of a GPU's self-check.
+Scene = Literal[
+    "crowded",  # nearly all events conflict
+    "sparse",  # dozens of events commit together
+    "unusual",  # the options are far from their defaults
+    "long",  # the run outlasts a stretch
+    "repeated",  # counts of reinforcements outgrow their bits
+    "hub",  # a row is longer than a tile
+]
 
 
 def trial_model(given: Model, scene: Scene, nodes: int) -> tuple[Model, int]:
@@ -21,7 +27,7 @@ def trial_model(given: Model, scene: Scene, nodes: int) -> tuple[Model, int]:
     parts, values = given.parts(), dict[str, Any]()
     for kind in (kind for part in parts[:3] if part for kind in reversed(type(part).__mro__)):
         values |= TRIALS[kind.__name__](scene, nodes) if kind.__name__ in TRIALS else {}
-    if isinstance(given, WithPresence) and scene == "long":  # every kernel has the code for it
+    if isinstance(given, WithPresence) and scene == "long":  # every kernel handles presence
         values |= _presence(scene, nodes)
     steps = values.pop("steps")
     model = MODELS.get(given.recorded_name(), type(given))(nodes=nodes, **values)
@@ -115,7 +121,8 @@ def _trial_log(nodes: int) -> tuple[LogFacts, Recording]:
     return facts, at_hand.setdefault(facts.key, Recording(records_of(steps, source, target), nodes))
 
 
-# The values that choose each part, by the name of its class. A part also gets those of its bases.
+# The model's parameters that try out each part in a scene, by the name of the part's class. A part
+# also gets those of its base classes.
 TRIALS: dict[str, Callable[[Scene, int], dict[str, Any]]] = {
     "Picking": _picking,
     "RhythmicPicks": _rhythmic_picks,

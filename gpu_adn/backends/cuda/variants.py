@@ -28,6 +28,7 @@ NODE_LAYOUTS: dict[Following, str] = {
 
 
 def following_of(outbreaks: int, process: Process | None = None) -> Following:
+    """The kind of kernel that so many outbreaks of this process need."""
     return [*NODE_LAYOUTS][min(outbreaks, 2) + 2 * bool(process and process.has_interventions)]
 
 
@@ -38,7 +39,7 @@ class Variant(NamedTuple):
 
     @classmethod
     def of(cls, model: Model, outbreaks: int, process: Process | None = None) -> "Variant":
-        """The one that a realisation starts with. Its slots may have to widen later."""
+        """The variant that a realisation starts with. Its slots may have to widen later."""
         word = packing.word_of(packing.count_bits_for(model.nodes))
         return cls(word, model.parts().kinds, following_of(outbreaks, process))
 
@@ -47,7 +48,7 @@ class Variant(NamedTuple):
         return f"{parts}, {self.following}, {8 * self.word.itemsize}-bit slots"
 
     def options(self) -> list[str]:
-        """What a compiler is told, so that kernels/cuda/block.cu becomes this variant."""
+        """The compiler's options that make kernels/cuda/block.cu this variant."""
         types = {"word": SLOT_TYPES[self.word], "nodes": NODE_LAYOUTS[self.following]}
         types |= self.kinds._asdict()
         named = (f"-DADN_JOB_{name.upper()}={kind or 'void'}" for name, kind in types.items())
