@@ -33,17 +33,17 @@ from gpu_adn.store.metadata import Header
 from gpu_adn.store.place import IDENTITY, OWN, Place
 from gpu_adn.store.writer import Writer
 
-GPU_REALISATIONS = 1000  # in a task, to fill a device
-CHECK_SECONDS = 2.0
+GPU_REALISATIONS = 1000  # in one Dask task, enough to fill a device
+CHECK_SECONDS = 2.0  # between a Dask task's checks that the store is still the same
 
-# On a worker.
-_tasks: dict[CheckpointSchedule, str] = {}  # the run of each
-_stopped_runs: dict[str, list[str]] = {}  # with what could not be saved of each
+# These two are filled only on a worker. A run is known there by a random name.
+_tasks: dict[CheckpointSchedule, str] = {}  # the run of each Dask task, by the task's schedule
+_stopped_runs: dict[str, list[str]] = {}  # for each stopped run, notes of what could not be saved
 
 
 @contextlib.contextmanager
 def connected(client: Any) -> Iterator[Any]:
-    """The user's client, or one of our own for a scheduler's address."""
+    """Gives the user's client, or a temporary one if `client` is a scheduler's address."""
     if not isinstance(client, str):
         if client is not None and not hasattr(client, "scheduler_info"):
             raise BackendError(
@@ -66,11 +66,14 @@ def connected(client: Any) -> Iterator[Any]:
 
 
 def check_workers(client: Any, backend: str) -> dict[str, str]:
-    """The back end of each worker. Workers that join later are checked by their first task."""
+    """Checks each worker's version of gpu-adn, and returns the name of each one's back end.
+
+    Workers that join later are checked by their first task.
+    """
     if not client.nthreads():
         logging.getLogger("gpu_adn").warning("Waiting for the cluster's first worker.")
         client.wait_for_workers(1)
-    # A function of the standard library, which a worker has whatever its gpu-adn.
+    # This function is in the standard library, so it runs on a worker with any gpu-adn, or none.
     versions = client.run(importlib.metadata.version, "gpu-adn", on_error="return")
     for worker, version in versions.items():
         _check_version(worker, version if isinstance(version, str) else None, __version__)
@@ -95,12 +98,12 @@ def run_on_cluster(
     orders = [
         [(numbers[parcel.point], parcel.realisations) for parcel in group] for group in groups
     ]
-    # A task, not scattered data, so that it can be made again if the workers that hold it die.
     run = secrets.token_hex(8)
     shared = place.address, header, backend, checkpoint_every, __version__, run
     contacts = log.recording if (log := header.layout.job.log) else None
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Sending large graph")  # it has a log's contacts, once
+        warnings.filterwarnings("ignore", "Sending large graph")  # a log's contacts, sent once
+        # The assignment is a task, not scattered data, so Dask can remake it if its workers die.
         job = client.submit(_Assignment, *shared, contacts, pure=False)
     client.register_plugin(_saving_plugin(), name=f"gpu-adn-{run}")
     futures = client.map(_run_order, orders, job=job, pure=False)
@@ -118,8 +121,8 @@ def run_on_cluster(
             while any(client.run(_stop, run).values()):
                 time.sleep(POLL_SECONDS)
             for worker, notes in client.run(_unsaved, run).items():
-                for note in notes[:1]:
-                    logging.getLogger("gpu_adn").warning("On worker %s: %s", worker, note)
+                if notes:
+                    logging.getLogger("gpu_adn").warning("On worker %s: %s", worker, notes[0])
         raise
     except KilledWorker as error:
         raise BackendError(
@@ -141,10 +144,10 @@ def run_on_cluster(
 def _orders_of(
     layout: StoreLayout, parcels: Sequence[Parcel], threads: int, backends: list[str]
 ) -> list[list[Parcel]]:
-    """The parcels of each task.
+    """Divides parcels into orders, each of which is one Dask task.
 
-    Those that share their sources stay together, if enough tasks remain for all the threads. A GPU
-    takes many sources at once.
+    Parcels that share their sources stay together, if enough tasks remain for all the threads. A
+    GPU takes many sources at once.
     """
     on_gpus = set(backends) == {"cuda"}
     points = turn_size(layout, parcels, on_gpu=on_gpus).points
@@ -186,15 +189,19 @@ class _Assignment:
 
 
 def _run_order(order: list[tuple[int, range]], job: _Assignment) -> float:
-    """Runs an order on one thread or one device, as Dask gives a worker as many tasks as it has
-    threads.
+    """Runs an order on a worker, and returns the work done.
+
+    It uses one thread or one device, as Dask gives a worker as many tasks as it has threads.
     """
     writer, checked = job.writer(), -CHECK_SECONDS
     parcels = [Parcel(writer.layout.job.points[number], block) for number, block in order]
     saving = CheckpointSchedule(Checkpoints(writer), job.checkpoint_every)
 
     def check(done: float) -> None:
-        """A task outlives its client, and need not go on for a store that has been replaced."""
+        """Stops the task if its run was stopped or its store replaced, as it outlives its client.
+
+        If the worker is closing, the task saves its work.
+        """
         nonlocal checked
         if job.run in _stopped_runs:
             raise KeyboardInterrupt
@@ -222,7 +229,7 @@ def _run_order(order: list[tuple[int, range]], job: _Assignment) -> float:
 
 
 def _saving_plugin() -> Any:
-    """A plugin that reaches every worker, also one that joins later.
+    """A Dask plugin that makes every worker save on SIGTERM, also one that joins later.
 
     Its class is local, so that Dask sends its code. A worker without gpu-adn can then still join.
     """
@@ -239,7 +246,7 @@ def _saving_plugin() -> Any:
 
 
 def _save_on_termination() -> None:
-    """Where SIGTERM would end this worker at once, its tasks first save their work."""
+    """Makes SIGTERM wait for this worker's tasks to save their work, unless it has a handler."""
 
     def save_and_end(number: int, frame: object) -> None:
         try:
@@ -257,9 +264,7 @@ def _save_on_termination() -> None:
 
 
 def _worker_is_closing() -> bool:
-    """Whether this worker is closing, as it is for a few seconds after a signal that Dask itself
-    takes.
-    """
+    """Whether this worker is closing, which takes a few seconds after Dask handles a signal."""
     from distributed import get_worker
 
     try:
@@ -269,7 +274,7 @@ def _worker_is_closing() -> bool:
 
 
 def _stop(run: str) -> bool:
-    """Tells a run's tasks here to save their work and end. Returns whether any is left."""
+    """Tells a run's tasks on this worker to save and end. Returns whether any is left."""
     _stopped_runs.setdefault(run, [])
     return run in [*_tasks.values()]
 
@@ -300,6 +305,7 @@ def _backend_name(backend: str) -> str:
 
 
 def _check_access(address: str, header: Header) -> None:
+    """Raises unless this worker can read and write the store, and has memory for a realisation."""
     place, probe = Place(address), f"{OWN}-probe-{secrets.token_hex(8)}"
     if place.read(IDENTITY) != header.identity.encode():
         raise StoreError(

@@ -15,15 +15,15 @@ from gpu_adn.running.saving import CheckpointSchedule
 from gpu_adn.store.checkpoints import SavedState
 from gpu_adn.store.layout import INITIAL, TABLES, RowKey, Turn
 from gpu_adn.store.tables import HeldRow, stored_events
-from gpu_adn.store.writer import Result, Sink
+from gpu_adn.store.writer import Result, Sink, TableRow
 
 
 class TurnObserver(Observer):
     """Passes what a back end reports of one turn on to the store.
 
-    `count` is given each further share of the turn's work that is done, and raises to stop it.
-    `deliver` is given a result for each of its `outbreaks`, and the time since which they are
-    unsaved.
+    `count` is called with each further share of the turn's work that is done, and raises to stop
+    the turn. `deliver` is called with a result for each of the turn's `outbreaks`, and with the
+    time since which that work has been unsaved.
     """
 
     def __init__(
@@ -47,7 +47,7 @@ class TurnObserver(Observer):
             }
             for some, own in zip(turn.outbreaks, marks, strict=True)
         ]
-        # The entries of these end with their outbreak's number.
+        # Held tables wait in memory for their parcel. Each entry ends with its outbreak's number.
         keys = [RowKey(table) for table in layout.held_tables if table != "networks"]
         self._held = [
             {key: HeldRow(len(TABLES[key.table][0]) + 1, own.get(key)) for key in keys}
@@ -98,8 +98,10 @@ class TurnObserver(Observer):
         return self._saving.is_due(self)
 
     def wants_last(self) -> bool:
-        """Whether to save the final state. A long run does before its measures, which cannot be
-        interrupted.
+        """Whether to save the final state.
+
+        It is saved if the job keeps checkpoints, and before the measures of a long run, which
+        cannot be interrupted.
         """
         if self._saving is None:
             return False
@@ -110,7 +112,8 @@ class TurnObserver(Observer):
     def save(self, checkpoint: Checkpoint) -> None:
         assert self._saving
         self._count(0)
-        # The file that it resumed from may also hold the final states of other points.
+        # A turn that resumed at its last step leaves its file as it is, since the file may also
+        # hold the final states of other points.
         if not checkpoint.step == self._saved_step == self._turn.point.steps:
             marks = [
                 {key: row.mark() for key, row in rows.items()}
@@ -146,12 +149,10 @@ class TurnObserver(Observer):
             row.flush()
         for key, waiting in self._held[item].items():
             entries = waiting.entries
-            order = (entries[:, -1] - some.numbers.start).astype(
-                np.min_scalar_type(len(some.numbers))
-            )
-            entries = entries[
-                np.argsort(order, kind="stable"), : len(self._layout.fields(key.table))
-            ]
+            narrowest = np.min_scalar_type(len(some.numbers))
+            order = (entries[:, -1] - some.numbers.start).astype(narrowest)
+            fields = len(self._layout.fields(key.table))
+            entries = entries[np.argsort(order, kind="stable"), :fields]
             ends = (
                 np.cumsum(np.bincount(order, minlength=count)).tolist() if count else [len(entries)]
             )
@@ -162,6 +163,7 @@ class TurnObserver(Observer):
         return Result(kept, held, {key: row.end for key, row in rows.items()}, count)
 
     def _starts(self, some: Outbreaks) -> np.ndarray:
+        """The step at which each of these outbreaks starts, with any random delay."""
         starts = np.full(len(some.numbers), some.point.start)
         if (log := self._job.log) and log.random_start:
             stream = Stream(self._job.seed or 0, self._turn.realisation)
@@ -173,9 +175,17 @@ class TurnObserver(Observer):
         self._step = step
 
     def _append(
-        self, entries: np.ndarray, row_of: np.ndarray, rows: Sequence[Any], numbered: bool = True
+        self,
+        entries: np.ndarray,
+        row_of: np.ndarray,
+        rows: Sequence[TableRow | HeldRow],
+        numbered: bool = True,
     ) -> None:
-        """Deals entries, which end with their outbreak's place, out to those outbreaks' rows."""
+        """Appends each entry to the row of its outbreak, which `row_of` gives by place.
+
+        An entry ends with its outbreak's place in the turn. That becomes the outbreak's number, or
+        is dropped unless `numbered`.
+        """
         places = row_of[entries[:, -1]]
         entries = entries[np.argsort(places, kind="stable")] if len(rows) > 1 else entries.copy()
         entries[:, -1] = self._numbers[entries[:, -1]]

@@ -46,16 +46,16 @@ from gpu_adn.store.reader import dataset_at
 from gpu_adn.store.writer import Writer
 from gpu_adn.variables import AXES, OF_CONFINEMENT, OF_GROUPS, OF_NODES, OF_RANDOM_START, VARIABLES
 
-# Names that a process's parameter has never been able to have. One that a later release came to
-# use is refused only in a job that uses it too.
+# Names that no parameter of a process may have. A name that is newer than the first release must
+# not break existing processes, so `_refuse_taken_names` refuses it only in a job that uses it.
 RESERVED = """
     model steps process points nodes p_triangle delta p_delete memory gamma epsilon eta contacts
     focal_from activities node_memory start store sweep self zip config row field entry bound span
     table
 """
-# The most that a result has if it is read at once, and so outlives its store.
+# A result within both of these limits is read into memory at once, and so outlives its store.
 LOADED_FILES, LOADED_BYTES = 500, 100e6
-INTERVAL = Number(0.001, 1e9)
+INTERVAL = Number(0.001, 1e9)  # the seconds that `checkpoint_every` may be
 WITHOUT_OVERWRITE = (
     "To go on, run it without `overwrite`, which would discard the finished parcels."
 )
@@ -63,6 +63,8 @@ WITHOUT_OVERWRITE = (
 
 @dataclass
 class Plan:
+    """A checked job, with what its store already holds and the back end that will run the rest."""
+
     job: Job
     place: Place
     overwrite: bool
@@ -71,7 +73,7 @@ class Plan:
     asked_backend: str
     client: Any
     checkpoint_every: float
-    contacts: Recording | None = None  # of its log, which are at hand while it holds them
+    contacts: Recording | None = None  # the job's log, held so that `at_hand` keeps it
 
     @classmethod
     def of(
@@ -97,13 +99,11 @@ class Plan:
         if out is None and "checkpoints" in job.keep:
             raise InputError("`keep` checkpoints has no effect without a store. Add `out`.")
         warn_of_settings(job, description.get("process"))
-        for name, is_set in {
-            "overwrite": overwrite,
-            "checkpoint_every": every != CHECKPOINT_SECONDS,
-        }.items():
-            if is_set and out is None:
-                warn(f"`{name}` has no effect without a store. Add `out`.")
-        if client is None or not job.log:  # on a cluster, each worker runs a log as it can
+        if out is None and overwrite:
+            warn("`overwrite` has no effect without a store. Add `out`.")
+        if out is None and every != CHECKPOINT_SECONDS:
+            warn("`checkpoint_every` has no effect without a store. Add `out`.")
+        if client is None or not job.log:  # for a log on a cluster, each worker chooses
             backend = backend_for(backend, model, devices)
         place = Place(out)
         if client is None:
@@ -135,6 +135,7 @@ class Plan:
 
     @property
     def missing(self) -> int:
+        """How many realisations are left to run, over all points."""
         return sum(len(parcel.realisations) for parcel in self.inspection.missing)
 
     def run(self, progress: bool | None = None) -> xr.Dataset:
@@ -159,7 +160,7 @@ class Plan:
         )
 
     def _loaded(self, dataset: xr.Dataset) -> xr.Dataset:
-        """The results, with those values read that should not wait until they are used."""
+        """The results, read into memory if they are small or have no store, and otherwise lazy."""
         layout, is_small = self.inspection.header.layout, dataset.nbytes <= LOADED_BYTES
         if self.job.log and self.place.address is None and not is_small:
             # The courses of many outbreaks take far less memory as they are stored.
@@ -210,13 +211,12 @@ class Plan:
             resources.runner_memory(layout, point, size.points, size.outbreaks)
             for point in layout.job.points
         )
-        if layout.job.log:  # its contacts, as the reader and the kernels have them
+        if layout.job.log:  # the log's contacts, in the reader's copy and in the kernels'
             held += 40 * layout.job.log.facts.contacts
         timed = self.backend.name == "cpu" or self.client is not None
         timed = timed or bool(parts_without_kernel(self.job.model))
-        tasks = (
-            self.missing if layout.job.log else load.count
-        )  # its turns shrink to fill the runners
+        # The turns on a log shrink until every runner has one.
+        tasks = self.missing if layout.job.log else load.count
         speed = max(1, min(runners, tasks)) * gain if timed else 1
         return {
             "realisations": self.missing,
@@ -250,7 +250,7 @@ def _refuse_taken_names(job: Job) -> None:
 
 
 def _labelled(dataset: xr.Dataset, sweep: Sweep) -> xr.Dataset:
-    """Results under the values that were asked for. The store's may differ by rounding."""
+    """The results, labelled with the swept values as given. The store's may differ by rounding."""
     encoding = dataset.encoding
     for name, values in sweep.values.items():
         if isinstance(values[0], float) and dataset[name].values.tolist() != [*values]:

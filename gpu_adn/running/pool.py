@@ -23,12 +23,13 @@ from gpu_adn.running.saving import tell_of_unsaved
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 POLL_SECONDS = 0.1
-PATIENCE_SECONDS = 0.5
+PATIENCE_SECONDS = 0.5  # how long a run that stops waits for its runners to end
 
 
 def thread_count(threads: int | None, bytes_each: float) -> int:
-    """The threads to use: as many as are asked for, or as there are cores, and no more than fit in
-    memory.
+    """How many threads to use: `threads` or else one for each core, but only as many as fit.
+
+    Each thread needs `bytes_each` of memory.
     """
     check_address_space()
     return min(wanted_threads(threads), threads_that_fit(bytes_each, free_memory()))
@@ -40,12 +41,13 @@ def run_runners(
     report: Callable[[], None],
     wind_up: Callable[[], Iterable[None]] = tuple,
 ) -> None:
-    """Runs each runner on a thread. The calling thread reports now and then, and takes Ctrl-C.
+    """Runs each runner on a thread, while the calling thread calls `report` and takes Ctrl-C.
 
-    After that the runners go on for as long as `wind_up` yields.
+    After Ctrl-C the runners go on for as long as `wind_up` yields, so that they can save their
+    work.
     """
     runners = list(runners)
-    # A runner that retires may hand back tasks when the others have already found the queue empty.
+    # A runner that gives up may hand back tasks after the others have found the queue empty.
     while queue.left:
         _run_runners(queue, runners, report, wind_up)
 
@@ -56,7 +58,11 @@ def _run_runners(
     report: Callable[[], None],
     wind_up: Callable[[], Iterable[None]],
 ) -> None:
-    """Takes those that retire off the list. The last one may not."""
+    """Runs the runners once, until all have ended.
+
+    One that gives up is replaced in the list by its heirs. If that leaves none, its error is
+    raised.
+    """
     failures: list[BaseException] = []
     ended, lock = threading.Semaphore(0), threading.Lock()
 
@@ -113,7 +119,10 @@ def _run_runners(
 def on_threads(
     function: Callable[[Item], Result], items: Iterable[Item], threads: int
 ) -> Iterator[Result]:
-    """The results, in the order of the items. Ctrl-C does not wait for the calls under way."""
+    """Calls a function for each item on threads, and yields the results in the items' order.
+
+    Ctrl-C does not wait for the calls under way.
+    """
     pool = ThreadPoolExecutor(threads, initializer=name_worker)
     waits = True
     try:

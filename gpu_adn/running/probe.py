@@ -36,9 +36,9 @@ from gpu_adn.store.realisation import StoredRealisation
 from gpu_adn.store.writer import Result, Writer
 
 PROBE_SECONDS, WARM_UP_SECONDS = 0.6, 0.001  # by the rough figures of `Load`
-FEWEST_NODES = 1000
-PROBED_POINTS, PROBED_CONTACTS = 64, 1e8  # the most, on a log
-REFERENCE_SLOWNESS = 300  # over the CPU
+FEWEST_NODES = 1000  # that a probe is shrunk to
+PROBED_POINTS, PROBED_CONTACTS = 64, 1e8  # the most that a probe on a log takes
+REFERENCE_SLOWNESS = 300  # how many times as long the reference takes as the CPU
 FEW_SAMPLES, MANY_SAMPLES = 20, 200
 POINT_SECONDS, FILE_SECONDS = 2e-4, 1e-4  # to set up a point, and to write a file
 
@@ -51,7 +51,10 @@ class Cost:
 
 
 def cost_of(header: Header, parcels: Sequence[Parcel]) -> Cost:
-    """What some parcels cost. Its own sample times are thinned for the probe, if there are many."""
+    """What some parcels cost in time and on disk.
+
+    If the job has many sample times, two probes with fewer give the cost of each further one.
+    """
     job = header.layout.job
     if not parcels:
         return Cost(0, 0, 0)
@@ -60,7 +63,7 @@ def cost_of(header: Header, parcels: Sequence[Parcel]) -> Cost:
     samples = max(len(job.times or ()), len(job.process_times or ()))
     began = time.perf_counter()
     metadata = sum(map(len, skeleton(header).values()))
-    _probed(header.layout, parcels, FEW_SAMPLES, WARM_UP_SECONDS)  # which loads what a run imports
+    _probed(header.layout, parcels, FEW_SAMPLES, WARM_UP_SECONDS)  # to load what a run imports
     setting_up = time.perf_counter() - began
     costs = _probed(header.layout, parcels, MANY_SAMPLES, PROBE_SECONDS)
     if samples > MANY_SAMPLES:
@@ -73,7 +76,7 @@ def cost_of(header: Header, parcels: Sequence[Parcel]) -> Cost:
 
 
 class _TimedWriter(Writer):
-    """Writes to memory, and adds up the time of its commits: all of it, and that of encoding."""
+    """A writer to memory that times its commits, on the clock and in the thread's CPU time."""
 
     def __init__(self, layout: StoreLayout) -> None:
         self.place, self.seconds, self.encoding_seconds = Place(None), 0.0, 0.0
@@ -125,6 +128,7 @@ def _cost_on_log(header: Header, parcels: Sequence[Parcel]) -> Cost:
 
 
 def _shortened(point: Point, share: float) -> Point:
+    """The point with only this share of its process's steps."""
     steps = point.start + math.ceil(share * (point.steps - point.start))
     return dataclasses.replace(point, steps=steps, own_process_times=Steps())
 
@@ -132,14 +136,15 @@ def _shortened(point: Point, share: float) -> Point:
 def _probed(
     layout: StoreLayout, parcels: Sequence[Parcel], samples: int, seconds: float
 ) -> np.ndarray:
-    """The shared seconds, serial seconds and bytes of some parcels, with so many
-    samples at most.
+    """The shared seconds, serial seconds and bytes of some parcels, scaled up from one probe.
+
+    The probe takes about `seconds`, and has about `samples` sample times at most.
     """
     workload = workload_of(layout, parcels)
     load = max(workload.tasks, key=_rough_seconds)
     is_slow = bool(parts_without_kernel(load.point.model))
     budget = seconds / (REFERENCE_SLOWNESS if is_slow else 1)
-    job = _like(layout.job, load, budget, samples)
+    job = _probe_job(layout.job, load, budget, samples)
     probe = Load(job.points[0], len(job.points), job.outbreak_count, not job.process_only)
     wanted = max(len(parcel.realisations) for parcel in parcels)
     count = int(np.clip(budget / _rough_seconds(probe), 1, min(wanted, 30)))
@@ -158,7 +163,7 @@ def _probed(
     # Most of a commit goes on whole chunks, however few of their realisations there are.
     commits = len(parcels) / len(job.points) * layout.job.outbreak_count / job.outbreak_count
     commits *= load.point.model.nodes / probe.point.model.nodes if "node" in layout.axes else 1
-    storing = commits * writer.encoding_seconds  # about half of which leaves Python's lock free
+    storing = commits * writer.encoding_seconds  # about half of it without Python's lock
     return np.array(
         [
             scale * seconds * (1 - share) + storing / 2,
@@ -178,7 +183,7 @@ def _disk(
     for parcel in parcels:
         runs[parcel.point] += len(parcel.realisations)
     for path, array in layout.arrays.items():
-        # Each sample time is left to the caller, which adds those that the probe lacks.
+        # The axes of time are not scaled here: `cost_of` adds the samples that the probe lacks.
         sizes = [
             (size, small.arrays[path].tail.get(dim, 1))
             for dim, size in array.tail.items()
@@ -190,12 +195,14 @@ def _disk(
     if job.keeps_changes:
         nodes = sum(point.model.nodes * count for point, count in runs.items()) * job.outbreak_count
         probed = points * small.job.realisations * small.job.outbreak_count * first.model.nodes
-        wider = math.log(4 * like.model.nodes) / math.log(4 * first.model.nodes)  # are the ids
-        disk += writer.bytes_in("changes/table") * nodes / probed * wider * _later(writer, like)
+        # The ids of a larger network take more bits.
+        wider = math.log(4 * like.model.nodes) / math.log(4 * first.model.nodes)
+        longer = _change_ratio(writer, like)
+        disk += writer.bytes_in("changes/table") * nodes / probed * wider * longer
     return disk
 
 
-def _later(writer: _TimedWriter, like: Point) -> float:
+def _change_ratio(writer: _TimedWriter, like: Point) -> float:
     """The whole run's changes over the probe's, if they go on as in the probe's later half."""
     points = writer.layout.job.points
     point, stored = points[len(points) // 2], writer.header.parcels(writer.place)
@@ -215,11 +222,11 @@ def _rough_seconds(load: Load) -> float:
     return load.core_seconds() + _fixed_seconds(load)
 
 
-def _like(job: Job, load: Load, seconds: float, samples: int) -> Job:
-    """One turn of a job, with fewer nodes and then fewer steps until it takes about so long."""
+def _probe_job(job: Job, load: Load, seconds: float, samples: int) -> Job:
+    """One turn of a job, with fewer nodes and then fewer steps until it takes about `seconds`."""
     point, share = load.point, min(1, seconds / _rough_seconds(load))
     model = _with_fewer_nodes(point.model, max(FEWEST_NODES, int(share * point.model.nodes)))
-    # Fewer steps save none of the fixed cost, and an outbreak that is cut short is less alike.
+    # Fewer steps save none of the fixed cost, and an outbreak that is cut short tells less.
     of_events = load.core_seconds() * model.nodes / point.model.nodes
     budget = max(seconds, _fixed_seconds(load) * model.nodes / point.model.nodes)
     steps = min(point.steps, max(3, int(point.steps * budget / max(of_events, budget))))

@@ -12,7 +12,10 @@ FORMAT = "{desc} {percentage:3.0f}%|{bar}| {elapsed} so far, {remaining} left"
 
 @contextlib.contextmanager
 def progress_bar(total: float, label: str, shown: bool | None) -> Iterator[Callable[[float], None]]:
-    """Gives a function to call with the work done. By default it shows where a person looks."""
+    """Gives a function to call with the work done so far.
+
+    If `shown` is None, the bar shows only in a terminal or a notebook.
+    """
     in_notebook = type(sys.stdout).__module__.startswith("ipykernel")
     if shown is None:
         shown = in_notebook or (sys.stderr is not None and sys.stderr.isatty())

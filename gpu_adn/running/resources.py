@@ -21,8 +21,8 @@ from gpu_adn.units import readable
 BASE_BYTES = 150e6  # Python and the libraries
 LARGEST_CHUNK = 2**31 - 2**20  # bytes that Blosc can compress at once
 CHANGE_BYTES = 3.2  # of a kept change of state, compressed
-POINT_BYTES, PART_BYTES = 4000, 600  # of their descriptions in memory
-LOG_BYTES = 32  # for each contact, of the index that a run adds to a log
+POINT_BYTES, PARCEL_BYTES = 4000, 600  # the memory of one Point, and of one Parcel
+INDEX_BYTES = 32  # for each contact, in the index that a run makes of a log
 FEWER_VALUES = "Lower `outbreaks`, or sample at fewer `process_times`"
 
 
@@ -49,17 +49,17 @@ def runner_memory(
 
 
 def joined_memory(layout: StoreLayout, outbreaks: int) -> float:
-    """The memory that a turn gains by joining realisations, with so many outbreaks in all."""
+    """The extra memory of a turn that joins realisations, with so many outbreaks in all."""
     job = layout.job
     turn = [Outbreaks(job.points[0], range(outbreaks))]
     return sizing.outbreak_memory(turn, job.keeps_changes, "states" in job.keep)
 
 
 def held_memory(layout: StoreLayout, in_memory: bool) -> float:
-    """What a run holds beside its turns: its points and parcels, and with no store its results."""
+    """The memory of a run beside its turns: points, parcels, a log's index, results in memory."""
     job = layout.job
-    held = len(job.points) * (POINT_BYTES + PART_BYTES * job.realisations / layout.parcel_size)
-    held += LOG_BYTES * job.log.facts.contacts if job.log else 0
+    held = len(job.points) * (POINT_BYTES + PARCEL_BYTES * job.realisations / layout.parcel_size)
+    held += INDEX_BYTES * job.log.facts.contacts if job.log else 0
     if in_memory:
         each = sum(table_bytes(layout, point) + 1.5 * summary_bytes(layout) for point in job.points)
         held += job.realisations * each
@@ -88,7 +88,7 @@ def all_table_bytes(layout: StoreLayout, parcels: Sequence[Parcel]) -> float:
 
 
 def runners_that_fit(layout: StoreLayout, runners: int, in_memory: bool) -> int:
-    """Refuses a job that cannot fit with even one."""
+    """How many of `runners` fit in memory at once. Raises `InputError` if not even one does."""
     check_address_space()
     job, free = layout.job, free_memory()
     _check_outbreaks_fit(layout, free)
@@ -125,9 +125,10 @@ def check_disk(
     replaces: bool,
     probed: Callable[[], float],
 ) -> None:
-    """Refuses results that are far too large for a folder's disk. It warns of a near thing, since
-    how well they compress is not known. `probed` gives their size, but is slow, and so is asked
-    only if they may not fit.
+    """Refuses results of over twice a folder's free space, and warns of any that exceed it.
+
+    The margin is there because how well they compress is not known. `probed` estimates their size,
+    but is slow, and so is called only if they may not fit.
     """
     if place.folder is None or not parcels:
         return
@@ -152,7 +153,10 @@ def check_disk(
 
 
 def _most_changes(layout: StoreLayout, parcels: Sequence[Parcel]) -> float:
-    """A generous bound: each node, and each end of each event, sets off a chain of timers."""
+    """A generous bound on the kept changes of some parcels.
+
+    It assumes that each node, and each end of each event, sets off a chain of timers.
+    """
     most = 0.0
     for parcel in parcels if layout.job.keeps_changes else ():
         point = parcel.point
@@ -162,9 +166,7 @@ def _most_changes(layout: StoreLayout, parcels: Sequence[Parcel]) -> float:
 
 
 def _check_outbreaks_fit(layout: StoreLayout, free: float) -> None:
-    """Refuses more outbreaks than fit in memory, as those of one realisation are
-    written together.
-    """
+    """Refuses more outbreaks than fit in memory, as a realisation's are all written together."""
     if not (count := layout.job.outbreaks):
         return
     needed = 3 * layout.parcel_size * summary_bytes(layout)

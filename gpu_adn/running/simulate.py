@@ -1,4 +1,4 @@
-"""The two calls that take a job."""
+"""The public calls `simulate`, which runs a job, and `estimate`, which says what it would take."""
 
 import os
 from collections.abc import Iterable, Sequence
@@ -77,10 +77,10 @@ def simulate(
         checkpoint_every: Seconds after which unfinished work is saved into `out`. Ctrl-C and
             SIGTERM save it too.
         backend: `"auto"`, `"cuda"`, `"cpu"` or `"reference"`.
-        threads: For the CPU, and for setting up and storing beside a GPU. By default every usable
-            core.
+        threads: How many threads run on the CPU, or set up and store beside a GPU. By default one
+            for every usable core.
         devices: GPUs by number. By default every visible one.
-        scheduler: To run on a Dask cluster: its scheduler's address, or a `Client` of it.
+        scheduler: The address of a Dask scheduler, or a `Client` of it, to run on its cluster.
         progress: Whether to show a bar. By default in a terminal or a notebook.
 
     Returns:
@@ -114,7 +114,7 @@ def estimate(
     options.pop("progress", None)
     with connected(options.pop("scheduler", None)) as reached:
         if isinstance(model, str | os.PathLike) or hasattr(model, "columns"):
-            from gpu_adn.running.spread import plan_on_log  # which loads all the readers
+            from gpu_adn.running.spread import plan_on_log  # late, as it loads all the readers
 
             return plan_on_log(model, process, **options, client=reached).estimate()
         return Plan.of(model, process=process, **options, client=reached).estimate()

@@ -62,14 +62,15 @@ def spread(
 
     Args:
         log: A log from `read_log`, or a path or a DataFrame that it reads with no options.
-        process: By default `SI()`. It starts before the first contact, or at its
+        process: What spreads, by default `SI()`. It starts before the first contact, or at its
             `process_start`. Numbers that its `initial` lists are ids of the log.
         null: `"none"` for the log itself, or one that `null_model` takes. A list of them, or
             `"all"`, adds the dimension `null`. Each realisation has a fresh sample.
         fit: A fit of this log, or its config file. Its surrogates then follow the null models along
             `null`, as `"twin"` or `"fit"`. Name that alone in `null` to run nothing else.
-        step_length: In the log's unit of time, which for dates is seconds, or a duration such as
-            `"20s"`. By default 1. Spontaneous transitions have their probability in each step.
+        step_length: The length of a step, in the log's unit of time (seconds for dates) or as a
+            duration such as `"20s"`. By default 1. Spontaneous transitions have their probability
+            in each step.
         day: The length of a day in the log's unit of time. Dates and Unix times need none.
         steps: The length of the run. By default it ends with the step of the last contact.
         repeat: The steps after which the log begins again, up to `steps`. If they are more than
@@ -77,7 +78,7 @@ def spread(
         random_start: Delay each outbreak, with its end, by a random number of steps below
             `repeat` or the log's length. It adds the variable `start_step`.
         initial_nodes: Ids of the nodes that start the process, in place of its `initial`.
-        sweep: As in `simulate`, of the process and of `steps`.
+        sweep: Values of the process's parameters or of `steps`, in the forms that `simulate` takes.
         realisations: How many to run at each point. By default each is one outbreak.
         outbreaks: How many to run on each sample of a null model, along the dimension `outbreak`.
         seed: From 0 to 2^64 - 1. By default that of the store at `out`, or else a random one.
@@ -88,11 +89,11 @@ def spread(
             empty list, only the last is.
         out: A path or URL for the store. It resumes and grows as that of `simulate` does.
         overwrite: Replace earlier results of `spread` at `out`. Nothing else is ever replaced.
-        checkpoint_every: As in `simulate`.
-        backend: As in `simulate`, with the same results on each. `"auto"` is the CPU.
-        threads: By default every usable core. Results do not depend on it.
+        checkpoint_every: Seconds after which unfinished work is saved into `out`.
+        backend: `"cuda"`, `"cpu"` or `"reference"`, with the same results. `"auto"` is the CPU.
+        threads: How many to use, by default one for every usable core. No result depends on it.
         devices: GPUs by number.
-        scheduler: To run on a Dask cluster: its scheduler's address, or a `Client` of it.
+        scheduler: The address of a Dask scheduler, or a `Client` of it, to run on its cluster.
         progress: Whether to show a bar. By default in a terminal or a notebook.
 
     Returns:
@@ -141,7 +142,11 @@ def plan_on_log(
 
 
 def _usual_step(clock: Clock, process: Process) -> float:
-    """Any step but 1 must be asked for if it changes what a probability means."""
+    """The default length of a step on this log.
+
+    A length other than 1 would change the meaning of a process that counts in steps, so for such a
+    process the user must give it.
+    """
     length = clock.usual_step()
     if length != 1 and (
         process.changes_by_itself

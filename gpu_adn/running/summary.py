@@ -85,6 +85,7 @@ def count_running(dataset: xr.Dataset) -> np.ndarray | None:
 
 
 def _with_chosen_runs(dataset: xr.Dataset) -> xr.Dataset:
+    """The tidied Dataset, with a variable CHOSEN that marks the runs to count."""
     if "completed" not in dataset or is_reduced(dataset):
         raise InputError(
             "This Dataset has lost `completed` or its realisations. Give a result, or a choice of "
@@ -107,6 +108,7 @@ def _labels(dataset: xr.Dataset) -> dict[str, np.ndarray]:
 
 
 def _last_values(dataset: xr.Dataset, name: str, last: xr.DataArray | None) -> xr.DataArray:
+    """A variable at its last sample, with one value for each realisation or outbreak."""
     array = dataset[name]
     if last is not None and "time" in VARIABLES[name].dims and "time" in array.dims:
         array = array.sel(time=last)
@@ -119,7 +121,10 @@ def _last_values(dataset: xr.Dataset, name: str, last: xr.DataArray | None) -> x
 
 
 def _blocks(dataset: xr.Dataset, array: xr.DataArray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Some realisations at a time, as [point][realisation][outbreak][...], and which runs count."""
+    """Yields an array in blocks of realisations, each with a mask of the runs that count.
+
+    A block is [point][realisation][outbreak][...].
+    """
     completed, runs = dataset["completed"].variable, repeat_dims(dataset, array)
     dims, size = [*completed.dims[:-1], *runs], array.sizes["realisation"]
     counts = dataset[CHOSEN].variable if {*dataset[CHOSEN].dims} <= {*dims} else completed

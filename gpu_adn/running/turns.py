@@ -18,11 +18,12 @@ from gpu_adn.running.resources import joined_memory, runner_memory
 from gpu_adn.store.layout import Parcel, StoreLayout, Turn
 
 Items = TypeVar("Items", list, range)
-# Outbreaks in a turn. On a core, more fall out of the cache. A GPU has many turns in hand at once,
-# and the host holds a copy of each.
+# The most outbreaks in a turn. On a core, more would fall out of the cache. A GPU has many turns in
+# hand at once, and the host holds a copy of each.
 MOST_ON_CORE, MOST_ON_GPU = 1024, 256
-MOST_ON_LOG = 8192  # on a core, where realisations are joined
-WORTH_SAYING = 3, 1.0  # a gain, and the seconds of one core that it saves
+MOST_ON_LOG = 8192  # the most in a turn on a core that joins a log's realisations
+# `process_only` is advised if it is so many times as fast, and saves so many seconds of one core.
+ADVISED_GAIN, ADVISED_SECONDS = 3, 1.0
 
 
 @dataclass(frozen=True)
@@ -30,13 +31,14 @@ class TurnSize:
     """The most that a turn takes. No result depends on it."""
 
     points: int
-    outbreaks: int  # of each; a whole number of the rows of a table of changes, or all
-    realisations: int = 1  # of each, in a turn that joins them
+    outbreaks: int  # of each point: all of them, or a multiple of `outbreaks_per_row`
+    realisations: int = 1  # of each point, in a turn that joins them
 
 
 def turn_size_on(
     runners: Sequence[Runner], layout: StoreLayout, parcels: Sequence[Parcel]
 ) -> TurnSize:
+    """The size of turn that suits these runners and their memory."""
     cards = [runner.device.card for runner in runners if isinstance(runner, CudaRunner)]
     memory = min([free_memory() / 2 / len(runners), *(card.memory / 4 for card in cards)])
     places = len(runners) + sum(card.multiprocessors - 1 for card in cards)
@@ -50,7 +52,10 @@ def turn_size(
     memory: float = math.inf,
     on_gpu: bool = False,
 ) -> TurnSize:
-    """The largest turn that fits in `memory` and still gives each of so many places one."""
+    """The largest turn that fits in `memory`, and still leaves a turn for each of `places`.
+
+    A place is a core or a GPU's multiprocessor.
+    """
     count, unit = layout.job.outbreak_count, layout.outbreaks_per_row
     shapes = Counter(
         (len(group), len(_realisations(group))) for group in _by_source(layout, parcels)
@@ -79,7 +84,7 @@ def turn_size(
         size = smaller[0]
     if not joined:
         return size
-    # On a core, small outbreaks are taken case by case, and then each turn of a point costs most.
+    # A core takes small outbreaks case by case. Setting up a turn then costs most, so it is large.
     most = most if on_gpu else max(most, min(MOST_ON_LOG, 2**24 // largest.model.nodes))
     points = min(size.points, MOST_IN_SET)
     each = math.ceil(sum(len(parcel.realisations) for parcel in joined) / points / places)
@@ -90,14 +95,14 @@ def turn_size(
 
 
 def groups_of(layout: StoreLayout, parcels: Sequence[Parcel], size: TurnSize) -> list[list[Parcel]]:
-    """The parcels that run together, as their realisations have the same sources."""
+    """Groups the parcels that run together, because their realisations have the same sources."""
     return [some for group in _by_source(layout, parcels) for some in _cut(group, size.points)]
 
 
 def fresh_turns(
     realisation: int, wanted: Iterable[Outbreaks], size: TurnSize, unit: int
 ) -> Iterator[Turn]:
-    """Turns for what some points of a group lack. Their ranges start at multiples of `unit`."""
+    """New turns for the `wanted` outbreaks of a realisation, cut at multiples of `unit`."""
     by_numbers = defaultdict(list)
     for some in wanted:
         for rows in _cut(some.numbers[::unit], math.ceil(size.outbreaks / unit)):
@@ -116,7 +121,7 @@ def joined_turns(parcels: Iterable[Parcel], size: TurnSize) -> Iterator[Turn]:
 
 
 def wants_of(job: Job, outbreaks: Iterable[Outbreaks]) -> Wants:
-    """The turn that has a point's first outbreak also reports its network."""
+    """What a turn has to keep. Only the turn with a point's first outbreak reports the network."""
     reports = not job.process_only and any(some.numbers.start == 0 for some in outbreaks)
     return Wants(
         samples=reports,
@@ -128,6 +133,7 @@ def wants_of(job: Job, outbreaks: Iterable[Outbreaks]) -> Wants:
 
 
 def workload_of(layout: StoreLayout, parcels: Sequence[Parcel]) -> Workload:
+    """The loads of the turns that would run these parcels."""
     job, size, loads = layout.job, turn_size(layout, parcels), Counter[Load]()
     turns = math.ceil(job.outbreak_count / size.outbreaks)
     each = math.ceil(job.outbreak_count / turns) * bool(job.process)
@@ -143,7 +149,11 @@ def workload_of(layout: StoreLayout, parcels: Sequence[Parcel]) -> Workload:
 
 
 def _by_source(layout: StoreLayout, parcels: Sequence[Parcel]) -> Iterable[list[Parcel]]:
-    """A group has a point once at most, though a check may ask for several pieces of one chunk."""
+    """Groups parcels by their source and their chunk of realisations.
+
+    A point comes at most once in a group. `verify` may ask for several pieces of one chunk, and
+    those go to different groups.
+    """
     groups, seen = defaultdict(list), Counter[tuple]()
     for parcel in parcels:
         chunk = parcel.realisations.start // layout.parcel_size
@@ -165,21 +175,24 @@ def _halves(size: TurnSize, unit: int) -> list[TurnSize]:
 
 
 def _cut(items: Items, most: int) -> list[Items]:
-    """Into the fewest pieces, of about one size. Those over a set's size fill whole sets."""
+    """Cuts items into the fewest pieces of at most `most`, all of about one size.
+
+    A size above that of a set is rounded up to fill whole sets.
+    """
     size = math.ceil(len(items) / math.ceil(len(items) / most))
     size = min(most, size + -size % MOST_IN_SET) if size > MOST_IN_SET else size
     return [items[first : first + size] for first in range(0, len(items), size)]
 
 
 def advise_process_only(job: Job, workload: Workload) -> None:
-    """Says so if the network is nearly all of the work, and the job asks little of it."""
+    """Suggests `process_only` if the network is most of the work, and the job asks little of it."""
     if not job.process or job.process_only or job.measures or {"networks", "events"} & {*job.keep}:
         return
     alone = Counter[Load]()
     for load, count in workload.tasks.items():
         alone[load._replace(reports_network=False)] += count
     now, then = workload.seconds()[0], Workload(alone, workload.busy_host).seconds()[0]
-    if now >= WORTH_SAYING[0] * then and now - then >= WORTH_SAYING[1]:
+    if now >= ADVISED_GAIN * then and now - then >= ADVISED_SECONDS:
         logging.getLogger("gpu_adn").warning(
             "This run would be about %d times as fast with --process-only (in Python, "
             "process_only=True). The process would have the same results, and the network none.",

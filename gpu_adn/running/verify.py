@@ -38,7 +38,7 @@ from gpu_adn.surrogates.standing_in import with_stored_fit
 from gpu_adn.variables import ON_REQUEST
 
 SAMPLE = 5
-# igraph finds other communities in another release, or on another platform.
+# These variables are not compared: igraph's communities vary with its release and platform.
 NOT_REPRODUCIBLE = MEASURES["communities"].variables
 
 
@@ -112,9 +112,8 @@ def verify(
             most_threads=fitting,
         ).runners
         comparer = _Comparer(stored, layout)
-        with progress_bar(
-            sum(work_of(p.point) for p in parcels), "recomputing", progress
-        ) as report:
+        total = sum(work_of(parcel.point) for parcel in parcels)
+        with progress_bar(total, "recomputing", progress) as report:
             run_parcels(parcels, comparer, runners, report)
         faults |= comparer.faults
     metadata = damaged_metadata(place, header)
@@ -137,15 +136,13 @@ def verify(
 
 
 def _has_its_code(header: Header) -> bool:
-    """Whether the class that a stored job has found here is the one that ran."""
+    """Whether the model's code that is at hand is the code that made the store."""
     job = header.layout.job
     return not isinstance(job.model, AbsentModel) and record_of(job.models) == header.own_model
 
 
 def _rebuild(place: Place, header: Header) -> None:
-    """Rebuilds the metadata from the header as it is now, since a run may have extended the store
-    meanwhile.
-    """
+    """Rebuilds the metadata from a fresh read of the header, as a run may have grown the store."""
     if (current := read_header(place)).identity != header.identity:
         raise replaced(place)
     publish(place, current)

@@ -41,6 +41,7 @@ def run_parcels(
     report: Callable[[float], None],
     saving: CheckpointSchedule | None = None,
 ) -> None:
+    """Runs parcels and commits them to `sink`. `report` is called with the work done so far."""
     feed = _TaskMaker(parcels, sink, saving, turn_size_on(runners, sink.layout, parcels))
 
     def tend() -> None:
@@ -56,7 +57,7 @@ class _Group:
     def __init__(self, parcels: list[Parcel], outbreaks: int) -> None:
         self.parcels = {parcel.point: parcel for parcel in parcels}
         self.lacking = {parcel.point: len(parcel.realisations) * outbreaks for parcel in parcels}
-        # By point, and then by realisation and first outbreak.
+        # The waiting results, by point, and then by realisation and first outbreak.
         self.results: dict[Point, dict[tuple[int, int], Result]] = defaultdict(dict)
         self.unsaved: list[tuple[Turn, list[Result]]] = []
         self.lock = threading.Lock()
@@ -91,7 +92,7 @@ class _TaskMaker:
         self.sink, self.saving, self.size, self.done = sink, saving, size, 0.0
         self.job = sink.layout.job
         groups = [_Group(g, self.job.outbreak_count) for g in groups_of(sink.layout, parcels, size)]
-        # Realisations that have saved work get their orders at once, and others as needed.
+        # The orders of realisations with saved work are made here, and all others on demand.
         self._begun = {
             (group, realisation): self._resumed(group, realisation, saving)
             for group in (groups if saving and saving.files.names else ())
@@ -149,7 +150,10 @@ class _TaskMaker:
         return [(turn, None) for turn in fresh_turns(realisation, wanted, self.size, unit)]
 
     def _resumed(self, group: _Group, realisation: int, saving: CheckpointSchedule) -> list[Order]:
-        """Takes what is saved of a realisation, results first. Returns the orders for the rest."""
+        """Takes in a realisation's saved results, and returns the orders for its other outbreaks.
+
+        An order goes on from a saved state if there is one, and otherwise starts afresh.
+        """
         lacking = {p: [range(self.job.outbreak_count)] for p in group.points_at(realisation)}
         orders: list[Order] = []
         for name, kind, saved in saving.files.turns_at(next(iter(group.parcels)), realisation):
@@ -215,6 +219,6 @@ class _TaskMaker:
 
 
 def _holding(lacking: dict[Point, list[range]], some: Outbreaks) -> list[range]:
-    """The lacking range that has all of these outbreaks, in a list that is empty if none has."""
+    """A list of the one lacking range that holds all these outbreaks, or else an empty list."""
     first, last = some.numbers[0], some.numbers[-1]
     return [each for each in lacking.get(some.point, ()) if first in each and last in each]
