@@ -22,13 +22,13 @@ from gpu_adn.processes.presets import SI, SIS
 from gpu_adn.store.outputs import Output
 
 Result = TypeVar("Result")
-# The seconds after the start by which each stage is over, and the most that one step takes.
+# The deadline of each stage, in seconds from the start, and the most seconds for one step.
 COMPILED_BY, CHECKED_BY, TIMED_BY, STEP_SECONDS = 80, 130, 280, 50
 PAPERS_MEASURES = STORES["correlations"][1]
 
 
 def jobs(multiprocessors: int) -> dict[str, tuple[dict[str, Any], int, int]]:
-    """The arguments of each job, its realisations on the CPU, and those on a card."""
+    """The jobs to time, each as its arguments and its realisations on the CPU and on a card."""
     cores, places = usable_cores(), MOST_BLOCKS * multiprocessors
     paper = {"model": CommunityModel(), "process": SI(process_start=50_000)}
     sweep = {
@@ -46,7 +46,10 @@ def jobs(multiprocessors: int) -> dict[str, tuple[dict[str, Any], int, int]]:
 
 
 def run_benchmark(out: PathLike, overwrite: bool, tell: Callable[[str], None]) -> Report:
-    """Goes on after any failure, and writes its report. `tell` is given each step as it begins."""
+    """Runs the benchmark, going on after any failure, and writes its report to `out`.
+
+    `tell` is called with the name of each step as it begins.
+    """
     output = Output(out, "a report", overwrite, mark=TITLE)
     with tempfile.TemporaryDirectory() as folder, contextlib.closing(Worker()) as worker:
         benchmark = _Benchmark(worker, tell)
@@ -78,7 +81,7 @@ class _Benchmark:
         card = self.report.machine.card
         wanted = jobs(card.multiprocessors if card else 0)
         timings: dict[str, list[steps.Timing | None]] = {name: [] for name in wanted}
-        # The CPU comes first, so that a card which hangs leaves its side whole.
+        # The CPU comes first, so that its times are complete even if the card hangs.
         for on in (None, card) if card else (None,):
             for name, (job, on_cpu, on_card) in wanted.items():
                 job = job | {"realisations": on_card if on else on_cpu}
@@ -91,6 +94,7 @@ class _Benchmark:
     def _step(
         self, what: str, over_by: float, function: Callable[..., Result], *arguments: Any
     ) -> Result | None:
+        """Makes a call in the worker. If it fails, notes that in the report and returns None."""
         self._tell(what)
         deadline = min(self._began + over_by, time.monotonic() + STEP_SECONDS)
         try:

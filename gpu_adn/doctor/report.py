@@ -50,7 +50,7 @@ def markdown(report: Report) -> str:
 
 
 def without_paths(text: str) -> str:
-    """Leaves of each path only its last name, as folders may name the user or their work."""
+    """Cuts each path in a text to its last name, as folders may name the user or their work."""
     own = Path.cwd(), Path(sys.prefix), Path(tempfile.gettempdir()), Path.home()
     # The user's own folders may hold spaces, or end with their name, which FOLDER would miss.
     for folder in sorted((str(path) for path in own if len(path.parts) > 1), key=len, reverse=True):

@@ -1,4 +1,4 @@
-"""The steps of the benchmark. A worker takes each, and only plain values come back."""
+"""The steps of the benchmark. Each runs in the worker process, and returns only plain values."""
 
 import contextlib
 import hashlib
@@ -28,8 +28,8 @@ DRIVER_LIBRARIES = ("libcuda.so", "nvcuda.dll")
 @dataclass
 class Machine:
     facts: dict[str, str] = field(default_factory=dict)
-    card: Card | None = None  # the first that a kernel can be compiled for
-    lack: str = ""  # why there is none
+    card: Card | None = None  # the first card that a kernel can be compiled for
+    lack: str = ""  # why there is no such card
     is_stand_in: bool = False  # whether something other than NVIDIA's driver answers for it
 
 
@@ -37,8 +37,8 @@ class Machine:
 class Timing:
     realisations: int
     seconds: float
-    digest: str  # of the results of the first realisations
-    idle_share: float | None  # of a card
+    digest: str  # a checksum of the first realisations, to compare the CPU with the card
+    idle_share: float | None  # the share of the time in which the card ran nothing; None on the CPU
 
 
 def look() -> Machine:
@@ -61,7 +61,7 @@ def look() -> Machine:
 
 
 def compile_all(card: Card, variants: list[Variant]) -> None:
-    """Fills the cache of kernels, on all cores. One that fails does so again in its own step."""
+    """Fills the cache of kernels, on all cores. A failure is left for that kernel's check."""
 
     def compile_one(variant: Variant) -> None:
         with contextlib.suppress(NoDevice):

@@ -18,9 +18,10 @@ class Failure(Exception):
 
 
 class Worker:
-    """Starts a new process after each failure, as a GPU that has failed stays so in the old one.
+    """A child process that makes calls. It first calls `prepare`, if that is given.
 
-    Each process first calls `prepare`, if that is given.
+    A new process starts after each failure, since a GPU that has failed stays unusable in the old
+    one.
     """
 
     def __init__(self, prepare: Callable[[], None] | None = None) -> None:
@@ -28,7 +29,10 @@ class Worker:
         self._running: tuple[BaseProcess, Connection] | None = None
 
     def call(self, deadline: float, function: Callable[..., Result], *arguments: Any) -> Result:
-        """Returns the function's result, or raises `Failure` by `time.monotonic()` deadline."""
+        """Returns the function's result, or raises `Failure`, at the latest at `deadline`.
+
+        The deadline is on the clock of `time.monotonic()`.
+        """
         if (seconds := deadline - time.monotonic()) <= 0:
             raise Failure("Not run, as the time was up.")
         process, pipe = self._running = self._running or self._started()
@@ -48,7 +52,7 @@ class Worker:
         if self._running:
             (process, pipe), self._running = self._running, None
             process.kill()
-            process.join(5)  # one that is stuck in the driver may never end
+            process.join(5)  # a process that is stuck in the driver may never end
             pipe.close()
 
     def _started(self) -> tuple[BaseProcess, Any]:
