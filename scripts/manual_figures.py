@@ -100,7 +100,7 @@ def draw_memory(rumour: Pair, sir: Pair, sis: Pair, path: Path) -> None:
     axes[1].set_ylabel("share ever infected")
     axes[2].set_ylabel("share infected at the last step")
     for ax in axes[1:]:
-        ax.set_xlabel(r"transmission $\beta$")
+        ax.set_xlabel("transmission")
         style.make_logarithmic(ax.xaxis)
     axes[2].set_yscale("symlog", linthresh=0.01, linscale=0.4)
     axes[2].set_yticks([0, 0.01, 0.1, 0.5], ["0", "0.01", "0.1", "0.5"])
@@ -116,7 +116,8 @@ def memory_table(rumour: Pair, sir: Pair, sis: Pair) -> str:
     endemic = [
         thresholds(run["state_fraction"].sel(state="I")[..., -1] > 0) for run in sis.values()
     ]
-    reaches = f"least β that infects {OUTBREAK:.0%} of the nodes"
+    reaches = f"least transmission that infects {OUTBREAK:.0%} of the nodes"
+    lasts = "least transmission that lasts to the end"
     lines = [
         f"N = {NODES:,}, {REALISATIONS} realisations, seed {SEED}.",
         "",
@@ -124,7 +125,7 @@ def memory_table(rumour: Pair, sir: Pair, sis: Pair) -> str:
         "|---|---|---|---|---|---|",
         row("Memory confines a rumour", "share that ever hears it", heard, -1),
         row("Memory raises the SIR threshold", reaches, outbreak, 1),
-        row("Memory lowers the SIS threshold", "least β that lasts to the end", endemic, -1),
+        row("Memory lowers the SIS threshold", lasts, endemic, -1),
     ]
     return "\n".join(lines) + "\n"
 

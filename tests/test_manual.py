@@ -114,7 +114,7 @@ def test_the_tutorials_notebook_is_the_page_and_gives_its_outputs(tmp_path, monk
     images = [
         output for outputs in cells for output in outputs if "image/png" in output.get("data", {})
     ]
-    assert len(images) == page.count("\n![") == 3
+    assert len(images) == page.count("\n![") == 5
 
 
 INTERRUPTED_CELL = """
