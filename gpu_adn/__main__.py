@@ -11,7 +11,8 @@ from gpu_adn.core.machine import WORKER
 def program() -> None:
     """The entry point of the program.
 
-    Only it may end the process at once, as `main` can be called inside another program.
+    Only this function may end the process at once, since `main` can be called inside another
+    program.
     """
     try:
         main()

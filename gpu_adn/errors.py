@@ -51,6 +51,7 @@ def both_given(first: str, second: str) -> InputError:
 
 
 def installing(extra: str) -> str:
+    """The remedy, for an error message, when an optional extra is not installed."""
     return f'Install the extra {extra!r}: in the clone of gpu-adn, pip install ".[{extra}]"'
 
 
@@ -59,7 +60,10 @@ class Terminated(KeyboardInterrupt):
 
     @classmethod
     def handler(cls, number: int, frame: object) -> None:
-        """A run that is already stopping goes on saving, as `timeout` and SLURM signal twice."""
+        """Handles SIGTERM by raising this exception, unless the run is already stopping.
+
+        `timeout` and SLURM signal twice, and the second signal must not interrupt the saving.
+        """
         handled = sys.exception()
         while handled and not isinstance(handled, KeyboardInterrupt):
             handled = handled.__context__

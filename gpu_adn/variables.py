@@ -9,12 +9,14 @@ import xarray as xr
 
 @dataclass(frozen=True)
 class Variable:
+    """The dimensions and labels of a variable or an axis."""
+
     dims: tuple[str, ...]  # in a store, these follow the swept dimensions and `realisation`
     long_name: str
     description: str
     units: str = ""
-    # Where it appears: its last value in a summary, its curve in a plot, and its last value in a
-    # plot, which for a tally of the network is only against a swept parameter.
+    # How the variable is shown: "summary" lists its last value, "curve" plots all its values, and
+    # "last" plots its last value. For those in OF_NETWORK, "last" applies only in a sweep.
     shown: tuple[Literal["summary", "curve", "last"], ...] = ()
 
     @property
@@ -159,7 +161,7 @@ OF_NODES = {
 OF_RANDOM_START = {
     "start_step": Variable((), "start", "Steps of the log before the outbreak began.", "steps")
 }
-# With `outbreaks`, these lie along `outbreak` first.
+# The variables of one outbreak. In a job with `outbreaks`, `outbreak` comes before their `dims`.
 OF_OUTBREAK = OF_PROCESS | OF_CONFINEMENT | OF_GROUPS | OF_NODES | OF_RANDOM_START
 OF_LOG = {
     "nodes": Variable((), "nodes", "Nodes that have a contact."),
@@ -202,7 +204,7 @@ OF_LOG = {
         ("hour_of_week",), "relative rate", "Rate of contacts over its mean."
     ),
 }
-# Those of `epidemic_curves`, which no store holds.
+# The variables that `epidemic_curves` returns. No store holds them.
 OF_PERIOD = {
     "incidence": Variable(PROCESS_TIME, "incidence", "Infections in the period."),
     "cases": Variable(PROCESS_TIME, "cases", "Infections in the period, and initial cases."),
@@ -262,11 +264,12 @@ ELAPSED = {
 
 
 def shown_as(kind: str, among: Mapping[str, Variable] = VARIABLES) -> list[str]:
+    """The names of the variables that have `kind` in their `shown`."""
     return [name for name, variable in among.items() if kind in variable.shown]
 
 
 def labelled(values: Mapping[str, Any], axes: Mapping[str, Any] | None = None) -> xr.Dataset:
-    """Variables and axes under their declared names. A single value has no dimension."""
+    """A Dataset with the declared dimensions and attributes. A single value has no dimension."""
 
     def entry(declared: Variable, value: Any) -> tuple:
         return declared.dims if getattr(value, "ndim", 0) else (), value, declared.attrs

@@ -1,1 +1,1 @@
-"""What all else is built on: the stream, records, fixed point, checks and the machine's limits."""
+"""The foundations: the random stream, records, fixed point, checks and the machine's limits."""

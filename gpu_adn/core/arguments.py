@@ -20,12 +20,16 @@ from gpu_adn.errors import both_given
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
-ROUNDING = 1e-13  # relative; many times what a step of linspace or geomspace is off by
+ROUNDING = 1e-13  # the relative error that counts as rounding; far above linspace's or geomspace's
 PACKAGE = str(Path(__file__).parents[1]) + os.sep
 
 
 def plain(value: Any) -> Any:
-    """Arrays, tables and Datasets stay as they are, with their labels."""
+    """Turns NumPy's and xarray's single values into Python's, also within collections.
+
+    Sets become sorted lists, and other collections lists, except tuples and mappings. Arrays,
+    tables and Datasets stay as they are, with their labels.
+    """
     if type(value) in (int, float, str, bool, type(None)) or isinstance(value, type):
         return value
     if hasattr(value, "data_vars") or isinstance(value, bytes | range | io.IOBase):
@@ -38,7 +42,7 @@ def plain(value: Any) -> Any:
     if isinstance(value, Mapping):
         return {plain(key): plain(item) for key, item in value.items()}
     if isinstance(value, set | frozenset):
-        return sorted(map(plain, value), key=lambda item: (isinstance(item, str), _order(item)))
+        return sorted(map(plain, value), key=lambda item: (isinstance(item, str), _sort_key(item)))
     if isinstance(value, Collection | Iterator) and not isinstance(value, str):
         return (tuple if isinstance(value, tuple) else list)(map(plain, value))
     return value
@@ -80,7 +84,10 @@ def take_fields(instance: Any) -> None:
 
 
 def is_same(a: Any, b: Any) -> bool:
-    """Numbers may differ by rounding, as 0.3 does from the 0.30000000000000004 of a grid."""
+    """Whether two values are equal, or are numbers that differ only by rounding.
+
+    For example, 0.3 is the same as the 0.30000000000000004 of a grid.
+    """
     if not all(isinstance(value, int | float) for value in (a, b)):
         return bool(np.ndim(b) == 0 and a == b)
     if a == b or float not in (type(a), type(b)):
@@ -96,5 +103,5 @@ def warn(message: str) -> None:
     warnings.warn(message, stacklevel=level)
 
 
-def _order(item: Any) -> Any:
+def _sort_key(item: Any) -> Any:
     return item if isinstance(item, int | float | str) else 0

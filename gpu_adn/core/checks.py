@@ -16,7 +16,11 @@ from gpu_adn.errors import InputError, unknown
 
 @dataclass(frozen=True)
 class Number:
-    """A real number in a closed range. Positive values below `finest` would round to nothing."""
+    """A check for a real number in a closed range.
+
+    Positive values below `finest` are refused, as fixed point would round them to 0. `why` is added
+    to the range in an error message.
+    """
 
     low: float
     high: float
@@ -39,7 +43,11 @@ class Number:
         return float(value) + 0.0  # turns -0.0 into 0.0
 
     def _snapped(self, value: Any) -> Any:
-        """A grid's last value may miss its bound by rounding. What is left of 0 has few digits."""
+        """Moves a float onto a bound of the range, or onto 0, if it misses that only by rounding.
+
+        A grid's last value may miss its bound. A grid that passes 0 may leave a tiny remainder
+        there, which is told from a small number that was meant by having few binary digits.
+        """
         if isinstance(value, float) and abs(value) < 1e-14 and (value * 2**64).is_integer():
             return value if value >= self.finest or self.low > 0 else 0.0
         nearest = min(max(value, self.low), self.high)
@@ -60,18 +68,19 @@ class Number:
         for bound in (self.low, self.high):
             array[np.isclose(array, bound, rtol=ROUNDING, atol=0)] = bound
         good = (array >= max(self.low, self.finest)) & (array <= self.high)
-        for node in np.flatnonzero(~good & ((array != 0) | (self.low > 0)))[:1]:
+        bad = np.flatnonzero(~good & ((array != 0) | (self.low > 0)))
+        if len(bad):
             try:
-                self(name, float(array[node]))
+                self(name, float(array[bad[0]]))
             except InputError as error:
-                raise InputError(f"For {thing} {node}, {error}") from None
+                raise InputError(f"For {thing} {bad[0]}, {error}") from None
         array.flags.writeable = False
         return array
 
 
 @dataclass(frozen=True)
 class Whole:
-    """A whole number in a closed range. 1e4 counts as one, and so does 99.99999999999999."""
+    """A check for a whole number in a closed range. It takes 1e4, and 99.99999999999999 too."""
 
     low: int
     high: int
@@ -90,8 +99,11 @@ class Whole:
 
 @dataclass(frozen=True)
 class OneOf:
+    """A check for a word that must be among some options."""
+
     options: tuple[str, ...]
-    all_means: tuple[str, ...] = ()  # if "all" was released before some of the options
+    # What "all" selects, if not every option. It keeps its released meaning as options are added.
+    all_means: tuple[str, ...] = ()
 
     def __call__(self, name: str, value: Any) -> str:
         if not isinstance(value := plain(value), str) or value not in self.options:
@@ -99,13 +111,14 @@ class OneOf:
         return str(value)
 
     def several(self, name: str, values: Any) -> tuple[str, ...]:
-        """A selection, given as a collection or a comma list, in the order of the options."""
+        """Checks a collection or a comma list of options, and returns them in `options` order."""
         if isinstance(values := plain(values), str):
             values = [word.strip() for word in values.split(",") if word.strip()]
         if not isinstance(values, Iterable):
             values = [values] if values else []
         chosen = {OneOf((*self.options, "all"))(name, value) for value in values}
-        chosen |= {*(self.all_means or self.options)} if "all" in chosen else set()
+        if "all" in chosen:
+            chosen.update(self.all_means or self.options)
         return tuple(option for option in self.options if option in chosen)
 
 
@@ -124,6 +137,7 @@ def checked_seed(seed: Any) -> int:
 
 
 def chosen_seed(seed: Any) -> int:
+    """The user's seed, checked, or a random one if none is given."""
     return secrets.randbits(48) if seed is None else checked_seed(seed)
 
 
@@ -143,12 +157,14 @@ def items_of(values: Any) -> list:
 
 
 def shown(value: Any) -> str:
+    """A value as an error message quotes it, cut to 60 characters."""
     is_numpys = isinstance(value, np.generic) and not isinstance(value, np.timedelta64)
     text = repr(value.item() if is_numpys else value)
     return text if len(text) <= 60 else text[:57] + "..."
 
 
 def refuse_quoted(name: str, value: Any) -> None:
+    """Refuses text that spells a number, such as "0.5" in a config file."""
     if isinstance(value, str) and re.fullmatch(
         r"\s*[+-]?(\d[\d_]*\.?\d*|\.\d+)(e[+-]?\d+)?\s*", value
     ):

@@ -7,7 +7,8 @@ from enum import IntEnum
 from pathlib import Path
 from typing import Any
 
-# Beside the compiled module, so that Python and both executors go by the same headers.
+# The kernels' sources, as installed beside the compiled module. Python and both executors so go by
+# the same headers.
 KERNELS = (
     Path(getattr(importlib.util.find_spec("gpu_adn._native"), "origin", "")).parent / "kernels"
 )
@@ -15,6 +16,7 @@ KERNELS = (
 
 @functools.cache
 def _text() -> str:
+    """The text of all the rules' headers, without comments."""
     headers = sorted((KERNELS / "rules").rglob("*.hpp"))
     return re.sub(r" *//.*", "", "\n".join(path.read_text("utf-8") for path in headers))
 
@@ -32,6 +34,7 @@ def constant(name: str) -> int:
 
 
 def enum(name: str) -> Any:
+    """An enum of the headers, as an `IntEnum`."""
     values, value = {}, -1
     body = _found(rf"^enum {name} : \w+ {{(.*?)}};", name)[1]
     for member, given in re.findall(r"(\w+)(?: = (\d+))?", body):

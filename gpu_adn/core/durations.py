@@ -26,17 +26,18 @@ UNITS = {
 SECONDS = {name: size for unit, (size, more) in UNITS.items() for name in (unit, *more.split())}
 TERM = re.compile(r"\s*(-?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d{1,2})?)\s*([a-z]+)\s*", re.IGNORECASE)
 LONGEST_TEXT = 60
-NOTICEABLE = 0.05  # the share of a duration by which rounding to steps may change it unsaid
+NOTICEABLE = 0.05  # a warning comes if rounding to steps changes a duration by more than this share
 
 
 def is_duration(value: Any) -> bool:
-    """Whether a value is meant as one. Text may still have a unit that `seconds_in` refuses."""
+    """Whether a value is meant as a duration. Text may yet have a unit that is refused later."""
     if isinstance(value, str):
         return 0 < len(value) <= LONGEST_TEXT and not TERM.sub("", value)
     return isinstance(value, datetime.timedelta | np.timedelta64)
 
 
 def seconds_in(name: str, duration: Duration) -> Fraction:
+    """The exact seconds in a duration. `name` is the parameter's, for an error message."""
     if isinstance(duration, datetime.timedelta):
         seconds = Fraction(duration // datetime.timedelta(microseconds=1), 10**6)
     elif isinstance(duration, np.timedelta64):
@@ -60,19 +61,19 @@ def checked_duration(name: str, duration: Duration) -> str:
 
 
 def checked_step(name: str, value: Any) -> int | str:
-    """A step from 0 on, or a duration as text."""
-    return (
-        checked_duration(name, value) if is_duration(value) else Whole(0, MOST_STEPS)(name, value)
-    )
+    """Checks a moment, which is a step from 0 on or a duration. A duration is returned as text."""
+    if is_duration(value):
+        return checked_duration(name, value)
+    return Whole(0, MOST_STEPS)(name, value)
 
 
 def day_in_unit(length: float, seconds: float | Fraction) -> float:
-    """Return the length of a day in a unit of time, of which `length` make `seconds` seconds."""
+    """The length of a day in a log's unit of time, given that `length` units make `seconds`."""
     return float(f"{DAY * length / seconds:.12g}")
 
 
 def duration_text(seconds: Fraction | float) -> str:
-    """Seconds in the longest unit, up to days, of which they are a whole number."""
+    """Spells a time in the longest unit, up to days, in which it is whole, or else in seconds."""
     units = [unit for unit in UNITS if unit != "w" and (seconds / SECONDS[unit]) % 1 == 0]
     unit = units[0] if units else "s"
     return f"{float(seconds / SECONDS[unit]):.15g}{unit}"

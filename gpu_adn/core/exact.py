@@ -1,4 +1,4 @@
-"""Functions that give the same bits on every machine, as NumPy's and SciPy's do not.
+"""Mathematical functions that give the same bits on every machine, unlike NumPy's and SciPy's.
 
 They use only operations that IEEE 754 defines exactly.
 """
@@ -33,7 +33,7 @@ def exp(power: ArrayLike) -> np.ndarray:
 
 
 def gamma_quantile_logs(shape: float, shares: np.ndarray) -> np.ndarray:
-    """log x, from -64 up, where a gamma variable of scale 1 is under x with these chances."""
+    """The logarithms of a gamma law's quantiles at these shares, for scale 1. None is below -64."""
     integral = functools.partial(_gamma_integral, shape)
     return _inverse(integral, shares * integral(log([_far(shape)])), _far(shape))
 
@@ -53,7 +53,7 @@ def gamma_remainder_quantile_logs(shape: float, shares: np.ndarray) -> np.ndarra
 
 
 def _far(shape: float) -> float:
-    """A value that a gamma variable as good as never passes."""
+    """A value that a gamma variable of scale 1 almost never exceeds."""
     return shape + 10 * math.sqrt(shape) + 40
 
 
@@ -68,7 +68,7 @@ def _gamma_integral(shape: float, log_x: np.ndarray) -> np.ndarray:
 def _inverse(
     rising: Callable[[np.ndarray], np.ndarray], wanted: np.ndarray, far: float
 ) -> np.ndarray:
-    """The logarithms, from -64 to that of `far`, at which a function of them has these values."""
+    """Solves rising(log x) = wanted for log x, by bisection between -64 and log(far)."""
     low, width = np.full(len(wanted), -64.0), 64 + float(log(far))
     for _ in range(32):
         width /= 2

@@ -13,6 +13,7 @@ from gpu_adn.errors import InputError
 
 PathLike = str | os.PathLike[str]
 LARGEST = 2**31
+# Byte order marks, each with the encoding that it announces.
 MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -69,9 +70,10 @@ def read_toml(path: PathLike) -> dict[str, Any]:
 def replacing(
     path: Path, check: Callable[[], None] = lambda: None, *, durably: bool = True
 ) -> Iterator[IO[bytes]]:
-    """A file that takes the place of `path` once it is written, and `check` has passed.
+    """Opens a temporary file, which replaces `path` once it is written and `check` has passed.
 
-    Missing folders are made. `durably`, it is on the disk first, which takes far longer.
+    Missing folders are made. With `durably`, the file is first flushed to the disk, which takes far
+    longer.
     """
     partial = path.with_name(f".gpu-adn-{os.urandom(6).hex()}.partial")
     try:

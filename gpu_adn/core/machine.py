@@ -15,9 +15,10 @@ from gpu_adn.errors import BackendError
 from gpu_adn.units import readable
 
 CGROUPS, OWN_CGROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
-# Address space, which `ulimit -v` limits. Little of it is ever used.
-THREAD_ADDRESSES = 75e6  # a stack, and an arena of malloc's
-BLAS_ADDRESSES = 45e6  # for each of its threads, in each library that loads it
+# The bytes of address space that threads and libraries reserve. `ulimit -v` counts them, though
+# few are ever used.
+THREAD_ADDRESSES = 75e6  # a thread's stack, and its arena in malloc
+BLAS_ADDRESSES = 45e6  # each thread of OpenBLAS, in each library that loads it
 LIBRARY_ADDRESSES = {"xarray": 330e6, "scipy.special": 200e6, "matplotlib": 100e6}
 WORKER = "gpu-adn"  # the name of our threads, for which the command does not wait after Ctrl-C
 ZARR_THREADS = min(32, (os.cpu_count() or 1) + 4) + 1
@@ -29,7 +30,7 @@ def name_worker() -> None:
 
 
 def usable_cores() -> int:
-    """Respects the affinity mask, and the quota of a container or a scheduler."""
+    """The number of cores that the affinity mask and a container's or scheduler's quota allow."""
     affinity = getattr(os, "sched_getaffinity", None)
     cores = len(affinity(0)) if affinity else os.cpu_count() or 1
     for group in _groups("cpu"):
@@ -46,7 +47,7 @@ def wanted_threads(threads: int | None) -> int:
 
 
 def free_memory() -> float:
-    """Respects `ulimit -v`, and the limits of a container or a scheduler."""
+    """The bytes of memory left, within `ulimit -v` and a container's or scheduler's limit."""
     free: float = min(psutil.virtual_memory().available, free_addresses())
     own = psutil.Process().memory_info().rss
     for group in _groups("memory"):
@@ -69,8 +70,9 @@ def threads_that_fit(bytes_each: float, free: float, reserved_each: float = 0) -
 
 
 def check_address_space() -> None:
-    """Refuses an address space with no room for the libraries that load later, as OpenBLAS would
-    try for ever.
+    """Refuses to run if `ulimit -v` leaves no room for the libraries that load later.
+
+    Without that room, OpenBLAS would try for ever.
     """
     if (free := free_addresses()) < 0:
         limit = psutil.Process().rlimit(psutil.RLIMIT_AS)[0]
@@ -83,6 +85,7 @@ def check_address_space() -> None:
 
 @contextlib.contextmanager
 def memory_errors() -> Iterator[None]:
+    """Turns a lack of memory or of threads into a `BackendError` with a remedy."""
     try:
         yield
     except (MemoryError, RuntimeError) as error:
@@ -109,7 +112,7 @@ def free_addresses() -> float:
 
 
 def _groups(controller: str) -> Iterator[Path]:
-    """The process's control group and all above it, in either version. Any may set a limit."""
+    """The folders of the process's cgroup and all above it, in v1 or v2. Any may set a limit."""
     yield from (CGROUPS, CGROUPS / controller)
     with contextlib.suppress(OSError):
         for line in OWN_CGROUPS.read_text().splitlines():

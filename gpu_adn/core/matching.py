@@ -49,14 +49,16 @@ def indexed(name: str, given: Any) -> tuple[list | None, Any]:
 
 
 def by_id(name: str, given: Any, ids: Sequence, thing: str = "node") -> Any:
-    """The value for each of `ids`. Further ids do no harm, as a roster may list more people."""
+    """Picks the value for each of `ids`. Values with no index are taken in their own order.
+
+    The index may have further ids, as a roster may list more people.
+    """
     own, values = indexed(name, given)
     if own is None:
         return values
     places = _places(name, own)
-    if (
-        missing := next((each for each in map(spelt, ids) if each not in places), None)
-    ) is not None:
+    missing = next((each for each in map(spelt, ids) if each not in places), None)
+    if missing is not None:
         strange = sorted(places.keys() - {*map(spelt, ids)})[:1]
         has = f"has the index {strange[0]}, which is no {thing}, and " if strange else ""
         remedy = f"Index it by every {thing}" + f", {IN_ORDER}" * hasattr(given, "to_numpy")
@@ -65,20 +67,21 @@ def by_id(name: str, given: Any, ids: Sequence, thing: str = "node") -> Any:
 
 
 def by_node(name: str, given: Any) -> Any:
-    """The values of a model's nodes, which are numbered from 0.
+    """Puts values in the order of a model's nodes, which are numbered from 0.
 
-    A DataArray in order of its ids is taken as it is, since a log's results number its nodes so.
+    A DataArray whose ids are sorted is taken as it is, since a log's results number the nodes in
+    that order.
     """
     own, values = indexed(name, given)
-    if own is None or (hasattr(given, "indexes") and _rise(own)):
+    if own is None or (hasattr(given, "indexes") and _are_ascending(own)):
         return values
     return by_id(name, given, range(len(own)))
 
 
 def by_interval(name: str, given: Any) -> Any:
-    """The values of the equal intervals of a period, by an index of numbers or of times.
+    """Puts the values for a period's equal intervals in the order of their numbers or times.
 
-    Words, such as the names of days, say nothing of their order, and so keep the one they have.
+    An index of words, such as the names of days, implies no order, so its values stay as they are.
     """
     own, values = indexed(name, given)
     if own is None:
@@ -98,7 +101,9 @@ def by_interval(name: str, given: Any) -> Any:
     intervals = [own[place] for place in order]
     if len(intervals) > 2 and isinstance(intervals[0], int | float):
         gaps = np.diff(intervals)
-        if gaps[place := np.argmax(gaps > 1.5 * gaps.min())] > 1.5 * gaps.min():
+        is_skip = gaps > 1.5 * gaps.min()
+        if is_skip.any():
+            place = np.argmax(is_skip)
             raise InputError(
                 f"`{name}` has no value for interval {intervals[place] + gaps.min():g}. Give "
                 f"every interval one, if need be 0, {IN_ORDER}."
@@ -107,7 +112,7 @@ def by_interval(name: str, given: Any) -> Any:
 
 
 def checked_labels(name: str, values: Any) -> np.ndarray:
-    """A label for each node. Labels are whole numbers, or else text."""
+    """Checks a label for each node, a whole number or text, and returns a read-only array."""
     array = np.array(values, object)
     if array.ndim != 1:
         raise InputError(f"`{name}` is {shown(values)}. Give a list with a label for each node.")
@@ -124,6 +129,7 @@ def checked_labels(name: str, values: Any) -> np.ndarray:
 
 
 def _places(name: str, ids: list) -> dict[str, int]:
+    """The position of each id, by its text. An id that occurs twice is refused."""
     places: dict[str, int] = {}
     for place, each in enumerate(map(spelt, ids)):
         if places.setdefault(each, place) != place:
@@ -131,8 +137,11 @@ def _places(name: str, ids: list) -> dict[str, int]:
     return places
 
 
-def _rise(ids: list) -> bool:
-    """Text that only holds numbers does not count, as "10" comes before "2"."""
+def _are_ascending(ids: list) -> bool:
+    """Whether ids are of one type and strictly ascending.
+
+    Numbers spelt as text never count, since "10" sorts before "2".
+    """
     is_numbers_as_text = all(
         isinstance(each, str) and each.isdecimal() and each[0] != "0" for each in ids[1:]
     )

@@ -13,7 +13,7 @@ LOG_BITS, LOG_OFFSET = declared.constant("LOG_BITS"), declared.constant("LOG_OFF
 
 @functools.cache
 def tables() -> dict[str, np.ndarray]:
-    """The tables of logarithms and powers, as the members of a part."""
+    """The tables of logarithms and powers, by the names of their members in a part's struct."""
     size = 2 ** declared.constant("POWER_INDEX")
     places = np.arange(size + 1) / size
     return {
@@ -23,7 +23,10 @@ def tables() -> dict[str, np.ndarray]:
 
 
 def fixed_logs(natural: np.ndarray, offset: int = 0) -> np.ndarray:
-    """Natural logarithms as fixed-point ones to the base 2, within what an offset allows."""
+    """Turns natural logarithms into fixed-point ones to the base 2, with `offset` added.
+
+    The sums are clipped to the range from 0 to twice `LOG_OFFSET`.
+    """
     logs = np.clip(natural / exact.LN2 + offset, 0, 2 * LOG_OFFSET)
     return scaled(logs, 2**LOG_BITS).astype(np.uint32)
 
@@ -36,11 +39,15 @@ def interpolated(table: np.ndarray, place: int) -> int:
 
 
 def log(number: int) -> int:
+    """The fixed-point logarithm to the base 2 of a positive 32-bit number."""
     whole = number.bit_length() - 1
     return (whole << LOG_BITS) + interpolated(tables()["powers.logs"], number << 32 - whole & WORD)
 
 
 def power(logarithm: int) -> int:
-    """The number that has this logarithm, with its offset. It is rounded down, and under 2^63."""
+    """2 to the power of a fixed-point logarithm that has `LOG_OFFSET` added.
+
+    The result is rounded down, and is under 2^63.
+    """
     leading = interpolated(tables()["powers.powers"], logarithm << 32 - LOG_BITS & WORD)
     return leading << min(logarithm >> LOG_BITS, LOG_OFFSET + 62) >> LOG_OFFSET + 30

@@ -6,7 +6,7 @@ from gpu_adn.core import exact
 
 
 def log_quantiles(law: str, shape: float, under: np.ndarray, over: np.ndarray) -> np.ndarray:
-    """The logarithms of the values that a law of scale 1 falls under with these chances.
+    """The logarithms of a law's quantiles at the shares `under`, for scale 1.
 
     `over` is 1 - `under`, and is given apart so that the upper tail keeps its digits.
     """

@@ -1,8 +1,9 @@
 """What the kernels report: a record for each event, a cause for each change, and a status.
 
 A record is (step, source, target, kind). There is one for every event, also for one that did
-nothing. With DELETED, the source was deleted before any contact. With UNLINKED, the link between
-the two was removed. MET is a contact of a source that keeps no network.
+nothing. The kind is a set of bits. DELETED means that the source node was deleted, before any
+contact. UNLINKED means that the link between the two nodes was removed. MET marks a contact in a
+run that keeps no network, and so cannot tell CREATED from REINFORCED.
 """
 
 from typing import Any

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from gpu_adn.core import declared
 
-# Raise it with any change to which draw decides what. Stores of another version cannot be resumed.
+# The version of the stream. Raise it with any change to which draw decides what. A store of another
+# version cannot be resumed.
 STREAM_VERSION = 1
 WORD = 0xFFFFFFFF
 
@@ -18,7 +19,10 @@ Purpose = declared.enum("Purpose")
 
 
 def philox(counter: tuple, key: tuple) -> tuple:
-    """Four 32-bit words from four. They may be Python integers or arrays of uint64."""
+    """Philox4x32-10: four random 32-bit words, from a counter of four words and a key of two.
+
+    The words may be Python integers or arrays of uint64.
+    """
     (c0, c1, c2, c3), (k0, k1) = counter, key
     for _ in range(10):
         p0, p1 = 0xD2511F53 * c0, 0xCD9E8D57 * c2
@@ -29,6 +33,8 @@ def philox(counter: tuple, key: tuple) -> tuple:
 
 @dataclass(frozen=True)
 class Stream:
+    """The random numbers of one realisation. A draw depends only on its index and its purpose."""
+
     seed: int
     realisation: int
 
@@ -57,16 +63,17 @@ class Stream:
 
 @dataclass(frozen=True)
 class Streams:
-    """The streams of several outbreaks, as arrays of uint64 along them."""
+    """The streams of several outbreaks, as arrays of uint64 with an entry for each."""
 
     seeds: np.ndarray
     realisations: np.ndarray
 
     @classmethod
     def of(cls, stream: Stream, numbers: ArrayLike, are_realisations: bool = False) -> "Streams":
-        """The streams of some outbreaks of a realisation, whose number 0 has the realisation's own.
+        """The streams of the outbreaks with these numbers, in the realisation of `stream`.
 
-        If the numbers `are_realisations`, they are those of outbreak 0 in each of these.
+        Outbreak 0 has the realisation's own stream. With `are_realisations`, the numbers are those
+        of realisations, and outbreak 0 of each is meant.
         """
         numbers = np.array(numbers, np.uint64)
         seeds = np.full(len(numbers), stream.seed, np.uint64)
@@ -90,5 +97,5 @@ class Streams:
 
 
 def below(bits: int, count: int, width: int = 64) -> int:
-    """Uniform on [0, count), from `width` random bits."""
+    """A whole number that is uniform on [0, count), from `width` random bits."""
     return bits * count >> width

@@ -12,7 +12,11 @@ Tally = declared.enum("Tally")
 
 
 def tallied(rows: list[dict[int, int]], kinds: Counter[int]) -> list[int]:
-    """What kernels/rules/measures.hpp counts. A row has the contacts with each neighbour."""
+    """Counts one sample's tallies, as kernels/rules/measures.hpp does.
+
+    `rows` has each node's number of contacts with each neighbour, and `kinds` the number of events
+    of each kind so far.
+    """
     sums = dict.fromkeys(Tally, 0)
     for row in rows:
         common = [len(row.keys() & rows[j].keys()) for j in row]
@@ -28,7 +32,7 @@ def tallied(rows: list[dict[int, int]], kinds: Counter[int]) -> list[int]:
 
 
 def network_values(tallies: np.ndarray, nodes: int, weight_step: float) -> dict:
-    """The variables, from a row of tallies for each sample."""
+    """The network's variables by their names, from a row of tallies for each sample."""
     of = tallies.T.astype(np.float64)
     ends = of[Tally.LINK_ENDS, -1] or np.nan
     created, reinforced = of[Tally.CREATED_SO_FAR], of[Tally.REINFORCED_SO_FAR]
