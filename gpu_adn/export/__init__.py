@@ -1,8 +1,8 @@
 """Hands the events and networks of a store or a contact log to other tools.
 
 Every function takes a store (a path, a URL or what `simulate` returned) or a log (a path, a
-DataFrame or what `read_log` returned). Of a store it takes one `realisation`, and in a sweep the
-value of each swept parameter as a keyword.
+DataFrame or what `read_log` returned). From a store it reads one `realisation`. In a sweep, give
+the value of each swept parameter as a keyword.
 """
 
 from gpu_adn.export.files import write

@@ -5,7 +5,7 @@ import csv
 import gzip
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import IO, Any
 
@@ -56,7 +56,7 @@ def write(
         format: "csv", "parquet" or "edgelist" for the events, or "graphml" for the network. By
             default the extension tells. GraphML needs the extra `export`.
         step: For GraphML, as in `to_network`.
-        realisation: Its number in the store.
+        realisation: The number of the realisation to read from a store.
         overwrite: Whether to replace a file that exists.
         **point: In a sweep, the value of each swept parameter.
     """
@@ -72,7 +72,7 @@ def write(
 
 
 def check_output(out: PathLike, overwrite: bool) -> None:
-    """Refuses a file that `write` would, before the work of making its contents."""
+    """Refuses a path that `write` would refuse, before the work of making the contents."""
     _format_of(path := local_path(out), None)
     Output(path, "a file", overwrite)
 
@@ -92,9 +92,9 @@ def _format_of(path: Path, given: str | None) -> str:
 
 @contextlib.contextmanager
 def _new_file(path: Path, overwrite: bool) -> Iterator[Any]:
-    """Opens a file to export to.
+    """Opens a file to export to, through gzip if its name ends in .gz.
 
-    These formats hold no mark of ours, so `overwrite` replaces any plain file.
+    These formats cannot show that gpu-adn wrote them, so `overwrite` replaces any plain file.
     """
     with Output(path, "a file", overwrite).opened() as file:
         packed = path.suffix.lower() == ".gz"
@@ -106,8 +106,13 @@ def _new_file(path: Path, overwrite: bool) -> Iterator[Any]:
             yield stream
 
 
-def _with_ids(pieces: Iterator[pd.DataFrame], spell: Any = None) -> Iterator[pd.DataFrame]:
-    """A log's ends as plain columns. `spell` rewrites each id that is text, once."""
+def _with_ids(
+    pieces: Iterator[pd.DataFrame], spell: Callable[[str], str] | None = None
+) -> Iterator[pd.DataFrame]:
+    """Turns a log's categorical `source` and `target` into plain columns of ids.
+
+    `spell` rewrites each id that is text, once. A store's pieces pass unchanged.
+    """
     ids = None
     for piece in pieces:
         if isinstance(piece["source"].dtype, pd.CategoricalDtype):
@@ -129,8 +134,8 @@ def _write_csv(pieces: Iterator[pd.DataFrame], file: IO[bytes]) -> None:
 
 
 def _write_edgelist(pieces: Iterator[pd.DataFrame], file: IO[bytes]) -> None:
-    """Contacts as "source target time". Reticula takes no header, comment or date."""
-    for piece in _with_ids(pieces, _plain):
+    """Writes contacts as lines of "source target time". Reticula takes no header or date."""
+    for piece in _with_ids(pieces, _checked_edgelist_id):
         if "kind" in piece:
             piece = piece[~piece["kind"].isin(REMOVALS)].rename(columns={"step": "time"})
         time = piece["time"].to_numpy()
@@ -140,7 +145,7 @@ def _write_edgelist(pieces: Iterator[pd.DataFrame], file: IO[bytes]) -> None:
         file.write("".join(itertools.starmap("{} {} {}\n".format, rows)).encode())
 
 
-def _plain(name: str) -> str:
+def _checked_edgelist_id(name: str) -> str:
     if NOT_PLAIN.search(name):
         raise InputError(
             f"An edge list cannot hold the id {name!r}, as it has a space or a quote, or starts "
@@ -150,8 +155,9 @@ def _plain(name: str) -> str:
 
 
 def _seconds(dates: np.ndarray) -> np.ndarray:
-    whole, part = np.divmod(dates.view(np.int64), 10**9)
-    return whole + part / 1e9 if part.any() else whole
+    """Dates as seconds since 1970, which are integers unless any has a fraction."""
+    whole, nanoseconds = np.divmod(dates.view(np.int64), 10**9)
+    return whole + nanoseconds / 1e9 if nanoseconds.any() else whole
 
 
 def _write_parquet(pieces: Iterator[pd.DataFrame], file: IO[bytes]) -> None:

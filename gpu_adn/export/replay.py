@@ -13,10 +13,11 @@ from gpu_adn.measures.links import grouped
 from gpu_adn.measures.network import simulated_network
 from gpu_adn.store.realisation import StoredRealisation
 
-BATCH = 2**20  # contacts, at least, that are added to the links together
+BATCH = 2**20  # the fewest contacts that are added to the links together
 
 
 def network_at(stored: StoredRealisation, step: Any) -> xr.Dataset:
+    """The network at the end of a step: the stored final one, or else one replayed from events."""
     model, last = stored.point.model, stored.point.steps
     step = last if step is None else Whole(0, last)("step", step)
     tables = stored.layout.tables
@@ -26,7 +27,10 @@ def network_at(stored: StoredRealisation, step: Any) -> xr.Dataset:
 
 
 def _links(stored: StoredRealisation, step: int) -> np.ndarray:
-    """Rows of (source, target, contacts). Memory follows the links, not the events."""
+    """The links at a step, as rows of (source, target, contacts).
+
+    The memory that this takes grows with the links, and not with the events.
+    """
     nodes = stored.point.model.nodes
     keys = contacts = np.empty(0, np.int64)
     waiting: list[np.ndarray] = []
@@ -41,6 +45,7 @@ def _links(stored: StoredRealisation, step: int) -> np.ndarray:
 def _added(
     keys: np.ndarray, contacts: np.ndarray, more: list[np.ndarray]
 ) -> tuple[np.ndarray, np.ndarray]:
+    """Adds a contact for each key in `more`, and returns the links' keys and their contacts."""
     keys = np.concatenate([keys, *more])
     contacts = np.pad(contacts, (0, len(keys) - len(contacts)), constant_values=1)
     order, starts = grouped(keys)
@@ -69,7 +74,7 @@ def _lasting_contacts(stored: StoredRealisation, step: int) -> Iterator[np.ndarr
 
 
 def _events_until(stored: StoredRealisation, step: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Pieces of the events, each with their numbers."""
+    """Yields the events up to a step in pieces, each as (positions in the run, events)."""
     passed = 0
     for events in stored.pieces("events"):
         count = int(np.searchsorted(events[:, 0], step, side="right"))

@@ -33,7 +33,7 @@ def to_pandas(data: Data, /, *, realisation: int | None = None, **point: Any) ->
 
     Args:
         data: A log, or a store with `keep="events"`.
-        realisation: Its number in the store.
+        realisation: The number of the realisation to read from a store.
         **point: In a sweep, the value of each swept parameter.
     """
     if is_store(data):
@@ -51,7 +51,7 @@ def to_network(
         data: A log or a store. Any step but the last needs a store with `keep="events"`.
         step: By default the last. Links of nodes deleted by then are gone. In a log it is a
             number or an ISO 8601 date, and the contacts up to and at that time count.
-        realisation: Its number in the store.
+        realisation: The number of the realisation to read from a store.
         **point: In a sweep, the value of each swept parameter.
 
     Returns:
@@ -72,7 +72,7 @@ def to_network(
 def event_pieces(
     data: Data, realisation: int | None, point: dict[str, Any]
 ) -> Iterator[pd.DataFrame]:
-    """What `to_pandas` gives, in at least one piece. A store is never loaded whole."""
+    """Yields the events of `to_pandas` in one piece or more. A store is never loaded whole."""
     if is_store(data):
         pieces = StoredRealisation.find(data, realisation, point).pieces("events")
         yield events_frame(next(pieces, np.empty((0, 4), np.uint32)))
@@ -83,6 +83,7 @@ def event_pieces(
 
 
 def is_store(data: Data) -> bool:
+    """Whether `data` is meant as a store, and not as a log."""
     if isinstance(data, str | os.PathLike):
         path = Path(data).expanduser()
         with contextlib.suppress(OSError):
@@ -95,7 +96,8 @@ def is_store(data: Data) -> bool:
 
 
 def _log(data: Any, realisation: int | None, point: dict[str, Any]) -> pd.DataFrame:
-    if names := [*point, *["realisation"] * bool(realisation)]:
+    names = [*point, "realisation"] if realisation else [*point]
+    if names:
         raise InputError(
             f"`{names[0]}` chooses among the runs of a store, and this is a log. Leave it out."
         )
@@ -103,6 +105,7 @@ def _log(data: Any, realisation: int | None, point: dict[str, Any]) -> pd.DataFr
 
 
 def _count_until(times: np.ndarray, step: Any) -> int:
+    """How many of a log's contacts lie at or before `step`, which is a number or a date."""
     if times.dtype.kind != "M":
         if isinstance(step, Real) and step == step:
             return int(np.count_nonzero(times <= step))
