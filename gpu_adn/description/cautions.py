@@ -1,4 +1,7 @@
-"""Warnings of settings that are valid, but never act or are easily mistaken."""
+"""Warnings about settings that are valid, but never act or are easily mistaken.
+
+Each kind of warning is a generator of messages, of which only the first is used.
+"""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -19,14 +22,17 @@ from gpu_adn.processes.presets import PRESETS
 from gpu_adn.processes.process import Process
 from gpu_adn.processes.timing import timed_parameters
 
-LARGE_RATE = 0.1  # of leaving a state in a step
-MOST_CUT_SHORT = 0.1  # the share of the outbreaks that may outlast a log unsaid
+LARGE_RATE = 0.1  # if a state is left with a higher chance in a step, the update matters
+MOST_CUT_SHORT = 0.1  # the share of the outbreaks that may outlast a log without a warning
 LIKE_DAYS = 21  # a time with no unit that is at most this may be meant in days
 UNSETTLED = 0.1  # the share by which the rate of contacts may differ from that of the long run
 
 
 def warn_of_settings(job: Job, as_written: Process | None) -> None:
-    """Gives each kind of warning once at most. `as_written` is the process with its durations."""
+    """Gives each kind of warning once at most.
+
+    `as_written` is the user's process, before its durations were turned into steps.
+    """
     kinds: list[Callable[[Job], Iterator[str]]] = [_silenced_parameters, _unfinished_rhythm]
     if as_written:
         kinds += [partial(_steps_meant_as_days, as_written), _groups_too_small, _silent_end]
@@ -38,7 +44,7 @@ def warn_of_settings(job: Job, as_written: Process | None) -> None:
 
 
 def _silenced_parameters(job: Job) -> Iterator[str]:
-    """Parameters that are set or swept, and that another value leaves no effect at any point."""
+    """Warns of a parameter that is set or swept, but that another cancels at every point."""
     models = job.models
     for name, cause in models[0].silenced().items():
         is_set = name in job.sweep.values or np.any(
@@ -49,6 +55,7 @@ def _silenced_parameters(job: Job) -> Iterator[str]:
 
 
 def _unfinished_rhythm(job: Job) -> Iterator[str]:
+    """Warns of a run that ends before its rhythm's first period does."""
     if (factors := getattr(job.model, "rhythm", None)) is None or has_log(job.model):
         return
     models: list[Any] = [point.model for point in job.points]
@@ -62,7 +69,7 @@ def _unfinished_rhythm(job: Job) -> Iterator[str]:
 
 
 def _open_update(job: Job) -> Iterator[str]:
-    """The choice of update, if it was left open and matters."""
+    """Warns if `update` was not chosen, though the results depend on it."""
     for point in job.points:
         if (process := point.process) is None or process.update is not None:
             return
@@ -83,8 +90,9 @@ def _open_update(job: Job) -> Iterator[str]:
 
 
 def _unsettled_clocks(job: Job) -> Iterator[str]:
-    """A process that starts before fresh clocks have their rate of the long run."""
-    for model, start in {(id(p.model), p.start): (p.model, p.start) for p in job.points}.values():
+    """Warns of a process that starts before fresh clocks have settled to their long-run rate."""
+    distinct = {(id(point.model), point.start): (point.model, point.start) for point in job.points}
+    for model, start in distinct.values():
         is_open = isinstance(model, WithGaps) and model.gaps != "poisson" and not model.gap_start
         if not is_open or not (law := model.gap_law).has_mean:  # type: ignore[attr-defined]
             continue
@@ -101,12 +109,14 @@ def _unsettled_clocks(job: Job) -> Iterator[str]:
 
 
 def _late_changes(job: Job) -> Iterator[str]:
+    """Warns of changes in a schedule that come after the end of the run."""
     assert job.process
     longest = max(job.points, key=lambda point: point.steps - point.start)
     length, steps = longest.steps - longest.start, job.process.timeline.steps
     if len(late := steps[steps >= length]):
         which = f"change after step {late[0]:,} never acts"
-        which = f"{len(late):,} changes from step {late[0]:,} never act" if late[1:].size else which
+        if len(late) > 1:
+            which = f"{len(late):,} changes from step {late[0]:,} never act"
         yield (
             f"The `schedule`'s {which}. Its steps count from `process_start`, "
             f"{longest.start:,}, so the process lasts {length:,}. Lower them, or raise `steps`."
@@ -130,7 +140,7 @@ def _impossible_transitions(job: Job) -> Iterator[str]:
 
 
 def _idle_interventions(job: Job) -> Iterator[str]:
-    """Interventions that come too late at every point, or that wait for a state nobody enters."""
+    """Warns of interventions that come too late at every point, or await a state nobody enters."""
     assert job.process
     entered = entered_states(job.process, any(model.p_delete for model in job.models))
     for number, each in enumerate(job.process.interventions):
@@ -154,7 +164,7 @@ def _no_reinsertion(job: Job) -> Iterator[str]:
 
 
 def _past_the_log(job: Job) -> Iterator[str]:
-    """Random starts from which many outbreaks would outlast a log that does not repeat."""
+    """Warns of random starts from which many outbreaks would outlast a log that does not repeat."""
     if not job.log or not job.log.random_start or job.log.repeat:
         return
     if (share := max(point.steps for point in job.points) / job.log.facts.steps) > MOST_CUT_SHORT:
@@ -165,7 +175,7 @@ def _past_the_log(job: Job) -> Iterator[str]:
 
 
 def _silent_end(job: Job) -> Iterator[str]:
-    """A run that is mostly after the end of a log which does not repeat."""
+    """Warns of a run that lies mostly after the end of a log which does not repeat."""
     if not job.log or job.log.random_start or job.log.repeat:
         return
     if (share := job.log.facts.steps / max(point.steps for point in job.points)) < 0.5:
@@ -176,7 +186,7 @@ def _silent_end(job: Job) -> Iterator[str]:
 
 
 def _steps_meant_as_days(as_written: Process, job: Job) -> Iterator[str]:
-    """Numbers of interventions that have no unit, though the process's other times have one."""
+    """Warns of an intervention's time or rate with no unit, if the process's others have one."""
     step, timed = job.model.step, timed_parameters(as_written, job.sweep.values)
     if not as_written.has_durations or not step.seconds or step.seconds >= 3600:
         return
@@ -198,7 +208,7 @@ def _steps_meant_as_days(as_written: Process, job: Job) -> Iterator[str]:
 
 
 def _groups_too_small(job: Job) -> Iterator[str]:
-    """A closure that needs more cases than any group has nodes."""
+    """Warns of a closure that needs more cases than any group has nodes."""
     assert job.process
     for number, each in enumerate(job.process.interventions):
         if not isinstance(each, Close):
@@ -213,6 +223,6 @@ def _groups_too_small(job: Job) -> Iterator[str]:
 
 
 def _values_of(job: Job, intervention: int, name: str) -> list[float]:
-    """A number of one of the interventions, at each point."""
+    """The value at each point of one numeric field of an intervention, such as its `delay`."""
     processes = [point.process for point in job.points if point.process]
     return [own.interventions[intervention].numbers(own.parameters)[name] for own in processes]

@@ -27,6 +27,7 @@ from gpu_adn.processes.shorthands import MEAN_TIMES
 
 Settings = dict[str, Any]
 
+# The keys of a config that are arguments of `simulate` as they stand.
 PASSED_ON = (
     *("realisations", "outbreaks", "seed", "keep", "measures", "times", "process_times"),
     *("process_only", "out", "backend", "threads", "devices", "checkpoint_every"),
@@ -63,7 +64,7 @@ def read_process(path: PathLike) -> Process:
 
 
 def read_settings(path: PathLike) -> Settings:
-    """Input files that the settings name are found beside the config file."""
+    """Reads a config file. The input files that it names are looked for beside it."""
     table = read_toml(path)
     if isinstance(table.get("sweep"), Mapping):
         table |= table.pop("sweep")
@@ -87,7 +88,7 @@ def _beside(path: PathLike, name: str) -> Path:
 
 
 def _with_files_beside(path: PathLike, table: Mapping[str, Any]) -> Settings:
-    """A process's keys, with each file of values for its nodes found beside the file at `path`."""
+    """Copies a process's table, with the names of its files resolved beside the file at `path`."""
     own = dict(table)
     for key in (*PER_NODE, "by"):
         value = own.get(key)
@@ -101,7 +102,7 @@ def _with_files_beside(path: PathLike, table: Mapping[str, Any]) -> Settings:
 
 
 def overridden(settings: Settings, overrides: Settings) -> Settings:
-    """An override also displaces the other ways of giving the same thing."""
+    """Applies overrides to settings. Each also removes other keys that set the same thing."""
     displaced = set(overrides)
     for group in (INITIAL, ("immune", "immune_nodes"), *listed_keys().items()):
         if displaced & set(group):
@@ -121,7 +122,7 @@ def arguments_of(
     `kind` is the class of the model, in place of the one that the settings name.
     """
     values = _without_restated_initial(settings)
-    if isinstance(values.get("fit"), Mapping):  # which only surrogates need
+    if isinstance(values.get("fit"), Mapping):  # only surrogates read a fit's table
         del values["fit"]
     name = values.pop("model", DEFAULT_MODEL.name)
     kind = kind or MODELS[OneOf(tuple(MODELS))("model", name)]
@@ -169,7 +170,7 @@ def arguments_of(
 
 
 def named_process(given: Any) -> Process | None:
-    """A preset by its name, a TOML file by its path, or a table."""
+    """The process that a preset's name, a TOML file's path or a table gives. "none" gives None."""
     if given is None or given == "none":
         return None
     if isinstance(given, Mapping):
@@ -182,7 +183,7 @@ def named_process(given: Any) -> Process | None:
 
 
 def settings_of(job: Job) -> Settings:
-    """The settings that rerun a model's job, with no default left unsaid."""
+    """The settings that rerun a model's job, with every default written out."""
     settings: Settings = {"model": job.model.recorded_name(), **model_settings(job.model)}
     settings |= {"steps": job.steps, "realisations": job.realisations, "seed": job.seed}
     settings |= {"keep": list(job.keep), "measures": list(job.measures)}
@@ -209,7 +210,10 @@ def settings_of(job: Job) -> Settings:
 
 
 def _without_restated_initial(settings: Settings) -> Settings:
-    """The first release's configs repeat, beside a table, the nodes of the state it lists first."""
+    """Copies the settings, without a key that only repeats the process table's `initial`.
+
+    The first release's configs have such a key, for the state that the table lists first.
+    """
     table = settings.get("process")
     if isinstance(table, Mapping) and isinstance(initial := table.get("initial"), Mapping):
         first = next(iter(initial.values()), None)
@@ -221,7 +225,7 @@ def _without_restated_initial(settings: Settings) -> Settings:
 
 
 def _with_shares(table: Mapping[str, Any]) -> Settings:
-    """A stored table has 1.0 only where every node was meant."""
+    """Marks each 1.0 in a table's `initial` as a share: when stored, it means every node."""
     if not isinstance(initial := table.get("initial"), Mapping):
         return dict(table)
     return {
@@ -231,17 +235,19 @@ def _with_shares(table: Mapping[str, Any]) -> Settings:
 
 
 def model_settings(model: Model) -> Settings:
+    """A model's parameters as settings. An array goes under its list key, if it has one."""
     keys = {name: key for key, name in listed_keys().items()}
-    return {
-        keys.get(name, name) if np.ndim(value) else name: value.tolist()
-        if np.ndim(value)
-        else value
-        for name, value in model.values().items()
-    }
+    settings: Settings = {}
+    for name, value in model.values().items():
+        if np.ndim(value):
+            settings[keys.get(name, name)] = value.tolist()
+        else:
+            settings[name] = value
+    return settings
 
 
 def process_settings(process: Process) -> Settings:
-    """The table, or the name of a preset, and beside it all that can be swept."""
+    """A process as settings: a preset's name or else a table, and beside it what can be swept."""
     shape = ("name", "states", "transitions", "carriers", "reinserted")
     table = {name: getattr(process, name) for name in shape}
     beside = {**process.parameters, **_initial_setting(process.selections[process.seeded])}
@@ -267,7 +273,7 @@ def process_settings(process: Process) -> Settings:
 
 
 def _initial_setting(selection: Any) -> Settings:
-    """`selection` is one selection, or a list of them to sweep."""
+    """The setting that gives a selection of initial nodes, or a list of selections to sweep."""
     if isinstance(selection, tuple):
         return {"initial_nodes": selection}
     sample = selection[0] if isinstance(selection, list) else selection
@@ -275,7 +281,11 @@ def _initial_setting(selection: Any) -> Settings:
 
 
 def _with_plain_initial(values: Settings) -> tuple[Settings, Settings]:
-    """Turns the several keys into `initial`. A list of nodes is set apart: it is not a sweep."""
+    """Replaces any of the `INITIAL` keys by `initial`.
+
+    Returns the settings, and apart from them any list of initial nodes, which would otherwise be
+    taken for a sweep.
+    """
     given = [key for key in INITIAL if key in values]
     if len(given) > 1:
         raise InputError(f"`{given[0]}` and `{given[1]}` both choose initial nodes. Leave one out.")
@@ -318,7 +328,10 @@ def _sweep(lists: Settings, points: Any, zipped: bool) -> Any:
 
 
 def _lists_of_values(values: Settings, names: dict[str, str]) -> Settings:
-    """Takes these keys out of the settings. `reading.config` has read any files that they named."""
+    """Moves the keys of `names` out of `values`, and returns their lists by parameter.
+
+    `reading.config` has already read any files that these keys named.
+    """
     lists: Settings = {}
     for key in (key for key in names if key in values):
         name, value = names[key], values.pop(key)

@@ -1,7 +1,7 @@
 """The canonical form of a job, by which a store is resumed and grown.
 
-A form has every default resolved, and leaves out any spelling or order that changes no result.
-Points with equal forms, of jobs with equal shared forms, give the same bits.
+A form has every default resolved, and leaves out any spelling or order that changes no result. Two
+points give the same bits if their forms are equal, and so are their jobs' shared forms.
 """
 
 import bisect
@@ -25,7 +25,7 @@ from gpu_adn.processes.process import PER_NODE, Process
 from gpu_adn.processes.rules import States
 from gpu_adn.processes.seeding import selections_in_turn
 
-# Values by their owner and their name, as a process may use a name that a model has too.
+# A form holds values by (owner, name), since a process may use a name that a model has too.
 Form = dict[tuple[str, str], Hashable]
 
 
@@ -46,7 +46,7 @@ class Digest:
 
 
 def shared_form(job: Job) -> Form:
-    """What all the points of a job have in common, but for their realisations and samples."""
+    """The form of the settings that all points share, except `realisations` and sample times."""
     values = {"seed": job.seed, "outbreaks": job.outbreaks, "process_only": job.process_only}
     names = {"keep": tuple(sorted(job.keep)), "measures": tuple(sorted(job.measures))}
     return _owned("job", values | names)
@@ -64,7 +64,7 @@ def point_forms(job: Job) -> list[Form]:
 
 
 def matched(ours: Sequence[Form], theirs: Sequence[Form]) -> list[int | None]:
-    """Pairs each form of `ours` with an equal one of `theirs`, by its place, which is used once."""
+    """For each form of `ours`, the index of an equal one in `theirs`, or None. No index repeats."""
     free: dict[frozenset, list[int]] = defaultdict(list)
     for number, form in reversed([*enumerate(theirs)]):
         free[frozenset(form.items())].append(number)
@@ -72,7 +72,7 @@ def matched(ours: Sequence[Form], theirs: Sequence[Form]) -> list[int | None]:
 
 
 def with_near_values(job: Job, other: Job) -> Job:
-    """The job with the other's number wherever its own differs from that only by rounding."""
+    """Copies a job, taking the other job's number wherever the two differ only by rounding."""
 
     @functools.cache
     def known(name: str) -> list[float]:
@@ -109,7 +109,7 @@ def with_near_values(job: Job, other: Job) -> Job:
 
 
 def told(value: Any) -> str:
-    """A value of a form, for a message."""
+    """Spells a value of a form for an error message."""
     return "not set" if value is None else shown([*value] if isinstance(value, tuple) else value)
 
 
@@ -126,6 +126,7 @@ def _owned(owner: str, values: Mapping[str, Any]) -> Form:
 
 
 def _digest(value: Any, known: dict[int, Digest]) -> Digest:
+    """A value's digest, cached in `known` by the object's id."""
     if id(value) not in known:
         known[id(value)] = Digest.of(value)
     return known[id(value)]
@@ -165,7 +166,10 @@ def _process_form(process: Process, digests: dict[int, Digest]) -> Form:
 
 
 def _transitions(process: Process) -> dict[str, tuple[str, ...]]:
-    """The ways out of each state and pair of states. Only among those does the order count."""
+    """The transitions out of each state and each pair of states, as text.
+
+    They are grouped so because only the order within such a group changes a result.
+    """
 
     def named(states: States) -> str:
         return " > ".join(process.states[state] for state in states)
@@ -182,7 +186,7 @@ def _transitions(process: Process) -> dict[str, tuple[str, ...]]:
 
 
 def _nodes(selection: Selection) -> str:
-    """A selection in words, which tell one node from a share of 1.0."""
+    """A selection of nodes in words, so that the count 1 and the share 1.0 compare unequal."""
     if isinstance(selection, tuple):
         return f"nodes {sorted(selection)}"
     return f"a share of {selection}" if isinstance(selection, float) else str(selection)

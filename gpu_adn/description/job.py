@@ -73,17 +73,22 @@ class Job:
 
     @property
     def groups(self) -> NodeValues | None:
-        """The groups by which it has results, which all points must share."""
-        if not self.process or self.process.groups:
-            return self.process.groups if self.process else None
+        """The groups by which the job reports results, or None. All points must share them.
+
+        They are the process's own, or else the model's modules if the process takes those.
+        """
+        if not self.process:
+            return None
+        if self.process.groups:
+            return self.process.groups
         is_fixed = not {"nodes", "module_size"} & {*self.sweep.values}
-        return (
-            modules_of(self.model) if is_fixed and takes_modules(self.process, self.model) else None
-        )
+        if is_fixed and takes_modules(self.process, self.model):
+            return modules_of(self.model)
+        return None
 
     @property
     def models(self) -> list[Model]:
-        """The models of its points. One that several points share is listed once."""
+        """The models of the job's points. One that several points share is listed once."""
         return [*{id(point.model): point.model for point in self.points}.values()]
 
     def point_at(self, values: dict[str, Any]) -> Point:
@@ -109,7 +114,7 @@ class Job:
 
 
 def describe(model: Model, **settings: Any) -> Job:
-    """Checks every point of a job, before anything runs. It takes what `outline` does."""
+    """Builds a job and checks every point, before anything runs. See `outline` for the settings."""
     job = outline(model, **settings)
     _refuse_idle(job.points)
     if job.process:
@@ -146,14 +151,14 @@ def outline(
     outbreaks: int | None = None,
     process_only: bool = False,
 ) -> Job:
-    """A job whose points are not made or checked yet, which is enough to read its store."""
+    """Builds a job without making or checking its points, which is enough to read its store."""
     if not isinstance(model, Model):
         raise InputError(f"`model` is {shown(model)}. Give one such as CommunityModel(nodes=1000).")
     if process is not None and not isinstance(process, Process):
         raise InputError(f"`process` is {shown(process)}. Give one such as SI(process_start=1000).")
     given = _with_steps_counted(Sweep.of(sweep, process.parameters if process else {}), model)
     _check_swept(given, model, process)
-    if process is not None:  # an option or a shape that is swept is part of the process
+    if process is not None:  # a swept option or shape is set in the process, at its first value
         added = {*process.sweepable} - {*process.parameters, *PARAMETERS}
         process = process.varied(**{n: v[0] for n, v in given.values.items() if n in added})
         refuse_products_of_times(process, given.values)
@@ -182,7 +187,7 @@ def outline(
         steps=steps,
         realisations=Whole(1, 100_000_000)("realisations", realisations),
         seed=None if seed is None else checked_seed(seed),
-        # Events bring their changes, so asking for both is the same job.
+        # Keeping events keeps the changes too, so asking for both is the same job.
         keep=tuple(name for name in kept if name != "changes" or "events" not in kept),
         measures=measures,
         times=times,
@@ -200,7 +205,7 @@ def sampled_at(job: Job, **samples: sampling.Steps | None) -> Job:
 
 
 def _with_steps_counted(sweep: Sweep, model: Model) -> Sweep:
-    """The sweep with its durations in steps where they set a moment, and as text elsewhere."""
+    """Turns swept durations into steps for parameters that count steps, and others into text."""
 
     def value_of(name: str, value: Any) -> Any:
         if name in ("steps", "process_start") or (name in FIELDS and FIELDS[name].counts_steps):
@@ -212,7 +217,7 @@ def _with_steps_counted(sweep: Sweep, model: Model) -> Sweep:
 
 
 def _refuse_idle(points: Points) -> None:
-    """A value must have an effect at some point."""
+    """Refuses a parameter of the model that is set, but lacks another to act at any point."""
     first = points[0].model
     for name, lack in first.idle().items():
         if getattr(first, name) is not None and all(name in p.model.idle() for p in points):

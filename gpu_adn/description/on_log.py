@@ -46,7 +46,7 @@ def checked_process(process: Process | None, sweep: SweepLike) -> Process:
 
 
 def checked_nulls(null: Any, fit_kind: str = "") -> tuple[str, ...]:
-    """The values along `null`. A fit's comes last, unless it is named among them."""
+    """Checks `null`, and returns the null models to run. A fit's kind, if any, comes last."""
     names = NO_NULL if null is None else null
     names = names.split(",") if isinstance(names, str) else names
     if is_list(names) and (fits := [n for n in names if str(n).strip() in FITS]):
@@ -75,7 +75,7 @@ def description_of(
     keep: Any = (),
     **others: Any,
 ) -> dict[str, Any]:
-    """The arguments of `describe`, from those of `spread`. `numbers` has nodes' numbers by id."""
+    """Turns the arguments of `spread` into those of `describe`. `numbers` maps ids to nodes."""
     points = Sweep.of(sweep, process.parameters)
     nulls, kept = checked_nulls(null, model.facts.fit_kind), KEEP.several("keep", keep)
     if initial_nodes is not None and "initial" in points.values:
@@ -138,13 +138,16 @@ def log_settings(job: Job) -> Settings:
     selections: dict[str, Any] = process.selections
     seeded = selections[process.seeded]
     for state, chosen in selections.items():
-        if isinstance(chosen, tuple):  # a table takes only numbers, so the others' ids were such
+        # The seeded state's nodes go into `initial_nodes` below, so 1 only holds its place. Other
+        # states' ids came from a table, which takes only numbers.
+        if isinstance(chosen, tuple):
             selections[state] = 1 if state == process.seeded else [int(ids[n]) for n in chosen]
     shown_job = dataclasses.replace(job, process=dataclasses.replace(process, initial=selections))
     settings = settings_of(shown_job)
-    # A table has its parameters within it, so one that has the name of a key can go without.
+    # Drop the keys that `spread` does not take, and any parameter of the process that is named like
+    # one of its keys. The process's table holds that parameter anyway.
     unused = {"fit", "model", "log", "measures", "process_only", "duration of a step"}
-    for name in {*JOB_KEYS} & {*process.parameters} | unused - {*process.parameters}:
+    for name in ({*JOB_KEYS} & {*process.parameters}) | (unused - {*process.parameters}):
         settings.pop(name, None)
     own: Settings = {
         "steps": job.steps,
@@ -166,6 +169,7 @@ def log_settings(job: Job) -> Settings:
 
 
 def _checked_period(model: RecordedModel, repeat: Any) -> int:
+    """Checks `repeat`, and returns the steps after which the log begins again."""
     step, length = model.step, model.facts.steps
     steps = step.steps("repeat", repeat)
     if is_duration(repeat) and abs(steps - round(steps)) > 1e-6:
@@ -188,9 +192,10 @@ def _checked_period(model: RecordedModel, repeat: Any) -> int:
 def _with_numbered_nodes(
     process: Process, initial_nodes: Any, numbers: Mapping[str, int]
 ) -> tuple[Process, dict[str, int]]:
-    """The process with the number of each node that it lists, and those numbers by their ids.
+    """Replaces the ids of a process's initial and immune nodes by the nodes' numbers.
 
-    Ids are compared as text, as the command line cannot tell 7 from "7".
+    Returns that process, and the number of each id that it listed. Ids are compared as text, as the
+    command line cannot tell 7 from "7".
     """
     selections: dict[str, Any] = process.selections
     if initial_nodes is not None:

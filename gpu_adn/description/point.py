@@ -92,7 +92,7 @@ class Points(Sequence[Point]):
 
     @cached_property
     def _all(self) -> tuple[Point, ...]:
-        """Points that have the same values of the model, or of the process, share that object."""
+        """Makes and checks all points. Those with an equal model or process share the object."""
         names, points = [*self.sweep.values], []
         of_model = [name for name in names if is_of_model(name, self.model, self.process)]
         models: dict[str, Model] = {}
@@ -131,19 +131,23 @@ def usual_start(steps: int, model: Model) -> int:
 
 
 def modules_of(model: Model) -> NodeValues | None:
+    """Each node's module, or None if the model has no modules."""
     is_divided = isinstance(model, WithPreferences) and model.has_modules
     return NodeValues(model.module_labels) if is_divided else None  # type: ignore[attr-defined]
 
 
 def takes_modules(process: Process, model: Model) -> bool:
-    """Whether the model's modules are the process's groups: for a closure, or under a matrix."""
+    """Whether a process with no groups of its own takes the model's modules as its groups.
+
+    It does if it has a closure, or if the model has a `mixing` matrix.
+    """
     closes = any(isinstance(each, Close) for each in process.interventions)
     needs_groups = closes or getattr(model, "mixing", None) is not None
     return needs_groups and not process.groups and getattr(model, "has_modules", False)
 
 
 def is_of_model(name: str, model: Model, process: Process | None) -> bool:
-    """Whether a parameter is the model's. If the process has one of the same name, it is not."""
+    """Whether a parameter is the model's. A name that both have belongs to the process."""
     is_known = name in PARAMETERS or name in model.unregistered
     return is_known and not (process and name in process.parameters)
 

@@ -16,7 +16,7 @@ MOST_SAMPLES = 1_000_000
 
 
 class Steps(tuple[int, ...]):
-    """Steps that a user has chosen, in order. Their hash is kept, as there may be a million."""
+    """Steps that a user has chosen, in order. Their hash is cached, as there may be a million."""
 
     @cached_property
     def _hash(self) -> int:
@@ -26,23 +26,37 @@ class Steps(tuple[int, ...]):
         return self._hash
 
 
-def _spread(steps: int, series: tuple[int, ...], first: int, shares: int) -> set[int]:
+def _default_steps(steps: int, series: tuple[int, ...], first: int, shares: int) -> set[int]:
+    """The default sample steps: `series` in each decade from `first` on, and evenly spaced ones.
+
+    The even ones cut the run into `shares` equal intervals.
+    """
     early = {number * 10**power // 100 for power in range(10) for number in series}
     even = {steps * share // shares for share in range(1, shares + 1)}
-    # The last share stays whole, so that the last sample covers exactly that share of the run.
+    # The last interval is not cut further, so the last sample covers exactly that share of the run.
     return {step for step in early if first <= step < steps * (shares - 1) // shares} | even
 
 
 @lru_cache(maxsize=64)
 def network_times(steps: int, own: Steps | None) -> np.ndarray:
-    """Ten samples a decade for the early peak of clustering, and every tenth of the run."""
-    return _ending_at(steps, _spread(steps, R20[::2], 10, 10) - {0} if own is None else {*own})
+    """The steps at which the network is sampled: the user's `own` or the default, and the last.
+
+    The default is ten samples a decade, for the early peak of clustering, and every tenth of the
+    run.
+    """
+    return _ending_at(
+        steps, _default_steps(steps, R20[::2], 10, 10) - {0} if own is None else {*own}
+    )
 
 
 @lru_cache(maxsize=64)
 def process_times(steps: int, own: Steps | None) -> np.ndarray:
-    """Counted from the start: twenty samples a decade, and every hundredth of the `steps` left."""
-    return _ending_at(steps, _spread(steps, R20, 1, 100) | {0} if own is None else {*own})
+    """The steps at which a process is sampled, counted from its start. It lasts `steps`.
+
+    They are the user's `own` or the default, and the last. The default is twenty samples a decade,
+    and every hundredth of `steps`.
+    """
+    return _ending_at(steps, _default_steps(steps, R20, 1, 100) | {0} if own is None else {*own})
 
 
 def _ending_at(last: int, chosen: set[int]) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""The config that a store holds: from its job, and back."""
+"""Turns a job into the config that its store holds, and that config back into a job."""
 
 import tomllib
 from collections.abc import Mapping
@@ -11,7 +11,7 @@ from gpu_adn.description.job import Job, outline
 from gpu_adn.description.on_log import description_of, log_settings, spread_arguments
 from gpu_adn.models.activation.recorded import RecordedModel
 from gpu_adn.models.model import MODELS, Model
-from gpu_adn.models.own import Record, absent_model
+from gpu_adn.models.own import ModelRecord, absent_model
 from gpu_adn.processes.initial import Share
 
 
@@ -31,7 +31,7 @@ def stored_job_on_log(config: str, log: RecordedModel) -> Job:
     return outline(**description_of(log, log.facts.listed, **arguments))
 
 
-def stored_job(config: str, own_model: Record | None, is_of_first_release: bool) -> Job:
+def stored_job(config: str, own_model: ModelRecord | None, is_of_first_release: bool) -> Job:
     settings, kind = _with_shares(tomllib.loads(config)), None
     if is_of_first_release:
         _name_first_initial_state(settings)
@@ -42,15 +42,18 @@ def stored_job(config: str, own_model: Record | None, is_of_first_release: bool)
 
 
 def _with_shares(settings: Settings) -> Settings:
-    """Marks each float that a point has for `initial` as a share. A count is stored whole."""
+    """Marks each float that a point has for `initial` as a share. Counts are stored as integers."""
     for point in settings.get("points", ()):
         if isinstance(point.get("initial"), float):
             point["initial"] = Share(point["initial"])
     return settings
 
 
-def _stand_in(settings: Settings, record: Record) -> type[Model]:
-    """A class for a user's model that is not at hand. Its own lists leave the settings."""
+def _stand_in(settings: Settings, record: ModelRecord) -> type[Model]:
+    """A stand-in class for a user's model whose code is not at hand.
+
+    The keys of that model's own lists are removed from `settings`.
+    """
     own: Mapping = {key: settings.get(key) for key in record["keys"] if key not in known_keys()}
     kind = absent_model(settings["model"], own, record)
     for key in own.keys() - {*kind.unregistered}:

@@ -19,15 +19,18 @@ SweepLike = Mapping[str, Any] | Sequence[Mapping[str, Any]] | None
 
 @dataclass(frozen=True)
 class Sweep:
-    """Values by parameter. In a grid all combinations run; otherwise the k-th values together."""
+    """The values of each swept parameter.
+
+    A grid runs all their combinations. In a list of points, the k-th values run together.
+    """
 
     values: Mapping[str, tuple[Any, ...]]
     is_grid: bool = True
-    outer: str | None = None  # the first parameter, if it runs with every point of a list
+    outer: str | None = None  # a parameter whose every value runs with every point of a list
 
     @classmethod
     def of(cls, given: Any, defaults: Mapping[str, Any] | None = None) -> "Sweep":
-        """Takes a `SweepLike`, a table with a point in each row, or a Sweep.
+        """Builds a sweep from a `SweepLike`, a table with a point in each row, or a Sweep.
 
         A point in a list may leave out the parameters that have `defaults`.
         """
@@ -37,7 +40,9 @@ class Sweep:
             given = given.to_dict("records")
         given = completed_points(given, defaults or {})
         if given is None or isinstance(given, Mapping):
-            sweep = cls({_usual(name): _listed(name, v) for name, v in (given or {}).items()})
+            sweep = cls(
+                {_canonical_name(name): _listed(name, v) for name, v in (given or {}).items()}
+            )
         elif is_list(given) and len(given) and all(isinstance(p, Mapping) and p for p in given):
             for point in given:
                 if point.keys() != given[0].keys():
@@ -45,7 +50,9 @@ class Sweep:
                         f"The point {shown(point)} names other parameters than the first, "
                         f"{shown(given[0])}. Give every point the same parameters."
                     )
-            columns = {_usual(name): _listed(name, [p[name] for p in given]) for name in given[0]}
+            columns = {
+                _canonical_name(name): _listed(name, [p[name] for p in given]) for name in given[0]
+            }
             sweep = cls(columns, is_grid=False)
         else:
             raise InputError(
@@ -67,9 +74,8 @@ class Sweep:
         """The parameters that lie along each dimension."""
         axes: dict[str, list[str]] = {}
         for name in self.values:
-            axes.setdefault(name if self.is_grid or name == self.outer else "point", []).append(
-                name
-            )
+            dim = name if self.is_grid or name == self.outer else "point"
+            axes.setdefault(dim, []).append(name)
         return axes
 
     @property
@@ -93,7 +99,8 @@ class Sweep:
         columns: dict[str, Sequence] = {
             f"`{n}`": self.values[n] for n in self.dims if n in self.values
         }
-        columns |= {} if self.is_grid else {"the points": self.rows("point")}
+        if not self.is_grid:
+            columns["the points"] = self.rows("point")
         for name, values in columns.items():
             seen = set()
             for value in values:
@@ -103,7 +110,10 @@ class Sweep:
 
 
 def completed_points(points: Any, defaults: Mapping[str, Any]) -> Any:
-    """A list of points, each with the defaults of what only others name. All else is unchanged."""
+    """Fills in, from `defaults`, the parameters that a point lacks and other points name.
+
+    Anything but a list of points is returned unchanged.
+    """
     if not is_list(points) or not all(isinstance(point, Mapping) for point in points):
         return points
     names = dict.fromkeys(name for point in points for name in point)
@@ -117,7 +127,7 @@ def completed_points(points: Any, defaults: Mapping[str, Any]) -> Any:
     ]
 
 
-def _usual(name: str) -> str:
+def _canonical_name(name: str) -> str:
     return "process_start" if name == "start" else name
 
 

@@ -12,7 +12,7 @@ from gpu_adn.models.contact.community import CommunityModel
 from gpu_adn.models.contact.kumpula import KumpulaModel
 from gpu_adn.models.model import FIELDS, MODELS, Model
 
-Record = dict[str, Any]
+ModelRecord = dict[str, Any]
 
 
 def is_users(kind: type) -> bool:
@@ -25,7 +25,7 @@ def parts_without_kernel(model: Model) -> list[str]:
     return [type(part).__name__ for part in model.parts() if part and is_users(type(part))]
 
 
-def record_of(models: Collection[Model]) -> Record | None:
+def record_of(models: Collection[Model]) -> ModelRecord | None:
     """What a store records of a job's models beside its config, or None if they are built in."""
     model = next(iter(models))
     if isinstance(model, AbsentModel):
@@ -35,7 +35,7 @@ def record_of(models: Collection[Model]) -> Record | None:
     kinds = {base for each in (model, *model.parts()) if each for base in type(each).__mro__}
     others = [f.name for f in dataclasses.fields(model) if f.init and f.name not in _keys()]
     list_keys = {name: listed.key for name in model.lists() if (listed := FIELDS[name].listed)}
-    record: Record = {
+    record: ModelRecord = {
         "code": _digest(sorted(_members(filter(is_users, kinds)))),
         "values": {name: _text_of(getattr(model, name)) for name in others},
         "keys": sorted({list_keys.get(name, name) for each in models for name in each.values()}),
@@ -50,7 +50,7 @@ def record_of(models: Collection[Model]) -> Record | None:
 class AbsentModel(Model):
     """The values of a stored model whose class is not at hand. It can be read, and never run."""
 
-    record: ClassVar[Record]
+    record: ClassVar[ModelRecord]
     own_lists: ClassVar[Mapping[str, np.ndarray]]
 
     def values(self) -> dict[str, Any]:
@@ -65,7 +65,7 @@ class AbsentModel(Model):
         return self.record.get("weight_steps", {}).get(_label(self), super().weight_step)
 
 
-def absent_model(name: str, own: Mapping[str, Any], record: Record) -> type[Model]:
+def absent_model(name: str, own: Mapping[str, Any], record: ModelRecord) -> type[Model]:
     """A stand-in class for a user's stored model, with fields for the `own` settings it had."""
     lists = {key: np.asarray(values) for key, values in own.items() if key in record["lists"]}
     others = tuple(key for key in own if key not in lists)

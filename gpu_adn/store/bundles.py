@@ -19,6 +19,8 @@ Entry = dict[str, Any]  # what a manifest says of one array
 
 
 class BundleWriter:
+    """Writes a bundle. `add` each array, then `close` with a manifest that holds their entries."""
+
     def __init__(self, file: IO[bytes]) -> None:
         self._file, self._written, self._checksum = file, 0, 0
 
@@ -43,8 +45,10 @@ class BundleWriter:
 
 
 class Bundle:
+    """A bundle that has been read, whose arrays are decoded on demand."""
+
     def __init__(self, data: bytes) -> None:
-        """Raises `ValueError` if they are damaged."""
+        """Reads the manifest from a file's bytes. Raises `ValueError` if they are damaged."""
         self._data = memoryview(data)
         if len(data) < 12 or zlib.crc32(self._data[:-4]) != int.from_bytes(data[-4:], "little"):
             raise ValueError("wrong checksum")

@@ -23,13 +23,16 @@ from gpu_adn.store.spread_results import PREFIX
 def with_change_columns(
     dataset: xr.Dataset, parcels: ParcelArrays, loads: bool = False
 ) -> xr.Dataset:
-    """Adds the columns to a whole result. If it `loads`, they outlive the store where they fit."""
+    """Adds the columns of changes to the whole result of a job on a log, if that kept them.
+
+    With `loads`, the changes are read at once if they fit in memory, and so outlive the store.
+    """
     job = parcels.layout.job
     if not job.log or "changes" not in parcels.layout.tables:
         return dataset
     table = _Table(parcels, dataset["completed"].values)
     if loads and 32 * table.length < free_memory() / 4:
-        table.entries  # noqa: B018 (which keeps them)
+        table.entries  # noqa: B018 (reads and caches them)
     about = {"table": "changes"}
     columns = {
         PREFIX + name: xr.Variable("change", indexing.LazilyIndexedArray(column), about)
@@ -41,7 +44,10 @@ def with_change_columns(
 
 
 class _Table:
-    """The changes in order of null model, realisation and point."""
+    """All the stored changes as one table, in order of null model, realisation and point.
+
+    A run is one realisation of one point here. `_ends` has the row at which each run's changes end.
+    """
 
     def __init__(self, parcels: ParcelArrays, completed: np.ndarray) -> None:
         self._parcels, job = parcels, parcels.layout.job
@@ -61,16 +67,16 @@ class _Table:
         layout, starts = self._parcels.layout, np.empty(len(self._runs), np.int64)
         starts[self._runs] = np.append(0, self._ends[:-1])
         table = np.empty((self.length, len(layout.fields("changes"))), np.uint32)
-        for point, done, own in zip(
-            layout.job.points, self._done, starts.reshape(self._done.shape), strict=True
+        starts_by_point = starts.reshape(self._done.shape)
+        for point, done, next_row in zip(
+            layout.job.points, self._done, starts_by_point, strict=True
         ):
-            for entries, numbers in entries_of(
-                self._parcels, "changes", point, np.flatnonzero(done)
-            ):
-                table[
-                    own[numbers] + np.arange(len(numbers)) - np.searchsorted(numbers, numbers)
-                ] = entries
-                own += np.bincount(numbers, minlength=len(own))
+            finished = np.flatnonzero(done)
+            for entries, numbers in entries_of(self._parcels, "changes", point, finished):
+                # Each entry's rank among those of its own realisation, whose `numbers` are sorted.
+                ranks = np.arange(len(numbers)) - np.searchsorted(numbers, numbers)
+                table[next_row[numbers] + ranks] = entries
+                next_row += np.bincount(numbers, minlength=len(next_row))
         return table
 
     def columns(self) -> dict[str, "_Column"]:
@@ -95,17 +101,20 @@ class _Table:
         return {name: _Column(self.length, make) for name, make in makers.items()}
 
     def _of_point(self, values: np.ndarray | None, rows: np.ndarray) -> np.ndarray:
-        """The value for the point of each row, or else its realisation."""
+        """For each row, its point's entry in `values`, or its realisation if `values` is None."""
         runs = self._runs[np.searchsorted(self._ends, rows, "right")]
         points, realisations = np.divmod(runs, self._done.shape[1])
         return realisations if values is None else values[points]
 
     def _field(self, place: int, names: np.ndarray | None, rows: np.ndarray) -> np.ndarray:
+        """One stored field at these rows, as numbers, or as their `names` if those are given."""
         numbers = self.entries[rows, place].astype(np.int64) if len(rows) else rows
         return numbers if names is None else names.take(numbers, mode="clip")
 
 
 class _Column(BackendArray):
+    """A lazy column for xarray. `make` computes its values at an array of rows."""
+
     def __init__(self, length: int, make: Callable[[np.ndarray], np.ndarray]) -> None:
         self._make, self.shape, self.dtype = make, (length,), make(np.arange(0)).dtype
 

@@ -1,7 +1,7 @@
-"""What a store holds of the turns whose parcels are not complete, with a file for each turn.
+"""The files in which a store saves turns whose parcels are not complete, one for each turn.
 
-A turn that is under way has a checkpoint, and one that waits for the others has its results. Either
-can be computed again, so a file that cannot be used is passed over.
+A turn that is under way has a checkpoint, and a finished one that waits for the rest of its parcel
+has its results. Either can be computed again, so a file that cannot be used is passed over.
 """
 
 import contextlib
@@ -30,21 +30,24 @@ from gpu_adn.store.writer import Result, Writer
 
 VERSION = 2
 STATE, RESULT = "state", "result"
-# A turn's first point, its realisation, that point's first outbreak unless it is 0, and its kind.
+# A file's name, such as 2.0.17-64.state, has the index of the turn's first point, its realisation,
+# that point's first outbreak unless it is 0, and the kind of file.
 NAME = re.compile(rf"((?:\d+\.)*)(\d+)(?:-\d+)?\.({STATE}|{RESULT})")
 
-Entries = list[dict[str, Any]]  # of a manifest, one for each of a turn's `outbreaks`
+Entries = list[dict[str, Any]]  # a manifest's entries, one for each of a turn's `outbreaks`
 
 
 @dataclass(frozen=True)
 class SavedState:
+    """All that a turn needs to go on: its checkpoint, and its positions in the tables."""
+
     checkpoint: Checkpoint
     # How far the rows of events and changes had got, for each of the turn's `outbreaks`.
     marks: list[dict[RowKey, RowPosition]]
 
 
 class Checkpoints:
-    """A store's checkpoint files: those that were there when this was made, and its own."""
+    """A store's checkpoint files: those there when this object was made, and those it saves."""
 
     def __init__(self, writer: Writer) -> None:
         self._writer, self._chunks, job = writer, writer.chunks, writer.layout.job
@@ -55,8 +58,8 @@ class Checkpoints:
         for name in self.names:
             if named := self._named(name):
                 self._by_source[named[0].source_key, named[1]].add(name)
-        self._turns: dict[str, tuple[Turn, int] | None] = {}  # with its step, once it is known
-        self._unfinished: dict[str, set[Point]] = {}  # the points that still need each of those
+        self._turns: dict[str, tuple[Turn, int] | None] = {}  # each known file's turn and step
+        self._unfinished: dict[str, set[Point]] = {}  # the points that still need each file
         self._lock = threading.Lock()
 
     def names_at(self, point: Point, realisation: int) -> set[str]:
@@ -64,7 +67,10 @@ class Checkpoints:
         return self._by_source.get((point.source_key, realisation), set())
 
     def turns_at(self, point: Point, realisation: int) -> list[tuple[str, str, Turn]]:
-        """The name, kind and turn of a source's readable files: results, then the latest states."""
+        """The readable files of a realisation's source, as (name, kind, turn).
+
+        Results come first, and then states, the latest first.
+        """
         known = {
             n: turn for n in sorted(self.names_at(point, realisation)) if (turn := self._turn(n))
         }
@@ -95,7 +101,7 @@ class Checkpoints:
         self._save(turn, STATE, saved.checkpoint.step, describe)
 
     def state(self, name: str, turn: Turn) -> SavedState | None:
-        """The state of some or all of a file's `outbreaks`."""
+        """Reads a turn's state from a file, which may hold more. None if it is unusable."""
         with self._opened(name) as bundle:
             if bundle and (entries := self._entries(bundle, turn)):
                 manifest, array, marks = bundle.manifest, bundle.array, []
@@ -103,9 +109,8 @@ class Checkpoints:
                     tables = entry["tables"].items()
                     marks.append({RowKey.of(k): RowPosition(n, array(e)) for k, (n, e) in tables})
                     for key, mark in marks[-1].items():
-                        self._writer.stored_row(key, some.point, turn.realisation).check(
-                            mark.written
-                        )
+                        row = self._writer.stored_row(key, some.point, turn.realisation)
+                        row.check(mark.written)
                 arrays = {name: array(entry) for name, entry in manifest["arrays"].items()}
                 outbreaks = [{n: array(e) for n, e in entry["arrays"].items()} for entry in entries]
                 numbers = dict(manifest["numbers"])
@@ -134,7 +139,7 @@ class Checkpoints:
         self._save(turn, RESULT, turn.point.steps, describe)
 
     def results(self, name: str, turn: Turn) -> list[Result] | None:
-        """The results of some or all of a file's `outbreaks`."""
+        """Reads a turn's results from a file, which may hold more. None if it is unusable."""
         with self._opened(name) as bundle:
             if bundle and (entries := self._entries(bundle, turn)):
                 results = []
@@ -143,15 +148,18 @@ class Checkpoints:
                     for key, end in streamed.items():
                         self._writer.stored_row(key, some.point, turn.realisation).check(end)
                     values: Values = {name: bundle.array(e) for name, e in entry["values"].items()}
-                    listed = entry.get("held", {"networks": entry.get("links")})  # as in version 1
+                    # Version 1 has no "held", and keeps the network under "links".
+                    listed = entry.get("held", {"networks": entry.get("links")})
                     held = {table: [bundle.array(e)] for table, e in listed.items() if e}
                     results.append(Result(values, held, streamed))
                 return results
         return None
 
     def forget(self, parcel: Parcel, is_faulty: bool = False) -> None:
-        """Removes the files that only a complete parcel still needed, or any that a
-        wrong one has.
+        """Removes the files that were needed only until this parcel was complete.
+
+        With `is_faulty`, the parcel has proved wrong, and every file that holds any of it is
+        removed.
         """
         for realisation in parcel.realisations if self.names else ():
             for name in [*self.names_at(parcel.point, realisation)]:
@@ -170,9 +178,7 @@ class Checkpoints:
                     self._chunks.place.discard(f"{CHECKPOINTS}/{name}")
 
     def leftovers(self, done: np.ndarray) -> list[str]:
-        """The files that a kill has left half written, or whose source has no parcel
-        left to run.
-        """
+        """The files that a kill left half written, or whose source has no parcel left to run."""
         finished: dict[Hashable, Any] = {}
         for point in self._points.values():
             finished[point.source_key] = finished.get(point.source_key, True) & done[point.index]
@@ -193,6 +199,7 @@ class Checkpoints:
         return None if point is None else (point, int(match[2]))
 
     def _turn(self, name: str) -> tuple[Turn, int] | None:
+        """The turn that a file holds and the step it had reached, or None if it cannot be read."""
         if name not in self._turns:
             self._turns[name] = None
             with self._opened(name) as bundle:
@@ -219,6 +226,11 @@ class Checkpoints:
         return [held[key] for key in keys] if {*keys} <= held.keys() else []
 
     def _save(self, turn: Turn, kind: str, step: int, describe: Callable) -> None:
+        """Writes a turn's file.
+
+        `describe` is given `BundleWriter.add`. It returns what the manifest says of the source, and
+        an entry for each of the turn's `outbreaks`.
+        """
         first = turn.outbreaks[0].numbers.start
         name = ".".join(map(str, (*turn.point.index, turn.realisation))) + f"-{first}" * bool(first)
         name += f".{kind}"
@@ -239,7 +251,11 @@ class Checkpoints:
 
     @contextlib.contextmanager
     def _opened(self, name: str) -> Iterator[Bundle | None]:
-        """Gives a file's contents, and takes the `Damaged` of a table that the file builds on."""
+        """Gives a file's contents, or None if it is missing or cannot be used.
+
+        If the caller's block raises `Damaged`, for a table that the file builds on, the error is
+        swallowed and the file is passed over.
+        """
         place, bundle = self._chunks.place, None
         if name in self.names and (data := place.read(f"{CHECKPOINTS}/{name}")) is not None:
             try:
@@ -250,9 +266,10 @@ class Checkpoints:
             self._label(name).items() <= bundle.manifest.items()
             and bundle.manifest["version"] in range(1, VERSION + 1)
         ):
-            bundle = self._pass_over(name, "it is of another store or release")
+            self._pass_over(name, "it is of another store or release")
+            bundle = None
         if bundle and bundle.manifest["version"] == 1 and (named := self._named(name)):
-            # Such a file has one outbreak of one point, and its entry's keys at the top.
+            # Version 1 holds one outbreak of one point, with that entry's keys at the top level.
             own = {"point": named[0].index, "numbers": (0, 1), "arrays": {}}
             bundle.manifest["outbreaks"] = [bundle.manifest | own]
         try:
@@ -263,7 +280,7 @@ class Checkpoints:
     def _label(self, name: str) -> dict[str, Any]:
         return {"identity": self._chunks.identity, "name": name}
 
-    def _pass_over(self, name: str, cause: str) -> Any:
+    def _pass_over(self, name: str, cause: str) -> None:
         logging.getLogger("gpu_adn").warning(
             "The checkpoint %s of %s is passed over, as %s. Its work will be done again.",
             *(name, self._chunks.place.name, cause),
@@ -280,7 +297,7 @@ def remove_leftovers(writer: Writer) -> None:
 
 
 def _first_outbreak(numbers: dict[str, int], arrays: dict[str, np.ndarray]) -> dict:
-    """Takes its outbreak out of a checkpoint of version 1, which held it beside the source."""
+    """Moves the outbreak's state out of `numbers` and `arrays`, where version 1 held it."""
     if "state" not in arrays:
         return {}
     del arrays["totals"]
@@ -288,7 +305,7 @@ def _first_outbreak(numbers: dict[str, int], arrays: dict[str, np.ndarray]) -> d
     own |= {
         name: np.array(numbers.pop(name), np.uint32) for name in ("half_step", "peak", "peak_step")
     }
-    # Where they were never read, these two had one value or none.
+    # If the process never read `expiry` or `next`, version 1 saved one value for it, or none.
     undecided = np.array(declared.constant("UNDECIDED"), np.uint8)
     own["expiry"] = np.broadcast_to(arrays.pop("expiry"), own["state"].shape)
     own["next"] = np.broadcast_to(arrays.pop("next", undecided), own["state"].shape)

@@ -1,6 +1,6 @@
-"""The chunks of one store. Nothing is read from, or left in, another that has taken its place.
+"""Reads and writes a store's chunks, and never those of another store that has replaced it.
 
-They are encoded here as their arrays' metadata says, since Zarr takes ten times as long over it,
+Chunks are encoded here as their arrays' metadata says, since Zarr takes ten times as long over it,
 and reads a missing chunk as NaN.
 """
 
@@ -24,7 +24,7 @@ BLOSC_SIZE = slice(4, 8)  # where the header of a compressed chunk has its full 
 
 
 class Damaged(StoreError):
-    """A file of a store was read, and has proved to be lost or wrong."""
+    """The error for a file of a store that has proved to be lost or wrong."""
 
     def __init__(self, name: str, key: str, state: str = "damaged") -> None:
         super().__init__(
@@ -41,6 +41,7 @@ def chunk_key(path: str, index: Sequence[int]) -> str:
 
 
 def is_intact(data: bytes) -> bool:
+    """Whether a chunk's bytes agree with the checksum at their end."""
     body, checksum = data[:-CHECKSUM_BYTES], int.from_bytes(data[-CHECKSUM_BYTES:], "little")
     return bool(body) and CRC32C.checksum(body) == checksum
 
@@ -54,14 +55,16 @@ def replaced(place: Place) -> StoreError:
 
 @dataclass(frozen=True)
 class Chunks:
+    """The chunks at a place, for as long as the store there has this identity."""
+
     place: Place
     identity: str
 
     def read(self, key: str, dtype: Any) -> np.ndarray:
-        """A chunk that should be there, flat."""
+        """Reads a chunk that should be there, as a flat array."""
         data = None if self.place.is_url else self.place.read(key)
         if data is None or not is_intact(data) or not self._is_writable():
-            data = sync(self.get(key))  # which tries again, and says what is wrong
+            data = sync(self.get(key))  # tries again, and says what is wrong
         return np.frombuffer(Blosc().decode(data[:-CHECKSUM_BYTES]), _little(dtype))
 
     def read_into(self, keys: Sequence[str], rows: Iterable[np.ndarray]) -> None:
@@ -82,12 +85,12 @@ class Chunks:
             decoded[data] = row
 
     async def get(self, key: str) -> bytes:
-        """It is read twice before it is called damaged, as a transfer can be cut short."""
+        """A chunk's bytes, checked. A bad one is read again, as a transfer can be cut short."""
         data = await self.place.get(key)
         if not (sound := data is not None and is_intact(data)):
             data = await self.place.get(key)
             sound = data is not None and is_intact(data)
-        # Only now, since a store that is being replaced loses its identity first.
+        # The identity is checked after the read, since a store that is replaced loses it first.
         if not await self._is_there():
             raise replaced(self.place)
         if data is None or not sound:
@@ -96,7 +99,7 @@ class Chunks:
         return data
 
     def write(self, chunks: dict[str, np.ndarray]) -> None:
-        """Whole chunks, in any order. If the store was replaced meanwhile, they are taken back."""
+        """Writes whole chunks in any order, and removes them if the store was just replaced."""
         codec = FASTER if self.place.favours_speed else STORED
         files = {key: _encoded(values, codec) for key, values in chunks.items()}
         self.check_writable()
@@ -123,7 +126,10 @@ class Chunks:
         return self.place.read(IDENTITY) == self.identity.encode()
 
     async def _is_there(self) -> bool:
-        """A store may lack the file, which only a run adds."""
+        """Whether the place still holds this store.
+
+        The identity is looked for in the root too, since a store may lack its `IDENTITY` file.
+        """
         identity = self.identity.encode()
         return await self.place.get(IDENTITY) == identity or identity in (
             await self.place.get(ROOT) or b""

@@ -26,12 +26,16 @@ from gpu_adn.store.metadata import Header
 REMEDY = "Choose another `out`, or replace it with `overwrite`."
 SAMPLES = ("times", "process_times")
 STEPS = "job", "steps"
-# What a store must gain to hold a job, beside realisations. "points" may be just another order.
+# What a store must gain to hold a job, apart from realisations. "points" also covers the same
+# points in another order.
 Gain = Literal["nothing", "points", "steps"]
 
 
 def reconciled(name: str, found: Header, asked: Job) -> tuple[Job, Gain]:
-    """The job that a store is to hold once `asked` has run into it. Any other job is refused."""
+    """The job that a store is to hold once `asked` has run into it, and what the store gains.
+
+    A job that is neither the stored one nor a larger one is refused.
+    """
     if found.stream_version != STREAM_VERSION:
         raise StoreError(
             f"{name} has stream version {found.stream_version} and this gpu-adn has "
@@ -53,20 +57,26 @@ def reconciled(name: str, found: Header, asked: Job) -> tuple[Job, Gain]:
     shared = [*_shared_differences(found, job, is_longer)]
     if len(pairs) < len(stored.points):
         raise _lacks_points(name, stored, job, pairs, shared)
-    if shared or (not is_longer and (shared := [*_sample_differences(stored, job, pairs)])):
+    if not shared and not is_longer:
+        shared = [*_sample_differences(stored, job, pairs)]
+    if shared:
         raise _different(name, shared, REMEDY)
     if is_longer:
         return _continued(name, stored, job, pairs), "steps"
     has_moved = any(old.index != new.index for old, new in pairs.items())
     if has_moved or _arrangement(stored) != _arrangement(job):
         return job, "points"
-    if found.own_model or job.log:  # the store lacks that class, or has that log's old path
+    # The stored job would not do here: it lacks a user's class, and may have a log's old path.
+    if found.own_model or job.log:
         return job, "nothing"
     return dataclasses.replace(stored, realisations=job.realisations), "nothing"
 
 
 def matched_points(stored: Job, job: Job) -> dict[Point, Point]:
-    """The job's point for each stored one that it has, or that it continues for more steps."""
+    """Maps each stored point to the job's point that equals it, or continues it for more steps.
+
+    Stored points that the job lacks are left out.
+    """
     numbers = matched(_forms(stored, job), point_forms(job))
     pairs = zip(stored.points, numbers, strict=True)
     return {old: job.points[number] for old, number in pairs if number is not None}
@@ -83,14 +93,15 @@ def _forms(stored: Job, job: Job) -> list[Form]:
 
 
 def _arrangement(job: Job) -> tuple:
-    """What decides the dimensions and coordinates of a store, beside its points' forms."""
+    """What decides a store's dimensions and coordinates, apart from its points' forms."""
     return job.sweep.is_grid, [*job.sweep.values.items()], job.process and job.process.all_states
 
 
 def _shared_differences(found: Header, job: Job, is_longer: bool) -> Iterator[str]:
+    """Describes each difference from the stored job in a setting that all points share."""
     stored = found.layout.job
     theirs, ours = shared_form(stored), shared_form(job)
-    # A run that did not keep its final states is told so, whatever this one keeps.
+    # If the shorter run kept no final states, `_continued` says so, whatever this job keeps.
     excused = {"keep"} if is_longer and "checkpoints" not in stored.keep else set()
     for key in (key for key in ours if ours[key] != theirs[key] and key[1] not in excused):
         yield _difference(key[1], [theirs[key]], [ours[key]])
@@ -113,6 +124,7 @@ def _sample_differences(stored: Job, job: Job, pairs: dict[Point, Point]) -> Ite
 
 
 def _sampled(job: Job) -> list[str]:
+    """The names of the lists of sample times that a job uses."""
     return ["times"] * (not job.process_only) + ["process_times"] * bool(job.process)
 
 
@@ -127,7 +139,7 @@ def _lacks_points(
         for key in keys
     }
     lacking = [key for key, (there, here) in values.items() if not {*there} <= {*here}]
-    # Of another model or process, every parameter differs.
+    # If the model or the process differs, so do all its parameters, and only it is named.
     lacking = [key for key in lacking if key[1] in ("model", "process")] or lacking
     differences = [_difference(key[1], *values[key]) for key in lacking]
     if not differences:
@@ -152,7 +164,7 @@ def _different(name: str, differences: list[str], remedy: str) -> InputError:
 
 
 def _continued(name: str, stored: Job, job: Job, pairs: dict[Point, Point]) -> Job:
-    """The job with more steps. Up to the stored run's end, it has that run's samples."""
+    """The longer job, with the stored run's sample times up to that run's end."""
     if "checkpoints" not in stored.keep:
         raise InputError(
             f"{name} holds a shorter job: steps is {stored.steps} there and {job.steps} here. It "

@@ -1,6 +1,7 @@
 """Finds lost and damaged chunks, and marks their parcels so that a rerun writes them again.
 
-Only `Damaged` counts as a fault. Any other error is the medium's, and proves nothing.
+Only `Damaged` counts as a fault of the store. Any other error comes from the disk or the network,
+and proves nothing.
 """
 
 from collections.abc import Iterable, Iterator
@@ -21,17 +22,17 @@ def damage_in(parcels: ParcelArrays, done: np.ndarray) -> Iterator[tuple[Parcel,
             if parcels.key("completed", parcel).removeprefix("completed/") in listed:
                 parcels.read("completed", parcel)
             if count := int(done[parcel.region].sum()):
-                read_whole(
-                    parcels,
-                    Parcel(parcel.point, parcel.realisations[:count]),
-                    parcels.layout.tables,
-                )
+                finished = Parcel(parcel.point, parcel.realisations[:count])
+                read_whole(parcels, finished, parcels.layout.tables)
         except Damaged as damage:
             yield parcel, f"{damage.key} is {damage.state}"
 
 
 def read_whole(parcels: ParcelArrays, parcel: Parcel, tables: Iterable[str]) -> None:
-    """Reads finished realisations that start a chunk. Raises `Damaged` if anything is."""
+    """Reads a parcel's arrays and these tables, only to raise `Damaged` if any is damaged.
+
+    The parcel must be finished, and begin at the start of its chunk.
+    """
     layout = parcels.layout
     blocks = {path: parcels.read(path, parcel) for path in layout.arrays}
     for table in tables:

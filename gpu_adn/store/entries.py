@@ -14,12 +14,12 @@ from gpu_adn.store.tables import StoredRow
 def spans_of(
     parcels: ParcelArrays, table: str, point: Point, realisations: np.ndarray
 ) -> np.ndarray:
-    """The spans of some finished realisations, which rise, as [realisation][block][bound]."""
-    size, spans = (
-        parcels.layout.parcel_size,
-        [np.empty((0, parcels.layout.blocks(table), 2), np.int64)],
-    )
-    for own in _groups(realisations, size):
+    """Where finished realisations' entries lie in their rows, as [realisation][block][bound].
+
+    `realisations` must be in ascending order.
+    """
+    spans = [np.empty((0, parcels.layout.blocks(table), 2), np.int64)]
+    for own in _groups(realisations, parcels.layout.parcel_size):
         block = parcels.read(f"{table}/span", Parcel(point, range(own[0], own[-1] + 1)))
         spans.append(block[own - own[0]].reshape(len(own), -1, 2))
     return np.concatenate(spans)
@@ -42,6 +42,6 @@ def entries_of(
 
 
 def _groups(numbers: np.ndarray, size: int) -> Iterator[np.ndarray]:
-    """Rising numbers, cut where they pass a multiple of `size`."""
+    """Splits ascending numbers wherever they pass a multiple of `size`."""
     cuts = [0, *(np.flatnonzero(np.diff(numbers // size)) + 1).tolist(), len(numbers)]
     return (numbers[first:stop] for first, stop in itertools.pairwise(cuts) if first < stop)

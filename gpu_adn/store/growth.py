@@ -1,4 +1,4 @@
-"""Carries what a store holds over into one of a job with more points or more steps."""
+"""Copies a store's contents into a new store, whose job has more points or more steps."""
 
 import contextlib
 import dataclasses
@@ -7,30 +7,36 @@ import numpy as np
 
 from gpu_adn.backends.checkpoint import Checkpoint
 from gpu_adn.backends.task import Outbreaks
+from gpu_adn.description.job import Job
 from gpu_adn.description.point import Point
 from gpu_adn.measures.tallies import Values
 from gpu_adn.store.checkpoints import STATE, Checkpoints, SavedState
 from gpu_adn.store.chunks import Damaged
 from gpu_adn.store.comparison import matched_points
-from gpu_adn.store.layout import Parcel, RowKey, StoreLayout, Turn
+from gpu_adn.store.layout import Parcel, RowKey, Turn
 from gpu_adn.store.parcels import ParcelArrays
 from gpu_adn.store.tables import RowPosition, RowWriter, StoredRow
 from gpu_adn.store.writer import Result, Writer
 
 
-def completed_after(parcels: ParcelArrays, grown: StoreLayout) -> np.ndarray:
-    stored, before = parcels.layout.job, parcels.all_completed()
-    done = np.zeros((*grown.job.sweep.shape, grown.job.realisations), bool)
-    for old, new in matched_points(stored, grown.job).items():
-        done[new.index][: stored.realisations] = before[old.index] & (old.steps == new.steps)
+def completed_after(before: np.ndarray, pairs: dict[Point, Point], grown: Job) -> np.ndarray:
+    """Which realisations of the grown job are done once the stored ones are carried over.
+
+    `before` is the store's `completed`, and `pairs` is from `matched_points`. A point that gains
+    steps has none done.
+    """
+    done = np.zeros((*grown.sweep.shape, grown.realisations), bool)
+    for old, new in pairs.items():
+        done[new.index][: before.shape[-1]] = before[old.index] & (old.steps == new.steps)
     return done
 
 
 def carry_over(source: Writer, target: Writer) -> None:
-    """What is damaged stays behind, and is computed again."""
+    """Copies results and checkpoints to a larger store. What is damaged is left to be run again."""
     carrier = _Carrier(source, target)
-    stored, done = source.layout.job, completed_after(carrier.parcels, target.layout)
-    pairs = matched_points(stored, target.layout.job)
+    stored, grown = source.layout.job, target.layout.job
+    pairs = matched_points(stored, grown)
+    done = completed_after(carrier.parcels.all_completed(), pairs, grown)
     for old, new in pairs.items():
         for parcel in target.layout.parcels(new, stored.realisations):
             count = parcel.count_done(done)
@@ -40,6 +46,8 @@ def carry_over(source: Writer, target: Writer) -> None:
 
 
 class _Carrier:
+    """Reads from the smaller store, `source`, and writes to the larger one, `target`."""
+
     def __init__(self, source: Writer, target: Writer) -> None:
         self.source, self.target = source, target
         self.parcels = ParcelArrays(source.chunks, source.layout)
@@ -52,9 +60,8 @@ class _Carrier:
         first, stop = parcel.realisations.start, parcel.realisations.stop
         with contextlib.suppress(Damaged):
             while first < stop:
-                numbers = range(
-                    first, min(stop, first + layout.parcel_size - first % layout.parcel_size)
-                )
+                chunk_end = first + layout.parcel_size - first % layout.parcel_size
+                numbers = range(first, min(stop, chunk_end))
                 blocks = {
                     path: self.parcels.read(path, Parcel(old, numbers)) for path in layout.arrays
                 }
@@ -102,7 +109,7 @@ class _Carrier:
         self.ours.save_results(new, results)
 
     def _with_new_states(self, values: Values) -> Values:
-        """A store that gains a sweep of `immune` gains that state, which its own runs never had."""
+        """Pads `state_fraction` with zeros for the immune state, if the larger job adds that."""
         if "state_fraction" not in values:
             return values
         shares = np.asarray(values["state_fraction"])
@@ -112,6 +119,7 @@ class _Carrier:
         }
 
     def _result(self, old: Point, new: Point, realisation: int, own: dict) -> Result:
+        """Rebuilds a realisation's result from its `own` arrays, and copies its streamed rows."""
         layout = self.source.layout
         values: Values = {name: layout.unplaced(old, name, own[name]) for name in layout.variables}
         result = Result(self._with_new_states(values), {})
@@ -126,7 +134,7 @@ class _Carrier:
         return result
 
     def _row_at(self, key: RowKey, point: Point, realisation: int) -> StoredRow:
-        """A row of the source. That of the last call is kept, with the chunk that it read last."""
+        """A row of the smaller store. Each table's last row is reused, with its cached chunk."""
         row = self.source.stored_row(key, point, realisation)
         if self._rows.get(key.table, (None,))[0] != row.index:
             self._rows[key.table] = row.index, row
@@ -149,7 +157,8 @@ def _resampled(checkpoint: Checkpoint, old: Turn, new: Turn) -> Checkpoint:
             taken = before.point.process_times[: arrays["samples"].shape[1]]
             arrays["samples"] = arrays["samples"][:, np.isin(taken, after.point.process_times)]
             assert after.point.process
-            if arrays["samples"].shape[2] < len(after.point.process.all_states) + 2:  # the immune
+            # A sample has a count for each state, and two more. The immune state may be new.
+            if arrays["samples"].shape[2] < len(after.point.process.all_states) + 2:
                 arrays["samples"] = np.insert(arrays["samples"], -2, 0, axis=2)
     arrays = checkpoint.arrays | {"tallies": tallies}
     return dataclasses.replace(checkpoint, arrays=arrays, outbreaks=tuple(outbreaks))

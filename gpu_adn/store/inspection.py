@@ -12,7 +12,7 @@ from gpu_adn.description.job import Job
 from gpu_adn.errors import InputError
 from gpu_adn.models.own import record_of
 from gpu_adn.store.checkpoints import Checkpoints
-from gpu_adn.store.comparison import Gain, reconciled
+from gpu_adn.store.comparison import Gain, matched_points, reconciled
 from gpu_adn.store.damage import read_whole
 from gpu_adn.store.growth import completed_after
 from gpu_adn.store.layout import Parcel, StoreLayout
@@ -34,7 +34,9 @@ from gpu_adn.store.writer import Writer
 
 @dataclass(frozen=True)
 class Inspection:
-    header: Header  # as it will be
+    """What a run must do at its place: how to prepare the store, and which parcels to compute."""
+
+    header: Header  # the header that the store will have
     missing: list[Parcel]
     is_new: bool
     is_stale: bool  # whether its metadata must be written even if no parcel is missing
@@ -45,12 +47,13 @@ class Inspection:
 
 
 def inspect(place: Place, job: Job, overwrite: bool) -> Inspection:
-    """Refuses a place that the job may not write to."""
+    """Works out what a job has to do at a place. Refuses a place that it may not write to."""
     if place.is_file():
         raise InputError(f"`out` is {place.name}, which is a file. Choose a new path.")
     if not overwrite and (ready := successor(place)):
         return dataclasses.replace(inspect(ready, job, overwrite), is_stale=True)
-    # Listed first: a run that is beginning here writes its header before anything else.
+    # The files are listed before the attributes are read. Another run that is beginning here writes
+    # its header before anything else, so its files are never seen without their attributes.
     names, attributes = set(place.names()), root_attributes(place)
     used = any(not name.startswith(OWN) for name in names)
     what = "a result of spread" if job.log else "a store"
@@ -67,7 +70,9 @@ def inspect(place: Place, job: Job, overwrite: bool) -> Inspection:
         layout = StoreLayout.of(dataclasses.replace(job, seed=chosen_seed(job.seed)))
         header = Header(layout, secrets.token_hex(8), own_model=record_of(job.models))
         replaces = used or bool(names & {MARKER, HEADER, GROWN, LONGER, CHECKPOINTS})
-        return Inspection(header, [*layout.all_parcels()], True, True, replaces)
+        return Inspection(
+            header, [*layout.all_parcels()], is_new=True, is_stale=True, replaces=replaces
+        )
     found = header_from(attributes, place.name)
     held, gain = reconciled(place.name, found, job)
     if gain == "steps":
@@ -79,19 +84,19 @@ def longer_header(place: Place) -> Header | None:
     """The header of the unfinished run with more steps that a store holds, if there is one."""
     if place.address is None or LONGER not in place.names():
         return None
-    staged = _as_it_counts(place.within(LONGER))
+    staged = _successor_or_itself(place.within(LONGER))
     attributes = json_object(staged.read(ROOT)).get("attributes")
     return header_from(attributes, staged.name) if attributes else None
 
 
-def _as_it_counts(place: Place) -> Place:
+def _successor_or_itself(place: Place) -> Place:
     return successor(place) or place
 
 
 def _resumed(place: Place, found: Header, job: Job, gain: Gain, wanted: int) -> Inspection:
-    """`wanted` is how many realisations of each point are to be finished."""
+    """Inspects a store for a job with no more steps, and `wanted` realisations a point."""
     if gain != "nothing":
-        return _grown(place, found, job, wanted)
+        return _grown(place, found, job, wanted, found.parcels(place).all_completed())
     layout = dataclasses.replace(found.layout, job=job)
     parcels = found.parcels(place)
     done = parcels.all_completed()
@@ -105,7 +110,8 @@ def _resumed(place: Place, found: Header, job: Job, gain: Gain, wanted: int) -> 
     return Inspection(header, missing, is_new=False, is_stale=stale)
 
 
-def _grown(place: Place, found: Header, job: Job, wanted: int) -> Inspection:
+def _grown(place: Place, found: Header, job: Job, wanted: int, done: np.ndarray) -> Inspection:
+    """Inspects a store that must be made anew for a larger job. `done` is its `completed`."""
     kept = {name: getattr(found.layout, name) for name in ("variables", "outbreaks_per_row")}
     layout = StoreLayout.of(job)
     kept["tables"] = {name: layout.tables[name] for name in found.layout.tables}
@@ -114,17 +120,22 @@ def _grown(place: Place, found: Header, job: Job, wanted: int) -> Inspection:
         found, layout=layout, identity=secrets.token_hex(8), own_model=record_of(job.models)
     )
     refuse_clash(place, found, header)
-    missing = _missing_parcels(layout, completed_after(found.parcels(place), layout), wanted)
+    carried = completed_after(done, matched_points(found.layout.job, job), job)
+    missing = _missing_parcels(layout, carried, wanted)
     return Inspection(header, missing, is_new=False, is_stale=True, grows=found)
 
 
 def _longer(place: Place, found: Header, job: Job, wanted: int) -> Inspection:
-    """A run with more steps continues every finished realisation, as it replaces their results."""
-    finished = np.nonzero(found.parcels(place).all_completed())[-1]
+    """Inspects a store for a job with more steps.
+
+    Every finished realisation is continued, even beyond `wanted`, as its results will be replaced.
+    """
+    done = found.parcels(place).all_completed()
+    finished = np.nonzero(done)[-1]
     wanted = max(wanted, 1 + int(finished.max(initial=-1)))
-    fresh = _grown(place, found, job, wanted)
+    fresh = _grown(place, found, job, wanted, done)
     if begun := longer_header(place):
-        staged = _as_it_counts(place.within(LONGER))
+        staged = _successor_or_itself(place.within(LONGER))
         with contextlib.suppress(InputError):  # it was begun for another job
             held, gain = reconciled(staged.name, begun, job)
             if gain != "steps":

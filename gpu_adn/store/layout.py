@@ -32,8 +32,9 @@ from gpu_adn.variables import (
 )
 
 LONGEST_CHUNK = 1 << 17  # entries of a table
-INITIAL = "initial-cases"  # with a hyphen, so that no swept parameter has this name
-PARCEL_SECONDS = 20  # of one core, for a parcel of a job on a log if every outbreak reads all of it
+INITIAL = "initial-cases"  # a table's name, with a hyphen so that no swept parameter has it
+# The most seconds of one core that a parcel on a log may take, if each outbreak reads all the log.
+PARCEL_SECONDS = 20
 
 # A table's fields, and what it holds.
 TABLES = {
@@ -71,8 +72,8 @@ class Parcel:
 class Turn:
     """Outbreaks that follow one realisation of one source together, and are saved together.
 
-    In a job with no process it has one entry, which stands for its point. A turn on a log may
-    join realisations, as a Task does. It is then short, and is never saved.
+    In a job with no process, `outbreaks` has one entry, which stands for the point. A turn on a log
+    may join realisations, as a Task does. It is then short, and is never saved.
     """
 
     realisation: int
@@ -85,9 +86,9 @@ class Turn:
 
 
 class RowKey(NamedTuple):
-    """The key of one of a realisation's rows.
+    """Names one of a realisation's rows in the tables.
 
-    Its changes have a row for each block of its outbreaks.
+    The table of changes has a row for each block of outbreaks. In the others, `block` is 0.
     """
 
     table: str
@@ -104,11 +105,11 @@ class RowKey(NamedTuple):
 
 @dataclass(frozen=True)
 class TableShape:
-    """A ragged table. Its rows are far longer than their entries, and the rest is never written."""
+    """The shape of a ragged table. Rows have room to spare, which is never written."""
 
     together: int  # realisations in a row
-    chunk: int
-    capacity: int
+    chunk: int  # entries in a chunk
+    capacity: int  # entries that a row has room for
 
 
 @dataclass(frozen=True)
@@ -126,13 +127,16 @@ class Array:
 
 @dataclass(frozen=True, eq=False)
 class StoreLayout:
-    """A store records all of this, so a later release may choose otherwise, or add variables."""
+    """A store's variables, tables and chunk sizes.
+
+    A store records all of this, so a later release may choose otherwise, or add variables.
+    """
 
     job: Job
     parcel_size: int
     tables: dict[str, TableShape]
     variables: tuple[str, ...]  # all but `completed`
-    outbreaks_per_row: int = 1  # of the table of changes
+    outbreaks_per_row: int = 1  # the size of a block of outbreaks in the table of changes
 
     @classmethod
     def of(cls, job: Job) -> "StoreLayout":
@@ -166,13 +170,14 @@ class StoreLayout:
         return ("outbreak",) * bool(is_of_outbreak) + VARIABLES[variable].dims
 
     def fields(self, table: str) -> tuple[str, ...]:
-        return TABLES[table][0] + ("outbreak",) * (
-            table in ("changes", INITIAL) and bool(self.job.outbreaks)
-        )
+        fields = TABLES[table][0]
+        if table in ("changes", INITIAL) and self.job.outbreaks:
+            return (*fields, "outbreak")
+        return fields
 
     @cached_property
     def held_tables(self) -> list[str]:
-        """The tables that are written with their parcel. The others are, as their entries come."""
+        """The tables whose entries wait in memory for their parcel. The others are streamed."""
         held = ["networks", INITIAL, *["changes"] * _may_join(self.job)]
         return [table for table in self.tables if table in held]
 
@@ -181,6 +186,7 @@ class StoreLayout:
         return _may_join(self.job) and self.parcel_size > 1 and point.value_of("null") == NO_NULL
 
     def has_blocks(self, table: str) -> bool:
+        """Whether a table's spans have the dimension `block`, for blocks of outbreaks."""
         return table == "changes" and self.job.outbreaks is not None
 
     def blocks(self, table: str) -> int:
@@ -238,11 +244,11 @@ class StoreLayout:
         return axes
 
     def tail(self, variable: str) -> tuple[int, ...]:
-        """The shape of one realisation."""
+        """A variable's shape in one realisation."""
         return tuple(len(self.axes[dim]) for dim in self.dims(variable))
 
     def placed(self, point: Point, variable: str, values: Any) -> np.ndarray:
-        """Some realisations' values, moved from the point's own axes to the shared ones."""
+        """Moves some realisations' values from the point's own axes to the shared ones."""
         dims, shape = VARIABLES[variable].dims, (len(values), *self.tail(variable))
         if (
             not dims
@@ -261,7 +267,7 @@ class StoreLayout:
         return block
 
     def unplaced(self, point: Point, variable: str, stored: np.ndarray) -> np.ndarray:
-        """One realisation's values, as `placed` takes them."""
+        """Undoes `placed` for one realisation, by picking out the point's own sample times."""
         is_in_time = VARIABLES[variable].dims[:1] in (("time",), ("process_time",))
         return stored[self._own_times(point, variable)] if is_in_time else stored
 
@@ -289,8 +295,9 @@ class StoreLayout:
 
 
 def variables_of(job: Job) -> tuple[str, ...]:
+    """The names of the variables that a job stores, except `completed`."""
     names = [*(() if job.process_only else OF_NETWORK), *(OF_PROCESS if job.process else ())]
-    # A process may have a parameter of this name, whose sweep then keeps it.
+    # If a process has a swept parameter called `attack_rate`, the name is that parameter's.
     names = [name for name in names if name != "attack_rate" or name not in job.sweep.values]
     names += OF_CONFINEMENT if job.process and job.process.interventions else []
     names += OF_GROUPS if job.groups else []
@@ -305,7 +312,10 @@ def ids_of(log: RecordedModel) -> np.ndarray:
 
 
 def _may_join(job: Job) -> bool:
-    """Whether a job is on a log, and needs nothing that only a realisation's own turn can give."""
+    """Whether a job may run many realisations in one turn, as the outbreaks of one task.
+
+    It must be on a log, and have neither `outbreaks` nor kept checkpoints.
+    """
     return bool(job.log) and not job.outbreaks and "checkpoints" not in job.keep
 
 
@@ -324,7 +334,10 @@ def _initial_count(job: Job) -> int:
 
 
 def _parcel_size_on_log(job: Job) -> int:
-    """Large, as most outbreaks are small, but no larger than the job needs."""
+    """The realisations in a parcel of a job on a log.
+
+    They are many, as most outbreaks are small, but no more than the job needs.
+    """
     assert job.process
     point, count = max(job.points, key=lambda point: point.steps), job.outbreak_count
     is_shuffled = any(model.null != NO_NULL for model in job.models)  # type: ignore[attr-defined]
@@ -342,7 +355,7 @@ def _parcel_size_on_log(job: Job) -> int:
 
 
 def _parcel_size(job: Job) -> int:
-    """About a second of work, but larger where a sweep would make too many files."""
+    """The realisations in a parcel: about a second's work, or more to spare a sweep many files."""
     if job.log:
         return _parcel_size_on_log(job)
     work = max(expected_size(point).events + point.steps + 3e4 for point in job.points)
@@ -378,5 +391,6 @@ def _most_contacts(point: Point) -> int:
 
 
 def _table(together: int, expected: float, most: int) -> TableShape:
+    """The shape of a table whose realisations have `expected` entries each, and `most` at most."""
     chunk = min(LONGEST_CHUNK, 2 ** max(10, math.ceil(math.log2(1 + 2 * together * expected))))
     return TableShape(together, chunk, min(together * most // chunk + 1, 2**35) * chunk)

@@ -73,7 +73,10 @@ def finish_growing(place: Place) -> None:
 
 
 def clear(place: Place, needed: set[str], spares_users: bool = False) -> None:
-    """Removes these names, and all arrays and groups or only ours. Other files always stay."""
+    """Removes a store's root, its checkpoints, its arrays and groups, and the names in `needed`.
+
+    With `spares_users`, arrays and groups that gpu-adn did not write stay. Other files always stay.
+    """
     if not place.holds(IDENTITY):
         place.write(IDENTITY, b"")  # so that a place that refuses deletions is left as it was
     place.remove(IDENTITY)
@@ -97,7 +100,7 @@ def _begin(place: Place, new: Inspection) -> bool:
 
 
 def _stage(place: Place, folder: str, smaller: Header, header: Header) -> None:
-    """Makes a larger store in a folder of this one, with all that can be carried over."""
+    """Makes a larger store in a folder of the smaller one, with all that can be carried over."""
     _remove(place, folder)
     staged = place.within(folder)
     try:
@@ -119,7 +122,7 @@ def _say_what_is_dropped(place: Place) -> None:
 
 
 def _remove(place: Place, folder: str) -> None:
-    """Removes a successor, beginning with what would make it count."""
+    """Removes a successor, beginning with the files that mark it as ready."""
     if folder in place.names():
         for key in (WHOLE, f"{GROWN}/{ROOT}", ROOT):
             if place.holds(f"{folder}/{key}"):

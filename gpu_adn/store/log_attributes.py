@@ -11,7 +11,7 @@ from gpu_adn.models.recording import LogFacts
 
 
 def log_attributes(job: Job) -> dict[str, Any]:
-    """The log's facts, and the attributes that the results of `spread` have always had."""
+    """The attributes of a job on a log: the log's facts, and a summary of the settings."""
     assert job.log
     assert job.process
     facts, swept = job.log.facts, {*job.sweep.values}
@@ -35,7 +35,7 @@ def log_attributes(job: Job) -> dict[str, Any]:
 
 
 def log_from(attributes: dict[str, Any]) -> RecordedModel:
-    """A store's log, without its contacts."""
+    """Rebuilds a store's log from its attributes, without the contacts."""
     ids = tuple(json.loads(attributes.get("node_ids", "[]")))
     facts = LogFacts(**json.loads(attributes["log_facts"]), ids=ids)
     step_length = attributes.get("step_length")

@@ -19,7 +19,7 @@ from gpu_adn.description.job import Job
 from gpu_adn.description.stored import config_text, stored_job, stored_job_on_log
 from gpu_adn.errors import InputError, StoreError
 from gpu_adn.models.model import PARAMETERS
-from gpu_adn.models.own import Record
+from gpu_adn.models.own import ModelRecord
 from gpu_adn.models.past import PAST
 from gpu_adn.processes.expressions import is_product
 from gpu_adn.processes.rules import expressions_in
@@ -32,40 +32,41 @@ from gpu_adn.store.place import GROWN, HEADER, LONGER, ROOT, WHOLE, Place
 from gpu_adn.variables import AXES, ELAPSED, VARIABLES
 
 FORMAT = "gpu-adn"
-SPREAD_FORMAT = "gpu-adn spread"  # what the first two releases saved of `spread`, with no job
+SPREAD_FORMAT = "gpu-adn spread"  # results of `spread` from the first two releases, with no job
 COPY = "copy"  # results that xarray has saved again: our attributes on another layout
-FORMAT_VERSION = 2  # the latest. A store that needs nothing of it has version 1.
+FORMAT_VERSION = 2  # the latest version. A store that needs none of its additions has version 1.
 SPREAD_VERSION = 1
 CHUNK_KEYS: Any = {"name": "default", "configuration": {"separator": "."}}
-# All that a store can hold if it does not list its variables.
+# The variables that a store of the first release can hold. Such a store does not list its own.
 FIRST_VARIABLES = """mean_degree clustering created reinforced created_fraction mean_weight
 zero_overlap state_fraction visited t50 peak peak_time final_size activity degree_distribution
 weight_distribution overlap_by_weight clustering_under_removal modularity community_sizes"""
-LATER_FIELDS = {"mixing", "presence", *PAST}  # of a model, which version 1 does not know
+LATER_FIELDS = {"mixing", "presence", *PAST}  # a model's fields that version 1 does not know
 SPAN = "Where a realisation's entries lie in its row, or -1."
 COORDINATE_CHUNK = 1 << 16  # fixed, so that extending a store changes no chunk's shape
 
 
 class NotOriginal(StoreError):
-    """A copy of the variables, which lacks the tables and cannot be written to."""
+    """The error for a copy that xarray saved, which lacks the tables and cannot be written to."""
 
 
 @dataclass(frozen=True)
 class Header:
-    """What the root's attributes say."""
+    """A store's description, which its root's attributes hold."""
 
     layout: StoreLayout
     identity: str  # tells a store from an earlier one at the same place
     runs: tuple[dict[str, str], ...] = ()
     stream_version: int = STREAM_VERSION
-    was_continued: bool = False  # with more steps, so that its sample times are not the usual ones
-    own_model: Record | None = None
+    was_continued: bool = False  # whether it gained steps, which leaves unusual sample times
+    own_model: ModelRecord | None = None
 
     def parcels(self, place: Place) -> ParcelArrays:
         return ParcelArrays(Chunks(place, self.identity), self.layout)
 
     @property
     def format_version(self) -> int:
+        """The earliest version of the format that can describe this store."""
         job = self.layout.job
         has_gap_start = getattr(job.model, "gap_start", None) or "gap_start" in job.sweep.values
         is_later = job.outbreaks or job.process_only or job.model.step_length or self.own_model
@@ -99,7 +100,7 @@ class Header:
 
 
 def _is_of_later_release(job: Job) -> bool:
-    """Whether its process has anything that a reader of version 1 does not know."""
+    """Whether a job's process has anything that a reader of version 1 does not know."""
     process = job.process
     assert process
     if process.has_interventions or process.groups or isinstance(process.immune, tuple):
@@ -115,7 +116,7 @@ def _is_of_later_release(job: Job) -> bool:
 def root_attributes(place: Place, kind: str = FORMAT) -> dict[str, Any] | None:
     """The attributes of a store's root, or None if the place holds no store of that kind.
 
-    They may outlive the root.
+    If the root is lost or damaged, they are salvaged where that is possible.
     """
     data = place.read(ROOT) or b""
     if not (root := json_object(data)):
@@ -141,9 +142,7 @@ def json_object(data: bytes | None) -> dict[str, Any]:
 
 
 def _salvaged(place: Place, root: bytes) -> dict[str, Any] | None:
-    """The attributes of a damaged root: from their copy, or else from the start of a root that is
-    cut short.
-    """
+    """Recovers a damaged root's attributes from the `HEADER` file, or from what is left of it."""
     found = json_object(place.read(HEADER))
     if not found and is_headless(place):
         rest = root.decode(errors="replace").partition('"attributes":')[2]
@@ -193,7 +192,7 @@ def header_from(attributes: dict[str, Any], name: str) -> Header:
 
 
 def is_headless(place: Place) -> bool:
-    """Whether it holds the arrays of a run, with no root that can be read."""
+    """Whether a place holds the arrays of a run, but no root that can be read."""
     completed = json_object(place.read(f"completed/{ROOT}"))
     return completed.get("chunk_key_encoding") == CHUNK_KEYS and not json_object(place.read(ROOT))
 
@@ -243,17 +242,14 @@ def read_header(place: Place) -> Header:
 
 
 def coordinates(layout: StoreLayout) -> dict[str, tuple[tuple[str, ...], np.ndarray, dict]]:
-    """The dimensions, values and attributes of each, by its path."""
+    """The dimensions, values and attributes of each coordinate, by its path in the store."""
     job, sweep = layout.job, layout.job.sweep
     shared = {}
     for name, values in sweep.values.items():
         array = np.array(values, object if isinstance(values[0], str) else None)
         about = {"description": PARAMETERS[name].meaning} if name in PARAMETERS else {}
-        about = (
-            {"description": "The null model, or none for the log itself."}
-            if job.log and name == "null"
-            else about
-        )
+        if job.log and name == "null":
+            about = {"description": "The null model, or none for the log itself."}
         shared[name] = (name,) if name in sweep.dims else ("point",), array, about
     counted = {"realisation": np.arange(job.realisations)}
     counted |= {} if sweep.is_grid else {"point": np.arange(sweep.shape[-1])}
@@ -283,11 +279,10 @@ def skeleton(header: Header) -> dict[str, bytes]:
         root.create_group(name, attributes=about)
     axes = coordinates(layout)
     for path, (dims, values, attrs) in axes.items():
-        text = values.dtype == object
-        chunks = {"chunks": (len(values) if text else COORDINATE_CHUNK,)}
-        _array(root, path, dims, values.shape, str if text else values.dtype, attrs, **chunks)[
-            :
-        ] = values
+        is_text = values.dtype == object
+        dtype = str if is_text else values.dtype
+        length = len(values) if is_text else COORDINATE_CHUNK
+        _array(root, path, dims, values.shape, dtype, attrs, chunks=(length,))[:] = values
 
     for path, array in layout.arrays.items():
         dims = (*job.sweep.dims, "realisation", *array.tail)

@@ -14,7 +14,7 @@ from gpu_adn.core.checks import shown
 from gpu_adn.core.files import PathLike, replacing
 from gpu_adn.errors import InputError, StoreError
 
-MARKED_WITHIN = 2**16  # bytes from the start of a file, or from its end
+MARKED_WITHIN = 2**16  # a mark is looked for in this many bytes at each end of a file
 
 
 def local_path(out: PathLike) -> Path:
@@ -48,7 +48,11 @@ def check_folder(path: Path) -> None:
 
 
 class Output:
-    """A file that may be written. Formats that can hold a `mark` show by it who wrote them."""
+    """A path that has been checked for writing a file to.
+
+    `what` names the kind of file in an error message. `mark` is text by which a file of that kind
+    shows that gpu-adn wrote it. With no mark, any plain file counts as ours.
+    """
 
     def __init__(self, out: PathLike, what: str, overwrite: bool, mark: str = "") -> None:
         self.path = local_path(out)
@@ -78,7 +82,7 @@ class Output:
 
 
 def is_marked(path: Path, mark: str) -> bool:
-    """Whether it is a plain file that holds these words."""
+    """Whether a path is a plain file that has the text `mark` near its start or its end."""
     try:
         if not path.is_file():
             return False

@@ -1,4 +1,4 @@
-"""The arrays along `realisation`, a parcel at a time."""
+"""Reads and writes the arrays along `realisation`, a parcel at a time."""
 
 from dataclasses import dataclass
 
@@ -26,7 +26,10 @@ class ParcelArrays:
         return chunk.reshape(-1, *array.shape)[first : first + len(parcel.realisations)]
 
     def write(self, parcel: Parcel, blocks: dict[str, np.ndarray]) -> None:
-        """What each chunk holds before the parcel must be there, and is kept."""
+        """Writes a parcel's block of each array.
+
+        Any earlier realisations in the same chunk must be stored already, and are kept.
+        """
         before, chunks = self.layout.before(parcel), {}
         for path, block in blocks.items():
             array = self.layout.arrays[path]
@@ -60,7 +63,7 @@ class ParcelArrays:
         return done
 
     def lost(self) -> dict[Parcel, str]:
-        """The finished parcels that lack a file, with its key. It reads no chunk."""
+        """Maps each finished parcel that lacks a file to that file's key. No chunk is read."""
         finished = self._listed("completed")
         parcels = [
             parcel

@@ -1,4 +1,4 @@
-"""Where a store lies: a folder, a URL or memory, reached through Zarr's own stores.
+"""A store's place: a folder, a URL or memory, reached through Zarr's own stores.
 
 Files in a folder or in memory are read and written directly, since Zarr's hops between threads take
 longer.
@@ -27,12 +27,12 @@ ROOT = "zarr.json"
 # Our own files, beside Zarr's.
 OWN = ".gpu-adn"
 LOCK = f"{OWN}.lock"
-HEADER = f"{OWN}-header"  # the root's attributes again
-IDENTITY = f"{OWN}-identity"  # only the run that has this one may write
+HEADER = f"{OWN}-header"  # a copy of the root's attributes
+IDENTITY = f"{OWN}-identity"  # holds the store's identity; only a run that has the same may write
 CHECKPOINTS = f"{OWN}-checkpoints"
 GROWN = f"{OWN}-grown"  # a larger store that is to take this one's place
 LONGER = f"{OWN}-longer"  # a store with more steps, which takes this one's place once it is whole
-WHOLE = f"{OWN}-whole"  # in that store, says so
+WHOLE = f"{OWN}-whole"  # an empty file in LONGER, which says that all its parcels are finished
 ABSENT = FileNotFoundError, NotADirectoryError, IsADirectoryError
 SMALL_FILE = 1 << 16  # bytes
 NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
@@ -46,6 +46,8 @@ REMEDIES = {
 
 
 class Place:
+    """The files in a folder, at a URL, or in memory if the address is None."""
+
     def __init__(self, address: str | os.PathLike[str] | None) -> None:
         if not isinstance(address, str | os.PathLike | None) or address == "":
             raise InputError(f"{shown(address)} is not a store's address. Give a path or a URL.")
@@ -54,8 +56,8 @@ class Place:
         self.folder: Path | None = None
         if address is not None and not self.is_url:
             self.folder = Path(self.name).expanduser().absolute()
-        self._held: dict[str, Any] | None = {} if address is None else None  # its files
-        self.favours_speed = address is None  # over size, in compressing its chunks
+        self._held: dict[str, Any] | None = {} if address is None else None  # the files in memory
+        self.favours_speed = address is None  # whether chunks are compressed fast, and not small
         self.store = self._connect()
         self.reader = self.store.with_read_only(True)  # never creates the folder
 
@@ -86,7 +88,10 @@ class Place:
 
     @contextlib.contextmanager
     def errors(self, action: str) -> Iterator[None]:
-        """Reports a fault of the medium. Each remote service has exceptions of its own."""
+        """Turns a fault of the disk or of a remote service into a `StoreError`.
+
+        At a URL any exception counts, as each service has exceptions of its own.
+        """
         try:
             yield
         except Error:
@@ -111,7 +116,7 @@ class Place:
         return None
 
     def read_all(self, keys: Sequence[str]) -> list[bytes | None]:
-        """Many small files, with less effort for each than `read` takes."""
+        """Reads many small files, with less effort for each than `read` takes."""
 
         async def read() -> list[bytes | None]:
             return await asyncio.gather(*map(self.get, keys))
@@ -142,6 +147,7 @@ class Place:
             return bool(self.folder and self.folder.exists() and not self.folder.is_dir())
 
     def names(self, prefix: str = "") -> list[str]:
+        """The names of the files and folders directly within a folder."""
         with self.errors("read"):
             if self.folder and (self.folder / prefix).is_dir():
                 return [entry.name for entry in (self.folder / prefix).iterdir()]
@@ -163,7 +169,10 @@ class Place:
                 sync(self.store.set(key, default_buffer_prototype().buffer.from_bytes(data)))
 
     def write_durably(self, key: str, data: bytes | Callable[[IO[bytes]], object]) -> None:
-        """A power cut leaves the old file or the new one. `data` may be a call that writes it."""
+        """Writes a file so that a power cut leaves either the old one or the new one.
+
+        `data` is the bytes, or a function that writes them to an open file.
+        """
         fill = data if callable(data) else lambda file: file.write(data)
         if self.folder is None:
             fill(held := io.BytesIO())
@@ -232,7 +241,7 @@ class Place:
         self._confirm(gone=not self.names(prefix), key=prefix)
 
     def _confirm(self, gone: bool, key: str) -> None:
-        """Some services report no error for a deletion that they refuse."""
+        """Raises unless a deletion took effect. Some services refuse one without an error."""
         if not gone:
             raise StoreError(
                 f"Cannot delete {key} from {self.name}. Get the permission to delete there, or "
@@ -240,7 +249,7 @@ class Place:
             )
 
     def size(self) -> tuple[int, int]:
-        """Files and bytes."""
+        """The number of the store's files, and their total bytes."""
         with self.errors("read"):
             if self.folder:
                 sizes = [path.stat().st_size for path in self.folder.rglob("*") if path.is_file()]
@@ -295,6 +304,7 @@ def _contents(path: str) -> bytes | None:
 
 
 def _link_new(path: Path, data: bytes) -> None:
+    """Creates a file whole, or raises `FileExistsError`. Without hard links, it replaces any."""
     whole = path.with_name(f"{OWN}-{os.urandom(6).hex()}.partial")
     with replacing(whole) as file:
         file.write(data)

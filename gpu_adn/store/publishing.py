@@ -14,7 +14,8 @@ MARKER = f"{OWN}-creating"  # shows that the remains of a store are ours
 def publish(place: Place, header: Header, beside: Place | None = None) -> None:
     """Writes the metadata that is missing or differs, the root last.
 
-    The root keeps the user's own attributes, groups and arrays: its own, or those of `beside`.
+    The new root keeps the attributes, groups and arrays that a user has added. They are taken from
+    the root at `beside` if that is given, and else from the one that is replaced.
     """
     files = _metadata(place, header)
     if ROOT in files:
@@ -28,7 +29,7 @@ def publish(place: Place, header: Header, beside: Place | None = None) -> None:
 
 
 def damaged_metadata(place: Place, header: Header) -> list[str]:
-    """The keys of the descriptions and coordinates that are missing or cannot be read."""
+    """The keys of the metadata files and coordinates that are missing or cannot be read."""
 
     def is_sound(key: str, data: bytes) -> bool:
         return bool(json_object(data)) if key.endswith(ROOT) else is_intact(data)
@@ -62,12 +63,15 @@ def refuse_clash(place: Place, found: Header, grown: Header) -> None:
 
 
 def _metadata(place: Place, header: Header) -> dict[str, bytes]:
-    """Zarr's files. A store in memory needs none, and they take longer than a small job."""
+    """Zarr's metadata and coordinate files, by their keys.
+
+    A store in memory gets none: it needs none, and making them takes longer than a small job.
+    """
     return {} if place.address is None else skeleton(header)
 
 
 def _with_users_own(root: bytes, earlier: dict[str, Any]) -> bytes:
-    """A new root, with what the earlier one has that is not ours.
+    """Adds to a new root the attributes, groups and arrays that a user added to the earlier one.
 
     An array is left unlisted if it lies along a dimension that may have changed under it.
     """
@@ -90,7 +94,9 @@ def _with_users_own(root: bytes, earlier: dict[str, Any]) -> bytes:
         return all(is_same_store and sizes[dim] == size for dim, size in shared)
 
     kept = {path: entry for path, entry in theirs.items() if is_kept(path, entry)}
-    taken = {*ours["attributes"], *["null"] * ("log" in ours["attributes"])}  # it may become swept
+    taken = {*ours["attributes"]}
+    if "log" in taken:
+        taken.add("null")  # this attribute is ours too, but goes once `null` is swept
     added = {name: v for name, v in attributes.items() if name not in taken}
     if not kept and not added:
         return root

@@ -1,4 +1,4 @@
-"""Opens a store. What it returns belongs to the job that was there, or is an error."""
+"""Opens a store. A read gives the values of the job that was there on opening, or an error."""
 
 import json
 import os
@@ -38,7 +38,8 @@ from gpu_adn.store.view import dataset_in_memory, lazy_dataset
 # A store's path or URL, or a Dataset that `simulate` or `open_store` returned.
 StoreLike = str | os.PathLike[str] | xr.Dataset
 PLACE = "gpu_adn_place"
-# By identity, which a Dataset keeps in its attributes where xarray drops its encoding.
+# The places of open stores, by their identities. A Dataset whose encoding xarray has dropped still
+# has the identity in its attributes.
 _places: weakref.WeakValueDictionary[str, Place] = weakref.WeakValueDictionary()
 
 
@@ -60,13 +61,14 @@ def open_store(store: StoreLike) -> xr.Dataset:
 
 
 def without_job(store: StoreLike) -> xr.Dataset | None:
-    """The results that `spread` gave in the first two releases. It is None for any others."""
+    """Opens the first two releases' results of `spread`, which have no job. Others give None."""
     if isinstance(store, xr.Dataset):
         return store if store.attrs.get("format") == SPREAD_FORMAT else None
     return open_store(store) if root_attributes(_place_of(store), SPREAD_FORMAT) else None
 
 
 def dataset_at(place: Place, header: Header) -> xr.Dataset:
+    """The lazy Dataset of the store with this header. Raises if another store has replaced it."""
     chunks = Chunks(place, header.identity)
     if place.address is None:
         dataset = dataset_in_memory(chunks, header)
@@ -81,7 +83,7 @@ def dataset_at(place: Place, header: Header) -> xr.Dataset:
 def located(store: StoreLike) -> tuple[Place, Header]:
     """The place and the header of a store.
 
-    For a Dataset, only the store that it came from will do.
+    A Dataset leads to the store that it came from, and is refused if that has been replaced.
     """
     if not isinstance(store, xr.Dataset):
         return (place := _place_of(store)), read_header(place)
@@ -114,18 +116,23 @@ def _place_of(store: Any) -> Place:
 
 
 def _saved_by_xarray(place: Place) -> xr.Dataset:
-    """Loaded at once, since nothing would tell later that it had been replaced."""
+    """Opens results that xarray saved. They are loaded at once, as no replacement would show."""
     with place.errors("read"):
         try:
             dataset = xr.open_zarr(place.reader, chunks=None, zarr_format=3).load()
         except DAMAGE as error:
             raise StoreError(f"{place.name} is damaged. Save its results again.") from error
-    # Only the earlier results of `spread` have this file, and they leave no chunk out.
-    for name, variable in dataset.variables.items() if place.holds(IDENTITY) else ():
+    if place.holds(IDENTITY):  # only earlier releases' results of `spread` do
+        _refuse_missing_chunks(dataset, place)
+    return _with_place(dataset, place)
+
+
+def _refuse_missing_chunks(dataset: xr.Dataset, place: Place) -> None:
+    """Refuses an earlier release's results of `spread` if a chunk is lost. They left none out."""
+    for name, variable in dataset.variables.items():
         chunks = np.ceil(np.divide(variable.shape, variable.encoding["chunks"])).prod()
         if len(place.keys(f"{name}/c")) < chunks:
             raise StoreError(f"A parcel of {name} of {place.name} is missing. Run spread again.")
-    return _with_place(dataset, place)
 
 
 def _with_place(dataset: xr.Dataset, place: Place) -> xr.Dataset:
@@ -156,11 +163,14 @@ def job_of(dataset: xr.Dataset) -> Job:
 
 @dataclass(frozen=True)
 class Subject:
-    """What some results are of. Those `without_job` tell their process only if it is a preset."""
+    """The job, process and nodes that some results are about.
+
+    Results `without_job` have no job, and a process only if that is a preset.
+    """
 
     job: Job | None
     process: Process | None
-    states: Sequence[str]  # with the immune
+    states: Sequence[str]  # all states, including the immune one
     carriers: Sequence[str]
     nodes: int
 

@@ -1,6 +1,6 @@
 """Reads one realisation of what a store keeps, without loading the rest."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -26,7 +26,7 @@ from gpu_adn.variables import OF_PROCESS, VARIABLES
 
 # The variables that best tell one realisation from another, of its network and of its process.
 TELLING = ("created", "reinforced", "mean_degree", "clustering", "state_fraction", "visited")
-WITNESSES = 2
+WITNESSES = 2  # how many variables of the network, and of the process, `_is_in` compares
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,10 @@ class StoredRealisation:
     def find(
         cls, store: StoreLike, realisation: int | None, swept: dict[str, Any]
     ) -> "StoredRealisation":
+        """Finds a finished realisation by its number and the values of the swept parameters.
+
+        What is not given is taken from a Dataset's own coordinates.
+        """
         place, header = located(store)
         job = header.layout.job
         if realisation is not None:
@@ -78,7 +82,7 @@ class StoredRealisation:
         return self.parcels.read(path, self._parcel)[0].copy()
 
     def pieces(self, table: str, block: int = 0) -> Iterator[np.ndarray]:
-        """The entries a chunk at a time, each piece [entry][field]."""
+        """Yields a table's entries a chunk at a time, each piece as [entry][field]."""
         if table not in self.layout.tables:
             raise not_kept(table, self.layout.job)
         key = RowKey(table, block)
@@ -104,7 +108,11 @@ class StoredRealisation:
         return Parcel(self.point, range(self.realisation, self.realisation + 1))
 
     def _is_in(self, selection: xr.Dataset) -> bool:
-        """A joined Dataset knows only its first store, so its values must be found there too."""
+        """Whether a selection from a Dataset has this realisation's stored values.
+
+        A Dataset that was joined from several knows only its first store, so its labels alone could
+        lead to the wrong run.
+        """
         if "realisation" not in selection.coords:
             return True
         names = dict.fromkeys(n for n in (*TELLING, *self.layout.variables) if n in selection)
@@ -119,6 +127,7 @@ class StoredRealisation:
         return all(self._agrees(selection[name]) for name in witnesses)
 
     def _agrees(self, theirs: xr.DataArray) -> bool:
+        """Whether a Dataset's variable equals the stored one, wherever it has a value."""
         dims = self.layout.dims(str(theirs.name))
         axes = {dim: self.layout.axes[dim] for dim in dims}
         ours = xr.DataArray(self.read(str(theirs.name)), axes, dims)
@@ -150,9 +159,9 @@ def _chosen_outbreak(store: StoreLike, job: Job, asked: Any) -> int | None:
 
 
 def _names_one_run(selection: xr.Dataset, job: Job, swept: dict[str, Any]) -> bool:
-    return {"realisation", *swept, *job.sweep.dims} <= {*selection.coords} and not {
-        *job.sweep.dims
-    } & {*selection.dims}
+    """Whether a selection's own coordinates name a realisation of exactly one point."""
+    is_labelled = {"realisation", *swept, *job.sweep.dims} <= {*selection.coords}
+    return is_labelled and {*job.sweep.dims}.isdisjoint(selection.dims)
 
 
 def _not_its_own(name: str) -> InputError:
@@ -166,7 +175,10 @@ def _not_its_own(name: str) -> InputError:
 def _selected(
     dataset: xr.Dataset, job: Job, asked: dict[str, Any]
 ) -> tuple[xr.Dataset, dict[str, Any]]:
-    """Narrows a Dataset to what is asked. It settles the rest, and rules out what it lacks."""
+    """Narrows a Dataset to the labels that are asked for, and refuses any that it lacks.
+
+    Returns the narrowed Dataset, and those labels together with all that have one value left in it.
+    """
     if "realisation" not in dataset.coords and "realisation" not in asked:
         raise InputError("This Dataset has no realisations left. Give `realisation`.")
     names = [n for n in (*job.sweep.values, *job.sweep.dims, "realisation") if n in dataset.coords]
@@ -247,7 +259,7 @@ def read_changes(store: StoreLike, realisation: int | None = None, **point: Any)
 
 
 def named(nodes: Any, log: RecordedModel | None) -> Any:
-    """Nodes by their numbers, or by their ids in a log. Where one is -1, it is missing."""
+    """Turns nodes' numbers into a pandas array, of their ids if there is a log. -1 is missing."""
     nodes = np.asarray(nodes)
     if log is None:
         return pd.arrays.IntegerArray(nodes, nodes < 0)
@@ -256,7 +268,10 @@ def named(nodes: Any, log: RecordedModel | None) -> Any:
 
 
 def _with_columns_only(store: StoreLike) -> xr.Dataset | None:
-    """Results of `spread` whose changes are only in their own columns, as no store has them."""
+    """Opens results of `spread` whose changes are in their own columns, with no store behind.
+
+    Any other results give None.
+    """
     if (earlier := without_job(store)) is not None:
         return earlier
     try:
@@ -274,7 +289,7 @@ def events_frame(events: np.ndarray) -> pd.DataFrame:
     return frame.assign(kind=pd.Categorical.from_codes(codes, kinds))
 
 
-def changes_frame(changes: np.ndarray, states: Any) -> pd.DataFrame:
+def changes_frame(changes: np.ndarray, states: Sequence[str]) -> pd.DataFrame:
     fields = TABLES["changes"][0]
     names = zip(fields[3:], changes.T[3:].astype(np.int8), (states, states, CAUSES), strict=True)
     labels = {name: pd.Categorical.from_codes(codes, known) for name, codes, known in names}

@@ -1,4 +1,4 @@
-"""Results that xarray may have filtered, joined, reordered or saved again, in one plain form."""
+"""Tidies results that xarray may have filtered, joined or saved again, and takes statistics."""
 
 from collections.abc import Iterable, Sequence
 
@@ -38,10 +38,11 @@ def repeat_dims(dataset: xr.Dataset, array: xr.DataArray) -> list[str]:
 
 
 def tidy(dataset: xr.Dataset) -> xr.Dataset:
-    """The results with `completed` true or false, along the points and then `realisation`, and with
-    axes in order.
+    """Brings results into the one form that the analyses expect.
 
-    Results that are reduced over the realisations have one, and no coordinate for it.
+    `completed` is then boolean, with `realisation` as its last dimension, and the axes within a
+    realisation are sorted, except `state` and `group`. Results that were reduced over the
+    realisations get that dimension back, with length 1 and no coordinate.
     """
     encoding = dataset.encoding
     if "realisation" not in dataset.dims:
@@ -52,7 +53,7 @@ def tidy(dataset: xr.Dataset) -> xr.Dataset:
             )
         dataset = dataset.expand_dims("realisation", axis=-1)
     if "completed" not in dataset:
-        dataset = dataset.assign(completed=_with_values(dataset))
+        dataset = dataset.assign(completed=_assumed_completed(dataset))
     completed, axes = dataset["completed"].compute(), own_axes(dataset)
     if "outbreak" in completed.dims and "outbreak" in axes:  # as where() leaves it
         completed = (completed.fillna(0).astype(float) > 0).any("outbreak")
@@ -87,7 +88,10 @@ def as_swept(name: str) -> str:
 
 
 def is_major(dataset: xr.Dataset, name: str, above: float) -> xr.DataArray:
-    """1 for each outbreak that reached more than a share of the nodes, 0 for others, or NaN."""
+    """Whether each outbreak reached more than a share of the nodes, as 1, 0, or NaN if unknown.
+
+    `above` is that share, and `name` its parameter's name for an error message.
+    """
     above = Number(0, 1, why=", as it is a share of the nodes")(name, above)
     held = [size for size in ("attack_rate", "final_size") if size in dataset.data_vars]
     if not held or is_reduced(dataset):
@@ -101,7 +105,7 @@ def is_major(dataset: xr.Dataset, name: str, above: float) -> xr.DataArray:
 
 
 def clustered_mean(sums: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each point's mean and its cluster-robust standard error, from [point][cluster] of both."""
+    """Each point's mean and its cluster-robust standard error. Both inputs are [point][cluster]."""
     count, clusters = counts.sum(1), np.count_nonzero(counts, axis=1)
     mean = sums.sum(1) / np.where(count, count, np.nan)
     squares = ((sums - counts * mean[:, None]) ** 2).sum(1)
@@ -147,8 +151,11 @@ def last_times(dataset: xr.Dataset) -> xr.DataArray:
     return times.where(known).max("time").fillna(last).astype(int).reset_coords(drop=True)
 
 
-def _with_values(dataset: xr.Dataset) -> xr.DataArray:
-    """What stands for `completed` in a choice of variables. What is not computed is NaN."""
+def _assumed_completed(dataset: xr.Dataset) -> xr.DataArray:
+    """A stand-in for `completed` in a Dataset that has lost it: true for every realisation.
+
+    The values of a realisation that was not computed are still NaN.
+    """
     dims = {
         dim: size
         for dim, size in dataset.sizes.items()

@@ -14,16 +14,21 @@ from gpu_adn.errors import InputError
 from gpu_adn.store.parcels import ParcelArrays
 from gpu_adn.store.reader import StoreLike, dataset_at, located, open_store
 
+# The variables that are compared with the store's, to see that a Dataset's outbreaks are its own.
 WITNESSES = ("attack_rate", "final_size", "peak_time")
 
 
 @dataclass(frozen=True)
 class Selection:
-    """Some outbreaks of a store. The arrays have an entry for each that is `chosen`, in order."""
+    """Some outbreaks of a store.
+
+    `chosen` marks them along the Dataset's dimensions. The other arrays have an entry for each
+    marked outbreak, in order.
+    """
 
     parcels: ParcelArrays
     chosen: xr.DataArray
-    points: np.ndarray  # their places among the job's
+    points: np.ndarray  # indices into the job's points
     realisations: np.ndarray
     outbreaks: np.ndarray
     starts: np.ndarray  # the step after which each began
@@ -60,9 +65,8 @@ class Selection:
                 "each run's own result."
             )
         starts = np.array([point.start for point in job.points])[points]
-        starts = (
-            stored("start_step").astype(np.int64) if "start_step" in whole.data_vars else starts
-        )
+        if "start_step" in whole.data_vars:
+            starts = stored("start_step").astype(np.int64)
         outbreaks = numbers[1] if job.outbreaks else np.zeros_like(points)
         return cls(header.parcels(place), chosen, points, numbers[0], outbreaks, starts)
 
@@ -99,6 +103,7 @@ def _chosen(dataset: xr.Dataset, job: Job) -> xr.DataArray:
 
 
 def _at(array: xr.DataArray, chosen: xr.DataArray) -> np.ndarray:
+    """An array's value at each chosen outbreak."""
     return array.variable.set_dims(dict(chosen.sizes)).values[chosen.values]
 
 
@@ -107,7 +112,10 @@ def _agree(theirs: np.ndarray, ours: np.ndarray) -> bool:
 
 
 def _labels(chosen: xr.DataArray, name: str, count: int) -> np.ndarray:
-    """A coordinate's value at each chosen outbreak. It may be gone if it had only one."""
+    """A coordinate's value at each chosen outbreak.
+
+    A coordinate may have been dropped if its `count` of values is 1, and then reads as 0.
+    """
     if name in chosen.coords:
         return _at(chosen[name], chosen)
     if count > 1:
@@ -129,11 +137,13 @@ def _points(chosen: xr.DataArray, job: Job) -> np.ndarray:
 
 
 def _place(job: Job, name: str, value: Any) -> int:
+    """The index of a value among those of a swept parameter, allowing for rounding."""
     values = job.sweep.values[name]
     if value in values:
         return values.index(value)
-    for place in (place for place, each in enumerate(values) if is_same(each, value)):
-        return place
+    for place, each in enumerate(values):
+        if is_same(each, value):
+            return place
     raise InputError(
         f"`{name}` is {value!r}, which this Dataset's store lacks. Give each run's own result."
     )

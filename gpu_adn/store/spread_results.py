@@ -13,11 +13,13 @@ from gpu_adn.core.records import CAUSES
 from gpu_adn.errors import InputError, unknown
 from gpu_adn.store.layout import TABLES
 
-# The variables along `change`: these fields, and labels that say whose outbreak a row is of.
+# The variables along `change` are named with PREFIX. They are the FIELDS of a change, and labels
+# that say to which outbreak it belongs.
 PREFIX, FIELDS = "change_", TABLES["changes"][0]
 
 
 def changes_in(result: xr.Dataset, realisation: int | None, point: dict[str, Any]) -> pd.DataFrame:
+    """One outbreak's changes, as `read_changes` gives them, from a result's own columns."""
     if f"{PREFIX}step" not in result:
         raise InputError("These results hold no changes. Run spread again, with `keep` changes.")
     if result[f"{PREFIX}step"].dims != ("change",):

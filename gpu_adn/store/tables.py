@@ -55,12 +55,16 @@ class StoredRow:
         return np.concatenate([np.empty((0, self.fields), np.uint32), *self.pieces(start, stop)])
 
     def check(self, stop: int) -> None:
-        """Raises `Damaged` unless so many entries can be read."""
+        """Raises `Damaged` unless the first `stop` entries can be read."""
         for _ in self.pieces(0, stop):
             pass
 
     def copy_from(self, source: "StoredRow", stop: int) -> "RowWriter":
-        """Takes so many entries. Full chunks of the same length are shared, where files can be."""
+        """Copies the first `stop` entries of another row, and returns a writer that goes on there.
+
+        If both rows have chunks of one length, full chunks are copied as files, or hard-linked. The
+        rest is written when the writer is flushed.
+        """
         shared = stop // self.table.chunk * (source.table.chunk == self.table.chunk)
         for number in range(shared):
             self._chunks.share(self._key(number), source._chunks, source._key(number))
@@ -84,7 +88,7 @@ class StoredRow:
 
 
 class RowWriter:
-    """Appends entries to a row, from `start` on. What its chunk holds before that must be there."""
+    """Appends entries to a row, from `start` on. The entries before that must exist already."""
 
     def __init__(self, row: StoredRow, start: int | RowPosition) -> None:
         self._row, self._chunk = row, row.table.chunk
@@ -94,7 +98,10 @@ class RowWriter:
             self.end, self._pieces = start, list(row.pieces(start - start % self._chunk, start))
 
     def mark(self) -> RowPosition:
-        """A shorter chunk is never written, as a twin of this run may have filled it."""
+        """The position for a checkpoint, with the entries that do not yet fill a chunk.
+
+        Those are not written, as another run of the same job may have filled that chunk already.
+        """
         empty = np.empty((0, self._row.fields), np.uint32)
         return RowPosition(self.end, np.concatenate([empty, *self._pieces]))
 
@@ -108,7 +115,7 @@ class RowWriter:
             entries = entries[room:]
 
     def flush(self) -> None:
-        """Writes what is left. It is called once, after the last entry."""
+        """Writes the waiting entries. Apart from `append`, call it only after the last entry."""
         if self._pieces:
             self._row.write((self.end - 1) // self._chunk, self._pieces)
             self._pieces = []

@@ -1,4 +1,4 @@
-"""A store as xarray is given it: as it was when it was opened, or else an error."""
+"""Presents a store to xarray as it was on opening. If it has been replaced, a read raises."""
 
 import itertools
 import json
@@ -19,11 +19,11 @@ from gpu_adn.store.place import ROOT
 from gpu_adn.store.publishing import is_own_array
 from gpu_adn.variables import VARIABLES
 
-BATCH_CHUNKS, BATCH_BYTES = 256, 2**25  # the most that are read at once
+BATCH_CHUNKS, BATCH_BYTES = 256, 2**25  # the most chunks, and bytes, that are read at once
 
 
 def lazy_dataset(chunks: Chunks, layout: StoreLayout, root: bytes) -> xr.Dataset:
-    """Zarr reads the metadata and the coordinates, and `_ParcelsArray` the variables."""
+    """A store's lazy Dataset. Zarr reads metadata and coordinates, and `_ParcelsArray` the rest."""
     finished = frozenset(chunks.place.names("completed"))
 
     class Engine(BackendEntrypoint):
@@ -40,7 +40,7 @@ def lazy_dataset(chunks: Chunks, layout: StoreLayout, root: bytes) -> xr.Dataset
 
 
 def dataset_in_memory(chunks: Chunks, header: Header) -> xr.Dataset:
-    """The same Dataset for a store in memory, which has only its header for metadata."""
+    """The lazy Dataset of a store in memory, which has only its header for metadata."""
     layout, job, variables = header.layout, header.layout.job, {}
     finished = frozenset(chunks.place.names("completed"))
     for name in sorted([*layout.variables, "completed"]):
@@ -57,9 +57,9 @@ def dataset_in_memory(chunks: Chunks, header: Header) -> xr.Dataset:
 
 
 class _ParcelsArray(BackendArray):
-    """A variable with a chunk for each parcel. Zarr takes twenty times as long over a small one.
+    """A lazy variable that reads its own chunks, as Zarr takes twenty times as long on small ones.
 
-    A parcel that was finished must be whole. Any other reads as not computed.
+    A parcel that was finished on opening must be whole. Any other reads as not computed.
     """
 
     def __init__(
@@ -98,7 +98,7 @@ class _ParcelsArray(BackendArray):
         return values.reshape([len(each) for each in wanted if np.ndim(each)])
 
     def _parcels(self, parcels: list[tuple[int, ...]], within: list[np.ndarray]) -> np.ndarray:
-        """Whole parcels, each at these places along the axes that follow `realisation`."""
+        """Reads parcels, and keeps only the places `within` the axes that follow `realisation`."""
         tail, dtype = self.shape[self._axis + 1 :], self.dtype.newbyteorder("<")
         unknown = np.nan if dtype.kind == "f" else False
         values = np.empty((len(parcels), self._size, *map(len, within)), dtype)
@@ -126,7 +126,11 @@ class _ParcelsArray(BackendArray):
 
 
 class _View(Store):
-    """The root as it was, our coordinates with their checks, and a user's own arrays."""
+    """A read-only Zarr store, through which xarray opens one of ours.
+
+    It serves the root as it was on opening, our coordinates with their checksums verified, and a
+    user's own arrays as they are.
+    """
 
     supports_writes = supports_deletes = supports_listing = supports_partial_writes = False
 

@@ -18,15 +18,14 @@ from gpu_adn.variables import OF_OUTBREAK
 
 @dataclass
 class Result:
-    """The result of one realisation of one point, or of some of its outbreaks, with its streamed
-    rows' lengths.
+    """The result of one realisation of one point, or of some of its outbreaks.
 
-    That of a turn which joins realisations has their `count`, and its values lie along them.
+    If a turn joins realisations, its result has their `count`, and its values lie along them.
     """
 
     values: Values
     held: dict[str, list[np.ndarray]]  # each realisation's entries in the layout's `held_tables`
-    streamed: dict[RowKey, int] = field(default_factory=dict)
+    streamed: dict[RowKey, int] = field(default_factory=dict)  # the length of each streamed row
     count: int | None = None
 
     @classmethod
@@ -54,6 +53,8 @@ def values_of(results: list[Result], name: str) -> Any:
 
 
 class TableRow(Protocol):
+    """A row of a table that is being written, as by a `RowWriter`."""
+
     @property
     def end(self) -> int: ...
     def append(self, entries: np.ndarray) -> None: ...
@@ -62,7 +63,7 @@ class TableRow(Protocol):
 
 
 class Sink(Protocol):
-    """Where results go."""
+    """A destination for results, such as a `Writer`."""
 
     layout: StoreLayout
 
@@ -86,7 +87,9 @@ class Writer:
         return RowWriter(self.stored_row(key, point, realisation), start)
 
     def commit(self, parcel: Parcel, results: list[Result]) -> None:
-        # A late twin must not cut off what an extension has added since.
+        """Writes a parcel's results, and then marks it as completed."""
+        # Another run of the job may have written this parcel, and a later one more realisations in
+        # its chunk. Writing it again would cut those off.
         if self._parcels.completed(parcel).all():
             return
         blocks = {
