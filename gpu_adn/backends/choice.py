@@ -14,7 +14,7 @@ from gpu_adn.backends.runners import Backend
 from gpu_adn.backends.workload import Workload, gpu_portion
 from gpu_adn.core.arguments import warn
 from gpu_adn.core.checks import Whole, is_list
-from gpu_adn.core.machine import usable_cores, wanted_threads
+from gpu_adn.core.machine import MOST_THREADS, usable_cores, wanted_threads
 from gpu_adn.errors import InputError
 from gpu_adn.models.activation.recorded import RecordedModel
 from gpu_adn.models.model import Model
@@ -44,7 +44,7 @@ def choose_backend(
     load: Workload,
     threads: int | None = None,
     devices: Sequence[int] | int | None = None,
-    most_threads: int = 4096,
+    most_threads: int = MOST_THREADS,
 ) -> Backend:
     """Opens the named back end. With "auto", it picks the one that should finish sooner.
 
@@ -93,7 +93,7 @@ def _with_gpus(load: Workload, threads: int) -> Backend | None:
     return Backend(gpus.name, detail, gpus.runners + cores.runners, reason)
 
 
-def cpu_backend(threads: int, most_runners: int = 4096) -> Backend:
+def cpu_backend(threads: int, most_runners: int = MOST_THREADS) -> Backend:
     detail = f"{_native.vector_paths()[0]}, {threads} thread{'s' * (threads > 1)}"
     # Threads of one realisation wait for each other, so each needs a core.
     cores = Cores(min(threads, usable_cores()), min(threads, most_runners))

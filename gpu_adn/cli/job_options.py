@@ -105,7 +105,7 @@ def process_options(*, on_log: bool) -> Decorator:
         option(
             "infectious_time",
             "TIME",
-            "Or the mean time to recovery: steps, or a duration such as 4d.",
+            "Mean time to recovery, in place of --recovery: steps, or a duration such as 4d.",
             "none",
         ),
         option(
@@ -114,7 +114,9 @@ def process_options(*, on_log: bool) -> Decorator:
             "Probability in a step that an exposed node turns infectious.",
             presets.INCUBATION,
         ),
-        option("incubation_time", "TIME", "Or the mean time of incubation.", "none"),
+        option(
+            "incubation_time", "TIME", "Mean time of incubation, in place of --incubation.", "none"
+        ),
         option(
             "recovery_shape",
             "X",
@@ -132,17 +134,17 @@ def process_options(*, on_log: bool) -> Decorator:
             "Number of random nodes that start the process.",
             "1; voter: half; complex: a tenth",
         ),
-        option("initial_fraction", "X", "Or this share of the nodes, at random.", "none"),
+        option("initial_fraction", "X", "Start from this share of the nodes, at random.", "none"),
         option(
             "initial_most_active",
             "X",
-            "Or so many of the most active, or a share such as 5%.",
+            "Start from so many of the most active nodes, or a share such as 5%.",
             "none",
         ),
         option(
             "initial_nodes",
             "LIST",
-            f"Or these nodes{by_id}.",
+            f"Start from these nodes{by_id}.",
             "none",
             type=str if on_log else parsed_list,
         ),
@@ -169,7 +171,7 @@ def process_options(*, on_log: bool) -> Decorator:
         option(
             "immune_nodes",
             "LIST",
-            f"Or these nodes are immune{by_id}.",
+            f"Make these nodes immune{by_id}.",
             "none",
             type=_parsed_ids if on_log else parsed_list,
         ),

@@ -14,7 +14,7 @@ from gpu_adn.errors import InputError
 PathLike = str | os.PathLike[str]
 LARGEST = 2**31
 # Byte order marks, each with the encoding that it announces.
-MARKS = [
+BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -31,7 +31,7 @@ def read_text(path: PathLike) -> str:
             data = file.read()
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    encodings = [name for mark, name in MARKS if data.startswith(mark)][:1]
+    encodings = [name for mark, name in BYTE_ORDER_MARKS if data.startswith(mark)][:1]
     if not encodings and 0 in data[:2]:
         encodings = ["utf-16-be" if data[0] == 0 else "utf-16-le"]
     if not encodings and re.search(rb"[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}", data):

@@ -14,6 +14,7 @@ from gpu_adn.core.checks import Whole
 from gpu_adn.errors import BackendError
 from gpu_adn.units import readable
 
+MOST_THREADS = 4096
 CGROUPS, OWN_CGROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 # The bytes of address space that threads and libraries reserve. `ulimit -v` counts them, though
 # few are ever used.
@@ -43,7 +44,7 @@ def usable_cores() -> int:
 
 
 def wanted_threads(threads: int | None) -> int:
-    return usable_cores() if threads is None else Whole(1, 4096)("threads", threads)
+    return usable_cores() if threads is None else Whole(1, MOST_THREADS)("threads", threads)
 
 
 def free_memory() -> float:
@@ -93,7 +94,7 @@ def memory_errors() -> Iterator[None]:
             raise
         raise BackendError(
             f"{'Memory' if isinstance(error, MemoryError) else 'Memory or threads'} ran out. "
-            "Finished parts are kept: free some, raise ulimit or lower `threads`, and run it again."
+            "Finished parcels are kept: free some, raise ulimit or lower `threads`, and run again."
         ) from error
 
 

@@ -60,7 +60,7 @@ class WithActivities(Model):
         None,
         listed=Listed(
             "activities",
-            "Your own: one to a line, or a table's column as FILE:COLUMN.",
+            "Each node's activity: one to a line, or a table's column as FILE:COLUMN.",
             ACTIVITY.each,
         ),
     )

@@ -45,7 +45,7 @@ class WithPast(Model):
     conversation_gap: float | None = parameter(
         None,
         "",
-        "In a twin, an event stands for a link's contacts that are closer than this, in that unit.",
+        "In a twin, the gap that ends a conversation, in the log's unit of time.",
         LENGTH,
         is_addition=True,
     )

@@ -39,14 +39,16 @@ class WithPreferences(WithActivities):
         "A stranger is drawn in proportion to its activity to this power.",
         Number(-10, 10),
         listed=Listed(
-            "node_attractiveness", "Or to a number for each node.", _checked_attractiveness
+            "node_attractiveness",
+            "Each node's attractiveness, in place of a power of its activity.",
+            _checked_attractiveness,
         ),
         is_addition=True,
     )
     module_size: int | None = parameter(
         None,
         "S",
-        "Node i is in module i // S.",
+        "Nodes in a module: node i is in module i // S.",
         Whole(1, MOST_NODES),
         displaced_by="modules",
         is_addition=True,
@@ -56,7 +58,9 @@ class WithPreferences(WithActivities):
         "",
         "",
         None,
-        listed=Listed("node_modules", "Or a label for each node.", checked_labels, of_labels=True),
+        listed=Listed(
+            "node_modules", "Each node's module, as a label.", checked_labels, of_labels=True
+        ),
     )
     p_inside: float | None = parameter(
         None,
@@ -74,7 +78,7 @@ class WithPreferences(WithActivities):
         None,
         listed=Listed(
             "mixing",
-            "Or a matrix: row g has the chances of drawing a stranger from each module.",
+            "A matrix whose row g has the chances that module g draws a stranger from each module.",
             checked_mixing,
             per_node=False,
             is_matrix=True,

@@ -83,8 +83,8 @@ class _Piece:
         return not any(level["pandas_type"].startswith("int") for level in levels)
 
 
-class ArrowSource:
-    """The `Source` of one or more pieces, whose columns are matched by name."""
+class ArrowReader:
+    """The `Reader` of one or more pieces, whose columns are matched by name."""
 
     delimiter = None
 
@@ -162,18 +162,18 @@ class ArrowSource:
         return _joined([self._cells(piece, piece.rows, stride) for piece in some])
 
 
-def of_table(table: pa.Table, name: str) -> ArrowSource:
-    return ArrowSource([_Piece(name, table.schema, len(table), lambda k, n: table[k][:n])], name)
+def of_table(table: pa.Table, name: str) -> ArrowReader:
+    return ArrowReader([_Piece(name, table.schema, len(table), lambda k, n: table[k][:n])], name)
 
 
-def of_path(path: PathLike) -> ArrowSource | None:
-    """The source of a Parquet or Arrow file, or of a folder of Parquet files; otherwise None."""
+def of_path(path: PathLike) -> ArrowReader | None:
+    """The reader of a Parquet or Arrow file, or of a folder of Parquet files; otherwise None."""
     place = Path(path).expanduser()
     with reading(path, UnicodeError):
         if not is_parquet_folder(place):
             if not (format := _format_of(path)):
                 return None
-            return ArrowSource([_piece(place, str(path), format, is_alone=True)], str(path))
+            return ArrowReader([_piece(place, str(path), format, is_alone=True)], str(path))
         pieces, strays = [], 0
         for file in sorted(filter(Path.is_file, place.rglob("*")), key=str):
             within = file.relative_to(place)
@@ -186,7 +186,7 @@ def of_path(path: PathLike) -> ArrowSource | None:
             else:
                 strays += 1
     skipped = f"Skipped {strays:,} file{'s' * (strays > 1)} of the folder with no Parquet in it."
-    return ArrowSource(pieces, str(path), [skipped] * bool(strays))
+    return ArrowReader(pieces, str(path), [skipped] * bool(strays))
 
 
 def is_parquet_folder(place: Path) -> bool:

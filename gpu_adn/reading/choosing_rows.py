@@ -14,7 +14,7 @@ from gpu_adn.errors import InputError
 from gpu_adn.reading.cells import text_of
 from gpu_adn.reading.columns import find_column
 from gpu_adn.reading.gathering import spelt_out
-from gpu_adn.reading.table import SAMPLE, Cells, Chosen, Columns, Source
+from gpu_adn.reading.table import SAMPLE, Cells, Chosen, Columns, Reader
 from gpu_adn.reading.text_format import ROWS
 
 Conditions = list[tuple[Any, list[str]]]  # a column, and the values that it may have
@@ -34,28 +34,28 @@ def conditions_in(where: Any) -> Conditions:
 
 
 class ChosenRows:
-    """A source without the rows that fail some conditions. The others keep their line numbers."""
+    """A reader without the rows that fail some conditions. The others keep their line numbers."""
 
-    def __init__(self, source: Source, conditions: Conditions) -> None:
-        self._source, self.name, self.delimiter = source, source.name, source.delimiter
-        self.notes, self.left_out = source.notes, 0
+    def __init__(self, reader: Reader, conditions: Conditions) -> None:
+        self._reader, self.name, self.delimiter = reader, reader.name, reader.delimiter
+        self.notes, self.left_out = reader.notes, 0
         self.wanted: dict[int, set[str]] = {}
         for column, values in conditions:  # two conditions on one column are alternatives
-            self.wanted.setdefault(find_column(source.table, "where", column), set()).update(
+            self.wanted.setdefault(find_column(reader.table, "where", column), set()).update(
                 map(_plain, values)
             )
         self._kept: list[np.ndarray] = []
-        whole = source.table
+        whole = reader.table
         sample = functools.cache(lambda most: self._of_cells(whole.sample(most)) or whole.head)
         head = self._of_cells(whole.head) or [cells[:ROWS] for cells in sample(25 * SAMPLE)]
         self.table = dataclasses.replace(whole, head=head, sample=sample)
 
     def where(self, row: int) -> str:
-        return self._source.where(int(np.concatenate(self._kept)[row]))
+        return self._reader.where(int(np.concatenate(self._kept)[row]))
 
     def read(self, columns: Columns, pool: Executor) -> Iterator[Chosen]:
         passed, seen = 0, {k: set[str]() for k in self.wanted}
-        for block in self._source.read(dataclasses.replace(columns, tested=(*self.wanted,)), pool):
+        for block in self._reader.read(dataclasses.replace(columns, tested=(*self.wanted,)), pool):
             kept = np.ones(len(block[columns.source]), bool)
             for k, wanted in self.wanted.items():
                 cells = spelt_out([block[k]])

@@ -22,7 +22,7 @@ import numpy as np
 import pyarrow as pa
 import python_calamine as calamine
 
-from gpu_adn.core.files import MARKS, PathLike
+from gpu_adn.core.files import BYTE_ORDER_MARKS, PathLike
 from gpu_adn.errors import InputError
 from gpu_adn.reading import limits
 from gpu_adn.reading.cells import text_of
@@ -236,7 +236,7 @@ class LineNumbers:
 
 def _marked(start: bytes) -> str | None:
     """The encoding that the first bytes show."""
-    for mark, name in [*MARKS, (codecs.BOM_UTF8, "utf-8")]:
+    for mark, name in [*BYTE_ORDER_MARKS, (codecs.BOM_UTF8, "utf-8")]:
         if start.startswith(mark):
             return name
     if start[:2].count(0) == 1:

@@ -15,8 +15,8 @@ from gpu_adn.reading.table import Cells, Chosen, Columns, Table
 from gpu_adn.reading.text_format import ROWS, no_rows
 
 
-class FrameSource:
-    """The `Source` of a DataFrame."""
+class FrameReader:
+    """The `Reader` of a DataFrame."""
 
     delimiter = None
 

@@ -18,8 +18,8 @@ from gpu_adn.errors import InputError
 from gpu_adn.reading import limits
 from gpu_adn.reading.arrow import chosen_from_arrow
 from gpu_adn.reading.files import Block, LineNumbers, TextFile, spaced_lines
-from gpu_adn.reading.frames import FrameSource, cells_of, chosen
-from gpu_adn.reading.table import Cells, Chosen, Columns, Source, Table
+from gpu_adn.reading.frames import FrameReader, cells_of, chosen
+from gpu_adn.reading.table import Cells, Chosen, Columns, Reader, Table
 from gpu_adn.reading.text_format import ROWS
 
 COMMENT = r"[ \t]*(?:#|%|//)[^\n]*\n"
@@ -29,8 +29,8 @@ PARSED_BYTES = 10  # the memory that each byte of a document takes once it is pa
 Record = dict[str, Any]  # one object, with its nested keys joined by a point
 
 
-def of_file(file: TextFile) -> Source | None:
-    """The source of a JSON file, or None if the file is other text."""
+def of_file(file: TextFile) -> Reader | None:
+    """The reader of a JSON file, or None if the file is other text."""
     start = next(file.pieces()).decode(errors="replace")
     if not (opening := OPENING.match(start)):
         return None
@@ -40,11 +40,11 @@ def of_file(file: TextFile) -> Source | None:
     except (ValueError, RecursionError):
         value = None
     is_lines = isinstance(value, dict) and (rest.strip() or not _lists_in(value))
-    return JsonLinesSource(file) if is_lines else _of_document(file)
+    return JsonLinesReader(file) if is_lines else _of_document(file)
 
 
-class JsonLinesSource:
-    """The `Source` of a file with a JSON object on each line.
+class JsonLinesReader:
+    """The `Reader` of a file with a JSON object on each line.
 
     Arrow parses the keys that are in use. A block that it refuses is parsed by Python.
     """
@@ -127,8 +127,8 @@ def _in_bulk(
     return None
 
 
-def _of_document(file: TextFile) -> Source:
-    """The source of a JSON array, of an object that holds one, or of objects over several lines."""
+def _of_document(file: TextFile) -> Reader:
+    """The reader of a JSON array, of an object that holds one, or of objects over several lines."""
     name, text = str(file.path), b"".join(file.pieces()).decode(errors="replace")
     limits.check_memory(name, PARSED_BYTES * len(text) / limits.BYTES_EACH, "values")
     values, gap, notes = [], re.compile(rf"(?:{COMMENT}|\s)*+"), tuple[str, ...]()
@@ -148,12 +148,12 @@ def _of_document(file: TextFile) -> Source:
         values = lists[key := max(lists, key=lambda key: len(lists[key]))]
         notes = (f"Read the list under {key!r}.",)
     if all(isinstance(value, list) for value in values):
-        return FrameSource(pd.DataFrame(values, dtype=object).rename(columns=lambda k: k + 1), name)
+        return FrameReader(pd.DataFrame(values, dtype=object).rename(columns=lambda k: k + 1), name)
     if row := next((k for k, value in enumerate(values, 1) if not isinstance(value, dict)), 0):
         raise InputError(f"Row {row:,} of {name} is no object. Give one for each contact.")
     records = [*map(_flat, values)]
     frame = pd.DataFrame({key: _column(records, key) for key in _keys_of(records)})
-    return FrameSource(frame, name, notes)
+    return FrameReader(frame, name, notes)
 
 
 def _lists_in(value: dict) -> dict[str, list]:

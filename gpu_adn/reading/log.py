@@ -22,9 +22,9 @@ from gpu_adn.reading.direction import ways_of
 from gpu_adn.reading.gathering import Gathered, spelt_out
 from gpu_adn.reading.headers import ROLES
 from gpu_adn.reading.ids import Ids, occurring, placeholders
+from gpu_adn.reading.opening import reader_of
 from gpu_adn.reading.rows import TRAITS, ContactRows
-from gpu_adn.reading.sources import source_of
-from gpu_adn.reading.table import Source
+from gpu_adn.reading.table import Reader
 from gpu_adn.reading.text_format import SPACES, no_rows
 from gpu_adn.reading.time_fields import joined
 from gpu_adn.reading.times import Times
@@ -116,7 +116,7 @@ def read_log(
             date_format = date_format or ("number" if log.dtypes.iloc[0].kind in "if" else None)
             traits = {name: log.attrs.get(name) for name in TRAITS} | traits
         names = [*given.values(), *(column for column, _ in conditions)]
-        table = source_of(log, encoding, sheet, [name for name in names if isinstance(name, str)])
+        table = reader_of(log, encoding, sheet, [name for name in names if isinstance(name, str)])
         table = ChosenRows(table, conditions) if conditions else table
         readers = Times(date_format, decimal, table.where), Ids(missing, table.where)
         rows = _read(table, given, direction, two_mode, *readers)
@@ -175,7 +175,7 @@ def _is_read(log: object) -> bool:
 
 
 def _read(
-    log: Source,
+    log: Reader,
     given: Mapping[str, Any],
     direction: Any,
     two_mode: bool | None,

@@ -9,7 +9,7 @@ import pandas as pd
 from gpu_adn.errors import InputError
 from gpu_adn.reading import limits
 from gpu_adn.reading.files import TextFile
-from gpu_adn.reading.sources import typed_source
+from gpu_adn.reading.opening import typed_reader
 from gpu_adn.reading.text_format import ROWS, find_delimiter, split
 from gpu_adn.reading.values import read_values
 
@@ -62,7 +62,7 @@ def read_shares(path: str, key: str) -> Any:
 
 def _cells(path: str) -> list[list[str]]:
     file = TextFile(path, None, None, "Save that sheet on its own.")
-    if typed := typed_source(str(file.path), file):
+    if typed := typed_reader(str(file.path), file):
         columns = typed.table.sample(limits.MOST_ROWS)
         return [[*typed.table.header], *map(list, zip(*columns, strict=True))]
     text = b"".join(block.text for block in file.blocks()).decode().replace("\xa0", " ")

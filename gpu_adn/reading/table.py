@@ -61,8 +61,8 @@ class Columns:
         return {*self.time.values(), *self.tested, *(k for k in others if k is not None)}
 
 
-class Source(Protocol):
-    """A table in some format. Only the columns that are in use need to be readable."""
+class Reader(Protocol):
+    """Reads a table in some format. Only the columns that are in use need to be readable."""
 
     @property
     def name(self) -> str: ...

@@ -32,8 +32,8 @@ from gpu_adn.reading.text_format import (
 )
 
 
-class TextSource:
-    """The `Source` of delimited text, or of a workbook's sheet."""
+class TextReader:
+    """The `Reader` of delimited text, or of a workbook's sheet."""
 
     def __init__(self, file: TextFile, wanted: Sequence[str]) -> None:
         self.file, self.name = file, str(file.path)

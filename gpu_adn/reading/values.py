@@ -18,7 +18,7 @@ from gpu_adn.reading import limits
 from gpu_adn.reading.columns import find_column
 from gpu_adn.reading.files import TextFile
 from gpu_adn.reading.headers import words_of
-from gpu_adn.reading.sources import typed_source
+from gpu_adn.reading.opening import typed_reader
 from gpu_adn.reading.table import Table
 from gpu_adn.reading.text_format import (
     FAILED_CELL,
@@ -101,7 +101,7 @@ def read_values(
 
 
 def _table(file: TextFile, of_labels: bool, column: str, nodes: Any, ids: Any = None) -> _Rows:
-    if typed := typed_source(path := str(file.path), file):
+    if typed := typed_reader(path := str(file.path), file):
         cells = zip(*typed.table.sample(limits.MOST_ROWS), strict=True)
         rows = [TextRow(number, [*row], ",".join(row)) for number, row in enumerate(cells, 1)]
         return _Rows(path, [*typed.table.header], rows, "Row")

@@ -17,7 +17,7 @@ from gpu_adn.backends.runners import Backend
 from gpu_adn.backends.sizing import expected_size
 from gpu_adn.core.arguments import warn
 from gpu_adn.core.checks import Number
-from gpu_adn.core.machine import free_memory, memory_errors
+from gpu_adn.core.machine import MOST_THREADS, free_memory, memory_errors
 from gpu_adn.description.cautions import warn_of_settings
 from gpu_adn.description.config import PASSED_ON, PROCESS_KEYS, model_settings
 from gpu_adn.description.job import CHECKPOINT_SECONDS, Job, describe
@@ -107,7 +107,9 @@ class Plan:
             backend = backend_for(backend, model, devices)
         place = Place(out)
         if client is None:
-            fitting = resources.runners_that_fit(StoreLayout.of(job), 4096, in_memory=out is None)
+            fitting = resources.runners_that_fit(
+                StoreLayout.of(job), MOST_THREADS, in_memory=out is None
+            )
             inspection = inspect(place, job, overwrite)
             load = turns.workload_of(inspection.header.layout, inspection.missing)
             chosen = choose_backend(backend, load, threads, devices, most_threads=fitting)

@@ -11,6 +11,7 @@ import numpy as np
 from gpu_adn.backends.choice import backend_for, choose_backend
 from gpu_adn.core.arguments import takes_arguments, warn
 from gpu_adn.core.checks import Whole
+from gpu_adn.core.machine import MOST_THREADS
 from gpu_adn.core.stream import STREAM_VERSION
 from gpu_adn.description.point import Point
 from gpu_adn.errors import StoreError
@@ -104,7 +105,7 @@ def verify(
     ]
     chosen = [divmod(flat, job.realisations) for flat in sorted(drawn)]
     if parcels := [Parcel(job.points[point], range(r, r + 1)) for point, r in chosen]:
-        fitting = runners_that_fit(layout, 4096, in_memory=False)
+        fitting = runners_that_fit(layout, MOST_THREADS, in_memory=False)
         runners = choose_backend(
             backend_for(backend, job.model),
             workload_of(layout, parcels),

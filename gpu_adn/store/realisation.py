@@ -247,8 +247,9 @@ def read_changes(store: StoreLike, realisation: int | None = None, **point: Any)
 
     Returns:
         `step`, `node`, `other` (the other end of the contact), the states `before` and `after`,
-            and `cause`: contact, deletion or spontaneous. A model's nodes are numbers, and `other`
-            is -1 if there was no contact. A log's nodes are its ids, and `other` is then missing.
+            and `cause`: contact, deletion, spontaneous or vaccination. A model's nodes are numbers,
+            and `other` is -1 if there was no contact. A log's nodes are its ids, and `other` is
+            then missing.
     """
     if (result := _with_columns_only(store)) is not None:
         return changes_in(result, realisation, point)

@@ -143,10 +143,10 @@ class Executor {
   u32 budget_;
 };
 
-// Gives one realisation its turn in this launch. It loads the state that the previous launch left,
+// Runs one realisation during this launch. It loads the state that the previous launch left,
 // advances it if there is time, and writes it to `row` of the launch's table. The arrays of a
 // realisation that has stopped belong to the host, and are not touched.
-ADN_RULE void take_turn(Shared& s, Realisation& row, u32 budget) {
+ADN_RULE void run_in_launch(Shared& s, Realisation& row, u32 budget) {
   Realisation& r = s.r;
   copy_words(row.launch.previous ? *row.launch.previous : row, r);
   __syncthreads();  // the realisation is loaded
@@ -157,7 +157,7 @@ ADN_RULE void take_turn(Shared& s, Realisation& row, u32 budget) {
     r.launch = {nullptr, now(), 0, 0};
     if (runs) review_outbreaks(r);
   }
-  __syncthreads();  // the turn has begun
+  __syncthreads();  // its time in this launch has begun
   if (runs) Executor(s, budget).advance();
   __syncthreads();  // no thread still reads the status
   if (threadIdx.x == 0) {
@@ -166,7 +166,7 @@ ADN_RULE void take_turn(Shared& s, Realisation& row, u32 budget) {
     if (r.progress.status == RUNNING && r.events.count) r.progress.status = LIST_FULL;
     r.launch.ended = now();
   }
-  __syncthreads();  // the turn is over
+  __syncthreads();  // its time in this launch is over
   copy_words(r, row);
 }
 
@@ -181,5 +181,5 @@ extern "C" __global__ void __launch_bounds__(adn::MOST_THREADS, 1)
   __shared__ Shared s;
   if (threadIdx.x == 0) s.deadline = now() + nanoseconds, s.late = false;
   ADN_KEEP_LOOP
-  for (u32 k = blockIdx.x; k < count; k += gridDim.x) take_turn(s, table[k], budget);
+  for (u32 k = blockIdx.x; k < count; k += gridDim.x) run_in_launch(s, table[k], budget);
 }

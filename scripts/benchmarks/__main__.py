@@ -40,8 +40,8 @@ def processor() -> str:
     return next(names, platform.processor())
 
 
-for name in set(sys.argv[1:]) - set(SECTIONS):
-    sys.exit(f"There is no section {name!r}. Choose from: {', '.join(SECTIONS)}.")
+if unknown := [name for name in sys.argv[1:] if name not in SECTIONS]:
+    sys.exit(f"There is no section {unknown[0]!r}. Choose from: {', '.join(SECTIONS)}.")
 print(f"{processor()}; {cpu_backend(usable_cores()).detail}; Python {platform.python_version()}")
 for name in sys.argv[1:] or USUAL:
     section = importlib.import_module(f"scripts.benchmarks.{name}")

@@ -39,7 +39,7 @@ def _files(folder: str) -> Row:
     """Counts the files of a sweep of small points, in parcels as large as the paper's point has."""
     sweep = {"p_triangle": [k / 9 for k in range(10)], "delta": range(10)}
     paper = StoreLayout.of(describe(adn.CommunityModel(), sweep=sweep, process=adn.SI()))
-    with mock.patch("gpu_adn.store.layout._part_size", return_value=paper.parcel_size):
+    with mock.patch("gpu_adn.store.layout._parcel_size", return_value=paper.parcel_size):
         job = {"process": adn.SI(), "steps": 30, "out": f"{folder}/sweep", "progress": False}
         adn.simulate(adn.CommunityModel(nodes=20), sweep=sweep, backend="cpu", **job)
     files = adn.info(f"{folder}/sweep")["files"]

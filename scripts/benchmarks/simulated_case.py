@@ -20,7 +20,7 @@ from gpu_adn.backends.checkpoint import Checkpoint, LinkRows
 from gpu_adn.backends.cpu import CpuRunner
 from gpu_adn.backends.cuda.device import Launch, download, upload
 from gpu_adn.backends.cuda.resident import Resident
-from gpu_adn.backends.cuda.roster import TURN_NANOSECONDS
+from gpu_adn.backends.cuda.roster import LAUNCH_NANOSECONDS
 from gpu_adn.backends.runners import outcomes
 from gpu_adn.backends.struct import LAYOUT
 from gpu_adn.backends.task import Observer, Outbreaks, Task, Wants
@@ -130,7 +130,7 @@ def measured(case: Case | LogCase, threads: int, folder: Path) -> dict[str, floa
         resident.state["packing.chunks_ready"] = resident.state["packing.chunks_held"]
     before = np.stack([resident.state.words for resident in residents])
     upload(structs := simulator.allocate(before.nbytes), before)
-    launch = Launch(variant, len(tasks), len(tasks), threads, 2**31, TURN_NANOSECONDS)
+    launch = Launch(variant, len(tasks), len(tasks), threads, 2**31, LAUNCH_NANOSECONDS)
     counts = dataclasses.asdict(simulator.launch(structs, launch))
     after = download(structs, before.shape, np.uint64)
     for resident, words in zip(residents, after, strict=True):

@@ -127,7 +127,8 @@ def test_a_variable_of_a_later_release_is_not_missed_in_an_earlier_store(
     monkeypatch.setitem(variables.VARIABLES, "later", added)
     for store in (first_release, tmp_path / "new"):
         assert adn.verify(store)["faults"] == []
-        assert rerun(store, tmp_path, out=store, realisations=130 if "new" in store.name else 3)
+        count = 130 if "new" in store.name else 3
+        assert rerun(store, tmp_path, out=store, realisations=count).completed.all()
         assert "later" not in adn.open_store(store)
 
 

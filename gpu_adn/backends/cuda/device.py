@@ -103,7 +103,7 @@ class CupyDevice:
         except self._errors as error:
             raise BackendError(
                 f"{self.card} failed: {error}. Check it with nvidia-smi, or choose another with "
-                "`devices`. Then run the job again in a new process: finished parts are kept."
+                "`devices`. Then run the job again in a new process: finished parcels are kept."
             ) from error
 
     def load(self, variant: Variant) -> None:

@@ -50,7 +50,7 @@ class Resident:
         self._timers = [member for member in state.arrays if member.endswith(".timers")]
         self.chunks: np.ndarray | None = None  # its network, while that is on the host
         self.place: Pointer | None = None
-        self.turns = 0  # launches in which a block has begun with it
+        self.launches = 0  # launches in which a block has begun with it
         self.variant = Variant(
             self.word, state.parts.kinds, following_of(task.outbreak_count, task.point.process)
         )

@@ -20,7 +20,7 @@ from gpu_adn.core.records import Status
 
 # How long a block runs in a launch, and in one that times a size of block. A launch takes that long
 # for each of its kernels, which is well within the seconds that a display's watchdog allows.
-TURN_NANOSECONDS, TRIAL_NANOSECONDS = 40_000_000, 5_000_000
+LAUNCH_NANOSECONDS, TRIAL_NANOSECONDS = 40_000_000, 5_000_000
 IN_FLIGHT = 2  # the most launches that are running or queued
 ROW_BYTES = 8 * WORDS
 
@@ -97,14 +97,14 @@ class Roster:
         `shares_evenly` puts the least advanced first, so that all end together on a full card.
         """
         kernels, sign = defaultdict(list), 1 if shares_evenly else -1
-        for entry in sorted(self.entries, key=lambda e: (not e.pauses, sign * e.resident.turns)):
+        for entry in sorted(self.entries, key=lambda e: (not e.pauses, sign * e.resident.launches)):
             kernels[entry.resident.variant].append(entry)
         entries = [*itertools.chain(*kernels.values())]
         table = self._filled_table(entries)
         tuner = self._tuners[self._crowding(len(entries))]
         trial = None if self._threads else tuner.next_trial()
         threads = self._threads or trial or tuner.fastest()
-        nanoseconds = TRIAL_NANOSECONDS if trial else TURN_NANOSECONDS
+        nanoseconds = TRIAL_NANOSECONDS if trial else LAUNCH_NANOSECONDS
         keeps_events = any(entry.resident.task.wants.records for entry in entries)
         budget = min(self._budget, LISTED_RECORDS) if keeps_events else self._budget
         tickets, first = [], 0
@@ -115,7 +115,7 @@ class Roster:
             tickets.append(self._device.launch(table + first * ROW_BYTES, launch))
             first += len(alike)
             for entry in alike[:blocks]:
-                entry.resident.turns += 1
+                entry.resident.launches += 1
         self._flights.append(_Flight(entries, table, tickets, trial))
 
     def land(self) -> list[Resident]:

@@ -84,7 +84,7 @@ class CommunityModel(WithMemory):
     )
     focal_from: Literal["active", "neighbour"] = parameter(
         "active",
-        "i or j",
+        "",
         "Who makes the focal link when cyclic closure fails: active or neighbour.",
         OneOf(("active", "neighbour")),
     )

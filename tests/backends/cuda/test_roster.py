@@ -54,11 +54,11 @@ class Watched(EmulatedDevice):
 
 
 @pytest.fixture
-def brief_turns(monkeypatch):
-    monkeypatch.setattr(roster_module, "TURN_NANOSECONDS", 400_000)  # 200 emulated barriers
+def brief_launches(monkeypatch):
+    monkeypatch.setattr(roster_module, "LAUNCH_NANOSECONDS", 400_000)  # 200 emulated barriers
 
 
-def test_a_realisation_that_stops_leaves_its_block_to_a_later_one(brief_turns):
+def test_a_realisation_that_stops_leaves_its_block_to_a_later_one(brief_launches):
     roster, residents, device = filled([SHORT, LONG, LONG, LONG], Watched())
     roster.launch(shares_evenly=False)
     assert roster.land() == residents[:1]
@@ -66,7 +66,7 @@ def test_a_realisation_that_stops_leaves_its_block_to_a_later_one(brief_turns):
     assert [bool(work) for work in device.work[0]] == [True, True, True, False]
 
 
-def test_a_stopped_realisation_is_left_alone_by_the_launch_already_queued(brief_turns):
+def test_a_stopped_realisation_is_left_alone_by_the_launch_already_queued(brief_launches):
     roster, (short, _), device = filled([SHORT, LONG], Watched())
     roster.launch(shares_evenly=False)
     roster.launch(shares_evenly=False)
@@ -77,8 +77,10 @@ def test_a_stopped_realisation_is_left_alone_by_the_launch_already_queued(brief_
     assert [bool(work) for work in device.work[1]] == [False, True]
 
 
-@pytest.mark.parametrize(("evenly", "turns"), [(True, [4] * 5), (False, [10, 10, 0, 0, 0])])
-def test_five_realisations_share_two_blocks_evenly_at_the_end_of_a_job(brief_turns, evenly, turns):
+@pytest.mark.parametrize(("evenly", "launches"), [(True, [4] * 5), (False, [10, 10, 0, 0, 0])])
+def test_five_realisations_share_two_blocks_evenly_at_the_end_of_a_job(
+    brief_launches, evenly, launches
+):
     roster, residents, device = filled([LONG] * 5, Watched())
     ran = []
     for _ in range(10):
@@ -86,7 +88,7 @@ def test_five_realisations_share_two_blocks_evenly_at_the_end_of_a_job(brief_tur
         roster.land()
         rows = sorted(roster.entries, key=lambda entry: entry.row)
         ran += [entry.resident for entry, work in zip(rows, device.work[-1], strict=True) if work]
-    assert [*map(ran.count, residents)] == turns
+    assert [*map(ran.count, residents)] == launches
 
 
 def test_a_realisation_that_is_to_pause_is_in_the_next_launch():
@@ -95,7 +97,7 @@ def test_a_realisation_that_is_to_pause_is_in_the_next_launch():
     roster.launch(shares_evenly=False)
     assert roster.land() == residents[2:]
     assert residents[2].state["progress.status"] == Status.PAUSED
-    assert residents[2].turns == 1
+    assert residents[2].launches == 1
 
 
 @pytest.mark.parametrize("fastest", BLOCK_SIZES)

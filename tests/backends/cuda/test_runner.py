@@ -261,8 +261,8 @@ def test_a_watch_that_raises_stops_the_work_and_frees_the_device():
     device = EmulatedDevice()
     with pytest.raises(InterruptedError) as kept:
         outcomes(slow_runner(device), tasks(3, point_of(MODEL, steps=10**6), on_slice=watch))
-    assert kept.tb is not None
     assert not device.allocations
+    del kept  # until here, its traceback held the runner's objects alive
 
 
 @pytest.mark.parametrize(
@@ -274,7 +274,7 @@ def test_a_watch_that_raises_stops_the_work_and_frees_the_device():
     ids=["one long row", "many triangles"],
 )
 def test_a_sample_stops_for_the_clock_after_each_tile_or_piece_of_a_row(monkeypatch, model):
-    monkeypatch.setattr(roster, "TURN_NANOSECONDS", 0)
+    monkeypatch.setattr(roster, "LAUNCH_NANOSECONDS", 0)
     steps = []
     batch = tasks(
         1, point_of(model, steps=2, times=[]), on_slice=lambda done: steps.append(done.step)
