@@ -70,12 +70,13 @@ class PlainFit:
         found = search(plan, observed, len(space.searched))
         model, unseen = space.model(found.place)
         placing = self.target.placing(self.length, unseen)
-        kept = dataclasses.replace(model, activities=rounded(model.activities, 6), **placing)
+        activities = np.array(model.activities)
+        kept = dataclasses.replace(model, activities=rounded(activities, 6), **placing)
         best = Best(
             found,
             Fitted(kept, unseen + space.steps, self.target.original),
             partial(simulated_contacts, model, space.steps, unseen=unseen),
-            np.array(model.activities),
+            activities,
             "each node's number of contacts" + ", and the rate in each hour" * bool(space.rhythm),
         )
         wanted = (space.fixed | space.values(found.place)).get("warm_up", 0)
