@@ -127,7 +127,7 @@ def set_up(name: str, extras: str, *groups: str) -> None:
         compiler["SKBUILD_BUILD_DIR"] = (
             compiler.get("SKBUILD_BUILD_DIR", "build/{wheel_tag}") + "-checked"
         )
-    print(f"Setting up {name} ...", file=sys.stderr)
+    print(f"Setting up {name}. Compiling the kernels takes a few minutes ...", file=sys.stderr)
     if not python.exists():
         check(uv(), "venv", "--quiet", "--clear", "--python", sys.executable, environment)
     package = "--reinstall-package", "gpu-adn", "--editable", f".[{extras}]" if extras else "."

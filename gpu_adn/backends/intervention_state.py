@@ -33,7 +33,7 @@ class Needs(NamedTuple):
 def needs_of(points: Iterable[Point]) -> Needs:
     room, lags, window = 1, list[int](), 0
     for point in {*points}:
-        if not (acting := [policy for policy in table_of(point).policies if policy.on]):
+        if not (acting := [policy for policy in table_of(point).policies if policy.acts]):
             continue
         length = point.steps - point.start
         # A node keeps the spells that touch a span of so many steps. Its spells never overlap.
@@ -43,7 +43,7 @@ def needs_of(points: Iterable[Point]) -> Needs:
             + min(length, max(p.delay for p in acting))
         )
         room = max(room, 2 + steps // min(policy.duration for policy in acting))
-        lags += [policy.delay + 1 for policy in acting if policy.reaction != Reaction.ISOLATE]
+        lags += [policy.delay + 1 for policy in acting if policy.makes_reports]
         window = max(window, min(_window_of(point), length))
     return Needs(room, min([*lags, LONGEST_LAG]) * bool(lags), window)
 
@@ -133,7 +133,7 @@ def bytes_of_node(point: Point) -> int:
 
 def _window_of(point: Point) -> int:
     policies = table_of(point).policies
-    return max([0, *(p.window for p in policies if p.on and p.reaction == Reaction.TRACE)])
+    return max([0, *(p.window for p in policies if p.acts and p.reaction == Reaction.TRACE)])
 
 
 @functools.lru_cache(maxsize=16)
@@ -149,7 +149,7 @@ def _tables(points: tuple[Point, ...]) -> Members:
         on = functools.reduce(operator.or_, (row[1] for row in rows))
         members |= {"policies": np.array(rows, np.uint64), "on": on}
         members["policy_count"] = len(rows) // len(points)
-        kinds = ({p.reaction for p in table_of(point).policies if p.on} for point in points)
+        kinds = ({p.reaction for p in table_of(point).policies if p.acts} for point in points)
         members["by_group"] = sum((own == {Reaction.CLOSE}) << k for k, own in enumerate(kinds))
     if process.groups:
         _, groups = process.groups.grouping

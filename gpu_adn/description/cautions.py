@@ -144,7 +144,7 @@ def _idle_interventions(job: Job) -> Iterator[str]:
     assert job.process
     entered = entered_states(job.process, any(model.p_delete for model in job.models))
     for number, each in enumerate(job.process.interventions):
-        kind, name = type(each).__name__, "start" if each is job.process.vaccination else "delay"
+        kind, name = type(each).__name__, "delay" if hasattr(each, "delay") else "start"
         if hasattr(each, "on") and not entered & {*each.on}:
             yield f"{kind} never acts, as no node can enter {each.on[0]!r}. Choose another `on`."
         waits = zip(_values_of(job, number, name), job.points, strict=True)

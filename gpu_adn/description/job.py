@@ -25,6 +25,7 @@ from gpu_adn.models.activation.recorded import RecordedModel
 from gpu_adn.models.model import FIELDS, PARAMETERS, Model
 from gpu_adn.models.past import PAST
 from gpu_adn.processes.initial import in_plain_words
+from gpu_adn.processes.interventions import CONFINING, names_of
 from gpu_adn.processes.node_values import NodeValues
 from gpu_adn.processes.per_node import matched, per_node
 from gpu_adn.processes.process import OPTIONS, Process
@@ -230,7 +231,7 @@ def _refuse_idle_options(process: Process) -> None:
         raise InputError(f"`immune_by` has no effect without {lack}. Add that, or leave it out.")
     if process.leak is not None and all(i is process.vaccination for i in process.interventions):
         raise InputError(
-            "`leak` has no effect without Isolate, Trace or Close. Add one, or leave it out."
+            f"`leak` has no effect without {names_of(CONFINING)}. Add one, or leave it out."
         )
 
 

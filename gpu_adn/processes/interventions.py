@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -17,7 +17,9 @@ from gpu_adn.processes.node_values import checked_node_values
 MOST_INTERVENTIONS = declared.constant("MOST_POLICIES")
 ORDERS = ("random", "activity")
 SHARE, STEPS = Number(0, 1, finest=1e-9), Number(0, math.inf, why=" steps")
-TIMES = ("delay", "duration", "window", "start")
+TIMES = ("delay", "duration", "window", "start")  # the numbers that may be durations
+OPEN_ENDED = ("duration",)  # the times that may be left out, to last for good
+# The range of each number that an intervention can have, by the name of its field.
 NUMBERS = dict.fromkeys(TIMES, STEPS) | dict.fromkeys(("probability", "app", "efficacy"), SHARE)
 NUMBERS |= {"cases": Number(1, math.inf), "doses": Number(0, 1e15, finest=1e-15)}
 Time = float | Duration
@@ -25,7 +27,9 @@ Time = float | Duration
 
 @dataclass(frozen=True)
 class Intervention:
-    kind: ClassVar[str]
+    """The base of all interventions. It checks a subclass's fields by their names."""
+
+    kind: ClassVar[str]  # its name in a config file
 
     def __post_init__(self) -> None:
         take_fields(self)
@@ -37,7 +41,7 @@ class Intervention:
     def _check(self) -> None:
         own = vars(self)
         for name in own.keys() & NUMBERS.keys():
-            if name == "duration" and own[name] in (None, math.inf):
+            if name in OPEN_ENDED and own[name] in (None, math.inf):
                 own[name] = None
             elif own[name] is None:
                 raise InputError(f"`{name}` is missing. Give it.")
@@ -61,6 +65,13 @@ class Intervention:
             return {name: checked_value(name, v, parameters, NUMBERS[name]) for name, v in own}
         except InputError as error:
             raise InputError(f"In {type(self).__name__}: {error}") from None
+
+    def _policy_numbers(self, parameters: Mapping[str, float]) -> dict[str, float]:
+        """The numbers of an intervention that confines, under the names of a `Policy`'s fields.
+
+        A kind whose own fields have other names overrides this.
+        """
+        return self.numbers(parameters)
 
 
 @dataclass(frozen=True)
@@ -144,7 +155,14 @@ class Vaccinate(Intervention):
         vars(self)["by"] = checked_node_values("by", "random" if self.by is None else self.by)
 
 
-KINDS: dict[str, type[Intervention]] = {k.kind: k for k in (Isolate, Trace, Close, Vaccinate)}
+CONFINING: tuple[type[Intervention], ...] = Isolate, Trace, Close
+KINDS: dict[str, type[Intervention]] = {each.kind: each for each in (*CONFINING, Vaccinate)}
+
+
+def names_of(kinds: Iterable[type[Intervention]]) -> str:
+    """The names of some kinds, as in "Isolate, Trace or Close"."""
+    *others, last = (kind.__name__ for kind in kinds)
+    return f"{', '.join(others)} or {last}"
 
 
 def checked_interventions(given: Any) -> tuple[Intervention, ...]:
@@ -156,8 +174,8 @@ def checked_interventions(given: Any) -> tuple[Intervention, ...]:
     checked = tuple(_from_table(each) if isinstance(each, Mapping) else each for each in listed)
     if strange := [each for each in checked if type(each) not in KINDS.values()]:
         raise InputError(
-            f"`interventions` has {shown(strange[0])}. Give Isolate, Trace, Close or Vaccinate, as "
-            "in [Isolate('I', duration=100)]."
+            f"`interventions` has {shown(strange[0])}. Give {names_of(KINDS.values())}, as in "
+            "[Isolate('I', duration=100)]."
         )
     if len(checked) > MOST_INTERVENTIONS:
         raise InputError(

@@ -10,6 +10,7 @@ from gpu_adn.core.checks import MOST_STEPS
 from gpu_adn.core.fixed import ONE
 from gpu_adn.core.records import NONE
 from gpu_adn.core.stream import Purpose, Stream
+from gpu_adn.processes.interventions import CONFINING
 from gpu_adn.processes.node_values import NodeValues
 from gpu_adn.processes.process import Process
 from gpu_adn.processes.seeding import DrawLows
@@ -23,7 +24,7 @@ class Policy(NamedTuple):
     """An intervention that confines, as the first members of the kernels' struct Policy."""
 
     reaction: int
-    on: int
+    on: int  # a bit for each state that sets it off; 0 unless it acts
     probability: int
     delay: int
     duration: int
@@ -31,15 +32,26 @@ class Policy(NamedTuple):
     app: int
     cases: int
 
+    @property
+    def acts(self) -> bool:
+        """Whether the policy can confine anyone."""
+        return bool(self.probability and self.duration and self.window and self.app)
+
+    @property
+    def makes_reports(self) -> bool:
+        """Whether the policy confines other nodes than the one that sets it off."""
+        return self.reaction in (Reaction.TRACE, Reaction.CLOSE)
+
 
 def policies_of(process: Process) -> tuple[Policy, ...]:
+    """The policies of a process's interventions that confine, in their order."""
     policies = []
-    for each in (each for each in process.interventions if each is not process.vaccination):
+    for each in (each for each in process.interventions if isinstance(each, CONFINING)):
         own = {"probability": 1, "duration": math.inf, "window": 1, "app": 1, "cases": 1}
-        own |= each.numbers(process.parameters)
+        own |= each._policy_numbers(process.parameters)
         policy = Policy(
             reaction=Reaction[each.kind.upper()],
-            on=sum({1 << process.states.index(state) for state in each.on}),
+            on=sum({1 << process.states.index(state) for state in getattr(each, "on", ())}),
             probability=round(own["probability"] * ONE),
             delay=_whole(own["delay"]),
             duration=_whole(own["duration"]),
@@ -47,8 +59,7 @@ def policies_of(process: Process) -> tuple[Policy, ...]:
             app=round(own["app"] * ONE),
             cases=math.ceil(min(own["cases"], NONE) - 1e-9),
         )
-        can_act = policy.probability and policy.duration and policy.window and policy.app
-        policies.append(policy if can_act else policy._replace(on=0))
+        policies.append(policy if policy.acts else policy._replace(on=0))
     return tuple(policies)
 
 

@@ -19,6 +19,8 @@ from gpu_adn.backends.runners import outcomes
 from gpu_adn.backends.task import Task
 from gpu_adn.core.records import CREATED, DELETED, REINFORCED
 from gpu_adn.core.stream import Stream
+from gpu_adn.models.driven import ActivityDriven
+from gpu_adn.models.model import MODELS as REGISTERED
 from tests.support import (
     PRESETS,
     assert_same_bits,
@@ -129,6 +131,12 @@ def test_every_preset_has_the_bits_of_the_reference(device, process):
 def test_any_table_has_the_bits_of_the_reference(device, process, kind):
     model = kind(nodes=150, epsilon=0.02, p_delete=0.005)
     assert_agrees(device, [point_of(model, process=process.varied(process_start=10), steps=100)])
+
+
+@pytest.mark.parametrize("kind", [k for k in REGISTERED.values() if issubclass(k, ActivityDriven)])
+def test_every_registered_contact_rule_has_the_bits_of_the_reference(device, kind):
+    model = kind(nodes=80, epsilon=0.1, p_delete=0.005)
+    assert_agrees(device, [point_of(model, process=adn.SIS(recovery=0.05, initial=9), steps=150)])
 
 
 @pytest.mark.parametrize("kind", MODELS)
