@@ -156,7 +156,7 @@ class Vaccinate(Intervention):
 
 
 CONFINING: tuple[type[Intervention], ...] = Isolate, Trace, Close
-KINDS: dict[str, type[Intervention]] = {each.kind: each for each in (*CONFINING, Vaccinate)}
+KINDS = {each.kind: each for each in CONFINING} | {Vaccinate.kind: Vaccinate}
 
 
 def names_of(kinds: Iterable[type[Intervention]]) -> str:
