@@ -1,4 +1,4 @@
-"""Isolation, tracing and closure in plain Python."""
+"""The interventions that confine, in plain Python."""
 
 from collections import defaultdict
 
@@ -54,6 +54,7 @@ class Confinement:
             elif policy.reaction == Reaction.TRACE:
                 confined = self.traced(node, policy, step, Stream(bits, 0))
             else:
+                assert policy.reaction == Reaction.CLOSE
                 confined = self.closed(node, number, step)
             first = step + policy.delay + 1
             for each in confined:

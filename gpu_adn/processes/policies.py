@@ -18,6 +18,8 @@ from gpu_adn.processes.seeding import DrawLows
 Reaction = declared.enum("Reaction")
 LONGEST_LAG, FACTOR_BITS = declared.constant("LONGEST_LAG"), declared.constant("FACTOR_BITS")
 LOW_BITS = 2**28 - 1  # a mask wide enough for any node's number
+# The numbers of a policy whose intervention has no such field.
+DEFAULTS = {"probability": 1, "delay": 0, "duration": math.inf, "window": 1, "app": 1, "cases": 1}
 
 
 class Policy(NamedTuple):
@@ -47,8 +49,8 @@ def policies_of(process: Process) -> tuple[Policy, ...]:
     """The policies of a process's interventions that confine, in their order."""
     policies = []
     for each in (each for each in process.interventions if isinstance(each, CONFINING)):
-        own = {"probability": 1, "duration": math.inf, "window": 1, "app": 1, "cases": 1}
-        own |= each._policy_numbers(process.parameters)
+        own = DEFAULTS | each._policy_numbers(process.parameters)
+        assert own.keys() == DEFAULTS.keys(), f"A Policy has no {own.keys() - DEFAULTS.keys()}."
         policy = Policy(
             reaction=Reaction[each.kind.upper()],
             on=sum({1 << process.states.index(state) for state in getattr(each, "on", ())}),

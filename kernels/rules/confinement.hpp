@@ -1,4 +1,4 @@
-// The rule of confinement, and of the three interventions that confine: see docs/interventions.md.
+// The rule of confinement, and of the interventions that confine: see docs/interventions.md.
 #pragma once
 
 #include "outbreak_set.hpp"
