@@ -67,11 +67,12 @@ def arguments(name: str, folder: str) -> dict:
 
 
 def rows() -> Iterator[Row]:
-    root = Path(__file__).parents[2]
+    # The checkout goes first on the path, as one of the peers installs a package named `scripts`.
+    root = str(Path(__file__).parents[2])
+    code = f"import sys; sys.path.insert(0, {root!r}); import {__name__} as e; e.run()"
     for name in JOBS:
         with tempfile.TemporaryDirectory() as folder:
             told = adn.estimate(**arguments(name, folder))
-            code = f"import sys; sys.path.append({str(root)!r}); import {__name__} as e; e.run()"
             usage = python("-c", code, name, folder)
         seconds, disk = json.loads(usage.output)
         yield Row(f"{name}: time, of {seconds:.1f} s", told["seconds"] / seconds)

@@ -89,7 +89,7 @@ def _kumpula() -> Iterator[Row]:
 def _growth(name: str, model: str, values: dict, steps: int) -> Iterator[Row]:
     def cost(nodes: int, steps: int) -> np.ndarray:
         script = ONE_REALISATION.format(model=model, values=values, nodes=nodes, steps=steps)
-        return np.array(python("-c", script).output.split(), float)
+        return np.array(python("-W", "ignore", "-c", script).output.split(), float)
 
     usual = cost(10_000, steps)
     for what, more in (("nodes", cost(100_000, steps)), ("steps", cost(10_000, 10 * steps))):

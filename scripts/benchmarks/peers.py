@@ -3,6 +3,7 @@
 import bisect
 import itertools
 import random
+import sys
 import tempfile
 from collections.abc import Iterator
 from functools import partial
@@ -25,10 +26,14 @@ NDLIB_STEPS = 1000
 def rows() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         ours = timed(2, ours=partial(ensemble, folder, 10))["ours"] / 10
-    base = reticula.random_gnp_graph[reticula.int64](NODES, 5.86 / NODES, _generator())
-    seconds = timed(1, reticula=partial(_reticula, base), networkx=_networkx)
-    yield Row("Reticula: 3 million events on a fixed network", seconds["reticula"] / ours, "×")
-    yield Row("NetworkX: the model, skipping idle picks", seconds["networkx"] / ours, "×")
+    if sys.version_info >= (3, 12):
+        base = reticula.random_gnp_graph[reticula.int64](NODES, 5.86 / NODES, _generator())
+        theirs = timed(1, reticula=partial(_reticula, base))["reticula"]
+        yield Row("Reticula: 3 million events on a fixed network", theirs / ours, "×")
+    else:
+        yield Row("Runs of Reticula, whose version for Python 3.11 cannot activate nodes", 0)
+    theirs = timed(1, networkx=_networkx)["networkx"]
+    yield Row("NetworkX: the model, skipping idle picks", theirs / ours, "×")
     model = _ndlib_model()
     stepped = timed(1, ndlib=model.execute_snapshots)["ndlib"]
     scaled = stepped * (STEPS - 50_000) / NDLIB_STEPS
