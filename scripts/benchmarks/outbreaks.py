@@ -1,6 +1,6 @@
 """Outbreaks that share a network, on one core and with the store.
 
-The ratios to commit 3ab8dca take about ten minutes, in turns with it. GPU_ADN_SECOND_RELEASE may
+The ratios to commit 3ab8dca take five to ten minutes, in turns with it. GPU_ADN_SECOND_RELEASE may
 name a Python that has that release already.
 """
 
