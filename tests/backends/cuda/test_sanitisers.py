@@ -207,6 +207,7 @@ HANDING_OVER = {
 
 @pytest.mark.long
 @pytest.mark.parametrize("sync", sorted({*SYNCS} - HANDING_OVER), ids="{0[0]}:{0[1]}".format)
+@no_activity
 def test_without_any_one_barrier_or_syncwarp_there_is_a_race(sync):
     usual = ["crowded", "sparse", "no network", "several outbreaks"]
     usual += ["interventions", "several with interventions"]
