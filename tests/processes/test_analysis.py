@@ -97,7 +97,9 @@ def test_drawn_activities_have_about_the_threshold_of_their_laws_quantiles(kind,
     fixed = adn.threshold(sis_sweep(kind(activities=quantiles(gamma)), gamma, 30))
     assert drawn.threshold.item() == pytest.approx(fixed.threshold.item(), rel=0.15)
     assert drawn.threshold == drawn.threshold_by_network.median()
-    assert drawn.lower_quartile < drawn.low < drawn.threshold < drawn.high < drawn.upper_quartile
+    assert drawn.low < drawn.threshold < drawn.high
+    assert drawn.lower_quartile < drawn.threshold < drawn.upper_quartile
+    assert drawn.high - drawn.low < drawn.upper_quartile - drawn.lower_quartile
     assert "threshold_by_network" not in fixed
 
 

@@ -53,10 +53,13 @@ def test_sparse_walkers_gather_on_the_active_nodes_as_published(long):
     a = theory.two_classes(30_000 if long else 5000)
     expected = theory.walker_shares(a[:: len(a) // 10], 6)[0]
     assert expected == pytest.approx(0.2976, abs=5e-5)
-    job = {"steps": 300, "realisations": 1200 if long else 100, "seed": 1, "times": []}
-    model, walk = adn.MemorylessModel(activities=a, contacts=6), adn.Walk(initial=0.01, **SNAPSHOT)
-    found = adn.simulate(model, process=walk, **job, keep="states")
-    assert (found.state_fraction.sel(state="walker") == 0.01).all()
+    # The theory's walkers never meet. Ours block each other, which lowers the share by about 0.75
+    # times their density.
+    density, realisations = (0.001, 6000) if long else (0.01, 100)
+    job = {"steps": 300, "realisations": realisations, "seed": 1, "process_only": True}
+    model = adn.MemorylessModel(activities=a, contacts=6)
+    found = adn.simulate(model, process=adn.Walk(initial=density, **SNAPSHOT), **job, keep="states")
+    assert (found.state_fraction.sel(state="walker") == density).all()
     by_activity = adn.prevalence(found).sel(state="walker")
     walkers = (by_activity.state_fraction * by_activity.members).sum("realisation")
     assert float(walkers[1] / walkers.sum()) == pytest.approx(expected, abs=0.004 if long else 0.02)

@@ -31,8 +31,8 @@ THREADS, BUDGET = 64, 2000
 POLICIES = adn.SEIR(incubation=0.3, recovery=0.1, initial=0.3, leak=0.2).varied(
     interventions=[
         adn.Isolate("I", 0.5, duration=3),
-        adn.Trace("I", 0.7, window=5, delay=2, duration=3),
         adn.Close("R", cases=3, delay=2, duration=2),
+        adn.Trace("I", 0.7, window=5, delay=2, duration=3),  # it reads what the closure writes
         adn.Vaccinate(2),
     ]
 )
@@ -195,18 +195,24 @@ def test_every_barrier_of_the_kernel_is_among_those_to_omit():
     )
 
 
-# The barriers at which a source hands over its records. No race shows without them, as a follower
-# has a barrier of its own before it reads another thread's record.
-HANDING_OVER = {
+# The barriers without which no race shows, by their comments. At the first two a source hands over
+# its records, and a follower has a barrier of its own before it reads another thread's record. The
+# third guards a union, whose members that are still in use happen not to overlap the next one's.
+SPARE_COMMENTS = (
+    "// the batch is copied",
+    "// the records are whole",
+    "// no thread still uses the scratch memory",
+)
+SPARE = {
     (path.name, number)
     for path in KERNELS.glob("cuda/**/*.*")
     for number, line in enumerate(path.read_text().splitlines(), 1)
-    if line.endswith(("// the batch is copied", "// the records are whole"))
+    if line.endswith(SPARE_COMMENTS)
 }
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("sync", sorted({*SYNCS} - HANDING_OVER), ids="{0[0]}:{0[1]}".format)
+@pytest.mark.parametrize("sync", sorted({*SYNCS} - SPARE), ids="{0[0]}:{0[1]}".format)
 @no_activity
 def test_without_any_one_barrier_or_syncwarp_there_is_a_race(sync):
     usual = ["crowded", "sparse", "no network", "several outbreaks"]
