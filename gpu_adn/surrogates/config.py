@@ -67,7 +67,7 @@ def checksum_of(fitted: Fitted) -> str:
     return hashlib.sha256(config_text(fitted, "").encode()).hexdigest()
 
 
-def _fitted(model: Any, steps: int, table: dict[str, Any]) -> Fitted:
+def _fitted(model: object, steps: int, table: dict[str, Any]) -> Fitted:
     """A fit from a config's model and its table `fit`, which is checked for consistency."""
     columns = table.pop("conversations", None)
     original = Original(tuple(table.pop("ids")), **table)

@@ -1,7 +1,7 @@
 """Speed over the first release, built and run in turn with this one.
 
-This section takes from 15 to 45 minutes. GPU_ADN_FIRST_RELEASE may name a Python that has that release
-installed already.
+This section takes from 15 to 45 minutes. GPU_ADN_FIRST_RELEASE may name a Python that has that
+release installed already.
 """
 
 import os
