@@ -1,10 +1,12 @@
-"""Options that describe a model or a process. Each gives the config key of the same name."""
+"""The options that `run` and `spread` share: those of the job, its model and its process."""
 
 from collections.abc import Iterator
 
+import click
 import cloup
 
 from gpu_adn.cli.options import (
+    SEED_HELP,
     Decorator,
     backend_option,
     option,
@@ -13,11 +15,26 @@ from gpu_adn.cli.options import (
     together,
 )
 from gpu_adn.core.checks import OneOf, Whole
-from gpu_adn.description.job import CHECKPOINT_SECONDS
+from gpu_adn.description.job import CHECKPOINT_SECONDS, REALISATIONS
 from gpu_adn.models import DEFAULT_MODEL
 from gpu_adn.models.model import FIELDS, MODELS, TOPICS
 from gpu_adn.processes import presets
 from gpu_adn.processes.process import OPTIONS
+
+config_option = option(
+    "config", "FILE", "A TOML file that describes the job. Flags override it.", "none", type=str
+)
+realisations_option = option("realisations", "INT", "Realisations at each point.", REALISATIONS)
+seed_option = option("seed", "INT", SEED_HELP, "the store's, or else a random one")
+zip_option = click.option(
+    "--zip",
+    "zipped",
+    is_flag=True,
+    help="Sweep the lists side by side. [default: every combination]",
+)
+dry_run_option = click.option(
+    "--dry-run", is_flag=True, help="Only estimate time, memory and disk. [default: run it]"
+)
 
 
 def _words_of(check: object) -> tuple[str, ...]:

@@ -8,10 +8,18 @@ import click
 import cloup
 
 from gpu_adn.cli import text
-from gpu_adn.cli.job_options import model_options, process_options, where_to_run
+from gpu_adn.cli.job_options import (
+    config_option,
+    dry_run_option,
+    model_options,
+    process_options,
+    realisations_option,
+    seed_option,
+    where_to_run,
+    zip_option,
+)
 from gpu_adn.cli.options import (
     MEASURES,
-    SEED_HELP,
     measures_option,
     option,
     parsed_list,
@@ -19,7 +27,7 @@ from gpu_adn.cli.options import (
     settings_from,
 )
 from gpu_adn.description.config import arguments_of, overridden, read_settings
-from gpu_adn.description.job import KEEP, REALISATIONS, STEPS
+from gpu_adn.description.job import KEEP, STEPS
 from gpu_adn.errors import InputError
 from gpu_adn.reading.config import with_tables_read
 
@@ -31,9 +39,7 @@ if TYPE_CHECKING:
 @cloup.option_group(
     "Job",
     option("out", "STORE", "Path or URL of the Zarr store.", "none; it is required", type=str),
-    option(
-        "config", "FILE", "A TOML file that describes the job. Flags override it.", "none", type=str
-    ),
+    config_option,
     option(
         "steps",
         "TIME",
@@ -41,24 +47,17 @@ if TYPE_CHECKING:
         "random node, where N is --nodes.",
         STEPS,
     ),
-    option("realisations", "INT", "Realisations at each point.", REALISATIONS),
+    realisations_option,
     option(
         "outbreaks",
         "INT",
         "Independent outbreaks on each network.",
         "1, and the results have no dimension for it",
     ),
-    option("seed", "INT", SEED_HELP, "the store's, or else a random one"),
-    click.option(
-        "--zip",
-        "zipped",
-        is_flag=True,
-        help="Sweep the lists side by side. [default: every combination]",
-    ),
+    seed_option,
+    zip_option,
     click.option("--overwrite", is_flag=True, help="Replace a gpu-adn store. [default: resume it]"),
-    click.option(
-        "--dry-run", is_flag=True, help="Only estimate time, memory and disk. [default: run it]"
-    ),
+    dry_run_option,
 )
 @model_options()
 @process_options(on_log=False)

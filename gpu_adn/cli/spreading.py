@@ -6,10 +6,17 @@ from typing import Any
 import click
 import cloup
 
-from gpu_adn.cli.job_options import process_options, where_to_run
+from gpu_adn.cli.job_options import (
+    config_option,
+    dry_run_option,
+    process_options,
+    realisations_option,
+    seed_option,
+    where_to_run,
+    zip_option,
+)
 from gpu_adn.cli.log_options import day_option, log_from, log_options
 from gpu_adn.cli.options import (
-    SEED_HELP,
     former_flags,
     option,
     path_argument,
@@ -18,7 +25,6 @@ from gpu_adn.cli.options import (
 )
 from gpu_adn.cli.run import carry_out
 from gpu_adn.description.config import overridden, read_settings
-from gpu_adn.description.job import REALISATIONS
 from gpu_adn.description.on_log import KEEP, spread_arguments
 from gpu_adn.errors import InputError
 from gpu_adn.models.recording import NULL_MODELS
@@ -28,9 +34,7 @@ from gpu_adn.models.recording import NULL_MODELS
 @path_argument("log")
 @cloup.option_group(
     "Job",
-    option(
-        "config", "FILE", "A TOML file that describes the job. Flags override it.", "none", type=str
-    ),
+    config_option,
     option(
         "null",
         "LIST",
@@ -46,23 +50,16 @@ from gpu_adn.models.recording import NULL_MODELS
         "none",
         type=str,
     ),
-    option("realisations", "INT", "Realisations at each point.", REALISATIONS),
+    realisations_option,
     option(
         "outbreaks",
         "INT",
         "Outbreaks on each sample of a null model.",
         "1, and the results have no dimension for it",
     ),
-    option("seed", "INT", SEED_HELP, "the store's, or else a random one"),
-    click.option(
-        "--zip",
-        "zipped",
-        is_flag=True,
-        help="Sweep the lists side by side. [default: every combination]",
-    ),
-    click.option(
-        "--dry-run", is_flag=True, help="Only estimate time, memory and disk. [default: run it]"
-    ),
+    seed_option,
+    zip_option,
+    dry_run_option,
 )
 @cloup.option_group(
     "Time",
