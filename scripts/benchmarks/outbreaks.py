@@ -90,9 +90,9 @@ def _over_release(folder: Path) -> Iterator[Row]:
 
 
 def _check_same(old: xr.Dataset, new: xr.Dataset) -> None:
-    """Compares the variables that both releases store, of which the curves must be one."""
+    """Compares every variable but `attack_rate`, which the earlier release does not store."""
     old, new = xr.align(old, new.isel(outbreak=0, missing_dims="ignore"))
-    for name in {"state_fraction"} | (set(old.data_vars) & set(new.data_vars)):
+    for name in new.drop_vars("attack_rate").data_vars:
         np.testing.assert_array_equal(new[name], old[name], name)
 
 

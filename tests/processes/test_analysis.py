@@ -97,8 +97,12 @@ def test_drawn_activities_have_about_the_threshold_of_their_laws_quantiles(kind,
     fixed = adn.threshold(sis_sweep(kind(activities=quantiles(gamma)), gamma, 30))
     assert drawn.threshold.item() == pytest.approx(fixed.threshold.item(), rel=0.15)
     assert drawn.threshold == drawn.threshold_by_network.median()
-    assert drawn.low < drawn.threshold < drawn.high
-    assert drawn.lower_quartile < drawn.threshold < drawn.upper_quartile
+    assert drawn.lower_quartile < drawn.low < drawn.threshold < drawn.high
+    assert drawn.threshold < drawn.upper_quartile
+    # The interval may pass the quartile only by being widened to the sweep's spacing.
+    swept, best = drawn.transmission.values, drawn.threshold.item()
+    widened = best + (swept[swept >= best][0] - swept[swept < best][-1]) / 2
+    assert drawn.high < drawn.upper_quartile or drawn.high.item() == pytest.approx(widened)
     assert drawn.high - drawn.low < drawn.upper_quartile - drawn.lower_quartile
     assert "threshold_by_network" not in fixed
 
