@@ -76,7 +76,10 @@ def pieces(state: SourceState) -> Iterator[LinkRows]:
 
 
 def _new_blocks(count: int) -> np.ndarray:
-    """At least `count` blocks, aligned to a huge page and enough for NumPy to ask for those."""
+    """Allocates at least `count` blocks, aligned to a huge page.
+
+    The array spans two huge pages or more, as NumPy asks the system for them only at that size.
+    """
     size = max(count * BLOCK_BYTES, 2 * HUGE_PAGE)
     memory = np.empty(size + HUGE_PAGE, np.uint8)
     first = -memory.ctypes.data % HUGE_PAGE

@@ -64,7 +64,10 @@ def point_forms(job: Job) -> list[Form]:
 
 
 def matched(ours: Sequence[Form], theirs: Sequence[Form]) -> list[int | None]:
-    """For each form of `ours`, the index of an equal one in `theirs`, or None. No index repeats."""
+    """Pairs equal forms, using each of `theirs` at most once.
+
+    Returns an index into `theirs` for each of `ours`, or None where no equal form is left.
+    """
     free: dict[frozenset, list[int]] = defaultdict(list)
     for number, form in reversed([*enumerate(theirs)]):
         free[frozenset(form.items())].append(number)

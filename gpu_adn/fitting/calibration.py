@@ -85,7 +85,7 @@ class Calibration:
 
     @property
     def likes(self) -> np.ndarray:
-        """For each node of the model, the node of the log whose values it has.
+        """The log's node that each node of the model takes its values from.
 
         Some of the log's nodes stay silent in each realisation. So the model has further nodes that
         are like them, enough to make up for that.

@@ -314,7 +314,7 @@ class Process(metaclass=_AlsoTakingStart):
         return other
 
     def names_with(self, values: Mapping[str, Any]) -> list[str]:
-        """Its parameters, and any that a schedule or interventions among `values` would add."""
+        """The parameters' names, with any that `values` adds by a schedule or intervention."""
         names = [*self.parameters]
         if "schedule" not in names:
             names += names_used(checked_schedule(values.get("schedule")))

@@ -101,7 +101,7 @@ class _Table:
         return {name: _Column(self.length, make) for name, make in makers.items()}
 
     def _of_point(self, values: np.ndarray | None, rows: np.ndarray) -> np.ndarray:
-        """For each row, its point's entry in `values`, or its realisation if `values` is None."""
+        """Looks up each row's point in `values`. With None, returns each row's realisation."""
         runs = self._runs[np.searchsorted(self._ends, rows, "right")]
         points, realisations = np.divmod(runs, self._done.shape[1])
         return realisations if values is None else values[points]

@@ -38,7 +38,8 @@ class Threads {
   // Calls visit(piece, thread) for each piece, and returns when all are done.
   //
   // A thread begins with its own range of the pieces, so that similar calls give it the same data.
-  // It then takes any that are left, so that none waits for a thread that has no core.
+  // The thread then takes any pieces that are left, so that no piece waits for a thread that has
+  // no core.
   template <class Visit>
   void share(u32 pieces, Visit visit) {
     ADN_EXPECT(pieces <= MOST_PIECES);

@@ -20,7 +20,7 @@ MIXED = adn.MemorylessModel(activities=np.full(10_000, 0.005))
 
 
 def policies(nodes: int, delay: int = 50) -> dict[str, dict[str, Any]]:
-    """For each intervention, the options that add it to a process. A group has 50 nodes."""
+    """The options that add each intervention to a process. A group has 50 nodes."""
     groups = np.arange(nodes) // 50
     return {
         "isolation": {"interventions": adn.Isolate("I", 0.6, delay, 100)},

@@ -2,9 +2,9 @@
 // to the network without making it. Each event gets the result that `plan` in rules/contact.hpp
 // would give it, so read that function first.
 //
-// With one event at a time, the processor would wait for each row, and mispredict each branch of
-// `plan`. So each branch is a *stage* here: a loop over a list of events, which sorts them into the
-// lists of later stages. Take five events of the community model:
+// Each branch of `plan` is a *stage* here: a loop over a list of events, which sorts them into the
+// lists of later stages. That spares the processor from waiting for each row and mispredicting each
+// branch, as it would with one event at a time. Take five events of the community model:
 //
 //   event  its actor                               place in  then it is among the
 //                                                  `others`
